@@ -1,0 +1,117 @@
+"""Quality figures of a map, each from a named set of samples."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from volparam.analysis.spline_map import SplineMap
+from volparam.analysis.survey import CLOSED_SAMPLES
+from volparam.kernels.samplers import Fields, Grid
+from volparam.spline.arrays import Array, outer
+from volparam.spline.tensor import Spline
+
+GAUSS_POINTS = 6
+
+_CLOSED = f"{CLOSED_SAMPLES}³ even samples a cell, faces and edges included"
+_GAUSS = f"{GAUSS_POINTS}³ Gauss points a cell"
+_CENTRES = "cell centres"
+_CELLS = f"means over knot cells, {_GAUSS}"
+SAMPLED = {
+    "mips": _GAUSS,
+    "kappa_max": _CLOSED,
+    "kappa_floor": f"{CLOSED_SAMPLES}² even samples a cell on the faces",
+    "kappa_centre_max": _CENTRES,
+    "kappa_mean": _GAUSS,
+    "orth_min": _CLOSED,
+    "orth_max": _CLOSED,
+    "orth_centre_min": _CENTRES,
+    "orth_mean": _GAUSS,
+    "scaled_jacobian_min": _CLOSED,
+    "dvol_min": _CLOSED,
+    "dvol_max": _CLOSED,
+    "dvol_cell_min": _CELLS,
+    "dvol_cell_max": _CELLS,
+}
+
+
+@dataclass(frozen=True)
+class Quality:
+    """The figures listed in SAMPLED. κ and `mips` are infinite where det J ≤ 0 at a sample."""
+
+    mips: float
+    kappa_max: float
+    kappa_floor: float
+    kappa_centre_max: float
+    kappa_mean: float
+    orth_min: float
+    orth_max: float
+    orth_centre_min: float
+    orth_mean: float
+    scaled_jacobian_min: float
+    dvol_min: float
+    dvol_max: float
+    dvol_cell_min: float
+    dvol_cell_max: float
+
+
+def unit_volume(mapping: SplineMap) -> Spline:
+    """The map moved to the origin and scaled to volume 1, where det J is the volume distortion."""
+    volume = mapping.volume
+    return volume.with_points((volume.points - volume.points[0, 0, 0]) / np.cbrt(mapping.survey.unit))
+
+
+def sample_fields(mapping: SplineMap, params: list[Array]) -> Fields:
+    """Volume distortion, κ, orthogonality and the scaled Jacobian on a grid."""
+    volume = unit_volume(mapping)
+    return Grid(volume, params).fields(volume.points)
+
+
+def _integrals(volume: Spline) -> tuple[Array, Array]:
+    """∫ of D_con², κ and orthogonality, and the mean of det J over each cell."""
+    params, weights = zip(*(basis.quadrature(GAUSS_POINTS) for basis in volume.bases))
+
+    def reduce(slab: tuple[slice, ...], fields: Fields) -> tuple[list[float], tuple[Array, ...], Array]:
+        own = [weight[part] for weight, part in zip(weights, slab)]
+        integrands = ((fields.kappa**2 - 1) ** 2 / 64, fields.kappa, fields.orthogonality)
+        sums = [np.einsum("ijk,k->ij", values, own[2]) @ own[1] @ own[0] for values in integrands]
+        masses, cells = fields.det, []
+        for axis in np.argsort([-len(weight) for weight in own]):
+            cell = np.arange(len(weights[axis]))[slab[axis]] // GAUSS_POINTS
+            starts = np.flatnonzero(np.diff(cell, prepend=-1))
+            masses = np.add.reduceat(masses * own[axis].reshape(-1, *[1] * (2 - axis)), starts, axis=axis)
+            cells.append((axis, cell[starts]))
+        return sums, np.ix_(*(index for _, index in sorted(cells))), masses
+
+    totals, cell_masses = np.zeros(3), np.zeros(volume.cells)
+    for sums, cells, masses in Grid(volume, params).map_fields(volume.points, reduce):
+        totals += sums
+        cell_masses[cells] += masses
+    return totals, cell_masses / outer([basis.widths for basis in volume.bases])
+
+
+def measure_quality(mapping: SplineMap) -> Quality:
+    volume = unit_volume(mapping)
+    (mips, kappa_mean, orth_mean), cell_means = _integrals(volume)
+    closed = Grid(volume, [basis.closed_samples(CLOSED_SAMPLES) for basis in volume.bases])
+    ranges = np.array(closed.map_fields(volume.points, lambda _, fields: [(f.min(), f.max()) for f in fields]))
+    low, high = Fields(*ranges[..., 0].min(axis=0)), Fields(*ranges[..., 1].max(axis=0))
+    centres = sample_fields(mapping, [basis.in_cells(np.array([0.5])) for basis in volume.bases])
+    floor = mapping.survey.kappa_floor
+    return Quality(
+        mips=float(mips),
+        kappa_max=float(high.kappa) if np.isfinite(floor) else floor,
+        kappa_floor=floor,
+        kappa_centre_max=float(centres.kappa.max()),
+        kappa_mean=float(kappa_mean),
+        orth_min=float(low.orthogonality),
+        orth_max=float(high.orthogonality),
+        orth_centre_min=float(centres.orthogonality.min()),
+        orth_mean=float(orth_mean),
+        scaled_jacobian_min=float(low.scaled_jacobian),
+        dvol_min=float(low.det),
+        dvol_max=float(high.det),
+        dvol_cell_min=float(cell_means.min()),
+        dvol_cell_max=float(cell_means.max()),
+    )

@@ -1,0 +1,85 @@
+"""The assembled boundary, and the record of all that was done to the faces on the way."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, field
+from functools import cached_property
+
+from volparam.analysis.spline_map import SplineMap
+from volparam.boundary.arrange import Gap, arrange, measure_gaps
+from volparam.boundary.conform import conform
+from volparam.boundary.crossing import Crossing, find_crossing, find_seams
+from volparam.boundary.face import Face
+from volparam.errors import InputError
+from volparam.spline.measure import diagonal, enclosed_volume
+from volparam.spline.tensor import Spline
+
+_NO_VOLUME = 1e-13  # of the diagonal cubed
+
+
+@dataclass(frozen=True)
+class Side:
+    """The input face that became one side of the cube. `deviation` is over the diagonal."""
+
+    label: str
+    treatment: str = "kept"  # or refitted, or rebuilt
+    deviation: float = 0.0
+
+
+@dataclass(frozen=True)
+class Boundary:
+    """A map with the wanted boundary, whatever its interior. Distances are over the `diagonal`."""
+
+    mapping: SplineMap
+    sides: list[Side]
+    diagonal: float
+    tolerance: float
+    gaps: list[Gap] = field(default_factory=list)
+    repair_move: float = 0.0
+
+    @classmethod
+    def of_volume(cls, volume: Spline, tolerance: float) -> Boundary:
+        sides = [Side("the volume's own")] * 6
+        return cls(SplineMap(volume), sides, _checked_size(volume, diagonal(volume.sides())), tolerance)
+
+    @property
+    def deviation(self) -> float:
+        """A bound on the distance from the input's faces."""
+        return max(side.deviation for side in self.sides) + self.repair_move
+
+    @cached_property
+    def seams(self) -> list[tuple[int, int]]:
+        return find_seams(self.mapping.volume, max(self.tolerance, 1e-12) * self.diagonal)
+
+    @cached_property
+    def crossing(self) -> Crossing | None:
+        return find_crossing(self.mapping.volume, self.diagonal, self.seams)
+
+
+def _checked_size(volume: Spline, size: float) -> float:
+    if abs(enclosed_volume(volume)) <= _NO_VOLUME * size**3:
+        raise InputError("the faces enclose zero volume; check that they bound a solid and not a sheet")
+    return size
+
+
+def assemble(faces: list[Face], tolerance: float) -> Boundary:
+    """Arrange six faces into the boundary of one right-handed volume."""
+    size = diagonal([face.surface for face in faces])
+    if size < 1e-60:
+        raise InputError("the faces enclose zero volume, as all their points coincide; check the coordinates")
+    arranged = arrange(faces)
+    gaps = measure_gaps(arranged, size, tolerance)
+    conformed = conform(arranged, gaps, size, tolerance)
+    sides = []
+    for number, face in enumerate(arranged):
+        deviation = (conformed.deviations[number] + face.deviation) / size
+        if face.cap:
+            sides.append(Side(face.label, "rebuilt", deviation + max(g.width for g in gaps if number in g.sides)))
+        else:
+            sides.append(Side(face.label, "refitted" if number in conformed.refitted else "kept", deviation))
+    volume = conformed.volume
+    _checked_size(volume, size)
+    if enclosed_volume(volume) < 0:
+        volume, sides = volume.reversed(0), [sides[1], sides[0], *sides[2:]]
+        gaps = [Gap((a ^ (a < 2), b), gap.width, gap.parametric) for gap in gaps for a, b in [gap.sides]]
+    return Boundary(SplineMap(volume), sides, size, tolerance, gaps)

@@ -1,0 +1,93 @@
+"""Rebuilding a flat face, of which a file gives only the outline, as a patch without folds."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from volparam.boundary.face import Face, Placement, edge_towards, neighbours
+from volparam.spline.arrays import Array, mesh, outer
+from volparam.spline.blend import blend_inside
+from volparam.spline.construct import coons, extruded
+from volparam.spline.measure import best_plane, enclosed_volume
+from volparam.spline.tensor import Spline
+
+# Past this many cells a side, more knots are not what the cap lacks.
+_MOST_CELLS = 32
+# A blend whose area element never drops below this share of the mean is kept as it is.
+_EVEN_ENOUGH = 0.1
+
+
+def outlined_by_neighbours(sides: list[Face], order: list[int]) -> list[Face]:
+    """The sides, each cap taking its edges from the neighbours that come before it in `order`."""
+    sides = list(sides)
+    for position, side in enumerate(order):
+        if sides[side].cap:
+            edges = [
+                edge_towards(sides, *((other, side) if other in order[:position] else (side, other)))
+                for other in neighbours(side)
+            ]
+            sides[side] = replace(sides[side], surface=coons(edges))
+    return sides
+
+
+def _untangled(flat: Spline, epsilon: float, guards: Array) -> Spline:
+    """The planar form of the bijective stage's warm start. `flat` lies in z = 0 and has area 1."""
+    from scipy.optimize import minimize
+    from scipy.sparse import csr_array
+
+    nodes, weights = zip(*(b.quadrature(max(b.degree + 2, 16 // b.cells)) for b in flat.bases))
+    nodes = tuple(np.r_[0, x, 1] for x in nodes)
+    weights = outer([np.r_[w[0], w, w[-1]] for w in weights])
+    weights[np.ix_([0, -1], [0, -1])] = 0  # the outline alone sets the corners
+    weights = np.r_[weights.ravel(), np.full(len(guards), np.median(weights))]
+    indices, _, derivatives = flat.design(np.r_[mesh(nodes), guards])
+    rows = np.repeat(np.arange(len(indices)), indices.shape[1])
+    by_u, by_v = (csr_array((derivatives[:, axis].ravel(), (rows, indices.ravel()))) for axis in (0, 1))
+    points = flat.points.copy()
+    inside = points[1:-1, 1:-1, :2]
+
+    def energy(variables: Array) -> tuple[float, Array]:
+        inside[:] = variables.reshape(inside.shape)
+        a, b = by_u @ points.reshape(-1, 3)[:, :2], by_v @ points.reshape(-1, 3)[:, :2]
+        det = a[:, 0] * b[:, 1] - a[:, 1] * b[:, 0]
+        root = np.hypot(det, epsilon)
+        scale = 2 * weights * np.where(det > 0, 1 / (abs(det) + root), (abs(det) + root) / epsilon**2)
+        values = scale * ((a * a + b * b).sum(axis=1) + 0.3 * (det**2 + 1))
+        by_det, scale = (0.6 * scale * det - values / root)[:, None], scale[:, None]
+        gradient = by_u.T @ (2 * scale * a + by_det * b[:, ::-1] * (1, -1))
+        gradient += by_v.T @ (2 * scale * b + by_det * a[:, ::-1] * (-1, 1))
+        return np.log(values.sum()), gradient.reshape(*flat.shape, 2)[1:-1, 1:-1].ravel() / values.sum()
+
+    found = minimize(energy, inside.flatten(), jac=True, method="L-BFGS-B", options={"maxiter": 300})
+    inside[:] = found.x.reshape(inside.shape)
+    return flat.with_points(points)
+
+
+def filled_cap(outlined: Spline) -> Placement:
+    """A patch with the outer rows of `outlined`. A fold that no knots can cure is left for the survey."""
+    from volparam.analysis.spline_map import SplineMap
+
+    blend = blend_inside(outlined.bases, outlined.points, outlined.weights)
+    frame, origin, upward = best_plane(blend.points)[0], blend.points[0, 0], np.array([0.0, 0.0, 1.0])
+    flat = blend.with_points((blend.points - origin) @ frame.T * (1, 1, 0))
+    area = enclosed_volume(extruded(flat, upward))
+    scale = np.array([np.sign(area), 1, 1]) / np.sqrt(abs(area) or 1.0)
+    flat, guards = flat.with_points(flat.points * scale), np.zeros((0, 2))
+    # A prism has the cap's Jacobian, so the volume's certificate serves.
+    prism = SplineMap(extruded(flat, upward))
+    corners = [edge.det.min() for edge in prism.survey.edges if edge.params[0, 2] != edge.params[-1, 2]]
+    if not area or min(corners) < -1e-5 or (prism.certificate.lower_bound or 0) > _EVEN_ENOUGH:
+        return Placement(blend, 0.0)
+    valid = prism.certificate.valid
+    for epsilon in (0.3, 0.1, 0.03, 0.01, 0.003) if min(flat.shape) > 2 else ():
+        flat = _untangled(flat, epsilon, guards)
+        certificate = SplineMap(extruded(flat, upward)).certificate
+        unproved = certificate.unproved.params[:, :2]
+        guards = np.r_[guards, unproved[np.minimum(unproved, 1 - unproved).max(axis=1) > 1e-4]]
+        if len(guards) == 0 or certificate.valid:
+            points = blend.points.copy()
+            points[1:-1, 1:-1] = (flat.points / scale @ frame + origin)[1:-1, 1:-1]
+            return Placement(blend.with_points(points), 0.0)
+    if valid or max(flat.cells) >= _MOST_CELLS:
+        return Placement(blend, 0.0)
+    return Placement(blend, 0.0, coarse_cells=[np.arange(cells) for cells in flat.cells])

@@ -1,0 +1,88 @@
+"""Moving the boundary, locally and as little as possible, until it no longer forces det J < 0."""
+
+import casadi
+import numpy as np
+
+from volparam.analysis.places import distances_to
+from volparam.analysis.quality import unit_volume
+from volparam.analysis.spline_map import SplineMap
+from volparam.analysis.survey import ZERO
+from volparam.optimize.nlp import Determinants, solve_nlp
+from volparam.optimize.separable import INSIDE
+from volparam.runtime.monitor import Monitor
+from volparam.spline.arrays import Array, triple
+from volparam.spline.measure import parametric_distance
+from volparam.spline.tensor import Spline
+
+_ROUNDS = 6
+# Tried in turn: the det J / volume to reach, and the norm of the moves that is minimised.
+# Least squares is the most local; a high norm gives the smallest largest move.
+_ATTEMPTS = ((2e-3, 2), (2e-3, 8), (1e-6, 8))
+
+
+def _reaching(volume: Spline, params: Array) -> Array:
+    """Flat indices of the control points that J depends on at `params` (n, 3)."""
+    indices, _, derivatives = volume.design(params)
+    return np.unique(indices[(derivatives != 0).any(axis=1)])
+
+
+def _least_moves(volume: Spline, params: Array, floors: Array, free: Array, norm: int, monitor: Monitor) -> Array:
+    """Moves (free, 3) that lift det J to `floors` (n,) at `params` (n, 3)."""
+    determinants = Determinants(volume, params, free)
+    shortfall = (floors - determinants.now).max()
+    # About the size of the answer, so that the problem is equally well scaled for any of them.
+    size = shortfall / 10 / max(volume.cells)
+    x = casadi.MX.sym("x", 3 * len(free))
+    moves = casadi.reshape(x, -1, 3)
+    squares = casadi.sum2(moves**2)
+    cost = casadi.sum1(squares) if norm == 2 else (1 + casadi.sum1(squares ** (norm // 2))) ** (2 / norm) + 1e-3 * casadi.sum1(squares)
+    solution = solve_nlp(
+        "repair",
+        {"x": x, "f": cost, "g": determinants.of(size * moves, np.full(len(params), 1 / shortfall))[0]},
+        {},
+        {"x0": 0, "lbg": floors / shortfall},
+        {"max_iter": 150, "tol": 1e-7, "bound_relax_factor": 0},
+        monitor,
+    )
+    return size * np.nan_to_num(solution).reshape(3, -1).T
+
+
+def _lifted(original: SplineMap, target: float, norm: int, monitor: Monitor) -> SplineMap | None:
+    """The boundary with det J near `target` where it was negative, or None if that failed."""
+    volume, mapping = unit_volume(original), original
+    bad = np.zeros((0, 3))
+    for _ in range(_ROUNDS):
+        params = np.concatenate([edge.params for edge in mapping.survey.edges])
+        det = np.concatenate([edge.det for edge in mapping.survey.edges])
+        stretches = [place for place in mapping.survey.stretches_below(target / 2) if place.det < -ZERO]
+        if not stretches:
+            return None if mapping.survey.folded_faces else mapping
+        if monitor.out_of_time():
+            return None
+        bad = np.r_[bad, params[np.any([distances_to(place, params.T) == 0 for place in stretches], axis=0)]]
+        free = _reaching(volume, bad)
+        indices, _, derivatives = volume.design(params)
+        watched = params[(np.isin(indices, free) & (derivatives != 0).any(axis=1)).any(axis=1) & (det < 1)][::2]
+        floors = np.r_[np.full(len(bad), target), np.clip(triple(volume.at(watched)[1]), 0, target)]
+        points = original.volume.points.copy()
+        moves = _least_moves(volume, np.r_[bad, watched], floors, free, norm, monitor)
+        points.reshape(-1, 3)[free] += moves * np.cbrt(original.survey.unit)
+        points[INSIDE] = original.volume.points[INSIDE]
+        mapping = SplineMap(original.volume.with_points(points))
+    return None
+
+
+def largest_move(before: Spline, after: Spline) -> float:
+    return max(parametric_distance(a, b) for a, b in zip(before.sides(), after.sides()))
+
+
+def repair(mapping: SplineMap, allowed: float, monitor: Monitor) -> tuple[SplineMap, float] | None:
+    """A mended boundary and its largest move: within the distance `allowed`, or else the least found."""
+    found = []
+    for target, norm in _ATTEMPTS:
+        mended = _lifted(mapping, target, norm, monitor)
+        if mended:
+            found.append((mended, largest_move(mapping.volume, mended.volume)))
+            if found[-1][1] <= allowed:
+                break
+    return min(found, key=lambda attempt: attempt[1], default=None)

@@ -1,0 +1,43 @@
+"""geomdl's Python objects, to and from splines."""
+
+from collections.abc import Iterable
+from typing import Any
+
+from geomdl import BSpline, NURBS, abstract
+
+from volparam.errors import InputError, about
+from volparam.formats.geomdl_json import record_of, spline_from_record
+from volparam.formats.shapes import Contents
+from volparam.spline.tensor import Spline
+
+
+def from_geomdl(shapes: Any) -> Contents:
+    """The contents of a geomdl surface or volume, or of a list or container of them."""
+    contents = Contents()
+    single = isinstance(shapes, abstract.SplineGeometry) or not isinstance(shapes, Iterable)
+    for number, shape in enumerate([shapes] if single else shapes, 1):
+        with about(f"shape {number}"):
+            if not isinstance(shape, abstract.Surface | abstract.Volume):
+                raise InputError(f"is a {type(shape).__name__}; give geomdl surfaces, a geomdl volume, or paths")
+            record = {
+                "control_points": {"points": shape.ctrlpts, "weights": list(shape.weights) if shape.rational else None},
+                "trims": list(getattr(shape, "trims", ())),
+            }
+            for axis in "uvw"[: shape.pdimension]:
+                record |= {f"{key}_{axis}": getattr(shape, f"{key}_{axis}") for key in ("degree", "knotvector")}
+                record[f"size_{axis}"] = getattr(shape, f"ctrlpts_size_{axis}")
+            contents.add(f"face {number}", spline_from_record(record))
+    return contents
+
+
+def to_geomdl(volume: Spline) -> Any:
+    """A geomdl NURBS.Volume, or a BSpline.Volume if all weights are equal."""
+    record = record_of(volume)
+    net = record["control_points"]["points"]
+    if volume.rational:
+        net = [[x * w, y * w, z * w, w] for (x, y, z), w in zip(net, record["control_points"]["weights"])]
+    shape = (NURBS if volume.rational else BSpline).Volume(normalize_kv=False)
+    shape.degree = list(volume.degrees)
+    shape.set_ctrlpts(net, *volume.shape)
+    shape.knotvector = [record[f"knotvector_{axis}"] for axis in "uvw"]
+    return shape

@@ -1,0 +1,1 @@
+"""IGES 5.3: the faces of a model in, spline surfaces out."""

@@ -1,0 +1,149 @@
+"""Walking from solids, shells and trimming wrappers down to faces."""
+
+from collections.abc import Iterator
+from dataclasses import replace
+
+from volparam import limits
+from volparam.boundary.face import Face
+from volparam.errors import InputError, about
+from volparam.formats.iges.curves import segments
+from volparam.formats.iges.records import Entity, IgesFile
+from volparam.formats.iges.surfaces import PLANES, SURFACES, read_surface
+from volparam.formats.iges.trims import Loop, cap_face, trimmed_face
+from volparam.formats.shapes import Contents
+from volparam.spline.tensor import Spline
+
+_WRAPPERS = {144: 1, 143: 2, 510: 1}  # kind: the parameter that points to its surface
+_KIND_NAMES = {120: "surface of revolution", 118: "ruled surface", 122: "tabulated cylinder", 128: "B-spline surface", 108: "plane", 190: "plane"}
+_HOLE = "is trimmed by an inner loop (a hole); give faces without holes"
+
+
+def _members(entity: Entity) -> list[Entity]:
+    """The entities that a container is made of."""
+    if entity.kind == 186:
+        return [entity.follow(1, 514), *(entity.follow(4 + 2 * k, 514) for k in range(entity.integer(3)))]
+    if entity.kind == 514:
+        return [entity.follow(2 + 2 * k, 510) for k in range(entity.integer(1))]
+    if entity.kind == 408:
+        return [entity.follow(1, 308)]
+    if entity.kind == 308:
+        return [entity.follow(4 + k) for k in range(entity.integer(3))]
+    return []
+
+
+def _is_face(entity: Entity) -> bool:
+    return entity.kind in _WRAPPERS or entity.kind in SURFACES or (entity.kind, entity.form) == (108, 1)
+
+
+def _walk(entity: Entity, parents: tuple[Entity, ...]) -> Iterator[tuple[Entity, ...]]:
+    """Each face below `entity`, followed by the containers that it sits in, innermost first."""
+    with entity.visited():
+        if _is_face(entity):
+            yield (entity, *parents)
+        for member in _members(entity):
+            yield from _walk(member, (entity, *parents))
+
+
+def _base(face: Entity) -> Entity:
+    return face.follow(_WRAPPERS[face.kind]) if face.kind in _WRAPPERS else face
+
+
+def _curves(owner: Entity, index: int) -> list[Spline]:
+    return [curve.spline for curve in segments(owner.follow(index))] if owner.integer(index) else []
+
+
+def _loop_of_141(boundary: Entity) -> Loop:
+    loop, index = Loop([], []), 5
+    for _ in range(boundary.integer(4)):
+        loop.in_space.extend(map(boundary.placed, _curves(boundary, index)))
+        count = max(boundary.integer(index + 2), 0)
+        for k in range(count):
+            loop.in_parameters.extend(_curves(boundary, index + 3 + k))
+        index += 3 + count
+    return loop
+
+
+def _loop_of_508(boundary: Entity) -> Loop:
+    loop, index, all_have_parameters = Loop([], []), 2, True
+    for _ in range(boundary.integer(1)):
+        is_vertex, _, number, _, count = boundary.integers(index, 5)
+        if not is_vertex:
+            edges = boundary.follow(index + 1, 504)
+            if not 1 <= number <= edges.integer(1):
+                raise boundary.error(f"uses edge {number} of {edges}, which has no such edge")
+            loop.in_space.extend(_curves(edges, 5 * number - 3))
+            all_have_parameters &= count > 0
+        for k in range(count):
+            loop.in_parameters.extend(_curves(boundary, index + 6 + 2 * k))
+        index += 5 + 2 * max(count, 0)
+    return loop if all_have_parameters else Loop(loop.in_space, [])
+
+
+def _outer_loop(face: Entity) -> Loop | None:
+    """The outline, or None where the surface's own border is meant."""
+    if face.kind == 144:
+        if face.integer(3):
+            raise InputError(_HOLE)
+        if not face.integer(4):
+            return None
+        curve = face.follow(4, 142)
+        return Loop(list(map(curve.placed, _curves(curve, 4))), _curves(curve, 3))
+    if face.kind in (143, 510):
+        count = face.integer(3 if face.kind == 143 else 2)
+        if count > 1 or face.kind == 510 and count == 1 and not face.integer(3) and _base(face).kind == 128:
+            raise InputError(_HOLE)
+        if count < 1:
+            return None
+        return _loop_of_141(face.follow(4, 141)) if face.kind == 143 else _loop_of_508(face.follow(4, 508))
+    return Loop(_curves(face, 5), []) if face.kind == 108 else None
+
+
+def _read_face(label: str, entity: Entity, tolerance: float) -> Face:
+    base, loop = _base(entity), _outer_loop(entity)
+    if base.kind in PLANES:
+        if loop is None and base.kind == 108:
+            loop = Loop(list(map(base.placed, _curves(base, 5))), [])
+        if not loop or not loop.in_space:
+            raise InputError("is a plane without an outline in model space; export trimming curves in 3-D")
+        return cap_face(label, loop.in_space, tolerance)
+    surface = read_surface(base)
+    if loop is None:
+        return Face(label, surface.spline.cut(surface.ranges), deviation=surface.deviation)
+    if not loop.in_space and not loop.in_parameters:
+        raise entity.error("has a trimming loop without curves")
+    return trimmed_face(label, surface, loop, base.kind == 128, tolerance)
+
+
+def _in_model_space(face: Face, chain: tuple[Entity, ...]) -> Face:
+    surface = face.surface
+    for entity in chain:
+        if entity.kind == 408:
+            scale = entity.reals(5, 1)[0] if len(entity.fields) > 5 else 0
+            surface = surface.with_points(surface.points * (scale or 1) + entity.reals(2, 3))
+        if entity.kind not in SURFACES:  # those have placed themselves
+            surface = entity.placed(surface)
+    return replace(face, surface=surface)
+
+
+def read(text: str, tolerance: float) -> Contents:
+    """The faces of the file. With more than six, none is converted: the count is the fault to report."""
+    file = IgesFile(text)
+    entities = list(file.entities.values())
+    used = {member.pointer for entity in entities for member in _members(entity)}
+    used |= {_base(entity).pointer for entity in entities if entity.kind in _WRAPPERS}
+    used |= {entity.integer(5) for entity in entities if entity.kind == 140}
+    chains = [chain for entity in entities if entity.pointer not in used and entity.kind != 308 for chain in _walk(entity, ())]
+    if len(chains) > limits.SHAPES:
+        raise InputError(f"holds {len(chains)} faces, over the limit of {limits.SHAPES}; export the one solid alone")
+    contents = Contents(units=file.units)
+    contents.kinds.update(_KIND_NAMES.get(_base(chain[0]).kind, "other surface") for chain in chains)
+    for number, chain in enumerate(chains if len(chains) <= 6 else (), 1):
+        label = f"face {number} (D{chain[0].pointer})"
+        try:
+            with about(label):
+                contents.faces.append(_in_model_space(_read_face(label, chain[0], tolerance), chain))
+        except InputError as error:
+            contents.refusals.append(error)
+    if not chains:
+        contents.others.update(f"entity {entity.kind}" for entity in entities)
+    return contents

@@ -1,0 +1,91 @@
+"""Reading input: one or several files that together hold six faces or one volume."""
+
+import hashlib
+from collections import Counter
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field, replace
+from pathlib import Path
+from typing import Any
+
+from volparam.boundary.face import Face
+from volparam.errors import InputError, about
+from volparam.formats import geomdl_json, gismo_xml, gotools_g2
+from volparam.formats.iges import faces as iges
+from volparam.formats.shapes import Contents
+from volparam.formats.text import decode, read_bytes
+from volparam.spline.tensor import Spline
+
+READERS: dict[str, Callable[[str, float], Contents]] = {
+    ".json": geomdl_json.read,
+    ".xml": gismo_xml.read,
+    ".g2": gotools_g2.read,
+    ".igs": iges.read,
+    ".iges": iges.read,
+}
+
+
+@dataclass(frozen=True)
+class Source:
+    """Six faces, and the `volume` that they are the sides of if the input was one.
+
+    `header` is the `volparam` entry of a result, and `digest` identifies the input's bytes.
+    """
+
+    name: str
+    faces: list[Face]
+    volume: Spline | None
+    units: str | None = None
+    digest: str | None = None
+    header: dict[str, Any] = field(default_factory=dict)
+
+
+def read_contents(path: Path, data: bytes, tolerance: float) -> Contents:
+    reader = READERS.get(path.suffix.lower())
+    if reader is None:
+        raise InputError(f"has an unknown suffix; give one of {', '.join(READERS)}")
+    return reader(decode(data), tolerance)
+
+
+def _counted(counts: Counter[str]) -> str:
+    return ", ".join(f"{count} × {kind}" for kind, count in counts.most_common(6))
+
+
+def source_of(name: str, parts: Sequence[Contents], digest: str | None = None) -> Source:
+    """The source that `parts` make up. Refuses anything but six faces or one volume."""
+    kinds: Counter[str] = sum((part.kinds for part in parts), Counter())
+    volumes = [volume for part in parts for volume in part.volumes]
+    refusals = [refusal for part in parts for refusal in part.refusals]
+    units = {part.units for part in parts} - {None}
+    if (kinds.total(), len(volumes)) not in ((6, 0), (0, 1)):
+        others: Counter[str] = sum((part.others for part in parts), Counter())
+        held = f"{kinds.total()} face{'s' * (kinds.total() != 1)}" + f" ({_counted(kinds)})" * bool(kinds)
+        held += f" and {len(volumes)} volume{'s' * (len(volumes) != 1)}" * bool(volumes)
+        held += f", besides {_counted(others)}" * bool(others)
+        raise InputError(
+            f"holds {held}; a boundary is exactly six faces, or one volume. Give one solid with six four-sided faces"
+            + "".join(f"\n  {refusal}" for refusal in refusals[:1])
+        )
+    if refusals:
+        raise refusals[0]
+    if len(units) > 1:
+        raise InputError(f"the files are in different units ({', '.join(sorted(map(str, units)))}); export them alike")
+    faces = [face for part in parts for face in part.faces]
+    if volumes:
+        faces = [Face(f"side {number}", side) for number, side in enumerate(volumes[0].sides(), 1)]
+    header = parts[0].header if volumes else {}
+    return Source(name, faces, volumes[0] if volumes else None, next(iter(units), None), digest, header)
+
+
+def read_source(paths: Sequence[Path], tolerance: float) -> Source:
+    parts, digest = [], hashlib.sha256()
+    for path in paths:
+        with about(path):
+            data = read_bytes(path)
+            parts.append(read_contents(path, data, tolerance))
+        digest.update(data)
+        if len(paths) > 1:
+            parts[-1].faces = [replace(face, label=f"{face.label} of {path.name}") for face in parts[-1].faces]
+            parts[-1].refusals = [InputError(f"in {path.name}, {refusal}") for refusal in parts[-1].refusals]
+    name = ", ".join(map(str, paths))
+    with about(name):
+        return source_of(name, parts, f"sha256:{digest.hexdigest()}")

@@ -1,0 +1,53 @@
+"""The one place where input files are opened and decoded."""
+
+import codecs
+from pathlib import Path
+
+from volparam import limits
+from volparam.errors import InputError
+
+_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+)
+
+
+def read_bytes(path: Path) -> bytes:
+    too_large = InputError(f"is larger than the limit of {limits.FILE_BYTES >> 20} MB; export the one solid alone")
+    try:
+        if path.is_dir():
+            raise InputError("is a folder; name the files in it, or use `volparam batch`")
+        if path.stat().st_size > limits.FILE_BYTES:
+            raise too_large
+        with path.open("rb") as file:
+            data = file.read(limits.FILE_BYTES + 1)
+    except OSError as error:
+        raise InputError(f"cannot be read ({error.strerror or error}); check the path") from None
+    if len(data) > limits.FILE_BYTES:  # a pipe has no size to ask for
+        raise too_large
+    return data
+
+
+def decode(data: bytes) -> str:
+    """The text, with plain line ends. Only names and comments depend on a code page, so Latin-1 is a safe last resort."""
+    encoding = next((name for mark, name in _MARKS if data.startswith(mark)), None)
+    if encoding is None and b"\0" in data[:2]:
+        encoding = "utf-16-be" if data[0] == 0 else "utf-16-le"
+    try:
+        text = data.decode(encoding or "utf-8-sig")
+    except UnicodeDecodeError as error:
+        if encoding:
+            raise InputError(f"byte {error.start}: not valid {encoding}; the file may be truncated") from None
+        text = data.removeprefix(codecs.BOM_UTF8).decode("latin-1")
+    text = text.replace("\r\n", "\n").replace("\r", "\n").rstrip("\0\x1a")
+    if not text.strip():
+        raise InputError("is empty; export the model again")
+    return text
+
+
+def quoted(value: object) -> str:
+    """Text from a file, made short and free of control characters for a message."""
+    shown = repr(value)
+    return shown if len(shown) <= 40 else shown[:37] + "..."

@@ -1,0 +1,1 @@
+"""The numba kernels and the thin classes that feed them."""

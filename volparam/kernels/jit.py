@@ -1,0 +1,83 @@
+"""How kernels are compiled and where their machine code is kept."""
+
+import getpass
+import hashlib
+import os
+import tempfile
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, suppress
+from functools import cache
+from pathlib import Path
+from typing import Any
+
+import numba
+from numba.core import event
+
+# No flag here assumes finite values: an infinite energy is how a fold shows.
+FAST = {"contract", "reassoc", "nsz", "arcp"}
+
+
+def _candidate_folders() -> Iterator[Path]:
+    if numba.config.CACHE_DIR:
+        yield Path(numba.config.CACHE_DIR)
+    yield Path(__file__).parent / "__pycache__"
+    with suppress(RuntimeError):
+        yield Path(os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache") / "volparam"
+    with suppress(KeyError, OSError):
+        shared = Path(tempfile.gettempdir()) / f"volparam-{getpass.getuser()}"
+        shared.mkdir(mode=0o700, exist_ok=True)
+        # The cache holds code, so a folder that someone else made is not to be trusted.
+        if not hasattr(os, "getuid") or shared.lstat().st_uid == os.getuid():
+            yield shared
+
+
+@cache
+def _cache_folder() -> str | None:
+    """A writable folder named after all kernel sources, since numba only notices a caller's own."""
+    sources = b"".join(path.read_bytes() for path in sorted(Path(__file__).parent.glob("*.py")))
+    name = "kernels-" + hashlib.sha256(sources).hexdigest()[:16]
+    for parent in _candidate_folders():
+        with suppress(OSError):
+            (parent / name).mkdir(parents=True, exist_ok=True)
+            tempfile.TemporaryFile(dir=parent / name).close()
+            return str(parent / name)
+    return None
+
+
+def helper(function: Callable[..., Any]) -> Any:
+    """Compile a function that only kernels call."""
+    return numba.njit(
+        _nrt=False, fastmath=FAST, error_model="numpy", no_cpython_wrapper=True, no_cfunc_wrapper=True
+    )(function)
+
+
+def kernel(function: Callable[..., Any]) -> Any:
+    """Compile a function on first use and keep the code on disk. It runs without the GIL."""
+    folder, previous = _cache_folder(), numba.config.CACHE_DIR
+    numba.config.CACHE_DIR = folder or previous
+    try:
+        return numba.njit(
+            cache=folder is not None, nogil=True, _nrt=False, fastmath=FAST, error_model="numpy", no_cfunc_wrapper=True
+        )(function)
+    finally:
+        numba.config.CACHE_DIR = previous
+
+
+class _FirstCompilation(event.Listener):
+    def __init__(self, announce: Callable[[], None]) -> None:
+        self._announce: Callable[[], None] | None = announce
+
+    def on_start(self, _: Any) -> None:
+        announce, self._announce = self._announce, None
+        if announce:
+            announce()
+
+    def on_end(self, _: Any) -> None:
+        pass
+
+
+@contextmanager
+def announcing_compilation(announce: Callable[[], None]) -> Iterator[None]:
+    """Call `announce` once if a kernel has to be compiled rather than loaded."""
+    with event.install_listener("numba:compile", _FirstCompilation(announce)):
+        yield

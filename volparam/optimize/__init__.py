@@ -1,0 +1,1 @@
+"""The optimisers: preconditioned descent on the fused kernels, and the CasADi problems."""

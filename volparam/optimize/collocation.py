@@ -1,0 +1,48 @@
+"""Where the max-min problem puts its points: in the sub-cells that are not yet proved."""
+
+import numpy as np
+
+from volparam.analysis.certificate import Suspects, determinants_at
+from volparam.analysis.determinant import determinant_boxes
+from volparam.analysis.spline_map import SplineMap
+from volparam.optimize.model import UnitModel
+from volparam.spline.arrays import Array, lengths, mesh
+from volparam.spline.tensor import Spline
+
+_POINTS_PER_SUBCELL = 8
+_MOST_SUBCELLS = 2000
+# Steps of a low-discrepancy sequence in the cube: powers of the inverse root of x⁴ = x + 1.
+_STRIDES = 1.2207440846057596 ** -np.arange(1, 4)
+
+
+def weak_subcells(model: UnitModel, mapping: SplineMap, level: int, delta: float) -> Suspects:
+    """The sub-cells, `level` halvings deep, in which det J falls short of δ or is unproved."""
+    certificate, parts = mapping.certificate, []
+    cells = np.flatnonzero(certificate.cell_bounds < delta)
+    for batch in np.split(cells, range(64, len(cells), 64)) if len(cells) else []:
+        boxes = determinant_boxes(mapping.volume, batch, mapping.survey.unit)
+        for _ in range(level):
+            boxes = boxes.halved_along(0).halved_along(1).halved_along(2)
+            lower = boxes.lower_bounds()
+            boxes = boxes[np.argsort(lower)[: min(_MOST_SUBCELLS // 8, (lower < delta).sum())]]
+        parts.append(Suspects.of(boxes))
+    weak = Suspects.joined(parts)
+    demand = delta * model.demand(weak.params, delta)
+    shortfall = np.where(demand > 0, demand - determinants_at(mapping.volume, weak.params) / mapping.survey.unit, 0)
+    worst_first = np.argsort(-shortfall)[: min(_MOST_SUBCELLS, (shortfall > 0).sum())]
+    return Suspects.joined([weak[worst_first], certificate.unproved])
+
+
+def collocation_points(volume: Spline, subcells: Suspects) -> Array:
+    """Points (n, 3): each sub-cell's lowest, and more in its octants the steeper det J is there."""
+    size = (subcells.end - subcells.start)[:, None] / 2
+    octants = subcells.start[:, None] + size * mesh([np.arange(2)] * 3)
+    probes = octants[:, :, None] + size[:, :, None] * (0.5 + 0.25 * np.r_[np.eye(3), -np.eye(3)])
+    det = determinants_at(volume, probes.reshape(-1, 3)).reshape(-1, 8, 2, 3)
+    slope = lengths((det[:, :, 0] - det[:, :, 1]) / size)
+    steepest = slope.max(axis=1, keepdims=True)
+    density = np.exp(-4 * (slope / np.maximum(steepest, 1e-300) - 1) ** 2)
+    counts = np.ceil(_POINTS_PER_SUBCELL * density / density.sum(axis=1, keepdims=True)).astype(int)
+    subcell, octant, rank = np.nonzero(np.arange(_POINTS_PER_SUBCELL) < counts[..., None])
+    spread = octants[subcell, octant] + size[subcell, 0] * ((0.5 + rank[:, None] * _STRIDES) % 1)
+    return np.r_[subcells.params, spread]

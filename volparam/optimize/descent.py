@@ -1,0 +1,94 @@
+"""Preconditioned L-BFGS on the interior control points.
+
+SciPy's takes no preconditioner and cannot step back from an infinite value, and both matter here.
+"""
+
+from __future__ import annotations
+
+from collections import deque
+from dataclasses import dataclass
+
+import numpy as np
+
+from volparam.kernels import pointwise
+from volparam.kernels.samplers import Density
+from volparam.optimize.energy import Energy
+from volparam.optimize.preconditioner import Preconditioner, interior_of, moved_by
+from volparam.runtime.monitor import Monitor
+from volparam.spline.arrays import Array
+
+_MEMORY = 10
+_WINDOW = 4
+_REFRESH = 15
+
+
+@dataclass(frozen=True)
+class Descent:
+    """Where a descent ended: control `points`, the energy and the lowest det J sampled."""
+
+    points: Array
+    energy: float
+    lowest: float
+    iterations: int
+    converged: bool
+
+
+def _direction(gradient: Array, history: deque[tuple[Array, Array, float]], precondition: Preconditioner, scale: float) -> Array:
+    direction, shares = -gradient, []
+    for step, change, curvature in reversed(history):
+        shares.append(np.vdot(step, direction) / curvature)
+        direction -= shares[-1] * change
+    direction = scale * precondition(direction)
+    for (step, change, curvature), share in zip(history, reversed(shares)):
+        direction += (share - np.vdot(change, direction) / curvature) * step
+    return direction
+
+
+def descend(
+    energy: Energy, density: Density, points: Array, iterations: int, tolerance: float, monitor: Monitor
+) -> Descent:
+    """Lower the energy until a few steps together gain less than `tolerance` of it."""
+    precondition = Preconditioner(energy, density)
+    current = energy.sweep(points, density)
+    gradient = interior_of(current.output)
+    history: deque[tuple[Array, Array, float]] = deque(maxlen=_MEMORY)
+    values, scale, converged = [current.energy], 0.3, False
+    refreshed, refreshed_energy = 0, np.inf
+    for iteration in range(iterations if np.isfinite(current.energy) else 0):
+        if monitor.out_of_time():
+            break
+        # While untangling, stiffness changes too fast from step to step to be worth following.
+        far_on = current.energy < refreshed_energy / 3
+        if density.kind == pointwise.MIPS and (far_on or iteration - refreshed >= _REFRESH):
+            precondition.adapt(energy, density, points)
+            refreshed, refreshed_energy = iteration, current.energy
+            if far_on:
+                history.clear()
+        if history:
+            _, change, curvature = history[-1]
+            scale = curvature / np.vdot(change, precondition(change))
+        direction = _direction(gradient, history, precondition, scale)
+        slope, length = np.vdot(gradient, direction), 1.0
+        if not slope < -1e-14 * current.energy:
+            converged = True
+            break
+        for _ in range(30):
+            trial_points = moved_by(points, length * direction)
+            trial = energy.sweep(trial_points, density)
+            if trial.energy <= current.energy + 1e-4 * length * slope:
+                break
+            rise = trial.energy - current.energy - length * slope
+            length *= np.clip(-length * slope / (2 * rise), 0.2, 0.5) if np.isfinite(rise) else 0.3
+        else:
+            converged = True
+            break
+        step, change = length * direction, interior_of(trial.output) - gradient
+        curvature = float(np.vdot(step, change))
+        if curvature > 0:
+            history.append((step, change, curvature))
+        points, current, gradient = trial_points, trial, gradient + change
+        values.append(current.energy)
+        if len(values) > _WINDOW and values[-1 - _WINDOW] - values[-1] < tolerance * values[-1]:
+            converged = True
+            break
+    return Descent(points, current.energy, current.lowest, len(values) - 1, converged)

@@ -1,0 +1,89 @@
+"""An integral of a function of J: a tensor quadrature, plus guard points where that missed something."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from volparam.analysis.quality import GAUSS_POINTS
+from volparam.analysis.spline_map import SplineMap
+from volparam.kernels import pointwise
+from volparam.kernels.samplers import Density, Grid, Scatter, Sweep
+from volparam.optimize.model import UnitModel
+from volparam.spline.arrays import Array, gauss
+from volparam.spline.knots import KnotVector
+
+_OUTER_CELL_POINTS = 6
+_LEAST_POINTS = 24
+
+
+def quadrature_rule(basis: KnotVector, face_share: float) -> tuple[Array, Array]:
+    """Nodes and weights along one axis. Folds and distortion gather under the faces, so the
+    outer cells get more nodes, and 0 and 1 get `face_share` of their neighbour's weight."""
+    repeats = np.diff(basis.first_functions).max(initial=1)
+    counts = np.full(basis.cells, max(3, basis.degree, repeats + 1, min(-(-_LEAST_POINTS // basis.cells), 16)))
+    counts[[0, -1]] = max(counts[0], _OUTER_CELL_POINTS)
+    rules = [gauss(count) for count in counts.tolist()]
+    nodes = np.concatenate([start + width * x for start, width, (x, _) in zip(basis.breaks, basis.widths, rules)])
+    weights = np.concatenate([width * w for width, (_, w) in zip(basis.widths, rules)])
+    return np.r_[0, nodes, 1], np.r_[face_share * weights[0], weights, face_share * weights[-1]]
+
+
+class Energy:
+    """Sums a density over the model, or over the cells on which a `window` of its net lives alone."""
+
+    def __init__(self, model: UnitModel, face_share: float, window: Sequence[slice] | None = None) -> None:
+        self.model, self._face_share = model, face_share
+        self.spline = model.spline.window(window) if window else model.spline
+        rules = [quadrature_rule(basis, face_share) for basis in model.spline.bases]
+        inside = [(x >= b.domain[0]) & (x <= b.domain[1]) for (x, _), b in zip(rules, self.spline.bases)]
+        self.nodes = [x[chosen] for (x, _), chosen in zip(rules, inside)]
+        self._weights = [w[chosen] for (_, w), chosen in zip(rules, inside)]
+        self.grid = Grid(self.spline, self.nodes, self._weights, model.taper(np.ix_(*self.nodes)))
+        self.guards = np.zeros((0, 3))
+        self._capped, self._caps = np.zeros((0, 3)), np.zeros(0)
+        self._scatters: dict[str, Scatter] = {}
+
+    def within(self, window: Sequence[slice]) -> Energy:
+        """The part that depends on the window's control points alone, as a function of them."""
+        part = Energy(self.model, self._face_share, window)
+        start, end = np.transpose([basis.domain for basis in part.spline.bases])
+        guards, capped = (((x >= start) & (x <= end)).all(axis=1) for x in (self.guards, self._capped))
+        part.guard(self.guards[guards])
+        part.cap_kappa(self._capped[capped], self._caps[capped])
+        return part
+
+    def guard(self, params: Array) -> int:
+        """Add `params` (n, 3) as quadrature points. Returns how many were new and of use."""
+        before = len(self.guards)
+        self.guards = np.unique(np.r_[self.guards, params[self.model.taper(params.T) > 0]], axis=0)
+        if len(self.guards) > before:
+            near = [np.interp(x, nodes[1:-1], w[1:-1]) for x, nodes, w in zip(self.guards.T, self.nodes, self._weights)]
+            weights = self._face_share * np.prod(near, axis=0)
+            self._scatters["guards"] = Scatter(self.spline, self.guards, weights, self.model.taper(self.guards.T))
+        return len(self.guards) - before
+
+    def cap_kappa(self, params: Array, caps: Array) -> None:
+        """Have MIPS penalise κ above `caps` (n,) at `params` (n, 3), in place of earlier caps."""
+        self._capped, self._caps = params, caps
+        self._scatters["caps"] = Scatter(self.spline, params, np.zeros(len(caps)), self.model.taper(params.T) / caps)
+
+    def sweep(self, points: Array, density: Density, output: int = pointwise.GRADIENT) -> Sweep:
+        """The energy at the control `points`. It is infinite for MIPS once a sample is folded."""
+        plain = replace(density, peak_weight=0.0)
+        energy, lowest, result = self.grid.sweep(points, plain, output)
+        for name, scatter in self._scatters.items():
+            extra = scatter.sweep(points, density if name == "caps" else plain, output)
+            energy, lowest, result = energy + extra.energy, min(lowest, extra.lowest), result + extra.output
+        folded = density.kind == pointwise.MIPS and not lowest > 0
+        return Sweep(np.inf if folded else energy, lowest, result)
+
+
+def accurate_energy(mapping: SplineMap, density: Density) -> float:
+    """The energy by the rule that reports use."""
+    model = UnitModel(mapping)
+    nodes, weights = zip(*(basis.quadrature(GAUSS_POINTS) for basis in model.spline.bases))
+    grid = Grid(model.spline, nodes, weights, model.taper(np.ix_(*nodes)))
+    return grid.sweep(model.spline.points, density, pointwise.NOTHING).energy

@@ -1,0 +1,126 @@
+"""MIPS as CasADi NLPs: over the whole interior as in the paper, or on a sub-domain under constraints."""
+
+from collections.abc import Callable
+
+import casadi
+import numpy as np
+
+from volparam.kernels import pointwise
+from volparam.kernels.samplers import Density, Grid
+from volparam.optimize.descent import Descent
+from volparam.optimize.energy import Energy
+from volparam.optimize.nlp import Determinants, NumpyFunction, solve_nlp
+from volparam.optimize.preconditioner import Preconditioner, interior_of, moved_by
+from volparam.optimize.subdomains import Subdomain
+from volparam.runtime.monitor import Monitor
+from volparam.spline.arrays import Array, mesh
+
+_LOWEST_SAMPLES = 40
+_LOCAL_ITERATIONS = 12
+# The objective is the energy's logarithm times this, which keeps it well above IPOPT's barrier.
+_SCALE = 1e4
+_SETTINGS = {
+    "hessian_approximation": "limited-memory",
+    "nlp_scaling_method": "none",
+    "mu_strategy": "monotone",
+    "mu_init": 1e-3,
+    "tol": 1e-2,
+    "compl_inf_tol": 1e-2,
+}
+
+
+class _Objective:
+    """The fused kernel's energy as a CasADi expression of `size` variables. Remembers the best point.
+
+    `place` turns variables into control points, and `pull` a gradient by those into one by the variables.
+    """
+
+    def __init__(
+        self, energy: Energy, density: Density, size: int, place: Callable[[Array], Array], pull: Callable[[Array], Array]
+    ) -> None:
+        self._energy, self._density, self._place, self._pull = energy, density, place, pull
+        self._latest: dict[bytes, tuple[float, Array]] = {}
+        self.points = place(np.zeros(size))
+        self.first = self.best = energy.sweep(self.points, density, pointwise.NOTHING)
+        self._function = NumpyFunction([size], [1, size], self._evaluate)
+        self.variables = casadi.MX.sym("x", size)
+        self.value, self.gradient = self._function(self.variables)
+
+    def _evaluate(self, variables: Array) -> tuple[float, Array]:
+        key = variables.tobytes()
+        if key not in self._latest:
+            points = self._place(variables)
+            found = self._energy.sweep(points, self._density)
+            if found.energy < self.best.energy:
+                self.best, self.points = found, points
+            gradient = self._pull(found.output) / found.energy if np.isfinite(found.energy) else 0 * variables
+            self._latest = {key: (_SCALE * np.log(found.energy / self.first.energy), _SCALE * gradient)}
+        return self._latest[key]
+
+
+def minimise_whole(
+    energy: Energy, density: Density, points: Array, iterations: int, tolerance: float, monitor: Monitor
+) -> Descent:
+    """As `descend`, by IPOPT. The energy is its own barrier, so there are no constraints."""
+    first = energy.sweep(points, density, pointwise.NOTHING)
+    if not np.isfinite(first.energy):
+        return Descent(points, first.energy, first.lowest, 0, True)
+    precondition = Preconditioner(energy, density)
+    precondition.adapt(energy, density, points)
+    shape, unit = interior_of(points).shape, np.sqrt(first.energy / _SCALE)
+    objective = _Objective(
+        energy,
+        density,
+        int(np.prod(shape)),
+        lambda variables: moved_by(points, unit * precondition.step(variables.reshape(shape))),
+        lambda gradient: unit * precondition.whitened(interior_of(gradient)).ravel(),
+    )
+    problem = {"x": objective.variables, "f": objective.value, "g": casadi.MX(0, 1)}
+    settings = {**_SETTINGS, "max_iter": iterations // 2}
+    solve_nlp("mips", problem, {"grad_f": objective.gradient}, {"x0": 0}, settings, monitor)
+    best = objective.best
+    converged = best.energy > (1 - 4 * tolerance) * first.energy
+    return Descent(objective.points, best.energy, best.lowest, monitor.nlps[-1].iterations, converged)
+
+
+def _constraint_points(energy: Energy, points: Array, domain: Subdomain, delta: float) -> Array:
+    """The guards, and the samples at which det J is lowest."""
+    samples = domain.samples(energy.model.spline, 3)
+    params, det = mesh(samples), Grid(energy.spline, samples).fields(points).det.ravel()
+    demand = energy.model.demand(params, delta)
+    usable = np.flatnonzero((demand > 0) & (det > 0))
+    return np.r_[params[usable[np.argsort(det[usable] / demand[usable])[:_LOWEST_SAMPLES]]], energy.guards]
+
+
+def minimise_on(
+    domain: Subdomain, whole: Energy, density: Density, points: Array, delta: float, monitor: Monitor
+) -> Descent:
+    """Move only the domain's control points, holding det J above δ. The energy returned is the domain's."""
+    window = domain.window(whole.spline)
+    energy, start, free = whole.within(window), points[window], domain.free[window]
+    first = energy.sweep(start, density, pointwise.STIFFNESS_DIAGONAL)
+    if not np.isfinite(first.energy):
+        return Descent(points, first.energy, first.lowest, 0, True)
+    # In these units the Hessian is near the identity, which is where IPOPT's L-BFGS starts from.
+    units = np.sqrt(first.energy / _SCALE / first.output[free].mean(axis=1, keepdims=True)).repeat(3, axis=1)
+
+    def place(variables: Array) -> Array:
+        trial = start.copy()
+        trial[free] += units * variables.reshape(3, -1).T
+        return trial
+
+    objective = _Objective(energy, density, units.size, place, lambda gradient: (units * gradient[free]).T.ravel())
+    params = _constraint_points(energy, start, domain, delta)
+    determinants = Determinants(energy.spline.with_points(start), params, np.flatnonzero(free))
+    ratios, jacobian = determinants.of(casadi.reshape(objective.variables, -1, 3) * units, 1 / determinants.now)
+    solve_nlp(
+        "mips",
+        {"x": objective.variables, "f": objective.value, "g": ratios},
+        {"grad_f": objective.gradient, "jac_g": casadi.mtimes(jacobian, casadi.diag(casadi.DM(units.T.ravel())))},
+        {"x0": 0, "lbg": np.minimum(0.5, delta * energy.model.demand(params, delta) / determinants.now)},
+        {**_SETTINGS, "max_iter": _LOCAL_ITERATIONS},
+        monitor,
+    )
+    moved = points.copy()
+    moved[window] = objective.points
+    return Descent(moved, objective.best.energy, objective.best.lowest, monitor.nlps[-1].iterations, True)

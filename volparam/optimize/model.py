@@ -1,0 +1,65 @@
+"""The model as the optimisers see it: at the origin, of volume 1, with its weak places known."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from volparam.analysis.places import Place, distances_to
+from volparam.analysis.quality import unit_volume
+from volparam.analysis.spline_map import SplineMap
+from volparam.analysis.survey import Survey
+from volparam.kernels.samplers import CUBE
+from volparam.optimize.separable import INSIDE
+from volparam.spline.arrays import Array
+
+# Where the boundary forces det J / volume below this, ∫ D_con² is infinite or all but.
+NEARLY_SINGULAR = 1e-4
+# The distance in the parameter cube over which a weak place stops mattering.
+_REACH = 0.25
+
+
+class UnitModel:
+    """Converts between a map and control points (*shape, 3) of the model scaled to volume 1."""
+
+    def __init__(self, mapping: SplineMap) -> None:
+        self.survey = mapping.survey
+        self.spline = unit_volume(mapping)
+        self._latest, self._latest_points = mapping, self.spline.points
+        self._weak: dict[float, list[Place]] = {}
+
+    def restore(self, points: Array) -> SplineMap:
+        """The map in the user's coordinates. Control points that did not move are copied."""
+        old = self._latest.volume.points
+        moved = (points != self._latest_points).any(axis=-1, keepdims=True)
+        new = np.where(moved, points * np.cbrt(self.survey.unit) + old[0, 0, 0], old)
+        self._latest, self._latest_points = self._latest.with_interior(new[INSIDE]), points.copy()
+        return self._latest
+
+    def weak_places(self, level: float = NEARLY_SINGULAR) -> list[Place]:
+        """Where the boundary forces det J below `level`."""
+        if level not in self._weak:
+            self._weak[level] = self.survey.stretches_below(level) + self.survey.degenerate_faces
+        return self._weak[level]
+
+    def taper(self, params: Sequence[Array], level: float = NEARLY_SINGULAR) -> Array:
+        """The share of `level` that can be asked of det J: 1 except near weak places, 0 on edges.
+
+        `params` are three arrays that broadcast. On an edge no free control point reaches J.
+        """
+        share = (sum(((x == 0) | (x == 1)).astype(np.int8) for x in params) < 2) * np.float32(1)
+        for place in self.weak_places(level):
+            distances = distances_to(place, params)
+            np.minimum(share, np.where(distances > 1e-9, distances / _REACH + max(place.det, 0) / level, 0), out=share)
+        return share
+
+    def demand(self, params: Array, delta: float) -> Array:
+        """The share (n,) of δ to ask of det J at `params` (n, 3): less where the boundary allows less."""
+        return self.taper(params.T, 2 * delta).astype(float)
+
+
+def reference_box(survey: Survey, reference: str) -> tuple[float, ...]:
+    """The sides, with product 1, of the box that distortion is measured against."""
+    elongated = max(survey.proportions) > 2 * min(survey.proportions)
+    return survey.proportions if reference == "box" or reference == "auto" and elongated else CUBE

@@ -1,0 +1,150 @@
+"""What the CasADi problems share: det J at collocation points, and a quiet, interruptible IPOPT."""
+
+from __future__ import annotations
+
+import signal
+import threading
+import time
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
+from typing import Any
+
+import casadi
+import numpy as np
+
+from volparam.runtime.monitor import Monitor, NlpRecord
+from volparam.spline.arrays import Array, triple
+from volparam.spline.tensor import Spline
+
+Expression = Any  # casadi.MX
+
+_QUIET = {
+    "print_time": False,
+    "show_eval_warnings": False,
+    "no_nlp_grad": True,
+    "calc_lam_p": False,
+    "ipopt.print_level": 0,
+    "ipopt.sb": "yes",
+    "ipopt.option_file_name": "",  # an ipopt.opt in the working folder must not change results
+}
+
+
+def sparse_matrices(shape: tuple[int, int], rows: Array, columns: Array, values: Sequence[Array]) -> list[Any]:
+    """CasADi matrices with one pattern and each of these `values`."""
+    order = np.lexsort((rows, columns))
+    starts = np.searchsorted(columns[order], np.arange(shape[1] + 1))
+    pattern = casadi.Sparsity(*shape, starts.tolist(), rows[order].tolist())
+    return [casadi.DM(pattern, casadi.DM(entries[order])) for entries in values]
+
+
+class Determinants:
+    """det J at `params` (n, 3) as a function of the moves of the `free` control points (flat indices).
+
+    J is linear in the moves, so the graph holds three constant sparse matrices, not one node a point.
+    """
+
+    def __init__(self, volume: Spline, params: Array, free: Array) -> None:
+        indices, _, derivatives = volume.design(params)
+        self._tangents = derivatives @ volume.points.reshape(-1, 3)[indices]
+        self.now = triple(self._tangents)
+        column = np.full(volume.weights.size, -1)
+        column[free] = np.arange(len(free))
+        live = (column[indices] >= 0) & (derivatives != 0).any(axis=1)
+        entries = [derivatives[:, axis][live] for axis in range(3)]
+        self._bases = sparse_matrices((len(params), len(free)), np.nonzero(live)[0], column[indices][live], entries)
+
+    def of(self, moves: Expression, scale: Array) -> tuple[Expression, Expression]:
+        """`scale` · det J (n,) for `moves` (free, 3), and its Jacobian by the moves, column after column."""
+        columns = [casadi.mtimes(basis, moves) + self._tangents[:, axis] for axis, basis in enumerate(self._bases)]
+        scales = np.repeat(scale[:, None], 3, axis=1)
+        cofactors = [casadi.cross(columns[axis - 2], columns[axis - 1], 2) * scales for axis in range(3)]
+        blocks = []
+        for k in range(3):
+            terms = [casadi.mtimes(casadi.diag(cofactor[:, k]), basis) for cofactor, basis in zip(cofactors, self._bases)]
+            blocks.append(terms[0] + terms[1] + terms[2])
+        return casadi.sum2(columns[0] * cofactors[0]), casadi.horzcat(*blocks)
+
+
+class NumpyFunction(casadi.Callback):
+    """A CasADi function that calls numpy code: one vector in, vectors of the sizes `outputs` out."""
+
+    def __init__(self, inputs: Sequence[int], outputs: Sequence[int], function: Callable[[Array], Sequence[Any]]) -> None:
+        casadi.Callback.__init__(self)
+        self._inputs, self._outputs, self._function = inputs, outputs, function
+        self.construct("numpy_function", {})
+
+    def get_n_in(self) -> int:
+        return len(self._inputs)
+
+    def get_n_out(self) -> int:
+        return len(self._outputs)
+
+    def get_sparsity_in(self, index: int) -> Any:
+        return casadi.Sparsity.dense(self._inputs[index], min(self._inputs[index], 1))
+
+    def get_sparsity_out(self, index: int) -> Any:
+        return casadi.Sparsity.dense(self._outputs[index])
+
+    def has_eval_buffer(self) -> bool:
+        return True
+
+    def eval_buffer(self, arguments: Any, results: Any) -> int:
+        for target, value in zip(results, self._function(np.frombuffer(arguments[0]))):
+            if target is not None:
+                np.frombuffer(target)[:] = value
+        return 0
+
+
+@contextmanager
+def _deferred_interrupt() -> Iterator[list[int]]:
+    """Hold Ctrl-C until IPOPT has returned: CasADi would swallow it as a failed evaluation."""
+    caught: list[int] = []
+    if threading.current_thread() is not threading.main_thread():
+        yield caught
+        return
+    previous = signal.signal(signal.SIGINT, lambda number, _: caught.append(number))
+    try:
+        yield caught
+    finally:
+        signal.signal(signal.SIGINT, previous)
+    if caught:
+        signal.raise_signal(signal.SIGINT)
+
+
+def solve_nlp(
+    name: str,
+    problem: dict[str, Expression],
+    derivatives: dict[str, Expression],
+    arguments: dict[str, Any],
+    settings: dict[str, Any],
+    monitor: Monitor,
+) -> Array:
+    """Solve `problem` (x, f, g) from `arguments` (x0 and bounds), log it, and return the last iterate.
+
+    `derivatives` may hold grad_f, jac_g and a constant `hessian`; CasADi derives the others.
+    """
+    started = time.perf_counter()
+    x, g, no_parameters = problem["x"], problem["g"], casadi.MX.sym("p", 0)
+    options = {**_QUIET, **{f"ipopt.{key}": value for key, value in settings.items()}}
+    for key, value in (("grad_f", problem["f"]), ("jac_g", g)):
+        if key in derivatives:
+            options[key] = casadi.Function(f"nlp_{key}", [x, no_parameters], [value, derivatives[key]])
+    if "hessian" in derivatives:
+        factor, multipliers = casadi.MX.sym("factor"), casadi.MX.sym("multipliers", g.numel())
+        upper = factor * casadi.triu(derivatives["hessian"])
+        options["hess_lag"] = casadi.Function("nlp_hess_l", [x, no_parameters, factor, multipliers], [upper])
+    with _deferred_interrupt() as interrupted:
+        sizes = [x.numel(), 1, g.numel(), x.numel(), g.numel(), 0]
+        stop = NumpyFunction(sizes, [1], lambda _: [bool(interrupted) or monitor.out_of_time()])
+        solver = casadi.nlpsol("nlp", "ipopt", problem, {**options, "iteration_callback": stop})
+        solution = np.array(solver(**arguments)["x"]).ravel()
+    stats = solver.stats()
+    seconds = time.perf_counter() - started
+    record = NlpRecord(name, x.numel(), g.numel(), stats.get("iter_count", 0), seconds, stats["return_status"])
+    monitor.nlps.append(record)
+    monitor.tell(
+        "detail",
+        f"{name} NLP: {record.variables} variables, {record.constraints} constraints, "
+        f"{record.iterations} iterations, {seconds:.2f} s, {record.status}",
+    )
+    return solution

@@ -1,0 +1,56 @@
+"""Finding the worst points of a map, and the caps on κ that would bring them down."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from volparam.analysis.survey import CLOSED_SAMPLES
+from volparam.kernels.samplers import Fields, Grid
+from volparam.optimize.model import UnitModel
+from volparam.spline.arrays import Array
+
+# Max κ within this factor of the boundary's floor is as good as it need be.
+NEAR_FLOOR = 1.25
+_MOST_POINTS = 1500
+
+
+@dataclass(frozen=True)
+class Peaks:
+    """The highest samples of κ, highest first: `params` (n, 3) and `kappa` (n,), eased near singular places."""
+
+    params: Array
+    kappa: Array
+
+    @property
+    def highest(self) -> float:
+        return float(self.kappa.max(initial=3.0))
+
+    def above(self, level: float) -> Array:
+        return self.params[self.kappa > level]
+
+
+def _find(model: UnitModel, points: Array, samples: list[Array], least: float) -> Peaks:
+    def reduce(slab: tuple[slice, ...], fields: Fields) -> tuple[Array, Array]:
+        if not fields.kappa.max() > least:
+            return np.zeros((0, 3)), np.zeros(0)
+        index = np.nonzero(fields.kappa > least)
+        params = np.stack([x[part][i] for x, part, i in zip(samples, slab, index)], axis=1)
+        taper = model.taper(params.T)
+        return params[taper > 0], fields.kappa[index][taper > 0] * taper[taper > 0]
+
+    params, kappa = map(np.concatenate, zip(*Grid(model.spline, samples).map_fields(points, reduce)))
+    highest = np.argsort(-kappa)[:_MOST_POINTS]
+    return Peaks(params[highest], kappa[highest])
+
+
+def worst_points(model: UnitModel, points: Array) -> Peaks:
+    """Samples anywhere, faces included, whose κ nears or passes the boundary's floor."""
+    if model.weak_places():  # the floor is then beyond any use
+        return Peaks(np.zeros((0, 3)), np.zeros(0))
+    samples = [basis.closed_samples(CLOSED_SAMPLES) for basis in model.spline.bases]
+    return _find(model, points, samples, 0.8 * model.survey.kappa_floor)
+
+
+def worst_elements(model: UnitModel, points: Array) -> Peaks:
+    """The cell centres with the highest κ."""
+    return _find(model, points, [basis.in_cells(np.array([0.5])) for basis in model.spline.bases], 0.0)

@@ -1,0 +1,70 @@
+"""Every setting of a solve, with its default and its valid range."""
+
+import math
+from dataclasses import dataclass
+from numbers import Integral, Real
+
+from volparam import limits
+from volparam.errors import InputError
+
+REFERENCES = ("cube", "box", "auto")
+
+# The settings that each stage's result depends on, beyond those of the stages before it.
+STAGE_SETTINGS = {
+    "harmonic": ("tolerance", "repair_boundary", "refine", "degree"),
+    "bijective": ("delta", "fairness", "max_level", "warm_start", "auto_refine", "max_control_points", "reference"),
+    "mips": ("delta", "warm_start", "reference", "volume_weight"),
+}
+
+_RANGES = {
+    "tolerance": (Real, 0, 0.1),
+    "repair_boundary": (Real, 0, 1),
+    "refine": (Integral, 0, 9),
+    "degree": (Integral, 1, limits.DEGREE),
+    "delta": (Real, 1e-9, 1),
+    "fairness": (Real, 0, 1e6),
+    "max_level": (Integral, 0, 12),
+    "max_control_points": (Integral, 8, limits.CONTROL_POINTS),
+    "volume_weight": (Real, 0, 1e6),
+    "time_limit": (Real, 0, math.inf),
+    "threads": (Integral, 1, 1024),
+}
+
+
+@dataclass(frozen=True, kw_only=True)
+class Options:
+    """The command line's options under the same names, except that `fairness` is --lambda and
+    `auto_refine=False` is --no-refine."""
+
+    tolerance: float = 1e-4
+    repair_boundary: float | None = None
+    refine: int = 0
+    degree: int | None = None
+    delta: float = 1e-3
+    fairness: float = 1.0
+    max_level: int = 4
+    warm_start: bool = True
+    auto_refine: bool = True
+    max_control_points: int = 200_000
+    reference: str = "auto"
+    volume_weight: float = 0.0
+    strict: bool = False
+    time_limit: float | None = None
+    threads: int | None = None
+
+    def __post_init__(self) -> None:
+        for name, (kind, least, most) in _RANGES.items():
+            value = getattr(self, name)
+            if value is None and getattr(Options, name) is None:
+                continue
+            if not isinstance(value, kind) or not least <= float(value) <= most:
+                flag = "--lambda" if name == "fairness" else "--" + name.replace("_", "-")
+                wanted = "a whole number" if kind is Integral else "a number"
+                raise InputError(f"{flag} is {value!r}; give {wanted} from {least:g} to {most:.10g}")
+            object.__setattr__(self, name, int(value) if isinstance(value, Integral) and kind is Integral else float(value))
+        if self.reference not in REFERENCES:
+            raise InputError(f"--reference is {self.reference!r}; choose one of {', '.join(REFERENCES)}")
+
+    def settings(self, *stages: str) -> dict[str, object]:
+        """The settings that these stages depend on."""
+        return {name: getattr(self, name) for stage in stages for name in STAGE_SETTINGS[stage]}

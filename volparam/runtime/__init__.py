@@ -1,0 +1,1 @@
+"""Services with no geometry in them: threads, compilation, progress and safe writing."""

@@ -1,0 +1,1 @@
+"""Knot vectors, tensor splines and the Bernstein form, in plain numpy."""

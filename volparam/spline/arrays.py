@@ -1,0 +1,65 @@
+"""Array helpers shared by everything that works axis by axis."""
+
+from collections.abc import Sequence
+from functools import cache, reduce
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+Array = NDArray[Any]
+
+
+def along(matrix: Array, array: Array, axis: int) -> Array:
+    """Apply `matrix` (m, n) to the axis of length n."""
+    if axis == array.ndim - 1:
+        return (array.reshape(-1, array.shape[-1]) @ matrix.T).reshape(*array.shape[:-1], len(matrix))
+    before, after = array.shape[:axis], array.shape[axis + 1 :]
+    stacked = array.reshape(int(np.prod(before)), array.shape[axis], int(np.prod(after)))
+    return (matrix @ stacked).reshape(*before, len(matrix), *after)
+
+
+def along_each(matrices: Sequence[Array], array: Array, first_axis: int = 0) -> Array:
+    """Apply one matrix to each of consecutive axes: a Kronecker product."""
+    for axis, matrix in enumerate(matrices, first_axis):
+        array = along(matrix, array, axis)
+    return array
+
+
+def outer(vectors: Sequence[Array]) -> Array:
+    """The tensor product of 1-D arrays."""
+    return reduce(np.multiply.outer, vectors)
+
+
+def mesh(axes: Sequence[Array]) -> Array:
+    """Every point of a tensor grid, (n, len(axes)), the last axis fastest."""
+    return np.stack(np.meshgrid(*axes, indexing="ij"), axis=-1).reshape(-1, len(axes))
+
+
+def lengths(vectors: Array) -> Array:
+    """Euclidean norms over the last axis."""
+    return np.sqrt(np.einsum("...i,...i", vectors, vectors))
+
+
+def triple(columns: Array) -> Array:
+    """Determinants of (..., 3, 3)."""
+    return np.einsum("...i,...i", columns[..., 0, :], np.cross(columns[..., 1, :], columns[..., 2, :]))
+
+
+def side_index(axis: int, end: int) -> tuple[Any, ...]:
+    """Index of the first (`end` 0) or last (`end` 1) layer along an axis."""
+    return (slice(None),) * axis + (-end,)
+
+
+@cache
+def gauss(count: int) -> tuple[Array, Array]:
+    """Gauss-Legendre nodes and weights on [0, 1]."""
+    nodes, weights = np.polynomial.legendre.leggauss(count)
+    return (nodes + 1) / 2, weights / 2
+
+
+def frozen(values: Any) -> Array:
+    """A read-only, contiguous copy in double precision."""
+    array = np.array(values, dtype=float, order="C")
+    array.flags.writeable = False
+    return array

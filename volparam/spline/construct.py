@@ -1,0 +1,110 @@
+"""Exact NURBS for elementary curves, and the surfaces and volumes swept from them."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from volparam.spline.arrays import Array, side_index
+from volparam.spline.blend import blend_inside
+from volparam.spline.knots import KnotVector, unify
+from volparam.spline.tensor import Spline
+
+# Six printed digits leave equal knots this far apart, on a range of 1.
+KNOT_PRECISION = 2e-6
+
+
+def line(start: Array, end: Array) -> Spline:
+    return Spline.polynomial([KnotVector.clamped(1)], np.array([start, end]))
+
+
+def _arc_pieces(sweep: float) -> int:
+    return max(1, int(np.ceil(abs(sweep) / (np.pi / 2) - 1e-5)))
+
+
+def unit_arc(start: float, sweep: float) -> Spline:
+    """An arc of the unit circle in the plane z = 0, in pieces of at most a quarter turn."""
+    pieces = _arc_pieces(sweep)
+    angles = start + np.linspace(0, sweep, 2 * pieces + 1)
+    weights = np.where(np.arange(len(angles)) % 2, np.cos(sweep / pieces / 2), 1.0)
+    points = np.c_[np.cos(angles), np.sin(angles), 0 * angles] / weights[:, None]
+    return Spline((KnotVector.clamped(2, np.repeat(np.arange(1, pieces) / pieces, 2)),), points, weights)
+
+
+def arc_params(shares: Array, sweep: float) -> Array:
+    """The parameters of `unit_arc` at these shares of its sweep."""
+    pieces = _arc_pieces(sweep)
+    piece = np.clip(np.floor(shares * pieces), 0, pieces - 1)
+    quarter = sweep / pieces / 4
+    return (piece + 0.5 + np.tan((2 * (shares * pieces - piece) - 1) * quarter) / np.tan(quarter) / 2) / pieces
+
+
+def revolved(shape: Spline, origin: Array, axis: Array, start: float, sweep: float) -> Spline:
+    """The shape turned about a line; the angle is the new last parameter."""
+    axis, arc = axis / np.linalg.norm(axis), unit_arc(start, sweep)
+    feet = origin + ((shape.points - origin) @ axis)[..., None] * axis
+    radial = (shape.points - feet)[..., None, :]
+    points = feet[..., None, :] + arc.points[:, :1] * radial + arc.points[:, 1:2] * np.cross(axis, radial)
+    return Spline((*shape.bases, *arc.bases), points, shape.weights[..., None] * arc.weights)
+
+
+def in_common_basis(curves: Sequence[Spline]) -> list[Spline]:
+    common, snapped = unify([curve.bases[0] for curve in curves], KNOT_PRECISION)
+    return [Spline((basis,), curve.points, curve.weights).rebased([common]) for basis, curve in zip(snapped, curves)]
+
+
+def ruled(first: Spline, second: Spline) -> Spline:
+    """Straight lines between equal parameters of two shapes with the same bases."""
+    points = np.stack([first.points, second.points], axis=-2)
+    return Spline((*first.bases, KnotVector.clamped(1)), points, np.stack([first.weights, second.weights], axis=-1))
+
+
+def extruded(shape: Spline, offset: Array) -> Spline:
+    return ruled(shape, shape.with_points(shape.points + offset))
+
+
+def joined(curves: Sequence[Spline]) -> Spline:
+    """Curves that follow one another as one, each taking an equal share of the parameter."""
+    degree = max(curve.degrees[0] for curve in curves)
+    points, weights, knots = [curves[0].points[:1]], [np.ones(1)], []
+    for number, curve in enumerate(curves):
+        curve = curve.rebased([curve.bases[0].elevated(degree)])
+        points.append(curve.points[1:])
+        weights.append(curve.weights[1:] / curve.weights[0] * weights[-1][-1])
+        knots.append((number + np.r_[curve.bases[0].interior, np.ones(degree)]) / len(curves))
+    basis = KnotVector.clamped(degree, np.concatenate(knots)[:-degree])
+    return Spline((basis,), np.concatenate(points), np.concatenate(weights))
+
+
+def _with_end_weights(curve: Spline, first: float, last: float) -> Spline:
+    """The same curve with these end weights, by a Möbius change of parameter if their ratio differs."""
+    (basis,), weights = curve.bases, curve.weights * first / curve.weights[0]
+    ratio = (weights[-1] / last) ** (1 / basis.degree)
+    if abs(ratio - 1) < 1e-6:
+        return Spline(curve.bases, curve.points, weights)
+    divisors = 1 + (ratio - 1) * basis.knots
+    weights /= np.lib.stride_tricks.sliding_window_view(divisors[1:-1], basis.degree).prod(axis=1)
+    inner = slice(basis.degree + 1, basis.size)
+    return Spline((KnotVector.clamped(basis.degree, (ratio * basis.knots / divisors)[inner]),), curve.points, weights)
+
+
+def coons(edges: Sequence[Spline]) -> Spline:
+    """A surface with these four edges, ordered and directed as `Spline.sides` gives them."""
+    left, right, bottom, top = edges
+    bottom = _with_end_weights(bottom, 1.0, bottom.weights[-1] / bottom.weights[0])
+    left, right = (
+        _with_end_weights(edge, start, start * edge.weights[-1] / edge.weights[0])
+        for edge, start in ((left, bottom.weights[0]), (right, bottom.weights[-1]))
+    )
+    top = _with_end_weights(top, left.weights[-1], right.weights[-1])
+    edges = in_common_basis([left, right]) + in_common_basis([bottom, top])
+    bases = (edges[2].bases[0], edges[0].bases[0])
+    points, weights = np.zeros((bases[0].size, bases[1].size, 3)), np.ones((bases[0].size, bases[1].size))
+    for number, edge in enumerate(edges):
+        index = side_index(*divmod(number, 2))
+        points[index], weights[index] = edge.points, edge.weights
+    return blend_inside(bases, points, weights)
+
+
+def interpolated(basis: KnotVector, points: Array) -> Spline:
+    """The polynomial curve through `points` (size, 3) at the basis's Greville sites."""
+    return Spline.polynomial([basis], np.linalg.solve(basis.matrix(basis.greville), points))

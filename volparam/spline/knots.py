@@ -1,0 +1,193 @@
+"""The B-spline basis of one direction."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from volparam.spline.arrays import Array, frozen, gauss
+
+# Samples on a knot are moved this share of the cell inward, so that each cell shows its own limit.
+INSET = 1e-11
+
+
+@dataclass(frozen=True, eq=False)
+class KnotVector:
+    """A degree and non-decreasing knots. Past the readers they are clamped and span [0, 1]."""
+
+    degree: int
+    knots: Array
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "knots", frozen(self.knots))
+
+    @classmethod
+    def clamped(cls, degree: int, interior: Sequence[float] | Array = ()) -> KnotVector:
+        return cls(degree, np.r_[np.zeros(degree + 1), np.sort(interior), np.ones(degree + 1)])
+
+    @classmethod
+    def uniform(cls, degree: int, size: int) -> KnotVector:
+        return cls.clamped(degree, np.linspace(0, 1, size - degree + 1)[1:-1])
+
+    def same_as(self, other: KnotVector) -> bool:
+        return self.degree == other.degree and np.array_equal(self.knots, other.knots)
+
+    @property
+    def size(self) -> int:
+        """The number of basis functions."""
+        return len(self.knots) - self.degree - 1
+
+    @property
+    def domain(self) -> tuple[float, float]:
+        return float(self.knots[self.degree]), float(self.knots[self.size])
+
+    @property
+    def interior(self) -> Array:
+        """The knots strictly inside the domain, with their repeats."""
+        start, end = self.domain
+        return self.knots[(self.knots > start) & (self.knots < end)]
+
+    @cached_property
+    def first_functions(self) -> Array:
+        """Per cell, the index of the first basis function that lives on it."""
+        return np.flatnonzero(np.diff(self.knots[self.degree : self.size + 1]) > 0)
+
+    @cached_property
+    def breaks(self) -> Array:
+        """The ends of the cells."""
+        return np.append(self.knots[self.first_functions + self.degree], self.domain[1])
+
+    @property
+    def cells(self) -> int:
+        return len(self.first_functions)
+
+    @cached_property
+    def widths(self) -> Array:
+        return np.diff(self.breaks)
+
+    @cached_property
+    def greville(self) -> Array:
+        windows = np.lib.stride_tricks.sliding_window_view(self.knots[1:-1], self.degree)
+        # A mean of equal knots may round off them, and so land in the wrong cell.
+        return np.clip(windows.mean(axis=1), windows[:, 0], windows[:, -1])
+
+    def cell_of(self, params: Array) -> Array:
+        return np.clip(np.searchsorted(self.breaks, params, side="right") - 1, 0, self.cells - 1)
+
+    def in_cells(self, nodes: Array) -> Array:
+        """`nodes` of [0, 1] placed in every cell."""
+        return (self.breaks[:-1, None] + self.widths[:, None] * nodes).ravel()
+
+    def closed_samples(self, count: int) -> Array:
+        """`count` evenly spaced parameters in each cell, its two ends included."""
+        params = self.in_cells(np.linspace(INSET, 1 - INSET, count))
+        params[[0, -1]] = self.domain
+        return params
+
+    def subdivisions(self, count: int) -> Array:
+        """Parameters that cut every cell into `count` equal steps."""
+        return np.append(self.in_cells(np.arange(count) / count), self.domain[1])
+
+    def quadrature(self, count: int) -> tuple[Array, Array]:
+        """Gauss nodes and weights, `count` in each cell."""
+        nodes, weights = gauss(count)
+        return self.in_cells(nodes), np.outer(self.widths, weights).ravel()
+
+    def _blossoms(self, first: Array, arguments: Sequence[Array | None]) -> Array:
+        """Cox-de Boor with its own argument at each level; None differentiates. (n, degree + 1)."""
+        values = np.ones((len(first), 1))
+        span = first[:, None] + self.degree
+        for level, argument in enumerate(arguments, 1):
+            steps = np.arange(1, level + 1)
+            left, right = self.knots[span - level + steps], self.knots[span + steps]
+            share = values / (right - left)
+            values = np.zeros((len(first), level + 1))
+            if argument is None:
+                values[:, :-1] -= level * share
+                values[:, 1:] += level * share
+            else:
+                values[:, :-1] += (right - argument[:, None]) * share
+                values[:, 1:] += (argument[:, None] - left) * share
+        return values
+
+    def local(self, params: Array, derivative: int = 0) -> tuple[Array, Array]:
+        """The first live function (n,) and the live functions' values (n, degree + 1)."""
+        params = np.asarray(params, dtype=float)
+        first = self.first_functions[self.cell_of(params)]
+        if derivative > self.degree:
+            return first, np.zeros((len(first), self.degree + 1))
+        return first, self._blossoms(first, [params] * (self.degree - derivative) + [None] * derivative)
+
+    def matrix(self, params: Array, derivative: int = 0) -> Array:
+        """All basis functions at `params`, dense (n, size)."""
+        first, values = self.local(params, derivative)
+        matrix = np.zeros((len(first), self.size))
+        np.put_along_axis(matrix, first[:, None] + np.arange(self.degree + 1), values, axis=1)
+        return matrix
+
+    def gram(self, row_derivative: int, column_derivative: int) -> Array:
+        """Exact integrals of products of derivatives of basis functions, (size, size)."""
+        nodes, weights = self.quadrature(self.degree + 1)
+        return (self.matrix(nodes, row_derivative).T * weights) @ self.matrix(nodes, column_derivative)
+
+    @cached_property
+    def extraction(self) -> Array:
+        """Per cell, the convex combinations of live control points that give its Bézier points."""
+        start, end = self.breaks[:-1], self.breaks[1:]
+        rows = [[start] * (self.degree - row) + [end] * row for row in range(self.degree + 1)]
+        return np.stack([self._blossoms(self.first_functions, row) for row in rows], axis=1)
+
+    def reversed(self) -> KnotVector:
+        return KnotVector(self.degree, sum(self.domain) - self.knots[::-1])
+
+    def inserted(self, knots: Sequence[float] | Array) -> KnotVector:
+        return KnotVector(self.degree, np.sort(np.r_[self.knots, knots]))
+
+    def bisected(self, cells: Array | slice = slice(None)) -> KnotVector:
+        return self.inserted(self.in_cells(np.array([0.5]))[cells])
+
+    def elevated(self, degree: int) -> KnotVector:
+        """The basis of at least this degree that holds every spline of this one."""
+        extra = max(degree - self.degree, 0)
+        return KnotVector(self.degree + extra, np.sort(np.r_[self.knots, np.repeat(self.breaks, extra)]))
+
+    def restricted(self, start: float, end: float) -> KnotVector:
+        """The clamped, continuous basis on a part of the domain."""
+        values, counts = np.unique(self.knots[(self.knots > start) & (self.knots < end)], return_counts=True)
+        inner = np.repeat(values, np.minimum(counts, self.degree))
+        return KnotVector(self.degree, np.r_[[start] * (self.degree + 1), inner, [end] * (self.degree + 1)])
+
+    def normalised(self) -> KnotVector:
+        start, end = self.domain
+        return KnotVector(self.degree, (self.knots - start) / (end - start))
+
+    def transfer_to(self, target: KnotVector) -> Array:
+        """The matrix (target.size, size) that rewrites a spline; exact where `target` holds it."""
+        sites = target.greville
+        return np.linalg.solve(target.matrix(sites), self.matrix(sites))
+
+
+def unify(bases: Sequence[KnotVector], snap: float) -> tuple[KnotVector, list[KnotVector]]:
+    """The smallest basis that holds all `bases`, and each with its knots snapped onto that one's.
+
+    Knots of different bases within `snap` count as one; those of one basis stay apart.
+    """
+    degree = max(basis.degree for basis in bases)
+    repeats: dict[float, int] = {}
+    snapped = []
+    for basis in bases:
+        values, counts = np.unique(basis.interior, return_counts=True)
+        if repeats and len(values):
+            known = np.array(list(repeats))
+            distance = np.abs(values[:, None] - known)
+            nearest = distance.argmin(axis=1)
+            mutual = distance.argmin(axis=0)[nearest] == np.arange(len(values))
+            values = np.where(mutual & (distance.min(axis=1) <= snap), known[nearest], values)
+        for value, count in zip(values.tolist(), counts.tolist()):
+            repeats[value] = max(repeats.get(value, 0), count + degree - basis.degree)
+        snapped.append(KnotVector.clamped(basis.degree, np.repeat(values, counts)))
+    interior = [value for value, count in repeats.items() for _ in range(count)]
+    return KnotVector.clamped(degree, interior), snapped

@@ -1,0 +1,176 @@
+"""One immutable tensor-product NURBS type for curves, faces and volumes."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from volparam.spline.arrays import Array, along, along_each, frozen, side_index
+from volparam.spline.knots import KnotVector
+
+
+@dataclass(frozen=True, eq=False)
+class Spline:
+    """Cartesian control `points` (*shape, 3) and `weights` (*shape), one basis an axis."""
+
+    bases: tuple[KnotVector, ...]
+    points: Array
+    weights: Array
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "bases", tuple(self.bases))
+        object.__setattr__(self, "points", frozen(self.points))
+        object.__setattr__(self, "weights", frozen(self.weights))
+
+    @classmethod
+    def polynomial(cls, bases: Sequence[KnotVector], points: Array) -> Spline:
+        return cls(tuple(bases), points, np.ones(np.shape(points)[:-1]))
+
+    @property
+    def dimension(self) -> int:
+        return len(self.bases)
+
+    @property
+    def shape(self) -> tuple[int, ...]:
+        return self.weights.shape
+
+    @property
+    def degrees(self) -> tuple[int, ...]:
+        return tuple(basis.degree for basis in self.bases)
+
+    @property
+    def cells(self) -> tuple[int, ...]:
+        return tuple(basis.cells for basis in self.bases)
+
+    @cached_property
+    def rational(self) -> bool:
+        return bool(np.ptp(self.weights) > 0)
+
+    @property
+    def homogeneous(self) -> Array:
+        """Weighted points followed by the weight, (*shape, 4)."""
+        return self._lifted(np.zeros(3))
+
+    @property
+    def _origin(self) -> Array:
+        # Sums are taken about a point of the model, so a distant one loses no digits.
+        return self.points[(0,) * self.dimension]
+
+    def _lifted(self, origin: Array) -> Array:
+        weights = self.weights[..., None]
+        return np.concatenate([(self.points - origin) * weights, weights], axis=-1)
+
+    def with_points(self, points: Array) -> Spline:
+        return Spline(self.bases, points, self.weights)
+
+    def cell_of(self, params: Array) -> Array:
+        """Flat indices (n,) of the cells that hold `params` (n, dimension)."""
+        return np.ravel_multi_index([basis.cell_of(x) for basis, x in zip(self.bases, params.T)], self.cells)
+
+    def grid(self, params: Sequence[Array]) -> Array:
+        """Points on a tensor grid, (*counts, 3)."""
+        values = along_each([b.matrix(x) for b, x in zip(self.bases, params)], self._lifted(self._origin))
+        return values[..., :3] / values[..., 3:] + self._origin
+
+    def grid_tangents(self, params: Sequence[Array]) -> Array:
+        """Partial derivatives on a tensor grid, (*counts, dimension, 3)."""
+        # Axes that shrink the net go first, which keeps a face of a large volume cheap.
+        order = sorted(range(self.dimension), key=lambda axis: len(params[axis]) / self.shape[axis])
+        values = self._lifted(self._origin)
+        slopes: dict[int, Array] = {}
+        for axis in order:
+            plain, derived = (self.bases[axis].matrix(params[axis], nu) for nu in (0, 1))
+            slopes = {done: along(plain, slope, axis) for done, slope in slopes.items()}
+            slopes[axis], values = along(derived, values, axis), along(plain, values, axis)
+        stacked = np.stack([slopes[axis] for axis in range(self.dimension)], axis=-2)
+        if not self.rational:
+            return stacked[..., :3] / self.weights.flat[0]
+        values = values[..., None, :]
+        return (stacked[..., :3] - values[..., :3] / values[..., 3:] * stacked[..., 3:]) / values[..., 3:]
+
+    def design(self, params: Array) -> tuple[Array, Array, Array]:
+        """The rational basis at scattered `params` (n, dimension).
+
+        Returns the m live control points' flat indices (n, m), their functions' values (n, m)
+        and derivatives (n, dimension, m).
+        """
+        count = len(params)
+        indices = np.zeros((count, 1), dtype=np.int64)
+        table = np.ones((count, self.dimension + 1, 1))
+        for axis, basis in enumerate(self.bases):
+            first, values = basis.local(params[:, axis])
+            factors = np.repeat(values[:, None], self.dimension + 1, axis=1)
+            factors[:, axis + 1] = basis.local(params[:, axis], 1)[1]
+            live = indices.shape[1] * (basis.degree + 1)
+            table = (table[..., None] * factors[:, :, None]).reshape(count, self.dimension + 1, live)
+            own = first[:, None, None] + np.arange(basis.degree + 1)
+            indices = (indices[..., None] * basis.size + own).reshape(count, live)
+        if self.rational:
+            table *= self.weights.ravel()[indices][:, None]
+            sums = table.sum(axis=2, keepdims=True)
+            table /= sums[:, :1]
+            table[:, 1:] -= table[:, :1] * sums[:, 1:] / sums[:, :1]
+        return indices, table[:, 0], table[:, 1:]
+
+    def at(self, params: Array) -> tuple[Array, Array]:
+        """Points (n, 3) and partial derivatives (n, dimension, 3) at `params` (n, dimension)."""
+        indices, values, derivatives = self.design(np.asarray(params, dtype=float))
+        live = self.points.reshape(-1, 3)[indices] - self._origin
+        return (values[:, None] @ live)[:, 0] + self._origin, derivatives @ live
+
+    def side(self, axis: int, end: int) -> Spline:
+        """The face of a volume, or edge of a face, where parameter `axis` equals `end`."""
+        index = side_index(axis, end)
+        return Spline(self.bases[:axis] + self.bases[axis + 1 :], self.points[index], self.weights[index])
+
+    def sides(self) -> list[Spline]:
+        """All sides, in the order u=0, u=1, v=0, ..."""
+        return [self.side(axis, end) for axis in range(self.dimension) for end in (0, 1)]
+
+    def section(self, axis: int, param: float) -> Spline:
+        """The exact iso-parametric slice."""
+        row = self.bases[axis].matrix(np.array([param]))
+        values = along(row, self._lifted(self._origin), axis).squeeze(axis)
+        return self._lowered(self.bases[:axis] + self.bases[axis + 1 :], values)
+
+    def transposed(self, order: Sequence[int]) -> Spline:
+        bases = tuple(self.bases[axis] for axis in order)
+        return Spline(bases, self.points.transpose(*order, self.dimension), self.weights.transpose(*order))
+
+    def reversed(self, *axes: int) -> Spline:
+        bases = tuple(basis.reversed() if axis in axes else basis for axis, basis in enumerate(self.bases))
+        return Spline(bases, np.flip(self.points, axes), np.flip(self.weights, axes))
+
+    def window(self, functions: Sequence[slice]) -> Spline:
+        """The same map over the cells on which only this block of control points lives."""
+        bases = tuple(
+            KnotVector(basis.degree, basis.knots[block.start : block.stop + basis.degree + 1])
+            for basis, block in zip(self.bases, functions)
+        )
+        return Spline(bases, self.points[tuple(functions)], self.weights[tuple(functions)])
+
+    def rebased(self, bases: Sequence[KnotVector]) -> Spline:
+        """The same map in bases that hold it: more knots, a higher degree or a part of the domain."""
+        changed = [axis for axis in range(self.dimension) if not self.bases[axis].same_as(bases[axis])]
+        if not changed:
+            return self
+        values = self._lifted(self._origin)
+        for axis in changed:
+            values = along(self.bases[axis].transfer_to(bases[axis]), values, axis)
+        return self._lowered(bases, values)
+
+    def _lowered(self, bases: Sequence[KnotVector], values: Array) -> Spline:
+        weights = values[..., 3] if self.rational else np.full(values.shape[:-1], self.weights.flat[0])
+        return Spline(tuple(bases), values[..., :3] / weights[..., None] + self._origin, weights)
+
+    def cut(self, ranges: Sequence[tuple[float, float]]) -> Spline:
+        """The part over these parameter ranges, clamped and rescaled to [0, 1]."""
+        part = self.rebased([basis.restricted(*span) for basis, span in zip(self.bases, ranges)])
+        return Spline(tuple(basis.normalised() for basis in part.bases), part.points, part.weights)
+
+    def standard(self) -> Spline:
+        """The whole spline, clamped and rescaled to [0, 1]."""
+        return self.cut([basis.domain for basis in self.bases])

@@ -1,0 +1,90 @@
+"""Stage 2: remove every fold, adding knots where the net is too coarse for that."""
+
+import numpy as np
+
+from volparam.analysis.certificate import determinants_at
+from volparam.analysis.spline_map import SplineMap
+from volparam.optimize.collocation import collocation_points, weak_subcells
+from volparam.optimize.model import UnitModel, reference_box
+from volparam.optimize.subdomains import subdomains
+from volparam.optimize.untangle import untangle
+from volparam.options import Options
+from volparam.runtime.monitor import Monitor
+from volparam.spline.arrays import Array
+from volparam.stages.refine import refined_at
+
+_PASSES_PER_LEVEL = 3
+_REFINEMENTS = 7
+# A fold that descent leaves this deep, or over this many cells, calls for knots rather than for IPOPT.
+_DEEP_FOLD, _MANY_CELLS = -0.02, 100
+
+
+def _rank(mapping: SplineMap) -> tuple[bool, float]:
+    """Orders attempts: valid before invalid, then by the lowest det J."""
+    certificate = mapping.certificate
+    return certificate.valid, certificate.fold.det if certificate.fold else certificate.lower_bound or 0.0
+
+
+def _max_min(model: UnitModel, points: Array, options: Options, patience: int, monitor: Monitor) -> SplineMap:
+    """Coarse-to-fine collocation, one sub-domain after another. Returns the best map met."""
+    mapping = best = model.restore(points)
+    earlier, idle = np.zeros((0, 3)), 0
+    for level in np.repeat(range(options.max_level + 1), _PASSES_PER_LEVEL).tolist():
+        subcells = weak_subcells(model, mapping, level, options.delta)
+        if not len(subcells) or idle >= patience or monitor.out_of_time():
+            break
+        from volparam.optimize.maxmin import raise_minimum
+
+        monitor.tell("detail", f"level {level}: {len(subcells)} sub-cells fall short, lowest det J {_rank(mapping)[1]:.3g}")
+        volume = mapping.volume
+        earlier_cells = volume.cell_of(earlier)
+        for domain in subdomains(volume, np.unique(subcells.cell)):
+            if monitor.out_of_time():
+                break
+            fresh = collocation_points(model.spline.with_points(points), subcells[np.isin(subcells.cell, domain.cells)])
+            collocation = np.r_[fresh, earlier[domain.reached.flat[earlier_cells]]]
+            points = raise_minimum(model, points, domain, collocation, options, monitor)
+        earlier = np.r_[earlier, subcells.params]
+        mapping = model.restore(points)
+        valid, lowest = _rank(best)
+        idle = 0 if _rank(mapping) > (valid, lowest + 0.1 * abs(lowest)) else idle + 1
+        best = max(best, mapping, key=_rank)
+    return best
+
+
+def _on_own_knots(mapping: SplineMap, options: Options, may_refine: bool, monitor: Monitor) -> SplineMap:
+    if min(mapping.volume.shape) < 3:
+        return mapping
+    model = UnitModel(mapping)
+    points = model.spline.points
+    if options.warm_start and not mapping.certificate.valid:
+        points = untangle(model, reference_box(mapping.survey, options.reference), monitor)
+        started = model.restore(points)
+        valid, lowest = _rank(started)
+        stuck = lowest < _DEEP_FOLD or len(np.unique(started.certificate.unproved.cell)) > _MANY_CELLS
+        if may_refine and stuck and not valid:
+            return started
+    return _max_min(model, points, options, 2 if options.warm_start else 4, monitor)
+
+
+def _worst_first(mapping: SplineMap) -> Array:
+    params = mapping.certificate.unproved.params
+    return params[np.argsort(determinants_at(mapping.volume, params))]
+
+
+def bijective_stage(mapping: SplineMap, options: Options, monitor: Monitor) -> SplineMap:
+    """A valid map with the same boundary, or the best attempt if none was found."""
+    attempts = []
+    for refinements in range(_REFINEMENTS + 1):
+        room = mapping.volume.weights.size * (1 + 1 / max(mapping.volume.shape)) <= options.max_control_points
+        may_refine = options.auto_refine and room and refinements < _REFINEMENTS
+        attempts.append(mapping := _on_own_knots(mapping, options, may_refine, monitor))
+        if mapping.certificate.valid or monitor.out_of_time() or not may_refine:
+            break
+        finer = refined_at(mapping.volume, _worst_first(mapping), options.max_control_points)
+        if finer is None:
+            break
+        before, after = ("×".join(map(str, volume.shape)) for volume in (mapping.volume, finer))
+        monitor.tell("note", f"the {before} net is too coarse; inserted knots to make it {after}")
+        mapping = SplineMap(finer)
+    return max(attempts, key=_rank)
