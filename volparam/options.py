@@ -12,7 +12,15 @@ REFERENCES = ("cube", "box", "auto")
 # The settings that each stage's result depends on, beyond those of the stages before it.
 STAGE_SETTINGS = {
     "harmonic": ("tolerance", "repair_boundary", "refine", "degree"),
-    "bijective": ("delta", "fairness", "max_level", "warm_start", "auto_refine", "max_control_points", "reference"),
+    "bijective": (
+        "delta",
+        "fairness",
+        "max_level",
+        "warm_start",
+        "auto_refine",
+        "max_control_points",
+        "reference",
+    ),
     "mips": ("delta", "warm_start", "reference", "volume_weight"),
 }
 
@@ -61,7 +69,9 @@ class Options:
                 flag = "--lambda" if name == "fairness" else "--" + name.replace("_", "-")
                 wanted = "a whole number" if kind is Integral else "a number"
                 raise InputError(f"{flag} is {value!r}; give {wanted} from {least:g} to {most:.10g}")
-            object.__setattr__(self, name, int(value) if isinstance(value, Integral) and kind is Integral else float(value))
+            object.__setattr__(
+                self, name, int(value) if isinstance(value, Integral) and kind is Integral else float(value)
+            )
         if self.reference not in REFERENCES:
             raise InputError(f"--reference is {self.reference!r}; choose one of {', '.join(REFERENCES)}")
 

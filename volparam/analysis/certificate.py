@@ -42,7 +42,9 @@ class Suspects:
         lowest = boxes.lowest_samples(7)[0]
         # Keep to the box's own side of a knot, where J may jump.
         margin = INSET * (boxes.end - boxes.start)
-        params = np.clip(lowest, boxes.start + margin * (boxes.start > 0), boxes.end - margin * (boxes.end < 1))
+        params = np.clip(
+            lowest, boxes.start + margin * (boxes.start > 0), boxes.end - margin * (boxes.end < 1)
+        )
         return cls(boxes.start, boxes.end, boxes.cell, params)
 
     @classmethod
@@ -149,4 +151,6 @@ def certify(volume: Spline, unit: float, changed: tuple[Certificate, Array] | No
 
 def determinants_at(volume: Spline, params: Array) -> Array:
     """det J (n,) at `params` (n, 3), in batches that bound the memory."""
-    return np.concatenate([triple(volume.at(batch)[1]) for batch in np.array_split(params, 1 + len(params) // 4096)])
+    return np.concatenate(
+        [triple(volume.at(batch)[1]) for batch in np.array_split(params, 1 + len(params) // 4096)]
+    )

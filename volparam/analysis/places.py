@@ -34,11 +34,22 @@ class Place:
 
     @classmethod
     def on(
-        cls, volume: Spline, parameter: Array, det: float, start: Array | None = None, end: Array | None = None
+        cls,
+        volume: Spline,
+        parameter: Array,
+        det: float,
+        start: Array | None = None,
+        end: Array | None = None,
     ) -> Place:
         point = volume.at(parameter[None])[0][0]
         start, end = (parameter if corner is None else corner for corner in (start, end))
-        return cls(tuple(start.tolist()), tuple(end.tolist()), tuple(parameter.tolist()), tuple(point.tolist()), float(det))
+        return cls(
+            tuple(start.tolist()),
+            tuple(end.tolist()),
+            tuple(parameter.tolist()),
+            tuple(point.tolist()),
+            float(det),
+        )
 
     @property
     def sides(self) -> list[int]:
@@ -60,7 +71,12 @@ class Place:
         return f"{self.where}: parameter {format_point(self.parameter)}, point {format_point(self.point)}"
 
     def as_dict(self) -> dict[str, object]:
-        return {"where": self.where, "parameter": list(self.parameter), "point": list(self.point), "det": self.det}
+        return {
+            "where": self.where,
+            "parameter": list(self.parameter),
+            "point": list(self.point),
+            "det": self.det,
+        }
 
 
 def distances_to(place: Place, params: Sequence[Array]) -> Array:

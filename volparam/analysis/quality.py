@@ -95,7 +95,9 @@ def measure_quality(mapping: SplineMap) -> Quality:
     volume = unit_volume(mapping)
     (mips, kappa_mean, orth_mean), cell_means = _integrals(volume)
     closed = Grid(volume, [basis.closed_samples(CLOSED_SAMPLES) for basis in volume.bases])
-    ranges = np.array(closed.map_fields(volume.points, lambda _, fields: [(f.min(), f.max()) for f in fields]))
+    ranges = np.array(
+        closed.map_fields(volume.points, lambda _, fields: [(f.min(), f.max()) for f in fields])
+    )
     low, high = Fields(*ranges[..., 0].min(axis=0)), Fields(*ranges[..., 1].max(axis=0))
     centres = sample_fields(mapping, [basis.in_cells(np.array([0.5])) for basis in volume.bases])
     floor = mapping.survey.kappa_floor

@@ -15,7 +15,9 @@ from volparam.spline.tensor import Spline
 def cell_supports(volume: Spline) -> list[Array]:
     """Per axis, a 0/1 matrix (cells, size) of the functions that live on each cell."""
     offsets = [np.arange(basis.size) - basis.first_functions[:, None] for basis in volume.bases]
-    return [((offset >= 0) & (offset <= degree)).astype(float) for offset, degree in zip(offsets, volume.degrees)]
+    return [
+        ((offset >= 0) & (offset <= degree)).astype(float) for offset, degree in zip(offsets, volume.degrees)
+    ]
 
 
 class SplineMap:

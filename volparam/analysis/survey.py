@@ -82,7 +82,8 @@ def _without_repeats(places: list[Place]) -> list[Place]:
     kept: list[Place] = []
     for place in sorted(places, key=lambda place: -float(np.sum(np.subtract(place.end, place.start)))):
         if not any(
-            np.all(np.less_equal(other.start, place.start) & np.greater_equal(other.end, place.end)) for other in kept
+            np.all(np.less_equal(other.start, place.start) & np.greater_equal(other.end, place.end))
+            for other in kept
         ):
             kept.append(place)
     return kept
@@ -97,14 +98,20 @@ def _edge_tangents(volume: Spline, axis: int, params: Array) -> Array:
 def _edge_minima(volume: Spline, axis: int, params: Array, det: Array, unit: float) -> Array:
     """Parameters of the low minima between the samples, by repeated zooming."""
     middle = det[:, 1:-1]
-    edges, index = np.nonzero((middle < det[:, :-2]) & (middle <= det[:, 2:]) & (middle < 0.1) & (abs(middle) > ZERO))
+    edges, index = np.nonzero(
+        (middle < det[:, :-2]) & (middle <= det[:, 2:]) & (middle < 0.1) & (abs(middle) > ZERO)
+    )
     low, high, best = params[index], params[index + 2], params[index + 1]
     rows = np.arange(len(index))
     for _ in range(8 if len(index) else 0):
         trial = np.linspace(low, high, 9, axis=1)
         values = triple(_edge_tangents(volume, axis, trial.ravel())).reshape(4, -1, 9)[edges, rows]
         at = values.argmin(axis=1)
-        low, high, best = trial[rows, np.maximum(at - 1, 0)], trial[rows, np.minimum(at + 1, 8)], trial[rows, at]
+        low, high, best = (
+            trial[rows, np.maximum(at - 1, 0)],
+            trial[rows, np.minimum(at + 1, 8)],
+            trial[rows, at],
+        )
     return best
 
 

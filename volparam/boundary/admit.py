@@ -56,7 +56,9 @@ def _repaired(boundary: Boundary, options: Options, monitor: Monitor) -> Boundar
             f"--repair-boundary {limit:g} is too small: the least repair found moves the boundary by "
             f"{move:.3g} of the diagonal. Try {1.1 * move:.2g}",
         )
-    monitor.tell("warning", f"repaired the boundary: it moved by at most {found[1]:.3g} ({move:.3g} of the diagonal)")
+    monitor.tell(
+        "warning", f"repaired the boundary: it moved by at most {found[1]:.3g} ({move:.3g} of the diagonal)"
+    )
     return replace(boundary, mapping=found[0], repair_move=move)
 
 
@@ -91,7 +93,10 @@ def admit(boundary: Boundary, options: Options, monitor: Monitor) -> Boundary:
         monitor.tell("note", f"faces {_named(boundary, a)} and {_named(boundary, b)} coincide in a seam")
     for number, side in enumerate(boundary.sides):
         if side.treatment != "kept":
-            monitor.tell("note", f"{side.treatment} face {_named(boundary, number)}, within {side.deviation:.2g} of the diagonal")
+            monitor.tell(
+                "note",
+                f"{side.treatment} face {_named(boundary, number)}, within {side.deviation:.2g} of the diagonal",
+            )
     widest = max((gap.width for gap in boundary.gaps), default=0)
     if widest > 1e-12:
         monitor.tell("note", f"closed gaps of up to {widest:.2g} of the diagonal")

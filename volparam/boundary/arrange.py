@@ -45,7 +45,11 @@ def _misfits(faces: list[Face]) -> Array:
     distances = lengths(both_ways[:, None] - both_ways[None]).max(axis=-1).min(axis=-1)
     directed = np.array(
         [
-            [2 * (4 * face + 2 * (axis ^ swap) + (end ^ flips[axis])) + flips[1 - axis] for axis in (0, 1) for end in (0, 1)]
+            [
+                2 * (4 * face + 2 * (axis ^ swap) + (end ^ flips[axis])) + flips[1 - axis]
+                for axis in (0, 1)
+                for end in (0, 1)
+            ]
             for face in range(6)
             for swap, *flips in _TURNS
         ]
@@ -68,7 +72,9 @@ def arrange(faces: list[Face]) -> list[Face]:
         states, costs = np.c_[states[best // 48], best % 48], extended.ravel()[best]
         placed.append(side)
     choices = [divmod(int(states[0, placed.index(side)]), 8) for side in range(6)]
-    return [replace(faces[face], surface=_turned(faces[face].surface, _TURNS[turn])) for face, turn in choices]
+    return [
+        replace(faces[face], surface=_turned(faces[face].surface, _TURNS[turn])) for face, turn in choices
+    ]
 
 
 def measure_gaps(sides: list[Face], diagonal: float, tolerance: float) -> list[Gap]:
@@ -88,7 +94,9 @@ def measure_gaps(sides: list[Face], diagonal: float, tolerance: float) -> list[G
             )
     if open_edges:
         raise InputError(
-            f"the six faces do not close: {len(open_edges)} of 12 edges are open\n" + "\n".join(open_edges) + "\n"
+            f"the six faces do not close: {len(open_edges)} of 12 edges are open\n"
+            + "\n".join(open_edges)
+            + "\n"
             f"Join the faces in the CAD system, or raise --tolerance (now {tolerance:g}) to close small gaps"
         )
     return gaps

@@ -74,7 +74,9 @@ def assemble(faces: list[Face], tolerance: float) -> Boundary:
     for number, face in enumerate(arranged):
         deviation = (conformed.deviations[number] + face.deviation) / size
         if face.cap:
-            sides.append(Side(face.label, "rebuilt", deviation + max(g.width for g in gaps if number in g.sides)))
+            sides.append(
+                Side(face.label, "rebuilt", deviation + max(g.width for g in gaps if number in g.sides))
+            )
         else:
             sides.append(Side(face.label, "refitted" if number in conformed.refitted else "kept", deviation))
     volume = conformed.volume

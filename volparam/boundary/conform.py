@@ -78,7 +78,9 @@ def _joined(bases: list[KnotVector], placed: dict[int, Spline]) -> Spline:
     return Spline.polynomial(bases, volume.points) if constant else volume
 
 
-def _place(side: int, sides: list[Face], face: Spline, placed: dict[int, Spline], allowed: float) -> Placement:
+def _place(
+    side: int, sides: list[Face], face: Spline, placed: dict[int, Spline], allowed: float
+) -> Placement:
     """Fit `face`, already in the common bases, to the edges of the sides placed before it."""
     edges = {
         shared_edge(side, other): placed[other].side(*divmod(shared_edge(other, side), 2))

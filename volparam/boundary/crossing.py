@@ -35,7 +35,8 @@ def find_seams(volume: Spline, allowed: float) -> list[tuple[int, int]]:
     for a, b in itertools.combinations(range(6), 2):
         apart = lengths(corners[a][:, None] - corners[b])
         if max(apart.min(axis=0).max(), apart.min(axis=1).max()) <= allowed and all(
-            not is_collapsed(faces[i]) and project(faces[i], faces[j].grid(probes).reshape(-1, 3))[1].max() <= allowed
+            not is_collapsed(faces[i])
+            and project(faces[i], faces[j].grid(probes).reshape(-1, 3))[1].max() <= allowed
             for i, j in ((a, b), (b, a))
         ):
             seams.append((a, b))
@@ -47,7 +48,10 @@ def _quads(volume: Spline, side: int, steps: list[int]) -> tuple[Array, Array, A
     parameters (n, 3), and twice those centres on the lattice of `steps` (n, 3)."""
     axis, end = divmod(side, 2)
     face, counts = volume.side(axis, end), steps[:axis] + steps[axis + 1 :]
-    params = [np.interp(np.linspace(0, b.cells, n + 1), range(b.cells + 1), b.breaks) for b, n in zip(face.bases, counts)]
+    params = [
+        np.interp(np.linspace(0, b.cells, n + 1), range(b.cells + 1), b.breaks)
+        for b, n in zip(face.bases, counts)
+    ]
     grid = face.grid(params)
     extents = [lengths(np.diff(grid, axis=a)).mean() * counts[a] for a in (0, 1)]
     index, block = np.zeros((1, 2), dtype=int), list(counts)
@@ -58,7 +62,11 @@ def _quads(volume: Spline, side: int, steps: list[int]) -> tuple[Array, Array, A
     i, j = index.T
     corners = np.stack([grid[i, j], grid[i + 1, j], grid[i + 1, j + 1], grid[i, j + 1]], axis=1)
     centres = np.c_[params[0][i] + params[0][i + 1], params[1][j] + params[1][j + 1]] / 2
-    return corners, np.insert(centres, axis, end, axis=1), np.insert(2 * index + 1, axis, 2 * end * steps[axis], axis=1)
+    return (
+        corners,
+        np.insert(centres, axis, end, axis=1),
+        np.insert(2 * index + 1, axis, 2 * end * steps[axis], axis=1),
+    )
 
 
 def _overlapping(low: Array, high: Array) -> tuple[Array, Array]:
@@ -88,7 +96,11 @@ def _pierces(quads: Array, others: Array) -> Array:
         normal = np.cross(triangle[:, 1] - triangle[:, 0], triangle[:, 2] - triangle[:, 0])
         height = np.einsum("nkc,nc->nk", quads - triangle[:, :1], normal)
         after, slack = np.roll(height, -1, axis=1), 1e-6 * lengths(normal)[:, None] ** 1.5
-        quad, k = np.nonzero((np.minimum(height, after) < slack) & (np.maximum(height, after) > -slack) & (abs(height - after) > slack))
+        quad, k = np.nonzero(
+            (np.minimum(height, after) < slack)
+            & (np.maximum(height, after) > -slack)
+            & (abs(height - after) > slack)
+        )
         share = (height[quad, k] / (height[quad, k] - after[quad, k]))[:, None]
         spokes = triangle[quad] - (quads[quad, k] * (1 - share) + quads[quad, (k + 1) % 4] * share)[:, None]
         turns = np.einsum("nkc,nc->nk", np.cross(spokes, np.roll(spokes, -1, axis=1)), normal[quad])
@@ -96,7 +108,9 @@ def _pierces(quads: Array, others: Array) -> Array:
     return hits
 
 
-def _confirmed(faces: list[Spline], sides: tuple[int, int], starts: tuple[Array, Array]) -> tuple[Array, Array] | None:
+def _confirmed(
+    faces: list[Spline], sides: tuple[int, int], starts: tuple[Array, Array]
+) -> tuple[Array, Array] | None:
     """Parameters in the cube of a true crossing near one of the pairs `starts` (n, 3), if there is one."""
     params = [np.delete(start, side // 2, axis=1) for start, side in zip(starts, sides)]
     for _ in range(25):
@@ -138,7 +152,11 @@ def find_crossing(volume: Spline, diagonal: float, seams: list[tuple[int, int]])
     for a, b in mesh([np.arange(6)] * 2).tolist():
         chosen = np.flatnonzero(hit & (side_of[first] == a) & (side_of[second] == b))
         chosen = chosen[:: 1 + len(chosen) // _MOST_CONFIRMED]
-        found = _confirmed(faces, (a, b), (centres[first[chosen]], centres[second[chosen]])) if len(chosen) else None
+        found = (
+            _confirmed(faces, (a, b), (centres[first[chosen]], centres[second[chosen]]))
+            if len(chosen)
+            else None
+        )
         if found:
             return Crossing((a, b), (Place.on(volume, found[0], 0.0), Place.on(volume, found[1], 0.0)))
     return None

@@ -3,7 +3,7 @@
 import numpy as np
 
 from volparam.boundary.face import Placement, with_edges
-from volparam.spline.arrays import Array, along_each, mesh, side_index
+from volparam.spline.arrays import Array, mesh, side_index
 from volparam.spline.blend import blend_values
 from volparam.spline.measure import matching_params, project
 from volparam.spline.tensor import Spline
@@ -39,17 +39,20 @@ def _weights_meeting(face: Spline, edges: dict[int, Spline]) -> Array:
 def refit(face: Spline, edges: dict[int, Spline], allowed: float) -> Placement:
     """A surface in the face's bases that has `edges` and follows the face, ideally within `allowed`."""
     sites = [basis.greville for basis in face.bases]
-    matrices = [basis.matrix(x) for basis, x in zip(face.bases, sites)]
-    weights, origin = _weights_meeting(face, edges), face.points[0, 0]
-    targets = face.at(_old_params(face, edges, sites).reshape(-1, 2))[0].reshape(face.points.shape) - origin
-    weighted = along_each([np.linalg.inv(m) for m in matrices], targets * along_each(matrices, weights)[..., None])
-    surface = with_edges(Spline(face.bases, weighted / weights[..., None] + origin, weights), edges)
+    targets = face.at(_old_params(face, edges, sites).reshape(-1, 2))[0].reshape(face.points.shape)
+    surface = with_edges(
+        Spline(face.bases, face.points, _weights_meeting(face, edges)).through(targets), edges
+    )
 
     def distances(params: list[Array]) -> Array:
         start = _old_params(face, edges, params)
-        return project(face, surface.grid(params).reshape(-1, 3), start.reshape(-1, 2))[1].reshape(start.shape[:2])
+        return project(face, surface.grid(params).reshape(-1, 3), start.reshape(-1, 2))[1].reshape(
+            start.shape[:2]
+        )
 
-    checks = [basis.subdivisions(max(_CHECKS_PER_CELL, basis.degree + 1, 24 // basis.cells)) for basis in face.bases]
+    checks = [
+        basis.subdivisions(max(_CHECKS_PER_CELL, basis.degree + 1, 24 // basis.cells)) for basis in face.bases
+    ]
     deviation = float(distances(checks).max())
     if deviation <= allowed:
         return Placement(surface, deviation, refitted=True)

@@ -26,7 +26,9 @@ def _reaching(volume: Spline, params: Array) -> Array:
     return np.unique(indices[(derivatives != 0).any(axis=1)])
 
 
-def _least_moves(volume: Spline, params: Array, floors: Array, free: Array, norm: int, monitor: Monitor) -> Array:
+def _least_moves(
+    volume: Spline, params: Array, floors: Array, free: Array, norm: int, monitor: Monitor
+) -> Array:
     """Moves (free, 3) that lift det J to `floors` (n,) at `params` (n, 3)."""
     determinants = Determinants(volume, params, free)
     shortfall = (floors - determinants.now).max()
@@ -35,7 +37,11 @@ def _least_moves(volume: Spline, params: Array, floors: Array, free: Array, norm
     x = casadi.MX.sym("x", 3 * len(free))
     moves = casadi.reshape(x, -1, 3)
     squares = casadi.sum2(moves**2)
-    cost = casadi.sum1(squares) if norm == 2 else (1 + casadi.sum1(squares ** (norm // 2))) ** (2 / norm) + 1e-3 * casadi.sum1(squares)
+    cost = (
+        casadi.sum1(squares)
+        if norm == 2
+        else (1 + casadi.sum1(squares ** (norm // 2))) ** (2 / norm) + 1e-3 * casadi.sum1(squares)
+    )
     solution = solve_nlp(
         "repair",
         {"x": x, "f": cost, "g": determinants.of(size * moves, np.full(len(params), 1 / shortfall))[0]},
@@ -62,7 +68,9 @@ def _lifted(original: SplineMap, target: float, norm: int, monitor: Monitor) -> 
         bad = np.r_[bad, params[np.any([distances_to(place, params.T) == 0 for place in stretches], axis=0)]]
         free = _reaching(volume, bad)
         indices, _, derivatives = volume.design(params)
-        watched = params[(np.isin(indices, free) & (derivatives != 0).any(axis=1)).any(axis=1) & (det < 1)][::2]
+        watched = params[(np.isin(indices, free) & (derivatives != 0).any(axis=1)).any(axis=1) & (det < 1)][
+            ::2
+        ]
         floors = np.r_[np.full(len(bad), target), np.clip(triple(volume.at(watched)[1]), 0, target)]
         points = original.volume.points.copy()
         moves = _least_moves(volume, np.r_[bad, watched], floors, free, norm, monitor)

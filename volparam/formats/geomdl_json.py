@@ -22,13 +22,24 @@ class NewerFormatError(InputError):
 
 def _parse(text: str) -> Any:
     brackets = np.frombuffer(re.sub(r'"(?:[^"\\]++|\\.)*+"?|[^\[\]{}"]+', "", text).encode(), dtype=np.uint8)
-    if np.where(np.isin(brackets, list(b"[{")), np.int8(1), np.int8(-1)).cumsum(dtype=np.int32).max(initial=0) > limits.NESTING:
+    if (
+        np.where(np.isin(brackets, list(b"[{")), np.int8(1), np.int8(-1))
+        .cumsum(dtype=np.int32)
+        .max(initial=0)
+        > limits.NESTING
+    ):
         raise InputError(f"is nested more than {limits.NESTING} deep, which no geomdl file is")
     try:
         return json.loads(text)
     except json.JSONDecodeError as error:
-        cause = "the file is truncated" if error.pos >= len(text.rstrip()) or "Unterminated" in error.msg else error.msg
-        raise InputError(f"line {error.lineno}, column {error.colno}: not valid JSON ({cause}); export the model again") from None
+        cause = (
+            "the file is truncated"
+            if error.pos >= len(text.rstrip()) or "Unterminated" in error.msg
+            else error.msg
+        )
+        raise InputError(
+            f"line {error.lineno}, column {error.colno}: not valid JSON ({cause}); export the model again"
+        ) from None
     except ValueError:
         raise InputError("holds a number with too many digits; export the model again") from None
 
@@ -41,7 +52,12 @@ def _field(record: Any, key: str) -> Any:
 
 def _whole(record: Any, key: str) -> int:
     value = _field(record, key)
-    if isinstance(value, bool) or not isinstance(value, int | float) or not abs(value) < 1e15 or value != int(value):
+    if (
+        isinstance(value, bool)
+        or not isinstance(value, int | float)
+        or not abs(value) < 1e15
+        or value != int(value)
+    ):
         raise InputError(f"'{key}' is {quoted(value)}; it must be a whole number")
     return int(value)
 
@@ -52,7 +68,9 @@ def _numbers(record: Any, key: str, row_shape: tuple[int, ...] = ()) -> Array:
     except ValueError:
         values = np.array(None)
     if values.dtype.kind not in "iuf" or values.ndim == 0 or values.shape[1:] != row_shape:
-        raise InputError(f"'{key}' must be a list of {'points of three numbers each' if row_shape else 'numbers'}")
+        raise InputError(
+            f"'{key}' must be a list of {'points of three numbers each' if row_shape else 'numbers'}"
+        )
     return values.astype(float)
 
 
@@ -90,7 +108,9 @@ def read(text: str, tolerance: float) -> Contents:
     document = _parse(text)
     header = _header(document)
     units = header.get("units")
-    contents = Contents(header=header, units=units if isinstance(units, str) and units.isprintable() else None)
+    contents = Contents(
+        header=header, units=units if isinstance(units, str) and units.isprintable() else None
+    )
     shape = _field(document, "shape")
     records = _field(shape, "data")
     if not isinstance(records, list):
@@ -108,7 +128,11 @@ def read(text: str, tolerance: float) -> Contents:
 def record_of(volume: Spline) -> dict[str, Any]:
     record: dict[str, Any] = {"type": "spline", "rational": volume.rational, "dimension": 3}
     for axis, basis in zip("uvw", volume.bases):
-        record |= {f"degree_{axis}": basis.degree, f"knotvector_{axis}": basis.knots.tolist(), f"size_{axis}": basis.size}
+        record |= {
+            f"degree_{axis}": basis.degree,
+            f"knotvector_{axis}": basis.knots.tolist(),
+            f"size_{axis}": basis.size,
+        }
     listed = volume.transposed((2, 0, 1)) if volume.dimension == 3 else volume
     record["control_points"] = {"points": listed.points.reshape(-1, 3).tolist()}
     if volume.rational:

@@ -18,13 +18,20 @@ def from_geomdl(shapes: Any) -> Contents:
     for number, shape in enumerate([shapes] if single else shapes, 1):
         with about(f"shape {number}"):
             if not isinstance(shape, abstract.Surface | abstract.Volume):
-                raise InputError(f"is a {type(shape).__name__}; give geomdl surfaces, a geomdl volume, or paths")
+                raise InputError(
+                    f"is a {type(shape).__name__}; give geomdl surfaces, a geomdl volume, or paths"
+                )
             record = {
-                "control_points": {"points": shape.ctrlpts, "weights": list(shape.weights) if shape.rational else None},
+                "control_points": {
+                    "points": shape.ctrlpts,
+                    "weights": list(shape.weights) if shape.rational else None,
+                },
                 "trims": list(getattr(shape, "trims", ())),
             }
             for axis in "uvw"[: shape.pdimension]:
-                record |= {f"{key}_{axis}": getattr(shape, f"{key}_{axis}") for key in ("degree", "knotvector")}
+                record |= {
+                    f"{key}_{axis}": getattr(shape, f"{key}_{axis}") for key in ("degree", "knotvector")
+                }
                 record[f"size_{axis}"] = getattr(shape, f"ctrlpts_size_{axis}")
             contents.add(f"face {number}", spline_from_record(record))
     return contents

@@ -6,7 +6,14 @@ from xml.parsers import expat
 
 from volparam import limits
 from volparam.errors import InputError, about
-from volparam.formats.shapes import Contents, checked_spline, number_line, number_lines, parse_numbers, u_fastest
+from volparam.formats.shapes import (
+    Contents,
+    checked_spline,
+    number_line,
+    number_lines,
+    parse_numbers,
+    u_fastest,
+)
 from volparam.formats.text import quoted
 from volparam.spline.arrays import Array
 from volparam.spline.tensor import Spline
@@ -21,7 +28,9 @@ def _parse(text: str) -> Element:
         nonlocal depth
         depth += 1
         if depth > limits.NESTING:
-            raise InputError(f"line {parser.CurrentLineNumber}: nested more than {limits.NESTING} deep, which no G+Smo file is")
+            raise InputError(
+                f"line {parser.CurrentLineNumber}: nested more than {limits.NESTING} deep, which no G+Smo file is"
+            )
         builder.start(tag, {**attributes, _LINE: str(parser.CurrentLineNumber)})
 
     def end(tag: str) -> None:
@@ -30,9 +39,15 @@ def _parse(text: str) -> Element:
         builder.end(tag)
 
     def refuse_entity(*_: object) -> None:
-        raise InputError(f"line {parser.CurrentLineNumber}: XML entities are not accepted; write the values in place")
+        raise InputError(
+            f"line {parser.CurrentLineNumber}: XML entities are not accepted; write the values in place"
+        )
 
-    parser.StartElementHandler, parser.EndElementHandler, parser.CharacterDataHandler = start, end, builder.data
+    parser.StartElementHandler, parser.EndElementHandler, parser.CharacterDataHandler = (
+        start,
+        end,
+        builder.data,
+    )
     parser.EntityDeclHandler = parser.SkippedEntityHandler = refuse_entity
     # G+Smo's own parser lets blank lines precede the declaration.
     text = re.sub(r"\A(\s*)<\?xml[^>]*>", r"\1", text)
@@ -50,18 +65,25 @@ def _numbers(element: Element) -> Array:
 
 def _spline(geometry: Element, dimension: int) -> Spline:
     directions = [basis for basis in geometry.iter("Basis") if basis.find("KnotVector") is not None]
-    vectors = [basis.findall("KnotVector")[0] for basis in sorted(directions, key=lambda basis: basis.get("index", ""))]
+    vectors = [
+        basis.findall("KnotVector")[0]
+        for basis in sorted(directions, key=lambda basis: basis.get("index", ""))
+    ]
     coefs, weights = geometry.find("coefs"), geometry.find(".//weights")
     if len(vectors) != dimension or coefs is None:
         raise InputError(f"needs {dimension} <KnotVector> elements and one <coefs>; export the model again")
     degrees = [vector.get("degree", "").strip() for vector in vectors]
     if not all(re.fullmatch("[0-9]{1,9}", degree) for degree in degrees):
-        raise InputError(f"has degrees {quoted(degrees)}; each <KnotVector> needs a whole number as its degree")
+        raise InputError(
+            f"has degrees {quoted(degrees)}; each <KnotVector> needs a whole number as its degree"
+        )
     if weights is None and "Nurbs" in geometry.get("type", ""):
         raise InputError("is a NURBS without <weights>; export the model again")
     knots, values = [_numbers(vector) for vector in vectors], _numbers(coefs)
     if coefs.get("geoDim", "3").strip() != "3" or len(values) % 3:
-        raise InputError(f"<coefs> must hold points of three coordinates, but has {len(values)} numbers and geoDim {quoted(coefs.get('geoDim'))}")
+        raise InputError(
+            f"<coefs> must hold points of three coordinates, but has {len(values)} numbers and geoDim {quoted(coefs.get('geoDim'))}"
+        )
     return checked_spline(
         [int(degree) for degree in degrees],
         [len(vector) - int(degree) - 1 for vector, degree in zip(knots, degrees)],

@@ -6,7 +6,14 @@ import numpy as np
 
 from volparam import limits
 from volparam.errors import InputError, about
-from volparam.formats.shapes import Contents, checked_spline, number_line, number_lines, parse_numbers, u_fastest
+from volparam.formats.shapes import (
+    Contents,
+    checked_spline,
+    number_line,
+    number_lines,
+    parse_numbers,
+    u_fastest,
+)
 from volparam.spline.arrays import Array
 from volparam.spline.tensor import Spline
 
@@ -28,7 +35,9 @@ class _Words:
 
     @property
     def line(self) -> int:
-        return min(int(np.searchsorted(self._line_ends, self._position, side="right")) + 1, len(self._line_ends))
+        return min(
+            int(np.searchsorted(self._line_ends, self._position, side="right")) + 1, len(self._line_ends)
+        )
 
     def numbers(self, count: int, what: str) -> Array:
         words = self._words[self._position : self._position + max(count, 0)]
@@ -48,7 +57,9 @@ class _Words:
 def _spline(words: _Words, dimension: int) -> Spline:
     coordinates, rational = words.whole(2, "dimension and rational flag")
     if coordinates != 3 or rational not in (0, 1):
-        raise InputError(f"has dimension {coordinates} and rational flag {rational}; they must be 3, and 0 or 1")
+        raise InputError(
+            f"has dimension {coordinates} and rational flag {rational}; they must be 3, and 0 or 1"
+        )
     sizes, degrees, knots = [], [], []
     for _ in range(dimension):
         size, order = words.whole(2, "size and order")
@@ -65,13 +76,18 @@ def _spline(words: _Words, dimension: int) -> Spline:
 def read(text: str, tolerance: float) -> Contents:
     words, contents = _Words(text), Contents()
     while words:
-        label, line = f"object {len(contents.faces) + len(contents.volumes) + contents.others.total() + 1}", words.line
+        label, line = (
+            f"object {len(contents.faces) + len(contents.volumes) + contents.others.total() + 1}",
+            words.line,
+        )
         with about(f"{label} (line {line})"):
             kind, _, _, extras = words.whole(4, "header")
             dimension = next((dimension for dimension, code in _CLASSES.items() if code == kind), None)
             if dimension is None:
                 what = "a trimmed face" if kind == _BOUNDED_SURFACE else f"of class {kind}"
-                raise InputError(f"is {what}; give untrimmed spline surfaces (class 200), or check the counts before it")
+                raise InputError(
+                    f"is {what}; give untrimmed spline surfaces (class 200), or check the counts before it"
+                )
             words.numbers(extras, "colour")
             spline = _spline(words, dimension)
             if dimension == 1:
@@ -87,5 +103,9 @@ def write(*splines: Spline) -> str:
         lines += [f"{_CLASSES[spline.dimension]} 1 0 0", f"3 {int(spline.rational)}"]
         for basis in spline.bases:
             lines += [f"{basis.size} {basis.degree + 1}", number_line(basis.knots)]
-        lines.append(number_lines(u_fastest(spline.homogeneous if spline.rational else spline.points, spline.dimension)))
+        lines.append(
+            number_lines(
+                u_fastest(spline.homogeneous if spline.rational else spline.points, spline.dimension)
+            )
+        )
     return "\n".join(lines) + "\n"

@@ -58,7 +58,9 @@ def require_finite(values: Array, what: str, first: int = 1) -> None:
     bad = np.argwhere(~(np.abs(values) <= limits.COORDINATE))
     if len(bad):
         value = values[tuple(bad[0])]
-        raise InputError(f"{what} {bad[0][0] + first} is {'NaN' if np.isnan(value) else value}; it must be a finite number below {limits.COORDINATE:g}")
+        raise InputError(
+            f"{what} {bad[0][0] + first} is {'NaN' if np.isnan(value) else value}; it must be a finite number below {limits.COORDINATE:g}"
+        )
 
 
 def _checked_basis(degree: int, size: int, knots: Array, axis: str) -> KnotVector:
@@ -71,7 +73,9 @@ def _checked_basis(degree: int, size: int, knots: Array, axis: str) -> KnotVecto
     steps = np.diff(knots)
     if steps.min() < 0:
         at = int(steps.argmin())
-        raise InputError(f"{axis} knots decrease from {knots[at]:g} to {knots[at + 1]:g} at knot {at + 2}; they must ascend")
+        raise InputError(
+            f"{axis} knots decrease from {knots[at]:g} to {knots[at + 1]:g} at knot {at + 2}; they must ascend"
+        )
     length = knots[size] - knots[degree]
     if not length > 1 / limits.COORDINATE:
         raise InputError(f"the {axis} knots span no interval; they must ascend")
@@ -83,7 +87,9 @@ def _checked_basis(degree: int, size: int, knots: Array, axis: str) -> KnotVecto
 def _require_continuous(spline: Spline) -> None:
     for axis, basis in enumerate(spline.bases):
         points = np.moveaxis(spline.points, axis, 0)
-        for before, after, knot in zip(basis.first_functions + basis.degree, basis.first_functions[1:], basis.breaks[1:]):
+        for before, after, knot in zip(
+            basis.first_functions + basis.degree, basis.first_functions[1:], basis.breaks[1:]
+        ):
             if after > before:
                 weights = spline.weights.take([before, after], axis)
                 uneven = np.abs(np.diff(weights, axis=axis)).max() > 1e-9 * weights.max()
@@ -95,7 +101,11 @@ def _require_continuous(spline: Spline) -> None:
 
 
 def checked_spline(
-    degrees: Sequence[int], sizes: Sequence[int], knots: Sequence[Array], points: Array, weights: Array | None,
+    degrees: Sequence[int],
+    sizes: Sequence[int],
+    knots: Sequence[Array],
+    points: Array,
+    weights: Array | None,
     fastest_first: Sequence[int],
 ) -> Spline:
     """A spline in the file's own parameters, from flat `points` (n, 3) and `weights` (n,).
@@ -108,16 +118,22 @@ def checked_spline(
     weights = np.ones(count) if weights is None else weights
     for name, values in (("control points", points), ("weights", weights)):
         if len(values) != count:
-            raise InputError(f"a {'×'.join(map(str, sizes))} net needs {count} {name}, but there are {len(values)}; correct the count")
+            raise InputError(
+                f"a {'×'.join(map(str, sizes))} net needs {count} {name}, but there are {len(values)}; correct the count"
+            )
     require_finite(weights, "weight")
     if weights.min() <= 0:
         raise InputError(f"weight {weights.argmin() + 1} is {weights.min():g}; weights must be positive")
     if weights.min() < max(weights.max() / limits.WEIGHT_RATIO, 1 / limits.COORDINATE):
-        raise InputError(f"the weights range from {weights.min():g} to {weights.max():g}; keep them within a factor of {limits.WEIGHT_RATIO:g}")
+        raise InputError(
+            f"the weights range from {weights.min():g} to {weights.max():g}; keep them within a factor of {limits.WEIGHT_RATIO:g}"
+        )
     require_finite(points, "a coordinate of control point")
     slowest_first = list(reversed(fastest_first))
     shape = [sizes[axis] for axis in slowest_first]
-    stored = Spline(tuple(bases[axis] for axis in slowest_first), points.reshape(*shape, 3), weights.reshape(shape))
+    stored = Spline(
+        tuple(bases[axis] for axis in slowest_first), points.reshape(*shape, 3), weights.reshape(shape)
+    )
     spline = stored.transposed(np.argsort(slowest_first).tolist())
     _require_continuous(spline)
     return spline

@@ -39,6 +39,10 @@ class Source:
     header: dict[str, Any] = field(default_factory=dict)
 
 
+def digest_of(files: Sequence[bytes]) -> str:
+    return "sha256:" + hashlib.sha256(b"".join(files)).hexdigest()
+
+
 def read_contents(path: Path, data: bytes, tolerance: float) -> Contents:
     reader = READERS.get(path.suffix.lower())
     if reader is None:
@@ -68,7 +72,9 @@ def source_of(name: str, parts: Sequence[Contents], digest: str | None = None) -
     if refusals:
         raise refusals[0]
     if len(units) > 1:
-        raise InputError(f"the files are in different units ({', '.join(sorted(map(str, units)))}); export them alike")
+        raise InputError(
+            f"the files are in different units ({', '.join(sorted(map(str, units)))}); export them alike"
+        )
     faces = [face for part in parts for face in part.faces]
     if volumes:
         faces = [Face(f"side {number}", side) for number, side in enumerate(volumes[0].sides(), 1)]
@@ -77,15 +83,17 @@ def source_of(name: str, parts: Sequence[Contents], digest: str | None = None) -
 
 
 def read_source(paths: Sequence[Path], tolerance: float) -> Source:
-    parts, digest = [], hashlib.sha256()
+    parts, blobs = [], []
     for path in paths:
         with about(path):
             data = read_bytes(path)
             parts.append(read_contents(path, data, tolerance))
-        digest.update(data)
+        blobs.append(data)
         if len(paths) > 1:
-            parts[-1].faces = [replace(face, label=f"{face.label} of {path.name}") for face in parts[-1].faces]
+            parts[-1].faces = [
+                replace(face, label=f"{face.label} of {path.name}") for face in parts[-1].faces
+            ]
             parts[-1].refusals = [InputError(f"in {path.name}, {refusal}") for refusal in parts[-1].refusals]
     name = ", ".join(map(str, paths))
     with about(name):
-        return source_of(name, parts, f"sha256:{digest.hexdigest()}")
+        return source_of(name, parts, digest_of(blobs))

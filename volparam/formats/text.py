@@ -15,7 +15,9 @@ _MARKS = (
 
 
 def read_bytes(path: Path) -> bytes:
-    too_large = InputError(f"is larger than the limit of {limits.FILE_BYTES >> 20} MB; export the one solid alone")
+    too_large = InputError(
+        f"is larger than the limit of {limits.FILE_BYTES >> 20} MB; export the one solid alone"
+    )
     try:
         if path.is_dir():
             raise InputError("is a folder; name the files in it, or use `volparam batch`")

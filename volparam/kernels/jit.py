@@ -57,7 +57,12 @@ def kernel(function: Callable[..., Any]) -> Any:
     numba.config.CACHE_DIR = folder or previous
     try:
         return numba.njit(
-            cache=folder is not None, nogil=True, _nrt=False, fastmath=FAST, error_model="numpy", no_cfunc_wrapper=True
+            cache=folder is not None,
+            nogil=True,
+            _nrt=False,
+            fastmath=FAST,
+            error_model="numpy",
+            no_cfunc_wrapper=True,
         )(function)
     finally:
         numba.config.CACHE_DIR = previous

@@ -129,7 +129,10 @@ def _mips(buffer: Array, settings: Array) -> None:
         aa, bb, cc = buffer[AA + q], buffer[BB + q], buffer[CC + q]
         minor_a, minor_b, minor_c = buffer[MINOR_A + q], buffer[MINOR_B + q], buffer[MINOR_C + q]
 
-        norm, minors = aa * over_a + bb * over_b + cc * over_c, minor_a * box_a + minor_b * box_b + minor_c * box_c
+        norm, minors = (
+            aa * over_a + bb * over_b + cc * over_c,
+            minor_a * box_a + minor_b * box_b + minor_c * box_c,
+        )
         conformal = (norm * minors * over_square - 1.0) * 0.125
         slope = 0.5 * weight * conformal * over_square
         plain_norm, plain_minors = aa + bb + cc, minor_a + minor_b + minor_c
@@ -137,7 +140,9 @@ def _mips(buffer: Array, settings: Array) -> None:
         excess = max(ratio - 1.0, 0.0)
         peak_slope = 4.0 * peak * excess * over_square * relief
         uneven = 0.5 * (det + inverse)
-        buffer[TOTAL + q] += weight * (conformal * conformal + volume * uneven * uneven) + peak * excess * excess
+        buffer[TOTAL + q] += (
+            weight * (conformal * conformal + volume * uneven * uneven) + peak * excess * excess
+        )
 
         by_norm, by_plain_norm = slope * minors, peak_slope * plain_minors
         by_minor_a = slope * norm * box_a + peak_slope * plain_norm
@@ -152,7 +157,9 @@ def _mips(buffer: Array, settings: Array) -> None:
         push = (by_norm * norm + by_plain_norm * plain_norm) * inverse
         buffer[BY_DET + q] = weight * volume * uneven * (1.0 - over_square) - push
         hinge = 4.0 * peak * ratio * ratio if excess > 0 else 0.0
-        buffer[BY_DET_TWICE + q] = 3.0 * push * inverse + (hinge + 2 * weight * volume * uneven**2) * over_square
+        buffer[BY_DET_TWICE + q] = (
+            3.0 * push * inverse + (hinge + 2 * weight * volume * uneven**2) * over_square
+        )
 
 
 @helper

@@ -31,7 +31,9 @@ def add_products(left: Array, left_at: Array, right: Array, right_at: Array, tar
             at = uint64(left_at[i] + right_at[j])
             if terms == 2:
                 for cell in range(cells):
-                    target[at, cell] += left[0, i, cell] * right[0, j, cell] + left[1, i, cell] * right[1, j, cell]
+                    target[at, cell] += (
+                        left[0, i, cell] * right[0, j, cell] + left[1, i, cell] * right[1, j, cell]
+                    )
             else:
                 for cell in range(cells):
                     target[at, cell] += (

@@ -127,7 +127,9 @@ class Grid:
         cuts = np.linspace(0, self._counts[0], min(max(count, 1), self._counts[0]) + 1)
         return list(itertools.pairwise(cuts.round().astype(int).tolist()))
 
-    def _run(self, net: Array, planes: tuple[int, int], density: Density, output: int, result: Array) -> Array:
+    def _run(
+        self, net: Array, planes: tuple[int, int], density: Density, output: int, result: Array
+    ) -> Array:
         _, size_w, size_v, components = self._net_shape
         plane = 2 * (size_w + UNROLL) * size_v * components
         strip = 4 * (size_v + UNROLL) * components * LANES

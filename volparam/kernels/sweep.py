@@ -39,10 +39,14 @@ def _combine(
         r1, r2, r3 = r0 + step, r0 + step + step, r0 + step + step + step
         if k == 0:
             for q in range(uint64(count)):
-                target[out + q] = c0 * rows[r0 + q] + c1 * rows[r1 + q] + c2 * rows[r2 + q] + c3 * rows[r3 + q]
+                target[out + q] = (
+                    c0 * rows[r0 + q] + c1 * rows[r1 + q] + c2 * rows[r2 + q] + c3 * rows[r3 + q]
+                )
         else:
             for q in range(uint64(count)):
-                target[out + q] += c0 * rows[r0 + q] + c1 * rows[r1 + q] + c2 * rows[r2 + q] + c3 * rows[r3 + q]
+                target[out + q] += (
+                    c0 * rows[r0 + q] + c1 * rows[r1 + q] + c2 * rows[r2 + q] + c3 * rows[r3 + q]
+                )
 
 
 @helper
@@ -91,7 +95,9 @@ def sweep_grid(
     columns_back = columns if output == GRADIENT else 3
     for u in range(planes[0], planes[1]):
         for order in range(2):
-            _combine(plane, order * plane_size, net, firsts[0][u] * layer, layer, layer, forward[0], 2 * u + order)
+            _combine(
+                plane, order * plane_size, net, firsts[0][u] * layer, layer, layer, forward[0], 2 * u + order
+            )
         if output != NOTHING:
             for k in range(len(plane_back)):
                 plane_back[k] = 0.0
@@ -111,7 +117,9 @@ def sweep_grid(
             for v in range(count_v):
                 for column in range(columns):
                     start = column * strip_size + firsts[1][v] * block
-                    _combine(buffer, column * COLUMN, strip, start, block, block, forward[1], 2 * v + (column == 1))
+                    _combine(
+                        buffer, column * COLUMN, strip, start, block, block, forward[1], 2 * v + (column == 1)
+                    )
                 if components == 4:
                     apply_quotient_rule(buffer)
                 if density != FIELDS:
@@ -144,11 +152,15 @@ def sweep_grid(
                         line[target + k] = strip_back[source + k * uint64(LANES)]
                 for column in range(columns_back):
                     start = (column == 0) * plane_size + firsts[2][w] * row
-                    _spread(line, column * row, plane_back, start, row, row, backward[2], 2 * w + (column == 2))
+                    _spread(
+                        line, column * row, plane_back, start, row, row, backward[2], 2 * w + (column == 2)
+                    )
         if output != NOTHING:
             start = (firsts[0][u] - firsts[0][planes[0]]) * layer
             for order in range(2):
-                _spread(plane_back, order * plane_size, result, start, layer, layer, backward[0], 2 * u + order)
+                _spread(
+                    plane_back, order * plane_size, result, start, layer, layer, backward[0], 2 * u + order
+                )
 
 
 @kernel

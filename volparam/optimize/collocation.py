@@ -28,7 +28,9 @@ def weak_subcells(model: UnitModel, mapping: SplineMap, level: int, delta: float
         parts.append(Suspects.of(boxes))
     weak = Suspects.joined(parts)
     demand = delta * model.demand(weak.params, delta)
-    shortfall = np.where(demand > 0, demand - determinants_at(mapping.volume, weak.params) / mapping.survey.unit, 0)
+    shortfall = np.where(
+        demand > 0, demand - determinants_at(mapping.volume, weak.params) / mapping.survey.unit, 0
+    )
     worst_first = np.argsort(-shortfall)[: min(_MOST_SUBCELLS, (shortfall > 0).sum())]
     return Suspects.joined([weak[worst_first], certificate.unproved])
 

@@ -33,7 +33,9 @@ class Descent:
     converged: bool
 
 
-def _direction(gradient: Array, history: deque[tuple[Array, Array, float]], precondition: Preconditioner, scale: float) -> Array:
+def _direction(
+    gradient: Array, history: deque[tuple[Array, Array, float]], precondition: Preconditioner, scale: float
+) -> Array:
     direction, shares = -gradient, []
     for step, change, curvature in reversed(history):
         shares.append(np.vdot(step, direction) / curvature)

@@ -23,10 +23,14 @@ def quadrature_rule(basis: KnotVector, face_share: float) -> tuple[Array, Array]
     """Nodes and weights along one axis. Folds and distortion gather under the faces, so the
     outer cells get more nodes, and 0 and 1 get `face_share` of their neighbour's weight."""
     repeats = np.diff(basis.first_functions).max(initial=1)
-    counts = np.full(basis.cells, max(3, basis.degree, repeats + 1, min(-(-_LEAST_POINTS // basis.cells), 16)))
+    counts = np.full(
+        basis.cells, max(3, basis.degree, repeats + 1, min(-(-_LEAST_POINTS // basis.cells), 16))
+    )
     counts[[0, -1]] = max(counts[0], _OUTER_CELL_POINTS)
     rules = [gauss(count) for count in counts.tolist()]
-    nodes = np.concatenate([start + width * x for start, width, (x, _) in zip(basis.breaks, basis.widths, rules)])
+    nodes = np.concatenate(
+        [start + width * x for start, width, (x, _) in zip(basis.breaks, basis.widths, rules)]
+    )
     weights = np.concatenate([width * w for width, (_, w) in zip(basis.widths, rules)])
     return np.r_[0, nodes, 1], np.r_[face_share * weights[0], weights, face_share * weights[-1]]
 
@@ -60,15 +64,22 @@ class Energy:
         before = len(self.guards)
         self.guards = np.unique(np.r_[self.guards, params[self.model.taper(params.T) > 0]], axis=0)
         if len(self.guards) > before:
-            near = [np.interp(x, nodes[1:-1], w[1:-1]) for x, nodes, w in zip(self.guards.T, self.nodes, self._weights)]
+            near = [
+                np.interp(x, nodes[1:-1], w[1:-1])
+                for x, nodes, w in zip(self.guards.T, self.nodes, self._weights)
+            ]
             weights = self._face_share * np.prod(near, axis=0)
-            self._scatters["guards"] = Scatter(self.spline, self.guards, weights, self.model.taper(self.guards.T))
+            self._scatters["guards"] = Scatter(
+                self.spline, self.guards, weights, self.model.taper(self.guards.T)
+            )
         return len(self.guards) - before
 
     def cap_kappa(self, params: Array, caps: Array) -> None:
         """Have MIPS penalise κ above `caps` (n,) at `params` (n, 3), in place of earlier caps."""
         self._capped, self._caps = params, caps
-        self._scatters["caps"] = Scatter(self.spline, params, np.zeros(len(caps)), self.model.taper(params.T) / caps)
+        self._scatters["caps"] = Scatter(
+            self.spline, params, np.zeros(len(caps)), self.model.taper(params.T) / caps
+        )
 
     def sweep(self, points: Array, density: Density, output: int = pointwise.GRADIENT) -> Sweep:
         """The energy at the control `points`. It is infinite for MIPS once a sample is folded."""

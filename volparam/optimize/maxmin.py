@@ -48,7 +48,11 @@ def thin_plate(volume: Spline, free: Array) -> tuple[Array, Array]:
 
 def _spacing(volume: Spline, free: Array) -> Array:
     """Per free control point, the mean length of the net's legs around it."""
-    legs = [lengths(np.roll(volume.points, step, axis) - volume.points)[free] for axis in range(3) for step in (-1, 1)]
+    legs = [
+        lengths(np.roll(volume.points, step, axis) - volume.points)[free]
+        for axis in range(3)
+        for step in (-1, 1)
+    ]
     return np.maximum(np.mean(legs, axis=0), 0.2 * np.mean(legs))
 
 
@@ -57,7 +61,9 @@ def _thinned(model: UnitModel, params: Array, det: Array, delta: float, most: in
     low = np.flatnonzero((det < _GUARDED_BELOW + delta) & (model.demand(params, delta) > 0))
     params = params[low[np.argsort(det[low])]]
     bases = model.spline.bases
-    in_cells = np.stack([np.interp(x, b.breaks, np.arange(b.cells + 1)) for b, x in zip(bases, params.T)], axis=1)
+    in_cells = np.stack(
+        [np.interp(x, b.breaks, np.arange(b.cells + 1)) for b, x in zip(bases, params.T)], axis=1
+    )
     coarsest = np.full(len(params), np.inf)
     for bins in (32, 8, 4, 2, 1):
         index = (in_cells * bins * (1 - 1e-12)).astype(int)
@@ -78,7 +84,9 @@ def raise_minimum(
     demand = model.demand(watched, delta)
 
     def sample(net: Array) -> Array:
-        return np.r_[determinants_at(volume.with_points(net), collocation), grid.fields(net).det.ravel()[reached]]
+        return np.r_[
+            determinants_at(volume.with_points(net), collocation), grid.fields(net).det.ravel()[reached]
+        ]
 
     def deficit(net: Array) -> float:
         return float((np.maximum(2 * delta * demand - sample(net), 0)[demand > 0] ** 2).sum())

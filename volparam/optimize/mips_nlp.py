@@ -36,7 +36,12 @@ class _Objective:
     """
 
     def __init__(
-        self, energy: Energy, density: Density, size: int, place: Callable[[Array], Array], pull: Callable[[Array], Array]
+        self,
+        energy: Energy,
+        density: Density,
+        size: int,
+        place: Callable[[Array], Array],
+        pull: Callable[[Array], Array],
     ) -> None:
         self._energy, self._density, self._place, self._pull = energy, density, place, pull
         self._latest: dict[bytes, tuple[float, Array]] = {}
@@ -109,14 +114,21 @@ def minimise_on(
         trial[free] += units * variables.reshape(3, -1).T
         return trial
 
-    objective = _Objective(energy, density, units.size, place, lambda gradient: (units * gradient[free]).T.ravel())
+    objective = _Objective(
+        energy, density, units.size, place, lambda gradient: (units * gradient[free]).T.ravel()
+    )
     params = _constraint_points(energy, start, domain, delta)
     determinants = Determinants(energy.spline.with_points(start), params, np.flatnonzero(free))
-    ratios, jacobian = determinants.of(casadi.reshape(objective.variables, -1, 3) * units, 1 / determinants.now)
+    ratios, jacobian = determinants.of(
+        casadi.reshape(objective.variables, -1, 3) * units, 1 / determinants.now
+    )
     solve_nlp(
         "mips",
         {"x": objective.variables, "f": objective.value, "g": ratios},
-        {"grad_f": objective.gradient, "jac_g": casadi.mtimes(jacobian, casadi.diag(casadi.DM(units.T.ravel())))},
+        {
+            "grad_f": objective.gradient,
+            "jac_g": casadi.mtimes(jacobian, casadi.diag(casadi.DM(units.T.ravel()))),
+        },
         {"x0": 0, "lbg": np.minimum(0.5, delta * energy.model.demand(params, delta) / determinants.now)},
         {**_SETTINGS, "max_iter": _LOCAL_ITERATIONS},
         monitor,

@@ -51,7 +51,11 @@ class UnitModel:
         share = (sum(((x == 0) | (x == 1)).astype(np.int8) for x in params) < 2) * np.float32(1)
         for place in self.weak_places(level):
             distances = distances_to(place, params)
-            np.minimum(share, np.where(distances > 1e-9, distances / _REACH + max(place.det, 0) / level, 0), out=share)
+            np.minimum(
+                share,
+                np.where(distances > 1e-9, distances / _REACH + max(place.det, 0) / level, 0),
+                out=share,
+            )
         return share
 
     def demand(self, params: Array, delta: float) -> Array:

@@ -18,6 +18,7 @@ from volparam.spline.tensor import Spline
 
 Expression = Any  # casadi.MX
 
+_ONE_AT_A_TIME = threading.Lock()  # IPOPT's linear solver is not thread-safe
 _QUIET = {
     "print_time": False,
     "show_eval_warnings": False,
@@ -29,7 +30,9 @@ _QUIET = {
 }
 
 
-def sparse_matrices(shape: tuple[int, int], rows: Array, columns: Array, values: Sequence[Array]) -> list[Any]:
+def sparse_matrices(
+    shape: tuple[int, int], rows: Array, columns: Array, values: Sequence[Array]
+) -> list[Any]:
     """CasADi matrices with one pattern and each of these `values`."""
     order = np.lexsort((rows, columns))
     starts = np.searchsorted(columns[order], np.arange(shape[1] + 1))
@@ -51,16 +54,23 @@ class Determinants:
         column[free] = np.arange(len(free))
         live = (column[indices] >= 0) & (derivatives != 0).any(axis=1)
         entries = [derivatives[:, axis][live] for axis in range(3)]
-        self._bases = sparse_matrices((len(params), len(free)), np.nonzero(live)[0], column[indices][live], entries)
+        self._bases = sparse_matrices(
+            (len(params), len(free)), np.nonzero(live)[0], column[indices][live], entries
+        )
 
     def of(self, moves: Expression, scale: Array) -> tuple[Expression, Expression]:
         """`scale` · det J (n,) for `moves` (free, 3), and its Jacobian by the moves, column after column."""
-        columns = [casadi.mtimes(basis, moves) + self._tangents[:, axis] for axis, basis in enumerate(self._bases)]
+        columns = [
+            casadi.mtimes(basis, moves) + self._tangents[:, axis] for axis, basis in enumerate(self._bases)
+        ]
         scales = np.repeat(scale[:, None], 3, axis=1)
         cofactors = [casadi.cross(columns[axis - 2], columns[axis - 1], 2) * scales for axis in range(3)]
         blocks = []
         for k in range(3):
-            terms = [casadi.mtimes(casadi.diag(cofactor[:, k]), basis) for cofactor, basis in zip(cofactors, self._bases)]
+            terms = [
+                casadi.mtimes(casadi.diag(cofactor[:, k]), basis)
+                for cofactor, basis in zip(cofactors, self._bases)
+            ]
             blocks.append(terms[0] + terms[1] + terms[2])
         return casadi.sum2(columns[0] * cofactors[0]), casadi.horzcat(*blocks)
 
@@ -68,7 +78,9 @@ class Determinants:
 class NumpyFunction(casadi.Callback):
     """A CasADi function that calls numpy code: one vector in, vectors of the sizes `outputs` out."""
 
-    def __init__(self, inputs: Sequence[int], outputs: Sequence[int], function: Callable[[Array], Sequence[Any]]) -> None:
+    def __init__(
+        self, inputs: Sequence[int], outputs: Sequence[int], function: Callable[[Array], Sequence[Any]]
+    ) -> None:
         casadi.Callback.__init__(self)
         self._inputs, self._outputs, self._function = inputs, outputs, function
         self.construct("numpy_function", {})
@@ -133,14 +145,16 @@ def solve_nlp(
         factor, multipliers = casadi.MX.sym("factor"), casadi.MX.sym("multipliers", g.numel())
         upper = factor * casadi.triu(derivatives["hessian"])
         options["hess_lag"] = casadi.Function("nlp_hess_l", [x, no_parameters, factor, multipliers], [upper])
-    with _deferred_interrupt() as interrupted:
+    with _ONE_AT_A_TIME, _deferred_interrupt() as interrupted:
         sizes = [x.numel(), 1, g.numel(), x.numel(), g.numel(), 0]
         stop = NumpyFunction(sizes, [1], lambda _: [bool(interrupted) or monitor.out_of_time()])
         solver = casadi.nlpsol("nlp", "ipopt", problem, {**options, "iteration_callback": stop})
         solution = np.array(solver(**arguments)["x"]).ravel()
     stats = solver.stats()
     seconds = time.perf_counter() - started
-    record = NlpRecord(name, x.numel(), g.numel(), stats.get("iter_count", 0), seconds, stats["return_status"])
+    record = NlpRecord(
+        name, x.numel(), g.numel(), stats.get("iter_count", 0), seconds, stats["return_status"]
+    )
     monitor.nlps.append(record)
     monitor.tell(
         "detail",

@@ -30,7 +30,9 @@ def _inverse_roots(diagonal: Array, off_diagonal: Array) -> Array:
     below = (yz - xy * zx * a * a) * b
     c = 1 / np.sqrt(zz - (zx * a) ** 2 - below**2)
     middle, zero = -xy * a * a * b, np.zeros_like(a)
-    return np.array([[a, zero, zero], [middle, b, zero], [-(zx * a * a + below * middle) * c, -below * b * c, c]])
+    return np.array(
+        [[a, zero, zero], [middle, b, zero], [-(zx * a * a + below * middle) * c, -below * b * c, c]]
+    )
 
 
 class Preconditioner:

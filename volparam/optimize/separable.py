@@ -16,7 +16,9 @@ class FastDiagonalisation:
     `stiffness` is the Gram matrix of the given `derivative`, times `scales` of its axis.
     """
 
-    def __init__(self, bases: Sequence[KnotVector], derivative: int, scales: Sequence[float] = (1, 1, 1)) -> None:
+    def __init__(
+        self, bases: Sequence[KnotVector], derivative: int, scales: Sequence[float] = (1, 1, 1)
+    ) -> None:
         self._modes, spectra, masses, ratios = [], [], [], []
         for basis, scale in zip(bases, scales):
             mass = basis.gram(0, 0)[1:-1, 1:-1]

@@ -21,9 +21,13 @@ def untangle(model: UnitModel, box: tuple[float, ...], monitor: Monitor) -> Arra
     points = best = model.spline.points
     epsilon, best_rank, idle = _FIRST_EPSILON, (False, -np.inf), 0
     for _ in range(_ROUNDS):
-        found = descend(energy, Density(pointwise.UNTANGLE, box, epsilon, _VOLUME_WEIGHT), points, 80, 1e-2, monitor)
+        found = descend(
+            energy, Density(pointwise.UNTANGLE, box, epsilon, _VOLUME_WEIGHT), points, 80, 1e-2, monitor
+        )
         points, lowest = found.points, found.lowest
-        monitor.tell("detail", f"untangling, ε {epsilon:.2g}: {found.iterations} steps, lowest det J {lowest:.3g}")
+        monitor.tell(
+            "detail", f"untangling, ε {epsilon:.2g}: {found.iterations} steps, lowest det J {lowest:.3g}"
+        )
         if lowest > 0:
             certificate = model.restore(points).certificate
             if certificate.valid:

@@ -1,8 +1,9 @@
 """Atomic writing, with failures put in the user's terms."""
 
+import itertools
 import os
 import secrets
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager, suppress
 from pathlib import Path
 
@@ -51,3 +52,9 @@ def write_atomic(path: Path, content: str | bytes) -> None:
         finally:
             with suppress(OSError):
                 temporary.unlink()
+
+
+def refuse_overwriting(inputs: Sequence[Path], outputs: Sequence[Path]) -> None:
+    for source, target in itertools.product(inputs, outputs):
+        if os.path.exists(source) and os.path.exists(target) and source.samefile(target):
+            raise InputError(f"{source}: is the input and would be overwritten; choose another output path")

@@ -8,7 +8,7 @@ import os
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
-from contextvars import ContextVar
+from contextvars import ContextVar, copy_context
 from typing import TypeVar
 
 Piece = TypeVar("Piece")
@@ -58,7 +58,7 @@ def parallel_map(function: Callable[[Piece], Answer], pieces: Sequence[Piece]) -
         finally:
             waiting.clear()  # an error or Ctrl-C in one thread stops the others
 
-    futures = [pool.submit(work) for _ in range(min(extra, len(pieces) - 1))]
+    futures = [pool.submit(copy_context().run, work) for _ in range(min(extra, len(pieces) - 1))]
     work()
     for future in futures:
         future.result()

@@ -35,7 +35,9 @@ def arc_params(shares: Array, sweep: float) -> Array:
     pieces = _arc_pieces(sweep)
     piece = np.clip(np.floor(shares * pieces), 0, pieces - 1)
     quarter = sweep / pieces / 4
-    return (piece + 0.5 + np.tan((2 * (shares * pieces - piece) - 1) * quarter) / np.tan(quarter) / 2) / pieces
+    return (
+        piece + 0.5 + np.tan((2 * (shares * pieces - piece) - 1) * quarter) / np.tan(quarter) / 2
+    ) / pieces
 
 
 def revolved(shape: Spline, origin: Array, axis: Array, start: float, sweep: float) -> Spline:
@@ -49,13 +51,18 @@ def revolved(shape: Spline, origin: Array, axis: Array, start: float, sweep: flo
 
 def in_common_basis(curves: Sequence[Spline]) -> list[Spline]:
     common, snapped = unify([curve.bases[0] for curve in curves], KNOT_PRECISION)
-    return [Spline((basis,), curve.points, curve.weights).rebased([common]) for basis, curve in zip(snapped, curves)]
+    return [
+        Spline((basis,), curve.points, curve.weights).rebased([common])
+        for basis, curve in zip(snapped, curves)
+    ]
 
 
 def ruled(first: Spline, second: Spline) -> Spline:
     """Straight lines between equal parameters of two shapes with the same bases."""
     points = np.stack([first.points, second.points], axis=-2)
-    return Spline((*first.bases, KnotVector.clamped(1)), points, np.stack([first.weights, second.weights], axis=-1))
+    return Spline(
+        (*first.bases, KnotVector.clamped(1)), points, np.stack([first.weights, second.weights], axis=-1)
+    )
 
 
 def extruded(shape: Spline, offset: Array) -> Spline:
@@ -84,7 +91,9 @@ def _with_end_weights(curve: Spline, first: float, last: float) -> Spline:
     divisors = 1 + (ratio - 1) * basis.knots
     weights /= np.lib.stride_tricks.sliding_window_view(divisors[1:-1], basis.degree).prod(axis=1)
     inner = slice(basis.degree + 1, basis.size)
-    return Spline((KnotVector.clamped(basis.degree, (ratio * basis.knots / divisors)[inner]),), curve.points, weights)
+    return Spline(
+        (KnotVector.clamped(basis.degree, (ratio * basis.knots / divisors)[inner]),), curve.points, weights
+    )
 
 
 def coons(edges: Sequence[Spline]) -> Spline:
@@ -107,4 +116,4 @@ def coons(edges: Sequence[Spline]) -> Spline:
 
 def interpolated(basis: KnotVector, points: Array) -> Spline:
     """The polynomial curve through `points` (size, 3) at the basis's Greville sites."""
-    return Spline.polynomial([basis], np.linalg.solve(basis.matrix(basis.greville), points))
+    return Spline.polynomial([basis], points).through(points)

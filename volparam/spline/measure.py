@@ -72,7 +72,11 @@ def project(spline: Spline, targets: Array, start: Array | None = None) -> tuple
             break
         trial_points, trial_tangents = spline.at(trial)
         closer = lengths(trial_points - targets) < lengths(points - targets)
-        params[closer], points[closer], tangents[closer] = trial[closer], trial_points[closer], trial_tangents[closer]
+        params[closer], points[closer], tangents[closer] = (
+            trial[closer],
+            trial_points[closer],
+            trial_tangents[closer],
+        )
         step_size = np.where(closer[:, None], 1.0, step_size / 4)
     return params, lengths(points - targets)
 
@@ -105,7 +109,9 @@ def curve_distance(first: Spline, second: Spline) -> float:
     """The largest distance between two curves that run the same way, at whatever speeds."""
     pairs = ((first, second), (second, first))
     ends = lengths(first.points[[0, -1]] - second.points[[0, -1]]).max()
-    return float(max(ends, *(matching_params(a, b, dense_params(a.bases[0], 64, 6))[1].max() for a, b in pairs)))
+    return float(
+        max(ends, *(matching_params(a, b, dense_params(a.bases[0], 64, 6))[1].max() for a, b in pairs))
+    )
 
 
 def best_plane(points: Array) -> tuple[Array, float]:

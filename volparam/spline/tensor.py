@@ -166,6 +166,15 @@ class Spline:
         weights = values[..., 3] if self.rational else np.full(values.shape[:-1], self.weights.flat[0])
         return Spline(tuple(bases), values[..., :3] / weights[..., None] + self._origin, weights)
 
+    def through(self, targets: Array) -> Spline:
+        """The spline with these bases and weights that meets `targets` (*shape, 3) at the Greville sites."""
+        matrices = [basis.matrix(basis.greville) for basis in self.bases]
+        origin = targets[(0,) * self.dimension]
+        weighted = (targets - origin) * along_each(matrices, self.weights)[..., None]
+        return self.with_points(
+            along_each([np.linalg.inv(m) for m in matrices], weighted) / self.weights[..., None] + origin
+        )
+
     def cut(self, ranges: Sequence[tuple[float, float]]) -> Spline:
         """The part over these parameter ranges, clamped and rescaled to [0, 1]."""
         part = self.rebased([basis.restricted(*span) for basis, span in zip(self.bases, ranges)])

@@ -35,13 +35,18 @@ def _max_min(model: UnitModel, points: Array, options: Options, patience: int, m
             break
         from volparam.optimize.maxmin import raise_minimum
 
-        monitor.tell("detail", f"level {level}: {len(subcells)} sub-cells fall short, lowest det J {_rank(mapping)[1]:.3g}")
+        monitor.tell(
+            "detail",
+            f"level {level}: {len(subcells)} sub-cells fall short, lowest det J {_rank(mapping)[1]:.3g}",
+        )
         volume = mapping.volume
         earlier_cells = volume.cell_of(earlier)
         for domain in subdomains(volume, np.unique(subcells.cell)):
             if monitor.out_of_time():
                 break
-            fresh = collocation_points(model.spline.with_points(points), subcells[np.isin(subcells.cell, domain.cells)])
+            fresh = collocation_points(
+                model.spline.with_points(points), subcells[np.isin(subcells.cell, domain.cells)]
+            )
             collocation = np.r_[fresh, earlier[domain.reached.flat[earlier_cells]]]
             points = raise_minimum(model, points, domain, collocation, options, monitor)
         earlier = np.r_[earlier, subcells.params]

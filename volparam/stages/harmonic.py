@@ -21,7 +21,11 @@ def _terms(bases: Sequence[KnotVector]) -> list[list[Array]]:
     grams = [{(i, j): basis.gram(i, j) for i in range(3) for j in range(3)} for basis in bases]
     if not _smooth(bases):
         return [[grams[axis][(int(axis == a),) * 2] for axis in range(3)] for a in range(3)]
-    return [[grams[axis][2 * (axis == a), 2 * (axis == b)] for axis in range(3)] for a in range(3) for b in range(3)]
+    return [
+        [grams[axis][2 * (axis == a), 2 * (axis == b)] for axis in range(3)]
+        for a in range(3)
+        for b in range(3)
+    ]
 
 
 def _smooth(bases: Sequence[KnotVector]) -> bool:
@@ -37,13 +41,17 @@ def harmonic_extension(bases: Sequence[KnotVector], values: Array) -> tuple[Arra
     eigenvalues = sum(np.sqrt(s) for s in modes.spectra) ** 2 if smooth else sum(modes.spectra)
 
     def apply(net: Array, columns: slice) -> Array:
-        return np.sum([along_each([matrix[1:-1, columns] for matrix in term], net, 1) for term in terms], axis=0)
+        return np.sum(
+            [along_each([matrix[1:-1, columns] for matrix in term], net, 1) for term in terms], axis=0
+        )
 
     outer = values - values[0, 0, 0]
     outer[INSIDE] = 0
     start = np.moveaxis(blend_values(outer, [basis.greville for basis in bases]), -1, 0)
     correction, iterations = conjugate_gradients(
-        lambda net: apply(net, slice(1, -1)), -apply(start, slice(None)), lambda net: modes.from_modes(modes.to_modes(net) / eigenvalues)
+        lambda net: apply(net, slice(1, -1)),
+        -apply(start, slice(None)),
+        lambda net: modes.from_modes(modes.to_modes(net) / eigenvalues),
     )
     return np.moveaxis(start[(slice(None), *INSIDE)] + correction, 0, -1) + values[0, 0, 0], iterations
 

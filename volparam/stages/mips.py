@@ -24,6 +24,7 @@ _STEPS, _ROUNDS, _PEAK_ROUNDS = 40, 25, 6
 # Shares of the integral that one round may give up for the worst element and for the worst point.
 _ELEMENT_BUDGET, _POINT_BUDGET = 0.01, 0.15
 _ELEMENT_CAP = 0.85
+_SMALL_GAIN = 0.9
 
 
 class _Search:
@@ -54,7 +55,8 @@ class _Search:
             found, guards = step(start), len(self.energy.guards)
             proved = self._accept(found.points)
             self.monitor.tell(
-                "detail", f"energy {found.energy:.6g} after {found.iterations} steps, {'proved' if proved else 'unproved'}"
+                "detail",
+                f"energy {found.energy:.6g} after {found.iterations} steps, {'proved' if proved else 'unproved'}",
             )
             if proved and found.converged and len(self.energy.guards) == guards:
                 return
@@ -78,7 +80,9 @@ class _Search:
             from volparam.optimize.mips_nlp import minimise_whole
 
             method = minimise_whole
-        self._run(lambda start: method(self.energy, self.density, start, _STEPS, _TOLERANCE, self.monitor), _ROUNDS)
+        self._run(
+            lambda start: method(self.energy, self.density, start, _STEPS, _TOLERANCE, self.monitor), _ROUNDS
+        )
 
     def weigh_volume(self) -> None:
         """Add the volume term, scaled so that at weight 1 it counts as much as the angles do now."""
@@ -90,7 +94,9 @@ class _Search:
         """Penalise κ above each group's cap. The penalty starts at `budget` of the integral, and as
         descent only lowers their sum, the integral cannot rise by more."""
         params = [peaks.above(0.8 * cap) for peaks, cap in groups]
-        self.energy.cap_kappa(np.concatenate(params), np.repeat([cap for _, cap in groups], list(map(len, params))))
+        self.energy.cap_kappa(
+            np.concatenate(params), np.repeat([cap for _, cap in groups], list(map(len, params)))
+        )
         excess = sum((np.maximum((peaks.kappa / cap) ** 2 - 1, 0) ** 2).sum() for peaks, cap in groups)
         integral = self.value(self.points, replace(self.density, peak_weight=0.0))
         self.density = replace(self.density, peak_weight=budget * integral / excess if excess else 0.0)
@@ -100,7 +106,10 @@ class _Search:
         floor, peaks = self.model.survey.kappa_floor, worst_points(self.model, self.points)
         if peaks.highest <= NEAR_FLOOR * floor:
             elements = worst_elements(self.model, self.points)
-            groups = [(elements, max(_ELEMENT_CAP * elements.highest, 4.0)), (peaks, max(floor, peaks.highest))]
+            groups = [
+                (elements, max(_ELEMENT_CAP * elements.highest, 4.0)),
+                (peaks, max(floor, peaks.highest)),
+            ]
             self._cap(groups, _ELEMENT_BUDGET)
             if self.density.peak_weight:
                 self.minimise()
@@ -112,7 +121,9 @@ class _Search:
             self._cap([(peaks, max(floor, 0.6 * peaks.highest))], _POINT_BUDGET)
             self.minimise()
             peaks = worst_points(self.model, self.points)
-            self.monitor.tell("detail", f"max κ {before[2]:.4g} to {peaks.highest:.4g}; the floor is {floor:.4g}")
+            self.monitor.tell(
+                "detail", f"max κ {before[2]:.4g} to {peaks.highest:.4g}; the floor is {floor:.4g}"
+            )
             if peaks.highest >= before[2]:
                 self.mapping, self.points = before[:2]
             if peaks.highest > 0.95 * before[2]:
@@ -126,25 +137,43 @@ class _Search:
         domain = Subdomain.around(spline, spline.cell_of(worst_elements(self.model, self.points).params[:1]))
         self._run(lambda start: minimise_on(domain, self.energy, self.density, start, delta, self.monitor), 1)
 
+    def run_all_steps(self) -> SplineMap:
+        """Returns the map as it was when the integral had converged."""
+        self.minimise()
+        if self.options.volume_weight and not self.monitor.out_of_time():
+            self.weigh_volume()
+            self.minimise()
+        converged = self.mapping
+        if not self.monitor.out_of_time():
+            self.lower_peaks()
+        if self.options.warm_start and not self.monitor.out_of_time():
+            self.finish_worst_region()
+        return converged
 
-def mips_stage(mapping: SplineMap, options: Options, monitor: Monitor) -> SplineMap:
-    """A proved map whose energy is no higher than that of `mapping`, which must be valid."""
+
+def mips_stage(
+    mapping: SplineMap, options: Options, monitor: Monitor, nearly_done: bool = False
+) -> SplineMap:
+    """A proved map whose energy is no higher than that of `mapping`, which must be valid.
+
+    With `nearly_done`, as after a small change to a finished design, the last step is tried first
+    and is all that is done if it gains little.
+    """
     if min(mapping.volume.shape) < 3 or monitor.out_of_time():
         return mapping
     search = _Search(mapping, options, monitor)
     first_value = search.value(search.points)
-    search.minimise()
-    if options.volume_weight and not monitor.out_of_time():
-        search.weigh_volume()
-        search.minimise()
-    converged = search.mapping
-    if not monitor.out_of_time():
+    if nearly_done and not options.volume_weight:
         search.lower_peaks()
-    if options.warm_start and not monitor.out_of_time():
-        search.finish_worst_region()
+        converged, search.density = search.mapping, replace(search.density, peak_weight=0.0)
+        nearly_done = converged is not mapping and search.value(search.points) > _SMALL_GAIN * first_value
+    if not nearly_done or options.volume_weight:
+        converged = search.run_all_steps()
     objective = replace(search.density, peak_weight=0.0)
     if search.value(search.points, objective) < 0.5 * first_value:
         return search.mapping
     # A small gain could be an artefact of the working quadrature, so the reported one decides.
     limit = accurate_energy(mapping, objective)
-    return next(found for found in (search.mapping, converged, mapping) if accurate_energy(found, objective) <= limit)
+    return next(
+        found for found in (search.mapping, converged, mapping) if accurate_energy(found, objective) <= limit
+    )

@@ -41,7 +41,10 @@ def refined_at(volume: Spline, params: Array, most: int) -> Spline | None:
         wanted = [entry for entry in wanted if not entry[0]]
     sizes, chosen = list(volume.shape), [np.zeros(cells, dtype=bool) for cells in volume.cells]
     for _, _, axis, cell in sorted(wanted):
-        if math.prod(sizes) // sizes[axis] * (sizes[axis] + 1) <= most and sizes[axis] < limits.POINTS_PER_DIRECTION:
+        if (
+            math.prod(sizes) // sizes[axis] * (sizes[axis] + 1) <= most
+            and sizes[axis] < limits.POINTS_PER_DIRECTION
+        ):
             sizes[axis] += 1
             chosen[axis][cell] = True
     if tuple(sizes) == volume.shape:

@@ -74,7 +74,9 @@ def _elliptic_arc(centre: Array, radii: Array, ends: Array) -> Curve:
     sweep = (end - start) % (2 * np.pi)
     sweep = sweep if sweep > 1e-7 else 2 * np.pi
     arc = unit_arc(start, sweep)
-    return Curve(arc.with_points(arc.points * np.r_[radii, 0] + centre), Parameter((start, start + sweep), True))
+    return Curve(
+        arc.with_points(arc.points * np.r_[radii, 0] + centre), Parameter((start, start + sweep), True)
+    )
 
 
 def _own_segments(entity: Entity) -> list[Curve]:
@@ -92,7 +94,9 @@ def _own_segments(entity: Entity) -> list[Curve]:
     if entity.kind == 104:
         a, b, c, d, e, f, height, *ends = entity.reals(1, 11)
         if not (b or d or e) and a * f < -1e-100 and c * f < -1e-100:
-            return [_elliptic_arc(np.array([0, 0, height]), np.sqrt([-f / a, -f / c]), np.reshape(ends, (2, 2)))]
+            return [
+                _elliptic_arc(np.array([0, 0, height]), np.sqrt([-f / a, -f / c]), np.reshape(ends, (2, 2)))
+            ]
     if entity.kind == 106 and entity.integer(1) in (1, 2) and 1 < entity.integer(2) <= _MOST_SEGMENTS:
         count = entity.integer(2)
         if entity.integer(1) == 1:
@@ -123,6 +127,8 @@ def read_curve(entity: Entity) -> Curve:
         return pieces[0]
     with about(entity):
         degree = max(piece.spline.degrees[0] for piece in pieces)
-        limits.check_net([degree], [1 + sum(piece.spline.bases[0].elevated(degree).size - 1 for piece in pieces)])
+        limits.check_net(
+            [degree], [1 + sum(piece.spline.bases[0].elevated(degree).size - 1 for piece in pieces)]
+        )
     length = sum(piece.parameter.span[1] - piece.parameter.span[0] for piece in pieces)
     return Curve(joined([piece.spline for piece in pieces]), Parameter((0.0, length)))

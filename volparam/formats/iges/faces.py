@@ -14,7 +14,14 @@ from volparam.formats.shapes import Contents
 from volparam.spline.tensor import Spline
 
 _WRAPPERS = {144: 1, 143: 2, 510: 1}  # kind: the parameter that points to its surface
-_KIND_NAMES = {120: "surface of revolution", 118: "ruled surface", 122: "tabulated cylinder", 128: "B-spline surface", 108: "plane", 190: "plane"}
+_KIND_NAMES = {
+    120: "surface of revolution",
+    118: "ruled surface",
+    122: "tabulated cylinder",
+    128: "B-spline surface",
+    108: "plane",
+    190: "plane",
+}
 _HOLE = "is trimmed by an inner loop (a hole); give faces without holes"
 
 
@@ -132,9 +139,16 @@ def read(text: str, tolerance: float) -> Contents:
     used = {member.pointer for entity in entities for member in _members(entity)}
     used |= {_base(entity).pointer for entity in entities if entity.kind in _WRAPPERS}
     used |= {entity.integer(5) for entity in entities if entity.kind == 140}
-    chains = [chain for entity in entities if entity.pointer not in used and entity.kind != 308 for chain in _walk(entity, ())]
+    chains = [
+        chain
+        for entity in entities
+        if entity.pointer not in used and entity.kind != 308
+        for chain in _walk(entity, ())
+    ]
     if len(chains) > limits.SHAPES:
-        raise InputError(f"holds {len(chains)} faces, over the limit of {limits.SHAPES}; export the one solid alone")
+        raise InputError(
+            f"holds {len(chains)} faces, over the limit of {limits.SHAPES}; export the one solid alone"
+        )
     contents = Contents(units=file.units)
     contents.kinds.update(_KIND_NAMES.get(_base(chain[0]).kind, "other surface") for chain in chains)
     for number, chain in enumerate(chains if len(chains) <= 6 else (), 1):

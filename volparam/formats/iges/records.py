@@ -57,15 +57,25 @@ def _sections(text: str) -> dict[str, list[tuple[int, str]]]:
     lines = text.rstrip().split("\n")
     for number, line in enumerate(lines, 1):
         line = line.rstrip()
-        head = line[:73] if line[72:73] in sections and not line[73:].strip(" 0123456789") else line.rstrip(" 0123456789")
+        head = (
+            line[:73]
+            if line[72:73] in sections and not line[73:].strip(" 0123456789")
+            else line.rstrip(" 0123456789")
+        )
         if head[-1:] in sections:
             sections[head[-1]].append((number, head[:-1]))
             if head[-1] == "T":
                 return sections
         elif line and (number < len(lines) or number == 1):
-            kind = "is compressed or binary IGES" if head[-1:] in ("B", "C") and number == 1 else "is not an IGES record"
+            kind = (
+                "is compressed or binary IGES"
+                if head[-1:] in ("B", "C") and number == 1
+                else "is not an IGES record"
+            )
             raise InputError(f"line {number}: {quoted(line.strip())} {kind}; export plain ASCII IGES")
-    raise InputError(f"the file is truncated: it ends at line {len(lines)} without a terminate record; {_REMEDY}")
+    raise InputError(
+        f"the file is truncated: it ends at line {len(lines)} without a terminate record; {_REMEDY}"
+    )
 
 
 @dataclass
@@ -160,7 +170,9 @@ class IgesFile:
         self._delimiters = _delimiters(settings)
         self.units = self._units(_split_parameters(settings + self._delimiters[1], *self._delimiters) or [])
         # The back pointer ends each line. Some writers let the data run into its first column.
-        self._data = [line[:-9] + re.sub(r"[0-9]{1,7} *$", "", line[-9:]).rstrip() for _, line in sections["P"]]
+        self._data = [
+            line[:-9] + re.sub(r"[0-9]{1,7} *$", "", line[-9:]).rstrip() for _, line in sections["P"]
+        ]
         self.trail: list[int] = []
         self.visits = 0
         self.entities: dict[int, Entity] = {}
@@ -173,7 +185,9 @@ class IgesFile:
             try:
                 kind, first_line, transform, form = (int(column.strip() or 0) for column in columns)
             except ValueError:
-                raise InputError(f"line {number}: {quoted(upper.strip())} is not a directory entry; {_REMEDY}") from None
+                raise InputError(
+                    f"line {number}: {quoted(upper.strip())} is not a directory entry; {_REMEDY}"
+                ) from None
             self.entities[index + 1] = Entity(self, index + 1, number, kind, first_line, transform, form)
 
     @staticmethod

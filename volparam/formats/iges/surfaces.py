@@ -39,7 +39,10 @@ def _second_rail(first: Curve, second: Curve, reverse: bool, by_length: bool) ->
 
     probes = np.linspace(0, 1, 41)
     # In a plane, any pairing of the rails sweeps the same face.
-    if np.abs(partner(probes) - probes).max() < 1e-5 or best_plane(both)[1] < 1e-9 * np.ptp(both, axis=0).max():
+    if (
+        np.abs(partner(probes) - probes).max() < 1e-5
+        or best_plane(both)[1] < 1e-9 * np.ptp(both, axis=0).max()
+    ):
         return rail, 0.0
     basis = KnotVector.uniform(3, 35)
     fitted = interpolated(basis, rail.grid([partner(basis.greville)]))
@@ -66,7 +69,9 @@ def _own_surface(entity: Entity) -> Surface:
         return Surface(spline, (profile.parameter, Parameter((start, end), True)))
     if entity.kind == 122:
         directrix = read_curve(entity.follow(1)).spline
-        return Surface(extruded(directrix, entity.reals(2, 3) - directrix.points[0]), (Parameter(), Parameter()))
+        return Surface(
+            extruded(directrix, entity.reals(2, 3) - directrix.points[0]), (Parameter(), Parameter())
+        )
     raise entity.error("is a kind of surface that cannot be read", "export surfaces as B-splines (128)")
 
 

@@ -30,7 +30,9 @@ def _samples(curves: list[Spline]) -> Array:
 
 
 def _spline_params(surface: Surface, file_params: Array) -> Array:
-    return np.stack([parameter.to_spline(x) for parameter, x in zip(surface.parameters, file_params.T)], axis=1)
+    return np.stack(
+        [parameter.to_spline(x) for parameter, x in zip(surface.parameters, file_params.T)], axis=1
+    )
 
 
 def _extent(spline: Spline, params: Array, axis: int) -> tuple[float, float]:
@@ -77,7 +79,9 @@ def cap_face(label: str, outline: list[Spline], tolerance: float) -> Face:
     allowed = max(tolerance, _LEAST_TOLERANCE) * size
     edges = [edge for edge in outline if np.ptp(edge.points, axis=0).max() > 1e-7 * size]
     if len(edges) != 4:
-        raise InputError(f"is a flat face trimmed by {len(edges)} edges; only four can be rebuilt, so split or join edges")
+        raise InputError(
+            f"is a flat face trimmed by {len(edges)} edges; only four can be rebuilt, so split or join edges"
+        )
     chain = [edges.pop(0)]
     while edges:
         options = [edge for given in edges for edge in (given, given.reversed(0))]
@@ -88,8 +92,15 @@ def cap_face(label: str, outline: list[Spline], tolerance: float) -> Face:
     warp = best_plane(_samples(chain))[1]
     if max(gap, warp) > allowed:
         fault = "is open" if gap > warp else "leaves the plane"
-        raise InputError(f"is a trimmed plane whose outline {fault} by {max(gap, warp):.3g}; mend it or raise --tolerance")
-    return Face(label, coons([chain[3].reversed(0), chain[1], chain[0], chain[2].reversed(0)]), cap=True, deviation=warp)
+        raise InputError(
+            f"is a trimmed plane whose outline {fault} by {max(gap, warp):.3g}; mend it or raise --tolerance"
+        )
+    return Face(
+        label,
+        coons([chain[3].reversed(0), chain[1], chain[0], chain[2].reversed(0)]),
+        cap=True,
+        deviation=warp,
+    )
 
 
 def trimmed_face(label: str, surface: Surface, loop: Loop, native_parameters: bool, tolerance: float) -> Face:
@@ -108,7 +119,9 @@ def trimmed_face(label: str, surface: Surface, loop: Loop, native_parameters: bo
     if max(off_border, off_surface) <= allowed:
         return Face(label, part, deviation=surface.deviation + off_border)
     if best_plane(surface.spline.points)[1] <= allowed:
-        return cap_face(label, loop.in_space or [_in_space(surface, curve) for curve in loop.in_parameters], tolerance)
+        return cap_face(
+            label, loop.in_space or [_in_space(surface, curve) for curve in loop.in_parameters], tolerance
+        )
     raise InputError(
         f"is a curved face trimmed up to {max(off_border, off_surface):.3g} away from its iso-parameter lines; "
         "replace it with an untrimmed four-sided surface"

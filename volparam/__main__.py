@@ -1,0 +1,5 @@
+"""`python -m volparam`."""
+
+from volparam.cli import main
+
+main(prog_name="volparam")

@@ -1,0 +1,117 @@
+"""The Python interface. The numerics load on first use, which keeps `import volparam` instant."""
+
+from __future__ import annotations
+
+import os
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from functools import cached_property
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from volparam.errors import NotProvedError, about
+from volparam.options import Options
+from volparam.runtime.monitor import Listener, Monitor
+
+if TYPE_CHECKING:
+    from geomdl.abstract import Surface, Volume
+    from geomdl.multi import SurfaceContainer
+
+    from volparam.formats.source import Source
+    from volparam.pipeline.solve import State
+
+    FilePath = str | os.PathLike[str]
+    Shapes = FilePath | Sequence[FilePath] | Sequence[Surface] | SurfaceContainer | Volume
+
+
+@dataclass(frozen=True)
+class Result:
+    """A valid map. `report` has the keys of report.json."""
+
+    report: dict[str, Any] = field(repr=False)
+    _state: State = field(repr=False)
+
+    @property
+    def verdict(self) -> str:
+        """`proved`, or `singular` if the boundary forces det J = 0 in places."""
+        return self._state.mapping.certificate.verdict
+
+    @cached_property
+    def volume(self) -> Volume:
+        """The map as a geomdl volume."""
+        from volparam.formats.geomdl_objects import to_geomdl
+
+        return to_geomdl(self._state.mapping.volume)
+
+    def save(
+        self, path: FilePath, *, samples: int | None = None, iso: Sequence[tuple[str, float]] = ()
+    ) -> None:
+        """Write the format that the suffix names. `samples` and `iso` are as in `volparam export`."""
+        from volparam.formats.export import export_volume
+
+        mapping = self._state.mapping
+        export_volume(mapping, Path(path), self._state.recipe.header("mips", mapping), None, samples, iso)
+
+
+def _source(shapes: Shapes, tolerance: float) -> Source:
+    from volparam.formats.geomdl_objects import from_geomdl
+    from volparam.formats.source import read_source, source_of
+
+    items = shapes if isinstance(shapes, list | tuple) else [shapes]
+    if items and all(isinstance(item, str | os.PathLike) for item in items):
+        return read_source([Path(item) for item in items], tolerance)
+    with about("geomdl input"):
+        return source_of("geomdl input", [from_geomdl(shapes)])
+
+
+def parameterize(
+    boundary: Shapes,
+    options: Options | None = None,
+    *,
+    initial: Result | Volume | FilePath | None = None,
+    listener: Listener | None = None,
+) -> Result:
+    """Fill a boundary: files, six geomdl surfaces, or a volume whose faces are to be kept.
+
+    `initial` is an earlier result to start from. `listener(level, message)` hears the progress.
+    Raises InputError, BoundaryError, or NotProvedError if no valid map was found.
+    """
+    from volparam.boundary.admit import admit
+    from volparam.boundary.assemble import assemble
+    from volparam.pipeline import solve
+    from volparam.pipeline.checkpoints import Recipe
+    from volparam.pipeline.context import working
+
+    options = options or Options()
+    monitor = Monitor(options.time_limit, listener)
+    with working(options.threads, monitor):
+        with monitor.stage("read"):
+            source = _source(boundary, options.tolerance)
+            if isinstance(initial, Result):
+                earlier = initial._state.mapping.volume
+            else:
+                earlier = (
+                    None
+                    if initial is None
+                    else solve.volume_in(_source(initial, options.tolerance), "initial")
+                )
+        with about(source.name):
+            with monitor.stage("boundary"):
+                admitted = admit(assemble(source.faces, options.tolerance), options, monitor)
+            recipe = Recipe(source.digest, source.units, boundary_deviation=admitted.deviation)
+            state = solve.State(None, admitted.mapping, recipe)
+            state = solve.advance(state, solve.planned_stages(earlier), options, monitor, earlier)
+            if not state.mapping.certificate.valid:
+                cause, remedy = solve.why_unproved(state.mapping), solve.remedy_for_unproved(options, monitor)
+                raise NotProvedError(f"no valid map was found; {cause}\n{remedy}")
+        return Result(solve.final_report(source, admitted, state, options, monitor), state)
+
+
+def check(shapes: Shapes, options: Options | None = None) -> dict[str, Any]:
+    """The report of `volparam check`: what a boundary allows, or a volume's verdict and quality."""
+    from volparam.pipeline.context import working
+    from volparam.pipeline.inspection import inspect
+
+    options, monitor = options or Options(), Monitor()
+    with working(options.threads, monitor):
+        return inspect(_source(shapes, options.tolerance), options, monitor).report

@@ -1,0 +1,95 @@
+"""Which models a batch holds, where each one's results go, and which are done already."""
+
+import hashlib
+import json
+import os
+from collections import Counter
+from collections.abc import Sequence
+from contextlib import suppress
+from dataclasses import asdict, dataclass
+from pathlib import Path
+from typing import Any
+
+from volparam.errors import InputError
+from volparam.formats.names import export_path
+from volparam.formats.source import READERS, digest_of
+from volparam.formats.text import read_bytes
+from volparam.options import Options
+from volparam.pipeline.checkpoints import FILE_NAMES, REPORT_NAME, Recipe, load_matching
+
+SUMMARY_NAME = "summary.csv"
+
+
+@dataclass(frozen=True)
+class Job:
+    """One model. Plain values only, since it travels to other processes."""
+
+    name: str
+    path: str
+    folder: str
+    options: dict[str, Any]
+    exports: list[str]
+    force: bool
+
+
+def _model_files(inputs: Sequence[Path]) -> list[Path]:
+    files: dict[str, Path] = {}
+    for given in inputs:
+        found = [given]
+        if os.path.isdir(given):
+            try:
+                found = sorted(
+                    p
+                    for p in given.iterdir()
+                    if p.suffix.lower() in READERS and p.name[0] != "." and not p.is_dir()
+                )
+            except OSError as error:
+                raise InputError(f"{given}: cannot be listed ({error.strerror}); check the path") from None
+            if not found:
+                raise InputError(
+                    f"{given}: holds no model; a folder needs files ending in {', '.join(READERS)}"
+                )
+        for path in found:
+            files.setdefault(os.path.abspath(path), path)
+    return list(files.values())
+
+
+def plan(
+    inputs: Sequence[Path], folder: Path, options: Options, exports: Sequence[str], force: bool
+) -> list[Job]:
+    """A job for each file. Equal names are told apart by a hash of the path, which a rerun reproduces."""
+    files, jobs = _model_files(inputs), []
+    taken = Counter([SUMMARY_NAME, "", ".", "..", *(path.stem.casefold() for path in files)])
+    for path in files:
+        name = path.stem
+        if taken[name.casefold()] > 1:
+            name += "-" + hashlib.sha256(os.fsencode(os.path.abspath(path))).hexdigest()[:8]
+        jobs.append(Job(name, str(path), str(folder / name), asdict(options), list(exports), force))
+    return jobs
+
+
+def stored_report(job: Job) -> dict[str, Any]:
+    with suppress(OSError, ValueError):
+        report = json.loads((Path(job.folder) / REPORT_NAME).read_bytes())
+        return report if isinstance(report, dict) else {}
+    return {}
+
+
+def is_finished(job: Job) -> bool:
+    """Whether the folder holds the whole, intact result of this very input and these options."""
+    options, report, result = (
+        Options(**job.options),
+        stored_report(job),
+        Path(job.folder) / FILE_NAMES["mips"],
+    )
+    if job.force or not report.get("valid") or options.strict and report.get("verdict") != "proved":
+        return False
+    try:
+        recipe = Recipe(digest_of([read_bytes(Path(job.path))]))
+        for stage in FILE_NAMES:
+            recipe = recipe.then(stage, options)
+        return load_matching(result, recipe) is not None and all(
+            export_path(result, name).exists() for name in job.exports
+        )
+    except InputError:
+        return False

@@ -1,0 +1,115 @@
+"""A whole batch, and its summary."""
+
+import csv
+import io
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any
+
+from volparam.batch.cluster import run_on_cluster
+from volparam.batch.local import run_locally
+from volparam.batch.plan import SUMMARY_NAME, Job, is_finished, plan, stored_report
+from volparam.batch.worker import Ending
+from volparam.options import Options
+from volparam.pipeline.summary import net_size
+from volparam.runtime.files import ensure_folder, write_atomic
+from volparam.runtime.monitor import Monitor
+
+Row = dict[str, Any]
+
+_STATUS = {0: "solved", 1: "not proved", 2: "bad input", 3: "impossible", None: "crashed"}
+_FIGURES = ("mips", "kappa_max", "kappa_floor", "orth_mean", "scaled_jacobian_min")
+_COLUMNS = (
+    "name",
+    "input",
+    "status",
+    "exit_code",
+    "verdict",
+    "size",
+    *_FIGURES,
+    "lower_bound",
+    "boundary_deviation",
+    "seconds",
+    "message",
+)
+
+
+def _row(job: Job, ending: Ending, status: str | None = None) -> Row:
+    report = stored_report(job) if ending.exit_code in (0, 1, 3) else {}
+    cut_short = "stopped at the time limit" if report.get("time_limit_reached") else ""
+    return {
+        "name": job.name,
+        "input": job.path,
+        "status": status or _STATUS[ending.exit_code],
+        "exit_code": ending.exit_code,
+        "verdict": report.get("verdict"),
+        "size": net_size(report.get("size", [])),
+        **{name: report.get("quality", {}).get(name) for name in _FIGURES},
+        "lower_bound": report.get("lower_bound"),
+        "boundary_deviation": report.get("boundary", {}).get("deviation"),
+        "seconds": round(ending.seconds, 2),
+        "message": " ".join((ending.message or cut_short).split()),
+    }
+
+
+def _inert(cell: Any) -> Any:
+    """Text that no spreadsheet takes for a formula."""
+    if not isinstance(cell, str):
+        return cell
+    text = "".join(character if character.isprintable() else "?" for character in cell)
+    return "'" + text if text.lstrip().startswith(tuple("=+-@＝＋－＠")) else text
+
+
+def _write_summary(folder: Path, rows: list[Row]) -> None:
+    text = io.StringIO()
+    writer = csv.writer(text, quoting=csv.QUOTE_NONNUMERIC)
+    # Plain ASCII nets, since spreadsheets guess the encoding of a CSV file.
+    writer.writerows(
+        [
+            _COLUMNS,
+            *(
+                [_inert(row[key].replace("×", "x") if key == "size" else row.get(key)) for key in _COLUMNS]
+                for row in rows
+            ),
+        ]
+    )
+    write_atomic(folder / SUMMARY_NAME, text.getvalue())
+
+
+def run_batch(
+    inputs: Sequence[Path],
+    folder: Path,
+    options: Options,
+    monitor: Monitor,
+    jobs_at_once: int | None = None,
+    scheduler: str | None = None,
+    exports: Sequence[str] = (),
+    force: bool = False,
+) -> list[Row]:
+    """Solve every model that is not finished. Returns the summary's rows, in the order of the input."""
+    jobs = plan(inputs, folder, options, exports, force)
+    ensure_folder(folder)
+    finished = {job.name for job in jobs if is_finished(job)}
+    rows = {
+        job.name: _row(job, Ending(0), "skipped")
+        if job.name in finished
+        else _row(job, Ending(None), "pending")
+        for job in jobs
+    }
+    waiting = [job for job in jobs if job.name not in finished]
+    _write_summary(folder, list(rows.values()))
+    with monitor.stage(f"solving {len(waiting)} of {len(jobs)} models"):
+        endings = (
+            run_on_cluster(waiting, scheduler)
+            if scheduler and waiting
+            else run_locally(waiting, jobs_at_once, options.threads)
+        )
+        for count, (job, ending) in enumerate(endings, 1):
+            rows[job.name] = _row(job, ending)
+            _write_summary(folder, list(rows.values()))
+            monitor.tell("note", f"[{count}/{len(waiting)}] {job.name}: {rows[job.name]['status']}")
+            if ending.exit_code != 0:
+                monitor.tell(
+                    "warning", ending.message if ending.exit_code else f"{job.path}: {ending.message}"
+                )
+    return list(rows.values())

@@ -1,0 +1,71 @@
+"""Solving one job in a child process, so that a crash takes nothing else with it."""
+
+import json
+import os
+import subprocess
+import sys
+import time
+from dataclasses import asdict, dataclass
+from pathlib import Path
+
+from volparam.batch.plan import Job
+from volparam.errors import VolparamError
+from volparam.options import Options
+from volparam.pipeline.jobs import run_job
+from volparam.runtime.monitor import Monitor
+
+_ATTEMPTS = 3
+# A job that overruns its time limit by this many seconds is stuck, and is stopped from outside.
+_GRACE = 120.0
+_CHILD = "from volparam.batch.worker import serve; serve()"
+
+
+@dataclass(frozen=True)
+class Ending:
+    """How a job ended: the exit code that `run` would give, or None if its process never finished."""
+
+    exit_code: int | None
+    message: str = ""
+    seconds: float = 0.0
+
+
+def serve() -> None:
+    """The child's side: a job on standard input, its ending on standard output."""
+    job = Job(**json.load(sys.stdin))
+    options = Options(**job.options)
+    try:
+        monitor = Monitor(options.time_limit)
+        error = run_job(
+            [Path(job.path)], Path(job.folder), options, monitor, job.force, exports=job.exports
+        ).error
+    except VolparamError as raised:
+        error = raised
+    sys.stdout.write("\n" + json.dumps([error.exit_code, str(error)] if error else [0, ""]))
+
+
+def solve_in_child(job: Job) -> Ending:
+    """Run the job. A child that is killed is started again, and resumes from its checkpoints."""
+    started, limit = time.monotonic(), job.options["time_limit"]
+    # The child must find this very package, and no module from the working folder.
+    search = [str(Path(__file__).parents[2]), *filter(None, [os.environ.get("PYTHONPATH")])]
+    environment = {**os.environ, "OPENBLAS_NUM_THREADS": "1", "PYTHONPATH": os.pathsep.join(search)}
+    for _ in range(_ATTEMPTS):
+        try:
+            child = subprocess.run(
+                [sys.executable, "-P", "-c", _CHILD],
+                input=json.dumps(asdict(job)),
+                capture_output=True,
+                text=True,
+                errors="replace",
+                env=environment,
+                timeout=None if limit is None else min(limit + _GRACE, 1e6),
+            )
+        except subprocess.TimeoutExpired:
+            return Ending(None, "overran the time limit and was stopped", time.monotonic() - started)
+        if child.returncode == 0:
+            exit_code, message = json.loads(child.stdout.rpartition("\n")[2])
+            return Ending(exit_code, message, time.monotonic() - started)
+        if "KeyboardInterrupt" in child.stderr:
+            break
+    cause = child.stderr.strip().rpartition("\n")[2] or f"exit status {child.returncode}"
+    return Ending(None, f"the worker crashed ({cause})", time.monotonic() - started)

@@ -1,0 +1,258 @@
+"""The commands: each turns its flags into one library call and shows the outcome."""
+
+import json
+import os
+import sys
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any, TextIO
+
+import click
+
+from volparam.cli.display import progress, say, show_table
+from volparam.cli.flags import FORMAT, PATH, SOLVING, flags, output, parse_iso
+from volparam.errors import NotProvedError, VolparamError
+from volparam.options import Options
+from volparam.runtime.monitor import Monitor
+from volparam.version import VERSION
+
+_INTERRUPTED = 130
+
+
+class _Commands(click.Group):
+    def list_commands(self, ctx: click.Context) -> list[str]:
+        return list(self.commands)
+
+    def invoke(self, ctx: click.Context) -> Any:
+        # The kernels have their own threads, and idle BLAS ones would spin beside them.
+        os.environ["OPENBLAS_NUM_THREADS"] = "1"
+        try:
+            return super().invoke(ctx)
+        except VolparamError as error:
+            say(f"error: {error}")
+            ctx.exit(error.exit_code)
+        except MemoryError:
+            say("error: out of memory; use a coarser net, or lower --max-control-points")
+            ctx.exit(NotProvedError.exit_code)
+        except KeyboardInterrupt:
+            say("interrupted; finished stages are kept, and the same command resumes from them")
+            ctx.exit(_INTERRUPTED)
+
+
+@click.group(
+    cls=_Commands, context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100}
+)
+@click.version_option(VERSION, prog_name="volparam")
+def main() -> None:
+    """Fill six boundary NURBS surfaces with a trivariate spline that is proved free of folds.
+
+    \b
+    Exit codes: 0 done, 1 not proved valid, 2 wrong usage or bad input,
+                3 the boundary rules out a valid map.
+    """
+
+
+@contextmanager
+def _watched(quiet: bool, verbose: bool, settings: dict[str, Any]) -> Iterator[tuple[Options, Monitor]]:
+    options = Options(**settings)
+    with progress(quiet, verbose) as listener:
+        yield options, Monitor(options.time_limit, listener)
+
+
+def _conclude(
+    report: dict[str, Any], error: VolparamError | None, as_json: bool, quiet: bool, stream: TextIO
+) -> None:
+    from volparam.pipeline.summary import summary_rows
+
+    if as_json:
+        click.echo(json.dumps(report, indent=2))
+    elif not quiet and ("quality" in report or "kind" in report):
+        show_table(
+            report["input"],
+            ("figure", "value", "meaning, or where it is sampled"),
+            summary_rows(report),
+            stream,
+        )
+    if error:
+        raise error
+
+
+_INPUTS = click.argument("inputs", metavar="INPUT...", type=PATH, nargs=-1, required=True)
+_FILE = click.argument("file", type=PATH)
+
+
+@main.command(short_help="Run all three stages, with checkpoints and a report.")
+@_INPUTS
+@output("DIR", "Gets harmonic.json, bijective.json, volume.json and report.json.")
+@click.option(
+    "--initial", type=PATH, metavar="VOLUME", help="Start from this earlier result, not the harmonic map."
+)
+@flags(f"{SOLVING} force export json")
+def run(
+    inputs: tuple[Path, ...], output: Path, initial: Path | None, force: bool, exports: tuple[str, ...],
+    as_json: bool, quiet: bool, verbose: bool, **settings: Any,
+) -> None:  # fmt: skip
+    """Solve a boundary: six faces in one or several files (.json, .igs, .xml, .g2), or one volume.
+
+    Checkpoints in DIR that match the input and options are reused.
+    """
+    with _watched(quiet, verbose, settings) as (options, monitor):
+        from volparam.pipeline.jobs import run_job
+
+        outcome = run_job(inputs, output, options, monitor, force, initial, exports)
+    _conclude(outcome.report, outcome.error, as_json, quiet, sys.stderr)
+
+
+@main.command(short_help="Stage 1: the harmonic map, which usually folds.")
+@_INPUTS
+@output("FILE", "The harmonic map, as geomdl JSON.")
+@flags("tolerance repair refine degree cap strict threads json")
+def harmonic(
+    inputs: tuple[Path, ...], output: Path, as_json: bool, quiet: bool, verbose: bool, **settings: Any
+) -> None:
+    """Stage 1: fill a boundary with its harmonic map. A folded result is normal and exits 0."""
+    with _watched(quiet, verbose, settings) as (options, monitor):
+        from volparam.pipeline.jobs import harmonic_job
+
+        outcome = harmonic_job(inputs, output, options, monitor)
+    _conclude(outcome.report, outcome.error, as_json, quiet, sys.stderr)
+
+
+def _stage(
+    name: str, file: Path, output: Path, as_json: bool, quiet: bool, verbose: bool, **settings: Any
+) -> None:
+    with _watched(quiet, verbose, settings) as (options, monitor):
+        from volparam.pipeline.jobs import stage_job
+
+        outcome = stage_job(name, file, output, options, monitor)
+    _conclude(outcome.report, outcome.error, as_json, quiet, sys.stderr)
+
+
+@main.command(short_help="Stage 2: remove every fold from a volume.")
+@_FILE
+@output("FILE", "The proved map, as geomdl JSON.")
+@flags("repair no-refine cap delta lambda level cold reference strict time threads json")
+def bijective(**arguments: Any) -> None:
+    """Stage 2: remove every fold from a checkpoint or any spline volume, keeping its boundary."""
+    _stage("bijective", **arguments)
+
+
+@main.command(short_help="Stage 3: lower the distortion of a valid volume.")
+@_FILE
+@output("FILE", "The improved map, as geomdl JSON.")
+@flags("delta cold reference volume strict time threads json")
+def mips(**arguments: Any) -> None:
+    """Stage 3: lower the distortion of a valid volume, and prove it again."""
+    _stage("mips", **arguments)
+
+
+@main.command(short_help="Show what a boundary allows, or judge a volume.")
+@_INPUTS
+@flags("tolerance strict threads json")
+def check(inputs: tuple[Path, ...], as_json: bool, quiet: bool, verbose: bool, **settings: Any) -> None:
+    """Without solving, show what a boundary allows, or a volume's verdict and quality."""
+    with _watched(quiet, verbose, settings) as (options, monitor):
+        from volparam.pipeline.inspection import check_job
+
+        found = check_job(inputs, options, monitor)
+    _conclude(found.report, found.error, as_json, quiet, sys.stdout)
+
+
+@main.command(short_help="Write a volume for a solver or a viewer.")
+@_FILE
+@output("FILE", "Its suffix chooses the format.")
+@click.option(
+    "--format",
+    "format_name",
+    type=FORMAT,
+    metavar="FORMAT",
+    help="A name or suffix from above, in place of the file's.",
+)
+@click.option(
+    "--samples",
+    type=click.IntRange(min=1),
+    metavar="N",
+    help="For .vtu: N×N×N plain hexahedra a cell, not one Bézier one.",
+)
+@click.option(
+    "--iso",
+    metavar="AXIS=T,...",
+    multiple=True,
+    callback=parse_iso,
+    help="For .igs: add these iso-surfaces, as in u=0.5.",
+)
+@flags("")
+def export(
+    file: Path, output: Path, format_name: str | None, samples: int | None, iso: list[tuple[str, float]],
+    quiet: bool, verbose: bool,
+) -> None:  # fmt: skip
+    """Write a volume for a solver or a viewer. One that is not proved valid draws a warning.
+
+    \b
+    gismo .xml    gotools .g2    geopdes .txt    mfem .mesh
+    vtk .vtu      iges .igs      geomdl .json
+    """
+    with _watched(quiet, verbose, {}) as (_, monitor):
+        from volparam.pipeline.inspection import export_job
+
+        export_job(file, output, monitor, format_name, samples, iso)
+
+
+@main.command(short_help="Draw a volume or a boundary.")
+@_INPUTS
+@output("FILE", "A .png, .svg, .pdf or .html file.")
+@click.option(
+    "--field",
+    type=click.Choice(["kappa", "orthogonality"]),
+    default="kappa",
+    show_default=True,
+    help="What colours the iso-surfaces.",
+)
+@flags("tolerance threads")
+def plot(
+    inputs: tuple[Path, ...], output: Path, field: str, quiet: bool, verbose: bool, **settings: Any
+) -> None:
+    """Draw the boundary, cut-away iso-surfaces and the volume distortion, with any folds marked."""
+    with _watched(quiet, verbose, settings) as (options, monitor):
+        from volparam.views.plot import plot_job
+
+        plot_job(inputs, output, field, options, monitor)
+
+
+@main.command(short_help="Solve many models, here or on a Dask cluster.")
+@_INPUTS
+@output("DIR", "Gets a folder for each model, and summary.csv.")
+@click.option(
+    "-j",
+    "--jobs",
+    type=click.IntRange(min=1),
+    metavar="N",
+    help="Models to solve at once, sharing the threads.  [default: one a core]",
+)
+@click.option("--scheduler", metavar="ADDRESS", help="Send the work to the Dask scheduler at this address.")
+@flags(f"{SOLVING} force export")
+def batch(
+    inputs: tuple[Path, ...], output: Path, jobs: int | None, scheduler: str | None, force: bool,
+    exports: tuple[str, ...], quiet: bool, verbose: bool, **settings: Any,
+) -> None:  # fmt: skip
+    """Solve each file, and each model file in each folder. Exits 1 unless all are valid.
+
+    Models that are finished already are skipped. --time-limit applies to each model.
+    """
+    with _watched(quiet, verbose, settings) as (options, monitor):
+        from volparam.batch.run import run_batch
+        from volparam.pipeline.summary import figure
+
+        rows = run_batch(inputs, output, options, monitor, jobs, scheduler, exports, force)
+    if not quiet:
+        texts, figures = ("name", "status", "verdict", "size"), ("mips", "kappa_max", "orth_mean", "seconds")
+        cells = [
+            [row[key] or "" for key in texts] + [figure(row[key]) if row["size"] else "" for key in figures]
+            for row in rows
+        ]
+        show_table(str(output), texts + figures, cells, sys.stderr)
+    if failed := sum(row["exit_code"] != 0 for row in rows):
+        raise NotProvedError(
+            f"{failed} of {len(rows)} models have no valid result; see {output / 'summary.csv'}"
+        )

@@ -1,0 +1,112 @@
+"""Options that several commands share."""
+
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
+
+import click
+
+from volparam.formats.names import EXPORT_CHOICES
+from volparam.options import REFERENCES, Options
+
+Decorator = Callable[[Callable[..., Any]], Callable[..., Any]]
+
+PATH = click.Path(path_type=Path, readable=False)
+FORMAT = click.Choice(EXPORT_CHOICES, case_sensitive=False)
+
+
+def _setting(flag: str, kind: Any, metavar: str | None, text: str, name: str | None = None) -> Decorator:
+    name = name or flag[2:].replace("-", "_")
+    return click.option(
+        flag, name, type=kind, metavar=metavar, default=getattr(Options, name), show_default=True, help=text
+    )
+
+
+def _switch(flag: str, text: str) -> Decorator:
+    return click.option(flag, is_flag=True, help=text)
+
+
+def _turning_off(flag: str, name: str, text: str) -> Decorator:
+    return click.option(
+        flag, name, is_flag=True, callback=lambda _context, _option, given: not given, help=text
+    )
+
+
+_FLAGS: dict[str, Decorator] = {
+    "tolerance": _setting(
+        "--tolerance", float, "TOL", "Close gaps and refit faces up to this share of the diagonal."
+    ),
+    "repair": _setting(
+        "--repair-boundary",
+        float,
+        "TOL",
+        "Move a boundary that forces a fold, by at most TOL times the diagonal.",
+    ),
+    "refine": _setting("--refine", int, "N", "Halve every knot span N times before solving."),
+    "degree": _setting("--degree", int, "P", "Raise each direction to at least this degree before solving."),
+    "no-refine": _turning_off("--no-refine", "auto_refine", "Never add knots to get past a fold."),
+    "cap": _setting("--max-control-points", int, "N", "Never refine beyond this many control points."),
+    "delta": _setting("--delta", float, "X", "The det J / volume to reach wherever the boundary allows it."),
+    "lambda": _setting("--lambda", float, "X", "The weight of fairness in the max-min problem.", "fairness"),
+    "level": _setting("--max-level", int, "N", "The finest level of collocation in the max-min problem."),
+    "cold": _turning_off(
+        "--no-warm-start", "warm_start", "Optimise with CasADi alone, as the paper does. Much slower."
+    ),
+    "reference": _setting(
+        "--reference",
+        click.Choice(REFERENCES),
+        None,
+        "Measure distortion against the cube or the model's own proportions; auto takes box beyond 2:1.",
+    ),
+    "volume": _setting(
+        "--volume-weight", float, "W", "Trade angles for even element volumes; 1 weighs them alike."
+    ),
+    "strict": _switch("--strict", "Exit 3 if the boundary forces det J = 0 anywhere."),
+    "time": _setting("--time-limit", float, "SECONDS", "Stop then with the best map so far."),
+    "threads": _setting("--threads", int, "N", "Threads to use.  [default: every core]"),
+    "force": _switch("--force", "Redo every stage, whatever checkpoints there are."),
+    "export": click.option(
+        "--export",
+        "exports",
+        type=FORMAT,
+        metavar="FORMAT",
+        multiple=True,
+        help="Also write the result in this format; may be repeated. See `volparam export --help`.",
+    ),
+    "json": click.option(
+        "--json", "as_json", is_flag=True, help="Print the report as JSON on standard output."
+    ),
+    "quiet": click.option("-q", "--quiet", is_flag=True, help="Show only warnings and errors."),
+    "verbose": click.option("-v", "--verbose", is_flag=True, help="Show every round and every NLP."),
+}
+
+SOLVING = "tolerance repair refine degree no-refine cap delta lambda level cold reference volume strict time threads"
+
+
+def flags(names: str) -> Decorator:
+    """The named flags, in this order, followed by --quiet and --verbose."""
+
+    def decorate(command: Callable[..., Any]) -> Callable[..., Any]:
+        for name in reversed([*names.split(), "quiet", "verbose"]):
+            command = _FLAGS[name](command)
+        return command
+
+    return decorate
+
+
+def output(metavar: str, text: str) -> Decorator:
+    return click.option("-o", "--output", type=PATH, metavar=metavar, required=True, help=text)
+
+
+def parse_iso(
+    _context: click.Context, _option: click.Parameter, values: tuple[str, ...]
+) -> list[tuple[str, float]]:
+    try:
+        return [
+            (axis.strip().lower(), float(number))
+            for value in values
+            for axis, _, numbers in [value.partition("=")]
+            for number in numbers.split(",")
+        ]
+    except ValueError:
+        raise click.BadParameter("write it as u=0.5 or w=0.25,0.75") from None

@@ -1,0 +1,119 @@
+"""Writing surfaces as IGES entity 128."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from volparam.formats.iges.records import UNITS
+from volparam.formats.shapes import u_fastest
+from volparam.spline.tensor import Spline
+
+Parameter = int | float | str
+
+# A real date would make equal models give unequal files.
+_DATE = "20000101.000000"
+
+
+def _field(value: Parameter) -> str:
+    if isinstance(value, str):
+        return f"{len(value)}H{value}"
+    if isinstance(value, int):
+        return str(value)
+    digits, _, exponent = repr(float(value)).partition("e")
+    return digits + "." * ("." not in digits) + f"D{exponent}" * bool(exponent)
+
+
+def _wrapped(parameters: Sequence[Parameter], width: int) -> list[str]:
+    lines = [""]
+    for index, value in enumerate(parameters, 1):
+        field = _field(value) + ("," if index < len(parameters) else ";")
+        if len(lines[-1]) + len(field) > width:
+            lines.append("")
+        lines[-1] += field
+    return lines
+
+
+def surface_parameters(surface: Spline) -> list[Parameter]:
+    closed = [
+        int(np.array_equal(surface.side(axis, 0).points, surface.side(axis, 1).points)) for axis in (0, 1)
+    ]
+    counts = [
+        *(size - 1 for size in surface.shape),
+        *surface.degrees,
+        *closed,
+        int(not surface.rational),
+        0,
+        0,
+    ]
+    reals = [
+        *(basis.knots for basis in surface.bases),
+        u_fastest(surface.weights, 2),
+        u_fastest(surface.points, 2).ravel(),
+    ]
+    return [128, *counts, *np.concatenate([*reals, *(basis.domain for basis in surface.bases)]).tolist()]
+
+
+def write_entities(
+    entities: Sequence[Sequence[Parameter]], labels: Sequence[str], units: str | None, reach: float
+) -> str:
+    """A file of these parameter records, each starting with its entity type. Entity k has pointer 2k + 1."""
+    flag = next((flag for flag, name in UNITS.items() if name == (units or "mm")), 3)
+    settings: list[Parameter] = [
+        ",",
+        ";",
+        "volparam",
+        "volume.igs",
+        "volparam",
+        "volparam",
+        32,
+        38,
+        6,
+        308,
+        15,
+        "volparam",
+    ]
+    settings += [
+        1.0,
+        flag,
+        (units or "mm").upper()[:20],
+        1,
+        1.0,
+        _DATE,
+        1e-9 * reach,
+        reach,
+        "unknown",
+        "unknown",
+        11,
+        0,
+        _DATE,
+    ]
+    directory: list[str] = []
+    data: list[str] = []
+    for parameters, label in zip(entities, labels):
+        lines, kind = _wrapped(parameters, 64), parameters[0]
+        upper = (kind, len(data) + 1, 0, 0, 0, 0, 0, 0, "00000000")
+        data += [f"{line:64}{len(directory) + 1:8}" for line in lines]
+        directory += [
+            "".join(f"{field:>8}" for field in row)
+            for row in (upper, (kind, 0, 0, len(lines), 0, "", "", label[:8], 0))
+        ]
+    sections = {
+        "S": ["Spline surfaces written by volparam"],
+        "G": _wrapped(settings, 72),
+        "D": directory,
+        "P": data,
+    }
+    sections["T"] = ["".join(f"{letter}{len(lines):7}" for letter, lines in sections.items())]
+    return "".join(
+        f"{line:72}{letter}{number:7}\n"
+        for letter, lines in sections.items()
+        for number, line in enumerate(lines, 1)
+    )
+
+
+def write(surfaces: dict[str, Spline], units: str | None) -> str:
+    """The surfaces under their labels. IGES must name a unit, so millimetres stand in for none."""
+    reach = max(float(np.abs(surface.points).max()) for surface in surfaces.values())
+    return write_entities(
+        [surface_parameters(surface) for surface in surfaces.values()], list(surfaces), units, reach
+    )

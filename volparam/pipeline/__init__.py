@@ -1,0 +1,1 @@
+"""Whole jobs: the stages in order, checkpoints, and the reports on them."""

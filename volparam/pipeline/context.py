@@ -1,0 +1,38 @@
+"""What every job runs inside: its threads, and the kernels loaded."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+
+import numpy as np
+
+from volparam.analysis.certificate import certify
+from volparam.kernels import pointwise
+from volparam.kernels.jit import announcing_compilation
+from volparam.kernels.samplers import Density, Grid, Scatter
+from volparam.runtime.monitor import Monitor
+from volparam.runtime.threads import using_threads
+from volparam.spline.arrays import mesh
+from volparam.spline.knots import KnotVector
+from volparam.spline.tensor import Spline
+
+
+@contextmanager
+def working(threads: int | None, monitor: Monitor) -> Iterator[None]:
+    notice = "compiling the kernels, which takes some seconds and happens once"
+    # Infinite energies are expected, and are tested for where they arise.
+    with (
+        using_threads(threads),
+        announcing_compilation(lambda: monitor.tell("note", notice)),
+        np.errstate(all="ignore"),
+    ):
+        yield
+
+
+def load_kernels(monitor: Monitor) -> None:
+    """Run each kernel once, so that loading or compiling is not charged to a stage."""
+    with monitor.stage("kernels"):
+        cube = Spline.polynomial([KnotVector.clamped(1)] * 3, mesh([np.arange(2.0)] * 3).reshape(2, 2, 2, 3))
+        centre = np.full((1, 3), 0.5)
+        certify(cube, 1.0)
+        Grid(cube, list(centre.T)).fields(cube.points)
+        Scatter(cube, centre, np.ones(1), np.ones(1)).sweep(cube.points, Density(pointwise.MIPS))

@@ -1,0 +1,123 @@
+"""The stages in order, in memory."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
+
+from volparam.analysis.spline_map import SplineMap
+from volparam.boundary.assemble import Boundary
+from volparam.errors import InputError
+from volparam.formats.source import Source
+from volparam.kernels.samplers import CUBE
+from volparam.optimize.model import reference_box
+from volparam.options import Options
+from volparam.pipeline.checkpoints import Recipe, geometry_digest
+from volparam.pipeline.context import load_kernels
+from volparam.pipeline.report import Report, boundary_report, map_report, solve_report
+from volparam.runtime.monitor import Monitor
+from volparam.spline.tensor import Spline
+from volparam.stages.bijective import bijective_stage
+from volparam.stages.harmonic import harmonic_stage
+from volparam.stages.initial import carried_over
+from volparam.stages.mips import mips_stage
+from volparam.stages.refine import enriched
+
+
+@dataclass(frozen=True)
+class State:
+    """A map, the last `stage` that worked on it (None before the first), and its recipe."""
+
+    stage: str | None
+    mapping: SplineMap
+    recipe: Recipe
+
+
+def volume_in(source: Source, needed_by: str) -> Spline:
+    if source.volume is None:
+        raise InputError(
+            f"{source.name}: holds a boundary, and {needed_by} needs a volume; make one with `volparam run`"
+        )
+    return source.volume
+
+
+def planned_stages(initial: Spline | None) -> list[str]:
+    return ["harmonic" if initial is None else "initial", "bijective", "mips"]
+
+
+def next_recipe(recipe: Recipe, stage: str, options: Options, initial: Spline | None = None) -> Recipe:
+    if stage == "initial" and initial is not None:
+        settings = {**options.settings("harmonic"), "initial_digest": geometry_digest(initial)}
+        return replace(recipe, options={stage: settings})
+    return recipe.then(stage, options)
+
+
+def _run_stage(
+    stage: str, state: State, options: Options, monitor: Monitor, initial: Spline | None
+) -> SplineMap:
+    mapping = state.mapping
+    if stage == "bijective":
+        return bijective_stage(mapping, options, monitor)
+    if stage == "mips":
+        return mips_stage(mapping, options, monitor, nearly_done=initial is not None)
+    richer = enriched(mapping.volume, options)
+    mapping = mapping if richer is mapping.volume else SplineMap(richer)
+    if initial is None:
+        return harmonic_stage(mapping, monitor)
+    return carried_over(mapping, initial, options.max_control_points if options.auto_refine else 0)
+
+
+def advance(
+    state: State,
+    stages: Sequence[str],
+    options: Options,
+    monitor: Monitor,
+    initial: Spline | None = None,
+    after_each: Callable[[State], None] = lambda state: None,
+) -> State:
+    """Run `stages`, stopping at one that should have given a valid map and did not."""
+    for stage in stages:
+        if stage == "bijective" or stage == "mips" and "kernels" not in monitor.seconds:
+            load_kernels(monitor)
+        with monitor.stage(stage):
+            mapping = _run_stage(stage, state, options, monitor, initial)
+            failed = stage in ("bijective", "mips") and not mapping.certificate.valid
+        recipe = next_recipe(state.recipe, stage, options, initial)
+        state = State(stage, mapping, replace(recipe, complete=recipe.complete and not monitor.cut_short))
+        after_each(state)
+        if failed:
+            break
+    return state
+
+
+def final_report(
+    source: Source, boundary: Boundary, state: State, options: Options, monitor: Monitor
+) -> Report:
+    if monitor.cut_short:
+        monitor.tell("warning", "stopped at the time limit with the best map so far")
+    with monitor.stage("quality"):
+        judged = map_report(state.mapping)
+    report = (
+        boundary_report(source, boundary)
+        | judged
+        | solve_report(boundary.mapping, state.mapping, options, monitor)
+    )
+    report["boundary"]["deviation"] = state.recipe.boundary_deviation
+    report["reference"] = "cube" if reference_box(state.mapping.survey, options.reference) == CUBE else "box"
+    return report
+
+
+def why_unproved(mapping: SplineMap) -> str:
+    certificate = mapping.certificate
+    if certificate.fold:
+        return f"the map folds: det J / volume is {certificate.fold.det:.3g} at {certificate.fold}"
+    place = ", ".join(f"{x:.6g}" for x in certificate.unproved.params[0])
+    return f"the map is undecided: det J is too close to zero to prove near parameter ({place})"
+
+
+def remedy_for_unproved(options: Options, monitor: Monitor) -> str:
+    if monitor.cut_short:
+        return "Raise --time-limit"
+    if not options.auto_refine:
+        return "The net may be too coarse: drop --no-refine"
+    if not options.warm_start:
+        return "Drop --no-warm-start, or raise --max-level"
+    return "Try a richer space: raise --max-control-points, or pass --refine 1 or --degree 3"

@@ -1,0 +1,102 @@
+"""A report as rows of text, for the terminal and the HTML page alike."""
+
+from typing import Any
+
+Row = tuple[str, str, str]
+
+_VERDICTS = {
+    "proved": "det J > 0 everywhere",
+    "singular": "det J = 0 only where the boundary forces it",
+    "folded": "det J < 0 at a point",
+    "undecided": "det J is too close to zero to tell",
+    "admissible": "nothing in the boundary rules out a valid map",
+    "impossible": "the boundary rules out a valid map",
+}
+_FIGURES = {
+    "MIPS energy": ("mips",),
+    "κ max": ("kappa_max",),
+    "κ floor": ("kappa_floor",),
+    "κ max at centres": ("kappa_centre_max",),
+    "κ mean": ("kappa_mean",),
+    "orthogonality": ("orth_min", "orth_max"),
+    "orthogonality mean": ("orth_mean",),
+    "volume distortion": ("dvol_min", "dvol_max"),
+    "cell volumes": ("dvol_cell_min", "dvol_cell_max"),
+    "scaled Jacobian min": ("scaled_jacobian_min",),
+}
+
+
+def figure(value: float | None) -> str:
+    """Reports hold null for an infinite figure."""
+    return "∞" if value is None else f"{value:.4g}"
+
+
+def net_size(sizes: list[int]) -> str:
+    return "×".join(map(str, sizes))
+
+
+def _boundary_rows(boundary: dict[str, Any]) -> list[Row]:
+    rows = [(f"face {face['side']}", face["label"], face["treatment"]) for face in boundary["faces"]]
+    widest = max(boundary["gaps"], key=lambda gap: gap["width"])
+    between = f", between {' and '.join(widest['sides'])}" * (widest["width"] > 0)
+    rows.append(("widest gap", figure(widest["width"]), f"of the diagonal{between}"))
+    return [*rows, ("κ floor", figure(boundary["kappa_floor"]), "the least max κ that any interior can have")]
+
+
+def _solve_rows(report: dict[str, Any]) -> list[Row]:
+    rows = [("reference", report["reference"], "what MIPS measures distortion against")]
+    if report["added_control_points"]:
+        knots = ", ".join(f"{len(added)} in {axis}" for axis, added in report["added_knots"].items())
+        rows.append(("control points added", str(report["added_control_points"]), f"new knots: {knots}"))
+    for problem in dict.fromkeys(nlp["problem"] for nlp in report["nlps"]):
+        own = [nlp for nlp in report["nlps"] if nlp["problem"] == problem]
+        size = f"up to {max(n['variables'] for n in own)} variables and {max(n['constraints'] for n in own)} constraints"
+        effort = f"{sum(n['iterations'] for n in own)} iterations, {sum(n['seconds'] for n in own):.2f} s"
+        rows.append((f"{problem} NLPs", str(len(own)), f"{size}; {effort}"))
+    stages = ", ".join(f"{name} {seconds:.2f}" for name, seconds in report["seconds"].items())
+    return [*rows, ("seconds", f"{sum(report['seconds'].values()):.2f}", stages)]
+
+
+def summary_rows(report: dict[str, Any]) -> list[Row]:
+    """Name, value and remark."""
+    boundary = report["boundary"]
+    net = report if "size" in report else boundary
+    rows = [
+        ("verdict", report["verdict"], _VERDICTS[report["verdict"]]),
+        (
+            "net",
+            net_size(net["size"]),
+            f"degrees {', '.join(map(str, net['degrees']))}" + ", rational" * boundary["rational"],
+        ),
+        (
+            "volume",
+            f"{report['volume']:.7g}",
+            f"{report['units']}³" if report["units"] else "in the input's units",
+        ),
+        ("boundary deviation", figure(boundary["deviation"]), "of the diagonal"),
+    ]
+    if report.get("lower_bound"):
+        rows.insert(1, ("proved lower bound", figure(report["lower_bound"]), "of det J / volume"))
+    if report.get("fold"):
+        parameter = ", ".join(map(figure, report["fold"]["parameter"]))
+        rows.insert(
+            1,
+            (
+                "deepest fold found",
+                figure(report["fold"]["det"]),
+                f"det J / volume at parameter ({parameter})",
+            ),
+        )
+    for kind, sign in (("negative_places", "<"), ("singular_places", "=")):
+        rows += [
+            (f"det J {sign} 0 forced", figure(place["det"]) if sign == "<" else "0", place["where"])
+            for place in boundary[kind][:12]
+        ]
+    rows += [("seam", " and ".join(sides), "these faces coincide") for sides in boundary["seams"]]
+    if "quality" not in report:
+        return rows + _boundary_rows(boundary)
+    for name, keys in _FIGURES.items():
+        rows.append(
+            (name, " to ".join(figure(report["quality"][key]) for key in keys), report["sampled"][keys[0]])
+        )
+    return rows + (_solve_rows(report) if "seconds" in report else [])

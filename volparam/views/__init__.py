@@ -1,0 +1,1 @@
+"""Pictures. matplotlib and plotly are the `plot` extra, and load only here."""

@@ -1,0 +1,55 @@
+"""One offline HTML file: the quality table and a 3-D view that can be turned and sliced."""
+
+import base64
+import html
+import json
+from importlib import resources
+from string import Template
+
+import numpy as np
+from plotly.offline import get_plotlyjs
+
+from volparam.pipeline.summary import Row
+from volparam.spline.arrays import Array
+from volparam.views.scene import FACE_COLOURS, FIELD_TITLES, Scene, longest_axis
+
+
+def _packed(values: Array) -> str:
+    return base64.b64encode(values.astype("<f4").tobytes()).decode()
+
+
+def render(scene: Scene, field: str, rows: list[Row]) -> str:
+    # Single precision needs the model near the origin and of modest size.
+    flat = scene.points.reshape(-1, 3)
+    centre, size = flat.mean(axis=0), np.ptp(flat, axis=0).max()
+    points = (flat - centre) / size
+    ranges = {name: scene.colour_range(name) for name in scene.fields}
+    data = {
+        "params": [params.tolist() for params in scene.params],
+        "knots": [knots.tolist() for knots in scene.knots],
+        "points": [_packed(column) for column in points.T],
+        "bounds": np.c_[points.min(axis=0) - 0.02, points.max(axis=0) + 0.02].tolist(),
+        "fields": {
+            name: {
+                "values": _packed(np.clip(values, *ranges[name])),
+                "range": ranges[name],
+                "title": FIELD_TITLES[name],
+            }
+            for name, values in scene.fields.items()
+        },
+        "marks": {name: ((marked - centre) / size).T.tolist() for name, marked in scene.marks.items()},
+        "colours": FACE_COLOURS,
+        "axis": longest_axis(scene.points),
+        "field": field,
+    }
+    if scene.fields:
+        centres, shares = scene.histogram()
+        data["histogram"] = {"x": centres.tolist(), "y": shares.tolist()}
+    table = "".join(
+        "<tr><th>{}</th><td>{}</td><td>{}</td></tr>\n".format(*map(html.escape, row)) for row in rows
+    )
+    template = Template(resources.files("volparam.views").joinpath("page.html").read_text(encoding="utf-8"))
+    scene_json = json.dumps(data).replace("<", "\\u003c")
+    return template.substitute(
+        title=html.escape(scene.title), plotly=get_plotlyjs(), rows=table, scene=scene_json
+    )
