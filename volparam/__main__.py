@@ -2,4 +2,4 @@
 
 from volparam.cli import main
 
-main(prog_name="volparam")
+main()

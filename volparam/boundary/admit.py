@@ -9,8 +9,6 @@ from volparam.options import Options
 from volparam.runtime.monitor import Monitor
 
 _LISTED = 6
-# Rounding the coordinates of faces that meet at 180° leaves det J / volume about this far below zero.
-_PRINTING_NOISE = 1e-6
 
 
 def _named(boundary: Boundary, side: int) -> str:

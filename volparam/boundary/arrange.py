@@ -36,13 +36,21 @@ def _turned(surface: Spline, turn: tuple[int, ...]) -> Spline:
     return surface.transposed((swap, 1 - swap)).reversed(*(axis for axis in (0, 1) if flips[axis]))
 
 
-def _misfits(faces: list[Face]) -> Array:
+def _misfits(faces: list[Face], diagonal: float) -> Array:
     """How badly edge e of placement p fits edge f of placement q: [p, e, q, f]. p is 8 face + turn."""
     shares = np.linspace(0, 1, 17)
     edges = [edge for face in faces for edge in face.surface.sides()]
     samples = np.array([[edge.grid([t]) for t in (shares, params_at_length(edge, shares))] for edge in edges])
     both_ways = np.stack([samples, samples[:, :, ::-1]], axis=1).reshape(48, 2, -1, 3)
     distances = lengths(both_ways[:, None] - both_ways[None]).max(axis=-1).min(axis=-1)
+    # Edges collapsed to one point all fit alike, so there the weights and net sizes decide.
+    tiny = 1e-5 * diagonal
+    collapsed = np.flatnonzero(np.ptp(both_ways, axis=2).max(axis=(1, 2)) < tiny).tolist()
+    weights = {k: edges[k // 2].weights[:: (-1) ** k] / edges[k // 2].weights.max() for k in collapsed}
+    for a, b in itertools.product(collapsed, repeat=2):
+        if distances[a, b] < tiny:
+            alike = len(weights[a]) == len(weights[b]) and np.allclose(weights[a], weights[b], atol=1e-5)
+            distances[a, b] = 0 if alike else 1e-3 * tiny
     directed = np.array(
         [
             [
@@ -58,9 +66,9 @@ def _misfits(faces: list[Face]) -> Array:
     return np.sqrt(distances)[directed[:, :, None, None], directed[None, None]]
 
 
-def arrange(faces: list[Face]) -> list[Face]:
+def arrange(faces: list[Face], diagonal: float) -> list[Face]:
     """The six faces as sides u=0, u=1, v=0, ..., each running along the other two axes in order."""
-    misfits = _misfits(faces)
+    misfits = _misfits(faces, diagonal)
     placed, states, costs = [0], np.zeros((1, 1), dtype=int), np.zeros(1)
     for side in _SEARCH_ORDER:
         extended = np.repeat(costs[:, None], 48, axis=1)

@@ -10,8 +10,9 @@ from volparam.boundary.arrange import Gap, arrange, measure_gaps
 from volparam.boundary.conform import conform
 from volparam.boundary.crossing import Crossing, find_crossing, find_seams
 from volparam.boundary.face import Face
+from volparam.boundary.settle import settled
 from volparam.errors import InputError
-from volparam.spline.measure import diagonal, enclosed_volume
+from volparam.spline.measure import diagonal, enclosed_volume, parametric_distance
 from volparam.spline.tensor import Spline
 
 _NO_VOLUME = 1e-13  # of the diagonal cubed
@@ -22,7 +23,7 @@ class Side:
     """The input face that became one side of the cube. `deviation` is over the diagonal."""
 
     label: str
-    treatment: str = "kept"  # or refitted, or rebuilt
+    treatment: str = "kept"  # or refitted, rebuilt or settled
     deviation: float = 0.0
 
 
@@ -49,7 +50,7 @@ class Boundary:
 
     @cached_property
     def seams(self) -> list[tuple[int, int]]:
-        return find_seams(self.mapping.volume, max(self.tolerance, 1e-12) * self.diagonal)
+        return find_seams(self.mapping.volume, self.diagonal, self.tolerance)
 
     @cached_property
     def crossing(self) -> Crossing | None:
@@ -67,7 +68,7 @@ def assemble(faces: list[Face], tolerance: float) -> Boundary:
     size = diagonal([face.surface for face in faces])
     if size < 1e-60:
         raise InputError("the faces enclose zero volume, as all their points coincide; check the coordinates")
-    arranged = arrange(faces)
+    arranged = arrange(faces, size)
     gaps = measure_gaps(arranged, size, tolerance)
     conformed = conform(arranged, gaps, size, tolerance)
     sides = []
@@ -84,4 +85,15 @@ def assemble(faces: list[Face], tolerance: float) -> Boundary:
     if enclosed_volume(volume) < 0:
         volume, sides = volume.reversed(0), [sides[1], sides[0], *sides[2:]]
         gaps = [Gap((a ^ (a < 2), b), gap.width, gap.parametric) for gap in gaps for a, b in [gap.sides]]
-    return Boundary(SplineMap(volume), sides, size, tolerance, gaps)
+    mapping = SplineMap(volume)
+    if quiet := settled(mapping):
+        moves = [parametric_distance(*pair) / size for pair in zip(volume.sides(), quiet.volume.sides())]
+        moved = [
+            Side(side.label, "settled" if side.treatment == "kept" else side.treatment, side.deviation + move)
+            if move
+            else side
+            for side, move in zip(sides, moves)
+        ]
+        if max(side.deviation for side in moved) <= tolerance:
+            mapping, sides = quiet, moved
+    return Boundary(mapping, sides, size, tolerance, gaps)

@@ -45,13 +45,13 @@ def _common_bases(sides: list[Face], snap: float) -> tuple[list[KnotVector], lis
     return bases, [Spline(tuple(b), face.surface.points, face.surface.weights) for b, face in zip(own, sides)]
 
 
-def _placing_order(sides: list[Face], gaps: list[Gap]) -> list[int]:
+def _placing_order(sides: list[Face], gaps: list[Gap], diagonal: float) -> list[int]:
     """Faces that agree with their neighbours first, since later ones give way to earlier ones."""
 
     def rank(side: int) -> tuple[bool, int, int]:
         disputes = sum(gap.parametric > 1e-8 for gap in gaps if side in gap.sides)
         surface = sides[side].surface
-        return sides[side].cap or is_collapsed(surface), disputes, -surface.weights.size
+        return sides[side].cap or is_collapsed(surface, diagonal), disputes, -surface.weights.size
 
     order: list[int] = []
     while len(order) < 6:
@@ -101,7 +101,7 @@ def _place(
 
 def conform(sides: list[Face], gaps: list[Gap], diagonal: float, tolerance: float) -> Conformed:
     """Merge degrees, knots and weights exactly, close gaps, and refit faces where that fails."""
-    order = _placing_order(sides, gaps)
+    order = _placing_order(sides, gaps, diagonal)
     sides = outlined_by_neighbours(sides, order)
     bases, surfaces = _common_bases(sides, min(KNOT_PRECISION, tolerance / 10))
     for _ in range(_REFIT_ROUNDS):

@@ -28,14 +28,15 @@ class Crossing:
     places: tuple[Place, Place]
 
 
-def find_seams(volume: Spline, allowed: float) -> list[tuple[int, int]]:
-    """The pairs of sides that are one surface, to within the distance `allowed`."""
+def find_seams(volume: Spline, diagonal: float, tolerance: float) -> list[tuple[int, int]]:
+    """The pairs of sides that are one surface, to within `tolerance` times the diagonal."""
+    allowed = max(tolerance, 1e-12) * diagonal
     faces, probes, seams = volume.sides(), [np.linspace(0, 1, 7)] * 2, []
     corners = [face.points[np.ix_([0, -1], [0, -1])].reshape(4, 3) for face in faces]
     for a, b in itertools.combinations(range(6), 2):
         apart = lengths(corners[a][:, None] - corners[b])
         if max(apart.min(axis=0).max(), apart.min(axis=1).max()) <= allowed and all(
-            not is_collapsed(faces[i])
+            not is_collapsed(faces[i], diagonal)
             and project(faces[i], faces[j].grid(probes).reshape(-1, 3))[1].max() <= allowed
             for i, j in ((a, b), (b, a))
         ):
@@ -138,7 +139,7 @@ def find_crossing(volume: Spline, diagonal: float, seams: list[tuple[int, int]])
     unit = volume.with_points((volume.points - volume.points[0, 0, 0]) / diagonal)
     faces = unit.sides()
     steps = [2 ** int(np.clip(np.ceil(np.log2(2 * cells)), 5, 8)) for cells in volume.cells]
-    used = [side for side in range(6) if not is_collapsed(faces[side])]
+    used = [side for side in range(6) if not is_collapsed(faces[side], 1.0)]
     parts = [_quads(unit, side, steps) for side in used]
     corners, centres, lattice = map(np.concatenate, zip(*parts))
     side_of = np.repeat(used, [len(part[0]) for part in parts])

@@ -36,11 +36,11 @@ class Placement:
     coarse_cells: list[Array] | None = None
 
 
-def is_collapsed(surface: Spline) -> bool:
-    """Whether the surface is only a curve or a point."""
+def is_collapsed(surface: Spline, diagonal: float) -> bool:
+    """Whether the surface is only a curve or a point, in a model of this size."""
     tangents = surface.grid_tangents([np.array([0.21, 0.53, 0.87])] * 2)
     areas = lengths(np.cross(tangents[..., 0, :], tangents[..., 1, :]))
-    return bool(areas.max() <= 1e-8 * (tangents**2).max())
+    return bool(areas.max() <= 1e-9 * diagonal**2)
 
 
 def with_edges(face: Spline, edges: dict[int, Spline]) -> Spline:

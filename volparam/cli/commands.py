@@ -1,7 +1,6 @@
 """The commands: each turns its flags into one library call and shows the outcome."""
 
 import json
-import os
 import sys
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -25,8 +24,6 @@ class _Commands(click.Group):
         return list(self.commands)
 
     def invoke(self, ctx: click.Context) -> Any:
-        # The kernels have their own threads, and idle BLAS ones would spin beside them.
-        os.environ["OPENBLAS_NUM_THREADS"] = "1"
         try:
             return super().invoke(ctx)
         except VolparamError as error:
@@ -44,7 +41,7 @@ class _Commands(click.Group):
     cls=_Commands, context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100}
 )
 @click.version_option(VERSION, prog_name="volparam")
-def main() -> None:
+def commands() -> None:
     """Fill six boundary NURBS surfaces with a trivariate spline that is proved free of folds.
 
     \b
@@ -82,7 +79,7 @@ _INPUTS = click.argument("inputs", metavar="INPUT...", type=PATH, nargs=-1, requ
 _FILE = click.argument("file", type=PATH)
 
 
-@main.command(short_help="Run all three stages, with checkpoints and a report.")
+@commands.command(short_help="Run all three stages, with checkpoints and a report.")
 @_INPUTS
 @output("DIR", "Gets harmonic.json, bijective.json, volume.json and report.json.")
 @click.option(
@@ -104,7 +101,7 @@ def run(
     _conclude(outcome.report, outcome.error, as_json, quiet, sys.stderr)
 
 
-@main.command(short_help="Stage 1: the harmonic map, which usually folds.")
+@commands.command(short_help="Stage 1: the harmonic map, which usually folds.")
 @_INPUTS
 @output("FILE", "The harmonic map, as geomdl JSON.")
 @flags("tolerance repair refine degree cap strict threads json")
@@ -129,7 +126,7 @@ def _stage(
     _conclude(outcome.report, outcome.error, as_json, quiet, sys.stderr)
 
 
-@main.command(short_help="Stage 2: remove every fold from a volume.")
+@commands.command(short_help="Stage 2: remove every fold from a volume.")
 @_FILE
 @output("FILE", "The proved map, as geomdl JSON.")
 @flags("repair no-refine cap delta lambda level cold reference strict time threads json")
@@ -138,7 +135,7 @@ def bijective(**arguments: Any) -> None:
     _stage("bijective", **arguments)
 
 
-@main.command(short_help="Stage 3: lower the distortion of a valid volume.")
+@commands.command(short_help="Stage 3: lower the distortion of a valid volume.")
 @_FILE
 @output("FILE", "The improved map, as geomdl JSON.")
 @flags("delta cold reference volume strict time threads json")
@@ -147,7 +144,7 @@ def mips(**arguments: Any) -> None:
     _stage("mips", **arguments)
 
 
-@main.command(short_help="Show what a boundary allows, or judge a volume.")
+@commands.command(short_help="Show what a boundary allows, or judge a volume.")
 @_INPUTS
 @flags("tolerance strict threads json")
 def check(inputs: tuple[Path, ...], as_json: bool, quiet: bool, verbose: bool, **settings: Any) -> None:
@@ -159,7 +156,7 @@ def check(inputs: tuple[Path, ...], as_json: bool, quiet: bool, verbose: bool, *
     _conclude(found.report, found.error, as_json, quiet, sys.stdout)
 
 
-@main.command(short_help="Write a volume for a solver or a viewer.")
+@commands.command(short_help="Write a volume for a solver or a viewer.")
 @_FILE
 @output("FILE", "Its suffix chooses the format.")
 @click.option(
@@ -199,7 +196,7 @@ def export(
         export_job(file, output, monitor, format_name, samples, iso)
 
 
-@main.command(short_help="Draw a volume or a boundary.")
+@commands.command(short_help="Draw a volume or a boundary.")
 @_INPUTS
 @output("FILE", "A .png, .svg, .pdf or .html file.")
 @click.option(
@@ -220,7 +217,7 @@ def plot(
         plot_job(inputs, output, field, options, monitor)
 
 
-@main.command(short_help="Solve many models, here or on a Dask cluster.")
+@commands.command(short_help="Solve many models, here or on a Dask cluster.")
 @_INPUTS
 @output("DIR", "Gets a folder for each model, and summary.csv.")
 @click.option(

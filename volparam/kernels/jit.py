@@ -46,9 +46,9 @@ def _cache_folder() -> str | None:
 
 def helper(function: Callable[..., Any]) -> Any:
     """Compile a function that only kernels call."""
-    return numba.njit(
-        _nrt=False, fastmath=FAST, error_model="numpy", no_cpython_wrapper=True, no_cfunc_wrapper=True
-    )(function)
+    return numba.njit(fastmath=FAST, error_model="numpy", no_cpython_wrapper=True, no_cfunc_wrapper=True)(
+        function
+    )
 
 
 def kernel(function: Callable[..., Any]) -> Any:
@@ -59,7 +59,6 @@ def kernel(function: Callable[..., Any]) -> Any:
         return numba.njit(
             cache=folder is not None,
             nogil=True,
-            _nrt=False,
             fastmath=FAST,
             error_model="numpy",
             no_cfunc_wrapper=True,

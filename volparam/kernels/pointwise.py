@@ -21,8 +21,8 @@ COFACTOR = 4 * COLUMN  # added to A, B or C: the cross product of the other two 
     BY_AA, BY_BB, BY_CC, BY_AB, BY_BC, BY_CA, BY_DET, BY_DET_TWICE,  # the energy's partial derivatives
     WEIGHT, RELIEF,  # inputs: the quadrature weight, and a factor that is 0 where J is not to be judged
     TOTAL, LOWEST,  # running sum of the energy and minimum of det J / relief
-    KAPPA, ORTHOGONALITY, SCALED_JACOBIAN, BUFFER_SIZE,
-) = range(7 * COLUMN, 7 * COLUMN + 26 * LANES, LANES)  # fmt: skip
+    KAPPA, ORTHOGONALITY, SCALED_JACOBIAN, CHI_SLOPE, BUFFER_SIZE,
+) = range(7 * COLUMN, 7 * COLUMN + 27 * LANES, LANES)  # fmt: skip
 
 # What to compute from J.
 UNTANGLE, MIPS, FIELDS = range(3)
@@ -163,6 +163,23 @@ def _mips(buffer: Array, settings: Array) -> None:
 
 
 @helper
+def _soften(buffer: Array, epsilon: float) -> None:
+    """Put χ in the place of det J, so that MIPS stays finite on a fold and pushes it out."""
+    for q in range(LANES):
+        det, smoothing = buffer[DET + q], epsilon * buffer[RELIEF + q]
+        root = math.sqrt(det * det + smoothing * smoothing)
+        buffer[DET + q] = 0.5 * (det + root)
+        buffer[CHI_SLOPE + q] = 0.5 * (det + root) / root if root > 0 else 0.0
+
+
+@helper
+def _chain_softened(buffer: Array) -> None:
+    for q in range(LANES):
+        buffer[BY_DET + q] *= buffer[CHI_SLOPE + q]
+        buffer[BY_DET_TWICE + q] *= buffer[CHI_SLOPE + q] ** 2
+
+
+@helper
 def _fields(buffer: Array, settings: Array) -> None:
     """κ against the box (infinite where det J ≤ 0), orthogonality and the scaled Jacobian."""
     box_a, box_b, box_c = settings[BOX], settings[BOX + 1], settings[BOX + 2]
@@ -214,7 +231,12 @@ def evaluate(buffer: Array, density: int, output: int, settings: Array) -> None:
     if density == UNTANGLE:
         _untangling(buffer, settings)
     elif density == MIPS:
+        softened = settings[EPSILON] > 0
+        if softened:
+            _soften(buffer, settings[EPSILON])
         _mips(buffer, settings)
+        if softened:
+            _chain_softened(buffer)
     else:
         _fields(buffer, settings)
     if output == GRADIENT:

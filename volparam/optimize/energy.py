@@ -7,7 +7,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from volparam.analysis.quality import GAUSS_POINTS
+from volparam.analysis.quality import GAUSS_POINTS, unit_volume
 from volparam.analysis.spline_map import SplineMap
 from volparam.kernels import pointwise
 from volparam.kernels.samplers import Density, Grid, Scatter, Sweep
@@ -82,9 +82,13 @@ class Energy:
         )
 
     def sweep(self, points: Array, density: Density, output: int = pointwise.GRADIENT) -> Sweep:
-        """The energy at the control `points`. It is infinite for MIPS once a sample is folded."""
+        """The energy at the control `points`.
+
+        MIPS is infinite once a sample is folded, except that its ε lets guards fold.
+        """
         plain = replace(density, peak_weight=0.0)
-        energy, lowest, result = self.grid.sweep(points, plain, output)
+        exact = replace(plain, epsilon=0.0) if density.kind == pointwise.MIPS else plain
+        energy, lowest, result = self.grid.sweep(points, exact, output)
         for name, scatter in self._scatters.items():
             extra = scatter.sweep(points, density if name == "caps" else plain, output)
             energy, lowest, result = energy + extra.energy, min(lowest, extra.lowest), result + extra.output
@@ -93,8 +97,8 @@ class Energy:
 
 
 def accurate_energy(mapping: SplineMap, density: Density) -> float:
-    """The energy by the rule that reports use."""
-    model = UnitModel(mapping)
-    nodes, weights = zip(*(basis.quadrature(GAUSS_POINTS) for basis in model.spline.bases))
-    grid = Grid(model.spline, nodes, weights, model.taper(np.ix_(*nodes)))
-    return grid.sweep(model.spline.points, density, pointwise.NOTHING).energy
+    """The energy by the rule that reports use, which makes no allowance for singular places."""
+    volume = unit_volume(mapping)
+    nodes, weights = zip(*(basis.quadrature(GAUSS_POINTS) for basis in volume.bases))
+    found = Grid(volume, nodes, weights).sweep(volume.points, density, pointwise.NOTHING)
+    return found.energy if found.lowest > 0 else np.inf

@@ -16,14 +16,15 @@ from volparam.spline.arrays import Array
 
 # Where the boundary forces det J / volume below this, ∫ D_con² is infinite or all but.
 NEARLY_SINGULAR = 1e-4
-# The distance in the parameter cube over which a weak place stops mattering.
-_REACH = 0.25
+# Distances in the parameter cube over which a weak place stops mattering: to energies, and to δ.
+ENERGY_REACH, _DELTA_REACH = 0.05, 0.25
 
 
 class UnitModel:
     """Converts between a map and control points (*shape, 3) of the model scaled to volume 1."""
 
-    def __init__(self, mapping: SplineMap) -> None:
+    def __init__(self, mapping: SplineMap, reach: float = ENERGY_REACH) -> None:
+        self._reach = reach
         self.survey = mapping.survey
         self.spline = unit_volume(mapping)
         self._latest, self._latest_points = mapping, self.spline.points
@@ -43,24 +44,25 @@ class UnitModel:
             self._weak[level] = self.survey.stretches_below(level) + self.survey.degenerate_faces
         return self._weak[level]
 
-    def taper(self, params: Sequence[Array], level: float = NEARLY_SINGULAR) -> Array:
-        """The share of `level` that can be asked of det J: 1 except near weak places, 0 on edges.
+    def taper(
+        self, params: Sequence[Array] | Array, level: float = NEARLY_SINGULAR, reach: float = 0.0
+    ) -> Array:
+        """A factor that is 1 except near places where det J is forced below `level`, and 0 on edges.
 
         `params` are three arrays that broadcast. On an edge no free control point reaches J.
         """
         share = (sum(((x == 0) | (x == 1)).astype(np.int8) for x in params) < 2) * np.float32(1)
         for place in self.weak_places(level):
             distances = distances_to(place, params)
-            np.minimum(
-                share,
-                np.where(distances > 1e-9, distances / _REACH + max(place.det, 0) / level, 0),
-                out=share,
+            eased = np.where(
+                distances > 1e-9, distances / (reach or self._reach) + max(place.det, 0) / level, 0
             )
+            np.minimum(share, eased, out=share)
         return share
 
     def demand(self, params: Array, delta: float) -> Array:
         """The share (n,) of δ to ask of det J at `params` (n, 3): less where the boundary allows less."""
-        return self.taper(params.T, 2 * delta).astype(float)
+        return self.taper(params.T, 2 * delta, _DELTA_REACH).astype(float)
 
 
 def reference_box(survey: Survey, reference: str) -> tuple[float, ...]:

@@ -43,14 +43,17 @@ class FastDiagonalisation:
 
 
 def conjugate_gradients(
-    operator: Callable[[Array], Array], right_side: Array, precondition: Callable[[Array], Array]
+    operator: Callable[[Array], Array],
+    right_side: Array,
+    precondition: Callable[[Array], Array],
+    tolerance: float,
 ) -> tuple[Array, int]:
-    """The solution of a positive definite system, and the iterations it took."""
+    """The solution of a positive definite system to a relative `tolerance`, and the iterations it took."""
     solution, residual = np.zeros_like(right_side), right_side.copy()
     direction = precondition(residual)
     size = first_size = np.vdot(residual, direction)
     for iteration in range(500):
-        if size <= 1e-22 * first_size:
+        if size <= tolerance**2 * first_size:
             break
         image = operator(direction)
         step = size / np.vdot(direction, image)

@@ -30,6 +30,8 @@ def working(threads: int | None, monitor: Monitor) -> Iterator[None]:
 
 def load_kernels(monitor: Monitor) -> None:
     """Run each kernel once, so that loading or compiling is not charged to a stage."""
+    if "kernels" in monitor.seconds:
+        return
     with monitor.stage("kernels"):
         cube = Spline.polynomial([KnotVector.clamped(1)] * 3, mesh([np.arange(2.0)] * 3).reshape(2, 2, 2, 3))
         centre = np.full((1, 3), 0.5)

@@ -81,7 +81,7 @@ def solve_report(start: SplineMap, result: SplineMap, options: Options, monitor:
         "added_control_points": result.volume.weights.size - start.volume.weights.size,
         "options": asdict(options),
         "time_limit_reached": monitor.cut_short,
-        "seconds": monitor.seconds,
+        "seconds": {stage: round(seconds, 4) for stage, seconds in monitor.seconds.items()},
         "nlps": [asdict(record) for record in monitor.nlps],
         "warnings": monitor.warnings,
     }

@@ -17,7 +17,7 @@ from volparam.runtime.monitor import Monitor
 from volparam.spline.tensor import Spline
 from volparam.stages.bijective import bijective_stage
 from volparam.stages.harmonic import harmonic_stage
-from volparam.stages.initial import carried_over
+from volparam.stages.initial import initial_stage
 from volparam.stages.mips import mips_stage
 from volparam.stages.refine import enriched
 
@@ -29,6 +29,7 @@ class State:
     stage: str | None
     mapping: SplineMap
     recipe: Recipe
+    finished: bool = False  # no later stage has anything to add
 
 
 def volume_in(source: Source, needed_by: str) -> Spline:
@@ -50,19 +51,19 @@ def next_recipe(recipe: Recipe, stage: str, options: Options, initial: Spline | 
     return recipe.then(stage, options)
 
 
-def _run_stage(
-    stage: str, state: State, options: Options, monitor: Monitor, initial: Spline | None
-) -> SplineMap:
-    mapping = state.mapping
-    if stage == "bijective":
-        return bijective_stage(mapping, options, monitor)
-    if stage == "mips":
-        return mips_stage(mapping, options, monitor, nearly_done=initial is not None)
-    richer = enriched(mapping.volume, options)
-    mapping = mapping if richer is mapping.volume else SplineMap(richer)
+def _run_stage(stage: str, state: State, options: Options, monitor: Monitor, initial: Spline | None) -> State:
+    """The state with the stage's map in it."""
+    if state.finished:
+        return state
+    if stage in ("bijective", "mips"):
+        improve = bijective_stage if stage == "bijective" else mips_stage
+        return replace(state, mapping=improve(state.mapping, options, monitor))
+    richer = enriched(state.mapping.volume, options)
+    mapping = state.mapping if richer is state.mapping.volume else SplineMap(richer)
     if initial is None:
-        return harmonic_stage(mapping, monitor)
-    return carried_over(mapping, initial, options.max_control_points if options.auto_refine else 0)
+        return replace(state, mapping=harmonic_stage(mapping, monitor))
+    mapping, finished = initial_stage(mapping, initial, options, monitor)
+    return replace(state, mapping=mapping, finished=finished)
 
 
 def advance(
@@ -75,13 +76,15 @@ def advance(
 ) -> State:
     """Run `stages`, stopping at one that should have given a valid map and did not."""
     for stage in stages:
-        if stage == "bijective" or stage == "mips" and "kernels" not in monitor.seconds:
+        if stage != "harmonic":
             load_kernels(monitor)
         with monitor.stage(stage):
-            mapping = _run_stage(stage, state, options, monitor, initial)
-            failed = stage in ("bijective", "mips") and not mapping.certificate.valid
+            state = _run_stage(stage, state, options, monitor, initial)
+            failed = stage in ("bijective", "mips") and not state.mapping.certificate.valid
         recipe = next_recipe(state.recipe, stage, options, initial)
-        state = State(stage, mapping, replace(recipe, complete=recipe.complete and not monitor.cut_short))
+        state = replace(
+            state, stage=stage, recipe=replace(recipe, complete=recipe.complete and not monitor.cut_short)
+        )
         after_each(state)
         if failed:
             break
@@ -93,6 +96,7 @@ def final_report(
 ) -> Report:
     if monitor.cut_short:
         monitor.tell("warning", "stopped at the time limit with the best map so far")
+    load_kernels(monitor)
     with monitor.stage("quality"):
         judged = map_report(state.mapping)
     report = (

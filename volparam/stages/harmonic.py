@@ -32,7 +32,9 @@ def _smooth(bases: Sequence[KnotVector]) -> bool:
     return all(np.diff(basis.first_functions).max(initial=1) < basis.degree for basis in bases)
 
 
-def harmonic_extension(bases: Sequence[KnotVector], values: Array) -> tuple[Array, int]:
+def harmonic_extension(
+    bases: Sequence[KnotVector], values: Array, tolerance: float = 1e-11
+) -> tuple[Array, int]:
     """Interior coefficients for the outer layers of `values` (*shape, 3), and the iterations taken."""
     if min(values.shape[:3]) < 3:
         return values[INSIDE], 0
@@ -52,6 +54,7 @@ def harmonic_extension(bases: Sequence[KnotVector], values: Array) -> tuple[Arra
         lambda net: apply(net, slice(1, -1)),
         -apply(start, slice(None)),
         lambda net: modes.from_modes(modes.to_modes(net) / eigenvalues),
+        tolerance,
     )
     return np.moveaxis(start[(slice(None), *INSIDE)] + correction, 0, -1) + values[0, 0, 0], iterations
 

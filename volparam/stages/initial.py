@@ -5,11 +5,17 @@ import itertools
 import numpy as np
 
 from volparam.analysis.spline_map import SplineMap
+from volparam.optimize.mips_search import MipsSearch
 from volparam.optimize.separable import INSIDE
+from volparam.options import Options
+from volparam.runtime.monitor import Monitor
 from volparam.spline.construct import KNOT_PRECISION
 from volparam.spline.knots import unify
 from volparam.spline.tensor import Spline
 from volparam.stages.harmonic import harmonic_extension
+
+# A start whose energy falls by more than this was not near a finished map.
+_SMALL_GAIN = 0.1
 
 
 def _turned_like(earlier: Spline, volume: Spline) -> Spline:
@@ -24,7 +30,7 @@ def _turned_like(earlier: Spline, volume: Spline) -> Spline:
     return earlier.transposed(order).reversed(*axes)
 
 
-def carried_over(mapping: SplineMap, earlier: Spline, most_control_points: int) -> SplineMap:
+def _carried_over(mapping: SplineMap, earlier: Spline, most_control_points: int) -> SplineMap:
     """The earlier interior, moved by the harmonic extension of the boundary's change.
 
     Knots that the earlier solve added are kept while the net stays within `most_control_points`.
@@ -37,5 +43,23 @@ def carried_over(mapping: SplineMap, earlier: Spline, most_control_points: int) 
     volume = mapping.volume
     copy = volume.through(earlier.grid([basis.greville for basis in volume.bases]))
     return mapping.with_interior(
-        copy.points[INSIDE] + harmonic_extension(volume.bases, volume.points - copy.points)[0]
+        copy.points[INSIDE] + harmonic_extension(volume.bases, volume.points - copy.points, 1e-2)[0]
     )
+
+
+def initial_stage(
+    mapping: SplineMap, earlier: Spline, options: Options, monitor: Monitor
+) -> tuple[SplineMap, bool]:
+    """The earlier map fitted to the new boundary, and whether it is proved and needs no further stage.
+
+    After a small change, the last step of MIPS and one proof are all the work there is.
+    """
+    start = _carried_over(mapping, earlier, options.max_control_points if options.auto_refine else 0)
+    if min(start.volume.shape) < 3 or options.volume_weight or not options.warm_start:
+        return start, False
+    search = MipsSearch(start, options, monitor)
+    before = search.integral()
+    if not np.isfinite(before):
+        return start, False
+    search.lower_peaks(converged=False)
+    return search.mapping, search.mapping is not start and search.integral() > (1 - _SMALL_GAIN) * before

@@ -1,179 +1,37 @@
-"""Stage 3: lower ∫ D_con², then the worst points, keeping only maps that are proved again."""
+"""Stage 3: the least distorted map that can be proved."""
 
-from collections.abc import Callable
 from dataclasses import replace
 
-import numpy as np
-
 from volparam.analysis.spline_map import SplineMap
-from volparam.kernels import pointwise
-from volparam.kernels.samplers import Density
-from volparam.optimize.collocation import weak_subcells
-from volparam.optimize.descent import Descent, descend
-from volparam.optimize.energy import Energy, accurate_energy
-from volparam.optimize.model import UnitModel, reference_box
-from volparam.optimize.peaks import NEAR_FLOOR, Peaks, worst_elements, worst_points
-from volparam.optimize.subdomains import Subdomain
+from volparam.optimize.energy import accurate_energy
+from volparam.optimize.mips_search import MipsSearch
+from volparam.optimize.model import ENERGY_REACH
 from volparam.options import Options
 from volparam.runtime.monitor import Monitor
-from volparam.spline.arrays import Array
-
-_FACE_SHARE = 0.05
-_TOLERANCE = 1e-3
-_STEPS, _ROUNDS, _PEAK_ROUNDS = 40, 25, 6
-# Shares of the integral that one round may give up for the worst element and for the worst point.
-_ELEMENT_BUDGET, _POINT_BUDGET = 0.01, 0.15
-_ELEMENT_CAP = 0.85
-_SMALL_GAIN = 0.9
 
 
-class _Search:
-    """The best proved map so far, and the steps that try to better it."""
-
-    def __init__(self, mapping: SplineMap, options: Options, monitor: Monitor) -> None:
-        self.options, self.monitor = options, monitor
-        self.model = UnitModel(mapping)
-        self.energy = Energy(self.model, _FACE_SHARE)
-        self.density = Density(pointwise.MIPS, reference_box(mapping.survey, options.reference))
-        self.mapping, self.points = mapping, self.model.spline.points
-
-    def value(self, points: Array, density: Density | None = None) -> float:
-        return self.energy.sweep(points, density or self.density, pointwise.NOTHING).energy
-
-    def _accept(self, points: Array) -> bool:
-        """Keep `points` if they are proved. Wherever det J dips unseen between samples, add guards."""
-        candidate = self.model.restore(points)
-        self.energy.guard(weak_subcells(self.model, candidate, 1, self.options.delta).params)
-        if candidate.certificate.valid:
-            self.mapping, self.points = candidate, points
-        return candidate.certificate.valid
-
-    def _run(self, step: Callable[[Array], Descent], rounds: int) -> None:
-        """Repeat `step` until it converges on a proved map, backing off from any fold it makes."""
-        start = self.points
-        for _ in range(rounds):
-            found, guards = step(start), len(self.energy.guards)
-            proved = self._accept(found.points)
-            self.monitor.tell(
-                "detail",
-                f"energy {found.energy:.6g} after {found.iterations} steps, {'proved' if proved else 'unproved'}",
-            )
-            if proved and found.converged and len(self.energy.guards) == guards:
-                return
-            start = found.points if proved else self._backed_off(found.points)
-            if self.monitor.out_of_time():
-                break
-        for _ in range(0 if start is self.points else 4):
-            if self.value(start) < self.value(self.points) and self._accept(start):
-                return
-            start = (start + self.points) / 2
-
-    def _backed_off(self, folded: Array) -> Array:
-        """The point of lowest energy, the new guards included, on the way from the proved map."""
-        trials = [self.points + share * (folded - self.points) for share in (0.97, 0.9, 0.7, 0.4, 0.15)]
-        return min([self.points, *trials], key=self.value)
-
-    def minimise(self) -> None:
-        """Minimise over the whole interior."""
-        method = descend
-        if not self.options.warm_start:
-            from volparam.optimize.mips_nlp import minimise_whole
-
-            method = minimise_whole
-        self._run(
-            lambda start: method(self.energy, self.density, start, _STEPS, _TOLERANCE, self.monitor), _ROUNDS
-        )
-
-    def weigh_volume(self) -> None:
-        """Add the volume term, scaled so that at weight 1 it counts as much as the angles do now."""
-        angles = self.value(self.points)
-        unevenness = self.value(self.points, replace(self.density, volume_weight=angles)) / angles - 1
-        self.density = replace(self.density, volume_weight=self.options.volume_weight * angles / unevenness)
-
-    def _cap(self, groups: list[tuple[Peaks, float]], budget: float) -> None:
-        """Penalise κ above each group's cap. The penalty starts at `budget` of the integral, and as
-        descent only lowers their sum, the integral cannot rise by more."""
-        params = [peaks.above(0.8 * cap) for peaks, cap in groups]
-        self.energy.cap_kappa(
-            np.concatenate(params), np.repeat([cap for _, cap in groups], list(map(len, params)))
-        )
-        excess = sum((np.maximum((peaks.kappa / cap) ** 2 - 1, 0) ** 2).sum() for peaks, cap in groups)
-        integral = self.value(self.points, replace(self.density, peak_weight=0.0))
-        self.density = replace(self.density, peak_weight=budget * integral / excess if excess else 0.0)
-
-    def lower_peaks(self) -> None:
-        """Bring max κ toward the boundary's floor or, if it is there already, improve the worst elements."""
-        floor, peaks = self.model.survey.kappa_floor, worst_points(self.model, self.points)
-        if peaks.highest <= NEAR_FLOOR * floor:
-            elements = worst_elements(self.model, self.points)
-            groups = [
-                (elements, max(_ELEMENT_CAP * elements.highest, 4.0)),
-                (peaks, max(floor, peaks.highest)),
-            ]
-            self._cap(groups, _ELEMENT_BUDGET)
-            if self.density.peak_weight:
-                self.minimise()
-            return
-        for _ in range(_PEAK_ROUNDS):
-            if peaks.highest <= NEAR_FLOOR * floor or self.monitor.out_of_time():
-                return
-            before = self.mapping, self.points, peaks.highest
-            self._cap([(peaks, max(floor, 0.6 * peaks.highest))], _POINT_BUDGET)
-            self.minimise()
-            peaks = worst_points(self.model, self.points)
-            self.monitor.tell(
-                "detail", f"max κ {before[2]:.4g} to {peaks.highest:.4g}; the floor is {floor:.4g}"
-            )
-            if peaks.highest >= before[2]:
-                self.mapping, self.points = before[:2]
-            if peaks.highest > 0.95 * before[2]:
-                return
-
-    def finish_worst_region(self) -> None:
-        """Descent stops when the whole gains little; IPOPT goes on around the worst element."""
-        from volparam.optimize.mips_nlp import minimise_on
-
-        spline, delta = self.model.spline, self.options.delta
-        domain = Subdomain.around(spline, spline.cell_of(worst_elements(self.model, self.points).params[:1]))
-        self._run(lambda start: minimise_on(domain, self.energy, self.density, start, delta, self.monitor), 1)
-
-    def run_all_steps(self) -> SplineMap:
-        """Returns the map as it was when the integral had converged."""
-        self.minimise()
-        if self.options.volume_weight and not self.monitor.out_of_time():
-            self.weigh_volume()
-            self.minimise()
-        converged = self.mapping
-        if not self.monitor.out_of_time():
-            self.lower_peaks()
-        if self.options.warm_start and not self.monitor.out_of_time():
-            self.finish_worst_region()
-        return converged
-
-
-def mips_stage(
-    mapping: SplineMap, options: Options, monitor: Monitor, nearly_done: bool = False
-) -> SplineMap:
-    """A proved map whose energy is no higher than that of `mapping`, which must be valid.
-
-    With `nearly_done`, as after a small change to a finished design, the last step is tried first
-    and is all that is done if it gains little.
-    """
-    if min(mapping.volume.shape) < 3 or monitor.out_of_time():
-        return mapping
-    search = _Search(mapping, options, monitor)
-    first_value = search.value(search.points)
-    if nearly_done and not options.volume_weight:
-        search.lower_peaks()
-        converged, search.density = search.mapping, replace(search.density, peak_weight=0.0)
-        nearly_done = converged is not mapping and search.value(search.points) > _SMALL_GAIN * first_value
-    if not nearly_done or options.volume_weight:
-        converged = search.run_all_steps()
-    objective = replace(search.density, peak_weight=0.0)
-    if search.value(search.points, objective) < 0.5 * first_value:
+def _improved(search: MipsSearch) -> SplineMap:
+    """The search's best map, or the one it started from if that has the lower energy."""
+    start, first_integral = search.mapping, search.integral()
+    converged = search.run_all_steps()
+    if not search.model.weak_places() and search.integral() < 0.5 * first_integral:
         return search.mapping
     # A small gain could be an artefact of the working quadrature, so the reported one decides.
-    limit = accurate_energy(mapping, objective)
+    objective = replace(search.density, peak_weight=0.0)
+    limit = accurate_energy(start, objective)
     return next(
-        found for found in (search.mapping, converged, mapping) if accurate_energy(found, objective) <= limit
+        (found for found in (search.mapping, converged) if accurate_energy(found, objective) <= limit), start
     )
+
+
+def mips_stage(mapping: SplineMap, options: Options, monitor: Monitor) -> SplineMap:
+    """A proved map whose energy is no higher than that of `mapping`, which must be valid."""
+    # Easing the energy near singular places can cost more there than it gains; then ease it less.
+    for reach in (ENERGY_REACH, ENERGY_REACH / 5):
+        if min(mapping.volume.shape) < 3 or monitor.out_of_time():
+            break
+        search = MipsSearch(mapping, options, monitor, reach)
+        found = _improved(search)
+        if found is not mapping or not search.model.weak_places():
+            return found
+    return mapping

@@ -1,0 +1,92 @@
+"""Running the installed command as a user would, and measuring it."""
+
+import json
+import os
+import statistics
+import subprocess
+import sys
+import tempfile
+import time
+from collections.abc import Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import click
+
+from volparam.formats.source import READERS
+
+STAND_INS = Path(__file__).parents[1] / "sample_inputs" / "synthetic"
+SOLVING_STAGES = ("harmonic", "initial", "bijective", "mips")
+
+models_option = click.option(
+    "--models",
+    type=click.Path(exists=True, file_okay=False, path_type=Path),
+    default=STAND_INS,
+    help="A folder of boundaries.",
+)
+repeats_option = click.option("--repeats", default=5, show_default=True, help="Runs to take the median of.")
+
+
+@dataclass(frozen=True)
+class Run:
+    """One command: its wall time, peak resident memory and report."""
+
+    seconds: float
+    megabytes: float
+    report: dict[str, Any]
+
+    @property
+    def solving_seconds(self) -> float:
+        return sum(self.report["seconds"].get(stage, 0) for stage in SOLVING_STAGES)
+
+
+def model_files(folder: Path) -> list[Path]:
+    files = sorted(path for path in folder.iterdir() if path.suffix.lower() in READERS)
+    if not files:
+        raise click.ClickException(f"{folder} holds no model")
+    return files
+
+
+def solve(model: Path, *flags: str, keep_in: Path | None = None) -> Run:
+    with tempfile.TemporaryDirectory() as scratch, tempfile.TemporaryFile("w+") as log:
+        folder = keep_in or Path(scratch)
+        started = time.perf_counter()
+        child = subprocess.Popen(
+            [sys.executable, "-m", "volparam", "run", model, "-o", folder, *flags], stderr=log
+        )
+        _, status, usage = os.wait4(child.pid, 0)
+        seconds, child.returncode = time.perf_counter() - started, status
+        if not (folder / "report.json").exists():
+            log.seek(0)
+            raise click.ClickException(log.read())
+        megabytes = usage.ru_maxrss / (2**20 if sys.platform == "darwin" else 2**10)
+        return Run(seconds, megabytes, json.loads((folder / "report.json").read_text()))
+
+
+def median_run(runs: Sequence[Run]) -> Run:
+    """The median of each measurement; the rest of the report is the same in every run."""
+    stages = {
+        stage: statistics.median(run.report["seconds"][stage] for run in runs)
+        for stage in runs[0].report["seconds"]
+    }
+    seconds, megabytes = (
+        statistics.median(values) for values in zip(*((run.seconds, run.megabytes) for run in runs))
+    )
+    return Run(seconds, megabytes, runs[0].report | {"seconds": stages})
+
+
+def warm_kernel_cache() -> None:
+    solve(STAND_INS.parent / "twisted_bar.json")
+
+
+def print_table(headers: Sequence[str], rows: Sequence[Sequence[object]]) -> None:
+    """A Markdown table, ready for the docs."""
+    cells = [
+        list(headers),
+        *([f"{cell:.4g}" if isinstance(cell, float) else str(cell) for cell in row] for row in rows),
+    ]
+    widths = [max(map(len, column)) for column in zip(*cells)]
+    for row in [cells[0], ["-" * width for width in widths], *cells[1:]]:
+        click.echo("| " + " | ".join(cell.ljust(width) for cell, width in zip(row, widths)) + " |")
+    click.echo()

@@ -1,0 +1,74 @@
+"""Write every sample. From the top folder: python -m sample_inputs.generate [FOLDER]"""
+
+import json
+import sys
+from pathlib import Path
+
+import numpy as np
+
+from sample_inputs.sculpt import fitted, twisted
+from sample_inputs.stand_ins import stand_ins
+from volparam.formats import geomdl_json, gismo_xml, gotools_g2
+from volparam.formats.iges import writer as iges
+from volparam.runtime.files import write_atomic
+from volparam.spline.construct import coons, extruded, line, revolved, unit_arc
+from volparam.spline.knots import KnotVector
+from volparam.spline.tensor import Spline
+
+_ORIGIN, _UP = np.zeros(3), np.array([0.0, 0.0, 1.0])
+
+
+def faces_json(faces: list[Spline], description: str = "") -> str:
+    shape = {"type": "surface", "count": len(faces), "data": [geomdl_json.record_of(face) for face in faces]}
+    return json.dumps({"description": description, "shape": shape}, separators=(",", ":")) + "\n"
+
+
+def _ring(inner: float, outer: float, height: float, sweep: float) -> Spline:
+    wall = extruded(line(np.array([inner, 0, 0]), np.array([outer, 0, 0])), height * _UP)
+    return revolved(wall, _ORIGIN, _UP, 0, sweep)
+
+
+def small_shapes() -> dict[str, Spline]:
+    """Shapes whose volumes sample_inputs/README.md gives in closed form."""
+    unequal = [
+        KnotVector.clamped(1, [0.4]),
+        KnotVector.clamped(2, [0.3, 0.3, 0.7]),
+        KnotVector.clamped(3, [0.6]),
+    ]
+    quarters = [unit_arc(turn * np.pi / 2 - 3 * np.pi / 4, np.pi / 2) for turn in range(4)]
+    disc = coons([quarters[3].reversed(0), quarters[1], quarters[0], quarters[2].reversed(0)])
+    bar = [KnotVector.uniform(2, 4), KnotVector.uniform(2, 5), KnotVector.uniform(3, 10)]
+    return {
+        "sheared_box": fitted(
+            lambda cube: (cube + 1) / 2 @ np.array([[2, 0, 0], [0.5, 3, 0], [0.3, 0.4, 2.5]]), unequal
+        ),
+        "twisted_bar": fitted(lambda cube: twisted(cube * (0.5, 0.35, 1.5), cube[:, 2] * np.pi / 2), bar),
+        "quarter_pipe": _ring(1, 2, 1.5, np.pi / 2).rebased(
+            [KnotVector.uniform(2, size) for size in (4, 5, 6)]
+        ),
+        "tube": _ring(1, 2, 3, 2 * np.pi),
+        "cylinder": extruded(disc, 2 * _UP).rebased([KnotVector.uniform(2, size) for size in (5, 5, 4)]),
+        "wedge": _ring(0, 2, 1, np.pi / 3).rebased([KnotVector.uniform(2, size) for size in (5, 3, 4)]),
+    }
+
+
+def generate(folder: Path) -> None:
+    shapes = small_shapes()
+    for name, volume in shapes.items():
+        write_atomic(
+            folder / f"{name}.json", faces_json(volume.sides(), f"Synthetic: {name.replace('_', ' ')}")
+        )
+    pipe = shapes["quarter_pipe"].sides()
+    write_atomic(folder / "quarter_pipe.xml", gismo_xml.write(*pipe))
+    write_atomic(folder / "quarter_pipe.g2", gotools_g2.write(*pipe))
+    write_atomic(
+        folder / "quarter_pipe.igs", iges.write({f"face {k}": face for k, face in enumerate(pipe, 1)}, "mm")
+    )
+    for name, volume in stand_ins().items():
+        faces = volume.with_points(volume.points.round(5)).sides()
+        description = f"Synthetic stand-in for the {name} benchmark; not the paper's geometry"
+        write_atomic(folder / "synthetic" / f"{name}.json", faces_json(faces, description))
+
+
+if __name__ == "__main__":
+    generate(Path(sys.argv[1]) if len(sys.argv) > 1 else Path(__file__).parent)
