@@ -18,10 +18,10 @@ def main() -> None:
     grid = Energy(model, 1.0).grid
     times: dict[int, list[float]] = {threads: [] for threads in sorted({1, 2, available_cores()})}
     # Thread counts take turns, so that a slow spell of the machine hits them alike.
-    for _ in range(15):
+    for _ in range(7):
         for threads, taken in times.items():
             with using_threads(threads):
-                for _ in range(8):
+                for _ in range(40):
                     started = time.perf_counter()
                     grid.sweep(model.spline.points, Density(pointwise.MIPS))
                     taken.append(time.perf_counter() - started)

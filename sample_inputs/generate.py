@@ -52,6 +52,37 @@ def small_shapes() -> dict[str, Spline]:
     }
 
 
+def capped_prism() -> str:
+    """IGES as CAD writes an extrusion: four tabulated walls, and planes trimmed by their edges."""
+    basis, height = KnotVector.uniform(3, 5), 2.0
+    outline = [
+        [(0, 0), (1.5, 0.1), (2, 2.4), (2.5, 0.1), (4, 0)],
+        [(4, 0), (4.1, 0.5), (4.2, 1), (4.1, 1.5), (4, 2)],
+        [(4, 2), (3.6, 2), (3.2, 2.2), (1, 2.3), (0, 2)],
+        [(0, 2), (-0.1, 1.5), (0, 1), (-0.1, 0.5), (0, 0)],
+    ]
+    entities: list[list[iges.Parameter]] = []
+
+    def add(*parameters: iges.Parameter) -> int:
+        entities.append(list(parameters))
+        return 2 * len(entities) - 1
+
+    def curve(points: list[tuple[float, float]], z: float) -> int:
+        coordinates = [float(value) for point in points for value in (*point, z)]
+        return add(
+            126, 4, 3, 1, 0, 1, 0, *basis.knots.tolist(), *[1.0] * 5, *coordinates, 0.0, 1.0, 0.0, 0.0, 1.0
+        )
+
+    for points in outline:
+        add(122, curve(points, 0), *map(float, points[0]), height)
+    for z in (0.0, height):
+        plane = add(108, 0.0, 0.0, 1.0, z, 0, 0.0, 0.0, z, 0.0)
+        add(
+            144, plane, 1, 0, add(142, 0, plane, 0, add(102, 4, *(curve(points, z) for points in outline)), 2)
+        )
+    return iges.write_entities(entities, [""] * len(entities), "mm", 5.0)
+
+
 def generate(folder: Path) -> None:
     shapes = small_shapes()
     for name, volume in shapes.items():
@@ -64,6 +95,7 @@ def generate(folder: Path) -> None:
     write_atomic(
         folder / "quarter_pipe.igs", iges.write({f"face {k}": face for k, face in enumerate(pipe, 1)}, "mm")
     )
+    write_atomic(folder / "capped_prism.igs", capped_prism())
     for name, volume in stand_ins().items():
         faces = volume.with_points(volume.points.round(5)).sides()
         description = f"Synthetic stand-in for the {name} benchmark; not the paper's geometry"

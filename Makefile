@@ -1,0 +1,67 @@
+PYTHON ?= python3
+VENV ?= .venv
+BIN := $(VENV)/bin
+MODELS ?= sample_inputs/synthetic
+OUT ?= out
+
+# Give VOLPARAM=volparam to use an installed command instead of the one in $(VENV).
+ifndef VOLPARAM
+VOLPARAM := $(BIN)/volparam
+INSTALLED := $(VENV)/.product
+endif
+
+.PHONY: demo test lint regress bench batch samples clean
+.SECONDARY:
+.SECONDEXPANSION:
+
+demo: $(VENV)/.product
+	$(BIN)/volparam run sample_inputs/synthetic/duck.json -o $(OUT)/demo
+
+test: $(VENV)/.tests
+	$(BIN)/python -m pytest -n 2
+
+lint: $(VENV)/.tests
+	$(BIN)/ruff check .
+	$(BIN)/mypy
+
+regress: $(VENV)/.product
+	$(BIN)/python -m benchmarks.regress --models $(MODELS) $(FLAGS)
+
+bench: $(VENV)/.product
+	$(BIN)/python -m benchmarks.speed --models $(MODELS) $(FLAGS)
+
+samples: $(VENV)/.product
+	$(BIN)/python -m sample_inputs.generate
+
+clean:
+	rm -rf build dist out .mypy_cache .pytest_cache .ruff_cache
+
+$(VENV)/.product: pyproject.toml
+	$(PYTHON) -m venv $(VENV)
+	$(BIN)/python -m pip install --quiet --editable .
+	touch $@
+
+# Not every platform has wheels of the outside programs; their tests then skip.
+$(VENV)/.tests: $(VENV)/.product
+	$(BIN)/python -m pip install --quiet --editable ".[test]"
+	-$(BIN)/python -m pip install --quiet --editable ".[interop]"
+	touch $@
+
+SOURCES := $(wildcard $(addprefix $(MODELS)/*.,json igs iges xml g2 JSON IGS IGES XML G2))
+NAMES := $(basename $(notdir $(SOURCES)))
+
+batch: $(NAMES:%=$(OUT)/%/volume.json)
+	$(if $(SOURCES),,$(error $(MODELS) holds no model))
+
+source_of = $(filter $(addprefix $(MODELS)/$(1).,json igs iges xml g2 JSON IGS IGES XML G2),$(SOURCES))
+only = $(if $(word 2,$(1)),$(error $(1) share a name; rename one or use `volparam batch`),$(1))
+
+# make -j shares the cores, so each stage takes one thread.
+$(OUT)/%/harmonic.json: $$(call only,$$(call source_of,$$*)) | $(INSTALLED)
+	$(VOLPARAM) harmonic $< -o $@ --quiet --threads 1 $(HARMONIC_FLAGS)
+
+$(OUT)/%/bijective.json: $(OUT)/%/harmonic.json
+	$(VOLPARAM) bijective $< -o $@ --quiet --threads 1 $(BIJECTIVE_FLAGS)
+
+$(OUT)/%/volume.json: $(OUT)/%/bijective.json
+	$(VOLPARAM) mips $< -o $@ --quiet --threads 1 $(MIPS_FLAGS)

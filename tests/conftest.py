@@ -1,0 +1,25 @@
+import pytest
+from click.testing import CliRunner
+
+from tests.support import curved_volume, write_faces
+from volparam.cli.commands import commands
+
+
+@pytest.fixture
+def cli():
+    """Runs a command in this process, and checks its exit code. A traceback fails the test."""
+
+    def run(*arguments, expect=0):
+        result = CliRunner().invoke(
+            commands, [str(argument) for argument in arguments], catch_exceptions=False
+        )
+        assert expect is None or result.exit_code == expect, result.output
+        return result
+
+    return run
+
+
+@pytest.fixture
+def boundary_file(tmp_path):
+    """A curved boundary whose harmonic map folds."""
+    return write_faces(tmp_path / "part.json", curved_volume(bend=2.6).sides())

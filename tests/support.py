@@ -1,0 +1,138 @@
+"""Shapes and independent measurements that the tests share."""
+
+import importlib
+import json
+import os
+import subprocess
+import sys
+from pathlib import Path
+
+import numpy as np
+import pytest
+from scipy.interpolate import NdBSpline
+
+from sample_inputs.generate import faces_json
+from sample_inputs.sculpt import fitted, twisted
+from volparam.boundary.assemble import assemble
+from volparam.boundary.face import Face
+from volparam.formats.source import read_source
+from volparam.spline.knots import KnotVector
+from volparam.spline.tensor import Spline
+
+ROOT = Path(__file__).parents[1]
+SAMPLES = ROOT / "sample_inputs"
+SHARED = ROOT.parent / "shared"
+COMMAND = [sys.executable, "-m", "volparam"]
+needs_shared = pytest.mark.skipif(not SHARED.is_dir(), reason="the real test models in ../shared are absent")
+
+# Three sizes and degrees, uneven and repeated knots: symmetry would hide swapped axes.
+UNEQUAL = (
+    KnotVector.clamped(2, [0.3, 0.55]),
+    KnotVector.clamped(3, [0.2, 0.45, 0.45, 0.7, 0.85]),
+    KnotVector.clamped(1, [0.35, 0.6]),
+)
+
+
+def lacking(what):
+    """Skip, except where everything is meant to be installed."""
+    (pytest.fail if os.environ.get("VOLPARAM_TEST_EVERYTHING") else pytest.skip)(f"{what} is not installed")
+
+
+def outside_program(module):
+    try:
+        return importlib.import_module(module)
+    except ImportError:
+        return lacking(module)
+
+
+def curved_volume(rational=False, bend=1.0, bases=UNEQUAL):
+    """A valid bent and tapered block."""
+
+    def shape(cube):
+        flat = np.c_[
+            1.2 + cube[:, 0] * (0.6 + 0.2 * cube[:, 2]),
+            0 * cube[:, 0],
+            0.5 * cube[:, 2] + 0.2 * cube[:, 1] ** 2,
+        ]
+        return twisted(flat, bend * cube[:, 1])
+
+    volume = fitted(shape, bases)
+    weights = np.exp(0.15 * np.random.default_rng(3).uniform(-1, 1, volume.shape))
+    return Spline(volume.bases, volume.points, weights) if rational else volume
+
+
+def cube(degree=1, size=2):
+    return fitted(lambda points: (points + 1) / 2, [KnotVector.uniform(degree, size)] * 3)
+
+
+def moved(spline, index, offset):
+    points = spline.points.copy()
+    points[index] += offset
+    return spline.with_points(points)
+
+
+def scipy_points(spline, params):
+    """Points by SciPy's evaluator."""
+    lifted = np.concatenate([spline.points, np.ones((*spline.shape, 1))], axis=-1) * spline.weights[..., None]
+    values = NdBSpline(tuple(basis.knots.copy() for basis in spline.bases), lifted, spline.degrees)(params)
+    return values[..., :3] / values[..., 3:]
+
+
+def scipy_jacobians(spline, params, step=1e-6):
+    """(n, dimension, 3) by central differences of SciPy's evaluator."""
+    steps = step * np.eye(spline.dimension)
+    return np.stack(
+        [scipy_points(spline, params + h) - scipy_points(spline, params - h) for h in steps], axis=1
+    ) / (2 * step)
+
+
+def random_params(count=40, dimension=3, seed=0):
+    return np.random.default_rng(seed).uniform(0.001, 0.999, (count, dimension))
+
+
+def face_error(volume, faces):
+    """The largest distance from a face to its side of the volume at equal parameters, over the diagonal."""
+    line = np.linspace(0, 1, 23)
+    grid = np.stack(np.meshgrid(line, line, indexing="ij"), axis=-1)
+    sides = np.array(
+        [scipy_points(volume, np.insert(grid, axis, end, axis=-1)) for axis in range(3) for end in (0, 1)]
+    )
+    worst = 0.0
+    for face in faces:
+        points = scipy_points(face, grid)
+        turns = [turn[::a, ::b] for turn in (points, points.swapaxes(0, 1)) for a in (1, -1) for b in (1, -1)]
+        worst = max(
+            worst, min(np.linalg.norm(sides - turn, axis=-1).max(axis=(1, 2)).min() for turn in turns)
+        )
+    return worst / np.linalg.norm(np.ptp(sides.reshape(-1, 3), axis=0))
+
+
+def assembled(surfaces, tolerance=1e-4):
+    return assemble(
+        [Face(f"face {number}", surface) for number, surface in enumerate(surfaces, 1)], tolerance
+    )
+
+
+def write_faces(path, faces):
+    path.write_text(faces_json(list(faces)))
+    return path
+
+
+def read_faces(path):
+    return [face.surface for face in read_source([Path(path)], 1e-4).faces]
+
+
+def read_volume(path):
+    return read_source([Path(path)], 1e-4).volume
+
+
+def report_in(folder):
+    return json.loads((folder / "report.json").read_text())
+
+
+def judge(*files):
+    """The verdict of the independent checker that lies beside the real models."""
+    done = subprocess.run(
+        [sys.executable, "-B", SHARED / "judge.py", *files], capture_output=True, text=True, check=False
+    )
+    return json.loads(done.stdout)

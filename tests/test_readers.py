@@ -1,0 +1,200 @@
+import json
+import re
+
+import numpy as np
+import pytest
+
+import volparam
+from tests.support import SAMPLES, cube, curved_volume, read_faces, write_faces
+from volparam import limits
+from volparam.formats import gismo_xml, gotools_g2
+from volparam.formats.iges import writer as iges
+from volparam.spline.knots import KnotVector
+
+SUFFIXES = [".json", ".xml", ".g2", ".igs"]
+PIPE = SAMPLES / "quarter_pipe.json"
+
+
+def assert_same_faces(found, expected, tolerance=1e-15):
+    assert len(found) == len(expected)
+    for a, b in zip(found, expected):
+        assert a.degrees == b.degrees
+        for x, y in (
+            (a.points, b.points),
+            (a.weights, b.weights),
+            *((p.knots, q.knots) for p, q in zip(a.bases, b.bases)),
+        ):
+            np.testing.assert_allclose(x, y, rtol=0, atol=tolerance)
+
+
+@pytest.mark.parametrize("suffix", SUFFIXES)
+@pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16", "utf-16-be", "utf-32"])
+def test_every_format_reads_alike_however_it_was_saved(tmp_path, suffix, encoding):
+    path = tmp_path / f"PIPE{suffix.upper()}"
+    path.write_text(PIPE.with_suffix(suffix).read_text(), encoding=encoding, newline="\r\n")
+    assert_same_faces(read_faces(path), read_faces(PIPE))
+
+
+def test_faces_may_come_in_several_files_and_formats(tmp_path):
+    volume = curved_volume(rational=True)
+    faces = volume.sides()
+    write_faces(tmp_path / "a.json", faces[:1])
+    (tmp_path / "b.xml").write_text(gismo_xml.write(*faces[1:3]))
+    (tmp_path / "c.g2").write_text(gotools_g2.write(*faces[3:5]))
+    (tmp_path / "d.iges").write_text(iges.write({"last": faces[5]}, "cm"))
+    result = volparam.parameterize(sorted(tmp_path.iterdir()))
+    assert result.report["units"] == "cm" and result.report["boundary"]["deviation"] < 1e-14
+    assert "face 2 of b.xml" in [face["label"] for face in result.report["boundary"]["faces"]]
+
+
+def edited(tmp_path, change):
+    document = json.loads(PIPE.read_text())
+    change(document["shape"]["data"])
+    (tmp_path / "edited.json").write_text(json.dumps(document))
+    return tmp_path / "edited.json"
+
+
+def test_any_knot_range_serves(tmp_path):
+    path = edited(
+        tmp_path,
+        lambda faces: faces[2].update(knotvector_u=[7 * knot - 3 for knot in faces[2]["knotvector_u"]]),
+    )
+    assert_same_faces(read_faces(path), read_faces(PIPE))
+
+
+def put(container, key, value):
+    container[key] = value
+
+
+@pytest.mark.parametrize(
+    ("change", "message"),
+    [
+        (lambda f: f.pop(), "holds 5 faces"),
+        (lambda f: f.append(f[0]), "holds 7 faces"),
+        (lambda f: put(f, 1, f[0]), "edges are open"),
+        (
+            lambda f: put(f[2]["control_points"]["points"][4], 1, float("nan")),
+            "face 3: a coordinate of control point 5 is NaN",
+        ),
+        (lambda f: put(f[2]["control_points"]["points"][4], 1, "1"), "face 3: 'points' must be"),
+        (
+            lambda f: f[2]["control_points"]["points"].pop(),
+            "face 3: a 4×6 net needs 24 control points, but there are 23",
+        ),
+        (lambda f: put(f[0]["control_points"]["weights"], 2, 0), "face 1: weight 3 is 0"),
+        (lambda f: put(f[0]["control_points"]["weights"], 2, -1), "face 1: weight 3 is -1"),
+        (lambda f: put(f[1]["knotvector_v"], 3, 0.9), "face 2: v knots decrease"),
+        (lambda f: f[1]["knotvector_u"].pop(), "face 2: 5 control points of degree 2 need 8 knots"),
+        (
+            lambda f: put(f[1], "knotvector_v", [0, 0, 0, 0.5, 0.5, 0.5, 1, 1, 1]),
+            "face 2: v knot 0.5 .* torn",
+        ),
+        (lambda f: put(f[1], "size_u", 10**9), "face 2: .* over the limit"),
+        (lambda f: put(f[1], "degree_u", 99), "face 2: .* degree 99"),
+        (lambda f: f[1].pop("degree_v"), "face 2: has no 'degree_v'"),
+        (lambda f: put(f[4], "trims", {"count": 1, "data": [{}]}), "face 5: has trims"),
+        (lambda f: [put(p, 2, 0) for face in f for p in face["control_points"]["points"]], "zero volume"),
+    ],
+)
+def test_bad_faces_are_named(cli, tmp_path, change, message):
+    error = cli("run", edited(tmp_path, change), "-o", tmp_path / "out", "-q", expect=2).stderr
+    assert re.search(f"^error: .*edited.json: .*{message}", error), error
+    assert not (tmp_path / "out").exists()
+
+
+@pytest.mark.parametrize(
+    ("name", "text", "message"),
+    [
+        ("a.json", "", "empty"),
+        ("a.json", "[" * 100_000, "nested"),
+        ("a.xml", "<a>" * 100_000, "nested"),
+        ("a.xml", '<!DOCTYPE x [<!ENTITY a "b">]><xml>&a;</xml>', "entities"),
+        ("a.xml", '<xml><Geometry type="TensorBSpline1"/></xml>', "0 faces, besides 1 × 'TensorBSpline1'"),
+        ("a.g2", "200 1 0 0\n3 0\n999999999 2\n", "over the limit"),
+        ("a.g2", "210 1 0 0\n", "trimmed"),
+        ("a.igs", "solid cube\nendsolid\n", "line 1: .* not an IGES record"),
+        ("a.step", "ISO-10303-21;", "unknown suffix"),
+    ],
+    ids=lambda value: value[:20],
+)
+def test_files_that_are_no_boundary_are_refused(cli, tmp_path, name, text, message):
+    (tmp_path / name).write_text(text)
+    assert re.search(message, cli("check", tmp_path / name, expect=2).stderr)
+
+
+@pytest.mark.parametrize("suffix", SUFFIXES)
+def test_truncated_files_are_called_so(cli, tmp_path, suffix):
+    text = PIPE.with_suffix(suffix).read_text()
+    (path := tmp_path / f"cut{suffix}").write_text(text[: len(text) * 9 // 10])
+    assert "truncated" in cli("check", path, expect=2).stderr
+
+
+def test_limits_hold_for_file_size_and_for_merged_knots(cli, tmp_path):
+    with (tmp_path / "huge.json").open("wb") as file:
+        file.truncate(limits.FILE_BYTES + 1)
+    assert "larger than the limit" in cli("check", tmp_path / "huge.json", expect=2).stderr
+    random = np.random.default_rng(0)
+    faces = [
+        face.rebased([KnotVector.clamped(1, random.random(40)) for _ in "uv"]) for face in cube().sides()
+    ]
+    assert "merged faces" in cli("check", write_faces(tmp_path / "fine.json", faces), expect=2).stderr
+
+
+def mutated(text, random):
+    words = list(re.finditer(r"-?[0-9.]+(?:[eD]-?[0-9]+)?|[A-Za-z_]+|\S", text))
+    start, end = words[random.integers(len(words))].span()
+    lines, line = text.splitlines(keepends=True), random.integers(text.count("\n"))
+    kind = random.integers(8)
+    if kind == 0:
+        return text[:start]
+    if kind == 1:
+        return "".join(lines[:line] + lines[line : line + 1] * random.choice([0, 2]) + lines[line + 1 :])
+    if kind == 2:
+        return text[:start] + text[end + random.integers(20) :]
+    new = str(
+        random.choice(
+            [
+                "0",
+                "-1",
+                "1",
+                "3",
+                "9",
+                "0.5",
+                "1e308",
+                "1e50",
+                "1e-320",
+                "NaN",
+                "999999999",
+                "null",
+                "[]",
+                '"',
+                "\0",
+                "é",
+                "9H",
+            ]
+        )
+    )
+    return text[:start] + (new.ljust(end - start) if kind > 4 else new) + text[end:]
+
+
+@pytest.mark.parametrize(
+    "sample", [PIPE.with_suffix(suffix).name for suffix in SUFFIXES] + ["capped_prism.igs"]
+)
+def test_mutated_files_give_a_result_or_a_clear_error(cli, tmp_path, sample):
+    text, path, codes = (SAMPLES / sample).read_text(), tmp_path / sample, set()
+    for seed in range(60):
+        path.write_text(mutated(text, np.random.default_rng(seed)))
+        result = cli("check", path, "--quiet", expect=None)
+        assert result.exit_code == 0 or result.exit_code in (2, 3) and f"error: {path}: " in result.stderr, (
+            seed
+        )
+        codes.add(result.exit_code)
+    assert 2 in codes
+
+
+def test_the_committed_samples_are_what_the_generator_writes(tmp_path):
+    from sample_inputs.generate import generate
+
+    generate(tmp_path)
+    for path in tmp_path.rglob("*.*"):
+        assert_same_faces(read_faces(SAMPLES / path.relative_to(tmp_path)), read_faces(path), 2e-5)

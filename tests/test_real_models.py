@@ -1,0 +1,129 @@
+"""Real files from ../shared, judged by the independent checker that lies beside them."""
+
+import numpy as np
+import pytest
+
+from tests.support import SHARED, judge, needs_shared, read_faces, report_in, write_faces
+from volparam.spline.knots import KnotVector
+from volparam.spline.tensor import Spline
+
+pytestmark = needs_shared
+TARGETS = {"duck": 12.5, "tooth": 1.37, "femur": 2790, "lion": 5.05, "max_planck": 2.35}
+
+
+@pytest.fixture
+def solved(cli, tmp_path):
+    def solve(path, *flags):
+        cli("run", path, "-o", tmp_path, *flags)
+        reference = path if path.suffix in (".json", ".xml") else None
+        found = judge(tmp_path / "volume.json", *[reference] * bool(reference))
+        assert (
+            found["verdict"]
+            == {"proved": "bijective", "singular": "undecided"}[report_in(tmp_path)["verdict"]]
+        )
+        return found
+
+    return solve
+
+
+@pytest.mark.parametrize("name", TARGETS)
+def test_the_five_models_meet_their_targets(solved, tmp_path, name):
+    found = solved(SHARED / f"models/{name}.json")
+    assert found["verdict"] == "bijective" and found["boundary_error"] < 1e-9
+    assert report_in(tmp_path)["added_control_points"] == 0 and found["kappa_max"] <= 2 * found["kappa_floor"]
+    for key in set(found) & set(report_in(tmp_path)["quality"]):
+        assert report_in(tmp_path)["quality"][key] == pytest.approx(found[key], rel=1e-4, abs=1e-6)
+    if name == "duck":
+        assert (
+            found["kappa_centre_max"] <= 10
+            and found["dvol_cell_min"] >= 0.17
+            and found["dvol_cell_max"] <= 7.15
+        )
+    if name == "femur":
+        assert found["orth_mean"] >= 0.48
+        found = solved(SHARED / "models/femur.json", "--reference", "cube")
+    assert found["mips"] <= TARGETS[name]
+
+
+def test_the_duck_by_casadi_alone(solved):
+    found = solved(SHARED / "models/duck.json", "--no-warm-start")
+    assert found["verdict"] == "bijective" and found["size"] == [18, 8, 12] and found["mips"] <= 12.5
+
+
+@pytest.mark.parametrize(
+    "change",
+    [
+        lambda face, _: face.with_points(face.points * 1e-6),
+        lambda face, _: face.with_points(face.points * 1e3 + 1e7),
+        lambda face, _: face.with_points(face.points * (1, -1, 1)),
+        lambda face, k: Spline.polynomial(
+            [KnotVector(2, b.knots * (k + 2) - k) for b in face.bases], face.points
+        ),
+        lambda face, k: face.rebased([face.bases[0].inserted([0.07 + 0.13 * k]), face.bases[1]]),
+        lambda face, k: Spline(face.bases, face.points, face.weights * (0.3 + k)),
+    ],
+    ids=["tiny", "far away", "mirrored", "knot ranges", "extra knots", "weight factors"],
+)
+def test_the_duck_in_disguise(solved, tmp_path, change):
+    faces = [change(face, k) for k, face in enumerate(read_faces(SHARED / "models/duck.json"))]
+    found = solved(write_faces(tmp_path / "duck.json", faces))
+    assert found["verdict"] == "bijective" and found["mips"] <= 12.6 and found["boundary_error"] < 1e-9
+
+
+@pytest.mark.parametrize(
+    ("name", "verdict", "volume"),
+    [
+        ("cases/duck.xml", "bijective", 1.1905),
+        ("cases/twisted_pipe.json", "bijective", 2.07566),
+        ("cases/igloo.json", "bijective", 0.221284),
+        ("cases/bent_pipe.json", "bijective", 72.6876),
+        ("cases/g_shape.json", "undecided", 0.29772),
+        ("cases/sphere.xml", "undecided", 4.1886),
+        ("cases/jigsaw.json", "bijective", 134.239),
+        ("cases/jigsaw_deep.json", "bijective", 1168.61),
+        ("iges/occ_duck.igs", "bijective", 1.1905),
+        ("iges/occ_igloo.igs", "bijective", 0.221284),
+        ("iges/occ_loft.igs", "bijective", 29608.8),
+        ("iges/rhino_cube.iges", "bijective", 1),
+        ("iges/rhino_beam_mixed_degree.iges", "bijective", 5),
+        ("iges/rhino_rounded_cube.iges", "undecided", 1.17697),
+        ("iges/inventor_cube.igs", "bijective", 1000),
+    ],
+)
+def test_cases_that_can_be_solved(solved, name, verdict, volume):
+    found = solved(SHARED / name)
+    assert (found["verdict"], found["volume"]) == (verdict, pytest.approx(volume, rel=1e-4))
+    assert found.get("boundary_error", 0) < 1e-9 and np.prod(found["size"]) <= 18**3
+    assert "twisted" not in name or found["orth_mean"] >= 0.8
+
+
+@pytest.mark.parametrize(
+    ("name", "code", "message"),
+    [
+        ("cases/crossing.json", 3, "crosses itself"),
+        ("cases/molar.json", 3, "--repair-boundary"),
+        ("cases/moai.json", 3, "--repair-boundary"),
+        ("cases/curved_block.g2", 3, "forces det J < 0"),
+        ("iges/pygeo_c172.igs", 2, "edges are open"),
+        ("iges/ugs_wing.igs", 2, "edges are open"),
+        ("iges/solidworks2008_fuse.igs", 2, "5 faces (3 × surface of revolution"),
+        ("iges/occ68_pipe.iges", 2, "face 6 (D83): is a curved face trimmed"),
+        ("iges/surf128_transforms.igs", 2, "4 faces"),
+        ("iges/gotools_143.igs", 2, "1 face "),
+    ],
+)
+def test_cases_that_cannot(cli, tmp_path, name, code, message):
+    assert message in cli("run", SHARED / name, "-o", tmp_path, expect=code).stderr
+
+
+def test_the_curved_block_keeps_its_faces_exactly(cli, tmp_path):
+    cli("harmonic", SHARED / "cases/curved_block.g2", "-o", tmp_path / "harmonic.json")
+    faces = write_faces(tmp_path / "faces.json", read_faces(SHARED / "cases/curved_block.g2"))
+    assert judge(tmp_path / "harmonic.json", faces)["boundary_error"] < 1e-9
+
+
+@pytest.mark.parametrize(("name", "limit"), [("molar", 2e-4), ("moai", 5e-3)])
+def test_repairs_stay_within_their_limit(solved, tmp_path, name, limit):
+    found = solved(SHARED / f"cases/{name}.json", "--repair-boundary", limit)
+    assert found["verdict"] == "bijective"
+    assert found["boundary_error"] <= 1.001 * report_in(tmp_path)["boundary"]["deviation"] <= limit
