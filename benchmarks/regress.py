@@ -1,4 +1,4 @@
-"""Solve a folder of models and compare verdicts and quality with the baselines: python -m benchmarks.regress"""
+"""Compare verdicts and quality with the baselines: python -m benchmarks.regress"""
 
 import json
 import sys
@@ -11,7 +11,7 @@ from benchmarks.harness import model_files, models_option, print_table, solve
 from volparam.runtime.files import write_atomic
 
 BASELINES = Path(__file__).with_name("baselines.json")
-# The factor by which each figure may move the wrong way. Extremes vary more between processors than integrals.
+# The factor by which each figure may worsen. Extremes vary more between processors than integrals.
 _SLACK = {"mips": 1.01, "kappa_max": 1.15, "kappa_centre_max": 1.1, "orth_mean": 0.98, "dvol_cell_min": 0.85}
 
 

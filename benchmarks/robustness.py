@@ -120,7 +120,8 @@ def main(count: int, first: int, judge: Path | None) -> None:
             opinion = f"judge: {_judged(judge, result, path)}" if judge else "not judged"
             tally[opinion] += 1
             click.echo(
-                f"{seed:4} {FAMILIES[seed % 5]:9} {volume.degrees} {volume.shape} to {tuple(result.report['size'])} {times[-1]:.2f} s, {opinion}"
+                f"{seed:4} {FAMILIES[seed % 5]:9} {volume.degrees} {volume.shape} to "
+                f"{tuple(result.report['size'])} {times[-1]:.2f} s, {opinion}"
             )
     click.echo(
         f"{count} boundaries: {dict(tally)}; seconds: median {np.median(times):.2f}, longest {max(times):.1f}"

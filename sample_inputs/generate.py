@@ -56,9 +56,9 @@ def capped_prism() -> str:
     """IGES as CAD writes an extrusion: four tabulated walls, and planes trimmed by their edges."""
     basis, height = KnotVector.uniform(3, 5), 2.0
     outline = [
-        [(0, 0), (1.5, 0.1), (2, 2.4), (2.5, 0.1), (4, 0)],
+        [(0, 0), (0.8, -0.2), (2.2, 3.4), (3.6, -0.2), (4, 0)],
         [(4, 0), (4.1, 0.5), (4.2, 1), (4.1, 1.5), (4, 2)],
-        [(4, 2), (3.6, 2), (3.2, 2.2), (1, 2.3), (0, 2)],
+        [(4, 2), (1.6, 2.6), (0.8, 2.2), (0.3, 2.1), (0, 2)],
         [(0, 2), (-0.1, 1.5), (0, 1), (-0.1, 0.5), (0, 0)],
     ]
     entities: list[list[iges.Parameter]] = []

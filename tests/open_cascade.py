@@ -2,6 +2,7 @@
 
 import numpy as np
 from OCP.BRepAdaptor import BRepAdaptor_Surface
+from OCP.BRepAlgoAPI import BRepAlgoAPI_Common
 from OCP.BRepBuilderAPI import (
     BRepBuilderAPI_MakeEdge,
     BRepBuilderAPI_MakeFace,
@@ -10,7 +11,6 @@ from OCP.BRepBuilderAPI import (
     BRepBuilderAPI_MakeWire,
     BRepBuilderAPI_NurbsConvert,
 )
-from OCP.BRepAlgoAPI import BRepAlgoAPI_Common
 from OCP.BRepExtrema import BRepExtrema_DistShapeShape
 from OCP.BRepGProp import BRepGProp
 from OCP.BRepOffsetAPI import BRepOffsetAPI_ThruSections
@@ -28,13 +28,18 @@ def _polygon(corners):
     return BRepBuilderAPI_MakePolygon(*(gp_Pnt(*corner) for corner in corners), True).Wire()
 
 
-def _prism_of_arcs(corners, middles):
+def _face_of_arcs(corners, middles):
     wire = BRepBuilderAPI_MakeWire()
-    for points in zip(corners, middles, np.roll(corners, -1, axis=0)):
+    for points in zip(corners, middles, [*corners[1:], corners[0]]):
         wire.Add(
-            BRepBuilderAPI_MakeEdge(GC_MakeArcOfCircle(*(gp_Pnt(x, y, 0) for x, y in points)).Value()).Edge()
+            BRepBuilderAPI_MakeEdge(GC_MakeArcOfCircle(*(gp_Pnt(*point) for point in points)).Value()).Edge()
         )
-    return BRepPrimAPI_MakePrism(BRepBuilderAPI_MakeFace(wire.Wire()).Face(), gp_Vec(2, 1, 15)).Shape()
+    return BRepBuilderAPI_MakeFace(wire.Wire()).Face()
+
+
+def _prism_of_arcs(corners, middles):
+    base = _face_of_arcs(*([(x, y, 0) for x, y in points] for points in (corners, middles)))
+    return BRepPrimAPI_MakePrism(base, gp_Vec(2, 1, 15)).Shape()
 
 
 def box():
@@ -44,6 +49,13 @@ def box():
 def pipe_sector():
     profile = BRepBuilderAPI_MakeFace(_polygon([(10, 0, 0), (20, 0, 0), (17, 0, 12), (11, 0, 14)])).Face()
     return BRepPrimAPI_MakeRevol(profile, gp_Ax1(gp_Pnt(0, 0, 0), gp_Dir(0, 0, 1)), 2.2).Shape()
+
+
+def elbow():
+    """Its curved faces are tori."""
+    corners, middles = [(10, 0), (20, 0), (20, 10), (10, 10)], [(15, 1), (21, 5), (15, 12), (11, 5)]
+    profile = _face_of_arcs(*([(x, 0, z) for x, z in points] for points in (corners, middles)))
+    return BRepPrimAPI_MakeRevol(profile, gp_Ax1(gp_Pnt(0, 0, 0), gp_Dir(0, 0, 1)), 1.2).Shape()
 
 
 def loft():

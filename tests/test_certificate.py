@@ -132,6 +132,7 @@ def test_a_near_miss_is_proved_and_touching_zero_is_not():
     certificate = certify(dipped(-1e-6), 1.0)
     assert certificate.verdict == "proved" and 0 < certificate.lower_bound <= 1e-6
     assert certify(dipped(0.0), 1.0).verdict == "undecided"
+    assert not certify(dipped(1e-10), 1.0).valid
 
 
 @pytest.mark.parametrize("seed", range(12))

@@ -136,13 +136,10 @@ def test_logs_are_plain_and_json_is_alone_on_stdout(cli, boundary_file, tmp_path
     assert cli("run", boundary_file, "-o", tmp_path, "--quiet").output == ""
 
 
-def test_names_from_files_stay_text(cli, tmp_path):
+def test_names_from_files_stay_text(cli, tmp_path, monkeypatch):
     path = shutil.copy(SAMPLES / "tube.json", tmp_path / "[bold]a[link=x]\x1b[2J:smile:.json")
-    os.chdir(tmp_path)
-    try:
-        assert "[bold]a[link=x]?[2J:smile:.json" in cli("check", path.name).stdout
-    finally:
-        os.chdir(ROOT)
+    monkeypatch.chdir(tmp_path)
+    assert "[bold]a[link=x]?[2J:smile:.json" in cli("check", path.name).stdout
 
 
 def test_a_left_handed_or_folded_patch_is_mended_with_its_own_boundary(cli, tmp_path):
@@ -213,7 +210,10 @@ def test_the_api_takes_and_returns_geomdl_objects(tmp_path, capfd, rational):
 
 
 def test_help_loads_no_numerics():
-    probe = "import sys, volparam.cli; print(sorted({'numpy', 'numba', 'casadi', 'rich', 'geomdl'} & set(sys.modules)))"
+    probe = (
+        "import sys, volparam.cli; "
+        "print(sorted({'numpy', 'numba', 'casadi', 'rich', 'geomdl'} & set(sys.modules)))"
+    )
     assert subprocess.check_output([sys.executable, "-c", probe], text=True) == "[]\n"
 
 

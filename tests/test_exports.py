@@ -72,8 +72,9 @@ def test_geomdl(export):
 
 
 def test_gismo(export):
-    gismo, patches = (module := outside_program("pygismo")), module.core.gsMultiPatch()
-    gismo.io.gsFileData(str(export(".xml"))).getAnyFirst(patches)
+    gismo = outside_program("pygismo")
+    patches = gismo.core.gsMultiPatch()
+    assert gismo.io.gsFileData(str(export(".xml"))).getAnyFirst(patches)
     assert_close(patches.patch(0).eval(PARAMS.T).T)
 
 

@@ -100,6 +100,11 @@ def test_spellings_of_the_same_file(restyle):
     assert reader.read(restyle(text), 1e-4).units == "mm"
 
 
+def test_names_outside_ascii_count_in_bytes():
+    text = text_of(surface_parameters(FACE)).replace("8Hvolparam", "8HДеть", 1).replace("Spline", "Größe")
+    assert reader.read(text, 1e-4).units == "mm"
+
+
 def test_a_string_may_span_lines_and_hold_delimiters():
     lines = text_of(surface_parameters(FACE)).splitlines()
     settings = ",,90H" + "a;b," * 22 + "cd,,,,32,38,6,308,15,,1.,6,1HM;"
@@ -176,7 +181,7 @@ def occ():
 
 @pytest.mark.parametrize("as_solid", [False, True], ids=["144", "186"])
 @pytest.mark.parametrize(
-    "name", ["box", "pipe_sector", "loft", "curved_prism", "cut_patches", "rounded_prism"]
+    "name", ["box", "pipe_sector", "elbow", "loft", "curved_prism", "cut_patches", "rounded_prism"]
 )
 def test_solids_written_by_open_cascade(occ, tmp_path, name, as_solid):
     shape, path = getattr(occ, name)(), tmp_path / "solid.igs"

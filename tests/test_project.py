@@ -6,7 +6,10 @@ from benchmarks.regress import regressions
 from tests.support import ROOT
 from volparam.cli.commands import commands
 
-LAYERS = "__main__ __init__ cli api batch views pipeline formats stages boundary optimize analysis kernels spline options runtime limits errors version"
+LAYERS = (
+    "__main__ __init__ cli api batch views pipeline formats stages boundary optimize analysis kernels "
+    "spline options runtime limits errors version"
+)
 
 
 def test_imports_point_one_way():

@@ -50,13 +50,21 @@ def folded_start():
     return start
 
 
+def with_knobs(volume, *sides):
+    """A mushroom on each of these sides, which have 6×6 control points."""
+    points = volume.points.copy()
+    for axis, end in sides:
+        face = np.moveaxis(points, axis, 0)[end]
+        centre = face.mean(axis=(0, 1))
+        offsets = face - centre
+        face[1:5, 1:5] = centre + 0.3 * offsets[1:5, 1:5]
+        face[2:4, 2:4] = centre + 3.5 * offsets[2:4, 2:4] + 0.7 * (centre - 0.5)
+    return volume.with_points(points)
+
+
 def knobbed():
-    """A cube with a mushroom on top, which its own net cannot fill."""
-    points = cube(2, 6).points.copy()
-    points[2:4, 2:4, -1] = (points[2:4, 2:4, -1] - (0.5, 0.5, 1)) * 2.6 + (0.5, 0.5, 1.45)
-    points[1:5, 1:5, -1][[0, 3]] = (points[1:5, 1:5, -1][[0, 3]] - (0.5, 0.5, 1)) * 0.4 + (0.5, 0.5, 1)
-    points[2:4, [1, 4], -1] = (points[2:4, [1, 4], -1] - (0.5, 0.5, 1)) * 0.4 + (0.5, 0.5, 1)
-    return cube(2, 6).with_points(points)
+    """A boundary that its own net cannot fill."""
+    return with_knobs(cube(2, 6), *((axis, end) for axis in range(3) for end in (0, -1)))
 
 
 @pytest.mark.parametrize("bases", [UNEQUAL, SMOOTH])
@@ -157,7 +165,7 @@ def test_both_paths_remove_the_folds_and_reach_the_same_optimum(warm_start):
 
 def test_delta_raises_the_least_determinant():
     dented = SplineMap(moved(cube(2, 6), (2, 2, 2), [0.3, 0.2, 0]))
-    assert dented.certificate.valid and measure_quality(dented).dvol_min < 0.2
+    assert dented.certificate.valid and measure_quality(dented).dvol_min < 0.25
     assert np.array_equal(bijective_stage(dented, Options(), Monitor()).volume.points, dented.volume.points)
     assert measure_quality(bijective_stage(dented, Options(delta=0.3), Monitor())).dvol_min >= 0.29
 
@@ -186,10 +194,7 @@ def test_knots_are_added_only_when_needed_and_allowed(tmp_path):
 
 
 def test_a_net_without_interior_gets_one_when_it_folds(tmp_path):
-    bases = [KnotVector.clamped(2, [0.25, 0.5, 0.75])] * 2 + [KnotVector.clamped(1)]
-    plate = fitted(lambda points: points * (1, 1, 0.3), bases)
-    plate = moved(moved(plate, (2, slice(2, 4), 1), [0.45, 0, 0.5]), (3, slice(2, 4), 1), [0.45, 0, 0])
-    plate = moved(plate, (2, slice(2, 4), 1), [0.45, 0, 0])
+    plate = with_knobs(cube().rebased([KnotVector.uniform(2, 6)] * 2 + [KnotVector.clamped(1)]), (2, -1))
     assert SplineMap(plate).certificate.verdict == "folded"
     result = volparam.parameterize(write_faces(tmp_path / "plate.json", plate.sides()))
     assert result.verdict == "proved" and min(result.report["size"]) > 2

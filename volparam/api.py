@@ -7,7 +7,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, TypeAlias
 
 from volparam.errors import NotProvedError, about
 from volparam.options import Options
@@ -19,9 +19,10 @@ if TYPE_CHECKING:
 
     from volparam.formats.source import Source
     from volparam.pipeline.solve import State
+    from volparam.spline.tensor import Spline
 
-    FilePath = str | os.PathLike[str]
-    Shapes = FilePath | Sequence[FilePath] | Sequence[Surface] | SurfaceContainer | Volume
+    FilePath: TypeAlias = str | os.PathLike[str]
+    Shapes: TypeAlias = FilePath | Sequence[FilePath] | Sequence[Surface] | SurfaceContainer | Volume
 
 
 @dataclass(frozen=True)
@@ -57,11 +58,19 @@ def _source(shapes: Shapes, tolerance: float) -> Source:
     from volparam.formats.geomdl_objects import from_geomdl
     from volparam.formats.source import read_source, source_of
 
-    items = shapes if isinstance(shapes, list | tuple) else [shapes]
+    items: Sequence[Any] = shapes if isinstance(shapes, list | tuple) else [shapes]
     if items and all(isinstance(item, str | os.PathLike) for item in items):
         return read_source([Path(item) for item in items], tolerance)
     with about("geomdl input"):
         return source_of("geomdl input", [from_geomdl(shapes)])
+
+
+def _earlier_volume(initial: Result | Volume | FilePath, tolerance: float) -> Spline:
+    from volparam.pipeline.solve import volume_in
+
+    if isinstance(initial, Result):
+        return initial._state.mapping.volume
+    return volume_in(_source(initial, tolerance), "initial")
 
 
 def parameterize(
@@ -87,14 +96,7 @@ def parameterize(
     with working(options.threads, monitor):
         with monitor.stage("read"):
             source = _source(boundary, options.tolerance)
-            if isinstance(initial, Result):
-                earlier = initial._state.mapping.volume
-            else:
-                earlier = (
-                    None
-                    if initial is None
-                    else solve.volume_in(_source(initial, options.tolerance), "initial")
-                )
+            earlier = None if initial is None else _earlier_volume(initial, options.tolerance)
         with about(source.name):
             with monitor.stage("boundary"):
                 admitted = admit(assemble(source.faces, options.tolerance), options, monitor)

@@ -79,7 +79,7 @@ class Place:
         }
 
 
-def distances_to(place: Place, params: Sequence[Array]) -> Array:
+def distances_to(place: Place, params: Sequence[Array] | Array) -> Array:
     """Distance in the cube from the place's box; `params` are three arrays that broadcast."""
     gaps = (np.maximum(np.maximum(a - x, x - b), 0) for a, b, x in zip(place.start, place.end, params))
     return np.sqrt(sum(gap * gap for gap in gaps))

@@ -18,6 +18,7 @@ from volparam.spline.tensor import Spline
 
 # How many layers of coefficients may vanish beside a forced facet: zeros of up to this order.
 _ORDER = 4
+_DOMINANCE, _SPECK = 1e4, 1e-4
 _FACET = (slice(0, 1), slice(None), slice(-1, None))
 _BESIDE = (slice(0, _ORDER), slice(None), slice(-_ORDER, None))
 
@@ -38,16 +39,22 @@ def _forced(volume: Spline, boxes: Boxes, facet: tuple[int, ...], unit: float) -
 
 def vanish_only_where_forced(volume: Spline, boxes: Boxes, unit: float) -> Array:
     """Which boxes (n,) have a forced zero and are positive elsewhere."""
-    error = boxes.error[:, None, None, None]
-    positive = boxes.coefficients > error
+    # What is excused must be dwarfed by what is positive, unless the whole box is a speck.
+    excess = (
+        _DOMINANCE
+        * np.maximum(-boxes.coefficients.min(axis=(1, 2, 3)), 0)
+        * ((boxes.end - boxes.start).max(axis=1) > _SPECK)
+    )
+    positive = boxes.coefficients > boxes.error[:, None, None, None]
+    dominant = boxes.coefficients > (boxes.error + excess)[:, None, None, None]
     negligible = np.abs(boxes.coefficients) <= ZERO
     excused = np.zeros_like(positive)
     passes = np.ones(len(boxes), dtype=bool)
     for facet in itertools.product(range(3), repeat=3):
         own = (slice(None), *(_FACET[k] for k in facet))
-        forced = negligible[own].all(axis=(1, 2, 3))
+        forced = np.asarray(negligible[own].all(axis=(1, 2, 3)))
         if forced.any():
             forced[forced] = _forced(volume, boxes[forced], facet, unit)
             excused[(forced, *(_BESIDE[k] for k in facet))] = True
-        passes &= forced | positive[own].any(axis=(1, 2, 3))
+        passes &= forced | dominant[own].any(axis=(1, 2, 3))
     return passes & excused.any(axis=(1, 2, 3)) & (positive | excused & negligible).all(axis=(1, 2, 3))

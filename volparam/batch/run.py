@@ -18,7 +18,7 @@ from volparam.runtime.monitor import Monitor
 Row = dict[str, Any]
 
 _STATUS = {0: "solved", 1: "not proved", 2: "bad input", 3: "impossible", None: "crashed"}
-_FIGURES = ("mips", "kappa_max", "kappa_floor", "orth_mean", "scaled_jacobian_min")
+_FIGURES = ("mips", "kappa_max", "kappa_floor", "orth_mean")
 _COLUMNS = (
     "name",
     "input",

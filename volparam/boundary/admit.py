@@ -4,7 +4,8 @@ from dataclasses import replace
 
 from volparam.analysis.places import SIDES, Place, format_point
 from volparam.boundary.assemble import Boundary
-from volparam.errors import BoundaryError
+from volparam.boundary.repair import repair
+from volparam.errors import BoundaryError, NotProvedError
 from volparam.options import Options
 from volparam.runtime.monitor import Monitor
 
@@ -40,11 +41,12 @@ def _repaired(boundary: Boundary, options: Options, monitor: Monitor) -> Boundar
     if limit is None:
         raise _fold_error(
             boundary,
-            "Mend the faces, or pass --repair-boundary TOL to let them move by up to TOL times the diagonal (try 1e-3)",
+            "Mend the faces, or pass --repair-boundary TOL to let them move by up to TOL times the "
+            "diagonal (try 1e-3)",
         )
-    from volparam.boundary.repair import repair
-
     found = repair(boundary.mapping, limit * boundary.diagonal, monitor)
+    if monitor.cut_short:
+        raise NotProvedError("the time ran out while repairing the boundary; raise --time-limit")
     if found is None:
         raise _fold_error(boundary, "--repair-boundary found no local move that cures this; mend the faces")
     move = found[1] / boundary.diagonal
@@ -64,8 +66,10 @@ def refuse_crossing(boundary: Boundary) -> None:
     if crossing := boundary.crossing:
         (a, b), (here, there) = crossing.sides, crossing.places
         raise BoundaryError(
-            f"the boundary crosses itself, so no map with it is one-to-one:\n  face {_named(boundary, a)} passes "
-            f"through {'itself' if a == b else 'face ' + _named(boundary, b)} at point {format_point(here.point)}, "
+            "the boundary crosses itself, "
+            f"so no map with it is one-to-one:\n  face {_named(boundary, a)} passes "
+            f"through {'itself' if a == b else 'face ' + _named(boundary, b)} at point "
+            f"{format_point(here.point)}, "
             f"parameters {format_point(here.parameter)} and {format_point(there.parameter)}\n"
             "Separate the faces in the CAD system",
             [place.as_dict() for place in crossing.places],
@@ -93,7 +97,8 @@ def admit(boundary: Boundary, options: Options, monitor: Monitor) -> Boundary:
         if side.treatment != "kept":
             monitor.tell(
                 "note",
-                f"{side.treatment} face {_named(boundary, number)}, within {side.deviation:.2g} of the diagonal",
+                f"{side.treatment} face {_named(boundary, number)}, "
+                f"within {side.deviation:.2g} of the diagonal",
             )
     widest = max((gap.width for gap in boundary.gaps), default=0)
     if widest > 1e-12:

@@ -4,10 +4,11 @@ from dataclasses import replace
 
 import numpy as np
 
-from volparam.boundary.face import Face, Placement, edge_towards, neighbours
+from volparam.analysis.spline_map import SplineMap
+from volparam.boundary.face import Face, Placement, edge_towards, neighbours, shared_edge
 from volparam.spline.arrays import Array, mesh, outer
 from volparam.spline.blend import blend_inside
-from volparam.spline.construct import coons, extruded
+from volparam.spline.construct import coons, extruded, reweighted
 from volparam.spline.measure import best_plane, enclosed_volume
 from volparam.spline.tensor import Spline
 
@@ -17,9 +18,26 @@ _MOST_CELLS = 32
 _EVEN_ENOUGH = 0.1
 
 
+def _with_closed_ring(sides: list[Face], cap_axis: int) -> list[Face]:
+    """Make the weights of the four walls between two caps agree all the way round.
+
+    Nothing else ties the walls' edges along the caps, so one wall may change speed there for free.
+    """
+    a, b = (2 * axis for axis in range(3) if axis != cap_axis)
+    ring = [(a, 1), (b + 1, 1), (a + 1, -1), (b, -1)]
+    rims = [edge_towards(sides, wall, 2 * cap_axis).weights for wall, _ in ring]
+    mismatch = float(np.prod([(rim[-1] / rim[0]) ** sense for rim, (_, sense) in zip(rims, ring)]))
+    wall, sense = max(ring, key=lambda entry: sides[entry[0]].surface.rational)
+    order = (1, 0) if shared_edge(wall, 2 * cap_axis) < 2 else (0, 1)
+    surface = reweighted(sides[wall].surface.transposed(order), mismatch**-sense).transposed(order)
+    return [replace(face, surface=surface) if side == wall else face for side, face in enumerate(sides)]
+
+
 def outlined_by_neighbours(sides: list[Face], order: list[int]) -> list[Face]:
     """The sides, each cap taking its edges from the neighbours that come before it in `order`."""
-    sides = list(sides)
+    sides, caps = list(sides), [side for side in range(6) if sides[side].cap]
+    if len(caps) == 2 and caps[0] // 2 == caps[1] // 2:
+        sides = _with_closed_ring(sides, caps[0] // 2)
     for position, side in enumerate(order):
         if sides[side].cap:
             edges = [
@@ -35,9 +53,9 @@ def _untangled(flat: Spline, epsilon: float, guards: Array) -> Spline:
     from scipy.optimize import minimize
     from scipy.sparse import csr_array
 
-    nodes, weights = zip(*(b.quadrature(max(b.degree + 2, 16 // b.cells)) for b in flat.bases))
+    nodes, factors = zip(*(b.quadrature(max(b.degree + 2, 16 // b.cells)) for b in flat.bases))
     nodes = tuple(np.r_[0, x, 1] for x in nodes)
-    weights = outer([np.r_[w[0], w, w[-1]] for w in weights])
+    weights = outer([np.r_[w[0], w, w[-1]] for w in factors])
     weights[np.ix_([0, -1], [0, -1])] = 0  # the outline alone sets the corners
     weights = np.r_[weights.ravel(), np.full(len(guards), np.median(weights))]
     indices, _, derivatives = flat.design(np.r_[mesh(nodes), guards])
@@ -65,8 +83,6 @@ def _untangled(flat: Spline, epsilon: float, guards: Array) -> Spline:
 
 def filled_cap(outlined: Spline) -> Placement:
     """A patch with the outer rows of `outlined`. A fold that no knots can cure is left for the survey."""
-    from volparam.analysis.spline_map import SplineMap
-
     blend = blend_inside(outlined.bases, outlined.points, outlined.weights)
     frame, origin, upward = best_plane(blend.points)[0], blend.points[0, 0], np.array([0.0, 0.0, 1.0])
     flat = blend.with_points((blend.points - origin) @ frame.T * (1, 1, 0))

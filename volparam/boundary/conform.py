@@ -125,5 +125,6 @@ def conform(sides: list[Face], gaps: list[Gap], diagonal: float, tolerance: floa
             break
     raise InputError(
         f"{sides[side].label} runs along its edges at other speeds than its neighbours, and a refit came "
-        f"no closer than {deviations[side] / diagonal:.3g} of the diagonal; raise --tolerance (now {tolerance:g})"
+        f"no closer than {deviations[side] / diagonal:.3g} of the diagonal; "
+        f"raise --tolerance (now {tolerance:g})"
     )

@@ -129,7 +129,9 @@ def _confirmed(
     in_cube = [np.insert(x, side // 2, side % 2, axis=1) for x, side in zip(params, sides)]
     depth = np.max([np.minimum(x, 1 - x).min(axis=1) for x in params], axis=0)
     real = (lengths(b - a) < 1e-9) & (lengths(in_cube[0] - in_cube[1]) > _MARGIN) & (depth > _MARGIN)
-    real &= (areas.min(axis=0) > 1e-6) & (lengths(np.cross(*normals)) > 1e-3 * areas.prod(axis=0))
+    real &= (areas.min(axis=0) > 1e-6) & (
+        lengths(np.cross(normals[0], normals[1])) > 1e-3 * areas.prod(axis=0)
+    )
     best = int(np.argmax(depth * real))
     return (in_cube[0][best], in_cube[1][best]) if real[best] else None
 

@@ -80,7 +80,10 @@ _FLAGS: dict[str, Decorator] = {
     "verbose": click.option("-v", "--verbose", is_flag=True, help="Show every round and every NLP."),
 }
 
-SOLVING = "tolerance repair refine degree no-refine cap delta lambda level cold reference volume strict time threads"
+SOLVING = (
+    "tolerance repair refine degree no-refine cap delta lambda level cold reference volume strict time "
+    "threads"
+)
 
 
 def flags(names: str) -> Decorator:

@@ -37,8 +37,9 @@ def _parse(text: str) -> Any:
             if error.pos >= len(text.rstrip()) or "Unterminated" in error.msg
             else error.msg
         )
+        remedy = "export the model again" + ("" if text.isascii() else ", and save it as UTF-8")
         raise InputError(
-            f"line {error.lineno}, column {error.colno}: not valid JSON ({cause}); export the model again"
+            f"line {error.lineno}, column {error.colno}: not valid JSON ({cause}); {remedy}"
         ) from None
     except ValueError:
         raise InputError("holds a number with too many digits; export the model again") from None

@@ -3,7 +3,7 @@
 from collections.abc import Iterable
 from typing import Any
 
-from geomdl import BSpline, NURBS, abstract
+from geomdl import NURBS, BSpline, abstract
 
 from volparam.errors import InputError, about
 from volparam.formats.geomdl_json import record_of, spline_from_record

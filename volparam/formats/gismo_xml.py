@@ -29,7 +29,8 @@ def _parse(text: str) -> Element:
         depth += 1
         if depth > limits.NESTING:
             raise InputError(
-                f"line {parser.CurrentLineNumber}: nested more than {limits.NESTING} deep, which no G+Smo file is"
+                f"line {parser.CurrentLineNumber}: nested more than {limits.NESTING} deep, "
+                "which no G+Smo file is"
             )
         builder.start(tag, {**attributes, _LINE: str(parser.CurrentLineNumber)})
 
@@ -82,7 +83,8 @@ def _spline(geometry: Element, dimension: int) -> Spline:
     knots, values = [_numbers(vector) for vector in vectors], _numbers(coefs)
     if coefs.get("geoDim", "3").strip() != "3" or len(values) % 3:
         raise InputError(
-            f"<coefs> must hold points of three coordinates, but has {len(values)} numbers and geoDim {quoted(coefs.get('geoDim'))}"
+            "<coefs> must hold points of three coordinates, "
+            f"but has {len(values)} numbers and geoDim {quoted(coefs.get('geoDim'))}"
         )
     return checked_spline(
         [int(degree) for degree in degrees],
@@ -109,7 +111,7 @@ def read(text: str, tolerance: float) -> Contents:
     return contents
 
 
-def geometry_element(spline: Spline, number: int = 0) -> str:
+def _geometry_element(spline: Spline, number: int) -> str:
     directions = "".join(
         f'<Basis type="BSplineBasis" index="{axis}">\n'
         f'<KnotVector degree="{basis.degree}">{number_line(basis.knots)}</KnotVector>\n</Basis>\n'
@@ -121,9 +123,14 @@ def geometry_element(spline: Spline, number: int = 0) -> str:
         weights = number_lines(u_fastest(spline.weights, dimension))
         basis = f'<Basis type="TensorNurbsBasis{dimension}">\n{basis}<weights>{weights}</weights>\n</Basis>\n'
     coefs = f'<coefs geoDim="3">{number_lines(u_fastest(spline.points, dimension))}</coefs>\n'
-    return f'<Geometry type="Tensor{"Nurbs" if spline.rational else "BSpline"}{dimension}" id="{number}">\n{basis}{coefs}</Geometry>\n'
+    kind = f"Tensor{'Nurbs' if spline.rational else 'BSpline'}{dimension}"
+    return f'<Geometry type="{kind}" id="{number}">\n{basis}{coefs}</Geometry>\n'
 
 
 def write(*splines: Spline) -> str:
-    elements = "".join(geometry_element(spline, number) for number, spline in enumerate(splines))
+    elements = "".join(_geometry_element(spline, number) for number, spline in enumerate(splines))
+    if splines[0].dimension == 3:  # G+Smo's solvers ask a file for a multi-patch
+        sides = "".join(f"0 {side}\n" for side in range(1, 7))
+        elements += '<MultiPatch parDim="3" id="1">\n<patches type="id_range">0 0</patches>\n'
+        elements += f"<boundary>\n{sides}</boundary>\n</MultiPatch>\n"
     return f'<?xml version="1.0" encoding="UTF-8"?>\n<xml>\n{elements}</xml>\n'

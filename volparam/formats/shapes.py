@@ -59,7 +59,8 @@ def require_finite(values: Array, what: str, first: int = 1) -> None:
     if len(bad):
         value = values[tuple(bad[0])]
         raise InputError(
-            f"{what} {bad[0][0] + first} is {'NaN' if np.isnan(value) else value}; it must be a finite number below {limits.COORDINATE:g}"
+            f"{what} {bad[0][0] + first} is {'NaN' if np.isnan(value) else value}; "
+            f"it must be a finite number below {limits.COORDINATE:g}"
         )
 
 
@@ -74,7 +75,8 @@ def _checked_basis(degree: int, size: int, knots: Array, axis: str) -> KnotVecto
     if steps.min() < 0:
         at = int(steps.argmin())
         raise InputError(
-            f"{axis} knots decrease from {knots[at]:g} to {knots[at + 1]:g} at knot {at + 2}; they must ascend"
+            f"{axis} knots decrease from {knots[at]:g} to {knots[at + 1]:g} at knot {at + 2}; "
+            "they must ascend"
         )
     length = knots[size] - knots[degree]
     if not length > 1 / limits.COORDINATE:
@@ -95,7 +97,8 @@ def _require_continuous(spline: Spline) -> None:
                 uneven = np.abs(np.diff(weights, axis=axis)).max() > 1e-9 * weights.max()
                 if uneven or lengths(points[after] - points[before]).max() > 1e-9 * np.ptp(points):
                     raise InputError(
-                        f"{'uvw'[axis]} knot {knot:g} is repeated more than the degree, and the shape is torn there; "
+                        f"{'uvw'[axis]} knot {knot:g} is repeated more than the degree, "
+                        "and the shape is torn there; "
                         "join or split it"
                     )
 
@@ -119,14 +122,16 @@ def checked_spline(
     for name, values in (("control points", points), ("weights", weights)):
         if len(values) != count:
             raise InputError(
-                f"a {'×'.join(map(str, sizes))} net needs {count} {name}, but there are {len(values)}; correct the count"
+                f"a {'×'.join(map(str, sizes))} net needs {count} {name}, "
+                f"but there are {len(values)}; correct the count"
             )
     require_finite(weights, "weight")
     if weights.min() <= 0:
         raise InputError(f"weight {weights.argmin() + 1} is {weights.min():g}; weights must be positive")
     if weights.min() < max(weights.max() / limits.WEIGHT_RATIO, 1 / limits.COORDINATE):
         raise InputError(
-            f"the weights range from {weights.min():g} to {weights.max():g}; keep them within a factor of {limits.WEIGHT_RATIO:g}"
+            f"the weights range from {weights.min():g} to {weights.max():g}; "
+            f"keep them within a factor of {limits.WEIGHT_RATIO:g}"
         )
     require_finite(points, "a coordinate of control point")
     slowest_first = list(reversed(fastest_first))

@@ -66,8 +66,8 @@ def source_of(name: str, parts: Sequence[Contents], digest: str | None = None) -
         held += f" and {len(volumes)} volume{'s' * (len(volumes) != 1)}" * bool(volumes)
         held += f", besides {_counted(others)}" * bool(others)
         raise InputError(
-            f"holds {held}; a boundary is exactly six faces, or one volume. Give one solid with six four-sided faces"
-            + "".join(f"\n  {refusal}" for refusal in refusals[:1])
+            f"holds {held}; a boundary is exactly six faces, or one volume. "
+            "Give one solid with six four-sided faces" + "".join(f"\n  {refusal}" for refusal in refusals[:1])
         )
     if refusals:
         raise refusals[0]

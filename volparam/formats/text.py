@@ -33,7 +33,7 @@ def read_bytes(path: Path) -> bytes:
 
 
 def decode(data: bytes) -> str:
-    """The text, with plain line ends. Only names and comments depend on a code page, so Latin-1 is a safe last resort."""
+    """The text, with plain line ends. Only names depend on a code page, so Latin-1 is a safe last resort."""
     encoding = next((name for mark, name in _MARKS if data.startswith(mark)), None)
     if encoding is None and b"\0" in data[:2]:
         encoding = "utf-16-be" if data[0] == 0 else "utf-16-le"

@@ -14,6 +14,7 @@ from volparam.spline.knots import KnotVector
 
 _HEXAHEDRON, _BEZIER_HEXAHEDRON = 12, 79
 _MOST_POINTS = 20_000_000
+_TYPES = {"f": ("Float64", "<f8"), "i": ("Int64", "<i8"), "u": ("UInt8", "u1")}
 _BLOCK_BYTES = 1 << 20
 # κ is infinite where the map is folded or singular, which would blank a viewer's colour range.
 _KAPPA_CAP = 1e6
@@ -42,20 +43,17 @@ def _bezier_matrix(basis: KnotVector) -> Array:
 
 
 def _data_array(name: str, values: Array, components: int = 1) -> str:
-    kind, dtype = (
-        ("Float64", "<f8")
-        if values.dtype.kind == "f"
-        else ("UInt8", "u1")
-        if name == "types"
-        else ("Int64", "<i8")
-    )
+    kind, dtype = _TYPES[values.dtype.kind]
     raw = values.astype(dtype).tobytes()
     blocks = [
         zlib.compress(raw[start : start + _BLOCK_BYTES], 1) for start in range(0, len(raw), _BLOCK_BYTES)
     ]
     header = np.array([len(blocks), _BLOCK_BYTES, len(raw) % _BLOCK_BYTES, *map(len, blocks)], dtype="<u8")
     data = (base64.b64encode(header.tobytes()) + base64.b64encode(b"".join(blocks))).decode()
-    return f'<DataArray type="{kind}" Name="{name}" NumberOfComponents="{components}" format="binary">{data}</DataArray>\n'
+    return (
+        f'<DataArray type="{kind}" Name="{name}" NumberOfComponents="{components}" '
+        f'format="binary">{data}</DataArray>\n'
+    )
 
 
 def write(mapping: SplineMap, samples: int | None = None) -> str:
@@ -65,7 +63,8 @@ def write(mapping: SplineMap, samples: int | None = None) -> str:
     shape = [cells * step + 1 for cells, step in zip(volume.cells, steps)]
     if math.prod(shape) > _MOST_POINTS:
         raise InputError(
-            f"the grid would have {math.prod(shape)} points, over the limit of {_MOST_POINTS}; lower --samples"
+            f"the grid would have {math.prod(shape)} points, over the limit of {_MOST_POINTS}; "
+            "lower --samples"
         )
     params = [basis.subdivisions(step) for basis, step in zip(volume.bases, steps)]
     fields = sample_fields(mapping, params)
@@ -84,23 +83,22 @@ def write(mapping: SplineMap, samples: int | None = None) -> str:
         lifted = along_each([_bezier_matrix(basis) for basis in volume.bases], volume.homogeneous)
         points, point_data["RationalWeights"] = lifted[..., :3] / lifted[..., 3:], lifted[..., 3]
         orders = _data_array("HigherOrderDegrees", np.tile(degrees, (len(nodes), 1)), 3)
-        roles, cell_data = (
-            ' RationalWeights="RationalWeights"',
-            f'<CellData HigherOrderDegrees="HigherOrderDegrees">\n{orders}</CellData>\n',
-        )
+        roles = ' RationalWeights="RationalWeights"'
+        cell_data = f'<CellData HigherOrderDegrees="HigherOrderDegrees">\n{orders}</CellData>\n'
     else:
         points, roles, cell_data = volume.grid(params), "", ""
     cells = {
         "connectivity": nodes,
         "offsets": nodes.shape[1] * np.arange(1, len(nodes) + 1),
-        "types": np.full(len(nodes), _HEXAHEDRON if samples else _BEZIER_HEXAHEDRON),
+        "types": np.full(len(nodes), _HEXAHEDRON if samples else _BEZIER_HEXAHEDRON, np.uint8),
     }
+    point_arrays = "".join(_data_array(name, values) for name, values in point_data.items())
     # Below version 2.1, VTK swaps two edges of a higher-order hexahedron.
     return (
         '<?xml version="1.0"?>\n<VTKFile type="UnstructuredGrid" version="2.2" byte_order="LittleEndian" '
         'header_type="UInt64" compressor="vtkZLibDataCompressor">\n<UnstructuredGrid>\n'
         f'<Piece NumberOfPoints="{math.prod(shape)}" NumberOfCells="{len(nodes)}">\n'
-        f'<PointData Scalars="kappa"{roles}>\n{"".join(map(_data_array, point_data, point_data.values()))}</PointData>\n'
+        f'<PointData Scalars="kappa"{roles}>\n{point_arrays}</PointData>\n'
         f"{cell_data}<Points>\n{_data_array('Points', points, 3)}</Points>\n"
         f"<Cells>\n{''.join(map(_data_array, cells, cells.values()))}</Cells>\n"
         "</Piece>\n</UnstructuredGrid>\n</VTKFile>\n"

@@ -1,16 +1,18 @@
 """Where the max-min problem puts its points: in the sub-cells that are not yet proved."""
 
+import math
+
 import numpy as np
 
 from volparam.analysis.certificate import Suspects, determinants_at
-from volparam.analysis.determinant import determinant_boxes
+from volparam.analysis.determinant import determinant_boxes, determinant_orders
 from volparam.analysis.spline_map import SplineMap
 from volparam.optimize.model import UnitModel
 from volparam.spline.arrays import Array, lengths, mesh
 from volparam.spline.tensor import Spline
 
 _POINTS_PER_SUBCELL = 8
-_MOST_SUBCELLS = 2000
+_MOST_SUBCELLS, _MOST_COEFFICIENTS = 2000, 1_500_000
 # Steps of a low-discrepancy sequence in the cube: powers of the inverse root of x⁴ = x + 1.
 _STRIDES = 1.2207440846057596 ** -np.arange(1, 4)
 
@@ -19,12 +21,13 @@ def weak_subcells(model: UnitModel, mapping: SplineMap, level: int, delta: float
     """The sub-cells, `level` halvings deep, in which det J falls short of δ or is unproved."""
     certificate, parts = mapping.certificate, []
     cells = np.flatnonzero(certificate.cell_bounds < delta)
-    for batch in np.split(cells, range(64, len(cells), 64)) if len(cells) else []:
-        boxes = determinant_boxes(mapping.volume, batch, mapping.survey.unit)
+    most = max(_MOST_COEFFICIENTS // math.prod(determinant_orders(mapping.volume)) // 8, 4)
+    for start in range(0, len(cells), step := most // 4):
+        boxes = determinant_boxes(mapping.volume, cells[start : start + step], mapping.survey.unit)
         for _ in range(level):
             boxes = boxes.halved_along(0).halved_along(1).halved_along(2)
             lower = boxes.lower_bounds()
-            boxes = boxes[np.argsort(lower)[: min(_MOST_SUBCELLS // 8, (lower < delta).sum())]]
+            boxes = boxes[np.argsort(lower)[: min(most, (lower < delta).sum())]]
         parts.append(Suspects.of(boxes))
     weak = Suspects.joined(parts)
     demand = delta * model.demand(weak.params, delta)

@@ -32,6 +32,18 @@ _MARGIN = 0.05  # t gains nothing beyond δ plus this
 _GUARDED_BELOW = 0.4
 _ATTEMPTS = 2
 _MOST_POINTS, _MOST_GUARDS = 400, 700
+# The Hessian is only a stand-in, so IPOPT stops on feasibility and complementarity, not on the dual residual.
+_SETTINGS = {
+    "max_iter": 40,
+    "tol": 1e-3,
+    "mu_init": 1e-3,
+    "compl_inf_tol": 1e-5,
+    "dual_inf_tol": 1e3,
+    "acceptable_iter": 3,
+    "acceptable_tol": 1e3,
+    "acceptable_compl_inf_tol": 1e-5,
+    "mumps_pivot_order": 0,
+}
 
 
 def thin_plate(volume: Spline, free: Array) -> tuple[Array, Array]:
@@ -57,7 +69,7 @@ def _spacing(volume: Spline, free: Array) -> Array:
 
 
 def _thinned(model: UnitModel, params: Array, det: Array, delta: float, most: int) -> Array:
-    """Up to `most` of the `params` at which det J is low: the lowest of each cell, then of ever finer bins."""
+    """Up to `most` `params` where det J is low: the lowest of each cell, then of ever finer bins."""
     low = np.flatnonzero((det < _GUARDED_BELOW + delta) & (model.demand(params, delta) > 0))
     params = params[low[np.argsort(det[low])]]
     bases = model.spline.bases
@@ -125,7 +137,8 @@ def _solve(
     spacing = _spacing(volume, domain.free)
     hessian, gradient = (options.fairness * FAIRNESS_SCALE * part for part in thin_plate(volume, domain.free))
     hessian += np.diag(_PROXIMAL / count / spacing**2)
-    (quadratic,) = sparse_matrices((count, count), *np.nonzero(hessian), [hessian[hessian != 0]])
+    rows, columns = np.nonzero(hessian)
+    (quadratic,) = sparse_matrices((count, count), rows, columns, [hessian[rows, columns]])
     x = casadi.MX.sym("x", 3 * count + 2)
     moves, t, shortfall = casadi.reshape(x[:-2], count, 3), x[-2], x[-1]
     values, jacobian = determinants.of(moves, scale)
@@ -133,9 +146,14 @@ def _solve(
     slack_columns = casadi.sparsify(casadi.DM(np.c_[-lifted, 0 * lifted]))
     elastic_row = casadi.horzcat(casadi.DM(1, 3 * count), casadi.DM([[1, 1]]))
     radius, least = np.tile(_TRUST_RADIUS * spacing, 3), now[lifted > 0].min(initial=delta) - 0.01
+    guard_floors = np.minimum(now - 0.1 * abs(now), delta + _MARGIN / 2)
     solution = solve_nlp(
         "max-min",
-        {"x": x, "f": fairness - t + _SHORTFALL_PRICE * shortfall, "g": casadi.vertcat(values - lifted * t, t + shortfall)},
+        {
+            "x": x,
+            "f": fairness - t + _SHORTFALL_PRICE * shortfall,
+            "g": casadi.vertcat(values - lifted * t, t + shortfall),
+        },
         {
             "jac_g": casadi.vertcat(casadi.horzcat(jacobian, slack_columns), elastic_row),
             "hessian": casadi.diagcat(quadratic, quadratic, quadratic, casadi.DM(2, 2)),
@@ -144,11 +162,9 @@ def _solve(
             "x0": np.r_[np.zeros(3 * count), least, delta - least + 0.01],
             "lbx": np.r_[-radius, -np.inf, 0],
             "ubx": np.r_[radius, delta + _MARGIN, np.inf],
-            "lbg": np.r_[np.where(lifted > 0, 0, np.minimum(now - 0.1 * abs(now), delta + _MARGIN / 2)), delta],
+            "lbg": np.r_[np.where(lifted > 0, 0, guard_floors), delta],
         },
-        {"max_iter": 40, "tol": 1e-3, "mu_init": 1e-3, "compl_inf_tol": 1e-5, "dual_inf_tol": 1e3,
-         "acceptable_iter": 3, "acceptable_tol": 1e3, "acceptable_compl_inf_tol": 1e-5,
-         "acceptable_constr_viol_tol": delta / 2, "mumps_pivot_order": 0},
+        {**_SETTINGS, "acceptable_constr_viol_tol": delta / 2},
         monitor,
-    )  # fmt: skip
+    )
     return np.nan_to_num(solution[:-2]).reshape(3, count).T

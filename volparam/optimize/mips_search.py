@@ -11,6 +11,7 @@ from volparam.kernels.samplers import Density
 from volparam.optimize.collocation import weak_subcells
 from volparam.optimize.descent import Descent, descend
 from volparam.optimize.energy import Energy
+from volparam.optimize.mips_nlp import minimise_on, minimise_whole
 from volparam.optimize.model import ENERGY_REACH, UnitModel, reference_box
 from volparam.optimize.peaks import NEAR_FLOOR, Peaks, worst_elements, worst_points
 from volparam.optimize.subdomains import Subdomain
@@ -75,7 +76,7 @@ class MipsSearch:
         return self.value(self.points, replace(self.density, peak_weight=0.0))
 
     def _unfolded(self, points: Array, step: Callable[[Array, Density], Descent]) -> Array:
-        """A start near `points` at which no guard is folded: pushed out, or else back toward the proved map."""
+        """A start near `points` with no guard folded: pushed out, or else nearer the proved map."""
         for _ in range(3):
             lowest = self.energy.sweep(points, self.density, pointwise.NOTHING).lowest
             if lowest > 0:
@@ -86,11 +87,7 @@ class MipsSearch:
 
     def minimise(self) -> None:
         """Minimise over the whole interior."""
-        method = descend
-        if not self.options.warm_start:
-            from volparam.optimize.mips_nlp import minimise_whole
-
-            method = minimise_whole
+        method = descend if self.options.warm_start else minimise_whole
         self._run(
             lambda start, density: method(self.energy, density, start, _STEPS, _TOLERANCE, self.monitor),
             _ROUNDS,
@@ -146,8 +143,6 @@ class MipsSearch:
 
     def finish_worst_region(self) -> None:
         """Descent stops when the whole gains little; IPOPT goes on around the worst element."""
-        from volparam.optimize.mips_nlp import minimise_on
-
         spline, delta = self.model.spline, self.options.delta
         domain = Subdomain.around(spline, spline.cell_of(worst_elements(self.model, self.points).params[:1]))
         self._run(

@@ -51,7 +51,8 @@ class UnitModel:
 
         `params` are three arrays that broadcast. On an edge no free control point reaches J.
         """
-        share = (sum(((x == 0) | (x == 1)).astype(np.int8) for x in params) < 2) * np.float32(1)
+        sides_touched = sum(((x == 0) | (x == 1)).astype(np.int8) for x in params)
+        share = np.asarray(sides_touched < 2, dtype=np.float32)
         for place in self.weak_places(level):
             distances = distances_to(place, params)
             eased = np.where(

@@ -16,7 +16,7 @@ _MOST_POINTS = 1500
 
 @dataclass(frozen=True)
 class Peaks:
-    """The highest samples of κ, highest first: `params` (n, 3) and `kappa` (n,), eased near singular places."""
+    """`params` (n, 3) and their `kappa` (n,), highest first, and eased near singular places."""
 
     params: Array
     kappa: Array

@@ -8,6 +8,7 @@ from volparam.spline.arrays import Array, along_each
 from volparam.spline.knots import KnotVector
 
 INSIDE = (slice(1, -1),) * 3
+_MOST_ITERATIONS = 500
 
 
 class FastDiagonalisation:
@@ -52,9 +53,9 @@ def conjugate_gradients(
     solution, residual = np.zeros_like(right_side), right_side.copy()
     direction = precondition(residual)
     size = first_size = np.vdot(residual, direction)
-    for iteration in range(500):
-        if size <= tolerance**2 * first_size:
-            break
+    iterations = 0
+    while size > tolerance**2 * first_size and iterations < _MOST_ITERATIONS:
+        iterations += 1
         image = operator(direction)
         step = size / np.vdot(direction, image)
         solution += step * direction
@@ -62,4 +63,4 @@ def conjugate_gradients(
         improved = precondition(residual)
         size, previous = np.vdot(residual, improved), size
         direction = improved + size / previous * direction
-    return solution, iteration
+    return solution, iterations

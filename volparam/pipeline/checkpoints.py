@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import json
 import os
+from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from pathlib import Path
@@ -119,7 +120,7 @@ def save(path: Path, stage: str, mapping: SplineMap, recipe: Recipe) -> Path:
 
 
 def load_matching(path: Path, recipe: Recipe) -> Spline | None:
-    """The volume in `path` if it is intact and followed `recipe`. A newer format is refused, not overwritten."""
+    """The volume in `path`, if it is intact and followed `recipe`. A newer format is an error."""
     try:
         with about(path):
             contents = read_contents(path, read_bytes(path), 0.0)
@@ -131,7 +132,7 @@ def load_matching(path: Path, recipe: Recipe) -> Spline | None:
     return volume if Recipe.of(Source(str(path), [], volume, header=contents.header)) == recipe else None
 
 
-def keep_newer_than(path: Path, inputs: list[Path]) -> None:
+def keep_newer_than(path: Path, inputs: Sequence[Path]) -> None:
     """Tell make that a reused result is up to date."""
     with suppress(OSError):
         if any(source.stat().st_mtime > path.stat().st_mtime for source in inputs):

@@ -3,6 +3,7 @@
 import json
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from functools import partial
 from pathlib import Path
 
 from volparam.analysis.spline_map import SplineMap
@@ -10,7 +11,7 @@ from volparam.boundary.admit import admit
 from volparam.boundary.assemble import Boundary, assemble
 from volparam.errors import BoundaryError, InputError, NotProvedError, VolparamError, about
 from volparam.formats.export import export_volume
-from volparam.formats.names import export_path
+from volparam.formats.names import EXPORT_SUFFIXES, export_path
 from volparam.formats.source import Source, read_source
 from volparam.options import Options
 from volparam.pipeline import checkpoints
@@ -30,6 +31,7 @@ from volparam.pipeline.solve import (
 from volparam.runtime.files import ensure_folder, refuse_overwriting, write_atomic
 from volparam.runtime.monitor import Monitor
 from volparam.spline.tensor import Spline
+from volparam.stages.refine import requested_bases
 
 
 @dataclass(frozen=True)
@@ -47,11 +49,12 @@ def _unproved(
         return None
     remedy = remedy_for_unproved(options, monitor)
     return NotProvedError(
-        f"{source.name}: no valid map was found; {why_unproved(state.mapping)}\nThe best attempt is in {kept}. {remedy}"
+        f"{source.name}: no valid map was found; "
+        f"{why_unproved(state.mapping)}\nThe best attempt is in {kept}. {remedy}"
     )
 
 
-def _resume(
+def _matching_checkpoints(
     folder: Path, fresh: Recipe, options: Options, initial: Spline | None, force: bool
 ) -> dict[str, tuple[Spline, Recipe]]:
     """The checkpoints that match, by stage. All that do not are cleared out of the way."""
@@ -82,8 +85,25 @@ def _latest_valid(found: dict[str, tuple[Spline, Recipe]], start: State, monitor
     return start
 
 
-def _write_report(folder: Path, report: Report) -> None:
+def _write_report(folder: Path, report: Report) -> Report:
     write_atomic(folder / REPORT_NAME, json.dumps(report, indent=2, allow_nan=False) + "\n")
+    return report
+
+
+def _store(folder: Path, done: State) -> None:
+    """Checkpoint a finished stage. A failed one is kept as the result's best attempt."""
+    if done.stage in FILE_NAMES:
+        usable = done.stage == "harmonic" or done.mapping.certificate.valid
+        checkpoints.save(
+            folder / FILE_NAMES[done.stage if usable else "mips"], done.stage, done.mapping, done.recipe
+        )
+
+
+def _export(folder: Path, state: State, paths: list[Path]) -> list[str]:
+    """Write these exports of a valid result. Returns the names of all that the folder then holds."""
+    for path in paths:
+        export_volume(state.mapping, path, state.recipe.header("mips", state.mapping))
+    return sorted({path.name for path in [*paths, *checkpoints.stored_exports(folder)]})
 
 
 def run_job(
@@ -102,56 +122,47 @@ def run_job(
     with working(options.threads, monitor):
         with monitor.stage("read"):
             source = read_source(inputs, options.tolerance)
-            initial = (
-                volume_in(read_source([initial_path], options.tolerance), "--initial")
-                if initial_path
-                else None
+            earlier = read_source([initial_path], options.tolerance) if initial_path else None
+            initial = volume_in(earlier, "--initial") if earlier else None
+        with monitor.stage("boundary"), about(source.name):
+            boundary = assemble(source.faces, options.tolerance)
+            requested_bases(boundary.mapping.volume, options)  # refuse before any old result is touched
+        ensure_folder(folder)
+        recipe = Recipe(source.digest, source.units)
+        found = _matching_checkpoints(folder, recipe, options, initial, force)
+        try:
+            with monitor.stage("boundary"), about(source.name):
+                boundary = admit(boundary, options, monitor)
+        except BoundaryError as refusal:
+            checkpoints.clear_result(folder)
+            return Outcome(
+                _write_report(folder, boundary_report(source, boundary) | refusal_report(refusal)), refusal
             )
-        with monitor.stage("boundary"):
-            with about(source.name):
-                boundary = assemble(source.faces, options.tolerance)
-            ensure_folder(folder)
-            recipe = Recipe(source.digest, source.units)
-            found = _resume(folder, recipe, options, initial, force)
-            try:
-                with about(source.name):
-                    boundary = admit(boundary, options, monitor)
-            except BoundaryError as error:
-                checkpoints.clear_result(folder)
-                _write_report(folder, report := boundary_report(source, boundary) | refusal_report(error))
-                return Outcome(report, error)
-        state = State(None, boundary.mapping, replace(recipe, boundary_deviation=boundary.deviation))
-        state, stages = _latest_valid(found, state, monitor), planned_stages(initial)
+        start = State(None, boundary.mapping, replace(recipe, boundary_deviation=boundary.deviation))
+        state, stages = _latest_valid(found, start, monitor), planned_stages(initial)
         resumed = stages[: stages.index(state.stage) + 1] if state.stage else []
         if "mips" not in resumed:
             checkpoints.clear_result(folder)
-
-        def store(done: State) -> None:
-            if done.stage in FILE_NAMES:
-                usable = done.stage == "harmonic" or done.mapping.certificate.valid
-                checkpoints.save(
-                    folder / FILE_NAMES[done.stage] if usable else result,
-                    done.stage,
-                    done.mapping,
-                    done.recipe,
-                )
-
-        with about(source.name):
-            state = advance(state, stages[len(resumed) :], options, monitor, initial, store)
+        state = advance(state, stages[len(resumed) :], options, monitor, initial, partial(_store, folder))
         error = _unproved(source, state, checkpoints.uncertified_path(result), options, monitor)
         report = final_report(source, boundary, state, options, monitor)
-        exported = {path.name for path in checkpoints.stored_exports(folder)}
-        for path in [] if error else export_paths:
-            export_volume(state.mapping, path, state.recipe.header("mips", state.mapping))
-            exported.add(path.name)
-        _write_report(folder, report := report | {"resumed": resumed, "exports": sorted(exported)})
-        checkpoints.keep_newer_than(result, list(inputs))
-        return Outcome(report, error)
+        report |= {"resumed": resumed, "exports": [] if error else _export(folder, state, export_paths)}
+        checkpoints.keep_newer_than(result, inputs)
+        return Outcome(_write_report(folder, report), error)
+
+
+def _require_json(output: Path) -> None:
+    if output.suffix.lower() in set(EXPORT_SUFFIXES.values()) - {".json"}:
+        raise InputError(
+            f"{output}: a stage writes geomdl JSON; name the file .json, then use `volparam export`"
+        )
 
 
 def harmonic_job(inputs: Sequence[Path], output: Path, options: Options, monitor: Monitor) -> Outcome:
     """Stage 1 alone. It claims nothing of its map, so an impossible boundary only draws a warning."""
     refuse_overwriting(inputs, [output])
+    _require_json(output)
+    refusal: Report = {}
     with working(options.threads, monitor):
         source = read_source(inputs, options.tolerance)
         with about(source.name):
@@ -164,14 +175,16 @@ def harmonic_job(inputs: Sequence[Path], output: Path, options: Options, monitor
                 if options.strict or options.repair_boundary is not None:
                     raise
                 monitor.tell("warning", f"{source.name}: {error}")
+                refusal = refusal_report(error)
             recipe = Recipe(source.digest, source.units, boundary_deviation=boundary.deviation)
             state = advance(State(None, boundary.mapping, recipe), ["harmonic"], options, monitor)
         checkpoints.save(output, "harmonic", state.mapping, state.recipe)
-        return Outcome(final_report(source, boundary, state, options, monitor))
+        return Outcome(final_report(source, boundary, state, options, monitor) | refusal)
 
 
 def stage_job(stage: str, path: Path, output: Path, options: Options, monitor: Monitor) -> Outcome:
     """The bijective or MIPS stage, from any spline volume."""
+    _require_json(output)
     with working(options.threads, monitor):
         source = read_source([path], options.tolerance)
         if source.volume is None:

@@ -19,7 +19,7 @@ from volparam.stages.bijective import bijective_stage
 from volparam.stages.harmonic import harmonic_stage
 from volparam.stages.initial import initial_stage
 from volparam.stages.mips import mips_stage
-from volparam.stages.refine import enriched
+from volparam.stages.refine import requested_bases
 
 
 @dataclass(frozen=True)
@@ -58,7 +58,7 @@ def _run_stage(stage: str, state: State, options: Options, monitor: Monitor, ini
     if stage in ("bijective", "mips"):
         improve = bijective_stage if stage == "bijective" else mips_stage
         return replace(state, mapping=improve(state.mapping, options, monitor))
-    richer = enriched(state.mapping.volume, options)
+    richer = state.mapping.volume.rebased(requested_bases(state.mapping.volume, options))
     mapping = state.mapping if richer is state.mapping.volume else SplineMap(richer)
     if initial is None:
         return replace(state, mapping=harmonic_stage(mapping, monitor))
@@ -99,6 +99,11 @@ def final_report(
     load_kernels(monitor)
     with monitor.stage("quality"):
         judged = map_report(state.mapping)
+    excess = (judged["quality"]["kappa_max"] or 0) / state.mapping.survey.kappa_floor
+    if state.stage == "mips" and excess > 2 and not monitor.cut_short:
+        monitor.tell(
+            "note", f"max κ is {excess:.1f} times the boundary's floor; a finer net (--refine 1) may lower it"
+        )
     report = (
         boundary_report(source, boundary)
         | judged

@@ -50,7 +50,10 @@ def _solve_rows(report: dict[str, Any]) -> list[Row]:
         rows.append(("control points added", str(report["added_control_points"]), f"new knots: {knots}"))
     for problem in dict.fromkeys(nlp["problem"] for nlp in report["nlps"]):
         own = [nlp for nlp in report["nlps"] if nlp["problem"] == problem]
-        size = f"up to {max(n['variables'] for n in own)} variables and {max(n['constraints'] for n in own)} constraints"
+        size = (
+            f"up to {max(n['variables'] for n in own)} variables and "
+            f"{max(n['constraints'] for n in own)} constraints"
+        )
         effort = f"{sum(n['iterations'] for n in own)} iterations, {sum(n['seconds'] for n in own):.2f} s"
         rows.append((f"{problem} NLPs", str(len(own)), f"{size}; {effort}"))
     stages = ", ".join(f"{name} {seconds:.2f}" for name, seconds in report["seconds"].items())

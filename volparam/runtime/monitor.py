@@ -47,8 +47,9 @@ class Monitor:
 
     @contextmanager
     def stage(self, name: str) -> Iterator[None]:
-        """Announce and time a stage."""
-        self.tell("stage", name)
+        """Announce and time a stage, or go on timing one."""
+        if name not in self.seconds:
+            self.tell("stage", name)
         start = time.perf_counter()
         yield
         self.seconds[name] = self.seconds.get(name, 0.0) + time.perf_counter() - start

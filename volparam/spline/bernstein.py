@@ -65,9 +65,6 @@ class Boxes:
     def lower_bounds(self) -> Array:
         return self.coefficients.min(axis=self._axes) - self.error
 
-    def upper_bounds(self) -> Array:
-        return self.coefficients.max(axis=self._axes) + self.error
-
     def lowest_corners(self) -> Array:
         """The least value at a corner, where coefficients are values of the polynomial."""
         corners = (slice(None), *(slice(None, None, max(order - 1, 1)) for order in self.orders))

@@ -69,42 +69,44 @@ def extruded(shape: Spline, offset: Array) -> Spline:
     return ruled(shape, shape.with_points(shape.points + offset))
 
 
-def joined(curves: Sequence[Spline]) -> Spline:
-    """Curves that follow one another as one, each taking an equal share of the parameter."""
-    degree = max(curve.degrees[0] for curve in curves)
-    points, weights, knots = [curves[0].points[:1]], [np.ones(1)], []
-    for number, curve in enumerate(curves):
-        curve = curve.rebased([curve.bases[0].elevated(degree)])
-        points.append(curve.points[1:])
-        weights.append(curve.weights[1:] / curve.weights[0] * weights[-1][-1])
-        knots.append((number + np.r_[curve.bases[0].interior, np.ones(degree)]) / len(curves))
+def joined(pieces: Sequence[Spline]) -> Spline:
+    """Shapes that follow one another along their first axis as one, each with an equal share of it."""
+    degree = max(piece.degrees[0] for piece in pieces)
+    points, weights, knots = [pieces[0].points[:1]], [pieces[0].weights[:1]], []
+    for number, piece in enumerate(pieces):
+        piece = piece.rebased([piece.bases[0].elevated(degree), *piece.bases[1:]])
+        points.append(piece.points[1:])
+        weights.append(piece.weights[1:] * np.mean(weights[-1][-1] / piece.weights[0]))
+        knots.append((number + np.r_[piece.bases[0].interior, np.ones(degree)]) / len(pieces))
     basis = KnotVector.clamped(degree, np.concatenate(knots)[:-degree])
-    return Spline((basis,), np.concatenate(points), np.concatenate(weights))
+    return Spline((basis, *pieces[0].bases[1:]), np.concatenate(points), np.concatenate(weights))
 
 
-def _with_end_weights(curve: Spline, first: float, last: float) -> Spline:
-    """The same curve with these end weights, by a Möbius change of parameter if their ratio differs."""
-    (basis,), weights = curve.bases, curve.weights * first / curve.weights[0]
-    ratio = (weights[-1] / last) ** (1 / basis.degree)
-    if abs(ratio - 1) < 1e-6:
-        return Spline(curve.bases, curve.points, weights)
+def reweighted(shape: Spline, factor: float) -> Spline:
+    """The same shape, with the weights at the far end of its first axis times `factor`.
+
+    That takes a Möbius change of the parameter, which moves the knots but no point of the shape.
+    """
+    if abs(factor - 1) < 1e-6:
+        return shape
+    basis = shape.bases[0]
+    ratio = factor ** (-1 / basis.degree)
     divisors = 1 + (ratio - 1) * basis.knots
-    weights /= np.lib.stride_tricks.sliding_window_view(divisors[1:-1], basis.degree).prod(axis=1)
-    inner = slice(basis.degree + 1, basis.size)
-    return Spline(
-        (KnotVector.clamped(basis.degree, (ratio * basis.knots / divisors)[inner]),), curve.points, weights
-    )
+    products = np.lib.stride_tricks.sliding_window_view(divisors[1:-1], basis.degree).prod(axis=1)
+    moved = KnotVector.clamped(basis.degree, (ratio * basis.knots / divisors)[basis.degree + 1 : basis.size])
+    return Spline((moved, *shape.bases[1:]), shape.points, (shape.weights.T / products).T)
+
+
+def _starting_at(curve: Spline, weight: float) -> Spline:
+    return Spline(curve.bases, curve.points, curve.weights * weight / curve.weights[0])
 
 
 def coons(edges: Sequence[Spline]) -> Spline:
     """A surface with these four edges, ordered and directed as `Spline.sides` gives them."""
     left, right, bottom, top = edges
-    bottom = _with_end_weights(bottom, 1.0, bottom.weights[-1] / bottom.weights[0])
-    left, right = (
-        _with_end_weights(edge, start, start * edge.weights[-1] / edge.weights[0])
-        for edge, start in ((left, bottom.weights[0]), (right, bottom.weights[-1]))
-    )
-    top = _with_end_weights(top, left.weights[-1], right.weights[-1])
+    left, right = _starting_at(left, bottom.weights[0]), _starting_at(right, bottom.weights[-1])
+    top = _starting_at(top, left.weights[-1])
+    top = reweighted(top, right.weights[-1] / top.weights[-1])
     edges = in_common_basis([left, right]) + in_common_basis([bottom, top])
     bases = (edges[2].bases[0], edges[0].bases[0])
     points, weights = np.zeros((bases[0].size, bases[1].size, 3)), np.ones((bases[0].size, bases[1].size))

@@ -25,7 +25,7 @@ def enclosed_volume(volume: Spline) -> float:
     total = 0.0
     for number, face in enumerate(volume.sides()):
         axis, end = divmod(number, 2)
-        rules = [b.quadrature(max(2 * b.degree, -(-24 // b.cells))) for b in face.bases]
+        rules = [b.quadrature(max(2 * b.degree, -(-40 // b.cells))) for b in face.bases]
         params, weights = zip(*rules)
         face = face.with_points(face.points - volume.points[0, 0, 0])
         tangents = face.grid_tangents(params)
@@ -94,7 +94,10 @@ def parametric_distance(first: Spline, second: Spline) -> float:
         if largest <= 1e-12 * np.ptp(first.points):
             break
         worst = np.unravel_index(distances.argmax(), distances.shape)
-        params = [np.linspace(x[max(i - 1, 0)], x[min(i + 1, len(x) - 1)], 17) for x, i in zip(params, worst)]
+        params = [
+            np.linspace(x[max(int(i) - 1, 0)], x[min(int(i) + 1, len(x) - 1)], 17)
+            for x, i in zip(params, worst)
+        ]
     return largest
 
 
@@ -115,7 +118,15 @@ def curve_distance(first: Spline, second: Spline) -> float:
 
 
 def best_plane(points: Array) -> tuple[Array, float]:
-    """Orthonormal rows (3, 3), the last normal to the plane nearest `points`, and how far they stray from it."""
+    """A frame (3, 3) whose last row is normal to the best plane, and how far `points` stray from it."""
     offsets = points.reshape(-1, 3) - points.reshape(-1, 3).mean(axis=0)
     frame = np.linalg.eigh(offsets.T @ offsets)[1].T[::-1]
     return frame, float(np.abs(offsets @ frame[2]).max())
+
+
+def occupied_span(shares: Array) -> tuple[float, float]:
+    """The start in [0, 1) and the length of the shortest stretch of a closed loop that holds all `shares`."""
+    ordered = np.sort(shares % 1)
+    gaps = np.diff(ordered, append=ordered[0] + 1)
+    widest = int(gaps.argmax())
+    return float(ordered[(widest + 1) % len(ordered)]), float(1 - gaps[widest])

@@ -5,6 +5,7 @@ import numpy as np
 from volparam.analysis.certificate import determinants_at
 from volparam.analysis.spline_map import SplineMap
 from volparam.optimize.collocation import collocation_points, weak_subcells
+from volparam.optimize.maxmin import raise_minimum
 from volparam.optimize.model import UnitModel, reference_box
 from volparam.optimize.subdomains import subdomains
 from volparam.optimize.untangle import untangle
@@ -33,8 +34,6 @@ def _max_min(model: UnitModel, points: Array, options: Options, patience: int, m
         subcells = weak_subcells(model, mapping, level, options.delta)
         if not len(subcells) or idle >= patience or monitor.out_of_time():
             break
-        from volparam.optimize.maxmin import raise_minimum
-
         monitor.tell(
             "detail",
             f"level {level}: {len(subcells)} sub-cells fall short, lowest det J {_rank(mapping)[1]:.3g}",

@@ -8,11 +8,12 @@ from volparam import limits
 from volparam.errors import InputError
 from volparam.options import Options
 from volparam.spline.arrays import Array
+from volparam.spline.knots import KnotVector
 from volparam.spline.tensor import Spline
 
 
-def enriched(volume: Spline, options: Options) -> Spline:
-    """The same map with the degree and the halvings that the user asked for."""
+def requested_bases(volume: Spline, options: Options) -> list[KnotVector]:
+    """The volume's bases with the degree and the halvings that the user asked for."""
     bases = [basis.elevated(options.degree or 1) for basis in volume.bases]
     sizes = [basis.size + basis.cells * (2**options.refine - 1) for basis in bases]
     limits.check_net([basis.degree for basis in bases], sizes, "the net after --refine and --degree")
@@ -23,7 +24,7 @@ def enriched(volume: Spline, options: Options) -> Spline:
         )
     for _ in range(options.refine):
         bases = [basis.bisected() for basis in bases]
-    return volume.rebased(bases)
+    return bases
 
 
 def refined_at(volume: Spline, params: Array, most: int) -> Spline | None:

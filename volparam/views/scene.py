@@ -38,7 +38,7 @@ class Scene:
         return 3.0, max(float(np.percentile(finite, 99)) if len(finite) else 0.0, 3.5)
 
     def histogram(self) -> tuple[Array, Array]:
-        """Bin centres of `distortion`, and the percentage of the cube in each. The end bins take the tails."""
+        """Bin centres of `distortion`, and each bin's percentage of the cube. End bins take the tails."""
         finite = self.distortion[np.isfinite(self.distortion)]
         reach = max(1.0, float(np.percentile(np.abs(finite), 99.9))) if len(finite) else 1.0
         counts, edges = np.histogram(np.clip(finite, -reach, reach), np.linspace(-reach, reach, 42))

@@ -1,6 +1,5 @@
 """IGES curves as NURBS."""
 
-from collections.abc import Callable
 from dataclasses import dataclass, replace
 
 import numpy as np

@@ -8,8 +8,8 @@ from volparam.boundary.face import Face
 from volparam.errors import InputError, about
 from volparam.formats.iges.curves import segments
 from volparam.formats.iges.records import Entity, IgesFile
-from volparam.formats.iges.surfaces import PLANES, SURFACES, read_surface
-from volparam.formats.iges.trims import Loop, cap_face, trimmed_face
+from volparam.formats.iges.surfaces import PLANES, ROUND, SURFACES, read_surface, round_surface
+from volparam.formats.iges.trims import Loop, cap_face, loop_samples, trimmed_face
 from volparam.formats.shapes import Contents
 from volparam.spline.tensor import Spline
 
@@ -21,6 +21,10 @@ _KIND_NAMES = {
     128: "B-spline surface",
     108: "plane",
     190: "plane",
+    192: "cylinder",
+    194: "cone",
+    196: "sphere",
+    198: "torus",
 }
 _HOLE = "is trimmed by an inner loop (a hole); give faces without holes"
 
@@ -113,6 +117,12 @@ def _read_face(label: str, entity: Entity, tolerance: float) -> Face:
         if not loop or not loop.in_space:
             raise InputError("is a plane without an outline in model space; export trimming curves in 3-D")
         return cap_face(label, loop.in_space, tolerance)
+    if base.kind in ROUND:
+        if not loop or not loop.in_space:
+            raise InputError(
+                "is an unbounded surface without an outline in model space; export trimming curves in 3-D"
+            )
+        return trimmed_face(label, round_surface(base, loop_samples(loop.in_space)), loop, False, tolerance)
     surface = read_surface(base)
     if loop is None:
         return Face(label, surface.spline.cut(surface.ranges), deviation=surface.deviation)

@@ -62,17 +62,18 @@ def _sections(text: str) -> dict[str, list[tuple[int, str]]]:
             if line[72:73] in sections and not line[73:].strip(" 0123456789")
             else line.rstrip(" 0123456789")
         )
-        if head[-1:] in sections:
-            sections[head[-1]].append((number, head[:-1]))
+        if head[-1:] in sections and (sections["G"] or head[-1] == "G" and line[-1].isdigit()):
+            # Columns and string lengths count bytes.
+            body = head[:-1].encode().decode("latin-1") if len(head.encode()) == 73 else head[:-1]
+            sections[head[-1]].append((number, body))
             if head[-1] == "T":
                 return sections
-        elif line and (number < len(lines) or number == 1):
-            kind = (
-                "is compressed or binary IGES"
-                if head[-1:] in ("B", "C") and number == 1
-                else "is not an IGES record"
-            )
-            raise InputError(f"line {number}: {quoted(line.strip())} {kind}; export plain ASCII IGES")
+        # Whatever precedes the global section is free text.
+        elif line and sections["G"] and number < len(lines):
+            raise InputError(f"line {number}: {quoted(line.strip())} is not an IGES record; {_REMEDY}")
+    if not sections["G"] and lines[0][72:73] != "S":
+        kind = "compressed or binary IGES" if lines[0][72:73] in ("B", "C") else "not an IGES record"
+        raise InputError(f"line 1: {quoted(lines[0].strip())} is {kind}; export plain ASCII IGES")
     raise InputError(
         f"the file is truncated: it ends at line {len(lines)} without a terminate record; {_REMEDY}"
     )

@@ -6,14 +6,17 @@ import numpy as np
 
 from volparam.formats.iges.curves import Curve, Parameter, read_curve, read_nurbs
 from volparam.formats.iges.records import Entity
-from volparam.spline.arrays import Array
-from volparam.spline.construct import extruded, in_common_basis, interpolated, revolved, ruled
+from volparam.spline.arrays import Array, lengths
+from volparam.spline.construct import extruded, in_common_basis, interpolated, line, revolved, ruled, unit_arc
 from volparam.spline.knots import KnotVector
-from volparam.spline.measure import best_plane, curve_distance, length_table, params_at_length
+from volparam.spline.measure import best_plane, curve_distance, length_table, occupied_span, params_at_length
 from volparam.spline.tensor import Spline
 
 PLANES = (108, 190)
-SURFACES = (114, 118, 120, 122, 128, 140, 192, 194, 196, 198)
+ROUND = (192, 194, 196, 198)  # cylinder, cone, sphere and torus
+SURFACES = (114, 118, 120, 122, 128, 140, *ROUND)
+# Samples of a loop that span this share of a closed direction go all the way round.
+WHOLE_LOOP = 0.97
 
 
 @dataclass(frozen=True)
@@ -78,3 +81,38 @@ def _own_surface(entity: Entity) -> Surface:
 def read_surface(entity: Entity) -> Surface:
     surface = _own_surface(entity)
     return replace(surface, spline=entity.placed(surface.spline))
+
+
+def _angular_span(x: Array, y: Array) -> tuple[float, float]:
+    """The first angle and the sweep that the points (x, y) occupy. A whole turn starts at the first point."""
+    turns = (np.arctan2(y, x) / (2 * np.pi))[np.hypot(x, y) >= 1e-4 * np.hypot(x, y).max()]
+    start, length = occupied_span(turns)
+    return (
+        (2 * np.pi * turns[0], 2 * np.pi) if length > WHOLE_LOOP else (2 * np.pi * start, 2 * np.pi * length)
+    )
+
+
+def round_surface(entity: Entity, outline: Array) -> Surface:
+    """The part of a cylinder, cone, sphere or torus that spans the `outline`'s points (n, 3)."""
+    sphere = entity.kind == 196
+    frame = [entity.follow(1, 116).reals(1, 3), np.array([0.0, 0.0, 1.0])]
+    if not sphere or entity.form:
+        frame[1] = entity.follow(3 if sphere else 2, 123).reals(1, 3)
+    origin, tip = entity.placed(line(frame[0], frame[0] + frame[1])).points
+    if not np.linalg.norm(tip - origin) > 1e-30:
+        raise entity.error("has no axis")
+    axis = (tip - origin) / np.linalg.norm(tip - origin)
+    radial = np.cross(axis, np.eye(3)[np.abs(axis).argmin()])
+    basis = np.array([radial, np.cross(axis, radial)]) / np.linalg.norm(radial)
+    across, height = (outline - origin) @ basis.T, (outline - origin) @ axis
+    if entity.kind in (192, 194):
+        slope = np.tan(np.radians(entity.reals(4, 1)[0])) if entity.kind == 194 else 0.0
+        profile = line(
+            *(np.array([entity.reals(3, 1)[0] + slope * z, z, 0]) for z in (height.min(), height.max()))
+        )
+    else:
+        major, minor = (0.0, entity.reals(2, 1)[0]) if sphere else entity.reals(3, 2)
+        arc = unit_arc(*_angular_span(lengths(across) - major, height))
+        profile = arc.with_points(minor * arc.points + (major, 0, 0))
+    profile = profile.with_points(origin + profile.points[:, :2] @ np.array([basis[0], axis]))
+    return Surface(revolved(profile, origin, axis, *_angular_span(*across.T)), (Parameter(), Parameter()))

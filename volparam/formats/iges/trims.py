@@ -1,5 +1,6 @@
 """A surface and its trimming loop as one four-sided face, where that is possible."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass
 
 import numpy as np
@@ -7,10 +8,17 @@ import numpy as np
 from volparam.boundary.face import Face
 from volparam.errors import InputError
 from volparam.formats.iges.curves import snapped_range
-from volparam.formats.iges.surfaces import Surface
+from volparam.formats.iges.surfaces import WHOLE_LOOP, Surface
 from volparam.spline.arrays import Array, lengths
-from volparam.spline.construct import coons, interpolated
-from volparam.spline.measure import best_plane, dense_params, diagonal, parametric_distance, project
+from volparam.spline.construct import coons, interpolated, joined
+from volparam.spline.measure import (
+    best_plane,
+    dense_params,
+    diagonal,
+    occupied_span,
+    parametric_distance,
+    project,
+)
 from volparam.spline.tensor import Spline
 
 # Printed coordinates are never better than this, whatever tolerance is asked for.
@@ -25,8 +33,8 @@ class Loop:
     in_parameters: list[Spline]
 
 
-def _samples(curves: list[Spline]) -> Array:
-    return np.concatenate([curve.grid([dense_params(curve.bases[0], 24, 3)]) for curve in curves])
+def loop_samples(curves: list[Spline]) -> Array:
+    return np.concatenate([curve.grid([dense_params(curve.bases[0], 64, 3)]) for curve in curves])
 
 
 def _spline_params(surface: Surface, file_params: Array) -> Array:
@@ -35,27 +43,55 @@ def _spline_params(surface: Surface, file_params: Array) -> Array:
     )
 
 
-def _extent(spline: Spline, params: Array, axis: int) -> tuple[float, float]:
-    """The range of one parameter over projected points, which say nothing of it at a pole or a seam."""
-    speeds = lengths(spline.at(params)[1][:, axis])
-    values = params[speeds >= 1e-4 * speeds.max(), axis]
-    inner = values[(values > 1e-6) & (values < 1 - 1e-6)]
-    closed = parametric_distance(spline.side(axis, 0), spline.side(axis, 1)) < 1e-6 * diagonal([spline])
-    if closed and 0 < len(inner) < len(values):
-        return (0.0 if inner.min() < 0.06 else inner.min()), (1.0 if inner.max() > 0.94 else inner.max())
-    return values.min(), values.max()
+def _projected(spline: Spline, points: Array) -> tuple[Array, Array, list[Array]]:
+    """The nearest parameters (n, 2), their distances (n,), and per axis the values that are off any pole."""
+    params, distances = project(spline, points)
+    for axis in (0, 1):  # a point just before a seam may have stopped on its wrong side
+        start = np.where((np.arange(2) == axis) & np.isin(params, (0, 1)), 1 - params, params)
+        others, other_distances = project(spline, points, start)
+        params, distances = (
+            np.where((other_distances < distances)[:, None], others, params),
+            np.minimum(distances, other_distances),
+        )
+    speeds = lengths(spline.at(params)[1])
+    return params, distances, [x[speed >= 1e-4 * speed.max()] for x, speed in zip(params.T, speeds.T)]
 
 
-def _iso_cut(surface: Surface, params: Array, extents: list[tuple[float, float]]) -> tuple[Spline, float]:
-    """The part of the surface within `extents`, and how far the loop's `params` are from its border."""
-    spline = surface.spline
-    ranges = [snapped_range(basis, *extent) for basis, extent in zip(spline.bases, extents)]
+def _opened(spline: Spline, points: Array) -> Spline:
+    """A surface that is closed along its first axis, cut down to the stretch that `points` occupy."""
+    if parametric_distance(spline.side(0, 0), spline.side(0, 1)) > 1e-6 * diagonal([spline]):
+        return spline
+    start, length = occupied_span(_projected(spline, points)[2][0])
+    if length > WHOLE_LOOP or length < 1e-6:
+        return spline
+    spans = [(start, min(start + length, 1.0)), (0.0, start + length - 1)]
+    return joined(
+        [spline.cut([snapped_range(spline.bases[0], a, b), (0.0, 1.0)]) for a, b in spans if b - a > 1e-5]
+        or [spline]
+    )
+
+
+def _iso_cut(spline: Spline, params: Array, values: Iterable[Array]) -> tuple[Spline, float]:
+    """The part of the surface that spans each axis's `values`, and how far `params` are from its border."""
+    ranges = [snapped_range(basis, x.min(), x.max()) for basis, x in zip(spline.bases, values)]
     points, distances = spline.at(params)[0], []
     for axis, ends in enumerate(ranges):
         for end in ends:
             on_border = np.where(np.arange(2) == axis, end, params)
             distances.append(lengths(spline.at(on_border)[0] - points))
     return spline.cut(ranges), float(np.min(distances, axis=0).max())
+
+
+def _cut_to_points(spline: Spline, points: Array) -> tuple[Spline, float]:
+    """As `_iso_cut`, for a loop known only in model space."""
+    for _ in range(2):
+        spline = _opened(spline, points).transposed((1, 0))
+    params, distances, values = _projected(spline, points)
+    for axis in (0, 1):  # what is still closed is used all the way round
+        if parametric_distance(spline.side(axis, 0), spline.side(axis, 1)) <= 1e-6 * diagonal([spline]):
+            values[axis] = np.array([0.0, 1.0])
+    part, off_border = _iso_cut(spline, params, values)
+    return part, max(off_border, float(distances.max()))
 
 
 def _in_space(surface: Surface, curve: Spline) -> Spline:
@@ -89,7 +125,7 @@ def cap_face(label: str, outline: list[Spline], tolerance: float) -> Face:
         chain.append(options[nearest])
         del edges[nearest // 2]
     gap = max(float(np.linalg.norm(chain[k].points[0] - chain[k - 1].points[-1])) for k in range(4))
-    warp = best_plane(_samples(chain))[1]
+    warp = best_plane(loop_samples(chain))[1]
     if max(gap, warp) > allowed:
         fault = "is open" if gap > warp else "leaves the plane"
         raise InputError(
@@ -109,20 +145,18 @@ def trimmed_face(label: str, surface: Surface, loop: Loop, native_parameters: bo
     Writers agree on the meaning of parameters only for B-spline surfaces (`native_parameters`).
     """
     if loop.in_parameters and (native_parameters or not loop.in_space):
-        params, off_surface = _spline_params(surface, _samples(loop.in_parameters)), 0.0
-        extents = list(zip(params.min(axis=0), params.max(axis=0)))
+        params = _spline_params(surface, loop_samples(loop.in_parameters))
+        part, off_border = _iso_cut(surface.spline, params, params.T)
     else:
-        params, distances = project(surface.spline, _samples(loop.in_space))
-        extents, off_surface = [_extent(surface.spline, params, axis) for axis in (0, 1)], distances.max()
-    part, off_border = _iso_cut(surface, params, extents)
+        part, off_border = _cut_to_points(surface.spline, loop_samples(loop.in_space))
     allowed = max(tolerance, _LEAST_TOLERANCE) * diagonal([part])
-    if max(off_border, off_surface) <= allowed:
+    if off_border <= allowed:
         return Face(label, part, deviation=surface.deviation + off_border)
     if best_plane(surface.spline.points)[1] <= allowed:
         return cap_face(
             label, loop.in_space or [_in_space(surface, curve) for curve in loop.in_parameters], tolerance
         )
     raise InputError(
-        f"is a curved face trimmed up to {max(off_border, off_surface):.3g} away from its iso-parameter lines; "
+        f"is a curved face trimmed up to {off_border:.3g} away from its iso-parameter lines; "
         "replace it with an untrimmed four-sided surface"
     )
