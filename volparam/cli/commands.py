@@ -206,15 +206,22 @@ def export(
     show_default=True,
     help="What colours the iso-surfaces.",
 )
+@click.option(
+    "--up",
+    type=click.Choice(["x", "y", "z"]),
+    default="z",
+    show_default=True,
+    help="The axis to draw upward.",
+)
 @flags("tolerance threads")
 def plot(
-    inputs: tuple[Path, ...], output: Path, field: str, quiet: bool, verbose: bool, **settings: Any
+    inputs: tuple[Path, ...], output: Path, field: str, up: str, quiet: bool, verbose: bool, **settings: Any
 ) -> None:
     """Draw the boundary, cut-away iso-surfaces and the volume distortion, with any folds marked."""
     with _watched(quiet, verbose, settings) as (options, monitor):
         from volparam.views.plot import plot_job
 
-        plot_job(inputs, output, field, options, monitor)
+        plot_job(inputs, output, field, up, options, monitor)
 
 
 @commands.command(short_help="Solve many models, here or on a Dask cluster.")

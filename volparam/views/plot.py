@@ -17,7 +17,9 @@ from volparam.views.scene import build_scene
 _KINDS = ("png", "svg", "pdf", "html")
 
 
-def plot_job(inputs: Sequence[Path], output: Path, field: str, options: Options, monitor: Monitor) -> None:
+def plot_job(
+    inputs: Sequence[Path], output: Path, field: str, up: str, options: Options, monitor: Monitor
+) -> None:
     """Draw a volume or a boundary, valid or not."""
     kind = output.suffix.lower()[1:]
     if kind not in _KINDS:
@@ -37,7 +39,7 @@ def plot_job(inputs: Sequence[Path], output: Path, field: str, options: Options,
         found = inspect(source, options, monitor)
         name = "/".join(inputs[0].parts[-2:]) + f" and {len(inputs) - 1} more" * (len(inputs) > 1)
         title = "".join(c if c.isprintable() else "?" for c in f"{name}: {found.report['verdict']}")
-        scene = build_scene(title, found, 40 if kind == "html" else 64)
+        scene = build_scene(title, found, 40 if kind == "html" else 64, up)
         with warnings.catch_warnings():
             warnings.filterwarnings("ignore", "Glyph .* missing")  # a name in a script that the font lacks
             picture = (

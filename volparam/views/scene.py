@@ -70,8 +70,8 @@ def _marks(found: Inspection, is_volume: bool) -> dict[str, Array]:
     }
 
 
-def build_scene(title: str, found: Inspection, steps: int) -> Scene:
-    """Sample with about `steps` steps a direction."""
+def build_scene(title: str, found: Inspection, steps: int, up: str) -> Scene:
+    """Sample with about `steps` steps a direction, turning the model so that its axis `up` is z."""
     mapping, is_volume = found.boundary.mapping, found.report["kind"] == "volume"
     params, knots = map(list, zip(*(_lattice(basis, steps) for basis in mapping.volume.bases)))
     fields, distortion = {}, np.zeros(0)
@@ -80,8 +80,10 @@ def build_scene(title: str, found: Inspection, steps: int) -> Scene:
         fields = {"kappa": sampled.kappa, "orthogonality": sampled.orthogonality}
         det = sample_fields(mapping, [(np.arange(48) + 0.5) / 48] * 3).det.ravel()
         distortion = np.log2(np.where(det > 0, det, np.nan))
+    turn = 2 - "xyz".index(up)
+    marks = {name: np.roll(points, turn, axis=-1) for name, points in _marks(found, is_volume).items()}
     return Scene(
-        title, params, knots, mapping.volume.grid(params), fields, _marks(found, is_volume), distortion
+        title, params, knots, np.roll(mapping.volume.grid(params), turn, axis=-1), fields, marks, distortion
     )
 
 

@@ -67,7 +67,7 @@ def _draw_sheets(axes: Any, scene: Scene, seen: Array, sheets: list[tuple[tuple[
     )
     axes.update_datalim(seen.reshape(-1, 3)[:, :2])
     axes.autoscale_view()
-    axes.set_aspect("equal", adjustable="datalim")
+    axes.set_aspect("equal")
     axes.set_axis_off()
 
 
@@ -98,7 +98,7 @@ def _cut_away(seen: Array, knots: list[Array]) -> list[tuple[Any, ...]]:
 def _draw_marks(axes: Any, scene: Scene, camera: Array) -> None:
     for name, points in scene.marks.items():
         colour, marker = _MARK_STYLES.get(name, _FOLD_STYLE)
-        size = 14 if len(points) > 20 else 45
+        size = 20 if len(points) > 20 else 50
         axes.scatter(
             *(points @ camera.T)[:, :2].T,
             s=size,
