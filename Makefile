@@ -39,6 +39,7 @@ clean:
 $(VENV)/.product: pyproject.toml
 	$(PYTHON) -m venv $(VENV)
 	$(BIN)/python -m pip install --quiet --editable .
+	$(BIN)/python -m compileall -q volparam
 	touch $@
 
 # Not every platform has wheels of the outside programs; their tests then skip.

@@ -40,8 +40,9 @@ class Boundary:
 
     @classmethod
     def of_volume(cls, volume: Spline, tolerance: float) -> Boundary:
-        sides = [Side("the volume's own")] * 6
-        return cls(SplineMap(volume), sides, _checked_size(volume, diagonal(volume.sides())), tolerance)
+        mapping, size = SplineMap(volume), diagonal(volume.sides())
+        _require_volume(mapping.survey.size, size)
+        return cls(mapping, [Side("the volume's own")] * 6, size, tolerance)
 
     @property
     def deviation(self) -> float:
@@ -57,10 +58,9 @@ class Boundary:
         return find_crossing(self.mapping.volume, self.diagonal, self.seams)
 
 
-def _checked_size(volume: Spline, size: float) -> float:
-    if abs(enclosed_volume(volume)) <= _NO_VOLUME * size**3:
+def _require_volume(enclosed: float, size: float) -> None:
+    if abs(enclosed) <= _NO_VOLUME * size**3:
         raise InputError("the faces enclose zero volume; check that they bound a solid and not a sheet")
-    return size
 
 
 def assemble(faces: list[Face], tolerance: float) -> Boundary:
@@ -81,8 +81,9 @@ def assemble(faces: list[Face], tolerance: float) -> Boundary:
         else:
             sides.append(Side(face.label, "refitted" if number in conformed.refitted else "kept", deviation))
     volume = conformed.volume
-    _checked_size(volume, size)
-    if enclosed_volume(volume) < 0:
+    enclosed = enclosed_volume(volume)
+    _require_volume(enclosed, size)
+    if enclosed < 0:
         volume, sides = volume.reversed(0), [sides[1], sides[0], *sides[2:]]
         gaps = [Gap((a ^ (a < 2), b), gap.width, gap.parametric) for gap in gaps for a, b in [gap.sides]]
     mapping = SplineMap(volume)

@@ -21,7 +21,7 @@ Answer = TypeVar("Answer")
 
 CUBE = (1.0, 1.0, 1.0)
 POINTS_PER_PIECE = 40_000
-MOST_PIECES = 16
+MOST_PIECES = 32
 
 
 @dataclass(frozen=True)
@@ -56,17 +56,14 @@ class Fields(NamedTuple):
     scaled_jacobian: Array
 
 
-def _aligned_zeros(size: int) -> Array:
-    """Zeros that start on a cache line, so that no vector load straddles two."""
-    spare = np.zeros(size + 8)
-    start = -spare.ctypes.data % 64 // 8
-    return spare[start : start + size]
-
-
-def _buffer() -> Array:
-    buffer = _aligned_zeros(pointwise.BUFFER_SIZE)
-    buffer[pointwise.LOWEST :][:LANES] = np.inf
-    return buffer
+def _scratch(*sizes: int) -> tuple[Array, ...]:
+    """A fresh pointwise buffer, then zeros of these sizes. Each starts on a cache line."""
+    sizes = (pointwise.BUFFER_SIZE, *sizes)
+    starts = list(itertools.accumulate((_padded(size, 8) for size in sizes), initial=0))
+    memory = np.zeros(starts[-1] + 8)
+    memory = memory[-memory.ctypes.data % 64 // 8 :]
+    memory[pointwise.LOWEST : pointwise.LOWEST + LANES] = np.inf
+    return tuple(memory[start : start + size] for start, size in zip(starts, sizes))
 
 
 def _totals(buffer: Array) -> tuple[float, float]:
@@ -123,9 +120,12 @@ class Grid:
         net[: self._net_shape[0]] = points.transpose(self._layout)
         return net.ravel()
 
-    def _pieces(self, count: int) -> list[tuple[int, int]]:
-        cuts = np.linspace(0, self._counts[0], min(max(count, 1), self._counts[0]) + 1)
-        return list(itertools.pairwise(cuts.round().astype(int).tolist()))
+    def _pieces(self, count: int, shrinking: bool = False) -> list[tuple[int, int]]:
+        """Ranges of planes. If they shrink, threads finish together on the small ones."""
+        left = np.linspace(1, 0, max(count, 1) + 1) ** (2 if shrinking else 1)
+        return list(
+            itertools.pairwise(sorted(set((self._counts[0] * (1 - left)).round().astype(int).tolist())))
+        )
 
     def _run(
         self, net: Array, planes: tuple[int, int], density: Density, output: int, result: Array
@@ -133,7 +133,7 @@ class Grid:
         _, size_w, size_v, components = self._net_shape
         plane = 2 * (size_w + UNROLL) * size_v * components
         strip = 4 * (size_v + UNROLL) * components * LANES
-        scratch = (_buffer(), *map(_aligned_zeros, (4 * size_v * components, plane, plane, strip, strip)))
+        scratch = _scratch(4 * size_v * components, plane, plane, strip, strip)
         backward = tuple(table**2 for table in self._tables) if output > pointwise.GRADIENT else self._tables
         sweep_grid(
             net, self._net_shape[1:], self._firsts, self._tables, backward, self._weights, self._relief,
@@ -149,7 +149,8 @@ class Grid:
             layers = np.zeros((first[planes[1] - 1] - first[planes[0]] + width, *self._net_shape[1:]))
             return *_totals(self._run(net, planes, density, output, layers.ravel())), layers
 
-        pieces = self._pieces(min(2 * round(self.size / POINTS_PER_PIECE / 2), MOST_PIECES))
+        count = min(2 * round(self.size / POINTS_PER_PIECE / 2), MOST_PIECES)
+        pieces = self._pieces(count, shrinking=count > 2)
         energies, lowest, parts = zip(*parallel_map(work, pieces))
         total = np.zeros((self._net_shape[0] + width, *self._net_shape[1:]))
         for (start, _), layers in zip(pieces, parts):
@@ -193,7 +194,7 @@ class Scatter:
 
     def sweep(self, points: Array, density: Density, output: int = pointwise.GRADIENT) -> Sweep:
         """Sum `density` over the parameters for the control `points` (*shape, 3)."""
-        buffer, result = _buffer(), np.zeros(points.shape)
+        (buffer,), result = _scratch(), np.zeros(points.shape)
         sweep_points(
             points.reshape(-1, 3).copy(), self._indices, self._derivatives, self._weights, self._relief,
             (density.kind, output), density.settings(), buffer, result.reshape(-1, 3),

@@ -83,6 +83,8 @@ def project(spline: Spline, targets: Array, start: Array | None = None) -> tuple
 
 def parametric_distance(first: Spline, second: Spline) -> float:
     """The largest distance between the two at equal parameters: dense samples, then a closer look."""
+    if first.same_as(second):
+        return 0.0
     params = [
         np.union1d(*(dense_params(basis, 32, basis.degree + 1) for basis in pair))
         for pair in zip(first.bases, second.bases)

@@ -29,6 +29,10 @@ class Spline:
     def polynomial(cls, bases: Sequence[KnotVector], points: Array) -> Spline:
         return cls(tuple(bases), points, np.ones(np.shape(points)[:-1]))
 
+    def same_as(self, other: Spline) -> bool:
+        same_net = np.array_equal(self.points, other.points) and np.array_equal(self.weights, other.weights)
+        return same_net and all(a.same_as(b) for a, b in zip(self.bases, other.bases))
+
     @property
     def dimension(self) -> int:
         return len(self.bases)

@@ -35,7 +35,12 @@ class Scene:
         if field == "orthogonality":
             return 0.0, 1.0
         finite = self.fields[field][np.isfinite(self.fields[field])]
-        return 3.0, max(float(np.percentile(finite, 99)) if len(finite) else 0.0, 3.5)
+        return 3.0, max(
+            float(np.percentile(finite, 99 if finite.size == self.fields[field].size else 90))
+            if len(finite)
+            else 0.0,
+            3.5,
+        )
 
     def histogram(self) -> tuple[Array, Array]:
         """Bin centres of `distortion`, and each bin's percentage of the cube. End bins take the tails."""
