@@ -44,11 +44,11 @@ def _cache_folder() -> str | None:
     return None
 
 
-def helper(function: Callable[..., Any]) -> Any:
-    """Compile a function that only kernels call."""
-    return numba.njit(fastmath=FAST, error_model="numpy", no_cpython_wrapper=True, no_cfunc_wrapper=True)(
-        function
-    )
+_COMMON = {"fastmath": FAST, "error_model": "numpy", "no_cfunc_wrapper": True}
+
+# For functions that only kernels call, and for those so short that a call would cost as much.
+helper = numba.njit(no_cpython_wrapper=True, **_COMMON)
+inlined = numba.njit(no_cpython_wrapper=True, forceinline=True, **_COMMON)
 
 
 def kernel(function: Callable[..., Any]) -> Any:
@@ -56,13 +56,7 @@ def kernel(function: Callable[..., Any]) -> Any:
     folder, previous = _cache_folder(), numba.config.CACHE_DIR
     numba.config.CACHE_DIR = folder or previous
     try:
-        return numba.njit(
-            cache=folder is not None,
-            nogil=True,
-            fastmath=FAST,
-            error_model="numpy",
-            no_cfunc_wrapper=True,
-        )(function)
+        return numba.njit(cache=folder is not None, nogil=True, **_COMMON)(function)
     finally:
         numba.config.CACHE_DIR = previous
 

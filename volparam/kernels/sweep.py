@@ -7,7 +7,7 @@ offsets unsigned, as a possibly negative index would stop vectorisation.
 
 from numba import uint64
 
-from volparam.kernels.jit import helper, kernel
+from volparam.kernels.jit import inlined, kernel
 from volparam.kernels.pointwise import (
     COLUMN,
     DET,
@@ -27,7 +27,7 @@ from volparam.spline.arrays import Array
 UNROLL = 4
 
 
-@helper
+@inlined
 def _combine(
     target: Array, at: int, rows: Array, start: int, stride: int, count: int, table: Array, row: int
 ) -> None:
@@ -49,7 +49,7 @@ def _combine(
                 )
 
 
-@helper
+@inlined
 def _spread(
     source: Array, at: int, rows: Array, start: int, stride: int, count: int, table: Array, row: int
 ) -> None:
