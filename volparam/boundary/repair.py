@@ -8,16 +8,16 @@ from volparam.analysis.quality import unit_volume
 from volparam.analysis.spline_map import SplineMap
 from volparam.analysis.survey import ZERO
 from volparam.optimize.nlp import Determinants, solve_nlp
-from volparam.optimize.separable import INSIDE
 from volparam.runtime.monitor import Monitor
 from volparam.spline.arrays import Array, triple
 from volparam.spline.measure import parametric_distance
 from volparam.spline.tensor import Spline
 
 _ROUNDS = 6
-# Tried in turn: the det J / volume to reach, and the norm of the moves that is minimised.
-# Least squares is the most local; a high norm gives the smallest largest move.
-_ATTEMPTS = ((2e-3, 2), (2e-3, 8), (1e-6, 8))
+# det J / volume is lifted to this share of its depth, within these bounds.
+_OVERSHOOT, _LEAST_TARGET, _MOST_TARGET = 0.05, 1e-6, 2e-3
+# Least squares is the most local. A high norm is slow, but makes the largest move up to this much smaller.
+_NORMS, _HIGH_NORM_GAIN = (2, 8), 2.0
 
 
 def _reaching(volume: Spline, params: Array) -> Array:
@@ -75,7 +75,6 @@ def _lifted(original: SplineMap, target: float, norm: int, monitor: Monitor) -> 
         points = original.volume.points.copy()
         moves = _least_moves(volume, np.r_[bad, watched], floors, free, norm, monitor)
         points.reshape(-1, 3)[free] += moves * np.cbrt(original.survey.unit)
-        points[INSIDE] = original.volume.points[INSIDE]
         mapping = SplineMap(original.volume.with_points(points))
     return None
 
@@ -86,11 +85,12 @@ def largest_move(before: Spline, after: Spline) -> float:
 
 def repair(mapping: SplineMap, allowed: float, monitor: Monitor) -> tuple[SplineMap, float] | None:
     """A mended boundary and its largest move: within the distance `allowed`, or else the least found."""
-    found = []
-    for target, norm in _ATTEMPTS:
+    found, depth = [], -min(edge.det.min() for edge in mapping.survey.edges)
+    target = float(np.clip(_OVERSHOOT * depth, _LEAST_TARGET, _MOST_TARGET))
+    for norm in _NORMS:
         mended = _lifted(mapping, target, norm, monitor)
         if mended:
             found.append((mended, largest_move(mapping.volume, mended.volume)))
-            if found[-1][1] <= allowed:
+            if not allowed < found[-1][1] < _HIGH_NORM_GAIN * allowed:
                 break
     return min(found, key=lambda attempt: attempt[1], default=None)
