@@ -18,7 +18,7 @@ def main() -> None:
     grid = Energy(model, 1.0).grid
     times: dict[int, list[float]] = {threads: [] for threads in sorted({1, 2, available_cores()})}
     # Thread counts take turns, so that a slow spell of the machine hits them alike.
-    for _ in range(7):
+    for _ in range(25):
         for threads, taken in times.items():
             with using_threads(threads):
                 for _ in range(40):

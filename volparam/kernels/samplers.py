@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import itertools
+import threading
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import NamedTuple, TypeVar
@@ -66,8 +67,12 @@ def _scratch(*sizes: int) -> tuple[Array, ...]:
     return tuple(memory[start : start + size] for start, size in zip(starts, sizes))
 
 
-def _totals(buffer: Array) -> tuple[float, float]:
-    return float(buffer[pointwise.TOTAL :][:LANES].sum()), float(buffer[pointwise.LOWEST :][:LANES].min())
+def _take_totals(buffer: Array) -> tuple[float, float]:
+    """The energy and the lowest det J gathered in the buffer, which starts afresh."""
+    total, lowest = buffer[pointwise.TOTAL :][:LANES], buffer[pointwise.LOWEST :][:LANES]
+    totals = float(total.sum()), float(lowest.min())
+    total[:], lowest[:] = 0, np.inf
+    return totals
 
 
 def _padded(count: int, multiple: int) -> int:
@@ -111,6 +116,7 @@ class Grid:
         self._control_weights = volume.weights[..., None] if volume.rational else None
         self._layout = (order[0], order[2], order[1], 3)
         self._net_shape = (*(volume.shape[axis] for axis in self._layout[:3]), 4 if volume.rational else 3)
+        self._per_thread = threading.local()
         self.size = int(np.prod(counts))
 
     def _net(self, points: Array) -> Array:
@@ -127,13 +133,19 @@ class Grid:
             itertools.pairwise(sorted(set((self._counts[0] * (1 - left)).round().astype(int).tolist())))
         )
 
+    def _own_scratch(self) -> tuple[Array, ...]:
+        """This thread's work space. It is kept, as fresh pages make threads wait on each other."""
+        if not hasattr(self._per_thread, "scratch"):
+            _, size_w, size_v, components = self._net_shape
+            plane = 2 * (size_w + UNROLL) * size_v * components
+            strip = 4 * (size_v + UNROLL) * components * LANES
+            self._per_thread.scratch = _scratch(4 * size_v * components, plane, plane, strip, strip)
+        return self._per_thread.scratch
+
     def _run(
         self, net: Array, planes: tuple[int, int], density: Density, output: int, result: Array
     ) -> Array:
-        _, size_w, size_v, components = self._net_shape
-        plane = 2 * (size_w + UNROLL) * size_v * components
-        strip = 4 * (size_v + UNROLL) * components * LANES
-        scratch = _scratch(4 * size_v * components, plane, plane, strip, strip)
+        scratch = self._own_scratch()
         backward = tuple(table**2 for table in self._tables) if output > pointwise.GRADIENT else self._tables
         sweep_grid(
             net, self._net_shape[1:], self._firsts, self._tables, backward, self._weights, self._relief,
@@ -147,7 +159,7 @@ class Grid:
 
         def work(planes: tuple[int, int]) -> tuple[float, float, Array]:
             layers = np.zeros((first[planes[1] - 1] - first[planes[0]] + width, *self._net_shape[1:]))
-            return *_totals(self._run(net, planes, density, output, layers.ravel())), layers
+            return *_take_totals(self._run(net, planes, density, output, layers.ravel())), layers
 
         count = min(2 * round(self.size / POINTS_PER_PIECE / 2), MOST_PIECES)
         pieces = self._pieces(count, shrinking=count > 2)
@@ -199,4 +211,4 @@ class Scatter:
             points.reshape(-1, 3).copy(), self._indices, self._derivatives, self._weights, self._relief,
             (density.kind, output), density.settings(), buffer, result.reshape(-1, 3),
         )  # fmt: skip
-        return Sweep(*_totals(buffer), result)
+        return Sweep(*_take_totals(buffer), result)
