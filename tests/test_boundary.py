@@ -4,6 +4,7 @@ import pytest
 import volparam
 from benchmarks.robustness import scrambled
 from sample_inputs.generate import small_shapes
+from sample_inputs.sculpt import fitted
 from tests.support import (
     assembled,
     cube,
@@ -127,3 +128,14 @@ def test_an_impossible_edge_is_named_and_repaired_only_on_request(cli, tmp_path)
     assert report["verdict"] == "proved"
     assert 1e-5 < face_error(volume, faces) <= report["boundary"]["deviation"] * (1 + 1e-6) <= 0.01
     assert np.array_equal(volume.points[:, -1], cube(2, 7).points[:, -1])
+
+
+def test_an_isolated_zero_of_a_face_is_found_between_the_samples(cli, tmp_path):
+    def shape(points):
+        u, v, w = (points.T + 1) / 2
+        return np.c_[(u - 0.37) ** 3 / 3 + u * ((w - 0.61) ** 2 + v), v, w]
+
+    path = write_faces(tmp_path / "pinched.json", fitted(shape, [KnotVector.clamped(3)] * 3).sides())
+    (place,) = volparam.check(path)["boundary"]["singular_places"]
+    assert place["parameter"] == pytest.approx([0.37, 0, 0.61], abs=1e-4)
+    cli("run", path, "-o", tmp_path / "out", "--strict", expect=3)

@@ -12,6 +12,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from volparam.analysis.normals import find_crease, isolated_zeros, vanishing_regions
 from volparam.analysis.places import Place
 from volparam.spline.arrays import Array, lengths, triple
 from volparam.spline.blend import blend_inside
@@ -133,47 +134,6 @@ def _edge_kappa(volume: Spline, axis: int, unit: float) -> float:
     return float((np.sqrt((tangents**2).sum(axis=(-2, -1)) * (cofactors**2).sum(axis=(-2, -1))) / det).max())
 
 
-def _vanishing_regions(params: list[Array], vanishes: Array) -> Iterator[tuple[Array, Array, Array]]:
-    """A member, the start and the end of each connected set of marked samples inside a face."""
-    if not vanishes[1:-1, 1:-1].any():
-        return
-    from scipy import ndimage
-
-    labels, _ = ndimage.label(vanishes[1:-1, 1:-1])
-    inner = [x[1:-1] for x in params]
-    for number, region in enumerate(ndimage.find_objects(labels), 1):
-        members = np.argwhere(labels == number)
-        member = [x[i] for x, i in zip(inner, members[len(members) // 2])]
-        start = [x[span.start] if span.start else 0.0 for x, span in zip(inner, region)]
-        end = [x[span.stop - 1] if span.stop < len(x) else 1.0 for x, span in zip(inner, region)]
-        yield np.array(member), np.array(start), np.array(end)
-
-
-def _unit_normals(face: Spline, params: Array) -> Array:
-    tangents = face.at(params)[1]
-    normals = np.cross(tangents[:, 0], tangents[:, 1])
-    return normals / np.maximum(lengths(normals), 1e-300)[:, None]
-
-
-def _crease(face: Spline, params: list[Array], normals: Array) -> Array | None:
-    """A parameter at which the face doubles back on itself, so that its normal flips."""
-    pairs = []
-    for step in ((1, 0), (0, 1)):
-        ahead = normals[step[0] :, step[1] :]
-        index = np.argwhere(np.einsum("ijk,ijk->ij", ahead, normals[: len(ahead), : ahead.shape[1]]) < 0)
-        pairs.append([np.c_[params[0][at[:, 0]], params[1][at[:, 1]]] for at in (index, index + step)])
-    near, far = np.concatenate(pairs, axis=1)
-    if not len(near):
-        return None
-    # A sharp but regular bend stops looking like a flip once the pair is close enough.
-    for _ in range(14):
-        middle = (near + far) / 2
-        agrees = ((_unit_normals(face, middle) * _unit_normals(face, near)).sum(axis=1) > 0)[:, None]
-        near, far = np.where(agrees, middle, near), np.where(agrees, far, middle)
-    flipped = np.flatnonzero((_unit_normals(face, near) * _unit_normals(face, far)).sum(axis=1) < -0.99999)
-    return near[flipped[len(flipped) // 2]] if len(flipped) else None
-
-
 def _proportions(volume: Spline) -> tuple[float, ...]:
     blend = blend_inside(volume.bases, volume.points, volume.weights)
     spans = lengths(blend.grid_tangents([(np.arange(16) + 0.5) / 16] * 3)).mean(axis=(0, 1, 2))
@@ -195,10 +155,14 @@ def survey_boundary(volume: Spline) -> Survey:
         # The best third column is normal to the face; this is the κ that it leaves.
         regular = areas > ZERO
         floor = max(floor, 1 + ((speeds**2).sum(axis=-1) / areas).max()) if regular.all() else np.inf
-        for region in _vanishing_regions(params, ~regular):
+        for region in vanishing_regions(params, ~regular):
             member, start, stop = (np.insert(corner, axis, end) for corner in region)
             degenerate.append(Place.on(volume, member, 0.0, start, stop))
-        crease = _crease(face, params, normals * regular[..., None])
+        scale = np.cbrt(unit) ** 2
+        for zero in isolated_zeros(face, params, areas * scale, ZERO * scale):
+            degenerate.append(Place.on(volume, np.insert(zero, axis, end), 0.0))
+            floor = np.inf
+        crease = find_crease(face, params, normals * regular[..., None])
         if crease is not None:
             folded.append(Place.on(volume, np.insert(crease, axis, end), 0.0))
     edges = [profile for axis in range(3) for profile in _edge_profiles(volume, axis, unit)]
