@@ -8,7 +8,7 @@ from volparam.cli.commands import commands
 
 LAYERS = (
     "__main__ __init__ cli api batch views pipeline formats stages boundary optimize analysis kernels "
-    "spline options runtime limits errors version"
+    "spline options limits runtime errors version"
 )
 
 

@@ -4,6 +4,7 @@ import math
 from collections.abc import Sequence
 
 from volparam.errors import InputError
+from volparam.runtime.wording import net_size
 
 FILE_BYTES = 128 * 2**20
 NESTING = 64
@@ -17,7 +18,6 @@ WEIGHT_RATIO = 1e12
 
 def check_net(degrees: Sequence[int], sizes: Sequence[int], what: str = "the net") -> None:
     """Refuse degrees or net sizes that are impossible or beyond the limits."""
-    net = "×".join(map(str, sizes))
     for degree, size in zip(degrees, sizes):
         if not 1 <= degree <= DEGREE:
             raise InputError(f"{what} has degree {degree}; use a degree from 1 to {DEGREE}")
@@ -28,6 +28,6 @@ def check_net(degrees: Sequence[int], sizes: Sequence[int], what: str = "the net
             )
     if max(sizes) > POINTS_PER_DIRECTION or math.prod(sizes) > CONTROL_POINTS:
         raise InputError(
-            f"{what} has {net} control points, over the limit of {POINTS_PER_DIRECTION} a direction "
-            f"or {CONTROL_POINTS} in all; use fewer knots"
+            f"{what} has {net_size(sizes)} control points, over the limit of "
+            f"{POINTS_PER_DIRECTION} a direction or {CONTROL_POINTS} in all; use fewer knots"
         )

@@ -1,11 +1,9 @@
 """Which models a batch holds, where each one's results go, and which are done already."""
 
 import hashlib
-import json
 import os
 from collections import Counter
 from collections.abc import Sequence
-from contextlib import suppress
 from dataclasses import asdict, dataclass
 from pathlib import Path
 from typing import Any
@@ -15,7 +13,7 @@ from volparam.formats.names import export_path
 from volparam.formats.source import READERS, digest_of
 from volparam.formats.text import read_bytes
 from volparam.options import Options
-from volparam.pipeline.checkpoints import FILE_NAMES, REPORT_NAME, Recipe, load_matching
+from volparam.pipeline.checkpoints import FILE_NAMES, Recipe, load_matching, stored_report
 
 SUMMARY_NAME = "summary.csv"
 
@@ -68,20 +66,10 @@ def plan(
     return jobs
 
 
-def stored_report(job: Job) -> dict[str, Any]:
-    with suppress(OSError, ValueError):
-        report = json.loads((Path(job.folder) / REPORT_NAME).read_bytes())
-        return report if isinstance(report, dict) else {}
-    return {}
-
-
 def is_finished(job: Job) -> bool:
     """Whether the folder holds the whole, intact result of this very input and these options."""
-    options, report, result = (
-        Options(**job.options),
-        stored_report(job),
-        Path(job.folder) / FILE_NAMES["mips"],
-    )
+    options, folder = Options(**job.options), Path(job.folder)
+    report, result = stored_report(folder), folder / FILE_NAMES["mips"]
     if job.force or not report.get("valid") or options.strict and report.get("verdict") != "proved":
         return False
     try:

@@ -8,12 +8,13 @@ from typing import Any
 
 from volparam.batch.cluster import run_on_cluster
 from volparam.batch.local import run_locally
-from volparam.batch.plan import SUMMARY_NAME, Job, is_finished, plan, stored_report
+from volparam.batch.plan import SUMMARY_NAME, Job, is_finished, plan
 from volparam.batch.worker import Ending
 from volparam.options import Options
-from volparam.pipeline.summary import net_size
+from volparam.pipeline.checkpoints import stored_report
 from volparam.runtime.files import ensure_folder, write_atomic
 from volparam.runtime.monitor import Monitor
+from volparam.runtime.wording import net_size, printable
 
 Row = dict[str, Any]
 
@@ -35,7 +36,7 @@ _COLUMNS = (
 
 
 def _row(job: Job, ending: Ending, status: str | None = None) -> Row:
-    report = stored_report(job) if ending.exit_code in (0, 1, 3) else {}
+    report = stored_report(Path(job.folder)) if ending.exit_code in (0, 1, 3) else {}
     cut_short = "stopped at the time limit" if report.get("time_limit_reached") else ""
     return {
         "name": job.name,
@@ -56,7 +57,7 @@ def _inert(cell: Any) -> Any:
     """Text that no spreadsheet takes for a formula."""
     if not isinstance(cell, str):
         return cell
-    text = "".join(character if character.isprintable() else "?" for character in cell)
+    text = printable(cell)
     return "'" + text if text.lstrip().startswith(tuple("=+-@＝＋－＠")) else text
 
 

@@ -21,9 +21,9 @@ _NORMS, _HIGH_NORM_GAIN = (2, 8), 2.0
 
 
 def _reaching(volume: Spline, params: Array) -> Array:
-    """Flat indices of the control points that J depends on at `params` (n, 3)."""
+    """Per parameter of (n, 3), the flat indices (n, m) of the control points that J depends on, or -1."""
     indices, _, derivatives = volume.design(params)
-    return np.unique(indices[(derivatives != 0).any(axis=1)])
+    return np.where((derivatives != 0).any(axis=1), indices, -1)
 
 
 def _least_moves(
@@ -66,11 +66,9 @@ def _lifted(original: SplineMap, target: float, norm: int, monitor: Monitor) -> 
         if monitor.out_of_time():
             return None
         bad = np.r_[bad, params[np.any([distances_to(place, params.T) == 0 for place in stretches], axis=0)]]
-        free = _reaching(volume, bad)
-        indices, _, derivatives = volume.design(params)
-        watched = params[(np.isin(indices, free) & (derivatives != 0).any(axis=1)).any(axis=1) & (det < 1)][
-            ::2
-        ]
+        free = np.setdiff1d(_reaching(volume, bad), [-1])
+        affected = np.isin(_reaching(volume, params), free).any(axis=1)
+        watched = params[affected & (det < 1)][::2]
         floors = np.r_[np.full(len(bad), target), np.clip(triple(volume.at(watched)[1]), 0, target)]
         points = original.volume.points.copy()
         moves = _least_moves(volume, np.r_[bad, watched], floors, free, norm, monitor)

@@ -9,6 +9,7 @@ from contextlib import contextmanager
 from typing import TYPE_CHECKING, TextIO
 
 from volparam.runtime.monitor import Level, Listener
+from volparam.runtime.wording import printable
 
 if TYPE_CHECKING:
     from rich.console import Console
@@ -28,7 +29,7 @@ _ASCII = str.maketrans({"κ": "kappa", "×": "x", "³": "^3", "²": "^2", "∞":
 
 def _printable(text: str, stream: TextIO) -> str:
     """Text from a file can neither steer the terminal nor upset its encoding."""
-    text = "".join(character if character.isprintable() or character == "\n" else "?" for character in text)
+    text = printable(text, keep="\n")
     encoding = stream.encoding or "ascii"
     return (
         text

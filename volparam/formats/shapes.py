@@ -12,6 +12,7 @@ from volparam import limits
 from volparam.boundary.face import Face
 from volparam.errors import InputError
 from volparam.formats.text import quoted
+from volparam.runtime.wording import net_size
 from volparam.spline.arrays import Array, lengths
 from volparam.spline.knots import KnotVector
 from volparam.spline.tensor import Spline
@@ -122,7 +123,7 @@ def checked_spline(
     for name, values in (("control points", points), ("weights", weights)):
         if len(values) != count:
             raise InputError(
-                f"a {'×'.join(map(str, sizes))} net needs {count} {name}, "
+                f"a {net_size(sizes)} net needs {count} {name}, "
                 f"but there are {len(values)}; correct the count"
             )
     require_finite(weights, "weight")

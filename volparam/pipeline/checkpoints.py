@@ -93,13 +93,19 @@ def set_aside(path: Path) -> None:
             os.replace(path, previous_path(path))
 
 
+def stored_report(folder: Path) -> dict[str, Any]:
+    """The last run's report, or nothing if it is missing or damaged."""
+    with suppress(OSError, ValueError, RecursionError):
+        report = json.loads((folder / REPORT_NAME).read_bytes())
+        return report if isinstance(report, dict) else {}
+    return {}
+
+
 def stored_exports(folder: Path) -> list[Path]:
     """The exports that the last run's report lists."""
-    with suppress(OSError, ValueError, KeyError, TypeError, RecursionError):
-        listed = json.loads((folder / REPORT_NAME).read_bytes())["exports"]
-        paths = [export_path(folder / FILE_NAMES["mips"], name) for name in EXPORT_SUFFIXES]
-        return [path for path in paths if path.name in listed and path.suffix != ".json"]
-    return []
+    listed = stored_report(folder).get("exports")
+    paths = [export_path(folder / FILE_NAMES["mips"], name) for name in EXPORT_SUFFIXES]
+    return [p for p in paths if p.name in listed and p.suffix != ".json"] if isinstance(listed, list) else []
 
 
 def clear_result(folder: Path) -> None:

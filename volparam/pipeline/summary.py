@@ -2,6 +2,8 @@
 
 from typing import Any
 
+from volparam.runtime.wording import net_size
+
 Row = tuple[str, str, str]
 
 _VERDICTS = {
@@ -29,10 +31,6 @@ _FIGURES = {
 def figure(value: float | None) -> str:
     """Reports hold null for an infinite figure."""
     return "∞" if value is None else f"{value:.4g}"
-
-
-def net_size(sizes: list[int]) -> str:
-    return "×".join(map(str, sizes))
 
 
 def _boundary_rows(boundary: dict[str, Any]) -> list[Row]:

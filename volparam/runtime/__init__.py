@@ -1,1 +1,1 @@
-"""Services with no geometry in them: threads, compilation, progress and safe writing."""
+"""Services with no geometry in them: threads, progress, wording and safe writing."""

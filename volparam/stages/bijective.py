@@ -11,6 +11,7 @@ from volparam.optimize.subdomains import subdomains
 from volparam.optimize.untangle import untangle
 from volparam.options import Options
 from volparam.runtime.monitor import Monitor
+from volparam.runtime.wording import net_size
 from volparam.spline.arrays import Array
 from volparam.stages.refine import refined_at
 
@@ -88,7 +89,7 @@ def bijective_stage(mapping: SplineMap, options: Options, monitor: Monitor) -> S
         finer = refined_at(mapping.volume, _worst_first(mapping), options.max_control_points)
         if finer is None:
             break
-        before, after = ("×".join(map(str, volume.shape)) for volume in (mapping.volume, finer))
+        before, after = net_size(mapping.volume.shape), net_size(finer.shape)
         monitor.tell("note", f"the {before} net is too coarse; inserted knots to make it {after}")
         mapping = SplineMap(finer)
     return max(attempts, key=_rank)

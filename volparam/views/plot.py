@@ -12,6 +12,7 @@ from volparam.pipeline.inspection import inspect
 from volparam.pipeline.summary import summary_rows
 from volparam.runtime.files import refuse_overwriting, write_atomic
 from volparam.runtime.monitor import Monitor
+from volparam.runtime.wording import printable
 from volparam.views.scene import build_scene
 
 _KINDS = ("png", "svg", "pdf", "html")
@@ -38,7 +39,7 @@ def plot_job(
         source = read_source(inputs, options.tolerance)
         found = inspect(source, options, monitor)
         name = "/".join(inputs[0].parts[-2:]) + f" and {len(inputs) - 1} more" * (len(inputs) > 1)
-        title = "".join(c if c.isprintable() else "?" for c in f"{name}: {found.report['verdict']}")
+        title = printable(f"{name}: {found.report['verdict']}")
         scene = build_scene(title, found, 40 if kind == "html" else 64, up)
         with warnings.catch_warnings():
             warnings.filterwarnings("ignore", "Glyph .* missing")  # a name in a script that the font lacks

@@ -57,9 +57,13 @@ def _projected(spline: Spline, points: Array) -> tuple[Array, Array, list[Array]
     return params, distances, [x[speed >= 1e-4 * speed.max()] for x, speed in zip(params.T, speeds.T)]
 
 
+def _closed(spline: Spline, axis: int) -> bool:
+    return parametric_distance(spline.side(axis, 0), spline.side(axis, 1)) <= 1e-6 * diagonal([spline])
+
+
 def _opened(spline: Spline, points: Array) -> Spline:
     """A surface that is closed along its first axis, cut down to the stretch that `points` occupy."""
-    if parametric_distance(spline.side(0, 0), spline.side(0, 1)) > 1e-6 * diagonal([spline]):
+    if not _closed(spline, 0):
         return spline
     start, length = occupied_span(_projected(spline, points)[2][0])
     if length > WHOLE_LOOP or length < 1e-6:
@@ -88,7 +92,7 @@ def _cut_to_points(spline: Spline, points: Array) -> tuple[Spline, float]:
         spline = _opened(spline, points).transposed((1, 0))
     params, distances, values = _projected(spline, points)
     for axis in (0, 1):  # what is still closed is used all the way round
-        if parametric_distance(spline.side(axis, 0), spline.side(axis, 1)) <= 1e-6 * diagonal([spline]):
+        if _closed(spline, axis):
             values[axis] = np.array([0.0, 1.0])
     part, off_border = _iso_cut(spline, params, values)
     return part, max(off_border, float(distances.max()))
