@@ -31,6 +31,7 @@ class Result:
 
     report: dict[str, Any] = field(repr=False)
     _state: State = field(repr=False)
+    _inputs: Sequence[Path] = field(default=(), repr=False)
 
     @property
     def verdict(self) -> str:
@@ -48,19 +49,28 @@ class Result:
         self, path: FilePath, *, samples: int | None = None, iso: Sequence[tuple[str, float]] = ()
     ) -> None:
         """Write the format that the suffix names. `samples` and `iso` are as in `volparam export`."""
-        from volparam.formats.export import export_volume
+        from volparam.formats.export import export_text
+        from volparam.pipeline.outputs import Outputs
 
-        mapping = self._state.mapping
-        export_volume(mapping, Path(path), self._state.recipe.header("mips", mapping), None, samples, iso)
+        mapping, target = self._state.mapping, Path(path)
+        text = export_text(mapping, target, self._state.recipe.header("mips", mapping), None, samples, iso)
+        Outputs(self._inputs, Monitor()).write(target, text)
+
+
+def _paths_in(shapes: object) -> list[Path]:
+    """The paths, if `shapes` is one or several and nothing else."""
+    items: Sequence[Any] = shapes if isinstance(shapes, list | tuple) else [shapes]
+    return (
+        [Path(item) for item in items] if all(isinstance(item, str | os.PathLike) for item in items) else []
+    )
 
 
 def _source(shapes: Shapes, tolerance: float) -> Source:
     from volparam.formats.geomdl_objects import from_geomdl
     from volparam.formats.source import read_source, source_of
 
-    items: Sequence[Any] = shapes if isinstance(shapes, list | tuple) else [shapes]
-    if items and all(isinstance(item, str | os.PathLike) for item in items):
-        return read_source([Path(item) for item in items], tolerance)
+    if paths := _paths_in(shapes):
+        return read_source(paths, tolerance)
     with about("geomdl input"):
         return source_of("geomdl input", [from_geomdl(shapes)])
 
@@ -86,10 +96,10 @@ def parameterize(
     Raises InputError, BoundaryError, or NotProvedError if no valid map was found.
     """
     from volparam.boundary.admit import admit
-    from volparam.boundary.assemble import assemble
     from volparam.pipeline import solve
     from volparam.pipeline.checkpoints import Recipe
     from volparam.pipeline.context import working
+    from volparam.pipeline.intake import take_in
 
     options = options or Options()
     monitor = Monitor(options.time_limit, listener)
@@ -99,21 +109,23 @@ def parameterize(
             earlier = None if initial is None else _earlier_volume(initial, options.tolerance)
         with about(source.name):
             with monitor.stage("boundary"):
-                admitted = admit(assemble(source.faces, options.tolerance), options, monitor)
+                admitted = admit(take_in(source, options, monitor), options, monitor)
             recipe = Recipe(source.digest, source.units, boundary_deviation=admitted.deviation)
             state = solve.State(None, admitted.mapping, recipe)
             state = solve.advance(state, solve.planned_stages(earlier), options, monitor, earlier)
             if not state.mapping.certificate.valid:
                 cause, remedy = solve.why_unproved(state.mapping), solve.remedy_for_unproved(options, monitor)
                 raise NotProvedError(f"no valid map was found; {cause}\n{remedy}")
-        return Result(solve.final_report(source, admitted, state, options, monitor), state)
+        report = solve.final_report(source, admitted, state, options, monitor)
+    return Result(report, state, _paths_in(boundary) + _paths_in(initial))
 
 
 def check(shapes: Shapes, options: Options | None = None) -> dict[str, Any]:
     """The report of `volparam check`: what a boundary allows, or a volume's verdict and quality."""
-    from volparam.pipeline.context import working
-    from volparam.pipeline.inspection import inspect
+    from volparam.formats.source import name_of
+    from volparam.pipeline.inspection import check_job
 
-    options, monitor = options or Options(), Monitor()
-    with working(options.threads, monitor):
-        return inspect(_source(shapes, options.tolerance), options, monitor).report
+    settings, name = options or Options(), name_of(_paths_in(shapes)) or "geomdl input"
+    return check_job(
+        lambda: _source(shapes, settings.tolerance), name, settings, Monitor(settings.time_limit)
+    ).report

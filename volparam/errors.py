@@ -1,7 +1,19 @@
 """The errors that volparam raises on purpose. Each carries the command's exit code."""
 
+import unicodedata
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
+
+# Control and format characters, line breaks, and the stand-ins for bytes that are not text.
+_UNPRINTABLE = {"Cc", "Cf", "Zl", "Zp", "Cs"}
+
+
+def printable(text: object, keep: str = "") -> str:
+    """Text for a message, with a question mark for whatever could forge a line or steer a terminal."""
+    return "".join(
+        "?" if unicodedata.category(character) in _UNPRINTABLE and character not in keep else character
+        for character in str(text)
+    )
 
 
 class VolparamError(Exception):
@@ -20,6 +32,10 @@ class NotProvedError(VolparamError):
     exit_code = 1
 
 
+class OutOfTimeError(NotProvedError):
+    """The time limit cut short a step that has no partial answer."""
+
+
 class BoundaryError(VolparamError):
     """The boundary itself rules out a valid map."""
 
@@ -33,6 +49,7 @@ class BoundaryError(VolparamError):
 @contextmanager
 def about(subject: object) -> Iterator[None]:
     """Put `subject`, such as a file or a face, in front of the message of any error raised inside."""
+    subject = printable(subject)
     try:
         yield
     except VolparamError as error:

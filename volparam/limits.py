@@ -8,12 +8,25 @@ from volparam.runtime.wording import net_size
 
 FILE_BYTES = 128 * 2**20
 NESTING = 64
+# The largest net takes four million numbers. Files of many small items cost far more than their bytes.
+LINES = 6_000_000
+NUMBERS = 8_000_000
+CONTAINERS = 2_500_000  # JSON lists and objects
+ELEMENTS = 200_000  # XML tags and comments
 DEGREE = 12
 POINTS_PER_DIRECTION = 500
+CURVE_POINTS = 5000
 CONTROL_POINTS = 1_000_000
 SHAPES = 10_000
 COORDINATE = 1e60
 WEIGHT_RATIO = 1e12
+
+
+def check_count(count: int, limit: int, what: str) -> None:
+    if count > limit:
+        raise InputError(
+            f"holds more than {limit} {what}, which is over the limit; export the one solid alone"
+        )
 
 
 def check_net(degrees: Sequence[int], sizes: Sequence[int], what: str = "the net") -> None:
@@ -26,8 +39,9 @@ def check_net(degrees: Sequence[int], sizes: Sequence[int], what: str = "the net
                 f"{what} has {size} control points in a direction of degree {degree}; "
                 f"it needs at least {degree + 1}"
             )
-    if max(sizes) > POINTS_PER_DIRECTION or math.prod(sizes) > CONTROL_POINTS:
+    most = CURVE_POINTS if len(sizes) == 1 else POINTS_PER_DIRECTION
+    if max(sizes) > most or math.prod(sizes) > CONTROL_POINTS:
         raise InputError(
             f"{what} has {net_size(sizes)} control points, over the limit of "
-            f"{POINTS_PER_DIRECTION} a direction or {CONTROL_POINTS} in all; use fewer knots"
+            f"{most} a direction or {CONTROL_POINTS} in all; use fewer knots"
         )

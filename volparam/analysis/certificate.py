@@ -3,15 +3,19 @@
 from __future__ import annotations
 
 import math
-from dataclasses import dataclass, field
+from contextlib import suppress
+from dataclasses import dataclass, field, replace
 from typing import Literal
 
 import numpy as np
 
-from volparam.analysis.determinant import determinant_boxes, determinant_orders
+from volparam.analysis.determinant import determinant_boxes, determinant_orders, enclose_determinant
 from volparam.analysis.places import Place
-from volparam.analysis.survey import ZERO
-from volparam.analysis.vanishing import vanish_only_where_forced
+from volparam.analysis.precision import DIGITS
+from volparam.analysis.skin import Parts, cells_at, peel
+from volparam.analysis.survey import Survey
+from volparam.errors import OutOfTimeError
+from volparam.runtime.monitor import tick
 from volparam.runtime.threads import parallel_map
 from volparam.spline.arrays import Array, triple
 from volparam.spline.bernstein import Boxes
@@ -24,8 +28,14 @@ _BLOCK_COEFFICIENTS = 100_000
 _BLOCKS_PER_BATCH = 32
 _MOST_CUTS = 60
 _MOST_COEFFICIENTS = 8_000_000
+# Careful boxes are costly, but may have to close in on a corner through 40 halvings of each axis.
+_MOST_CAREFUL_CUTS, _MOST_CAREFUL_COEFFICIENTS = 150, 2_000_000
+# With weights this even, a smaller box would be no more accurate.
+_EVEN_WEIGHTS = 4.0
 # Proved boxes are cut further, this often, while their bound is under this share of a value seen.
 _TIGHTENING_CUTS, _TIGHTNESS = 9, 0.7
+# Entries of `cell_bounds` for cells that have no bound. A blurred one is lost in the fast error bound.
+_UNSEEN, _UNDECIDED, _BLURRED, _FOLDED = -1.0, -2.0, -3.0, -4.0
 
 
 @dataclass(frozen=True)
@@ -64,9 +74,9 @@ class Certificate:
     """The verdict on a map.
 
     - proved: det J / volume ≥ `lower_bound` > 0 everywhere.
-    - singular: det J > 0 except where the boundary forces it to vanish.
+    - singular: det J > 0 outside the thin skin of the places where the boundary forces it to vanish.
     - folded: det J < 0 at `fold`.
-    - undecided: det J comes too close to zero to tell.
+    - undecided: det J comes too close to zero to tell, or the proof is not `finished` for lack of time.
     """
 
     verdict: Verdict
@@ -79,78 +89,174 @@ class Certificate:
     def valid(self) -> bool:
         return self.verdict in ("proved", "singular")
 
+    @property
+    def finished(self) -> bool:
+        return not (self.cell_bounds == _UNSEEN).any()
 
-# Entries of `cell_bounds` for cells that have no bound.
-_UNDECIDED, _FOLDED = -1.0, -2.0
+    @property
+    def unproved_cells(self) -> int:
+        return int((self.cell_bounds < 0).sum())
 
 
-def _decide(volume: Spline, boxes: Boxes, unit: float, bounds: Array, smallest: float) -> list[Suspects]:
-    """Subdivide `boxes`, lowering each cell's entry in `bounds`. Returns the sub-cells left unproved."""
-    unproved = []
-    for cuts in range(_MOST_CUTS + 1):
-        lower, corners = boxes.lower_bounds(), boxes.lowest_corners()
-        smallest = min(smallest, corners.min())
-        last = cuts == _MOST_CUTS or boxes.coefficients.size > _MOST_COEFFICIENTS
-        tight = last or cuts >= _TIGHTENING_CUTS or lower >= _TIGHTNESS * smallest
-        proved = (lower > 0) & tight
-        vanishing = (np.abs(corners) <= ZERO) & (lower + boxes.error >= -ZERO)
-        if vanishing.any():
-            vanishing[vanishing] = vanish_only_where_forced(volume, boxes[vanishing], unit)
-        folded = corners + boxes.error < -ZERO
-        settled = proved | vanishing
-        given_up = ~settled & (folded | last | ~np.isfinite(lower))
-        outcome = np.select([vanishing, proved, folded], [0.0, lower, _FOLDED], _UNDECIDED)
-        done = settled | given_up
-        np.minimum.at(bounds, boxes.cell[done], outcome[done])
-        if given_up.any():
-            unproved.append(Suspects.of(boxes[given_up]))
+class _Proof:
+    """The work on one map: each cell's bound so far, and the sub-cells that are left unproved."""
+
+    def __init__(self, volume: Spline, unit: float, bounds: Array, unproved: list[Suspects]) -> None:
+        self.volume, self.unit, self.bounds, self.unproved = volume, unit, bounds, unproved
+        self.smallest = np.inf
+
+    def _record(self, boxes: Boxes, done: Array, outcome: Array) -> Array:
+        """Enter the `outcome` (n,) of the boxes that are `done`. Returns a mask of those to cut further."""
+        np.minimum.at(self.bounds, boxes.cell[done], outcome[done])
+        failed = done & np.isin(outcome, (_UNDECIDED, _FOLDED))
+        if failed.any():
+            self.unproved.append(Suspects.of(boxes[failed]))
         # One fold condemns its cell, so the rest of that cell needs no more work.
-        boxes = boxes[~done & (bounds[boxes.cell] > _FOLDED)]
-        if not len(boxes):
-            break
-        boxes = boxes.halved()
-    return unproved
+        return ~done & (self.bounds[boxes.cell] > _BLURRED)
+
+    def _decide(self, boxes: Boxes, in_skin: bool = False) -> None:
+        """Halve the boxes until their coefficients decide. One in the skin has the bound 0."""
+        for cuts in range(_MOST_CUTS + 1):
+            if not len(boxes):
+                break
+            tick("proving")
+            lower, corners = boxes.lower_bounds(), boxes.lowest_corners()
+            self.smallest = min(self.smallest, corners.min())
+            last = cuts == _MOST_CUTS or boxes.coefficients.size > _MOST_COEFFICIENTS
+            tight = last or in_skin or cuts >= _TIGHTENING_CUTS or lower >= _TIGHTNESS * self.smallest
+            proved, folded = (lower >= 0 if in_skin else lower > 0) & tight, corners < -boxes.error
+            blurred = (lower <= 0) & (corners <= 2 * boxes.error) & (not in_skin)
+            bound = 0.0 if in_skin else lower
+            outcome = np.select([proved, folded, blurred], [bound, _FOLDED, _BLURRED], _UNDECIDED)
+            done = proved | folded | blurred | last | ~np.isfinite(lower)
+            boxes = boxes[self._record(boxes, done, outcome)].halved()
+
+    def _decide_carefully(self, parts: Parts) -> None:
+        """As `_decide`, with each box's coefficients worked out afresh from the control points."""
+        for cuts in range(_MOST_CAREFUL_CUTS + 1):
+            if not len(parts):
+                break
+            boxes, error, ratios = enclose_determinant(
+                self.volume, parts.cell, parts.start, parts.end, self.unit
+            )
+            below, above = (replace(boxes, coefficients=boxes.coefficients + s * error) for s in (-1, 1))
+            lower, folded = below.lower_bounds(), above.lowest_samples(7)[1] < 0
+            blurred = below.lowest_corners() <= 0
+            hopeless = blurred & (ratios.max(axis=1) <= _EVEN_WEIGHTS) | ~np.isfinite(lower)
+            last = cuts == _MOST_CAREFUL_CUTS or error.size > _MOST_CAREFUL_COEFFICIENTS
+            outcome = np.select([lower > 0, folded], [lower, _FOLDED], _UNDECIDED)
+            going_on = self._record(above, (lower > 0) | folded | hopeless | last, outcome)
+            axes = np.where(blurred, ratios.argmax(axis=1), below.most_doubtful_axes())[going_on]
+            parts = parts[going_on]
+            middles = ((parts.start + parts.end) / 2)[np.arange(len(parts)), axes]
+            parts = Parts.joined(list(parts.split(axes, middles))).not_empty()
+
+    def _redo_blurred(self, parts: Parts) -> None:
+        parts = parts[self.bounds[parts.cell] == _BLURRED]
+        self.bounds[parts.cell] = np.inf
+        for start in range(0, len(parts), block := _block_size(self.volume)):
+            self._decide_carefully(parts[start : start + block])
+
+    def regular_cells(self, cells: Array) -> None:
+        def first_look(block_cells: Array) -> tuple[Boxes, float]:
+            boxes = determinant_boxes(self.volume, block_cells, self.unit)
+            lower, smallest = boxes.lower_bounds(), boxes.lowest_corners().min()
+            settled = lower > max(0, _TIGHTNESS * smallest)
+            self.bounds[block_cells[settled]] = lower[settled]
+            return boxes[~settled], smallest
+
+        block = _block_size(self.volume)
+        left, corners = zip(*parallel_map(first_look, np.split(cells, range(block, len(cells), block))))
+        self.smallest = min(self.smallest, *corners)
+        self._decide(Boxes.joined(left))
+        self._redo_blurred(Parts(cells, *self.volume.cell_boxes(cells)))
+
+    def singular_cells(self, cells: Array, survey: Survey) -> None:
+        """Prove det J > 0 outside the skin, and within it that det J is no lower than noise explains."""
+        skin, rest = peel(self.volume, cells, survey.singular(), survey.diagonal)
+        block = _block_size(self.volume)
+        blocks = np.split(cells, range(block, len(cells), block))
+        plain = Boxes.joined(
+            parallel_map(lambda part: determinant_boxes(self.volume, part, self.unit), blocks)
+        )
+        self._decide(_on_parts(plain, rest))
+        self._redo_blurred(rest)
+        self.bounds[skin.cell] = np.minimum(self.bounds[skin.cell], 0)
+        # The noise is no less than this, which is enough for most cells and costs nothing.
+        weights = self.volume.pieces(cells, plain.start, plain.end)[2]
+        evenness = weights.min(axis=(1, 2, 3)) / weights.max(axis=(1, 2, 3))
+        least_noise = DIGITS * plain.coefficients.mean(axis=(1, 2, 3)) * evenness**4
+        lowest = _on_parts(plain, skin).coefficients.min(axis=(1, 2, 3))
+        skin = skin[~(lowest >= -least_noise[np.searchsorted(cells, skin.cell)])]
+        if len(skin):
+            deep = plain[np.isin(cells, skin.cell)]
+            boxes, noise, _ = enclose_determinant(
+                self.volume, deep.cell, deep.start, deep.end, self.unit, survey.precision
+            )
+            lifted = _on_parts(replace(boxes, coefficients=boxes.coefficients + noise), skin)
+            # The noise dwarfs any rounding in what is done to these coefficients.
+            self._decide(replace(lifted, error=np.zeros(len(skin))), in_skin=True)
 
 
-def certify(volume: Spline, unit: float, changed: tuple[Certificate, Array] | None = None) -> Certificate:
+def _on_parts(cells: Boxes, parts: Parts) -> Boxes:
+    """The polynomials of whole, ascending `cells` on parts of them."""
+    return cells[np.searchsorted(cells.cell, parts.cell)].restricted(parts.start, parts.end)
+
+
+def _block_size(volume: Spline) -> int:
+    """How many cells to work on at once. Multiples of 16 suit vector instructions."""
+    return max(_BLOCK_COEFFICIENTS // math.prod(determinant_orders(volume)) // 16 * 16, 4)
+
+
+def certify(
+    volume: Spline,
+    unit: float,
+    changed: tuple[Certificate, Array] | None = None,
+    survey: Survey | None = None,
+) -> Certificate:
     """Decide the sign of det J, reporting it in multiples of `unit`.
 
     `changed` is the certificate of an earlier map and a mask of the cells that differ from it.
+    det J may vanish only at the singular places of `survey`.
     """
-    bounds, parts = np.full(math.prod(volume.cells), np.inf), []
-    cells = np.arange(len(bounds))
+    bounds, unproved = np.full(math.prod(volume.cells), _UNSEEN), []
     if changed:
         earlier, mask = changed[0], changed[1].ravel()
-        bounds, cells = np.where(mask, np.inf, earlier.cell_bounds), cells[mask]
-        parts.append(earlier.unproved[~mask[earlier.unproved.cell]])
-    block = max(_BLOCK_COEFFICIENTS // math.prod(determinant_orders(volume)) // 16 * 16, 4)
+        bounds = np.where(mask, _UNSEEN, earlier.cell_bounds)
+        unproved.append(earlier.unproved[~mask[earlier.unproved.cell]])
+    singular = np.zeros(len(bounds), dtype=bool)
+    for place in survey.singular() if survey else ():
+        singular[cells_at(volume, place)] = True
+    # A cell gets its entry only when all its boxes are done, so running out of time proves nothing falsely.
+    proof, step = (
+        _Proof(volume, unit, np.full(len(bounds), np.inf), unproved),
+        _block_size(volume) * _BLOCKS_PER_BATCH,
+    )
+    with suppress(OutOfTimeError):
+        for at_places in (False, True):
+            cells = np.flatnonzero((bounds == _UNSEEN) & (singular == at_places))
+            for batch in (cells[start : start + step] for start in range(0, len(cells), step)):
+                if survey and at_places:
+                    proof.singular_cells(batch, survey)
+                else:
+                    proof.regular_cells(batch)
+                bounds[batch] = proof.bounds[batch]
+    return _concluded(volume, unit, bounds, Suspects.joined(unproved))
 
-    def first_look(block_cells: Array) -> tuple[Boxes, float]:
-        boxes = determinant_boxes(volume, block_cells, unit)
-        lower, smallest = boxes.lower_bounds(), boxes.lowest_corners().min()
-        settled = lower > max(ZERO, _TIGHTNESS * smallest)
-        bounds[block_cells[settled]] = lower[settled]
-        return boxes[~settled], smallest
 
-    smallest = np.inf
-    for start in range(0, len(cells), block * _BLOCKS_PER_BATCH):
-        batch = cells[start : start + block * _BLOCKS_PER_BATCH]
-        left, corners = zip(*parallel_map(first_look, np.split(batch, range(block, len(batch), block))))
-        smallest = min(smallest, *corners)
-        if any(left):
-            parts += _decide(volume, Boxes.joined(left), unit, bounds, smallest)
-    unproved, lowest = Suspects.joined(parts), float(bounds.min())
+def _concluded(volume: Spline, unit: float, bounds: Array, unproved: Suspects) -> Certificate:
+    lowest = float(bounds.min())
     if lowest >= 0:
         return Certificate("proved" if lowest > 0 else "singular", lowest, None, unproved, bounds)
-    if lowest == _UNDECIDED:
+    if lowest > _FOLDED:
         return Certificate("undecided", None, None, unproved, bounds)
-    det = determinants_at(volume, unproved.params) / unit
-    fold = Place.on(volume, unproved.params[det.argmin()], det.min())
+    params = unproved.params[bounds[unproved.cell] == _FOLDED]
+    det = determinants_at(volume, params) / unit
+    fold = Place.on(volume, params[det.argmin()], det.min())
     return Certificate("folded", None, fold, unproved, bounds)
 
 
 def determinants_at(volume: Spline, params: Array) -> Array:
     """det J (n,) at `params` (n, 3), in batches that bound the memory."""
-    return np.concatenate(
-        [triple(volume.at(batch)[1]) for batch in np.array_split(params, 1 + len(params) // 4096)]
-    )
+    batches = 1 + len(params) * math.prod(degree + 1 for degree in volume.degrees) // 250_000
+    return np.concatenate([triple(volume.at(batch)[1]) for batch in np.array_split(params, batches)])

@@ -1,32 +1,72 @@
 """Where the normal of a face vanishes or flips, which forces det J to zero or below."""
 
 from collections.abc import Iterator
+from dataclasses import dataclass
 from functools import reduce
 
 import numpy as np
 
+from volparam.analysis.precision import Precision
+from volparam.runtime.monitor import tick
 from volparam.spline.arrays import Array, lengths, mesh
+from volparam.spline.sampling import slabs
 from volparam.spline.tensor import Spline
 
 # A minimum under this share of its highest neighbour may hide a zero.
 _SHARP = 0.4
+# One that does falls below this share of it.
+_DEEP = 1e-4
 _MOST_DIPS = 50
+_MOST_FLIPS = 2000
 
 
-def vanishing_regions(params: list[Array], vanishes: Array) -> Iterator[tuple[Array, Array, Array]]:
-    """A member, the start and the end of each connected set of marked samples inside a face."""
-    if not vanishes[1:-1, 1:-1].any():
+@dataclass(frozen=True)
+class Normals:
+    """A face's `normals` (m, n, 3) on the grid `params`, their lengths, and which of them are zero.
+
+    `stretch` (m, n) is the sum of the tangents' squared lengths.
+    """
+
+    params: list[Array]
+    normals: Array
+    areas: Array
+    vanishes: Array
+    stretch: Array
+
+    @classmethod
+    def on(cls, face: Spline, params: list[Array], precision: Precision) -> "Normals":
+        parts = []
+        for slab in slabs(params):
+            tick("surveying the faces")
+            grid = [params[0][slab], params[1]]
+            tangents = face.grid_tangents(grid)
+            normals, speeds = np.cross(tangents[..., 0, :], tangents[..., 1, :]), lengths(tangents)
+            areas = lengths(normals)
+            vanishes = areas <= precision.of_normals(face, grid, speeds)
+            parts.append((normals, areas, vanishes, speeds[..., 0] ** 2 + speeds[..., 1] ** 2))
+        return cls(params, *map(np.concatenate, zip(*parts)))
+
+
+def _runs(flags: Array) -> set[tuple[int, int]]:
+    """The first and last index of each run of true `flags`."""
+    changes = np.flatnonzero(np.diff(np.r_[False, flags, False])).reshape(-1, 2)
+    return {(start, stop - 1) for start, stop in changes.tolist()}
+
+
+def vanishing_boxes(found: Normals) -> Iterator[tuple[Array, Array]]:
+    """The start and end of boxes that cover the zero normals and no others, but for those on edges."""
+    rows, columns = found.params
+    if not found.vanishes[1:-1, 1:-1].any():
         return
-    from scipy import ndimage
-
-    labels, _ = ndimage.label(vanishes[1:-1, 1:-1])
-    inner = [x[1:-1] for x in params]
-    for number, region in enumerate(ndimage.find_objects(labels), 1):
-        members = np.argwhere(labels == number)
-        member = [x[i] for x, i in zip(inner, members[len(members) // 2])]
-        start = [x[span.start] if span.start else 0.0 for x, span in zip(inner, region)]
-        end = [x[span.stop - 1] if span.stop < len(x) else 1.0 for x, span in zip(inner, region)]
-        yield np.array(member), np.array(start), np.array(end)
+    growing: dict[tuple[int, int], int] = {}
+    for row, flags in enumerate([*found.vanishes, np.zeros(len(columns), dtype=bool)]):
+        runs = _runs(flags)
+        for left, right in sorted(growing.keys() - runs):
+            top, bottom = growing.pop((left, right)), row - 1
+            on_edge = bottom == 0 or right == 0 or top == len(rows) - 1 or left == len(columns) - 1
+            if not on_edge:
+                yield np.array([rows[top], columns[left]]), np.array([rows[bottom], columns[right]])
+        growing = dict.fromkeys(runs, row) | growing
 
 
 def _normals(face: Spline, params: Array) -> Array:
@@ -34,34 +74,33 @@ def _normals(face: Spline, params: Array) -> Array:
     return np.cross(tangents[:, 0], tangents[:, 1])
 
 
-def isolated_zeros(face: Spline, params: list[Array], areas: Array, zero: float) -> Array:
-    """Parameters (n, 2) between the samples at which the normal is no longer than `zero`.
+def hidden_minima(face: Spline, found: Normals) -> Array:
+    """Parameters (n, 2) between the samples at which the normal may vanish.
 
-    `areas` are its lengths at the samples. Each sharp dip in them is followed until it levels out.
+    Each sharp dip in its length is followed until it levels out, and kept if it fell a long way first.
     """
-    rows, columns = areas.shape
-    around = [areas[i : rows - 2 + i, j : columns - 2 + j] for i in range(3) for j in range(3)]
-    middle = around[4]
-    dips = (
-        (middle == reduce(np.minimum, around))
-        & (middle < _SHARP * reduce(np.maximum, around))
-        & (middle > zero)
-    )
-    index = np.argwhere(dips)[np.argsort(middle[dips])[:_MOST_DIPS]]
+    params, (rows, columns) = found.params, found.areas.shape
+    around = [found.areas[i : rows - 2 + i, j : columns - 2 + j] for i in range(3) for j in range(3)]
+    middle, highest = around[4], reduce(np.maximum, around)
+    dips = (middle == reduce(np.minimum, around)) & (middle < _SHARP * highest) & ~found.vanishes[1:-1, 1:-1]
+    index = np.argwhere(dips)[np.argsort(middle[dips] / highest[dips])[:_MOST_DIPS]]
     centres = np.stack([x[i + 1] for x, i in zip(params, index.T)], axis=1)
     reach = np.stack([x[i + 2] - x[i] for x, i in zip(params, index.T)], axis=1)
-    window, found = mesh([np.linspace(-1, 1, 7)] * 2), [np.zeros((0, 2))]
+    window, least = mesh([np.linspace(-1, 1, 7)] * 2), middle[tuple(index.T)]
+    falling = np.arange(len(index))
     for _ in range(30):
-        if not len(centres):
+        if not len(falling):
             break
-        trials = np.clip(centres[:, None] + reach[:, None] * window, 0, 1)
+        tick("surveying the faces")
+        trials = np.clip(centres[falling, None] + reach[falling, None] * window, 0, 1)
         sizes = lengths(_normals(face, trials.reshape(-1, 2))).reshape(len(trials), -1)
-        centres, least = trials[np.arange(len(trials)), sizes.argmin(axis=1)], sizes.min(axis=1)
-        found.append(centres[least <= zero])
-        falling = (least > zero) & (least < _SHARP * sizes.max(axis=1))
-        centres, reach = centres[falling], reach[falling] / 2.5
-    zeros = np.concatenate(found)
-    return zeros[np.minimum(zeros, 1 - zeros).min(axis=1) > 1e-4]  # those on edges are the edges' own
+        centres[falling], least[falling] = (
+            trials[np.arange(len(trials)), sizes.argmin(axis=1)],
+            sizes.min(axis=1),
+        )
+        falling = falling[least[falling] < _SHARP * sizes.max(axis=1)]
+        reach /= 2.5
+    return centres[least < _DEEP * highest[tuple(index.T)]]
 
 
 def _unit_normals(face: Spline, params: Array) -> Array:
@@ -69,9 +108,9 @@ def _unit_normals(face: Spline, params: Array) -> Array:
     return normals / np.maximum(lengths(normals), 1e-300)[:, None]
 
 
-def find_crease(face: Spline, params: list[Array], normals: Array) -> Array | None:
+def find_crease(face: Spline, found: Normals) -> Array | None:
     """A parameter at which the face doubles back on itself, so that its normal flips."""
-    pairs = []
+    params, normals, pairs = found.params, found.normals * ~found.vanishes[..., None], []
     for step in ((1, 0), (0, 1)):
         ahead = normals[step[0] :, step[1] :]
         index = np.argwhere(np.einsum("ijk,ijk->ij", ahead, normals[: len(ahead), : ahead.shape[1]]) < 0)
@@ -79,8 +118,11 @@ def find_crease(face: Spline, params: list[Array], normals: Array) -> Array | No
     near, far = np.concatenate(pairs, axis=1)
     if not len(near):
         return None
+    stride = 1 + len(near) // _MOST_FLIPS
+    near, far = near[::stride], far[::stride]
     # A sharp but regular bend stops looking like a flip once the pair is close enough.
     for _ in range(14):
+        tick("surveying the faces")
         middle = (near + far) / 2
         agrees = ((_unit_normals(face, middle) * _unit_normals(face, near)).sum(axis=1) > 0)[:, None]
         near, far = np.where(agrees, middle, near), np.where(agrees, far, middle)

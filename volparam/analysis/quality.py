@@ -7,38 +7,46 @@ from dataclasses import dataclass
 import numpy as np
 
 from volparam.analysis.spline_map import SplineMap
-from volparam.analysis.survey import CLOSED_SAMPLES
+from volparam.analysis.survey import CLOSED_SAMPLES, face_samples_per_cell
 from volparam.kernels.samplers import Fields, Grid
 from volparam.spline.arrays import Array, outer
 from volparam.spline.tensor import Spline
 
 GAUSS_POINTS = 6
 
-_CLOSED = f"{CLOSED_SAMPLES}³ even samples a cell, faces and edges included"
-_GAUSS = f"{GAUSS_POINTS}³ Gauss points a cell"
-_CENTRES = "cell centres"
-_CELLS = f"means over knot cells, {_GAUSS}"
-SAMPLED = {
-    "mips": _GAUSS,
-    "kappa_max": _CLOSED,
-    "kappa_floor": f"{CLOSED_SAMPLES}² even samples a cell on the faces",
-    "kappa_centre_max": _CENTRES,
-    "kappa_mean": _GAUSS,
-    "orth_min": _CLOSED,
-    "orth_max": _CLOSED,
-    "orth_centre_min": _CENTRES,
-    "orth_mean": _GAUSS,
-    "scaled_jacobian_min": _CLOSED,
-    "dvol_min": _CLOSED,
-    "dvol_max": _CLOSED,
-    "dvol_cell_min": _CELLS,
-    "dvol_cell_max": _CELLS,
-}
+# A net with more cells than this many samples allow gets fewer in each, down to three a direction.
+_MOST_SAMPLES = 50_000_000
+
+
+def _per_cell(volume: Spline, wanted: int) -> int:
+    return int(np.clip(np.cbrt(_MOST_SAMPLES / np.prod(volume.cells)), 3, wanted))
+
+
+def sampled_at(volume: Spline) -> dict[str, str]:
+    """Where each figure is sampled, in words."""
+    closed = f"{_per_cell(volume, CLOSED_SAMPLES)}³ even samples a cell, faces and edges included"
+    gauss, centres = f"{_per_cell(volume, GAUSS_POINTS)}³ Gauss points a cell", "cell centres"
+    return {
+        "mips": gauss,
+        "kappa_max": closed,
+        "kappa_floor": f"{min(map(face_samples_per_cell, volume.bases))}² even samples a cell on the faces",
+        "kappa_centre_max": centres,
+        "kappa_mean": gauss,
+        "orth_min": closed,
+        "orth_max": closed,
+        "orth_centre_min": centres,
+        "orth_mean": gauss,
+        "scaled_jacobian_min": closed,
+        "dvol_min": closed,
+        "dvol_max": closed,
+        "dvol_cell_min": f"means over knot cells, {gauss}",
+        "dvol_cell_max": f"means over knot cells, {gauss}",
+    }
 
 
 @dataclass(frozen=True)
 class Quality:
-    """The figures listed in SAMPLED. κ and `mips` are infinite where det J ≤ 0 at a sample."""
+    """The figures listed in `sampled_at`. κ and `mips` are infinite where det J ≤ 0 at a sample."""
 
     mips: float
     kappa_max: float
@@ -70,7 +78,8 @@ def sample_fields(mapping: SplineMap, params: list[Array]) -> Fields:
 
 def _integrals(volume: Spline) -> tuple[Array, Array]:
     """∫ of D_con², κ and orthogonality, and the mean of det J over each cell."""
-    params, weights = zip(*(basis.quadrature(GAUSS_POINTS) for basis in volume.bases))
+    count = _per_cell(volume, GAUSS_POINTS)
+    params, weights = zip(*(basis.quadrature(count) for basis in volume.bases))
 
     def reduce(slab: tuple[slice, ...], fields: Fields) -> tuple[list[float], tuple[Array, ...], Array]:
         own = [weight[part] for weight, part in zip(weights, slab)]
@@ -78,7 +87,7 @@ def _integrals(volume: Spline) -> tuple[Array, Array]:
         sums = [np.einsum("ijk,k->ij", values, own[2]) @ own[1] @ own[0] for values in integrands]
         masses, cells = fields.det, []
         for axis in np.argsort([-len(weight) for weight in own]):
-            cell = np.arange(len(weights[axis]))[slab[axis]] // GAUSS_POINTS
+            cell = np.arange(len(weights[axis]))[slab[axis]] // count
             starts = np.flatnonzero(np.diff(cell, prepend=-1))
             masses = np.add.reduceat(masses * own[axis].reshape(-1, *[1] * (2 - axis)), starts, axis=axis)
             cells.append((axis, cell[starts]))
@@ -94,7 +103,7 @@ def _integrals(volume: Spline) -> tuple[Array, Array]:
 def measure_quality(mapping: SplineMap) -> Quality:
     volume = unit_volume(mapping)
     (mips, kappa_mean, orth_mean), cell_means = _integrals(volume)
-    closed = Grid(volume, [basis.closed_samples(CLOSED_SAMPLES) for basis in volume.bases])
+    closed = Grid(volume, [basis.closed_samples(_per_cell(volume, CLOSED_SAMPLES)) for basis in volume.bases])
     ranges = np.array(
         closed.map_fields(volume.points, lambda _, fields: [(f.min(), f.max()) for f in fields])
     )

@@ -28,6 +28,11 @@ class SplineMap:
         self._survey = survey
         self._earlier: tuple[Certificate, Array] | None = None
 
+    @classmethod
+    def surveyed(cls, volume: Spline) -> SplineMap:
+        """With its survey made at once, so that judging the map later cannot fail for lack of time."""
+        return cls(volume, survey_boundary(volume))
+
     @property
     def survey(self) -> Survey:
         if self._survey is None:
@@ -36,7 +41,7 @@ class SplineMap:
 
     @cached_property
     def certificate(self) -> Certificate:
-        return certify(self.volume, self.survey.unit, self._earlier)
+        return certify(self.volume, self.survey.unit, self._earlier, self.survey)
 
     def with_interior(self, interior: Array) -> SplineMap:
         """The map with these interior control points. Its proof covers only the cells that changed."""

@@ -6,32 +6,26 @@ and steers, and the certificate alone decides validity.
 
 from __future__ import annotations
 
-import itertools
 from collections.abc import Iterator
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
-from volparam.analysis.normals import find_crease, isolated_zeros, vanishing_regions
+from volparam.analysis.edges import EdgeProfile, edge_profiles, edge_tangents
+from volparam.analysis.normals import Normals, find_crease, hidden_minima, vanishing_boxes
 from volparam.analysis.places import Place
+from volparam.analysis.precision import Precision
 from volparam.spline.arrays import Array, lengths, triple
 from volparam.spline.blend import blend_inside
-from volparam.spline.measure import enclosed_volume
+from volparam.spline.knots import KnotVector
+from volparam.spline.measure import diagonal, enclosed_volume
+from volparam.spline.sampling import even_spans
 from volparam.spline.tensor import Spline
 
-# det J / volume, or a face's normal in the same units, counts as zero up to this size.
-ZERO = 5e-10
 CLOSED_SAMPLES = 7
-_EDGE_SAMPLES = 4 * (CLOSED_SAMPLES - 1) + 1
-_ENDS = np.array([0.0, 1.0])
-
-
-@dataclass(frozen=True)
-class EdgeProfile:
-    """det J / volume (n,) at ascending `params` (n, 3) on one edge, its minima among them."""
-
-    params: Array
-    det: Array
+# Along a face with more cells than these samples allow, each cell gets fewer, down to three.
+_MOST_FACE_SAMPLES = 1100
 
 
 @dataclass(frozen=True)
@@ -49,89 +43,106 @@ class Survey:
     edges: list[EdgeProfile]
     degenerate_faces: list[Place]
     folded_faces: list[Place]
+    precision: Precision
 
     @property
     def unit(self) -> float:
         """What det J is divided by."""
         return abs(self.size) or 1.0
 
-    def stretches_below(self, level: float) -> list[Place]:
-        """The stretches of edges on which det J / volume is below `level`, worst first."""
-        found = []
-        for edge in self.edges:
-            changes = np.flatnonzero(np.diff(np.r_[False, edge.det < level, False]))
-            for start, stop in changes.reshape(-1, 2):
-                worst = start + int(edge.det[start:stop].argmin())
-                if abs(edge.det[worst]) <= ZERO:
+    @cached_property
+    def diagonal(self) -> float:
+        return diagonal(self.volume.sides())
+
+    def _stretches(self, marks: list[Array]) -> Iterator[Place]:
+        """Each run of marked samples on each edge. Its `det` is 0 if that is within the noise."""
+        for edge, marked in zip(self.edges, marks):
+            det = np.where(abs(edge.det) <= edge.noise, 0.0, edge.det)
+            for start, stop in np.flatnonzero(np.diff(np.r_[False, marked, False])).reshape(-1, 2):
+                worst = start + int(det[start:stop].argmin())
+                if not det[start:stop].any():
                     worst = (start + stop - 1) // 2
-                ends = edge.params[[start, stop - 1]]
-                found.append(Place.on(self.volume, edge.params[worst], edge.det[worst], *ends))
-        return sorted(_without_repeats(found), key=lambda place: place.det if abs(place.det) > ZERO else 0)
+                ends = _on_knots(self.volume, edge.params[[start, stop - 1]])
+                yield Place.on(self.volume, edge.params[worst], det[worst], *ends)
+
+    def stretches_below(self, level: float) -> list[Place]:
+        """The stretches of edges on which det J / volume is zero or below `level`, worst first."""
+        marks = [(edge.det < level) | (edge.det <= edge.noise) for edge in self.edges]
+        return _worst_first(list(self._stretches(marks)))
+
+    @cached_property
+    def _negative(self) -> list[Place]:
+        marks = [edge.det < -edge.noise for edge in self.edges]
+        return _worst_first(list(self._stretches(marks))) + self.folded_faces
 
     def negative(self) -> list[Place]:
         """Where det J < 0 is forced."""
-        return self.stretches_below(-ZERO) + self.folded_faces
+        return self._negative
+
+    @cached_property
+    def _singular(self) -> list[Place]:
+        marks = [edge.det <= edge.noise for edge in self.edges]
+        zeros = [place for place in self._stretches(marks) if place.det == 0]
+        return _without_repeats(self.degenerate_faces + zeros)
 
     def singular(self) -> list[Place]:
         """Where det J = 0 is forced."""
-        zeros = [place for place in self.stretches_below(ZERO) if place.det >= -ZERO]
-        return _without_repeats(self.degenerate_faces + zeros)
+        return self._singular
+
+
+def _on_knots(volume: Spline, params: Array) -> Array:
+    return np.stack([basis.snapped(x) for basis, x in zip(volume.bases, params.T)], axis=1)
+
+
+def _worst_first(places: list[Place]) -> list[Place]:
+    return sorted(_without_repeats(places), key=lambda place: place.det)
 
 
 def _without_repeats(places: list[Place]) -> list[Place]:
     """Drop each place that lies within another, such as a corner of a listed edge."""
-    kept: list[Place] = []
-    for place in sorted(places, key=lambda place: -float(np.sum(np.subtract(place.end, place.start)))):
-        if not any(
-            np.all(np.less_equal(other.start, place.start) & np.greater_equal(other.end, place.end))
-            for other in kept
-        ):
-            kept.append(place)
-    return kept
-
-
-def _edge_tangents(volume: Spline, axis: int, params: Array) -> Array:
-    """J (4, n, 3, 3) on the four edges along `axis`."""
-    tangents = volume.grid_tangents([params if a == axis else _ENDS for a in range(3)])
-    return np.moveaxis(tangents, axis, 2).reshape(4, len(params), 3, 3)
-
-
-def _edge_minima(volume: Spline, axis: int, params: Array, det: Array, unit: float) -> Array:
-    """Parameters of the low minima between the samples, by repeated zooming."""
-    middle = det[:, 1:-1]
-    edges, index = np.nonzero(
-        (middle < det[:, :-2]) & (middle <= det[:, 2:]) & (middle < 0.1) & (abs(middle) > ZERO)
-    )
-    low, high, best = params[index], params[index + 2], params[index + 1]
-    rows = np.arange(len(index))
-    for _ in range(8 if len(index) else 0):
-        trial = np.linspace(low, high, 9, axis=1)
-        values = triple(_edge_tangents(volume, axis, trial.ravel())).reshape(4, -1, 9)[edges, rows]
-        at = values.argmin(axis=1)
-        low, high, best = (
-            trial[rows, np.maximum(at - 1, 0)],
-            trial[rows, np.minimum(at + 1, 8)],
-            trial[rows, at],
-        )
-    return best
-
-
-def _edge_profiles(volume: Spline, axis: int, unit: float) -> Iterator[EdgeProfile]:
-    params = volume.bases[axis].closed_samples(_EDGE_SAMPLES)
-    det = triple(_edge_tangents(volume, axis, params)) / unit
-    params = np.union1d(params, _edge_minima(volume, axis, params, det, unit))
-    det = triple(_edge_tangents(volume, axis, params)) / unit
-    for ends, values in zip(itertools.product(_ENDS, _ENDS), det):
-        yield EdgeProfile(np.insert(np.tile(ends, (len(params), 1)), axis, params, axis=1), values)
+    ordered = sorted(places, key=lambda place: -float(np.sum(np.subtract(place.end, place.start))))
+    start, end = np.array([place.start for place in ordered]), np.array([place.end for place in ordered])
+    return [
+        place
+        for number, place in enumerate(ordered)
+        if not ((start[:number] <= start[number]) & (end[:number] >= end[number])).all(axis=1).any()
+    ]
 
 
 def _edge_kappa(volume: Spline, axis: int, unit: float) -> float:
-    tangents = _edge_tangents(volume, axis, volume.bases[axis].closed_samples(CLOSED_SAMPLES)) / np.cbrt(unit)
-    det = triple(tangents)
-    if det.min() <= ZERO:
-        return np.inf
+    tangents = edge_tangents(volume, axis, volume.bases[axis].closed_samples(CLOSED_SAMPLES)) / np.cbrt(unit)
     cofactors = np.cross(tangents, np.roll(tangents, 1, axis=-2))
-    return float((np.sqrt((tangents**2).sum(axis=(-2, -1)) * (cofactors**2).sum(axis=(-2, -1))) / det).max())
+    norms = np.sqrt((tangents**2).sum(axis=(-2, -1)) * (cofactors**2).sum(axis=(-2, -1)))
+    return float((norms / triple(tangents)).max())
+
+
+def face_samples_per_cell(basis: KnotVector) -> int:
+    return int(np.clip(_MOST_FACE_SAMPLES // basis.cells, 3, CLOSED_SAMPLES))
+
+
+def _face_samples(basis: KnotVector) -> Array:
+    return basis.closed_samples(face_samples_per_cell(basis))
+
+
+def _survey_face(volume: Spline, number: int, precision: Precision) -> tuple[float, list[Place], list[Place]]:
+    """The κ that a side forces, and the places where its normal vanishes and where it flips."""
+    axis, end = divmod(number, 2)
+    face = volume.side(axis, end)
+    found = Normals.on(face, [_face_samples(basis) for basis in face.bases], precision)
+    # The best third column is normal to the face; this is the κ that it leaves.
+    floor = np.inf if found.vanishes.any() else 1 + float((found.stretch / found.areas).max())
+    spans = even_spans(face)
+    if tuple(basis.cells for basis in spans) != face.cells:
+        found = Normals.on(face, [_face_samples(basis) for basis in spans], precision)
+    if len(minima := hidden_minima(face, found)):
+        found = Normals.on(face, [np.union1d(x, more) for x, more in zip(found.params, minima.T)], precision)
+    degenerate = []
+    for corners in vanishing_boxes(found):
+        start, stop = _on_knots(volume, np.insert(corners, axis, end, axis=1))
+        degenerate.append(Place.on(volume, (start + stop) / 2, 0.0, start, stop))
+    crease = find_crease(face, found)
+    folded = [] if crease is None else [Place.on(volume, np.insert(crease, axis, end), 0.0)]
+    return np.inf if degenerate else floor, degenerate, folded
 
 
 def _proportions(volume: Spline) -> tuple[float, ...]:
@@ -144,26 +155,16 @@ def survey_boundary(volume: Spline) -> Survey:
     """Survey the boundary. No interior control point affects the answer."""
     size = enclosed_volume(volume)
     unit = abs(size) or 1.0
-    floor = max(3.0, *(_edge_kappa(volume, axis, unit) for axis in range(3)))
-    degenerate, folded = [], []
-    for number, face in enumerate(volume.sides()):
-        axis, end = divmod(number, 2)
-        params = [basis.closed_samples(CLOSED_SAMPLES) for basis in face.bases]
-        tangents = face.grid_tangents(params) / np.cbrt(unit)
-        normals = np.cross(tangents[..., 0, :], tangents[..., 1, :])
-        areas, speeds = lengths(normals), lengths(tangents)
-        # The best third column is normal to the face; this is the κ that it leaves.
-        regular = areas > ZERO
-        floor = max(floor, 1 + ((speeds**2).sum(axis=-1) / areas).max()) if regular.all() else np.inf
-        for region in vanishing_regions(params, ~regular):
-            member, start, stop = (np.insert(corner, axis, end) for corner in region)
-            degenerate.append(Place.on(volume, member, 0.0, start, stop))
-        scale = np.cbrt(unit) ** 2
-        for zero in isolated_zeros(face, params, areas * scale, ZERO * scale):
-            degenerate.append(Place.on(volume, np.insert(zero, axis, end), 0.0))
-            floor = np.inf
-        crease = find_crease(face, params, normals * regular[..., None])
-        if crease is not None:
-            folded.append(Place.on(volume, np.insert(crease, axis, end), 0.0))
-    edges = [profile for axis in range(3) for profile in _edge_profiles(volume, axis, unit)]
-    return Survey(volume, size, _proportions(volume), float(floor), edges, degenerate, folded)
+    precision = Precision.of(volume)
+    floors, degenerate, folded = zip(*(_survey_face(volume, number, precision) for number in range(6)))
+    edges = [
+        profile
+        for axis, spans in enumerate(even_spans(volume))
+        for profile in edge_profiles(volume, axis, spans, unit, precision)
+    ]
+    floor = np.inf
+    if all((edge.det > edge.noise).all() for edge in edges):
+        floor = max(3.0, *floors, *(_edge_kappa(volume, axis, unit) for axis in range(3)))
+    return Survey(
+        volume, size, _proportions(volume), floor, edges, sum(degenerate, []), sum(folded, []), precision
+    )

@@ -1,20 +1,27 @@
 """Running jobs on a Dask cluster. Inputs and results travel as bytes, so no disk is shared."""
 
+import json
+import queue
 import tempfile
 from collections.abc import Iterator
 from dataclasses import replace
 from pathlib import Path
+from typing import Any
 
+from volparam.batch.connect import await_workers
 from volparam.batch.plan import Job
 from volparam.batch.worker import Ending, solve_in_child
-from volparam.errors import InputError, about
+from volparam.errors import InputError, about, printable
 from volparam.formats.names import EXPORT_SUFFIXES, export_path
 from volparam.formats.text import read_bytes
 from volparam.pipeline import checkpoints
-from volparam.pipeline.checkpoints import FILE_NAMES, REPORT_NAME
-from volparam.runtime.files import write_atomic
+from volparam.pipeline.checkpoints import FILE_NAMES, REPORT_NAME, RUN_NAMES
+from volparam.pipeline.outputs import Outputs
+from volparam.runtime.files import locked, write_atomic
+from volparam.runtime.monitor import Monitor
 
-_CONNECT_SECONDS = 10
+# While no model finishes, the cluster is looked at this often.
+_WATCH_SECONDS = 2
 _RESULT = Path(FILE_NAMES["mips"])
 # The only names taken from a worker. The report comes last, as it marks a model finished.
 _RETURNED = [
@@ -31,54 +38,76 @@ def _solve_remotely(job: Job, data: bytes) -> tuple[Ending, dict[str, bytes]]:
         write_atomic(path, data)
         # Dask already gives each task one of the worker's threads.
         options = {**job.options, "threads": job.options["threads"] or 1}
-        ending = solve_in_child(replace(job, path=str(path), folder=str(folder), options=options))
+        ending = solve_in_child(
+            replace(job, path=str(path), folder=str(folder), options=options, other_inputs=[])
+        )
         files = {name: (folder / name).read_bytes() for name in _RETURNED if (folder / name).exists()}
     if REPORT_NAME in files:
         files[REPORT_NAME] = files[REPORT_NAME].replace(f"{path.parent}/".encode(), b"")
-    return replace(
-        ending, message=ending.message.replace(str(path), job.path).replace(str(folder), job.folder)
-    ), files
+    message, *warnings = (
+        text.replace(printable(path), printable(job.path)).replace(printable(folder), printable(job.folder))
+        for text in (ending.message, *ending.warnings)
+    )
+    return replace(ending, message=message, warnings=warnings), files
 
 
-def _store(job: Job, files: dict[str, bytes]) -> None:
+def _claim(job: Job, outputs: Outputs) -> None:
+    """Refuse a model whose results could not be stored, as `run` would."""
     folder = Path(job.folder)
-    if files:
-        checkpoints.clear_result(folder)
-        checkpoints.remove(*(folder / name for name in FILE_NAMES.values()))
-    for name in _RETURNED:
-        if name in files:
-            write_atomic(folder / name, files[name])
-    if _RESULT.name in files:
-        checkpoints.remove(checkpoints.previous_path(folder / _RESULT))
+    exports = [export_path(folder / _RESULT, name) for name in job.exports]
+    outputs.refuse_inputs([*(folder / name for name in RUN_NAMES), *exports])
+    if not job.force:
+        checkpoints.claim_names(outputs, folder, exports)
 
 
-def run_on_cluster(jobs: list[Job], address: str) -> Iterator[tuple[Job, Ending]]:
+def _store(job: Job, files: dict[str, bytes], outputs: Outputs) -> None:
+    folder = Path(job.folder)
+    with locked(folder):
+        checkpoints.clear_result(outputs, folder)
+        for name in FILE_NAMES.values():
+            outputs.vacate(folder / name)
+        for name in _RETURNED:
+            if name == REPORT_NAME and name in files:
+                checkpoints.write_report(outputs, folder, json.loads(files[name]))
+            elif name in files:
+                outputs.write(folder / name, files[name])
+        if _RESULT.name in files:
+            outputs.remove(checkpoints.previous_path(folder / _RESULT))
+
+
+def _ending(job: Job, future: Any, outputs: Outputs) -> Ending:
+    try:
+        ending, files = future.result()
+        if files:
+            _store(job, files, outputs)
+        return ending
+    except InputError as error:
+        return Ending(error.exit_code, str(error))
+    except Exception as error:  # whatever befalls one task must not end the batch
+        return Ending(None, f"the cluster lost this model ({type(error).__name__}: {error})")
+
+
+def run_on_cluster(
+    client: Any, jobs: list[Job], outputs: Outputs, monitor: Monitor
+) -> Iterator[tuple[Job, Ending]]:
     """Each job with its ending, as they finish. Dask reruns the tasks of a worker that dies."""
-    try:
-        from distributed import Client, as_completed
-    except ImportError:
-        raise InputError(
-            '--scheduler needs Dask; install it from the source folder with: pip install ".[dask]"'
-        ) from None
-    try:
-        client = Client(address, timeout=_CONNECT_SECONDS, set_as_default=False)
-    except (OSError, ValueError) as error:
-        raise InputError(f"{address}: no Dask scheduler answers there ({error}); check --scheduler") from None
-    with client:
-        futures = {}
-        for job in jobs:
-            try:
-                with about(job.path):
-                    futures[client.submit(_solve_remotely, job, read_bytes(Path(job.path)), pure=False)] = job
-            except InputError as error:
-                yield job, Ending(error.exit_code, str(error))
-        for future in as_completed(futures, loop=client.loop):
-            job = futures.pop(future)
-            try:
-                ending, files = future.result()
-                _store(job, files)
-            except InputError as error:
-                ending = Ending(error.exit_code, str(error))
-            except Exception as error:  # whatever befalls one task must not end the batch
-                ending = Ending(None, f"the cluster lost this model ({type(error).__name__}: {error})")
-            yield job, ending
+    futures, finished = {}, queue.SimpleQueue[Any]()
+    for job in jobs:
+        try:
+            _claim(job, outputs)
+            with about(job.path):
+                future = client.submit(_solve_remotely, job, read_bytes(Path(job.path)), pure=False)
+        except InputError as error:
+            yield job, Ending(error.exit_code, str(error))
+            continue
+        futures[future] = job
+        future.add_done_callback(finished.put)
+    address = client.scheduler.address
+    while futures:
+        try:
+            future = finished.get(timeout=_WATCH_SECONDS)
+        except queue.Empty:
+            await_workers(client, address, monitor)
+            continue
+        job = futures.pop(future)
+        yield job, _ending(job, future, outputs)

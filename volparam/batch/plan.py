@@ -8,12 +8,13 @@ from dataclasses import asdict, dataclass
 from pathlib import Path
 from typing import Any
 
-from volparam.errors import InputError
+from volparam.errors import InputError, printable
 from volparam.formats.names import export_path
-from volparam.formats.source import READERS, digest_of
+from volparam.formats.source import READERS
 from volparam.formats.text import read_bytes
 from volparam.options import Options
 from volparam.pipeline.checkpoints import FILE_NAMES, Recipe, load_matching, stored_report
+from volparam.runtime.seal import digest_of
 
 SUMMARY_NAME = "summary.csv"
 
@@ -28,6 +29,7 @@ class Job:
     options: dict[str, Any]
     exports: list[str]
     force: bool
+    other_inputs: list[str]  # the batch's inputs that lie in `folder`, and must survive
 
 
 def _model_files(inputs: Sequence[Path]) -> list[Path]:
@@ -42,10 +44,12 @@ def _model_files(inputs: Sequence[Path]) -> list[Path]:
                     if p.suffix.lower() in READERS and p.name[0] != "." and not p.is_dir()
                 )
             except OSError as error:
-                raise InputError(f"{given}: cannot be listed ({error.strerror}); check the path") from None
+                raise InputError(
+                    f"{printable(given)}: cannot be listed ({error.strerror}); check the path"
+                ) from None
             if not found:
                 raise InputError(
-                    f"{given}: holds no model; a folder needs files ending in {', '.join(READERS)}"
+                    f"{printable(given)}: holds no model; a folder needs files ending in {', '.join(READERS)}"
                 )
         for path in found:
             files.setdefault(os.path.abspath(path), path)
@@ -58,11 +62,15 @@ def plan(
     """A job for each file. Equal names are told apart by a hash of the path, which a rerun reproduces."""
     files, jobs = _model_files(inputs), []
     taken = Counter([SUMMARY_NAME, "", ".", "..", *(path.stem.casefold() for path in files)])
+    by_folder: dict[str, list[str]] = {}
+    for path in files:
+        by_folder.setdefault(os.path.dirname(os.path.realpath(path)), []).append(str(path))
     for path in files:
         name = path.stem
         if taken[name.casefold()] > 1:
             name += "-" + hashlib.sha256(os.fsencode(os.path.abspath(path))).hexdigest()[:8]
-        jobs.append(Job(name, str(path), str(folder / name), asdict(options), list(exports), force))
+        inside = by_folder.get(os.path.realpath(folder / name), [])
+        jobs.append(Job(name, str(path), str(folder / name), asdict(options), list(exports), force, inside))
     return jobs
 
 

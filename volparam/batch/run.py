@@ -3,18 +3,22 @@
 import csv
 import io
 from collections.abc import Sequence
+from contextlib import ExitStack
 from pathlib import Path
 from typing import Any
 
 from volparam.batch.cluster import run_on_cluster
+from volparam.batch.connect import connected
 from volparam.batch.local import run_locally
 from volparam.batch.plan import SUMMARY_NAME, Job, is_finished, plan
 from volparam.batch.worker import Ending
+from volparam.errors import printable
 from volparam.options import Options
 from volparam.pipeline.checkpoints import stored_report
-from volparam.runtime.files import ensure_folder, write_atomic
+from volparam.pipeline.outputs import Outputs
+from volparam.runtime.files import locked
 from volparam.runtime.monitor import Monitor
-from volparam.runtime.wording import net_size, printable
+from volparam.runtime.wording import net_size
 
 Row = dict[str, Any]
 
@@ -61,7 +65,7 @@ def _inert(cell: Any) -> Any:
     return "'" + text if text.lstrip().startswith(tuple("=+-@＝＋－＠")) else text
 
 
-def _write_summary(folder: Path, rows: list[Row]) -> None:
+def _write_summary(outputs: Outputs, folder: Path, rows: list[Row]) -> None:
     text = io.StringIO()
     writer = csv.writer(text, quoting=csv.QUOTE_NONNUMERIC)
     # Plain ASCII nets, since spreadsheets guess the encoding of a CSV file.
@@ -74,7 +78,7 @@ def _write_summary(folder: Path, rows: list[Row]) -> None:
             ),
         ]
     )
-    write_atomic(folder / SUMMARY_NAME, text.getvalue())
+    outputs.write(folder / SUMMARY_NAME, text.getvalue())
 
 
 def run_batch(
@@ -89,28 +93,32 @@ def run_batch(
 ) -> list[Row]:
     """Solve every model that is not finished. Returns the summary's rows, in the order of the input."""
     jobs = plan(inputs, folder, options, exports, force)
-    ensure_folder(folder)
-    finished = {job.name for job in jobs if is_finished(job)}
-    rows = {
-        job.name: _row(job, Ending(0), "skipped")
-        if job.name in finished
-        else _row(job, Ending(None), "pending")
-        for job in jobs
-    }
-    waiting = [job for job in jobs if job.name not in finished]
-    _write_summary(folder, list(rows.values()))
-    with monitor.stage(f"solving {len(waiting)} of {len(jobs)} models"):
-        endings = (
-            run_on_cluster(waiting, scheduler)
-            if scheduler and waiting
-            else run_locally(waiting, jobs_at_once, options.threads)
-        )
-        for count, (job, ending) in enumerate(endings, 1):
-            rows[job.name] = _row(job, ending)
-            _write_summary(folder, list(rows.values()))
-            monitor.tell("note", f"[{count}/{len(waiting)}] {job.name}: {rows[job.name]['status']}")
-            if ending.exit_code != 0:
+    outputs = Outputs([Path(job.path) for job in jobs], monitor)
+    outputs.refuse_inputs([folder / SUMMARY_NAME])
+    with locked(folder), ExitStack() as cluster:
+        finished = {job.name for job in jobs if is_finished(job)}
+        waiting = [job for job in jobs if job.name not in finished]
+        if scheduler and waiting:
+            endings = run_on_cluster(
+                cluster.enter_context(connected(scheduler, monitor)), waiting, outputs, monitor
+            )
+        else:
+            endings = run_locally(waiting, jobs_at_once, options.threads)
+        rows = {job.name: _row(job, Ending(None), "pending") for job in jobs}
+        rows |= {job.name: _row(job, Ending(0), "skipped") for job in jobs if job.name in finished}
+        _write_summary(outputs, folder, list(rows.values()))
+        with monitor.stage(f"solving {len(waiting)} of {len(jobs)} models"):
+            for count, (job, ending) in enumerate(endings, 1):
+                rows[job.name] = _row(job, ending)
+                _write_summary(outputs, folder, list(rows.values()))
                 monitor.tell(
-                    "warning", ending.message if ending.exit_code else f"{job.path}: {ending.message}"
+                    "note", f"[{count}/{len(waiting)}] {printable(job.name)}: {rows[job.name]['status']}"
                 )
+                for warning in ending.warnings:
+                    monitor.tell("warning", warning)
+                if ending.exit_code != 0:
+                    monitor.tell(
+                        "warning",
+                        ending.message if ending.exit_code else f"{printable(job.path)}: {ending.message}",
+                    )
     return list(rows.values())

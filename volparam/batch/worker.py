@@ -5,13 +5,14 @@ import os
 import subprocess
 import sys
 import time
+from collections.abc import Sequence
 from dataclasses import asdict, dataclass
 from pathlib import Path
 
 from volparam.batch.plan import Job
-from volparam.errors import VolparamError
+from volparam.errors import VolparamError, printable
 from volparam.options import Options
-from volparam.pipeline.jobs import run_job
+from volparam.pipeline.run import run_job
 from volparam.runtime.monitor import Monitor
 
 _ATTEMPTS = 3
@@ -27,20 +28,26 @@ class Ending:
     exit_code: int | None
     message: str = ""
     seconds: float = 0.0
+    warnings: Sequence[str] = ()  # about its files
 
 
 def serve() -> None:
     """The child's side: a job on standard input, its ending on standard output."""
     job = Job(**json.load(sys.stdin))
     options = Options(**job.options)
+    monitor, others = Monitor(options.time_limit), [Path(path) for path in job.other_inputs]
     try:
-        monitor = Monitor(options.time_limit)
         error = run_job(
-            [Path(job.path)], Path(job.folder), options, monitor, job.force, exports=job.exports
+            [Path(job.path)], Path(job.folder), options, monitor, job.force, None, job.exports, others
         ).error
     except VolparamError as raised:
         error = raised
-    sys.stdout.write("\n" + json.dumps([error.exit_code, str(error)] if error else [0, ""]))
+    about_files = [
+        warning
+        for warning in monitor.warnings
+        if warning.startswith((printable(job.folder), printable(job.path)))
+    ]
+    sys.stdout.write("\n" + json.dumps([*([error.exit_code, str(error)] if error else [0, ""]), about_files]))
 
 
 def solve_in_child(job: Job) -> Ending:
@@ -63,8 +70,8 @@ def solve_in_child(job: Job) -> Ending:
         except subprocess.TimeoutExpired:
             return Ending(None, "overran the time limit and was stopped", time.monotonic() - started)
         if child.returncode == 0:
-            exit_code, message = json.loads(child.stdout.rpartition("\n")[2])
-            return Ending(exit_code, message, time.monotonic() - started)
+            exit_code, message, warnings = json.loads(child.stdout.rpartition("\n")[2])
+            return Ending(exit_code, message, time.monotonic() - started, warnings)
         if "KeyboardInterrupt" in child.stderr:
             break
     cause = child.stderr.strip().rpartition("\n")[2] or f"exit status {child.returncode}"

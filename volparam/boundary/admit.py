@@ -2,10 +2,13 @@
 
 from dataclasses import replace
 
-from volparam.analysis.places import SIDES, Place, format_point
+import numpy as np
+
+from volparam.analysis.places import SIDES, Place, distances_to, format_point
 from volparam.boundary.assemble import Boundary
+from volparam.boundary.caps import reflex_corners
 from volparam.boundary.repair import repair
-from volparam.errors import BoundaryError, NotProvedError
+from volparam.errors import BoundaryError, OutOfTimeError
 from volparam.options import Options
 from volparam.runtime.monitor import Monitor
 
@@ -20,16 +23,39 @@ def _listing(boundary: Boundary, places: list[Place]) -> str:
     lines = []
     for place in places[:_LISTED]:
         faces = " and ".join(dict.fromkeys(boundary.sides[side].label for side in place.sides))
-        value = f", det J / volume {place.det:.3g}" if place.det < -1e-9 else ""
+        value = f", det J / volume {place.det:.3g}" if place.det < 0 else ""
         lines.append(f"  {place}{value} ({faces})")
     return "\n".join(lines + [f"  and {len(places) - _LISTED} more"] * (len(places) > _LISTED))
+
+
+def _reflex_edges(boundary: Boundary) -> list[Place]:
+    """The edges that leave a rebuilt flat face at a corner of over 180°, which no patch can have."""
+    volume, found = boundary.mapping.volume, []
+    for side in (number for number, side in enumerate(boundary.sides) if side.treatment == "rebuilt"):
+        axis, end = divmod(side, 2)
+        for corner in reflex_corners(volume.side(axis, end)):
+            parameter = np.insert(corner, axis, end)
+            found += [
+                place
+                for place in boundary.mapping.survey.negative()
+                if place.start[axis] < place.end[axis] and distances_to(place, parameter) == 0
+            ]
+    return list(dict.fromkeys(found))
 
 
 def _fold_error(boundary: Boundary, remedy: str) -> BoundaryError:
     survey = boundary.mapping.survey
     places = survey.negative()
-    if survey.folded_faces:
+    if reflex := _reflex_edges(boundary):
+        places = reflex
+        remedy = "The faces meet at over 180° along that edge; split the solid there in the CAD system"
+    elif any(boundary.sides[place.sides[0]].treatment != "rebuilt" for place in survey.folded_faces):
         remedy = "A face folds over itself there; mend it in the CAD system"
+    elif survey.folded_faces:
+        remedy = (
+            "No patch without folds was found within that flat face's outline; "
+            "check that the outline does not cross itself, or split the solid"
+        )
     return BoundaryError(
         f"the boundary forces det J < 0, so every map with it folds:\n{_listing(boundary, places)}\n{remedy}",
         [place.as_dict() for place in places],
@@ -46,7 +72,7 @@ def _repaired(boundary: Boundary, options: Options, monitor: Monitor) -> Boundar
         )
     found = repair(boundary.mapping, limit * boundary.diagonal, monitor)
     if monitor.cut_short:
-        raise NotProvedError("the time ran out while repairing the boundary; raise --time-limit")
+        raise OutOfTimeError("the time ran out while repairing the boundary; raise --time-limit")
     if found is None:
         raise _fold_error(boundary, "--repair-boundary found no local move that cures this; mend the faces")
     move = found[1] / boundary.diagonal
@@ -65,11 +91,16 @@ def _repaired(boundary: Boundary, options: Options, monitor: Monitor) -> Boundar
 def refuse_crossing(boundary: Boundary) -> None:
     if crossing := boundary.crossing:
         (a, b), (here, there) = crossing.sides, crossing.places
+        first, second = f"face {_named(boundary, a)}", "itself" if a == b else f"face {_named(boundary, b)}"
+        if crossing.overlap:
+            point, turns = crossing.overlap
+            fault = "overlaps"
+            where = f"it winds {turns} times round point {format_point(point)}, between {first} and {second}"
+        else:
+            fault = "crosses"
+            where = f"{first} passes through {second} at point {format_point(here.point)}"
         raise BoundaryError(
-            "the boundary crosses itself, "
-            f"so no map with it is one-to-one:\n  face {_named(boundary, a)} passes "
-            f"through {'itself' if a == b else 'face ' + _named(boundary, b)} at point "
-            f"{format_point(here.point)}, "
+            f"the boundary {fault} itself, so no map with it is one-to-one:\n  {where}, "
             f"parameters {format_point(here.parameter)} and {format_point(there.parameter)}\n"
             "Separate the faces in the CAD system",
             [place.as_dict() for place in crossing.places],

@@ -40,7 +40,8 @@ class Boundary:
 
     @classmethod
     def of_volume(cls, volume: Spline, tolerance: float) -> Boundary:
-        mapping, size = SplineMap(volume), diagonal(volume.sides())
+        mapping = SplineMap(volume)
+        size = mapping.survey.diagonal
         _require_volume(mapping.survey.size, size)
         return cls(mapping, [Side("the volume's own")] * 6, size, tolerance)
 
@@ -55,7 +56,8 @@ class Boundary:
 
     @cached_property
     def crossing(self) -> Crossing | None:
-        return find_crossing(self.mapping.volume, self.diagonal, self.seams)
+        sign = 1 if self.mapping.survey.size > 0 else -1
+        return find_crossing(self.mapping.volume, self.diagonal, sign, self.seams, self.tolerance)
 
 
 def _require_volume(enclosed: float, size: float) -> None:

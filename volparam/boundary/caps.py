@@ -1,21 +1,29 @@
 """Rebuilding a flat face, of which a file gives only the outline, as a patch without folds."""
 
+import math
 from dataclasses import replace
 
 import numpy as np
 
 from volparam.analysis.spline_map import SplineMap
 from volparam.boundary.face import Face, Placement, edge_towards, neighbours, shared_edge
-from volparam.spline.arrays import Array, mesh, outer
+from volparam.runtime.monitor import tick
+from volparam.spline.arrays import Array, lengths, mesh, outer
 from volparam.spline.blend import blend_inside
 from volparam.spline.construct import coons, extruded, reweighted
 from volparam.spline.measure import best_plane, enclosed_volume
 from volparam.spline.tensor import Spline
 
-# Past this many cells a side, more knots are not what the cap lacks.
-_MOST_CELLS = 32
+# Past the work of a cubic cap with 32 cells a side, more knots are not what a cap lacks.
+_MOST_WORK = 32**2 * 5**2 * 4**2
+# Descent takes up to this many steps, and fewer where they would pass this much work in all.
+_STEPS, _LEAST_STEPS, _WORK_PER_DESCENT = 300, 30, 30_000_000
 # A blend whose area element never drops below this share of the mean is kept as it is.
 _EVEN_ENOUGH = 0.1
+# Printed digits leave the sine of a straight angle this far from zero.
+_STRAIGHT = 1e-5
+_OUTLINE_STEPS = 400
+_UPWARD = np.array([0.0, 0.0, 1.0])
 
 
 def _with_closed_ring(sides: list[Face], cap_axis: int) -> list[Face]:
@@ -48,6 +56,40 @@ def outlined_by_neighbours(sides: list[Face], order: list[int]) -> list[Face]:
     return sides
 
 
+def _flattened(cap: Spline) -> tuple[Spline, Array]:
+    """The cap in z = 0, anticlockwise and of area 1, and the matrix that took its offsets there."""
+    frame, offsets = best_plane(cap.points)[0], cap.points - cap.points[0, 0]
+    area = enclosed_volume(extruded(cap.with_points(offsets @ frame.T * (1, 1, 0)), _UPWARD))
+    matrix = frame.T * np.array([-1 if area < 0 else 1, 1, 1]) / np.sqrt(abs(area) or 1.0)
+    return cap.with_points(offsets @ matrix * (1, 1, 0)), matrix
+
+
+def reflex_corners(cap: Spline) -> Array:
+    """The parameters (n, 2) of the corners at which a flat face's outline turns inward."""
+    corners = mesh([np.array([0.0, 1.0])] * 2)
+    tangents = _flattened(cap)[0].at(corners)[1]
+    turns = np.cross(tangents[:, 0], tangents[:, 1])[:, 2]
+    return corners[turns < -_STRAIGHT * lengths(tangents).prod(axis=1)]
+
+
+def _crosses_itself(flat: Spline) -> bool:
+    """Whether the outline of a face in z = 0 does, as a fine polygon."""
+    params = (1 - np.cos(np.linspace(0, np.pi, _OUTLINE_STEPS + 1))) / 2  # closest at the corners
+    left, right, bottom, top = (edge.grid([params]) for edge in flat.sides())
+    ring = np.concatenate([bottom[:-1], right[:-1], top[:0:-1], left[:0:-1]])[:, :2]
+    steps = np.roll(ring, -1, axis=0) - ring
+    offsets = ring[None] - ring[:, None]
+    heights = steps[:, None, 0] * offsets[..., 1] - steps[:, None, 1] * offsets[..., 0]
+    heights[np.abs(heights) < 1e-12] = 0
+    straddles = heights * np.roll(heights, -1, axis=1) < 0
+    return bool((straddles & straddles.T).any())
+
+
+def _work(flat: Spline) -> int:
+    """The cost of one step of `_untangled`: quadrature points times live control points."""
+    return math.prod(basis.cells * (basis.degree + 2) * (basis.degree + 1) for basis in flat.bases)
+
+
 def _untangled(flat: Spline, epsilon: float, guards: Array) -> Spline:
     """The planar form of the bijective stage's warm start. `flat` lies in z = 0 and has area 1."""
     from scipy.optimize import minimize
@@ -65,6 +107,7 @@ def _untangled(flat: Spline, epsilon: float, guards: Array) -> Spline:
     inside = points[1:-1, 1:-1, :2]
 
     def energy(variables: Array) -> tuple[float, Array]:
+        tick("rebuilding a flat face")
         inside[:] = variables.reshape(inside.shape)
         a, b = by_u @ points.reshape(-1, 3)[:, :2], by_v @ points.reshape(-1, 3)[:, :2]
         det = a[:, 0] * b[:, 1] - a[:, 1] * b[:, 0]
@@ -76,7 +119,8 @@ def _untangled(flat: Spline, epsilon: float, guards: Array) -> Spline:
         gradient += by_v.T @ (2 * scale * b + by_det * a[:, ::-1] * (-1, 1))
         return np.log(values.sum()), gradient.reshape(*flat.shape, 2)[1:-1, 1:-1].ravel() / values.sum()
 
-    found = minimize(energy, inside.flatten(), jac=True, method="L-BFGS-B", options={"maxiter": 300})
+    steps = int(np.clip(_WORK_PER_DESCENT // _work(flat), _LEAST_STEPS, _STEPS))
+    found = minimize(energy, inside.flatten(), jac=True, method="L-BFGS-B", options={"maxiter": steps})
     inside[:] = found.x.reshape(inside.shape)
     return flat.with_points(points)
 
@@ -84,26 +128,26 @@ def _untangled(flat: Spline, epsilon: float, guards: Array) -> Spline:
 def filled_cap(outlined: Spline) -> Placement:
     """A patch with the outer rows of `outlined`. A fold that no knots can cure is left for the survey."""
     blend = blend_inside(outlined.bases, outlined.points, outlined.weights)
-    frame, origin, upward = best_plane(blend.points)[0], blend.points[0, 0], np.array([0.0, 0.0, 1.0])
-    flat = blend.with_points((blend.points - origin) @ frame.T * (1, 1, 0))
-    area = enclosed_volume(extruded(flat, upward))
-    scale = np.array([np.sign(area), 1, 1]) / np.sqrt(abs(area) or 1.0)
-    flat, guards = flat.with_points(flat.points * scale), np.zeros((0, 2))
+    (flat, matrix), guards = _flattened(blend), np.zeros((0, 2))
+    if len(reflex_corners(blend)):
+        return Placement(blend, 0.0)
     # A prism has the cap's Jacobian, so the volume's certificate serves.
-    prism = SplineMap(extruded(flat, upward))
-    corners = [edge.det.min() for edge in prism.survey.edges if edge.params[0, 2] != edge.params[-1, 2]]
-    if not area or min(corners) < -1e-5 or (prism.certificate.lower_bound or 0) > _EVEN_ENOUGH:
+    prism = SplineMap(extruded(flat, _UPWARD))
+    if (prism.certificate.lower_bound or 0) > _EVEN_ENOUGH:
         return Placement(blend, 0.0)
     valid = prism.certificate.valid
+    edge_doubles_back = any(place.sides[0] < 4 for place in prism.survey.folded_faces)
+    if not valid and (edge_doubles_back or _crosses_itself(flat)):
+        return Placement(blend, 0.0)
     for epsilon in (0.3, 0.1, 0.03, 0.01, 0.003) if min(flat.shape) > 2 else ():
         flat = _untangled(flat, epsilon, guards)
-        certificate = SplineMap(extruded(flat, upward)).certificate
+        certificate = SplineMap(extruded(flat, _UPWARD)).certificate
         unproved = certificate.unproved.params[:, :2]
         guards = np.r_[guards, unproved[np.minimum(unproved, 1 - unproved).max(axis=1) > 1e-4]]
         if len(guards) == 0 or certificate.valid:
             points = blend.points.copy()
-            points[1:-1, 1:-1] = (flat.points / scale @ frame + origin)[1:-1, 1:-1]
+            points[1:-1, 1:-1] = (flat.points @ np.linalg.inv(matrix) + blend.points[0, 0])[1:-1, 1:-1]
             return Placement(blend.with_points(points), 0.0)
-    if valid or max(flat.cells) >= _MOST_CELLS:
+    if valid or 4 * _work(flat) > _MOST_WORK:
         return Placement(blend, 0.0)
     return Placement(blend, 0.0, coarse_cells=[np.arange(cells) for cells in flat.cells])

@@ -1,7 +1,7 @@
-"""Finding faces that pass through each other or themselves.
+"""Finding faces that pass through each other or themselves, or that enclose space twice.
 
-Triangles on the faces nominate places, and Newton's method confirms each on the true surfaces.
-So a reported crossing is real, but one much smaller than a triangle can be missed.
+Quads on the faces nominate places, and Newton's method confirms each on the true surfaces.
+So a reported crossing is real, but one much smaller than a quad can be missed.
 """
 
 import itertools
@@ -11,21 +11,33 @@ import numpy as np
 
 from volparam.analysis.places import Place
 from volparam.boundary.face import is_collapsed
+from volparam.boundary.facets import Facets, facets_of
+from volparam.boundary.winding import find_overlap
+from volparam.runtime.monitor import tick
 from volparam.spline.arrays import Array, lengths, mesh
 from volparam.spline.measure import project
 from volparam.spline.tensor import Spline
 
 _MOST_PAIRS, _MOST_CONFIRMED = 200_000, 1500
-# A hit this close to the borders of both faces, in parameters, is the faces meeting as they should.
-_MARGIN = 2e-3
+# A hit this close in space to the borders of both faces, as a share of the diagonal, is the faces
+# meeting as they should. A seam widens it to the tolerance that the seam was accepted with.
+_MARGIN = 1e-6
+# Of the diagonal and in parameter, so that Newton's method stays near its quad.
+_LONGEST_STEP = 0.05
+# Sines of the angles below which two tangents give no normal, and two faces only touch.
+_DEGENERATE, _GRAZING = 1e-6, 1e-3
 
 
 @dataclass(frozen=True)
 class Crossing:
-    """Two places on the boundary that map to one point."""
+    """Two places on the boundary that map to one point, or that have an overlap between them.
+
+    For an overlap, `overlap` is a point in it and the boundary's winding number there.
+    """
 
     sides: tuple[int, int]
     places: tuple[Place, Place]
+    overlap: tuple[Array, int] | None = None
 
 
 def find_seams(volume: Spline, diagonal: float, tolerance: float) -> list[tuple[int, int]]:
@@ -44,32 +56,6 @@ def find_seams(volume: Spline, diagonal: float, tolerance: float) -> list[tuple[
     return seams
 
 
-def _quads(volume: Spline, side: int, steps: list[int]) -> tuple[Array, Array, Array]:
-    """A side's quads, neighbours close in the order: corners (n, 4, 3), centres in the cube's
-    parameters (n, 3), and twice those centres on the lattice of `steps` (n, 3)."""
-    axis, end = divmod(side, 2)
-    face, counts = volume.side(axis, end), steps[:axis] + steps[axis + 1 :]
-    params = [
-        np.interp(np.linspace(0, b.cells, n + 1), range(b.cells + 1), b.breaks)
-        for b, n in zip(face.bases, counts)
-    ]
-    grid = face.grid(params)
-    extents = [lengths(np.diff(grid, axis=a)).mean() * counts[a] for a in (0, 1)]
-    index, block = np.zeros((1, 2), dtype=int), list(counts)
-    while max(block) > 1:
-        longer = max((0, 1), key=lambda a: extents[a] * block[a] / counts[a] if block[a] > 1 else -1)
-        block[longer] //= 2
-        index = (index[:, None] + np.outer([0, block[longer]], np.eye(2, dtype=int)[longer])).reshape(-1, 2)
-    i, j = index.T
-    corners = np.stack([grid[i, j], grid[i + 1, j], grid[i + 1, j + 1], grid[i, j + 1]], axis=1)
-    centres = np.c_[params[0][i] + params[0][i + 1], params[1][j] + params[1][j + 1]] / 2
-    return (
-        corners,
-        np.insert(centres, axis, end, axis=1),
-        np.insert(2 * index + 1, axis, 2 * end * steps[axis], axis=1),
-    )
-
-
 def _overlapping(low: Array, high: Array) -> tuple[Array, Array]:
     """The pairs i < j of boxes (3, n) that overlap, by descending a binary tree over their order."""
     padding = ((0, 0), (0, 2 ** int(np.ceil(np.log2(low.shape[1]))) - low.shape[1]))
@@ -79,6 +65,7 @@ def _overlapping(low: Array, high: Array) -> tuple[Array, Array]:
         levels.append((np.minimum(low[:, ::2], low[:, 1::2]), np.maximum(high[:, ::2], high[:, 1::2])))
     first = second = np.zeros(0, dtype=np.intp)
     for low, high in reversed(levels):
+        tick("looking for crossings")
         siblings = np.arange(0, low.shape[1], 2)
         first = np.concatenate([siblings, 2 * first, 2 * first, 2 * first + 1, 2 * first + 1])
         second = np.concatenate([siblings + 1, 2 * second, 2 * second + 1, 2 * second, 2 * second + 1])
@@ -109,57 +96,81 @@ def _pierces(quads: Array, others: Array) -> Array:
     return hits
 
 
+def _depth(face: Spline, params: Array, points: Array) -> Array:
+    """How far in space (n,) the `points`, at `params` (n, 2), lie from the border along the iso-lines.
+
+    A line is measured by way of its middle, since it may come round to the very same point.
+    """
+    depths = []
+    for axis, end in itertools.product((0, 1), (0.0, 1.0)):
+        border = np.where(np.arange(2) == axis, end, params)
+        middle, last = (face.at(x)[0] for x in ((params + border) / 2, border))
+        depths.append(lengths(middle - points) + lengths(last - middle))
+    return np.min(depths, axis=0)
+
+
 def _confirmed(
-    faces: list[Spline], sides: tuple[int, int], starts: tuple[Array, Array]
+    faces: list[Spline], sides: tuple[int, int], starts: tuple[Array, Array], margin: float
 ) -> tuple[Array, Array] | None:
     """Parameters in the cube of a true crossing near one of the pairs `starts` (n, 3), if there is one."""
     params = [np.delete(start, side // 2, axis=1) for start, side in zip(starts, sides)]
     for _ in range(25):
-        (a, by_a), (b, by_b) = (faces[side].at(x) for side, x in zip(sides, params))
-        jacobian = np.concatenate([by_a, -by_b], axis=1)
-        normal_matrix = jacobian.swapaxes(1, 2) @ jacobian
-        normal_matrix += 1e-13 * (1 + np.trace(normal_matrix, axis1=1, axis2=2))[:, None, None] * np.eye(3)
-        step = (jacobian @ np.linalg.solve(normal_matrix, (b - a)[..., None]))[..., 0]
+        tick("looking for crossings")
+        hits = params
+        (a, by_a), (b, by_b) = (faces[side].at(x) for side, x in zip(sides, hits))
         if lengths(b - a).max() < 1e-11:
             break
-        step *= 0.05 / np.maximum(np.abs(step).max(axis=1, keepdims=True), 0.05)
-        params = [np.clip(params[0] + step[:, :2], 0, 1), np.clip(params[1] + step[:, 2:], 0, 1)]
-    normals = [np.cross(by[:, 0], by[:, 1]) for by in (by_a, by_b)]
-    areas = lengths(np.array(normals))
-    in_cube = [np.insert(x, side // 2, side % 2, axis=1) for x, side in zip(params, sides)]
-    depth = np.max([np.minimum(x, 1 - x).min(axis=1) for x in params], axis=0)
-    real = (lengths(b - a) < 1e-9) & (lengths(in_cube[0] - in_cube[1]) > _MARGIN) & (depth > _MARGIN)
-    real &= (areas.min(axis=0) > 1e-6) & (
-        lengths(np.cross(normals[0], normals[1])) > 1e-3 * areas.prod(axis=0)
-    )
+        # With unit tangents, the step is the shortest in space, however the parameters are spaced.
+        speeds = np.maximum(lengths(np.concatenate([by_a, by_b], axis=1)), 1e-9)
+        jacobian = np.concatenate([by_a, -by_b], axis=1) / speeds[..., None]
+        normal_matrix = jacobian.swapaxes(1, 2) @ jacobian + 1e-13 * np.eye(3)
+        step = (jacobian @ np.linalg.solve(normal_matrix, (b - a)[..., None]))[..., 0]
+        step *= _LONGEST_STEP / np.maximum(np.abs(step).max(axis=1, keepdims=True), _LONGEST_STEP) / speeds
+        step /= np.maximum(np.abs(step).max(axis=1, keepdims=True) / _LONGEST_STEP, 1)
+        params = [np.clip(hits[0] + step[:, :2], 0, 1), np.clip(hits[1] + step[:, 2:], 0, 1)]
+    tangents = np.array([by_a, by_b])
+    normals = np.cross(tangents[:, :, 0], tangents[:, :, 1])
+    areas, speeds = lengths(normals), lengths(tangents)
+    in_cube = [np.insert(x, side // 2, side % 2, axis=1) for x, side in zip(hits, sides)]
+    depth = np.maximum(*(_depth(faces[side], x, a) for side, x in zip(sides, hits)))
+    real = (lengths(b - a) < 1e-9) & (depth > margin)
+    if sides[0] == sides[1]:  # two hits on one face are apart if the way between them leaves their point
+        real &= lengths(faces[sides[0]].at((hits[0] + hits[1]) / 2)[0] - a) > margin
+    real &= ((areas > _DEGENERATE * speeds.prod(axis=-1)) & (speeds.min(axis=-1) > 1e-9)).all(axis=0)
+    real &= lengths(np.cross(normals[0], normals[1])) > _GRAZING * areas.prod(axis=0)
     best = int(np.argmax(depth * real))
     return (in_cube[0][best], in_cube[1][best]) if real[best] else None
 
 
-def find_crossing(volume: Spline, diagonal: float, seams: list[tuple[int, int]]) -> Crossing | None:
-    """A place where the boundary passes through itself, or None if none was found."""
-    unit = volume.with_points((volume.points - volume.points[0, 0, 0]) / diagonal)
-    faces = unit.sides()
-    steps = [2 ** int(np.clip(np.ceil(np.log2(2 * cells)), 5, 8)) for cells in volume.cells]
-    used = [side for side in range(6) if not is_collapsed(faces[side], 1.0)]
-    parts = [_quads(unit, side, steps) for side in used]
-    corners, centres, lattice = map(np.concatenate, zip(*parts))
-    side_of = np.repeat(used, [len(part[0]) for part in parts])
+def _piercing_pairs(facets: Facets, seams: list[tuple[int, int]]) -> tuple[Array, Array]:
+    """The pairs of quads that pass through each other and are neither neighbours nor across a seam."""
+    corners = facets.corners
     first, second = _overlapping(corners.min(axis=1).T - 1e-9, corners.max(axis=1).T + 1e-9)
-    apart = np.any([abs(row.take(first) - row.take(second)) > 2 for row in lattice.T.copy()], axis=0)
+    apart = np.any([abs(row.take(first) - row.take(second)) > 2 for row in facets.lattice.T.copy()], axis=0)
     for a, b in seams:
-        apart &= (side_of[first] != a) | (side_of[second] != b)
+        apart &= (facets.side[first] != a) | (facets.side[second] != b)
     stride = 1 + apart.sum() // _MOST_PAIRS
     first, second = first[apart][::stride], second[apart][::stride]
     hit = _pierces(corners[first], corners[second]) | _pierces(corners[second], corners[first])
+    return first[hit], second[hit]
+
+
+def find_crossing(
+    volume: Spline, diagonal: float, sign: int, seams: list[tuple[int, int]], tolerance: float
+) -> Crossing | None:
+    """A place where the boundary crosses or overlaps itself, or None. `sign` is -1 if it is left-handed."""
+    origin, margin = volume.points[0, 0, 0], max(_MARGIN, 2 * tolerance if seams else 0)
+    unit = volume.with_points((volume.points - origin) / diagonal)
+    faces, facets = unit.sides(), facets_of(unit)
+    first, second = _piercing_pairs(facets, seams)
     for a, b in mesh([np.arange(6)] * 2).tolist():
-        chosen = np.flatnonzero(hit & (side_of[first] == a) & (side_of[second] == b))
+        chosen = np.flatnonzero((facets.side[first] == a) & (facets.side[second] == b))
         chosen = chosen[:: 1 + len(chosen) // _MOST_CONFIRMED]
-        found = (
-            _confirmed(faces, (a, b), (centres[first[chosen]], centres[second[chosen]]))
-            if len(chosen)
-            else None
-        )
-        if found:
+        starts = facets.centre[first[chosen]], facets.centre[second[chosen]]
+        if len(chosen) and (found := _confirmed(faces, (a, b), starts, margin)):
             return Crossing((a, b), (Place.on(volume, found[0], 0.0), Place.on(volume, found[1], 0.0)))
+    if overlap := find_overlap(unit, facets, sign, margin):
+        point, turns, quads = overlap
+        here, there = (Place.on(volume, centre, 0.0) for centre in facets.centre[quads])
+        return Crossing(tuple(facets.side[quads].tolist()), (here, there), (origin + diagonal * point, turns))
     return None

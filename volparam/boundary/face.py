@@ -6,6 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from volparam.spline.arrays import Array, lengths, side_index
+from volparam.spline.sampling import even_spans
 from volparam.spline.tensor import Spline
 
 
@@ -38,9 +39,10 @@ class Placement:
 
 def is_collapsed(surface: Spline, diagonal: float) -> bool:
     """Whether the surface is only a curve or a point, in a model of this size."""
-    tangents = surface.grid_tangents([np.array([0.21, 0.53, 0.87])] * 2)
+    rules = [spans.quadrature(3 if spans.cells < 32 else 1) for spans in even_spans(surface)]
+    tangents = surface.grid_tangents([nodes for nodes, _ in rules])
     areas = lengths(np.cross(tangents[..., 0, :], tangents[..., 1, :]))
-    return bool(areas.max() <= 1e-9 * diagonal**2)
+    return bool(rules[0][1] @ areas @ rules[1][1] <= 1e-9 * diagonal**2)
 
 
 def with_edges(face: Spline, edges: dict[int, Spline]) -> Spline:

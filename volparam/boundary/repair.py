@@ -6,7 +6,6 @@ import numpy as np
 from volparam.analysis.places import distances_to
 from volparam.analysis.quality import unit_volume
 from volparam.analysis.spline_map import SplineMap
-from volparam.analysis.survey import ZERO
 from volparam.optimize.nlp import Determinants, solve_nlp
 from volparam.runtime.monitor import Monitor
 from volparam.spline.arrays import Array, triple
@@ -60,7 +59,7 @@ def _lifted(original: SplineMap, target: float, norm: int, monitor: Monitor) -> 
     for _ in range(_ROUNDS):
         params = np.concatenate([edge.params for edge in mapping.survey.edges])
         det = np.concatenate([edge.det for edge in mapping.survey.edges])
-        stretches = [place for place in mapping.survey.stretches_below(target / 2) if place.det < -ZERO]
+        stretches = [place for place in mapping.survey.stretches_below(target / 2) if place.det < 0]
         if not stretches:
             return None if mapping.survey.folded_faces else mapping
         if monitor.out_of_time():

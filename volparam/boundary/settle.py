@@ -8,23 +8,31 @@ import numpy as np
 
 from volparam.analysis.quality import unit_volume
 from volparam.analysis.spline_map import SplineMap
-from volparam.analysis.survey import ZERO, Survey
+from volparam.analysis.survey import Survey
+from volparam.runtime.monitor import tick
 from volparam.spline.arrays import Array, triple
 
-# det J / volume this close to zero is noise.
-_NOISE = 2e-5
+# Printing explains a det J within this many times the survey's noise, up to this share of the volume.
+_PRINTING, _MOST_PRINTING = 1e4, 2e-5
+# Within this share of the noise, det J is left as it is.
+_QUIET = 0.01
+# Gauss-Newton steps, and their damping as a share of the largest curvature.
+_STEPS, _DAMPING = 4, 1e-13
 
 
 def _meant_to_vanish(survey: Survey) -> Array:
     """Edge parameters (n, 3) to settle: whole cells of noise, and points below zero. Often none."""
-    det = np.concatenate([edge.det for edge in survey.edges])
-    chosen = []
+    chosen, touches_zero, loud = [], False, False
     for number, edge in enumerate(survey.edges):
+        printing = np.minimum(_PRINTING * edge.noise, _MOST_PRINTING)
+        if (edge.det < -printing).any():
+            return np.zeros((0, 3))
         cells = survey.volume.bases[number // 4].cell_of(edge.params[:, number // 4])
-        chosen.append(~np.isin(cells, cells[np.abs(edge.det) > _NOISE]) | (edge.det < 0))
-    targets = np.concatenate(chosen)
-    noisy = -_NOISE < det.min() <= ZERO and np.abs(det[targets]).max(initial=0) > ZERO / 5
-    return np.concatenate([edge.params for edge in survey.edges])[targets & noisy]
+        targets = ~np.isin(cells, cells[edge.det > printing]) | (edge.det < 0)
+        chosen.append(edge.params[targets])
+        touches_zero |= bool((edge.det <= edge.noise).any())
+        loud |= bool((np.abs(edge.det) > _QUIET * edge.noise)[targets].any())
+    return np.concatenate(chosen) if touches_zero and loud else np.zeros((0, 3))
 
 
 def settled(mapping: SplineMap) -> SplineMap | None:
@@ -32,21 +40,30 @@ def settled(mapping: SplineMap) -> SplineMap | None:
     params = _meant_to_vanish(mapping.survey)
     if not len(params):
         return None
-    from scipy.sparse import csr_array
-    from scipy.sparse.linalg import lsmr
+    from scipy.sparse import csr_array, eye_array
+    from scipy.sparse.linalg import splu
 
     volume = unit_volume(mapping)
-    indices, _, derivatives = volume.design(params)
-    columns = (3 * indices[..., None] + np.arange(3)).ravel()
-    rows = np.repeat(np.arange(len(params)), 3 * indices.shape[1])
+    indices, derivatives = [], []
+    for batch in np.array_split(params, 1 + len(params) // 500):
+        tick("settling the edges")
+        live, _, slopes = volume.design(batch)
+        # On an edge, J depends on three rows of control points alone.
+        used = np.argsort(~(slopes != 0).any(axis=1), axis=1, kind="stable")[:, : 3 * max(volume.degrees) + 3]
+        indices.append(np.take_along_axis(live, used, axis=1))
+        derivatives.append(np.take_along_axis(slopes, used[:, None], axis=2))
+    live, slopes = np.concatenate(indices), np.concatenate(derivatives)
+    free, columns = np.unique((3 * live[..., None] + np.arange(3)).ravel(), return_inverse=True)
+    rows = np.repeat(np.arange(len(params)), 3 * live.shape[1])
     moves = np.zeros(volume.points.shape)
-    for _ in range(3):
-        tangents = derivatives @ (volume.points + moves).reshape(-1, 3)[indices]
+    for _ in range(_STEPS):
+        tick("settling the edges")
+        tangents = slopes @ (volume.points + moves).reshape(-1, 3)[live]
         cofactors = np.cross(np.roll(tangents, -1, axis=1), np.roll(tangents, -2, axis=1))
-        slopes = csr_array(
-            ((derivatives.swapaxes(1, 2) @ cofactors).ravel(), (rows, columns)), (len(params), moves.size)
-        )
-        moves -= lsmr(slopes, triple(tangents), atol=1e-7, btol=1e-7, maxiter=2000)[0].reshape(moves.shape)
+        jacobian = csr_array(((slopes.swapaxes(1, 2) @ cofactors).ravel(), (rows, columns)))
+        normal = jacobian.T @ jacobian
+        damping = _DAMPING * (normal.diagonal().max() or 1.0) * eye_array(len(free))
+        moves.flat[free] -= splu((normal + damping).tocsc()).solve(jacobian.T @ triple(tangents))
     result = SplineMap(
         mapping.volume.with_points(mapping.volume.points + moves * np.cbrt(mapping.survey.unit))
     )

@@ -2,8 +2,30 @@
 
 import gc
 import os
+import sys
 
-from volparam.cli.commands import commands
+INTERRUPTED = 130
+
+
+_interrupts: list[int] = []
+
+
+def _note_interrupt(number: int, _frame: object) -> None:
+    _interrupts.append(number)
+    raise KeyboardInterrupt
+
+
+def _pass_interrupt_on(unraisable: "sys.UnraisableHookArgs") -> None:
+    """Python prints and drops a Ctrl-C that lands in a callback. End there: every write is atomic."""
+    if isinstance(unraisable.exc_value, KeyboardInterrupt):
+        print("interrupted", file=sys.stderr, flush=True)
+        os._exit(INTERRUPTED)
+    sys.__unraisablehook__(unraisable)
+
+
+def was_interrupt(error: BaseException) -> bool:
+    """Whether Ctrl-C caused the error. Amid an import, compiled modules turn it into errors of their own."""
+    return isinstance(error, KeyboardInterrupt) or bool(_interrupts) and not isinstance(error, SystemExit)
 
 
 def main() -> None:
@@ -13,6 +35,20 @@ def main() -> None:
     # Imports make many objects and little garbage. Collecting them, then and at exit, outlasts small solves.
     gc.set_threshold(100_000)
     try:
+        import signal
+
+        if signal.getsignal(signal.SIGINT) is signal.default_int_handler:
+            signal.signal(signal.SIGINT, _note_interrupt)
+        from volparam.cli.commands import commands
+        from volparam.cli.display import tolerate_any_encoding
+
+        tolerate_any_encoding()
+        sys.unraisablehook = _pass_interrupt_on
         commands(prog_name="volparam")
+    except BaseException as error:
+        if not was_interrupt(error):
+            raise
+        print("interrupted", file=sys.stderr)
+        sys.exit(INTERRUPTED)
     finally:
         gc.freeze()

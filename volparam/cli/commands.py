@@ -9,19 +9,25 @@ from typing import Any, TextIO
 
 import click
 
+from volparam.cli import INTERRUPTED, was_interrupt
 from volparam.cli.display import progress, say, show_table
 from volparam.cli.flags import FORMAT, PATH, SOLVING, flags, output, parse_iso
-from volparam.errors import NotProvedError, VolparamError
+from volparam.errors import NotProvedError, VolparamError, printable
 from volparam.options import Options
 from volparam.runtime.monitor import Monitor
 from volparam.version import VERSION
-
-_INTERRUPTED = 130
 
 
 class _Commands(click.Group):
     def list_commands(self, ctx: click.Context) -> list[str]:
         return list(self.commands)
+
+    def make_context(self, *arguments: Any, **settings: Any) -> click.Context:
+        try:
+            return super().make_context(*arguments, **settings)
+        except KeyboardInterrupt:  # click would call it an abort, and exit 1
+            say("interrupted")
+            raise click.exceptions.Exit(INTERRUPTED) from None
 
     def invoke(self, ctx: click.Context) -> Any:
         try:
@@ -32,9 +38,11 @@ class _Commands(click.Group):
         except MemoryError:
             say("error: out of memory; use a coarser net, or lower --max-control-points")
             ctx.exit(NotProvedError.exit_code)
-        except KeyboardInterrupt:
+        except BaseException as error:
+            if not was_interrupt(error):
+                raise
             say("interrupted; finished stages are kept, and the same command resumes from them")
-            ctx.exit(_INTERRUPTED)
+            ctx.exit(INTERRUPTED)
 
 
 @click.group(
@@ -95,7 +103,7 @@ def run(
     Checkpoints in DIR that match the input and options are reused.
     """
     with _watched(quiet, verbose, settings) as (options, monitor):
-        from volparam.pipeline.jobs import run_job
+        from volparam.pipeline.run import run_job
 
         outcome = run_job(inputs, output, options, monitor, force, initial, exports)
     _conclude(outcome.report, outcome.error, as_json, quiet, sys.stderr)
@@ -146,13 +154,13 @@ def mips(**arguments: Any) -> None:
 
 @commands.command(short_help="Show what a boundary allows, or judge a volume.")
 @_INPUTS
-@flags("tolerance strict threads json")
+@flags("tolerance strict time threads json")
 def check(inputs: tuple[Path, ...], as_json: bool, quiet: bool, verbose: bool, **settings: Any) -> None:
     """Without solving, show what a boundary allows, or a volume's verdict and quality."""
     with _watched(quiet, verbose, settings) as (options, monitor):
-        from volparam.pipeline.inspection import check_job
+        from volparam.pipeline.inspection import check_files
 
-        found = check_job(inputs, options, monitor)
+        found = check_files(inputs, options, monitor)
     _conclude(found.report, found.error, as_json, quiet, sys.stdout)
 
 
@@ -255,8 +263,8 @@ def batch(
             [row[key] or "" for key in texts] + [figure(row[key]) if row["size"] else "" for key in figures]
             for row in rows
         ]
-        show_table(str(output), texts + figures, cells, sys.stderr)
+        show_table(printable(output), texts + figures, cells, sys.stderr)
     if failed := sum(row["exit_code"] != 0 for row in rows):
         raise NotProvedError(
-            f"{failed} of {len(rows)} models have no valid result; see {output / 'summary.csv'}"
+            f"{failed} of {len(rows)} models have no valid result; see {printable(output / 'summary.csv')}"
         )

@@ -2,14 +2,16 @@
 
 from __future__ import annotations
 
+import codecs
+import io
 import sys
 import time
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from typing import TYPE_CHECKING, TextIO
 
+from volparam.errors import printable
 from volparam.runtime.monitor import Level, Listener
-from volparam.runtime.wording import printable
 
 if TYPE_CHECKING:
     from rich.console import Console
@@ -38,6 +40,20 @@ def _printable(text: str, stream: TextIO) -> str:
     )
 
 
+def _spelled_out(error: UnicodeError) -> tuple[str, int]:
+    assert isinstance(error, UnicodeEncodeError)
+    text = error.object[error.start : error.end].translate(_ASCII)
+    return text.encode("ascii", "replace").decode(), error.end
+
+
+def tolerate_any_encoding() -> None:
+    """Have the standard streams spell out what their encoding lacks, in click's own texts too."""
+    codecs.register_error("volparam", _spelled_out)
+    for stream in (sys.stdout, sys.stderr):
+        if isinstance(stream, io.TextIOWrapper):
+            stream.reconfigure(errors="volparam")
+
+
 def say(text: str) -> None:
     print(_printable(text, sys.stderr), file=sys.stderr, flush=True)
 
@@ -60,7 +76,7 @@ def show_table(title: str, headers: Sequence[str], rows: Sequence[Sequence[str]]
         *columns, title=Text(_printable(title, stream), "bold"), title_justify="left", box=box.SIMPLE_HEAD
     )
     for row in rows:
-        table.add_row(*(Text(_printable(cell, stream), _STYLES.get(cell, "")) for cell in row))
+        table.add_row(*(Text(_printable(printable(cell), stream), _STYLES.get(cell, "")) for cell in row))
     _console(stream).print(table)
 
 

@@ -1,4 +1,4 @@
-"""Writing a volume in any format."""
+"""A volume as the text of any format."""
 
 from collections.abc import Callable, Sequence
 from pathlib import Path
@@ -10,7 +10,6 @@ from volparam.errors import InputError, about
 from volparam.formats import geomdl_json, geopdes, gismo_xml, gotools_g2, mfem_mesh, vtu
 from volparam.formats.iges import writer as iges
 from volparam.formats.names import export_format
-from volparam.runtime.files import write_atomic
 from volparam.spline.tensor import Spline
 
 
@@ -25,15 +24,15 @@ def _surfaces(volume: Spline, iso: Sequence[tuple[str, float]]) -> dict[str, Spl
     return surfaces
 
 
-def export_volume(
+def export_text(
     mapping: SplineMap,
     path: Path,
     header: dict[str, Any],
     format_name: str | None = None,
     samples: int | None = None,
     iso: Sequence[tuple[str, float]] = (),
-) -> None:
-    """Write `mapping` in the named format, or the suffix's. `header` is a result's `volparam` entry."""
+) -> str:
+    """`mapping` in the named format, or that of the path's suffix. `header` is as in a result."""
     volume = mapping.volume
     writers: dict[str, Callable[[], str]] = {
         "geomdl": lambda: geomdl_json.write(volume, header),
@@ -52,4 +51,4 @@ def export_volume(
             )
         if iso and name != "iges":
             raise InputError("--iso applies to .igs alone; drop it or change the format")
-        write_atomic(path, writers[name]())
+        return writers[name]()

@@ -1,16 +1,17 @@
 """geomdl's JSON: input faces, and the format of every result and checkpoint."""
 
 import json
-import re
 from typing import Any
 
 import numpy as np
 
-from volparam import limits
 from volparam.errors import InputError, about
-from volparam.formats.shapes import Contents, checked_spline
-from volparam.formats.text import quoted
+from volparam.formats import splinepy_json
+from volparam.formats.json_text import field, numbers, parse, whole
+from volparam.formats.shapes import Checked, Contents, checked_spline
+from volparam.runtime.seal import SEAL_KEY, UNSEALED, digest_of, sealed
 from volparam.spline.arrays import Array
+from volparam.spline.construct import KNOT_PRECISION
 from volparam.spline.tensor import Spline
 
 FORMAT_VERSION = 1
@@ -20,84 +21,70 @@ class NewerFormatError(InputError):
     """A result that a later release wrote."""
 
 
-def _parse(text: str) -> Any:
-    brackets = np.frombuffer(re.sub(r'"(?:[^"\\]++|\\.)*+"?|[^\[\]{}"]+', "", text).encode(), dtype=np.uint8)
-    if (
-        np.where(np.isin(brackets, list(b"[{")), np.int8(1), np.int8(-1))
-        .cumsum(dtype=np.int32)
-        .max(initial=0)
-        > limits.NESTING
-    ):
-        raise InputError(f"is nested more than {limits.NESTING} deep, which no geomdl file is")
+def _trim_polygons(trims: Any) -> list[Array]:
+    """The control points (n, 2) of each trimming curve, however its containers nest."""
+    if isinstance(trims, list):
+        return [polygon for trim in trims for polygon in _trim_polygons(trim)]
+    if isinstance(trims, dict) and "data" in trims:
+        return _trim_polygons(trims["data"])
+    net = trims.get("control_points", trims) if isinstance(trims, dict) else trims
     try:
-        return json.loads(text)
-    except json.JSONDecodeError as error:
-        cause = (
-            "the file is truncated"
-            if error.pos >= len(text.rstrip()) or "Unterminated" in error.msg
-            else error.msg
-        )
-        remedy = "export the model again" + ("" if text.isascii() else ", and save it as UTF-8")
-        raise InputError(
-            f"line {error.lineno}, column {error.colno}: not valid JSON ({cause}); {remedy}"
-        ) from None
-    except ValueError:
-        raise InputError("holds a number with too many digits; export the model again") from None
+        return [numbers(net, "points", (2,))]
+    except InputError:
+        return [numbers(net, "points", (3,))[:, :2]]
 
 
-def _field(record: Any, key: str) -> Any:
-    if not isinstance(record, dict) or key not in record:
-        raise InputError(f"has no '{key}'; write the file with geomdl.exchange.export_json")
-    return record[key]
+def _runs_round_border(polygons: list[Array], low: Array, high: Array) -> bool:
+    """Whether the polygons keep to the border of this box of parameters, and go once round it."""
+    legs = np.concatenate([np.stack([points[:-1], points[1:]], axis=1) for points in polygons])
+    legs = (legs - low) / (high - low)
+    on_border = np.zeros(len(legs), dtype=bool)
+    for axis in (0, 1):
+        for end in (0, 1):
+            own = (np.abs(legs[..., axis] - end) <= KNOT_PRECISION).all(axis=1)
+            on_border |= own
+            starts, stops = np.sort(np.sort(legs[own, :, 1 - axis], axis=1), axis=0).T
+            if np.abs(np.r_[starts, 1] - np.r_[0, stops]).max() > 2 * KNOT_PRECISION:
+                return False
+    return bool(on_border.all())
 
 
-def _whole(record: Any, key: str) -> int:
-    value = _field(record, key)
-    if (
-        isinstance(value, bool)
-        or not isinstance(value, int | float)
-        or not abs(value) < 1e15
-        or value != int(value)
-    ):
-        raise InputError(f"'{key}' is {quoted(value)}; it must be a whole number")
-    return int(value)
-
-
-def _numbers(record: Any, key: str, row_shape: tuple[int, ...] = ()) -> Array:
+def _require_untrimmed(trims: Any, spline: Spline) -> None:
+    """rw3dm gives every face its own border as a trim, which changes nothing."""
+    if not trims or isinstance(trims, dict) and not trims.get("data") and not trims.get("count"):
+        return
+    refusal = InputError("has trims, which would change its shape; give an untrimmed face")
     try:
-        values = np.array(_field(record, key))
-    except ValueError:
-        values = np.array(None)
-    if values.dtype.kind not in "iuf" or values.ndim == 0 or values.shape[1:] != row_shape:
-        raise InputError(
-            f"'{key}' must be a list of {'points of three numbers each' if row_shape else 'numbers'}"
-        )
-    return values.astype(float)
+        polygons = _trim_polygons(trims)
+    except InputError:
+        raise refusal from None
+    low, high = np.transpose([basis.domain for basis in spline.bases])
+    if not (polygons and spline.dimension == 2 and _runs_round_border(polygons, low, high)):
+        raise refusal
 
 
-def spline_from_record(record: Any) -> Spline:
-    """A surface or volume from the dictionary that geomdl writes for it."""
-    net = _field(record, "control_points")
-    trims = record.get("trims")
-    if trims and (not isinstance(trims, dict) or trims.get("data") or trims.get("count")):
-        raise InputError("has trims, which would change its shape; give an untrimmed face")
+def spline_from_record(record: Any) -> Checked:
+    """A surface or volume from the dictionary that geomdl writes for it. Its points are not weighted."""
+    net = field(record, "control_points")
     axes = "uvw" if "degree_w" in record or "size_w" in record else "uv"
-    points = _numbers(net, "points", (3,))
-    return checked_spline(
-        [_whole(record, f"degree_{axis}") for axis in axes],
-        [_whole(record, f"size_{axis}") for axis in axes],
-        [_numbers(record, f"knotvector_{axis}") for axis in axes],
+    points = numbers(net, "points", (3,))
+    checked = checked_spline(
+        [whole(record, f"degree_{axis}") for axis in axes],
+        [whole(record, f"size_{axis}") for axis in axes],
+        [numbers(record, f"knotvector_{axis}") for axis in axes],
         points,
-        None if net.get("weights") in (None, []) else _numbers(net, "weights"),
+        None if net.get("weights") in (None, []) else numbers(net, "weights"),
         fastest_first=(1, 0, 2)[: len(axes)],
     )
+    _require_untrimmed(record.get("trims"), checked.spline)
+    return checked
 
 
 def _header(document: Any) -> dict[str, Any]:
     header = document.get("volparam", {}) if isinstance(document, dict) else {}
     if not isinstance(header, dict):
         raise InputError("its 'volparam' entry is damaged; remove the entry to use the shape alone")
-    if header and _whole(header, "format") > FORMAT_VERSION:
+    if header and whole(header, "format") > FORMAT_VERSION:
         raise NewerFormatError(
             f"was written by a newer volparam (format version {header['format']}; this one reads up to "
             f"{FORMAT_VERSION}); upgrade volparam"
@@ -106,19 +93,22 @@ def _header(document: Any) -> dict[str, Any]:
 
 
 def read(text: str, tolerance: float) -> Contents:
-    document = _parse(text)
+    """The shapes in geomdl's JSON, or in splinepy's, which shares the suffix."""
+    document = parse(text)
+    if isinstance(document, dict) and "SplineList" in document:
+        return splinepy_json.read_document(document)
     header = _header(document)
     units = header.get("units")
     contents = Contents(
         header=header, units=units if isinstance(units, str) and units.isprintable() else None
     )
-    shape = _field(document, "shape")
-    records = _field(shape, "data")
+    shape = field(document, "shape")
+    records = field(shape, "data")
     if not isinstance(records, list):
         raise InputError("'data' must be a list of surfaces; write the file with geomdl.exchange.export_json")
     for number, record in enumerate(records, 1):
         if isinstance(record, dict) and "knotvector" in record:
-            contents.others["curve"] += 1
+            contents.skip("curve")
             continue
         label = f"{'volume' if shape.get('type') == 'volume' else 'face'} {number}"
         with about(label):
@@ -141,6 +131,16 @@ def record_of(volume: Spline) -> dict[str, Any]:
     return record
 
 
-def write(volume: Spline, header: dict[str, Any]) -> str:
+def geometry_digest(volume: Spline) -> str:
+    weights = volume.weights if volume.rational else np.ones(0)
+    arrays = [np.array(volume.degrees), *(basis.knots for basis in volume.bases), volume.points, weights]
+    return digest_of([array.astype("<f8").tobytes() for array in arrays])
+
+
+def document(volume: Spline, header: dict[str, Any]) -> str:
     shape = {"type": "volume", "count": 1, "data": [record_of(volume)]}
-    return json.dumps({"volparam": {**header, "format": FORMAT_VERSION}, "shape": shape}) + "\n"
+    return json.dumps({"volparam": header, "shape": shape}) + "\n"
+
+
+def write(volume: Spline, header: dict[str, Any]) -> str:
+    return sealed(document(volume, {**header, "format": FORMAT_VERSION, SEAL_KEY: UNSEALED}))

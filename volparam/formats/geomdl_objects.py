@@ -3,12 +3,18 @@
 from collections.abc import Iterable
 from typing import Any
 
-from geomdl import NURBS, BSpline, abstract
+from geomdl import NURBS, BSpline, abstract, multi
 
 from volparam.errors import InputError, about
 from volparam.formats.geomdl_json import record_of, spline_from_record
 from volparam.formats.shapes import Contents
 from volparam.spline.tensor import Spline
+
+
+def _trim_record(trim: Any) -> dict[str, Any]:
+    if isinstance(trim, multi.AbstractContainer):
+        return {"data": [_trim_record(member) for member in trim]}
+    return {"points": trim.ctrlpts if isinstance(trim, abstract.Curve) else trim.evalpts}
 
 
 def from_geomdl(shapes: Any) -> Contents:
@@ -26,7 +32,7 @@ def from_geomdl(shapes: Any) -> Contents:
                     "points": shape.ctrlpts,
                     "weights": list(shape.weights) if shape.rational else None,
                 },
-                "trims": list(getattr(shape, "trims", ())),
+                "trims": [_trim_record(trim) for trim in getattr(shape, "trims", ())],
             }
             for axis in "uvw"[: shape.pdimension]:
                 record |= {

@@ -1,112 +1,111 @@
 """G+Smo's XML."""
 
 import re
-from xml.etree.ElementTree import Element, TreeBuilder
-from xml.parsers import expat
+from xml.etree.ElementTree import Element
+
+import numpy as np
 
 from volparam import limits
 from volparam.errors import InputError, about
+from volparam.formats.lax_xml import LINE, parse
 from volparam.formats.shapes import (
+    Checked,
     Contents,
     checked_spline,
+    decode_numbers,
     number_line,
     number_lines,
     parse_numbers,
     u_fastest,
 )
-from volparam.formats.text import quoted
+from volparam.formats.text import quoted, words_of
 from volparam.spline.arrays import Array
+from volparam.spline.knots import KnotVector
 from volparam.spline.tensor import Spline
 
-_LINE = " line"  # no attribute in a file can have this name
+_BINARY = re.compile("b64(float(?:32|64)|u?int(?:16|32|64))")
 
 
-def _parse(text: str) -> Element:
-    parser, builder, depth = expat.ParserCreate("utf-8"), TreeBuilder(), 0
-
-    def start(tag: str, attributes: dict[str, str]) -> None:
-        nonlocal depth
-        depth += 1
-        if depth > limits.NESTING:
-            raise InputError(
-                f"line {parser.CurrentLineNumber}: nested more than {limits.NESTING} deep, "
-                "which no G+Smo file is"
-            )
-        builder.start(tag, {**attributes, _LINE: str(parser.CurrentLineNumber)})
-
-    def end(tag: str) -> None:
-        nonlocal depth
-        depth -= 1
-        builder.end(tag)
-
-    def refuse_entity(*_: object) -> None:
-        raise InputError(
-            f"line {parser.CurrentLineNumber}: XML entities are not accepted; write the values in place"
-        )
-
-    parser.StartElementHandler, parser.EndElementHandler, parser.CharacterDataHandler = (
-        start,
-        end,
-        builder.data,
-    )
-    parser.EntityDeclHandler = parser.SkippedEntityHandler = refuse_entity
-    # G+Smo's own parser lets blank lines precede the declaration.
-    text = re.sub(r"\A(\s*)<\?xml[^>]*>", r"\1", text)
-    try:
-        parser.Parse(text.encode(errors="replace"), True)
-    except expat.ExpatError as error:
-        cause = "the file is truncated" if error.code in (3, 5) else expat.ErrorString(error.code)
-        raise InputError(f"line {error.lineno}: not valid XML ({cause}); export the model again") from None
-    return builder.close()
+def _named(element: Element) -> str:
+    return f"<{element.tag}> at line {element.get(LINE)}"
 
 
 def _numbers(element: Element) -> Array:
-    return parse_numbers((element.text or "").split(), f"<{element.tag}> at line {element.get(_LINE)}")
+    """Decimals, fractions such as 1/3, or base64."""
+    text, encoding = element.text or "", element.get("format", "ascii").strip().lower()
+    if binary := _BINARY.fullmatch(encoding):
+        return decode_numbers(text, np.dtype(binary[1]).newbyteorder("<").str, _named(element))
+    if encoding != "ascii":
+        raise InputError(f"{_named(element)} has the format {quoted(encoding)}; use ASCII or B64Float64")
+    words = words_of(text)
+    if "/" not in text:
+        return parse_numbers(words, _named(element))
+    tops = parse_numbers([word.partition("/")[0] for word in words], _named(element))
+    bottoms = parse_numbers(
+        [word.partition("/")[2] if "/" in word else "1" for word in words], _named(element)
+    )
+    with np.errstate(all="ignore"):  # what is not finite is refused later
+        return tops / bottoms
 
 
-def _spline(geometry: Element, dimension: int) -> Spline:
-    directions = [basis for basis in geometry.iter("Basis") if basis.find("KnotVector") is not None]
-    vectors = [
-        basis.findall("KnotVector")[0]
-        for basis in sorted(directions, key=lambda basis: basis.get("index", ""))
-    ]
-    coefs, weights = geometry.find("coefs"), geometry.find(".//weights")
-    if len(vectors) != dimension or coefs is None:
-        raise InputError(f"needs {dimension} <KnotVector> elements and one <coefs>; export the model again")
-    degrees = [vector.get("degree", "").strip() for vector in vectors]
-    if not all(re.fullmatch("[0-9]{1,9}", degree) for degree in degrees):
-        raise InputError(
-            f"has degrees {quoted(degrees)}; each <KnotVector> needs a whole number as its degree"
-        )
-    if weights is None and "Nurbs" in geometry.get("type", ""):
-        raise InputError("is a NURBS without <weights>; export the model again")
-    knots, values = [_numbers(vector) for vector in vectors], _numbers(coefs)
+def _whole(element: Element, key: str) -> int:
+    value = element.get(key, "").strip()
+    if not re.fullmatch(r"\+?[0-9]{1,9}", value):
+        raise InputError(f"{_named(element)} has the {key} {quoted(value)}; it needs a whole number")
+    return int(value)
+
+
+def _knots(vector: Element, degree: int) -> Array:
+    if vector.get("mode") != "uniform":
+        return _numbers(vector)
+    size = _whole(vector, "csize")
+    limits.check_net([degree], [size])
+    return KnotVector.uniform(degree, size).knots
+
+
+def _points(coefs: Element) -> Array:
+    values = _numbers(coefs)
     if coefs.get("geoDim", "3").strip() != "3" or len(values) % 3:
         raise InputError(
             "<coefs> must hold points of three coordinates, "
             f"but has {len(values)} numbers and geoDim {quoted(coefs.get('geoDim'))}"
         )
+    return values.reshape(3, -1).T if coefs.get("order") == "coordinates" else values.reshape(-1, 3)
+
+
+def _spline(geometry: Element, dimension: int) -> Checked:
+    # G+Smo takes the directions in the order of the document, whatever their `index` says.
+    vectors = list(geometry.iter("KnotVector"))
+    coefs, weights = geometry.find("coefs"), geometry.find(".//weights")
+    if len(vectors) != dimension or coefs is None:
+        raise InputError(f"needs {dimension} <KnotVector> elements and one <coefs>; export the model again")
+    if geometry.find("transform/*") is not None:
+        raise InputError("has a <transform>, which is not read; apply it to the <coefs>")
+    if weights is None and "Nurbs" in geometry.get("type", ""):
+        raise InputError("is a NURBS without <weights>; export the model again")
+    degrees = [_whole(vector, "degree") for vector in vectors]
+    knots = [_knots(vector, degree) for vector, degree in zip(vectors, degrees)]
     return checked_spline(
-        [int(degree) for degree in degrees],
-        [len(vector) - int(degree) - 1 for vector, degree in zip(knots, degrees)],
+        degrees,
+        [len(vector) - degree - 1 for vector, degree in zip(knots, degrees)],
         knots,
-        values.reshape(-1, 3),
+        _points(coefs),
         None if weights is None else _numbers(weights),
         fastest_first=range(dimension),
     )
 
 
 def read(text: str, tolerance: float) -> Contents:
-    root, contents = _parse(text), Contents()
+    root, contents = parse(text), Contents()
     for trimmed in root.iter("TrimSurface"):
-        raise InputError(f"the face at line {trimmed.get(_LINE)} is trimmed; give untrimmed faces")
+        raise InputError(f"the face at line {trimmed.get(LINE)} is trimmed; give untrimmed faces")
     for geometry in root.iter("Geometry"):
         kind = re.fullmatch("Tensor(?:BSpline|Nurbs)([23])", geometry.get("type", "").strip())
         if kind is None:
-            contents.others[f"{quoted(geometry.get('type'))} element"] += 1
+            contents.skip(f"{quoted(geometry.get('type'))} element")
             continue
         label = f"face {len(contents.faces) + 1}" if kind[1] == "2" else "the volume"
-        with about(f"{label} (line {geometry.get(_LINE)})"):
+        with about(f"{label} (line {geometry.get(LINE)})"):
             contents.add(label, _spline(geometry, int(kind[1])))
     return contents
 

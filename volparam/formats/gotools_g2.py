@@ -7,6 +7,7 @@ import numpy as np
 from volparam import limits
 from volparam.errors import InputError, about
 from volparam.formats.shapes import (
+    Checked,
     Contents,
     checked_spline,
     number_line,
@@ -14,6 +15,7 @@ from volparam.formats.shapes import (
     parse_numbers,
     u_fastest,
 )
+from volparam.formats.text import words_of
 from volparam.spline.arrays import Array
 from volparam.spline.tensor import Spline
 
@@ -25,9 +27,8 @@ class _Words:
     """The file as a stream of numbers that knows its line."""
 
     def __init__(self, text: str) -> None:
-        rows = [line.split() for line in text.split("\n")]
-        self._words = [word for row in rows for word in row]
-        self._line_ends = np.cumsum([len(row) for row in rows])
+        self._words = words_of(text)
+        self._line_ends = np.cumsum([len(line.split()) for line in text.split("\n")])
         self._position = 0
 
     def __bool__(self) -> bool:
@@ -54,7 +55,15 @@ class _Words:
         return values.astype(int).tolist()
 
 
-def _spline(words: _Words, dimension: int) -> Spline:
+def _skip_curve(words: _Words) -> None:
+    """A curve may have any number of coordinates: those in a face's parameters have two."""
+    coordinates, rational, size, order = words.whole(4, "dimension, rational flag, size and order")
+    if min(coordinates, size, order) < 1 or rational not in (0, 1):
+        raise InputError("has a dimension, size or order below 1, or a wrong rational flag; check the counts")
+    words.numbers(size + order + size * (coordinates + rational), "knots and control points")
+
+
+def _spline(words: _Words, dimension: int) -> Checked:
     coordinates, rational = words.whole(2, "dimension and rational flag")
     if coordinates != 3 or rational not in (0, 1):
         raise InputError(
@@ -89,11 +98,11 @@ def read(text: str, tolerance: float) -> Contents:
                     f"is {what}; give untrimmed spline surfaces (class 200), or check the counts before it"
                 )
             words.numbers(extras, "colour")
-            spline = _spline(words, dimension)
             if dimension == 1:
-                contents.others["curve"] += 1
+                _skip_curve(words)
+                contents.skip("curve")
             else:
-                contents.add(label, spline)
+                contents.add(label, _spline(words, dimension))
     return contents
 
 

@@ -1,21 +1,34 @@
 """What readers return, the checks that every spline from a file must pass, and number formatting."""
 
+import base64
 import math
 from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass, field
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from volparam import limits
 from volparam.boundary.face import Face
 from volparam.errors import InputError
-from volparam.formats.text import quoted
+from volparam.formats.text import quoted, words_of
+from volparam.runtime.monitor import tick
 from volparam.runtime.wording import net_size
-from volparam.spline.arrays import Array, lengths
+from volparam.spline.arrays import EPS, Array, extent, lengths
 from volparam.spline.knots import KnotVector
 from volparam.spline.tensor import Spline
+
+# Knots this close, as a share of their range, and points this close, as a share of the shape's size,
+# differ by rounding alone.
+_SAME_KNOT, _SAME_POINT = 1e-11, 1e-9
+
+
+class Checked(NamedTuple):
+    """A spline in the file's own parameters, and what had to be changed to read it."""
+
+    spline: Spline
+    changes: list[str]
 
 
 @dataclass
@@ -24,6 +37,7 @@ class Contents:
 
     `kinds` counts all its faces by kind, also those not in `faces`, and `others` what was skipped.
     `refusals` says why faces could not be used; a wrong number of faces is reported first.
+    `changes` lists each way in which the shapes differ from what the file holds.
     """
 
     faces: list[Face] = field(default_factory=list)
@@ -31,12 +45,19 @@ class Contents:
     kinds: Counter[str] = field(default_factory=Counter)
     refusals: list[InputError] = field(default_factory=list)
     others: Counter[str] = field(default_factory=Counter)
+    changes: list[str] = field(default_factory=list)
     units: str | None = None
     header: dict[str, Any] = field(default_factory=dict)
 
-    def add(self, label: str, spline: Spline) -> None:
-        if len(self.faces) + len(self.volumes) >= limits.SHAPES:
-            raise InputError(f"the file holds more than {limits.SHAPES} shapes; export the one solid alone")
+    def skip(self, kind: str) -> None:
+        self.others[kind] += 1
+        limits.check_count(self.others.total(), limits.SHAPES, "shapes")
+
+    def add(self, label: str, checked: Checked) -> None:
+        tick("reading")
+        limits.check_count(len(self.faces) + len(self.volumes) + 1, limits.SHAPES, "shapes")
+        spline, changes = checked
+        self.changes += [f"{label}: {change}" for change in changes]
         if spline.dimension == 3:
             self.volumes.append(spline.standard())
         else:
@@ -54,6 +75,16 @@ def parse_numbers(words: Sequence[str], what: str) -> Array:
     return np.concatenate([parse_numbers(half, what) for half in halves])
 
 
+def decode_numbers(text: str, dtype: str, what: str) -> Array:
+    """Numbers of this numpy type, stored as base64."""
+    try:
+        values = np.frombuffer(base64.b64decode("".join(words_of(text)), validate=True), dtype)
+    except ValueError:
+        raise InputError(f"{what}: is not a valid base64 array; export the model again") from None
+    limits.check_count(len(values), limits.NUMBERS, "numbers")
+    return values.astype(float)
+
+
 def require_finite(values: Array, what: str, first: int = 1) -> None:
     """Refuse NaN, infinity and numbers so large that their products would overflow."""
     bad = np.argwhere(~(np.abs(values) <= limits.COORDINATE))
@@ -65,7 +96,7 @@ def require_finite(values: Array, what: str, first: int = 1) -> None:
         )
 
 
-def _checked_basis(degree: int, size: int, knots: Array, axis: str) -> KnotVector:
+def _checked_basis(degree: int, size: int, knots: Array, axis: str, changes: list[str]) -> KnotVector:
     if len(knots) != size + degree + 1:
         raise InputError(
             f"{size} control points of degree {degree} need {size + degree + 1} knots in {axis}, "
@@ -82,26 +113,45 @@ def _checked_basis(degree: int, size: int, knots: Array, axis: str) -> KnotVecto
     length = knots[size] - knots[degree]
     if not length > 1 / limits.COORDINATE:
         raise InputError(f"the {axis} knots span no interval; they must ascend")
-    # Knots that only rounding tells apart are one knot.
-    distinct = np.r_[True, steps > 1e-11 * length]
-    return KnotVector(degree, knots[distinct][distinct.cumsum() - 1])
+    distinct = np.r_[True, steps > _SAME_KNOT * length]
+    merged = knots[distinct][distinct.cumsum() - 1]
+    if (merged != knots).any():
+        at = int((knots - merged).argmax())
+        changes.append(f"merged {axis} knots up to {knots[at] - merged[at]:.2g} apart, at {merged[at]:g}")
+    return KnotVector(degree, merged)
 
 
-def _require_continuous(spline: Spline) -> None:
-    for axis, basis in enumerate(spline.bases):
-        points = np.moveaxis(spline.points, axis, 0)
-        for before, after, knot in zip(
-            basis.first_functions + basis.degree, basis.first_functions[1:], basis.breaks[1:]
-        ):
-            if after > before:
-                weights = spline.weights.take([before, after], axis)
-                uneven = np.abs(np.diff(weights, axis=axis)).max() > 1e-9 * weights.max()
-                if uneven or lengths(points[after] - points[before]).max() > 1e-9 * np.ptp(points):
-                    raise InputError(
-                        f"{'uvw'[axis]} knot {knot:g} is repeated more than the degree, "
-                        "and the shape is torn there; "
-                        "join or split it"
-                    )
+def _close_tears(spline: Spline, knots: Sequence[Array], changes: list[str]) -> None:
+    """Where a knot is repeated more than the degree, control points will be dropped. They must coincide.
+
+    `knots` are the file's, before any were merged.
+    """
+    size = extent(spline.points)
+    allowed = _SAME_POINT * size + 2 * EPS * np.abs(spline.points).max()
+    for axis, (basis, given) in enumerate(zip(spline.bases, knots)):
+        points, weights = np.moveaxis(spline.points, axis, 0), np.moveaxis(spline.weights, axis, 0)
+        start, end = basis.knots[1 : basis.size], basis.knots[basis.degree + 1 : -1]
+        low, high = basis.domain
+        given_low, given_high = given[[basis.degree, basis.size]]
+        # Control points k and k + 1 meet where all the knots between them are one.
+        for k in np.flatnonzero((start == end) & (low <= start) & (start <= high)).tolist():
+            first, last = given[[k + 1, k + basis.degree + 1]]
+            if last <= given_low or first >= given_high:
+                continue  # the file itself never uses the outer one
+            gap = float(lengths(points[k + 1] - points[k]).max())
+            unevenness = float(np.abs(weights[k + 1] / weights[k] - 1).max())
+            where = f"{'uvw'[axis]} knot {start[k]:g}"
+            if first < last and (gap > allowed or unevenness > _SAME_POINT):
+                raise InputError(
+                    f"{where} starts a span of only {last - first:.2g}, too short to work with, "
+                    f"across which the shape moves by {gap:.3g}; widen the span or remove it"
+                )
+            if gap > allowed or unevenness > _SAME_POINT:
+                raise InputError(
+                    f"{where} is repeated more than the degree, and the shape is torn there; join or split it"
+                )
+            if gap or unevenness:
+                changes.append(f"closed a tear of {max(gap, unevenness * size):.2g} at {where}")
 
 
 def checked_spline(
@@ -111,13 +161,14 @@ def checked_spline(
     points: Array,
     weights: Array | None,
     fastest_first: Sequence[int],
-) -> Spline:
-    """A spline in the file's own parameters, from flat `points` (n, 3) and `weights` (n,).
+) -> Checked:
+    """A spline from flat `points` (n, 3) and `weights` (n,).
 
     `fastest_first` lists the axes in the order in which the file runs through them.
     """
     limits.check_net(degrees, sizes)
-    bases = [_checked_basis(*given) for given in zip(degrees, sizes, knots, "uvw")]
+    changes: list[str] = []
+    bases = [_checked_basis(*given, changes) for given in zip(degrees, sizes, knots, "uvw")]
     count = math.prod(sizes)
     weights = np.ones(count) if weights is None else weights
     for name, values in (("control points", points), ("weights", weights)):
@@ -141,8 +192,8 @@ def checked_spline(
         tuple(bases[axis] for axis in slowest_first), points.reshape(*shape, 3), weights.reshape(shape)
     )
     spline = stored.transposed(np.argsort(slowest_first).tolist())
-    _require_continuous(spline)
-    return spline
+    _close_tears(spline, knots, changes)
+    return Checked(spline, changes)
 
 
 def u_fastest(values: Array, dimension: int = 3) -> Array:

@@ -1,6 +1,5 @@
 """Reading input: one or several files that together hold six faces or one volume."""
 
-import hashlib
 from collections import Counter
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, replace
@@ -8,11 +7,12 @@ from pathlib import Path
 from typing import Any
 
 from volparam.boundary.face import Face
-from volparam.errors import InputError, about
+from volparam.errors import InputError, about, printable
 from volparam.formats import geomdl_json, gismo_xml, gotools_g2
 from volparam.formats.iges import faces as iges
 from volparam.formats.shapes import Contents
 from volparam.formats.text import decode, read_bytes
+from volparam.runtime.seal import digest_of
 from volparam.spline.tensor import Spline
 
 READERS: dict[str, Callable[[str, float], Contents]] = {
@@ -29,6 +29,7 @@ class Source:
     """Six faces, and the `volume` that they are the sides of if the input was one.
 
     `header` is the `volparam` entry of a result, and `digest` identifies the input's bytes.
+    `changes` lists each way in which the shapes differ from what the files hold.
     """
 
     name: str
@@ -37,10 +38,7 @@ class Source:
     units: str | None = None
     digest: str | None = None
     header: dict[str, Any] = field(default_factory=dict)
-
-
-def digest_of(files: Sequence[bytes]) -> str:
-    return "sha256:" + hashlib.sha256(b"".join(files)).hexdigest()
+    changes: list[str] = field(default_factory=list)
 
 
 def read_contents(path: Path, data: bytes, tolerance: float) -> Contents:
@@ -79,7 +77,12 @@ def source_of(name: str, parts: Sequence[Contents], digest: str | None = None) -
     if volumes:
         faces = [Face(f"side {number}", side) for number, side in enumerate(volumes[0].sides(), 1)]
     header = parts[0].header if volumes else {}
-    return Source(name, faces, volumes[0] if volumes else None, next(iter(units), None), digest, header)
+    changes = [change for part in parts for change in part.changes]
+    return Source(name, faces, next(iter(volumes), None), next(iter(units), None), digest, header, changes)
+
+
+def name_of(paths: Sequence[Path]) -> str:
+    return ", ".join(printable(path) for path in paths)
 
 
 def read_source(paths: Sequence[Path], tolerance: float) -> Source:
@@ -91,9 +94,11 @@ def read_source(paths: Sequence[Path], tolerance: float) -> Source:
         blobs.append(data)
         if len(paths) > 1:
             parts[-1].faces = [
-                replace(face, label=f"{face.label} of {path.name}") for face in parts[-1].faces
+                replace(face, label=f"{face.label} of {printable(path.name)}") for face in parts[-1].faces
             ]
-            parts[-1].refusals = [InputError(f"in {path.name}, {refusal}") for refusal in parts[-1].refusals]
-    name = ", ".join(map(str, paths))
+            parts[-1].refusals = [
+                InputError(f"in {printable(path.name)}, {refusal}") for refusal in parts[-1].refusals
+            ]
+    name = name_of(paths)
     with about(name):
         return source_of(name, parts, digest_of(blobs))

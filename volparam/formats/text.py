@@ -44,7 +44,8 @@ def decode(data: bytes) -> str:
             raise InputError(f"byte {error.start}: not valid {encoding}; the file may be truncated") from None
         text = data.removeprefix(codecs.BOM_UTF8).decode("latin-1")
     text = text.replace("\r\n", "\n").replace("\r", "\n").rstrip("\0\x1a")
-    if not text.strip():
+    limits.check_count(text.count("\n"), limits.LINES, "lines")
+    if not text or text.isspace():
         raise InputError("is empty; export the model again")
     return text
 
@@ -53,3 +54,10 @@ def quoted(value: object) -> str:
     """Text from a file, made short and free of control characters for a message."""
     shown = repr(value)
     return shown if len(shown) <= 40 else shown[:37] + "..."
+
+
+def words_of(text: str) -> list[str]:
+    """The text split at white space, unless that would make too many words."""
+    words = text.split(None, limits.NUMBERS)
+    limits.check_count(len(words), limits.NUMBERS, "numbers")
+    return words

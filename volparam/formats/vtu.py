@@ -93,9 +93,11 @@ def write(mapping: SplineMap, samples: int | None = None) -> str:
         "types": np.full(len(nodes), _HEXAHEDRON if samples else _BEZIER_HEXAHEDRON, np.uint8),
     }
     point_arrays = "".join(_data_array(name, values) for name, values in point_data.items())
-    # Below version 2.1, VTK swaps two edges of a higher-order hexahedron.
+    # Below version 2.1, VTK swaps two edges of a higher-order hexahedron. meshio reads only up to 1.0.
+    version = "1.0" if samples else "2.2"
     return (
-        '<?xml version="1.0"?>\n<VTKFile type="UnstructuredGrid" version="2.2" byte_order="LittleEndian" '
+        '<?xml version="1.0"?>\n'
+        f'<VTKFile type="UnstructuredGrid" version="{version}" byte_order="LittleEndian" '
         'header_type="UInt64" compressor="vtkZLibDataCompressor">\n<UnstructuredGrid>\n'
         f'<Piece NumberOfPoints="{math.prod(shape)}" NumberOfCells="{len(nodes)}">\n'
         f'<PointData Scalars="kappa"{roles}>\n{point_arrays}</PointData>\n'

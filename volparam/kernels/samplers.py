@@ -13,6 +13,7 @@ import numpy as np
 from volparam.kernels import pointwise
 from volparam.kernels.pointwise import LANES
 from volparam.kernels.sweep import UNROLL, sweep_grid, sweep_points
+from volparam.runtime.monitor import tick
 from volparam.runtime.threads import parallel_map
 from volparam.spline.arrays import Array
 from volparam.spline.knots import KnotVector
@@ -145,6 +146,7 @@ class Grid:
     def _run(
         self, net: Array, planes: tuple[int, int], density: Density, output: int, result: Array
     ) -> Array:
+        tick("sampling the map")
         scratch = self._own_scratch()
         backward = tuple(table**2 for table in self._tables) if output > pointwise.GRADIENT else self._tables
         sweep_grid(

@@ -12,7 +12,7 @@ from typing import Any
 import casadi
 import numpy as np
 
-from volparam.runtime.monitor import Monitor, NlpRecord
+from volparam.runtime.monitor import Monitor, NlpRecord, watched_by
 from volparam.spline.arrays import Array, triple
 from volparam.spline.tensor import Spline
 
@@ -145,7 +145,8 @@ def solve_nlp(
         factor, multipliers = casadi.MX.sym("factor"), casadi.MX.sym("multipliers", g.numel())
         upper = factor * casadi.triu(derivatives["hessian"])
         options["hess_lag"] = casadi.Function("nlp_hess_l", [x, no_parameters, factor, multipliers], [upper])
-    with _ONE_AT_A_TIME, _deferred_interrupt() as interrupted:
+    # CasADi would swallow an error from the clock too, so IPOPT is stopped between iterations instead.
+    with _ONE_AT_A_TIME, _deferred_interrupt() as interrupted, watched_by(None):
         sizes = [x.numel(), 1, g.numel(), x.numel(), g.numel(), 0]
         stop = NumpyFunction(sizes, [1], lambda _: [bool(interrupted) or monitor.out_of_time()])
         solver = casadi.nlpsol("nlp", "ipopt", problem, {**options, "iteration_callback": stop})

@@ -4,6 +4,7 @@ from collections.abc import Callable, Sequence
 
 import numpy as np
 
+from volparam.runtime.monitor import tick
 from volparam.spline.arrays import Array, along_each
 from volparam.spline.knots import KnotVector
 
@@ -55,6 +56,7 @@ def conjugate_gradients(
     size = first_size = np.vdot(residual, direction)
     iterations = 0
     while size > tolerance**2 * first_size and iterations < _MOST_ITERATIONS:
+        tick("solving for the harmonic map")
         iterations += 1
         image = operator(direction)
         step = size / np.vdot(direction, image)

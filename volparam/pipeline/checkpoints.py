@@ -10,27 +10,24 @@ from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
-import numpy as np
-
 from volparam.analysis.spline_map import SplineMap
 from volparam.errors import InputError, about
 from volparam.formats import geomdl_json
+from volparam.formats.export import export_text
+from volparam.formats.geomdl_json import geometry_digest
 from volparam.formats.names import EXPORT_SUFFIXES, export_path
-from volparam.formats.source import Source, digest_of, read_contents
+from volparam.formats.source import Source, read_contents, read_source
 from volparam.formats.text import read_bytes
 from volparam.options import Options
-from volparam.runtime.files import write_atomic, writing
+from volparam.pipeline.outputs import Outputs, free_name
+from volparam.pipeline.ownership import Owner, owner_of, record
+from volparam.runtime.seal import SEAL_KEY, UNSEALED, sealed
 from volparam.spline.tensor import Spline
 from volparam.version import VERSION
 
 FILE_NAMES = {"harmonic": "harmonic.json", "bijective": "bijective.json", "mips": "volume.json"}
 REPORT_NAME = "report.json"
-
-
-def geometry_digest(volume: Spline) -> str:
-    weights = volume.weights if volume.rational else np.ones(0)
-    arrays = [np.array(volume.degrees), *(basis.knots for basis in volume.bases), volume.points, weights]
-    return digest_of([array.astype("<f8").tobytes() for array in arrays])
+RUN_NAMES = (*FILE_NAMES.values(), REPORT_NAME)
 
 
 @dataclass(frozen=True)
@@ -80,17 +77,16 @@ def previous_path(path: Path) -> Path:
     return path.with_name(f"{path.stem}.previous.json")
 
 
-def remove(*paths: Path) -> None:
-    for path in paths:
-        with writing(path):
-            path.unlink(missing_ok=True)
-
-
-def set_aside(path: Path) -> None:
+def set_aside(outputs: Outputs, path: Path) -> None:
     """Rename an outdated result, so that it is neither lost nor taken for the new one."""
-    if path.is_file():
-        with writing(path):
-            os.replace(path, previous_path(path))
+    outputs.rename(path, previous_path(path))
+
+
+def write_report(outputs: Outputs, folder: Path, report: dict[str, Any]) -> dict[str, Any]:
+    """Returns the report as it was written, with its seal."""
+    text = sealed(json.dumps(report | {SEAL_KEY: UNSEALED}, indent=2, allow_nan=False) + "\n")
+    outputs.write(folder / REPORT_NAME, text)
+    return json.loads(text)
 
 
 def stored_report(folder: Path) -> dict[str, Any]:
@@ -108,21 +104,48 @@ def stored_exports(folder: Path) -> list[Path]:
     return [p for p in paths if p.name in listed and p.suffix != ".json"] if isinstance(listed, list) else []
 
 
-def clear_result(folder: Path) -> None:
-    """Leave nothing in a run's folder that could pass for its result."""
+def _adopt_old_exports(folder: Path) -> None:
+    """Early releases kept no list of their exports. One that the result still gives is volparam's own."""
     result = folder / FILE_NAMES["mips"]
-    set_aside(result)
-    remove(*stored_exports(folder), folder / REPORT_NAME, uncertified_path(result))
+    for path in stored_exports(folder):
+        with suppress(OSError, InputError):
+            if owner_of(path) is Owner.USER and (source := read_source([result], 0.0)).volume:
+                data = export_text(SplineMap(source.volume), path, source.header).encode()
+                if data == path.read_bytes():
+                    record(path, data)
 
 
-def save(path: Path, stage: str, mapping: SplineMap, recipe: Recipe) -> Path:
+def claim_names(outputs: Outputs, folder: Path, exports: Sequence[Path]) -> None:
+    """Refuse a run's folder if someone else's file has a name that the run needs."""
+    listed = stored_exports(folder)
+    names = [folder / name for name in RUN_NAMES]
+    outputs.refuse_foreign(names + [path for path in exports if path not in listed])
+
+
+def clear_result(outputs: Outputs, folder: Path) -> None:
+    """Leave nothing of volparam's in a run's folder that could pass for its result."""
+    result = folder / FILE_NAMES["mips"]
+    _adopt_old_exports(folder)
+    set_aside(outputs, result)
+    outputs.remove(*stored_exports(folder), uncertified_path(result))
+    for path in filter(os.path.lexists, stored_exports(folder)):
+        outputs.warn_of(path, "is left as it is, though it belongs to an earlier result")
+    outputs.vacate(folder / REPORT_NAME)
+
+
+def save(outputs: Outputs, path: Path, stage: str, mapping: SplineMap, recipe: Recipe) -> Path:
     """Write a stage's map, under the name `path` only if it may bear it. Returns the path written."""
-    accepted = stage == "harmonic" or mapping.certificate.valid
-    target = path if accepted else uncertified_path(path)
-    write_atomic(target, geomdl_json.write(mapping.volume, recipe.header(stage, mapping)))
-    if accepted:
-        remove(uncertified_path(path), previous_path(path))
-    return target
+    text = geomdl_json.write(mapping.volume, recipe.header(stage, mapping))
+    if stage != "harmonic" and not mapping.certificate.valid:
+        target = uncertified_path(path)
+        target = free_name(path, "uncertified") if outputs.is_input(target) else target
+        outputs.write(target, text)
+        return target
+    if outputs.is_input(path):
+        set_aside(outputs, path)
+    outputs.write(path, text)
+    outputs.remove(uncertified_path(path), previous_path(path))
+    return path
 
 
 def load_matching(path: Path, recipe: Recipe) -> Spline | None:

@@ -9,7 +9,7 @@ from volparam.analysis.certificate import certify
 from volparam.kernels import pointwise
 from volparam.kernels.jit import announcing_compilation
 from volparam.kernels.samplers import Density, Grid, Scatter
-from volparam.runtime.monitor import Monitor
+from volparam.runtime.monitor import Monitor, watched_by
 from volparam.runtime.threads import using_threads
 from volparam.spline.arrays import mesh
 from volparam.spline.knots import KnotVector
@@ -21,6 +21,7 @@ def working(threads: int | None, monitor: Monitor) -> Iterator[None]:
     notice = "compiling the kernels, which takes some seconds and happens once"
     # Infinite energies are expected, and are tested for where they arise.
     with (
+        watched_by(monitor),
         using_threads(threads),
         announcing_compilation(lambda: monitor.tell("note", notice)),
         np.errstate(all="ignore"),
@@ -32,7 +33,7 @@ def load_kernels(monitor: Monitor) -> None:
     """Run each kernel once, so that loading or compiling is not charged to a stage."""
     if "kernels" in monitor.seconds:
         return
-    with monitor.stage("kernels"):
+    with monitor.stage("kernels"), monitor.outside_grace():
         cube = Spline.polynomial([KnotVector.clamped(1)] * 3, mesh([np.arange(2.0)] * 3).reshape(2, 2, 2, 3))
         centre = np.full((1, 3), 0.5)
         certify(cube, 1.0)

@@ -1,20 +1,22 @@
 """Looking at a boundary or a volume without solving, and passing a volume on to other programs."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
 
 from volparam.boundary.admit import admit
-from volparam.boundary.assemble import Boundary, assemble
-from volparam.errors import BoundaryError, NotProvedError, VolparamError, about
-from volparam.formats.export import export_volume
-from volparam.formats.source import Source, read_source
+from volparam.boundary.assemble import Boundary
+from volparam.errors import BoundaryError, NotProvedError, OutOfTimeError, VolparamError, about
+from volparam.formats.export import export_text
+from volparam.formats.source import Source, name_of, read_source
 from volparam.options import Options
 from volparam.pipeline.checkpoints import Recipe
 from volparam.pipeline.context import working
-from volparam.pipeline.report import Report, boundary_report, map_report, refusal_report
+from volparam.pipeline.intake import take_in
+from volparam.pipeline.outcome import Outcome
+from volparam.pipeline.outputs import Outputs
+from volparam.pipeline.report import Report, boundary_report, map_report, refusal_report, timeout_report
 from volparam.pipeline.solve import volume_in, why_unproved
-from volparam.runtime.files import refuse_overwriting
 from volparam.runtime.monitor import Monitor
 
 
@@ -29,19 +31,18 @@ class Inspection:
 
 def inspect(source: Source, options: Options, monitor: Monitor) -> Inspection:
     """What a boundary allows, or a volume's verdict and quality. Nothing is repaired."""
-    with about(source.name):
-        boundary = (
-            Boundary.of_volume(source.volume, options.tolerance)
-            if source.volume
-            else assemble(source.faces, options.tolerance)
-        )
+    boundary = take_in(source, options, monitor, keep_volume=True)
     report, mapping = boundary_report(source, boundary), boundary.mapping
     if source.volume:
+        if mapping.certificate.valid:
+            _ = boundary.crossing  # the verdict needs it, so it goes before the quality
         report |= {"kind": "volume", **map_report(mapping)}
         report["boundary"]["deviation"] = Recipe.of(source).boundary_deviation
         if not mapping.certificate.valid:
             remedy = "Run `volparam bijective` on it"
-            if mapping.survey.size < 0:
+            if not mapping.certificate.finished and not mapping.certificate.fold:
+                remedy = "Raise --time-limit"
+            elif mapping.survey.size < 0:
                 remedy += ": it is left-handed, which that mends by reversing u"
             elif mapping.survey.negative():
                 remedy += " with --repair-boundary TOL: its boundary forces det J < 0"
@@ -58,9 +59,18 @@ def inspect(source: Source, options: Options, monitor: Monitor) -> Inspection:
     return Inspection(boundary, report, None)
 
 
-def check_job(inputs: Sequence[Path], options: Options, monitor: Monitor) -> Inspection:
+def check_job(read: Callable[[], Source], name: str, options: Options, monitor: Monitor) -> Outcome:
+    """Inspect what `read` gives. If the time runs out first, the verdict is undecided."""
     with working(options.threads, monitor):
-        return inspect(read_source(inputs, options.tolerance), options, monitor)
+        try:
+            found = inspect(read(), options, monitor)
+        except OutOfTimeError as error:
+            return Outcome(timeout_report(name, error), error)
+    return Outcome(found.report, found.error)
+
+
+def check_files(inputs: Sequence[Path], options: Options, monitor: Monitor) -> Outcome:
+    return check_job(lambda: read_source(inputs, options.tolerance), name_of(inputs), options, monitor)
 
 
 def export_job(
@@ -72,7 +82,8 @@ def export_job(
     iso: Sequence[tuple[str, float]],
 ) -> None:
     """Export the volume in `path`, with a warning unless it is proved anew."""
-    refuse_overwriting([path], [output])
+    outputs = Outputs([path], monitor)
+    outputs.refuse_inputs([output])
     options = Options()
     with working(options.threads, monitor):
         source = read_source([path], options.tolerance)
@@ -83,4 +94,4 @@ def export_job(
         header = Recipe.of(source).header("export", found.boundary.mapping) | {
             "verdict": found.report["verdict"]
         }
-        export_volume(found.boundary.mapping, output, header, format_name, samples, iso)
+        outputs.write(output, export_text(found.boundary.mapping, output, header, format_name, samples, iso))

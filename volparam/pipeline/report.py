@@ -1,20 +1,22 @@
 """Reports, as plain dictionaries that are valid JSON: an infinite figure is null."""
 
 import math
-from dataclasses import asdict
+from dataclasses import asdict, fields
 from typing import Any
 
 from volparam.analysis.places import SIDES
-from volparam.analysis.quality import SAMPLED, measure_quality
+from volparam.analysis.quality import Quality, measure_quality, sampled_at
 from volparam.analysis.spline_map import SplineMap
 from volparam.boundary.assemble import Boundary
-from volparam.errors import BoundaryError
+from volparam.errors import BoundaryError, OutOfTimeError
 from volparam.formats.source import Source
 from volparam.options import Options
 from volparam.runtime.monitor import Monitor
 from volparam.version import VERSION
 
 Report = dict[str, Any]
+
+NOT_MEASURED = "not measured within the time limit"
 
 
 def _finite(value: float | None) -> float | None:
@@ -29,6 +31,7 @@ def boundary_report(source: Source, boundary: Boundary) -> Report:
         "input": source.name,
         "input_digest": source.digest,
         "units": source.units,
+        "input_changes": source.changes,
         "volume": survey.size,
         "boundary": {
             "size": list(volume.shape),
@@ -54,6 +57,24 @@ def refusal_report(error: BoundaryError) -> Report:
     return {"verdict": "impossible", "valid": False, "error": str(error), "places": error.places}
 
 
+def timeout_report(name: str, error: OutOfTimeError) -> Report:
+    """For a job whose time ran out before there was a map to judge."""
+    verdict = {"verdict": "undecided", "valid": False, "error": str(error), "time_limit_reached": True}
+    return {"version": VERSION, "input": name, **verdict}
+
+
+def _quality_report(mapping: SplineMap) -> Report:
+    try:
+        figures = asdict(measure_quality(mapping))
+    except OutOfTimeError:
+        names = [field.name for field in fields(Quality)]
+        return {"quality": dict.fromkeys(names), "sampled": dict.fromkeys(names, NOT_MEASURED)}
+    return {
+        "quality": {name: _finite(value) for name, value in figures.items()},
+        "sampled": sampled_at(mapping.volume),
+    }
+
+
 def map_report(mapping: SplineMap) -> Report:
     """The verdict and the quality."""
     certificate, volume = mapping.certificate, mapping.volume
@@ -62,11 +83,10 @@ def map_report(mapping: SplineMap) -> Report:
         "valid": certificate.valid,
         "lower_bound": certificate.lower_bound,
         "fold": certificate.fold and certificate.fold.as_dict(),
-        "unproved_cells": len(set(certificate.unproved.cell.tolist())),
+        "unproved_cells": certificate.unproved_cells,
         "size": list(volume.shape),
         "degrees": list(volume.degrees),
-        "quality": {name: _finite(value) for name, value in asdict(measure_quality(mapping)).items()},
-        "sampled": SAMPLED,
+        **_quality_report(mapping),
     }
 
 

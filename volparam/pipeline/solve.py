@@ -1,16 +1,18 @@
 """The stages in order, in memory."""
 
 from collections.abc import Callable, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, replace
 
 from volparam.analysis.spline_map import SplineMap
 from volparam.boundary.assemble import Boundary
-from volparam.errors import InputError
+from volparam.errors import InputError, OutOfTimeError
+from volparam.formats.geomdl_json import geometry_digest
 from volparam.formats.source import Source
 from volparam.kernels.samplers import CUBE
 from volparam.optimize.model import reference_box
 from volparam.options import Options
-from volparam.pipeline.checkpoints import Recipe, geometry_digest
+from volparam.pipeline.checkpoints import Recipe
 from volparam.pipeline.context import load_kernels
 from volparam.pipeline.report import Report, boundary_report, map_report, solve_report
 from volparam.runtime.monitor import Monitor
@@ -59,7 +61,7 @@ def _run_stage(stage: str, state: State, options: Options, monitor: Monitor, ini
         improve = bijective_stage if stage == "bijective" else mips_stage
         return replace(state, mapping=improve(state.mapping, options, monitor))
     richer = state.mapping.volume.rebased(requested_bases(state.mapping.volume, options))
-    mapping = state.mapping if richer is state.mapping.volume else SplineMap(richer)
+    mapping = state.mapping if richer is state.mapping.volume else SplineMap.surveyed(richer)
     if initial is None:
         return replace(state, mapping=harmonic_stage(mapping, monitor))
     mapping, finished = initial_stage(mapping, initial, options, monitor)
@@ -79,7 +81,8 @@ def advance(
         if stage != "harmonic":
             load_kernels(monitor)
         with monitor.stage(stage):
-            state = _run_stage(stage, state, options, monitor, initial)
+            with suppress(OutOfTimeError):  # the map stays as the stage found it
+                state = _run_stage(stage, state, options, monitor, initial)
             failed = stage in ("bijective", "mips") and not state.mapping.certificate.valid
         recipe = next_recipe(state.recipe, stage, options, initial)
         state = replace(
@@ -94,11 +97,11 @@ def advance(
 def final_report(
     source: Source, boundary: Boundary, state: State, options: Options, monitor: Monitor
 ) -> Report:
-    if monitor.cut_short:
-        monitor.tell("warning", "stopped at the time limit with the best map so far")
     load_kernels(monitor)
     with monitor.stage("quality"):
         judged = map_report(state.mapping)
+    if monitor.cut_short:
+        monitor.tell("warning", "stopped at the time limit with the best map so far")
     excess = (judged["quality"]["kappa_max"] or 0) / state.mapping.survey.kappa_floor
     if state.stage == "mips" and excess > 2 and not monitor.cut_short:
         monitor.tell(
@@ -118,6 +121,8 @@ def why_unproved(mapping: SplineMap) -> str:
     certificate = mapping.certificate
     if certificate.fold:
         return f"the map folds: det J / volume is {certificate.fold.det:.3g} at {certificate.fold}"
+    if not certificate.finished:
+        return "the map is undecided: the time ran out before it was proved"
     place = ", ".join(f"{x:.6g}" for x in certificate.unproved.params[0])
     return f"the map is undecided: det J is too close to zero to prove near parameter ({place})"
 

@@ -2,6 +2,7 @@
 
 from typing import Any
 
+from volparam.pipeline.report import NOT_MEASURED
 from volparam.runtime.wording import net_size
 
 Row = tuple[str, str, str]
@@ -10,7 +11,7 @@ _VERDICTS = {
     "proved": "det J > 0 everywhere",
     "singular": "det J = 0 only where the boundary forces it",
     "folded": "det J < 0 at a point",
-    "undecided": "det J is too close to zero to tell",
+    "undecided": "det J is too close to zero to tell, or the time ran out",
     "admissible": "nothing in the boundary rules out a valid map",
     "impossible": "the boundary rules out a valid map",
 }
@@ -96,7 +97,9 @@ def summary_rows(report: dict[str, Any]) -> list[Row]:
     rows += [("seam", " and ".join(sides), "these faces coincide") for sides in boundary["seams"]]
     if "quality" not in report:
         return rows + _boundary_rows(boundary)
-    for name, keys in _FIGURES.items():
+    if report["sampled"]["mips"] == NOT_MEASURED:
+        rows.append(("quality", "", NOT_MEASURED))
+    for name, keys in _FIGURES.items() if report["sampled"]["mips"] != NOT_MEASURED else ():
         rows.append(
             (name, " to ".join(figure(report["quality"][key]) for key in keys), report["sampled"][keys[0]])
         )

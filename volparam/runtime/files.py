@@ -1,13 +1,13 @@
-"""Atomic writing, with failures put in the user's terms."""
+"""Atomic writing and locking, with failures put in the user's terms."""
 
-import itertools
 import os
 import secrets
-from collections.abc import Iterator, Sequence
+import sys
+from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
 
-from volparam.errors import InputError
+from volparam.errors import InputError, printable
 
 
 @contextmanager
@@ -17,7 +17,7 @@ def writing(path: Path) -> Iterator[None]:
         yield
     except OSError as error:
         raise InputError(
-            f"{path}: cannot be written ({error.strerror or error}); choose another output path"
+            f"{printable(path)}: cannot be written ({error.strerror or error}); choose another output path"
         ) from None
 
 
@@ -34,12 +34,19 @@ def ensure_folder(folder: Path) -> None:
         probe.unlink()
 
 
+def is_stream(path: Path) -> bool:
+    """Whether the path is a pipe, a device or an open file such as /dev/stdout, which is never replaced."""
+    if path.is_symlink() and path.absolute().parts[1] in ("dev", "proc"):
+        return True
+    return os.path.exists(path) and not os.path.isfile(path) and not os.path.isdir(path)
+
+
 def write_atomic(path: Path, content: str | bytes) -> None:
     """Leave either the old file or the whole new one, whatever happens meanwhile."""
     data = content.encode(errors="replace") if isinstance(content, str) else content
     with writing(path):
-        if path.exists() and not path.is_file() and not path.is_dir():
-            path.write_bytes(data)  # a pipe or device must not be replaced
+        if is_stream(path):
+            path.write_bytes(data)
             return
         path.parent.mkdir(parents=True, exist_ok=True)
         temporary = _temporary(path.parent)
@@ -54,7 +61,39 @@ def write_atomic(path: Path, content: str | bytes) -> None:
                 temporary.unlink()
 
 
-def refuse_overwriting(inputs: Sequence[Path], outputs: Sequence[Path]) -> None:
-    for source, target in itertools.product(inputs, outputs):
-        if os.path.exists(source) and os.path.exists(target) and source.samefile(target):
-            raise InputError(f"{source}: is the input and would be overwritten; choose another output path")
+def _lock(folder: Path, shared: bool) -> int:
+    """A descriptor that holds the lock while it is open. Raises BlockingIOError if another has it."""
+    if sys.platform == "win32":
+        try:  # Windows deletes this file when its last handle closes, however the process ends
+            name = f".volparam-{secrets.token_hex(6)}.tmp" if shared else ".volparam-lock"
+            return os.open(folder / name, os.O_CREAT | os.O_EXCL | os.O_TEMPORARY)
+        except FileExistsError:
+            raise BlockingIOError from None
+    import fcntl
+
+    descriptor = os.open(folder, os.O_RDONLY)
+    try:
+        fcntl.flock(descriptor, (fcntl.LOCK_SH if shared else fcntl.LOCK_EX) | fcntl.LOCK_NB)
+    except BlockingIOError:
+        os.close(descriptor)
+        raise
+    except OSError:
+        pass  # a file system without locks is no reason to refuse the work
+    return descriptor
+
+
+@contextmanager
+def locked(folder: Path, shared: bool = False) -> Iterator[None]:
+    """Keep other runs out of the folder. The system holds the lock, so a killed run leaves none."""
+    ensure_folder(folder)
+    with writing(folder):
+        try:
+            descriptor = _lock(folder, shared)
+        except BlockingIOError:
+            raise InputError(
+                f"{printable(folder)}: another run is writing to this folder; wait for it, or choose another"
+            ) from None
+    try:
+        yield
+    finally:
+        os.close(descriptor)

@@ -1,14 +1,25 @@
 """The clock, the progress messages and the log of NLPs for one solve."""
 
 import math
+import threading
 import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
+from contextvars import ContextVar
 from dataclasses import dataclass
 from typing import Literal
 
+from volparam.errors import OutOfTimeError
+
 Level = Literal["stage", "note", "detail", "warning"]
 Listener = Callable[[Level, str], None]
+
+# Optimisers stop at the time limit. Proving and measuring their best map may take this much longer.
+_LEAST_GRACE_SECONDS, _GRACE_SHARE = 2.0, 0.1
+# After this long without a message, a loop says what it is doing.
+_SILENT_SECONDS = 5.0
+
+_current: ContextVar["Monitor | None"] = ContextVar("monitor", default=None)
 
 
 @dataclass(frozen=True)
@@ -28,7 +39,11 @@ class Monitor:
 
     def __init__(self, time_limit: float | None = None, listener: Listener | None = None) -> None:
         self._deadline = time.monotonic() + (math.inf if time_limit is None else time_limit)
+        self._grace = max(_LEAST_GRACE_SECONDS, _GRACE_SHARE * (time_limit or 0))
+        self._end_of_grace = math.inf
         self._listener = listener
+        self._last_heard = time.monotonic()
+        self._thread = threading.current_thread()
         self.cut_short = False
         self.nlps: list[NlpRecord] = []
         self.seconds: dict[str, float] = {}
@@ -36,10 +51,36 @@ class Monitor:
 
     def out_of_time(self) -> bool:
         """Whether to stop. Ask only with work left: a yes marks the solve as cut short."""
-        self.cut_short = time.monotonic() >= self._deadline
+        self.cut_short |= self._past_deadline()
         return self.cut_short
 
+    def _past_deadline(self) -> bool:
+        """The grace runs from the first time that this says yes."""
+        now = time.monotonic()
+        if now >= self._deadline:
+            self._end_of_grace = min(self._end_of_grace, now + self._grace)
+        return now >= self._deadline
+
+    def tick(self, doing: str) -> None:
+        """Raise OutOfTimeError once the grace is over too, and break a long silence."""
+        if self._past_deadline() and time.monotonic() >= self._end_of_grace:
+            self.cut_short = True
+            raise OutOfTimeError(f"the time ran out while {doing}; raise --time-limit")
+        silent = time.monotonic() - self._last_heard > _SILENT_SECONDS
+        if silent and threading.current_thread() is self._thread:
+            self.tell("note", f"still {doing}")
+
+    @contextmanager
+    def outside_grace(self) -> Iterator[None]:
+        """For work that is never cut short and is not charged to the grace."""
+        started = time.monotonic()
+        with watched_by(None):
+            yield
+        self._end_of_grace += time.monotonic() - started
+
     def tell(self, level: Level, message: str) -> None:
+        if level != "detail":
+            self._last_heard = time.monotonic()
         if level == "warning":
             self.warnings.append(message)
         if self._listener:
@@ -51,5 +92,23 @@ class Monitor:
         if name not in self.seconds:
             self.tell("stage", name)
         start = time.perf_counter()
+        try:
+            yield
+        finally:
+            self.seconds[name] = self.seconds.get(name, 0.0) + time.perf_counter() - start
+
+
+@contextmanager
+def watched_by(monitor: Monitor | None) -> Iterator[None]:
+    """Choose the monitor that `tick` reports to."""
+    token = _current.set(monitor)
+    try:
         yield
-        self.seconds[name] = self.seconds.get(name, 0.0) + time.perf_counter() - start
+    finally:
+        _current.reset(token)
+
+
+def tick(doing: str) -> None:
+    """Let the job's monitor see a long loop, which would otherwise need it only for this."""
+    if monitor := _current.get():
+        monitor.tick(doing)

@@ -9,6 +9,8 @@ from numpy.typing import NDArray
 
 Array = NDArray[Any]
 
+EPS = float(np.finfo(float).eps)
+
 
 def along(matrix: Array, array: Array, axis: int) -> Array:
     """Apply `matrix` (m, n) to the axis of length n."""
@@ -24,6 +26,15 @@ def along_each(matrices: Sequence[Array], array: Array, first_axis: int = 0) -> 
     for axis, matrix in enumerate(matrices, first_axis):
         array = along(matrix, array, axis)
     return array
+
+
+def along_own(matrices: Sequence[Array], batch: Array) -> Array:
+    """As `along_each`, for a `batch` (n, *sizes, ...) whose members have their own matrices (n, m, size)."""
+    for axis, matrix in enumerate(matrices, 1):
+        moved = np.moveaxis(batch, axis, 1)
+        columns = moved.reshape(*moved.shape[:2], int(np.prod(moved.shape[2:])))
+        batch = np.moveaxis((matrix @ columns).reshape(*matrix.shape[:2], *moved.shape[2:]), 1, axis)
+    return batch
 
 
 def outer(vectors: Sequence[Array]) -> Array:
@@ -44,6 +55,11 @@ def lengths(vectors: Array) -> Array:
 def triple(columns: Array) -> Array:
     """Determinants of (..., 3, 3)."""
     return np.einsum("...i,...i", columns[..., 0, :], np.cross(columns[..., 1, :], columns[..., 2, :]))
+
+
+def extent(points: Array) -> float:
+    """The diagonal of the box around `points` (..., 3)."""
+    return float(np.linalg.norm(np.ptp(points.reshape(-1, 3), axis=0)))
 
 
 def side_index(axis: int, end: int) -> tuple[Any, ...]:

@@ -9,7 +9,8 @@ from functools import cache
 
 import numpy as np
 
-from volparam.spline.arrays import Array, along, along_each
+from volparam.spline.arrays import EPS, Array, along, along_each, along_own
+from volparam.spline.knots import KnotVector
 
 
 @cache
@@ -79,6 +80,18 @@ class Boxes:
         share = nodes[position]
         return self.start * (1 - share) + self.end * share, values.min(axis=1)
 
+    def restricted(self, start: Array, end: Array) -> Boxes:
+        """Each polynomial on a part of its box."""
+        low, high = ((corner - self.start) / (self.end - self.start) for corner in (start, end))
+        matrices = [
+            KnotVector.clamped(order - 1).extraction_on(np.zeros(len(self), int), low[:, axis], high[:, axis])
+            for axis, order in enumerate(self.orders)
+        ]
+        # The matrices are convex combinations, rounded a few times at each level, as are `low` and `high`.
+        largest = np.abs(self.coefficients).max(axis=self._axes)
+        error = self.error + 16 * sum(self.orders) * EPS * largest
+        return Boxes(along_own(matrices, self.coefficients), error, start, end, self.cell)
+
     def halved_along(self, axis: int) -> Boxes:
         """The lower halves, then the upper ones."""
         order = self.orders[axis]
@@ -88,9 +101,23 @@ class Boxes:
         lower_end[:, axis] = upper_start[:, axis] = middle
         # Each new coefficient is a convex combination of `order` old ones.
         largest = np.abs(self.coefficients).max(axis=self._axes)
-        error = self.error + (order + 1) * np.finfo(float).eps * largest
+        error = self.error + (order + 1) * EPS * largest
         lower = replace(self, coefficients=halves[0], error=error, end=lower_end)
         return Boxes.joined([lower, replace(self, coefficients=halves[1], error=error, start=upper_start)])
+
+    def most_doubtful_axes(self) -> Array:
+        """Per box, the axis along which its coefficients bend most around those that are not positive.
+
+        Each bend is weighed against its own coefficients, whose sizes may span many orders of magnitude.
+        """
+        bends = []
+        for axis, order in enumerate(self.orders, 1):
+            rows = np.moveaxis(self.coefficients, axis, -1)
+            before, here, after = rows[..., :-2], rows[..., 1:-1], rows[..., 2:]
+            sizes = np.abs(before) + 2 * np.abs(here) + np.abs(after) + np.finfo(float).tiny
+            relative = (before - 2 * here + after) / sizes * (here <= 0)
+            bends.append((order - 1) * relative.max(axis=self._axes, initial=0))
+        return np.argmax(bends, axis=0)
 
     def halved(self) -> Boxes:
         """Each box cut across the axis along which its coefficients stray most from the values."""

@@ -69,15 +69,18 @@ def extruded(shape: Spline, offset: Array) -> Spline:
     return ruled(shape, shape.with_points(shape.points + offset))
 
 
-def joined(pieces: Sequence[Spline]) -> Spline:
-    """Shapes that follow one another along their first axis as one, each with an equal share of it."""
+def joined(pieces: Sequence[Spline], spans: Sequence[float] | Array) -> Spline:
+    """Shapes that follow one another along their first axis as one, sharing it in the ratio of `spans`."""
+    ends = np.r_[0, np.cumsum(spans)] / np.sum(spans)
     degree = max(piece.degrees[0] for piece in pieces)
     points, weights, knots = [pieces[0].points[:1]], [pieces[0].weights[:1]], []
     for number, piece in enumerate(pieces):
         piece = piece.rebased([piece.bases[0].elevated(degree), *piece.bases[1:]])
         points.append(piece.points[1:])
         weights.append(piece.weights[1:] * np.mean(weights[-1][-1] / piece.weights[0]))
-        knots.append((number + np.r_[piece.bases[0].interior, np.ones(degree)]) / len(pieces))
+        knots.append(
+            np.interp(np.r_[piece.bases[0].interior, np.ones(degree)], [0, 1], ends[number : number + 2])
+        )
     basis = KnotVector.clamped(degree, np.concatenate(knots)[:-degree])
     return Spline((basis, *pieces[0].bases[1:]), np.concatenate(points), np.concatenate(weights))
 

@@ -84,6 +84,8 @@ class KnotVector:
     def closed_samples(self, count: int) -> Array:
         """`count` evenly spaced parameters in each cell, its two ends included."""
         params = self.in_cells(np.linspace(INSET, 1 - INSET, count))
+        # In a very narrow cell the inset rounds to nothing, and its end belongs to the next cell.
+        params = np.minimum(params, np.nextafter(self.breaks[1:], -np.inf).repeat(count))
         params[[0, -1]] = self.domain
         return params
 
@@ -136,9 +138,24 @@ class KnotVector:
     @cached_property
     def extraction(self) -> Array:
         """Per cell, the convex combinations of live control points that give its Bézier points."""
-        start, end = self.breaks[:-1], self.breaks[1:]
-        rows = [[start] * (self.degree - row) + [end] * row for row in range(self.degree + 1)]
-        return np.stack([self._blossoms(self.first_functions, row) for row in rows], axis=1)
+        return self.extraction_on(np.arange(self.cells), self.breaks[:-1], self.breaks[1:])
+
+    def extraction_on(self, cells: Array, start: Array, end: Array) -> Array:
+        """As `extraction`, (n, degree + 1, degree + 1), for `cells` from `start` to `end`."""
+        order, first = self.degree + 1, self.first_functions[cells]
+        # Bézier point k is the blossom at k times the end, and the start for the rest.
+        arguments = [
+            np.where(np.arange(order) > level, end[:, None], start[:, None]).ravel()
+            for level in reversed(range(self.degree))
+        ]
+        return self._blossoms(first.repeat(order), arguments).reshape(len(cells), order, order)
+
+    def snapped(self, params: Array) -> Array:
+        """The parameters, with those that `closed_samples` moved off a knot put back on it."""
+        cells = self.cell_of(params)
+        start, end = self.breaks[cells], self.breaks[cells + 1]
+        inset = 2 * INSET * (end - start) + np.spacing(end)
+        return np.where(params - start <= inset, start, np.where(end - params <= inset, end, params))
 
     def reversed(self) -> KnotVector:
         return KnotVector(self.degree, sum(self.domain) - self.knots[::-1])

@@ -4,20 +4,38 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from volparam.spline.arrays import Array, lengths, mesh
-from volparam.spline.knots import KnotVector
+from volparam.runtime.monitor import tick
+from volparam.spline.arrays import Array, extent, lengths, mesh
+from volparam.spline.sampling import dense_params, even_spans, slabs
 from volparam.spline.tensor import Spline
 
-
-def dense_params(basis: KnotVector, at_least: int, per_cell: int = 1) -> Array:
-    """At least `at_least` steps in all and `per_cell` in each cell, the knots among them."""
-    return basis.subdivisions(max(per_cell, -(-at_least // basis.cells)))
+# A rational integrand is no polynomial. Up to this many spans, each gets ten Gauss points at least.
+_WELL_SAMPLED_SPANS = 100
+# Curves that leave less than this share of a loop free were meant to meet.
+_CLOSED_LOOP = 2e-5
 
 
 def diagonal(splines: Sequence[Spline]) -> float:
     """The diagonal of the box around the shapes themselves, not their control points."""
-    samples = [s.grid([dense_params(basis, 32, 2) for basis in s.bases]).reshape(-1, 3) for s in splines]
-    return float(np.linalg.norm(np.ptp(np.concatenate(samples), axis=0)))
+    samples = [s.grid([dense_params(spans, 32, 2) for spans in even_spans(s)]) for s in splines]
+    return extent(np.concatenate([points.reshape(-1, 3) for points in samples]))
+
+
+def _flux(face: Spline) -> float:
+    """∫ G · (G_s × G_t) over a face."""
+    rules = []
+    for spans in even_spans(face):
+        for_weights = min(10, 10 * _WELL_SAMPLED_SPANS // spans.cells + 1) if face.rational else 0
+        rules.append(spans.quadrature(max(2 * spans.degree, -(-40 // spans.cells), for_weights)))
+    (rows, row_weights), (columns, column_weights) = rules
+    total = 0.0
+    for slab in slabs([rows, columns]):
+        tick("measuring the volume")
+        params = [rows[slab], columns]
+        tangents = face.grid_tangents(params)
+        flux = np.einsum("ijk,ijk->ij", face.grid(params), np.cross(tangents[..., 0, :], tangents[..., 1, :]))
+        total += row_weights[slab] @ flux @ column_weights
+    return float(total)
 
 
 def enclosed_volume(volume: Spline) -> float:
@@ -25,13 +43,8 @@ def enclosed_volume(volume: Spline) -> float:
     total = 0.0
     for number, face in enumerate(volume.sides()):
         axis, end = divmod(number, 2)
-        rules = [b.quadrature(max(2 * b.degree, -(-40 // b.cells))) for b in face.bases]
-        params, weights = zip(*rules)
-        face = face.with_points(face.points - volume.points[0, 0, 0])
-        tangents = face.grid_tangents(params)
-        flux = np.einsum("ijk,ijk->ij", face.grid(params), np.cross(tangents[..., 0, :], tangents[..., 1, :]))
-        total += (-1) ** (axis + end + 1) * weights[0] @ flux @ weights[1] / 3
-    return float(total)
+        total += (-1) ** (axis + end + 1) * _flux(face.with_points(face.points - volume.points[0, 0, 0])) / 3
+    return total
 
 
 def params_at_length(curve: Spline, shares: Array) -> Array:
@@ -42,7 +55,7 @@ def params_at_length(curve: Spline, shares: Array) -> Array:
 
 def length_table(curve: Spline) -> tuple[Array, Array]:
     """Parameters, and the share of the length run at each. A collapsed curve runs evenly."""
-    params = dense_params(curve.bases[0], 512, 8)
+    params = dense_params(even_spans(curve)[0], 512, 8)
     run = np.r_[0, lengths(np.diff(curve.grid([params]), axis=0)).cumsum()]
     collapsed = run[-1] <= 1e-13 * np.abs(curve.points).max()
     return params, params if collapsed else run / run[-1]
@@ -55,7 +68,7 @@ def project(spline: Spline, targets: Array, start: Array | None = None) -> tuple
     closer, so a distance may be too large but never too small.
     """
     if start is None:
-        seeds = [dense_params(basis, 256 if spline.dimension == 1 else 48, 2) for basis in spline.bases]
+        seeds = [dense_params(spans, 256 if spline.dimension == 1 else 48, 2) for spans in even_spans(spline)]
         samples = spline.grid(seeds).reshape(-1, 3) - targets[0]
         batches = np.array_split(targets - targets[0], 1 + len(targets) * len(samples) // 4_000_000)
         nearest = [((samples**2).sum(axis=1) - 2 * batch @ samples.T).argmin(axis=1) for batch in batches]
@@ -63,6 +76,7 @@ def project(spline: Spline, targets: Array, start: Array | None = None) -> tuple
     params, step_size = start.astype(float), np.ones((len(targets), 1))
     points, tangents = spline.at(params)
     for _ in range(20):
+        tick("measuring distances")
         normal_matrix = tangents @ tangents.swapaxes(1, 2)
         damping = 1e-12 * np.trace(normal_matrix, axis1=1, axis2=2) + 1e-300
         normal_matrix += damping[:, None, None] * np.eye(spline.dimension)
@@ -87,13 +101,14 @@ def parametric_distance(first: Spline, second: Spline) -> float:
         return 0.0
     params = [
         np.union1d(*(dense_params(basis, 32, basis.degree + 1) for basis in pair))
-        for pair in zip(first.bases, second.bases)
+        for pair in zip(even_spans(first), even_spans(second))
     ]
     largest = 0.0
     for _ in range(4):
+        tick("measuring distances")
         distances = lengths(first.grid(params) - second.grid(params))
         largest = max(largest, float(distances.max()))
-        if largest <= 1e-12 * np.ptp(first.points):
+        if largest <= 1e-12 * extent(first.points):
             break
         worst = np.unravel_index(distances.argmax(), distances.shape)
         params = [
@@ -115,7 +130,7 @@ def curve_distance(first: Spline, second: Spline) -> float:
     pairs = ((first, second), (second, first))
     ends = lengths(first.points[[0, -1]] - second.points[[0, -1]]).max()
     return float(
-        max(ends, *(matching_params(a, b, dense_params(a.bases[0], 64, 6))[1].max() for a, b in pairs))
+        max(ends, *(matching_params(a, b, dense_params(even_spans(a)[0], 64, 6))[1].max() for a, b in pairs))
     )
 
 
@@ -126,9 +141,24 @@ def best_plane(points: Array) -> tuple[Array, float]:
     return frame, float(np.abs(offsets @ frame[2]).max())
 
 
-def occupied_span(shares: Array) -> tuple[float, float]:
-    """The start in [0, 1) and the length of the shortest stretch of a closed loop that holds all `shares`."""
-    ordered = np.sort(shares % 1)
-    gaps = np.diff(ordered, append=ordered[0] + 1)
+def occupied_span(shares: Array, linked: Array) -> tuple[float, float]:
+    """The start in [0, 1) and the length of the shortest stretch of a closed loop that holds some curves.
+
+    `shares` (n,) are samples of the curves, NaN where unknown. `linked` (n - 1,) marks the neighbours
+    on one curve, which covers the short way between them. The length is 1 if they go all the way round.
+    """
+    shares = shares % 1
+    known = np.flatnonzero(np.isfinite(shares))
+    order = known[np.argsort(shares[known])]
+    rank = np.zeros(len(shares), dtype=int)
+    rank[order] = np.arange(len(order))
+    links = np.flatnonzero(linked & np.isfinite(np.diff(shares)))
+    forward = np.diff(shares)[links] % 1 < 0.5
+    first, last = rank[links + ~forward], rank[links + forward]
+    wrapping = (first > last) & (shares[links] != shares[links + 1])
+    counts = np.bincount(first, minlength=len(order)) - np.bincount(last, minlength=len(order))
+    gaps = np.diff(shares[order], append=shares[order[0]] + 1) * (counts.cumsum() + wrapping.sum() <= 0)
     widest = int(gaps.argmax())
-    return float(ordered[(widest + 1) % len(ordered)]), float(1 - gaps[widest])
+    if gaps[widest] < _CLOSED_LOOP:
+        return float(shares[known[0]]), 1.0
+    return float(shares[order[(widest + 1) % len(order)]]), float(1 - gaps[widest])

@@ -11,6 +11,9 @@ import numpy as np
 from volparam.spline.arrays import Array, along, along_each, frozen, side_index
 from volparam.spline.knots import KnotVector
 
+# A dense matrix of basis functions is wasteful beyond this many control points.
+_LONG_CURVE = 100
+
 
 @dataclass(frozen=True, eq=False)
 class Spline:
@@ -74,19 +77,50 @@ class Spline:
         """Flat indices (n,) of the cells that hold `params` (n, dimension)."""
         return np.ravel_multi_index([basis.cell_of(x) for basis, x in zip(self.bases, params.T)], self.cells)
 
+    def _live_part(self, params: Sequence[Array]) -> tuple[list[Array], Array]:
+        """Per axis the functions that live at `params`, and their lifted net."""
+        live = [
+            np.unique(basis.first_functions[basis.cell_of(x), None] + np.arange(basis.degree + 1))
+            for basis, x in zip(self.bases, params)
+        ]
+        weights = self.weights[np.ix_(*live)][..., None]
+        return live, np.concatenate([(self.points[np.ix_(*live)] - self._origin) * weights, weights], axis=-1)
+
+    def cell_boxes(self, flat_cells: Array) -> tuple[Array, Array]:
+        """The first and last parameters (n, dimension) of these cells."""
+        index = np.unravel_index(flat_cells, self.cells)
+        start, end = ([basis.breaks[i + step] for basis, i in zip(self.bases, index)] for step in (0, 1))
+        return np.stack(start, axis=1), np.stack(end, axis=1)
+
+    def pieces(self, flat_cells: Array, start: Array, end: Array) -> tuple[list[Array], Array, Array]:
+        """What makes up the map on n boxes from `start` to `end`, each within its cell.
+
+        Returns the matrices for `along_own` that give Bézier nets, and the live points (n, *orders, 3)
+        and weights (n, *orders).
+        """
+        matrices, live = [], []
+        for axis, (basis, cells) in enumerate(zip(self.bases, np.unravel_index(flat_cells, self.cells))):
+            matrices.append(basis.extraction_on(cells, start[:, axis], end[:, axis]))
+            shape = [len(cells), *(basis.degree + 1 if a == axis else 1 for a in range(self.dimension))]
+            live.append((basis.first_functions[cells, None] + np.arange(basis.degree + 1)).reshape(shape))
+        return matrices, self.points[tuple(live)], self.weights[tuple(live)]
+
     def grid(self, params: Sequence[Array]) -> Array:
         """Points on a tensor grid, (*counts, 3)."""
-        values = along_each([b.matrix(x) for b, x in zip(self.bases, params)], self._lifted(self._origin))
+        if self.dimension == 1 and self.shape[0] > _LONG_CURVE:
+            return self.at(np.asarray(params[0])[:, None])[0]
+        live, net = self._live_part(params)
+        values = along_each([b.matrix(x)[:, own] for b, x, own in zip(self.bases, params, live)], net)
         return values[..., :3] / values[..., 3:] + self._origin
 
     def grid_tangents(self, params: Sequence[Array]) -> Array:
         """Partial derivatives on a tensor grid, (*counts, dimension, 3)."""
+        live, values = self._live_part(params)
         # Axes that shrink the net go first, which keeps a face of a large volume cheap.
-        order = sorted(range(self.dimension), key=lambda axis: len(params[axis]) / self.shape[axis])
-        values = self._lifted(self._origin)
+        order = sorted(range(self.dimension), key=lambda axis: len(params[axis]) / max(len(live[axis]), 1))
         slopes: dict[int, Array] = {}
         for axis in order:
-            plain, derived = (self.bases[axis].matrix(params[axis], nu) for nu in (0, 1))
+            plain, derived = (self.bases[axis].matrix(params[axis], nu)[:, live[axis]] for nu in (0, 1))
             slopes = {done: along(plain, slope, axis) for done, slope in slopes.items()}
             slopes[axis], values = along(derived, values, axis), along(plain, values, axis)
         stacked = np.stack([slopes[axis] for axis in range(self.dimension)], axis=-2)

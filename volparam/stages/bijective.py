@@ -24,6 +24,8 @@ _DEEP_FOLD, _MANY_CELLS = -0.02, 100
 def _rank(mapping: SplineMap) -> tuple[bool, float]:
     """Orders attempts: valid before invalid, then by the lowest det J."""
     certificate = mapping.certificate
+    if not certificate.finished:
+        return False, -np.inf
     return certificate.valid, certificate.fold.det if certificate.fold else certificate.lower_bound or 0.0
 
 
@@ -58,7 +60,7 @@ def _max_min(model: UnitModel, points: Array, options: Options, patience: int, m
 
 
 def _on_own_knots(mapping: SplineMap, options: Options, may_refine: bool, monitor: Monitor) -> SplineMap:
-    if min(mapping.volume.shape) < 3:
+    if min(mapping.volume.shape) < 3 or monitor.out_of_time():
         return mapping
     model = UnitModel(mapping)
     points = model.spline.points
@@ -67,7 +69,7 @@ def _on_own_knots(mapping: SplineMap, options: Options, may_refine: bool, monito
         started = model.restore(points)
         valid, lowest = _rank(started)
         stuck = lowest < _DEEP_FOLD or len(np.unique(started.certificate.unproved.cell)) > _MANY_CELLS
-        if may_refine and stuck and not valid:
+        if may_refine and stuck and not valid or monitor.out_of_time():
             return started
     return _max_min(model, points, options, 2 if options.warm_start else 4, monitor)
 
@@ -91,5 +93,5 @@ def bijective_stage(mapping: SplineMap, options: Options, monitor: Monitor) -> S
             break
         before, after = net_size(mapping.volume.shape), net_size(finer.shape)
         monitor.tell("note", f"the {before} net is too coarse; inserted knots to make it {after}")
-        mapping = SplineMap(finer)
+        mapping = SplineMap.surveyed(finer)
     return max(attempts, key=_rank)

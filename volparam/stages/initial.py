@@ -39,7 +39,7 @@ def _carried_over(mapping: SplineMap, earlier: Spline, most_control_points: int)
     merged = [unify(pair, KNOT_PRECISION)[0] for pair in zip(mapping.volume.bases, earlier.bases)]
     finer = tuple(basis.size for basis in merged) == earlier.shape != mapping.volume.shape
     if finer and earlier.weights.size <= most_control_points:
-        mapping = SplineMap(mapping.volume.rebased(merged))
+        mapping = SplineMap.surveyed(mapping.volume.rebased(merged))
     volume = mapping.volume
     copy = volume.through(earlier.grid([basis.greville for basis in volume.bases]))
     return mapping.with_interior(

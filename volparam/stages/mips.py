@@ -3,6 +3,7 @@
 from dataclasses import replace
 
 from volparam.analysis.spline_map import SplineMap
+from volparam.errors import OutOfTimeError
 from volparam.optimize.energy import accurate_energy
 from volparam.optimize.mips_search import MipsSearch
 from volparam.optimize.model import ENERGY_REACH
@@ -31,7 +32,10 @@ def mips_stage(mapping: SplineMap, options: Options, monitor: Monitor) -> Spline
         if min(mapping.volume.shape) < 3 or monitor.out_of_time():
             break
         search = MipsSearch(mapping, options, monitor, reach)
-        found = _improved(search)
+        try:
+            found = _improved(search)
+        except OutOfTimeError:
+            return search.mapping
         if found is not mapping or not search.model.weak_places():
             return found
     return mapping

@@ -4,15 +4,14 @@ import warnings
 from collections.abc import Sequence
 from pathlib import Path
 
-from volparam.errors import InputError
+from volparam.errors import InputError, printable
 from volparam.formats.source import read_source
 from volparam.options import Options
 from volparam.pipeline.context import working
 from volparam.pipeline.inspection import inspect
+from volparam.pipeline.outputs import Outputs
 from volparam.pipeline.summary import summary_rows
-from volparam.runtime.files import refuse_overwriting, write_atomic
 from volparam.runtime.monitor import Monitor
-from volparam.runtime.wording import printable
 from volparam.views.scene import build_scene
 
 _KINDS = ("png", "svg", "pdf", "html")
@@ -24,8 +23,9 @@ def plot_job(
     """Draw a volume or a boundary, valid or not."""
     kind = output.suffix.lower()[1:]
     if kind not in _KINDS:
-        raise InputError(f"{output}: has no picture's suffix; use one of .{', .'.join(_KINDS)}")
-    refuse_overwriting(inputs, [output])
+        raise InputError(f"{printable(output)}: has no picture's suffix; use one of .{', .'.join(_KINDS)}")
+    outputs = Outputs(inputs, monitor)
+    outputs.refuse_inputs([output])
     try:
         if kind == "html":
             from volparam.views import page
@@ -48,4 +48,4 @@ def plot_job(
                 if kind == "html"
                 else still.render(scene, field, kind)
             )
-    write_atomic(output, picture)
+    outputs.write(output, picture)

@@ -1,19 +1,18 @@
-"""Walking from solids, shells and trimming wrappers down to faces."""
+"""Each face of a file, with its trimming loop, as one four-sided surface."""
 
-from collections.abc import Iterator
 from dataclasses import replace
 
-from volparam import limits
 from volparam.boundary.face import Face
 from volparam.errors import InputError, about
 from volparam.formats.iges.curves import segments
+from volparam.formats.iges.outlines import sampled
 from volparam.formats.iges.records import Entity, IgesFile
-from volparam.formats.iges.surfaces import PLANES, ROUND, SURFACES, read_surface, round_surface
-from volparam.formats.iges.trims import Loop, cap_face, loop_samples, trimmed_face
+from volparam.formats.iges.structure import Chain, base_of, face_chains, in_model_space, is_parent_of_holes
+from volparam.formats.iges.surfaces import PLANES, ROUND, read_surface, round_surface
+from volparam.formats.iges.trims import Loop, cap_face, trimmed_face
 from volparam.formats.shapes import Contents
 from volparam.spline.tensor import Spline
 
-_WRAPPERS = {144: 1, 143: 2, 510: 1}  # kind: the parameter that points to its surface
 _KIND_NAMES = {
     120: "surface of revolution",
     118: "ruled surface",
@@ -25,38 +24,10 @@ _KIND_NAMES = {
     194: "cone",
     196: "sphere",
     198: "torus",
+    114: "parametric spline surface",
+    140: "offset surface",
 }
 _HOLE = "is trimmed by an inner loop (a hole); give faces without holes"
-
-
-def _members(entity: Entity) -> list[Entity]:
-    """The entities that a container is made of."""
-    if entity.kind == 186:
-        return [entity.follow(1, 514), *(entity.follow(4 + 2 * k, 514) for k in range(entity.integer(3)))]
-    if entity.kind == 514:
-        return [entity.follow(2 + 2 * k, 510) for k in range(entity.integer(1))]
-    if entity.kind == 408:
-        return [entity.follow(1, 308)]
-    if entity.kind == 308:
-        return [entity.follow(4 + k) for k in range(entity.integer(3))]
-    return []
-
-
-def _is_face(entity: Entity) -> bool:
-    return entity.kind in _WRAPPERS or entity.kind in SURFACES or (entity.kind, entity.form) == (108, 1)
-
-
-def _walk(entity: Entity, parents: tuple[Entity, ...]) -> Iterator[tuple[Entity, ...]]:
-    """Each face below `entity`, followed by the containers that it sits in, innermost first."""
-    with entity.visited():
-        if _is_face(entity):
-            yield (entity, *parents)
-        for member in _members(entity):
-            yield from _walk(member, (entity, *parents))
-
-
-def _base(face: Entity) -> Entity:
-    return face.follow(_WRAPPERS[face.kind]) if face.kind in _WRAPPERS else face
 
 
 def _curves(owner: Entity, index: int) -> list[Spline]:
@@ -101,7 +72,7 @@ def _outer_loop(face: Entity) -> Loop | None:
         return Loop(list(map(curve.placed, _curves(curve, 4))), _curves(curve, 3))
     if face.kind in (143, 510):
         count = face.integer(3 if face.kind == 143 else 2)
-        if count > 1 or face.kind == 510 and count == 1 and not face.integer(3) and _base(face).kind == 128:
+        if count > 1 or face.kind == 510 and count == 1 and not face.integer(3) and base_of(face).kind == 128:
             raise InputError(_HOLE)
         if count < 1:
             return None
@@ -110,7 +81,7 @@ def _outer_loop(face: Entity) -> Loop | None:
 
 
 def _read_face(label: str, entity: Entity, tolerance: float) -> Face:
-    base, loop = _base(entity), _outer_loop(entity)
+    base, loop = base_of(entity), _outer_loop(entity)
     if base.kind in PLANES:
         if loop is None and base.kind == 108:
             loop = Loop(list(map(base.placed, _curves(base, 5))), [])
@@ -122,7 +93,7 @@ def _read_face(label: str, entity: Entity, tolerance: float) -> Face:
             raise InputError(
                 "is an unbounded surface without an outline in model space; export trimming curves in 3-D"
             )
-        return trimmed_face(label, round_surface(base, loop_samples(loop.in_space)), loop, False, tolerance)
+        return trimmed_face(label, round_surface(base, sampled(loop.in_space)), loop, False, tolerance)
     surface = read_surface(base)
     if loop is None:
         return Face(label, surface.spline.cut(surface.ranges), deviation=surface.deviation)
@@ -131,43 +102,32 @@ def _read_face(label: str, entity: Entity, tolerance: float) -> Face:
     return trimmed_face(label, surface, loop, base.kind == 128, tolerance)
 
 
-def _in_model_space(face: Face, chain: tuple[Entity, ...]) -> Face:
-    surface = face.surface
-    for entity in chain:
-        if entity.kind == 408:
-            scale = entity.reals(5, 1)[0] if len(entity.fields) > 5 else 0
-            surface = surface.with_points(surface.points * (scale or 1) + entity.reals(2, 3))
-        if entity.kind not in SURFACES:  # those have placed themselves
-            surface = entity.placed(surface)
-    return replace(face, surface=surface)
+def _placed_face(label: str, chain: Chain, tolerance: float) -> Face:
+    if any(is_parent_of_holes(entity) and entity.integer(2) for entity in chain):
+        raise InputError(_HOLE)
+    if (chain[0].kind, chain[0].form) == (108, -1):
+        raise InputError("is a hole in a plane (entity 108, form -1); give faces without holes")
+    face = _read_face(label, chain[0], tolerance)
+    return replace(face, surface=in_model_space(face.surface, chain))
 
 
 def read(text: str, tolerance: float) -> Contents:
     """The faces of the file. With more than six, none is converted: the count is the fault to report."""
     file = IgesFile(text)
-    entities = list(file.entities.values())
-    used = {member.pointer for entity in entities for member in _members(entity)}
-    used |= {_base(entity).pointer for entity in entities if entity.kind in _WRAPPERS}
-    used |= {entity.integer(5) for entity in entities if entity.kind == 140}
-    chains = [
-        chain
-        for entity in entities
-        if entity.pointer not in used and entity.kind != 308
-        for chain in _walk(entity, ())
-    ]
-    if len(chains) > limits.SHAPES:
-        raise InputError(
-            f"holds {len(chains)} faces, over the limit of {limits.SHAPES}; export the one solid alone"
-        )
-    contents = Contents(units=file.units)
-    contents.kinds.update(_KIND_NAMES.get(_base(chain[0]).kind, "other surface") for chain in chains)
+    chains = face_chains(file)
+    contents = Contents(units=file.units, changes=file.changes)
+    for chain in chains:
+        base = base_of(chain[0])
+        contents.kinds[
+            "hole in a plane" if base.form == -1 else _KIND_NAMES.get(base.kind, "other surface")
+        ] += 1
     for number, chain in enumerate(chains if len(chains) <= 6 else (), 1):
         label = f"face {number} (D{chain[0].pointer})"
         try:
             with about(label):
-                contents.faces.append(_in_model_space(_read_face(label, chain[0], tolerance), chain))
+                contents.faces.append(_placed_face(label, chain, tolerance))
         except InputError as error:
             contents.refusals.append(error)
     if not chains:
-        contents.others.update(f"entity {entity.kind}" for entity in entities)
+        contents.others.update(f"entity {entity.kind}" for entity in file.entities.values())
     return contents

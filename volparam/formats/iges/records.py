@@ -14,6 +14,7 @@ from volparam import limits
 from volparam.errors import InputError
 from volparam.formats.shapes import parse_numbers, require_finite
 from volparam.formats.text import quoted
+from volparam.runtime.monitor import tick
 from volparam.spline.arrays import Array
 from volparam.spline.tensor import Spline
 
@@ -56,6 +57,8 @@ def _sections(text: str) -> dict[str, list[tuple[int, str]]]:
     sections: dict[str, list[tuple[int, str]]] = {letter: [] for letter in "SGDPT"}
     lines = text.rstrip().split("\n")
     for number, line in enumerate(lines, 1):
+        if number % 10_000 == 0:
+            tick("reading")
         line = line.rstrip()
         head = (
             line[:73]
@@ -90,6 +93,7 @@ class Entity:
     first_line: int
     transform: int
     form: int
+    hidden: bool
 
     def __str__(self) -> str:
         return f"entity {self.kind} at D{self.pointer} (line {self.line})"
@@ -140,6 +144,7 @@ class Entity:
         """Guards a walk through pointers against cycles and runaway nesting."""
         trail = self.file.trail
         self.file.visits += 1
+        tick("reading")
         if self.pointer in trail:
             raise self.error("is part of a cycle of pointers")
         if len(trail) >= limits.NESTING or self.file.visits > _MOST_VISITS:
@@ -176,7 +181,11 @@ class IgesFile:
         ]
         self.trail: list[int] = []
         self.visits = 0
+        self.changes: list[str] = []
         self.entities: dict[int, Entity] = {}
+        limits.check_count(
+            sum(line.count(self._delimiters[0]) for line in self._data), limits.NUMBERS, "numbers"
+        )
         directory = sections["D"]
         if len(directory) % 2:
             raise InputError(f"line {directory[-1][0]}: the directory has an odd number of lines; {_REMEDY}")
@@ -189,7 +198,10 @@ class IgesFile:
                 raise InputError(
                     f"line {number}: {quoted(upper.strip())} is not a directory entry; {_REMEDY}"
                 ) from None
-            self.entities[index + 1] = Entity(self, index + 1, number, kind, first_line, transform, form)
+            hidden = upper[64:66].strip().lstrip("0") == "1"
+            self.entities[index + 1] = Entity(
+                self, index + 1, number, kind, first_line, transform, form, hidden
+            )
 
     @staticmethod
     def _units(settings: list[str]) -> str | None:

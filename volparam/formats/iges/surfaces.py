@@ -4,19 +4,22 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from volparam import limits
 from volparam.formats.iges.curves import Curve, Parameter, read_curve, read_nurbs
+from volparam.formats.iges.outlines import Samples
 from volparam.formats.iges.records import Entity
 from volparam.spline.arrays import Array, lengths
 from volparam.spline.construct import extruded, in_common_basis, interpolated, line, revolved, ruled, unit_arc
 from volparam.spline.knots import KnotVector
-from volparam.spline.measure import best_plane, curve_distance, length_table, occupied_span, params_at_length
+from volparam.spline.measure import best_plane, curve_distance, occupied_span, params_at_length
 from volparam.spline.tensor import Spline
 
 PLANES = (108, 190)
 ROUND = (192, 194, 196, 198)  # cylinder, cone, sphere and torus
 SURFACES = (114, 118, 120, 122, 128, 140, *ROUND)
-# Samples of a loop that span this share of a closed direction go all the way round.
-WHOLE_LOOP = 0.97
+_UNREAD = {114: "a parametric spline surface", 140: "an offset surface"}
+# A rail that must be fitted gets about this many cubic spans.
+_RAIL_SPANS = 32
 
 
 @dataclass(frozen=True)
@@ -29,26 +32,39 @@ class Surface:
     deviation: float = 0.0
 
 
+def _pace(curve: Curve, by_length: bool) -> Parameter:
+    """The parameter on [0, 1] of a surface that follows the curve's own, or its length."""
+    if by_length:
+        return Parameter(at_shares=lambda shares: params_at_length(curve.spline, shares))
+    return Parameter(at_shares=curve.parameter.at_shares)
+
+
+def _joints(spline: Spline) -> Array:
+    """The parameters at which a curve may have a corner."""
+    values, counts = np.unique(spline.bases[0].interior, return_counts=True)
+    return values[counts >= spline.degrees[0]]
+
+
 def _second_rail(first: Curve, second: Curve, reverse: bool, by_length: bool) -> tuple[Spline, float]:
     """The second rail, run so that rulings join equal parameters, and how far that moved it."""
     rail = second.spline.reversed(0) if reverse else second.spline
+    shares = np.linspace(0, 1, 2**16 + 1)
+    own, facing = (_pace(curve, by_length).at_shares(shares) for curve in (first, second))
+    facing = 1 - facing[::-1] if reverse else facing
     both = np.r_[first.spline.points, rail.points]
-
-    def partner(params: Array) -> Array:
-        if by_length:
-            return params_at_length(rail, np.interp(params, *length_table(first.spline)))
-        shares = np.linspace(0, 1, 4097)
-        return second.parameter.at_shares(np.interp(params, first.parameter.at_shares(shares), shares))
-
-    probes = np.linspace(0, 1, 41)
     # In a plane, any pairing of the rails sweeps the same face.
-    if (
-        np.abs(partner(probes) - probes).max() < 1e-5
-        or best_plane(both)[1] < 1e-9 * np.ptp(both, axis=0).max()
-    ):
+    if np.abs(facing - own).max() < 1e-5 or best_plane(both)[1] < 1e-9 * np.ptp(both, axis=0).max():
         return rail, 0.0
-    basis = KnotVector.uniform(3, 35)
-    fitted = interpolated(basis, rail.grid([partner(basis.greville)]))
+    joints = np.sort(np.r_[0, _joints(first.spline), np.interp(_joints(rail), facing, own), 1])
+    joints = joints[np.diff(joints, prepend=-1) > 1e-4]
+    joints[-1] = 1
+    smooth = [
+        np.linspace(start, end, int(np.ceil(_RAIL_SPANS * (end - start))) + 1)[1:-1]
+        for start, end in zip(joints, joints[1:])
+    ]
+    basis = KnotVector.clamped(3, np.concatenate([joints[1:-1].repeat(3), *smooth]))
+    limits.check_net([3, 1], [basis.size, 2], "the ruled surface")
+    fitted = interpolated(basis, rail.grid([np.interp(basis.greville, own, facing)]))
     return fitted, curve_distance(fitted, rail)
 
 
@@ -61,7 +77,7 @@ def _own_surface(entity: Entity) -> Surface:
     if entity.kind == 118:
         first, second = read_curve(entity.follow(1)), read_curve(entity.follow(2))
         rail, deviation = _second_rail(first, second, entity.integer(3) == 1, by_length=entity.form == 0)
-        parameters = (Parameter(), Parameter())
+        parameters = (_pace(first, by_length=entity.form == 0), Parameter())
         return Surface(ruled(*in_common_basis([first.spline, rail])), parameters, deviation=deviation)
     if entity.kind == 120:
         origin, tip = read_curve(entity.follow(1, 110)).spline.points
@@ -69,13 +85,15 @@ def _own_surface(entity: Entity) -> Surface:
         if not np.linalg.norm(tip - origin) or not 1e-9 < end - start < 2 * np.pi + 1e-4:
             raise entity.error("has no axis, or angles that do not ascend within one turn")
         spline = revolved(profile.spline, origin, tip - origin, start, min(end - start, 2 * np.pi))
-        return Surface(spline, (profile.parameter, Parameter((start, end), True)))
+        return Surface(spline, (profile.parameter, Parameter.angle(start, min(end - start, 2 * np.pi))))
     if entity.kind == 122:
-        directrix = read_curve(entity.follow(1)).spline
-        return Surface(
-            extruded(directrix, entity.reals(2, 3) - directrix.points[0]), (Parameter(), Parameter())
-        )
-    raise entity.error("is a kind of surface that cannot be read", "export surfaces as B-splines (128)")
+        directrix = read_curve(entity.follow(1))
+        spline = extruded(directrix.spline, entity.reals(2, 3) - directrix.spline.points[0])
+        return Surface(spline, (_pace(directrix, by_length=False), Parameter()))
+    raise entity.error(
+        f"is {_UNREAD.get(entity.kind, 'a kind of surface')}, which cannot be read",
+        "export surfaces as B-splines (128)",
+    )
 
 
 def read_surface(entity: Entity) -> Surface:
@@ -83,17 +101,16 @@ def read_surface(entity: Entity) -> Surface:
     return replace(surface, spline=entity.placed(surface.spline))
 
 
-def _angular_span(x: Array, y: Array) -> tuple[float, float]:
-    """The first angle and the sweep that the points (x, y) occupy. A whole turn starts at the first point."""
-    turns = (np.arctan2(y, x) / (2 * np.pi))[np.hypot(x, y) >= 1e-4 * np.hypot(x, y).max()]
-    start, length = occupied_span(turns)
-    return (
-        (2 * np.pi * turns[0], 2 * np.pi) if length > WHOLE_LOOP else (2 * np.pi * start, 2 * np.pi * length)
-    )
+def _angular_span(x: Array, y: Array, linked: Array) -> tuple[float, float]:
+    """The first angle and the sweep that an outline's points (x, y) occupy."""
+    off_axis = np.hypot(x, y) >= 1e-4 * np.hypot(x, y).max()
+    start, length = occupied_span(np.where(off_axis, np.arctan2(y, x) / (2 * np.pi), np.nan), linked)
+    return 2 * np.pi * start, 2 * np.pi * length
 
 
-def round_surface(entity: Entity, outline: Array) -> Surface:
-    """The part of a cylinder, cone, sphere or torus that spans the `outline`'s points (n, 3)."""
+def round_surface(entity: Entity, samples: Samples) -> Surface:
+    """The part of a cylinder, cone, sphere or torus that spans an outline."""
+    outline, linked = samples
     sphere = entity.kind == 196
     frame = [entity.follow(1, 116).reals(1, 3), np.array([0.0, 0.0, 1.0])]
     if not sphere or entity.form:
@@ -112,7 +129,8 @@ def round_surface(entity: Entity, outline: Array) -> Surface:
         )
     else:
         major, minor = (0.0, entity.reals(2, 1)[0]) if sphere else entity.reals(3, 2)
-        arc = unit_arc(*_angular_span(lengths(across) - major, height))
+        arc = unit_arc(*_angular_span(lengths(across) - major, height, linked))
         profile = arc.with_points(minor * arc.points + (major, 0, 0))
     profile = profile.with_points(origin + profile.points[:, :2] @ np.array([basis[0], axis]))
-    return Surface(revolved(profile, origin, axis, *_angular_span(*across.T)), (Parameter(), Parameter()))
+    start, sweep = _angular_span(across[:, 0], across[:, 1], linked)
+    return Surface(revolved(profile, origin, axis, start, sweep), (Parameter(), Parameter()))

@@ -8,17 +8,18 @@ import numpy as np
 from volparam.boundary.face import Face
 from volparam.errors import InputError
 from volparam.formats.iges.curves import snapped_range
-from volparam.formats.iges.surfaces import WHOLE_LOOP, Surface
+from volparam.formats.iges.outlines import Samples, four_edges, sampled
+from volparam.formats.iges.surfaces import Surface
 from volparam.spline.arrays import Array, lengths
 from volparam.spline.construct import coons, interpolated, joined
 from volparam.spline.measure import (
     best_plane,
-    dense_params,
     diagonal,
     occupied_span,
     parametric_distance,
     project,
 )
+from volparam.spline.sampling import dense_params
 from volparam.spline.tensor import Spline
 
 # Printed coordinates are never better than this, whatever tolerance is asked for.
@@ -33,10 +34,6 @@ class Loop:
     in_parameters: list[Spline]
 
 
-def loop_samples(curves: list[Spline]) -> Array:
-    return np.concatenate([curve.grid([dense_params(curve.bases[0], 64, 3)]) for curve in curves])
-
-
 def _spline_params(surface: Surface, file_params: Array) -> Array:
     return np.stack(
         [parameter.to_spline(x) for parameter, x in zip(surface.parameters, file_params.T)], axis=1
@@ -44,7 +41,7 @@ def _spline_params(surface: Surface, file_params: Array) -> Array:
 
 
 def _projected(spline: Spline, points: Array) -> tuple[Array, Array, list[Array]]:
-    """The nearest parameters (n, 2), their distances (n,), and per axis the values that are off any pole."""
+    """The nearest parameters (n, 2), their distances (n,), and per axis the values (n,), NaN at a pole."""
     params, distances = project(spline, points)
     for axis in (0, 1):  # a point just before a seam may have stopped on its wrong side
         start = np.where((np.arange(2) == axis) & np.isin(params, (0, 1)), 1 - params, params)
@@ -54,30 +51,32 @@ def _projected(spline: Spline, points: Array) -> tuple[Array, Array, list[Array]
             np.minimum(distances, other_distances),
         )
     speeds = lengths(spline.at(params)[1])
-    return params, distances, [x[speed >= 1e-4 * speed.max()] for x, speed in zip(params.T, speeds.T)]
+    return (
+        params,
+        distances,
+        [np.where(speed >= 1e-4 * speed.max(), x, np.nan) for x, speed in zip(params.T, speeds.T)],
+    )
 
 
 def _closed(spline: Spline, axis: int) -> bool:
     return parametric_distance(spline.side(axis, 0), spline.side(axis, 1)) <= 1e-6 * diagonal([spline])
 
 
-def _opened(spline: Spline, points: Array) -> Spline:
-    """A surface that is closed along its first axis, cut down to the stretch that `points` occupy."""
+def _opened(spline: Spline, outline: Samples) -> Spline:
+    """A surface that is closed along its first axis, cut down to the stretch that the outline occupies."""
     if not _closed(spline, 0):
         return spline
-    start, length = occupied_span(_projected(spline, points)[2][0])
-    if length > WHOLE_LOOP or length < 1e-6:
+    start, length = occupied_span(_projected(spline, outline.points)[2][0], outline.linked)
+    if not 1e-6 < length < 1:
         return spline
     spans = [(start, min(start + length, 1.0)), (0.0, start + length - 1)]
-    return joined(
-        [spline.cut([snapped_range(spline.bases[0], a, b), (0.0, 1.0)]) for a, b in spans if b - a > 1e-5]
-        or [spline]
-    )
+    spans = [snapped_range(spline.bases[0], a, b) for a, b in spans if b - a > 1e-5] or [(0.0, 1.0)]
+    return joined([spline.cut([span, (0.0, 1.0)]) for span in spans], [b - a for a, b in spans])
 
 
 def _iso_cut(spline: Spline, params: Array, values: Iterable[Array]) -> tuple[Spline, float]:
     """The part of the surface that spans each axis's `values`, and how far `params` are from its border."""
-    ranges = [snapped_range(basis, x.min(), x.max()) for basis, x in zip(spline.bases, values)]
+    ranges = [snapped_range(basis, np.nanmin(x), np.nanmax(x)) for basis, x in zip(spline.bases, values)]
     points, distances = spline.at(params)[0], []
     for axis, ends in enumerate(ranges):
         for end in ends:
@@ -86,11 +85,11 @@ def _iso_cut(spline: Spline, params: Array, values: Iterable[Array]) -> tuple[Sp
     return spline.cut(ranges), float(np.min(distances, axis=0).max())
 
 
-def _cut_to_points(spline: Spline, points: Array) -> tuple[Spline, float]:
+def _cut_to_points(spline: Spline, outline: Samples) -> tuple[Spline, float]:
     """As `_iso_cut`, for a loop known only in model space."""
     for _ in range(2):
-        spline = _opened(spline, points).transposed((1, 0))
-    params, distances, values = _projected(spline, points)
+        spline = _opened(spline, outline).transposed((1, 0))
+    params, distances, values = _projected(spline, outline.points)
     for axis in (0, 1):  # what is still closed is used all the way round
         if _closed(spline, axis):
             values[axis] = np.array([0.0, 1.0])
@@ -114,22 +113,11 @@ def _in_space(surface: Surface, curve: Spline) -> Spline:
 
 
 def cap_face(label: str, outline: list[Spline], tolerance: float) -> Face:
-    """The flat face within four edges, given in any order and direction."""
+    """The flat face within an outline of four edges or four corners."""
     size = diagonal(outline)
     allowed = max(tolerance, _LEAST_TOLERANCE) * size
-    edges = [edge for edge in outline if np.ptp(edge.points, axis=0).max() > 1e-7 * size]
-    if len(edges) != 4:
-        raise InputError(
-            f"is a flat face trimmed by {len(edges)} edges; only four can be rebuilt, so split or join edges"
-        )
-    chain = [edges.pop(0)]
-    while edges:
-        options = [edge for given in edges for edge in (given, given.reversed(0))]
-        nearest = int(np.argmin([np.linalg.norm(edge.points[0] - chain[-1].points[-1]) for edge in options]))
-        chain.append(options[nearest])
-        del edges[nearest // 2]
-    gap = max(float(np.linalg.norm(chain[k].points[0] - chain[k - 1].points[-1])) for k in range(4))
-    warp = best_plane(loop_samples(chain))[1]
+    chain, gap, moved = four_edges(outline, size, allowed)
+    warp = best_plane(sampled(chain).points)[1]
     if max(gap, warp) > allowed:
         fault = "is open" if gap > warp else "leaves the plane"
         raise InputError(
@@ -139,7 +127,7 @@ def cap_face(label: str, outline: list[Spline], tolerance: float) -> Face:
         label,
         coons([chain[3].reversed(0), chain[1], chain[0], chain[2].reversed(0)]),
         cap=True,
-        deviation=warp,
+        deviation=warp + moved,
     )
 
 
@@ -149,10 +137,10 @@ def trimmed_face(label: str, surface: Surface, loop: Loop, native_parameters: bo
     Writers agree on the meaning of parameters only for B-spline surfaces (`native_parameters`).
     """
     if loop.in_parameters and (native_parameters or not loop.in_space):
-        params = _spline_params(surface, loop_samples(loop.in_parameters))
+        params = _spline_params(surface, sampled(loop.in_parameters).points)
         part, off_border = _iso_cut(surface.spline, params, params.T)
     else:
-        part, off_border = _cut_to_points(surface.spline, loop_samples(loop.in_space))
+        part, off_border = _cut_to_points(surface.spline, sampled(loop.in_space))
     allowed = max(tolerance, _LEAST_TOLERANCE) * diagonal([part])
     if off_border <= allowed:
         return Face(label, part, deviation=surface.deviation + off_border)

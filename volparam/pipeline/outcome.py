@@ -1,0 +1,35 @@
+"""How a solving command ends."""
+
+from dataclasses import dataclass
+from pathlib import Path
+
+from volparam.errors import NotProvedError, VolparamError, printable
+from volparam.formats.source import Source
+from volparam.options import Options
+from volparam.pipeline.report import Report
+from volparam.pipeline.solve import (
+    State,
+    remedy_for_unproved,
+    why_unproved,
+)
+from volparam.runtime.monitor import Monitor
+
+
+@dataclass(frozen=True)
+class Outcome:
+    """A job's report, and the error to end with once the report has been shown."""
+
+    report: Report
+    error: VolparamError | None = None
+
+
+def unproved_error(
+    source: Source, state: State, kept: Path, options: Options, monitor: Monitor
+) -> NotProvedError | None:
+    if state.mapping.certificate.valid:
+        return None
+    remedy = remedy_for_unproved(options, monitor)
+    return NotProvedError(
+        f"{source.name}: no valid map was found; "
+        f"{why_unproved(state.mapping)}\nThe best attempt is in {printable(kept)}. {remedy}"
+    )

@@ -1,0 +1,180 @@
+"""`run`: all stages, with checkpoints to resume from."""
+
+import os
+from collections.abc import Collection, Sequence
+from contextlib import ExitStack
+from dataclasses import replace
+from pathlib import Path
+
+from volparam.analysis.spline_map import SplineMap
+from volparam.boundary.admit import admit
+from volparam.boundary.assemble import Boundary
+from volparam.errors import BoundaryError, OutOfTimeError, VolparamError, about
+from volparam.formats.export import export_text
+from volparam.formats.names import export_path
+from volparam.formats.source import Source, name_of, read_source
+from volparam.options import Options
+from volparam.pipeline import checkpoints
+from volparam.pipeline.checkpoints import FILE_NAMES, RUN_NAMES, Recipe, write_report
+from volparam.pipeline.context import working
+from volparam.pipeline.intake import take_in
+from volparam.pipeline.outcome import Outcome, unproved_error
+from volparam.pipeline.outputs import Outputs
+from volparam.pipeline.report import Report, boundary_report, refusal_report, timeout_report
+from volparam.pipeline.solve import (
+    State,
+    advance,
+    final_report,
+    next_recipe,
+    planned_stages,
+    volume_in,
+)
+from volparam.runtime.files import locked
+from volparam.runtime.monitor import Monitor
+from volparam.spline.tensor import Spline
+from volparam.stages.refine import requested_bases
+
+
+def _matching_checkpoints(
+    folder: Path, fresh: Recipe, options: Options, initial: Spline | None
+) -> dict[str, tuple[Spline, Recipe]]:
+    """The checkpoints that match, by stage."""
+    found, recipe = {}, fresh
+    for stage in planned_stages(initial):
+        recipe = next_recipe(recipe, stage, options, initial)
+        if stage in FILE_NAMES and (volume := checkpoints.load_matching(folder / FILE_NAMES[stage], recipe)):
+            found[stage] = volume, recipe
+    return found
+
+
+def _latest_valid(found: dict[str, tuple[Spline, Recipe]], start: State, monitor: Monitor) -> State:
+    """The state to go on from. A stored verdict counts for nothing: the map is proved again."""
+    for stage, (volume, recipe) in reversed(found.items()):
+        mapping = SplineMap.surveyed(volume)
+        if stage == "harmonic" or mapping.certificate.valid:
+            monitor.tell("note", f"resuming from {FILE_NAMES[stage]}")
+            return State(stage, mapping, replace(recipe, boundary_deviation=start.recipe.boundary_deviation))
+    return start
+
+
+class _RunFolder:
+    """The files of one `run`."""
+
+    def __init__(self, folder: Path, outputs: Outputs, exports: Sequence[str]) -> None:
+        self.folder, self.outputs, self.result = folder, outputs, folder / FILE_NAMES["mips"]
+        self.exports = [path for name in exports if (path := export_path(self.result, name)) != self.result]
+        self.attempt = checkpoints.uncertified_path(self.result)
+
+    def clear(self, still_good: Collection[str] = ()) -> None:
+        """Get all checkpoints out of the way but those of these stages, and the start of the run."""
+        if "mips" not in still_good:
+            checkpoints.clear_result(self.outputs, self.folder)
+        for stage in ("harmonic", "bijective"):
+            if stage not in still_good and not self.outputs.is_input(self.folder / FILE_NAMES[stage]):
+                self.outputs.vacate(self.folder / FILE_NAMES[stage])
+
+    def store(self, done: State) -> None:
+        """Checkpoint a finished stage. A failed one is kept as the result's best attempt."""
+        if done.stage not in FILE_NAMES:
+            return
+        path = self.folder / FILE_NAMES[done.stage]
+        if done.stage != "harmonic" and not done.mapping.certificate.valid:
+            self.attempt = checkpoints.save(self.outputs, self.result, done.stage, done.mapping, done.recipe)
+        # No run resumes from a stage that was cut short, and the start must stay where it is.
+        elif done.stage == "mips" or done.recipe.complete and not self.outputs.is_input(path):
+            checkpoints.save(self.outputs, path, done.stage, done.mapping, done.recipe)
+
+    def export(self, state: State) -> list[str]:
+        """Write the exports of a valid result. Returns the names of all that the folder then holds."""
+        for path in self.exports:
+            self.outputs.write(
+                path, export_text(state.mapping, path, state.recipe.header("mips", state.mapping))
+            )
+        return sorted({path.name for path in [*self.exports, *checkpoints.stored_exports(self.folder)]})
+
+    def fail(self, report: Report, error: VolparamError) -> Outcome:
+        checkpoints.clear_result(self.outputs, self.folder)
+        return Outcome(write_report(self.outputs, self.folder, report), error)
+
+
+def _start_file(initial_path: Path | None) -> Path | None:
+    """A run that started from its own folder's result, and was stopped, left that under another name."""
+    if initial_path and not os.path.lexists(initial_path):
+        previous = checkpoints.previous_path(initial_path)
+        return previous if os.path.isfile(previous) else initial_path
+    return initial_path
+
+
+def _solve_into(
+    files: _RunFolder,
+    source: Source,
+    boundary: Boundary,
+    initial: Spline | None,
+    options: Options,
+    monitor: Monitor,
+    force: bool,
+) -> Outcome:
+    recipe = Recipe(source.digest, source.units)
+    found = {} if force else _matching_checkpoints(files.folder, recipe, options, initial)
+    files.clear(still_good=found)
+    try:
+        with monitor.stage("boundary"), about(source.name):
+            boundary = admit(boundary, options, monitor)
+    except BoundaryError as refusal:
+        return files.fail(boundary_report(source, boundary) | refusal_report(refusal), refusal)
+    start = State(None, boundary.mapping, replace(recipe, boundary_deviation=boundary.deviation))
+    state, stages = _latest_valid(found, start, monitor), planned_stages(initial)
+    resumed = stages[: stages.index(state.stage) + 1] if state.stage else []
+    if "mips" not in resumed:
+        checkpoints.clear_result(files.outputs, files.folder)
+    state = advance(state, stages[len(resumed) :], options, monitor, initial, files.store)
+    error = unproved_error(source, state, files.attempt, options, monitor)
+    report = final_report(source, boundary, state, options, monitor)
+    report |= {"resumed": resumed, "exports": [] if error else files.export(state)}
+    return Outcome(write_report(files.outputs, files.folder, report), error)
+
+
+def run_job(
+    inputs: Sequence[Path],
+    folder: Path,
+    options: Options,
+    monitor: Monitor,
+    force: bool = False,
+    initial_path: Path | None = None,
+    exports: Sequence[str] = (),
+    other_inputs: Sequence[Path] = (),
+) -> Outcome:
+    """All three stages, with checkpoints and a report in `folder`. `other_inputs` are those of a batch."""
+    initial_path = _start_file(initial_path)
+    files = _RunFolder(
+        folder, Outputs([*inputs, *other_inputs, *filter(None, [initial_path])], monitor), exports
+    )
+    Outputs([*inputs, *other_inputs], monitor).refuse_inputs([folder / name for name in RUN_NAMES])
+    files.outputs.refuse_inputs(files.exports)
+    with working(options.threads, monitor), ExitStack() as lock:
+
+        def claim_folder() -> None:
+            lock.enter_context(locked(folder))
+            if not force:
+                checkpoints.claim_names(files.outputs, folder, files.exports)
+
+        if existed := os.path.isdir(folder):
+            claim_folder()
+        try:
+            with monitor.stage("read"):
+                source = read_source(inputs, options.tolerance)
+                earlier = read_source([initial_path], options.tolerance) if initial_path else None
+                initial = volume_in(earlier, "--initial") if earlier else None
+            with monitor.stage("boundary"), about(source.name):
+                boundary = take_in(source, options, monitor)
+                requested_bases(boundary.mapping.volume, options)  # refuse before any old result is touched
+            if not existed:  # bad input leaves no folder behind
+                claim_folder()
+                existed = True
+            outcome = _solve_into(files, source, boundary, initial, options, monitor, force)
+        except OutOfTimeError as error:
+            if not existed:
+                claim_folder()
+            return files.fail(timeout_report(name_of(inputs), error), error)
+        checkpoints.keep_newer_than(files.result, inputs)
+        return outcome
