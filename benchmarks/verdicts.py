@@ -25,6 +25,8 @@ from volparam.spline.tensor import Spline
 REGULAR, SINGULAR = ("lattice", "bent", "pipe"), ("cylinder", "wedge", "cone", "doubled")
 FAMILIES = REGULAR + SINGULAR
 LARGEST_WEIGHT_RATIO = 1e6
+# The deepest det J / volume that is put down to rounding, at a singular place.
+_ROUNDING = 1e-9
 
 
 @dataclass(frozen=True)
@@ -43,24 +45,32 @@ def _sample(name: str) -> Spline:
 
 
 def _lattice(bases: list[KnotVector]) -> Spline:
-    return Spline.polynomial(bases, mesh([basis.greville for basis in bases]).reshape(*(b.size for b in bases), 3))
+    return Spline.polynomial(
+        bases, mesh([basis.greville for basis in bases]).reshape(*(b.size for b in bases), 3)
+    )
 
 
 def _shape(family: str, random: np.random.Generator) -> Spline:
     degrees = random.integers(1, 4, 3).tolist()
-    bases = [KnotVector.clamped(degree, random.uniform(0.1, 0.9, random.integers(0, 3))) for degree in degrees]
+    bases = [
+        KnotVector.clamped(degree, random.uniform(0.1, 0.9, random.integers(0, 3))) for degree in degrees
+    ]
     if family == "lattice":  # one cell on an even lattice is one-to-one for any weights
         cube = _lattice([KnotVector.clamped(degree) for degree in degrees])
-        return Spline(cube.bases, cube.points, (LARGEST_WEIGHT_RATIO ** random.random()) ** random.random(cube.shape))
+        return Spline(
+            cube.bases, cube.points, (LARGEST_WEIGHT_RATIO ** random.random()) ** random.random(cube.shape)
+        )
     if family == "bent":
         bases[1] = KnotVector.uniform(2, 4)
         return fitted(lambda cube: twisted(cube * (0.5, 0, 1) + (1.5, 0, 0), 0.8 * cube[:, 1]), bases)
     if family == "cone":  # the face w=0 is one point
         cube = _lattice(bases)
         return cube.with_points(cube.points * np.where([1, 1, 0], cube.points[..., 2:], 1))
-    if family == "doubled":  # the first two layers of control points coincide
-        cube = _lattice([KnotVector.uniform(3, 5), *bases[1:]])
-        return cube.with_points(cube.points[[0, 0, 2, 3, 4]])
+    if family == "doubled":  # on four faces, the first two rows of control points coincide
+        cube = _lattice([KnotVector.uniform(3, 5), *(basis.elevated(2) for basis in bases[1:])])
+        points = cube.points[[0, 0, 2, 3, 4]]
+        points[1, 1:-1, 1:-1] = cube.points[1, 1:-1, 1:-1]
+        return cube.with_points(points)
     return _sample("quarter_pipe" if family == "pipe" else family)
 
 
@@ -119,24 +129,42 @@ def make_case(seed: int) -> Case:
     return Case(family, *((volume, None) if seed % 4 == 0 else _with_fold(volume, random)))
 
 
+def _in_skin(mapping: SplineMap, parameter: Array) -> bool:
+    """Whether docs/method.md lets det J < 0 here: near a listed place, and by no more than rounding."""
+    nearest = [np.clip(parameter, place.start, place.end) for place in mapping.survey.singular()]
+    points = mapping.volume.at(np.array([parameter, *nearest]))[0]
+    near = lengths(points[1:] - points[0]).min(initial=np.inf) <= 1e-4 * mapping.survey.diagonal
+    return bool(
+        near and exact_determinant(mapping.volume, parameter.tolist()) > -_ROUNDING * mapping.survey.unit
+    )
+
+
 def judged(seed: int) -> tuple[str, str, str | None]:
     """What exact fractions know of the case, its verdict, and what is false about that, if anything."""
     case, random = make_case(seed), np.random.default_rng(seed)
     mapping = SplineMap(case.volume)
     certificate, fault = mapping.certificate, None
     folds = case.planted is not None and exact_determinant(case.volume, case.planted.tolist()) < 0
-    if certificate.valid and folds:
+    if certificate.valid and folds and case.planted is not None:
+        if certificate.verdict == "singular" and _in_skin(mapping, case.planted):
+            return "folds by rounding, at a singular place", certificate.verdict, None
         fault = "valid, though it folds at the planted place"
     elif certificate.valid:
         least = (certificate.lower_bound or 0) * mapping.survey.unit
-        if any(exact_determinant(case.volume, x) < least for x in random.uniform(0.01, 0.99, (2, 3)).tolist()):
+        if any(
+            exact_determinant(case.volume, x) < least for x in random.uniform(0.01, 0.99, (2, 3)).tolist()
+        ):
             fault = "det J is below its lower bound"
         if (certificate.verdict == "singular") != bool(mapping.survey.singular()):
             fault = "the verdict and the list of singular places disagree"
     elif certificate.fold and exact_determinant(case.volume, certificate.fold.parameter) >= 0:
         fault = "det J is not negative at the reported fold"
     unplanted = "regular" if case.family in REGULAR else "singular"
-    return "folds" if folds else unplanted if case.planted is None else "plant lost to rounding", certificate.verdict, fault
+    return (
+        "folds" if folds else unplanted if case.planted is None else "plant lost to rounding",
+        certificate.verdict,
+        fault,
+    )
 
 
 @click.command()
@@ -152,7 +180,9 @@ def main(count: int, first: int) -> None:
             click.echo(f"seed {seed} ({FAMILIES[seed % len(FAMILIES)]}): {verdict}: {fault}")
     tally, verdicts = Counter(result[:2] for result in results), ("proved", "singular", "folded", "undecided")
     truths = sorted({truth for truth, _ in tally})
-    print_table(["case", *verdicts], [[truth, *(tally[truth, verdict] for verdict in verdicts)] for truth in truths])
+    print_table(
+        ["case", *verdicts], [[truth, *(tally[truth, verdict] for verdict in verdicts)] for truth in truths]
+    )
     faults = sum(fault is not None for *_, fault in results)
     click.echo(f"{faults} false verdicts in {count} cases, {time.perf_counter() - started:.0f} s")
     sys.exit(faults > 0)

@@ -48,14 +48,34 @@ def box():
 
 def pipe_sector():
     profile = BRepBuilderAPI_MakeFace(_polygon([(10, 0, 0), (20, 0, 0), (17, 0, 12), (11, 0, 14)])).Face()
-    return BRepPrimAPI_MakeRevol(profile, gp_Ax1(gp_Pnt(0, 0, 0), gp_Dir(0, 0, 1)), 2.2).Shape()
+    return _revolved(profile, 2.2)
+
+
+def _revolved(profile, sweep):
+    return BRepPrimAPI_MakeRevol(profile, gp_Ax1(gp_Pnt(0, 0, 0), gp_Dir(0, 0, 1)), sweep).Shape()
+
+
+def ring(sweep):
+    return _revolved(
+        BRepBuilderAPI_MakeFace(_polygon([(10, 0, 0), (20, 0, 1), (20, 0, 12), (10, 0, 14)])).Face(), sweep
+    )
+
+
+def shell_sector(sweep):
+    """Between two spheres and two cones."""
+    inner, outer = ([gp_Pnt(r * np.cos(a), 0, r * np.sin(a)) for a in (-0.3, 0.2, 0.9)] for r in (10, 14))
+    wire = BRepBuilderAPI_MakeWire()
+    for arc, following in ((inner, outer[-1]), (outer[::-1], inner[0])):
+        wire.Add(BRepBuilderAPI_MakeEdge(GC_MakeArcOfCircle(*arc).Value()).Edge())
+        wire.Add(BRepBuilderAPI_MakeEdge(arc[-1], following).Edge())
+    return _revolved(BRepBuilderAPI_MakeFace(wire.Wire()).Face(), sweep)
 
 
 def elbow():
     """Its curved faces are tori."""
     corners, middles = [(10, 0), (20, 0), (20, 10), (10, 10)], [(15, 1), (21, 5), (15, 12), (11, 5)]
     profile = _face_of_arcs(*([(x, 0, z) for x, z in points] for points in (corners, middles)))
-    return BRepPrimAPI_MakeRevol(profile, gp_Ax1(gp_Pnt(0, 0, 0), gp_Dir(0, 0, 1)), 1.2).Shape()
+    return _revolved(profile, 1.2)
 
 
 def loft():

@@ -15,6 +15,7 @@ from sample_inputs.generate import faces_json
 from sample_inputs.sculpt import fitted, twisted
 from volparam.boundary.assemble import assemble
 from volparam.boundary.face import Face
+from volparam.formats.geomdl_json import record_of
 from volparam.formats.source import read_source
 from volparam.spline.knots import KnotVector
 from volparam.spline.tensor import Spline
@@ -115,6 +116,12 @@ def assembled(surfaces, tolerance=1e-4):
 
 def write_faces(path, faces):
     path.write_text(faces_json(list(faces)))
+    return path
+
+
+def write_volume(path, volume):
+    """As another program would: without a `volparam` entry."""
+    path.write_text(json.dumps({"shape": {"type": "volume", "count": 1, "data": [record_of(volume)]}}))
     return path
 
 

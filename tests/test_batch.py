@@ -1,5 +1,7 @@
 import csv
+import json
 import os
+import re
 import shutil
 import subprocess
 import sys
@@ -140,3 +142,56 @@ def test_make_redoes_only_what_changed(models, tmp_path):
     assert stages_run() == []
     os.utime(models / "tube.json")
     assert stages_run() == ["harmonic", "bijective", "mips"]
+
+
+@pytest.fixture
+def cluster():
+    distributed = outside_program("distributed")
+    with distributed.LocalCluster(n_workers=0, host="127.0.0.1", dashboard_address="127.0.0.1:0") as empty:
+        yield empty
+
+
+def test_a_cluster_without_workers_is_named(cli, cluster, tmp_path, monkeypatch):
+    monkeypatch.setattr("volparam.batch.connect.WORKER_SECONDS", 0.5)
+    arguments = ["batch", SAMPLES / "tube.json", "-o", tmp_path, "--scheduler", cluster.scheduler_address]
+    assert "has had no worker" in cli(*arguments, expect=2).stderr
+
+
+@pytest.mark.parametrize("role", ["worker", "scheduler"])
+@pytest.mark.parametrize(
+    ("spoil", "message"),
+    [
+        ("sys.modules['volparam'] = None", "lacks volparam"),
+        ("import volparam.version; volparam.version.VERSION = '0.0.1'", "has volparam 0.0.1"),
+        ("import distributed; distributed.__version__ = '2020.1.0'", "has distributed 2020.1.0"),
+    ],
+    ids=["no volparam", "other volparam", "other dask"],
+)
+def test_an_unfit_cluster_is_refused_and_left_running(cli, tmp_path, role, spoil, message):
+    outside_program("distributed")
+    address_file, members = tmp_path / "scheduler.json", []
+    shared = ["--host", "127.0.0.1", "--scheduler-file", address_file, "--dashboard-address", "127.0.0.1:0"]
+    try:
+        for name, own in (("scheduler", ["--port", "0"]), ("worker", ["--no-nanny"])):
+            code = f"import sys; {spoil if name == role else 'pass'}; from distributed.cli.dask_{name} import main; main()"
+            members.append(
+                subprocess.Popen(
+                    [sys.executable, "-c", code, *shared, *own], cwd=tmp_path, stderr=subprocess.DEVNULL
+                )
+            )
+        deadline = time.monotonic() + 60
+        while (
+            not (address_file.exists() and address_file.read_text().endswith("}"))
+            and time.monotonic() < deadline
+        ):
+            time.sleep(0.1)
+        address = json.loads(address_file.read_text())["address"]
+        error = cli(
+            "batch", SAMPLES / "tube.json", "-o", tmp_path / "out", "--scheduler", address, expect=2
+        ).stderr
+        assert re.search(f"{role}.* {message}", error), error
+        assert [member.poll() for member in members] == [None, None]
+    finally:
+        for member in members:
+            member.kill()
+            member.wait()

@@ -19,6 +19,7 @@ from tests.support import (
     scipy_points,
 )
 from volparam.formats import geomdl_json
+from volparam.spline.arrays import mesh
 from volparam.spline.knots import KnotVector
 from volparam.spline.measure import enclosed_volume
 from volparam.spline.tensor import Spline
@@ -142,6 +143,12 @@ def test_vtk_plain_cells_carry_the_true_fields(export):
         np.linalg.det(jacobians) / enclosed_volume(VOLUME),
         rtol=1e-4,
     )
+
+
+def test_meshio_opens_plain_cells(export):
+    grid = outside_program("meshio").read(export(".vtu", "--samples", 1))
+    assert grid.cells_dict["hexahedron"].shape == (np.prod(VOLUME.cells), 8) and "kappa" in grid.point_data
+    assert_close(grid.points, scipy_points(VOLUME, mesh([basis.breaks for basis in VOLUME.bases])))
 
 
 def test_open_cascade(export):

@@ -1,3 +1,4 @@
+import base64
 import json
 import re
 
@@ -5,7 +6,17 @@ import numpy as np
 import pytest
 
 import volparam
-from tests.support import SAMPLES, cube, curved_volume, read_faces, write_faces
+from tests.support import (
+    SAMPLES,
+    cube,
+    curved_volume,
+    outside_program,
+    random_params,
+    read_faces,
+    read_volume,
+    scipy_points,
+    write_faces,
+)
 from volparam import limits
 from volparam.formats import gismo_xml, gotools_g2
 from volparam.formats.iges import writer as iges
@@ -198,3 +209,105 @@ def test_the_committed_samples_are_what_the_generator_writes(tmp_path):
     generate(tmp_path)
     for path in tmp_path.rglob("*.*"):
         assert_same_faces(read_faces(SAMPLES / path.relative_to(tmp_path)), read_faces(path), 2e-5)
+
+
+BLOCK = cube().rebased([KnotVector.uniform(2, 4), KnotVector.uniform(1, 3), KnotVector.clamped(1)])
+BLOCK = BLOCK.with_points(BLOCK.points @ np.array([[2.0, 0.5, 0], [0, 3, 0.25], [0, 0, 1]]))
+
+
+def with_coefs(text, attributes, body):
+    return re.sub(r"<coefs[^>]*>[^<]*", f'<coefs geoDim="3" {attributes}>{body}', text)
+
+
+ROWS = BLOCK.points.transpose(2, 1, 0, 3).reshape(-1, 3).round(12)
+SPELLINGS = {
+    "indices out of order": lambda text: text.replace('index="0"', 'index="7"'),
+    "by coordinates": lambda text: with_coefs(
+        text, 'order="coordinates"', " ".join(map(str, ROWS.T.ravel()))
+    ),
+    "uniform knots": lambda text: re.sub(r'degree="2">[^<]*', 'degree="2" mode="uniform" csize="4">', text),
+    "fractions": lambda text: with_coefs(text, "", " ".join(f"{round(48 * x)}/48" for x in ROWS.ravel())),
+    "base64": lambda text: with_coefs(text, 'format="B64Float64"', base64.b64encode(ROWS.tobytes()).decode()),
+    "base64 singles": lambda text: with_coefs(
+        text, 'format="b64float32"', base64.b64encode(ROWS.astype("<f4").tobytes()).decode()
+    ),
+    "comment first": lambda text: "\n<!-- a note -->\n" + text,
+    "dashes in a comment": lambda text: text.replace("<xml>", "<xml><!---- a -- b <Geometry> ---->"),
+    "bare ampersand": lambda text: text.replace(
+        "</xml>", '<Function id="9" note="a<b & c">x && y</Function></xml>'
+    ),
+    "wrong closing tag": lambda text: text.replace("</coefs>", "</Coefs>"),
+}
+
+
+@pytest.mark.parametrize("spelling", SPELLINGS)
+def test_xml_is_read_as_gismo_reads_it(tmp_path, spelling):
+    text = SPELLINGS[spelling](gismo_xml.write(BLOCK))
+    assert text != gismo_xml.write(BLOCK)
+    (path := tmp_path / "block.xml").write_text(text)
+    assert_same_faces([read_volume(path)], [BLOCK], 1e-12)
+    gismo = outside_program("pygismo")
+    patches, params = gismo.core.gsMultiPatch(), random_params(5)
+    assert gismo.io.gsFileData(str(path)).getAnyFirst(patches)
+    np.testing.assert_allclose(patches.patch(0).eval(params.T).T, scipy_points(BLOCK, params), atol=1e-12)
+
+
+@pytest.mark.parametrize(
+    ("old", "new", "message"),
+    [
+        ("</xml>", "<a>&other;</a></xml>", "entities"),
+        ("</coefs>", "</coefs><transform><rotation>0 0 1 1</rotation></transform>", "<transform>"),
+        ("<coefs", '<coefs format="B64Float64"', "line 16: is not a valid base64"),
+        ("<coefs", '<coefs format="hex"', "format 'hex'"),
+        ('"3">0.0', '"3">1/0', "finite"),
+    ],
+)
+def test_xml_that_would_be_misread_is_refused(cli, tmp_path, old, new, message):
+    (path := tmp_path / "block.xml").write_text(gismo_xml.write(BLOCK).replace(old, new))
+    assert message in cli("check", path, expect=2).stderr
+
+
+@pytest.mark.parametrize("kind", ["Bezier", "RationalBezier", "BSpline", "NURBS"])
+@pytest.mark.parametrize("base64_encoded", [False, True])
+def test_splinepy_files_hold_the_points_that_splinepy_evaluates(tmp_path, kind, base64_encoded):
+    splinepy, random = outside_program("splinepy"), np.random.default_rng(0)
+    fields, count = {"degrees": [2, 1, 3]}, 24
+    if kind in ("BSpline", "NURBS"):
+        fields["knot_vectors"], count = [[0, 0, 0, 0.3, 1, 1, 1], [0, 0, 1, 1], [0] * 4 + [1] * 4], 32
+    if kind in ("RationalBezier", "NURBS"):
+        fields["weights"] = random.uniform(0.5, 2, (count, 1))
+    theirs = getattr(splinepy, kind)(control_points=random.random((count, 3)), **fields)
+    curve = splinepy.Bezier([1], [[0, 0], [1, 1]])
+    splinepy.io.json.export(str(tmp_path / "a.json"), [curve, theirs], base64encoding=base64_encoded)
+    params = random_params(9)
+    np.testing.assert_allclose(
+        scipy_points(read_volume(tmp_path / "a.json"), params), theirs.evaluate(params), atol=1e-13
+    )
+
+
+@pytest.mark.parametrize(
+    ("corners", "whole"),
+    [
+        ([(0, 0), (1, 0), (1, 1), (0, 1), (0, 0)], True),
+        ([(0, 0.5), (0, 1), (1, 1), (1, 0), (0, 0), (0, 0.5)], True),
+        ([(0, 0), (1, 0), (1, 1), (0, 0)], False),
+        ([(0, 0), (0.9, 0), (0.9, 1), (0, 1), (0, 0)], False),
+        ([(0, 0), (1, 0), (1, 1), (0, 1)], False),
+    ],
+)
+def test_only_a_trim_round_the_whole_domain_is_let_pass(cli, tmp_path, corners, whole):
+    legs = [
+        {"type": "spline", "degree": 1, "knotvector": [0, 0, 1, 1], "control_points": {"points": pair}}
+        for pair in zip(corners, corners[1:])
+    ]
+    trims = {"count": 1, "data": [{"type": "container", "count": len(legs), "reversed": True, "data": legs}]}
+    result = cli(
+        "check", edited(tmp_path, lambda faces: put(faces[1], "trims", trims)), expect=0 if whole else 2
+    )
+    assert ("face 2: has trims" in result.stderr) != whole
+
+
+def test_curves_of_any_dimension_are_skipped_in_g2(tmp_path):
+    curves = "100 1 0 0\n2 0\n2 2\n0 0 1 1\n0 0\n1 1\n100 1 0 0\n1 1\n2 2\n0 0 1 1\n0 1\n1 1\n"
+    (tmp_path / "a.g2").write_text(curves + PIPE.with_suffix(".g2").read_text())
+    assert_same_faces(read_faces(tmp_path / "a.g2"), read_faces(PIPE))

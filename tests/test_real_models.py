@@ -1,8 +1,12 @@
 """Real files from ../shared, judged by the independent checker that lies beside them."""
 
+import csv
+import json
+
 import numpy as np
 import pytest
 
+import volparam
 from tests.support import SHARED, judge, needs_shared, read_faces, report_in, write_faces
 from volparam.spline.knots import KnotVector
 from volparam.spline.tensor import Spline
@@ -127,3 +131,34 @@ def test_repairs_stay_within_their_limit(solved, tmp_path, name, limit):
     found = solved(SHARED / f"cases/{name}.json", "--repair-boundary", limit)
     assert found["verdict"] == "bijective"
     assert found["boundary_error"] <= 1.001 * report_in(tmp_path)["boundary"]["deviation"] <= limit
+
+
+def table(name):
+    path = SHARED / name / "expected.tsv"
+    return (
+        list(csv.DictReader(path.read_text(encoding="utf-8").splitlines(), delimiter="\t"))
+        if path.exists()
+        else []
+    )
+
+
+@pytest.mark.parametrize("row", table("faults"), ids=lambda row: row["file"])
+def test_inputs_that_were_once_misjudged(cli, tmp_path, row):
+    output = ["-o", tmp_path] if row["command"] == "run" else []
+    result = cli(row["command"], SHARED / "faults" / row["file"], *output, "--json", expect=None)
+    assert str(result.exit_code) in row["exit"].split()
+    if row["verdict"] != "-":
+        assert json.loads(result.stdout)["verdict"] == row["verdict"]
+    if row["volume"] != "-":
+        assert json.loads(result.stdout)["volume"] == pytest.approx(float(row["volume"]), rel=1e-6)
+
+
+@pytest.mark.parametrize("digits", [7, 9, 10, 11, 12, 14])
+def test_a_printed_sphere_is_singular_even_at_its_corners(tmp_path, digits):
+    turn = np.linalg.qr(np.random.default_rng(1).normal(size=(3, 3)))[0]
+    faces = [
+        face.with_points((face.points @ turn).round(digits))
+        for face in read_faces(SHARED / "cases/sphere.xml")
+    ]
+    report = volparam.parameterize(write_faces(tmp_path / "printed.json", faces)).report
+    assert report["verdict"] == "singular" and report["quality"]["mips"] < 2

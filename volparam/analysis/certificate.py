@@ -17,7 +17,7 @@ from volparam.analysis.survey import Survey
 from volparam.errors import OutOfTimeError
 from volparam.runtime.monitor import tick
 from volparam.runtime.threads import parallel_map
-from volparam.spline.arrays import Array, triple
+from volparam.spline.arrays import Array, lengths, mesh, triple
 from volparam.spline.bernstein import Boxes
 from volparam.spline.knots import INSET
 from volparam.spline.tensor import Spline
@@ -182,20 +182,24 @@ class _Proof:
         self._decide(_on_parts(plain, rest))
         self._redo_blurred(rest)
         self.bounds[skin.cell] = np.minimum(self.bounds[skin.cell], 0)
-        # The noise is no less than this, which is enough for most cells and costs nothing.
-        weights = self.volume.pieces(cells, plain.start, plain.end)[2]
-        evenness = weights.min(axis=(1, 2, 3)) / weights.max(axis=(1, 2, 3))
-        least_noise = DIGITS * plain.coefficients.mean(axis=(1, 2, 3)) * evenness**4
         lowest = _on_parts(plain, skin).coefficients.min(axis=(1, 2, 3))
-        skin = skin[~(lowest >= -least_noise[np.searchsorted(cells, skin.cell)])]
-        if len(skin):
-            deep = plain[np.isin(cells, skin.cell)]
+        skin = skin[~(lowest >= -_least_noise(self.volume, skin) / self.unit)]
+        for start in range(0, len(skin), block):
+            deep = skin[start : start + block]
             boxes, noise, _ = enclose_determinant(
                 self.volume, deep.cell, deep.start, deep.end, self.unit, survey.precision
             )
-            lifted = _on_parts(replace(boxes, coefficients=boxes.coefficients + noise), skin)
-            # The noise dwarfs any rounding in what is done to these coefficients.
-            self._decide(replace(lifted, error=np.zeros(len(skin))), in_skin=True)
+            self._decide(replace(boxes, coefficients=boxes.coefficients + noise), in_skin=True)
+
+
+def _least_noise(volume: Spline, parts: Parts) -> Array:
+    """A cheap, low estimate (n,) of the noise in the coefficients of det J, which is enough for most parts."""
+    shares = mesh([np.array([INSET, 1 - INSET])] * 3)
+    corners = parts.start[:, None] + shares * (parts.end - parts.start)[:, None]
+    speeds = lengths(volume.at(corners.reshape(-1, 3))[1]).prod(axis=1).reshape(-1, len(shares))
+    weights = volume.pieces(parts.cell, parts.start, parts.end)[2]
+    evenness = weights.min(axis=(1, 2, 3)) / weights.max(axis=(1, 2, 3))
+    return DIGITS * speeds.min(axis=1) * evenness**4
 
 
 def _on_parts(cells: Boxes, parts: Parts) -> Boxes:

@@ -12,6 +12,7 @@ import numpy as np
 from volparam.analysis.precision import DIGITS, Precision
 from volparam.kernels.products import add_products, transform_cells
 from volparam.runtime.monitor import tick
+from volparam.runtime.threads import parallel_map
 from volparam.spline.arrays import EPS, Array, along_own, lengths, mesh, outer
 from volparam.spline.bernstein import Boxes, binomials
 from volparam.spline.knots import KnotVector
@@ -187,7 +188,7 @@ def enclose_determinant(
     """As `determinant_boxes`, on boxes within the cells, with W scaled to at most 1 on each box.
 
     Returns the polynomials, a bound on each coefficient's error (n, *orders), and the largest ratio
-    of weights along each axis (n, 3). The bound includes all that `noise` in the boundary could cause.
+    of weights along each axis (n, 3). With `noise`, the bound is on what that could cause instead.
 
     If each entry of a matrix A is off by at most R, its determinant is off by at most
     perm(|A| + R) - perm(|A|). Products of Bernstein polynomials combine their coefficients with
@@ -203,6 +204,7 @@ def enclose_determinant(
     sizes = np.concatenate([lengths(points)[..., None].repeat(3, axis=-1) * weights, weights], axis=-1)
     errors = 2 * _net_rounding(degrees) * sizes
     if noise:
+        errors = EPS * sizes
         errors[..., :3] += (noise.position / reach)[:, None, None, None, None] * weights
     columns, radii, values = [], [], along_own(matrices, net)
     for axis, (basis, cells) in enumerate(zip(volume.bases, np.unravel_index(flat_cells, volume.cells))):
@@ -217,11 +219,12 @@ def enclose_determinant(
         [array.swapaxes(0, -1)[:count] for array in arrays[:count]]
         for arrays in ([*columns, values], [*radii, along_own(matrices, errors)])
     )
-    plain = _expanded([np.abs(column) for column in columns], sign=1)
-    widened = _expanded([np.abs(column) + radius for column, radius in zip(columns, radii)], sign=1)
+    unsigned = [np.abs(column) for column in columns]
+    tasks = [(columns, -1), (unsigned, 1), ([size + radius for size, radius in zip(unsigned, radii)], 1)]
+    determinant, plain, widened = parallel_map(lambda task: _expanded(*task), tasks)
     # Three expansions are rounded, each by at most half of the bound that counts whole units of EPS.
     error = widened * (1 + 1.5 * _sum_rounding(degrees, volume.rational)) - plain
     factor, weight = (reach**3 / unit)[:, None, None, None], values[..., 3]
     ratios = [(weight.max(axis=axis) / weight.min(axis=axis)).max(axis=(1, 2)) for axis in (1, 2, 3)]
-    boxes = Boxes(_expanded(columns) * factor, np.zeros(len(start)), start, end, flat_cells)
+    boxes = Boxes(determinant * factor, np.zeros(len(start)), start, end, flat_cells)
     return boxes, error * factor, np.stack(ratios, axis=1)

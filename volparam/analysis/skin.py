@@ -17,8 +17,6 @@ from volparam.spline.arrays import Array, along_own, lengths, mesh
 from volparam.spline.tensor import Spline
 
 SKIN = 1e-4
-# In a cell that is thinner than the skin, the skin takes no more than this share of it.
-_LARGEST_SHARE = 0.01
 _MOST_SHRINKINGS = 60
 
 
@@ -77,8 +75,7 @@ def _thickness(volume: Spline, slabs: Parts, axis: int) -> Array:
 
 def _margin(volume: Spline, cells: Parts, axis: int, border: Array, far: Array, allowed: float) -> Array:
     """How far (n,) the skin may reach from `border` toward `far`, as a parameter along `axis`."""
-    widths = (cells.end - cells.start)[:, axis]
-    step = np.clip(far - border, -_LARGEST_SHARE * widths, _LARGEST_SHARE * widths)
+    step = far - border
     unsure = np.flatnonzero(step)
     for _ in range(_MOST_SHRINKINGS):
         if not len(unsure):
@@ -89,7 +86,7 @@ def _margin(volume: Spline, cells: Parts, axis: int, border: Array, far: Array, 
         excess = _thickness(volume, slabs[unsure], axis) / allowed
         unsure, excess = unsure[~(excess <= 1)], excess[~(excess <= 1)]
         # The thickness falls at least in proportion, and much faster at repeated control points.
-        step[unsure] /= 1.25 * np.sqrt(excess)
+        step[unsure] /= 1.25 * excess ** (2 / 3)
     step[unsure] = 0
     return border + step
 

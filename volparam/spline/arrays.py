@@ -10,10 +10,25 @@ from numpy.typing import NDArray
 Array = NDArray[Any]
 
 EPS = float(np.finfo(float).eps)
+# From this many rows and columns on, a matrix is worth taking apart into the blocks that are not zero.
+_LARGE = 48
+
+
+def _along_in_bands(matrix: Array, array: Array, axis: int) -> Array:
+    moved = np.moveaxis(array, axis, 0)
+    columns = moved.reshape(len(moved), -1)
+    product, step = np.empty((len(matrix), columns.shape[1])), len(matrix) * 16 // len(moved) + 1
+    for start in range(0, len(matrix), step):
+        used = np.flatnonzero(matrix[start : start + step].any(axis=0))
+        band = slice(used[0], used[-1] + 1) if len(used) else slice(0)
+        np.matmul(matrix[start : start + step, band], columns[band], out=product[start : start + step])
+    return np.moveaxis(product.reshape(len(matrix), *moved.shape[1:]), 0, axis)
 
 
 def along(matrix: Array, array: Array, axis: int) -> Array:
     """Apply `matrix` (m, n) to the axis of length n."""
+    if min(matrix.shape) > _LARGE:
+        return _along_in_bands(matrix, array, axis)
     if axis == array.ndim - 1:
         return (array.reshape(-1, array.shape[-1]) @ matrix.T).reshape(*array.shape[:-1], len(matrix))
     before, after = array.shape[:axis], array.shape[axis + 1 :]

@@ -26,7 +26,8 @@ def _flux(face: Spline) -> float:
     rules = []
     for spans in even_spans(face):
         for_weights = min(10, 10 * _WELL_SAMPLED_SPANS // spans.cells + 1) if face.rational else 0
-        rules.append(spans.quadrature(max(2 * spans.degree, -(-40 // spans.cells), for_weights)))
+        exact = 2 * spans.degree if face.rational else -(-3 * spans.degree // 2)
+        rules.append(spans.quadrature(max(exact, -(-40 // spans.cells), for_weights)))
     (rows, row_weights), (columns, column_weights) = rules
     total = 0.0
     for slab in slabs([rows, columns]):

@@ -50,7 +50,7 @@ def even_spans(spline: Spline) -> list[KnotVector]:
     return [_resolved(basis, _weight_lines(spline, axis)) for axis, basis in enumerate(spline.bases)]
 
 
-def slabs(params: list[Array], most_points: int = 50_000) -> list[slice]:
-    """Ranges of the first axis that cut a grid into parts that fit the cache."""
+def slabs(params: list[Array], most_points: int = 200_000) -> list[slice]:
+    """Ranges of the first axis that cut a grid into parts of modest memory."""
     rows = max(most_points // int(np.prod([len(x) for x in params[1:]])), 1)
     return [slice(start, start + rows) for start in range(0, len(params[0]), rows)]

@@ -54,9 +54,7 @@ def _smooth_pieces(curve: Spline) -> list[Spline]:
     starts, ends = (_directions(curve, basis.in_cells(np.array([share]))) for share in (1e-6, 1 - 1e-6))
     cuts = np.r_[0, basis.breaks[1:-1][lengths(starts[1:] - ends[:-1]) > _CORNER], 1]
     if len(cuts) > 6:
-        raise InputError(
-            f"is a flat face with {len(cuts) - 2} corners on one edge; only four can be rebuilt"
-        )
+        raise InputError(f"is a flat face with {len(cuts) - 2} corners on one edge; only four can be rebuilt")
     return [curve.cut([span]) for span in zip(cuts, cuts[1:])]
 
 
