@@ -1,4 +1,4 @@
-"""Plant folds in hard volumes, and hold each verdict against exact fractions: python -m benchmarks.verdicts"""
+"""Plant folds in hard volumes, and check each verdict in exact fractions: python -m benchmarks.verdicts"""
 
 import sys
 import time
@@ -118,7 +118,7 @@ def _with_fold(volume: Spline, random: np.random.Generator) -> tuple[Spline, Arr
 
 
 def make_case(seed: int) -> Case:
-    """Every fourth is left valid. Short spans far from the origin are below the digits, so it has one or the other."""
+    """Every fourth is left valid. None has short spans far from the origin, which no digits hold."""
     random, family = np.random.default_rng(seed), FAMILIES[seed % len(FAMILIES)]
     volume, hardship = _shape(family, random), random.choice(["graded", "far", "neither"])
     if hardship == "graded" and family != "lattice":

@@ -163,17 +163,20 @@ def test_a_cluster_without_workers_is_named(cli, cluster, tmp_path, monkeypatch)
     [
         ("sys.modules['volparam'] = None", "lacks volparam"),
         ("import volparam.version; volparam.version.VERSION = '0.0.1'", "has volparam 0.0.1"),
-        ("import distributed; distributed.__version__ = '2020.1.0'", "has distributed 2020.1.0"),
+        ("sys.path.insert(0, 'old')", "has distributed 2020.1.0"),
     ],
     ids=["no volparam", "other volparam", "other dask"],
 )
 def test_an_unfit_cluster_is_refused_and_left_running(cli, tmp_path, role, spoil, message):
     outside_program("distributed")
+    (metadata := tmp_path / "old/distributed-2020.1.0.dist-info").mkdir(parents=True)
+    (metadata / "METADATA").write_text("Name: distributed\nVersion: 2020.1.0\n")
     address_file, members = tmp_path / "scheduler.json", []
     shared = ["--host", "127.0.0.1", "--scheduler-file", address_file, "--dashboard-address", "127.0.0.1:0"]
     try:
         for name, own in (("scheduler", ["--port", "0"]), ("worker", ["--no-nanny"])):
-            code = f"import sys; {spoil if name == role else 'pass'}; from distributed.cli.dask_{name} import main; main()"
+            code = f"import sys; {spoil if name == role else 'pass'}; "
+            code += f"from distributed.cli.dask_{name} import main; main()"
             members.append(
                 subprocess.Popen(
                     [sys.executable, "-c", code, *shared, *own], cwd=tmp_path, stderr=subprocess.DEVNULL

@@ -94,7 +94,8 @@ def test_files_of_very_many_small_items_are_refused_before_parsing(
 def test_a_damaged_kernel_cache_is_rebuilt(tmp_path):
     probe = (
         "import numpy as np; from volparam.kernels.products import transform_cells as f; "
-        "a = np.zeros((1, 1, 1, 1)); f(np.full((1, 1, 1), 3.0), a + 2, a); print(a.sum(), len(f.stats.cache_hits))"
+        "a = np.zeros((1, 1, 1, 1)); f(np.full((1, 1, 1), 3.0), a + 2, a); "
+        "print(a.sum(), len(f.stats.cache_hits))"
     )
 
     def run():
@@ -125,7 +126,8 @@ def test_help_is_shown_in_any_encoding(encoding):
 def test_ctrl_c_during_an_import_prints_no_traceback(module):
     probe = (
         "import os, signal, sys\n"
-        f"sys.addaudithook(lambda event, args: event == 'import' and args[0] == {module!r} and os.kill(os.getpid(), {int(signal.SIGINT)}))\n"
+        f"sys.addaudithook(lambda event, args: event == 'import' and args[0] == {module!r} "
+        f"and os.kill(os.getpid(), {int(signal.SIGINT)}))\n"
         "from volparam.cli import main; main()"
     )
     done = subprocess.run(

@@ -257,7 +257,7 @@ def test_xml_is_read_as_gismo_reads_it(tmp_path, spelling):
     [
         ("</xml>", "<a>&other;</a></xml>", "entities"),
         ("</coefs>", "</coefs><transform><rotation>0 0 1 1</rotation></transform>", "<transform>"),
-        ("<coefs", '<coefs format="B64Float64"', "line 16: is not a valid base64"),
+        ("<coefs", '<coefs format="B64Float64"', "line 15: is not a valid base64"),
         ("<coefs", '<coefs format="hex"', "format 'hex'"),
         ('"3">0.0', '"3">1/0', "finite"),
     ],

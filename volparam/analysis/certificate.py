@@ -193,7 +193,7 @@ class _Proof:
 
 
 def _least_noise(volume: Spline, parts: Parts) -> Array:
-    """A cheap, low estimate (n,) of the noise in the coefficients of det J, which is enough for most parts."""
+    """A cheap, low estimate (n,) of the noise in the coefficients of det J. It suffices for most parts."""
     shares = mesh([np.array([INSET, 1 - INSET])] * 3)
     corners = parts.start[:, None] + shares * (parts.end - parts.start)[:, None]
     speeds = lengths(volume.at(corners.reshape(-1, 3))[1]).prod(axis=1).reshape(-1, len(shares))
