@@ -198,3 +198,9 @@ def test_an_unfit_cluster_is_refused_and_left_running(cli, tmp_path, role, spoil
         for member in members:
             member.kill()
             member.wait()
+
+
+def test_a_scheduler_that_misunderstands_the_greeting_is_named(cli, cluster, tmp_path):
+    cluster.scheduler.handlers["identity"] = lambda: None
+    arguments = ["batch", SAMPLES / "tube.json", "-o", tmp_path, "--scheduler", cluster.scheduler_address]
+    assert "does not understand Dask" in cli(*arguments, expect=2).stderr

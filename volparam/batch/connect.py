@@ -101,7 +101,7 @@ def check_cluster(client: Any, address: str) -> None:
 def connected(address: str, monitor: Monitor) -> Iterator[Any]:
     """A client of a cluster that has workers, all of which can run volparam."""
     try:
-        from distributed import Client
+        from distributed import Client, __version__
     except ImportError:
         raise InputError(
             '--scheduler needs Dask; install it from the source folder with: pip install ".[dask]"'
@@ -110,8 +110,13 @@ def connected(address: str, monitor: Monitor) -> Iterator[Any]:
         with warnings.catch_warnings():
             warnings.filterwarnings("ignore", "Mismatched versions")  # checked next, in fewer words
             client = Client(address, timeout=ANSWER_SECONDS, set_as_default=False)
-    except (OSError, ValueError, ImportError) as error:
+    except (OSError, ValueError) as error:
         raise InputError(f"{address}: no Dask scheduler answers there ({error}); check --scheduler") from None
+    except Exception as error:  # an unlike Dask can fail in any way, as early as its greeting
+        raise InputError(
+            f"{address}: the scheduler does not understand Dask {__version__} "
+            f"({type(error).__name__}: {error}); {_REMEDY}"
+        ) from None
     with client:
         await_workers(client, address, monitor)
         check_cluster(client, address)
