@@ -53,6 +53,11 @@ def test_no_planted_fold_gets_a_valid_verdict(first):
     assert all(verdict == "proved" for truth, verdict, _ in results if truth == "regular")
 
 
+@pytest.mark.parametrize("seed", [4089, 4583])
+def test_a_fold_at_the_end_of_a_very_short_span_is_reported_within_that_span(seed):
+    assert judged(seed) == ("folds", "folded", None)
+
+
 @pytest.mark.parametrize("seed", range(6))
 def test_careful_coefficients_hold_the_exact_values_at_their_corners(seed):
     random, volume = np.random.default_rng(seed), curved_volume()

@@ -52,9 +52,8 @@ class Suspects:
         lowest = boxes.lowest_samples(7)[0]
         # Keep to the box's own side of a knot, where J may jump.
         margin = INSET * (boxes.end - boxes.start)
-        params = np.clip(
-            lowest, boxes.start + margin * (boxes.start > 0), boxes.end - margin * (boxes.end < 1)
-        )
+        last = np.where(boxes.end < 1, np.minimum(boxes.end - margin, np.nextafter(boxes.end, 0)), boxes.end)
+        params = np.clip(lowest, boxes.start + margin * (boxes.start > 0), last)
         return cls(boxes.start, boxes.end, boxes.cell, params)
 
     @classmethod
