@@ -5,83 +5,40 @@ import subprocess
 import sys
 import tempfile
 import time
-from collections import Counter
-from collections.abc import Callable
+from concurrent.futures import ProcessPoolExecutor
+from dataclasses import dataclass
+from functools import partial
 from pathlib import Path
 
 import click
 import numpy as np
+from threadpoolctl import threadpool_limits
 
 import volparam
+from benchmarks.families import FAMILIES, family_of, scrambled, valid_volume
+from benchmarks.harness import print_table
 from sample_inputs.generate import faces_json
-from sample_inputs.sculpt import fitted, pulled, rounded, twisted
 from volparam.analysis.spline_map import SplineMap
-from volparam.boundary.assemble import Boundary
+from volparam.kernels import pointwise
+from volparam.kernels.samplers import Density
+from volparam.optimize.energy import accurate_energy
 from volparam.runtime.monitor import Monitor
-from volparam.spline.arrays import Array
-from volparam.spline.knots import KnotVector
-from volparam.spline.tensor import Spline
 from volparam.stages.harmonic import harmonic_stage
 
-FAMILIES = ("bent", "twisted", "dented", "thin", "rational")
+_WANTED_SHARE = 0.995
+_TIME_LIMIT = 60
 
 
-def _random_basis(random: np.random.Generator) -> KnotVector:
-    degree = int(random.integers(1, 5))
-    breaks = random.uniform(0.4, 1.6, random.integers(2, 8)).cumsum()
-    repeats = np.where(random.random(len(breaks) - 1) < 0.15, min(2, degree), 1)
-    return KnotVector.clamped(degree, np.repeat(breaks[:-1] / breaks[-1], repeats))
+@dataclass(frozen=True)
+class Trial:
+    """One boundary. `energy` is the result's `mips` over that of the volume that the boundary came from."""
 
-
-def _deformation(family: str, random: np.random.Generator) -> Callable[[Array, float], Array]:
-    """A map of the cube's points (n, 3) that grows wilder with its second argument."""
-    sides, roundness = random.uniform(0.6, 1.6, 3), random.uniform(0, 0.7)
-    if family == "thin":
-        sides[0] *= 10 ** random.uniform(-2, -1)
-    dents = random.uniform(-0.7, 0.7, (random.integers(3, 7) if family in ("dented", "rational") else 1, 3))
-    dents[np.arange(len(dents)), random.integers(0, 3, len(dents))] = random.choice([-1, 1], len(dents))
-    pushes = -dents * random.uniform(-0.6, 1.1, (len(dents), 1)) + random.normal(0, 0.3, dents.shape)
-    radii, turn, bend = random.uniform(0.3, 0.7, len(dents)), random.uniform(1.5, 4), random.uniform(1.2, 2.8)
-
-    def deform(cube: Array, strength: float) -> Array:
-        points = rounded(cube, roundness * strength)
-        for centre, radius, push in zip(dents, radii, pushes):
-            points = pulled(points, centre, radius, strength * push)
-        points = points * sides
-        if family == "twisted":
-            points = twisted(points, strength * turn * cube[:, 2])
-        if family in ("bent", "thin", "rational"):
-            radius = max(sides[1] / bend, 1.2 * sides[0]) / strength
-            points = twisted(points * (1, 0, 1) + (radius, 0, 0), strength * bend * points[:, 1] / sides[1])
-        return points
-
-    return deform
-
-
-def valid_volume(seed: int) -> Spline:
-    """A proved volume of family `seed` mod 5, deformed about as far as its net allows."""
-    random, family = np.random.default_rng(seed), FAMILIES[seed % len(FAMILIES)]
-    bases, deform = [_random_basis(random) for _ in range(3)], _deformation(family, random)
-    spread = random.normal(0, 0.5 * (family == "rational"), [basis.size for basis in bases])
-    for strength in 0.9 ** np.arange(60):
-        volume = fitted(lambda cube, strength=strength: deform(cube, strength), bases)  # type: ignore[misc]
-        volume = Spline(volume.bases, volume.points, np.exp(strength * spread))
-        boundary = Boundary.of_volume(volume, 0.0)
-        if boundary.mapping.certificate.verdict == "proved" and not boundary.crossing:
-            return volume
-    raise RuntimeError(f"seed {seed} gave no valid volume")
-
-
-def scrambled(faces: list[Spline], random: np.random.Generator) -> list[Spline]:
-    """The faces in any order, each turned any way and with its own factor on its weights."""
-    turned = []
-    for number in random.permutation(6):
-        face = faces[number].transposed(random.permutation(2).tolist())
-        face = face.reversed(*np.flatnonzero(random.random(2) < 0.5).tolist())
-        turned.append(
-            Spline(face.bases, face.points, face.weights * (random.uniform(0.5, 2) if face.rational else 1))
-        )
-    return turned
+    seed: int
+    harmonic_folds: bool
+    seconds: float
+    fault: str = ""
+    refined: bool = False
+    energy: float = np.nan
 
 
 def _judged(judge: Path, result: volparam.Result, boundary: Path) -> str:
@@ -93,40 +50,71 @@ def _judged(judge: Path, result: volparam.Result, boundary: Path) -> str:
     return found["verdict"] if found["boundary_error"] < 1e-9 else "boundary moved"
 
 
+def trial(seed: int, reference: str, judge: Path | None) -> Trial:
+    source = SplineMap(valid_volume(seed))
+    folds = not harmonic_stage(source, Monitor()).certificate.valid
+    with tempfile.TemporaryDirectory() as scratch:
+        path = Path(scratch, "boundary.json")
+        path.write_text(faces_json(scrambled(source.volume.sides(), np.random.default_rng(seed))))
+        started = time.perf_counter()
+        try:
+            result = volparam.parameterize(
+                path, volparam.Options(reference=reference, threads=1, time_limit=_TIME_LIMIT)
+            )
+        except volparam.VolparamError as error:
+            return Trial(seed, folds, time.perf_counter() - started, str(error))
+        seconds, fault = time.perf_counter() - started, "" if result.verdict == "proved" else result.verdict
+        if judge and (opinion := _judged(judge, result, path)) in ("folded", "boundary moved"):
+            fault = f"judge: {opinion}"
+    energy = (result.report["quality"]["mips"] or np.inf) / accurate_energy(source, Density(pointwise.MIPS))
+    return Trial(seed, folds, seconds, fault, result.report["added_control_points"] > 0, energy)
+
+
+def _row(name: str, trials: list[Trial]) -> list[object]:
+    counts = [sum(flags) for flags in zip(*((t.harmonic_folds, not t.fault, t.refined) for t in trials))]
+    seconds, energies = [t.seconds for t in trials], [t.energy for t in trials]
+    return [
+        name,
+        len(trials),
+        *counts,
+        *np.round([np.median(seconds), max(seconds), np.nanmedian(energies)], 2),
+    ]
+
+
 @click.command()
-@click.option("--count", default=200, show_default=True)
+@click.option("--count", default=1000, show_default=True)
 @click.option("--first", default=0, show_default=True, help="The first seed.")
+@click.option("--reference", default="auto", show_default=True)
 @click.option(
     "--judge", type=click.Path(exists=True, path_type=Path), help="An outside checker: JUDGE VOLUME BOUNDARY."
 )
-def main(count: int, first: int, judge: Path | None) -> None:
-    """Exits 1 if fewer than 99% are proved, or the judge faults one that was."""
-    tally: Counter[str] = Counter()
-    times = []
-    with tempfile.TemporaryDirectory() as scratch:
-        for seed in range(first, first + count):
-            volume, path = valid_volume(seed), Path(scratch, "boundary.json")
-            path.write_text(faces_json(scrambled(volume.sides(), np.random.default_rng(seed))))
-            tally["harmonic map folded"] += not harmonic_stage(SplineMap(volume), Monitor()).certificate.valid
-            started = time.perf_counter()
-            try:
-                result = volparam.parameterize(path)
-            except volparam.VolparamError as error:
-                click.echo(f"{seed:4} {FAMILIES[seed % 5]:9} FAILED {error}")
-                continue
-            times.append(time.perf_counter() - started)
-            tally[result.verdict] += 1
-            tally["knots added"] += result.report["added_control_points"] > 0
-            opinion = f"judge: {_judged(judge, result, path)}" if judge else "not judged"
-            tally[opinion] += 1
-            click.echo(
-                f"{seed:4} {FAMILIES[seed % 5]:9} {volume.degrees} {volume.shape} to "
-                f"{tuple(result.report['size'])} {times[-1]:.2f} s, {opinion}"
-            )
-    click.echo(
-        f"{count} boundaries: {dict(tally)}; seconds: median {np.median(times):.2f}, longest {max(times):.1f}"
+def main(count: int, first: int, reference: str, judge: Path | None) -> None:
+    """One boundary a core. Exits 1 if fewer than 99.5% are proved, or the judge faults one that was."""
+    trials = []
+    with ProcessPoolExecutor(initializer=threadpool_limits, initargs=(1,)) as pool:
+        for done in pool.map(partial(trial, reference=reference, judge=judge), range(first, first + count)):
+            trials.append(done)
+            if done.fault or done.refined or done.seconds > 10:
+                outcome = done.fault or ("knots added" if done.refined else "slow")
+                click.echo(f"{done.seed:4} {family_of(done.seed):9} {done.seconds:5.1f} s: {outcome}")
+    groups = {name: [t for t in trials if family_of(t.seed) == name] for name in FAMILIES} | {"all": trials}
+    print_table(
+        [
+            "family",
+            "boundaries",
+            "harmonic map folds",
+            "proved",
+            "knots added",
+            "median s",
+            "longest s",
+            "mips over the source's",
+        ],
+        [_row(name, group) for name, group in groups.items() if group],
     )
-    sys.exit(tally["proved"] < 0.99 * count or bool(tally["judge: folded"] + tally["judge: boundary moved"]))
+    faults = [t.fault for t in trials if t.fault]
+    sys.exit(
+        len(faults) > (1 - _WANTED_SHARE) * count + 1e-9 or any(fault.startswith("judge") for fault in faults)
+    )
 
 
 if __name__ == "__main__":

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 import volparam
-from benchmarks.robustness import scrambled
+from benchmarks.families import scrambled
 from sample_inputs.generate import small_shapes
 from sample_inputs.sculpt import fitted
 from tests.support import (

@@ -4,7 +4,7 @@ import pytest
 from scipy.interpolate import NdBSpline
 
 import volparam
-from benchmarks.robustness import scrambled, valid_volume
+from benchmarks.families import scrambled, valid_volume
 from sample_inputs.sculpt import fitted
 from tests.support import (
     SAMPLES,

@@ -8,6 +8,7 @@ from volparam import limits
 from volparam.errors import InputError
 
 REFERENCES = ("cube", "box", "auto")
+OBJECTIVES = ("mips", "accuracy")
 
 # The settings that each stage's result depends on, beyond those of the stages before it.
 STAGE_SETTINGS = {
@@ -21,8 +22,10 @@ STAGE_SETTINGS = {
         "max_control_points",
         "reference",
     ),
-    "mips": ("delta", "warm_start", "reference", "volume_weight"),
+    "mips": ("delta", "warm_start", "reference", "volume_weight", "objective"),
 }
+# Settings that early checkpoints lack. They are recorded only when changed, so that those still match.
+_LATER = ("objective",)
 
 _RANGES = {
     "tolerance": (Real, 0, 0.1),
@@ -56,6 +59,7 @@ class Options:
     max_control_points: int = 200_000
     reference: str = "auto"
     volume_weight: float = 0.0
+    objective: str = "mips"
     strict: bool = False
     time_limit: float | None = None
     threads: int | None = None
@@ -72,9 +76,15 @@ class Options:
             object.__setattr__(
                 self, name, int(value) if isinstance(value, Integral) and kind is Integral else float(value)
             )
-        if self.reference not in REFERENCES:
-            raise InputError(f"--reference is {self.reference!r}; choose one of {', '.join(REFERENCES)}")
+        for name, choices in (("reference", REFERENCES), ("objective", OBJECTIVES)):
+            if getattr(self, name) not in choices:
+                raise InputError(f"--{name} is {getattr(self, name)!r}; choose one of {', '.join(choices)}")
 
     def settings(self, *stages: str) -> dict[str, object]:
         """The settings that these stages depend on."""
-        return {name: getattr(self, name) for stage in stages for name in STAGE_SETTINGS[stage]}
+        chosen = {name: getattr(self, name) for stage in stages for name in STAGE_SETTINGS[stage]}
+        return {
+            name: value
+            for name, value in chosen.items()
+            if not (name in _LATER and value == getattr(Options, name))
+        }

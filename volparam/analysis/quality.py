@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -13,19 +14,21 @@ from volparam.spline.arrays import Array, outer
 from volparam.spline.tensor import Spline
 
 GAUSS_POINTS = 6
+# Within this of two sides at once, an edge holds det J, which no interior can change much.
+EDGE_ZONE = 0.1
 
 # A net with more cells than this many samples allow gets fewer in each, down to three a direction.
 _MOST_SAMPLES = 50_000_000
 
 
-def _per_cell(volume: Spline, wanted: int) -> int:
+def samples_per_cell(volume: Spline, wanted: int) -> int:
     return int(np.clip(np.cbrt(_MOST_SAMPLES / np.prod(volume.cells)), 3, wanted))
 
 
 def sampled_at(volume: Spline) -> dict[str, str]:
     """Where each figure is sampled, in words."""
-    closed = f"{_per_cell(volume, CLOSED_SAMPLES)}³ even samples a cell, faces and edges included"
-    gauss, centres = f"{_per_cell(volume, GAUSS_POINTS)}³ Gauss points a cell", "cell centres"
+    closed = f"{samples_per_cell(volume, CLOSED_SAMPLES)}³ even samples a cell, faces and edges included"
+    gauss, centres = f"{samples_per_cell(volume, GAUSS_POINTS)}³ Gauss points a cell", "cell centres"
     return {
         "mips": gauss,
         "kappa_max": closed,
@@ -38,6 +41,7 @@ def sampled_at(volume: Spline) -> dict[str, str]:
         "orth_mean": gauss,
         "scaled_jacobian_min": closed,
         "dvol_min": closed,
+        "dvol_inner_min": f"{closed.partition(',')[0]}, over {EDGE_ZONE} from the edges",
         "dvol_max": closed,
         "dvol_cell_min": f"means over knot cells, {gauss}",
         "dvol_cell_max": f"means over knot cells, {gauss}",
@@ -59,9 +63,15 @@ class Quality:
     orth_mean: float
     scaled_jacobian_min: float
     dvol_min: float
+    dvol_inner_min: float
     dvol_max: float
     dvol_cell_min: float
     dvol_cell_max: float
+
+
+def away_from_edges(params: Sequence[Array] | Array) -> Array:
+    """Whether parameters, as three arrays that broadcast, are outside the EDGE_ZONE of all edges."""
+    return np.asarray(sum((np.abs(x - 0.5) > 0.5 - EDGE_ZONE).astype(np.int8) for x in params) < 2)
 
 
 def unit_volume(mapping: SplineMap) -> Spline:
@@ -78,7 +88,7 @@ def sample_fields(mapping: SplineMap, params: list[Array]) -> Fields:
 
 def _integrals(volume: Spline) -> tuple[Array, Array]:
     """∫ of D_con², κ and orthogonality, and the mean of det J over each cell."""
-    count = _per_cell(volume, GAUSS_POINTS)
+    count = samples_per_cell(volume, GAUSS_POINTS)
     params, weights = zip(*(basis.quadrature(count) for basis in volume.bases))
 
     def reduce(slab: tuple[slice, ...], fields: Fields) -> tuple[list[float], tuple[Array, ...], Array]:
@@ -103,10 +113,13 @@ def _integrals(volume: Spline) -> tuple[Array, Array]:
 def measure_quality(mapping: SplineMap) -> Quality:
     volume = unit_volume(mapping)
     (mips, kappa_mean, orth_mean), cell_means = _integrals(volume)
-    closed = Grid(volume, [basis.closed_samples(_per_cell(volume, CLOSED_SAMPLES)) for basis in volume.bases])
-    ranges = np.array(
-        closed.map_fields(volume.points, lambda _, fields: [(f.min(), f.max()) for f in fields])
-    )
+    samples = [basis.closed_samples(samples_per_cell(volume, CLOSED_SAMPLES)) for basis in volume.bases]
+
+    def reduce(slab: tuple[slice, ...], fields: Fields) -> tuple[list[tuple[float, float]], float]:
+        inner = away_from_edges(np.ix_(*(x[part] for x, part in zip(samples, slab))))
+        return [(f.min(), f.max()) for f in fields], fields.det.min(initial=np.inf, where=inner)
+
+    ranges, inner_minima = map(np.array, zip(*Grid(volume, samples).map_fields(volume.points, reduce)))
     low, high = Fields(*ranges[..., 0].min(axis=0)), Fields(*ranges[..., 1].max(axis=0))
     centres = sample_fields(mapping, [basis.in_cells(np.array([0.5])) for basis in volume.bases])
     floor = mapping.survey.kappa_floor
@@ -122,6 +135,7 @@ def measure_quality(mapping: SplineMap) -> Quality:
         orth_mean=float(orth_mean),
         scaled_jacobian_min=float(low.scaled_jacobian),
         dvol_min=float(low.det),
+        dvol_inner_min=float(inner_minima.min()),
         dvol_max=float(high.det),
         dvol_cell_min=float(cell_means.min()),
         dvol_cell_max=float(cell_means.max()),

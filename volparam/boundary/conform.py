@@ -11,7 +11,7 @@ from volparam.boundary.face import Face, Placement, is_collapsed, neighbours, sh
 from volparam.boundary.refit import refit
 from volparam.errors import InputError
 from volparam.spline.arrays import side_index
-from volparam.spline.blend import blend_inside
+from volparam.spline.blend import blend_inside, inner_weights
 from volparam.spline.construct import KNOT_PRECISION
 from volparam.spline.knots import KnotVector, unify
 from volparam.spline.measure import parametric_distance
@@ -74,8 +74,9 @@ def _joined(bases: list[KnotVector], placed: dict[int, Spline]) -> Spline:
         index = side_index(*divmod(side, 2))
         points[index], weights[index] = face.points, face.weights
     volume = blend_inside(bases, points, weights)
-    constant = np.ptp(volume.weights) <= 1e-14 * volume.weights.max()
-    return Spline.polynomial(bases, volume.points) if constant else volume
+    if np.ptp(volume.weights) <= 1e-14 * volume.weights.max():
+        return Spline.polynomial(bases, volume.points)
+    return Spline(volume.bases, volume.points, inner_weights(bases, weights))
 
 
 def _place(

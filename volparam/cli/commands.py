@@ -146,7 +146,7 @@ def bijective(**arguments: Any) -> None:
 @commands.command(short_help="Stage 3: lower the distortion of a valid volume.")
 @_FILE
 @output("FILE", "The improved map, as geomdl JSON.")
-@flags("delta cold reference volume strict time threads json")
+@flags("delta cold reference volume objective strict time threads json")
 def mips(**arguments: Any) -> None:
     """Stage 3: lower the distortion of a valid volume, and prove it again."""
     _stage("mips", **arguments)

@@ -7,7 +7,7 @@ from typing import Any
 import click
 
 from volparam.formats.names import EXPORT_CHOICES
-from volparam.options import REFERENCES, Options
+from volparam.options import OBJECTIVES, REFERENCES, Options
 
 Decorator = Callable[[Callable[..., Any]], Callable[..., Any]]
 
@@ -61,6 +61,12 @@ _FLAGS: dict[str, Decorator] = {
     "volume": _setting(
         "--volume-weight", float, "W", "Trade angles for even element volumes; 1 weighs them alike."
     ),
+    "objective": _setting(
+        "--objective",
+        click.Choice(OBJECTIVES),
+        None,
+        "What the last stage lowers: distortion, or an estimate of the error that an analysis will make.",
+    ),
     "strict": _switch("--strict", "Exit 3 if the boundary forces det J = 0 anywhere."),
     "time": _setting("--time-limit", float, "SECONDS", "Stop then with the best map so far."),
     "threads": _setting("--threads", int, "N", "Threads to use.  [default: every core]"),
@@ -81,8 +87,8 @@ _FLAGS: dict[str, Decorator] = {
 }
 
 SOLVING = (
-    "tolerance repair refine degree no-refine cap delta lambda level cold reference volume strict time "
-    "threads"
+    "tolerance repair refine degree no-refine cap delta lambda level cold reference volume "
+    "objective strict time threads"
 )
 
 

@@ -25,7 +25,7 @@ COFACTOR = 4 * COLUMN  # added to A, B or C: the cross product of the other two 
 ) = range(7 * COLUMN, 7 * COLUMN + 27 * LANES, LANES)  # fmt: skip
 
 # What to compute from J.
-UNTANGLE, MIPS, FIELDS = range(3)
+UNTANGLE, MIPS, FIELDS, BOUNDS = range(4)
 # What to send back to the control points.
 NOTHING, GRADIENT, STIFFNESS_DIAGONAL, STIFFNESS_OFF_DIAGONAL = range(4)
 # Entries of the settings array. BOX starts three squared side lengths whose product is 1.
@@ -163,6 +163,20 @@ def _mips(buffer: Array, settings: Array) -> None:
 
 
 @helper
+def _bounds(buffer: Array) -> None:
+    """A penalty where det J · relief is below 1, or above 1 if the weight is negative."""
+    for q in range(LANES):
+        weight, relief = buffer[WEIGHT + q], buffer[RELIEF + q]
+        offset = buffer[DET + q] * relief - 1.0
+        stiffness = abs(weight) if weight * offset < 0 and relief > 0 else 0.0
+        buffer[TOTAL + q] += stiffness * offset * offset
+        buffer[BY_AA + q] = buffer[BY_BB + q] = buffer[BY_CC + q] = 0.0
+        buffer[BY_AB + q] = buffer[BY_BC + q] = buffer[BY_CA + q] = 0.0
+        buffer[BY_DET + q] = 2.0 * stiffness * offset * relief
+        buffer[BY_DET_TWICE + q] = 2.0 * stiffness * relief * relief
+
+
+@helper
 def _soften(buffer: Array, epsilon: float) -> None:
     """Put χ in the place of det J, so that MIPS stays finite on a fold and pushes it out."""
     for q in range(LANES):
@@ -237,6 +251,8 @@ def evaluate(buffer: Array, density: int, output: int, settings: Array) -> None:
         _mips(buffer, settings)
         if softened:
             _chain_softened(buffer)
+    elif density == BOUNDS:
+        _bounds(buffer)
     else:
         _fields(buffer, settings)
     if output == GRADIENT:

@@ -35,6 +35,9 @@ class Density:
     epsilon: float = 0.0
     volume_weight: float = 0.0
     peak_weight: float = 0.0
+    # Terms that `Energy` adds: its penalty on the range of det J, and its estimate of the error.
+    bounded: bool = False
+    error_weight: float = 0.0
 
     def settings(self, order: Sequence[int] = (0, 1, 2)) -> Array:
         sides = [self.box[axis] ** 2 for axis in order]

@@ -2,8 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
 from dataclasses import replace
+from functools import cached_property
 
 import numpy as np
 
@@ -11,6 +11,7 @@ from volparam.analysis.quality import GAUSS_POINTS, unit_volume
 from volparam.analysis.spline_map import SplineMap
 from volparam.kernels import pointwise
 from volparam.kernels.samplers import Density, Grid, Scatter, Sweep
+from volparam.optimize.accuracy import ErrorEstimate
 from volparam.optimize.model import UnitModel
 from volparam.spline.arrays import Array, gauss
 from volparam.spline.knots import KnotVector
@@ -36,28 +37,19 @@ def quadrature_rule(basis: KnotVector, face_share: float) -> tuple[Array, Array]
 
 
 class Energy:
-    """Sums a density over the model, or over the cells on which a `window` of its net lives alone."""
+    """Sums a density over the model."""
 
-    def __init__(self, model: UnitModel, face_share: float, window: Sequence[slice] | None = None) -> None:
-        self.model, self._face_share = model, face_share
-        self.spline = model.spline.window(window) if window else model.spline
-        rules = [quadrature_rule(basis, face_share) for basis in model.spline.bases]
-        inside = [(x >= b.domain[0]) & (x <= b.domain[1]) for (x, _), b in zip(rules, self.spline.bases)]
-        self.nodes = [x[chosen] for (x, _), chosen in zip(rules, inside)]
-        self._weights = [w[chosen] for (_, w), chosen in zip(rules, inside)]
+    def __init__(self, model: UnitModel, face_share: float) -> None:
+        self.model, self.spline, self._face_share = model, model.spline, face_share
+        self.nodes, self._weights = zip(*(quadrature_rule(basis, face_share) for basis in self.spline.bases))
         self.grid = Grid(self.spline, self.nodes, self._weights, model.taper(np.ix_(*self.nodes)))
         self.guards = np.zeros((0, 3))
-        self._capped, self._caps = np.zeros((0, 3)), np.zeros(0)
         self._scatters: dict[str, Scatter] = {}
+        self._bounds: Scatter | None = None
 
-    def within(self, window: Sequence[slice]) -> Energy:
-        """The part that depends on the window's control points alone, as a function of them."""
-        part = Energy(self.model, self._face_share, window)
-        start, end = np.transpose([basis.domain for basis in part.spline.bases])
-        guards, capped = (((x >= start) & (x <= end)).all(axis=1) for x in (self.guards, self._capped))
-        part.guard(self.guards[guards])
-        part.cap_kappa(self._capped[capped], self._caps[capped])
-        return part
+    @cached_property
+    def error_estimate(self) -> ErrorEstimate:
+        return ErrorEstimate(self.spline)
 
     def guard(self, params: Array) -> int:
         """Add `params` (n, 3) as quadrature points. Returns how many were new and of use."""
@@ -76,10 +68,16 @@ class Energy:
 
     def cap_kappa(self, params: Array, caps: Array) -> None:
         """Have MIPS penalise κ above `caps` (n,) at `params` (n, 3), in place of earlier caps."""
-        self._capped, self._caps = params, caps
         self._scatters["caps"] = Scatter(
             self.spline, params, np.zeros(len(caps)), self.model.taper(params.T) / caps
         )
+
+    def bound_det(self, params: Array, bounds: Array, weights: Array) -> None:
+        """Penalise det J at `params` (n, 3) beyond `bounds` (n,), in place of earlier bounds.
+
+        A positive weight makes its bound a lower one, and a negative weight an upper one.
+        """
+        self._bounds = Scatter(self.spline, params, weights, 1 / bounds) if len(params) else None
 
     def sweep(self, points: Array, density: Density, output: int = pointwise.GRADIENT) -> Sweep:
         """The energy at the control `points`.
@@ -92,6 +90,12 @@ class Energy:
         for name, scatter in self._scatters.items():
             extra = scatter.sweep(points, density if name == "caps" else plain, output)
             energy, lowest, result = energy + extra.energy, min(lowest, extra.lowest), result + extra.output
+        if self._bounds and density.bounded:
+            extra = self._bounds.sweep(points, Density(pointwise.BOUNDS), output)
+            energy, result = energy + extra.energy, result + extra.output
+        if density.error_weight and output <= pointwise.GRADIENT and lowest > 0:
+            error, gradient = self.error_estimate(points)
+            energy, result = energy + density.error_weight * error, result + density.error_weight * gradient
         folded = density.kind == pointwise.MIPS and not lowest > 0
         return Sweep(np.inf if folded else energy, lowest, result)
 
@@ -101,4 +105,5 @@ def accurate_energy(mapping: SplineMap, density: Density) -> float:
     volume = unit_volume(mapping)
     nodes, weights = zip(*(basis.quadrature(GAUSS_POINTS) for basis in volume.bases))
     found = Grid(volume, nodes, weights).sweep(volume.points, density, pointwise.NOTHING)
-    return found.energy if found.lowest > 0 else np.inf
+    error = density.error_weight * ErrorEstimate(volume)(volume.points)[0] if density.error_weight else 0.0
+    return found.energy + error if found.lowest > 0 else np.inf

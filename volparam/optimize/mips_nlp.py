@@ -6,17 +6,14 @@ import casadi
 import numpy as np
 
 from volparam.kernels import pointwise
-from volparam.kernels.samplers import Density, Grid
+from volparam.kernels.samplers import Density
 from volparam.optimize.descent import Descent
 from volparam.optimize.energy import Energy
-from volparam.optimize.nlp import Determinants, NumpyFunction, solve_nlp
+from volparam.optimize.nlp import Determinants, NumpyFunction, influential, solve_nlp
 from volparam.optimize.preconditioner import Preconditioner, interior_of, moved_by
-from volparam.optimize.subdomains import Subdomain
 from volparam.runtime.monitor import Monitor
-from volparam.spline.arrays import Array, mesh
+from volparam.spline.arrays import Array
 
-_LOWEST_SAMPLES = 40
-_LOCAL_ITERATIONS = 12
 # The objective is the energy's logarithm times this, which keeps it well above IPOPT's barrier.
 _SCALE = 1e4
 _SETTINGS = {
@@ -26,6 +23,20 @@ _SETTINGS = {
     "mu_init": 1e-3,
     "tol": 1e-2,
     "compl_inf_tol": 1e-2,
+}
+# Neighbouring control points moved together are this many times stiffer than each alone.
+_OVERLAP = 4.0
+# The Hessian is only a stand-in, so IPOPT stops on feasibility and complementarity, not on the dual residual.
+_CONSTRAINED_SETTINGS = {
+    "max_iter": 15,
+    "nlp_scaling_method": "none",
+    "mu_strategy": "adaptive",
+    "mu_init": 1e-3,
+    "acceptable_iter": 2,
+    "acceptable_tol": 1e6,
+    "acceptable_constr_viol_tol": 1e-3,
+    "acceptable_compl_inf_tol": 1e-2,
+    "mumps_pivot_order": 0,
 }
 
 
@@ -88,51 +99,47 @@ def minimise_whole(
     return Descent(objective.points, best.energy, best.lowest, monitor.nlps[-1].iterations, converged)
 
 
-def _constraint_points(energy: Energy, points: Array, domain: Subdomain, delta: float) -> Array:
-    """The guards, and the samples at which det J is lowest."""
-    samples = domain.samples(energy.model.spline, 3)
-    params, det = mesh(samples), Grid(energy.spline, samples).fields(points).det.ravel()
-    demand = energy.model.demand(params, delta)
-    usable = np.flatnonzero((demand > 0) & (det > 0))
-    return np.r_[params[usable[np.argsort(det[usable] / demand[usable])[:_LOWEST_SAMPLES]]], energy.guards]
+def minimise_within(
+    energy: Energy,
+    density: Density,
+    points: Array,
+    params: Array,
+    bounds: tuple[Array, Array],
+    monitor: Monitor,
+) -> Array:
+    """MIPS under constraints: det J at `params` (n, 3) stays within the lower and upper `bounds` (n,).
 
-
-def minimise_on(
-    domain: Subdomain, whole: Energy, density: Density, points: Array, delta: float, monitor: Monitor
-) -> Descent:
-    """Move only the domain's control points, holding det J above δ. The energy returned is the domain's."""
-    window = domain.window(whole.spline)
-    energy, start, free = whole.within(window), points[window], domain.free[window]
-    first = energy.sweep(start, density, pointwise.STIFFNESS_DIAGONAL)
-    if not np.isfinite(first.energy):
-        return Descent(points, first.energy, first.lowest, 0, True)
-    # In these units the Hessian is near the identity, which is where IPOPT's L-BFGS starts from.
-    units = np.sqrt(first.energy / _SCALE / first.output[free].mean(axis=1, keepdims=True)).repeat(3, axis=1)
+    Only the control points that those values depend on most are free. Returns all control points.
+    """
+    volume = energy.spline.with_points(points)
+    free, first = influential(volume, params), energy.sweep(points, density, pointwise.STIFFNESS_DIAGONAL)
+    if not free.any() or not np.isfinite(first.energy):
+        return points
+    # In these units each control point's own stiffness is 1.
+    units = np.sqrt(first.energy / _SCALE / first.output[free].max(axis=1, keepdims=True)).repeat(3, axis=1)
 
     def place(variables: Array) -> Array:
-        trial = start.copy()
+        trial = points.copy()
         trial[free] += units * variables.reshape(3, -1).T
         return trial
 
     objective = _Objective(
         energy, density, units.size, place, lambda gradient: (units * gradient[free]).T.ravel()
     )
-    params = _constraint_points(energy, start, domain, delta)
-    determinants = Determinants(energy.spline.with_points(start), params, np.flatnonzero(free))
+    determinants = Determinants(volume, params, np.flatnonzero(free))
     ratios, jacobian = determinants.of(
         casadi.reshape(objective.variables, -1, 3) * units, 1 / determinants.now
     )
-    solve_nlp(
+    solution = solve_nlp(
         "mips",
         {"x": objective.variables, "f": objective.value, "g": ratios},
         {
             "grad_f": objective.gradient,
             "jac_g": casadi.mtimes(jacobian, casadi.diag(casadi.DM(units.T.ravel()))),
+            "hessian": _OVERLAP * casadi.DM.eye(units.size),
         },
-        {"x0": 0, "lbg": np.minimum(0.5, delta * energy.model.demand(params, delta) / determinants.now)},
-        {**_SETTINGS, "max_iter": _LOCAL_ITERATIONS},
+        {"x0": 0, "lbg": bounds[0] / determinants.now, "ubg": bounds[1] / determinants.now},
+        _CONSTRAINED_SETTINGS,
         monitor,
     )
-    moved = points.copy()
-    moved[window] = objective.points
-    return Descent(moved, objective.best.energy, objective.best.lowest, monitor.nlps[-1].iterations, True)
+    return place(np.nan_to_num(solution))

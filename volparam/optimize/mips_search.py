@@ -1,6 +1,5 @@
 """The steps that lower ∫ D_con² and then the worst points, keeping only maps that are proved again."""
 
-from collections.abc import Callable
 from dataclasses import replace
 
 import numpy as np
@@ -11,10 +10,9 @@ from volparam.kernels.samplers import Density
 from volparam.optimize.collocation import weak_subcells
 from volparam.optimize.descent import Descent, descend
 from volparam.optimize.energy import Energy
-from volparam.optimize.mips_nlp import minimise_on, minimise_whole
+from volparam.optimize.mips_nlp import minimise_whole
 from volparam.optimize.model import ENERGY_REACH, UnitModel, reference_box
 from volparam.optimize.peaks import NEAR_FLOOR, Peaks, worst_elements, worst_points
-from volparam.optimize.subdomains import Subdomain
 from volparam.options import Options
 from volparam.runtime.monitor import Monitor
 from volparam.spline.arrays import Array
@@ -25,6 +23,10 @@ _STEPS, _ROUNDS, _PEAK_ROUNDS = 40, 25, 6
 # Shares of the integral that one round may give up: the large one while max κ is far above its floor.
 _SMALL_BUDGET, _LARGE_BUDGET, _FAR_ABOVE = 0.01, 0.15, 1.8
 _ELEMENT_CAP = 0.85
+# Against the logarithm of the squared error, that of the distortion counts by this much.
+_ANGLES = 0.4
+# The two weights change as the error falls, so it is lowered twice, and less fully than distortion.
+_ERROR_ROUNDS, _ERROR_STEPS, _ERROR_TOLERANCE = 2, 20, 4e-3
 
 
 class MipsSearch:
@@ -38,11 +40,12 @@ class MipsSearch:
         self.energy = Energy(self.model, _FACE_SHARE)
         self.density = Density(pointwise.MIPS, reference_box(mapping.survey, options.reference))
         self.mapping, self.points = mapping, self.model.spline.points
+        self._minimiser = descend if options.warm_start else minimise_whole
 
     def value(self, points: Array, density: Density | None = None) -> float:
         return self.energy.sweep(points, density or self.density, pointwise.NOTHING).energy
 
-    def _accept(self, points: Array) -> bool:
+    def accept(self, points: Array) -> bool:
         """Keep `points` if they are proved. Wherever det J dips unseen between samples, add guards."""
         candidate = self.model.restore(points)
         self.energy.guard(weak_subcells(self.model, candidate, 1, self.options.delta).params)
@@ -50,48 +53,46 @@ class MipsSearch:
             self.mapping, self.points = candidate, points
         return candidate.certificate.valid
 
-    def _run(self, step: Callable[[Array, Density], Descent], rounds: int) -> None:
-        """Repeat `step` until it converges on a proved map, undoing any fold that it makes."""
-        start, previous = self.points, np.inf
-        for _ in range(rounds):
-            found, guards = step(start, self.density), len(self.energy.guards)
-            proved = self._accept(found.points)
+    def minimise(self, start: Array | None = None) -> None:
+        """Descend over the whole interior until that converges on a proved map, undoing any fold."""
+        start, previous = self.points if start is None else self._unfolded(start), np.inf
+        for _ in range(_ROUNDS):
+            found, guards = self.step(start, self.density), len(self.energy.guards)
+            proved = self.accept(found.points)
             outcome = "proved" if proved else "unproved"
             self.monitor.tell(
                 "detail", f"energy {found.energy:.6g} after {found.iterations} steps, {outcome}"
             )
-            settled = abs(found.energy / previous - 1) < 5 * _TOLERANCE
+            settled = abs(found.energy / previous - 1) < 5 * _TOLERANCE or self.density.error_weight
             if proved and (settled or found.converged and len(self.energy.guards) == guards):
                 return
-            start, previous = found.points if proved else self._unfolded(found.points, step), found.energy
+            start, previous = found.points if proved else self._unfolded(found.points), found.energy
             if self.monitor.out_of_time():
                 break
         for _ in range(0 if start is self.points else 4):
-            if self.value(start) < self.value(self.points) and self._accept(start):
+            if self.value(start) < self.value(self.points) and self.accept(start):
                 return
             start = (start + self.points) / 2
 
-    def integral(self) -> float:
-        """The best map's energy without the penalty on its peaks."""
-        return self.value(self.points, replace(self.density, peak_weight=0.0))
+    def integral(self, points: Array | None = None) -> float:
+        """The energy without its penalties, by default of the best map."""
+        plain = replace(self.density, peak_weight=0.0, bounded=False)
+        return self.value(self.points if points is None else points, plain)
 
-    def _unfolded(self, points: Array, step: Callable[[Array, Density], Descent]) -> Array:
+    def _unfolded(self, points: Array) -> Array:
         """A start near `points` with no guard folded: pushed out, or else nearer the proved map."""
         for _ in range(3):
             lowest = self.energy.sweep(points, self.density, pointwise.NOTHING).lowest
             if lowest > 0:
                 break
-            points = step(points, replace(self.density, epsilon=max(-3 * lowest, 1e-3))).points
+            points = self.step(points, replace(self.density, epsilon=max(-3 * lowest, 1e-3))).points
         trials = [self.points + share * (points - self.points) for share in (1, 0.9, 0.7, 0.4, 0.15)]
         return min([self.points, *trials], key=self.value)
 
-    def minimise(self) -> None:
-        """Minimise over the whole interior."""
-        method = descend if self.options.warm_start else minimise_whole
-        self._run(
-            lambda start, density: method(self.energy, density, start, _STEPS, _TOLERANCE, self.monitor),
-            _ROUNDS,
-        )
+    def step(self, start: Array, density: Density) -> Descent:
+        """One descent, which is not proved."""
+        effort = (_ERROR_STEPS, _ERROR_TOLERANCE) if density.error_weight else (_STEPS, _TOLERANCE)
+        return self._minimiser(self.energy, density, start, *effort, self.monitor)
 
     def weigh_volume(self) -> None:
         """Add the volume term, scaled so that at weight 1 it counts as much as the angles do now."""
@@ -99,7 +100,13 @@ class MipsSearch:
         unevenness = self.value(self.points, replace(self.density, volume_weight=angles)) / angles - 1
         self.density = replace(self.density, volume_weight=self.options.volume_weight * angles / unevenness)
 
-    def _cap(self, groups: list[tuple[Peaks, float]], budget: float) -> None:
+    def weigh_error(self) -> None:
+        """Add the error estimate, so that the sum now falls as log(error) + _ANGLES log(the rest) does."""
+        self.density = replace(self.density, error_weight=0.0)
+        weight = self.integral() / self.energy.error_estimate(self.points)[0] / _ANGLES
+        self.density = replace(self.density, error_weight=weight if np.isfinite(weight) else 0.0)
+
+    def _cap(self, groups: list[tuple[Peaks, float]], budget: float, most_energy: float) -> None:
         """Penalise κ above each group's cap. The penalty starts at `budget` of the integral, and as
         descent only lowers their sum, the integral cannot rise by more."""
         params = [peaks.above(0.8 * cap) for peaks, cap in groups]
@@ -107,12 +114,15 @@ class MipsSearch:
             np.concatenate(params), np.repeat([cap for _, cap in groups], list(map(len, params)))
         )
         excess = sum((np.maximum((peaks.kappa / cap) ** 2 - 1, 0) ** 2).sum() for peaks, cap in groups)
-        self.density = replace(self.density, peak_weight=budget * self.integral() / excess if excess else 0.0)
+        # Half of the room below `most_energy` is left for later steps.
+        allowance = np.clip((most_energy - self.integral()) / 2, 0, budget * self.integral())
+        self.density = replace(self.density, peak_weight=allowance / excess if excess else 0.0)
 
-    def lower_peaks(self, converged: bool = True) -> None:
+    def lower_peaks(self, converged: bool = True, most_energy: float = np.inf) -> None:
         """Bring max κ toward the boundary's floor or, if it is there already, improve the worst elements.
 
         Unless the integral has `converged`, it is lowered even where no peak calls for a step.
+        It is not raised above `most_energy`.
         """
         floor, peaks = self.model.survey.kappa_floor, worst_points(self.model, self.points)
         if peaks.highest <= NEAR_FLOOR * floor:
@@ -121,7 +131,7 @@ class MipsSearch:
                 (elements, max(_ELEMENT_CAP * elements.highest, 4.0)),
                 (peaks, max(floor, peaks.highest)),
             ]
-            self._cap(groups, _SMALL_BUDGET)
+            self._cap(groups, _SMALL_BUDGET, most_energy)
             if self.density.peak_weight or not converged:
                 self.minimise()
             return
@@ -130,7 +140,7 @@ class MipsSearch:
                 return
             before = self.mapping, self.points, peaks.highest
             budget = _LARGE_BUDGET if peaks.highest > _FAR_ABOVE * floor else _SMALL_BUDGET
-            self._cap([(peaks, max(floor, 0.6 * peaks.highest))], budget)
+            self._cap([(peaks, max(floor, 0.6 * peaks.highest))], budget, most_energy)
             self.minimise()
             peaks = worst_points(self.model, self.points)
             self.monitor.tell(
@@ -141,23 +151,8 @@ class MipsSearch:
             if peaks.highest > 0.95 * before[2]:
                 return
 
-    def finish_worst_region(self) -> None:
-        """Descent stops when the whole gains little; IPOPT goes on around the worst element."""
-        spline, delta = self.model.spline, self.options.delta
-        domain = Subdomain.around(spline, spline.cell_of(worst_elements(self.model, self.points).params[:1]))
-        self._run(
-            lambda start, density: minimise_on(domain, self.energy, density, start, delta, self.monitor), 1
-        )
-
-    def run_all_steps(self) -> SplineMap:
-        """Returns the map as it was when the integral had converged."""
-        self.minimise()
-        if self.options.volume_weight and not self.monitor.out_of_time():
-            self.weigh_volume()
-            self.minimise()
-        converged = self.mapping
-        if not self.monitor.out_of_time():
-            self.lower_peaks()
-        if self.options.warm_start and not self.monitor.out_of_time():
-            self.finish_worst_region()
-        return converged
+    def lower_error(self) -> None:
+        for _ in range(_ERROR_ROUNDS):
+            if not self.monitor.out_of_time():
+                self.weigh_error()
+                self.minimise()

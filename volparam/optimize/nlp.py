@@ -13,12 +13,14 @@ import casadi
 import numpy as np
 
 from volparam.runtime.monitor import Monitor, NlpRecord, watched_by
-from volparam.spline.arrays import Array, triple
+from volparam.spline.arrays import Array, lengths, triple
 from volparam.spline.tensor import Spline
 
 Expression = Any  # casadi.MX
 
 _ONE_AT_A_TIME = threading.Lock()  # IPOPT's linear solver is not thread-safe
+# A control point with less than this share of the strongest pull on det J is not worth three variables.
+_LEAST_PULL = 0.2
 _QUIET = {
     "print_time": False,
     "show_eval_warnings": False,
@@ -26,6 +28,10 @@ _QUIET = {
     "calc_lam_p": False,
     "ipopt.print_level": 0,
     "ipopt.sb": "yes",
+    # The problems come scaled, and no step needs many digits. Checking and scaling would double the time.
+    "ipopt.fast_step_computation": "yes",
+    "ipopt.mumps_scaling": 0,
+    "ipopt.mumps_permuting_scaling": 0,
     "ipopt.option_file_name": "",  # an ipopt.opt in the working folder must not change results
 }
 
@@ -37,7 +43,7 @@ def sparse_matrices(
     order = np.lexsort((rows, columns))
     starts = np.searchsorted(columns[order], np.arange(shape[1] + 1))
     pattern = casadi.Sparsity(*shape, starts.tolist(), rows[order].tolist())
-    return [casadi.DM(pattern, casadi.DM(entries[order])) for entries in values]
+    return [casadi.DM(pattern, casadi.DM(entries[order].tolist())) for entries in values]
 
 
 class Determinants:
@@ -73,6 +79,18 @@ class Determinants:
             ]
             blocks.append(terms[0] + terms[1] + terms[2])
         return casadi.sum2(columns[0] * cofactors[0]), casadi.horzcat(*blocks)
+
+
+def influential(volume: Spline, params: Array) -> Array:
+    """A mask (*shape) of the interior control points that det J depends on most at `params` (n, 3)."""
+    indices, _, derivatives = volume.design(params)
+    tangents = derivatives @ volume.points.reshape(-1, 3)[indices]
+    cofactors = np.cross(np.roll(tangents, -1, axis=1), np.roll(tangents, -2, axis=1))
+    interior = np.pad(np.ones([size - 2 for size in volume.shape], dtype=bool), 1)
+    pulls = lengths(derivatives.swapaxes(1, 2) @ cofactors) * interior.ravel()[indices]
+    free = np.zeros(volume.shape, dtype=bool)
+    free.flat[indices[pulls > _LEAST_PULL * pulls.max(axis=1, keepdims=True)]] = True
+    return free
 
 
 class NumpyFunction(casadi.Callback):

@@ -14,6 +14,11 @@ from volparam.spline.tensor import Spline
 _MOST_FREE_POINTS = 220
 
 
+def cells_reached(volume: Spline, free: Array) -> Array:
+    """A mask of the cells on which any of the `free` control points (a mask) lives."""
+    return along_each(cell_supports(volume), free.astype(float)) > 0
+
+
 @dataclass(frozen=True)
 class Subdomain:
     """Flat `cells`, and masks of the interior control points that are `free` and the cells they reach."""
@@ -29,14 +34,7 @@ class Subdomain:
         chosen.flat[cells] = 1
         free = np.zeros(volume.shape, dtype=bool)
         free[INSIDE] = along_each([support.T for support in supports], chosen)[INSIDE] > 0
-        return cls(cells, free, along_each(supports, free.astype(float)) > 0)
-
-    def window(self, volume: Spline) -> tuple[slice, ...]:
-        """The block of control points that live on the reached cells."""
-        return tuple(
-            slice(basis.first_functions[index.min()], basis.first_functions[index.max()] + basis.degree + 1)
-            for basis, index in zip(volume.bases, np.nonzero(self.reached))
-        )
+        return cls(cells, free, cells_reached(volume, free))
 
     def samples(self, volume: Spline, count: int) -> list[Array]:
         """Per axis, `count` closed samples in each cell of the reached cells' bounding box."""

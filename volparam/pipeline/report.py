@@ -103,5 +103,6 @@ def solve_report(start: SplineMap, result: SplineMap, options: Options, monitor:
         "time_limit_reached": monitor.cut_short,
         "seconds": {stage: round(seconds, 4) for stage, seconds in monitor.seconds.items()},
         "nlps": [asdict(record) for record in monitor.nlps],
+        "dvol_inner_min": monitor.gains,
         "warnings": monitor.warnings,
     }

@@ -94,6 +94,18 @@ def advance(
     return state
 
 
+def _warn_short_of_delta(state: State, reached: float | None, options: Options, monitor: Monitor) -> None:
+    # A face whose normal vanishes has a warning of its own, which says as much for the default δ.
+    explained = state.mapping.survey.degenerate_faces and options.delta == Options.delta
+    judged = state.stage in ("bijective", "mips") and state.mapping.certificate.valid and reached is not None
+    if judged and not explained and (reached or 0) < options.delta:
+        monitor.tell(
+            "warning",
+            f"--delta {options.delta:g} was not reached: away from the edges, det J / volume falls to "
+            f"{max(reached or 0, 0):.3g}; a finer net (--refine 1) may raise it",
+        )
+
+
 def final_report(
     source: Source, boundary: Boundary, state: State, options: Options, monitor: Monitor
 ) -> Report:
@@ -102,8 +114,9 @@ def final_report(
         judged = map_report(state.mapping)
     if monitor.cut_short:
         monitor.tell("warning", "stopped at the time limit with the best map so far")
+    _warn_short_of_delta(state, judged["quality"]["dvol_inner_min"], options, monitor)
     excess = (judged["quality"]["kappa_max"] or 0) / state.mapping.survey.kappa_floor
-    if state.stage == "mips" and excess > 2 and not monitor.cut_short:
+    if state.stage == "mips" and options.objective == "mips" and excess > 2 and not monitor.cut_short:
         monitor.tell(
             "note", f"max κ is {excess:.1f} times the boundary's floor; a finer net (--refine 1) may lower it"
         )

@@ -24,6 +24,7 @@ _FIGURES = {
     "orthogonality": ("orth_min", "orth_max"),
     "orthogonality mean": ("orth_mean",),
     "volume distortion": ("dvol_min", "dvol_max"),
+    "least inner det J": ("dvol_inner_min",),
     "cell volumes": ("dvol_cell_min", "dvol_cell_max"),
     "scaled Jacobian min": ("scaled_jacobian_min",),
 }

@@ -46,6 +46,7 @@ class Monitor:
         self._thread = threading.current_thread()
         self.cut_short = False
         self.nlps: list[NlpRecord] = []
+        self.gains: dict[str, dict[str, float]] = {}  # per problem, the lowest inner det J before and after
         self.seconds: dict[str, float] = {}
         self.warnings: list[str] = []
 

@@ -182,14 +182,6 @@ class Spline:
         bases = tuple(basis.reversed() if axis in axes else basis for axis, basis in enumerate(self.bases))
         return Spline(bases, np.flip(self.points, axes), np.flip(self.weights, axes))
 
-    def window(self, functions: Sequence[slice]) -> Spline:
-        """The same map over the cells on which only this block of control points lives."""
-        bases = tuple(
-            KnotVector(basis.degree, basis.knots[block.start : block.stop + basis.degree + 1])
-            for basis, block in zip(self.bases, functions)
-        )
-        return Spline(bases, self.points[tuple(functions)], self.weights[tuple(functions)])
-
     def rebased(self, bases: Sequence[KnotVector]) -> Spline:
         """The same map in bases that hold it: more knots, a higher degree or a part of the domain."""
         changed = [axis for axis in range(self.dimension) if not self.bases[axis].same_as(bases[axis])]

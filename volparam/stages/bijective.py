@@ -1,13 +1,18 @@
 """Stage 2: remove every fold, adding knots where the net is too coarse for that."""
 
+from contextlib import suppress
+
 import numpy as np
 
 from volparam.analysis.certificate import determinants_at
 from volparam.analysis.spline_map import SplineMap
+from volparam.errors import OutOfTimeError
 from volparam.optimize.collocation import collocation_points, weak_subcells
-from volparam.optimize.maxmin import raise_minimum
-from volparam.optimize.model import UnitModel, reference_box
+from volparam.optimize.frame import even_frame
+from volparam.optimize.lift import lift
+from volparam.optimize.model import UnitModel
 from volparam.optimize.subdomains import subdomains
+from volparam.optimize.unfold import raise_everywhere, raise_minimum
 from volparam.optimize.untangle import untangle
 from volparam.options import Options
 from volparam.runtime.monitor import Monitor
@@ -17,6 +22,8 @@ from volparam.stages.refine import refined_at
 
 _PASSES_PER_LEVEL = 3
 _REFINEMENTS = 7
+# Factors on λ for the whole interior's problems, which stop once the sub-domains can finish the job.
+_POOLED_FAIRNESS, _FEW_CELLS = (10, 1, 0.3, 0.1, 0.03, 0.01), 10
 # A fold that descent leaves this deep, or over this many cells, calls for knots rather than for IPOPT.
 _DEEP_FOLD, _MANY_CELLS = -0.02, 100
 
@@ -35,7 +42,7 @@ def _max_min(model: UnitModel, points: Array, options: Options, patience: int, m
     earlier, idle = np.zeros((0, 3)), 0
     for level in np.repeat(range(options.max_level + 1), _PASSES_PER_LEVEL).tolist():
         subcells = weak_subcells(model, mapping, level, options.delta)
-        if not len(subcells) or idle >= patience or monitor.out_of_time():
+        if mapping.certificate.valid or not len(subcells) or idle >= patience or monitor.out_of_time():
             break
         monitor.tell(
             "detail",
@@ -59,18 +66,37 @@ def _max_min(model: UnitModel, points: Array, options: Options, patience: int, m
     return best
 
 
+def _pooled(model: UnitModel, box: tuple[float, ...], options: Options, monitor: Monitor) -> Array:
+    """Control points from the max-min problem on the whole interior, with less and less fairness."""
+    points, unproved = model.spline.points, model.restore(model.spline.points).certificate.unproved_cells
+    for fairness in _POOLED_FAIRNESS:
+        if unproved <= _FEW_CELLS or monitor.out_of_time():
+            break
+        trial = raise_everywhere(model, points, box, fairness, options, monitor)
+        left = model.restore(trial).certificate.unproved_cells
+        monitor.tell("detail", f"unproved cells: {unproved} to {left}")
+        if left < unproved:
+            points, unproved = trial, left
+        elif unproved <= _MANY_CELLS:
+            break
+    return points
+
+
 def _on_own_knots(mapping: SplineMap, options: Options, may_refine: bool, monitor: Monitor) -> SplineMap:
     if min(mapping.volume.shape) < 3 or monitor.out_of_time():
         return mapping
-    model = UnitModel(mapping)
+    frame, box = even_frame(mapping.volume)
+    model = UnitModel(mapping, frame=frame)
     points = model.spline.points
     if options.warm_start and not mapping.certificate.valid:
-        points = untangle(model, reference_box(mapping.survey, options.reference), monitor)
+        points = untangle(model, box, monitor)
         started = model.restore(points)
         valid, lowest = _rank(started)
         stuck = lowest < _DEEP_FOLD or len(np.unique(started.certificate.unproved.cell)) > _MANY_CELLS
         if may_refine and stuck and not valid or monitor.out_of_time():
             return started
+    if not options.warm_start:
+        points = _pooled(model, box, options, monitor)
     return _max_min(model, points, options, 2 if options.warm_start else 4, monitor)
 
 
@@ -94,4 +120,8 @@ def bijective_stage(mapping: SplineMap, options: Options, monitor: Monitor) -> S
         before, after = net_size(mapping.volume.shape), net_size(finer.shape)
         monitor.tell("note", f"the {before} net is too coarse; inserted knots to make it {after}")
         mapping = SplineMap.surveyed(finer)
-    return max(attempts, key=_rank)
+    best = max(attempts, key=_rank)
+    if best.certificate.valid and min(best.volume.shape) > 2 and not monitor.out_of_time():
+        with suppress(OutOfTimeError):
+            return lift(best, options, monitor)
+    return best

@@ -5,6 +5,7 @@ import itertools
 import numpy as np
 
 from volparam.analysis.spline_map import SplineMap
+from volparam.optimize.band import Band
 from volparam.optimize.mips_search import MipsSearch
 from volparam.optimize.separable import INSIDE
 from volparam.options import Options
@@ -52,14 +53,24 @@ def initial_stage(
 ) -> tuple[SplineMap, bool]:
     """The earlier map fitted to the new boundary, and whether it is proved and needs no further stage.
 
-    After a small change, the last step of MIPS and one proof are all the work there is.
+    After a small change, the last steps of MIPS and one proof are all the work there is.
     """
     start = _carried_over(mapping, earlier, options.max_control_points if options.auto_refine else 0)
-    if min(start.volume.shape) < 3 or options.volume_weight or not options.warm_start:
+    if (
+        min(start.volume.shape) < 3
+        or options.volume_weight
+        or options.objective != "mips"
+        or not options.warm_start
+    ):
         return start, False
     search = MipsSearch(start, options, monitor)
     before = search.integral()
     if not np.isfinite(before):
         return start, False
+    band = Band(search)
+    band.cut_tails(lowest_too=True)
+    band.hold()
     search.lower_peaks(converged=False)
-    return search.mapping, search.mapping is not start and search.integral() > (1 - _SMALL_GAIN) * before
+    near = search.mapping is not start and search.integral() > (1 - _SMALL_GAIN) * before
+    finished = near and band.enforce().lowest >= options.delta
+    return search.mapping, finished

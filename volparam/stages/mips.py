@@ -1,10 +1,12 @@
-"""Stage 3: the least distorted map that can be proved."""
+"""Stage 3: the least distorted map that can be proved, or the one that serves an analysis best."""
 
 from dataclasses import replace
 
 from volparam.analysis.spline_map import SplineMap
 from volparam.errors import OutOfTimeError
+from volparam.optimize.band import Band
 from volparam.optimize.energy import accurate_energy
+from volparam.optimize.lift import lift
 from volparam.optimize.mips_search import MipsSearch
 from volparam.optimize.model import ENERGY_REACH
 from volparam.options import Options
@@ -13,23 +15,39 @@ from volparam.runtime.monitor import Monitor
 
 def _improved(search: MipsSearch) -> SplineMap:
     """The search's best map, or the one it started from if that has the lower energy."""
-    start, first_integral = search.mapping, search.integral()
-    converged = search.run_all_steps()
-    if not search.model.weak_places() and search.integral() < 0.5 * first_integral:
+    start, start_points, options, monitor = search.mapping, search.points, search.options, search.monitor
+    # The error estimate weighs the sizes of elements for itself.
+    band = Band(search, keep_gain=options.objective == "mips")
+    search.minimise()
+    if options.volume_weight and not monitor.out_of_time():
+        search.weigh_volume()
+        search.minimise()
+    if options.objective == "accuracy":
+        search.lower_error()
+    elif not monitor.out_of_time():
+        search.lower_peaks(most_energy=search.integral(start_points))
+        band.cut_tails()
+    if not monitor.out_of_time():
+        band.enforce(most_energy=search.integral(start_points))
+    if not search.model.weak_places() and search.integral() < 0.5 * search.integral(start_points):
         return search.mapping
     # A small gain could be an artefact of the working quadrature, so the reported one decides.
     objective = replace(search.density, peak_weight=0.0)
-    limit = accurate_energy(start, objective)
-    return next(
-        (found for found in (search.mapping, converged) if accurate_energy(found, objective) <= limit), start
-    )
+    if accurate_energy(search.mapping, objective) <= accurate_energy(start, objective):
+        return search.mapping
+    monitor.gains.pop("mips", None)
+    return start
 
 
 def mips_stage(mapping: SplineMap, options: Options, monitor: Monitor) -> SplineMap:
-    """A proved map whose energy is no higher than that of `mapping`, which must be valid."""
+    """A proved map whose energy is no higher than that of the valid `mapping`, unless δ demands it."""
+    if min(mapping.volume.shape) < 3 or monitor.out_of_time():
+        return mapping
+    if (mapping.certificate.lower_bound or 0) < options.delta:
+        mapping = lift(mapping, options, monitor, only_delta=True)
     # Easing the energy near singular places can cost more there than it gains; then ease it less.
     for reach in (ENERGY_REACH, ENERGY_REACH / 5):
-        if min(mapping.volume.shape) < 3 or monitor.out_of_time():
+        if monitor.out_of_time():
             break
         search = MipsSearch(mapping, options, monitor, reach)
         try:

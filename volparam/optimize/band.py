@@ -1,0 +1,165 @@
+"""Holding det J between two levels while MIPS is lowered.
+
+Left alone, MIPS buys small gains in angle with a few very small and very large elements. The lower
+level is what the max-min problem reached, and the upper one cuts off the highest tail. A penalty
+brings thousands of points near their level, and CasADi NLPs then put the worst of them on it.
+"""
+
+from dataclasses import replace
+
+import numpy as np
+
+from volparam.optimize.extremes import DELTA_MARGIN, Extremes, Range, Spots, spread_out
+from volparam.optimize.mips_nlp import minimise_within
+from volparam.optimize.mips_search import MipsSearch
+from volparam.spline.arrays import Array
+
+# Samples within this factor of a level are held, since their neighbours' moves may push them over.
+_NEAR = 1.15
+_MOST_NEW = 3000
+# Constraints on each side in the first NLP. Each later one has this many more.
+_CONSTRAINTS = 150
+# The upper level stays this far above what the edges force.
+_ABOVE_EDGES = 1.02
+# Round by round, the penalty on one sample, as a share of the energy.
+_WEIGHTS = (2e-3, 1e-2, 3e-2, 1e-1, 1e-1)
+# The factors outside the band at which descent hands over to the NLPs, and at which they stop.
+_HANDOVER, _WITHIN = 1.25, 1.05
+# NLPs for the band, and in all while δ is not reached.
+_NLPS, _NLPS_FOR_DELTA = 2, 6
+# The share of the energy that the band may cost, and how often it is widened to keep to that.
+_BUDGET, _WIDENINGS = 0.04, 3
+_RETREATS = (0.05, 0.15, 0.3, 0.5, 0.75, 1.0)
+
+
+class Band:
+    """The levels `low` and `high` for a search, and the samples that have come near them so far."""
+
+    def __init__(self, search: MipsSearch, keep_gain: bool = True) -> None:
+        """The lower level is the lowest det J of the search's map, or with `keep_gain` off just δ."""
+        self._search, self._extremes, self._delta = search, Extremes(search.model), search.options.delta
+        self._start = search.points
+        self.low, self.high = self._extremes.find(self._start, 0).lowest, np.inf
+        # What must hold whatever it costs: δ, or as much of it as the start has.
+        self._promised = min(self._delta, self.low)
+        self._least_low = DELTA_MARGIN * self._promised
+        self.low = max(self.low, self._least_low) if keep_gain else self._least_low
+        self._lower = self._upper = Spots(np.zeros((0, 3)), np.zeros(0), np.zeros(0))
+
+    def cut_tails(self, lowest_too: bool = False) -> None:
+        """Set the levels from the search's present map."""
+        low, high = self._extremes.tails(self._search.points)
+        forced = max(float(edge.det.max()) for edge in self._search.model.survey.edges)
+        self.high = max(high, _ABOVE_EDGES * forced)
+        if lowest_too:
+            self.low = max(self.low, low)
+
+    def _look(self, points: Array) -> Range:
+        return self._extremes.find(points, _NEAR * self.low, self.high / _NEAR)
+
+    def _excess(self, found: Range) -> float:
+        """The largest factor by which det J is outside the band, or 1 if it is within."""
+        return max(self.low / max(found.lowest, 1e-300), found.highest / self.high, 1.0)
+
+    def _widen(self, found: Range, free: Range) -> bool:
+        """Take the level that is pressed harder half way to where it was without a band, if δ allows."""
+        lower, upper = found.spots.below(self.low), found.spots.above(self.high)
+        if (upper.det / self.high - 1).sum() > (1 - lower.det / lower.share / self.low).sum():
+            self.high = np.sqrt(self.high * max(free.highest, self.high))
+            return True
+        before = self.low
+        self.low = max(np.sqrt(self.low * np.clip(free.lowest, 0, self.low)), self._least_low)
+        return self.low < before
+
+    def _near_levels(self, found: Range, most: int) -> list[Spots]:
+        sides = found.spots.below(_NEAR * self.low), found.spots.above(self.high / _NEAR)
+        return [spots[spread_out(self._search.model.spline, spots.params, most)] for spots in sides]
+
+    def hold(self, found: Range | None = None, weight: float = _WEIGHTS[0]) -> None:
+        """Add the samples now near a level to the search's penalty, and give all of them this weight."""
+        search = self._search
+        lower, upper = self._near_levels(found or self._look(search.points), _MOST_NEW)
+        self._lower, self._upper = self._lower.union(lower), self._upper.union(upper)
+        search.energy.bound_det(
+            np.r_[self._lower.params, self._upper.params],
+            np.r_[self.low * self._lower.share, np.full(len(self._upper), self.high)],
+            weight * search.integral() * np.repeat([1, -1], [len(self._lower), len(self._upper)]),
+        )
+        search.density = replace(search.density, bounded=True)
+
+    def _tell(self, found: Range) -> None:
+        band = f"the band is {self.low:.3g} to {self.high:.3g}"
+        self._search.monitor.tell("detail", f"det J from {found.lowest:.3g} to {found.highest:.3g}; {band}")
+
+    def _descend(self, free: Range) -> tuple[Array, Range]:
+        """Control points from descent under a penalty that grows until det J is near the band."""
+        search = self._search
+        points, found = search.points, free
+        for weight in _WEIGHTS:
+            if self._excess(found) < _HANDOVER or search.monitor.out_of_time():
+                break
+            self.hold(found, weight)
+            points = search.step(points, search.density).points
+            found = self._look(points)
+            self._tell(found)
+        return points, found
+
+    def _constrain(self, found: Range, most: int) -> Range:
+        """One NLP on the worst samples. Returns the range of the search's map after it."""
+        search = self._search
+        lower, upper = self._near_levels(found, most)
+        bounds = (
+            np.r_[self.low * lower.share, np.full(len(upper), -np.inf)],
+            np.r_[np.full(len(lower), np.inf), np.full(len(upper), self.high)],
+        )
+        params = np.r_[lower.params, upper.params]
+        points = minimise_within(search.energy, search.density, search.points, params, bounds, search.monitor)
+        # The NLP sees only its own points, so all the samples decide how much of its step to take.
+        for trial in (points, (points + search.points) / 2):
+            after = self._look(trial)
+            better = self._excess(after) <= max(self._excess(found), 1.01)
+            if better and np.isfinite(search.value(trial)) and search.accept(trial):
+                self._tell(after)
+                return after
+            # The next NLP then knows what this one pushed out.
+            self.hold(after, _WEIGHTS[-1])
+        return found
+
+    def _retreat(self, found: Range) -> Range:
+        """Go back toward the start, just far enough to keep the promise on δ."""
+        search, points = self._search, self._search.points
+        for share in _RETREATS if found.lowest < self._promised else ():
+            trial = share * self._start + (1 - share) * points
+            found = self._look(trial)
+            if found.lowest >= self._promised and search.accept(trial):
+                break
+        return found
+
+    def enforce(self, most_energy: float = np.inf) -> Range:
+        """Bring the search's det J within the band, or within a wider one if that would cost too much.
+
+        Returns the range that is reached.
+        """
+        search, free = self._search, self._look(self._search.points)
+        affordable = min((1 + _BUDGET) * search.integral(), max(most_energy, search.integral()))
+        for widenings in range(_WIDENINGS + 1):
+            points, found = self._descend(free)
+            if (
+                widenings == _WIDENINGS
+                or search.integral(points) <= affordable
+                or not self._widen(found, free)
+            ):
+                break
+        if points is not search.points and not search.accept(points):
+            search.minimise(points)
+            found = self._look(search.points)
+        first = found
+        for done in range(1, _NLPS_FOR_DELTA + 1):
+            if not len(found.spots) or search.monitor.out_of_time():
+                break
+            found = self._constrain(found, done * _CONSTRAINTS)
+            if (done >= _NLPS or self._excess(found) < _WITHIN) and found.lowest >= self._promised:
+                break
+        found = self._retreat(found)
+        search.monitor.gains["mips"] = {"before": first.lowest, "after": found.lowest}
+        return found
