@@ -24,7 +24,7 @@ _ABOVE_EDGES = 1.02
 # Round by round, the penalty on one sample, as a share of the energy.
 _WEIGHTS = (2e-3, 1e-2, 3e-2, 1e-1, 1e-1)
 # The factors outside the band at which descent hands over to the NLPs, and at which they stop.
-_HANDOVER, _WITHIN = 1.25, 1.05
+_HANDOVER, _WITHIN = 1.2, 1.06
 # NLPs for the band, and in all while δ is not reached.
 _NLPS, _NLPS_FOR_DELTA = 2, 6
 # The share of the energy that the band may cost, and how often it is widened to keep to that.
@@ -35,15 +35,15 @@ _RETREATS = (0.05, 0.15, 0.3, 0.5, 0.75, 1.0)
 class Band:
     """The levels `low` and `high` for a search, and the samples that have come near them so far."""
 
-    def __init__(self, search: MipsSearch, keep_gain: bool = True) -> None:
-        """The lower level is the lowest det J of the search's map, or with `keep_gain` off just δ."""
+    def __init__(self, search: MipsSearch, kept: float = 1.0) -> None:
+        """The lower level is this share of the lowest det J of the search's map, and no less than δ."""
         self._search, self._extremes, self._delta = search, Extremes(search.model), search.options.delta
         self._start = search.points
         self.low, self.high = self._extremes.find(self._start, 0).lowest, np.inf
         # What must hold whatever it costs: δ, or as much of it as the start has.
         self._promised = min(self._delta, self.low)
         self._least_low = DELTA_MARGIN * self._promised
-        self.low = max(self.low, self._least_low) if keep_gain else self._least_low
+        self.low = max(kept * self.low, self._least_low)
         self._lower = self._upper = Spots(np.zeros((0, 3)), np.zeros(0), np.zeros(0))
 
     def cut_tails(self, lowest_too: bool = False) -> None:

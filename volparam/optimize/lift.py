@@ -15,11 +15,12 @@ from volparam.spline.arrays import Array
 from volparam.spline.tensor import Spline
 
 # Rounds in all, and those spent on more than δ.
-_ROUNDS, _ROUNDS_BEYOND_DELTA = 16, 3
+_ROUNDS, _ROUNDS_BEYOND_DELTA = 24, 3
+# A round aims at no more than this many times the lowest det J, and at less after one that failed.
 _STRIDE = 1.5
 # This share of the goal is near enough, and a round must gain this factor to be worth another.
 _NEAR_ENOUGH, _WORTHWHILE = 0.85, 1.01
-_PATIENCE = 2
+_PATIENCE = 3
 _MOST_LIFTED, _MOST_GUARDS = 500, 400
 # Points up to this many times the goal may be pulled down by their neighbours' rise, so they are watched.
 _WATCHED = 1.3
@@ -56,15 +57,16 @@ def lift(mapping: SplineMap, options: Options, monitor: Monitor, only_delta: boo
     model = UnitModel(mapping, frame=even_frame(mapping.volume)[0])
     extremes, points = Extremes(model), model.spline.points
     tail, wanted = extremes.tails(points)[0], DELTA_MARGIN * options.delta
+    tail = min(tail, wanted) if only_delta else tail
     found = extremes.find(points, _WATCHED * tail, near_edges=True)
-    first, idle = found.lowest, 0
+    first, idle, stride = found.lowest, 0, _STRIDE
     for done in range(_ROUNDS):
         close = found.lowest >= (_NEAR_ENOUGH if done else 1 / _WORTHWHILE) * tail
         enough = only_delta or close or done >= _ROUNDS_BEYOND_DELTA
         if enough and found.lowest >= options.delta or monitor.out_of_time():
             break
         # A far higher δ is reached in steps, or too many points would fall short at once.
-        goal = max(tail, min(wanted, _STRIDE * found.lowest))
+        goal = max(tail, min(wanted, stride * found.lowest))
         if goal > tail:
             found = extremes.find(points, _WATCHED * goal, near_edges=True)
         volume, before = model.spline.with_points(points), found.lowest
@@ -81,8 +83,9 @@ def lift(mapping: SplineMap, options: Options, monitor: Monitor, only_delta: boo
             "detail", f"lowest inner det J {before:.3g} to {found.lowest:.3g}; the goal is {goal:.3g}"
         )
         idle = idle + 1 if found.lowest < _WORTHWHILE * before else 0
-        if idle >= _PATIENCE or found.lowest == before:
+        if idle >= _PATIENCE or found.lowest == before and goal == tail:
             break
+        stride = stride ** (1 / 3) if idle else stride
     if not only_delta or found.lowest > first:
         monitor.gains.setdefault("max-min", {"before": first})["after"] = found.lowest
     return mapping

@@ -12,12 +12,14 @@ from volparam.optimize.model import ENERGY_REACH
 from volparam.options import Options
 from volparam.runtime.monitor import Monitor
 
+# The error estimate weighs the sizes of elements for itself, so only this share of the lowest det J is held.
+_KEPT_FOR_ACCURACY = 0.4
+
 
 def _improved(search: MipsSearch) -> SplineMap:
     """The search's best map, or the one it started from if that has the lower energy."""
     start, start_points, options, monitor = search.mapping, search.points, search.options, search.monitor
-    # The error estimate weighs the sizes of elements for itself.
-    band = Band(search, keep_gain=options.objective == "mips")
+    band = Band(search, _KEPT_FOR_ACCURACY if options.objective == "accuracy" else 1.0)
     search.minimise()
     if options.volume_weight and not monitor.out_of_time():
         search.weigh_volume()
