@@ -15,6 +15,7 @@ DENSITIES = [
     Density(pointwise.UNTANGLE, BOX, epsilon=0.2, volume_weight=0.3),
     Density(pointwise.MIPS, BOX, volume_weight=0.7, peak_weight=1e-4),
     Density(pointwise.MIPS, epsilon=0.5),
+    Density(pointwise.BOUNDS),
 ]
 BASES = [None, [KnotVector.uniform(5, 7), KnotVector.uniform(4, 19), KnotVector.uniform(2, 4)]]
 

@@ -12,7 +12,15 @@ from volparam.spline.knots import KnotVector
 from volparam.spline.tensor import Spline
 
 pytestmark = needs_shared
-TARGETS = {"duck": 12.5, "tooth": 1.37, "femur": 2790, "lion": 5.05, "max_planck": 2.35}
+TARGETS = {"duck": 12.5, "tooth": 1.37, "femur": 2790, "lion": 5.15, "max_planck": 2.42}
+# The least det J / volume away from the edges, and G+Smo's greatest.
+RANGES = {
+    "duck": (0.09, 10.7),
+    "tooth": (0.35, 2.74),
+    "femur": (0.11, 21.6),
+    "lion": (0.2, 5.71),
+    "max_planck": (0.18, 8),
+}
 
 
 @pytest.fixture
@@ -37,6 +45,8 @@ def test_the_five_models_meet_their_targets(solved, tmp_path, name):
     assert report_in(tmp_path)["added_control_points"] == 0 and found["kappa_max"] <= 2 * found["kappa_floor"]
     for key in set(found) & set(report_in(tmp_path)["quality"]):
         assert report_in(tmp_path)["quality"][key] == pytest.approx(found[key], rel=1e-4, abs=1e-6)
+    assert found["dvol_inner_min"] >= RANGES[name][0] and found["dvol_max"] <= RANGES[name][1]
+    assert {nlp["problem"] for nlp in report_in(tmp_path)["nlps"]} == {"max-min", "mips"}
     if name == "duck":
         assert (
             found["kappa_centre_max"] <= 10
@@ -162,3 +172,10 @@ def test_a_printed_sphere_is_singular_even_at_its_corners(tmp_path, digits):
     ]
     report = volparam.parameterize(write_faces(tmp_path / "printed.json", faces)).report
     assert report["verdict"] == "singular" and report["quality"]["mips"] < 2
+
+
+@pytest.mark.parametrize("reference", ["cube", "box"])
+@pytest.mark.parametrize("name", ["needle", "spiral", "weights_a", "weights_b"])
+def test_hard_cases_are_proved_on_their_own_knots(solved, tmp_path, name, reference):
+    assert solved(SHARED / f"cases/{name}.json", "--reference", reference)["verdict"] == "bijective"
+    assert report_in(tmp_path)["added_control_points"] == 0

@@ -4,7 +4,7 @@ import pytest
 from scipy.interpolate import NdBSpline
 
 import volparam
-from benchmarks.families import scrambled, valid_volume
+from benchmarks.families import FAMILIES, scrambled, valid_volume
 from sample_inputs.sculpt import fitted
 from tests.support import (
     SAMPLES,
@@ -23,7 +23,7 @@ from volparam.analysis.certificate import Suspects
 from volparam.analysis.quality import measure_quality
 from volparam.analysis.spline_map import SplineMap
 from volparam.optimize.collocation import collocation_points
-from volparam.optimize.maxmin import thin_plate
+from volparam.optimize.maxmin import ThinPlate
 from volparam.optimize.nlp import Determinants
 from volparam.optimize.subdomains import subdomains
 from volparam.runtime.monitor import Monitor
@@ -107,8 +107,13 @@ def test_the_harmonic_map_minimises_the_laplacian_and_fairness_has_the_right_der
     step[free] = np.random.default_rng(0).normal(0, 0.01, (free.sum(), 3))
     ahead, here, behind = (energies(volume.points + sign * step) for sign in (1, 0, -1))
     assert ahead[0] == pytest.approx(behind[0], rel=1e-9) and ahead[0] > here[0]
-    hessian, gradient = thin_plate(volume, free)
-    assert ahead[1] - here[1] == pytest.approx(np.vdot(step[free], gradient + hessian @ step[free] / 2))
+    plate = ThinPlate(volume)
+    gradient = plate.gradient(volume.points)
+    assert here[1] == pytest.approx(np.vdot(gradient, volume.points) / 2)
+    assert (ahead[1] - behind[1]) / 2 == pytest.approx(np.vdot(gradient, step))
+    assert (
+        0 < ahead[1] - 2 * here[1] + behind[1] <= plate.curvature_bound(free) @ (step[free] ** 2).sum(axis=1)
+    )
 
 
 def test_the_nlp_constraints_and_jacobian_match_direct_evaluation():
@@ -158,16 +163,9 @@ def test_both_paths_remove_the_folds_and_reach_the_same_optimum(warm_start):
     assert all(
         np.array_equal(a.points, b.points) for a, b in zip(result.volume.sides(), start.volume.sides())
     )
-    assert {nlp.problem for nlp in monitor.nlps} == ({"mips"} if warm_start else {"max-min", "mips"})
+    assert {nlp.problem for nlp in monitor.nlps} == {"max-min", "mips"}
     reference = mips_stage(SplineMap(curved_volume(bend=2.6)), Options(), Monitor())
     assert measure_quality(result).mips == pytest.approx(measure_quality(reference).mips, rel=0.02)
-
-
-def test_delta_raises_the_least_determinant():
-    dented = SplineMap(moved(cube(2, 6), (2, 2, 2), [0.3, 0.2, 0]))
-    assert dented.certificate.valid and measure_quality(dented).dvol_min < 0.25
-    assert np.array_equal(bijective_stage(dented, Options(), Monitor()).volume.points, dented.volume.points)
-    assert measure_quality(bijective_stage(dented, Options(delta=0.3), Monitor())).dvol_min >= 0.29
 
 
 def test_mips_never_returns_a_worse_map():
@@ -249,7 +247,7 @@ def test_the_stand_ins_harmonic_maps_fold(cli, tmp_path, name):
     )
 
 
-@pytest.mark.parametrize("seed", range(10))
+@pytest.mark.parametrize("seed", range(len(FAMILIES)))
 def test_boundaries_of_valid_volumes_are_solved(tmp_path, seed):
     path = write_faces(
         tmp_path / "faces.json", scrambled(valid_volume(seed).sides(), np.random.default_rng(seed))

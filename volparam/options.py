@@ -20,7 +20,7 @@ STAGE_SETTINGS = {
         "warm_start",
         "auto_refine",
         "max_control_points",
-        "reference",
+        "reference",  # no longer shapes the map, but earlier checkpoints record it
     ),
     "mips": ("delta", "warm_start", "reference", "volume_weight", "objective"),
 }

@@ -21,14 +21,15 @@ _MOST_NEW = 3000
 _CONSTRAINTS = 150
 # The upper level stays this far above what the edges force.
 _ABOVE_EDGES = 1.02
-# Round by round, the penalty on one sample, as a share of the energy.
-_WEIGHTS = (2e-3, 1e-2, 3e-2, 1e-1, 1e-1)
+# The penalty on one sample, as a share of the energy, and the factor by which each descent raises it.
+_FIRST_WEIGHT, _LAST_WEIGHT, _GROWTH, _DESCENTS = 2e-3, 0.1, 4, 5
 # The factors outside the band at which descent hands over to the NLPs, and at which they stop.
 _HANDOVER, _WITHIN = 1.2, 1.06
 # NLPs for the band, and in all while δ is not reached.
-_NLPS, _NLPS_FOR_DELTA = 2, 6
-# The share of the energy that the band may cost, and how often it is widened to keep to that.
-_BUDGET, _WIDENINGS = 0.04, 3
+_NLPS, _NLPS_FOR_DELTA = 3, 6
+# The shares of the energy that descent may give up for the band, and that the NLPs may take this to.
+_BUDGETS = (0.04, 0.12)
+# The shares of the way back to the start that are tried when δ is lost.
 _RETREATS = (0.05, 0.15, 0.3, 0.5, 0.75, 1.0)
 
 
@@ -61,21 +62,11 @@ class Band:
         """The largest factor by which det J is outside the band, or 1 if it is within."""
         return max(self.low / max(found.lowest, 1e-300), found.highest / self.high, 1.0)
 
-    def _widen(self, found: Range, free: Range) -> bool:
-        """Take the level that is pressed harder half way to where it was without a band, if δ allows."""
-        lower, upper = found.spots.below(self.low), found.spots.above(self.high)
-        if (upper.det / self.high - 1).sum() > (1 - lower.det / lower.share / self.low).sum():
-            self.high = np.sqrt(self.high * max(free.highest, self.high))
-            return True
-        before = self.low
-        self.low = max(np.sqrt(self.low * np.clip(free.lowest, 0, self.low)), self._least_low)
-        return self.low < before
-
     def _near_levels(self, found: Range, most: int) -> list[Spots]:
         sides = found.spots.below(_NEAR * self.low), found.spots.above(self.high / _NEAR)
         return [spots[spread_out(self._search.model.spline, spots.params, most)] for spots in sides]
 
-    def hold(self, found: Range | None = None, weight: float = _WEIGHTS[0]) -> None:
+    def hold(self, found: Range | None = None, weight: float = _FIRST_WEIGHT) -> None:
         """Add the samples now near a level to the search's penalty, and give all of them this weight."""
         search = self._search
         lower, upper = self._near_levels(found or self._look(search.points), _MOST_NEW)
@@ -91,20 +82,32 @@ class Band:
         band = f"the band is {self.low:.3g} to {self.high:.3g}"
         self._search.monitor.tell("detail", f"det J from {found.lowest:.3g} to {found.highest:.3g}; {band}")
 
-    def _descend(self, free: Range) -> tuple[Array, Range]:
-        """Control points from descent under a penalty that grows until det J is near the band."""
-        search = self._search
-        points, found = search.points, free
-        for weight in _WEIGHTS:
+    def _descend(self, affordable: float) -> tuple[Array, Range]:
+        """Control points from descent under a penalty that grows until det J is near the band.
+
+        A round that takes the energy above `affordable` is tried again with a lighter penalty, unless δ
+        needs it. The upper level then gives way to what is within reach.
+        """
+        search, weight, ceiling = self._search, _FIRST_WEIGHT, _LAST_WEIGHT
+        points, found = search.points, self._look(search.points)
+        for _ in range(_DESCENTS):
             if self._excess(found) < _HANDOVER or search.monitor.out_of_time():
                 break
             self.hold(found, weight)
-            points = search.step(points, search.density).points
-            found = self._look(points)
+            trial = search.step(points, search.density).points
+            if search.integral(trial) > affordable and found.lowest * _HANDOVER >= self._promised:
+                if points is not search.points:
+                    break
+                weight = ceiling = weight / _GROWTH**2
+                continue
+            points, found, weight = trial, self._look(trial), min(weight * _GROWTH, ceiling)
             self._tell(found)
+        if found.highest >= _HANDOVER * self.high:
+            self.high = found.highest / _WITHIN
+            self.hold(found := self._look(points), weight)
         return points, found
 
-    def _constrain(self, found: Range, most: int) -> Range:
+    def _constrain(self, found: Range, most: int, affordable: float) -> Range:
         """One NLP on the worst samples. Returns the range of the search's map after it."""
         search = self._search
         lower, upper = self._near_levels(found, most)
@@ -118,11 +121,12 @@ class Band:
         for trial in (points, (points + search.points) / 2):
             after = self._look(trial)
             better = self._excess(after) <= max(self._excess(found), 1.01)
-            if better and np.isfinite(search.value(trial)) and search.accept(trial):
+            worth_it = search.integral(trial) < (np.inf if found.lowest < self._promised else affordable)
+            if better and worth_it and search.accept(trial):
                 self._tell(after)
                 return after
             # The next NLP then knows what this one pushed out.
-            self.hold(after, _WEIGHTS[-1])
+            self.hold(after, _LAST_WEIGHT)
         return found
 
     def _retreat(self, found: Range) -> Range:
@@ -140,16 +144,10 @@ class Band:
 
         Returns the range that is reached.
         """
-        search, free = self._search, self._look(self._search.points)
-        affordable = min((1 + _BUDGET) * search.integral(), max(most_energy, search.integral()))
-        for widenings in range(_WIDENINGS + 1):
-            points, found = self._descend(free)
-            if (
-                widenings == _WIDENINGS
-                or search.integral(points) <= affordable
-                or not self._widen(found, free)
-            ):
-                break
+        search = self._search
+        free = search.integral()
+        for_descent, in_all = (np.clip(most_energy, free, (1 + share) * free) for share in _BUDGETS)
+        points, found = self._descend(for_descent)
         if points is not search.points and not search.accept(points):
             search.minimise(points)
             found = self._look(search.points)
@@ -157,8 +155,10 @@ class Band:
         for done in range(1, _NLPS_FOR_DELTA + 1):
             if not len(found.spots) or search.monitor.out_of_time():
                 break
-            found = self._constrain(found, done * _CONSTRAINTS)
-            if (done >= _NLPS or self._excess(found) < _WITHIN) and found.lowest >= self._promised:
+            before = found
+            found = self._constrain(found, done * _CONSTRAINTS, max(in_all, 1.01 * search.integral()))
+            stalled = found is before and done > 1
+            if (done >= _NLPS or stalled or self._excess(found) < _WITHIN) and found.lowest >= self._promised:
                 break
         found = self._retreat(found)
         search.monitor.gains["mips"] = {"before": first.lowest, "after": found.lowest}

@@ -3,6 +3,9 @@
 import numpy as np
 
 from volparam.analysis.spline_map import SplineMap
+from volparam.kernels import pointwise
+from volparam.kernels.samplers import Density
+from volparam.optimize.energy import Energy
 from volparam.optimize.extremes import DELTA_MARGIN, Extremes, Spots, spread_out
 from volparam.optimize.frame import even_frame
 from volparam.optimize.maxmin import Collocation, max_min_step
@@ -26,6 +29,8 @@ _MOST_LIFTED, _MOST_GUARDS = 500, 400
 _WATCHED = 1.3
 # Near an edge, det J may sink to this share of its value.
 _EDGE_SHARE = 0.7
+# Beyond δ, a higher det J may add this share to the distortion. On a very small face it would add far more.
+_BUDGET = 0.02
 _STEP_SHARES = (1.0, 0.5, 0.2)
 
 
@@ -54,11 +59,18 @@ def lift(mapping: SplineMap, options: Options, monitor: Monitor, only_delta: boo
     The goal is the level that all but a thin tail of the cube reaches already: dips below it are local,
     and cost little to fill. With `only_delta`, a map that reaches δ is left as it is.
     """
-    model = UnitModel(mapping, frame=even_frame(mapping.volume)[0])
+    frame, box = even_frame(mapping.volume)
+    model = UnitModel(mapping, frame=frame)
     extremes, points = Extremes(model), model.spline.points
     tail, wanted = extremes.tails(points)[0], DELTA_MARGIN * options.delta
     tail = min(tail, wanted) if only_delta else tail
     found = extremes.find(points, _WATCHED * tail, near_edges=True)
+    energy = Energy(model, face_share=0.0)
+
+    def distortion(net: Array) -> float:
+        return energy.sweep(net, Density(pointwise.MIPS, box), pointwise.NOTHING).energy
+
+    affordable = (1 + _BUDGET) * distortion(points)
     first, idle, stride = found.lowest, 0, _STRIDE
     for done in range(_ROUNDS):
         close = found.lowest >= (_NEAR_ENOUGH if done else 1 / _WORTHWHILE) * tail
@@ -75,6 +87,8 @@ def lift(mapping: SplineMap, options: Options, monitor: Monitor, only_delta: boo
             break
         step = max_min_step(volume, free, collocation, goal, options, monitor)
         for trial in (points + share * step for share in _STEP_SHARES):
+            if before >= options.delta and distortion(trial) > affordable:
+                continue
             after = extremes.find(trial, _WATCHED * goal, near_edges=True)
             if after.lowest > before and (candidate := model.restore(trial)).certificate.valid:
                 points, found, mapping = trial, after, candidate
