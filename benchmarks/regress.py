@@ -12,7 +12,15 @@ from volparam.runtime.files import write_atomic
 
 BASELINES = Path(__file__).with_name("baselines.json")
 # The factor by which each figure may worsen. Extremes vary more between processors than integrals.
-_SLACK = {"mips": 1.01, "kappa_max": 1.15, "kappa_centre_max": 1.1, "orth_mean": 0.98, "dvol_cell_min": 0.85}
+_SLACK = {
+    "mips": 1.01,
+    "kappa_max": 1.15,
+    "kappa_centre_max": 1.1,
+    "orth_mean": 0.98,
+    "dvol_cell_min": 0.85,
+    "dvol_inner_min": 0.85,
+    "dvol_max": 1.15,
+}
 
 
 def summary(report: dict[str, Any]) -> dict[str, Any]:

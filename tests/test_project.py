@@ -43,6 +43,8 @@ def test_the_regression_check_notices_worse_results_only():
         "kappa_centre_max": 5,
         "orth_mean": 0.5,
         "dvol_cell_min": 0.2,
+        "dvol_inner_min": 0.1,
+        "dvol_max": 5,
     }
     assert regressions(baseline | {"mips": 9, "orth_mean": 0.6}, baseline) == []
     for change in (
@@ -51,5 +53,7 @@ def test_the_regression_check_notices_worse_results_only():
         {"mips": 10.2},
         {"mips": None},
         {"orth_mean": 0.45},
+        {"dvol_inner_min": 0.08},
+        {"dvol_max": 6},
     ):
         assert len(regressions(baseline | change, baseline)) == 1

@@ -46,7 +46,7 @@ _FLAGS: dict[str, Decorator] = {
     "degree": _setting("--degree", int, "P", "Raise each direction to at least this degree before solving."),
     "no-refine": _turning_off("--no-refine", "auto_refine", "Never add knots to get past a fold."),
     "cap": _setting("--max-control-points", int, "N", "Never refine beyond this many control points."),
-    "delta": _setting("--delta", float, "X", "The det J / volume to reach wherever the boundary allows it."),
+    "delta": _setting("--delta", float, "X", "The least det J / volume to reach, away from the edges."),
     "lambda": _setting("--lambda", float, "X", "The weight of fairness in the max-min problem.", "fairness"),
     "level": _setting("--max-level", int, "N", "The finest level of collocation in the max-min problem."),
     "cold": _turning_off(

@@ -30,7 +30,7 @@ _WATCHED = 1.3
 # Near an edge, det J may sink to this share of its value.
 _EDGE_SHARE = 0.7
 # Beyond δ, a higher det J may add this share to the distortion. On a very small face it would add far more.
-_BUDGET = 0.02
+_BUDGET, _FACE_SHARE = 0.01, 0.3
 _STEP_SHARES = (1.0, 0.5, 0.2)
 
 
@@ -65,7 +65,7 @@ def lift(mapping: SplineMap, options: Options, monitor: Monitor, only_delta: boo
     tail, wanted = extremes.tails(points)[0], DELTA_MARGIN * options.delta
     tail = min(tail, wanted) if only_delta else tail
     found = extremes.find(points, _WATCHED * tail, near_edges=True)
-    energy = Energy(model, face_share=0.0)
+    energy = Energy(model, _FACE_SHARE)
 
     def distortion(net: Array) -> float:
         return energy.sweep(net, Density(pointwise.MIPS, box), pointwise.NOTHING).energy

@@ -55,6 +55,8 @@ def _solve_rows(report: dict[str, Any]) -> list[Row]:
             f"{max(n['constraints'] for n in own)} constraints"
         )
         effort = f"{sum(n['iterations'] for n in own)} iterations, {sum(n['seconds'] for n in own):.2f} s"
+        if gain := report["dvol_inner_min"].get(problem):
+            effort += f"; least inner det J {gain['before']:.3g} to {gain['after']:.3g}"
         rows.append((f"{problem} NLPs", str(len(own)), f"{size}; {effort}"))
     stages = ", ".join(f"{name} {seconds:.2f}" for name, seconds in report["seconds"].items())
     return [*rows, ("seconds", f"{sum(report['seconds'].values()):.2f}", stages)]
