@@ -407,3 +407,12 @@ def test_an_outline_that_crosses_itself_gains_no_knots(cli, tmp_path):
     )
     assert sorted(volparam.check(path)["boundary"]["size"]) == [2, 2, 5]
     cli("check", path, expect=3)
+
+
+def test_entities_that_all_share_one_long_record_are_refused():
+    entities = [[402, 500, *[0] * 500], *[[402, 0]] * 40]
+    fields = [
+        (2 * k + 1, row, column, value) for k in range(41) for row, column, value in ((0, 1, 1), (1, 4, 7))
+    ]
+    with pytest.raises(volparam.InputError, match="many entities share parameter line 1"):
+        reader.read(text_of(*entities, fields=fields), 1e-4)

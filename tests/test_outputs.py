@@ -132,7 +132,7 @@ def test_an_edited_file_survives_and_nothing_else_is_left_over(cli, out, name, f
     (out / name).write_bytes(
         edited := data.replace(b"0.1.0", b"0.1.1") if name.endswith(".json") else data + b"\n"
     )
-    assert name.split(".")[0] in cli("run", BOX, "-o", out, *flags, "-q").stderr or name == "volume.json"
+    assert name.split(".")[0] in cli("run", BOX, "-o", out, *flags, "-q").stderr
     cli("run", TUBE, "-o", out, *flags)
     left = {key: value for key, value in contents(out).items() if key[0] != "."}
     assert edited in left.values() and len(left) == 5 + len(EXPORTS) * bool(flags)

@@ -98,11 +98,17 @@ class Outputs:
                     path.unlink(missing_ok=True)
 
     def rename(self, path: Path, target: Path) -> None:
-        """Move a file, if there is one. An input that bears the `target` name stays where it is."""
+        """Move an input or a file of volparam's own, if there is one, and keep any other under a free name.
+
+        An input that bears the `target` name stays where it is.
+        """
         if not _is_file(path):
             return
+        reason = None if self.is_input(path) else self._reason_to_keep(path)
         if self.is_input(target) or os.path.lexists(target) and not _is_file(target):
-            self._keep(path, f"it is outdated, and {printable(target.name)} is in use")
+            reason = f"it is outdated, and {printable(target.name)} is in use"
+        if reason:
+            self._keep(path, reason)
             return
         self.vacate(target)
         with writing(path):

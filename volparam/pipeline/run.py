@@ -9,7 +9,7 @@ from pathlib import Path
 from volparam.analysis.spline_map import SplineMap
 from volparam.boundary.admit import admit
 from volparam.boundary.assemble import Boundary
-from volparam.errors import BoundaryError, OutOfTimeError, VolparamError, about
+from volparam.errors import BoundaryError, OutOfTimeError, VolparamError, about, printable
 from volparam.formats.export import export_text
 from volparam.formats.names import export_path
 from volparam.formats.source import Source, name_of, read_source
@@ -64,6 +64,15 @@ class _RunFolder:
         self.folder, self.outputs, self.result = folder, outputs, folder / FILE_NAMES["mips"]
         self.exports = [path for name in exports if (path := export_path(self.result, name)) != self.result]
         self.attempt = checkpoints.uncertified_path(self.result)
+        self.lock, self._claimed = ExitStack(), False
+
+    def claim(self, force: bool) -> None:
+        """Take the folder for this run, once, until `lock` is closed."""
+        if not self._claimed:
+            self.lock.enter_context(locked(self.folder))
+            self._claimed = True
+            if not force:
+                checkpoints.claim_names(self.outputs, self.folder, self.exports)
 
     def clear(self, still_good: Collection[str] = ()) -> None:
         """Get all checkpoints out of the way but those of these stages, and the start of the run."""
@@ -97,12 +106,13 @@ class _RunFolder:
         return Outcome(write_report(self.outputs, self.folder, report), error)
 
 
-def _start_file(initial_path: Path | None) -> Path | None:
+def _start_file(given: Path | None, monitor: Monitor) -> Path | None:
     """A run that started from its own folder's result, and was stopped, left that under another name."""
-    if initial_path and not os.path.lexists(initial_path):
-        previous = checkpoints.previous_path(initial_path)
-        return previous if os.path.isfile(previous) else initial_path
-    return initial_path
+    if given is None or os.path.lexists(given) or not os.path.isfile(checkpoints.previous_path(given)):
+        return given
+    previous = checkpoints.previous_path(given)
+    monitor.tell("note", f"starting from {printable(previous)}, where the start was set aside")
+    return previous
 
 
 def _solve_into(
@@ -145,21 +155,15 @@ def run_job(
     other_inputs: Sequence[Path] = (),
 ) -> Outcome:
     """All three stages, with checkpoints and a report in `folder`. `other_inputs` are those of a batch."""
-    initial_path = _start_file(initial_path)
+    initial_path = _start_file(initial_path, monitor)
     files = _RunFolder(
         folder, Outputs([*inputs, *other_inputs, *filter(None, [initial_path])], monitor), exports
     )
     Outputs([*inputs, *other_inputs], monitor).refuse_inputs([folder / name for name in RUN_NAMES])
     files.outputs.refuse_inputs(files.exports)
-    with working(options.threads, monitor), ExitStack() as lock:
-
-        def claim_folder() -> None:
-            lock.enter_context(locked(folder))
-            if not force:
-                checkpoints.claim_names(files.outputs, folder, files.exports)
-
-        if existed := os.path.isdir(folder):
-            claim_folder()
+    with working(options.threads, monitor), files.lock:
+        if os.path.isdir(folder):  # else bad input should leave no folder behind
+            files.claim(force)
         try:
             with monitor.stage("read"):
                 source = read_source(inputs, options.tolerance)
@@ -168,13 +172,10 @@ def run_job(
             with monitor.stage("boundary"), about(source.name):
                 boundary = take_in(source, options, monitor)
                 requested_bases(boundary.mapping.volume, options)  # refuse before any old result is touched
-            if not existed:  # bad input leaves no folder behind
-                claim_folder()
-                existed = True
+            files.claim(force)
             outcome = _solve_into(files, source, boundary, initial, options, monitor, force)
         except OutOfTimeError as error:
-            if not existed:
-                claim_folder()
+            files.claim(force)
             return files.fail(timeout_report(name_of(inputs), error), error)
         checkpoints.keep_newer_than(files.result, inputs)
         return outcome

@@ -21,6 +21,8 @@ from volparam.spline.tensor import Spline
 UNITS = {1: "in", 2: "mm", 4: "ft", 5: "mi", 6: "m", 7: "km", 8: "mil", 9: "um", 10: "cm", 11: "uin"}
 _REMEDY = "export the model again"
 _MOST_VISITS = 200_000
+# Each parameter line belongs to one entity, and is read again only where a string holds the terminator.
+_MOST_REREADING = 3
 _STRING = re.compile(r" *([0-9]{1,9})H")
 
 
@@ -181,6 +183,7 @@ class IgesFile:
         ]
         self.trail: list[int] = []
         self.visits = 0
+        self._lines_read = 0
         self.changes: list[str] = []
         self.entities: dict[int, Entity] = {}
         limits.check_count(
@@ -215,6 +218,9 @@ class IgesFile:
         """The record that starts on this line of the parameter section."""
         for last in range(first_line, len(self._data) + 1) if first_line > 0 else ():
             if self._delimiters[1] in self._data[last - 1]:
+                self._lines_read += last - first_line + 1
+                if self._lines_read > _MOST_REREADING * len(self._data):
+                    raise InputError(f"many entities share parameter line {first_line}; {_REMEDY}")
                 text = "".join(line.ljust(64) for line in self._data[first_line - 1 : last])
                 if fields := _split_parameters(text, *self._delimiters):
                     return fields

@@ -42,7 +42,7 @@ def _members(entity: Entity) -> list[Entity]:
         return [entity.follow(4 + k) for k in range(entity.integer(3))]
     if entity.kind == 402 and entity.form in _GROUP_FORMS:
         pointers = entity.integers(2, entity.integer(1))
-        return [entity.follow(2 + k) for k, pointer in enumerate(pointers) if pointer]
+        return [entity.follow(2 + k) for k, pointer in enumerate(pointers) if pointer in entity.file.entities]
     if is_parent_of_holes(entity):
         return [entity.follow(3)]
     return []
