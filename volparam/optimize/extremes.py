@@ -16,6 +16,8 @@ from volparam.spline.tensor import Spline
 # The share of the parameter cube, at each end of the range of det J, that counts as an outlier.
 TAIL = 0.002
 _TAIL_SAMPLES = 32
+# Where det J is nearly constant, every sample is near a level. Only about this many of each kind are kept.
+_MOST_SPOTS, _LEAST_QUOTA = 400_000, 300
 # Aiming this much above δ leaves room for dips between the points that are held.
 DELTA_MARGIN = 1.04
 
@@ -78,6 +80,12 @@ def spread_out(volume: Spline, params: Array, most: int) -> Array:
     return chosen[:most]
 
 
+def _worst(det: Array, marked: Array, sign: int, most: int) -> Array:
+    """Indices (3, n) of up to `most` of the `marked` samples: the lowest, or with `sign` -1 the highest."""
+    index = np.array(np.nonzero(marked))
+    return index if index.shape[1] <= most else index[:, np.argpartition(sign * det[marked], most)[:most]]
+
+
 class Extremes:
     """Samples a model as the report does, and on the borders of the edges' zones too."""
 
@@ -102,7 +110,11 @@ class Extremes:
             grid, det = np.ix_(*axes), fields.det
             share, reachable = self._model.inner_share(grid), off_edges(grid)
             inner = share > 0
-            index = np.nonzero((det < low) & (reachable if near_edges else inner) | (det > high) & reachable)
+            quota = max(_MOST_SPOTS * det.size // self._grid.size, _LEAST_QUOTA)
+            kinds = [((det < low) & inner, 1), ((det > high) & reachable, -1)]
+            if near_edges:
+                kinds.append(((det < low) & reachable & ~inner, 1))
+            index = tuple(np.concatenate([_worst(det, *kind, quota) for kind in kinds], axis=1))
             lowest = (det / share if share.dtype != bool else det).min(initial=np.inf, where=inner)
             params = np.stack([x[i] for x, i in zip(axes, index)], axis=1)
             return lowest, det.max(initial=0, where=reachable), params, det[index], share[index]
