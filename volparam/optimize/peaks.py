@@ -33,7 +33,11 @@ def _find(model: UnitModel, points: Array, samples: list[Array], least: float) -
     def reduce(slab: tuple[slice, ...], fields: Fields) -> tuple[Array, Array]:
         if not fields.kappa.max() > least:
             return np.zeros((0, 3)), np.zeros(0)
-        index = np.nonzero(fields.kappa > least)
+        # Where κ is nearly constant, every sample is high. Only a slab's highest can be among the worst.
+        high = np.flatnonzero(fields.kappa > least)
+        if len(high) > _MOST_POINTS and not model.weak_places():
+            high = high[np.argpartition(-fields.kappa.ravel()[high], _MOST_POINTS)[:_MOST_POINTS]]
+        index = np.unravel_index(np.sort(high), fields.kappa.shape)
         params = np.stack([x[part][i] for x, part, i in zip(samples, slab, index)], axis=1)
         taper = model.taper(params.T)
         return params[taper > 0], fields.kappa[index][taper > 0] * taper[taper > 0]
