@@ -48,13 +48,17 @@ $(VENV)/.tests: $(VENV)/.product
 	-$(BIN)/python -m pip install --quiet --editable ".[interop]"
 	touch $@
 
-SOURCES := $(wildcard $(addprefix $(MODELS)/*.,json igs iges xml g2 JSON IGS IGES XML G2))
+KINDS := json igs iges xml g2 mesh txt JSON IGS IGES XML G2 MESH TXT
+# A .txt counts only if it holds a GeoPDEs patch.
+TEXTS := $(wildcard $(MODELS)/*.txt $(MODELS)/*.TXT)
+NOTES := $(if $(TEXTS),$(shell grep -L -E '^PATCH|^. nurbs' $(TEXTS)))
+SOURCES := $(filter-out $(NOTES),$(wildcard $(addprefix $(MODELS)/*.,$(KINDS))))
 NAMES := $(basename $(notdir $(SOURCES)))
 
 batch: $(NAMES:%=$(OUT)/%/volume.json)
 	$(if $(SOURCES),,$(error $(MODELS) holds no model))
 
-source_of = $(filter $(addprefix $(MODELS)/$(1).,json igs iges xml g2 JSON IGS IGES XML G2),$(SOURCES))
+source_of = $(filter $(addprefix $(MODELS)/$(1).,$(KINDS)),$(SOURCES))
 only = $(if $(word 2,$(1)),$(error $(1) share a name; rename one or use `volparam batch`),$(1))
 
 # make -j shares the cores, so each stage takes one thread.

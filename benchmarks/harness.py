@@ -14,7 +14,7 @@ from typing import Any
 
 import click
 
-from volparam.formats.source import READERS
+from volparam.formats.source import looks_like_a_model
 
 STAND_INS = Path(__file__).parents[1] / "sample_inputs" / "synthetic"
 SOLVING_STAGES = ("harmonic", "initial", "bijective", "mips")
@@ -42,7 +42,7 @@ class Run:
 
 
 def model_files(folder: Path) -> list[Path]:
-    files = sorted(path for path in folder.iterdir() if path.suffix.lower() in READERS)
+    files = sorted(path for path in folder.iterdir() if looks_like_a_model(path))
     if not files:
         raise click.ClickException(f"{folder} holds no model")
     return files

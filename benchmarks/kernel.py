@@ -15,7 +15,7 @@ from volparam.runtime.threads import available_cores, using_threads
 
 def main() -> None:
     model = UnitModel(SplineMap(stand_ins()["max_planck"]))
-    grid = Energy(model, 1.0).grid
+    grid = Energy(model, 1.0).lattice
     times: dict[int, list[float]] = {threads: [] for threads in sorted({1, 2, available_cores()})}
     # Thread counts take turns, so that a slow spell of the machine hits them alike.
     for _ in range(25):
@@ -23,7 +23,7 @@ def main() -> None:
             with using_threads(threads):
                 for _ in range(40):
                     started = time.perf_counter()
-                    grid.sweep(model.spline.points, Density(pointwise.MIPS))
+                    grid.sweep(model.scaled.points, Density(pointwise.MIPS))
                     taken.append(time.perf_counter() - started)
     medians = {threads: statistics.median(taken) for threads, taken in times.items()}
     rows = [

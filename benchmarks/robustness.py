@@ -66,7 +66,9 @@ def trial(seed: int, reference: str, judge: Path | None) -> Trial:
         seconds, fault = time.perf_counter() - started, "" if result.verdict == "proved" else result.verdict
         if judge and (opinion := _judged(judge, result, path)) in ("folded", "boundary moved"):
             fault = f"judge: {opinion}"
-    energy = (result.report["quality"]["mips"] or np.inf) / accurate_energy(source, Density(pointwise.MIPS))
+    energy = (result.report["quality"]["mips"] or np.inf) / accurate_energy(
+        source.scaled(), Density(pointwise.MIPS)
+    )
     return Trial(seed, folds, seconds, fault, result.report["added_control_points"] > 0, energy)
 
 

@@ -135,7 +135,7 @@ def _in_skin(mapping: SplineMap, parameter: Array) -> bool:
     points = mapping.volume.at(np.array([parameter, *nearest]))[0]
     near = lengths(points[1:] - points[0]).min(initial=np.inf) <= 1e-4 * mapping.survey.diagonal
     return bool(
-        near and exact_determinant(mapping.volume, parameter.tolist()) > -_ROUNDING * mapping.survey.unit
+        near and exact_determinant(mapping.volume, parameter.tolist()) > -_ROUNDING * mapping.survey.units[0]
     )
 
 
@@ -150,7 +150,7 @@ def judged(seed: int) -> tuple[str, str, str | None]:
             return "folds by rounding, at a singular place", certificate.verdict, None
         fault = "valid, though it folds at the planted place"
     elif certificate.valid:
-        least = (certificate.lower_bound or 0) * mapping.survey.unit
+        least = (certificate.lower_bound or 0) * mapping.survey.units[0]
         if any(
             exact_determinant(case.volume, x) < least for x in random.uniform(0.01, 0.99, (2, 3)).tolist()
         ):

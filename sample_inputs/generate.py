@@ -6,10 +6,13 @@ from pathlib import Path
 
 import numpy as np
 
-from sample_inputs.sculpt import fitted, twisted
+from sample_inputs.sculpt import fitted, rounded, scattered_patches, twisted
 from sample_inputs.stand_ins import stand_ins
+from volparam.boundary.join import join
 from volparam.formats import geomdl_json, gismo_xml, gotools_g2
 from volparam.formats.iges import writer as iges
+from volparam.patches.model import Model
+from volparam.patches.topology import Topology
 from volparam.runtime.files import write_atomic
 from volparam.spline.construct import coons, extruded, line, revolved, unit_arc
 from volparam.spline.knots import KnotVector
@@ -83,6 +86,20 @@ def capped_prism() -> str:
     return iges.write_entities(entities, [""] * len(entities), "mm", 5.0)
 
 
+def folded_elbow() -> Model:
+    """A bent bar of six patches, whose inner control points were thrown anywhere."""
+
+    def shape(cube: Array) -> Array:
+        x, y, z = rounded(np.c_[cube[:, 0], 0 * cube[:, 1], cube[:, 2]], 0.6).T
+        return twisted(np.c_[1.6 + 0.6 * x, y, 0.5 * z], 1.1 * cube[:, 1])
+
+    bar = fitted(shape, [KnotVector.uniform(2, size) for size in (6, 8, 5)])
+    patches = scattered_patches(
+        bar.with_points(bar.points.round(6)), [[0.5], [1 / 3, 2 / 3], []], 0, scramble=True
+    )
+    return join(patches, Topology.unknown(len(patches)), 1e-9).mapping.model
+
+
 def generate(folder: Path) -> None:
     shapes = small_shapes()
     for name, volume in shapes.items():
@@ -93,8 +110,9 @@ def generate(folder: Path) -> None:
     write_atomic(folder / "quarter_pipe.xml", gismo_xml.write(*pipe))
     write_atomic(folder / "quarter_pipe.g2", gotools_g2.write(*pipe))
     write_atomic(
-        folder / "quarter_pipe.igs", iges.write({f"face {k}": face for k, face in enumerate(pipe, 1)}, "mm")
+        folder / "quarter_pipe.igs", iges.write([(f"face {k}", face) for k, face in enumerate(pipe, 1)], "mm")
     )
+    write_atomic(folder / "folded_elbow.xml", gismo_xml.write_model(folded_elbow()))
     write_atomic(folder / "capped_prism.igs", capped_prism())
     for name, volume in stand_ins().items():
         faces = volume.with_points(volume.points.round(5)).sides()

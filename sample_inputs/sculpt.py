@@ -4,6 +4,8 @@ from collections.abc import Callable, Sequence
 
 import numpy as np
 
+from volparam.patches.model import Model
+from volparam.patches.split import split
 from volparam.spline.arrays import Array, mesh
 from volparam.spline.knots import KnotVector
 from volparam.spline.tensor import Spline
@@ -49,3 +51,22 @@ def fitted(shape: Callable[[Array], Array], bases: Sequence[KnotVector]) -> Spli
     sites = mesh([2 * basis.greville - 1 for basis in bases])
     targets = shape(sites).reshape(*(basis.size for basis in bases), 3)
     return Spline.polynomial(bases, targets).through(targets)
+
+
+def scattered_patches(
+    volume: Spline, cuts: Sequence[Vector], seed: int, scramble: bool = False
+) -> list[Spline]:
+    """The volume cut at these parameters, with the pieces shuffled and their axes turned and mirrored.
+
+    With `scramble`, every control point off the boundary goes anywhere in the volume's box.
+    """
+    random, model = np.random.default_rng(seed), split(Model.of(volume), dict(enumerate(map(list, cuts))))
+    if scramble:
+        anywhere = random.uniform(model.points.min(axis=0), model.points.max(axis=0), model.points.shape)
+        model = model.with_points(np.where(model.space.free[:, None], anywhere, model.points))
+    return [
+        model.patch(patch)
+        .transposed(random.permutation(3).tolist())
+        .reversed(*np.flatnonzero(random.random(3) < 0.5))
+        for patch in random.permutation(model.space.count)
+    ]

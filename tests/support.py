@@ -1,6 +1,7 @@
 """Shapes and independent measurements that the tests share."""
 
 import importlib
+import itertools
 import json
 import os
 import subprocess
@@ -15,6 +16,8 @@ from sample_inputs.generate import faces_json
 from sample_inputs.sculpt import fitted, twisted
 from volparam.boundary.assemble import assemble
 from volparam.boundary.face import Face
+from volparam.boundary.join import join
+from volparam.formats import gotools_g2
 from volparam.formats.geomdl_json import record_of
 from volparam.formats.source import read_source
 from volparam.spline.knots import KnotVector
@@ -137,9 +140,48 @@ def report_in(folder):
     return json.loads((folder / "report.json").read_text())
 
 
-def judge(*files):
+def judge(*files, program="judge.py"):
     """The verdict of the independent checker that lies beside the real models."""
     done = subprocess.run(
-        [sys.executable, "-B", SHARED / "judge.py", *files], capture_output=True, text=True, check=False
+        [sys.executable, "-B", SHARED / program, *files], capture_output=True, text=True, check=False
     )
     return json.loads(done.stdout)
+
+
+def read_model(path, tolerance=1e-4):
+    source = read_source([Path(path)], tolerance)
+    return join(source.volumes, source.topology, tolerance).mapping.model
+
+
+def write_patches(path, patches):
+    """With nothing said of how they meet."""
+    path.write_text(gotools_g2.write(*patches))
+    return path
+
+
+def box(low, high, degree=1, size=2):
+    block = cube(degree, size)
+    return block.with_points(np.add(low, block.points * np.subtract(high, low)))
+
+
+def touching_sides(patches, gap=1e-10):
+    """The pairs of (patch, side) with the same points at the same parameters up to a turn, by SciPy."""
+    line = np.linspace(0, 1, 6) ** 1.3
+    line = np.union1d(line, 1 - line)
+    grid = np.stack(np.meshgrid(line, line, indexing="ij"), axis=-1)
+    sides = {
+        (number, side): scipy_points(patch, np.insert(grid, side // 2, side % 2, axis=-1))
+        for number, patch in enumerate(patches)
+        for side in range(6)
+    }
+    return {
+        frozenset((first, second))
+        for (first, points), (second, others) in itertools.combinations(sides.items(), 2)
+        if np.abs(points.mean(axis=(0, 1)) - others.mean(axis=(0, 1))).max() < gap
+        and any(
+            np.abs(points - turn[::a, ::b]).max() < gap
+            for turn in (others, others.swapaxes(0, 1))
+            for a in (1, -1)
+            for b in (1, -1)
+        )
+    }

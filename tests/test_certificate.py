@@ -12,9 +12,14 @@ from tests.support import cube, curved_volume, moved, random_params, scipy_jacob
 from volparam.analysis.certificate import certify
 from volparam.analysis.determinant import determinant_boxes
 from volparam.analysis.spline_map import SplineMap
+from volparam.patches.model import Model
 from volparam.spline.arrays import mesh, triple
 from volparam.spline.knots import KnotVector
 from volparam.spline.tensor import Spline
+
+
+def certified(volume):
+    return certify(Model.of(volume), np.ones(1))
 
 
 def times(a, b):
@@ -104,7 +109,7 @@ def test_coefficients_agree_with_exact_fractions_within_the_margin(rational, off
     volume = volume.with_points(
         volume.points + np.random.default_rng(2).normal(0, 0.3, volume.points.shape) + offset
     )
-    boxes = determinant_boxes(volume, np.array([5]), 1.0)
+    boxes = determinant_boxes(Model.of(volume), np.array([5]), np.ones(1))
     exact = exact_coefficients(volume, (1, 0, 1), boxes.orders)
     worst = max(abs(Fraction(boxes.coefficients[0][index]) - value) for index, value in exact.items())
     assert 0 < worst <= boxes.error[0] < 1e-9 * np.abs(boxes.coefficients).max()
@@ -123,23 +128,23 @@ def dipped(depth, centre=0.37137):
 def test_a_fold_that_dense_sampling_misses_is_caught():
     volume = dipped(1e-7)
     assert triple(volume.grid_tangents([np.linspace(0, 1, 101), *[np.linspace(0, 1, 21)] * 2])).min() > 0
-    certificate = certify(volume, 1.0)
+    certificate = certified(volume)
     assert certificate.verdict == "folded" and not certificate.valid
     assert abs(certificate.fold.parameter[0] - 0.37137) < math.sqrt(1e-7)
 
 
 def test_a_near_miss_is_proved_and_touching_zero_is_not():
-    certificate = certify(dipped(-1e-6), 1.0)
+    certificate = certified(dipped(-1e-6))
     assert certificate.verdict == "proved" and 0 < certificate.lower_bound <= 1e-6
-    assert certify(dipped(0.0), 1.0).verdict == "undecided"
-    assert not certify(dipped(1e-10), 1.0).valid
+    assert certified(dipped(0.0)).verdict == "undecided"
+    assert not certified(dipped(1e-10)).valid
 
 
 @pytest.mark.parametrize("seed", range(12))
 def test_verdicts_hold_against_sampling(seed):
     random, volume = np.random.default_rng(seed), curved_volume(rational=seed % 2)
     volume = volume.with_points(volume.points + random.normal(0, 0.008 * seed, volume.points.shape))
-    certificate = certify(volume, 1.0)
+    certificate = certified(volume)
     if certificate.valid:
         assert (
             0 < certificate.lower_bound <= np.linalg.det(scipy_jacobians(volume, random_params(5000))).min()
@@ -152,10 +157,10 @@ def test_verdicts_hold_against_sampling(seed):
 def test_reproving_changed_cells_equals_proving_all():
     first = SplineMap(cube(2, 9))
     assert first.certificate.valid
-    folded = first.with_interior(moved(first.volume, (3, 4, 5), [0.6, 0, 0]).points[1:-1, 1:-1, 1:-1])
+    folded = first.with_points(moved(first.volume, (3, 4, 5), [0.6, 0, 0]).points.reshape(-1, 3))
     assert folded.certificate.verdict == "folded"
-    assert np.array_equal(folded.certificate.cell_bounds < 0, certify(folded.volume, 1.0).cell_bounds < 0)
-    assert folded.with_interior(first.volume.points[1:-1, 1:-1, 1:-1]).certificate.verdict == "proved"
+    assert np.array_equal(folded.certificate.cell_bounds < 0, certified(folded.volume).cell_bounds < 0)
+    assert folded.with_points(first.volume.points.reshape(-1, 3)).certificate.verdict == "proved"
 
 
 @pytest.mark.parametrize("name", ["cylinder", "wedge"])
@@ -171,4 +176,4 @@ def test_a_zero_on_a_face_that_the_boundary_does_not_force_is_not_valid():
     bases = [KnotVector.clamped(2), KnotVector.clamped(2), KnotVector.clamped(2)]
     volume = Spline.polynomial(bases, mesh([basis.greville for basis in bases]).reshape(3, 3, 3, 3))
     # The centre point weighs 1/4 in G_u at the middle of the face u=0, which this move cancels.
-    assert certify(moved(volume, (1, 1, 1), [-2.0, 0, 0]), 1.0).verdict == "undecided"
+    assert certified(moved(volume, (1, 1, 1), [-2.0, 0, 0])).verdict == "undecided"

@@ -170,7 +170,7 @@ def test_nothing_is_lost_to_bad_input_or_a_bad_output_path(cli, boundary_file, t
 
 def test_a_checkpoint_from_a_newer_version_is_refused_and_kept(cli, boundary_file, tmp_path):
     cli("run", boundary_file, "-o", tmp_path)
-    newer = (tmp_path / "bijective.json").read_text().replace('"format": 1', '"format": 2')
+    newer = (tmp_path / "bijective.json").read_text().replace('"format": 1', '"format": 3')
     (tmp_path / "bijective.json").write_text(newer)
     for arguments in (("run", boundary_file, "-o", tmp_path), ("check", tmp_path / "bijective.json")):
         assert "newer volparam" in cli(*arguments, expect=2).stderr

@@ -19,6 +19,7 @@ from tests.support import (
     scipy_points,
 )
 from volparam.formats import geomdl_json
+from volparam.patches.model import Model
 from volparam.spline.arrays import mesh
 from volparam.spline.knots import KnotVector
 from volparam.spline.measure import enclosed_volume
@@ -39,7 +40,7 @@ EXPECTED = scipy_points(VOLUME, PARAMS)
 @pytest.fixture
 def export(cli, tmp_path):
     def write(suffix, *flags, volume=VOLUME):
-        (tmp_path / "in.json").write_text(geomdl_json.write(volume, {}))
+        (tmp_path / "in.json").write_text(geomdl_json.write(Model.of(volume), {}))
         assert cli("export", tmp_path / "in.json", "-o", tmp_path / f"out{suffix}", *flags, "-q").output == ""
         return tmp_path / f"out{suffix}"
 

@@ -38,7 +38,7 @@ def test_a_proof_that_runs_out_of_time_is_undecided_and_can_be_taken_up_again(ex
         certificate = mapping.certificate
     assert certificate.verdict == "undecided" and not certificate.finished
     assert 0 < certificate.unproved_cells < 21**3
-    assert mapping.with_interior(mapping.volume.points[1:-1, 1:-1, 1:-1]).certificate.verdict == "proved"
+    assert mapping.with_points(mapping.volume.points.reshape(-1, 3)).certificate.verdict == "proved"
 
 
 @pytest.mark.parametrize("readings", [2, 10, 30, 60, 100, 150, 200, 300, 450, 700, 1000])

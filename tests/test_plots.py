@@ -80,3 +80,15 @@ def test_the_page_works_offline_and_its_slider_moves_the_slice(cli, tmp_path, br
     assert browser.find_elements("css selector", "#view canvas")
     assert browser.execute_script("return performance.getEntriesByType('resource').length") == 0
     assert browser.get_log("browser") == []
+
+
+def test_the_page_cuts_through_all_patches_with_a_plane(cli, tmp_path, browser):
+    cli("plot", SAMPLES / "folded_elbow.xml", "-o", tmp_path / "page.html")
+    browser.get((tmp_path / "page.html").as_uri())
+    triangles = (
+        "return document.getElementById('view').data.filter(t => t.type == 'mesh3d').map(t => t.i.length)"
+    )
+    cut, half = browser.execute_script(triangles)
+    browser.execute_script("const s = document.getElementById('slice'); s.value = s.max; draw()")
+    (whole,) = browser.execute_script(triangles)
+    assert cut > 0 and 0.3 * whole < half < 0.7 * whole

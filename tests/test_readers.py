@@ -20,6 +20,7 @@ from tests.support import (
 from volparam import limits
 from volparam.formats import gismo_xml, gotools_g2
 from volparam.formats.iges import writer as iges
+from volparam.patches.model import Model
 from volparam.spline.knots import KnotVector
 
 SUFFIXES = [".json", ".xml", ".g2", ".igs"]
@@ -52,7 +53,7 @@ def test_faces_may_come_in_several_files_and_formats(tmp_path):
     write_faces(tmp_path / "a.json", faces[:1])
     (tmp_path / "b.xml").write_text(gismo_xml.write(*faces[1:3]))
     (tmp_path / "c.g2").write_text(gotools_g2.write(*faces[3:5]))
-    (tmp_path / "d.iges").write_text(iges.write({"last": faces[5]}, "cm"))
+    (tmp_path / "d.iges").write_text(iges.write([("last", faces[5])], "cm"))
     result = volparam.parameterize(sorted(tmp_path.iterdir()))
     assert result.report["units"] == "cm" and result.report["boundary"]["deviation"] < 1e-14
     assert "face 2 of b.xml" in [face["label"] for face in result.report["boundary"]["faces"]]
@@ -242,8 +243,8 @@ SPELLINGS = {
 
 @pytest.mark.parametrize("spelling", SPELLINGS)
 def test_xml_is_read_as_gismo_reads_it(tmp_path, spelling):
-    text = SPELLINGS[spelling](gismo_xml.write(BLOCK))
-    assert text != gismo_xml.write(BLOCK)
+    text = SPELLINGS[spelling](gismo_xml.write_model(Model.of(BLOCK)))
+    assert text != gismo_xml.write_model(Model.of(BLOCK))
     (path := tmp_path / "block.xml").write_text(text)
     assert_same_faces([read_volume(path)], [BLOCK], 1e-12)
     gismo = outside_program("pygismo")
@@ -263,7 +264,7 @@ def test_xml_is_read_as_gismo_reads_it(tmp_path, spelling):
     ],
 )
 def test_xml_that_would_be_misread_is_refused(cli, tmp_path, old, new, message):
-    (path := tmp_path / "block.xml").write_text(gismo_xml.write(BLOCK).replace(old, new))
+    (path := tmp_path / "block.xml").write_text(gismo_xml.write_model(Model.of(BLOCK)).replace(old, new))
     assert message in cli("check", path, expect=2).stderr
 
 

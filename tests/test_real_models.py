@@ -2,12 +2,13 @@
 
 import csv
 import json
+import re
 
 import numpy as np
 import pytest
 
 import volparam
-from tests.support import SHARED, judge, needs_shared, read_faces, report_in, write_faces
+from tests.support import SHARED, judge, needs_shared, outside_program, read_faces, report_in, write_faces
 from volparam.spline.knots import KnotVector
 from volparam.spline.tensor import Spline
 
@@ -179,3 +180,34 @@ def test_a_printed_sphere_is_singular_even_at_its_corners(tmp_path, digits):
 def test_hard_cases_are_proved_on_their_own_knots(solved, tmp_path, name, reference):
     assert solved(SHARED / f"cases/{name}.json", "--reference", reference)["verdict"] == "bijective"
     assert report_in(tmp_path)["added_control_points"] == 0
+
+
+@pytest.mark.parametrize("row", table("patches"), ids=lambda row: row["file"])
+def test_public_models_of_several_patches(cli, tmp_path, row):
+    path, wider = (
+        SHARED / "patches" / row["file"],
+        re.search(r"--tolerance \S+", row["notes"].replace(". ", " ")),
+    )
+    flags = wider[0].split() if wider else []
+    if wider:
+        assert "by more than --tolerance" in cli("check", path, expect=2).stderr
+    report = json.loads(cli("check", path, *flags, "--json", expect=None).stdout)
+    assert (report["verdict"], report["patch_count"]) == (row["check"], int(row["patches"]))
+    assert row["interfaces"] in ("-", str(report["interface_count"]))
+    assert report["volume"] == pytest.approx(float(row["volume"]), rel=1e-3 if wider else 1e-5)
+    if row["check"] == "impossible":
+        cli("run", path, *flags, "-o", tmp_path, expect=3)
+        flags += ["--repair-boundary", 0.05]
+    cli("run", path, *flags, "-o", tmp_path)
+    outside_program("igl")
+    found = judge(tmp_path / "volume.json", program="judge_model.py")
+    assert found["verdict"] == ("undecided" if row["check"] == "singular" else "bijective")
+    assert (
+        found["cracks"] == found["overlapping_samples"] == 0
+        and found["interfaces"] >= report["interface_count"]
+    )
+
+
+def test_the_padded_duck(cli, tmp_path):
+    cli("run", SHARED / "models/duck.json", "--layout", "padded", "-o", tmp_path)
+    assert report_in(tmp_path)["quality"]["scaled_jacobian_min"] >= 0.13 and report_in(tmp_path)["valid"]

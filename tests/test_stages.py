@@ -23,9 +23,11 @@ from volparam.analysis.certificate import Suspects
 from volparam.analysis.quality import measure_quality
 from volparam.analysis.spline_map import SplineMap
 from volparam.optimize.collocation import collocation_points
-from volparam.optimize.maxmin import ThinPlate
+from volparam.optimize.maxmin import thin_plate
 from volparam.optimize.nlp import Determinants
 from volparam.optimize.subdomains import subdomains
+from volparam.patches.model import Model
+from volparam.patches.space import in_patch
 from volparam.runtime.monitor import Monitor
 from volparam.spline.arrays import mesh, outer, triple
 from volparam.spline.knots import KnotVector
@@ -41,7 +43,7 @@ SMOOTH = [
 
 
 def emptied(volume):
-    return SplineMap(volume).with_interior(np.zeros(3))
+    return SplineMap(volume).with_points(np.zeros(3))
 
 
 def folded_start():
@@ -107,20 +109,21 @@ def test_the_harmonic_map_minimises_the_laplacian_and_fairness_has_the_right_der
     step[free] = np.random.default_rng(0).normal(0, 0.01, (free.sum(), 3))
     ahead, here, behind = (energies(volume.points + sign * step) for sign in (1, 0, -1))
     assert ahead[0] == pytest.approx(behind[0], rel=1e-9) and ahead[0] > here[0]
-    plate = ThinPlate(volume)
-    gradient = plate.gradient(volume.points)
+    plate = thin_plate(Model.of(volume))
+    gradient = plate.gradient(volume.points.reshape(-1, 3))
+    bound = plate.gradient(1.0 * free.reshape(-1, 1), unsigned=True)[free.ravel(), 0]
     assert here[1] == pytest.approx(np.vdot(gradient, volume.points) / 2)
     assert (ahead[1] - behind[1]) / 2 == pytest.approx(np.vdot(gradient, step))
-    assert (
-        0 < ahead[1] - 2 * here[1] + behind[1] <= plate.curvature_bound(free) @ (step[free] ** 2).sum(axis=1)
-    )
+    assert 0 < ahead[1] - 2 * here[1] + behind[1] <= bound @ (step[free] ** 2).sum(axis=1)
 
 
 def test_the_nlp_constraints_and_jacobian_match_direct_evaluation():
     volume, params, free = curved_volume(rational=True), random_params(30), np.arange(41, 140, 3)
     x, scale = casadi.MX.sym("x", 3 * len(free)), np.linspace(1, 2, 30)
     function = casadi.Function(
-        "f", [x], Determinants(volume, params, free).of(casadi.reshape(x, -1, 3), scale)
+        "f",
+        [x],
+        Determinants(Model.of(volume), in_patch(0, params), free).of(casadi.reshape(x, -1, 3), scale),
     )
 
     def direct(moves):
@@ -140,7 +143,7 @@ def test_the_nlp_constraints_and_jacobian_match_direct_evaluation():
 def test_collocation_is_denser_where_det_j_is_steeper():
     volume = fitted(lambda p: np.c_[(p[:, 0] + 1.1) ** 4, p[:, 1:]], [KnotVector.clamped(4)] * 3)
     points = collocation_points(
-        volume, Suspects(np.zeros((1, 3)), np.ones((1, 3)), np.zeros(1, int), np.zeros((1, 3)))
+        Model.of(volume), Suspects(np.zeros((1, 3)), np.ones((1, 3)), np.zeros(1, int), np.zeros((1, 4)))
     )
     assert (points[:, 0] > 0.5).sum() > (points[:, 0] < 0.5).sum() > 1
 
@@ -148,9 +151,13 @@ def test_collocation_is_denser_where_det_j_is_steeper():
 def test_subdomains_cover_the_cells_and_free_only_what_reaches_them():
     volume = cube(2, 20)
     cells = np.ravel_multi_index(tuple(np.r_[[[0, 0, 0]], mesh([np.arange(8, 17)] * 3)].T), volume.cells)
-    domains = list(subdomains(volume, cells))
+    domains = list(subdomains(Model.of(volume).space, cells))
     assert sorted(np.concatenate([domain.cells for domain in domains])) == sorted(cells)
-    assert len(domains) > 2 and np.argwhere(domains[0].free).tolist() == mesh([np.arange(1, 3)] * 3).tolist()
+    assert (
+        len(domains) > 2
+        and np.argwhere(domains[0].free.reshape(volume.shape)).tolist()
+        == mesh([np.arange(1, 3)] * 3).tolist()
+    )
 
 
 @pytest.mark.parametrize("warm_start", [True, False])

@@ -21,8 +21,9 @@ from tests.support import (
 from volparam.analysis.determinant import enclose_determinant
 from volparam.analysis.skin import SKIN, cells_at, peel
 from volparam.analysis.spline_map import SplineMap
-from volparam.boundary.facets import facets_of
+from volparam.boundary.facets import Shell
 from volparam.boundary.winding import find_overlap, winding_number
+from volparam.patches.model import Model
 from volparam.spline.arrays import mesh
 from volparam.spline.construct import extruded, line, revolved, reweighted
 from volparam.spline.knots import KnotVector
@@ -164,16 +165,18 @@ def test_a_ring_of_up_to_one_turn_is_proved(tmp_path, degrees, end_span):
 @pytest.mark.parametrize(("degrees", "turns"), [(200, 0), (300, 1), (720, 2), (1000, 3)])
 def test_the_winding_number_counts_the_turns_of_a_ring(degrees, turns):
     point = np.array([0, -1.499, 0.3])
-    assert winding_number(ring(degrees), point, 1e-6) == pytest.approx(turns, abs=0.1)
+    assert winding_number(
+        Shell(Model.of(ring(degrees)), 1.0), point - ring(degrees).points[0, 0, 0], 1e-6
+    ) == pytest.approx(turns, abs=0.1)
 
 
 @pytest.mark.parametrize("degrees", [361, 450, 720])
 def test_the_winding_test_alone_finds_a_point_of_the_overlap(degrees):
     volume = ring(degrees, 1e-3)
     size = diagonal(volume.sides())
-    unit = volume.with_points(volume.points / size)
-    point, turns, _ = find_overlap(unit, facets_of(unit), 1, 1e-6)
-    x, y, z = size * point
+    shell = Shell(Model.of(volume), size)
+    point, turns, _ = find_overlap(shell, 1, 1e-6)
+    x, y, z = shell.in_space(point)
     assert turns == 2 and 1 < np.hypot(x, y) < 1.5 and 0 < z < 0.5
     assert np.degrees(np.arctan2(y, x)) % 360 < degrees - 360
 

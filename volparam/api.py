@@ -9,20 +9,21 @@ from functools import cached_property
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, TypeAlias
 
-from volparam.errors import NotProvedError, about
+from volparam.errors import InputError, NotProvedError, about
 from volparam.options import Options
 from volparam.runtime.monitor import Listener, Monitor
 
 if TYPE_CHECKING:
     from geomdl.abstract import Surface, Volume
-    from geomdl.multi import SurfaceContainer
+    from geomdl.multi import SurfaceContainer, VolumeContainer
 
     from volparam.formats.source import Source
+    from volparam.patches.model import Model
     from volparam.pipeline.solve import State
-    from volparam.spline.tensor import Spline
 
     FilePath: TypeAlias = str | os.PathLike[str]
-    Shapes: TypeAlias = FilePath | Sequence[FilePath] | Sequence[Surface] | SurfaceContainer | Volume
+    Volumes: TypeAlias = Volume | Sequence[Volume] | VolumeContainer
+    Shapes: TypeAlias = FilePath | Sequence[FilePath] | Sequence[Surface] | SurfaceContainer | Volumes
 
 
 @dataclass(frozen=True)
@@ -39,11 +40,18 @@ class Result:
         return self._state.mapping.certificate.verdict
 
     @cached_property
-    def volume(self) -> Volume:
-        """The map as a geomdl volume."""
+    def volumes(self) -> list[Volume]:
+        """The patches as geomdl volumes. `report["interfaces"]` says how they meet."""
         from volparam.formats.geomdl_objects import to_geomdl
 
-        return to_geomdl(self._state.mapping.volume)
+        return [to_geomdl(patch) for patch in self._state.mapping.model.patches]
+
+    @property
+    def volume(self) -> Volume:
+        """The map as a geomdl volume, if it is one patch."""
+        if len(self.volumes) > 1:
+            raise InputError(f"the result has {len(self.volumes)} patches; use Result.volumes")
+        return self.volumes[0]
 
     def save(
         self, path: FilePath, *, samples: int | None = None, iso: Sequence[tuple[str, float]] = ()
@@ -75,22 +83,22 @@ def _source(shapes: Shapes, tolerance: float) -> Source:
         return source_of("geomdl input", [from_geomdl(shapes)])
 
 
-def _earlier_volume(initial: Result | Volume | FilePath, tolerance: float) -> Spline:
-    from volparam.pipeline.solve import volume_in
+def _earlier_model(initial: Result | Volumes | FilePath, tolerance: float) -> Model:
+    from volparam.pipeline.intake import starting_model
 
     if isinstance(initial, Result):
-        return initial._state.mapping.volume
-    return volume_in(_source(initial, tolerance), "initial")
+        return initial._state.mapping.model
+    return starting_model(_source(initial, tolerance), "initial")
 
 
 def parameterize(
     boundary: Shapes,
     options: Options | None = None,
     *,
-    initial: Result | Volume | FilePath | None = None,
+    initial: Result | Volumes | FilePath | None = None,
     listener: Listener | None = None,
 ) -> Result:
-    """Fill a boundary: files, six geomdl surfaces, or a volume whose faces are to be kept.
+    """Fill a boundary: files, six geomdl surfaces, or volumes whose outer sides are to be kept.
 
     `initial` is an earlier result to start from. `listener(level, message)` hears the progress.
     Raises InputError, BoundaryError, or NotProvedError if no valid map was found.
@@ -99,19 +107,19 @@ def parameterize(
     from volparam.pipeline import solve
     from volparam.pipeline.checkpoints import Recipe
     from volparam.pipeline.context import working
-    from volparam.pipeline.intake import take_in
+    from volparam.pipeline.intake import given_inside, take_in
 
     options = options or Options()
     monitor = Monitor(options.time_limit, listener)
     with working(options.threads, monitor):
         with monitor.stage("read"):
             source = _source(boundary, options.tolerance)
-            earlier = None if initial is None else _earlier_volume(initial, options.tolerance)
+            earlier = None if initial is None else _earlier_model(initial, options.tolerance)
         with about(source.name):
             with monitor.stage("boundary"):
                 admitted = admit(take_in(source, options, monitor), options, monitor)
             recipe = Recipe(source.digest, source.units, boundary_deviation=admitted.deviation)
-            state = solve.State(None, admitted.mapping, recipe)
+            state = solve.State(None, admitted.mapping, recipe, given=given_inside(source, admitted, options))
             state = solve.advance(state, solve.planned_stages(earlier), options, monitor, earlier)
             if not state.mapping.certificate.valid:
                 cause, remedy = solve.why_unproved(state.mapping), solve.remedy_for_unproved(options, monitor)

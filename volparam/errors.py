@@ -26,6 +26,10 @@ class InputError(VolparamError):
     """A file, option or output path that cannot be used."""
 
 
+class NonconformingError(InputError):
+    """Patches that touch without sharing a side."""
+
+
 class NotProvedError(VolparamError):
     """A map that had to be valid could not be proved so."""
 
@@ -34,6 +38,10 @@ class NotProvedError(VolparamError):
 
 class OutOfTimeError(NotProvedError):
     """The time limit cut short a step that has no partial answer."""
+
+
+class HeldFoldError(NotProvedError):
+    """Interfaces that may not move force a fold."""
 
 
 class BoundaryError(VolparamError):

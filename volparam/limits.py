@@ -12,12 +12,14 @@ NESTING = 64
 LINES = 6_000_000
 NUMBERS = 8_000_000
 CONTAINERS = 2_500_000  # JSON lists and objects
-ELEMENTS = 200_000  # XML tags and comments
+ELEMENTS = 400_000  # XML tags and comments
 DEGREE = 12
 POINTS_PER_DIRECTION = 500
 CURVE_POINTS = 5000
 CONTROL_POINTS = 1_000_000
 SHAPES = 10_000
+PATCHES = 10_000
+IDS = 2**31 - 1
 COORDINATE = 1e60
 WEIGHT_RATIO = 1e12
 
@@ -26,6 +28,13 @@ def check_count(count: int, limit: int, what: str) -> None:
     if count > limit:
         raise InputError(
             f"holds more than {limit} {what}, which is over the limit; export the one solid alone"
+        )
+
+
+def check_patches(count: int) -> None:
+    if count > PATCHES:
+        raise InputError(
+            f"holds more than {PATCHES} patches, which is over the limit; merge patches, or split the model"
         )
 
 

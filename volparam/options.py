@@ -9,10 +9,11 @@ from volparam.errors import InputError
 
 REFERENCES = ("cube", "box", "auto")
 OBJECTIVES = ("mips", "accuracy")
+LAYOUTS = ("auto", "single", "padded")
 
 # The settings that each stage's result depends on, beyond those of the stages before it.
 STAGE_SETTINGS = {
-    "harmonic": ("tolerance", "repair_boundary", "refine", "degree"),
+    "harmonic": ("tolerance", "repair_boundary", "refine", "degree", "layout", "fixed_interfaces"),
     "bijective": (
         "delta",
         "fairness",
@@ -21,11 +22,12 @@ STAGE_SETTINGS = {
         "auto_refine",
         "max_control_points",
         "reference",  # no longer shapes the map, but earlier checkpoints record it
+        "fixed_interfaces",
     ),
-    "mips": ("delta", "warm_start", "reference", "volume_weight", "objective"),
+    "mips": ("delta", "warm_start", "reference", "volume_weight", "objective", "fixed_interfaces"),
 }
 # Settings that early checkpoints lack. They are recorded only when changed, so that those still match.
-_LATER = ("objective",)
+_LATER = ("objective", "layout", "fixed_interfaces")
 
 _RANGES = {
     "tolerance": (Real, 0, 0.1),
@@ -60,6 +62,8 @@ class Options:
     reference: str = "auto"
     volume_weight: float = 0.0
     objective: str = "mips"
+    layout: str = "auto"
+    fixed_interfaces: bool = False
     strict: bool = False
     time_limit: float | None = None
     threads: int | None = None
@@ -76,7 +80,7 @@ class Options:
             object.__setattr__(
                 self, name, int(value) if isinstance(value, Integral) and kind is Integral else float(value)
             )
-        for name, choices in (("reference", REFERENCES), ("objective", OBJECTIVES)):
+        for name, choices in (("reference", REFERENCES), ("objective", OBJECTIVES), ("layout", LAYOUTS)):
             if getattr(self, name) not in choices:
                 raise InputError(f"--{name} is {getattr(self, name)!r}; choose one of {', '.join(choices)}")
 

@@ -11,10 +11,13 @@ import numpy as np
 
 from volparam.analysis.determinant import determinant_boxes, determinant_orders, enclose_determinant
 from volparam.analysis.places import Place
-from volparam.analysis.precision import DIGITS
+from volparam.analysis.precision import DIGITS, Precision
 from volparam.analysis.skin import Parts, cells_at, peel
 from volparam.analysis.survey import Survey
 from volparam.errors import OutOfTimeError
+from volparam.patches.model import Model
+from volparam.patches.space import Space, in_patch, patch_of
+from volparam.patches.stack import Stack
 from volparam.runtime.monitor import tick
 from volparam.runtime.threads import parallel_map
 from volparam.spline.arrays import Array, lengths, mesh, triple
@@ -40,7 +43,7 @@ _UNSEEN, _UNDECIDED, _BLURRED, _FOLDED = -1.0, -2.0, -3.0, -4.0
 
 @dataclass(frozen=True)
 class Suspects:
-    """Sub-cells from `start` to `end` (n, 3) in flat `cell` (n,), with their lowest sampled `params`."""
+    """Sub-cells from `start` to `end` (n, 3) in their `cell` (n,), and their lowest `params` (n, 4)."""
 
     start: Array
     end: Array
@@ -48,17 +51,17 @@ class Suspects:
     params: Array
 
     @classmethod
-    def of(cls, boxes: Boxes) -> Suspects:
+    def of(cls, boxes: Boxes, space: Space) -> Suspects:
         lowest = boxes.lowest_samples(7)[0]
         # Keep to the box's own side of a knot, where J may jump.
         margin = INSET * (boxes.end - boxes.start)
         last = np.where(boxes.end < 1, np.minimum(boxes.end - margin, np.nextafter(boxes.end, 0)), boxes.end)
         params = np.clip(lowest, boxes.start + margin * (boxes.start > 0), last)
-        return cls(boxes.start, boxes.end, boxes.cell, params)
+        return cls(boxes.start, boxes.end, boxes.cell, in_patch(space.patch_of_cell(boxes.cell), params))
 
     @classmethod
     def joined(cls, parts: list[Suspects]) -> Suspects:
-        parts = [cls(np.zeros((0, 3)), np.zeros((0, 3)), np.zeros(0, int), np.zeros((0, 3))), *parts]
+        parts = [cls(np.zeros((0, 3)), np.zeros((0, 3)), np.zeros(0, int), np.zeros((0, 4))), *parts]
         return cls(*(np.concatenate([getattr(part, name) for part in parts]) for name in cls.__annotations__))
 
     def __len__(self) -> int:
@@ -72,7 +75,7 @@ class Suspects:
 class Certificate:
     """The verdict on a map.
 
-    - proved: det J / volume ≥ `lower_bound` > 0 everywhere.
+    - proved: det J over its patch's volume is at least `lower_bound` > 0 everywhere.
     - singular: det J > 0 outside the thin skin of the places where the boundary forces it to vanish.
     - folded: det J < 0 at `fold`.
     - undecided: det J comes too close to zero to tell, or the proof is not `finished` for lack of time.
@@ -96,20 +99,46 @@ class Certificate:
     def unproved_cells(self) -> int:
         return int((self.cell_bounds < 0).sum())
 
+    def by_patch(self, space: Space) -> list[tuple[Verdict, float | None]]:
+        """Each patch's own verdict and lower bound."""
+        return [_verdict_of(bound) for bound in np.minimum.reduceat(self.cell_bounds, space.first_cells[:-1])]
+
+
+def _verdict_of(lowest: float) -> tuple[Verdict, float | None]:
+    if lowest >= 0:
+        return "proved" if lowest > 0 else "singular", float(lowest)
+    return "undecided" if lowest > _FOLDED else "folded", None
+
 
 class _Proof:
     """The work on one map: each cell's bound so far, and the sub-cells that are left unproved."""
 
-    def __init__(self, volume: Spline, unit: float, bounds: Array, unproved: list[Suspects]) -> None:
-        self.volume, self.unit, self.bounds, self.unproved = volume, unit, bounds, unproved
-        self.smallest = np.inf
+    def __init__(self, model: Model, units: Array, unproved: list[Suspects]) -> None:
+        self.model, self.units, self.unproved = model, units, unproved
+        self.bounds, self.smallest = np.full(model.space.cell_count, np.inf), np.inf
+
+    def _own(self, patch: int, parts: Parts) -> Parts:
+        """The parts of one patch, with its cells numbered from 0."""
+        return replace(parts, cell=parts.cell - self.model.space.first_cells[patch])
+
+    def _in_model(self, patch: int, parts: Parts) -> Parts:
+        return replace(parts, cell=parts.cell + self.model.space.first_cells[patch])
+
+    def _enclosed(
+        self, patch: int, parts: Parts, noise: Precision | None = None
+    ) -> tuple[Boxes, Array, Array]:
+        cells, volume = self._own(patch, parts).cell, self.model.patch(patch)
+        boxes, error, ratios = enclose_determinant(
+            volume, cells, parts.start, parts.end, self.units[patch], noise
+        )
+        return replace(boxes, cell=parts.cell), error, ratios
 
     def _record(self, boxes: Boxes, done: Array, outcome: Array) -> Array:
         """Enter the `outcome` (n,) of the boxes that are `done`. Returns a mask of those to cut further."""
         np.minimum.at(self.bounds, boxes.cell[done], outcome[done])
         failed = done & np.isin(outcome, (_UNDECIDED, _FOLDED))
         if failed.any():
-            self.unproved.append(Suspects.of(boxes[failed]))
+            self.unproved.append(Suspects.of(boxes[failed], self.model.space))
         # One fold condemns its cell, so the rest of that cell needs no more work.
         return ~done & (self.bounds[boxes.cell] > _BLURRED)
 
@@ -130,14 +159,12 @@ class _Proof:
             done = proved | folded | blurred | last | ~np.isfinite(lower)
             boxes = boxes[self._record(boxes, done, outcome)].halved()
 
-    def _decide_carefully(self, parts: Parts) -> None:
+    def _decide_carefully(self, patch: int, parts: Parts) -> None:
         """As `_decide`, with each box's coefficients worked out afresh from the control points."""
         for cuts in range(_MOST_CAREFUL_CUTS + 1):
             if not len(parts):
                 break
-            boxes, error, ratios = enclose_determinant(
-                self.volume, parts.cell, parts.start, parts.end, self.unit
-            )
+            boxes, error, ratios = self._enclosed(patch, parts)
             below, above = (replace(boxes, coefficients=boxes.coefficients + s * error) for s in (-1, 1))
             lower, folded = below.lower_bounds(), above.lowest_samples(7)[1] < 0
             blurred = below.lowest_corners() <= 0
@@ -150,44 +177,48 @@ class _Proof:
             middles = ((parts.start + parts.end) / 2)[np.arange(len(parts)), axes]
             parts = Parts.joined(list(parts.split(axes, middles))).not_empty()
 
-    def _redo_blurred(self, parts: Parts) -> None:
+    def _redo_blurred(self, patch: int, parts: Parts) -> None:
         parts = parts[self.bounds[parts.cell] == _BLURRED]
         self.bounds[parts.cell] = np.inf
-        for start in range(0, len(parts), block := _block_size(self.volume)):
-            self._decide_carefully(parts[start : start + block])
+        for start in range(0, len(parts), block := _block_size(self.model.patch(patch))):
+            self._decide_carefully(patch, parts[start : start + block])
 
-    def regular_cells(self, cells: Array) -> None:
+    def regular_cells(self, stack: Stack, cells: Array) -> None:
         def first_look(block_cells: Array) -> tuple[Boxes, float]:
-            boxes = determinant_boxes(self.volume, block_cells, self.unit)
+            boxes = determinant_boxes(self.model, block_cells, self.units)
             lower, smallest = boxes.lower_bounds(), boxes.lowest_corners().min()
             settled = lower > max(0, _TIGHTNESS * smallest)
             self.bounds[block_cells[settled]] = lower[settled]
             return boxes[~settled], smallest
 
-        block = _block_size(self.volume)
+        block = _block_size(stack)
         left, corners = zip(*parallel_map(first_look, np.split(cells, range(block, len(cells), block))))
         self.smallest = min(self.smallest, *corners)
-        self._decide(Boxes.joined(left))
-        self._redo_blurred(Parts(cells, *self.volume.cell_boxes(cells)))
+        self._decide(boxes := Boxes.joined(left))
+        blurred = Parts(boxes.cell, boxes.start, boxes.end)[self.bounds[boxes.cell] == _BLURRED]
+        patches = self.model.space.patch_of_cell(blurred.cell)
+        for patch in np.unique(patches).tolist():
+            self._redo_blurred(patch, blurred[patches == patch])
 
-    def singular_cells(self, cells: Array, survey: Survey) -> None:
+    def singular_cells(self, patch: int, cells: Array, survey: Survey) -> None:
         """Prove det J > 0 outside the skin, and within it that det J is no lower than noise explains."""
-        skin, rest = peel(self.volume, cells, survey.singular(), survey.diagonal)
-        block = _block_size(self.volume)
+        volume, places = self.model.patch(patch), [p for p in survey.singular() if p.patch == patch]
+        own_skin, own_rest = peel(
+            volume, cells - self.model.space.first_cells[patch], places, survey.diagonal
+        )
+        skin, rest = self._in_model(patch, own_skin), self._in_model(patch, own_rest)
+        block = _block_size(volume)
         blocks = np.split(cells, range(block, len(cells), block))
         plain = Boxes.joined(
-            parallel_map(lambda part: determinant_boxes(self.volume, part, self.unit), blocks)
+            parallel_map(lambda part: determinant_boxes(self.model, part, self.units), blocks)
         )
         self._decide(_on_parts(plain, rest))
-        self._redo_blurred(rest)
+        self._redo_blurred(patch, rest)
         self.bounds[skin.cell] = np.minimum(self.bounds[skin.cell], 0)
         lowest = _on_parts(plain, skin).coefficients.min(axis=(1, 2, 3))
-        skin = skin[~(lowest >= -_least_noise(self.volume, skin) / self.unit)]
+        skin = skin[~(lowest >= -_least_noise(volume, own_skin) / self.units[patch])]
         for start in range(0, len(skin), block):
-            deep = skin[start : start + block]
-            boxes, noise, _ = enclose_determinant(
-                self.volume, deep.cell, deep.start, deep.end, self.unit, survey.precision
-            )
+            boxes, noise, _ = self._enclosed(patch, skin[start : start + block], survey.precisions[patch])
             self._decide(replace(boxes, coefficients=boxes.coefficients + noise), in_skin=True)
 
 
@@ -206,60 +237,63 @@ def _on_parts(cells: Boxes, parts: Parts) -> Boxes:
     return cells[np.searchsorted(cells.cell, parts.cell)].restricted(parts.start, parts.end)
 
 
-def _block_size(volume: Spline) -> int:
+def _block_size(volume: Spline | Stack) -> int:
     """How many cells to work on at once. Multiples of 16 suit vector instructions."""
     return max(_BLOCK_COEFFICIENTS // math.prod(determinant_orders(volume)) // 16 * 16, 4)
 
 
+def _batches(cells: Array, volume: Spline | Stack) -> list[Array]:
+    step = _block_size(volume) * _BLOCKS_PER_BATCH
+    return [cells[start : start + step] for start in range(0, len(cells), step)]
+
+
 def certify(
-    volume: Spline,
-    unit: float,
+    model: Model,
+    units: Array,
     changed: tuple[Certificate, Array] | None = None,
     survey: Survey | None = None,
 ) -> Certificate:
-    """Decide the sign of det J, reporting it in multiples of `unit`.
+    """Decide the sign of det J, reporting it in multiples of each patch's entry in `units`.
 
     `changed` is the certificate of an earlier map and a mask of the cells that differ from it.
     det J may vanish only at the singular places of `survey`.
     """
-    bounds, unproved = np.full(math.prod(volume.cells), _UNSEEN), []
+    space = model.space
+    bounds, unproved = np.full(space.cell_count, _UNSEEN), []
     if changed:
-        earlier, mask = changed[0], changed[1].ravel()
+        earlier, mask = changed
         bounds = np.where(mask, _UNSEEN, earlier.cell_bounds)
         unproved.append(earlier.unproved[~mask[earlier.unproved.cell]])
     singular = np.zeros(len(bounds), dtype=bool)
     for place in survey.singular() if survey else ():
-        singular[cells_at(volume, place)] = True
+        singular[space.first_cells[place.patch] + cells_at(model.patches[place.patch], place)] = True
+    regular, at_places = (np.flatnonzero((bounds == _UNSEEN) & marked) for marked in (~singular, singular))
     # A cell gets its entry only when all its boxes are done, so running out of time proves nothing falsely.
-    proof, step = (
-        _Proof(volume, unit, np.full(len(bounds), np.inf), unproved),
-        _block_size(volume) * _BLOCKS_PER_BATCH,
-    )
+    proof = _Proof(model, units, unproved)
     with suppress(OutOfTimeError):
-        for at_places in (False, True):
-            cells = np.flatnonzero((bounds == _UNSEEN) & (singular == at_places))
-            for batch in (cells[start : start + step] for start in range(0, len(cells), step)):
-                if survey and at_places:
-                    proof.singular_cells(batch, survey)
-                else:
-                    proof.regular_cells(batch)
+        for stack, own in space.by_stack(space.patch_of_cell(regular)):
+            for batch in _batches(regular[own], stack):
+                proof.regular_cells(stack, batch)
                 bounds[batch] = proof.bounds[batch]
-    return _concluded(volume, unit, bounds, Suspects.joined(unproved))
+        patches = space.patch_of_cell(at_places)
+        for patch in np.unique(patches).tolist():
+            for batch in _batches(at_places[patches == patch], model.patches[patch]):
+                assert survey
+                proof.singular_cells(patch, batch, survey)
+                bounds[batch] = proof.bounds[batch]
+    return _concluded(model, units, bounds, Suspects.joined(unproved))
 
 
-def _concluded(volume: Spline, unit: float, bounds: Array, unproved: Suspects) -> Certificate:
-    lowest = float(bounds.min())
-    if lowest >= 0:
-        return Certificate("proved" if lowest > 0 else "singular", lowest, None, unproved, bounds)
-    if lowest > _FOLDED:
-        return Certificate("undecided", None, None, unproved, bounds)
-    params = unproved.params[bounds[unproved.cell] == _FOLDED]
-    det = determinants_at(volume, params) / unit
-    fold = Place.on(volume, params[det.argmin()], det.min())
-    return Certificate("folded", None, fold, unproved, bounds)
+def _concluded(model: Model, units: Array, bounds: Array, unproved: Suspects) -> Certificate:
+    (verdict, lower_bound), fold = _verdict_of(bounds.min()), None
+    if verdict == "folded":
+        params = unproved.params[bounds[unproved.cell] == _FOLDED]
+        det = determinants_at(model, params) / units[patch_of(params)]
+        fold = Place.on(model, params[det.argmin()], det.min())
+    return Certificate(verdict, lower_bound, fold, unproved, bounds)
 
 
-def determinants_at(volume: Spline, params: Array) -> Array:
-    """det J (n,) at `params` (n, 3), in batches that bound the memory."""
-    batches = 1 + len(params) * math.prod(degree + 1 for degree in volume.degrees) // 250_000
-    return np.concatenate([triple(volume.at(batch)[1]) for batch in np.array_split(params, batches)])
+def determinants_at(model: Model, params: Array) -> Array:
+    """det J (n,) at `params` (n, 4), in batches that bound the memory."""
+    batches = 1 + len(params) * model.most_live // 250_000
+    return np.concatenate([triple(model.at(batch)[1]) for batch in np.array_split(params, batches)])

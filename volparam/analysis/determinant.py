@@ -11,6 +11,8 @@ import numpy as np
 
 from volparam.analysis.precision import DIGITS, Precision
 from volparam.kernels.products import add_products, transform_cells
+from volparam.patches.model import Model
+from volparam.patches.stack import Stack
 from volparam.runtime.monitor import tick
 from volparam.runtime.threads import parallel_map
 from volparam.spline.arrays import EPS, Array, along_own, lengths, mesh, outer
@@ -29,7 +31,7 @@ _PRODUCTS_PER_TICK = 100_000_000
 _LONG_RUN = 64
 
 
-def determinant_orders(volume: Spline) -> Orders:
+def determinant_orders(volume: Spline | Stack) -> Orders:
     return tuple((4 if volume.rational else 3) * degree for degree in volume.degrees)
 
 
@@ -96,24 +98,26 @@ def _sum_rounding(degrees: Orders, rational: bool) -> float:
     return additions * EPS
 
 
-def _bezier_nets(volume: Spline, cells: tuple[Array, ...]) -> tuple[Array, Array]:
+def _bezier_nets(points: Array, stack: Stack, members: Array, cells: list[Array]) -> tuple[Array, Array]:
     """Bézier nets (3 or 4, *orders, cells) scaled into [-1, 1], and the length scale of each."""
-    orders = tuple(degree + 1 for degree in volume.degrees)
-    corners = [basis.first_functions[index] for basis, index in zip(volume.bases, cells)]
-    live = _offsets(orders, volume.shape)[:, None] + np.ravel_multi_index(tuple(corners), volume.shape)
-    net = np.ascontiguousarray(volume.points.reshape(-1, 3).take(live, axis=0).transpose(2, 0, 1))
+    orders = tuple(degree + 1 for degree in stack.degrees)
+    corners = [first[index] for first, index in zip(stack.first_functions, cells)]
+    live = _offsets(orders, stack.shape)[:, None] + np.ravel_multi_index(
+        (members, *corners), stack.numbers.shape
+    )
+    net = np.ascontiguousarray(points.take(stack.numbers.take(live), axis=0).transpose(2, 0, 1))
     net -= net[:, :1].copy()
     reach = np.abs(net).max(axis=(0, 1))
     net /= np.where(reach > 0, reach, 1.0)
-    if volume.rational:
-        weights = volume.weights.take(live)
+    if stack.rational:
+        weights = stack.weights.take(live)
         weights /= weights.max(axis=0)
         net = np.concatenate([net * weights, weights[None]])
     before = len(net)
-    for basis, index, order in zip(volume.bases, cells, orders):
+    for extraction, index, order in zip(stack.extraction, cells, orders):
         source = net.reshape(before, order, -1, len(index))
         net = np.zeros(source.shape)
-        transform_cells(np.ascontiguousarray(basis.extraction[index].transpose(1, 2, 0)), source, net)
+        transform_cells(np.ascontiguousarray(extraction[members, index].transpose(1, 2, 0)), source, net)
         before *= order
     return net.reshape(-1, *orders, len(reach)), reach
 
@@ -135,21 +139,28 @@ def _rounding_bound(columns: list[Array], degrees: Orders) -> Array:
     )
 
 
-def determinant_boxes(volume: Spline, flat_cells: Array, unit: float) -> Boxes:
-    """det J / `unit` on the given cells.
+def determinant_boxes(model: Model, cells: Array, units: Array) -> Boxes:
+    """det J over each patch's entry in `units`, on some `cells` of the patches of one stack.
 
     For a rational map the polynomial is that times W⁴, with the weight function W scaled to at
     most 1 on the cell: it has the sign of det J and bounds it from below where positive.
     """
-    net, reach = _bezier_nets(volume, np.unravel_index(flat_cells, volume.cells))
-    columns = [degree * np.diff(net, axis=axis + 1) for axis, degree in enumerate(volume.degrees)]
-    if volume.rational:
+    space, patches = model.space, model.space.patch_of_cell(cells)
+    ((stack, _),) = space.by_stack(patches)
+    members = space.member_of[patches]
+    index = list(np.unravel_index(cells - space.first_cells[patches], stack.cells))
+    net, reach = _bezier_nets(model.points, stack, members, index)
+    columns = [degree * np.diff(net, axis=axis + 1) for axis, degree in enumerate(stack.degrees)]
+    if stack.rational:
         columns.append(net)
-    start, end = volume.cell_boxes(flat_cells)
-    factor = reach**3 / unit / (end - start).prod(axis=1)
+    start, end = (
+        np.stack([breaks[members, i + step] for breaks, i in zip(stack.breaks, index)], axis=1)
+        for step in (0, 1)
+    )
+    factor = reach**3 / units[patches] / (end - start).prod(axis=1)
     coefficients = _expanded(columns)
     coefficients *= factor[:, None, None, None]
-    return Boxes(coefficients, _rounding_bound(columns, volume.degrees) * factor, start, end, flat_cells)
+    return Boxes(coefficients, _rounding_bound(columns, stack.degrees) * factor, start, end, cells)
 
 
 def _own_frames(matrices: list[Array], points: Array, weights: Array) -> Array:
@@ -185,7 +196,7 @@ def _slope_matrices(basis: KnotVector, cells: Array, start: Array, end: Array) -
 def enclose_determinant(
     volume: Spline, flat_cells: Array, start: Array, end: Array, unit: float, noise: Precision | None = None
 ) -> tuple[Boxes, Array, Array]:
-    """As `determinant_boxes`, on boxes within the cells, with W scaled to at most 1 on each box.
+    """As `determinant_boxes`, on boxes within the cells of one patch, with W scaled to at most 1 on each box.
 
     Returns the polynomials, a bound on each coefficient's error (n, *orders), and the largest ratio
     of weights along each axis (n, 3). With `noise`, the bound is on what that could cause instead.

@@ -1,4 +1,4 @@
-"""det J along the twelve edges, where the boundary alone fixes it."""
+"""det J along the edges between two fixed sides, where the boundary alone fixes it."""
 
 import itertools
 from collections.abc import Callable, Iterator
@@ -7,9 +7,11 @@ from dataclasses import dataclass
 import numpy as np
 
 from volparam.analysis.precision import Precision
+from volparam.patches.space import in_patch
 from volparam.runtime.monitor import tick
 from volparam.spline.arrays import Array, triple
 from volparam.spline.knots import KnotVector
+from volparam.spline.sampling import even_spans
 from volparam.spline.tensor import Spline
 
 _SAMPLES = 25
@@ -24,11 +26,12 @@ Sampler = Callable[[Array], tuple[Array, Array]]
 
 @dataclass(frozen=True)
 class EdgeProfile:
-    """det J / volume (n,) at ascending `params` (n, 3) on one edge, its minima among them.
+    """det J / volume (n,) at ascending `params` (n, 4) on one edge along `axis`, its minima among them.
 
     Up to the size `noise` (n,), it counts as zero.
     """
 
+    axis: int
     params: Array
     det: Array
     noise: Array
@@ -96,10 +99,10 @@ def _ends_of_zeros(sample: Sampler, params: Array, det: Array, noise: Array) -> 
 
 
 def edge_profiles(
-    volume: Spline, axis: int, spans: KnotVector, unit: float, precision: Precision
+    volume: Spline, patch: int, axis: int, wanted: Array, unit: float, precision: Precision
 ) -> Iterator[EdgeProfile]:
-    """The four edges along `axis`, sampled in each of the `spans`."""
-    rims = _rims(volume, axis)
+    """Those of a patch's four edges along `axis` that are `wanted` (4,)."""
+    rims, spans = _rims(volume, axis), even_spans(volume)[axis]
 
     def sample(params: Array) -> tuple[Array, Array]:
         tick("surveying the edges")
@@ -107,7 +110,7 @@ def edge_profiles(
         tangents = rims.grid_tangents(grid)
         values = triple(tangents), precision.of_determinants(rims, grid, tangents)
         det, noise = (np.moveaxis(value, axis, 2).reshape(4, -1) / unit for value in values)
-        return det, noise
+        return np.where(wanted[:, None], det, 1.0), noise * wanted[:, None]
 
     params = spans.closed_samples(_SAMPLES)
     det, noise = sample(params)
@@ -115,5 +118,18 @@ def edge_profiles(
         if len(found := search(sample, params, det, noise)):
             params = np.union1d(params, found)
             det, noise = sample(params)
-    for ends, *values in zip(itertools.product(_ENDS, _ENDS), det, noise):
-        yield EdgeProfile(np.insert(np.tile(ends, (len(params), 1)), axis, params, axis=1), *values)
+    for ends, *values in itertools.compress(zip(itertools.product(_ENDS, _ENDS), det, noise), wanted):
+        on_edge = np.insert(np.tile(ends, (len(params), 1)), axis, params, axis=1)
+        yield EdgeProfile(axis, in_patch(patch, on_edge), *values)
+
+
+def corner_profile(
+    volume: Spline, patch: int, corner: Array, unit: float, precision: Precision
+) -> EdgeProfile:
+    """A `corner` (3,) whose three edges are fixed though the sides between them are not."""
+    grid = list(corner[:, None].astype(float))
+    tangents = volume.grid_tangents(grid)
+    det, noise = triple(tangents), precision.of_determinants(volume, grid, tangents)
+    return EdgeProfile(
+        0, in_patch(patch, corner[None].astype(float)), det.ravel() / unit, noise.ravel() / unit
+    )

@@ -18,6 +18,8 @@ _SHARP = 0.4
 _DEEP = 1e-4
 _MOST_DIPS = 50
 _MOST_FLIPS = 2000
+# The sine between two tangents below which a flip counts as passing through zero.
+_PARALLEL = 1e-4
 
 
 @dataclass(frozen=True)
@@ -53,18 +55,22 @@ def _runs(flags: Array) -> set[tuple[int, int]]:
     return {(start, stop - 1) for start, stop in changes.tolist()}
 
 
-def vanishing_boxes(found: Normals) -> Iterator[tuple[Array, Array]]:
-    """The start and end of boxes that cover the zero normals and no others, but for those on edges."""
+def vanishing_boxes(found: Normals, covered: Array) -> Iterator[tuple[Array, Array]]:
+    """The start and end of boxes that cover the zero normals and no others.
+
+    Those on the face's four edges are left out where these are `covered` (4,) by a profile of their own.
+    """
     rows, columns = found.params
-    if not found.vanishes[1:-1, 1:-1].any():
+    top_row, bottom_row, left_column, right_column = covered.astype(int)
+    if not found.vanishes[top_row : len(rows) - bottom_row, left_column : len(columns) - right_column].any():
         return
     growing: dict[tuple[int, int], int] = {}
     for row, flags in enumerate([*found.vanishes, np.zeros(len(columns), dtype=bool)]):
         runs = _runs(flags)
         for left, right in sorted(growing.keys() - runs):
             top, bottom = growing.pop((left, right)), row - 1
-            on_edge = bottom == 0 or right == 0 or top == len(rows) - 1 or left == len(columns) - 1
-            if not on_edge:
+            on_edges = [bottom == 0, top == len(rows) - 1, right == 0, left == len(columns) - 1]
+            if not (covered & on_edges).any():
                 yield np.array([rows[top], columns[left]]), np.array([rows[bottom], columns[right]])
         growing = dict.fromkeys(runs, row) | growing
 
@@ -120,11 +126,16 @@ def find_crease(face: Spline, found: Normals) -> Array | None:
         return None
     stride = 1 + len(near) // _MOST_FLIPS
     near, far = near[::stride], far[::stride]
+    start = _unit_normals(face, near)
+    opposite = (start * _unit_normals(face, far)).sum(axis=1) < -0.99
     # A sharp but regular bend stops looking like a flip once the pair is close enough.
     for _ in range(14):
         tick("surveying the faces")
         middle = (near + far) / 2
-        agrees = ((_unit_normals(face, middle) * _unit_normals(face, near)).sum(axis=1) > 0)[:, None]
+        agrees = ((_unit_normals(face, middle) * start).sum(axis=1) > 0)[:, None]
         near, far = np.where(agrees, middle, near), np.where(agrees, far, middle)
-    flipped = np.flatnonzero((_unit_normals(face, near) * _unit_normals(face, far)).sum(axis=1) < -0.99999)
+    sudden = (_unit_normals(face, near) * _unit_normals(face, far)).sum(axis=1) < -0.99999
+    # Printing noise can bend a flat face just enough for its normal to swing round instead of vanishing.
+    parallel = lengths(_normals(face, near)) < _PARALLEL * lengths(face.at(near)[1]).prod(axis=1)
+    flipped = np.flatnonzero(sudden | opposite & parallel)
     return near[flipped[len(flipped) // 2]] if len(flipped) else None

@@ -1,4 +1,4 @@
-"""Places in the parameter cube, as reports and messages name them."""
+"""Places in a model, as reports and messages name them."""
 
 from __future__ import annotations
 
@@ -7,11 +7,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from volparam.patches.model import Model
+from volparam.patches.space import Where
+from volparam.patches.topology import AXES, SIDES
 from volparam.spline.arrays import Array
-from volparam.spline.tensor import Spline
-
-AXES = "uvw"
-SIDES = tuple(f"{axis}={end}" for axis in AXES for end in (0, 1))
 
 
 def format_point(point: Sequence[float] | Array) -> str:
@@ -23,7 +22,8 @@ def format_point(point: Sequence[float] | Array) -> str:
 class Place:
     """A box of parameters from `start` to `end`, often a single one, and its worst spot.
 
-    `det` is det J over the model's volume at `parameter`, which maps to `point`.
+    `det` is det J over the patch's volume at `parameter`, which maps to `point`. The `patch` is `named`
+    only where the model has several.
     """
 
     start: tuple[float, ...]
@@ -31,25 +31,34 @@ class Place:
     parameter: tuple[float, ...]
     point: tuple[float, ...]
     det: float
+    patch: int = 0
+    named: bool = False
 
     @classmethod
     def on(
         cls,
-        volume: Spline,
-        parameter: Array,
+        model: Model,
+        params: Array,
         det: float,
         start: Array | None = None,
         end: Array | None = None,
     ) -> Place:
-        point = volume.at(parameter[None])[0][0]
-        start, end = (parameter if corner is None else corner for corner in (start, end))
+        """The place at `params` (4,)."""
+        point, parameter = model.at(params[None])[0][0], params[:3]
+        start, end = (parameter if corner is None else corner[:3] for corner in (start, end))
         return cls(
             tuple(start.tolist()),
             tuple(end.tolist()),
             tuple(parameter.tolist()),
             tuple(point.tolist()),
             float(det),
+            int(params[3]),
+            model.space.count > 1,
         )
+
+    @property
+    def params(self) -> Array:
+        return np.array([*self.parameter, self.patch])
 
     @property
     def sides(self) -> list[int]:
@@ -65,7 +74,8 @@ class Place:
             for a in range(3)
             if self.end[a] - self.start[a] > 1e-6
         ]
-        return f"{kind} {', '.join(parts)}".strip()
+        patch = f"patch {self.patch}, " if self.named else ""
+        return f"{patch}{kind} {', '.join(parts)}".strip()
 
     def __str__(self) -> str:
         return f"{self.where}: parameter {format_point(self.parameter)}, point {format_point(self.point)}"
@@ -73,13 +83,14 @@ class Place:
     def as_dict(self) -> dict[str, object]:
         return {
             "where": self.where,
+            "patch": self.patch,
             "parameter": list(self.parameter),
             "point": list(self.point),
             "det": self.det,
         }
 
 
-def distances_to(place: Place, params: Sequence[Array] | Array) -> Array:
-    """Distance in the cube from the place's box; `params` are three arrays that broadcast."""
-    gaps = (np.maximum(np.maximum(a - x, x - b), 0) for a, b, x in zip(place.start, place.end, params))
-    return np.sqrt(sum(gap * gap for gap in gaps))
+def distances_to(place: Place, where: Where) -> Array:
+    """Distance in the cube from the place's box. Other patches are infinitely far."""
+    gaps = (np.maximum(np.maximum(a - x, x - b), 0) for a, b, x in zip(place.start, place.end, where))
+    return np.sqrt(sum((gap * gap for gap in gaps), np.where(where[3] == place.patch, 0, np.inf)))

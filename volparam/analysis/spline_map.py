@@ -1,54 +1,96 @@
-"""A volume together with what has been worked out about it, so that nothing is worked out twice."""
+"""A model together with what has been worked out about it, so that nothing is worked out twice."""
 
 from __future__ import annotations
 
+from dataclasses import replace
 from functools import cached_property
 
 import numpy as np
 
 from volparam.analysis.certificate import Certificate, certify
+from volparam.analysis.sizes import patch_lengths, proportions_of
 from volparam.analysis.survey import Survey, survey_boundary
-from volparam.spline.arrays import Array, along_each
+from volparam.patches.model import Model
+from volparam.runtime.monitor import watched_by
+from volparam.spline.arrays import Array, triple
 from volparam.spline.tensor import Spline
 
 
-def cell_supports(volume: Spline) -> list[Array]:
-    """Per axis, a 0/1 matrix (cells, size) of the functions that live on each cell."""
-    offsets = [np.arange(basis.size) - basis.first_functions[:, None] for basis in volume.bases]
-    return [
-        ((offset >= 0) & (offset <= degree)).astype(float) for offset, degree in zip(offsets, volume.degrees)
-    ]
-
-
 class SplineMap:
-    """A volume with its boundary's survey and its certificate, each made when first needed."""
+    """A model with its boundary's survey and its certificate, each made when first needed."""
 
-    def __init__(self, volume: Spline, survey: Survey | None = None) -> None:
-        self.volume = volume
-        self._survey = survey
+    def __init__(self, shape: Model | Spline) -> None:
+        self.model = shape if isinstance(shape, Model) else Model.of(shape)
         self._earlier: tuple[Certificate, Array] | None = None
 
     @classmethod
-    def surveyed(cls, volume: Spline) -> SplineMap:
+    def surveyed(cls, shape: Model | Spline) -> SplineMap:
         """With its survey made at once, so that judging the map later cannot fail for lack of time."""
-        return cls(volume, survey_boundary(volume))
+        mapping = cls(shape)
+        _ = mapping.survey
+        return mapping
 
     @property
+    def volume(self) -> Spline:
+        """The patch of a model that has only one."""
+        (patch,) = self.model.patches
+        return patch
+
+    @cached_property
     def survey(self) -> Survey:
-        if self._survey is None:
-            self._survey = survey_boundary(self.volume)
-        return self._survey
+        return survey_boundary(self.model)
 
     @cached_property
     def certificate(self) -> Certificate:
-        return certify(self.volume, self.survey.unit, self._earlier, self.survey)
+        return certify(self.model, self.survey.units, self._earlier, self.survey)
 
-    def with_interior(self, interior: Array) -> SplineMap:
-        """The map with these interior control points. Its proof covers only the cells that changed."""
-        points = self.volume.points.copy()
-        points[1:-1, 1:-1, 1:-1] = interior
-        successor = SplineMap(self.volume.with_points(points), self._survey)
+    @cached_property
+    def boxes(self) -> Array:
+        """What the figures measure against (patches, 3): each patch's proportions, or alone the cube."""
+        return np.ones((1, 3)) if self.model.lone else proportions_of(patch_lengths(self.model))
+
+    def scaled(self, boxes: Array | None = None, units: Array | None = None) -> Model:
+        """The model at the origin and of volume 1, with J a rotation where a patch is its reference box.
+
+        The boxes have these proportions and volumes, by default the patches' own. det J is then the
+        volume distortion.
+        """
+        model, whole = self.model, self.survey.units.sum()
+        points = (model.points - model.points[0]) / np.cbrt(whole)
+        if model.lone:
+            return model.with_points(points)
+        sizes = np.cbrt((self.survey.units if units is None else units) / whole)
+        return Model(model.space, points, 1 / ((self.boxes if boxes is None else boxes) * sizes[:, None]))
+
+    def kappa_floor(self, scaled: Model) -> float:
+        """The least max κ that the boundary allows, in a model as `scaled` gives it."""
+        survey = self.survey
+        if self.model.lone or not survey.edges or not np.isfinite(survey.kappa_floor):
+            return survey.kappa_floor
+        params = np.concatenate([edge.params[::4] for edge in survey.edges])
+        tangents = np.concatenate(
+            [scaled.at(part)[1] for part in np.array_split(params, 1 + len(params) // 4000)]
+        )
+        cofactors = np.cross(tangents, np.roll(tangents, 1, axis=1))
+        norms = np.sqrt((tangents**2).sum(axis=(1, 2)) * (cofactors**2).sum(axis=(1, 2)))
+        return max(float((norms / triple(tangents)).max()), 3.0)
+
+    def with_points(self, points: Array) -> SplineMap:
+        """The map with its free control points at these `points` (n, 3), and all others where they were.
+
+        Its proof covers only the cells that changed.
+        """
+        model, space = self.model, self.model.space
+        successor = SplineMap(model.with_points(np.where(space.free[:, None], points, model.points)))
+        if "survey" in vars(self):
+            with watched_by(None):  # it is quick, and judging the map must not fail for lack of time
+                successor.survey = self.survey.following(successor.model)
         if "certificate" in vars(self):
-            moved = (points != self.volume.points).any(axis=-1).astype(float)
-            successor._earlier = (self.certificate, along_each(cell_supports(self.volume), moved) > 0)
+            bounds = self.certificate.cell_bounds
+            ratios = np.repeat(self.survey.units / successor.survey.units, np.diff(space.first_cells))
+            earlier = replace(self.certificate, cell_bounds=np.where(bounds > 0, bounds * ratios, bounds))
+            successor._earlier = (
+                earlier,
+                space.cells_reached((successor.model.points != model.points).any(axis=1)),
+            )
         return successor

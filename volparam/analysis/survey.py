@@ -1,25 +1,28 @@
 """What the boundary forces on J, whatever the interior.
 
-On the twelve edges it fixes all of J, and on a face two columns. The survey samples; it explains
-and steers, and the certificate alone decides validity.
+On an edge between two outer sides it fixes all of J, and on a face two columns. The survey samples;
+it explains and steers, and the certificate alone decides validity.
 """
 
 from __future__ import annotations
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
 
-from volparam.analysis.edges import EdgeProfile, edge_profiles, edge_tangents
+from volparam.analysis.edges import EdgeProfile, corner_profile, edge_profiles, edge_tangents
 from volparam.analysis.normals import Normals, find_crease, hidden_minima, vanishing_boxes
 from volparam.analysis.places import Place
 from volparam.analysis.precision import Precision
+from volparam.analysis.sizes import body_volumes, patch_volumes
+from volparam.patches.model import Model
+from volparam.patches.topology import layer, number_points, plane_axes
 from volparam.spline.arrays import Array, lengths, triple
 from volparam.spline.blend import blend_inside
 from volparam.spline.knots import KnotVector
-from volparam.spline.measure import diagonal, enclosed_volume
+from volparam.spline.measure import diagonal
 from volparam.spline.sampling import even_spans
 from volparam.spline.tensor import Spline
 
@@ -30,40 +33,45 @@ _MOST_FACE_SAMPLES = 1100
 
 @dataclass(frozen=True)
 class Survey:
-    """The facts that follow from the boundary of `volume`.
+    """The facts that follow from the boundary of a `model`.
 
-    `size` is the enclosed volume, negative if left-handed. `proportions` are the mean tangent
-    lengths of the faces' Coons blend, scaled to a product of 1.
+    `size` is the enclosed volume, negative if left-handed. In each patch det J is divided by its entry
+    in `units`, which is its volume. A lone patch has `proportions`, the mean tangent lengths of the faces'
+    Coons blend scaled to a product of 1, and a `kappa_floor` against the cube. `precisions` are by patch.
     """
 
-    volume: Spline
+    model: Model
     size: float
+    units: Array
+    diagonal: float
     proportions: tuple[float, ...]
     kappa_floor: float
     edges: list[EdgeProfile]
     degenerate_faces: list[Place]
     folded_faces: list[Place]
-    precision: Precision
+    precisions: dict[int, Precision]
 
-    @property
-    def unit(self) -> float:
-        """What det J is divided by."""
-        return abs(self.size) or 1.0
-
-    @cached_property
-    def diagonal(self) -> float:
-        return diagonal(self.volume.sides())
+    def following(self, model: Model) -> Survey:
+        """The survey of a model with the same boundary. Where interfaces moved, the units change."""
+        if model.lone:
+            return self
+        units = _units(model)
+        ratios = [(self.units / units)[int(edge.params[0, 3])] for edge in self.edges]
+        edges = [replace(edge, det=edge.det * r, noise=edge.noise * r) for edge, r in zip(self.edges, ratios)]
+        return replace(self, model=model, units=units, edges=edges)
 
     def _stretches(self, marks: list[Array]) -> Iterator[Place]:
         """Each run of marked samples on each edge. Its `det` is 0 if that is within the noise."""
         for edge, marked in zip(self.edges, marks):
+            if not marked.any():
+                continue
             det = np.where(abs(edge.det) <= edge.noise, 0.0, edge.det)
             for start, stop in np.flatnonzero(np.diff(np.r_[False, marked, False])).reshape(-1, 2):
                 worst = start + int(det[start:stop].argmin())
                 if not det[start:stop].any():
                     worst = (start + stop - 1) // 2
-                ends = _on_knots(self.volume, edge.params[[start, stop - 1]])
-                yield Place.on(self.volume, edge.params[worst], det[worst], *ends)
+                ends = _on_knots(self.model, edge.params[[start, stop - 1]])
+                yield Place.on(self.model, edge.params[worst], det[worst], *ends)
 
     def stretches_below(self, level: float) -> list[Place]:
         """The stretches of edges on which det J / volume is zero or below `level`, worst first."""
@@ -90,8 +98,15 @@ class Survey:
         return self._singular
 
 
-def _on_knots(volume: Spline, params: Array) -> Array:
-    return np.stack([basis.snapped(x) for basis, x in zip(volume.bases, params.T)], axis=1)
+def _units(model: Model) -> Array:
+    volumes = np.abs(patch_volumes(model))
+    return np.maximum(volumes, 1e-12 * volumes.max()) if volumes.any() else volumes + 1
+
+
+def _on_knots(model: Model, params: Array) -> Array:
+    """`params` (n, 4) of one patch, put back on the knots that sampling moved them off."""
+    bases = model.space.bases[int(params[0, 3])]
+    return np.stack([*(basis.snapped(x) for basis, x in zip(bases, params.T)), params[:, 3]], axis=1)
 
 
 def _worst_first(places: list[Place]) -> list[Place]:
@@ -101,7 +116,8 @@ def _worst_first(places: list[Place]) -> list[Place]:
 def _without_repeats(places: list[Place]) -> list[Place]:
     """Drop each place that lies within another, such as a corner of a listed edge."""
     ordered = sorted(places, key=lambda place: -float(np.sum(np.subtract(place.end, place.start))))
-    start, end = np.array([place.start for place in ordered]), np.array([place.end for place in ordered])
+    start = np.array([(*place.start, place.patch) for place in ordered])
+    end = np.array([(*place.end, place.patch) for place in ordered])
     return [
         place
         for number, place in enumerate(ordered)
@@ -124,10 +140,15 @@ def _face_samples(basis: KnotVector) -> Array:
     return basis.closed_samples(face_samples_per_cell(basis))
 
 
-def _survey_face(volume: Spline, number: int, precision: Precision) -> tuple[float, list[Place], list[Place]]:
-    """The κ that a side forces, and the places where its normal vanishes and where it flips."""
-    axis, end = divmod(number, 2)
-    face = volume.side(axis, end)
+def _survey_face(
+    model: Model, patch: int, side: int, fixed: Array, precision: Precision
+) -> tuple[float, list[Place], list[Place]]:
+    """The κ that a side forces, and the places where its normal vanishes and where it flips.
+
+    `fixed` (6,) marks the patch's sides that do not move.
+    """
+    axis, end = divmod(side, 2)
+    face = model.patches[patch].side(axis, end)
     found = Normals.on(face, [_face_samples(basis) for basis in face.bases], precision)
     # The best third column is normal to the face; this is the κ that it leaves.
     floor = np.inf if found.vanishes.any() else 1 + float((found.stretch / found.areas).max())
@@ -137,11 +158,11 @@ def _survey_face(volume: Spline, number: int, precision: Precision) -> tuple[flo
     if len(minima := hidden_minima(face, found)):
         found = Normals.on(face, [np.union1d(x, more) for x, more in zip(found.params, minima.T)], precision)
     degenerate = []
-    for corners in vanishing_boxes(found):
-        start, stop = _on_knots(volume, np.insert(corners, axis, end, axis=1))
-        degenerate.append(Place.on(volume, (start + stop) / 2, 0.0, start, stop))
+    for corners in vanishing_boxes(found, fixed.reshape(3, 2)[plane_axes(side)].ravel()):
+        start, stop = _on_knots(model, np.insert(corners, [axis, 2], [end, patch], axis=1))
+        degenerate.append(Place.on(model, (start + stop) / 2, 0.0, start, stop))
     crease = find_crease(face, found)
-    folded = [] if crease is None else [Place.on(volume, np.insert(crease, axis, end), 0.0)]
+    folded = [] if crease is None else [Place.on(model, np.insert(crease, [axis, 2], [end, patch]), 0.0)]
     return np.inf if degenerate else floor, degenerate, folded
 
 
@@ -151,20 +172,58 @@ def _proportions(volume: Spline) -> tuple[float, ...]:
     return tuple((spans / np.cbrt(spans.prod())).tolist()) if spans.all() else (1.0, 1.0, 1.0)
 
 
-def survey_boundary(volume: Spline) -> Survey:
-    """Survey the boundary. No interior control point affects the answer."""
-    size = enclosed_volume(volume)
-    unit = abs(size) or 1.0
-    precision = Precision.of(volume)
-    floors, degenerate, folded = zip(*(_survey_face(volume, number, precision) for number in range(6)))
-    edges = [
-        profile
-        for axis, spans in enumerate(even_spans(volume))
-        for profile in edge_profiles(volume, axis, spans, unit, precision)
-    ]
-    floor = np.inf
-    if all((edge.det > edge.noise).all() for edge in edges):
-        floor = max(3.0, *floors, *(_edge_kappa(volume, axis, unit) for axis in range(3)))
-    return Survey(
-        volume, size, _proportions(volume), floor, edges, sum(degenerate, []), sum(folded, []), precision
+def _pinned_corners(model: Model, fixed: Array) -> Array:
+    """Rows (patch, u, v, w) of the corners whose three edges lie on fixed sides of other patches.
+
+    Such a corner sits where the boundary is re-entrant, and has at most one fixed side of its own.
+    """
+    parts = np.array(number_points([(3, 3, 3)] * model.space.count, model.topology.interfaces))
+    on_fixed = np.zeros(parts.max() + 1, dtype=bool)
+    for patch, side in np.argwhere(fixed).tolist():
+        on_fixed[layer(parts[patch], side)] = True
+    marked = on_fixed[parts]
+    pinned = marked[:, 1:2, ::2, ::2] & marked[:, ::2, 1:2, ::2] & marked[:, ::2, ::2, 1:2]
+    own = fixed.astype(int)
+    return np.argwhere(
+        pinned & (own[:, :2, None, None] + own[:, None, 2:4, None] + own[:, None, None, 4:] < 2)
     )
+
+
+def _survey_edges(
+    model: Model, fixed: Array, units: Array, precisions: dict[int, Precision]
+) -> list[EdgeProfile]:
+    edges: list[EdgeProfile] = []
+    for patch, precision in precisions.items():
+        for axis in range(3):
+            wanted = np.outer(*fixed[patch].reshape(3, 2)[plane_axes(2 * axis)]).ravel()
+            if wanted.any():
+                edges += edge_profiles(model.patches[patch], patch, axis, wanted, units[patch], precision)
+    for patch, *corner in _pinned_corners(model, fixed).tolist():
+        precision = precisions.setdefault(patch, Precision.of(model.patches[patch]))
+        edges.append(corner_profile(model.patches[patch], patch, np.array(corner), units[patch], precision))
+    return edges
+
+
+def survey_boundary(model: Model, fixed: Array | None = None) -> Survey:
+    """Survey the outer sides, or those marked in `fixed` (patches, 6). Nothing else decides a sign."""
+    fixed = model.topology.outer if fixed is None else fixed
+    size = float(body_volumes(model).sum())
+    units = np.array([abs(size) or 1.0]) if model.lone else _units(model)
+    touched = np.flatnonzero(fixed.any(axis=1)).tolist()
+    precisions = {patch: Precision.of(model.patches[patch]) for patch in touched}
+    faces = [
+        _survey_face(model, patch, side, fixed[patch], precisions[patch])
+        for patch, side in np.argwhere(fixed).tolist()
+    ]
+    floors, degenerate, folded = zip(*faces)
+    edges = _survey_edges(model, fixed, units, precisions)
+    regular = all((edge.det > edge.noise).all() for edge in edges) and np.isfinite(floors).all()
+    floor = 3.0 if regular else np.inf
+    proportions: tuple[float, ...] = (1.0, 1.0, 1.0)
+    if model.lone:
+        proportions = _proportions(model.patches[0])
+        if regular:
+            floor = max(3.0, *floors, *(_edge_kappa(model.patches[0], axis, units[0]) for axis in range(3)))
+    across = diagonal(list(model.outer_faces.values()))
+    places = [[place for own in kind for place in own] for kind in (degenerate, folded)]
+    return Survey(model, size, units, across, proportions, floor, edges, places[0], places[1], precisions)

@@ -10,7 +10,7 @@ from typing import Any
 
 from volparam.errors import InputError, printable
 from volparam.formats.names import export_path
-from volparam.formats.source import READERS
+from volparam.formats.source import READERS, looks_like_a_model
 from volparam.formats.text import read_bytes
 from volparam.options import Options
 from volparam.pipeline.checkpoints import FILE_NAMES, Recipe, load_matching, stored_report
@@ -41,7 +41,7 @@ def _model_files(inputs: Sequence[Path]) -> list[Path]:
                 found = sorted(
                     p
                     for p in given.iterdir()
-                    if p.suffix.lower() in READERS and p.name[0] != "." and not p.is_dir()
+                    if p.name[0] != "." and not p.is_dir() and looks_like_a_model(p)
                 )
             except OSError as error:
                 raise InputError(

@@ -16,9 +16,9 @@ from volparam.errors import printable
 from volparam.options import Options
 from volparam.pipeline.checkpoints import stored_report
 from volparam.pipeline.outputs import Outputs
+from volparam.pipeline.summary import net_of
 from volparam.runtime.files import locked
 from volparam.runtime.monitor import Monitor
-from volparam.runtime.wording import net_size
 
 Row = dict[str, Any]
 
@@ -48,7 +48,7 @@ def _row(job: Job, ending: Ending, status: str | None = None) -> Row:
         "status": status or _STATUS[ending.exit_code],
         "exit_code": ending.exit_code,
         "verdict": report.get("verdict"),
-        "size": net_size(report.get("size", [])),
+        "size": net_of(report) if "size" in report else "",
         **{name: report.get("quality", {}).get(name) for name in _FIGURES},
         "lower_bound": report.get("lower_bound"),
         "boundary_deviation": report.get("boundary", {}).get("deviation"),

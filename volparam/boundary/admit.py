@@ -4,37 +4,45 @@ from dataclasses import replace
 
 import numpy as np
 
-from volparam.analysis.places import SIDES, Place, distances_to, format_point
+from volparam.analysis.places import Place, distances_to, format_point
+from volparam.analysis.spline_map import SplineMap
+from volparam.analysis.survey import survey_boundary
 from volparam.boundary.assemble import Boundary
 from volparam.boundary.caps import reflex_corners
-from volparam.boundary.repair import repair
-from volparam.errors import BoundaryError, OutOfTimeError
+from volparam.boundary.creases import ironed
+from volparam.boundary.repair import largest_move, repair
+from volparam.errors import BoundaryError, HeldFoldError, NonconformingError, OutOfTimeError
 from volparam.options import Options
 from volparam.runtime.monitor import Monitor
+from volparam.runtime.wording import listing, patch_list
 
-_LISTED = 6
-
-
-def _named(boundary: Boundary, side: int) -> str:
-    return f"{SIDES[side]} ({boundary.sides[side].label})"
+_PADDING = "--layout padded keeps the faces exact and frees the edges"
 
 
 def _listing(boundary: Boundary, places: list[Place]) -> str:
     lines = []
-    for place in places[:_LISTED]:
-        faces = " and ".join(dict.fromkeys(boundary.sides[side].label for side in place.sides))
+    for place in places:
         value = f", det J / volume {place.det:.3g}" if place.det < 0 else ""
-        lines.append(f"  {place}{value} ({faces})")
-    return "\n".join(lines + [f"  and {len(places) - _LISTED} more"] * (len(places) > _LISTED))
+        labels = (
+            dict.fromkeys(boundary.sides[side].label for side in place.sides) if boundary.six_faced else {}
+        )
+        lines.append(f"{place}{value}" + (f" ({' and '.join(labels)})" if labels else ""))
+    return listing(lines)
+
+
+def _padding_may_help(boundary: Boundary) -> bool:
+    """It cures what two faces force along their edge, and nothing that one face forces alone."""
+    survey = boundary.mapping.survey
+    return not (survey.degenerate_faces or survey.folded_faces)
 
 
 def _reflex_edges(boundary: Boundary) -> list[Place]:
     """The edges that leave a rebuilt flat face at a corner of over 180°, which no patch can have."""
-    volume, found = boundary.mapping.volume, []
-    for side in (number for number, side in enumerate(boundary.sides) if side.treatment == "rebuilt"):
+    found, sides = [], boundary.sides if boundary.six_faced else []
+    for side in (number for number, side in enumerate(sides) if side.treatment == "rebuilt"):
         axis, end = divmod(side, 2)
-        for corner in reflex_corners(volume.side(axis, end)):
-            parameter = np.insert(corner, axis, end)
+        for corner in reflex_corners(boundary.mapping.volume.side(axis, end)):
+            parameter = np.insert(corner, [axis, 2], [end, 0])
             found += [
                 place
                 for place in boundary.mapping.survey.negative()
@@ -49,13 +57,18 @@ def _fold_error(boundary: Boundary, remedy: str) -> BoundaryError:
     if reflex := _reflex_edges(boundary):
         places = reflex
         remedy = "The faces meet at over 180° along that edge; split the solid there in the CAD system"
-    elif any(boundary.sides[place.sides[0]].treatment != "rebuilt" for place in survey.folded_faces):
+    elif any(
+        not boundary.six_faced or boundary.sides[place.sides[0]].treatment != "rebuilt"
+        for place in survey.folded_faces
+    ):
         remedy = "A face folds over itself there; mend it in the CAD system"
     elif survey.folded_faces:
         remedy = (
             "No patch without folds was found within that flat face's outline; "
             "check that the outline does not cross itself, or split the solid"
         )
+    elif _padding_may_help(boundary):
+        remedy += f". Or keep them: {_PADDING}"
     return BoundaryError(
         f"the boundary forces det J < 0, so every map with it folds:\n{_listing(boundary, places)}\n{remedy}",
         [place.as_dict() for place in places],
@@ -85,13 +98,33 @@ def _repaired(boundary: Boundary, options: Options, monitor: Monitor) -> Boundar
     monitor.tell(
         "warning", f"repaired the boundary: it moved by at most {found[1]:.3g} ({move:.3g} of the diagonal)"
     )
-    return replace(boundary, mapping=found[0], repair_move=move)
+    return replace(boundary, mapping=found[0], repair_move=boundary.repair_move + move)
+
+
+def _without_creases(boundary: Boundary, options: Options, monitor: Monitor) -> Boundary:
+    """The boundary of patches with its creases ironed out, if that moves it no further than is allowed."""
+    places = boundary.mapping.survey.folded_faces
+    if boundary.six_faced or not places or not (smooth := ironed(boundary.mapping, monitor)):
+        return boundary
+    move = largest_move(boundary.mapping.model, smooth.model) / boundary.diagonal
+    if move > max(boundary.tolerance - boundary.deviation, options.repair_boundary or 0):
+        raise BoundaryError(
+            f"a side folds over itself, so every map with it folds:\n{_listing(boundary, places)}\n"
+            f"Mend it in the CAD system, or let it move with --repair-boundary {1.1 * move:.2g}",
+            [place.as_dict() for place in places],
+        )
+    monitor.tell(
+        "warning",
+        f"a side folds over itself; a valid map needs it moved by {move:.2g} of the diagonal, "
+        f"which is within the tolerance:\n{_listing(boundary, places)}",
+    )
+    return replace(boundary, mapping=smooth, repair_move=move)
 
 
 def refuse_crossing(boundary: Boundary) -> None:
     if crossing := boundary.crossing:
         (a, b), (here, there) = crossing.sides, crossing.places
-        first, second = f"face {_named(boundary, a)}", "itself" if a == b else f"face {_named(boundary, b)}"
+        first, second = boundary.name_of(a), "itself" if a == b else boundary.name_of(b)
         if crossing.overlap:
             point, turns = crossing.overlap
             fault = "overlaps"
@@ -102,7 +135,7 @@ def refuse_crossing(boundary: Boundary) -> None:
         raise BoundaryError(
             f"the boundary {fault} itself, so no map with it is one-to-one:\n  {where}, "
             f"parameters {format_point(here.parameter)} and {format_point(there.parameter)}\n"
-            "Separate the faces in the CAD system",
+            + ("Separate the faces in the CAD system" if boundary.sides else "Separate the patches"),
             [place.as_dict() for place in crossing.places],
         )
 
@@ -110,28 +143,68 @@ def refuse_crossing(boundary: Boundary) -> None:
 def note_singular_places(boundary: Boundary, strict: bool, monitor: Monitor) -> None:
     if places := boundary.mapping.survey.singular():
         message = f"the boundary is singular; it forces det J = 0 at:\n{_listing(boundary, places)}"
+        if _padding_may_help(boundary):
+            message += f"\n{_PADDING}"
         if strict:
             remedy = "Drop --strict to accept a map that is proved everywhere else"
             raise BoundaryError(f"{message}\n{remedy}", [place.as_dict() for place in places])
         monitor.tell("warning", message)
 
 
+def refuse_contacts(boundary: Boundary) -> None:
+    if contacts := boundary.contacts:
+        remedies = {
+            "gap": f"raise --tolerance (now {boundary.tolerance:g}) to close a gap, or lower it for a slit",
+            "declared": "list coinciding sides as an interface",
+            "parameters": "give sides that meet the same parameters",
+            "partial": "split the patches so that they meet in whole sides",
+        }
+        remedy = "; ".join(dict.fromkeys(remedies[contact.cause] for contact in contacts))
+        raise NonconformingError(
+            f"the patches do not conform:\n{listing([str(contact) for contact in contacts])}\n"
+            f"{remedy[0].upper()}{remedy[1:]}"
+        )
+
+
+def _with_interfaces_held(boundary: Boundary) -> Boundary:
+    """A fold that held interfaces force is not the boundary's, so it is no BoundaryError."""
+    model, survey = boundary.mapping.model, boundary.mapping.survey
+    everything = np.ones(model.space.held.shape, dtype=bool)
+    if places := survey_boundary(model, everything).negative():
+        raise HeldFoldError(
+            f"the interfaces force det J < 0 where they are:\n{_listing(boundary, places)}\n"
+            "Drop --fixed-interfaces"
+        )
+    mapping = SplineMap(model.holding(everything))
+    mapping.survey = survey
+    return replace(boundary, mapping=mapping)
+
+
+def _note_changes(boundary: Boundary, monitor: Monitor) -> None:
+    for a, b in boundary.seams:
+        monitor.tell("note", f"{boundary.name_of(a)} and {boundary.name_of(b)} coincide in a seam")
+    for number, side in enumerate(boundary.sides):
+        name = boundary.name_of(number) if boundary.six_faced else side.label
+        if side.treatment != "kept":
+            monitor.tell("note", f"{side.treatment} {name}, within {side.deviation:.2g} of the diagonal")
+    if turned := boundary.joining.turned:
+        monitor.tell("note", f"reversed u in the left-handed {patch_list(turned)}")
+    widest = max([0.0, *(gap.width for gap in boundary.gaps), *boundary.joining.gaps])
+    if widest > 1e-12:
+        monitor.tell("note", f"closed gaps of up to {widest:.2g} of the diagonal")
+    if (bodies := len(boundary.mapping.model.topology.bodies.twisted)) > 1:
+        monitor.tell("warning", f"the patches form {bodies} separate bodies, with no interface between them")
+
+
 def admit(boundary: Boundary, options: Options, monitor: Monitor) -> Boundary:
     """The boundary to solve for, repaired if that is allowed. Raises BoundaryError if it rules out a map."""
+    refuse_contacts(boundary)
+    boundary = _without_creases(boundary, options, monitor)
     if boundary.mapping.survey.negative():
         boundary = _repaired(boundary, options, monitor)
     refuse_crossing(boundary)
     note_singular_places(boundary, options.strict, monitor)
-    for a, b in boundary.seams:
-        monitor.tell("note", f"faces {_named(boundary, a)} and {_named(boundary, b)} coincide in a seam")
-    for number, side in enumerate(boundary.sides):
-        if side.treatment != "kept":
-            monitor.tell(
-                "note",
-                f"{side.treatment} face {_named(boundary, number)}, "
-                f"within {side.deviation:.2g} of the diagonal",
-            )
-    widest = max((gap.width for gap in boundary.gaps), default=0)
-    if widest > 1e-12:
-        monitor.tell("note", f"closed gaps of up to {widest:.2g} of the diagonal")
+    _note_changes(boundary, monitor)
+    if options.fixed_interfaces and not boundary.mapping.model.lone:
+        return _with_interfaces_held(boundary)
     return boundary

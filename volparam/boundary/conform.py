@@ -10,6 +10,7 @@ from volparam.boundary.caps import filled_cap, outlined_by_neighbours
 from volparam.boundary.face import Face, Placement, is_collapsed, neighbours, shared_edge, with_edges
 from volparam.boundary.refit import refit
 from volparam.errors import InputError
+from volparam.patches.topology import plane_axes
 from volparam.spline.arrays import side_index
 from volparam.spline.blend import blend_inside, inner_weights
 from volparam.spline.construct import KNOT_PRECISION
@@ -29,15 +30,11 @@ class Conformed:
     refitted: list[int]
 
 
-def _plane_axes(side: int) -> list[int]:
-    return [axis for axis in range(3) if axis != side // 2]
-
-
 def _common_bases(sides: list[Face], snap: float) -> tuple[list[KnotVector], list[Spline]]:
     """One basis an axis, and the faces with their knots snapped to it."""
     bases, own = [], [list(face.surface.bases) for face in sides]
     for axis in range(3):
-        users = [(side, _plane_axes(side).index(axis)) for side in range(6) if side // 2 != axis]
+        users = [(side, plane_axes(side).index(axis)) for side in range(6) if side // 2 != axis]
         common, snapped = unify([own[side][local] for side, local in users], snap)
         bases.append(common)
         for (side, local), basis in zip(users, snapped):
@@ -110,12 +107,12 @@ def conform(sides: list[Face], gaps: list[Gap], diagonal: float, tolerance: floa
         placed: dict[int, Spline] = {}
         deviations, refitted = [0.0] * 6, []
         for side in order:
-            face = surfaces[side].rebased([bases[axis] for axis in _plane_axes(side)])
+            face = surfaces[side].rebased([bases[axis] for axis in plane_axes(side)])
             fit = _place(side, sides, face, placed, tolerance * diagonal)
             placed[side], deviations[side] = fit.surface, fit.deviation
             refitted += [side] * fit.refitted
             if fit.coarse_cells:
-                for axis, cells in zip(_plane_axes(side), fit.coarse_cells):
+                for axis, cells in zip(plane_axes(side), fit.coarse_cells):
                     if len(cells):
                         basis = bases[axis]
                         bases[axis] = basis.elevated(3) if basis.degree < 2 else basis.bisected(cells)

@@ -11,10 +11,10 @@ import numpy as np
 
 from volparam.analysis.places import Place
 from volparam.boundary.face import is_collapsed
-from volparam.boundary.facets import Facets, facets_of
+from volparam.boundary.facets import Shell
 from volparam.boundary.winding import find_overlap
 from volparam.runtime.monitor import tick
-from volparam.spline.arrays import Array, lengths, mesh
+from volparam.spline.arrays import Array, lengths
 from volparam.spline.measure import project
 from volparam.spline.tensor import Spline
 
@@ -32,6 +32,7 @@ _DEGENERATE, _GRAZING = 1e-6, 1e-3
 class Crossing:
     """Two places on the boundary that map to one point, or that have an overlap between them.
 
+    `sides` count through the patches, six each.
     For an overlap, `overlap` is a point in it and the boundary's winding number there.
     """
 
@@ -56,27 +57,6 @@ def find_seams(volume: Spline, diagonal: float, tolerance: float) -> list[tuple[
     return seams
 
 
-def _overlapping(low: Array, high: Array) -> tuple[Array, Array]:
-    """The pairs i < j of boxes (3, n) that overlap, by descending a binary tree over their order."""
-    padding = ((0, 0), (0, 2 ** int(np.ceil(np.log2(low.shape[1]))) - low.shape[1]))
-    levels = [(np.pad(low, padding, constant_values=np.inf), np.pad(high, padding, constant_values=-np.inf))]
-    while levels[-1][0].shape[1] > 2:
-        low, high = levels[-1]
-        levels.append((np.minimum(low[:, ::2], low[:, 1::2]), np.maximum(high[:, ::2], high[:, 1::2])))
-    first = second = np.zeros(0, dtype=np.intp)
-    for low, high in reversed(levels):
-        tick("looking for crossings")
-        siblings = np.arange(0, low.shape[1], 2)
-        first = np.concatenate([siblings, 2 * first, 2 * first, 2 * first + 1, 2 * first + 1])
-        second = np.concatenate([siblings + 1, 2 * second, 2 * second + 1, 2 * second, 2 * second + 1])
-        meet = np.ones(len(first), dtype=bool)
-        for lows, highs in zip(low, high):
-            meet &= (lows.take(first) <= highs.take(second)) & (lows.take(second) <= highs.take(first))
-        stride = 1 + meet.sum() // (10 * _MOST_PAIRS)  # only a boundary crumpled all over has this many
-        first, second = first[meet][::stride], second[meet][::stride]
-    return first, second
-
-
 def _pierces(quads: Array, others: Array) -> Array:
     """Whether an edge of each quad (n, 4, 3) passes through the other, split into two triangles."""
     hits = np.zeros(len(quads), dtype=bool)
@@ -96,7 +76,7 @@ def _pierces(quads: Array, others: Array) -> Array:
     return hits
 
 
-def _depth(face: Spline, params: Array, points: Array) -> Array:
+def depth_in(face: Spline, params: Array, points: Array) -> Array:
     """How far in space (n,) the `points`, at `params` (n, 2), lie from the border along the iso-lines.
 
     A line is measured by way of its middle, since it may come round to the very same point.
@@ -110,10 +90,10 @@ def _depth(face: Spline, params: Array, points: Array) -> Array:
 
 
 def _confirmed(
-    faces: list[Spline], sides: tuple[int, int], starts: tuple[Array, Array], margin: float
+    faces: dict[int, Spline], sides: tuple[int, int], starts: tuple[Array, Array], margin: float
 ) -> tuple[Array, Array] | None:
-    """Parameters in the cube of a true crossing near one of the pairs `starts` (n, 3), if there is one."""
-    params = [np.delete(start, side // 2, axis=1) for start, side in zip(starts, sides)]
+    """The two places of a true crossing near one of the pairs `starts` (n, 4), if there is one."""
+    params = [np.delete(start, [side % 6 // 2, 3], axis=1) for start, side in zip(starts, sides)]
     for _ in range(25):
         tick("looking for crossings")
         hits = params
@@ -131,8 +111,10 @@ def _confirmed(
     tangents = np.array([by_a, by_b])
     normals = np.cross(tangents[:, :, 0], tangents[:, :, 1])
     areas, speeds = lengths(normals), lengths(tangents)
-    in_cube = [np.insert(x, side // 2, side % 2, axis=1) for x, side in zip(hits, sides)]
-    depth = np.maximum(*(_depth(faces[side], x, a) for side, x in zip(sides, hits)))
+    in_cube = [
+        np.insert(x, [side % 6 // 2, 2], [side % 2, side // 6], axis=1) for x, side in zip(hits, sides)
+    ]
+    depth = np.maximum(*(depth_in(faces[side], x, a) for side, x in zip(sides, hits)))
     real = (lengths(b - a) < 1e-9) & (depth > margin)
     if sides[0] == sides[1]:  # two hits on one face are apart if the way between them leaves their point
         real &= lengths(faces[sides[0]].at((hits[0] + hits[1]) / 2)[0] - a) > margin
@@ -142,35 +124,35 @@ def _confirmed(
     return (in_cube[0][best], in_cube[1][best]) if real[best] else None
 
 
-def _piercing_pairs(facets: Facets, seams: list[tuple[int, int]]) -> tuple[Array, Array]:
+def _piercing_pairs(shell: Shell, seams: list[tuple[int, int]]) -> tuple[Array, Array]:
     """The pairs of quads that pass through each other and are neither neighbours nor across a seam."""
-    corners = facets.corners
-    first, second = _overlapping(corners.min(axis=1).T - 1e-9, corners.max(axis=1).T + 1e-9)
+    facets, corners, (first, second) = shell.facets, shell.facets.corners, shell.near_pairs(1e-9)
     apart = np.any([abs(row.take(first) - row.take(second)) > 2 for row in facets.lattice.T.copy()], axis=0)
     for a, b in seams:
         apart &= (facets.side[first] != a) | (facets.side[second] != b)
     stride = 1 + apart.sum() // _MOST_PAIRS
     first, second = first[apart][::stride], second[apart][::stride]
+    if not shell.model.lone:
+        apart = lengths(corners[first, :, None] - corners[second, None]).min(axis=(1, 2)) > 1e-9
+        first, second = first[apart], second[apart]
     hit = _pierces(corners[first], corners[second]) | _pierces(corners[second], corners[first])
     return first[hit], second[hit]
 
 
-def find_crossing(
-    volume: Spline, diagonal: float, sign: int, seams: list[tuple[int, int]], tolerance: float
-) -> Crossing | None:
+def find_crossing(shell: Shell, sign: int, seams: list[tuple[int, int]], tolerance: float) -> Crossing | None:
     """A place where the boundary crosses or overlaps itself, or None. `sign` is -1 if it is left-handed."""
-    origin, margin = volume.points[0, 0, 0], max(_MARGIN, 2 * tolerance if seams else 0)
-    unit = volume.with_points((volume.points - origin) / diagonal)
-    faces, facets = unit.sides(), facets_of(unit)
-    first, second = _piercing_pairs(facets, seams)
-    for a, b in mesh([np.arange(6)] * 2).tolist():
+    facets, margin = shell.facets, max(_MARGIN, 2 * tolerance if seams else 0)
+    first, second = _piercing_pairs(shell, seams)
+    for a, b in np.unique(facets.side[np.c_[first, second]], axis=0).tolist():
         chosen = np.flatnonzero((facets.side[first] == a) & (facets.side[second] == b))
         chosen = chosen[:: 1 + len(chosen) // _MOST_CONFIRMED]
         starts = facets.centre[first[chosen]], facets.centre[second[chosen]]
-        if len(chosen) and (found := _confirmed(faces, (a, b), starts, margin)):
-            return Crossing((a, b), (Place.on(volume, found[0], 0.0), Place.on(volume, found[1], 0.0)))
-    if overlap := find_overlap(unit, facets, sign, margin):
+        if found := _confirmed(shell.faces, (a, b), starts, margin):
+            return Crossing(
+                (a, b), (Place.on(shell.model, found[0], 0.0), Place.on(shell.model, found[1], 0.0))
+            )
+    if overlap := find_overlap(shell, sign, margin):
         point, turns, quads = overlap
-        here, there = (Place.on(volume, centre, 0.0) for centre in facets.centre[quads])
-        return Crossing(tuple(facets.side[quads].tolist()), (here, there), (origin + diagonal * point, turns))
+        here, there = (Place.on(shell.model, centre, 0.0) for centre in facets.centre[quads])
+        return Crossing(tuple(facets.side[quads].tolist()), (here, there), (shell.in_space(point), turns))
     return None

@@ -4,13 +4,12 @@ import casadi
 import numpy as np
 
 from volparam.analysis.places import distances_to
-from volparam.analysis.quality import unit_volume
 from volparam.analysis.spline_map import SplineMap
 from volparam.optimize.nlp import Determinants, solve_nlp
+from volparam.patches.model import Model
 from volparam.runtime.monitor import Monitor
 from volparam.spline.arrays import Array, triple
 from volparam.spline.measure import parametric_distance
-from volparam.spline.tensor import Spline
 
 _ROUNDS = 6
 # det J / volume is lifted to this share of its depth, within these bounds.
@@ -19,20 +18,22 @@ _OVERSHOOT, _LEAST_TARGET, _MOST_TARGET = 0.05, 1e-6, 2e-3
 _NORMS, _HIGH_NORM_GAIN = (2, 8), 2.0
 
 
-def _reaching(volume: Spline, params: Array) -> Array:
-    """Per parameter of (n, 3), the flat indices (n, m) of the control points that J depends on, or -1."""
-    indices, _, derivatives = volume.design(params)
+def _reaching(scaled: Model, params: Array) -> Array:
+    """Per parameter of (n, 4), the numbers (n, m) of the control points that J depends on, or -1."""
+    indices, _, derivatives = scaled.design(params)
     return np.where((derivatives != 0).any(axis=1), indices, -1)
 
 
 def _least_moves(
-    volume: Spline, params: Array, floors: Array, free: Array, norm: int, monitor: Monitor
+    scaled: Model, params: Array, floors: Array, free: Array, norm: int, monitor: Monitor
 ) -> Array:
-    """Moves (free, 3) that lift det J to `floors` (n,) at `params` (n, 3)."""
-    determinants = Determinants(volume, params, free)
+    """Moves (free, 3) that lift det J to `floors` (n,) at `params` (n, 4)."""
+    determinants = Determinants(scaled, params, free)
     shortfall = (floors - determinants.now).max()
     # About the size of the answer, so that the problem is equally well scaled for any of them.
-    size = shortfall / 10 / max(volume.cells)
+    size = (
+        shortfall / 10 / max(max(stack.cells) for stack in scaled.space.stacks) / np.cbrt(scaled.space.count)
+    )
     x = casadi.MX.sym("x", 3 * len(free))
     moves = casadi.reshape(x, -1, 3)
     squares = casadi.sum2(moves**2)
@@ -54,9 +55,9 @@ def _least_moves(
 
 def _lifted(original: SplineMap, target: float, norm: int, monitor: Monitor) -> SplineMap | None:
     """The boundary with det J near `target` where it was negative, or None if that failed."""
-    volume, mapping = unit_volume(original), original
-    bad = np.zeros((0, 3))
-    for _ in range(_ROUNDS):
+    scaled, mapping = original.scaled(), original
+    bad = np.zeros((0, 4))
+    for _ in range(_ROUNDS if original.survey.edges else 0):
         params = np.concatenate([edge.params for edge in mapping.survey.edges])
         det = np.concatenate([edge.det for edge in mapping.survey.edges])
         stretches = [place for place in mapping.survey.stretches_below(target / 2) if place.det < 0]
@@ -65,29 +66,31 @@ def _lifted(original: SplineMap, target: float, norm: int, monitor: Monitor) -> 
         if monitor.out_of_time():
             return None
         bad = np.r_[bad, params[np.any([distances_to(place, params.T) == 0 for place in stretches], axis=0)]]
-        free = np.setdiff1d(_reaching(volume, bad), [-1])
-        affected = np.isin(_reaching(volume, params), free).any(axis=1)
+        free = np.setdiff1d(_reaching(scaled, bad), [-1])
+        affected = np.isin(_reaching(scaled, params), free).any(axis=1)
         watched = params[affected & (det < 1)][::2]
-        floors = np.r_[np.full(len(bad), target), np.clip(triple(volume.at(watched)[1]), 0, target)]
-        points = original.volume.points.copy()
-        moves = _least_moves(volume, np.r_[bad, watched], floors, free, norm, monitor)
-        points.reshape(-1, 3)[free] += moves * np.cbrt(original.survey.unit)
-        mapping = SplineMap(original.volume.with_points(points))
+        floors = np.r_[np.full(len(bad), target), np.clip(triple(scaled.at(watched)[1]), 0, target)]
+        points = original.model.points.copy()
+        moves = _least_moves(scaled, np.r_[bad, watched], floors, free, norm, monitor)
+        points[free] += moves * np.cbrt(original.survey.units.sum())
+        mapping = SplineMap(original.model.with_points(points))
     return None
 
 
-def largest_move(before: Spline, after: Spline) -> float:
-    return max(parametric_distance(a, b) for a, b in zip(before.sides(), after.sides()))
+def largest_move(before: Model, after: Model) -> float:
+    return max(
+        parametric_distance(a, b) for a, b in zip(before.outer_faces.values(), after.outer_faces.values())
+    )
 
 
 def repair(mapping: SplineMap, allowed: float, monitor: Monitor) -> tuple[SplineMap, float] | None:
     """A mended boundary and its largest move: within the distance `allowed`, or else the least found."""
-    found, depth = [], -min(edge.det.min() for edge in mapping.survey.edges)
+    found, depth = [], -min((edge.det.min() for edge in mapping.survey.edges), default=0.0)
     target = float(np.clip(_OVERSHOOT * depth, _LEAST_TARGET, _MOST_TARGET))
     for norm in _NORMS:
         mended = _lifted(mapping, target, norm, monitor)
         if mended:
-            found.append((mended, largest_move(mapping.volume, mended.volume)))
+            found.append((mended, largest_move(mapping.model, mended.model)))
             if not allowed < found[-1][1] < _HIGH_NORM_GAIN * allowed:
                 break
     return min(found, key=lambda attempt: attempt[1], default=None)

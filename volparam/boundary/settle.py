@@ -6,7 +6,6 @@ either side, which would make a CAD system's cylinder an impossible boundary.
 
 import numpy as np
 
-from volparam.analysis.quality import unit_volume
 from volparam.analysis.spline_map import SplineMap
 from volparam.analysis.survey import Survey
 from volparam.runtime.monitor import tick
@@ -21,18 +20,18 @@ _STEPS, _DAMPING = 4, 1e-13
 
 
 def _meant_to_vanish(survey: Survey) -> Array:
-    """Edge parameters (n, 3) to settle: whole cells of noise, and points below zero. Often none."""
+    """Edge parameters (n, 4) to settle: whole cells of noise, and points below zero. Often none."""
     chosen, touches_zero, loud = [], False, False
-    for number, edge in enumerate(survey.edges):
+    for edge in survey.edges:
         printing = np.minimum(_PRINTING * edge.noise, _MOST_PRINTING)
         if (edge.det < -printing).any():
-            return np.zeros((0, 3))
-        cells = survey.volume.bases[number // 4].cell_of(edge.params[:, number // 4])
+            return np.zeros((0, 4))
+        cells = survey.model.space.bases[int(edge.params[0, 3])][edge.axis].cell_of(edge.params[:, edge.axis])
         targets = ~np.isin(cells, cells[edge.det > printing]) | (edge.det < 0)
         chosen.append(edge.params[targets])
         touches_zero |= bool((edge.det <= edge.noise).any())
         loud |= bool((np.abs(edge.det) > _QUIET * edge.noise)[targets].any())
-    return np.concatenate(chosen) if touches_zero and loud else np.zeros((0, 3))
+    return np.concatenate(chosen) if touches_zero and loud else np.zeros((0, 4))
 
 
 def settled(mapping: SplineMap) -> SplineMap | None:
@@ -43,28 +42,29 @@ def settled(mapping: SplineMap) -> SplineMap | None:
     from scipy.sparse import csr_array, eye_array
     from scipy.sparse.linalg import splu
 
-    volume = unit_volume(mapping)
+    scaled = mapping.scaled()
+    degree = max(max(stack.degrees) for stack in scaled.space.stacks)
     indices, derivatives = [], []
     for batch in np.array_split(params, 1 + len(params) // 500):
         tick("settling the edges")
-        live, _, slopes = volume.design(batch)
+        live, _, slopes = scaled.design(batch)
         # On an edge, J depends on three rows of control points alone.
-        used = np.argsort(~(slopes != 0).any(axis=1), axis=1, kind="stable")[:, : 3 * max(volume.degrees) + 3]
+        used = np.argsort(~(slopes != 0).any(axis=1), axis=1, kind="stable")[:, : 3 * degree + 3]
         indices.append(np.take_along_axis(live, used, axis=1))
         derivatives.append(np.take_along_axis(slopes, used[:, None], axis=2))
     live, slopes = np.concatenate(indices), np.concatenate(derivatives)
     free, columns = np.unique((3 * live[..., None] + np.arange(3)).ravel(), return_inverse=True)
     rows = np.repeat(np.arange(len(params)), 3 * live.shape[1])
-    moves = np.zeros(volume.points.shape)
+    moves = np.zeros(scaled.points.shape)
     for _ in range(_STEPS):
         tick("settling the edges")
-        tangents = slopes @ (volume.points + moves).reshape(-1, 3)[live]
+        tangents = slopes @ (scaled.points + moves)[live]
         cofactors = np.cross(np.roll(tangents, -1, axis=1), np.roll(tangents, -2, axis=1))
         jacobian = csr_array(((slopes.swapaxes(1, 2) @ cofactors).ravel(), (rows, columns)))
         normal = jacobian.T @ jacobian
         damping = _DAMPING * (normal.diagonal().max() or 1.0) * eye_array(len(free))
         moves.flat[free] -= splu((normal + damping).tocsc()).solve(jacobian.T @ triple(tangents))
     result = SplineMap(
-        mapping.volume.with_points(mapping.volume.points + moves * np.cbrt(mapping.survey.unit))
+        mapping.model.with_points(mapping.model.points + moves * np.cbrt(mapping.survey.units.sum()))
     )
     return None if result.survey.negative() else result

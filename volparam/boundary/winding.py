@@ -7,13 +7,15 @@ the true faces then confirms a point.
 
 import numpy as np
 
-from volparam.boundary.facets import Facets, outward
+from volparam.boundary.facets import Facets, Shell
+from volparam.patches.topology import outward
 from volparam.runtime.monitor import tick
 from volparam.spline.arrays import Array, lengths, triple
 from volparam.spline.sampling import dense_params, even_spans
 from volparam.spline.tensor import Spline
 
-_RAYS_PER_SIDE = 64
+# Rays through each side: fewer among many, so that there are about this many in all.
+_RAYS_PER_SIDE, _LEAST_RAYS, _ENOUGH_RAYS = 64, 2, 2000
 _MOST_CONFIRMED = 6
 # Two directions across the rays and the rays' own. No face of a real part is parallel to it.
 _FRAME = np.linalg.qr(np.array([[0.61, -0.37, 0.43], [0.29, 0.83, 0.59], [-0.71, 0.13, 0.67]]))[0]
@@ -46,7 +48,8 @@ def _hits(facets: Facets, flat: Array, starts: Array) -> tuple[Array, Array, Arr
     ray, quad, shares = ray[inside], quad[inside], shares[inside]
     height = (shares * triangles[inside, :, 2]).sum(axis=1) / shares.sum(axis=1)
     way = (
-        -np.sign(shares[:, 0]).astype(int) * np.array([outward(side) for side in range(6)])[facets.side[quad]]
+        -np.sign(shares[:, 0]).astype(int)
+        * np.array([outward(side) for side in range(6)])[facets.side[quad] % 6]
     )
     along_rays = np.lexsort((height, ray))
     return ray[along_rays], quad[along_rays], height[along_rays], way[along_rays]
@@ -86,26 +89,28 @@ def _solid_angle(face: Spline, point: Array, margin: float) -> float:
     return np.nan
 
 
-def winding_number(volume: Spline, point: Array, margin: float) -> float:
+def winding_number(shell: Shell, point: Array, margin: float) -> float:
     """How often the faces wind round the point: 1 inside a right-handed volume. NaN too near a face."""
     total = 0.0
-    for side, face in enumerate(volume.sides()):
-        total += outward(side) * _solid_angle(face, point, margin) / (4 * np.pi)
+    for side, face in shell.faces.items():
+        total += outward(side % 6) * _solid_angle(face, point, margin) / (4 * np.pi)
         if np.isnan(total):
             break
     return total
 
 
-def find_overlap(volume: Spline, facets: Facets, sign: int, margin: float) -> tuple[Array, int, Array] | None:
+def find_overlap(shell: Shell, sign: int, margin: float) -> tuple[Array, int, Array] | None:
     """A point that is wound round wrongly, its winding number, and the two quads that it lies between.
 
     `sign` is -1 for a left-handed volume. Overlaps thinner than `margin` are let pass.
     """
+    facets, chosen = shell.facets, []
     flat = facets.corners @ _FRAME
-    chosen = []
+    rays = int(np.clip(_ENOUGH_RAYS // len(shell.faces), _LEAST_RAYS, _RAYS_PER_SIDE))
     for side in np.unique(facets.side):
         own = np.flatnonzero(facets.side == side)
-        chosen.append(own[len(own) // _RAYS_PER_SIDE // 2 :: len(own) // _RAYS_PER_SIDE])
+        step = max(len(own) // rays, 1)
+        chosen.append(own[step // 2 :: step])
     # Unequal shares keep the rays off the quads' diagonals.
     starts = np.array([0.17, 0.38, 0.24, 0.21]) @ flat[np.concatenate(chosen), :, :2]
     ray, quad, height, way = _hits(facets, flat, starts)
@@ -120,7 +125,7 @@ def find_overlap(volume: Spline, facets: Facets, sign: int, margin: float) -> tu
     stretch = np.where((winding[:-1] > 1) | (winding[:-1] < 0), np.diff(height), 0)
     for hit in np.argsort(-stretch)[: min(_MOST_CONFIRMED, (stretch > margin).sum())]:
         point = _FRAME @ np.r_[starts[ray[hit]], height[hit] + stretch[hit] / 2]
-        turns = sign * winding_number(volume, point, margin / 2)
+        turns = sign * winding_number(shell, point, margin / 2)
         if turns > 2 - _CRACKS or turns < _CRACKS - 1:
             return point, round(turns), quad[hit : hit + 2]
     return None

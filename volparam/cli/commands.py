@@ -98,7 +98,7 @@ def run(
     inputs: tuple[Path, ...], output: Path, initial: Path | None, force: bool, exports: tuple[str, ...],
     as_json: bool, quiet: bool, verbose: bool, **settings: Any,
 ) -> None:  # fmt: skip
-    """Solve a boundary: six faces in one or several files (.json, .igs, .xml, .g2), or one volume.
+    """Solve a model: six faces, or volumes (.json, .igs, .xml, .g2, .txt, .mesh), in one file or several.
 
     Checkpoints in DIR that match the input and options are reused.
     """
@@ -112,7 +112,7 @@ def run(
 @commands.command(short_help="Stage 1: the harmonic map, which usually folds.")
 @_INPUTS
 @output("FILE", "The harmonic map, as geomdl JSON.")
-@flags("tolerance repair refine degree cap strict threads json")
+@flags("layout fixed tolerance repair refine degree cap strict threads json")
 def harmonic(
     inputs: tuple[Path, ...], output: Path, as_json: bool, quiet: bool, verbose: bool, **settings: Any
 ) -> None:
@@ -137,7 +137,7 @@ def _stage(
 @commands.command(short_help="Stage 2: remove every fold from a volume.")
 @_FILE
 @output("FILE", "The proved map, as geomdl JSON.")
-@flags("repair no-refine cap delta lambda level cold reference strict time threads json")
+@flags("fixed tolerance repair no-refine cap delta lambda level cold reference strict time threads json")
 def bijective(**arguments: Any) -> None:
     """Stage 2: remove every fold from a checkpoint or any spline volume, keeping its boundary."""
     _stage("bijective", **arguments)
@@ -146,7 +146,7 @@ def bijective(**arguments: Any) -> None:
 @commands.command(short_help="Stage 3: lower the distortion of a valid volume.")
 @_FILE
 @output("FILE", "The improved map, as geomdl JSON.")
-@flags("delta cold reference volume objective strict time threads json")
+@flags("fixed tolerance delta cold reference volume objective strict time threads json")
 def mips(**arguments: Any) -> None:
     """Stage 3: lower the distortion of a valid volume, and prove it again."""
     _stage("mips", **arguments)
@@ -154,7 +154,7 @@ def mips(**arguments: Any) -> None:
 
 @commands.command(short_help="Show what a boundary allows, or judge a volume.")
 @_INPUTS
-@flags("tolerance strict time threads json")
+@flags("layout tolerance strict time threads json")
 def check(inputs: tuple[Path, ...], as_json: bool, quiet: bool, verbose: bool, **settings: Any) -> None:
     """Without solving, show what a boundary allows, or a volume's verdict and quality."""
     with _watched(quiet, verbose, settings) as (options, monitor):
@@ -187,21 +187,21 @@ def check(inputs: tuple[Path, ...], as_json: bool, quiet: bool, verbose: bool, *
     callback=parse_iso,
     help="For .igs: add these iso-surfaces, as in u=0.5.",
 )
-@flags("")
+@flags("tolerance")
 def export(
     file: Path, output: Path, format_name: str | None, samples: int | None, iso: list[tuple[str, float]],
-    quiet: bool, verbose: bool,
+    quiet: bool, verbose: bool, **settings: Any,
 ) -> None:  # fmt: skip
     """Write a volume for a solver or a viewer. One that is not proved valid draws a warning.
 
     \b
     gismo .xml    gotools .g2    geopdes .txt    mfem .mesh
-    vtk .vtu      iges .igs      geomdl .json
+    vtk .vtu      iges .igs      geomdl .json    lsdyna .k
     """
-    with _watched(quiet, verbose, {}) as (_, monitor):
+    with _watched(quiet, verbose, settings) as (options, monitor):
         from volparam.pipeline.inspection import export_job
 
-        export_job(file, output, monitor, format_name, samples, iso)
+        export_job(file, output, monitor, format_name, samples, iso, options)
 
 
 @commands.command(short_help="Draw a volume or a boundary.")

@@ -24,7 +24,7 @@ _STYLES = {
     "singular": "bold yellow",
 }
 _STYLES |= dict.fromkeys(
-    ("folded", "undecided", "impossible", "not proved", "bad input", "crashed"), "bold red"
+    ("folded", "undecided", "impossible", "nonconforming", "not proved", "bad input", "crashed"), "bold red"
 )
 _ASCII = str.maketrans({"κ": "kappa", "×": "x", "³": "^3", "²": "^2", "∞": "inf", "ε": "eps"})
 

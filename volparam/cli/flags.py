@@ -7,7 +7,7 @@ from typing import Any
 import click
 
 from volparam.formats.names import EXPORT_CHOICES
-from volparam.options import OBJECTIVES, REFERENCES, Options
+from volparam.options import LAYOUTS, OBJECTIVES, REFERENCES, Options
 
 Decorator = Callable[[Callable[..., Any]], Callable[..., Any]]
 
@@ -67,6 +67,13 @@ _FLAGS: dict[str, Decorator] = {
         None,
         "What the last stage lowers: distortion, or an estimate of the error that an analysis will make.",
     ),
+    "layout": _setting(
+        "--layout",
+        click.Choice(LAYOUTS),
+        None,
+        "The patches: the input's own, one, or the input's with a layer of patches under the boundary.",
+    ),
+    "fixed": _switch("--fixed-interfaces", "Move only the inside of each patch."),
     "strict": _switch("--strict", "Exit 3 if the boundary forces det J = 0 anywhere."),
     "time": _setting("--time-limit", float, "SECONDS", "Stop then with the best map so far."),
     "threads": _setting("--threads", int, "N", "Threads to use.  [default: every core]"),
@@ -87,7 +94,7 @@ _FLAGS: dict[str, Decorator] = {
 }
 
 SOLVING = (
-    "tolerance repair refine degree no-refine cap delta lambda level cold reference volume "
+    "layout fixed tolerance repair refine degree no-refine cap delta lambda level cold reference volume "
     "objective strict time threads"
 )
 

@@ -1,26 +1,36 @@
-"""A volume as the text of any format."""
+"""A model as the text of any format."""
 
 from collections.abc import Callable, Sequence
 from pathlib import Path
 from typing import Any
 
-from volparam.analysis.places import AXES, SIDES
 from volparam.analysis.spline_map import SplineMap
 from volparam.errors import InputError, about
-from volparam.formats import geomdl_json, geopdes, gismo_xml, gotools_g2, mfem_mesh, vtu
+from volparam.formats import geomdl_json, geopdes, gismo_xml, gotools_g2, lsdyna, vtu
 from volparam.formats.iges import writer as iges
+from volparam.formats.mfem import writer as mfem
 from volparam.formats.names import export_format
+from volparam.patches.model import Model
+from volparam.patches.topology import AXES, SIDES
 from volparam.spline.tensor import Spline
 
 
-def _surfaces(volume: Spline, iso: Sequence[tuple[str, float]]) -> dict[str, Spline]:
-    surfaces = dict(zip(SIDES, volume.sides()))
-    for axis, value in iso:
+def _surfaces(model: Model, iso: Sequence[tuple[str, float]]) -> list[tuple[str, Spline]]:
+    """The outer sides and each patch's iso-surfaces. With ids to keep, a side's label is its id."""
+    topology = model.topology
+    surfaces = [
+        (SIDES[side] if topology.plain else f"id{topology.boundary_ids[patch, side]}", face)
+        for (patch, side), face in model.outer_faces.items()
+    ]
+    for axis, value in dict.fromkeys(iso):
         if axis not in tuple(AXES) or not 0 <= value <= 1:
             raise InputError(
                 f"--iso {axis}={value:g} is no iso-surface; give u, v or w and a value from 0 to 1"
             )
-        surfaces[f"{axis}={value:.15g}"] = volume.section(AXES.index(axis), value)
+        if 0 < value < 1 or not model.lone:
+            surfaces += [
+                (f"{axis}={value:.15g}", own.section(AXES.index(axis), value)) for own in model.patches
+            ]
     return surfaces
 
 
@@ -33,15 +43,16 @@ def export_text(
     iso: Sequence[tuple[str, float]] = (),
 ) -> str:
     """`mapping` in the named format, or that of the path's suffix. `header` is as in a result."""
-    volume = mapping.volume
+    model = mapping.model
     writers: dict[str, Callable[[], str]] = {
-        "geomdl": lambda: geomdl_json.write(volume, header),
-        "gismo": lambda: gismo_xml.write(volume),
-        "gotools": lambda: gotools_g2.write(volume),
-        "geopdes": lambda: geopdes.write(volume),
-        "mfem": lambda: mfem_mesh.write(volume),
+        "geomdl": lambda: geomdl_json.write(model, header),
+        "gismo": lambda: gismo_xml.write_model(model),
+        "gotools": lambda: gotools_g2.write(*model.patches),
+        "geopdes": lambda: geopdes.write(model),
+        "mfem": lambda: mfem.write(model),
+        "lsdyna": lambda: lsdyna.write(model),
         "vtk": lambda: vtu.write(mapping, samples),
-        "iges": lambda: iges.write(_surfaces(volume, iso), header.get("units")),
+        "iges": lambda: iges.write(_surfaces(model, iso), header.get("units")),
     }
     with about(path):
         name = export_format(format_name or path.suffix)

@@ -1,6 +1,7 @@
 """geomdl's JSON: input faces, and the format of every result and checkpoint."""
 
 import json
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -9,12 +10,15 @@ from volparam.errors import InputError, about
 from volparam.formats import splinepy_json
 from volparam.formats.json_text import field, numbers, parse, whole
 from volparam.formats.shapes import Checked, Contents, checked_spline
+from volparam.formats.topology_json import topology_entry, topology_from
+from volparam.patches.model import Model
 from volparam.runtime.seal import SEAL_KEY, UNSEALED, digest_of, sealed
 from volparam.spline.arrays import Array
 from volparam.spline.construct import KNOT_PRECISION
 from volparam.spline.tensor import Spline
 
-FORMAT_VERSION = 1
+# Format 1 holds one patch, and format 2 several.
+FORMAT_VERSION = 2
 
 
 class NewerFormatError(InputError):
@@ -110,9 +114,12 @@ def read(text: str, tolerance: float) -> Contents:
         if isinstance(record, dict) and "knotvector" in record:
             contents.skip("curve")
             continue
-        label = f"{'volume' if shape.get('type') == 'volume' else 'face'} {number}"
+        label = f"patch {number - 1}" if shape.get("type") == "volume" else f"face {number}"
         with about(label):
             contents.add(label, spline_from_record(record))
+    if contents.volumes and "topology" in header:
+        with about("its 'topology' entry"):
+            contents.topology = topology_from(header["topology"], len(contents.volumes))
     return contents
 
 
@@ -131,16 +138,21 @@ def record_of(volume: Spline) -> dict[str, Any]:
     return record
 
 
-def geometry_digest(volume: Spline) -> str:
-    weights = volume.weights if volume.rational else np.ones(0)
-    arrays = [np.array(volume.degrees), *(basis.knots for basis in volume.bases), volume.points, weights]
+def geometry_digest(volumes: Sequence[Spline]) -> str:
+    arrays = []
+    for volume in volumes:
+        weights = volume.weights if volume.rational else np.ones(0)
+        arrays += [np.array(volume.degrees), *(basis.knots for basis in volume.bases), volume.points, weights]
     return digest_of([array.astype("<f8").tobytes() for array in arrays])
 
 
-def document(volume: Spline, header: dict[str, Any]) -> str:
-    shape = {"type": "volume", "count": 1, "data": [record_of(volume)]}
+def document(volumes: Sequence[Spline], header: dict[str, Any]) -> str:
+    shape = {"type": "volume", "count": len(volumes), "data": [record_of(volume) for volume in volumes]}
     return json.dumps({"volparam": header, "shape": shape}) + "\n"
 
 
-def write(volume: Spline, header: dict[str, Any]) -> str:
-    return sealed(document(volume, {**header, "format": FORMAT_VERSION, SEAL_KEY: UNSEALED}))
+def write(model: Model, header: dict[str, Any]) -> str:
+    header = {**header, "format": 1 if model.space.count == 1 else 2, SEAL_KEY: UNSEALED}
+    if not model.topology.plain:
+        header["topology"] = topology_entry(model.topology)
+    return sealed(document(model.patches, header))

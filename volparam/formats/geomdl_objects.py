@@ -25,7 +25,7 @@ def from_geomdl(shapes: Any) -> Contents:
         with about(f"shape {number}"):
             if not isinstance(shape, abstract.Surface | abstract.Volume):
                 raise InputError(
-                    f"is a {type(shape).__name__}; give geomdl surfaces, a geomdl volume, or paths"
+                    f"is a {type(shape).__name__}; give geomdl surfaces, geomdl volumes, or paths"
                 )
             record = {
                 "control_points": {
@@ -39,7 +39,8 @@ def from_geomdl(shapes: Any) -> Contents:
                     f"{key}_{axis}": getattr(shape, f"{key}_{axis}") for key in ("degree", "knotvector")
                 }
                 record[f"size_{axis}"] = getattr(shape, f"ctrlpts_size_{axis}")
-            contents.add(f"face {number}", spline_from_record(record))
+            label = f"face {number}" if shape.pdimension == 2 else f"patch {number - 1}"
+            contents.add(label, spline_from_record(record))
     return contents
 
 

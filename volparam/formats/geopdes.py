@@ -1,15 +1,140 @@
-"""GeoPDEs' geometry file, version 2.1."""
+"""GeoPDEs' geometry file: versions 0.7 and 2.1 are read, and 2.1 is written. Everything counts from 1."""
+
+import math
+import re
 
 import numpy as np
 
-from volparam.formats.shapes import number_line, number_lines, u_fastest
-from volparam.spline.tensor import Spline
+from volparam import limits
+from volparam.errors import InputError, about, printable
+from volparam.formats.shapes import (
+    Checked,
+    Contents,
+    checked_id,
+    checked_interface,
+    checked_side,
+    checked_spline,
+    dehomogenised,
+    number_line,
+    number_lines,
+    u_fastest,
+)
+from volparam.formats.text import without_comments
+from volparam.formats.words import Words
+from volparam.patches.model import Model
+from volparam.patches.topology import Interface, Topology
+
+_HEADINGS = ("PATCH", "INTERFACE", "SUBDOMAIN", "BOUNDARY")
+_START = re.compile(r"\s*[123]([ \t]+\d+){1,4}[ \t]*\n\s*(PATCH|\d+([ \t]+\d+){0,2}[ \t]*\n)")
 
 
-def write(volume: Spline) -> str:
-    """One patch. The subdomain and the six boundaries let the multipatch loader open it too."""
-    lines = ["# nurbs mesh v.2.1", "3 3 1 0 1", "PATCH 1", number_line(np.array(volume.degrees))]
-    lines += [number_line(np.array(volume.shape)), *(number_line(basis.knots) for basis in volume.bases)]
-    lines += [number_lines(u_fastest(volume.homogeneous).T), "SUBDOMAIN 1", "1"]
-    lines += [f"BOUNDARY {side}\n1\n1 {side}" for side in range(1, 7)]
+def recognises(start: str) -> bool:
+    """Whether a text that starts so is such a file. The suffix .txt says nothing."""
+    return bool(_START.match(without_comments(start)))
+
+
+def _counts(words: Words) -> tuple[int, int]:
+    """The numbers of patches and of interfaces. Version 0.7 gives one dimension, and 2.1 two."""
+    first = [words.expect("3", "2", "1"), *words.rest_of_line()]
+    if not all(word.isascii() and word.isdigit() and len(word) < 10 for word in first) or len(first) > 5:
+        raise InputError("its first line must be the dimensions and the counts, as in '3 3 1 0 1'")
+    numbers = [int(word) for word in first]
+    in_2_1 = len(numbers) in (3, 5) or numbers[1:] == [3]
+    if numbers[: 1 + in_2_1] != [3] * (1 + in_2_1):
+        raise InputError("holds curves or surfaces; give a file of volumes, whose dimensions are 3")
+    counts = numbers[1 + in_2_1 :]
+    patches, interfaces = counts[0] if counts else 1, counts[1] if len(counts) > 1 else 0
+    limits.check_patches(patches)
+    return patches, interfaces
+
+
+def _patch(words: Words) -> Checked:
+    if words.peek() == "PATCH":
+        words.expect("PATCH")
+        words.rest_of_line()
+    degrees, sizes = words.whole(3, "degrees"), words.whole(3, "numbers of control points")
+    limits.check_net(degrees, sizes)
+    knots = [words.numbers(size + degree + 1, "knots") for size, degree in zip(sizes, degrees)]
+    net = words.numbers(4 * math.prod(sizes), "control points and weights").reshape(4, -1).T
+    return checked_spline(degrees, sizes, knots, *dehomogenised(net), range(3))
+
+
+def _interface(words: Words, count: int) -> Interface:
+    ends = [words.whole(2, "patch and side") for _ in range(2)]
+    first, second = (checked_side(patch, side, count, 1, 1) for patch, side in ends)
+    swap, *flips = (number < 0 for number in words.whole(3, "flag and orientations"))
+    return checked_interface(first, second, swap, flips)
+
+
+def _ids(labels: list[list[str]]) -> list[int]:
+    """The numbers in the headings, if each has its own. GeoPDEs itself goes by their order."""
+    firsts = [label[0] if label else "" for label in labels]
+    if all(re.fullmatch("[1-9][0-9]{0,8}", word) for word in firsts) and len(set(firsts)) == len(firsts):
+        return [int(word) for word in firsts]
+    return list(range(1, len(labels) + 1))
+
+
+def _topology(words: Words, count: int) -> Topology:
+    interfaces, subdomains, boundaries = [], [], []
+    while words:
+        line, heading = words.line, words.expect(*_HEADINGS[1:])
+        label = words.rest_of_line()
+        with about(f"{heading} at line {line}"):
+            if heading == "INTERFACE":
+                interfaces.append(_interface(words, count))
+            elif heading == "BOUNDARY":
+                pairs = [
+                    words.whole(2, "patch and side") for _ in range(words.count("number of sides", 6 * count))
+                ]
+                boundaries.append((label, [checked_side(patch, side, count, 1, 1) for patch, side in pairs]))
+            else:
+                members = []
+                while words and words.peek() not in _HEADINGS:
+                    members.append(checked_side(words.whole(1, "patches")[0], 1, count, 1, 1)[0])
+                subdomains.append((label, members))
+    ids, materials, names = np.zeros((count, 6), dtype=int), np.ones(count, dtype=int), {}
+    for number, (_, members) in zip(_ids([label for label, _ in subdomains]), subdomains):
+        materials[members] = checked_id(number, "subdomain")
+    for number, (label, sides) in zip(_ids([label for label, _ in boundaries]), boundaries):
+        for side in sides:
+            ids[side] = number
+        if name := " ".join(label[1:] if label[:1] == [str(number)] else label):
+            names[number] = printable(name)
+    return Topology(interfaces, ids, materials, names)
+
+
+def read(text: str, tolerance: float) -> Contents:
+    if not recognises(text):
+        raise InputError("does not start as a GeoPDEs geometry file does, with a line such as '3 3 1 0 1'")
+    words, contents = Words(without_comments(text)), Contents()
+    count, promised = _counts(words)
+    for number in range(count):
+        with about(f"patch {number} (line {words.line})"):
+            contents.add(f"patch {number}", _patch(words))
+    contents.topology = _topology(words, count)
+    if len(contents.topology.interfaces) < promised:
+        raise InputError(
+            f"promises {promised} interfaces and lists {len(contents.topology.interfaces)}; "
+            "the file may be truncated"
+        )
+    return contents
+
+
+def write(model: Model) -> str:
+    topology, materials = model.topology, np.unique(model.topology.materials).tolist()
+    lines = ["# nurbs mesh v.2.1", f"3 3 {topology.count} {len(topology.interfaces)} {len(materials)}"]
+    for number, patch in enumerate(model.patches, 1):
+        lines += [f"PATCH {number}", number_line(np.array(patch.degrees)), number_line(np.array(patch.shape))]
+        lines += [
+            *(number_line(basis.knots) for basis in patch.bases),
+            number_lines(u_fastest(patch.homogeneous).T),
+        ]
+    for number, interface in enumerate(topology.interfaces, 1):
+        lines += [f"INTERFACE {number}", *(f"{patch + 1} {side + 1}" for patch, side in interface.ends)]
+        lines.append(" ".join("-1" if turned else "1" for turned in (interface.swap, *interface.flips)))
+    for material in materials:
+        lines += [f"SUBDOMAIN {material}", number_line(np.flatnonzero(topology.materials == material) + 1)]
+    for number, sides in topology.sides_by_id().items():
+        lines += [f"BOUNDARY {number} {topology.boundary_names.get(number, '')}".strip(), str(len(sides))]
+        lines += [f"{patch + 1} {side + 1}" for patch, side in sides]
     return "\n".join(lines) + "\n"

@@ -1,16 +1,21 @@
 """G+Smo's XML."""
 
 import re
+from contextlib import nullcontext, suppress
+from html import escape
 from xml.etree.ElementTree import Element
 
 import numpy as np
 
 from volparam import limits
-from volparam.errors import InputError, about
+from volparam.errors import InputError, about, printable
 from volparam.formats.lax_xml import LINE, parse
 from volparam.formats.shapes import (
     Checked,
     Contents,
+    checked_id,
+    checked_interface,
+    checked_side,
     checked_spline,
     decode_numbers,
     number_line,
@@ -19,6 +24,8 @@ from volparam.formats.shapes import (
     u_fastest,
 )
 from volparam.formats.text import quoted, words_of
+from volparam.patches.model import Model
+from volparam.patches.topology import Interface, Topology, plane_axes
 from volparam.spline.arrays import Array
 from volparam.spline.knots import KnotVector
 from volparam.spline.tensor import Spline
@@ -95,8 +102,81 @@ def _spline(geometry: Element, dimension: int) -> Checked:
     )
 
 
+def _rows(element: Element, width: int) -> list[list[int]]:
+    values = _numbers(element)
+    if len(values) % width or not (np.abs(values) < 1e15).all() or (values != values.round()).any():
+        raise InputError(f"{_named(element)} must hold rows of {width} whole numbers; correct the list")
+    return values.astype(int).reshape(-1, width).tolist()
+
+
+def _members(multi: Element, ids: list[str]) -> tuple[list[int], list[int]]:
+    """The ids that a <MultiPatch> lists, and where their volumes are among those with these `ids`."""
+    if (patches := multi.find("patches")) is None:
+        raise InputError(f"{_named(multi)} has no <patches>; export the model again")
+    listed = [number for (number,) in _rows(patches, 1)]
+    if patches.get("type", "").strip() == "id_range" and len(listed) == 2:
+        limits.check_patches(listed[1] - listed[0] + 1)
+        listed = list(range(listed[0], listed[1] + 1))
+    places = {name: place for place, name in reversed(list(enumerate(ids)))}
+    for number in listed:
+        if str(number) not in places:
+            raise InputError(
+                f"{_named(patches)} lists the id {number}, which no volume has; correct the list"
+            )
+    return listed, [places[str(number)] for number in listed]
+
+
+def _topology(multi: Element, listed: list[int], materials: Array) -> Topology:
+    places = {number: place for place, number in enumerate(listed)}
+    interfaces = [row for element in multi.iter("interfaces") for row in _rows(element, 10)]
+    groups = [
+        (printable(element.get("name", "").strip()), _rows(element, 2)) for element in multi.iter("boundary")
+    ]
+    used = {row[at] for row in interfaces for at in (0, 2)} | {row[0] for _, rows in groups for row in rows}
+    # Patches are named by their ids, and in early files by their places.
+    by_id = used <= places.keys()
+
+    def side(patch: int, number: int) -> tuple[int, int]:
+        with about(_named(multi)):
+            return checked_side(places[patch] if by_id else patch, number, len(listed), 0, 1)
+
+    found = []
+    for row in interfaces:
+        first, second, directions, same_way = side(*row[:2]), side(*row[2:4]), row[4:7], row[7:]
+        along = plane_axes(first[1])
+        swap = directions[along[0]] > directions[along[1]]
+        found.append(checked_interface(first, second, swap, [not same_way[axis] for axis in along]))
+    names = list(dict.fromkeys(name for name, _ in groups if name))
+    numeric = all(re.fullmatch("[1-9][0-9]{0,8}", name) for name in names)
+    numbers = {name: int(name) if numeric else number for number, name in enumerate(names, 1)}
+    ids = np.zeros((len(listed), 6), dtype=int)
+    for name, rows in groups:
+        for row in rows:
+            ids[side(*row)] = numbers.get(name) or ids[side(*row)]
+    return Topology(
+        found, ids, materials, {} if numeric else {number: name for name, number in numbers.items()}
+    )
+
+
+def _arrange_volumes(root: Element, volumes: list[Element], contents: Contents) -> None:
+    """Take the volumes of the first <MultiPatch>, in its order. G+Smo has no materials, so those are ours."""
+    materials = np.array(
+        [checked_id(_whole(v, "material"), "material") if v.get("material") else 1 for v in volumes]
+    )
+    multi = next((each for each in root.iter("MultiPatch") if each.get("parDim", "").strip() == "3"), None)
+    contents.topology = Topology([], np.zeros((len(volumes), 6), dtype=int), materials)
+    # One volume can be used whatever is said about it.
+    with suppress(InputError) if len(volumes) == 1 else nullcontext():
+        if multi is not None:
+            listed, order = _members(multi, [volume.get("id", "").strip() for volume in volumes])
+            contents.topology = _topology(multi, listed, materials[order])
+            if left_out := len(volumes) - len(set(order)):
+                contents.changes.append(f"left out {left_out} volumes that {_named(multi)} does not list")
+            contents.volumes = [contents.volumes[place] for place in order]
+
+
 def read(text: str, tolerance: float) -> Contents:
-    root, contents = parse(text), Contents()
+    root, contents, volumes = parse(text), Contents(), list[Element]()
     for trimmed in root.iter("TrimSurface"):
         raise InputError(f"the face at line {trimmed.get(LINE)} is trimmed; give untrimmed faces")
     for geometry in root.iter("Geometry"):
@@ -104,13 +184,17 @@ def read(text: str, tolerance: float) -> Contents:
         if kind is None:
             contents.skip(f"{quoted(geometry.get('type'))} element")
             continue
-        label = f"face {len(contents.faces) + 1}" if kind[1] == "2" else "the volume"
+        label = f"face {len(contents.faces) + 1}" if kind[1] == "2" else f"patch {len(volumes)}"
         with about(f"{label} (line {geometry.get(LINE)})"):
             contents.add(label, _spline(geometry, int(kind[1])))
+        if kind[1] == "3":
+            volumes.append(geometry)
+    if volumes:
+        _arrange_volumes(root, volumes, contents)
     return contents
 
 
-def _geometry_element(spline: Spline, number: int) -> str:
+def _geometry_element(spline: Spline, number: int, material: int = 1) -> str:
     directions = "".join(
         f'<Basis type="BSplineBasis" index="{axis}">\n'
         f'<KnotVector degree="{basis.degree}">{number_line(basis.knots)}</KnotVector>\n</Basis>\n'
@@ -123,13 +207,43 @@ def _geometry_element(spline: Spline, number: int) -> str:
         basis = f'<Basis type="TensorNurbsBasis{dimension}">\n{basis}<weights>{weights}</weights>\n</Basis>\n'
     coefs = f'<coefs geoDim="3">{number_lines(u_fastest(spline.points, dimension))}</coefs>\n'
     kind = f"Tensor{'Nurbs' if spline.rational else 'BSpline'}{dimension}"
-    return f'<Geometry type="{kind}" id="{number}">\n{basis}{coefs}</Geometry>\n'
+    extra = f' material="{material}"' if material != 1 else ""
+    return f'<Geometry type="{kind}" id="{number}"{extra}>\n{basis}{coefs}</Geometry>\n'
+
+
+def _document(elements: list[str]) -> str:
+    return f'<?xml version="1.0" encoding="UTF-8"?>\n<xml>\n{"".join(elements)}</xml>\n'
 
 
 def write(*splines: Spline) -> str:
-    elements = "".join(_geometry_element(spline, number) for number, spline in enumerate(splines))
-    if splines[0].dimension == 3:  # G+Smo's solvers ask a file for a multi-patch
-        sides = "".join(f"0 {side}\n" for side in range(1, 7))
-        elements += '<MultiPatch parDim="3" id="1">\n<patches type="id_range">0 0</patches>\n'
-        elements += f"<boundary>\n{sides}</boundary>\n</MultiPatch>\n"
-    return f'<?xml version="1.0" encoding="UTF-8"?>\n<xml>\n{elements}</xml>\n'
+    """Faces or volumes, with nothing said of how they meet."""
+    return _document([_geometry_element(spline, number) for number, spline in enumerate(splines)])
+
+
+def _interface_line(interface: Interface) -> str:
+    """Both sides, the other patch's axis for each of the first's, and whether it runs the same way."""
+    across = interface.side // 2, interface.other_side // 2, interface.side % 2 != interface.other_side % 2
+    _, directions, opposed = zip(*sorted([across, *interface.axis_pairs]))
+    sides = [number for patch, side in interface.ends for number in (patch, side + 1)]
+    return number_line(np.array([*sides, *directions, *(not against for against in opposed)])) + "\n"
+
+
+def write_model(model: Model) -> str:
+    """The patches and their <MultiPatch>, which G+Smo's solvers ask for. A boundary's name is its id."""
+    topology = model.topology
+    elements = [_geometry_element(patch, k, topology.materials[k]) for k, patch in enumerate(model.patches)]
+    elements.append(f'<MultiPatch parDim="3" id="{topology.count}">\n')
+    elements.append(f'<patches type="id_range">0 {topology.count - 1}</patches>\n')
+    if topology.interfaces:
+        elements += ["<interfaces>", *map(_interface_line, topology.interfaces), "</interfaces>\n"]
+    groups = [
+        (f' name="{escape(topology.boundary_names.get(number, str(number)))}"', sides)
+        for number, sides in topology.sides_by_id().items()
+    ]
+    for name, sides in [("", [(0, side) for side in range(6)])] if topology.plain else groups:
+        elements += [
+            f"<boundary{name}>\n",
+            *(f"{patch} {side + 1}\n" for patch, side in sides),
+            "</boundary>\n",
+        ]
+    return _document([*elements, "</MultiPatch>\n"])

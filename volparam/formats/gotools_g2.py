@@ -2,60 +2,25 @@
 
 import math
 
-import numpy as np
-
 from volparam import limits
 from volparam.errors import InputError, about
 from volparam.formats.shapes import (
     Checked,
     Contents,
     checked_spline,
+    dehomogenised,
     number_line,
     number_lines,
-    parse_numbers,
     u_fastest,
 )
-from volparam.formats.text import words_of
-from volparam.spline.arrays import Array
+from volparam.formats.words import Words
 from volparam.spline.tensor import Spline
 
 _CLASSES = {1: 100, 2: 200, 3: 700}
 _BOUNDED_SURFACE = 210
 
 
-class _Words:
-    """The file as a stream of numbers that knows its line."""
-
-    def __init__(self, text: str) -> None:
-        self._words = words_of(text)
-        self._line_ends = np.cumsum([len(line.split()) for line in text.split("\n")])
-        self._position = 0
-
-    def __bool__(self) -> bool:
-        return self._position < len(self._words)
-
-    @property
-    def line(self) -> int:
-        return min(
-            int(np.searchsorted(self._line_ends, self._position, side="right")) + 1, len(self._line_ends)
-        )
-
-    def numbers(self, count: int, what: str) -> Array:
-        words = self._words[self._position : self._position + max(count, 0)]
-        if len(words) < count:
-            raise InputError(f"the file is truncated: it ends within the {what}; export the model again")
-        values = parse_numbers(words, f"{what} from line {self.line}")
-        self._position += len(words)
-        return values
-
-    def whole(self, count: int, what: str) -> list[int]:
-        line, values = self.line, self.numbers(count, what)
-        if not (np.abs(values) < 1e15).all() or (values != values.round()).any():
-            raise InputError(f"line {line}: the {what} must be whole numbers; check the counts before it")
-        return values.astype(int).tolist()
-
-
-def _skip_curve(words: _Words) -> None:
+def _skip_curve(words: Words) -> None:
     """A curve may have any number of coordinates: those in a face's parameters have two."""
     coordinates, rational, size, order = words.whole(4, "dimension, rational flag, size and order")
     if min(coordinates, size, order) < 1 or rational not in (0, 1):
@@ -63,7 +28,7 @@ def _skip_curve(words: _Words) -> None:
     words.numbers(size + order + size * (coordinates + rational), "knots and control points")
 
 
-def _spline(words: _Words, dimension: int) -> Checked:
+def _spline(words: Words, dimension: int) -> Checked:
     coordinates, rational = words.whole(2, "dimension and rational flag")
     if coordinates != 3 or rational not in (0, 1):
         raise InputError(
@@ -77,13 +42,12 @@ def _spline(words: _Words, dimension: int) -> Checked:
         limits.check_net(degrees, sizes)
         knots.append(words.numbers(size + order, "knots"))
     net = words.numbers(math.prod(sizes) * (3 + rational), "control points").reshape(-1, 3 + rational)
-    with np.errstate(all="ignore"):  # weights that are not positive are refused next
-        points = net[:, :3] / net[:, 3:] if rational else net
-    return checked_spline(degrees, sizes, knots, points, net[:, 3] if rational else None, range(dimension))
+    points, weights = dehomogenised(net) if rational else (net, None)
+    return checked_spline(degrees, sizes, knots, points, weights, range(dimension))
 
 
 def read(text: str, tolerance: float) -> Contents:
-    words, contents = _Words(text), Contents()
+    words, contents = Words(text), Contents()
     while words:
         label, line = (
             f"object {len(contents.faces) + len(contents.volumes) + contents.others.total() + 1}",

@@ -10,6 +10,7 @@ EXPORT_SUFFIXES = {
     "gotools": ".g2",
     "geopdes": ".txt",
     "mfem": ".mesh",
+    "lsdyna": ".k",
     "vtk": ".vtu",
     "iges": ".igs",
 }

@@ -13,6 +13,7 @@ from volparam import limits
 from volparam.boundary.face import Face
 from volparam.errors import InputError
 from volparam.formats.text import quoted, words_of
+from volparam.patches.topology import Interface, Topology, side_name
 from volparam.runtime.monitor import tick
 from volparam.runtime.wording import net_size
 from volparam.spline.arrays import EPS, Array, extent, lengths
@@ -38,6 +39,7 @@ class Contents:
     `kinds` counts all its faces by kind, also those not in `faces`, and `others` what was skipped.
     `refusals` says why faces could not be used; a wrong number of faces is reported first.
     `changes` lists each way in which the shapes differ from what the file holds.
+    `topology` is what the file says of how its volumes meet.
     """
 
     faces: list[Face] = field(default_factory=list)
@@ -48,6 +50,7 @@ class Contents:
     changes: list[str] = field(default_factory=list)
     units: str | None = None
     header: dict[str, Any] = field(default_factory=dict)
+    topology: Topology | None = None
 
     def skip(self, kind: str) -> None:
         self.others[kind] += 1
@@ -55,14 +58,47 @@ class Contents:
 
     def add(self, label: str, checked: Checked) -> None:
         tick("reading")
-        limits.check_count(len(self.faces) + len(self.volumes) + 1, limits.SHAPES, "shapes")
         spline, changes = checked
+        limits.check_count(len(self.faces) + 1, limits.SHAPES, "shapes")
+        limits.check_patches(len(self.volumes) + (spline.dimension == 3))
         self.changes += [f"{label}: {change}" for change in changes]
         if spline.dimension == 3:
             self.volumes.append(spline.standard())
         else:
             self.faces.append(Face(label, spline.standard()))
             self.kinds["B-spline surface"] += 1
+
+
+def checked_side(
+    patch: int, side: int, count: int, first_patch: int = 0, first_side: int = 0
+) -> tuple[int, int]:
+    """A patch and side counted from 0, given a file's, which count from these firsts."""
+    if not (0 <= patch - first_patch < count and 0 <= side - first_side < 6):
+        raise InputError(
+            f"names side {side} of patch {patch}, but the file's patches run from {first_patch} to "
+            f"{count - 1 + first_patch} and sides from {first_side} to {5 + first_side}; correct the list"
+        )
+    return patch - first_patch, side - first_side
+
+
+def checked_interface(
+    first: tuple[int, int], second: tuple[int, int], swap: bool, flips: Sequence[bool]
+) -> Interface:
+    if first == second:
+        raise InputError(f"joins {side_name(*first)} to itself; correct the list")
+    return Interface(*first, *second, bool(swap), (bool(flips[0]), bool(flips[1])))
+
+
+def checked_id(number: int, what: str) -> int:
+    if not 1 <= number <= limits.IDS:
+        raise InputError(f"has the {what} {number}; give one from 1 to {limits.IDS}")
+    return number
+
+
+def dehomogenised(net: Array) -> tuple[Array, Array]:
+    """Points (n, 3) and weights (n,) from rows of weighted points followed by their weight."""
+    with np.errstate(all="ignore"):  # weights that are not positive are refused later
+        return net[:, :3] / net[:, 3:], net[:, 3]
 
 
 def parse_numbers(words: Sequence[str], what: str) -> Array:

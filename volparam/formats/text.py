@@ -1,6 +1,7 @@
 """The one place where input files are opened and decoded."""
 
 import codecs
+import re
 from pathlib import Path
 
 from volparam import limits
@@ -61,3 +62,8 @@ def words_of(text: str) -> list[str]:
     words = text.split(None, limits.NUMBERS)
     limits.check_count(len(words), limits.NUMBERS, "numbers")
     return words
+
+
+def without_comments(text: str) -> str:
+    """The text with each line cut off at its first #."""
+    return re.sub("#.*", "", text)

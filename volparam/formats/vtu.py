@@ -3,12 +3,15 @@
 import base64
 import math
 import zlib
+from functools import cache
 
 import numpy as np
 
 from volparam.analysis.quality import sample_fields
 from volparam.analysis.spline_map import SplineMap
 from volparam.errors import InputError
+from volparam.patches.model import Model
+from volparam.patches.topology import layer, number_points
 from volparam.spline.arrays import Array, along_each, mesh
 from volparam.spline.knots import KnotVector
 
@@ -20,6 +23,7 @@ _BLOCK_BYTES = 1 << 20
 _KAPPA_CAP = 1e6
 
 
+@cache
 def _node_order(degrees: tuple[int, ...]) -> Array:
     """A cell's lattice nodes (n, 3) in VTK's order: corners, edges, faces, interior."""
     p, q, r = degrees
@@ -56,41 +60,82 @@ def _data_array(name: str, values: Array, components: int = 1) -> str:
     )
 
 
-def write(mapping: SplineMap, samples: int | None = None) -> str:
-    """One Bézier cell for each knot cell, or `samples`³ plain hexahedra."""
-    volume = mapping.volume
-    steps = volume.degrees if samples is None else (samples,) * 3
-    shape = [cells * step + 1 for cells, step in zip(volume.cells, steps)]
-    if math.prod(shape) > _MOST_POINTS:
-        raise InputError(
-            f"the grid would have {math.prod(shape)} points, over the limit of {_MOST_POINTS}; "
-            "lower --samples"
-        )
-    params = [basis.subdivisions(step) for basis, step in zip(volume.bases, steps)]
-    fields = sample_fields(mapping, params)
-    point_data = {
-        "volume_distortion": fields.det,
-        "kappa": np.minimum(fields.kappa, _KAPPA_CAP),
-        "orthogonality": fields.orthogonality,
-        "scaled_jacobian": fields.scaled_jacobian,
-    }
-    degrees = volume.degrees if samples is None else (1, 1, 1)
-    origins = mesh([np.arange(0, size - 1, degree) for size, degree in zip(shape, degrees)])
-    nodes = np.ravel_multi_index(tuple(origins.T), shape)[:, None] + np.ravel_multi_index(
-        tuple(_node_order(degrees).T), shape
+def _patch_values(mapping: SplineMap, scaled: Model, patch: int, samples: int | None) -> Array:
+    """At a patch's nodes (*counts, 8): the point, its weight, and the four fields."""
+    volume = mapping.model.patches[patch]
+    params = [basis.subdivisions(samples or basis.degree) for basis in volume.bases]
+    fields = np.stack(sample_fields(scaled, patch, params), axis=-1)
+    if samples:
+        return np.concatenate([volume.grid(params), np.ones(fields[..., :1].shape), fields], axis=-1)
+    lifted = along_each([_bezier_matrix(basis) for basis in volume.bases], volume.homogeneous)
+    return np.concatenate([lifted[..., :3] / lifted[..., 3:], lifted[..., 3:], fields], axis=-1)
+
+
+def _cell_nodes(numbers: Array, degrees: tuple[int, ...]) -> Array:
+    origins = mesh([np.arange(0, size - 1, degree) for size, degree in zip(numbers.shape, degrees)])
+    first, offsets = (
+        np.ravel_multi_index(tuple(index.T), numbers.shape) for index in (origins, _node_order(degrees))
     )
+    return numbers.take(first[:, None] + offsets)
+
+
+def _labels(model: Model, samples: int | None) -> dict[str, tuple[Array, int]]:
+    """Each cell's patch and material, and the boundary id on each of its six sides, with their widths."""
+    ids = []
+    for bases, own in zip(model.space.bases, model.topology.boundary_ids):
+        cells = np.zeros([*(basis.cells * (samples or 1) for basis in bases), 6], dtype=int)
+        for side, number in enumerate(own):
+            layer(cells, side)[..., side] = number
+        ids.append(cells.reshape(-1, 6))
+    patches = np.repeat(np.arange(len(ids)), [len(own) for own in ids])
+    return {
+        "patch": (patches, 1),
+        "material": (model.topology.materials[patches], 1),
+        "boundary_ids": (np.concatenate(ids), 6),
+    }
+
+
+def write(mapping: SplineMap, samples: int | None = None) -> str:
+    """One Bézier cell for each knot cell, or `samples`³ plain hexahedra. Patches share their nodes."""
+    model, scaled = mapping.model, mapping.scaled()
+    shapes = [[basis.cells * (samples or basis.degree) + 1 for basis in bases] for bases in model.space.bases]
+    if (total := sum(map(math.prod, shapes))) > _MOST_POINTS:
+        raise InputError(
+            f"the grid would have {total} points, over the limit of {_MOST_POINTS}; lower --samples"
+        )
+    numbers = number_points(
+        shapes, model.topology.interfaces if samples else model.space.with_equal_weights()
+    )
+    every = np.concatenate([own.ravel() for own in numbers])
+    given = np.concatenate(
+        [_patch_values(mapping, scaled, k, samples).reshape(-1, 8) for k in range(len(shapes))]
+    )
+    # Fields jump at an interface, and the node shows the side with the higher κ.
+    values, order = np.zeros((every.max() + 1, 8)), np.argsort(given[:, 5], kind="stable")
+    values[every[order]] = given[order]
+    points, (weights, det, kappa, orthogonality, scaled_jacobian) = values[:, :3], values[:, 3:].T
+    point_data = {
+        "volume_distortion": det,
+        "kappa": np.minimum(kappa, _KAPPA_CAP),
+        "orthogonality": orthogonality,
+        "scaled_jacobian": scaled_jacobian,
+    }
+    degrees = [(1, 1, 1) if samples else patch.degrees for patch in model.patches]
+    nodes = [_cell_nodes(*own) for own in zip(numbers, degrees)]
+    counts, roles, cell_roles = [len(own) for own in nodes], "", ""
+    labels = {} if model.topology.plain else _labels(model, samples)
     if samples is None:
-        lifted = along_each([_bezier_matrix(basis) for basis in volume.bases], volume.homogeneous)
-        points, point_data["RationalWeights"] = lifted[..., :3] / lifted[..., 3:], lifted[..., 3]
-        orders = _data_array("HigherOrderDegrees", np.tile(degrees, (len(nodes), 1)), 3)
-        roles = ' RationalWeights="RationalWeights"'
-        cell_data = f'<CellData HigherOrderDegrees="HigherOrderDegrees">\n{orders}</CellData>\n'
-    else:
-        points, roles, cell_data = volume.grid(params), "", ""
+        point_data["RationalWeights"], labels["HigherOrderDegrees"] = (
+            weights,
+            (np.repeat(degrees, counts, 0), 3),
+        )
+        roles, cell_roles = ' RationalWeights="RationalWeights"', ' HigherOrderDegrees="HigherOrderDegrees"'
+    cell_arrays = "".join(_data_array(name, *entry) for name, entry in labels.items())
+    cell_data = f"<CellData{cell_roles}>\n{cell_arrays}</CellData>\n" if labels else ""
     cells = {
-        "connectivity": nodes,
-        "offsets": nodes.shape[1] * np.arange(1, len(nodes) + 1),
-        "types": np.full(len(nodes), _HEXAHEDRON if samples else _BEZIER_HEXAHEDRON, np.uint8),
+        "connectivity": np.concatenate([own.ravel() for own in nodes]),
+        "offsets": np.repeat([own.shape[1] for own in nodes], counts).cumsum(),
+        "types": np.full(sum(counts), _HEXAHEDRON if samples else _BEZIER_HEXAHEDRON, np.uint8),
     }
     point_arrays = "".join(_data_array(name, values) for name, values in point_data.items())
     # Below version 2.1, VTK swaps two edges of a higher-order hexahedron. meshio reads only up to 1.0.
@@ -99,7 +144,7 @@ def write(mapping: SplineMap, samples: int | None = None) -> str:
         '<?xml version="1.0"?>\n'
         f'<VTKFile type="UnstructuredGrid" version="{version}" byte_order="LittleEndian" '
         'header_type="UInt64" compressor="vtkZLibDataCompressor">\n<UnstructuredGrid>\n'
-        f'<Piece NumberOfPoints="{math.prod(shape)}" NumberOfCells="{len(nodes)}">\n'
+        f'<Piece NumberOfPoints="{len(points)}" NumberOfCells="{sum(counts)}">\n'
         f'<PointData Scalars="kappa"{roles}>\n{point_arrays}</PointData>\n'
         f"{cell_data}<Points>\n{_data_array('Points', points, 3)}</Points>\n"
         f"<Cells>\n{''.join(map(_data_array, cells, cells.values()))}</Cells>\n"

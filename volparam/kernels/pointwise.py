@@ -25,7 +25,7 @@ COFACTOR = 4 * COLUMN  # added to A, B or C: the cross product of the other two 
 ) = range(7 * COLUMN, 7 * COLUMN + 27 * LANES, LANES)  # fmt: skip
 
 # What to compute from J.
-UNTANGLE, MIPS, FIELDS, BOUNDS = range(4)
+UNTANGLE, MIPS, FIELDS, BOUNDS, ANGLES = range(5)
 # What to send back to the control points.
 NOTHING, GRADIENT, STIFFNESS_DIAGONAL, STIFFNESS_OFF_DIAGONAL = range(4)
 # Entries of the settings array. BOX starts three squared side lengths whose product is 1.
@@ -177,6 +177,27 @@ def _bounds(buffer: Array) -> None:
 
 
 @helper
+def _angles(buffer: Array) -> None:
+    """A penalty where the scaled Jacobian times relief is below 1."""
+    for q in range(LANES):
+        aa, bb, cc, relief = buffer[AA + q], buffer[BB + q], buffer[CC + q], buffer[RELIEF + q]
+        slope = relief / math.sqrt(aa * bb * cc)
+        ratio = buffer[DET + q] * slope
+        stiffness = buffer[WEIGHT + q] if ratio < 1.0 and relief > 0 else 0.0
+        pull = 2.0 * stiffness * (1.0 - ratio)
+        buffer[TOTAL + q] += 0.5 * pull * (1.0 - ratio)
+        shortening = pull * max(ratio, 0.0)
+        buffer[BY_AA + q], buffer[BY_BB + q], buffer[BY_CC + q] = (
+            shortening / aa,
+            shortening / bb,
+            shortening / cc,
+        )
+        buffer[BY_AB + q] = buffer[BY_BC + q] = buffer[BY_CA + q] = 0.0
+        buffer[BY_DET + q] = -pull * slope
+        buffer[BY_DET_TWICE + q] = 2.0 * stiffness * slope * slope
+
+
+@helper
 def _soften(buffer: Array, epsilon: float) -> None:
     """Put χ in the place of det J, so that MIPS stays finite on a fold and pushes it out."""
     for q in range(LANES):
@@ -253,6 +274,8 @@ def evaluate(buffer: Array, density: int, output: int, settings: Array) -> None:
             _chain_softened(buffer)
     elif density == BOUNDS:
         _bounds(buffer)
+    elif density == ANGLES:
+        _angles(buffer)
     else:
         _fields(buffer, settings)
     if output == GRADIENT:

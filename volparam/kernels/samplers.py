@@ -6,20 +6,21 @@ import itertools
 import threading
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from typing import NamedTuple, TypeVar
+from functools import partial
+from typing import NamedTuple
 
 import numpy as np
 
 from volparam.kernels import pointwise
+from volparam.kernels.lanes import sweep_lanes
 from volparam.kernels.pointwise import LANES
 from volparam.kernels.sweep import UNROLL, sweep_grid, sweep_points
+from volparam.patches.model import Model
 from volparam.runtime.monitor import tick
 from volparam.runtime.threads import parallel_map
 from volparam.spline.arrays import Array
 from volparam.spline.knots import KnotVector
 from volparam.spline.tensor import Spline
-
-Answer = TypeVar("Answer")
 
 CUBE = (1.0, 1.0, 1.0)
 POINTS_PER_PIECE = 40_000
@@ -35,8 +36,9 @@ class Density:
     epsilon: float = 0.0
     volume_weight: float = 0.0
     peak_weight: float = 0.0
-    # Terms that `Energy` adds: its penalty on the range of det J, and its estimate of the error.
+    # Terms that `Energy` adds: penalties on det J and on the scaled Jacobian, and the error estimate.
     bounded: bool = False
+    angle_weight: float = 0.0
     error_weight: float = 0.0
 
     def settings(self, order: Sequence[int] = (0, 1, 2)) -> Array:
@@ -45,7 +47,7 @@ class Density:
 
 
 class Sweep(NamedTuple):
-    """The energy, the lowest det J met, and the output per control point (*shape, 3)."""
+    """The energy, the lowest det J met, and the output (..., 3) per control point."""
 
     energy: float
     lowest: float
@@ -83,16 +85,30 @@ def _padded(count: int, multiple: int) -> int:
     return -(-count // multiple) * multiple
 
 
-def _table(basis: KnotVector, params: Array) -> tuple[Array, Array]:
+def basis_table(basis: KnotVector, params: Array) -> tuple[Array, Array]:
+    """The first live functions (n,), and their values and derivatives in alternate rows (2 n, order)."""
     first, values = basis.local(params)
-    table = np.zeros((2 * len(params), _padded(basis.degree + 1, UNROLL)))
-    table[0::2, : basis.degree + 1] = values
-    table[1::2, : basis.degree + 1] = basis.local(params, 1)[1]
+    return first, np.stack([values, basis.local(params, 1)[1]], axis=1).reshape(-1, basis.degree + 1)
+
+
+def _grid_table(basis: KnotVector, params: Array, scale: float) -> tuple[Array, Array]:
+    first, values = basis_table(basis, params)
+    table = np.zeros((len(values), _padded(basis.degree + 1, UNROLL)))
+    table[:, : basis.degree + 1] = values
+    table[1::2] *= scale
     return first, table
 
 
+# The share of a sweep that one thread takes, and that of the fields: a slab's index ranges and its values.
+SweepPiece = Callable[[], Sweep]
+FieldsPiece = Callable[[], tuple[tuple[slice, ...], Fields]]
+
+
 class Grid:
-    """A tensor grid of ascending `params`, with a quadrature weight each and `relief` (*counts)."""
+    """A tensor grid of ascending `params` in one patch, with quadrature `weights` and `relief` (*counts).
+
+    The derivatives are multiplied by `scales`.
+    """
 
     def __init__(
         self,
@@ -100,6 +116,7 @@ class Grid:
         params: Sequence[Array],
         weights: Sequence[Array] | None = None,
         relief: Array | None = None,
+        scales: Sequence[float] | Array = CUBE,
     ) -> None:
         counts = [len(x) for x in params]
         lanes = min(range(3), key=lambda axis: _padded(counts[axis], LANES) / counts[axis])
@@ -108,7 +125,10 @@ class Grid:
         self._counts = [counts[axis] for axis in order]
         padding = [(0, 0), (0, 0), (0, _padded(counts[lanes], LANES) - counts[lanes])]
         self._firsts, self._tables = zip(
-            *(_table(volume.bases[a], np.pad(params[a], pad, "edge")) for a, pad in zip(order, padding))
+            *(
+                _grid_table(volume.bases[a], np.pad(params[a], pad, "edge"), scales[a])
+                for a, pad in zip(order, padding)
+            )
         )
         self._weights = tuple(
             np.pad(weights[axis], pad) if weights else np.zeros(0) for axis, pad in zip(order, padding)
@@ -158,62 +178,123 @@ class Grid:
         )  # fmt: skip
         return scratch[0]
 
-    def sweep(self, points: Array, density: Density, output: int = pointwise.GRADIENT) -> Sweep:
-        """Sum `density` over the grid for the control `points` (*shape, 3)."""
+    def _sweep_planes(self) -> list[tuple[int, int]]:
+        count = min(2 * round(self.size / POINTS_PER_PIECE / 2), MOST_PIECES)
+        return self._pieces(count, shrinking=count > 2)
+
+    def sweep_pieces(self, points: Array, density: Density, output: int) -> list[SweepPiece]:
+        """Work that sums `density` over the grid for the control `points` (*shape, 3)."""
         net, first, width = self._net(points), self._firsts[0], self._tables[0].shape[1]
 
-        def work(planes: tuple[int, int]) -> tuple[float, float, Array]:
+        def work(planes: tuple[int, int]) -> Sweep:
             layers = np.zeros((first[planes[1] - 1] - first[planes[0]] + width, *self._net_shape[1:]))
-            return *_take_totals(self._run(net, planes, density, output, layers.ravel())), layers
+            return Sweep(*_take_totals(self._run(net, planes, density, output, layers.ravel())), layers)
 
-        count = min(2 * round(self.size / POINTS_PER_PIECE / 2), MOST_PIECES)
-        pieces = self._pieces(count, shrinking=count > 2)
-        energies, lowest, parts = zip(*parallel_map(work, pieces))
-        total = np.zeros((self._net_shape[0] + width, *self._net_shape[1:]))
-        for (start, _), layers in zip(pieces, parts):
-            total[first[start] :][: len(layers)] += layers
+        return [partial(work, planes) for planes in self._sweep_planes()]
+
+    def joined(self, parts: Sequence[Sweep], output: int) -> Array:
+        """The output (*shape, 3) that the pieces of a sweep add up to."""
+        total = np.zeros((self._net_shape[0] + self._tables[0].shape[1], *self._net_shape[1:]))
+        for (start, _), part in zip(self._sweep_planes(), parts):
+            total[self._firsts[0][start] :][: len(part.output)] += part.output
         result = total[: self._net_shape[0], ..., :3].transpose(np.argsort(self._layout))
         if self._control_weights is not None and output == pointwise.GRADIENT:
-            result = result * self._control_weights
-        return Sweep(sum(energies), min(lowest), result)
+            return result * self._control_weights
+        return result
 
-    def map_fields(
-        self,
-        points: Array,
-        reduce: Callable[[tuple[slice, ...], Fields], Answer],
-        box: tuple[float, ...] = CUBE,
-    ) -> list[Answer]:
-        """`reduce` of each slab of the grid: its index ranges and its fields."""
-        net, density = self._net(points), Density(pointwise.FIELDS, box)
+    def fields_pieces(self, points: Array) -> list[FieldsPiece]:
+        """Work that samples the fields, slab by slab."""
+        net = self._net(points)
 
-        def work(planes: tuple[int, int]) -> Answer:
+        def work(planes: tuple[int, int]) -> tuple[tuple[slice, ...], Fields]:
             values = np.empty((4, planes[1] - planes[0], self._counts[1], len(self._firsts[2])))
-            self._run(net, planes, density, pointwise.NOTHING, values.ravel())
+            self._run(net, planes, Density(pointwise.FIELDS), pointwise.NOTHING, values.ravel())
             slab = tuple(slice(*planes) if axis == self._order[0] else slice(None) for axis in range(3))
-            fields = values[..., : self._counts[2]].transpose(0, *(np.argsort(self._order) + 1))
-            return reduce(slab, Fields(*fields))
+            return slab, Fields(*values[..., : self._counts[2]].transpose(0, *(np.argsort(self._order) + 1)))
 
-        return parallel_map(work, self._pieces(self.size // POINTS_PER_PIECE))
+        return [partial(work, planes) for planes in self._pieces(self.size // POINTS_PER_PIECE)]
 
     def fields(self, points: Array) -> Fields:
         """The fields on the whole grid."""
-        slabs = self.map_fields(points, lambda _, fields: fields)
+        slabs = parallel_map(lambda piece: piece()[1], self.fields_pieces(points))
         return Fields(*(np.concatenate(parts, axis=self._order[0]) for parts in zip(*slabs)))
 
 
-class Scatter:
-    """Scattered `params` (n, 3), with a quadrature weight and a relief (n,) each."""
+class Lanes:
+    """As `Grid`, for up to LANES small patches of one shape. Every array starts with an axis over them.
 
-    def __init__(self, volume: Spline, params: Array, weights: Array, relief: Array) -> None:
-        self._indices, _, derivatives = volume.design(params)
+    Per axis, `tables` (members, 2 n, order) are as `basis_table` gives them, and share their `firsts`.
+    """
+
+    def __init__(
+        self,
+        control_weights: Array,
+        firsts: Sequence[Array],
+        tables: Sequence[Array],
+        weights: Sequence[Array],
+        relief: Array,
+    ) -> None:
+        self._members, self._firsts = len(control_weights), tuple(firsts)
+        rational = bool(np.ptp(control_weights[0]) > 0)
+        self._control_weights = control_weights[..., None] if rational else None
+        self._shape = (*control_weights.shape[2:], 4 if rational else 3)
+        self._tables = tuple(map(self._in_lanes, tables))
+        self._weights = tuple(map(self._in_lanes, weights))
+        live = (np.arange(LANES) < self._members).astype(np.float32)
+        self._relief = (self._in_lanes(relief.astype(np.float32)) * live).ravel()
+
+    def _in_lanes(self, values: Array) -> Array:
+        """The members' axis last, with the spare lanes repeating a member."""
+        return np.moveaxis(values, 0, -1).take(np.arange(LANES), axis=-1, mode="clip")
+
+    def _run(self, points: Array, density: Density, output: int) -> tuple[Array, Array]:
+        """The buffer, and what the kernel leaves with the members' axis first."""
+        tick("sampling the map")
+        if self._control_weights is not None:
+            points = np.concatenate([points * self._control_weights, self._control_weights], axis=-1)
+        net, (buffer,) = self._in_lanes(points), _scratch()
+        counts = [len(first) for first in self._firsts]
+        result = np.zeros((4, *counts, LANES) if density.kind == pointwise.FIELDS else net.shape)
+        backward = tuple(table**2 for table in self._tables) if output > pointwise.GRADIENT else self._tables
+        sweep_lanes(
+            net.ravel(), self._shape, self._firsts, self._tables, backward, self._weights, self._relief,
+            (density.kind, output), density.settings(), buffer, result.ravel(),
+        )  # fmt: skip
+        return buffer, np.moveaxis(result, -1, 0)[: self._members]
+
+    def sweep_pieces(self, points: Array, density: Density, output: int) -> list[SweepPiece]:
+        def work() -> Sweep:
+            buffer, result = self._run(points, density, output)
+            return Sweep(*_take_totals(buffer), result[..., :3])
+
+        return [work]
+
+    def joined(self, parts: Sequence[Sweep], output: int) -> Array:
+        if self._control_weights is not None and output == pointwise.GRADIENT:
+            return parts[0].output * self._control_weights
+        return parts[0].output
+
+    def fields_pieces(self, points: Array) -> list[FieldsPiece]:
+        def work() -> tuple[tuple[slice, ...], Fields]:
+            values = self._run(points, Density(pointwise.FIELDS), pointwise.NOTHING)[1]
+            return (slice(None),) * 3, Fields(*np.ascontiguousarray(values.swapaxes(0, 1)))
+
+        return [work]
+
+
+class Scatter:
+    """Scattered `params` (n, 4), with a quadrature weight and a relief (n,) each."""
+
+    def __init__(self, model: Model, params: Array, weights: Array, relief: Array) -> None:
+        self._indices, _, derivatives = model.design(params)
         self._derivatives = np.ascontiguousarray(derivatives)
         self._weights, self._relief = np.array(weights, dtype=float), np.array(relief, dtype=float)
 
     def sweep(self, points: Array, density: Density, output: int = pointwise.GRADIENT) -> Sweep:
-        """Sum `density` over the parameters for the control `points` (*shape, 3)."""
+        """Sum `density` over the parameters for the control `points` (n, 3)."""
         (buffer,), result = _scratch(), np.zeros(points.shape)
         sweep_points(
-            points.reshape(-1, 3).copy(), self._indices, self._derivatives, self._weights, self._relief,
-            (density.kind, output), density.settings(), buffer, result.reshape(-1, 3),
+            points.copy(), self._indices, self._derivatives, self._weights, self._relief,
+            (density.kind, output), density.settings(), buffer, result,
         )  # fmt: skip
         return Sweep(*_take_totals(buffer), result)

@@ -10,6 +10,7 @@ import math
 import numpy as np
 
 from volparam.kernels.waves import wave_residuals
+from volparam.patches.model import Model
 from volparam.runtime.monitor import tick
 from volparam.runtime.threads import parallel_map
 from volparam.spline.arrays import Array, along, along_each, outer
@@ -28,10 +29,11 @@ def _directions() -> Array:
 
 
 class ErrorEstimate:
-    """The squared error, as a function of the control points of a model of volume 1."""
+    """The squared error, by the control points of one of so many `patches` in a model of volume 1."""
 
-    def __init__(self, volume: Spline) -> None:
-        counts = [max(2, basis.degree - 1, -(-_LEAST_POINTS // basis.cells)) for basis in volume.bases]
+    def __init__(self, volume: Spline, patches: int = 1) -> None:
+        least = round(_LEAST_POINTS / np.cbrt(patches))
+        counts = [max(2, basis.degree - 1, -(-least // basis.cells)) for basis in volume.bases]
         rules = [basis.quadrature(count) for basis, count in zip(volume.bases, counts)]
         self._weights = outer([weights for _, weights in rules])
         self._values = [basis.matrix(nodes) for basis, (nodes, _) in zip(volume.bases, rules)]
@@ -125,6 +127,22 @@ class ErrorEstimate:
 
         gradient = self._polynomial(np.sum(parallel_map(backward, range(3)), axis=0), adjoint=True)
         return total, np.moveaxis(gradient, 0, -1)
+
+
+class ModelEstimate:
+    """The sum of the patches' estimates, and its gradient (n, 3)."""
+
+    def __init__(self, model: Model) -> None:
+        self._numbers = model.space.numbers
+        self._estimates = [ErrorEstimate(patch, model.space.count) for patch in model.patches]
+
+    def __call__(self, points: Array) -> tuple[float, Array]:
+        total, gradient = 0.0, np.zeros(points.shape)
+        for numbers, estimate in zip(self._numbers, self._estimates):
+            error, own = estimate(points[numbers])
+            total += error
+            np.add.at(gradient.ravel(), (3 * numbers[..., None] + np.arange(3)).ravel(), own.ravel())
+        return total, gradient
 
 
 def _cross(a: Array, b: Array) -> Array:

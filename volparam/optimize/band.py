@@ -9,7 +9,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from volparam.optimize.extremes import DELTA_MARGIN, Extremes, Range, Spots, spread_out
+from volparam.optimize.extremes import DELTA_MARGIN, NO_DIP, Extremes, Range, Spots, spread_out
 from volparam.optimize.mips_nlp import minimise_within
 from volparam.optimize.mips_search import MipsSearch
 from volparam.spline.arrays import Array
@@ -45,12 +45,12 @@ class Band:
         self._promised = min(self._delta, self.low)
         self._least_low = DELTA_MARGIN * self._promised
         self.low = max(kept * self.low, self._least_low)
-        self._lower = self._upper = Spots(np.zeros((0, 3)), np.zeros(0), np.zeros(0))
+        self._lower = self._upper = Spots(np.zeros((0, 4)), np.zeros(0), np.zeros(0))
 
     def cut_tails(self, lowest_too: bool = False) -> None:
         """Set the levels from the search's present map."""
         low, high = self._extremes.tails(self._search.points)
-        forced = max(float(edge.det.max()) for edge in self._search.model.survey.edges)
+        forced = max((float(edge.det.max()) for edge in self._search.model.survey.edges), default=0.0)
         self.high = max(high, _ABOVE_EDGES * forced)
         if lowest_too:
             self.low = max(self.low, low)
@@ -64,7 +64,7 @@ class Band:
 
     def _near_levels(self, found: Range, most: int) -> list[Spots]:
         sides = found.spots.below(_NEAR * self.low), found.spots.above(self.high / _NEAR)
-        return [spots[spread_out(self._search.model.spline, spots.params, most)] for spots in sides]
+        return [spots[spread_out(self._search.model.space, spots.params, most)] for spots in sides]
 
     def hold(self, found: Range | None = None, weight: float = _FIRST_WEIGHT) -> None:
         """Add the samples now near a level to the search's penalty, and give all of them this weight."""
@@ -153,7 +153,8 @@ class Band:
             found = self._look(search.points)
         first = found
         for done in range(1, _NLPS_FOR_DELTA + 1):
-            if not len(found.spots) or search.monitor.out_of_time():
+            even = found.lowest >= max(NO_DIP, self._promised) and found.highest <= 1 / NO_DIP
+            if even or not len(found.spots) or search.monitor.out_of_time():
                 break
             before = found
             found = self._constrain(found, done * _CONSTRAINTS, max(in_all, 1.01 * search.integral()))

@@ -1,4 +1,4 @@
-"""Preconditioned L-BFGS on the interior control points.
+"""Preconditioned L-BFGS on the free control points.
 
 SciPy's takes no preconditioner and cannot step back from an infinite value, and both matter here.
 """
@@ -13,7 +13,7 @@ import numpy as np
 from volparam.kernels import pointwise
 from volparam.kernels.samplers import Density
 from volparam.optimize.energy import Energy
-from volparam.optimize.preconditioner import Preconditioner, interior_of, moved_by
+from volparam.optimize.preconditioner import Preconditioner
 from volparam.runtime.monitor import Monitor
 from volparam.spline.arrays import Array
 
@@ -52,7 +52,7 @@ def descend(
     """Lower the energy until a few steps together gain less than `tolerance` of it."""
     precondition = Preconditioner(energy, density)
     current = energy.sweep(points, density)
-    gradient = interior_of(current.output)
+    gradient = current.output
     history: deque[tuple[Array, Array, float]] = deque(maxlen=_MEMORY)
     values, scale, converged = [current.energy], 0.3, False
     refreshed, refreshed_energy = 0, np.inf
@@ -68,14 +68,14 @@ def descend(
                 history.clear()
         if history:
             _, change, curvature = history[-1]
-            scale = curvature / np.vdot(change, precondition(change))
+            scale = curvature / np.square(precondition.whitened(change)).sum()
         direction = _direction(gradient, history, precondition, scale)
         slope, length = np.vdot(gradient, direction), 1.0
         if not slope < -1e-14 * current.energy:
             converged = True
             break
         for _ in range(30):
-            trial_points = moved_by(points, length * direction)
+            trial_points = points + length * direction
             trial = energy.sweep(trial_points, density)
             if trial.energy <= current.energy + 1e-4 * length * slope:
                 break
@@ -84,7 +84,7 @@ def descend(
         else:
             converged = True
             break
-        step, change = length * direction, interior_of(trial.output) - gradient
+        step, change = length * direction, trial.output - gradient
         curvature = float(np.vdot(step, change))
         if curvature > 0:
             history.append((step, change, curvature))

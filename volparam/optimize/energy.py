@@ -3,31 +3,37 @@
 from __future__ import annotations
 
 from dataclasses import replace
-from functools import cached_property
+from functools import cache, cached_property
 
 import numpy as np
 
-from volparam.analysis.quality import GAUSS_POINTS, unit_volume
-from volparam.analysis.spline_map import SplineMap
+from volparam.analysis.quality import GAUSS_POINTS
 from volparam.kernels import pointwise
-from volparam.kernels.samplers import Density, Grid, Scatter, Sweep
-from volparam.optimize.accuracy import ErrorEstimate
+from volparam.kernels.lattice import Lattice
+from volparam.kernels.samplers import Density, Scatter, Sweep
+from volparam.optimize.accuracy import ModelEstimate
+from volparam.optimize.laplacian import Laplacian
 from volparam.optimize.model import UnitModel
+from volparam.patches.model import Model
+from volparam.patches.space import patch_of
 from volparam.spline.arrays import Array, gauss
 from volparam.spline.knots import KnotVector
 
-_OUTER_CELL_POINTS = 6
-_LEAST_POINTS = 24
+# Nodes in a patch's outer cells, and the least along an axis of the whole model.
+_OUTER_CELL_POINTS, _LEAST_POINTS = 6, 24
+_MANY_PATCHES = 8
 
 
-def quadrature_rule(basis: KnotVector, face_share: float) -> tuple[Array, Array]:
-    """Nodes and weights along one axis. Folds and distortion gather under the faces, so the
-    outer cells get more nodes, and 0 and 1 get `face_share` of their neighbour's weight."""
-    repeats = np.diff(basis.first_functions).max(initial=1)
-    counts = np.full(
-        basis.cells, max(3, basis.degree, repeats + 1, min(-(-_LEAST_POINTS // basis.cells), 16))
-    )
-    counts[[0, -1]] = max(counts[0], _OUTER_CELL_POINTS)
+def quadrature_rule(basis: KnotVector, face_share: float, patches: int = 1) -> tuple[Array, Array]:
+    """Nodes and weights along one axis of one of so many `patches`.
+
+    Folds and distortion gather under the faces, so the outer cells get more nodes, and 0 and 1 get
+    `face_share` of their neighbour's weight.
+    """
+    repeats, least = np.diff(basis.first_functions).max(initial=1), round(_LEAST_POINTS / np.cbrt(patches))
+    counts = np.full(basis.cells, max(3, basis.degree, repeats + 1, min(-(-least // basis.cells), 16)))
+    # Among many patches, most outer cells lie at interfaces, where nothing gathers.
+    counts[[0, -1]] = max(counts[0], _OUTER_CELL_POINTS if patches < _MANY_PATCHES else basis.degree + 1)
     rules = [gauss(count) for count in counts.tolist()]
     nodes = np.concatenate(
         [start + width * x for start, width, (x, _) in zip(basis.breaks, basis.widths, rules)]
@@ -40,44 +46,64 @@ class Energy:
     """Sums a density over the model."""
 
     def __init__(self, model: UnitModel, face_share: float) -> None:
-        self.model, self.spline, self._face_share = model, model.spline, face_share
-        self.nodes, self._weights = zip(*(quadrature_rule(basis, face_share) for basis in self.spline.bases))
-        self.grid = Grid(self.spline, self.nodes, self._weights, model.taper(np.ix_(*self.nodes)))
-        self.guards = np.zeros((0, 3))
+        self.model, self.scaled, self._face_share = model, model.scaled, face_share
+        self._rule = cache(lambda basis: quadrature_rule(basis, face_share, model.space.count))
+        self.lattice = Lattice(self.scaled, self._rule, model.taper)
+        self.guards = np.zeros((0, 4))
         self._scatters: dict[str, Scatter] = {}
         self._bounds: Scatter | None = None
+        self._angles: Scatter | None = None
+        self._laplacians: dict[tuple[float, ...], Laplacian] = {}
 
     @cached_property
-    def error_estimate(self) -> ErrorEstimate:
-        return ErrorEstimate(self.spline)
+    def error_estimate(self) -> ModelEstimate:
+        return ModelEstimate(self.scaled)
+
+    def laplacian(self, box: tuple[float, ...]) -> Laplacian:
+        """The one that couples the control points as an energy against this box does."""
+        if box not in self._laplacians:
+            space, scales = self.scaled.space, 1.0 if self.scaled.scales is None else self.scaled.scales
+            self._laplacians[box] = Laplacian(space, space.shares[:, None] * (scales / np.array(box)) ** 2)
+        return self._laplacians[box]
+
+    def _weights_near(self, params: Array) -> Array:
+        """The quadrature weights (n,) that nodes at `params` (n, 4) would have."""
+        space, patches = self.model.space, patch_of(params)
+        weights = space.shares[patches]
+        for patch in np.unique(patches).tolist():
+            own = np.flatnonzero(patches == patch)
+            for x, (nodes, near) in zip(params[own].T, map(self._rule, space.bases[patch])):
+                weights[own] *= np.interp(x, nodes[1:-1], near[1:-1])
+        return weights
 
     def guard(self, params: Array) -> int:
-        """Add `params` (n, 3) as quadrature points. Returns how many were new and of use."""
+        """Add `params` (n, 4) as quadrature points. Returns how many were new and of use."""
         before = len(self.guards)
         self.guards = np.unique(np.r_[self.guards, params[self.model.taper(params.T) > 0]], axis=0)
         if len(self.guards) > before:
-            near = [
-                np.interp(x, nodes[1:-1], w[1:-1])
-                for x, nodes, w in zip(self.guards.T, self.nodes, self._weights)
-            ]
-            weights = self._face_share * np.prod(near, axis=0)
-            self._scatters["guards"] = Scatter(
-                self.spline, self.guards, weights, self.model.taper(self.guards.T)
+            weights, relief = (
+                self._face_share * self._weights_near(self.guards),
+                self.model.taper(self.guards.T),
             )
+            self._scatters["guards"] = Scatter(self.scaled, self.guards, weights, relief)
         return len(self.guards) - before
 
     def cap_kappa(self, params: Array, caps: Array) -> None:
-        """Have MIPS penalise κ above `caps` (n,) at `params` (n, 3), in place of earlier caps."""
+        """Have MIPS penalise κ above `caps` (n,) at `params` (n, 4), in place of earlier caps."""
         self._scatters["caps"] = Scatter(
-            self.spline, params, np.zeros(len(caps)), self.model.taper(params.T) / caps
+            self.scaled, params, np.zeros(len(caps)), self.model.taper(params.T) / caps
         )
 
     def bound_det(self, params: Array, bounds: Array, weights: Array) -> None:
-        """Penalise det J at `params` (n, 3) beyond `bounds` (n,), in place of earlier bounds.
+        """Penalise det J at `params` (n, 4) beyond `bounds` (n,), in place of earlier bounds.
 
         A positive weight makes its bound a lower one, and a negative weight an upper one.
         """
-        self._bounds = Scatter(self.spline, params, weights, 1 / bounds) if len(params) else None
+        self._bounds = Scatter(self.scaled, params, weights, 1 / bounds) if len(params) else None
+
+    def bound_angles(self, params: Array, level: float) -> None:
+        """Penalise a scaled Jacobian below `level` at `params` (n, 4), in place of earlier ones."""
+        self._angles = Scatter(self.scaled, params, np.ones(len(params)), np.full(len(params), 1 / level))
 
     def sweep(self, points: Array, density: Density, output: int = pointwise.GRADIENT) -> Sweep:
         """The energy at the control `points`.
@@ -86,13 +112,19 @@ class Energy:
         """
         plain = replace(density, peak_weight=0.0)
         exact = replace(plain, epsilon=0.0) if density.kind == pointwise.MIPS else plain
-        energy, lowest, result = self.grid.sweep(points, exact, output)
+        energy, lowest, result = self.lattice.sweep(points, exact, output)
         for name, scatter in self._scatters.items():
             extra = scatter.sweep(points, density if name == "caps" else plain, output)
             energy, lowest, result = energy + extra.energy, min(lowest, extra.lowest), result + extra.output
         if self._bounds and density.bounded:
             extra = self._bounds.sweep(points, Density(pointwise.BOUNDS), output)
             energy, result = energy + extra.energy, result + extra.output
+        if self._angles and density.angle_weight:
+            extra, weight = (
+                self._angles.sweep(points, Density(pointwise.ANGLES), output),
+                density.angle_weight,
+            )
+            energy, result = energy + weight * extra.energy, result + weight * extra.output
         if density.error_weight and output <= pointwise.GRADIENT and lowest > 0:
             error, gradient = self.error_estimate(points)
             energy, result = energy + density.error_weight * error, result + density.error_weight * gradient
@@ -100,10 +132,13 @@ class Energy:
         return Sweep(np.inf if folded else energy, lowest, result)
 
 
-def accurate_energy(mapping: SplineMap, density: Density) -> float:
+def accurate_energy(scaled: Model, density: Density) -> float:
     """The energy by the rule that reports use, which makes no allowance for singular places."""
-    volume = unit_volume(mapping)
-    nodes, weights = zip(*(basis.quadrature(GAUSS_POINTS) for basis in volume.bases))
-    found = Grid(volume, nodes, weights).sweep(volume.points, density, pointwise.NOTHING)
-    error = density.error_weight * ErrorEstimate(volume)(volume.points)[0] if density.error_weight else 0.0
+    lattice = Lattice(
+        scaled,
+        lambda basis: basis.quadrature(GAUSS_POINTS),
+        lambda where: np.ones(np.broadcast(*where).shape, bool),
+    )
+    found = lattice.sweep(scaled.points, density, pointwise.NOTHING)
+    error = density.error_weight * ModelEstimate(scaled)(scaled.points)[0] if density.error_weight else 0.0
     return found.energy + error if found.lowest > 0 else np.inf

@@ -8,23 +8,27 @@ import numpy as np
 
 from volparam.analysis.quality import EDGE_ZONE, samples_per_cell
 from volparam.analysis.survey import CLOSED_SAMPLES
-from volparam.kernels.samplers import Fields, Grid
-from volparam.optimize.model import UnitModel, off_edges
+from volparam.kernels.lattice import Lattice, Slab, unweighted
+from volparam.kernels.samplers import Fields
+from volparam.optimize.model import UnitModel
+from volparam.patches.space import Space
 from volparam.spline.arrays import Array
-from volparam.spline.tensor import Spline
 
 # The share of the parameter cube, at each end of the range of det J, that counts as an outlier.
 TAIL = 0.002
-_TAIL_SAMPLES = 32
+# Samples along an axis of the whole model to find those by, and the least in each patch.
+_TAIL_SAMPLES, _LEAST_TAIL_SAMPLES = 32, 5
 # Where det J is nearly constant, every sample is near a level. Only about this many of each kind are kept.
 _MOST_SPOTS, _LEAST_QUOTA = 400_000, 300
 # Aiming this much above δ leaves room for dips between the points that are held.
 DELTA_MARGIN = 1.04
+# det J within this factor of its mean, either way, harms no analysis and is not worth an NLP and a proof.
+NO_DIP = 0.5
 
 
 @dataclass(frozen=True)
 class Spots:
-    """det J (n,) at `params` (n, 3), and the `share` (n,) of a lower bound that is asked of it there.
+    """det J (n,) at `params` (n, 4), and the `share` (n,) of a lower bound that is asked of it there.
 
     The share is 0 near an edge, and fades toward a face whose normal vanishes.
     """
@@ -64,15 +68,15 @@ class Range:
     spots: Spots
 
 
-def spread_out(volume: Spline, params: Array, most: int) -> Array:
-    """Indices of up to `most` of `params` (n, 3): the first in each cell, then in ever finer bins."""
+def spread_out(space: Space, params: Array, most: int) -> Array:
+    """Indices of up to `most` of `params` (n, 4): the first in each cell, then in ever finer bins."""
     if len(params) <= most:
         return np.arange(len(params))
-    in_cells = [np.interp(x, b.breaks, np.arange(b.cells + 1)) for b, x in zip(volume.bases, params.T)]
+    cells, across = space.locate(params)
     chosen = np.zeros(0, dtype=np.intp)
     for bins in (1, 2, 4, 8, 32):
-        index = [(x * bins * (1 - 1e-12)).astype(int) for x in in_cells]
-        flat = np.ravel_multi_index(index, [bins * cells for cells in volume.cells])
+        index = (across * bins * (1 - 1e-12)).astype(int)
+        flat = np.ravel_multi_index((cells, *index.T), (space.cell_count, bins, bins, bins))
         firsts = np.sort(np.unique(flat, return_index=True)[1])
         chosen = np.r_[chosen, firsts[~np.isin(firsts, chosen)]]
         if len(chosen) >= most:
@@ -81,7 +85,7 @@ def spread_out(volume: Spline, params: Array, most: int) -> Array:
 
 
 def _worst(det: Array, marked: Array, sign: int, most: int) -> Array:
-    """Indices (3, n) of up to `most` of the `marked` samples: the lowest, or with `sign` -1 the highest."""
+    """Indices (4, n) of up to `most` of the `marked` samples: the lowest, or with `sign` -1 the highest."""
     index = np.array(np.nonzero(marked))
     return index if index.shape[1] <= most else index[:, np.argpartition(sign * det[marked], most)[:most]]
 
@@ -90,35 +94,41 @@ class Extremes:
     """Samples a model as the report does, and on the borders of the edges' zones too."""
 
     def __init__(self, model: UnitModel) -> None:
-        self._model, count = model, samples_per_cell(model.spline, CLOSED_SAMPLES)
+        self._model, count = model, samples_per_cell(model.space, CLOSED_SAMPLES)
         borders = [EDGE_ZONE + 1e-9, 1 - EDGE_ZONE - 1e-9]
-        self._params = [np.union1d(basis.closed_samples(count), borders) for basis in model.spline.bases]
-        self._grid = Grid(model.spline, self._params)
+        rule = unweighted(lambda basis: np.sort(np.r_[basis.closed_samples(count), borders]))
+        self._lattice = Lattice(model.scaled, rule)
 
     def tails(self, points: Array) -> tuple[float, float]:
-        """The levels of det J that only the lowest and the highest TAIL of the cube lie beyond."""
-        params = [(np.arange(_TAIL_SAMPLES) + 0.5) / _TAIL_SAMPLES] * 3
-        det = Grid(self._model.spline, params).fields(points).det
-        share = self._model.inner_share(np.ix_(*params))
+        """The levels of det J that only the lowest and the highest TAIL of the parameters lie beyond."""
+        model = self._model
+        count = max(round(_TAIL_SAMPLES / np.cbrt(model.space.count)), _LEAST_TAIL_SAMPLES)
+
+        def reduce(slab: Slab, fields: Fields) -> tuple[Array, Array]:
+            return fields.det.ravel(), model.inner_share(slab.where).ravel()
+
+        lattice = Lattice(model.scaled, unweighted(lambda _: (np.arange(count) + 0.5) / count))
+        det, share = map(np.concatenate, zip(*lattice.map_fields(points, reduce)))
         return float(np.quantile(det[share > 0] / share[share > 0], TAIL)), float(np.quantile(det, 1 - TAIL))
 
     def find(self, points: Array, low: float, high: float = np.inf, near_edges: bool = False) -> Range:
         """The range, with the spots below `low` and above `high`. Low ones `near_edges` only if asked for."""
 
-        def reduce(slab: tuple[slice, ...], fields: Fields) -> tuple[float, float, Array, Array, Array]:
-            axes = [x[part] for x, part in zip(self._params, slab)]
-            grid, det = np.ix_(*axes), fields.det
-            share, reachable = self._model.inner_share(grid), off_edges(grid)
+        def reduce(slab: Slab, fields: Fields) -> tuple[float, float, Array, Array, Array]:
+            det, share, reachable = (
+                fields.det,
+                self._model.inner_share(slab.where),
+                self._model.off_edges(slab.where),
+            )
             inner = share > 0
-            quota = max(_MOST_SPOTS * det.size // self._grid.size, _LEAST_QUOTA)
+            quota = max(_MOST_SPOTS * det.size // self._lattice.size, _LEAST_QUOTA)
             kinds = [((det < low) & inner, 1), ((det > high) & reachable, -1)]
             if near_edges:
                 kinds.append(((det < low) & reachable & ~inner, 1))
             index = tuple(np.concatenate([_worst(det, *kind, quota) for kind in kinds], axis=1))
             lowest = (det / share if share.dtype != bool else det).min(initial=np.inf, where=inner)
-            params = np.stack([x[i] for x, i in zip(axes, index)], axis=1)
-            return lowest, det.max(initial=0, where=reachable), params, det[index], share[index]
+            return lowest, det.max(initial=0, where=reachable), slab.places(index), det[index], share[index]
 
-        lowest, highest, *spots = zip(*self._grid.map_fields(points, reduce))
+        lowest, highest, *spots = zip(*self._lattice.map_fields(points, reduce))
         params, det, share = map(np.concatenate, spots)
         return Range(float(min(lowest)), float(max(highest)), Spots(params, det, share.astype(float)))

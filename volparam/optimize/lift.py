@@ -6,16 +6,14 @@ from volparam.analysis.spline_map import SplineMap
 from volparam.kernels import pointwise
 from volparam.kernels.samplers import Density
 from volparam.optimize.energy import Energy
-from volparam.optimize.extremes import DELTA_MARGIN, Extremes, Spots, spread_out
-from volparam.optimize.frame import even_frame
+from volparam.optimize.extremes import DELTA_MARGIN, NO_DIP, Extremes, Spots, spread_out
 from volparam.optimize.maxmin import Collocation, max_min_step
 from volparam.optimize.model import UnitModel
 from volparam.optimize.nlp import influential
-from volparam.optimize.subdomains import cells_reached
 from volparam.options import Options
+from volparam.patches.model import Model
 from volparam.runtime.monitor import Monitor
 from volparam.spline.arrays import Array
-from volparam.spline.tensor import Spline
 
 # Rounds in all, and those spent on more than δ.
 _ROUNDS, _ROUNDS_BEYOND_DELTA = 24, 3
@@ -34,16 +32,14 @@ _BUDGET, _FACE_SHARE = 0.01, 0.3
 _STEP_SHARES = (1.0, 0.5, 0.2)
 
 
-def _problem(volume: Spline, spots: Spots, goal: float) -> tuple[Array, Collocation]:
+def _problem(scaled: Model, spots: Spots, goal: float) -> tuple[Array, Collocation]:
     """The control points to free, and the points to hold."""
-    low = spots.below(goal)
-    low = low[spread_out(volume, low.params, _MOST_LIFTED)]
-    free = influential(volume, low.params)
-    others = spots[
-        (spots.det >= goal * spots.share) & cells_reached(volume, free).flat[volume.cell_of(spots.params)]
-    ]
+    space, low = scaled.space, spots.below(goal)
+    low = low[spread_out(space, low.params, _MOST_LIFTED)]
+    free = influential(scaled, low.params)
+    others = spots[(spots.det >= goal * spots.share) & space.cells_reached(free)[space.cell_of(spots.params)]]
     others = others[np.argsort(others.det)]
-    others = others[spread_out(volume, others.params, min(_MOST_GUARDS, len(low)))]
+    others = others[spread_out(space, others.params, min(_MOST_GUARDS, len(low)))]
     floors = np.where(others.share > 0, goal * others.share, _EDGE_SHARE * np.minimum(others.det, goal))
     return free, Collocation(
         np.r_[low.params, others.params],
@@ -59,16 +55,15 @@ def lift(mapping: SplineMap, options: Options, monitor: Monitor, only_delta: boo
     The goal is the level that all but a thin tail of the cube reaches already: dips below it are local,
     and cost little to fill. With `only_delta`, a map that reaches δ is left as it is.
     """
-    frame, box = even_frame(mapping.volume)
-    model = UnitModel(mapping, frame=frame)
-    extremes, points = Extremes(model), model.spline.points
+    model = UnitModel(mapping, even=True)
+    extremes, points = Extremes(model), model.scaled.points
     tail, wanted = extremes.tails(points)[0], DELTA_MARGIN * options.delta
-    tail = min(tail, wanted) if only_delta else tail
+    tail = min(tail, wanted if only_delta else NO_DIP)
     found = extremes.find(points, _WATCHED * tail, near_edges=True)
     energy = Energy(model, _FACE_SHARE)
 
     def distortion(net: Array) -> float:
-        return energy.sweep(net, Density(pointwise.MIPS, box), pointwise.NOTHING).energy
+        return energy.sweep(net, Density(pointwise.MIPS, model.box), pointwise.NOTHING).energy
 
     affordable = (1 + _BUDGET) * distortion(points)
     first, idle, stride = found.lowest, 0, _STRIDE
@@ -81,11 +76,11 @@ def lift(mapping: SplineMap, options: Options, monitor: Monitor, only_delta: boo
         goal = max(tail, min(wanted, stride * found.lowest))
         if goal > tail:
             found = extremes.find(points, _WATCHED * goal, near_edges=True)
-        volume, before = model.spline.with_points(points), found.lowest
-        free, collocation = _problem(volume, found.spots, goal)
+        scaled, before = model.at(points), found.lowest
+        free, collocation = _problem(scaled, found.spots, goal)
         if not free.any():
             break
-        step = max_min_step(volume, free, collocation, goal, options, monitor)
+        step = max_min_step(scaled, free, collocation, goal, options, monitor)
         for trial in (points + share * step for share in _STEP_SHARES):
             if before >= options.delta and distortion(trial) > affordable:
                 continue

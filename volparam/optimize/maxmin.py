@@ -14,10 +14,11 @@ import casadi
 import numpy as np
 
 from volparam.optimize.nlp import Determinants, solve_nlp
+from volparam.optimize.separable import DerivativeForm
 from volparam.options import Options
+from volparam.patches.model import Model
 from volparam.runtime.monitor import Monitor
-from volparam.spline.arrays import Array, along_each, lengths
-from volparam.spline.tensor import Spline
+from volparam.spline.arrays import Array, lengths
 
 # λ = 1 weighs the thin-plate energy of the unit-volume model by this.
 FAIRNESS_SCALE = 1e-4
@@ -44,7 +45,7 @@ _SETTINGS = {
 
 @dataclass(frozen=True)
 class Collocation:
-    """det J over `share` (n,) at `params` (n, 3) must reach t where `lifted`, and `floors` elsewhere."""
+    """det J over `share` (n,) at `params` (n, 4) must reach t where `lifted`, and `floors` elsewhere."""
 
     params: Array
     share: Array
@@ -52,51 +53,44 @@ class Collocation:
     floors: Array
 
 
-class ThinPlate:
-    """E = ∫‖Hess G‖², a quadratic form in the control points."""
-
-    def __init__(self, volume: Spline) -> None:
-        grams = [[basis.gram(order, order) for order in range(3)] for basis in volume.bases]
-        self._terms = [
-            ([grams[axis][pair.count(axis)] for axis in range(3)], 2 * len(set(pair)))
-            for pair in itertools.combinations_with_replacement(range(3), 2)
-        ]
-
-    def gradient(self, points: Array) -> Array:
-        """By the control `points` (*shape, 3). E is half its product with them."""
-        return np.sum([count * along_each(factors, points) for factors, count in self._terms], axis=0)
-
-    def curvature_bound(self, free: Array) -> Array:
-        """A diagonal (n,) that is no less than the Hessian by the `free` control points (a mask)."""
-        sums = [
-            count * along_each([np.abs(f) for f in factors], 1.0 * free) for factors, count in self._terms
-        ]
-        return np.sum(sums, axis=0)[free]
-
-
-def _spacing(volume: Spline, free: Array) -> Array:
-    """Per free control point, the mean length of the net's legs around it."""
-    legs = [
-        lengths(np.roll(volume.points, step, axis) - volume.points)[free]
-        for axis in range(3)
-        for step in (-1, 1)
+def thin_plate(scaled: Model) -> DerivativeForm:
+    """E = ∫‖Hess G‖², with each patch taken at volume 1. It is half the product of its gradient and G."""
+    sizes = 1.0 if scaled.scales is None else 1 / np.cbrt(scaled.scales.prod(axis=1))
+    terms = [
+        ([pair.count(axis) for axis in range(3)], 2 * len(set(pair)) * scaled.space.shares / sizes**2)
+        for pair in itertools.combinations_with_replacement(range(3), 2)
     ]
-    return np.maximum(np.mean(legs, axis=0), 0.2 * np.mean(legs))
+    return DerivativeForm(scaled.space, terms)
+
+
+def _spacing(model: Model, free: Array) -> Array:
+    """Per free control point, the mean length of the net's legs around it."""
+    sums = []
+    for stack in model.space.stacks:
+        net, own = model.points[stack.numbers], np.zeros((2, *stack.numbers.shape))
+        for axis in (1, 2, 3):
+            legs = lengths(np.diff(net, axis=axis))
+            for ends in (slice(1, None), slice(-1)):
+                own[(slice(None),) * (axis + 1) + (ends,)] += [legs, np.ones(legs.shape)]
+        sums.append(own)
+    total, count = model.space.summed(sums)[free].T
+    return np.maximum(total / count, 0.2 * np.mean(total / count))
 
 
 def max_min_step(
-    volume: Spline, free: Array, collocation: Collocation, cap: float, options: Options, monitor: Monitor
+    scaled: Model, free: Array, collocation: Collocation, cap: float, options: Options, monitor: Monitor
 ) -> Array:
-    """Moves (*shape, 3) of the `free` control points (a mask) that raise t, which gains nothing beyond `cap`.
+    """Moves (n, 3) of the `free` control points (a mask) that raise t, which gains nothing beyond `cap`.
 
     E enters by its slope and a diagonal bound on its curvature. That never promises more than the
     step gives, and it keeps IPOPT's factorisations small.
     """
     count, scale, lifted = int(free.sum()), 1 / collocation.share, collocation.lifted.astype(float)
-    determinants = Determinants(volume, collocation.params, np.flatnonzero(free))
-    spacing, plate, weight = _spacing(volume, free), ThinPlate(volume), options.fairness * FAIRNESS_SCALE
-    slope = (weight * plate.gradient(volume.points)[free]).T.ravel()
-    curvature = np.tile(weight * plate.curvature_bound(free) + _PROXIMAL / count / spacing**2, 3)
+    determinants = Determinants(scaled, collocation.params, np.flatnonzero(free))
+    spacing, plate, weight = _spacing(scaled, free), thin_plate(scaled), options.fairness * FAIRNESS_SCALE
+    slope = (weight * plate.gradient(scaled.points)[free]).T.ravel()
+    bound = plate.gradient(1.0 * free[:, None], unsigned=True)[free, 0]
+    curvature = np.tile(weight * bound + _PROXIMAL / count / spacing**2, 3)
     x = casadi.MX.sym("x", 3 * count + 2)
     moves, t, shortfall = x[:-2], x[-2], x[-1]
     values, jacobian = determinants.of(casadi.reshape(moves, count, 3), scale)
@@ -124,6 +118,6 @@ def max_min_step(
         {**_SETTINGS, "acceptable_constr_viol_tol": max(options.delta / 2, cap / 100)},
         monitor,
     )
-    step = np.zeros(volume.points.shape)
+    step = np.zeros(scaled.points.shape)
     step[free] = np.nan_to_num(solution[:-2]).reshape(3, count).T
     return step

@@ -10,7 +10,7 @@ from volparam.kernels.samplers import Density
 from volparam.optimize.descent import Descent
 from volparam.optimize.energy import Energy
 from volparam.optimize.nlp import Determinants, NumpyFunction, influential, solve_nlp
-from volparam.optimize.preconditioner import Preconditioner, interior_of, moved_by
+from volparam.optimize.preconditioner import Preconditioner
 from volparam.runtime.monitor import Monitor
 from volparam.spline.arrays import Array
 
@@ -83,13 +83,13 @@ def minimise_whole(
         return Descent(points, first.energy, first.lowest, 0, True)
     precondition = Preconditioner(energy, density)
     precondition.adapt(energy, density, points)
-    shape, unit = interior_of(points).shape, np.sqrt(first.energy / _SCALE)
+    unit = np.sqrt(first.energy / _SCALE)
     objective = _Objective(
         energy,
         density,
-        int(np.prod(shape)),
-        lambda variables: moved_by(points, unit * precondition.step(variables.reshape(shape))),
-        lambda gradient: unit * precondition.whitened(interior_of(gradient)).ravel(),
+        precondition.size,
+        lambda variables: points + unit * precondition.step(variables),
+        lambda gradient: unit * precondition.whitened(gradient),
     )
     problem = {"x": objective.variables, "f": objective.value, "g": casadi.MX(0, 1)}
     settings = {**_SETTINGS, "max_iter": iterations // 2}
@@ -107,12 +107,12 @@ def minimise_within(
     bounds: tuple[Array, Array],
     monitor: Monitor,
 ) -> Array:
-    """MIPS under constraints: det J at `params` (n, 3) stays within the lower and upper `bounds` (n,).
+    """MIPS under constraints: det J at `params` (n, 4) stays within the lower and upper `bounds` (n,).
 
     Only the control points that those values depend on most are free. Returns all control points.
     """
-    volume = energy.spline.with_points(points)
-    free, first = influential(volume, params), energy.sweep(points, density, pointwise.STIFFNESS_DIAGONAL)
+    scaled = energy.model.at(points)
+    free, first = influential(scaled, params), energy.sweep(points, density, pointwise.STIFFNESS_DIAGONAL)
     if not free.any() or not np.isfinite(first.energy):
         return points
     # In these units each control point's own stiffness is 1.
@@ -126,7 +126,7 @@ def minimise_within(
     objective = _Objective(
         energy, density, units.size, place, lambda gradient: (units * gradient[free]).T.ravel()
     )
-    determinants = Determinants(volume, params, np.flatnonzero(free))
+    determinants = Determinants(scaled, params, np.flatnonzero(free))
     ratios, jacobian = determinants.of(
         casadi.reshape(objective.variables, -1, 3) * units, 1 / determinants.now
     )

@@ -11,7 +11,7 @@ from volparam.optimize.collocation import weak_subcells
 from volparam.optimize.descent import Descent, descend
 from volparam.optimize.energy import Energy
 from volparam.optimize.mips_nlp import minimise_whole
-from volparam.optimize.model import ENERGY_REACH, UnitModel, reference_box
+from volparam.optimize.model import ENERGY_REACH, UnitModel
 from volparam.optimize.peaks import NEAR_FLOOR, Peaks, worst_elements, worst_points
 from volparam.options import Options
 from volparam.runtime.monitor import Monitor
@@ -36,10 +36,10 @@ class MipsSearch:
         self, mapping: SplineMap, options: Options, monitor: Monitor, reach: float = ENERGY_REACH
     ) -> None:
         self.options, self.monitor = options, monitor
-        self.model = UnitModel(mapping, reach)
+        self.model = UnitModel(mapping, reach, options.reference)
         self.energy = Energy(self.model, _FACE_SHARE)
-        self.density = Density(pointwise.MIPS, reference_box(mapping.survey, options.reference))
-        self.mapping, self.points = mapping, self.model.spline.points
+        self.density = Density(pointwise.MIPS, self.model.box)
+        self.mapping, self.points = mapping, self.model.scaled.points
         self._minimiser = descend if options.warm_start else minimise_whole
 
     def value(self, points: Array, density: Density | None = None) -> float:
@@ -53,10 +53,10 @@ class MipsSearch:
             self.mapping, self.points = candidate, points
         return candidate.certificate.valid
 
-    def minimise(self, start: Array | None = None) -> None:
+    def minimise(self, start: Array | None = None, rounds: int = _ROUNDS) -> None:
         """Descend over the whole interior until that converges on a proved map, undoing any fold."""
         start, previous = self.points if start is None else self._unfolded(start), np.inf
-        for _ in range(_ROUNDS):
+        for _ in range(rounds):
             found, guards = self.step(start, self.density), len(self.energy.guards)
             proved = self.accept(found.points)
             outcome = "proved" if proved else "unproved"
@@ -64,7 +64,9 @@ class MipsSearch:
                 "detail", f"energy {found.energy:.6g} after {found.iterations} steps, {outcome}"
             )
             settled = abs(found.energy / previous - 1) < 5 * _TOLERANCE or self.density.error_weight
-            if proved and (settled or found.converged and len(self.energy.guards) == guards):
+            # det J is always low beside a singular place, so new guards there call for no further round.
+            unguarded = len(self.energy.guards) == guards or self.mapping.certificate.verdict == "singular"
+            if proved and (settled or found.converged and unguarded):
                 return
             start, previous = found.points if proved else self._unfolded(found.points), found.energy
             if self.monitor.out_of_time():
@@ -76,7 +78,7 @@ class MipsSearch:
 
     def integral(self, points: Array | None = None) -> float:
         """The energy without its penalties, by default of the best map."""
-        plain = replace(self.density, peak_weight=0.0, bounded=False)
+        plain = replace(self.density, peak_weight=0.0, bounded=False, angle_weight=0.0)
         return self.value(self.points if points is None else points, plain)
 
     def _unfolded(self, points: Array) -> Array:

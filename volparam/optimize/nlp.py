@@ -12,9 +12,9 @@ from typing import Any
 import casadi
 import numpy as np
 
+from volparam.patches.model import Model
 from volparam.runtime.monitor import Monitor, NlpRecord, watched_by
 from volparam.spline.arrays import Array, lengths, triple
-from volparam.spline.tensor import Spline
 
 Expression = Any  # casadi.MX
 
@@ -39,24 +39,24 @@ _QUIET = {
 def sparse_matrices(
     shape: tuple[int, int], rows: Array, columns: Array, values: Sequence[Array]
 ) -> list[Any]:
-    """CasADi matrices with one pattern and each of these `values`."""
-    order = np.lexsort((rows, columns))
-    starts = np.searchsorted(columns[order], np.arange(shape[1] + 1))
-    pattern = casadi.Sparsity(*shape, starts.tolist(), rows[order].tolist())
-    return [casadi.DM(pattern, casadi.DM(entries[order].tolist())) for entries in values]
+    """CasADi matrices with one pattern and each of these `values`. Entries in one place add up."""
+    places, own = np.unique(columns * shape[0] + rows, return_inverse=True)
+    starts = np.searchsorted(places, shape[0] * np.arange(shape[1] + 1))
+    pattern = casadi.Sparsity(*shape, starts.tolist(), (places % shape[0]).tolist())
+    return [casadi.DM(pattern, casadi.DM(np.bincount(own, entries).tolist())) for entries in values]
 
 
 class Determinants:
-    """det J at `params` (n, 3) as a function of the moves of the `free` control points (flat indices).
+    """det J at `params` (n, 4) as a function of the moves of the `free` control points (their numbers).
 
     J is linear in the moves, so the graph holds three constant sparse matrices, not one node a point.
     """
 
-    def __init__(self, volume: Spline, params: Array, free: Array) -> None:
-        indices, _, derivatives = volume.design(params)
-        self._tangents = derivatives @ volume.points.reshape(-1, 3)[indices]
+    def __init__(self, model: Model, params: Array, free: Array) -> None:
+        indices, _, derivatives = model.design(params)
+        self._tangents = derivatives @ model.points[indices]
         self.now = triple(self._tangents)
-        column = np.full(volume.weights.size, -1)
+        column = np.full(model.space.size, -1)
         column[free] = np.arange(len(free))
         live = (column[indices] >= 0) & (derivatives != 0).any(axis=1)
         entries = [derivatives[:, axis][live] for axis in range(3)]
@@ -81,15 +81,14 @@ class Determinants:
         return casadi.sum2(columns[0] * cofactors[0]), casadi.horzcat(*blocks)
 
 
-def influential(volume: Spline, params: Array) -> Array:
-    """A mask (*shape) of the interior control points that det J depends on most at `params` (n, 3)."""
-    indices, _, derivatives = volume.design(params)
-    tangents = derivatives @ volume.points.reshape(-1, 3)[indices]
+def influential(model: Model, params: Array) -> Array:
+    """A mask of the free control points that det J depends on most at `params` (n, 4)."""
+    indices, _, derivatives = model.design(params)
+    tangents = derivatives @ model.points[indices]
     cofactors = np.cross(np.roll(tangents, -1, axis=1), np.roll(tangents, -2, axis=1))
-    interior = np.pad(np.ones([size - 2 for size in volume.shape], dtype=bool), 1)
-    pulls = lengths(derivatives.swapaxes(1, 2) @ cofactors) * interior.ravel()[indices]
-    free = np.zeros(volume.shape, dtype=bool)
-    free.flat[indices[pulls > _LEAST_PULL * pulls.max(axis=1, keepdims=True)]] = True
+    pulls = lengths(derivatives.swapaxes(1, 2) @ cofactors) * model.space.free[indices]
+    free = np.zeros(model.space.size, dtype=bool)
+    free[indices[pulls > _LEAST_PULL * pulls.max(axis=1, keepdims=True)]] = True
     return free
 
 

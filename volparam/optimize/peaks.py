@@ -4,8 +4,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from volparam.analysis.quality import centre_lattice
 from volparam.analysis.survey import CLOSED_SAMPLES
-from volparam.kernels.samplers import Fields, Grid
+from volparam.kernels.lattice import Lattice, Slab, unweighted
+from volparam.kernels.samplers import Fields
 from volparam.optimize.model import UnitModel
 from volparam.spline.arrays import Array
 
@@ -16,7 +18,7 @@ _MOST_POINTS = 1500
 
 @dataclass(frozen=True)
 class Peaks:
-    """`params` (n, 3) and their `kappa` (n,), highest first, and eased near singular places."""
+    """`params` (n, 4) and their `kappa` (n,), highest first, and eased near singular places."""
 
     params: Array
     kappa: Array
@@ -29,20 +31,20 @@ class Peaks:
         return self.params[self.kappa > level]
 
 
-def _find(model: UnitModel, points: Array, samples: list[Array], least: float) -> Peaks:
-    def reduce(slab: tuple[slice, ...], fields: Fields) -> tuple[Array, Array]:
+def _find(model: UnitModel, points: Array, lattice: Lattice, least: float) -> Peaks:
+    def reduce(slab: Slab, fields: Fields) -> tuple[Array, Array]:
         if not fields.kappa.max() > least:
-            return np.zeros((0, 3)), np.zeros(0)
+            return np.zeros((0, 4)), np.zeros(0)
         # Where κ is nearly constant, every sample is high. Only a slab's highest can be among the worst.
         high = np.flatnonzero(fields.kappa > least)
         if len(high) > _MOST_POINTS and not model.weak_places():
             high = high[np.argpartition(-fields.kappa.ravel()[high], _MOST_POINTS)[:_MOST_POINTS]]
         index = np.unravel_index(np.sort(high), fields.kappa.shape)
-        params = np.stack([x[part][i] for x, part, i in zip(samples, slab, index)], axis=1)
+        params = slab.places(index)
         taper = model.taper(params.T)
         return params[taper > 0], fields.kappa[index][taper > 0] * taper[taper > 0]
 
-    params, kappa = map(np.concatenate, zip(*Grid(model.spline, samples).map_fields(points, reduce)))
+    params, kappa = map(np.concatenate, zip(*lattice.map_fields(points, reduce)))
     highest = np.argsort(-kappa)[:_MOST_POINTS]
     return Peaks(params[highest], kappa[highest])
 
@@ -50,11 +52,11 @@ def _find(model: UnitModel, points: Array, samples: list[Array], least: float) -
 def worst_points(model: UnitModel, points: Array) -> Peaks:
     """Samples anywhere, faces included, whose κ nears or passes the boundary's floor."""
     if model.weak_places():  # the floor is then beyond any use
-        return Peaks(np.zeros((0, 3)), np.zeros(0))
-    samples = [basis.closed_samples(CLOSED_SAMPLES) for basis in model.spline.bases]
-    return _find(model, points, samples, 0.8 * model.survey.kappa_floor)
+        return Peaks(np.zeros((0, 4)), np.zeros(0))
+    lattice = Lattice(model.scaled, unweighted(lambda basis: basis.closed_samples(CLOSED_SAMPLES)))
+    return _find(model, points, lattice, 0.8 * model.survey.kappa_floor)
 
 
 def worst_elements(model: UnitModel, points: Array) -> Peaks:
     """The cell centres with the highest κ."""
-    return _find(model, points, [basis.in_cells(np.array([0.5])) for basis in model.spline.bases], 0.0)
+    return _find(model, points, centre_lattice(model.scaled), 0.0)

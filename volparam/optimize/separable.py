@@ -4,44 +4,44 @@ from collections.abc import Callable, Sequence
 
 import numpy as np
 
+from volparam.patches.space import Space
+from volparam.patches.stack import along_members
 from volparam.runtime.monitor import tick
-from volparam.spline.arrays import Array, along_each
-from volparam.spline.knots import KnotVector
+from volparam.spline.arrays import Array
 
-INSIDE = (slice(1, -1),) * 3
 _MOST_ITERATIONS = 500
 
 
-class FastDiagonalisation:
-    """The inverse of Σ_a (stiffness along a) ⊗ (mass along the others) on the interior net.
+def modes_of(stiffness: Array, mass: Array) -> tuple[Array, Array]:
+    """Columns (..., n, n) that make `mass` the identity and `stiffness` diagonal, and that diagonal.
 
-    `stiffness` is the Gram matrix of the given `derivative`, times `scales` of its axis.
+    In such bases, Σ_a (stiffness along a) ⊗ (mass along the others) is diagonal too.
+    """
+    whitening = np.linalg.inv(np.linalg.cholesky(mass)).swapaxes(-1, -2)
+    spectrum, vectors = np.linalg.eigh(whitening.swapaxes(-1, -2) @ stiffness @ whitening)
+    return whitening @ vectors, spectrum
+
+
+class DerivativeForm:
+    """Σ ∫ c ‖∂G‖² over some derivatives, a quadratic form in the control points.
+
+    Each of the `terms` gives the order of a derivative along each axis, and its factor c in each patch.
     """
 
-    def __init__(
-        self, bases: Sequence[KnotVector], derivative: int, scales: Sequence[float] = (1, 1, 1)
-    ) -> None:
-        self._modes, spectra, masses, ratios = [], [], [], []
-        for basis, scale in zip(bases, scales):
-            mass = basis.gram(0, 0)[1:-1, 1:-1]
-            stiffness = scale * basis.gram(derivative, derivative)[1:-1, 1:-1]
-            whitening = np.linalg.inv(np.linalg.cholesky(mass))
-            spectrum, vectors = np.linalg.eigh(whitening @ stiffness @ whitening.T)
-            self._modes.append(whitening.T @ vectors)
-            spectra.append(spectrum)
-            masses.append(np.diag(mass))
-            ratios.append(np.diag(stiffness) / np.diag(mass))
-        self.spectra = np.ix_(*spectra)
-        mass_u, mass_v, mass_w = np.ix_(*masses)
-        self.diagonal = mass_u * mass_v * mass_w * sum(np.ix_(*ratios))
+    def __init__(self, space: Space, terms: Sequence[tuple[Sequence[int], Array]]) -> None:
+        self._space, self._terms = space, terms
 
-    def to_modes(self, values: Array) -> Array:
-        """A right side (3, *interior) in the basis that makes the operator diagonal."""
-        return along_each([modes.T for modes in self._modes], values, 1)
-
-    def from_modes(self, modal: Array) -> Array:
-        """The transpose of `to_modes`."""
-        return along_each(self._modes, modal, 1)
+    def gradient(self, values: Array, unsigned: bool = False) -> Array:
+        """Its matrix times `values` (n, k). With `unsigned`, the factors' entries count as positive."""
+        parts = []
+        for stack in self._space.stacks:
+            nets = stack.nets(values)
+            parts.append(np.zeros(nets.shape))
+            for orders, factors in self._terms:
+                grams = [stack.grams[order][axis] for axis, order in enumerate(orders)]
+                product = along_members([np.abs(gram) for gram in grams] if unsigned else grams, nets)
+                parts[-1] += factors[stack.patches, None, None, None] * product
+        return self._space.summed(parts)
 
 
 def conjugate_gradients(

@@ -5,60 +5,67 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from volparam.analysis.spline_map import cell_supports
-from volparam.optimize.separable import INSIDE
-from volparam.spline.arrays import Array, along_each
-from volparam.spline.tensor import Spline
+from volparam.patches.space import Space
+from volparam.spline.arrays import Array
 
 # IPOPT's factorisations grow much faster than the number of variables.
 _MOST_FREE_POINTS = 220
 
 
-def cells_reached(volume: Spline, free: Array) -> Array:
-    """A mask of the cells on which any of the `free` control points (a mask) lives."""
-    return along_each(cell_supports(volume), free.astype(float)) > 0
+def _positions(space: Space, cells: Array) -> Iterator[tuple[int, Array, tuple[Array, ...]]]:
+    """Each patch that holds any of the `cells`, those cells, and their indices along its axes."""
+    patches = space.patch_of_cell(cells)
+    for patch in np.unique(patches).tolist():
+        own, counts = cells[patches == patch], [basis.cells for basis in space.bases[patch]]
+        yield patch, own, np.unravel_index(own - space.first_cells[patch], counts)
 
 
 @dataclass(frozen=True)
 class Subdomain:
-    """Flat `cells`, and masks of the interior control points that are `free` and the cells they reach."""
+    """Some `cells` of one patch, and masks of the control points that are `free` and the cells they reach.
+
+    Control points on an interface reach into the patches beyond it.
+    """
 
     cells: Array
     free: Array
     reached: Array
 
     @classmethod
-    def around(cls, volume: Spline, cells: Array) -> "Subdomain":
-        supports = cell_supports(volume)
-        chosen = np.zeros(volume.cells)
-        chosen.flat[cells] = 1
-        free = np.zeros(volume.shape, dtype=bool)
-        free[INSIDE] = along_each([support.T for support in supports], chosen)[INSIDE] > 0
-        return cls(cells, free, cells_reached(volume, free))
+    def around(cls, space: Space, cells: Array) -> "Subdomain":
+        free = space.points_living_on(cells) & space.free
+        return cls(cells, free, space.cells_reached(free))
 
-    def samples(self, volume: Spline, count: int) -> list[Array]:
-        """Per axis, `count` closed samples in each cell of the reached cells' bounding box."""
-        return [
-            basis.closed_samples(count)[count * index.min() : count * (index.max() + 1)]
-            for basis, index in zip(volume.bases, np.nonzero(self.reached))
-        ]
+    def samples(self, space: Space) -> dict[int, list[Array]]:
+        """By patch and axis, closed samples in each cell of the reached cells' bounding box."""
+        samples = {}
+        for patch, _, index in _positions(space, np.flatnonzero(self.reached)):
+            count = 2 * max(basis.degree for basis in space.bases[patch]) + 2
+            samples[patch] = [
+                basis.closed_samples(count)[count * own.min() : count * (own.max() + 1)]
+                for basis, own in zip(space.bases[patch], index)
+            ]
+        return samples
 
 
-def subdomains(volume: Spline, cells: Array) -> Iterator[Subdomain]:
-    """Cover the flat `cells`: cut where groups share no control point, then wherever one is too large."""
-    index = np.unravel_index(cells, volume.cells)
-    for position, degree in zip(index, volume.degrees):
+def _lower_part(space: Space, patch: int, index: tuple[Array, ...], too_large: bool) -> Array | None:
+    """A mask of the cells to cut off: at a gap that no control point spans, or else if need be half."""
+    for position, basis in zip(index, space.bases[patch]):
         levels = np.unique(position)
-        gaps = np.flatnonzero(np.diff(levels) > degree)
+        gaps = np.flatnonzero(np.diff(levels) > basis.degree)
         if len(gaps):
-            lower = position <= levels[gaps[0]]
-            break
-    else:
-        whole = Subdomain.around(volume, cells)
-        if len(cells) == 1 or whole.free.sum() <= _MOST_FREE_POINTS:
+            return position <= levels[gaps[0]]
+    position = max(index, key=np.ptp)
+    return position <= (position.min() + position.max()) / 2 if too_large and len(position) > 1 else None
+
+
+def subdomains(space: Space, cells: Array) -> Iterator[Subdomain]:
+    """Cover the `cells`: cut where groups share no control point, then wherever one is too large."""
+    for patch, own, index in _positions(space, cells):
+        whole = Subdomain.around(space, own)
+        lower = _lower_part(space, patch, index, whole.free.sum() > _MOST_FREE_POINTS)
+        if lower is None:
             yield whole
-            return
-        position = max(index, key=np.ptp)
-        lower = position <= (position.min() + position.max()) / 2
-    yield from subdomains(volume, cells[lower])
-    yield from subdomains(volume, cells[~lower])
+        else:
+            yield from subdomains(space, own[lower])
+            yield from subdomains(space, own[~lower])

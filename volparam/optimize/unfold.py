@@ -4,16 +4,18 @@ import casadi
 import numpy as np
 
 from volparam.analysis.certificate import determinants_at
+from volparam.analysis.quality import sample_fields
 from volparam.kernels import pointwise
-from volparam.kernels.samplers import Density, Grid
+from volparam.kernels.samplers import Density
 from volparam.optimize.energy import Energy
 from volparam.optimize.extremes import spread_out
-from volparam.optimize.maxmin import FAIRNESS_SCALE, Collocation, ThinPlate, max_min_step
+from volparam.optimize.maxmin import FAIRNESS_SCALE, Collocation, max_min_step, thin_plate
 from volparam.optimize.model import UnitModel
 from volparam.optimize.nlp import NumpyFunction, solve_nlp
-from volparam.optimize.preconditioner import Preconditioner, interior_of, moved_by
+from volparam.optimize.preconditioner import Preconditioner
 from volparam.optimize.subdomains import Subdomain
 from volparam.options import Options
+from volparam.patches.space import in_patch
 from volparam.runtime.monitor import Monitor
 from volparam.spline.arrays import Array, mesh
 
@@ -40,7 +42,6 @@ _POOLED_SETTINGS = {
 def raise_everywhere(
     model: UnitModel,
     points: Array,
-    box: tuple[float, ...],
     fairness: float,
     options: Options,
     monitor: Monitor,
@@ -50,14 +51,14 @@ def raise_everywhere(
     It minimises log(P + λE) - log t, where P sums (1 - det J / t)² over the quadrature points at which
     det J < t. A deep fold needs the whole net to give way, which single sub-domains are slow to bring about.
     """
-    energy, density = Energy(model, face_share=1.0), Density(pointwise.BOUNDS, box)
-    plate, precondition = ThinPlate(model.spline), Preconditioner(energy, density)
-    shape, weight = interior_of(points).shape, fairness * options.fairness * FAIRNESS_SCALE
-    unit, size = _POOLED_SCALE**-0.5, int(np.prod(shape))
+    energy, density = Energy(model, face_share=1.0), Density(pointwise.BOUNDS, model.box)
+    plate, precondition = thin_plate(model.scaled), Preconditioner(energy, density)
+    weight = fairness * options.fairness * FAIRNESS_SCALE
+    unit, size = _POOLED_SCALE**-0.5, precondition.size
     latest: dict[bytes, tuple[float, Array]] = {}
 
     def placed(variables: Array) -> Array:
-        return moved_by(points, unit * precondition.step(variables[:-1].reshape(shape)))
+        return points + unit * precondition.step(variables[:-1])
 
     def evaluate(variables: Array) -> tuple[float, Array]:
         if (key := variables.tobytes()) not in latest:
@@ -66,7 +67,7 @@ def raise_everywhere(
             shrink = np.exp(-log_t / 3)
             found, bending = energy.sweep(net * shrink, density), weight * plate.gradient(net)
             total = found.energy + np.vdot(bending, net) / 2 + 1e-9
-            by_net = precondition.whitened(interior_of(shrink * found.output + bending)).ravel()
+            by_net = precondition.whitened(shrink * found.output + bending)
             by_log_t = -shrink * np.vdot(found.output, net) / 3
             gradient = np.r_[by_net / total, by_log_t / total - _POOLED_GAIN]
             latest.clear()
@@ -90,7 +91,7 @@ def _thinned(model: UnitModel, params: Array, det: Array, delta: float, most: in
     """Up to `most` `params` where det J is low."""
     low = np.flatnonzero((det < _GUARDED_BELOW + delta) & (model.demand(params, delta) > 0))
     params = params[low[np.argsort(det[low])]]
-    return params[spread_out(model.spline, params, most)]
+    return params[spread_out(model.space, params, most)]
 
 
 def _collocation(
@@ -98,26 +99,27 @@ def _collocation(
 ) -> Collocation:
     """Low points in the domain's own cells rise with t; the others are guards, and may not sink far."""
     share = model.demand(params, delta)
-    now = determinants_at(model.spline.with_points(points), params) / share
-    lifted = np.isin(model.spline.cell_of(params), domain.cells) & (now < delta + _MARGIN / 2)
+    now = determinants_at(model.at(points), params) / share
+    lifted = np.isin(model.space.cell_of(params), domain.cells) & (now < delta + _MARGIN / 2)
     return Collocation(params, share, lifted, np.minimum(now - 0.1 * abs(now), delta + _MARGIN / 2))
 
 
 def raise_minimum(
     model: UnitModel, points: Array, domain: Subdomain, collocation: Array, options: Options, monitor: Monitor
 ) -> Array:
-    """Control points that raise the least det J at `collocation` (n, 3), moving only the domain's."""
-    volume, delta = model.spline.with_points(points), options.delta
-    samples = domain.samples(volume, 2 * max(volume.degrees) + 2)
-    grid, watched = Grid(volume, samples), mesh(samples)
-    reached = domain.reached.flat[volume.cell_of(watched)]
+    """Control points that raise the least det J at `collocation` (n, 4), moving only the domain's."""
+    if not domain.free.any():
+        return points
+    scaled, delta, samples = model.at(points), options.delta, domain.samples(model.space)
+    watched = np.concatenate([in_patch(patch, mesh(axes)) for patch, axes in samples.items()])
+    reached = domain.reached[model.space.cell_of(watched)]
     watched = np.r_[collocation, watched[reached]]
     demand = model.demand(watched, delta)
 
     def sample(net: Array) -> Array:
-        return np.r_[
-            determinants_at(volume.with_points(net), collocation), grid.fields(net).det.ravel()[reached]
-        ]
+        moved = model.at(net)
+        grids = [sample_fields(moved, patch, axes).det.ravel() for patch, axes in samples.items()]
+        return np.r_[determinants_at(moved, collocation), np.concatenate(grids)[reached]]
 
     def deficit(net: Array) -> float:
         return float((np.maximum(2 * delta * demand - sample(net), 0)[demand > 0] ** 2).sum())
@@ -127,12 +129,12 @@ def raise_minimum(
         _thinned(model, watched[:split], det[:split], delta, _MOST_POINTS),
         _thinned(model, watched[split:], det[split:], delta, _MOST_GUARDS),
     ]
-    if not domain.free.any() or not len(params):
+    if not len(params):
         return points
     best = points
     for _ in range(_ATTEMPTS):
         held = _collocation(model, points, domain, params, delta)
-        step = max_min_step(volume, domain.free, held, delta + _MARGIN, options, monitor)
+        step = max_min_step(scaled, domain.free, held, delta + _MARGIN, options, monitor)
         # The NLP sees only its own points, so all the samples decide how much of its step to take.
         best = min([best, *(points + share * step for share in _STEP_SHARES)], key=deficit)
         after = sample(points + step)

@@ -15,14 +15,14 @@ _VOLUME_WEIGHT = 0.3
 _ROUNDS = 12
 
 
-def untangle(model: UnitModel, box: tuple[float, ...], monitor: Monitor) -> Array:
+def untangle(model: UnitModel, monitor: Monitor) -> Array:
     """Control points without folds, or with as few as descent can manage."""
     energy = Energy(model, face_share=1.0)
-    points = best = model.spline.points
+    points = best = model.scaled.points
     epsilon, best_rank, idle = _FIRST_EPSILON, (False, -np.inf), 0
     for _ in range(_ROUNDS):
         found = descend(
-            energy, Density(pointwise.UNTANGLE, box, epsilon, _VOLUME_WEIGHT), points, 80, 1e-2, monitor
+            energy, Density(pointwise.UNTANGLE, model.box, epsilon, _VOLUME_WEIGHT), points, 80, 1e-2, monitor
         )
         points, lowest = found.points, found.lowest
         monitor.tell(

@@ -19,10 +19,10 @@ from volparam.formats.names import EXPORT_SUFFIXES, export_path
 from volparam.formats.source import Source, read_contents, read_source
 from volparam.formats.text import read_bytes
 from volparam.options import Options
+from volparam.patches.topology import Topology
 from volparam.pipeline.outputs import Outputs, free_name
 from volparam.pipeline.ownership import Owner, owner_of, record
 from volparam.runtime.seal import SEAL_KEY, UNSEALED, sealed
-from volparam.spline.tensor import Spline
 from volparam.version import VERSION
 
 FILE_NAMES = {"harmonic": "harmonic.json", "bijective": "bijective.json", "mips": "volume.json"}
@@ -48,7 +48,7 @@ class Recipe:
         """What a stored volume says of itself, or a fresh recipe if it is foreign or was edited."""
         header = source.header
         kinds = {"input_digest": str | None, "options": dict, "complete": bool, "boundary_deviation": float}
-        intact = source.volume and header.get("geometry_digest") == geometry_digest(source.volume)
+        intact = source.volumes and header.get("geometry_digest") == geometry_digest(source.volumes)
         if intact and all(name in header and isinstance(header[name], kind) for name, kind in kinds.items()):
             return cls(units=source.units, **{name: header[name] for name in kinds})
         return cls(source.digest, source.units)
@@ -59,7 +59,7 @@ class Recipe:
     def header(self, stage: str, mapping: SplineMap) -> dict[str, Any]:
         """The `volparam` entry. A harmonic map is stored unjudged."""
         verdict = None if stage == "harmonic" else mapping.certificate.verdict
-        digest = geometry_digest(mapping.volume)
+        digest = geometry_digest(mapping.model.patches)
         return {
             "version": VERSION,
             "stage": stage,
@@ -135,7 +135,7 @@ def clear_result(outputs: Outputs, folder: Path) -> None:
 
 def save(outputs: Outputs, path: Path, stage: str, mapping: SplineMap, recipe: Recipe) -> Path:
     """Write a stage's map, under the name `path` only if it may bear it. Returns the path written."""
-    text = geomdl_json.write(mapping.volume, recipe.header(stage, mapping))
+    text = geomdl_json.write(mapping.model, recipe.header(stage, mapping))
     if stage != "harmonic" and not mapping.certificate.valid:
         target = uncertified_path(path)
         target = free_name(path, "uncertified") if outputs.is_input(target) else target
@@ -148,8 +148,8 @@ def save(outputs: Outputs, path: Path, stage: str, mapping: SplineMap, recipe: R
     return path
 
 
-def load_matching(path: Path, recipe: Recipe) -> Spline | None:
-    """The volume in `path`, if it is intact and followed `recipe`. A newer format is an error."""
+def load_matching(path: Path, recipe: Recipe) -> Source | None:
+    """What `path` holds, if it is intact and followed `recipe`. A newer format is an error."""
     try:
         with about(path):
             contents = read_contents(path, read_bytes(path), 0.0)
@@ -157,8 +157,9 @@ def load_matching(path: Path, recipe: Recipe) -> Spline | None:
         raise InputError(f"{error}, or pass --force to replace it") from None
     except InputError:
         return None
-    volume = contents.volumes[0] if contents.volumes else None
-    return volume if Recipe.of(Source(str(path), [], volume, header=contents.header)) == recipe else None
+    topology = contents.topology or Topology.unknown(len(contents.volumes))
+    stored = Source(str(path), [], contents.volumes, header=contents.header, topology=topology)
+    return stored if Recipe.of(stored) == recipe else None
 
 
 def keep_newer_than(path: Path, inputs: Sequence[Path]) -> None:

@@ -9,6 +9,8 @@ from volparam.analysis.certificate import certify
 from volparam.kernels import pointwise
 from volparam.kernels.jit import announcing_compilation
 from volparam.kernels.samplers import Density, Grid, Scatter
+from volparam.patches.model import Model
+from volparam.patches.space import in_patch
 from volparam.runtime.monitor import Monitor, watched_by
 from volparam.runtime.threads import using_threads
 from volparam.spline.arrays import mesh
@@ -36,6 +38,9 @@ def load_kernels(monitor: Monitor) -> None:
     with monitor.stage("kernels"), monitor.outside_grace():
         cube = Spline.polynomial([KnotVector.clamped(1)] * 3, mesh([np.arange(2.0)] * 3).reshape(2, 2, 2, 3))
         centre = np.full((1, 3), 0.5)
-        certify(cube, 1.0)
+        model = Model.of(cube)
+        certify(model, np.ones(1))
         Grid(cube, list(centre.T)).fields(cube.points)
-        Scatter(cube, centre, np.ones(1), np.ones(1)).sweep(cube.points, Density(pointwise.MIPS))
+        Scatter(model, in_patch(0, centre), np.ones(1), np.ones(1)).sweep(
+            model.points, Density(pointwise.MIPS)
+        )

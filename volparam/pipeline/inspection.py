@@ -4,19 +4,27 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
 
+from volparam.analysis.spline_map import SplineMap
 from volparam.boundary.admit import admit
 from volparam.boundary.assemble import Boundary
-from volparam.errors import BoundaryError, NotProvedError, OutOfTimeError, VolparamError, about
+from volparam.errors import (
+    BoundaryError,
+    NonconformingError,
+    NotProvedError,
+    OutOfTimeError,
+    VolparamError,
+    about,
+)
 from volparam.formats.export import export_text
 from volparam.formats.source import Source, name_of, read_source
 from volparam.options import Options
 from volparam.pipeline.checkpoints import Recipe
 from volparam.pipeline.context import working
-from volparam.pipeline.intake import take_in
+from volparam.pipeline.intake import require_volumes, take_in
 from volparam.pipeline.outcome import Outcome
 from volparam.pipeline.outputs import Outputs
 from volparam.pipeline.report import Report, boundary_report, map_report, refusal_report, timeout_report
-from volparam.pipeline.solve import volume_in, why_unproved
+from volparam.pipeline.solve import why_unproved
 from volparam.runtime.monitor import Monitor
 
 
@@ -29,34 +37,40 @@ class Inspection:
     error: VolparamError | None
 
 
+def _unproved_error(source: Source, mapping: SplineMap) -> NotProvedError:
+    remedy = "Run `volparam bijective` on it"
+    if not mapping.certificate.finished and not mapping.certificate.fold:
+        remedy = "Raise --time-limit"
+    elif mapping.survey.size < 0:
+        remedy += ": it is left-handed, which that mends by reversing u"
+    elif mapping.survey.negative():
+        remedy += " with --repair-boundary TOL: its boundary forces det J < 0"
+    return NotProvedError(f"{source.name}: {why_unproved(mapping)}\n{remedy}")
+
+
 def inspect(source: Source, options: Options, monitor: Monitor) -> Inspection:
     """What a boundary allows, or a volume's verdict and quality. Nothing is repaired."""
-    boundary = take_in(source, options, monitor, keep_volume=True)
+    judged = bool(source.volumes) and options.layout != "padded"
+    boundary = take_in(source, options, monitor, keep_volume=judged)
     report, mapping = boundary_report(source, boundary), boundary.mapping
-    if source.volume:
-        if mapping.certificate.valid:
-            _ = boundary.crossing  # the verdict needs it, so it goes before the quality
+    error: VolparamError | None = None
+    if judged and not mapping.certificate.valid:
+        error = _unproved_error(source, mapping)
+    # A lone patch that folds is called folded, whatever its boundary.
+    if not (error and mapping.model.lone):
+        try:
+            with about(source.name):
+                admit(boundary, replace(options, repair_boundary=None), monitor)
+        except (BoundaryError, NonconformingError) as refusal:
+            error = refusal
+    if judged:
         report |= {"kind": "volume", **map_report(mapping)}
-        report["boundary"]["deviation"] = Recipe.of(source).boundary_deviation
-        if not mapping.certificate.valid:
-            remedy = "Run `volparam bijective` on it"
-            if not mapping.certificate.finished and not mapping.certificate.fold:
-                remedy = "Raise --time-limit"
-            elif mapping.survey.size < 0:
-                remedy += ": it is left-handed, which that mends by reversing u"
-            elif mapping.survey.negative():
-                remedy += " with --repair-boundary TOL: its boundary forces det J < 0"
-            return Inspection(
-                boundary, report, NotProvedError(f"{source.name}: {why_unproved(mapping)}\n{remedy}")
-            )
+        report["boundary"]["deviation"] += Recipe.of(source).boundary_deviation
     else:
         report |= {"kind": "boundary", "verdict": "singular" if mapping.survey.singular() else "admissible"}
-    try:
-        with about(source.name):
-            admit(boundary, replace(options, repair_boundary=None), monitor)
-    except BoundaryError as error:
-        return Inspection(boundary, report | refusal_report(error), error)
-    return Inspection(boundary, report, None)
+    if isinstance(error, BoundaryError | NonconformingError):
+        report |= refusal_report(error)
+    return Inspection(boundary, report, error)
 
 
 def check_job(read: Callable[[], Source], name: str, options: Options, monitor: Monitor) -> Outcome:
@@ -80,14 +94,14 @@ def export_job(
     format_name: str | None,
     samples: int | None,
     iso: Sequence[tuple[str, float]],
+    options: Options,
 ) -> None:
     """Export the volume in `path`, with a warning unless it is proved anew."""
     outputs = Outputs([path], monitor)
     outputs.refuse_inputs([output])
-    options = Options()
     with working(options.threads, monitor):
         source = read_source([path], options.tolerance)
-        volume_in(source, "export")
+        require_volumes(source, "export")
         found = inspect(source, options, monitor)
         if found.error:
             monitor.tell("warning", f"exporting a volume that is not proved valid\n{found.error}")

@@ -5,12 +5,15 @@ from contextlib import contextmanager, nullcontext
 from dataclasses import replace
 from pathlib import Path
 
+import numpy as np
+
 from volparam.boundary.admit import admit
 from volparam.boundary.assemble import Boundary
 from volparam.errors import BoundaryError, InputError, NotProvedError, about, printable
 from volparam.formats.names import EXPORT_SUFFIXES
 from volparam.formats.source import read_source
 from volparam.options import Options
+from volparam.patches.model import Model
 from volparam.pipeline import checkpoints
 from volparam.pipeline.checkpoints import RUN_NAMES, Recipe
 from volparam.pipeline.context import load_kernels, working
@@ -73,14 +76,15 @@ def stage_job(stage: str, path: Path, output: Path, options: Options, monitor: M
     outputs = Outputs([path], monitor)
     with working(options.threads, monitor):
         source = read_source([path], options.tolerance)
-        if source.volume is None:
+        if not source.volumes:
             raise InputError(
                 f"{printable(path)}: holds a boundary, not a volume; run `volparam harmonic` on it first"
             )
         recipe, boundary = Recipe.of(source), take_in(source, options, monitor, keep_volume=True)
-        if boundary.mapping.survey.size < 0:
+        if source.volume and boundary.mapping.survey.size < 0:
             monitor.tell("warning", "the volume is left-handed, so u is reversed")
-            boundary = Boundary.of_volume(source.volume.reversed(0), options.tolerance)
+            topology = source.topology.after_reversing_u(np.array([True]))
+            boundary = Boundary.of_model(Model.of(source.volume.reversed(0), topology), options.tolerance)
         with _stage_folder(output):
             if stage == "mips":
                 load_kernels(monitor)
@@ -93,7 +97,8 @@ def stage_job(stage: str, path: Path, output: Path, options: Options, monitor: M
             with about(path):
                 boundary = admit(boundary, options, monitor)
                 recipe = replace(recipe, boundary_deviation=recipe.boundary_deviation + boundary.deviation)
-                state = advance(State(None, boundary.mapping, recipe), [stage], options, monitor)
+                given = None if source.volume else boundary.mapping
+                state = advance(State(None, boundary.mapping, recipe, given=given), [stage], options, monitor)
             kept = checkpoints.save(outputs, output, stage, state.mapping, state.recipe)
         report = final_report(source, boundary, state, options, monitor)
         return Outcome(report, unproved_error(source, state, kept, options, monitor))

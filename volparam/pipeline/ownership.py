@@ -66,10 +66,9 @@ def _is_unsealed_original(data: bytes) -> bool:
         if data.startswith(_REPORT_START):
             return json.dumps(json.loads(text), indent=2) + "\n" == text
         contents = geomdl_json.read(text, 0.0)
-        if len(contents.volumes) == 1:
-            volume, header = contents.volumes[0], contents.header
-            intact = header.get("geometry_digest") == geomdl_json.geometry_digest(volume)
-            return intact and geomdl_json.document(volume, header) == text
+        volumes, header = contents.volumes, contents.header
+        intact = header.get("geometry_digest") == geomdl_json.geometry_digest(volumes)
+        return intact and geomdl_json.document(volumes, header) == text
     return False
 
 

@@ -1,17 +1,19 @@
 """Reports, as plain dictionaries that are valid JSON: an infinite figure is null."""
 
 import math
-from dataclasses import asdict, fields
+from dataclasses import asdict
 from typing import Any
 
-from volparam.analysis.places import SIDES
-from volparam.analysis.quality import Quality, measure_quality, sampled_at
+from volparam.analysis.quality import measure_quality, sampled_at
 from volparam.analysis.spline_map import SplineMap
 from volparam.boundary.assemble import Boundary
-from volparam.errors import BoundaryError, OutOfTimeError
+from volparam.errors import BoundaryError, NonconformingError, OutOfTimeError, VolparamError
 from volparam.formats.source import Source
 from volparam.options import Options
+from volparam.patches.model import Model
+from volparam.patches.topology import SIDES
 from volparam.runtime.monitor import Monitor
+from volparam.spline.arrays import Array
 from volparam.version import VERSION
 
 Report = dict[str, Any]
@@ -23,25 +25,65 @@ def _finite(value: float | None) -> float | None:
     return value if value is not None and math.isfinite(value) else None
 
 
+def _net(model: Model) -> Report:
+    """The net of one patch. Several have theirs under `patches`."""
+    if model.space.count > 1:
+        return {"size": None, "degrees": None}
+    return {"size": list(model.patches[0].shape), "degrees": list(model.patches[0].degrees)}
+
+
+def _side(end: tuple[int, int]) -> Report:
+    return {"patch": end[0], "side": SIDES[end[1]]}
+
+
+def _topology_report(boundary: Boundary) -> Report:
+    topology, joining = boundary.mapping.model.topology, boundary.joining
+    gaps = joining.gaps if len(joining.gaps) == len(topology.interfaces) else [0.0] * len(topology.interfaces)
+    return {
+        "patch_count": topology.count,
+        "interface_count": len(topology.interfaces),
+        "interfaces": [
+            {
+                "sides": [_side(end) for end in each.ends],
+                "swap": each.swap,
+                "flips": list(each.flips),
+                "gap": gap,
+            }
+            for each, gap in zip(topology.interfaces, gaps)
+        ],
+        "widest_closed_gap": max([0.0, *joining.gaps, *(gap.width for gap in boundary.gaps)]),
+        "turned_patches": joining.turned,
+        "contacts": [
+            {
+                "kind": each.kind,
+                "sides": [_side(end) for end in each.sides],
+                "width": each.width,
+                "point": list(each.point),
+            }
+            for each in boundary.contacts
+        ],
+    }
+
+
 def boundary_report(source: Source, boundary: Boundary) -> Report:
     """What is known without solving. Distances are over the diagonal."""
-    volume, survey = boundary.mapping.volume, boundary.mapping.survey
+    model, survey = boundary.mapping.model, boundary.mapping.survey
     return {
         "version": VERSION,
         "input": source.name,
         "input_digest": source.digest,
         "units": source.units,
-        "input_changes": source.changes,
+        "input_changes": source.changes + boundary.joining.remarks,
         "volume": survey.size,
+        **_topology_report(boundary),
         "boundary": {
-            "size": list(volume.shape),
-            "degrees": list(volume.degrees),
-            "rational": volume.rational,
+            **_net(model),
+            "rational": any(stack.rational for stack in model.space.stacks),
             "diagonal": boundary.diagonal,
             "proportions": list(survey.proportions),
             "deviation": boundary.deviation,
             "repair_move": boundary.repair_move,
-            "kappa_floor": _finite(survey.kappa_floor),
+            "kappa_floor": _finite(boundary.mapping.kappa_floor(boundary.mapping.scaled())),
             "faces": [{"side": name, **asdict(side)} for name, side in zip(SIDES, boundary.sides)],
             "gaps": [
                 {"sides": [SIDES[side] for side in gap.sides], "width": gap.width} for gap in boundary.gaps
@@ -53,8 +95,12 @@ def boundary_report(source: Source, boundary: Boundary) -> Report:
     }
 
 
-def refusal_report(error: BoundaryError) -> Report:
-    return {"verdict": "impossible", "valid": False, "error": str(error), "places": error.places}
+def refusal_report(error: VolparamError) -> Report:
+    """For input that rules out a valid map: by its boundary, its cracks, or interfaces that may not move."""
+    if isinstance(error, BoundaryError):
+        return {"verdict": "impossible", "valid": False, "error": str(error), "places": error.places}
+    verdict = "nonconforming" if isinstance(error, NonconformingError) else "folded"
+    return {"verdict": verdict, "valid": False, "error": str(error)}
 
 
 def timeout_report(name: str, error: OutOfTimeError) -> Report:
@@ -63,29 +109,47 @@ def timeout_report(name: str, error: OutOfTimeError) -> Report:
     return {"version": VERSION, "input": name, **verdict}
 
 
+def _patch_reports(mapping: SplineMap, figures: dict[str, Array]) -> list[Report]:
+    model, verdicts = mapping.model, mapping.certificate.by_patch(mapping.model.space)
+    return [
+        {
+            "verdict": verdict,
+            "lower_bound": bound,
+            "size": list(model.space.numbers[patch].shape),
+            "degrees": [basis.degree for basis in model.space.bases[patch]],
+            "material": int(model.topology.materials[patch]),
+            "boundary_ids": model.topology.boundary_ids[patch].tolist(),
+            **{name: _finite(float(values[patch])) for name, values in figures.items()},
+        }
+        for patch, (verdict, bound) in enumerate(verdicts)
+    ]
+
+
 def _quality_report(mapping: SplineMap) -> Report:
+    sampled = sampled_at(mapping.model)
     try:
-        figures = asdict(measure_quality(mapping))
+        quality = measure_quality(mapping)
     except OutOfTimeError:
-        names = [field.name for field in fields(Quality)]
-        return {"quality": dict.fromkeys(names), "sampled": dict.fromkeys(names, NOT_MEASURED)}
+        unknown = {"quality": dict.fromkeys(sampled), "sampled": dict.fromkeys(sampled, NOT_MEASURED)}
+        return unknown | {"patches": _patch_reports(mapping, {})}
     return {
-        "quality": {name: _finite(value) for name, value in figures.items()},
-        "sampled": sampled_at(mapping.volume),
+        "quality": {name: _finite(getattr(quality, name)) for name in sampled},
+        "sampled": sampled,
+        "patches": _patch_reports(mapping, quality.by_patch),
     }
 
 
 def map_report(mapping: SplineMap) -> Report:
-    """The verdict and the quality."""
-    certificate, volume = mapping.certificate, mapping.volume
+    """The verdict and the quality, of the whole and of each patch."""
+    certificate = mapping.certificate
     return {
         "verdict": certificate.verdict,
         "valid": certificate.valid,
         "lower_bound": certificate.lower_bound,
         "fold": certificate.fold and certificate.fold.as_dict(),
         "unproved_cells": certificate.unproved_cells,
-        "size": list(volume.shape),
-        "degrees": list(volume.degrees),
+        **_net(mapping.model),
+        "control_points": mapping.model.space.size,
         **_quality_report(mapping),
     }
 
@@ -94,11 +158,11 @@ def solve_report(start: SplineMap, result: SplineMap, options: Options, monitor:
     """How the solve went. `start` has the knots that the input came with."""
     added = [
         [knot for knot in new.breaks.tolist() if abs(old.breaks - knot).min() > 0]
-        for old, new in zip(start.volume.bases, result.volume.bases)
+        for old, new in zip(start.model.space.bases[0], result.model.space.bases[0])
     ]
     return {
-        "added_knots": dict(zip("uvw", added)),
-        "added_control_points": result.volume.weights.size - start.volume.weights.size,
+        "added_knots": dict(zip("uvw", added)) if start.model.space.count == 1 else None,
+        "added_control_points": result.model.space.size - start.model.space.size,
         "options": asdict(options),
         "time_limit_reached": monitor.cut_short,
         "seconds": {stage: round(seconds, 4) for stage, seconds in monitor.seconds.items()},

@@ -7,17 +7,18 @@ from dataclasses import replace
 from pathlib import Path
 
 from volparam.analysis.spline_map import SplineMap
-from volparam.boundary.admit import admit
+from volparam.boundary.admit import admit, refuse_contacts
 from volparam.boundary.assemble import Boundary
-from volparam.errors import BoundaryError, OutOfTimeError, VolparamError, about, printable
+from volparam.errors import BoundaryError, HeldFoldError, OutOfTimeError, VolparamError, about, printable
 from volparam.formats.export import export_text
 from volparam.formats.names import export_path
 from volparam.formats.source import Source, name_of, read_source
 from volparam.options import Options
+from volparam.patches.model import Model
 from volparam.pipeline import checkpoints
 from volparam.pipeline.checkpoints import FILE_NAMES, RUN_NAMES, Recipe, write_report
 from volparam.pipeline.context import working
-from volparam.pipeline.intake import take_in
+from volparam.pipeline.intake import given_inside, starting_model, take_in
 from volparam.pipeline.outcome import Outcome, unproved_error
 from volparam.pipeline.outputs import Outputs
 from volparam.pipeline.report import Report, boundary_report, refusal_report, timeout_report
@@ -27,33 +28,39 @@ from volparam.pipeline.solve import (
     final_report,
     next_recipe,
     planned_stages,
-    volume_in,
 )
 from volparam.runtime.files import locked
 from volparam.runtime.monitor import Monitor
-from volparam.spline.tensor import Spline
+from volparam.stages.initial import require_same_layout
 from volparam.stages.refine import requested_bases
 
 
 def _matching_checkpoints(
-    folder: Path, fresh: Recipe, options: Options, initial: Spline | None
-) -> dict[str, tuple[Spline, Recipe]]:
+    folder: Path, fresh: Recipe, options: Options, initial: Model | None
+) -> dict[str, tuple[Source, Recipe]]:
     """The checkpoints that match, by stage."""
     found, recipe = {}, fresh
     for stage in planned_stages(initial):
         recipe = next_recipe(recipe, stage, options, initial)
-        if stage in FILE_NAMES and (volume := checkpoints.load_matching(folder / FILE_NAMES[stage], recipe)):
-            found[stage] = volume, recipe
+        if stage in FILE_NAMES and (stored := checkpoints.load_matching(folder / FILE_NAMES[stage], recipe)):
+            found[stage] = stored, recipe
     return found
 
 
-def _latest_valid(found: dict[str, tuple[Spline, Recipe]], start: State, monitor: Monitor) -> State:
+def _latest_valid(found: dict[str, tuple[Source, Recipe]], start: State, monitor: Monitor) -> State:
     """The state to go on from. A stored verdict counts for nothing: the map is proved again."""
-    for stage, (volume, recipe) in reversed(found.items()):
-        mapping = SplineMap.surveyed(volume)
+    model = start.mapping.model
+    for stage, (stored, recipe) in reversed(found.items()):
+        if (
+            len(stored.volumes) != model.space.count
+            or stored.topology.interfaces != model.topology.interfaces
+        ):
+            continue
+        mapping = SplineMap.surveyed(model.with_patches(stored.volumes))
         if stage == "harmonic" or mapping.certificate.valid:
             monitor.tell("note", f"resuming from {FILE_NAMES[stage]}")
-            return State(stage, mapping, replace(recipe, boundary_deviation=start.recipe.boundary_deviation))
+            recipe = replace(recipe, boundary_deviation=start.recipe.boundary_deviation)
+            return replace(start, stage=stage, mapping=mapping, recipe=recipe)
     return start
 
 
@@ -119,7 +126,7 @@ def _solve_into(
     files: _RunFolder,
     source: Source,
     boundary: Boundary,
-    initial: Spline | None,
+    initial: Model | None,
     options: Options,
     monitor: Monitor,
     force: bool,
@@ -130,9 +137,10 @@ def _solve_into(
     try:
         with monitor.stage("boundary"), about(source.name):
             boundary = admit(boundary, options, monitor)
-    except BoundaryError as refusal:
+    except (BoundaryError, HeldFoldError) as refusal:
         return files.fail(boundary_report(source, boundary) | refusal_report(refusal), refusal)
-    start = State(None, boundary.mapping, replace(recipe, boundary_deviation=boundary.deviation))
+    recipe = replace(recipe, boundary_deviation=boundary.deviation)
+    start = State(None, boundary.mapping, recipe, given=given_inside(source, boundary, options))
     state, stages = _latest_valid(found, start, monitor), planned_stages(initial)
     resumed = stages[: stages.index(state.stage) + 1] if state.stage else []
     if "mips" not in resumed:
@@ -168,10 +176,14 @@ def run_job(
             with monitor.stage("read"):
                 source = read_source(inputs, options.tolerance)
                 earlier = read_source([initial_path], options.tolerance) if initial_path else None
-                initial = volume_in(earlier, "--initial") if earlier else None
+                initial = starting_model(earlier, "--initial") if earlier else None
             with monitor.stage("boundary"), about(source.name):
                 boundary = take_in(source, options, monitor)
-                requested_bases(boundary.mapping.volume, options)  # refuse before any old result is touched
+                # Refuse before any old result is touched.
+                refuse_contacts(boundary)
+                requested_bases(boundary.mapping.model, options)
+                if initial:
+                    require_same_layout(boundary.mapping.model, initial)
             files.claim(force)
             outcome = _solve_into(files, source, boundary, initial, options, monitor, force)
         except OutOfTimeError as error:

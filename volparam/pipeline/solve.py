@@ -6,22 +6,24 @@ from dataclasses import dataclass, replace
 
 from volparam.analysis.spline_map import SplineMap
 from volparam.boundary.assemble import Boundary
-from volparam.errors import InputError, OutOfTimeError
+from volparam.errors import OutOfTimeError
 from volparam.formats.geomdl_json import geometry_digest
 from volparam.formats.source import Source
 from volparam.kernels.samplers import CUBE
 from volparam.optimize.model import reference_box
 from volparam.options import Options
+from volparam.patches.model import Model
 from volparam.pipeline.checkpoints import Recipe
 from volparam.pipeline.context import load_kernels
 from volparam.pipeline.report import Report, boundary_report, map_report, solve_report
 from volparam.runtime.monitor import Monitor
-from volparam.spline.tensor import Spline
+from volparam.runtime.wording import patch_list
 from volparam.stages.bijective import bijective_stage
 from volparam.stages.harmonic import harmonic_stage
 from volparam.stages.initial import initial_stage
 from volparam.stages.mips import mips_stage
 from volparam.stages.refine import requested_bases
+from volparam.stages.safeguard import no_worse_than
 
 
 @dataclass(frozen=True)
@@ -32,36 +34,29 @@ class State:
     mapping: SplineMap
     recipe: Recipe
     finished: bool = False  # no later stage has anything to add
+    given: SplineMap | None = None  # the input's own map, which the last stage must not make worse
 
 
-def volume_in(source: Source, needed_by: str) -> Spline:
-    if source.volume is None:
-        raise InputError(
-            f"{source.name}: holds a boundary, and {needed_by} needs a volume; make one with `volparam run`"
-        )
-    return source.volume
-
-
-def planned_stages(initial: Spline | None) -> list[str]:
+def planned_stages(initial: Model | None) -> list[str]:
     return ["harmonic" if initial is None else "initial", "bijective", "mips"]
 
 
-def next_recipe(recipe: Recipe, stage: str, options: Options, initial: Spline | None = None) -> Recipe:
+def next_recipe(recipe: Recipe, stage: str, options: Options, initial: Model | None = None) -> Recipe:
     if stage == "initial" and initial is not None:
-        settings = {**options.settings("harmonic"), "initial_digest": geometry_digest(initial)}
+        settings = {**options.settings("harmonic"), "initial_digest": geometry_digest(initial.patches)}
         return replace(recipe, options={stage: settings})
     return recipe.then(stage, options)
 
 
-def _run_stage(stage: str, state: State, options: Options, monitor: Monitor, initial: Spline | None) -> State:
+def _run_stage(stage: str, state: State, options: Options, monitor: Monitor, initial: Model | None) -> State:
     """The state with the stage's map in it."""
     if state.finished:
         return state
     if stage in ("bijective", "mips"):
         improve = bijective_stage if stage == "bijective" else mips_stage
         return replace(state, mapping=improve(state.mapping, options, monitor))
-    richer = state.mapping.volume.rebased(requested_bases(state.mapping.volume, options))
-    mapping = state.mapping if richer is state.mapping.volume else SplineMap.surveyed(richer)
+    richer = state.mapping.model.rebased(requested_bases(state.mapping.model, options))
+    mapping = state.mapping if richer is state.mapping.model else SplineMap.surveyed(richer)
     if initial is None:
         return replace(state, mapping=harmonic_stage(mapping, monitor))
     mapping, finished = initial_stage(mapping, initial, options, monitor)
@@ -73,7 +68,7 @@ def advance(
     stages: Sequence[str],
     options: Options,
     monitor: Monitor,
-    initial: Spline | None = None,
+    initial: Model | None = None,
     after_each: Callable[[State], None] = lambda state: None,
 ) -> State:
     """Run `stages`, stopping at one that should have given a valid map and did not."""
@@ -83,6 +78,10 @@ def advance(
         with monitor.stage(stage):
             with suppress(OutOfTimeError):  # the map stays as the stage found it
                 state = _run_stage(stage, state, options, monitor, initial)
+                if state.given and stage == stages[-1] != "harmonic" and state.mapping.certificate.valid:
+                    state = replace(
+                        state, mapping=no_worse_than(state.given, state.mapping, options, monitor)
+                    )
             failed = stage in ("bijective", "mips") and not state.mapping.certificate.valid
         recipe = next_recipe(state.recipe, stage, options, initial)
         state = replace(
@@ -116,7 +115,13 @@ def final_report(
         monitor.tell("warning", "stopped at the time limit with the best map so far")
     _warn_short_of_delta(state, judged["quality"]["dvol_inner_min"], options, monitor)
     excess = (judged["quality"]["kappa_max"] or 0) / state.mapping.survey.kappa_floor
-    if state.stage == "mips" and options.objective == "mips" and excess > 2 and not monitor.cut_short:
+    if (
+        state.stage == "mips"
+        and state.mapping.model.lone
+        and options.objective == "mips"
+        and excess > 2
+        and not monitor.cut_short
+    ):
         monitor.tell(
             "note", f"max κ is {excess:.1f} times the boundary's floor; a finer net (--refine 1) may lower it"
         )
@@ -126,23 +131,34 @@ def final_report(
         | solve_report(boundary.mapping, state.mapping, options, monitor)
     )
     report["boundary"]["deviation"] = state.recipe.boundary_deviation
-    report["reference"] = "cube" if reference_box(state.mapping.survey, options.reference) == CUBE else "box"
+    in_cube = reference_box(state.mapping.survey, options.reference) == CUBE
+    own_boxes = not state.mapping.model.lone and options.reference != "cube"
+    report["reference"] = "cube" if in_cube and not own_boxes else "box"
     return report
 
 
 def why_unproved(mapping: SplineMap) -> str:
-    certificate = mapping.certificate
-    if certificate.fold:
-        return f"the map folds: det J / volume is {certificate.fold.det:.3g} at {certificate.fold}"
+    certificate, space = mapping.certificate, mapping.model.space
+    if fold := certificate.fold:
+        folded = [
+            patch for patch, (verdict, _) in enumerate(certificate.by_patch(space)) if verdict == "folded"
+        ]
+        which = f" in {patch_list(folded)}" if space.count > 1 else ""
+        return f"the map folds{which}: det J / volume is {fold.det:.3g} at {fold}"
     if not certificate.finished:
         return "the map is undecided: the time ran out before it was proved"
-    place = ", ".join(f"{x:.6g}" for x in certificate.unproved.params[0])
-    return f"the map is undecided: det J is too close to zero to prove near parameter ({place})"
+    *parameter, patch = certificate.unproved.params[0]
+    place = f"({', '.join(f'{x:.6g}' for x in parameter)})" + (
+        f" of patch {patch:.0f}" if space.count > 1 else ""
+    )
+    return f"the map is undecided: det J is too close to zero to prove near parameter {place}"
 
 
 def remedy_for_unproved(options: Options, monitor: Monitor) -> str:
     if monitor.cut_short:
         return "Raise --time-limit"
+    if options.fixed_interfaces:
+        return "Drop --fixed-interfaces"
     if not options.auto_refine:
         return "The net may be too coarse: drop --no-refine"
     if not options.warm_start:

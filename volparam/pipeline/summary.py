@@ -3,10 +3,11 @@
 from typing import Any
 
 from volparam.pipeline.report import NOT_MEASURED
-from volparam.runtime.wording import net_size
+from volparam.runtime.wording import net_size, patch_list
 
 Row = tuple[str, str, str]
 
+_MOST_ROWS = 12
 _VERDICTS = {
     "proved": "det J > 0 everywhere",
     "singular": "det J = 0 only where the boundary forces it",
@@ -14,6 +15,7 @@ _VERDICTS = {
     "undecided": "det J is too close to zero to tell, or the time ran out",
     "admissible": "nothing in the boundary rules out a valid map",
     "impossible": "the boundary rules out a valid map",
+    "nonconforming": "patches touch without sharing a side",
 }
 _FIGURES = {
     "MIPS energy": ("mips",),
@@ -35,7 +37,42 @@ def figure(value: float | None) -> str:
     return "∞" if value is None else f"{value:.4g}"
 
 
+def net_of(report: dict[str, Any]) -> str:
+    """The size of one patch's net, or how many patches there are."""
+    if report.get("patch_count", 1) > 1:
+        return f"{report['patch_count']} patches"
+    return net_size(report.get("size") or report["boundary"]["size"])
+
+
+def _net_rows(report: dict[str, Any]) -> list[Row]:
+    rational = ", rational" if report["boundary"]["rational"] else ""
+    if report["patch_count"] == 1:
+        degrees = report.get("degrees") or report["boundary"]["degrees"]
+        return [("net", net_of(report), f"degrees {', '.join(map(str, degrees))}{rational}")]
+    points = f", {report['control_points']} control points" if "control_points" in report else ""
+    rows = [
+        ("patches", str(report["patch_count"]), f"{report['interface_count']} interfaces{points}{rational}")
+    ]
+    for verdict in dict.fromkeys(patch["verdict"] for patch in report.get("patches", [])):
+        own = [number for number, patch in enumerate(report["patches"]) if patch["verdict"] == verdict]
+        rows.append((f"  {verdict}", str(len(own)), patch_list(own)))
+    if report["turned_patches"]:
+        rows.append(
+            (
+                "  left-handed",
+                str(len(report["turned_patches"])),
+                f"{patch_list(report['turned_patches'])}; turned",
+            )
+        )
+    for contact in report["contacts"][:_MOST_ROWS]:
+        sides = " and ".join(f"patch {end['patch']}, side {end['side']}" for end in contact["sides"])
+        rows.append((contact["kind"], figure(contact["width"]), sides))
+    return [*rows, ("widest closed gap", figure(report["widest_closed_gap"]), "of the diagonal")]
+
+
 def _boundary_rows(boundary: dict[str, Any]) -> list[Row]:
+    if not boundary["gaps"]:
+        return []
     rows = [(f"face {face['side']}", face["label"], face["treatment"]) for face in boundary["faces"]]
     widest = max(boundary["gaps"], key=lambda gap: gap["width"])
     between = f", between {' and '.join(widest['sides'])}" * (widest["width"] > 0)
@@ -46,8 +83,10 @@ def _boundary_rows(boundary: dict[str, Any]) -> list[Row]:
 def _solve_rows(report: dict[str, Any]) -> list[Row]:
     rows = [("reference", report["reference"], "what MIPS measures distortion against")]
     if report["added_control_points"]:
-        knots = ", ".join(f"{len(added)} in {axis}" for axis, added in report["added_knots"].items())
-        rows.append(("control points added", str(report["added_control_points"]), f"new knots: {knots}"))
+        knots = ", ".join(f"{len(added)} in {axis}" for axis, added in (report["added_knots"] or {}).items())
+        rows.append(
+            ("control points added", str(report["added_control_points"]), knots and f"new knots: {knots}")
+        )
     for problem in dict.fromkeys(nlp["problem"] for nlp in report["nlps"]):
         own = [nlp for nlp in report["nlps"] if nlp["problem"] == problem]
         size = (
@@ -65,14 +104,9 @@ def _solve_rows(report: dict[str, Any]) -> list[Row]:
 def summary_rows(report: dict[str, Any]) -> list[Row]:
     """Name, value and remark."""
     boundary = report["boundary"]
-    net = report if "size" in report else boundary
     rows = [
         ("verdict", report["verdict"], _VERDICTS[report["verdict"]]),
-        (
-            "net",
-            net_size(net["size"]),
-            f"degrees {', '.join(map(str, net['degrees']))}" + ", rational" * boundary["rational"],
-        ),
+        *_net_rows(report),
         (
             "volume",
             f"{report['volume']:.7g}",
@@ -89,13 +123,14 @@ def summary_rows(report: dict[str, Any]) -> list[Row]:
             (
                 "deepest fold found",
                 figure(report["fold"]["det"]),
-                f"det J / volume at parameter ({parameter})",
+                f"det J / volume at parameter ({parameter})"
+                + (f" of patch {report['fold']['patch']}" if report["patch_count"] > 1 else ""),
             ),
         )
     for kind, sign in (("negative_places", "<"), ("singular_places", "=")):
         rows += [
             (f"det J {sign} 0 forced", figure(place["det"]) if sign == "<" else "0", place["where"])
-            for place in boundary[kind][:12]
+            for place in boundary[kind][:_MOST_ROWS]
         ]
     rows += [("seam", " and ".join(sides), "these faces coincide") for sides in boundary["seams"]]
     if "quality" not in report:

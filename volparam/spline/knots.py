@@ -119,9 +119,13 @@ class KnotVector:
         """The first live function (n,) and the live functions' values (n, degree + 1)."""
         params = np.asarray(params, dtype=float)
         first = self.first_functions[self.cell_of(params)]
+        return first, self.live_values(first, params, derivative)
+
+    def live_values(self, first: Array, params: Array, derivative: int) -> Array:
+        """The values (n, degree + 1) of the functions from `first` (n,) on, which must live at `params`."""
         if derivative > self.degree:
-            return first, np.zeros((len(first), self.degree + 1))
-        return first, self._blossoms(first, [params] * (self.degree - derivative) + [None] * derivative)
+            return np.zeros((len(first), self.degree + 1))
+        return self._blossoms(first, [params] * (self.degree - derivative) + [None] * derivative)
 
     def matrix(self, params: Array, derivative: int = 0) -> Array:
         """All basis functions at `params`, dense (n, size)."""

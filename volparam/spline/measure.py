@@ -39,13 +39,15 @@ def _flux(face: Spline) -> float:
     return float(total)
 
 
+def cone_volume(face: Spline, side: int, apex: Array) -> float:
+    """The volume between a point and the face that is this `side` of a volume. It counts outward."""
+    axis, end = divmod(side, 2)
+    return (-1) ** (axis + end + 1) * _flux(face.with_points(face.points - apex)) / 3
+
+
 def enclosed_volume(volume: Spline) -> float:
     """∫ det J, from the faces alone. Negative for a left-handed map."""
-    total = 0.0
-    for number, face in enumerate(volume.sides()):
-        axis, end = divmod(number, 2)
-        total += (-1) ** (axis + end + 1) * _flux(face.with_points(face.points - volume.points[0, 0, 0])) / 3
-    return total
+    return sum(cone_volume(face, side, volume.points[0, 0, 0]) for side, face in enumerate(volume.sides()))
 
 
 def params_at_length(curve: Spline, shares: Array) -> Array:

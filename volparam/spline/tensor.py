@@ -15,6 +15,30 @@ from volparam.spline.knots import KnotVector
 _LONG_CURVE = 100
 
 
+def tensor_design(
+    factors: Sequence[tuple[Array, ...]], shape: Sequence[int], weights: Array | None, members: Array
+) -> tuple[Array, Array, Array]:
+    """`Spline.design` from each axis's first live function, values and derivatives.
+
+    `weights` may hold several nets of this `shape`, and `members` (n,) says which one each point is in.
+    """
+    count, rows = len(members), len(shape) + 1
+    indices, table = members[:, None], np.ones((count, rows, 1))
+    for axis, (first, values, derivatives) in enumerate(factors):
+        own = np.repeat(values[:, None], rows, axis=1)
+        own[:, axis + 1] = derivatives
+        live = indices.shape[1] * values.shape[1]
+        table = (table[..., None] * own[:, :, None]).reshape(count, rows, live)
+        functions = first[:, None, None] + np.arange(values.shape[1])
+        indices = (indices[..., None] * shape[axis] + functions).reshape(count, live)
+    if weights is not None:
+        table *= weights.ravel()[indices][:, None]
+        sums = table.sum(axis=2, keepdims=True)
+        table /= sums[:, :1]
+        table[:, 1:] -= table[:, :1] * sums[:, 1:] / sums[:, :1]
+    return indices, table[:, 0], table[:, 1:]
+
+
 @dataclass(frozen=True, eq=False)
 class Spline:
     """Cartesian control `points` (*shape, 3) and `weights` (*shape), one basis an axis."""
@@ -135,23 +159,9 @@ class Spline:
         Returns the m live control points' flat indices (n, m), their functions' values (n, m)
         and derivatives (n, dimension, m).
         """
-        count = len(params)
-        indices = np.zeros((count, 1), dtype=np.int64)
-        table = np.ones((count, self.dimension + 1, 1))
-        for axis, basis in enumerate(self.bases):
-            first, values = basis.local(params[:, axis])
-            factors = np.repeat(values[:, None], self.dimension + 1, axis=1)
-            factors[:, axis + 1] = basis.local(params[:, axis], 1)[1]
-            live = indices.shape[1] * (basis.degree + 1)
-            table = (table[..., None] * factors[:, :, None]).reshape(count, self.dimension + 1, live)
-            own = first[:, None, None] + np.arange(basis.degree + 1)
-            indices = (indices[..., None] * basis.size + own).reshape(count, live)
-        if self.rational:
-            table *= self.weights.ravel()[indices][:, None]
-            sums = table.sum(axis=2, keepdims=True)
-            table /= sums[:, :1]
-            table[:, 1:] -= table[:, :1] * sums[:, 1:] / sums[:, :1]
-        return indices, table[:, 0], table[:, 1:]
+        factors = [(*basis.local(x), basis.local(x, 1)[1]) for basis, x in zip(self.bases, params.T)]
+        weights = self.weights if self.rational else None
+        return tensor_design(factors, self.shape, weights, np.zeros(len(params), dtype=np.int64))
 
     def at(self, params: Array) -> tuple[Array, Array]:
         """Points (n, 3) and partial derivatives (n, dimension, 3) at `params` (n, dimension)."""

@@ -5,10 +5,10 @@ from contextlib import suppress
 import numpy as np
 
 from volparam.analysis.certificate import determinants_at
+from volparam.analysis.quality import folded_share
 from volparam.analysis.spline_map import SplineMap
 from volparam.errors import OutOfTimeError
 from volparam.optimize.collocation import collocation_points, weak_subcells
-from volparam.optimize.frame import even_frame
 from volparam.optimize.lift import lift
 from volparam.optimize.model import UnitModel
 from volparam.optimize.subdomains import subdomains
@@ -16,9 +16,8 @@ from volparam.optimize.unfold import raise_everywhere, raise_minimum
 from volparam.optimize.untangle import untangle
 from volparam.options import Options
 from volparam.runtime.monitor import Monitor
-from volparam.runtime.wording import net_size
 from volparam.spline.arrays import Array
-from volparam.stages.refine import refined_at
+from volparam.stages.refine import net_in_words, refined_at, room_to_refine
 
 _PASSES_PER_LEVEL = 3
 _REFINEMENTS = 7
@@ -39,7 +38,7 @@ def _rank(mapping: SplineMap) -> tuple[bool, float]:
 def _max_min(model: UnitModel, points: Array, options: Options, patience: int, monitor: Monitor) -> SplineMap:
     """Coarse-to-fine collocation, one sub-domain after another. Returns the best map met."""
     mapping = best = model.restore(points)
-    earlier, idle = np.zeros((0, 3)), 0
+    earlier, idle = np.zeros((0, 4)), 0
     for level in np.repeat(range(options.max_level + 1), _PASSES_PER_LEVEL).tolist():
         subcells = weak_subcells(model, mapping, level, options.delta)
         if mapping.certificate.valid or not len(subcells) or idle >= patience or monitor.out_of_time():
@@ -48,15 +47,12 @@ def _max_min(model: UnitModel, points: Array, options: Options, patience: int, m
             "detail",
             f"level {level}: {len(subcells)} sub-cells fall short, lowest det J {_rank(mapping)[1]:.3g}",
         )
-        volume = mapping.volume
-        earlier_cells = volume.cell_of(earlier)
-        for domain in subdomains(volume, np.unique(subcells.cell)):
+        earlier_cells = model.space.cell_of(earlier)
+        for domain in subdomains(model.space, np.unique(subcells.cell)):
             if monitor.out_of_time():
                 break
-            fresh = collocation_points(
-                model.spline.with_points(points), subcells[np.isin(subcells.cell, domain.cells)]
-            )
-            collocation = np.r_[fresh, earlier[domain.reached.flat[earlier_cells]]]
+            fresh = collocation_points(model.at(points), subcells[np.isin(subcells.cell, domain.cells)])
+            collocation = np.r_[fresh, earlier[domain.reached[earlier_cells]]]
             points = raise_minimum(model, points, domain, collocation, options, monitor)
         earlier = np.r_[earlier, subcells.params]
         mapping = model.restore(points)
@@ -66,13 +62,13 @@ def _max_min(model: UnitModel, points: Array, options: Options, patience: int, m
     return best
 
 
-def _pooled(model: UnitModel, box: tuple[float, ...], options: Options, monitor: Monitor) -> Array:
+def _pooled(model: UnitModel, options: Options, monitor: Monitor) -> Array:
     """Control points from the max-min problem on the whole interior, with less and less fairness."""
-    points, unproved = model.spline.points, model.restore(model.spline.points).certificate.unproved_cells
+    points, unproved = model.scaled.points, model.restore(model.scaled.points).certificate.unproved_cells
     for fairness in _POOLED_FAIRNESS:
         if unproved <= _FEW_CELLS or monitor.out_of_time():
             break
-        trial = raise_everywhere(model, points, box, fairness, options, monitor)
+        trial = raise_everywhere(model, points, fairness, options, monitor)
         left = model.restore(trial).certificate.unproved_cells
         monitor.tell("detail", f"unproved cells: {unproved} to {left}")
         if left < unproved:
@@ -83,45 +79,45 @@ def _pooled(model: UnitModel, box: tuple[float, ...], options: Options, monitor:
 
 
 def _on_own_knots(mapping: SplineMap, options: Options, may_refine: bool, monitor: Monitor) -> SplineMap:
-    if min(mapping.volume.shape) < 3 or monitor.out_of_time():
+    if not mapping.model.space.free.any() or monitor.out_of_time():
         return mapping
-    frame, box = even_frame(mapping.volume)
-    model = UnitModel(mapping, frame=frame)
-    points = model.spline.points
-    if options.warm_start and not mapping.certificate.valid:
-        points = untangle(model, box, monitor)
+    model = UnitModel(mapping, even=True)
+    points = model.scaled.points
+    # A sample that folds saves a proof.
+    if options.warm_start and (folded_share(mapping) > 0 or not mapping.certificate.valid):
+        points = untangle(model, monitor)
         started = model.restore(points)
         valid, lowest = _rank(started)
         stuck = lowest < _DEEP_FOLD or len(np.unique(started.certificate.unproved.cell)) > _MANY_CELLS
         if may_refine and stuck and not valid or monitor.out_of_time():
             return started
     if not options.warm_start:
-        points = _pooled(model, box, options, monitor)
+        points = _pooled(model, options, monitor)
     return _max_min(model, points, options, 2 if options.warm_start else 4, monitor)
 
 
 def _worst_first(mapping: SplineMap) -> Array:
     params = mapping.certificate.unproved.params
-    return params[np.argsort(determinants_at(mapping.volume, params))]
+    return params[np.argsort(determinants_at(mapping.scaled(), params))]
 
 
 def bijective_stage(mapping: SplineMap, options: Options, monitor: Monitor) -> SplineMap:
     """A valid map with the same boundary, or the best attempt if none was found."""
     attempts = []
     for refinements in range(_REFINEMENTS + 1):
-        room = mapping.volume.weights.size * (1 + 1 / max(mapping.volume.shape)) <= options.max_control_points
+        room = room_to_refine(mapping.model, options.max_control_points)
         may_refine = options.auto_refine and room and refinements < _REFINEMENTS
         attempts.append(mapping := _on_own_knots(mapping, options, may_refine, monitor))
         if mapping.certificate.valid or monitor.out_of_time() or not may_refine:
             break
-        finer = refined_at(mapping.volume, _worst_first(mapping), options.max_control_points)
+        finer = refined_at(mapping.model, _worst_first(mapping), options.max_control_points)
         if finer is None:
             break
-        before, after = net_size(mapping.volume.shape), net_size(finer.shape)
+        before, after = net_in_words(mapping.model), net_in_words(finer)
         monitor.tell("note", f"the {before} net is too coarse; inserted knots to make it {after}")
         mapping = SplineMap.surveyed(finer)
     best = max(attempts, key=_rank)
-    if best.certificate.valid and min(best.volume.shape) > 2 and not monitor.out_of_time():
+    if best.certificate.valid and best.model.space.free.any() and not monitor.out_of_time():
         with suppress(OutOfTimeError):
             return lift(best, options, monitor)
     return best

@@ -1,15 +1,23 @@
-"""Stage 1: the interior that minimises ∫‖ΔG‖² for the given boundary."""
+"""Stage 1: the interior that minimises ∫‖ΔG‖² for the given boundary, or ∫‖∇G‖² across interfaces."""
 
 from collections.abc import Sequence
 
 import numpy as np
 
+from volparam.analysis.quality import folded_share
+from volparam.analysis.sizes import trusted_lengths
 from volparam.analysis.spline_map import SplineMap
-from volparam.optimize.separable import INSIDE, FastDiagonalisation, conjugate_gradients
+from volparam.optimize.laplacian import Laplacian
+from volparam.optimize.separable import DerivativeForm, conjugate_gradients, modes_of
+from volparam.patches.model import Model
 from volparam.runtime.monitor import Monitor
 from volparam.spline.arrays import Array, along_each
 from volparam.spline.blend import blend_values
 from volparam.spline.knots import KnotVector
+
+_INSIDE = (slice(1, -1),) * 3
+# Across interfaces each digit costs several iterations, and the map is only a start.
+_JOINT_TOLERANCE = 1e-8
 
 
 def _terms(bases: Sequence[KnotVector]) -> list[list[Array]]:
@@ -32,15 +40,15 @@ def _smooth(bases: Sequence[KnotVector]) -> bool:
     return all(np.diff(basis.first_functions).max(initial=1) < basis.degree for basis in bases)
 
 
-def harmonic_extension(
-    bases: Sequence[KnotVector], values: Array, tolerance: float = 1e-11
-) -> tuple[Array, int]:
+def _patch_extension(bases: Sequence[KnotVector], values: Array, tolerance: float) -> tuple[Array, int]:
     """Interior coefficients for the outer layers of `values` (*shape, 3), and the iterations taken."""
     if min(values.shape[:3]) < 3:
-        return values[INSIDE], 0
-    terms, smooth = _terms(bases), _smooth(bases)
-    modes = FastDiagonalisation(bases, 2 if smooth else 1)
-    eigenvalues = sum(np.sqrt(s) for s in modes.spectra) ** 2 if smooth else sum(modes.spectra)
+        return values[_INSIDE], 0
+    terms, order = _terms(bases), 2 if _smooth(bases) else 1
+    modes, spectra = zip(
+        *(modes_of(b.gram(order, order)[1:-1, 1:-1], b.gram(0, 0)[1:-1, 1:-1]) for b in bases)
+    )
+    eigenvalues = sum(spectrum ** (1 / order) for spectrum in np.ix_(*spectra)) ** order
 
     def apply(net: Array, columns: slice) -> Array:
         return np.sum(
@@ -48,19 +56,54 @@ def harmonic_extension(
         )
 
     outer = values - values[0, 0, 0]
-    outer[INSIDE] = 0
+    outer[_INSIDE] = 0
     start = np.moveaxis(blend_values(outer, [basis.greville for basis in bases]), -1, 0)
     correction, iterations = conjugate_gradients(
         lambda net: apply(net, slice(1, -1)),
         -apply(start, slice(None)),
-        lambda net: modes.from_modes(modes.to_modes(net) / eigenvalues),
+        lambda net: along_each(modes, along_each([m.T for m in modes], net, 1) / eigenvalues, 1),
         tolerance,
     )
-    return np.moveaxis(start[(slice(None), *INSIDE)] + correction, 0, -1) + values[0, 0, 0], iterations
+    return np.moveaxis(start[(slice(None), *_INSIDE)] + correction, 0, -1) + values[0, 0, 0], iterations
+
+
+def _joint_extension(model: Model, values: Array, tolerance: float) -> tuple[Array, int]:
+    """The weak form, with each patch a box of its own size, so that a block cut into boxes stays as it is."""
+    space, sides = model.space, trusted_lengths(model)
+    sides /= sides.max()
+    coefficients = sides.prod(axis=1, keepdims=True) / sides**2
+    form = DerivativeForm(space, list(zip(np.eye(3, dtype=int).tolist(), coefficients.T)))
+    laplacian, origin = Laplacian(space, coefficients), values[~space.free][0]
+    start = (values - origin) * ~space.free[:, None]
+    correction, iterations = conjugate_gradients(
+        form.gradient,
+        -form.gradient(start),
+        lambda residual: laplacian.step(laplacian.whitened(residual)),
+        max(tolerance, _JOINT_TOLERANCE),
+    )
+    return start + correction + origin, iterations
+
+
+def harmonic_extension(model: Model, values: Array, tolerance: float = 1e-11) -> tuple[Array, int]:
+    """`values` (n, 3) with those at the free control points made harmonic, and the iterations taken."""
+    if not model.space.held.all():
+        return _joint_extension(model, values, tolerance)
+    extended, most = values.copy(), 0
+    for bases, numbers in zip(model.space.bases, model.space.numbers):
+        extended[numbers[_INSIDE]], iterations = _patch_extension(bases, values[numbers], tolerance)
+        most = max(most, iterations)
+    return extended, most
 
 
 def harmonic_stage(mapping: SplineMap, monitor: Monitor) -> SplineMap:
-    """The harmonic map. A rational one extends its control points as if the weights were equal."""
-    interior, iterations = harmonic_extension(mapping.volume.bases, mapping.volume.points)
+    """The harmonic map. A rational one extends its control points as if the weights were equal.
+
+    Patches that meet come with an inside of their own, which stays if it folds no more than that.
+    """
+    points, iterations = harmonic_extension(mapping.model, mapping.model.points)
     monitor.tell("detail", f"conjugate gradients: {iterations} iterations")
-    return mapping.with_interior(interior)
+    harmonic = mapping.with_points(points)
+    if mapping.model.lone or folded_share(harmonic) < folded_share(mapping):
+        return harmonic
+    monitor.tell("note", "keeping the given inside, as the harmonic map folds no less")
+    return mapping

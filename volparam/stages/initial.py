@@ -5,15 +5,18 @@ import itertools
 import numpy as np
 
 from volparam.analysis.spline_map import SplineMap
+from volparam.errors import InputError
 from volparam.optimize.band import Band
 from volparam.optimize.mips_search import MipsSearch
-from volparam.optimize.separable import INSIDE
 from volparam.options import Options
+from volparam.patches.model import Model
+from volparam.patches.sheets import bases_from_sheets, sheet_bases
 from volparam.runtime.monitor import Monitor
 from volparam.spline.construct import KNOT_PRECISION
 from volparam.spline.knots import unify
 from volparam.spline.tensor import Spline
 from volparam.stages.harmonic import harmonic_extension
+from volparam.stages.mips import mend_worst_points
 
 # A start whose energy falls by more than this was not near a finished map.
 _SMALL_GAIN = 0.1
@@ -31,25 +34,51 @@ def _turned_like(earlier: Spline, volume: Spline) -> Spline:
     return earlier.transposed(order).reversed(*axes)
 
 
-def _carried_over(mapping: SplineMap, earlier: Spline, most_control_points: int) -> SplineMap:
+def require_same_layout(model: Model, earlier: Model) -> None:
+    if (count := earlier.space.count) != model.space.count:
+        raise InputError(
+            f"the start has {count} patch{'es' if count > 1 else ''} and this model {model.space.count}; "
+            "give --initial an earlier result of the same layout"
+        )
+
+
+def _with_earlier_knots(model: Model, earlier: list[Spline], most_control_points: int) -> Model:
+    """The model with the knots that the earlier solve added, if it has no others and they fit."""
+    merged = [
+        [unify(pair, KNOT_PRECISION)[0] for pair in zip(bases, old.bases)]
+        for bases, old in zip(model.space.bases, earlier)
+    ]
+    sizes = np.array([[basis.size for basis in bases] for bases in merged])
+    of_sheet = np.zeros(sizes.size, dtype=int)
+    of_sheet[model.topology.sheets.group] = sizes
+    conforms = (of_sheet[model.topology.sheets.group] == sizes).all()
+    nested = sizes.tolist() == [list(old.shape) for old in earlier]
+    if conforms and nested and sizes.prod(axis=1).sum() <= most_control_points:
+        firsts = np.unique(model.topology.sheets.group, return_index=True)[1].tolist()
+        sheets = [merged[first // 3][first % 3] for first in firsts]
+        if any(new.size != old.size for new, old in zip(sheets, sheet_bases(model))):
+            return model.rebased(bases_from_sheets(model.topology, sheets))
+    return model
+
+
+def _carried_over(mapping: SplineMap, earlier: Model, most_control_points: int) -> SplineMap:
     """The earlier interior, moved by the harmonic extension of the boundary's change.
 
     Knots that the earlier solve added are kept while the net stays within `most_control_points`.
     """
-    earlier = _turned_like(earlier, mapping.volume)
-    merged = [unify(pair, KNOT_PRECISION)[0] for pair in zip(mapping.volume.bases, earlier.bases)]
-    finer = tuple(basis.size for basis in merged) == earlier.shape != mapping.volume.shape
-    if finer and earlier.weights.size <= most_control_points:
-        mapping = SplineMap.surveyed(mapping.volume.rebased(merged))
-    volume = mapping.volume
-    copy = volume.through(earlier.grid([basis.greville for basis in volume.bases]))
-    return mapping.with_interior(
-        copy.points[INSIDE] + harmonic_extension(volume.bases, volume.points - copy.points, 1e-2)[0]
-    )
+    require_same_layout(mapping.model, earlier)
+    turned = [_turned_like(old, new) for old, new in zip(earlier.patches, mapping.model.patches)]
+    model = _with_earlier_knots(mapping.model, turned, most_control_points)
+    mapping = mapping if model is mapping.model else SplineMap.surveyed(model)
+    copies = [
+        new.through(old.grid([b.greville for b in new.bases])) for old, new in zip(turned, model.patches)
+    ]
+    copy = model.space.mean([patch.points for patch in copies])
+    return mapping.with_points(copy + harmonic_extension(model, model.points - copy, 1e-2)[0])
 
 
 def initial_stage(
-    mapping: SplineMap, earlier: Spline, options: Options, monitor: Monitor
+    mapping: SplineMap, earlier: Model, options: Options, monitor: Monitor
 ) -> tuple[SplineMap, bool]:
     """The earlier map fitted to the new boundary, and whether it is proved and needs no further stage.
 
@@ -57,7 +86,7 @@ def initial_stage(
     """
     start = _carried_over(mapping, earlier, options.max_control_points if options.auto_refine else 0)
     if (
-        min(start.volume.shape) < 3
+        not start.model.space.free.any()
         or options.volume_weight
         or options.objective != "mips"
         or not options.warm_start
@@ -70,7 +99,7 @@ def initial_stage(
     band = Band(search)
     band.cut_tails(lowest_too=True)
     band.hold()
-    search.lower_peaks(converged=False)
+    mend_worst_points(search, converged=False)
     near = search.mapping is not start and search.integral() > (1 - _SMALL_GAIN) * before
     finished = near and band.enforce().lowest >= options.delta
     return search.mapping, finished

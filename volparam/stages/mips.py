@@ -2,8 +2,11 @@
 
 from dataclasses import replace
 
+import numpy as np
+
 from volparam.analysis.spline_map import SplineMap
 from volparam.errors import OutOfTimeError
+from volparam.optimize.angles import raise_angles
 from volparam.optimize.band import Band
 from volparam.optimize.energy import accurate_energy
 from volparam.optimize.lift import lift
@@ -14,6 +17,16 @@ from volparam.runtime.monitor import Monitor
 
 # The error estimate weighs the sizes of elements for itself, so only this share of the lowest det J is held.
 _KEPT_FOR_ACCURACY = 0.4
+
+
+def mend_worst_points(search: MipsSearch, most_energy: float = np.inf, converged: bool = True) -> None:
+    """One patch has a floor on κ to aim at. Several have none, but their angles are free."""
+    if search.mapping.model.lone:
+        search.lower_peaks(converged, most_energy)
+        return
+    if not converged:
+        search.minimise()
+    raise_angles(search, most_energy)
 
 
 def _improved(search: MipsSearch) -> SplineMap:
@@ -27,15 +40,16 @@ def _improved(search: MipsSearch) -> SplineMap:
     if options.objective == "accuracy":
         search.lower_error()
     elif not monitor.out_of_time():
-        search.lower_peaks(most_energy=search.integral(start_points))
+        mend_worst_points(search, search.integral(start_points))
         band.cut_tails()
     if not monitor.out_of_time():
         band.enforce(most_energy=search.integral(start_points))
     if not search.model.weak_places() and search.integral() < 0.5 * search.integral(start_points):
         return search.mapping
     # A small gain could be an artefact of the working quadrature, so the reported one decides.
-    objective = replace(search.density, peak_weight=0.0)
-    if accurate_energy(search.mapping, objective) <= accurate_energy(start, objective):
+    objective = replace(search.density, peak_weight=0.0, angle_weight=0.0)
+    now, before = (accurate_energy(search.model.at(net), objective) for net in (search.points, start_points))
+    if now <= before:
         return search.mapping
     monitor.gains.pop("mips", None)
     return start
@@ -43,7 +57,7 @@ def _improved(search: MipsSearch) -> SplineMap:
 
 def mips_stage(mapping: SplineMap, options: Options, monitor: Monitor) -> SplineMap:
     """A proved map whose energy is no higher than that of the valid `mapping`, unless δ demands it."""
-    if min(mapping.volume.shape) < 3 or monitor.out_of_time():
+    if not mapping.model.space.free.any() or monitor.out_of_time():
         return mapping
     if (mapping.certificate.lower_bound or 0) < options.delta:
         mapping = lift(mapping, options, monitor, only_delta=True)

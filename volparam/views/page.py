@@ -11,7 +11,8 @@ from plotly.offline import get_plotlyjs
 
 from volparam.pipeline.summary import Row
 from volparam.spline.arrays import Array
-from volparam.views.scene import FACE_COLOURS, FIELD_TITLES, Scene, longest_axis
+from volparam.views.cells import PATCH_EDGE
+from volparam.views.scene import FACE_COLOURS, FIELD_TITLES, PATCH_COLOURS, Scene, longest_axis
 
 
 def _packed(values: Array) -> str:
@@ -38,10 +39,14 @@ def render(scene: Scene, field: str, rows: list[Row]) -> str:
             for name, values in scene.fields.items()
         },
         "marks": {name: ((marked - centre) / size).T.tolist() for name, marked in scene.marks.items()},
-        "colours": FACE_COLOURS,
-        "axis": longest_axis(scene.points),
+        "colours": PATCH_COLOURS if scene.cells else FACE_COLOURS,
+        "axis": int(np.ptp(flat, axis=0).argmin()) if scene.cells else longest_axis(scene.points),
         "field": field,
     }
+    if cells := scene.cells:
+        arrays = {"quads": cells.quads, "between": cells.between, "patch": cells.patch}
+        arrays |= {"outlined": cells.edges == PATCH_EDGE, "centres": (cells.centres - centre) / size}
+        data["cells"] = {name: _packed(values) for name, values in arrays.items()}
     if scene.fields:
         centres, shares = scene.histogram()
         data["histogram"] = {"x": centres.tolist(), "y": shares.tolist()}

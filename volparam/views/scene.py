@@ -5,12 +5,16 @@ from dataclasses import dataclass
 import numpy as np
 
 from volparam.analysis.quality import sample_fields
+from volparam.kernels.lattice import Lattice, unweighted
+from volparam.patches.model import Model
 from volparam.pipeline.inspection import Inspection
 from volparam.spline.arrays import Array, lengths, mesh
 from volparam.spline.knots import KnotVector
+from volparam.views.cells import Cells, cells_of
 
 FIELD_TITLES = {"kappa": "κ", "orthogonality": "orthogonality"}
 FACE_COLOURS = ("#e8b04a", "#d9794f", "#6fa8c9", "#4f7fb0", "#8fbf88", "#b596c4")
+PATCH_COLOURS = (*FACE_COLOURS, "#d98fa8", "#5fb3a1", "#c9c26a", "#a9866a", "#8d93d6")
 _MOST_MARKS = 400
 
 
@@ -20,6 +24,7 @@ class Scene:
 
     Knot lines are at the indices `knots`. `marks` holds points (n, 3) by what is wrong there, and
     `distortion` is log₂ of det J / volume on an even grid, NaN where folded.
+    Several patches have `cells` in place of the lattice, and `points` (n, 3) are then theirs.
     """
 
     title: str
@@ -29,6 +34,7 @@ class Scene:
     fields: dict[str, Array]
     marks: dict[str, Array]
     distortion: Array
+    cells: Cells | None = None
 
     def colour_range(self, field: str) -> tuple[float, float]:
         """A range that a few extreme samples do not flatten."""
@@ -65,30 +71,56 @@ def _marks(found: Inspection, is_volume: bool) -> dict[str, Array]:
     for name, listed in forced.items():
         if listed and mapping.survey.size > 0:
             places[name] = np.concatenate(
-                [mesh([np.unique(np.linspace(a, b, 12)) for a, b in zip(p.start, p.end)]) for p in listed]
+                [
+                    mesh(
+                        [
+                            *(np.unique(np.linspace(a, b, 12)) for a, b in zip(p.start, p.end)),
+                            np.array([p.patch]),
+                        ]
+                    )
+                    for p in listed
+                ]
             )
-    if found.boundary.crossing:
-        places["faces cross"] = np.array([found.boundary.crossing.places[0].parameter])
-    return {
-        name: mapping.volume.at(params[:: 1 + len(params) // _MOST_MARKS])[0]
+    if found.boundary.crossing and not found.boundary.contacts:
+        places["faces cross"] = np.array([found.boundary.crossing.places[0].params])
+    marks = {
+        name: mapping.model.at(params[:: 1 + len(params) // _MOST_MARKS])[0]
         for name, params in places.items()
     }
+    for kind in dict.fromkeys(contact.kind for contact in found.boundary.contacts):
+        marks[kind] = np.array([contact.point for contact in found.boundary.contacts if contact.kind == kind])
+    return marks
+
+
+def _distortion(scaled: Model) -> Array:
+    count = max(round(48 / np.cbrt(scaled.space.count)), 3)
+    lattice = Lattice(scaled, unweighted(lambda _: (np.arange(count) + 0.5) / count))
+    det = np.concatenate(lattice.map_fields(scaled.points, lambda _, fields: fields.det.ravel()))
+    return np.log2(np.where(det > 0, det, np.nan))
 
 
 def build_scene(title: str, found: Inspection, steps: int, up: str) -> Scene:
     """Sample with about `steps` steps a direction, turning the model so that its axis `up` is z."""
     mapping, is_volume = found.boundary.mapping, found.report["kind"] == "volume"
-    params, knots = map(list, zip(*(_lattice(basis, steps) for basis in mapping.volume.bases)))
-    fields, distortion = {}, np.zeros(0)
-    if is_volume:
-        sampled = sample_fields(mapping, params)
-        fields = {"kappa": sampled.kappa, "orthogonality": sampled.orthogonality}
-        det = sample_fields(mapping, [(np.arange(48) + 0.5) / 48] * 3).det.ravel()
-        distortion = np.log2(np.where(det > 0, det, np.nan))
-    turn = 2 - "xyz".index(up)
+    scaled, turn, shown = mapping.scaled(), 2 - "xyz".index(up), FIELD_TITLES if is_volume else {}
     marks = {name: np.roll(points, turn, axis=-1) for name, points in _marks(found, is_volume).items()}
+    distortion = _distortion(scaled) if is_volume else np.zeros(0)
+    if mapping.model.space.count > 1:
+        cells = cells_of(mapping.model, scaled, 2 * steps // 3, turn)
+        return Scene(
+            title,
+            [],
+            [],
+            cells.points,
+            {name: cells.fields[name] for name in shown},
+            marks,
+            distortion,
+            cells,
+        )
+    params, knots = map(list, zip(*(_lattice(basis, steps) for basis in mapping.volume.bases)))
+    sampled, points = sample_fields(scaled, 0, params), np.roll(mapping.volume.grid(params), turn, axis=-1)
     return Scene(
-        title, params, knots, np.roll(mapping.volume.grid(params), turn, axis=-1), fields, marks, distortion
+        title, params, knots, points, {name: getattr(sampled, name) for name in shown}, marks, distortion
     )
 
 

@@ -11,7 +11,8 @@ from matplotlib.colors import LogNorm, Normalize, to_rgb
 from matplotlib.figure import Figure
 
 from volparam.spline.arrays import Array, lengths
-from volparam.views.scene import FACE_COLOURS, FIELD_TITLES, Scene, longest_axis
+from volparam.views.cells import KNOT_LINE, PATCH_EDGE, Cells, corners_of
+from volparam.views.scene import FACE_COLOURS, FIELD_TITLES, PATCH_COLOURS, Scene, longest_axis
 
 _MARK_STYLES = {
     "det J = 0 forced": ("#1a1a1a", "o"),
@@ -19,6 +20,7 @@ _MARK_STYLES = {
     "faces cross": ("#e00000", "X"),
 }
 _FOLD_STYLE = ("#e00000", "o")
+_INK, _THIN = (0.1, 0.1, 0.15, 0.7), 0.4
 _LIGHT = np.array([-0.3, 0.5, 0.81])
 _TURN, _TILT = np.radians(32), np.radians(20)
 
@@ -32,43 +34,68 @@ def _camera(points: Array) -> Array:
     return np.array([right, np.cross(towards, right), towards])
 
 
-def _corners(sheet: Array) -> Array:
-    """The four corner values of each quad of a sheet (m, n, ...), as (quads, 4, ...)."""
-    stacked = np.stack([sheet[:-1, :-1], sheet[1:, :-1], sheet[1:, 1:], sheet[:-1, 1:]], axis=2)
-    return stacked.reshape(-1, *stacked.shape[2:])
+def _shaded(quads: Array, colours: Array) -> Array:
+    normals = np.cross(quads[:, 2] - quads[:, 0], quads[:, 3] - quads[:, 1])
+    light = 0.6 + 0.4 * np.abs(normals @ _LIGHT) / np.maximum(lengths(normals), 1e-300)
+    return np.c_[colours * light[:, None], np.ones(len(quads))]
+
+
+def _paint(axes: Any, seen: Array, layers: list[tuple[Array, ...]]) -> None:
+    """Paint from back to front. Each layer has its polygons, depths, fills, outlines and line widths."""
+    polygons, depths, fills, outlines, widths = map(np.concatenate, zip(*layers))
+    order = np.argsort(depths)
+    style: dict[str, Any] = {
+        "facecolors": fills[order],
+        "edgecolors": outlines[order],
+        "linewidths": widths[order],
+    }
+    axes.add_collection(PolyCollection(list(polygons[order]), rasterized=True, **style))
+    axes.update_datalim(seen.reshape(-1, 3)[:, :2])
+    axes.autoscale_view()
+    axes.set_aspect("equal")
+    axes.set_axis_off()
+
+
+def _surface(quads: Array, colours: Array) -> tuple[Array, ...]:
+    shaded = _shaded(quads, colours)
+    return quads[..., :2], quads[..., 2].mean(axis=1), shaded, shaded, np.full(len(quads), _THIN)
+
+
+def _lines(ends: Array, lift: float | Array, width: float) -> tuple[Array, ...]:
+    """Lines (n, 2, 3) are degenerate quads, so that they hide and are hidden like the rest."""
+    count, depths = len(ends), ends[..., 2].max(axis=1) + lift
+    return (
+        ends[:, [0, 1, 1, 0], :2],
+        depths,
+        np.zeros((count, 4)),
+        np.tile(_INK, (count, 1)),
+        np.full(count, width),
+    )
+
+
+def _draw_cells(axes: Any, cells: Cells, seen: Array, shown: Array, colours: Array) -> None:
+    """The quads that are `shown`, in these colours, with their knot lines and the edges of the patches."""
+    quads = seen[cells.quads[shown]]
+    layers, lift = [_surface(quads, colours)], np.ptp(quads[..., 2], axis=1) / 2
+    for kind, width in ((KNOT_LINE, _THIN / 2), (PATCH_EDGE, 3 * _THIN)):
+        quad, edge = np.nonzero(cells.edges[shown] == kind)
+        layers.append(_lines(quads[quad[:, None], np.c_[edge, (edge + 1) % 4]], lift[quad], width))
+    _paint(axes, seen, layers)
 
 
 def _draw_sheets(axes: Any, scene: Scene, seen: Array, sheets: list[tuple[tuple[Any, ...], Array]]) -> None:
     """Paint sheets of the lattice from back to front. Each is its index and its quads' colours (n, 3)."""
     on_knot = [np.isin(np.arange(len(params)), knots) for params, knots in zip(scene.params, scene.knots)]
-    polygons, depths, fills, outlines = [], [], [], []
+    layers = []
     for index, colours in sheets:
-        quads = _corners(seen[index])
-        normals = np.cross(quads[:, 2] - quads[:, 0], quads[:, 3] - quads[:, 1])
-        light = 0.6 + 0.4 * np.abs(normals @ _LIGHT) / np.maximum(lengths(normals), 1e-300)
-        shaded = np.c_[colours * light[:, None], np.ones(len(quads))]
-        polygons.append(quads[..., :2])
-        depths.append(quads[..., 2].mean(axis=1))
-        fills.append(shaded)
-        outlines.append(shaded)
-        # Knot lines are degenerate quads, so that they hide and are hidden like the rest.
+        quads = corners_of(seen[index])
+        layers.append(_surface(quads, colours))
         marked = [flags[part] for flags, part in zip(on_knot, index) if isinstance(part, slice)]
         for axis, flags in enumerate(marked):
             rows = np.moveaxis(seen[index], axis, 0)[flags]
             ends = np.stack([rows[:, :-1], rows[:, 1:]], axis=2).reshape(-1, 2, 3)
-            polygons.append(ends[:, [0, 1, 1, 0], :2])
-            depths.append(ends[..., 2].max(axis=1) + np.percentile(np.ptp(quads[..., 2], axis=1), 70))
-            fills.append(np.zeros((len(ends), 4)))
-            outlines.append(np.tile((0.1, 0.1, 0.15, 0.7), (len(ends), 1)))
-    order = np.argsort(np.concatenate(depths))
-    polygon, fill, outline = (np.concatenate(parts)[order] for parts in (polygons, fills, outlines))
-    axes.add_collection(
-        PolyCollection(list(polygon), facecolors=fill, edgecolors=outline, linewidths=0.4, rasterized=True)
-    )
-    axes.update_datalim(seen.reshape(-1, 3)[:, :2])
-    axes.autoscale_view()
-    axes.set_aspect("equal")
-    axes.set_axis_off()
+            layers.append(_lines(ends, np.percentile(np.ptp(quads[..., 2], axis=1), 70), _THIN))
+    _paint(axes, seen, layers)
 
 
 def _layer(axis: int, position: int, block: list[slice] | None = None) -> tuple[Any, ...]:
@@ -84,7 +111,7 @@ def _cut_away(seen: Array, knots: list[Array]) -> list[tuple[Any, ...]]:
     nearer = [seen[..., 2].take(-1, axis).mean() - seen[..., 2].take(0, axis).mean() for axis in range(3)]
     facing = []
     for axis in range(3):
-        quads = _corners(seen[_layer(axis, middles[axis])])
+        quads = corners_of(seen[_layer(axis, middles[axis])])
         facing.append(np.abs(np.cross(quads[:, 2] - quads[:, 0], quads[:, 3] - quads[:, 1])[:, 2]).sum())
     cut = int(np.argmax(facing))
     across = longest_axis(seen) if longest_axis(seen) != cut else (cut + 1) % 3
@@ -113,23 +140,41 @@ def _draw_marks(axes: Any, scene: Scene, camera: Array) -> None:
         axes.legend(loc="upper center", bbox_to_anchor=(0.5, 0.02), ncols=2, frameon=False)
 
 
-def _draw_field(figure: Figure, axes: Any, scene: Scene, seen: Array, field: str) -> None:
+def _draw_field(figure: Figure, axes: Any, scene: Scene, camera: Array, field: str) -> None:
     low, high = scene.colour_range(field)
     scale = ScalarMappable(
         LogNorm(low, high) if field == "kappa" else Normalize(low, high),
         "viridis" if field == "kappa" else "viridis_r",
     )
-    values = np.clip(scene.fields[field], low, high)
-    sheets = [
-        (index, scale.to_rgba(_corners(values[index]).mean(axis=1))[:, :3])
-        for index in _cut_away(seen, scene.knots)
-    ]
-    _draw_sheets(axes, scene, seen, sheets)
+    values, seen = np.clip(scene.fields[field], low, high), scene.points @ camera.T
+    if cells := scene.cells:
+        shown = cells.exposed(cells.widest_cut(camera[2]))
+        _draw_cells(axes, cells, seen, shown, scale.to_rgba(values[cells.quads[shown]].mean(axis=1))[:, :3])
+    else:
+        sheets = [
+            (index, scale.to_rgba(corners_of(values[index]).mean(axis=1))[:, :3])
+            for index in _cut_away(seen, scene.knots)
+        ]
+        _draw_sheets(axes, scene, seen, sheets)
     bar = figure.colorbar(scale, ax=axes, shrink=0.7, extend="max" if field == "kappa" else "neither")
     if field == "kappa":
         bar.set_ticks(ticks := np.geomspace(low, high, 5).tolist(), labels=[f"{tick:.3g}" for tick in ticks])
         bar.minorticks_off()
-    axes.set_title(f"{FIELD_TITLES[field]} on iso-surfaces")
+    axes.set_title(f"{FIELD_TITLES[field]} on {'a cut' if scene.cells else 'iso-surfaces'}")
+
+
+def _draw_boundary(axes: Any, scene: Scene, seen: Array) -> None:
+    axes.set_title("patches" if scene.cells else "boundary")
+    if cells := scene.cells:
+        shown, palette = cells.between[:, 1] < 0, np.array([to_rgb(colour) for colour in PATCH_COLOURS])
+        _draw_cells(axes, cells, seen, shown, palette[cells.patch[shown] % len(palette)])
+        return
+    sides = [_layer(axis, end) for axis in range(3) for end in (0, -1)]
+    sheets = [
+        (index, np.tile(to_rgb(colour), (len(corners_of(seen[index])), 1)))
+        for index, colour in zip(sides, FACE_COLOURS)
+    ]
+    _draw_sheets(axes, scene, seen, sheets)
 
 
 def _draw_histogram(axes: Any, scene: Scene) -> None:
@@ -148,17 +193,10 @@ def render(scene: Scene, field: str, kind: str) -> bytes:
     figure.suptitle(scene.title, parse_math=False, usetex=False, fontweight="bold")
     axes = figure.subplots(1, panels, squeeze=False, width_ratios=[1, 1.15, 0.75][:panels])[0]
     camera = _camera(scene.points)
-    seen = scene.points @ camera.T
-    sides = [_layer(axis, end) for axis in range(3) for end in (0, -1)]
-    sheets = [
-        (index, np.tile(to_rgb(colour), (len(_corners(seen[index])), 1)))
-        for index, colour in zip(sides, FACE_COLOURS)
-    ]
-    _draw_sheets(axes[0], scene, seen, sheets)
-    axes[0].set_title("boundary")
+    _draw_boundary(axes[0], scene, scene.points @ camera.T)
     _draw_marks(axes[0], scene, camera)
     if scene.fields:
-        _draw_field(figure, axes[1], scene, seen, field)
+        _draw_field(figure, axes[1], scene, camera, field)
         _draw_histogram(axes[2], scene)
     output = io.BytesIO()
     undated = {"png": {}, "svg": {"Date": None}, "pdf": {"CreationDate": None}}[kind]

@@ -111,9 +111,12 @@ def write_entities(
     )
 
 
-def write(surfaces: dict[str, Spline], units: str | None) -> str:
+def write(surfaces: Sequence[tuple[str, Spline]], units: str | None) -> str:
     """The surfaces under their labels. IGES must name a unit, so millimetres stand in for none."""
-    reach = max(float(np.abs(surface.points).max()) for surface in surfaces.values())
+    reach = max(float(np.abs(surface.points).max()) for _, surface in surfaces)
     return write_entities(
-        [surface_parameters(surface) for surface in surfaces.values()], list(surfaces), units, reach
+        [surface_parameters(surface) for _, surface in surfaces],
+        [label for label, _ in surfaces],
+        units,
+        reach,
     )

@@ -1,0 +1,82 @@
+"""How large each patch is: its volume, and its length along each axis."""
+
+import numpy as np
+
+from volparam.kernels.lattice import Lattice
+from volparam.patches.model import Model
+from volparam.patches.topology import plane_axes
+from volparam.spline.arrays import Array, lengths
+from volparam.spline.knots import KnotVector
+from volparam.spline.measure import cone_volume
+
+# Steps along an axis when measuring its length.
+_LEAST_STEPS, _MOST_STEPS = 4, 24
+# Where a whole direction is collapsed, it counts as this share of the longest.
+_LEAST_SHARE = 1e-9
+
+
+def body_volumes(model: Model) -> Array:
+    """∫ det J over each connected body, from its outer faces alone."""
+    bodies = model.topology.bodies.group
+    firsts = np.unique(bodies, return_index=True)[1]
+    volumes = np.zeros(len(firsts))
+    for (patch, side), face in model.outer_faces.items():
+        apex = model.patches[firsts[bodies[patch]]].points[0, 0, 0]
+        volumes[bodies[patch]] += cone_volume(face, side, apex)
+    return volumes
+
+
+def patch_volumes(model: Model) -> Array:
+    """∫ det J over each patch. The rule is exact for polynomial patches."""
+    least = 5 if any(stack.rational for stack in model.space.stacks) else 1
+    lattice = Lattice(model, lambda basis: basis.quadrature(max(-(-3 * basis.degree // 2), least)))
+    size = np.ptp(model.points, axis=0).max()
+    return lattice.integrals((model.points - model.points[0]) / size, lambda fields: fields.det) * size**3
+
+
+def _steps(basis: KnotVector) -> Array:
+    return np.linspace(0, 1, int(np.clip(basis.size, _LEAST_STEPS, _MOST_STEPS)) + 1)
+
+
+def line_lengths(model: Model) -> Array:
+    """Mean lengths (patches, 3, 7) of the lines along each axis: on each of the six sides, then overall."""
+    found = np.zeros((model.space.count, 3, 7))
+    for stack in model.space.stacks:
+        grids = stack.grids(model.points, _steps)
+        for axis in range(3):
+            lines = lengths(np.diff(grids, axis=axis + 1)).sum(axis=axis + 1)
+            found[stack.patches, axis, 6] = lines.mean(axis=(1, 2))
+            for own, other in enumerate(plane_axes(2 * axis)):
+                for end in (0, 1):
+                    found[stack.patches, axis, 2 * other + end] = lines.take(-end, own + 1).mean(axis=1)
+    return found
+
+
+def _not_flat(sides: Array) -> Array:
+    return np.maximum(sides, _LEAST_SHARE * sides.max(axis=1, keepdims=True) + 1e-100)
+
+
+def patch_lengths(model: Model) -> Array:
+    """The mean length (patches, 3) of each patch along each axis."""
+    return _not_flat(line_lengths(model)[..., 6])
+
+
+def trusted_lengths(model: Model) -> Array:
+    """As `patch_lengths`, by the held sides, since a folded inside says nothing.
+
+    A patch with no such side along an axis takes the mean of its sheet. Only a sheet that never comes
+    to the surface keeps its own lengths.
+    """
+    found, sheets = line_lengths(model), model.topology.sheets.group
+    # A collapsed side has no length across it, which is not the patch's.
+    counts = model.space.held[:, None] & (found[..., :6] > 1e-6 * found[..., 6:])
+    known = counts.any(axis=2)
+    own = (found[..., :6] * counts).sum(axis=2) / np.maximum(counts.sum(axis=2), 1)
+    voters = np.bincount(sheets.ravel(), known.ravel())
+    of_sheet = np.bincount(sheets.ravel(), own.ravel()) / np.maximum(voters, 1)
+    return _not_flat(np.select([known, voters[sheets] > 0], [own, of_sheet[sheets]], found[..., 6]))
+
+
+def proportions_of(sides: Array) -> Array:
+    """Boxes (patches, 3) scaled to a volume of 1."""
+    return sides / np.cbrt(sides).prod(axis=1, keepdims=True)

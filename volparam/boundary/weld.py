@@ -1,0 +1,111 @@
+"""Making patches that meet share their knots, weights and control points."""
+
+import math
+from collections.abc import Sequence
+
+import numpy as np
+
+from volparam import limits
+from volparam.errors import InputError, about
+from volparam.patches.model import Model
+from volparam.patches.space import Space
+from volparam.patches.topology import Topology, layer
+from volparam.runtime.monitor import tick
+from volparam.spline.arrays import EPS, Array
+from volparam.spline.knots import KnotVector, unify
+from volparam.spline.tensor import Spline
+
+# Weights that differ by no more than the first are equal; by no more than the second, equal but for printing.
+_EQUAL, _PRINTED = 1e-13, 1e-3
+
+
+def _alike(first: KnotVector, second: KnotVector) -> bool:
+    """Equal, but for the rounding that reversing a basis brings."""
+    same_size = first.degree == second.degree and first.size == second.size
+    return same_size and np.abs(first.knots - second.knots).max() <= 4 * EPS
+
+
+def _with_common_knots(patches: Sequence[Spline], topology: Topology, snap: float) -> list[Spline]:
+    """Each sheet gets the smallest basis that holds all of its patches'. Knots within `snap` become one."""
+    sheets = topology.sheets
+    own, common = ([list(patch.bases) for patch in patches] for _ in range(2))
+    members: list[list[tuple[int, int, bool]]] = [[] for _ in sheets.twisted]
+    for (patch, axis), sheet in np.ndenumerate(sheets.group):
+        members[sheet].append((patch, axis, sheets.opposed[patch, axis]))
+    for users, twisted in zip(members, sheets.twisted):
+        along = [
+            own[patch][axis].reversed() if against else own[patch][axis] for patch, axis, against in users
+        ]
+        along += [basis.reversed() for basis in along] if twisted else []
+        if all(_alike(basis, along[0]) for basis in along):
+            continue
+        merged, snapped = unify(along, snap)
+        for (patch, axis, against), basis in zip(users, snapped):
+            own[patch][axis], common[patch][axis] = (b.reversed() if against else b for b in (basis, merged))
+    for number, bases in enumerate(common):
+        with about(f"patch {number}"):
+            limits.check_net(
+                [b.degree for b in bases], [b.size for b in bases], "with its neighbours' knots, it"
+            )
+    if (total := sum(math.prod(basis.size for basis in bases) for bases in common)) > limits.CONTROL_POINTS:
+        raise InputError(
+            f"with their neighbours' knots the patches have {total} control points, "
+            f"over the limit of {limits.CONTROL_POINTS}; use fewer knots"
+        )
+    merged_patches = []
+    for patch, snapped_bases, bases in zip(patches, own, common):
+        tick("merging knots")
+        merged_patches.append(Spline(tuple(snapped_bases), patch.points, patch.weights).rebased(bases))
+    return merged_patches
+
+
+def _scaled_alike(weights: list[Array], topology: Topology) -> list[Array]:
+    """Each patch's weights times a factor that makes them those of the neighbour it is first reached from."""
+    neighbours: list[list[tuple[int, float]]] = [[] for _ in weights]
+    for interface in topology.interfaces:
+        ratio = float(np.median(np.divide(*interface.facing(weights))))
+        neighbours[interface.patch].append((interface.other_patch, ratio))
+        neighbours[interface.other_patch].append((interface.patch, 1 / ratio))
+    factors = [0.0] * len(weights)
+    for root in (patch for patch in range(len(weights)) if not factors[patch]):
+        factors[root], reached = 1.0, [root]
+        for patch in reached:
+            for other, ratio in neighbours[patch]:
+                if not factors[other]:
+                    factor = factors[patch] * ratio
+                    factors[other] = factor if abs(factor - 1) > _EQUAL else 1.0
+                    reached.append(other)
+    return [own * factor for own, factor in zip(weights, factors)]
+
+
+def _common_weights(patches: Sequence[Spline], topology: Topology) -> list[Array]:
+    """Weights equal across each interface, or proportional where a ring of patches rules that out."""
+    if not any(patch.rational for patch in patches):
+        return [np.ones(patch.shape) for patch in patches]
+    weights = _scaled_alike([patch.weights for patch in patches], topology)
+    misfits = [np.abs(np.divide(*interface.facing(weights)) - 1).max() for interface in topology.interfaces]
+    if max(misfits, default=0) <= _EQUAL:
+        return weights
+    near = [interface for interface, misfit in zip(topology.interfaces, misfits) if misfit <= _PRINTED]
+    joined = Topology(near, topology.boundary_ids, topology.materials)
+    space = Space([patch.bases for patch in patches], weights, joined, joined.outer)
+    shared = space.mean([own[..., None] for own in weights])[:, 0]
+    weights = [shared[numbers] for numbers in space.numbers]
+    for interface in sorted(set(topology.interfaces) - set(near)):
+        own, other = interface.facing(weights)
+        if np.ptp(ratios := other / own) > _EQUAL * ratios.max():
+            other[...] = own * np.median(ratios)
+    return weights
+
+
+def weld(patches: Sequence[Spline], topology: Topology, snap: float) -> Model:
+    """The conforming model. A gap closes in its middle, but no inner side pulls at the boundary."""
+    patches = _with_common_knots(patches, topology, snap)
+    topology = topology.labelled()
+    space = Space(
+        [patch.bases for patch in patches], _common_weights(patches, topology), topology, topology.outer
+    )
+    votes = [np.full(patch.shape, EPS) for patch in patches]
+    for patch, side in np.argwhere(topology.outer).tolist():
+        layer(votes[patch], side)[...] = 1
+    return Model(space, space.mean([patch.points for patch in patches], votes))

@@ -1,0 +1,98 @@
+"""Patches of one shape, held in arrays so that many small ones cost no more calls than one."""
+
+from collections.abc import Callable, Sequence
+from functools import cache, cached_property
+
+import numpy as np
+
+from volparam.spline.arrays import Array, along_each
+from volparam.spline.knots import KnotVector
+from volparam.spline.tensor import tensor_design
+
+Bases = tuple[KnotVector, ...]
+
+
+def along_members(matrices: Sequence[Array], nets: Array) -> Array:
+    """Apply each member's own matrices (members, m, n), one an axis, to `nets` (k, members, *shape)."""
+    if nets.shape[1] == 1:
+        return along_each([matrix[0] for matrix in matrices], nets, 2)
+    by_u, by_v, by_w = matrices
+    lead, (_, size_v, size_w) = nets.shape[:2], nets.shape[2:]
+    nets = by_u @ nets.reshape(*lead, -1, size_v * size_w)
+    nets = by_v[:, None] @ nets.reshape(*lead, -1, size_v, size_w)
+    nets = nets.reshape(*lead, -1, size_w) @ by_w.swapaxes(1, 2)
+    return nets.reshape(*lead, *(matrix.shape[1] for matrix in matrices))
+
+
+class Stack:
+    """The `patches` (members,) whose knots differ in their values alone.
+
+    `numbers` and `weights` are (members, *shape), and belong to their control points.
+    """
+
+    def __init__(self, patches: Array, bases: Sequence[Bases], numbers: Array, weights: Array) -> None:
+        self.patches, self.bases, self.numbers, self.weights = patches, bases, numbers, weights
+        self.shape: tuple[int, ...] = numbers.shape[1:]
+        self.degrees = tuple(basis.degree for basis in bases[0])
+        self.cells = tuple(basis.cells for basis in bases[0])
+        self.first_functions = [basis.first_functions for basis in bases[0]]
+        self.rational = bool(np.ptp(weights[0]) > 0)
+
+    def per_axis(self, function: Callable[[KnotVector], Array]) -> list[Array]:
+        """For each axis, `function` of the members' bases, stacked."""
+        once = cache(function)
+        return [np.array([once(bases[axis]) for bases in self.bases]) for axis in range(3)]
+
+    @cached_property
+    def breaks(self) -> list[Array]:
+        return self.per_axis(lambda basis: basis.breaks)
+
+    @cached_property
+    def extraction(self) -> list[Array]:
+        return self.per_axis(lambda basis: basis.extraction)
+
+    @cached_property
+    def grams(self) -> list[list[Array]]:
+        """By the order of the derivative, up to 2, and by axis: the Gram matrices (members, n, n)."""
+        return [self._grams(order) for order in range(3)]
+
+    def _grams(self, order: int) -> list[Array]:
+        return self.per_axis(lambda basis: basis.gram(order, order))
+
+    @cached_property
+    def _chained(self) -> list[KnotVector]:
+        """Per axis, the members' knots end to end. It serves only to evaluate given functions."""
+        knots = self.per_axis(lambda basis: basis.knots)
+        return [KnotVector(degree, own.ravel()) for degree, own in zip(self.degrees, knots)]
+
+    def cell_along(self, axis: int, members: Array, params: Array) -> Array:
+        """The cell (n,) along an axis that holds each parameter in its member."""
+        if len(self.patches) == 1:
+            return self.bases[0][axis].cell_of(params)
+        # Complex numbers sort by their real part first, so one search serves all members, exactly.
+        keys = np.arange(len(self.patches))[:, None] + 1j * self.breaks[axis]
+        found = np.searchsorted(keys.ravel(), members + 1j * params, side="right") - 1
+        return np.clip(found - members * keys.shape[1], 0, self.cells[axis] - 1)
+
+    def design(self, members: Array, params: Array) -> tuple[Array, Array, Array]:
+        """As `Spline.design`, for `params` (n, 3) in these `members`, with the control points' numbers."""
+        factors = []
+        for axis, (chained, x) in enumerate(zip(self._chained, params.T)):
+            first = self.first_functions[axis][self.cell_along(axis, members, x)]
+            in_chain = first + members * len(self.bases[0][axis].knots)
+            factors.append((first, *(chained.live_values(in_chain, x, order) for order in (0, 1))))
+        weights = self.weights if self.rational else None
+        indices, values, derivatives = tensor_design(factors, self.shape, weights, members)
+        return self.numbers.take(indices), values, derivatives
+
+    def nets(self, values: Array) -> Array:
+        """`values` (points, k) at the members' control points, as (k, members, *shape)."""
+        return values.T.take(self.numbers, axis=1)
+
+    def grids(self, points: Array, rule: Callable[[KnotVector], Array]) -> Array:
+        """The members' points (members, *counts, 3) at the parameters that `rule` gives for each basis."""
+        nets = self.nets(points)
+        origin = nets[:, :, :1, :1, :1]
+        lifted = np.concatenate([(nets - origin) * self.weights, self.weights[None]])
+        values = along_members(self.per_axis(lambda basis: basis.matrix(rule(basis))), lifted)
+        return np.moveaxis(values[:3] / values[3] + origin, 0, -1)

@@ -1,0 +1,243 @@
+"""How the patches of a model meet, apart from any geometry.
+
+Patches count from 0. A patch's sides count from 0 too, in the order u=0, u=1, v=0, v=1, w=0, w=1.
+"""
+
+from __future__ import annotations
+
+import itertools
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from volparam.spline.arrays import Array, side_index
+
+AXES = "uvw"
+SIDES = tuple(f"{axis}={end}" for axis in AXES for end in (0, 1))
+# The eight ways in which two sides can lie on each other: `swap` and `flips` of an Interface.
+TURNS = [(swap, (first, second)) for swap, first, second in itertools.product((False, True), repeat=3)]
+
+
+def side_name(patch: int, side: int) -> str:
+    return f"patch {patch}, side {SIDES[side]}"
+
+
+def plane_axes(side: int) -> list[int]:
+    """The two axes along which a side runs."""
+    return [axis for axis in range(3) if axis != side // 2]
+
+
+def outward(side: int) -> int:
+    """1 if the cross product of a side's two tangents points out of a right-handed patch, else -1."""
+    axis, end = divmod(side, 2)
+    return 1 if (axis + end) % 2 else -1
+
+
+def layer(net: Array, side: int) -> Array:
+    """A view of the part of a patch's `net` (*shape, ...) that lies on a side."""
+    return net[side_index(*divmod(side, 2))]
+
+
+class Interface(NamedTuple):
+    """Two sides that are one surface.
+
+    The other side's net equals this one's once its axes are swapped if `swap`, and then reversed by `flips`.
+    """
+
+    patch: int
+    side: int
+    other_patch: int
+    other_side: int
+    swap: bool = False
+    flips: tuple[bool, bool] = (False, False)
+
+    def __str__(self) -> str:
+        return f"{side_name(self.patch, self.side)} and {side_name(self.other_patch, self.other_side)}"
+
+    @property
+    def ends(self) -> tuple[tuple[int, int], tuple[int, int]]:
+        return (self.patch, self.side), (self.other_patch, self.other_side)
+
+    @property
+    def axis_pairs(self) -> list[tuple[int, int, bool]]:
+        """Each axis along the interface, the other patch's axis there, and whether that runs against it."""
+        others = plane_axes(self.other_side)[:: -1 if self.swap else 1]
+        return list(zip(plane_axes(self.side), others, self.flips))
+
+    @property
+    def keeps_handedness(self) -> bool:
+        """Whether the patches are equally handed, given that they lie on either side of the interface."""
+        return outward(self.side) * outward(self.other_side) * (-1) ** (self.swap + sum(self.flips)) < 0
+
+    def aligned(self, other: Array) -> Array:
+        """A view of values (m, n, ...) on the other side, laid out like this one's."""
+        swapped = other.swapaxes(0, 1) if self.swap else other
+        return swapped[:: -1 if self.flips[0] else 1, :: -1 if self.flips[1] else 1]
+
+    def facing(self, nets: Sequence[Array]) -> tuple[Array, Array]:
+        """Views of the two sides in the patches' `nets`, laid out alike."""
+        other = layer(nets[self.other_patch], self.other_side)
+        return layer(nets[self.patch], self.side), self.aligned(other)
+
+    def after_reversing_u(self, turned: Array) -> Interface:
+        """The same interface once u runs backward in the patches of the mask `turned`."""
+        here, there = bool(turned[self.patch]), bool(turned[self.other_patch])
+        first, second = (
+            flip ^ (here and axis == 0) ^ (there and other == 0) for axis, other, flip in self.axis_pairs
+        )
+        return self._replace(
+            side=self.side ^ (here and self.side < 2),
+            other_side=self.other_side ^ (there and self.other_side < 2),
+            flips=(first, second),
+        )
+
+
+def interface_at_corners(
+    first: tuple[int, int], second: tuple[int, int], corners: Sequence[Array]
+) -> Interface | None:
+    """The interface of two sides, each (patch, side), whose `corners` (2, 2, 2) have the same numbers."""
+    turned = (Interface(*first, *second, *turn) for turn in TURNS)
+    return next((each for each in turned if np.array_equal(*each.facing(corners))), None)
+
+
+class Groups(NamedTuple):
+    """Per item, its `group` and whether it is `opposed` to that group's first item.
+
+    A group is `twisted` if its links oppose an item to itself.
+    """
+
+    group: Array
+    opposed: Array
+    twisted: Array
+
+
+def linked_groups(count: int, links: Iterable[tuple[int, int, bool]]) -> Groups:
+    """The connected groups of `count` items. A link joins two, and says whether they are opposed."""
+    neighbours: list[list[tuple[int, bool]]] = [[] for _ in range(count)]
+    for a, b, against in links:
+        neighbours[a].append((b, against))
+        neighbours[b].append((a, against))
+    group, opposed, twisted = [-1] * count, [False] * count, list[bool]()
+    for root in (item for item in range(count) if group[item] < 0):
+        group[root], reached = len(twisted), [root]
+        twisted.append(False)
+        for item in reached:
+            for other, against in neighbours[item]:
+                if group[other] < 0:
+                    group[other], opposed[other] = group[root], opposed[item] ^ against
+                    reached.append(other)
+                twisted[-1] |= opposed[other] != opposed[item] ^ against
+    return Groups(np.array(group), np.array(opposed), np.array(twisted))
+
+
+@dataclass(frozen=True, eq=False)
+class Topology:
+    """The `interfaces`, each side's `boundary_ids` (patches, 6) and each patch's `materials`.
+
+    Ids count from 1, and a side has 0 if it has none. Some ids have `boundary_names`.
+    """
+
+    interfaces: Sequence[Interface]
+    boundary_ids: Array
+    materials: Array
+    boundary_names: dict[int, str] = field(default_factory=dict)
+
+    @classmethod
+    def unknown(cls, count: int) -> Topology:
+        """That of patches of which a file says nothing."""
+        return cls([], np.zeros((count, 6), dtype=int), np.ones(count, dtype=int))
+
+    @classmethod
+    def joined(cls, parts: Sequence[Topology]) -> Topology:
+        """That of the patches of several files, one after another."""
+        firsts = itertools.accumulate((part.count for part in parts), initial=0)
+        interfaces = [
+            each._replace(patch=each.patch + first, other_patch=each.other_patch + first)
+            for part, first in zip(parts, firsts)
+            for each in part.interfaces
+        ]
+        ids, materials = (np.concatenate(own) for own in zip(*((p.boundary_ids, p.materials) for p in parts)))
+        names = {number: name for part in parts for number, name in part.boundary_names.items()}
+        return cls(interfaces, ids, materials, names)
+
+    @property
+    def count(self) -> int:
+        return len(self.materials)
+
+    @cached_property
+    def outer(self) -> Array:
+        """A mask (patches, 6) of the sides that are on no interface."""
+        outer = np.ones((self.count, 6), dtype=bool)
+        for interface in self.interfaces:
+            for end in interface.ends:
+                outer[end] = False
+        return outer
+
+    @property
+    def plain(self) -> bool:
+        """Whether this is one patch with nothing to record."""
+        usual_ids = not self.boundary_ids.any() or self.boundary_ids.tolist() == [[1, 2, 3, 4, 5, 6]]
+        return self.materials.tolist() == [1] and usual_ids and not (self.interfaces or self.boundary_names)
+
+    @cached_property
+    def sheets(self) -> Groups:
+        """The axes (patches, 3) that must have the same knots, since interfaces link them."""
+        links = [
+            (3 * interface.patch + axis, 3 * interface.other_patch + other, against)
+            for interface in self.interfaces
+            for axis, other, against in interface.axis_pairs
+        ]
+        found = linked_groups(3 * self.count, links)
+        return Groups(found.group.reshape(-1, 3), found.opposed.reshape(-1, 3), found.twisted)
+
+    @cached_property
+    def bodies(self) -> Groups:
+        """The connected patches, opposed where their handedness differs."""
+        links = [(each.patch, each.other_patch, not each.keeps_handedness) for each in self.interfaces]
+        return linked_groups(self.count, links)
+
+    def labelled(self) -> Topology:
+        """With an id on each outer side and on no other.
+
+        If none has one, each gets its own, in order. Otherwise those without share the next free id.
+        """
+        ids = self.boundary_ids * self.outer
+        missing = self.outer & (ids == 0)
+        ids[missing] = ids.max() + 1 if ids.any() else np.arange(1, missing.sum() + 1)
+        return replace(self, boundary_ids=ids)
+
+    def after_reversing_u(self, turned: Array) -> Topology:
+        ids = np.where(turned[:, None], self.boundary_ids[:, [1, 0, 2, 3, 4, 5]], self.boundary_ids)
+        interfaces = [interface.after_reversing_u(turned) for interface in self.interfaces]
+        return replace(self, interfaces=interfaces, boundary_ids=ids)
+
+    def sides_by_id(self) -> dict[int, list[tuple[int, int]]]:
+        """The outer sides, as (patch, side), under their ascending ids."""
+        sides: dict[int, list[tuple[int, int]]] = {}
+        for patch, side in np.argwhere(self.outer).tolist():
+            sides.setdefault(int(self.boundary_ids[patch, side]), []).append((patch, side))
+        return dict(sorted(sides.items()))
+
+
+def number_points(shapes: Sequence[Sequence[int]], interfaces: Sequence[Interface]) -> list[Array]:
+    """Per patch, a number for each point of a lattice of its shape. Points that meet share theirs.
+
+    Numbers run from 0 in the order of first appearance.
+    """
+    ends = np.cumsum([int(np.prod(shape)) for shape in shapes])
+
+    def by_patch(numbers: Array) -> list[Array]:
+        return [part.reshape(shape) for part, shape in zip(np.split(numbers, ends[:-1]), shapes)]
+
+    apart = by_patch(lowest := np.arange(ends[-1]))
+    if not interfaces:
+        return apart
+    pairs = [[side.ravel() for side in interface.facing(apart)] for interface in interfaces]
+    first, second = np.concatenate(pairs, axis=1)
+    while (lowest[first] != lowest[second]).any():
+        least = np.minimum(lowest[first], lowest[second])
+        np.minimum.at(lowest, np.r_[first, second], np.r_[least, least])
+    return by_patch(np.unique(lowest, return_inverse=True)[1])

@@ -1,0 +1,113 @@
+"""Several patches as small hexahedra, so that a plane can cut through all of them at once."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from volparam.analysis.quality import sample_fields
+from volparam.patches.model import Model
+from volparam.patches.topology import layer, number_points
+from volparam.spline.arrays import Array, lengths
+from volparam.spline.knots import KnotVector
+
+# What lies along the edge of a quad.
+PLAIN, KNOT_LINE, PATCH_EDGE = range(3)
+_LEAST_STEPS = 2
+
+
+@dataclass(frozen=True)
+class Cells:
+    """The `quads` (n, 4) of a lattice of `points` (m, 3), at which there are `fields` (m,).
+
+    Each quad has a `patch` (n,) and `edges` (n, 4), and lies `between` (n, 2) two of the cells with these
+    `centres`. On the boundary the second is -1. An interface has its quads once for each patch.
+    """
+
+    points: Array
+    fields: dict[str, Array]
+    quads: Array
+    edges: Array
+    patch: Array
+    between: Array
+    centres: Array
+
+    def exposed(self, kept: Array) -> Array:
+        """A mask of the quads that show when only the `kept` cells (a mask) are there."""
+        here, there = np.append(kept, False)[self.between.T]
+        owners = np.zeros(len(self.centres) + 1, dtype=int) - 1
+        owners[self.between[:, 0]] = self.patch
+        return (here != there) & (here | (owners[self.between[:, 1]] == self.patch))
+
+    def widest_cut(self, towards: Array) -> Array:
+        """The cells behind the middle plane, across x, y or z, that shows the most to a viewer there."""
+        corners = self.points[self.quads]
+        areas = lengths(np.cross(corners[:, 2] - corners[:, 0], corners[:, 3] - corners[:, 1]))
+        middle = (self.points.min(axis=0) + self.points.max(axis=0)) / 2
+        halves = list(((self.centres - middle) * towards <= 0).T)
+        shown = [areas[self.exposed(kept) & (self.between[:, 1] >= 0)].sum() for kept in halves]
+        return halves[int(np.argmax(shown * np.sqrt(np.abs(towards))))]
+
+
+def corners_of(sheets: Array) -> Array:
+    """The four corner values of each quad of a sheet (m, n, ...), as (quads, 4, ...)."""
+    stacked = np.stack([sheets[:-1, :-1], sheets[1:, :-1], sheets[1:, 1:], sheets[:-1, 1:]], axis=2)
+    return stacked.reshape(-1, *stacked.shape[2:])
+
+
+def _steps(basis: KnotVector, wanted: int) -> tuple[Array, Array]:
+    """Parameters that are the same from either end, and the kind of line at each."""
+    params = np.linspace(0, 1, wanted + 1)
+    if basis.cells <= 2 * wanted:
+        params = basis.subdivisions(-(-wanted // basis.cells))
+    kinds = np.where(np.isin(params, basis.breaks), KNOT_LINE, PLAIN)
+    kinds[[0, -1]] = PATCH_EDGE
+    return params, kinds
+
+
+def _patch_quads(nodes: Array, cells: Array, beyond: list[Array], kinds: list[Array]) -> list[Array]:
+    """A patch's quads, their edges, and the cells that they lie between. `beyond` is by side."""
+    found = []
+    for axis in range(3):
+        rows, columns = (kinds[other] for other in range(3) if other != axis)
+        lines = np.broadcast_arrays(columns[:-1], rows[1:, None], columns[1:], rows[:-1, None])
+        own = np.moveaxis(cells, axis, 0)
+        pairs = np.stack(
+            [np.r_[own[:1], own], np.r_[[beyond[2 * axis]], own[1:], [beyond[2 * axis + 1]]]], -1
+        )
+        quads = np.concatenate([corners_of(sheet) for sheet in np.moveaxis(nodes, axis, 0)])
+        found.append(
+            (quads, np.tile(np.stack(lines, axis=-1).reshape(-1, 4), (len(pairs), 1)), pairs.reshape(-1, 2))
+        )
+    return [np.concatenate(part) for part in zip(*found)]
+
+
+def cells_of(model: Model, scaled: Model, steps: int, turn: int) -> Cells:
+    """About `steps` cells across the whole model, with its coordinates rolled by `turn`."""
+    wanted = max(round(steps / np.cbrt(model.space.count)), _LEAST_STEPS)
+    rules = [[_steps(basis, wanted) for basis in bases] for bases in model.space.bases]
+    shapes = np.array([[len(params) for params, _ in rule] for rule in rules])
+    nodes, cells = (number_points(own.tolist(), []) for own in (shapes, shapes - 1))
+    beyond = [[np.full(layer(own, side).shape, -1) for side in range(6)] for own in cells]
+    for interface in model.topology.interfaces:
+        here, there = interface.facing(cells)
+        beyond[interface.patch][interface.side][...] = there
+        interface.aligned(beyond[interface.other_patch][interface.other_side])[...] = here
+    parts = [
+        _patch_quads(n, c, b, [kinds for _, kinds in rule])
+        for n, c, b, rule in zip(nodes, cells, beyond, rules)
+    ]
+    grids = [np.roll(grid, turn, axis=-1) for grid in model.grids(lambda basis: _steps(basis, wanted)[0])]
+    sampled = [
+        sample_fields(scaled, patch, [params for params, _ in rule]) for patch, rule in enumerate(rules)
+    ]
+    fields = {
+        name: np.concatenate([getattr(own, name).ravel() for own in sampled]) for name in sampled[0]._fields
+    }
+    quads, edges, between = map(np.concatenate, zip(*parts))
+    patch = np.repeat(np.arange(len(parts)), [len(own[0]) for own in parts])
+    centres = np.concatenate(
+        [((grid[1:, 1:, 1:] + grid[:-1, :-1, :-1]) / 2).reshape(-1, 3) for grid in grids]
+    )
+    return Cells(
+        np.concatenate([grid.reshape(-1, 3) for grid in grids]), fields, quads, edges, patch, between, centres
+    )
