@@ -11,6 +11,7 @@ from sample_inputs.stand_ins import stand_ins
 from volparam.boundary.join import join
 from volparam.formats import geomdl_json, gismo_xml, gotools_g2
 from volparam.formats.iges import writer as iges
+from volparam.spline.arrays import Array
 from volparam.patches.model import Model
 from volparam.patches.topology import Topology
 from volparam.runtime.files import write_atomic
