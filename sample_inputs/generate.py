@@ -6,15 +6,16 @@ from pathlib import Path
 
 import numpy as np
 
+from sample_inputs import scanned
 from sample_inputs.sculpt import fitted, rounded, scattered_patches, twisted
 from sample_inputs.stand_ins import stand_ins
 from volparam.boundary.join import join
 from volparam.formats import geomdl_json, gismo_xml, gotools_g2
 from volparam.formats.iges import writer as iges
-from volparam.spline.arrays import Array
 from volparam.patches.model import Model
 from volparam.patches.topology import Topology
 from volparam.runtime.files import write_atomic
+from volparam.spline.arrays import Array
 from volparam.spline.construct import coons, extruded, line, revolved, unit_arc
 from volparam.spline.knots import KnotVector
 from volparam.spline.tensor import Spline
@@ -115,6 +116,9 @@ def generate(folder: Path) -> None:
     )
     write_atomic(folder / "folded_elbow.xml", gismo_xml.write_model(folded_elbow()))
     write_atomic(folder / "capped_prism.igs", capped_prism())
+    write_atomic(folder / "meshes" / "knucklebone.obj", scanned.obj_text(scanned.knucklebone()))
+    write_atomic(folder / "meshes" / "collar.stl", scanned.stl_text(scanned.collar()))
+    write_atomic(folder / "meshes" / "collar_blocks.vtk", scanned.vtk_text(*scanned.collar_blocks()))
     for name, volume in stand_ins().items():
         faces = volume.with_points(volume.points.round(5)).sides()
         description = f"Synthetic stand-in for the {name} benchmark; not the paper's geometry"

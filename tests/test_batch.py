@@ -130,6 +130,8 @@ def test_a_dask_cluster_survives_a_killed_worker(models, tmp_path):
 def test_make_redoes_only_what_changed(models, tmp_path):
     for name in ("corrupt.igs", "=sum(1).json"):
         (models / name).unlink()
+    (models / "twisted_bar.json").unlink()
+    shutil.copy(SAMPLES / "meshes/knucklebone.obj", models)
     variables = [f"MODELS={models}", f"OUT={tmp_path / 'out'}", f"VOLPARAM={sys.executable} -m volparam"]
 
     def stages_run():
@@ -204,3 +206,24 @@ def test_a_scheduler_that_misunderstands_the_greeting_is_named(cli, cluster, tmp
     cluster.scheduler.handlers["identity"] = lambda: None
     arguments = ["batch", SAMPLES / "tube.json", "-o", tmp_path, "--scheduler", cluster.scheduler_address]
     assert "does not understand Dask" in cli(*arguments, expect=2).stderr
+
+
+def test_a_layout_travels_to_the_cluster_with_its_mesh(cli, tmp_path):
+    mesh, layout = (
+        shutil.copy(SAMPLES / "meshes" / name, tmp_path) for name in ("collar.stl", "collar_blocks.vtk")
+    )
+    settings = {"n_workers": 1, "processes": False, "host": "127.0.0.1", "dashboard_address": "127.0.0.1:0"}
+    with outside_program("distributed").LocalCluster(protocol="tcp", **settings) as cluster:
+        for status in ("solved", "skipped"):
+            cli(
+                "batch",
+                mesh,
+                "--layout",
+                layout,
+                "-o",
+                tmp_path / "out",
+                "--scheduler",
+                cluster.scheduler_address,
+            )
+            assert statuses(tmp_path / "out") == {"collar": status}
+    assert (tmp_path / "out/collar/fit.json").exists()

@@ -92,3 +92,27 @@ def test_the_page_cuts_through_all_patches_with_a_plane(cli, tmp_path, browser):
     browser.execute_script("const s = document.getElementById('slice'); s.value = s.max; draw()")
     (whole,) = browser.execute_script(triangles)
     assert cut > 0 and 0.3 * whole < half < 0.7 * whole
+
+
+def test_the_page_colours_the_boundary_of_a_fitted_mesh_by_distance(cli, tmp_path, browser):
+    meshes, page = SAMPLES / "meshes", tmp_path / "page.html"
+    for mesh, layout in (("knucklebone.obj", "auto"), ("collar.stl", meshes / "collar_blocks.vtk")):
+        cli(
+            "plot",
+            meshes / mesh,
+            "--layout",
+            layout,
+            "--fit-tolerance",
+            0.03,
+            "-o",
+            page,
+            "--field",
+            "distance",
+        )
+        browser.get(page.as_uri())
+        ranges = browser.execute_script(
+            "return document.getElementById('view').data.filter(t => t.colorbar).map(t => t.cmax)"
+        )
+        assert len(ranges) == (6 if layout == "auto" else 1) and 0 < ranges[0] < 0.032
+        assert "largest distance" in browser.find_element("tag name", "table").text
+        assert browser.get_log("browser") == []

@@ -10,7 +10,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any, TypeAlias
 
 from volparam.errors import InputError, NotProvedError, about
-from volparam.options import Options
+from volparam.options import Options, layout_files
 from volparam.runtime.monitor import Listener, Monitor
 
 if TYPE_CHECKING:
@@ -98,16 +98,15 @@ def parameterize(
     initial: Result | Volumes | FilePath | None = None,
     listener: Listener | None = None,
 ) -> Result:
-    """Fill a boundary: files, six geomdl surfaces, or volumes whose outer sides are to be kept.
+    """Fill a boundary: files, which may hold a mesh, six geomdl surfaces, or volumes.
 
     `initial` is an earlier result to start from. `listener(level, message)` hears the progress.
     Raises InputError, BoundaryError, or NotProvedError if no valid map was found.
     """
     from volparam.boundary.admit import admit
     from volparam.pipeline import solve
-    from volparam.pipeline.checkpoints import Recipe
     from volparam.pipeline.context import working
-    from volparam.pipeline.intake import given_inside, take_in
+    from volparam.pipeline.intake import first_recipe, given_inside, take_in
 
     options = options or Options()
     monitor = Monitor(options.time_limit, listener)
@@ -118,14 +117,14 @@ def parameterize(
         with about(source.name):
             with monitor.stage("boundary"):
                 admitted = admit(take_in(source, options, monitor), options, monitor)
-            recipe = Recipe(source.digest, source.units, boundary_deviation=admitted.deviation)
+            recipe = first_recipe(source, options, admitted)
             state = solve.State(None, admitted.mapping, recipe, given=given_inside(source, admitted, options))
             state = solve.advance(state, solve.planned_stages(earlier), options, monitor, earlier)
             if not state.mapping.certificate.valid:
                 cause, remedy = solve.why_unproved(state.mapping), solve.remedy_for_unproved(options, monitor)
                 raise NotProvedError(f"no valid map was found; {cause}\n{remedy}")
         report = solve.final_report(source, admitted, state, options, monitor)
-    return Result(report, state, _paths_in(boundary) + _paths_in(initial))
+    return Result(report, state, _paths_in(boundary) + _paths_in(initial) + layout_files(options))
 
 
 def check(shapes: Shapes, options: Options | None = None) -> dict[str, Any]:

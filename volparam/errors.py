@@ -40,6 +40,10 @@ class OutOfTimeError(NotProvedError):
     """The time limit cut short a step that has no partial answer."""
 
 
+class MisfitError(NotProvedError):
+    """No valid model was found within the tolerance of a mesh."""
+
+
 class HeldFoldError(NotProvedError):
     """Interfaces that may not move force a fold."""
 

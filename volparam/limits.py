@@ -19,6 +19,9 @@ CURVE_POINTS = 5000
 CONTROL_POINTS = 1_000_000
 SHAPES = 10_000
 PATCHES = 10_000
+TRIANGLES = 10_000_000
+# What that many take as text.
+MESH_BYTES, MESH_LINES = 2047 * 2**20, 80_000_000
 IDS = 2**31 - 1
 COORDINATE = 1e60
 WEIGHT_RATIO = 1e12
@@ -36,6 +39,11 @@ def check_patches(count: int) -> None:
         raise InputError(
             f"holds more than {PATCHES} patches, which is over the limit; merge patches, or split the model"
         )
+
+
+def check_triangles(count: int) -> None:
+    if count > TRIANGLES:
+        raise InputError(f"holds {count} triangles, over the limit of {TRIANGLES}; decimate the mesh")
 
 
 def check_net(degrees: Sequence[int], sizes: Sequence[int], what: str = "the net") -> None:

@@ -1,8 +1,10 @@
 """Every setting of a solve, with its default and its valid range."""
 
 import math
+import os
 from dataclasses import dataclass
 from numbers import Integral, Real
+from pathlib import Path
 
 from volparam import limits
 from volparam.errors import InputError
@@ -10,9 +12,11 @@ from volparam.errors import InputError
 REFERENCES = ("cube", "box", "auto")
 OBJECTIVES = ("mips", "accuracy")
 LAYOUTS = ("auto", "single", "padded")
+LAYOUT_SUFFIXES = (".vtk", ".vtu", ".msh", ".inp", ".mesh")
 
 # The settings that each stage's result depends on, beyond those of the stages before it.
 STAGE_SETTINGS = {
+    "fit": ("fit_tolerance", "degree", "max_control_points", "layout"),
     "harmonic": ("tolerance", "repair_boundary", "refine", "degree", "layout", "fixed_interfaces"),
     "bijective": (
         "delta",
@@ -31,6 +35,7 @@ _LATER = ("objective", "layout", "fixed_interfaces")
 
 _RANGES = {
     "tolerance": (Real, 0, 0.1),
+    "fit_tolerance": (Real, 1e-5, 0.5),
     "repair_boundary": (Real, 0, 1),
     "refine": (Integral, 0, 9),
     "degree": (Integral, 1, limits.DEGREE),
@@ -64,6 +69,7 @@ class Options:
     objective: str = "mips"
     layout: str = "auto"
     fixed_interfaces: bool = False
+    fit_tolerance: float = 0.01
     strict: bool = False
     time_limit: float | None = None
     threads: int | None = None
@@ -80,15 +86,30 @@ class Options:
             object.__setattr__(
                 self, name, int(value) if isinstance(value, Integral) and kind is Integral else float(value)
             )
-        for name, choices in (("reference", REFERENCES), ("objective", OBJECTIVES), ("layout", LAYOUTS)):
+        for name, choices in (("reference", REFERENCES), ("objective", OBJECTIVES)):
             if getattr(self, name) not in choices:
                 raise InputError(f"--{name} is {getattr(self, name)!r}; choose one of {', '.join(choices)}")
+
+        if isinstance(self.layout, os.PathLike):
+            object.__setattr__(self, "layout", os.fspath(self.layout))
+        if self.layout not in LAYOUTS and not str(self.layout).lower().endswith(LAYOUT_SUFFIXES):
+            raise InputError(
+                f"--layout is {self.layout!r}; choose one of {', '.join(LAYOUTS)}, "
+                f"or give a file of hexahedra ({', '.join(LAYOUT_SUFFIXES)})"
+            )
 
     def settings(self, *stages: str) -> dict[str, object]:
         """The settings that these stages depend on."""
         chosen = {name: getattr(self, name) for stage in stages for name in STAGE_SETTINGS[stage]}
+        if "layout" in chosen and layout_files(self):
+            chosen["layout"] = "file"  # its contents count, and not its name
         return {
             name: value
             for name, value in chosen.items()
             if not (name in _LATER and value == getattr(Options, name))
         }
+
+
+def layout_files(options: Options) -> list[Path]:
+    """The file that the layout names, if any. It is an input like the others."""
+    return [] if options.layout in LAYOUTS else [Path(options.layout)]

@@ -14,8 +14,9 @@ from volparam.batch.worker import Ending, solve_in_child
 from volparam.errors import InputError, about, printable
 from volparam.formats.names import EXPORT_SUFFIXES, export_path
 from volparam.formats.text import read_bytes
+from volparam.options import Options, layout_files
 from volparam.pipeline import checkpoints
-from volparam.pipeline.checkpoints import FILE_NAMES, REPORT_NAME, RUN_NAMES
+from volparam.pipeline.checkpoints import FILE_NAMES, FIT_NAME, REPORT_NAME, run_names
 from volparam.pipeline.outputs import Outputs
 from volparam.runtime.files import locked, write_atomic
 from volparam.runtime.monitor import Monitor
@@ -25,46 +26,62 @@ _WATCH_SECONDS = 2
 _RESULT = Path(FILE_NAMES["mips"])
 # The only names taken from a worker. The report comes last, as it marks a model finished.
 _RETURNED = [
+    FIT_NAME,
     *dict.fromkeys([*FILE_NAMES.values(), *(export_path(_RESULT, name).name for name in EXPORT_SUFFIXES)]),
     checkpoints.uncertified_path(_RESULT).name,
     REPORT_NAME,
 ]
 
 
-def _solve_remotely(job: Job, data: bytes) -> tuple[Ending, dict[str, bytes]]:
+def _solve_remotely(job: Job, data: bytes, layout: bytes | None) -> tuple[Ending, dict[str, bytes]]:
     """Runs on a worker: the job's ending and the files that it wrote."""
     with tempfile.TemporaryDirectory() as scratch:
         path, folder = Path(scratch, "in", Path(job.path).name), Path(scratch, "out")
         write_atomic(path, data)
         # Dask already gives each task one of the worker's threads.
         options = {**job.options, "threads": job.options["threads"] or 1}
+        if layout is not None:
+            options["layout"] = str(Path(scratch, "layout", Path(options["layout"]).name))
+            write_atomic(Path(options["layout"]), layout)
         ending = solve_in_child(
             replace(job, path=str(path), folder=str(folder), options=options, other_inputs=[])
         )
         files = {name: (folder / name).read_bytes() for name in _RETURNED if (folder / name).exists()}
     if REPORT_NAME in files:
-        files[REPORT_NAME] = files[REPORT_NAME].replace(f"{path.parent}/".encode(), b"")
+        files[REPORT_NAME] = (
+            files[REPORT_NAME]
+            .replace(f"{path.parent}/".encode(), b"")
+            .replace(f"{scratch}/layout/".encode(), b"")
+        )
     message, *warnings = (
-        text.replace(printable(path), printable(job.path)).replace(printable(folder), printable(job.folder))
+        text.replace(printable(path), printable(job.path))
+        .replace(printable(folder), printable(job.folder))
+        .replace(printable(options["layout"]), printable(job.options["layout"]))
         for text in (ending.message, *ending.warnings)
     )
     return replace(ending, message=message, warnings=warnings), files
+
+
+def _contents(path: Path) -> bytes:
+    with about(path):
+        return read_bytes(path)
 
 
 def _claim(job: Job, outputs: Outputs) -> None:
     """Refuse a model whose results could not be stored, as `run` would."""
     folder = Path(job.folder)
     exports = [export_path(folder / _RESULT, name) for name in job.exports]
-    outputs.refuse_inputs([*(folder / name for name in RUN_NAMES), *exports])
+    names = run_names([Path(job.path)])
+    outputs.refuse_inputs([*(folder / name for name in names), *exports])
     if not job.force:
-        checkpoints.claim_names(outputs, folder, exports)
+        checkpoints.claim_names(outputs, folder, names, exports)
 
 
 def _store(job: Job, files: dict[str, bytes], outputs: Outputs) -> None:
     folder = Path(job.folder)
     with locked(folder):
         checkpoints.clear_result(outputs, folder)
-        for name in FILE_NAMES.values():
+        for name in run_names([Path(job.path)]):
             outputs.vacate(folder / name)
         for name in _RETURNED:
             if name == REPORT_NAME and name in files:
@@ -95,8 +112,8 @@ def run_on_cluster(
     for job in jobs:
         try:
             _claim(job, outputs)
-            with about(job.path):
-                future = client.submit(_solve_remotely, job, read_bytes(Path(job.path)), pure=False)
+            data, *layouts = map(_contents, [Path(job.path), *layout_files(Options(**job.options))])
+            future = client.submit(_solve_remotely, job, data, layouts[0] if layouts else None, pure=False)
         except InputError as error:
             yield job, Ending(error.exit_code, str(error))
             continue

@@ -9,8 +9,8 @@ from pathlib import Path
 from typing import Any
 
 from volparam.errors import InputError, printable
-from volparam.formats.names import export_path
-from volparam.formats.source import READERS, looks_like_a_model
+from volparam.formats.names import export_path, is_mesh
+from volparam.formats.source import SUFFIXES, looks_like_a_model
 from volparam.formats.text import read_bytes
 from volparam.options import Options
 from volparam.pipeline.checkpoints import FILE_NAMES, Recipe, load_matching, stored_report
@@ -49,7 +49,8 @@ def _model_files(inputs: Sequence[Path]) -> list[Path]:
                 ) from None
             if not found:
                 raise InputError(
-                    f"{printable(given)}: holds no model; a folder needs files ending in {', '.join(READERS)}"
+                    f"{printable(given)}: holds no model; "
+                    f"a folder needs files ending in {', '.join(SUFFIXES)}"
                 )
         for path in found:
             files.setdefault(os.path.abspath(path), path)
@@ -82,6 +83,7 @@ def is_finished(job: Job) -> bool:
         return False
     try:
         recipe = Recipe(digest_of([read_bytes(Path(job.path))]))
+        recipe = recipe.fitted(options) if is_mesh(Path(job.path)) else recipe
         for stage in FILE_NAMES:
             recipe = recipe.then(stage, options)
         return load_matching(result, recipe) is not None and all(

@@ -13,7 +13,7 @@ from volparam.batch.local import run_locally
 from volparam.batch.plan import SUMMARY_NAME, Job, is_finished, plan
 from volparam.batch.worker import Ending
 from volparam.errors import printable
-from volparam.options import Options
+from volparam.options import Options, layout_files
 from volparam.pipeline.checkpoints import stored_report
 from volparam.pipeline.outputs import Outputs
 from volparam.pipeline.summary import net_of
@@ -93,7 +93,7 @@ def run_batch(
 ) -> list[Row]:
     """Solve every model that is not finished. Returns the summary's rows, in the order of the input."""
     jobs = plan(inputs, folder, options, exports, force)
-    outputs = Outputs([Path(job.path) for job in jobs], monitor)
+    outputs = Outputs([*(Path(job.path) for job in jobs), *layout_files(options)], monitor)
     outputs.refuse_inputs([folder / SUMMARY_NAME])
     with locked(folder), ExitStack() as cluster:
         finished = {job.name for job in jobs if is_finished(job)}

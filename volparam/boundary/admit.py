@@ -11,7 +11,7 @@ from volparam.boundary.assemble import Boundary
 from volparam.boundary.caps import reflex_corners
 from volparam.boundary.creases import ironed
 from volparam.boundary.repair import largest_move, repair
-from volparam.errors import BoundaryError, HeldFoldError, NonconformingError, OutOfTimeError
+from volparam.errors import BoundaryError, HeldFoldError, MisfitError, NonconformingError, OutOfTimeError
 from volparam.options import Options
 from volparam.runtime.monitor import Monitor
 from volparam.runtime.wording import listing, patch_list
@@ -166,6 +166,17 @@ def refuse_contacts(boundary: Boundary) -> None:
         )
 
 
+def refuse_misfit(boundary: Boundary) -> None:
+    if (fit := boundary.fit) and fit.remedy:
+        distance = fit.distance
+        verdict = "over" if distance.largest > fit.tolerance else "but no valid fit was found within"
+        raise MisfitError(
+            f"the closest fit is {distance.largest:.3g} of the diagonal from the mesh, {verdict} "
+            f"--fit-tolerance {fit.tolerance:g}; it is farthest at point {format_point(distance.point)} "
+            f"of the {distance.on}\n{fit.remedy}"
+        )
+
+
 def _with_interfaces_held(boundary: Boundary) -> Boundary:
     """A fold that held interfaces force is not the boundary's, so it is no BoundaryError."""
     model, survey = boundary.mapping.model, boundary.mapping.survey
@@ -198,6 +209,7 @@ def _note_changes(boundary: Boundary, monitor: Monitor) -> None:
 
 def admit(boundary: Boundary, options: Options, monitor: Monitor) -> Boundary:
     """The boundary to solve for, repaired if that is allowed. Raises BoundaryError if it rules out a map."""
+    refuse_misfit(boundary)
     refuse_contacts(boundary)
     boundary = _without_creases(boundary, options, monitor)
     if boundary.mapping.survey.negative():

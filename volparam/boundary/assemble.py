@@ -14,6 +14,7 @@ from volparam.boundary.face import Face
 from volparam.boundary.facets import Shell
 from volparam.boundary.settle import settled
 from volparam.errors import InputError
+from volparam.meshes.record import FitRecord
 from volparam.patches.model import Model
 from volparam.patches.topology import SIDES, side_name
 from volparam.spline.measure import diagonal, enclosed_volume, parametric_distance
@@ -48,7 +49,7 @@ class Joining:
 class Boundary:
     """A map with the wanted boundary, whatever its interior. Distances are over the `diagonal`.
 
-    Six faces leave a record in `sides` and `gaps`, and patches in `joining`.
+    Six faces leave a record in `sides` and `gaps`, patches in `joining`, and a mesh in `fit`.
     """
 
     mapping: SplineMap
@@ -58,6 +59,7 @@ class Boundary:
     gaps: list[Gap] = field(default_factory=list)
     repair_move: float = 0.0
     joining: Joining = field(default_factory=Joining)
+    fit: FitRecord | None = None
 
     @classmethod
     def of_model(cls, model: Model, tolerance: float) -> Boundary:

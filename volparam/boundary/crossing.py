@@ -156,3 +156,12 @@ def find_crossing(shell: Shell, sign: int, seams: list[tuple[int, int]], toleran
         here, there = (Place.on(shell.model, centre, 0.0) for centre in facets.centre[quads])
         return Crossing(tuple(facets.side[quads].tolist()), (here, there), (shell.in_space(point), turns))
     return None
+
+
+def crossing_points(shell: Shell) -> Array:
+    """Points (n, 3) wherever quads pass through each other, if the true boundary crosses itself at all."""
+    crossing = find_crossing(shell, 1, [], 0.0)
+    if crossing is None:
+        return np.zeros((0, 3))
+    middles = shell.facets.corners[np.concatenate(_piercing_pairs(shell, []))].mean(axis=1)
+    return np.r_[shell.in_space(middles), [place.point for place in crossing.places]]

@@ -50,7 +50,7 @@ class _Commands(click.Group):
 )
 @click.version_option(VERSION, prog_name="volparam")
 def commands() -> None:
-    """Fill six boundary NURBS surfaces with a trivariate spline that is proved free of folds.
+    """Fill six NURBS surfaces or a triangle mesh with trivariate splines that are proved free of folds.
 
     \b
     Exit codes: 0 done, 1 not proved valid, 2 wrong usage or bad input,
@@ -98,7 +98,8 @@ def run(
     inputs: tuple[Path, ...], output: Path, initial: Path | None, force: bool, exports: tuple[str, ...],
     as_json: bool, quiet: bool, verbose: bool, **settings: Any,
 ) -> None:  # fmt: skip
-    """Solve a model: six faces, or volumes (.json, .igs, .xml, .g2, .txt, .mesh), in one file or several.
+    """Solve a model: six faces or volumes (.json, .igs, .xml, .g2, .txt, .mesh), in one file or
+    several, or a triangle mesh (.stl, .obj, .ply, .off).
 
     Checkpoints in DIR that match the input and options are reused.
     """
@@ -109,19 +110,38 @@ def run(
     _conclude(outcome.report, outcome.error, as_json, quiet, sys.stderr)
 
 
+def _first_stage(
+    name: str,
+    inputs: tuple[Path, ...],
+    output: Path,
+    as_json: bool,
+    quiet: bool,
+    verbose: bool,
+    **settings: Any,
+) -> None:
+    with _watched(quiet, verbose, settings) as (options, monitor):
+        from volparam.pipeline.jobs import first_stage_job
+
+        outcome = first_stage_job(name, inputs, output, options, monitor)
+    _conclude(outcome.report, outcome.error, as_json, quiet, sys.stderr)
+
+
+@commands.command(short_help="Before the stages: fit patches to a triangle mesh.")
+@_FILE
+@output("FILE", "The fitted model, as geomdl JSON.")
+@flags("layout fit degree cap time threads json")
+def fit(file: Path, **arguments: Any) -> None:
+    """Fit a proved model to a mesh (.stl, .obj, .ply, .off). `volparam harmonic` goes on from it."""
+    _first_stage("fit", (file,), **arguments)
+
+
 @commands.command(short_help="Stage 1: the harmonic map, which usually folds.")
 @_INPUTS
 @output("FILE", "The harmonic map, as geomdl JSON.")
-@flags("layout fixed tolerance repair refine degree cap strict threads json")
-def harmonic(
-    inputs: tuple[Path, ...], output: Path, as_json: bool, quiet: bool, verbose: bool, **settings: Any
-) -> None:
+@flags("layout fit fixed tolerance repair refine degree cap strict threads json")
+def harmonic(**arguments: Any) -> None:
     """Stage 1: fill a boundary with its harmonic map. A folded result is normal and exits 0."""
-    with _watched(quiet, verbose, settings) as (options, monitor):
-        from volparam.pipeline.jobs import harmonic_job
-
-        outcome = harmonic_job(inputs, output, options, monitor)
-    _conclude(outcome.report, outcome.error, as_json, quiet, sys.stderr)
+    _first_stage("harmonic", **arguments)
 
 
 def _stage(
@@ -209,10 +229,10 @@ def export(
 @output("FILE", "A .png, .svg, .pdf or .html file.")
 @click.option(
     "--field",
-    type=click.Choice(["kappa", "orthogonality"]),
+    type=click.Choice(["kappa", "orthogonality", "distance"]),
     default="kappa",
     show_default=True,
-    help="What colours the iso-surfaces.",
+    help="What colours the iso-surfaces, or the boundary by its distance from the mesh.",
 )
 @click.option(
     "--up",
@@ -221,11 +241,14 @@ def export(
     show_default=True,
     help="The axis to draw upward.",
 )
-@flags("tolerance threads")
+@flags("layout fit tolerance threads")
 def plot(
     inputs: tuple[Path, ...], output: Path, field: str, up: str, quiet: bool, verbose: bool, **settings: Any
 ) -> None:
-    """Draw the boundary, cut-away iso-surfaces and the volume distortion, with any folds marked."""
+    """Draw the boundary, cut-away iso-surfaces and the volume distortion, with any folds marked.
+
+    A mesh alone is fitted first. Given beside a volume, it is what the distance is measured to.
+    """
     with _watched(quiet, verbose, settings) as (options, monitor):
         from volparam.views.plot import plot_job
 

@@ -43,7 +43,9 @@ _FLAGS: dict[str, Decorator] = {
         "Move a boundary that forces a fold, by at most TOL times the diagonal.",
     ),
     "refine": _setting("--refine", int, "N", "Halve every knot span N times before solving."),
-    "degree": _setting("--degree", int, "P", "Raise each direction to at least this degree before solving."),
+    "degree": _setting(
+        "--degree", int, "P", "Raise each direction to at least this degree; a mesh is fitted with it."
+    ),
     "no-refine": _turning_off("--no-refine", "auto_refine", "Never add knots to get past a fold."),
     "cap": _setting("--max-control-points", int, "N", "Never refine beyond this many control points."),
     "delta": _setting("--delta", float, "X", "The least det J / volume to reach, away from the edges."),
@@ -69,9 +71,13 @@ _FLAGS: dict[str, Decorator] = {
     ),
     "layout": _setting(
         "--layout",
-        click.Choice(LAYOUTS),
-        None,
-        "The patches: the input's own, one, or the input's with a layer of patches under the boundary.",
+        str,
+        f"[{'|'.join(LAYOUTS)}|FILE]",
+        "The patches: the input's own, one, a layer of patches under the boundary, "
+        "or for a mesh a file of coarse hexahedra.",
+    ),
+    "fit": _setting(
+        "--fit-tolerance", float, "TOL", "Follow a mesh to within this share of its diagonal, both ways."
     ),
     "fixed": _switch("--fixed-interfaces", "Move only the inside of each patch."),
     "strict": _switch("--strict", "Exit 3 if the boundary forces det J = 0 anywhere."),
@@ -94,7 +100,7 @@ _FLAGS: dict[str, Decorator] = {
 }
 
 SOLVING = (
-    "layout fixed tolerance repair refine degree no-refine cap delta lambda level cold reference volume "
+    "layout fit fixed tolerance repair refine degree no-refine cap delta lambda level cold reference volume "
     "objective strict time threads"
 )
 

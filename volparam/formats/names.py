@@ -4,6 +4,7 @@ from pathlib import Path
 
 from volparam.errors import InputError
 
+MESH_SUFFIXES = (".stl", ".obj", ".ply", ".off")
 EXPORT_SUFFIXES = {
     "geomdl": ".json",
     "gismo": ".xml",
@@ -31,3 +32,7 @@ def export_format(name: str) -> str:
 def export_path(result: Path, name: str) -> Path:
     """Where an export of `result` in this format goes."""
     return result.with_suffix(EXPORT_SUFFIXES[export_format(name)])
+
+
+def is_mesh(path: Path) -> bool:
+    return path.suffix.lower() in MESH_SUFFIXES

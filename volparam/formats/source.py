@@ -1,4 +1,4 @@
-"""Reading input: one or several files that together hold six faces, or volumes."""
+"""Reading input: one or several files that together hold six faces, volumes, or a mesh."""
 
 from collections import Counter
 from collections.abc import Callable, Sequence
@@ -12,9 +12,12 @@ from volparam.boundary.face import Face
 from volparam.errors import InputError, about, printable
 from volparam.formats import geomdl_json, geopdes, gismo_xml, gotools_g2
 from volparam.formats.iges import faces as iges
+from volparam.formats.mesh_files import read_triangles
 from volparam.formats.mfem import reader as mfem
+from volparam.formats.names import MESH_SUFFIXES, is_mesh
 from volparam.formats.shapes import Contents
 from volparam.formats.text import decode, read_bytes
+from volparam.meshes.cleaning import Scan, cleaned
 from volparam.patches.topology import Topology
 from volparam.runtime.seal import digest_of
 from volparam.spline.tensor import Spline
@@ -28,6 +31,7 @@ READERS: dict[str, Callable[[str, float], Contents]] = {
     ".txt": geopdes.read,
     ".mesh": mfem.read,
 }
+SUFFIXES = (*READERS, *MESH_SUFFIXES)
 # Files with these suffixes are mostly something else, so in a folder their start decides.
 _RECOGNISERS = {".txt": geopdes.recognises, ".mesh": mfem.recognises}
 _START_BYTES = 1 << 16
@@ -35,8 +39,9 @@ _START_BYTES = 1 << 16
 
 @dataclass(frozen=True)
 class Source:
-    """Six faces, or `volumes` and what the files say of their `topology`. One volume has its six faces too.
+    """Six faces, a `mesh`, or `volumes` and what the files say of their `topology`.
 
+    One volume has its six faces too.
     `header` is the `volparam` entry of a result, and `digest` identifies the input's bytes.
     `changes` lists each way in which the shapes differ from what the files hold.
     """
@@ -49,6 +54,7 @@ class Source:
     header: dict[str, Any] = field(default_factory=dict)
     changes: list[str] = field(default_factory=list)
     topology: Topology = Topology.unknown(1)
+    mesh: Scan | None = None
 
     @property
     def volume(self) -> Spline | None:
@@ -60,7 +66,7 @@ def looks_like_a_model(path: Path) -> bool:
     """For choosing among the files in a folder."""
     suffix = path.suffix.lower()
     if suffix not in _RECOGNISERS:
-        return suffix in READERS
+        return suffix in SUFFIXES
     with suppress(OSError, InputError), path.open("rb") as file:
         return _RECOGNISERS[suffix](decode(file.read(_START_BYTES)))
     return False
@@ -69,7 +75,7 @@ def looks_like_a_model(path: Path) -> bool:
 def read_contents(path: Path, data: bytes, tolerance: float) -> Contents:
     reader = READERS.get(path.suffix.lower())
     if reader is None:
-        raise InputError(f"has an unknown suffix; give one of {', '.join(READERS)}")
+        raise InputError(f"has an unknown suffix; give one of {', '.join(SUFFIXES)}")
     return reader(decode(data), tolerance)
 
 
@@ -117,7 +123,20 @@ def name_of(paths: Sequence[Path]) -> str:
     return ", ".join(printable(path) for path in paths)
 
 
+def _read_mesh(path: Path) -> Source:
+    with about(path):
+        data = read_bytes(path)
+        scan = cleaned(read_triangles(data, path.suffix.lower()))
+    return Source(name_of([path]), [], [], digest=digest_of([data]), changes=scan.changes, mesh=scan)
+
+
 def read_source(paths: Sequence[Path], tolerance: float) -> Source:
+    if any(map(is_mesh, paths)):
+        if len(paths) > 1:
+            raise InputError(
+                f"{name_of(paths)}: a mesh is a whole model; give it alone, or use `volparam batch`"
+            )
+        return _read_mesh(paths[0])
     parts, blobs = [], []
     for path in paths:
         with about(path):

@@ -6,6 +6,7 @@ from pathlib import Path
 
 from volparam import limits
 from volparam.errors import InputError
+from volparam.formats.names import is_mesh
 
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
@@ -16,24 +17,23 @@ _MARKS = (
 
 
 def read_bytes(path: Path) -> bytes:
-    too_large = InputError(
-        f"is larger than the limit of {limits.FILE_BYTES >> 20} MB; export the one solid alone"
-    )
+    most = limits.MESH_BYTES if is_mesh(path) else limits.FILE_BYTES
+    too_large = InputError(f"is larger than the limit of {most >> 20} MB; export the one solid alone")
     try:
         if path.is_dir():
             raise InputError("is a folder; name the files in it, or use `volparam batch`")
-        if path.stat().st_size > limits.FILE_BYTES:
+        if path.stat().st_size > most:
             raise too_large
         with path.open("rb") as file:
-            data = file.read(limits.FILE_BYTES + 1)
+            data = file.read(most + 1)
     except OSError as error:
         raise InputError(f"cannot be read ({error.strerror or error}); check the path") from None
-    if len(data) > limits.FILE_BYTES:  # a pipe has no size to ask for
+    if len(data) > most:  # a pipe has no size to ask for
         raise too_large
     return data
 
 
-def decode(data: bytes) -> str:
+def decode(data: bytes, most_lines: int = limits.LINES) -> str:
     """The text, with plain line ends. Only names depend on a code page, so Latin-1 is a safe last resort."""
     encoding = next((name for mark, name in _MARKS if data.startswith(mark)), None)
     if encoding is None and b"\0" in data[:2]:
@@ -45,7 +45,7 @@ def decode(data: bytes) -> str:
             raise InputError(f"byte {error.start}: not valid {encoding}; the file may be truncated") from None
         text = data.removeprefix(codecs.BOM_UTF8).decode("latin-1")
     text = text.replace("\r\n", "\n").replace("\r", "\n").rstrip("\0\x1a")
-    limits.check_count(text.count("\n"), limits.LINES, "lines")
+    limits.check_count(text.count("\n"), most_lines, "lines")
     if not text or text.isspace():
         raise InputError("is empty; export the model again")
     return text

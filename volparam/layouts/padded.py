@@ -9,6 +9,7 @@ from dataclasses import replace
 import numpy as np
 
 from volparam.analysis.sizes import patch_lengths
+from volparam.analysis.spline_map import SplineMap
 from volparam.boundary.assemble import Boundary
 from volparam.boundary.face import is_collapsed
 from volparam.boundary.join import join
@@ -50,16 +51,9 @@ def _pad(inner: Spline, outer: Spline, side: int) -> Spline:
     return pad if outward(side) > 0 else pad.transposed((1, 0, 2))
 
 
-def padded(boundary: Boundary) -> Boundary:
+def padded_model(model: Model, diagonal: float) -> Model:
     """The same boundary on the given patches, drawn back, and after them one more for each outer side."""
-    model = boundary.mapping.model
-    if model.lone:
-        model = model.with_points(harmonic_extension(model, model.points)[0])
-    if boundary.seams:
-        model = join(model.patches, Topology.unknown(1), boundary.tolerance, settle=False).mapping.model
-    faces = {
-        end: face for end, face in model.outer_faces.items() if not is_collapsed(face, boundary.diagonal)
-    }
+    faces = {end: face for end, face in model.outer_faces.items() if not is_collapsed(face, diagonal)}
     if model.space.count + len(faces) > PATCHES:
         raise InputError(f"padding would give more than {PATCHES} patches; drop --layout padded")
     covered = np.zeros((model.space.count, 6), dtype=bool)
@@ -69,5 +63,14 @@ def padded(boundary: Boundary) -> Boundary:
     ids = np.r_[topology.boundary_ids * ~covered, np.zeros((len(pads), 6), dtype=int)]
     ids[model.space.count :, 5] = topology.boundary_ids[covered]
     materials = np.r_[topology.materials, topology.materials[np.nonzero(covered)[0]]]
-    joined = join(core.patches + pads, Topology([], ids, materials, topology.boundary_names), 0.0)
-    return replace(boundary, mapping=joined.mapping)
+    listed = Topology([], ids, materials, topology.boundary_names)
+    return join(core.patches + pads, listed, 0.0, settle=False).mapping.model
+
+
+def padded(boundary: Boundary) -> Boundary:
+    model = boundary.mapping.model
+    if model.lone:
+        model = model.with_points(harmonic_extension(model, model.points)[0])
+    if boundary.seams:
+        model = join(model.patches, Topology.unknown(1), boundary.tolerance, settle=False).mapping.model
+    return replace(boundary, mapping=SplineMap(padded_model(model, boundary.diagonal)))

@@ -12,8 +12,7 @@ import numpy as np
 
 from volparam.kernels import pointwise
 from volparam.kernels.samplers import Density
-from volparam.optimize.energy import Energy
-from volparam.optimize.preconditioner import Preconditioner
+from volparam.optimize.preconditioner import Objective, Preconditioner
 from volparam.runtime.monitor import Monitor
 from volparam.spline.arrays import Array
 
@@ -47,7 +46,7 @@ def _direction(
 
 
 def descend(
-    energy: Energy, density: Density, points: Array, iterations: int, tolerance: float, monitor: Monitor
+    energy: Objective, density: Density, points: Array, iterations: int, tolerance: float, monitor: Monitor
 ) -> Descent:
     """Lower the energy until a few steps together gain less than `tolerance` of it."""
     precondition = Preconditioner(energy, density)
@@ -59,9 +58,11 @@ def descend(
     for iteration in range(iterations if np.isfinite(current.energy) else 0):
         if monitor.out_of_time():
             break
-        # While untangling, stiffness changes too fast from step to step to be worth following.
+        # While untangling, stiffness changes too fast from step to step to be worth following,
+        # except on a free boundary, which is far stiffer than the inside.
+        followed = density.kind == pointwise.MIPS or not energy.space.held.any()
         far_on = current.energy < refreshed_energy / 3
-        if density.kind == pointwise.MIPS and (far_on or iteration - refreshed >= _REFRESH):
+        if followed and (far_on or iteration - refreshed >= _REFRESH):
             precondition.adapt(energy, density, points)
             refreshed, refreshed_energy = iteration, current.energy
             if far_on:

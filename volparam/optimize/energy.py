@@ -47,6 +47,7 @@ class Energy:
 
     def __init__(self, model: UnitModel, face_share: float) -> None:
         self.model, self.scaled, self._face_share = model, model.scaled, face_share
+        self.space = model.space
         self._rule = cache(lambda basis: quadrature_rule(basis, face_share, model.space.count))
         self.lattice = Lattice(self.scaled, self._rule, model.taper)
         self.guards = np.zeros((0, 4))

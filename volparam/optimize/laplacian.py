@@ -99,7 +99,11 @@ class Laplacian:
             for stack, solver in zip(space.stacks, self._solvers)
         ]
         corners = np.array([numbers[np.ix_(*[[0, -1]] * 3)] for numbers in space.numbers])
-        self._corners = _CornerSolver(space, coefficients, corners) if space.free[corners].any() else None
+        self._corners = (
+            _CornerSolver(space, coefficients, corners)
+            if space.count > 1 and space.free[corners].any()
+            else None
+        )
         self._ends = 3 * np.cumsum([stack.numbers.size for stack in space.stacks])
         self.size = int(self._ends[-1]) + (3 * self._corners.size if self._corners else 0)
 

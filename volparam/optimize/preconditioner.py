@@ -1,11 +1,24 @@
 """A cheap stand-in for the inverse Hessian of an energy."""
 
+from typing import Protocol
+
 import numpy as np
 
 from volparam.kernels import pointwise
-from volparam.kernels.samplers import Density
-from volparam.optimize.energy import Energy
+from volparam.kernels.samplers import Density, Sweep
+from volparam.optimize.laplacian import Laplacian
+from volparam.patches.space import Space
 from volparam.spline.arrays import Array
+
+
+class Objective(Protocol):
+    """What descent needs of an energy."""
+
+    space: Space
+
+    def sweep(self, points: Array, density: Density, output: int = ...) -> Sweep: ...
+
+    def laplacian(self, box: tuple[float, ...]) -> Laplacian: ...
 
 
 def _inverse_roots(diagonal: Array, off_diagonal: Array) -> Array:
@@ -25,15 +38,15 @@ def _inverse_roots(diagonal: Array, off_diagonal: Array) -> Array:
 class Preconditioner:
     """The inverse of a Laplacian, which couples the control points as the energies do."""
 
-    def __init__(self, energy: Energy, density: Density) -> None:
+    def __init__(self, energy: Objective, density: Density) -> None:
         self._laplacian = energy.laplacian(density.box)
         self.size = self._laplacian.size
         self._roots: Array | None = None
 
-    def adapt(self, energy: Energy, density: Density, points: Array) -> None:
+    def adapt(self, energy: Objective, density: Density, points: Array) -> None:
         """Scale it to each control point's own 3×3 stiffness at `points`."""
         outputs = (pointwise.STIFFNESS_DIAGONAL, pointwise.STIFFNESS_OFF_DIAGONAL)
-        free = energy.model.space.free
+        free = energy.space.free
         blocks = (energy.sweep(points, density, output).output.T[:, free] for output in outputs)
         self._roots = np.zeros((3, 3, len(points)))
         self._roots[..., free] = _inverse_roots(*(block / self._laplacian.diagonal[free] for block in blocks))

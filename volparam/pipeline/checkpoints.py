@@ -15,19 +15,25 @@ from volparam.errors import InputError, about
 from volparam.formats import geomdl_json
 from volparam.formats.export import export_text
 from volparam.formats.geomdl_json import geometry_digest
-from volparam.formats.names import EXPORT_SUFFIXES, export_path
+from volparam.formats.names import EXPORT_SUFFIXES, export_path, is_mesh
 from volparam.formats.source import Source, read_contents, read_source
 from volparam.formats.text import read_bytes
-from volparam.options import Options
+from volparam.meshes.record import FitRecord
+from volparam.options import Options, layout_files
 from volparam.patches.topology import Topology
 from volparam.pipeline.outputs import Outputs, free_name
 from volparam.pipeline.ownership import Owner, owner_of, record
-from volparam.runtime.seal import SEAL_KEY, UNSEALED, sealed
+from volparam.runtime.seal import SEAL_KEY, UNSEALED, digest_of, sealed
 from volparam.version import VERSION
 
 FILE_NAMES = {"harmonic": "harmonic.json", "bijective": "bijective.json", "mips": "volume.json"}
-REPORT_NAME = "report.json"
+FIT_NAME, REPORT_NAME = "fit.json", "report.json"
 RUN_NAMES = (*FILE_NAMES.values(), REPORT_NAME)
+
+
+def run_names(inputs: Sequence[Path]) -> list[str]:
+    """The names that a run on these inputs needs in its folder."""
+    return [FIT_NAME, *RUN_NAMES] if any(map(is_mesh, inputs)) else list(RUN_NAMES)
 
 
 @dataclass(frozen=True)
@@ -42,6 +48,7 @@ class Recipe:
     options: dict[str, Any] = field(default_factory=dict)
     complete: bool = True
     boundary_deviation: float = field(default=0.0, compare=False)
+    fit: FitRecord | None = field(default=None, compare=False)
 
     @classmethod
     def of(cls, source: Source) -> Recipe:
@@ -50,8 +57,20 @@ class Recipe:
         kinds = {"input_digest": str | None, "options": dict, "complete": bool, "boundary_deviation": float}
         intact = source.volumes and header.get("geometry_digest") == geometry_digest(source.volumes)
         if intact and all(name in header and isinstance(header[name], kind) for name, kind in kinds.items()):
-            return cls(units=source.units, **{name: header[name] for name in kinds})
+            return cls(
+                units=source.units,
+                fit=FitRecord.from_dict(header.get("fit")),
+                **{name: header[name] for name in kinds},
+            )
         return cls(source.digest, source.units)
+
+    def fitted(self, options: Options) -> Recipe:
+        """With the step that makes a model of a mesh."""
+        settings = options.settings("fit")
+        for path in layout_files(options):
+            with about(path):
+                settings["layout_digest"] = digest_of([read_bytes(path)])
+        return replace(self, options={"fit": settings})
 
     def then(self, stage: str, options: Options) -> Recipe:
         return replace(self, options={**self.options, stage: options.settings(stage)})
@@ -59,14 +78,18 @@ class Recipe:
     def header(self, stage: str, mapping: SplineMap) -> dict[str, Any]:
         """The `volparam` entry. A harmonic map is stored unjudged."""
         verdict = None if stage == "harmonic" else mapping.certificate.verdict
-        digest = geometry_digest(mapping.model.patches)
         return {
             "version": VERSION,
             "stage": stage,
-            "verdict": verdict,
-            **vars(self),
-            "geometry_digest": digest,
+            "verdict": "misfit" if self.misfit else verdict,
+            **{name: value for name, value in vars(self).items() if name != "fit"},
+            **({"fit": self.fit.as_dict()} if self.fit else {}),
+            "geometry_digest": geometry_digest(mapping.model.patches),
         }
+
+    @property
+    def misfit(self) -> bool:
+        return bool(self.fit and self.fit.remedy)
 
 
 def uncertified_path(path: Path) -> Path:
@@ -115,10 +138,10 @@ def _adopt_old_exports(folder: Path) -> None:
                     record(path, data)
 
 
-def claim_names(outputs: Outputs, folder: Path, exports: Sequence[Path]) -> None:
+def claim_names(outputs: Outputs, folder: Path, needed: Sequence[str], exports: Sequence[Path]) -> None:
     """Refuse a run's folder if someone else's file has a name that the run needs."""
     listed = stored_exports(folder)
-    names = [folder / name for name in RUN_NAMES]
+    names = [folder / name for name in needed]
     outputs.refuse_foreign(names + [path for path in exports if path not in listed])
 
 
@@ -136,7 +159,7 @@ def clear_result(outputs: Outputs, folder: Path) -> None:
 def save(outputs: Outputs, path: Path, stage: str, mapping: SplineMap, recipe: Recipe) -> Path:
     """Write a stage's map, under the name `path` only if it may bear it. Returns the path written."""
     text = geomdl_json.write(mapping.model, recipe.header(stage, mapping))
-    if stage != "harmonic" and not mapping.certificate.valid:
+    if recipe.misfit or stage != "harmonic" and not mapping.certificate.valid:
         target = uncertified_path(path)
         target = free_name(path, "uncertified") if outputs.is_input(target) else target
         outputs.write(target, text)

@@ -9,6 +9,7 @@ from volparam.boundary.admit import admit
 from volparam.boundary.assemble import Boundary
 from volparam.errors import (
     BoundaryError,
+    MisfitError,
     NonconformingError,
     NotProvedError,
     OutOfTimeError,
@@ -17,13 +18,22 @@ from volparam.errors import (
 )
 from volparam.formats.export import export_text
 from volparam.formats.source import Source, name_of, read_source
+from volparam.meshes.cleaning import Scan
 from volparam.options import Options
 from volparam.pipeline.checkpoints import Recipe
 from volparam.pipeline.context import working
-from volparam.pipeline.intake import require_volumes, take_in
+from volparam.pipeline.fitting import handle_remedy, read_blocks
+from volparam.pipeline.intake import require_volumes, take_in, tell_changes
 from volparam.pipeline.outcome import Outcome
 from volparam.pipeline.outputs import Outputs
-from volparam.pipeline.report import Report, boundary_report, map_report, refusal_report, timeout_report
+from volparam.pipeline.report import (
+    Report,
+    boundary_report,
+    map_report,
+    mesh_report,
+    refusal_report,
+    timeout_report,
+)
 from volparam.pipeline.solve import why_unproved
 from volparam.runtime.monitor import Monitor
 
@@ -50,7 +60,7 @@ def _unproved_error(source: Source, mapping: SplineMap) -> NotProvedError:
 
 def inspect(source: Source, options: Options, monitor: Monitor) -> Inspection:
     """What a boundary allows, or a volume's verdict and quality. Nothing is repaired."""
-    judged = bool(source.volumes) and options.layout != "padded"
+    judged = bool(source.mesh) or bool(source.volumes) and options.layout != "padded"
     boundary = take_in(source, options, monitor, keep_volume=judged)
     report, mapping = boundary_report(source, boundary), boundary.mapping
     error: VolparamError | None = None
@@ -61,23 +71,35 @@ def inspect(source: Source, options: Options, monitor: Monitor) -> Inspection:
         try:
             with about(source.name):
                 admit(boundary, replace(options, repair_boundary=None), monitor)
-        except (BoundaryError, NonconformingError) as refusal:
+        except (BoundaryError, NonconformingError, MisfitError) as refusal:
             error = refusal
     if judged:
         report |= {"kind": "volume", **map_report(mapping)}
         report["boundary"]["deviation"] += Recipe.of(source).boundary_deviation
     else:
         report |= {"kind": "boundary", "verdict": "singular" if mapping.survey.singular() else "admissible"}
-    if isinstance(error, BoundaryError | NonconformingError):
+    if isinstance(error, BoundaryError | NonconformingError | MisfitError):
         report |= refusal_report(error)
     return Inspection(boundary, report, error)
+
+
+def _check_mesh(source: Source, scan: Scan, options: Options, monitor: Monitor) -> Outcome:
+    """Whether the mesh is one closed surface, and any layout suits it."""
+    tell_changes(source, monitor)
+    with about(source.name):
+        if not read_blocks(scan, options) and scan.genus:
+            monitor.tell("warning", f"{source.name}: {handle_remedy(scan)}")
+    return Outcome(mesh_report(source))
 
 
 def check_job(read: Callable[[], Source], name: str, options: Options, monitor: Monitor) -> Outcome:
     """Inspect what `read` gives. If the time runs out first, the verdict is undecided."""
     with working(options.threads, monitor):
         try:
-            found = inspect(read(), options, monitor)
+            source = read()
+            if source.mesh:
+                return _check_mesh(source, source.mesh, options, monitor)
+            found = inspect(source, options, monitor)
         except OutOfTimeError as error:
             return Outcome(timeout_report(name, error), error)
     return Outcome(found.report, found.error)

@@ -8,8 +8,10 @@ from volparam.boundary.join import join
 from volparam.errors import InputError, about
 from volparam.formats.source import Source
 from volparam.layouts.padded import padded
-from volparam.options import Options
+from volparam.options import Options, layout_files
 from volparam.patches.model import Model
+from volparam.pipeline.checkpoints import FIT_NAME, Recipe
+from volparam.pipeline.fitting import fitted, refitted
 from volparam.runtime.monitor import Monitor
 
 
@@ -24,24 +26,58 @@ def _from_faces(source: Source, options: Options) -> Boundary:
     return replace(boundary, mapping=SplineMap(model))
 
 
-def take_in(source: Source, options: Options, monitor: Monitor, keep_volume: bool = False) -> Boundary:
-    """The source as one conforming model in the wanted layout. With `keep_volume`, no inside changes."""
+def _from_splines(source: Source, options: Options, monitor: Monitor, keep_volume: bool) -> Boundary:
+    if layout_files(options):
+        raise InputError("holds splines, and --layout FILE is for a triangle mesh; drop it")
+    if keep_volume and source.volume:
+        return Boundary.of_model(Model.of(source.volume, source.topology), options.tolerance)
+    if source.volumes and not source.volume:
+        if options.layout == "single" and len(source.volumes) > 1:
+            raise InputError(
+                f"holds {len(source.volumes)} patches, which cannot become one; drop --layout single"
+            )
+        boundary = join(source.volumes, source.topology, options.tolerance, settle=not keep_volume)
+    else:
+        boundary = _from_faces(source, options)
+    for remark in boundary.joining.remarks:
+        monitor.tell("warning", f"{source.name}: {remark}")
+    return padded(boundary) if options.layout == "padded" and not boundary.contacts else boundary
+
+
+def tell_changes(source: Source, monitor: Monitor) -> None:
     for change in source.changes:
         monitor.tell("warning", f"{source.name}: {change}")
+
+
+def take_in(
+    source: Source,
+    options: Options,
+    monitor: Monitor,
+    keep_volume: bool = False,
+    stored_fit: Source | None = None,
+) -> Boundary:
+    """The source as one conforming model in the wanted layout. With `keep_volume`, no inside changes.
+
+    A mesh is fitted, unless the `stored_fit` will do.
+    """
+    tell_changes(source, monitor)
     with about(source.name):
-        if keep_volume and source.volume:
-            return Boundary.of_model(Model.of(source.volume, source.topology), options.tolerance)
-        if source.volumes and not source.volume:
-            if options.layout == "single" and len(source.volumes) > 1:
-                raise InputError(
-                    f"holds {len(source.volumes)} patches, which cannot become one; drop --layout single"
-                )
-            boundary = join(source.volumes, source.topology, options.tolerance, settle=not keep_volume)
-        else:
-            boundary = _from_faces(source, options)
-        for remark in boundary.joining.remarks:
-            monitor.tell("warning", f"{source.name}: {remark}")
-        return padded(boundary) if options.layout == "padded" and not boundary.contacts else boundary
+        if source.mesh:
+            if stored_fit and (boundary := refitted(source.mesh, stored_fit, options)):
+                monitor.tell("note", f"resuming from {FIT_NAME}")
+                return boundary
+            return fitted(source.mesh, options, monitor)
+        # A fit's inside is valid, and worth more as a start than its faces alone.
+        record = Recipe.of(source).fit
+        keep_volume |= record is not None and options.layout != "padded"
+        return replace(_from_splines(source, options, monitor, keep_volume), fit=record)
+
+
+def first_recipe(source: Source, options: Options, boundary: Boundary | None = None) -> Recipe:
+    """How a map comes about before any stage, with what its `boundary` records."""
+    recipe = Recipe(source.digest, source.units)
+    recipe = recipe.fitted(options) if source.mesh else recipe
+    return replace(recipe, boundary_deviation=boundary.deviation, fit=boundary.fit) if boundary else recipe
 
 
 def given_inside(source: Source, boundary: Boundary, options: Options) -> SplineMap | None:
@@ -56,8 +92,9 @@ def given_inside(source: Source, boundary: Boundary, options: Options) -> Spline
 
 def require_volumes(source: Source, needed_by: str) -> None:
     if not source.volumes:
+        held = "a mesh" if source.mesh else "a boundary"
         raise InputError(
-            f"{source.name}: holds a boundary, and {needed_by} needs a volume; make one with `volparam run`"
+            f"{source.name}: holds {held}, and {needed_by} needs a volume; make one with `volparam run`"
         )
 
 

@@ -9,18 +9,18 @@ import numpy as np
 
 from volparam.boundary.admit import admit
 from volparam.boundary.assemble import Boundary
-from volparam.errors import BoundaryError, InputError, NotProvedError, about, printable
+from volparam.errors import BoundaryError, InputError, MisfitError, NotProvedError, about, printable
 from volparam.formats.names import EXPORT_SUFFIXES
 from volparam.formats.source import read_source
-from volparam.options import Options
+from volparam.options import Options, layout_files
 from volparam.patches.model import Model
 from volparam.pipeline import checkpoints
-from volparam.pipeline.checkpoints import RUN_NAMES, Recipe
+from volparam.pipeline.checkpoints import FIT_NAME, RUN_NAMES, Recipe
 from volparam.pipeline.context import load_kernels, working
-from volparam.pipeline.intake import take_in
-from volparam.pipeline.outcome import Outcome, unproved_error
+from volparam.pipeline.intake import first_recipe, take_in
+from volparam.pipeline.outcome import Outcome, keep_misfit, unproved_error
 from volparam.pipeline.outputs import Outputs
-from volparam.pipeline.report import Report, refusal_report
+from volparam.pipeline.report import Report, boundary_report, refusal_report
 from volparam.pipeline.solve import (
     State,
     advance,
@@ -35,7 +35,7 @@ from volparam.runtime.monitor import Monitor
 def _stage_folder(output: Path) -> Iterator[None]:
     """Stages may run side by side, but not write a file of a `run` that is under way."""
     ensure_folder(output.parent)
-    with locked(output.parent, shared=True) if output.name in RUN_NAMES else nullcontext():
+    with locked(output.parent, shared=True) if output.name in (FIT_NAME, *RUN_NAMES) else nullcontext():
         yield
 
 
@@ -46,27 +46,47 @@ def _require_json(output: Path) -> None:
         )
 
 
-def harmonic_job(inputs: Sequence[Path], output: Path, options: Options, monitor: Monitor) -> Outcome:
-    """Stage 1 alone. It claims nothing of its map, so an impossible boundary only draws a warning."""
-    outputs = Outputs(inputs, monitor)
+def first_stage_job(
+    stage: str, inputs: Sequence[Path], output: Path, options: Options, monitor: Monitor
+) -> Outcome:
+    """The fit alone, or the harmonic stage with any fit that it needs.
+
+    The harmonic stage claims nothing of its map, so an impossible boundary only draws a warning.
+    """
+    outputs = Outputs([*inputs, *layout_files(options)], monitor)
     outputs.refuse_inputs([output])
     _require_json(output)
     refusal: Report = {}
     with working(options.threads, monitor):
         source = read_source(inputs, options.tolerance)
+        if stage == "fit" and not source.mesh:
+            raise InputError(
+                f"{source.name}: holds splines, which need no fit; start with `volparam harmonic`"
+            )
         boundary = take_in(source, options, monitor)
         with _stage_folder(output):
-            with about(source.name):
-                try:
+            try:
+                with about(source.name):
                     boundary = admit(boundary, options, monitor)
-                except BoundaryError as error:
-                    if options.strict or options.repair_boundary is not None:
-                        raise
-                    monitor.tell("warning", f"{source.name}: {error}")
-                    refusal = refusal_report(error)
-                recipe = Recipe(source.digest, source.units, boundary_deviation=boundary.deviation)
-                state = advance(State(None, boundary.mapping, recipe), ["harmonic"], options, monitor)
-            checkpoints.save(outputs, output, "harmonic", state.mapping, state.recipe)
+            except MisfitError as error:
+                checkpoints.set_aside(outputs, output)
+                kept = keep_misfit(outputs, output, boundary, first_recipe(source, options, boundary), error)
+                return Outcome(boundary_report(source, boundary) | refusal_report(kept), kept)
+            except BoundaryError as error:
+                if stage == "fit" or options.strict or options.repair_boundary is not None:
+                    raise
+                monitor.tell("warning", str(error))
+                refusal = refusal_report(error)
+            recipe = first_recipe(source, options, boundary)
+            if source.header.get("stage") == "fit":
+                recipe = replace(Recipe.of(source), boundary_deviation=boundary.deviation)
+            state = State(
+                "fit", boundary.mapping, replace(recipe, complete=recipe.complete and not monitor.cut_short)
+            )
+            if stage == "harmonic":
+                with about(source.name):
+                    state = advance(state, [stage], options, monitor)
+            checkpoints.save(outputs, output, stage, state.mapping, state.recipe)
         return Outcome(final_report(source, boundary, state, options, monitor) | refusal)
 
 

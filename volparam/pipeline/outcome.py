@@ -3,9 +3,13 @@
 from dataclasses import dataclass
 from pathlib import Path
 
-from volparam.errors import NotProvedError, VolparamError, printable
+from volparam.boundary.assemble import Boundary
+from volparam.errors import MisfitError, NotProvedError, VolparamError, printable
 from volparam.formats.source import Source
 from volparam.options import Options
+from volparam.pipeline import checkpoints
+from volparam.pipeline.checkpoints import Recipe
+from volparam.pipeline.outputs import Outputs
 from volparam.pipeline.report import Report
 from volparam.pipeline.solve import (
     State,
@@ -33,3 +37,11 @@ def unproved_error(
         f"{source.name}: no valid map was found; "
         f"{why_unproved(state.mapping)}\nThe best attempt is in {printable(kept)}. {remedy}"
     )
+
+
+def keep_misfit(
+    outputs: Outputs, path: Path, boundary: Boundary, recipe: Recipe, error: MisfitError
+) -> MisfitError:
+    """Store a fit that is no result as the best attempt for `path`. The error then says where."""
+    kept = checkpoints.save(outputs, path, "fit", boundary.mapping, recipe)
+    return MisfitError(f"{error}\nThe best attempt is in {printable(kept)}")

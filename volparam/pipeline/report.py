@@ -7,7 +7,7 @@ from typing import Any
 from volparam.analysis.quality import measure_quality, sampled_at
 from volparam.analysis.spline_map import SplineMap
 from volparam.boundary.assemble import Boundary
-from volparam.errors import BoundaryError, NonconformingError, OutOfTimeError, VolparamError
+from volparam.errors import BoundaryError, MisfitError, NonconformingError, OutOfTimeError, VolparamError
 from volparam.formats.source import Source
 from volparam.options import Options
 from volparam.patches.model import Model
@@ -65,14 +65,29 @@ def _topology_report(boundary: Boundary) -> Report:
     }
 
 
+def fit_distance(boundary: Boundary) -> float:
+    return boundary.fit.distance.largest if boundary.fit else 0.0
+
+
+def _input_report(source: Source) -> Report:
+    report = {"version": VERSION, "input": source.name, "input_digest": source.digest, "units": source.units}
+    if scan := source.mesh:
+        counts = {"triangles": scan.triangles, "genus": scan.genus, "closed_holes": scan.holes}
+        return report | {"mesh": counts | {"volume": scan.surface.volume, "diagonal": scan.surface.diagonal}}
+    return report
+
+
+def mesh_report(source: Source) -> Report:
+    """What is known of a mesh without fitting it."""
+    return _input_report(source) | {"input_changes": source.changes, "kind": "mesh", "verdict": "admissible"}
+
+
 def boundary_report(source: Source, boundary: Boundary) -> Report:
     """What is known without solving. Distances are over the diagonal."""
     model, survey = boundary.mapping.model, boundary.mapping.survey
     return {
-        "version": VERSION,
-        "input": source.name,
-        "input_digest": source.digest,
-        "units": source.units,
+        **_input_report(source),
+        **({"fit": boundary.fit.as_dict()} if boundary.fit else {}),
         "input_changes": source.changes + boundary.joining.remarks,
         "volume": survey.size,
         **_topology_report(boundary),
@@ -81,7 +96,7 @@ def boundary_report(source: Source, boundary: Boundary) -> Report:
             "rational": any(stack.rational for stack in model.space.stacks),
             "diagonal": boundary.diagonal,
             "proportions": list(survey.proportions),
-            "deviation": boundary.deviation,
+            "deviation": boundary.deviation + fit_distance(boundary),
             "repair_move": boundary.repair_move,
             "kappa_floor": _finite(boundary.mapping.kappa_floor(boundary.mapping.scaled())),
             "faces": [{"side": name, **asdict(side)} for name, side in zip(SIDES, boundary.sides)],
@@ -99,7 +114,7 @@ def refusal_report(error: VolparamError) -> Report:
     """For input that rules out a valid map: by its boundary, its cracks, or interfaces that may not move."""
     if isinstance(error, BoundaryError):
         return {"verdict": "impossible", "valid": False, "error": str(error), "places": error.places}
-    verdict = "nonconforming" if isinstance(error, NonconformingError) else "folded"
+    verdict = {NonconformingError: "nonconforming", MisfitError: "misfit"}.get(type(error), "folded")
     return {"verdict": verdict, "valid": False, "error": str(error)}
 
 

@@ -9,17 +9,25 @@ from pathlib import Path
 from volparam.analysis.spline_map import SplineMap
 from volparam.boundary.admit import admit, refuse_contacts
 from volparam.boundary.assemble import Boundary
-from volparam.errors import BoundaryError, HeldFoldError, OutOfTimeError, VolparamError, about, printable
+from volparam.errors import (
+    BoundaryError,
+    HeldFoldError,
+    MisfitError,
+    OutOfTimeError,
+    VolparamError,
+    about,
+    printable,
+)
 from volparam.formats.export import export_text
 from volparam.formats.names import export_path
 from volparam.formats.source import Source, name_of, read_source
-from volparam.options import Options
+from volparam.options import Options, layout_files
 from volparam.patches.model import Model
 from volparam.pipeline import checkpoints
-from volparam.pipeline.checkpoints import FILE_NAMES, RUN_NAMES, Recipe, write_report
+from volparam.pipeline.checkpoints import FILE_NAMES, FIT_NAME, Recipe, run_names, write_report
 from volparam.pipeline.context import working
-from volparam.pipeline.intake import given_inside, starting_model, take_in
-from volparam.pipeline.outcome import Outcome, unproved_error
+from volparam.pipeline.intake import first_recipe, given_inside, starting_model, take_in
+from volparam.pipeline.outcome import Outcome, keep_misfit, unproved_error
 from volparam.pipeline.outputs import Outputs
 from volparam.pipeline.report import Report, boundary_report, refusal_report, timeout_report
 from volparam.pipeline.solve import (
@@ -59,7 +67,7 @@ def _latest_valid(found: dict[str, tuple[Source, Recipe]], start: State, monitor
         mapping = SplineMap.surveyed(model.with_patches(stored.volumes))
         if stage == "harmonic" or mapping.certificate.valid:
             monitor.tell("note", f"resuming from {FILE_NAMES[stage]}")
-            recipe = replace(recipe, boundary_deviation=start.recipe.boundary_deviation)
+            recipe = replace(recipe, boundary_deviation=start.recipe.boundary_deviation, fit=start.recipe.fit)
             return replace(start, stage=stage, mapping=mapping, recipe=recipe)
     return start
 
@@ -67,7 +75,8 @@ def _latest_valid(found: dict[str, tuple[Source, Recipe]], start: State, monitor
 class _RunFolder:
     """The files of one `run`."""
 
-    def __init__(self, folder: Path, outputs: Outputs, exports: Sequence[str]) -> None:
+    def __init__(self, folder: Path, outputs: Outputs, names: Sequence[str], exports: Sequence[str]) -> None:
+        self.names = names
         self.folder, self.outputs, self.result = folder, outputs, folder / FILE_NAMES["mips"]
         self.exports = [path for name in exports if (path := export_path(self.result, name)) != self.result]
         self.attempt = checkpoints.uncertified_path(self.result)
@@ -79,7 +88,7 @@ class _RunFolder:
             self.lock.enter_context(locked(self.folder))
             self._claimed = True
             if not force:
-                checkpoints.claim_names(self.outputs, self.folder, self.exports)
+                checkpoints.claim_names(self.outputs, self.folder, self.names, self.exports)
 
     def clear(self, still_good: Collection[str] = ()) -> None:
         """Get all checkpoints out of the way but those of these stages, and the start of the run."""
@@ -131,15 +140,26 @@ def _solve_into(
     monitor: Monitor,
     force: bool,
 ) -> Outcome:
-    recipe = Recipe(source.digest, source.units)
-    found = {} if force else _matching_checkpoints(files.folder, recipe, options, initial)
+    recipe, fit_resumed = first_recipe(source, options, boundary), bool(boundary.fit and boundary.fit.resumed)
+    # A new fit may differ from the one that the later checkpoints came from.
+    afresh = force or source.mesh and not fit_resumed
+    found = {} if afresh else _matching_checkpoints(files.folder, recipe, options, initial)
     files.clear(still_good=found)
     try:
         with monitor.stage("boundary"), about(source.name):
             boundary = admit(boundary, options, monitor)
     except (BoundaryError, HeldFoldError) as refusal:
         return files.fail(boundary_report(source, boundary) | refusal_report(refusal), refusal)
+    except MisfitError as misfit:
+        if source.mesh and not files.outputs.is_input(files.folder / FIT_NAME):
+            files.outputs.vacate(files.folder / FIT_NAME)
+        kept = keep_misfit(files.outputs, files.result, boundary, recipe, misfit)
+        report = boundary_report(source, boundary) | refusal_report(kept)
+        return Outcome(write_report(files.outputs, files.folder, report), kept)
     recipe = replace(recipe, boundary_deviation=boundary.deviation)
+    if source.mesh and not fit_resumed and not files.outputs.is_input(files.folder / FIT_NAME):
+        recipe = replace(recipe, complete=not monitor.cut_short)
+        checkpoints.save(files.outputs, files.folder / FIT_NAME, "fit", boundary.mapping, recipe)
     start = State(None, boundary.mapping, recipe, given=given_inside(source, boundary, options))
     state, stages = _latest_valid(found, start, monitor), planned_stages(initial)
     resumed = stages[: stages.index(state.stage) + 1] if state.stage else []
@@ -148,7 +168,10 @@ def _solve_into(
     state = advance(state, stages[len(resumed) :], options, monitor, initial, files.store)
     error = unproved_error(source, state, files.attempt, options, monitor)
     report = final_report(source, boundary, state, options, monitor)
-    report |= {"resumed": resumed, "exports": [] if error else files.export(state)}
+    report |= {
+        "resumed": ["fit", *resumed] if fit_resumed else resumed,
+        "exports": [] if error else files.export(state),
+    }
     return Outcome(write_report(files.outputs, files.folder, report), error)
 
 
@@ -164,10 +187,9 @@ def run_job(
 ) -> Outcome:
     """All three stages, with checkpoints and a report in `folder`. `other_inputs` are those of a batch."""
     initial_path = _start_file(initial_path, monitor)
-    files = _RunFolder(
-        folder, Outputs([*inputs, *other_inputs, *filter(None, [initial_path])], monitor), exports
-    )
-    Outputs([*inputs, *other_inputs], monitor).refuse_inputs([folder / name for name in RUN_NAMES])
+    protected, names = [*inputs, *other_inputs, *layout_files(options)], run_names(inputs)
+    files = _RunFolder(folder, Outputs([*protected, *filter(None, [initial_path])], monitor), names, exports)
+    Outputs(protected, monitor).refuse_inputs([folder / name for name in names])
     files.outputs.refuse_inputs(files.exports)
     with working(options.threads, monitor), files.lock:
         if os.path.isdir(folder):  # else bad input should leave no folder behind
@@ -177,8 +199,14 @@ def run_job(
                 source = read_source(inputs, options.tolerance)
                 earlier = read_source([initial_path], options.tolerance) if initial_path else None
                 initial = starting_model(earlier, "--initial") if earlier else None
-            with monitor.stage("boundary"), about(source.name):
-                boundary = take_in(source, options, monitor)
+                resumable = source.mesh and not force
+                stored_fit = (
+                    checkpoints.load_matching(folder / FIT_NAME, first_recipe(source, options))
+                    if resumable
+                    else None
+                )
+            with monitor.stage("fit" if source.mesh else "boundary"), about(source.name):
+                boundary = take_in(source, options, monitor, stored_fit=stored_fit)
                 # Refuse before any old result is touched.
                 refuse_contacts(boundary)
                 requested_bases(boundary.mapping.model, options)
@@ -189,5 +217,5 @@ def run_job(
         except OutOfTimeError as error:
             files.claim(force)
             return files.fail(timeout_report(name_of(inputs), error), error)
-        checkpoints.keep_newer_than(files.result, inputs)
+        checkpoints.keep_newer_than(files.result, [*inputs, *layout_files(options)])
         return outcome

@@ -15,7 +15,7 @@ from volparam.options import Options
 from volparam.patches.model import Model
 from volparam.pipeline.checkpoints import Recipe
 from volparam.pipeline.context import load_kernels
-from volparam.pipeline.report import Report, boundary_report, map_report, solve_report
+from volparam.pipeline.report import Report, boundary_report, fit_distance, map_report, solve_report
 from volparam.runtime.monitor import Monitor
 from volparam.runtime.wording import patch_list
 from volparam.stages.bijective import bijective_stage
@@ -44,7 +44,7 @@ def planned_stages(initial: Model | None) -> list[str]:
 def next_recipe(recipe: Recipe, stage: str, options: Options, initial: Model | None = None) -> Recipe:
     if stage == "initial" and initial is not None:
         settings = {**options.settings("harmonic"), "initial_digest": geometry_digest(initial.patches)}
-        return replace(recipe, options={stage: settings})
+        return replace(recipe, options={**recipe.options, stage: settings})
     return recipe.then(stage, options)
 
 
@@ -58,7 +58,7 @@ def _run_stage(stage: str, state: State, options: Options, monitor: Monitor, ini
     richer = state.mapping.model.rebased(requested_bases(state.mapping.model, options))
     mapping = state.mapping if richer is state.mapping.model else SplineMap.surveyed(richer)
     if initial is None:
-        return replace(state, mapping=harmonic_stage(mapping, monitor))
+        return replace(state, mapping=harmonic_stage(mapping, monitor, fitted=state.recipe.fit is not None))
     mapping, finished = initial_stage(mapping, initial, options, monitor)
     return replace(state, mapping=mapping, finished=finished)
 
@@ -130,7 +130,7 @@ def final_report(
         | judged
         | solve_report(boundary.mapping, state.mapping, options, monitor)
     )
-    report["boundary"]["deviation"] = state.recipe.boundary_deviation
+    report["boundary"]["deviation"] = state.recipe.boundary_deviation + fit_distance(boundary)
     in_cube = reference_box(state.mapping.survey, options.reference) == CUBE
     own_boxes = not state.mapping.model.lone and options.reference != "cube"
     report["reference"] = "cube" if in_cube and not own_boxes else "box"

@@ -3,7 +3,7 @@
 from typing import Any
 
 from volparam.pipeline.report import NOT_MEASURED
-from volparam.runtime.wording import net_size, patch_list
+from volparam.runtime.wording import counted, net_size, patch_list
 
 Row = tuple[str, str, str]
 
@@ -16,6 +16,7 @@ _VERDICTS = {
     "admissible": "nothing in the boundary rules out a valid map",
     "impossible": "the boundary rules out a valid map",
     "nonconforming": "patches touch without sharing a side",
+    "misfit": "no valid model was found within the tolerance of the mesh",
 }
 _FIGURES = {
     "MIPS energy": ("mips",),
@@ -101,8 +102,34 @@ def _solve_rows(report: dict[str, Any]) -> list[Row]:
     return [*rows, ("seconds", f"{sum(report['seconds'].values()):.2f}", stages)]
 
 
+def _mesh_rows(report: dict[str, Any]) -> list[Row]:
+    rows = []
+    if mesh := report.get("mesh"):
+        rows.append(
+            (
+                "triangles",
+                str(mesh["triangles"]),
+                f"genus {mesh['genus']}, {counted(mesh['closed_holes'], 'hole')} closed",
+            )
+        )
+        rows.append(("mesh volume", f"{mesh['volume']:.7g}", "in the input's units"))
+    if fit := report.get("fit"):
+        point = ", ".join(map(figure, fit["farthest_point"]))
+        rows.append(
+            (
+                "largest distance",
+                figure(fit["distance_max"]),
+                f"of the diagonal, at ({point}) on the {fit['farthest_on']}",
+            )
+        )
+        rows.append(("rms distance", figure(fit["distance_rms"]), "of the diagonal"))
+    return rows
+
+
 def summary_rows(report: dict[str, Any]) -> list[Row]:
     """Name, value and remark."""
+    if report.get("kind") == "mesh":
+        return [("verdict", report["verdict"], "one closed surface"), *_mesh_rows(report)]
     boundary = report["boundary"]
     rows = [
         ("verdict", report["verdict"], _VERDICTS[report["verdict"]]),
@@ -113,6 +140,7 @@ def summary_rows(report: dict[str, Any]) -> list[Row]:
             f"{report['units']}³" if report["units"] else "in the input's units",
         ),
         ("boundary deviation", figure(boundary["deviation"]), "of the diagonal"),
+        *_mesh_rows(report),
     ]
     if report.get("lower_bound"):
         rows.insert(1, ("proved lower bound", figure(report["lower_bound"]), "of det J / volume"))

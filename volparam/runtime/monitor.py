@@ -89,14 +89,16 @@ class Monitor:
 
     @contextmanager
     def stage(self, name: str) -> Iterator[None]:
-        """Announce and time a stage, or go on timing one."""
+        """Announce and time a stage, or go on timing one. A stage inside another is not counted twice."""
         if name not in self.seconds:
             self.tell("stage", name)
-        start = time.perf_counter()
+            self.seconds[name] = 0.0
+        start, counted = time.perf_counter(), sum(self.seconds.values())
         try:
             yield
         finally:
-            self.seconds[name] = self.seconds.get(name, 0.0) + time.perf_counter() - start
+            inside = sum(self.seconds.values()) - counted
+            self.seconds[name] += time.perf_counter() - start - inside
 
 
 @contextmanager

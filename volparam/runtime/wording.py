@@ -19,3 +19,7 @@ def patch_list(patches: Sequence[int]) -> str:
     """As in "patch 3" or "patches 1, 4, 5 and 20 more"."""
     more = f" and {len(patches) - _LISTED} more" if len(patches) > _LISTED else ""
     return f"patch{'es' if len(patches) > 1 else ''} {', '.join(map(str, patches[:_LISTED]))}{more}"
+
+
+def counted(count: int, noun: str) -> str:
+    return f"{count} {noun}" if count == 1 else f"{count} {noun}s"

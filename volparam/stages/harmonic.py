@@ -95,15 +95,15 @@ def harmonic_extension(model: Model, values: Array, tolerance: float = 1e-11) ->
     return extended, most
 
 
-def harmonic_stage(mapping: SplineMap, monitor: Monitor) -> SplineMap:
+def harmonic_stage(mapping: SplineMap, monitor: Monitor, fitted: bool = False) -> SplineMap:
     """The harmonic map. A rational one extends its control points as if the weights were equal.
 
-    Patches that meet come with an inside of their own, which stays if it folds no more than that.
+    Patches that meet, and a `fitted` one, come with an inside of their own, which stays if it folds no more.
     """
     points, iterations = harmonic_extension(mapping.model, mapping.model.points)
     monitor.tell("detail", f"conjugate gradients: {iterations} iterations")
     harmonic = mapping.with_points(points)
-    if mapping.model.lone or folded_share(harmonic) < folded_share(mapping):
+    if mapping.model.lone and not fitted or folded_share(harmonic) < folded_share(mapping):
         return harmonic
     monitor.tell("note", "keeping the given inside, as the harmonic map folds no less")
     return mapping

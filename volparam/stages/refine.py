@@ -69,14 +69,18 @@ def _wanted_cells(model: Model, params: Array, bases: list[KnotVector]) -> list[
 
 
 def refined_at(model: Model, params: Array, most: int) -> Model | None:
-    """The same map with the knot spans halved in which `params` (n, 4) lie, the first ones first.
+    """The same map with the knot spans halved in which `params` (n, 4) lie, the first ones first."""
+    return halved(model, _wanted_cells(model, params, sheet_bases(model)), most)
 
-    A knot enters every patch of its sheet. Stays within `most` control points, and returns None if not
-    one knot fits.
+
+def halved(model: Model, wanted: list[tuple[int, int]], most: int) -> Model | None:
+    """The same map with the `wanted` cells of its sheets halved, in every patch of the sheet.
+
+    Stays within `most` control points, and returns None if not one knot fits.
     """
     sheets, bases = model.topology.sheets, sheet_bases(model)
     sizes, chosen = np.array([basis.size for basis in bases]), [set[int]() for _ in bases]
-    for sheet, cell in _wanted_cells(model, params, bases):
+    for sheet, cell in wanted:
         # A sheet that meets itself the other way round must stay symmetric.
         cells = {cell, bases[sheet].cells - 1 - cell} if sheets.twisted[sheet] else {cell}
         grown = sizes + len(cells - chosen[sheet]) * (np.arange(len(sizes)) == sheet)

@@ -1,18 +1,21 @@
 """What a picture shows, as plain arrays that any plotting library can draw."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from volparam.analysis.quality import sample_fields
 from volparam.kernels.lattice import Lattice, unweighted
+from volparam.meshes.distance import boundary_triangles, distance_field
+from volparam.meshes.triangles import Triangles
 from volparam.patches.model import Model
 from volparam.pipeline.inspection import Inspection
 from volparam.spline.arrays import Array, lengths, mesh
 from volparam.spline.knots import KnotVector
 from volparam.views.cells import Cells, cells_of
 
-FIELD_TITLES = {"kappa": "κ", "orthogonality": "orthogonality"}
+FIELD_TITLES = {"kappa": "κ", "orthogonality": "orthogonality", "distance": "distance / diagonal"}
+_INSIDE_FIELDS = ("kappa", "orthogonality")
 FACE_COLOURS = ("#e8b04a", "#d9794f", "#6fa8c9", "#4f7fb0", "#8fbf88", "#b596c4")
 PATCH_COLOURS = (*FACE_COLOURS, "#d98fa8", "#5fb3a1", "#c9c26a", "#a9866a", "#8d93d6")
 _MOST_MARKS = 400
@@ -40,6 +43,8 @@ class Scene:
         """A range that a few extreme samples do not flatten."""
         if field == "orthogonality":
             return 0.0, 1.0
+        if field == "distance":
+            return 0.0, max(float(self.fields[field].max()), 1e-9)
         finite = self.fields[field][np.isfinite(self.fields[field])]
         return 3.0, max(
             float(np.percentile(finite, 99 if finite.size == self.fields[field].size else 90))
@@ -89,7 +94,23 @@ def _marks(found: Inspection, is_volume: bool) -> dict[str, Array]:
     }
     for kind in dict.fromkeys(contact.kind for contact in found.boundary.contacts):
         marks[kind] = np.array([contact.point for contact in found.boundary.contacts if contact.kind == kind])
+    if fit := found.boundary.fit:
+        marks["farthest"] = np.array([fit.distance.point])
     return marks
+
+
+def _with_distance(scene: Scene, model: Model, surface: Triangles, turn: int) -> Scene:
+    """With the distance from a mesh as a field, which is 0 off the boundary."""
+    outer = np.ones(scene.points.shape[:-1], dtype=bool)
+    if cells := scene.cells:
+        outer = np.isin(np.arange(len(outer)), cells.quads[cells.between[:, 1] < 0])
+    else:
+        outer[1:-1, 1:-1, 1:-1] = False
+    distances = np.zeros(outer.shape)
+    distances[outer] = distance_field(
+        np.roll(scene.points[outer], -turn, axis=-1), boundary_triangles(model), surface
+    )
+    return replace(scene, fields=scene.fields | {"distance": distances})
 
 
 def _distortion(scaled: Model) -> Array:
@@ -99,10 +120,9 @@ def _distortion(scaled: Model) -> Array:
     return np.log2(np.where(det > 0, det, np.nan))
 
 
-def build_scene(title: str, found: Inspection, steps: int, up: str) -> Scene:
-    """Sample with about `steps` steps a direction, turning the model so that its axis `up` is z."""
+def _sampled(title: str, found: Inspection, steps: int, turn: int) -> Scene:
     mapping, is_volume = found.boundary.mapping, found.report["kind"] == "volume"
-    scaled, turn, shown = mapping.scaled(), 2 - "xyz".index(up), FIELD_TITLES if is_volume else {}
+    scaled, shown = mapping.scaled(), _INSIDE_FIELDS if is_volume else ()
     marks = {name: np.roll(points, turn, axis=-1) for name, points in _marks(found, is_volume).items()}
     distortion = _distortion(scaled) if is_volume else np.zeros(0)
     if mapping.model.space.count > 1:
@@ -122,6 +142,15 @@ def build_scene(title: str, found: Inspection, steps: int, up: str) -> Scene:
     return Scene(
         title, params, knots, points, {name: getattr(sampled, name) for name in shown}, marks, distortion
     )
+
+
+def build_scene(
+    title: str, found: Inspection, steps: int, up: str, surface: Triangles | None = None
+) -> Scene:
+    """Sample with about `steps` steps a direction, turning the model so that its axis `up` is z."""
+    turn = 2 - "xyz".index(up)
+    scene = _sampled(title, found, steps, turn)
+    return _with_distance(scene, found.boundary.mapping.model, surface, turn) if surface else scene
 
 
 def longest_axis(points: Array) -> int:

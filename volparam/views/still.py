@@ -17,6 +17,7 @@ from volparam.views.scene import FACE_COLOURS, FIELD_TITLES, PATCH_COLOURS, Scen
 _MARK_STYLES = {
     "det J = 0 forced": ("#1a1a1a", "o"),
     "det J < 0 forced": ("#c000c0", "D"),
+    "farthest": ("#e00000", "P"),
     "faces cross": ("#e00000", "X"),
 }
 _FOLD_STYLE = ("#e00000", "o")
@@ -102,6 +103,10 @@ def _layer(axis: int, position: int, block: list[slice] | None = None) -> tuple[
     return tuple(position if a == axis else block[a] if block else slice(None) for a in range(3))
 
 
+def _sides() -> list[tuple[Any, ...]]:
+    return [_layer(axis, end) for axis in range(3) for end in (0, -1)]
+
+
 def _cut_away(seen: Array, knots: list[Array]) -> list[tuple[Any, ...]]:
     """The sheets of what is left when the part that most hides the inside is taken away."""
     middles = [
@@ -144,23 +149,25 @@ def _draw_field(figure: Figure, axes: Any, scene: Scene, camera: Array, field: s
     low, high = scene.colour_range(field)
     scale = ScalarMappable(
         LogNorm(low, high) if field == "kappa" else Normalize(low, high),
-        "viridis" if field == "kappa" else "viridis_r",
+        "viridis_r" if field == "orthogonality" else "viridis",
     )
     values, seen = np.clip(scene.fields[field], low, high), scene.points @ camera.T
+    on_boundary = field == "distance"
     if cells := scene.cells:
-        shown = cells.exposed(cells.widest_cut(camera[2]))
+        shown = cells.between[:, 1] < 0 if on_boundary else cells.exposed(cells.widest_cut(camera[2]))
         _draw_cells(axes, cells, seen, shown, scale.to_rgba(values[cells.quads[shown]].mean(axis=1))[:, :3])
     else:
         sheets = [
             (index, scale.to_rgba(corners_of(values[index]).mean(axis=1))[:, :3])
-            for index in _cut_away(seen, scene.knots)
+            for index in (_sides() if on_boundary else _cut_away(seen, scene.knots))
         ]
         _draw_sheets(axes, scene, seen, sheets)
     bar = figure.colorbar(scale, ax=axes, shrink=0.7, extend="max" if field == "kappa" else "neither")
     if field == "kappa":
         bar.set_ticks(ticks := np.geomspace(low, high, 5).tolist(), labels=[f"{tick:.3g}" for tick in ticks])
         bar.minorticks_off()
-    axes.set_title(f"{FIELD_TITLES[field]} on {'a cut' if scene.cells else 'iso-surfaces'}")
+    inside = "a cut" if scene.cells else "iso-surfaces"
+    axes.set_title(f"{FIELD_TITLES[field]} on {'the boundary' if on_boundary else inside}")
 
 
 def _draw_boundary(axes: Any, scene: Scene, seen: Array) -> None:
@@ -169,10 +176,9 @@ def _draw_boundary(axes: Any, scene: Scene, seen: Array) -> None:
         shown, palette = cells.between[:, 1] < 0, np.array([to_rgb(colour) for colour in PATCH_COLOURS])
         _draw_cells(axes, cells, seen, shown, palette[cells.patch[shown] % len(palette)])
         return
-    sides = [_layer(axis, end) for axis in range(3) for end in (0, -1)]
     sheets = [
         (index, np.tile(to_rgb(colour), (len(corners_of(seen[index])), 1)))
-        for index, colour in zip(sides, FACE_COLOURS)
+        for index, colour in zip(_sides(), FACE_COLOURS)
     ]
     _draw_sheets(axes, scene, seen, sheets)
 

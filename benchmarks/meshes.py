@@ -1,0 +1,94 @@
+"""Distance, size, quality and time for a folder of meshes: python -m benchmarks.meshes [-- FLAGS OF RUN]"""
+
+import json
+import statistics
+import subprocess
+import sys
+import tempfile
+from pathlib import Path
+
+import click
+
+from benchmarks.harness import STAND_INS, print_table, solve, warm_kernel_cache
+from volparam.formats.names import is_mesh
+from volparam.pipeline.summary import net_of
+
+_HEADERS = (
+    "Mesh",
+    "Verdict",
+    "Largest, %",
+    "Rms, %",
+    "Net",
+    "Control points",
+    "Scaled Jacobian",
+    "Seconds",
+    "Peak MB",
+)
+
+
+def _judged(judge: Path, folder: Path, mesh: Path) -> str:
+    done = subprocess.run(
+        [sys.executable, "-B", judge, folder / "volume.json", mesh], capture_output=True, text=True
+    )
+    found = json.loads(done.stdout)
+    return f"{'fails' if done.returncode else 'passes'}, {100 * found['distance_max']:.2f}%"
+
+
+def _row(mesh: Path, flags: tuple[str, ...], folder: Path, judge: Path | None) -> list[object]:
+    layout = [word for path in mesh.parent.glob(f"{mesh.stem}_blocks.*") for word in ("--layout", str(path))]
+    try:
+        run = solve(mesh, *layout, *flags, keep_in=folder)
+    except click.ClickException:
+        return [mesh.name, "refused", *[""] * (len(_HEADERS) - 2 + bool(judge))]
+    report, row = run.report, list[object]([mesh.name, run.report["verdict"]])
+    row += [
+        round(100 * report["fit"][key], 2) if "fit" in report else ""
+        for key in ("distance_max", "distance_rms")
+    ]
+    if report["valid"]:
+        row += [
+            net_of(report),
+            report["control_points"],
+            round(report["quality"]["scaled_jacobian_min"] or 0.0, 3),
+        ]
+    else:
+        row += [""] * 3
+    row += [round(run.seconds, 1), round(run.megabytes)]
+    return [*row, _judged(judge, folder, mesh) if report["valid"] else ""] if judge else row
+
+
+@click.command()
+@click.option(
+    "--meshes",
+    type=click.Path(exists=True, file_okay=False, path_type=Path),
+    default=STAND_INS.parent / "meshes",
+    help="A folder of meshes. NAME_blocks.* is the layout of the mesh NAME.",
+)
+@click.option("--only", multiple=True, metavar="NAME", help="Take this mesh alone; may be repeated.")
+@click.option(
+    "--judge", type=click.Path(exists=True, path_type=Path), help="A checker to run as PROGRAM MODEL MESH."
+)
+@click.option("--keep", type=click.Path(path_type=Path), help="Keep the results in this folder.")
+@click.argument("flags", nargs=-1)
+def main(
+    meshes: Path, only: tuple[str, ...], judge: Path | None, keep: Path | None, flags: tuple[str, ...]
+) -> None:
+    """Exits 1 unless every mesh gets a valid model."""
+    files = sorted(path for path in meshes.iterdir() if is_mesh(path) and (path.stem in only or not only))
+    if not files:
+        raise click.ClickException(f"{meshes} holds no such mesh")
+    warm_kernel_cache()
+    with tempfile.TemporaryDirectory() as scratch:
+        rows = [_row(path, ("--force", *flags), (keep or Path(scratch)) / path.stem, judge) for path in files]
+    print_table([*_HEADERS, "Judge"] if judge else _HEADERS, rows)
+    if proved := [row for row in rows if row[1] == "proved"]:
+        points, seconds = (statistics.median(float(str(row[column])) for row in proved) for column in (5, 7))
+        click.echo(
+            f"{len(proved)} of {len(rows)} proved, "
+            f"with medians of {points:.0f} control points and {seconds:.1f} s"
+        )
+    sys.exit(len(proved) < len(rows))
+
+
+if __name__ == "__main__":
+    main()

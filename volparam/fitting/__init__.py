@@ -1,0 +1,1 @@
+"""Pulling a valid start onto a triangle mesh, without ever letting it fold."""

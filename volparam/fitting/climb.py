@@ -1,0 +1,115 @@
+"""From a fit on a coarse net to one within the tolerance, with knots added where the error is."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from volparam.fitting.level import Level
+from volparam.fitting.misfits import Misfits
+from volparam.fitting.springs import Manner, Tension
+from volparam.meshes.distance import Distance, Distances
+from volparam.options import Options
+from volparam.patches.model import Model
+from volparam.runtime.monitor import Monitor
+from volparam.spline.arrays import Array
+from volparam.stages.refine import halved, refined_at
+
+_ROUNDS, _MOST_LEVELS = 4, 16
+# A net's goal is the first share of the last largest distance, and at most the second of the last goal.
+_AMBITION, _LEAST_AMBITION = 0.3, 0.7
+# Nor is it over this share of the first net's, which matters to a shape thinner than the tolerance.
+_THIN = 0.7
+# Normals count in matching by this many goals, and by at most this share of the diagonal.
+_REACH, _MOST_REACH = 3.0, 0.05
+# Shares of the tolerance: the last goal, what calls for a knot, and what the sampled distance must be under.
+_LAST_GOAL, _COARSE, _SAFE = 0.5, 0.75, 0.97
+# Within this many tolerances, the distance is measured closely.
+_NEAR = 1.3
+# Nor does a distance under this share of the largest call for a knot.
+_MINOR = 0.2
+# The most that one refinement multiplies the control points by.
+_GROWTH = 2.2
+# The climb ends after this many nets in a row that gained less than this factor.
+_PATIENCE, _WORTHWHILE = 3, 1.1
+# So many control points that are still this far off are caught in a web, and get one net less.
+_AMPLE, _CAUGHT = 1500, 0.012
+
+
+@dataclass(frozen=True)
+class Attempt:
+    """A `model` about this `distance` from the mesh. It is `done` if that is near enough, and it is valid."""
+
+    model: Model
+    distance: float
+    done: bool = False
+
+
+class Climb:
+    """One way up, net after net. `best` is the closest model so far. `full` says that no knot had room."""
+
+    def __init__(self, level: Level, manner: Manner, options: Options, monitor: Monitor) -> None:
+        self._level, self._manner, self._options, self._monitor = level, manner, options, monitor
+        self.best, self.full = Attempt(level.model, np.inf), False
+        self._close: Distances | None = None
+
+    def _measured(self, goal: float) -> Misfits:
+        """With a close look once the fit is near enough. What that finds, the next rounds aim at too."""
+        level, tolerance = self._level, self._options.fit_tolerance
+        misfits = Misfits(level.model, level.target, goal)
+        if misfits.largest < _NEAR * tolerance:
+            self._close = Distances(level.model, level.target.surface)
+            for on, (points, distances) in self._close.farthest().items():
+                misfits.enter(points, distances)
+                if on == "mesh":
+                    level.target.insist_on(points[distances > _COARSE * tolerance])
+        return misfits
+
+    def distance(self) -> Distance:
+        """That of the best model."""
+        if self._close is None or self._close.model is not self.best.model:
+            self._close = Distances(self.best.model, self._level.target.surface)
+        return self._close.summary()
+
+    def _refine(self, misfits: Misfits, faults: Array) -> None:
+        level, model, options = self._level, self._level.model, self._options
+        room = min(options.max_control_points, int(_GROWTH * sum(own.size for own in model.space.numbers)))
+        spans = misfits.coarse_spans(max(_COARSE * options.fit_tolerance, _MINOR * misfits.largest))
+        finer = (
+            refined_at(model, misfits.params_nearest(faults), room)
+            if len(faults)
+            else halved(model, spans, room)
+        )
+        self.full = finer is None
+        if finer:
+            self._level = Level(finer, level.target, level.smooth)
+
+    def run(self) -> None:
+        tolerance, monitor = self._options.fit_tolerance, self._monitor
+        goal, idle = np.inf, 0
+        largest = Misfits(self._level.model, self._level.target, goal).largest
+        for _ in range(_MOST_LEVELS):
+            level = self._level
+            goal = max(
+                min(_AMBITION * largest, _LEAST_AMBITION * goal),
+                _LAST_GOAL * tolerance * _LEAST_AMBITION**idle,
+            )
+            goal = min(goal, level.target.coarsest_goal * _THIN)
+            # The two faces of a thin wall are nearer than the probes on one, so normals must tell them apart.
+            reach = np.clip(_REACH * goal, _MOST_REACH * (1 - level.target.stoutness) ** 2, _MOST_REACH)
+            tension = Tension(1 / goal**2, float(reach), goal, self._manner)
+            for _ in range(_ROUNDS):
+                level.pull(tension, monitor)
+            misfits, faults, pulled = self._measured(goal), np.zeros((0, 3)), level.model
+            if misfits.largest <= _SAFE * tolerance:
+                faults = level.mend(tension, monitor)
+                misfits = misfits if level.model is pulled else self._measured(goal)
+            largest = misfits.largest
+            monitor.tell("note", f"{level.model.space.size} control points: largest distance {largest:.2g}")
+            idle = idle + 1 if largest * _WORTHWHILE > self.best.distance else 0
+            done = largest <= _SAFE * tolerance and not len(faults)
+            if done or largest < self.best.distance and not len(faults) and not level.folds:
+                self.best = Attempt(level.model, largest, done)
+            caught = largest > _CAUGHT and level.model.space.size > _AMPLE
+            if done or idle + caught >= _PATIENCE or monitor.out_of_time():
+                break
+            self._refine(misfits, faults)

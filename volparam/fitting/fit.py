@@ -1,0 +1,84 @@
+"""From a mesh to a valid model whose boundary follows it: the starts, and which of them to go on with."""
+
+from contextlib import suppress
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from volparam.errors import InputError, OutOfTimeError
+from volparam.fitting.climb import Climb
+from volparam.fitting.level import Level
+from volparam.fitting.starts import starts
+from volparam.fitting.target import Target
+from volparam.layouts.padded import padded_model
+from volparam.meshes.cleaning import Scan
+from volparam.meshes.distance import Distance
+from volparam.options import Options
+from volparam.patches.model import Model
+from volparam.runtime.monitor import Monitor
+
+DEGREE = 2
+# A fit this close has the right shape, and another start would not help it.
+_RIGHT_SHAPE = 0.005
+# Padding multiplies the control points of a coarse net about this much.
+_PADDING = 6
+
+
+@dataclass(frozen=True)
+class Fit:
+    """A `model` at this `distance` from the mesh, which is `done` if it is valid and within the tolerance.
+
+    `full` says that --max-control-points left no room for another knot.
+    """
+
+    model: Model
+    distance: Distance
+    done: bool
+    full: bool
+
+
+def _laid_out(level: Level, options: Options) -> Level:
+    """A coarse fit in the wanted layout."""
+    if options.layout == "padded":
+        level = Level(padded_model(level.model, level.target.size), level.target, smooth=True)
+    if (needed := sum(own.size for own in level.model.space.numbers)) > options.max_control_points:
+        raise InputError(
+            f"the layout needs at least {needed} control points at degree {options.degree or DEGREE}; "
+            f"raise --max-control-points (now {options.max_control_points})"
+        )
+    return level
+
+
+def fit(scan: Scan, blocks: Model | None, options: Options, monitor: Monitor) -> Fit:
+    """The closest model that was found, from the user's `blocks` or from a box."""
+    origin, size = scan.surface.points.mean(axis=0), np.cbrt(scan.surface.volume)
+    target = Target(scan.surface.normalised(origin, size), options.fit_tolerance)
+    blocks = blocks and blocks.with_points((blocks.points - origin) / size)
+    climbs: list[Climb] = []
+    most = options.max_control_points // (_PADDING if options.layout == "padded" else 1)
+
+    def closest() -> float:
+        return min(climb.best.distance for climb in climbs)
+
+    with suppress(OutOfTimeError):
+        for level, manner in starts(target, blocks, options.degree or DEGREE, most, closest, monitor):
+            if climbs:
+                monitor.tell("note", "that start leads no closer; trying another")
+            climbs.append(climb := Climb(_laid_out(level, options), manner, options, monitor))
+            climb.run()
+            no_use = climb.full or options.fit_tolerance < climb.best.distance < _RIGHT_SHAPE
+            # No start takes one patch round a handle.
+            if climb.best.done or no_use or scan.genus and not blocks or monitor.out_of_time():
+                break
+    if not climbs:
+        raise OutOfTimeError("the time ran out before there was a fit; raise --time-limit")
+    climb = min(climbs, key=lambda own: (not own.best.done, own.best.distance))
+    with monitor.outside_grace():
+        model, distance = climb.best.model, climb.distance()
+    distance = replace(distance, point=tuple((origin + size * np.array(distance.point)).tolist()))
+    return Fit(
+        model.with_points(origin + size * model.points).holding(model.topology.outer),
+        distance,
+        climb.best.done,
+        climb.full,
+    )

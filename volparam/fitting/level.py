@@ -1,0 +1,68 @@
+"""The fit on one net: rounds of matching and descent."""
+
+import numpy as np
+
+from volparam.analysis.certificate import certify
+from volparam.boundary.crossing import crossing_points
+from volparam.boundary.facets import Shell
+from volparam.fitting.probes import Probes
+from volparam.fitting.pull import Pull
+from volparam.fitting.springs import Tension, crease_springs, edge_springs, surface_springs
+from volparam.fitting.target import Target
+from volparam.patches.model import Model
+from volparam.runtime.monitor import Monitor
+from volparam.spline.arrays import Array
+
+_PROBES, _LEAST_STEPS = 2500, 3
+_MENDING_ROUNDS, _MOST_GUARDS = 6, 5000
+
+
+class Level:
+    """A `model` on its way to the `target`. With `smooth`, its sides meet without creases."""
+
+    def __init__(self, model: Model, target: Target, smooth: bool = False) -> None:
+        self.model = (
+            model.holding(np.zeros(model.space.held.shape, dtype=bool)) if model.space.held.any() else model
+        )
+        self.target, self.smooth = target, smooth
+        self._pull, self._probes = Pull(self.model), Probes(self.model, _PROBES, _LEAST_STEPS)
+        self._guards = np.zeros((0, 4))
+
+    @property
+    def folds(self) -> bool:
+        """Whether it folds at a node."""
+        return self._pull.folds(self.model.points)
+
+    def pull(self, tension: Tension, monitor: Monitor) -> None:
+        """One round."""
+        points = self._pull.unfolded(self.model.points, monitor)
+        springs = surface_springs(self.target, self._probes, points, tension)
+        if self.smooth:
+            springs += crease_springs(self._probes, points, tension)
+        else:
+            springs += edge_springs(self.target, self._probes, points, tension)
+        self.model = self.model.with_points(self._pull.moved_by(springs, points, monitor))
+
+    def mend(self, tension: Tension, monitor: Monitor) -> Array:
+        """Go on until the map is proved and its boundary does not cross itself.
+
+        Returns the points (n, 3) at which that was not reached.
+        """
+        for rounds_left in reversed(range(_MENDING_ROUNDS)):
+            unproved = certify(self.model, np.ones(self.model.space.count)).unproved.params
+            unproved = unproved[:: 1 + len(unproved) // _MOST_GUARDS]
+            faults = (
+                self.model.at(unproved)[0]
+                if len(unproved)
+                else crossing_points(Shell(self.model, self.target.size))
+            )
+            if not len(faults) or not rounds_left or monitor.out_of_time():
+                break
+            monitor.tell("detail", f"{len(faults)} places {'unproved' if len(unproved) else 'crossing'}")
+            if len(unproved):
+                self._guards = np.unique(np.r_[self._guards, unproved], axis=0)
+                self._pull.guard(self._guards)
+            else:
+                self.target.set_back(faults, tension.goal)
+            self.pull(tension, monitor)
+        return faults

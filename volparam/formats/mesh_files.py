@@ -1,0 +1,145 @@
+"""Triangle meshes through trimesh, and layouts of hexahedra through meshio."""
+
+import contextlib
+import io
+import re
+import warnings
+from pathlib import Path
+
+import numpy as np
+
+from volparam import limits
+from volparam.errors import InputError, printable
+from volparam.formats.shapes import require_finite
+from volparam.formats.text import decode, read_bytes, without_comments
+from volparam.meshes.triangles import Triangles
+from volparam.spline.arrays import Array
+
+_STL_HEADER, _STL_TRIANGLE = 84, 50
+_HEADER_CHARACTERS = 50_000
+# meshio's names for the suffixes that a layout may have, the likelier first.
+_LAYOUT_FORMATS = {
+    ".vtk": ["vtk"],
+    ".vtu": ["vtu"],
+    ".msh": ["gmsh", "ansys"],
+    ".inp": ["abaqus"],
+    ".mesh": ["medit"],
+}
+
+
+def _cause(error: Exception) -> str:
+    return printable(error)[:80] or type(error).__name__
+
+
+def _plain_stl(data: bytes) -> bytes:
+    """A binary file without any bytes after its triangles, or a text as UTF-8."""
+    promised = int.from_bytes(data[_STL_HEADER - 4 : _STL_HEADER], "little")
+    spare = len(data) - _STL_HEADER - _STL_TRIANGLE * promised
+    if promised and 0 <= spare < _STL_TRIANGLE:
+        limits.check_triangles(promised)
+        return data[: len(data) - spare]
+    if not re.search(b"facet|vertex", data[:2000].replace(b"\0", b""), re.IGNORECASE):
+        held = max(len(data) - _STL_HEADER, 0) // _STL_TRIANGLE
+        raise InputError(
+            f"promises {promised} triangles and holds {held}; it may be truncated, so export it again"
+        )
+    text = decode(data, limits.MESH_LINES).lower()
+    if "endsolid" not in text[-2000:]:
+        raise InputError("is truncated: it has no 'endsolid' at its end; export it again")
+    return text.encode()
+
+
+def _refuse_truncated(text: str, suffix: str) -> None:
+    """trimesh would take the missing triangles for a hole."""
+    lines = text[:_HEADER_CHARACTERS].split("\n")
+    if suffix == ".ply" and "end_header" in lines:
+        first = lines.index("end_header") + 1
+        counts = [line.split()[-1] for line in lines[:first] if line.startswith("element ")]
+    elif suffix == ".off" and len(lines) > 1:
+        first = 1 if " " in lines[0] else 2
+        counts = lines[first - 1].split()[-3:-1]
+    else:
+        return
+    promised = sum(int(count) for count in counts if count.isdecimal() and len(count) < 20)
+    if (held := text.count("\n") - first) < promised:
+        raise InputError(
+            f"promises {promised} points and faces and holds {held}; it may be truncated, so export it again"
+        )
+
+
+def _plain_text(data: bytes, suffix: str) -> bytes:
+    """As UTF-8, with single spaces. An OBJ keeps only points and faces, so no other file is looked for."""
+    text = f"\n{without_comments(decode(data, limits.MESH_LINES))}\n".replace("\\\n", " ").replace("\t", " ")
+    for untidy, tidy in (("  ", " "), (" \n", "\n"), ("\n ", "\n"), ("\n\n", "\n")):
+        while untidy in text:
+            text = text.replace(untidy, tidy)
+    if suffix == ".obj":
+        text = re.sub(r"/\S*", "", re.sub(r"\n(?![vf] )[^\n]+", "", text))
+    _refuse_truncated(text[1:], suffix)
+    return text[1:].encode()
+
+
+def read_triangles(data: bytes, suffix: str) -> Triangles:
+    """The triangles as they are, with any polygons cut up."""
+    import trimesh
+
+    if suffix == ".stl":
+        data = _plain_stl(data)
+    elif suffix != ".ply" or b"format binary" not in data[:200]:
+        data = _plain_text(data, suffix)
+    try:
+        with warnings.catch_warnings(action="ignore"):
+            pieces = trimesh.load_scene(io.BytesIO(data), suffix[1:], process=False).geometry.values()
+        meshes = [piece for piece in pieces if isinstance(piece, trimesh.Trimesh)]
+        firsts = np.cumsum([0, *(len(mesh.vertices) for mesh in meshes)])
+        points = np.concatenate([np.zeros((0, 3)), *(mesh.vertices for mesh in meshes)])
+        faces = np.concatenate(
+            [
+                np.zeros((0, 3), np.int64),
+                *(np.asarray(mesh.faces).reshape(-1, 3) + first for mesh, first in zip(meshes, firsts)),
+            ]
+        )
+    except MemoryError:
+        raise
+    except Exception as error:  # trimesh raises whatever its parsing runs into
+        raise InputError(
+            f"is no {suffix[1:].upper()} mesh that can be read ({_cause(error)}); export it again"
+        ) from None
+    if not len(faces):
+        raise InputError("holds no triangles; a cloud of points must be meshed first")
+    limits.check_triangles(len(faces))
+    if (wrong := (faces < 0) | (faces >= len(points))).any():
+        raise InputError(
+            f"triangle {np.argwhere(wrong)[0, 0] + 1} names a point that is not there; export it again"
+        )
+    require_finite(points, "a coordinate of point")
+    return Triangles(points, faces)
+
+
+def read_hexahedra(path: Path) -> Array:
+    """The corners (n, 8, 3) of a file's hexahedra, in VTK's order. Lines and faces in it are passed over."""
+    import meshio
+
+    read_bytes(path)
+    formats, causes = _LAYOUT_FORMATS["." + path.name.lower().rpartition(".")[2]], []
+    for name in formats:
+        try:
+            with contextlib.redirect_stderr(io.StringIO()), warnings.catch_warnings(action="ignore"):
+                mesh = getattr(meshio, name).read(str(path))
+            blocks = [
+                mesh.points[cells.data[:, :8]] for cells in mesh.cells if cells.type.startswith("hexahedron")
+            ]
+            break
+        except Exception as error:  # meshio raises whatever its parsing runs into
+            causes.append(_cause(error))
+    else:
+        raise InputError(f"cannot be read as {formats[0]} ({causes[0]}); export it again")
+    others = sorted(
+        {cells.type for cells in mesh.cells if cells.dim == 3 and not cells.type.startswith("hexahedron")}
+    )
+    if others or not blocks or mesh.points.shape[1] != 3:
+        raise InputError(f"holds {', '.join(others) or 'no hexahedra'}; a layout is hexahedra alone")
+    corners = np.concatenate(blocks).astype(float)
+    limits.check_patches(len(corners))
+    require_finite(corners, "a coordinate of block", first=0)
+    return corners

@@ -1,0 +1,88 @@
+"""The step before the stages: a mesh becomes patches with spline boundaries."""
+
+import math
+from dataclasses import replace
+
+from volparam.analysis.spline_map import SplineMap
+from volparam.boundary.assemble import Boundary
+from volparam.errors import InputError, about
+from volparam.fitting.fit import DEGREE, Fit, fit
+from volparam.formats.mesh_files import read_hexahedra
+from volparam.formats.source import Source
+from volparam.layouts.blocks import blocks_for
+from volparam.meshes.cleaning import Scan
+from volparam.meshes.distance import Distances
+from volparam.meshes.record import FitRecord
+from volparam.options import Options, layout_files
+from volparam.patches.model import Model
+from volparam.pipeline.context import load_kernels
+from volparam.runtime.monitor import Monitor
+from volparam.runtime.wording import counted
+
+# A tolerance is suggested with this much room above the distance reached.
+_ROOM = 1.1
+
+
+def read_blocks(scan: Scan, options: Options) -> Model | None:
+    """The user's layout for this mesh, if there is one."""
+    for path in layout_files(options):
+        with about(path):
+            return blocks_for(
+                scan, read_hexahedra(path), options.degree or DEGREE, options.max_control_points
+            )
+    return None
+
+
+def handle_remedy(scan: Scan) -> str:
+    return (
+        f"The mesh has {counted(scan.genus, 'handle')} (genus {scan.genus}), which one patch cannot follow; "
+        "give coarse hexahedra with as many handles by --layout FILE"
+    )
+
+
+def _remedy(scan: Scan, found: Fit, options: Options, monitor: Monitor) -> str:
+    reached = _ROOM * max(found.distance.largest, options.fit_tolerance)
+    unit = 10.0 ** (math.floor(math.log10(reached)) - 1)
+    accept = f"--fit-tolerance {min(math.ceil(reached / unit) * unit, 0.5):.2g}"
+    if scan.genus and not layout_files(options):
+        return handle_remedy(scan)
+    if monitor.cut_short:
+        return "The time ran out; raise --time-limit"
+    if found.full:
+        return f"Raise --max-control-points (now {options.max_control_points}), or try {accept}"
+    if layout_files(options):
+        return f"Give the layout blocks of its own there, or try {accept}"
+    return f"Try {accept}, or give blocks that follow the shape there by --layout FILE"
+
+
+def _boundary_of(model: Model, record: FitRecord, options: Options) -> Boundary:
+    if model.lone:
+        return replace(Boundary.of_model(model, options.tolerance), fit=record)
+    mapping = SplineMap(model)
+    return Boundary(mapping, [], mapping.survey.diagonal, options.tolerance, fit=record)
+
+
+def fitted(scan: Scan, options: Options, monitor: Monitor) -> Boundary:
+    """The closest fit. Unless it is valid and within the tolerance, `admit` refuses it."""
+    blocks = read_blocks(scan, options)
+    load_kernels(monitor)
+    with monitor.stage("fit"):
+        found = fit(scan, blocks, options, monitor)
+    remedy = None if found.done else _remedy(scan, found, options, monitor)
+    if found.done and scan.genus and not blocks:
+        monitor.tell("warning", f"the mesh has {counted(scan.genus, 'handle')} that the model lacks")
+    with monitor.outside_grace():
+        return _boundary_of(found.model, FitRecord(found.distance, options.fit_tolerance, remedy), options)
+
+
+def refitted(scan: Scan, stored: Source, options: Options) -> Boundary | None:
+    """A stored fit, if it is measured and proved anew to be one."""
+    try:
+        model = Model.of(stored.volumes, stored.topology)
+        distance = Distances(model, scan.surface).summary()
+        boundary = _boundary_of(model, FitRecord(distance, options.fit_tolerance, resumed=True), options)
+    except (InputError, ValueError):  # its list of interfaces was edited
+        return None
+    return (
+        boundary if distance.largest <= options.fit_tolerance and boundary.mapping.certificate.valid else None
+    )
