@@ -243,7 +243,9 @@ def test_the_boundary_is_coloured_by_distance(cli, egg, tmp_path):
 
 
 def unit_target(surface):
-    return Target(Triangles(surface.points / np.cbrt(abs(surface.volume)), surface.faces), 0.01)
+    return Target(
+        Triangles(surface.points / np.cbrt(abs(surface.volume)), surface.faces), 0.01, keep_sharp=True
+    )
 
 
 def test_the_gradient_of_a_fit_agrees_with_differences():

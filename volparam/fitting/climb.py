@@ -32,7 +32,7 @@ _GROWTH = 2.2
 # The climb ends after this many nets in a row that gained less than this factor.
 _PATIENCE, _WORTHWHILE = 3, 1.1
 # So many control points that are still this far off are caught in a web, and get one net less.
-_AMPLE, _CAUGHT = 1500, 0.012
+_AMPLE, _CAUGHT = 1500, 0.008
 
 
 @dataclass(frozen=True)
@@ -50,6 +50,7 @@ class Climb:
     def __init__(self, level: Level, manner: Manner, options: Options, monitor: Monitor) -> None:
         self._level, self._manner, self._options, self._monitor = level, manner, options, monitor
         self.best, self.full = Attempt(level.model, np.inf), False
+        self.effort = 0  # the control points of all nets so far
         self._close: Distances | None = None
 
     def _measured(self, goal: float) -> Misfits:
@@ -103,13 +104,13 @@ class Climb:
             if misfits.largest <= _SAFE * tolerance:
                 faults = level.mend(tension, monitor)
                 misfits = misfits if level.model is pulled else self._measured(goal)
-            largest = misfits.largest
+            largest, self.effort = misfits.largest, self.effort + level.model.space.size
             monitor.tell("note", f"{level.model.space.size} control points: largest distance {largest:.2g}")
             idle = idle + 1 if largest * _WORTHWHILE > self.best.distance else 0
             done = largest <= _SAFE * tolerance and not len(faults)
             if done or largest < self.best.distance and not len(faults) and not level.folds:
                 self.best = Attempt(level.model, largest, done)
-            caught = largest > _CAUGHT and level.model.space.size > _AMPLE
+            caught = largest > max(_CAUGHT, tolerance) and level.model.space.size > _AMPLE
             if done or idle + caught >= _PATIENCE or monitor.out_of_time():
                 break
             self._refine(misfits, faults)

@@ -20,6 +20,8 @@ from volparam.runtime.monitor import Monitor
 DEGREE = 2
 # A fit this close has the right shape, and another start would not help it.
 _RIGHT_SHAPE = 0.005
+# Nor is another begun once the nets so far have had this many control points in all.
+_MOST_EFFORT = 100_000
 # Padding multiplies the control points of a coarse net about this much.
 _PADDING = 6
 
@@ -52,7 +54,8 @@ def _laid_out(level: Level, options: Options) -> Level:
 def fit(scan: Scan, blocks: Model | None, options: Options, monitor: Monitor) -> Fit:
     """The closest model that was found, from the user's `blocks` or from a box."""
     origin, size = scan.surface.points.mean(axis=0), np.cbrt(scan.surface.volume)
-    target = Target(scan.surface.normalised(origin, size), options.fit_tolerance)
+    # The edges of a box follow no feature, and would only be dragged out of shape.
+    target = Target(scan.surface.normalised(origin, size), options.fit_tolerance, keep_sharp=bool(blocks))
     blocks = blocks and blocks.with_points((blocks.points - origin) / size)
     climbs: list[Climb] = []
     most = options.max_control_points // (_PADDING if options.layout == "padded" else 1)
@@ -67,6 +70,7 @@ def fit(scan: Scan, blocks: Model | None, options: Options, monitor: Monitor) ->
             climbs.append(climb := Climb(_laid_out(level, options), manner, options, monitor))
             climb.run()
             no_use = climb.full or options.fit_tolerance < climb.best.distance < _RIGHT_SHAPE
+            no_use |= sum(own.effort for own in climbs) > _MOST_EFFORT
             # No start takes one patch round a handle.
             if climb.best.done or no_use or scan.genus and not blocks or monitor.out_of_time():
                 break

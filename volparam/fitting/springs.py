@@ -19,7 +19,7 @@ _LEAST_SOURCES = 3000
 _SLACK = 0.5
 # A spring's stiffness along the surface, as a share of that across it.
 _SIDEWAYS = 0.02
-# Springs longer than two goals, or this share of the diagonal, are tested at these shares of their way.
+# Springs longer than this share of the diagonal are tested at these shares of their way.
 # They are cut if they are on the wrong side of the mesh there by the last share of their length.
 _LONG, _ALONG_THE_WAY, _ASTRAY = 0.02, (0.2, 0.5, 0.8), 0.1
 # Within this share of the diagonal the two sides count more and more alike, or the fit would lose volume.
@@ -27,7 +27,7 @@ _FAIR = 0.01
 # In multiples of its own distance from the mesh.
 _DRAWN_BACK = 3.0
 # An angle of one radian at a crease costs as much as this many goals of distance all over the surface.
-_CREASE = 4.0
+_CREASE = 1.5
 # A sharp edge holds a patch's edge within this share of the diagonal, and this cosine.
 _CAPTURE, _PARALLEL = 0.06, 0.7
 # It pulls as hard as a band of surface would that is this share of the diagonal wide.
@@ -92,14 +92,14 @@ def _along(directions: Array) -> Array:
     return directions[:, :, None] * directions[:, None]
 
 
-def _astray(target: Target, here: Cloud, there: Cloud, goal: float) -> Array:
+def _astray(target: Target, here: Cloud, there: Cloud) -> Array:
     """A mask of the springs, from `here` on the spline to `there` on the mesh, that take a short cut.
 
     To grow, the spline must move through the solid, and to shrink, through the air. Otherwise the tip of
     one limb would be fed from another.
     """
     offsets = here.points - there.points
-    long = np.flatnonzero(lengths(offsets) > min(2 * goal, _LONG * target.stoutness * target.size))
+    long = np.flatnonzero(lengths(offsets) > _LONG * target.stoutness * target.size)
     shrinking = np.sign((offsets * here.normals).sum(axis=1))[long]
     heights = [target.heights(there.points[long] + share * offsets[long]) for share in _ALONG_THE_WAY]
     astray = np.zeros(len(offsets), dtype=bool)
@@ -121,7 +121,7 @@ def surface_springs(target: Target, probes: Probes, points: Array, tension: Tens
         lambda: search_tree(skin.keys(reach)).query(target.cloud[sources].keys(reach), eps=_SLACK)[1],
     ]
     to_mesh, to_skin = parallel_map(lambda search: search(), searches)
-    lost = _astray(target, skin, target.cloud[to_mesh], goal)
+    lost = _astray(target, skin, target.cloud[to_mesh])
     to_mesh[lost] = target.tree(0.0).query(skin.points[lost], eps=_SLACK)[1]
     attached, aimed = np.r_[np.arange(count), to_skin], np.r_[to_mesh, sources]
     here, there = skin[attached], target.cloud[aimed]
@@ -141,7 +141,7 @@ def surface_springs(target: Target, probes: Probes, points: Array, tension: Tens
     weights *= fading * np.where(
         outside, tension.manner.outside ** np.minimum(gaps / (_FAIR * target.size), 1), 1
     )
-    weights[count:][_astray(target, here[count:], there[count:], goal)] = 0
+    weights[count:][_astray(target, here[count:], there[count:])] = 0
     # Near the mesh a probe may slide. Far from it, or from a point once missed, it heads for its match.
     metrics = (_along(here.normals) + _along(there.normals)) / 2 + _SIDEWAYS * np.eye(3)
     metrics += np.clip(gaps / goal - 1, insisted, 1)[:, None, None] * _along(unit(offsets))

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from volparam.fitting.probes import Cloud
-from volparam.meshes.sharp import sharp_points
+from volparam.meshes.sharp import NO_SHARP_POINTS, sharp_points
 from volparam.meshes.triangles import Triangles, search_tree, unit
 from volparam.spline.arrays import Array
 
@@ -40,17 +40,18 @@ def _even_cloud(surface: Triangles, count: int) -> Cloud:
 class Target:
     """A `cloud` on a closed `surface` of volume 1, with the `stress` (n,) that stiffens each point's springs.
 
-    The first `even` points are spread evenly, and the rest were missed once. `sharp` lie on its sharp edges.
+    The first `even` points are spread evenly, and the rest were missed once.
+    With `keep_sharp`, `sharp` lie on its sharp edges.
     """
 
-    def __init__(self, surface: Triangles, tolerance: float) -> None:
+    def __init__(self, surface: Triangles, tolerance: float, keep_sharp: bool = False) -> None:
         self.surface, self.size, self.area = surface, surface.diagonal, float(surface.areas.sum())
         count = int(np.clip(self.area / (_SPACING * tolerance * self.size) ** 2, _LEAST_POINTS, _MOST_POINTS))
         self.cloud, self.even = _even_cloud(surface, count), count
         # 1 for a stout shape. Lengths that are shares of the diagonal shrink by it to suit a thin one.
         self.stoutness = min(2 / self.area / self.size / _STOUT, 1.0)
         self.coarsest_goal = _COARSEST_GOAL * self.stoutness
-        self.sharp = sharp_points(surface)
+        self.sharp = sharp_points(surface) if keep_sharp else NO_SHARP_POINTS
         self.stress, self._setbacks = np.ones(count), np.zeros(count)
         self._trees: dict[float, Any] = {}
 

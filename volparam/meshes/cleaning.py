@@ -5,9 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from volparam.errors import InputError
-from volparam.meshes.edges import Edges
+from volparam.meshes.edges import Edges, components
 from volparam.meshes.triangles import Triangles, cell_keys, search_tree
-from volparam.runtime.monitor import tick
 from volparam.runtime.wording import counted
 from volparam.spline.arrays import Array, extent, lengths
 
@@ -30,16 +29,6 @@ class Scan:
     triangles: int
     holes: int
     changes: list[str]
-
-
-def _components(count: int, first: Array, second: Array) -> Array:
-    """A label for each of `count` items, the same for those that links join."""
-    from scipy.sparse import coo_array
-    from scipy.sparse.csgraph import connected_components
-
-    tick("cleaning the mesh")
-    links = coo_array((np.ones(len(first), dtype=bool), (first, second)), shape=(count, count))
-    return connected_components(links, directed=False)[1]
 
 
 def _relabelled(mesh: Triangles, labels: Array) -> Triangles:
@@ -78,12 +67,12 @@ def _welded(mesh: Triangles) -> Triangles:
     loose = np.unique(edges.starts[edges.open])
     if len(loose):
         near = loose[search_tree(mesh.points[loose]).query_pairs(_NEARLY_SAME * size, output_type="ndarray")]
-        mesh = _relabelled(mesh, _components(len(mesh.points), *near.T).astype(np.int64))
+        mesh = _relabelled(mesh, components(len(mesh.points), *near.T).astype(np.int64))
     return mesh
 
 
 def _largest_piece(mesh: Triangles, changes: list[str]) -> Triangles:
-    pieces = _components(len(mesh.faces), *mesh.edges.pairs // 3)
+    pieces = components(len(mesh.faces), *mesh.edges.pairs // 3)
     areas = np.bincount(pieces, mesh.areas)
     if (large := int((areas >= _SPECK * areas.max()).sum())) > 1:
         shares = ", ".join(f"{share:.0%}" for share in np.sort(areas)[::-1][: min(large, 5)] / areas.sum())
@@ -103,7 +92,7 @@ def _consistent(mesh: Triangles, edges: Edges) -> Triangles:
     disagree = edges.starts[edges.pairs[0]] == edges.starts[edges.pairs[1]]
     if not disagree.any():
         return mesh
-    sheets = _components(
+    sheets = components(
         2 * count, np.r_[first, first + count], np.r_[second + count * disagree, second + count * ~disagree]
     )
     if sheets[0] == sheets[count]:
@@ -120,7 +109,7 @@ def _capped(mesh: Triangles, edges: Edges, changes: list[str]) -> tuple[Triangle
     starts, ends = edges.starts[edges.open], edges.ends[edges.open]
     if not len(starts):
         return mesh, 0
-    hole = np.unique(_components(len(mesh.points), starts, ends)[starts], return_inverse=True)[1]
+    hole = np.unique(components(len(mesh.points), starts, ends)[starts], return_inverse=True)[1]
     rims, middles = (
         lengths(mesh.points[ends] - mesh.points[starts]),
         (mesh.points[ends] + mesh.points[starts]) / 2,

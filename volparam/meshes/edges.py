@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from volparam.runtime.monitor import tick
 from volparam.spline.arrays import Array
 
 
@@ -19,3 +20,13 @@ class Edges:
         uses = np.diff(firsts, append=len(keys))
         self.count, self.open = len(firsts), np.sort(order[firsts[uses == 1]])
         self.pairs = np.array([order[firsts[uses == 2]], order[firsts[uses == 2] + 1]])
+
+
+def components(count: int, first: Array, second: Array) -> Array:
+    """A label for each of `count` items, the same for those that links join."""
+    from scipy.sparse import coo_array
+    from scipy.sparse.csgraph import connected_components
+
+    tick("cleaning the mesh")
+    links = coo_array((np.ones(len(first), dtype=bool), (first, second)), shape=(count, count))
+    return connected_components(links, directed=False)[1]
