@@ -18,6 +18,7 @@ from sample_inputs.scanned import (
 )
 from tests.support import SAMPLES, box, outside_program
 from volparam import limits
+from volparam.formats.mesh_files import read_hexahedra
 from volparam.formats.source import read_source
 from volparam.meshes.distance import Distances
 from volparam.meshes.sharp import sharp_points
@@ -79,7 +80,7 @@ def quad_files():
     faces = "element face 6\nproperty list uchar int vertex_indices\n"
     yield (
         "a.ply",
-        f"ply\nformat ascii 1.0\nelement vertex 8\n{properties}{faces}end_header\n{CUBE_CORNERS}{counted}",
+        f"ply\nformat ascii 1.0\ncomment élément of a format\nelement vertex 8\n{properties}{faces}end_header\n{CUBE_CORNERS}{counted}",
     )
 
 
@@ -186,6 +187,14 @@ def test_layouts_are_read_in_each_format(cli, tmp_path, suffix, kind):
         layout = tmp_path / f"blocks.{suffix}"
         meshio.write_points_cells(layout, points, [("hexahedron", blocks[:count])], file_format=kind)
         assert ("genus 0" in cli("check", COLLAR, "--layout", layout, expect=code).stderr) == bool(code)
+
+
+@pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16", "cp1252"])
+def test_a_layout_in_any_encoding(tmp_path, encoding):
+    points, blocks = collar_blocks()
+    text = vtk_text(points, blocks).replace("Synthetic", "Pièce")
+    (layout := tmp_path / "blocks.vtk").write_text(text, encoding=encoding, newline="\r\n")
+    np.testing.assert_allclose(read_hexahedra(layout), points[blocks], atol=1e-4)
 
 
 def test_what_does_not_go_together_is_refused(cli, tmp_path):

@@ -1,8 +1,10 @@
 """Triangle meshes through trimesh, and layouts of hexahedra through meshio."""
 
+import codecs
 import contextlib
 import io
 import re
+import tempfile
 import warnings
 from pathlib import Path
 
@@ -38,7 +40,7 @@ def _plain_stl(data: bytes) -> bytes:
     if promised and 0 <= spare < _STL_TRIANGLE:
         limits.check_triangles(promised)
         return data[: len(data) - spare]
-    if not re.search(b"facet|vertex", data[:2000].replace(b"\0", b""), re.IGNORECASE):
+    if data and not re.search(b"facet|vertex", data[:2000].replace(b"\0", b""), re.IGNORECASE):
         held = max(len(data) - _STL_HEADER, 0) // _STL_TRIANGLE
         raise InputError(
             f"promises {promised} triangles and holds {held}; it may be truncated, so export it again"
@@ -73,6 +75,8 @@ def _plain_text(data: bytes, suffix: str) -> bytes:
     for untidy, tidy in (("  ", " "), (" \n", "\n"), ("\n ", "\n"), ("\n\n", "\n")):
         while untidy in text:
             text = text.replace(untidy, tidy)
+    if suffix == ".ply":
+        text = re.sub(r"\n(comment|obj_info)[^\n]*", "", text)
     if suffix == ".obj":
         text = re.sub(r"/\S*", "", re.sub(r"\n(?![vf] )[^\n]+", "", text))
     _refuse_truncated(text[1:], suffix)
@@ -116,16 +120,28 @@ def read_triangles(data: bytes, suffix: str) -> Triangles:
     return Triangles(points, faces)
 
 
+def _plain_layout(data: bytes) -> bytes:
+    """A text as ASCII with plain line ends, which is all that meshio reads everywhere. Binary data stays."""
+    if b"\0" in data and not data.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
+        return data
+    return decode(data).replace("\xa0", " ").encode("ascii", "replace")
+
+
 def read_hexahedra(path: Path) -> Array:
     """The corners (n, 8, 3) of a file's hexahedra, in VTK's order. Lines and faces in it are passed over."""
     import meshio
 
-    read_bytes(path)
+    data = _plain_layout(read_bytes(path))
     formats, causes = _LAYOUT_FORMATS["." + path.name.lower().rpartition(".")[2]], []
     for name in formats:
         try:
-            with contextlib.redirect_stderr(io.StringIO()), warnings.catch_warnings(action="ignore"):
-                mesh = getattr(meshio, name).read(str(path))
+            with (
+                tempfile.TemporaryDirectory() as scratch,
+                contextlib.redirect_stderr(io.StringIO()),
+                warnings.catch_warnings(action="ignore"),
+            ):
+                (copy := Path(scratch, "layout")).write_bytes(data)
+                mesh = getattr(meshio, name).read(str(copy))
             blocks = [
                 mesh.points[cells.data[:, :8]] for cells in mesh.cells if cells.type.startswith("hexahedron")
             ]
