@@ -100,8 +100,12 @@ class Band:
                     break
                 weight = ceiling = weight / _GROWTH**2
                 continue
-            points, found, weight = trial, self._look(trial), min(weight * _GROWTH, ceiling)
-            self._tell(found)
+            self._tell(after := self._look(trial))
+            if points is not search.points and self._excess(after) > self._excess(found):
+                # The penalty pushed out samples that it did not hold. Next time it holds them too.
+                self.hold(after, weight := weight / _GROWTH)
+                continue
+            points, found, weight = trial, after, min(weight * _GROWTH, ceiling)
         if found.highest >= _HANDOVER * self.high:
             self.high = found.highest / _WITHIN
             self.hold(found := self._look(points), weight)
