@@ -10,7 +10,7 @@ VOLPARAM := $(BIN)/volparam
 INSTALLED := $(VENV)/.product
 endif
 
-.PHONY: demo test lint regress bench batch samples clean
+.PHONY: demo test lint regress bench scans batch samples clean
 .SECONDARY:
 .SECONDEXPANSION:
 
@@ -29,6 +29,9 @@ regress: $(VENV)/.product
 
 bench: $(VENV)/.product
 	$(BIN)/python -m benchmarks.speed --models $(MODELS) $(FLAGS)
+
+scans: $(VENV)/.product
+	$(BIN)/python -m benchmarks.meshes $(FLAGS)
 
 samples: $(VENV)/.product
 	$(BIN)/python -m sample_inputs.generate

@@ -80,7 +80,8 @@ def quad_files():
     faces = "element face 6\nproperty list uchar int vertex_indices\n"
     yield (
         "a.ply",
-        f"ply\nformat ascii 1.0\ncomment élément of a format\nelement vertex 8\n{properties}{faces}end_header\n{CUBE_CORNERS}{counted}",
+        "ply\nformat ascii 1.0\ncomment élément of a format\n"
+        f"element vertex 8\n{properties}{faces}end_header\n{CUBE_CORNERS}{counted}",
     )
 
 
@@ -89,6 +90,18 @@ def quad_files():
 def test_quads_in_any_encoding(tmp_path, name, text, encoding):
     (tmp_path / name).write_text(text, encoding=encoding, newline="\r\n")
     assert scan_of(tmp_path / name).surface.volume == pytest.approx(30)
+
+
+def test_what_trimesh_alone_would_refuse_or_misread(tmp_path):
+    corners, quads = np.loadtxt(CUBE_CORNERS.splitlines()), np.array(CUBE_QUADS, dtype=np.int32)
+    cells = [("triangle", quads[0, [[0, 1, 2], [0, 2, 3]]]), ("quad", quads[1:])]
+    meshio.write_points_cells(tmp_path / "mixed.ply", corners, cells, binary=True)
+    sides = ("".join("v {} {} {}\n".format(*corner) for corner in corners[quad]) for quad in quads)
+    (tmp_path / "relative.obj").write_text("".join(side + "f -4 -3 -2 -1\n" for side in sides))
+    binary = trimesh.creation.box([2, 3, 5]).export(file_type="stl")
+    (tmp_path / "uncounted.stl").write_bytes(binary[:80] + bytes(4) + binary[84:])
+    for path in tmp_path.iterdir():
+        assert scan_of(path).surface.volume == pytest.approx(30), path
 
 
 @pytest.mark.parametrize("seed", range(6))

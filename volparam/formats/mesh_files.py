@@ -37,6 +37,10 @@ def _plain_stl(data: bytes) -> bytes:
     """A binary file without any bytes after its triangles, or a text as UTF-8."""
     promised = int.from_bytes(data[_STL_HEADER - 4 : _STL_HEADER], "little")
     spare = len(data) - _STL_HEADER - _STL_TRIANGLE * promised
+    if not promised and spare > 0 and spare % _STL_TRIANGLE == 0:
+        # Writers that cannot go back leave the count at zero.
+        promised, spare = spare // _STL_TRIANGLE, 0
+        data = data[: _STL_HEADER - 4] + promised.to_bytes(4, "little") + data[_STL_HEADER:]
     if promised and 0 <= spare < _STL_TRIANGLE:
         limits.check_triangles(promised)
         return data[: len(data) - spare]
@@ -69,6 +73,20 @@ def _refuse_truncated(text: str, suffix: str) -> None:
         )
 
 
+def _counted_from_the_start(text: str) -> str:
+    """An OBJ without negative indices, which count back from their line. trimesh counts from the end."""
+    lines, count = text.split("\n"), 0
+    for number, line in enumerate(lines):
+        count += line.startswith("v")
+        if line.startswith("f"):
+            words = line.split()
+            back = [word[0] == "-" and word[1:].isdecimal() and len(word) < 20 for word in words]
+            lines[number] = " ".join(
+                str(count + 1 + int(word)) if own else word for word, own in zip(words, back)
+            )
+    return "\n".join(lines)
+
+
 def _plain_text(data: bytes, suffix: str) -> bytes:
     """As UTF-8, with single spaces. An OBJ keeps only points and faces, so no other file is looked for."""
     text = f"\n{without_comments(decode(data, limits.MESH_LINES))}\n".replace("\\\n", " ").replace("\t", " ")
@@ -79,33 +97,48 @@ def _plain_text(data: bytes, suffix: str) -> bytes:
         text = re.sub(r"\n(comment|obj_info)[^\n]*", "", text)
     if suffix == ".obj":
         text = re.sub(r"/\S*", "", re.sub(r"\n(?![vf] )[^\n]+", "", text))
+        text = _counted_from_the_start(text) if re.search(r"\nf [^\n-]*-", text) else text
     _refuse_truncated(text[1:], suffix)
     return text[1:].encode()
 
 
-def read_triangles(data: bytes, suffix: str) -> Triangles:
-    """The triangles as they are, with any polygons cut up."""
+def _by_trimesh(data: bytes, suffix: str) -> tuple[Array, Array]:
     import trimesh
 
-    if suffix == ".stl":
-        data = _plain_stl(data)
-    elif suffix != ".ply" or b"format binary" not in data[:200]:
-        data = _plain_text(data, suffix)
+    pieces = trimesh.load_scene(io.BytesIO(data), suffix[1:], process=False).geometry.values()
+    points, faces = [np.zeros((0, 3))], [np.zeros((0, 3), np.int64)]
+    for piece in pieces:
+        if isinstance(piece, trimesh.Trimesh):
+            faces.append(np.asarray(piece.faces).reshape(-1, 3) + sum(map(len, points)))
+            points.append(piece.vertices)
+    return np.concatenate(points), np.concatenate(faces)
+
+
+def _ply_by_meshio(data: bytes) -> tuple[Array, Array]:
+    """It is slower, but reads a binary file with faces of several sizes."""
+    import meshio
+
+    mesh = meshio.ply.read(io.BytesIO(data))
+    fans = [cells.data[:, [0, k, k + 1]] for cells in mesh.cells for k in range(1, cells.data.shape[1] - 1)]
+    return mesh.points.astype(float), np.concatenate(fans).astype(np.int64)
+
+
+def read_triangles(data: bytes, suffix: str) -> Triangles:
+    """The triangles as they are, with any polygons cut up."""
+    binary_ply = suffix == ".ply" and b"format binary" in data[:200]
+    if not binary_ply:
+        data = _plain_stl(data) if suffix == ".stl" else _plain_text(data, suffix)
     try:
         with warnings.catch_warnings(action="ignore"):
-            pieces = trimesh.load_scene(io.BytesIO(data), suffix[1:], process=False).geometry.values()
-        meshes = [piece for piece in pieces if isinstance(piece, trimesh.Trimesh)]
-        firsts = np.cumsum([0, *(len(mesh.vertices) for mesh in meshes)])
-        points = np.concatenate([np.zeros((0, 3)), *(mesh.vertices for mesh in meshes)])
-        faces = np.concatenate(
-            [
-                np.zeros((0, 3), np.int64),
-                *(np.asarray(mesh.faces).reshape(-1, 3) + first for mesh, first in zip(meshes, firsts)),
-            ]
-        )
+            try:
+                points, faces = _by_trimesh(data, suffix)
+            except ValueError:
+                if not binary_ply:
+                    raise
+                points, faces = _ply_by_meshio(data)
     except MemoryError:
         raise
-    except Exception as error:  # trimesh raises whatever its parsing runs into
+    except Exception as error:  # they raise whatever their parsing runs into
         raise InputError(
             f"is no {suffix[1:].upper()} mesh that can be read ({_cause(error)}); export it again"
         ) from None
