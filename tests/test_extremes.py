@@ -2,6 +2,7 @@
 
 import numpy as np
 import pytest
+from scipy.interpolate import NdBSpline
 
 import volparam
 from benchmarks.families import FAMILIES, valid_volume
@@ -79,9 +80,14 @@ def test_a_local_dip_is_filled_by_moving_only_the_control_points_near_it():
 def test_fairness_smooths_what_the_max_min_problem_moves():
     dented = SplineMap(moved(cube(2, 12), (3, 3, 3), [0.12, 0.08, 0]))
     loose, fair = (bijective_stage(dented, Options(fairness=weight), Monitor()).volume for weight in (0, 1e4))
-    assert np.linalg.norm(fair.points - cube(2, 12).points) < np.linalg.norm(
-        loose.points - cube(2, 12).points
-    )
+    line = ((np.arange(10)[:, None] + (1 + np.polynomial.legendre.leggauss(2)[0]) / 2) / 10).ravel()
+    grid, steps = np.stack(np.meshgrid(line, line, line), axis=-1), np.eye(3, dtype=int)
+
+    def bending(volume):
+        spline = NdBSpline(tuple(basis.knots.copy() for basis in volume.bases), volume.points.copy(), 2)
+        return sum((spline(grid, nu=a + b) ** 2).sum() for a in steps for b in steps)
+
+    assert bending(fair) < bending(loose)
 
 
 @pytest.mark.parametrize("objective", ["mips", "accuracy"])

@@ -257,7 +257,7 @@ def test_the_gradient_of_a_fit_agrees_with_differences():
     model = Level(boxes_in(target.surface, 0.6, 2, 200)[-1], target).model
     points, tension = (
         1.8 * model.points + 0.02 * rng.normal(size=model.points.shape),
-        Tension(500, 0.05, 0.02, Manner(2, 0.05)),
+        Tension(500, 0.05, 0.02, Manner(2, 0.05), 1.5),
     )
     pull, probes, density = (
         Pull(model),

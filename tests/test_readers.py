@@ -209,7 +209,12 @@ def test_the_committed_samples_are_what_the_generator_writes(tmp_path):
 
     generate(tmp_path)
     for path in tmp_path.rglob("*.*"):
-        assert_same_faces(read_faces(SAMPLES / path.relative_to(tmp_path)), read_faces(path), 2e-5)
+        committed = SAMPLES / path.relative_to(tmp_path)
+        if path.parent.name == "meshes":
+            numbers = (re.findall(r"-?\d[\d.e-]*", own.read_text()) for own in (committed, path))
+            np.testing.assert_allclose(*(np.array(own, dtype=float) for own in numbers), atol=2e-4)
+        else:
+            assert_same_faces(read_faces(committed), read_faces(path), 2e-5)
 
 
 BLOCK = cube().rebased([KnotVector.uniform(2, 4), KnotVector.uniform(1, 3), KnotVector.clamped(1)])

@@ -27,6 +27,8 @@ _LAST_GOAL, _COARSE, _SAFE = 0.5, 0.75, 0.97
 _NEAR = 1.3
 # Nor does a distance under this share of the largest call for a knot.
 _MINOR = 0.2
+# What a crease costs at first, so that it does not hinder the fit, and once the last goal is set.
+_CREASE, _LAST_CREASE = 1.5, 4.0
 # The most that one refinement multiplies the control points by.
 _GROWTH = 2.2
 # The climb ends after this many nets in a row that gained less than this factor.
@@ -80,7 +82,7 @@ class Climb:
             if len(faults)
             else halved(model, spans, room)
         )
-        self.full = finer is None
+        self.full = finer is None and bool(spans or len(faults))
         if finer:
             self._level = Level(finer, level.target, level.smooth)
 
@@ -97,7 +99,8 @@ class Climb:
             goal = min(goal, level.target.coarsest_goal * _THIN)
             # The two faces of a thin wall are nearer than the probes on one, so normals must tell them apart.
             reach = np.clip(_REACH * goal, _MOST_REACH * (1 - level.target.stoutness) ** 2, _MOST_REACH)
-            tension = Tension(1 / goal**2, float(reach), goal, self._manner)
+            crease = _LAST_CREASE if goal <= _LAST_GOAL * tolerance else _CREASE
+            tension = Tension(1 / goal**2, float(reach), goal, self._manner, crease)
             for _ in range(_ROUNDS):
                 level.pull(tension, monitor)
             misfits, faults, pulled = self._measured(goal), np.zeros((0, 3)), level.model
@@ -107,7 +110,8 @@ class Climb:
             largest, self.effort = misfits.largest, self.effort + level.model.space.size
             monitor.tell("note", f"{level.model.space.size} control points: largest distance {largest:.2g}")
             idle = idle + 1 if largest * _WORTHWHILE > self.best.distance else 0
-            done = largest <= _SAFE * tolerance and not len(faults)
+            creased = level.smooth and crease < _LAST_CREASE
+            done = largest <= _SAFE * tolerance and not len(faults) and not creased
             if done or largest < self.best.distance and not len(faults) and not level.folds:
                 self.best = Attempt(level.model, largest, done)
             caught = largest > max(_CAUGHT, tolerance) and level.model.space.size > _AMPLE

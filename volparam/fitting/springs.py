@@ -26,8 +26,6 @@ _LONG, _ALONG_THE_WAY, _ASTRAY = 0.02, (0.2, 0.5, 0.8), 0.1
 _FAIR = 0.01
 # In multiples of its own distance from the mesh.
 _DRAWN_BACK = 3.0
-# An angle of one radian at a crease costs as much as this many goals of distance all over the surface.
-_CREASE = 1.5
 # A sharp edge holds a patch's edge within this share of the diagonal, and this cosine.
 _CAPTURE, _PARALLEL = 0.06, 0.7
 # It pulls as hard as a band of surface would that is this share of the diagonal wide.
@@ -50,13 +48,15 @@ class Tension:
     """How one round pulls. Lengths are over the mesh's diagonal.
 
     The mean squared distance counts by `weight`. Normals count in matching by `reach`, and distances
-    beyond `goal` count extra.
+    beyond `goal` count extra. An angle of one radian between two sides costs as much as `crease` goals
+    of distance all over the surface.
     """
 
     weight: float
     reach: float
     goal: float
     manner: Manner
+    crease: float = 0.0
 
 
 class Springs:
@@ -158,7 +158,7 @@ def surface_springs(target: Target, probes: Probes, points: Array, tension: Tens
 def crease_springs(probes: Probes, points: Array, tension: Tension) -> list[Springs]:
     """Springs that flatten the boundary where two sides meet."""
     rows, normals = probes.creases(points)
-    stiffness = tension.weight * (_CREASE * tension.goal) ** 2 / len(normals)
+    stiffness = tension.weight * (tension.crease * tension.goal) ** 2 / len(normals)
     return [Springs.one_each(rows, stiffness * _along(normals))]
 
 

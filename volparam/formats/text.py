@@ -33,7 +33,7 @@ def read_bytes(path: Path) -> bytes:
     return data
 
 
-def decode(data: bytes, most_lines: int = limits.LINES) -> str:
+def decode(data: bytes, most_lines: int | None = None) -> str:
     """The text, with plain line ends. Only names depend on a code page, so Latin-1 is a safe last resort."""
     encoding = next((name for mark, name in _MARKS if data.startswith(mark)), None)
     if encoding is None and b"\0" in data[:2]:
@@ -45,7 +45,7 @@ def decode(data: bytes, most_lines: int = limits.LINES) -> str:
             raise InputError(f"byte {error.start}: not valid {encoding}; the file may be truncated") from None
         text = data.removeprefix(codecs.BOM_UTF8).decode("latin-1")
     text = text.replace("\r\n", "\n").replace("\r", "\n").rstrip("\0\x1a")
-    limits.check_count(text.count("\n"), most_lines, "lines")
+    limits.check_count(text.count("\n"), most_lines or limits.LINES, "lines")
     if not text or text.isspace():
         raise InputError("is empty; export the model again")
     return text
