@@ -306,6 +306,12 @@ def test_real_scans_pass_the_judge(cli, tmp_path, mesh, layout):
 
 
 @needs_shared
+def test_a_padded_scan_with_deep_pits_has_good_elements(cli, tmp_path):
+    cli("run", SHARED / "scans/ghost.stl", "-o", tmp_path, "--layout", "padded")
+    assert report_in(tmp_path)["quality"]["scaled_jacobian_min"] >= 0.1
+
+
+@needs_shared
 @pytest.mark.parametrize(
     ("name", "code", "cause"),
     [("half_face.stl", 2, "open sheet"), ("teapot.obj", 2, "large pieces"), ("vertebra.stl", 1, "handle")],
