@@ -105,6 +105,8 @@ class Climb:
                 level.pull(tension, monitor)
             misfits, faults, pulled = self._measured(goal), np.zeros((0, 3)), level.model
             if misfits.largest <= _SAFE * tolerance:
+                if level.smooth:
+                    level.straighten(tension, monitor)
                 faults = level.mend(tension, monitor)
                 misfits = misfits if level.model is pulled else self._measured(goal)
             largest, self.effort = misfits.largest, self.effort + level.model.space.size

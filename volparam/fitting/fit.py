@@ -10,7 +10,6 @@ from volparam.fitting.climb import Climb
 from volparam.fitting.level import Level
 from volparam.fitting.starts import starts
 from volparam.fitting.target import Target
-from volparam.kernels.lattice import Lattice, unweighted
 from volparam.layouts.padded import padded_model
 from volparam.meshes.cleaning import Scan
 from volparam.meshes.distance import Distance
@@ -23,9 +22,6 @@ DEGREE = 2
 _RIGHT_SHAPE = 0.005
 # Nor is another begun once the nets so far have had this many control points in all.
 _MOST_EFFORT = 100_000
-# The stages cannot mend angles in the boundary. So under this scaled Jacobian, at so many samples across a
-# cell, a padded fit is made again, until there are so many to choose from.
-_PADDED_ANGLE, _ANGLE_SAMPLES, _MOST_CHOICES = 0.13, 5, 3
 # Padding multiplies the control points of a coarse net about this much.
 _PADDING = 6
 
@@ -55,26 +51,6 @@ def _laid_out(level: Level, options: Options) -> Level:
     return level
 
 
-def _shortfall(climb: Climb, options: Options) -> float:
-    """How far a finished fit's lowest scaled Jacobian is under what padding is chosen for."""
-    if options.layout != "padded" or not climb.best.done:
-        return 0.0
-    model = climb.best.model
-    lattice = Lattice(model, unweighted(lambda basis: basis.closed_samples(_ANGLE_SAMPLES)))
-    lowest = min(lattice.map_fields(model.points, lambda _, fields: fields.scaled_jacobian.min()))
-    return max(_PADDED_ANGLE - lowest, 0.0)
-
-
-def _settled(climbs: list[Climb], options: Options) -> bool:
-    """Whether another start is not needed, or would be of no use."""
-    last = climbs[-1]
-    if sum(climb.effort for climb in climbs) > _MOST_EFFORT:
-        return True
-    if last.best.done:
-        return not _shortfall(last, options) or sum(climb.best.done for climb in climbs) >= _MOST_CHOICES
-    return last.full or options.fit_tolerance < last.best.distance < _RIGHT_SHAPE
-
-
 def fit(scan: Scan, blocks: Model | None, options: Options, monitor: Monitor) -> Fit:
     """The closest model that was found, from the user's `blocks` or from a box."""
     origin, size = scan.surface.points.mean(axis=0), np.cbrt(scan.surface.volume)
@@ -90,17 +66,18 @@ def fit(scan: Scan, blocks: Model | None, options: Options, monitor: Monitor) ->
     with suppress(OutOfTimeError):
         for level, manner in starts(target, blocks, options.degree or DEGREE, most, closest, monitor):
             if climbs:
-                monitor.tell("note", "trying another start")
+                monitor.tell("note", "that start leads no closer; trying another")
             climbs.append(climb := Climb(_laid_out(level, options), manner, options, monitor))
             climb.run()
-            if _settled(climbs, options) or monitor.out_of_time():
-                break
-            if scan.genus and not blocks:  # no start takes one patch round a handle
+            no_use = climb.full or options.fit_tolerance < climb.best.distance < _RIGHT_SHAPE
+            no_use |= sum(own.effort for own in climbs) > _MOST_EFFORT
+            # No start takes one patch round a handle.
+            if climb.best.done or no_use or scan.genus and not blocks or monitor.out_of_time():
                 break
     if not climbs:
         raise OutOfTimeError("the time ran out before there was a fit; raise --time-limit")
+    climb = min(climbs, key=lambda own: (not own.best.done, own.best.distance))
     with monitor.outside_grace():
-        climb = min(climbs, key=lambda own: (not own.best.done, _shortfall(own, options), own.best.distance))
         model, distance = climb.best.model, climb.distance()
     distance = replace(distance, point=tuple((origin + size * np.array(distance.point)).tolist()))
     return Fit(

@@ -9,12 +9,16 @@ from volparam.fitting.probes import Probes
 from volparam.fitting.pull import Pull
 from volparam.fitting.springs import Tension, crease_springs, edge_springs, surface_springs
 from volparam.fitting.target import Target
+from volparam.kernels.lattice import Lattice, Slab, unweighted
+from volparam.kernels.samplers import Fields
 from volparam.patches.model import Model
 from volparam.runtime.monitor import Monitor
 from volparam.spline.arrays import Array
 
 _PROBES, _LEAST_STEPS = 2500, 3
 _MENDING_ROUNDS, _MOST_GUARDS = 6, 5000
+# A scaled Jacobian under this, at so many samples across a cell, is worked on for so many rounds.
+_SKEWED, _SKEW_SAMPLES, _STRAIGHTENING_ROUNDS = 0.17, 6, 3
 
 
 class Level:
@@ -43,6 +47,24 @@ class Level:
             springs += edge_springs(self.target, self._probes, points, tension)
         self.model = self.model.with_points(self._pull.moved_by(springs, points, monitor))
 
+    def _guard(self, params: Array) -> None:
+        self._guards = np.unique(np.r_[self._guards, params[:: 1 + len(params) // _MOST_GUARDS]], axis=0)
+        self._pull.guard(self._guards)
+
+    def straighten(self, tension: Tension, monitor: Monitor) -> None:
+        """Open the worst angles, since the stages cannot mend those in the boundary."""
+
+        def skewed(slab: Slab, fields: Fields) -> Array:
+            return slab.places(np.nonzero(fields.scaled_jacobian < _SKEWED))
+
+        lattice = Lattice(self.model, unweighted(lambda basis: basis.closed_samples(_SKEW_SAMPLES)))
+        for _ in range(_STRAIGHTENING_ROUNDS):
+            params = np.concatenate(lattice.map_fields(self.model.points, skewed))
+            if not len(params):
+                break
+            self._guard(params)
+            self.pull(tension, monitor)
+
     def mend(self, tension: Tension, monitor: Monitor) -> Array:
         """Go on until the map is proved and its boundary does not cross itself.
 
@@ -60,8 +82,7 @@ class Level:
                 break
             monitor.tell("detail", f"{len(faults)} places {'unproved' if len(unproved) else 'crossing'}")
             if len(unproved):
-                self._guards = np.unique(np.r_[self._guards, unproved], axis=0)
-                self._pull.guard(self._guards)
+                self._guard(unproved)
             else:
                 self.target.set_back(faults, tension.goal)
             self.pull(tension, monitor)
