@@ -112,8 +112,10 @@ class Climb:
             largest, self.effort = misfits.largest, self.effort + level.model.space.size
             monitor.tell("note", f"{level.model.space.size} control points: largest distance {largest:.2g}")
             idle = idle + 1 if largest * _WORTHWHILE > self.best.distance else 0
-            creased = level.smooth and crease < _LAST_CREASE
-            done = largest <= _SAFE * tolerance and not len(faults) and not creased
+            # Creases and sharp edges are not measured, so they get the firmest pull before a fit counts.
+            shaped = level.smooth or len(level.target.sharp.points) > 0
+            hasty = shaped and goal > _LAST_GOAL * tolerance
+            done = largest <= _SAFE * tolerance and not len(faults) and not hasty
             if done or largest < self.best.distance and not len(faults) and not level.folds:
                 self.best = Attempt(level.model, largest, done)
             caught = largest > max(_CAUGHT, tolerance) and level.model.space.size > _AMPLE
