@@ -25,7 +25,7 @@ _REACH, _MOST_REACH = 3.0, 0.05
 _LAST_GOAL, _COARSE, _SAFE = 0.5, 0.75, 0.97
 # Within this many tolerances, the distance is measured closely.
 _NEAR = 1.3
-# Nor does a distance under this share of the largest call for a knot.
+# A distance under this share of the largest calls for no knot.
 _MINOR = 0.2
 # What a crease costs at first, so that it does not hinder the fit, and once the last goal is set.
 _CREASE, _LAST_CREASE = 1.5, 4.0

@@ -16,6 +16,7 @@ from volparam.meshes.triangles import search_tree
 from volparam.optimize.descent import descend
 from volparam.optimize.laplacian import Laplacian
 from volparam.patches.model import Model
+from volparam.patches.sheets import sheet_means
 from volparam.patches.space import Where
 from volparam.runtime.monitor import Monitor
 from volparam.spline.arrays import Array
@@ -65,7 +66,7 @@ class Pull:
 
     def __init__(self, model: Model) -> None:
         self.space, sheets, sides = model.space, model.topology.sheets.group, patch_lengths(model)
-        means = np.bincount(sheets.ravel(), sides.ravel()) / np.bincount(sheets.ravel())
+        means = sheet_means(model.topology, sides)
         sides = np.maximum(sides, _THINNEST * means[sheets])
         scales = np.cbrt(sides.prod(axis=1).sum()) / sides
         self._scaled = Model(self.space, model.points, scales)

@@ -8,7 +8,7 @@ from volparam.boundary.join import join
 from volparam.errors import InputError
 from volparam.meshes.cleaning import Scan
 from volparam.patches.model import Model
-from volparam.patches.sheets import bases_from_sheets
+from volparam.patches.sheets import bases_from_sheets, sheet_means
 from volparam.patches.topology import Topology, layer, number_points
 from volparam.spline.arrays import Array, lengths
 from volparam.spline.knots import KnotVector
@@ -57,7 +57,7 @@ def blocks_for(scan: Scan, corners: Array, degree: int, most: int) -> Model:
         refuse_contacts(boundary)
     _refuse_misfit(model, scan)
     sheets = model.topology.sheets.group
-    thickness = np.bincount(sheets.ravel(), patch_lengths(model).ravel()) / np.bincount(sheets.ravel())
+    thickness = sheet_means(model.topology, patch_lengths(model))
     cells = np.ceil(thickness / (_FIRST_CELL * scan.surface.diagonal)).astype(int)
     if (cells + degree)[sheets].prod(axis=1).sum() > most:
         cells[:] = 1

@@ -6,6 +6,7 @@ import numpy as np
 
 from volparam.patches.model import Model
 from volparam.patches.topology import Topology
+from volparam.spline.arrays import Array
 from volparam.spline.knots import KnotVector
 
 
@@ -22,3 +23,9 @@ def bases_from_sheets(topology: Topology, bases: Sequence[KnotVector]) -> list[l
         [both_ways[sheet][against] for sheet, against in zip(*own)]
         for own in zip(topology.sheets.group.tolist(), topology.sheets.opposed.tolist())
     ]
+
+
+def sheet_means(topology: Topology, values: Array) -> Array:
+    """Each sheet's mean of the `values` (patches, 3) of its patches' axes."""
+    sheets = topology.sheets.group.ravel()
+    return np.bincount(sheets, values.ravel()) / np.bincount(sheets)
