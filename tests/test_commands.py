@@ -104,6 +104,25 @@ def test_ctrl_c_inside_ipopt_ends_the_run(tmp_path):
     assert child.returncode == 130
 
 
+def test_a_ctrl_c_that_a_library_swallows_still_ends_the_run(tmp_path):
+    script = """
+import signal, volparam.cli, volparam.pipeline.solve as solve
+stage = solve.bijective_stage
+def swallowing(*arguments):
+    try:
+        signal.raise_signal(signal.SIGINT)
+    except KeyboardInterrupt:
+        pass
+    return stage(*arguments)
+solve.bijective_stage = swallowing
+volparam.cli.main()
+"""
+    command = [COMMAND[0], "-c", script, "run", SAMPLES / "synthetic/duck.json", "-o", tmp_path]
+    child = subprocess.run(command, capture_output=True, text=True)
+    assert child.returncode == 130 and child.stderr.endswith("resumes from them\n")
+    assert os.listdir(tmp_path) == ["harmonic.json"]
+
+
 def test_a_time_limit_keeps_the_best_map_and_is_not_resumed_as_finished(cli, boundary_file, tmp_path):
     assert "--time-limit" in cli("run", boundary_file, "-o", tmp_path, "--time-limit", 0, expect=1).stderr
     assert {"volume.json", "bijective.json"}.isdisjoint(os.listdir(tmp_path)) and report_in(tmp_path)[

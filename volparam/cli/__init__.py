@@ -4,15 +4,9 @@ import gc
 import os
 import sys
 
+from volparam.runtime.interrupts import note_interrupt, was_interrupt
+
 INTERRUPTED = 130
-
-
-_interrupts: list[int] = []
-
-
-def _note_interrupt(number: int, _frame: object) -> None:
-    _interrupts.append(number)
-    raise KeyboardInterrupt
 
 
 def _pass_interrupt_on(unraisable: "sys.UnraisableHookArgs") -> None:
@@ -21,11 +15,6 @@ def _pass_interrupt_on(unraisable: "sys.UnraisableHookArgs") -> None:
         print("interrupted", file=sys.stderr, flush=True)
         os._exit(INTERRUPTED)
     sys.__unraisablehook__(unraisable)
-
-
-def was_interrupt(error: BaseException) -> bool:
-    """Whether Ctrl-C caused the error. Amid an import, compiled modules turn it into errors of their own."""
-    return isinstance(error, KeyboardInterrupt) or bool(_interrupts) and not isinstance(error, SystemExit)
 
 
 def main() -> None:
@@ -38,7 +27,7 @@ def main() -> None:
         import signal
 
         if signal.getsignal(signal.SIGINT) is signal.default_int_handler:
-            signal.signal(signal.SIGINT, _note_interrupt)
+            signal.signal(signal.SIGINT, note_interrupt)
         from volparam.cli.commands import commands
         from volparam.cli.display import tolerate_any_encoding
 

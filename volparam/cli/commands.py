@@ -9,11 +9,12 @@ from typing import Any, TextIO
 
 import click
 
-from volparam.cli import INTERRUPTED, was_interrupt
+from volparam.cli import INTERRUPTED
 from volparam.cli.display import progress, say, show_table
 from volparam.cli.flags import FORMAT, PATH, SOLVING, flags, output, parse_iso
 from volparam.errors import NotProvedError, VolparamError, printable
 from volparam.options import Options
+from volparam.runtime.interrupts import was_interrupt
 from volparam.runtime.monitor import Monitor
 from volparam.version import VERSION
 

@@ -10,6 +10,7 @@ from dataclasses import dataclass
 from typing import Literal
 
 from volparam.errors import OutOfTimeError
+from volparam.runtime.interrupts import repeat_interrupt
 
 Level = Literal["stage", "note", "detail", "warning"]
 Listener = Callable[[Level, str], None]
@@ -57,6 +58,7 @@ class Monitor:
 
     def _past_deadline(self) -> bool:
         """The grace runs from the first time that this says yes."""
+        repeat_interrupt()
         now = time.monotonic()
         if now >= self._deadline:
             self._end_of_grace = min(self._end_of_grace, now + self._grace)
