@@ -51,7 +51,7 @@ $(VENV)/.tests: $(VENV)/.product
 	-$(BIN)/python -m pip install --quiet --editable ".[interop]"
 	touch $@
 
-KINDS := json igs iges xml g2 mesh txt stl obj ply off JSON IGS IGES XML G2 MESH TXT STL OBJ PLY OFF
+KINDS := json igs iges step stp xml g2 mesh txt stl obj ply off JSON IGS IGES STEP STP XML G2 MESH TXT STL OBJ PLY OFF
 # A .txt counts only if it holds a GeoPDEs patch.
 TEXTS := $(wildcard $(MODELS)/*.txt $(MODELS)/*.TXT)
 NOTES := $(if $(TEXTS),$(shell grep -L -E '^PATCH|^. nurbs' $(TEXTS)))

@@ -90,3 +90,14 @@ def print_table(headers: Sequence[str], rows: Sequence[Sequence[object]]) -> Non
     for row in [cells[0], ["-" * width for width in widths], *cells[1:]]:
         click.echo("| " + " | ".join(cell.ljust(width) for cell, width in zip(row, widths)) + " |")
     click.echo()
+
+
+def judged(judge: Path, folder: Path, shape: Path) -> str:
+    """What an outside checker says of the result in `folder`, and its largest distance from the `shape`."""
+    done = subprocess.run(
+        [sys.executable, "-B", judge, folder / "volume.json", shape], capture_output=True, text=True
+    )
+    try:
+        return f"{'fails' if done.returncode else 'passes'}, {json.loads(done.stdout)['distance_max']:.2g}"
+    except (ValueError, KeyError):
+        return "no answer"

@@ -1,15 +1,13 @@
 """Distance, size, quality and time for a folder of meshes: python -m benchmarks.meshes [-- FLAGS OF RUN]"""
 
-import json
 import statistics
-import subprocess
 import sys
 import tempfile
 from pathlib import Path
 
 import click
 
-from benchmarks.harness import STAND_INS, print_table, solve, warm_kernel_cache
+from benchmarks.harness import STAND_INS, judged, print_table, solve, warm_kernel_cache
 from volparam.formats.names import is_mesh
 from volparam.pipeline.summary import net_of
 
@@ -24,14 +22,6 @@ _HEADERS = (
     "Seconds",
     "Peak MB",
 )
-
-
-def _judged(judge: Path, folder: Path, mesh: Path) -> str:
-    done = subprocess.run(
-        [sys.executable, "-B", judge, folder / "volume.json", mesh], capture_output=True, text=True
-    )
-    found = json.loads(done.stdout)
-    return f"{'fails' if done.returncode else 'passes'}, {100 * found['distance_max']:.2f}%"
 
 
 def _row(mesh: Path, flags: tuple[str, ...], folder: Path, judge: Path | None) -> list[object]:
@@ -54,7 +44,7 @@ def _row(mesh: Path, flags: tuple[str, ...], folder: Path, judge: Path | None) -
     else:
         row += [""] * 3
     row += [round(run.seconds, 1), round(run.megabytes)]
-    return [*row, _judged(judge, folder, mesh) if report["valid"] else ""] if judge else row
+    return [*row, judged(judge, folder, mesh) if report["valid"] else ""] if judge else row
 
 
 @click.command()

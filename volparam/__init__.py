@@ -1,4 +1,4 @@
-"""Proved fold-free trivariate splines from six boundary NURBS surfaces.
+"""Proved fold-free trivariate splines from NURBS faces, CAD solids and triangle meshes.
 
 The names below are the whole public interface; the sub-packages may change between releases.
 """

@@ -73,12 +73,12 @@ def _paths_in(shapes: object) -> list[Path]:
     )
 
 
-def _source(shapes: Shapes, tolerance: float) -> Source:
+def _source(shapes: Shapes, options: Options) -> Source:
     from volparam.formats.geomdl_objects import from_geomdl
-    from volparam.formats.source import read_source, source_of
+    from volparam.formats.source import read_input, source_of
 
     if paths := _paths_in(shapes):
-        return read_source(paths, tolerance)
+        return read_input(paths, options)
     with about("geomdl input"):
         return source_of("geomdl input", [from_geomdl(shapes)])
 
@@ -88,7 +88,7 @@ def _earlier_model(initial: Result | Volumes | FilePath, tolerance: float) -> Mo
 
     if isinstance(initial, Result):
         return initial._state.mapping.model
-    return starting_model(_source(initial, tolerance), "initial")
+    return starting_model(_source(initial, Options(tolerance=tolerance)), "initial")
 
 
 def parameterize(
@@ -98,7 +98,7 @@ def parameterize(
     initial: Result | Volumes | FilePath | None = None,
     listener: Listener | None = None,
 ) -> Result:
-    """Fill a boundary: files, which may hold a mesh, six geomdl surfaces, or volumes.
+    """Fill a boundary: files, which may hold a CAD solid or a mesh, six geomdl surfaces, or volumes.
 
     `initial` is an earlier result to start from. `listener(level, message)` hears the progress.
     Raises InputError, BoundaryError, or NotProvedError if no valid map was found.
@@ -112,7 +112,7 @@ def parameterize(
     monitor = Monitor(options.time_limit, listener)
     with working(options.threads, monitor):
         with monitor.stage("read"):
-            source = _source(boundary, options.tolerance)
+            source = _source(boundary, options)
             earlier = None if initial is None else _earlier_model(initial, options.tolerance)
         with about(source.name):
             with monitor.stage("boundary"):
@@ -133,6 +133,4 @@ def check(shapes: Shapes, options: Options | None = None) -> dict[str, Any]:
     from volparam.pipeline.inspection import check_job
 
     settings, name = options or Options(), name_of(_paths_in(shapes)) or "geomdl input"
-    return check_job(
-        lambda: _source(shapes, settings.tolerance), name, settings, Monitor(settings.time_limit)
-    ).report
+    return check_job(lambda: _source(shapes, settings), name, settings, Monitor(settings.time_limit)).report

@@ -41,7 +41,15 @@ class OutOfTimeError(NotProvedError):
 
 
 class MisfitError(NotProvedError):
-    """No valid model was found within the tolerance of a mesh."""
+    """No valid model was found within the tolerance of a mesh or a solid."""
+
+
+class NoLayoutError(NotProvedError):
+    """No blocks were found for a solid. `faces` are the numbers of those in the way."""
+
+    def __init__(self, message: str, faces: Sequence[int] = ()) -> None:
+        super().__init__(message)
+        self.faces = list(faces)
 
 
 class HeldFoldError(NotProvedError):

@@ -11,12 +11,21 @@ from volparam.errors import InputError
 
 REFERENCES = ("cube", "box", "auto")
 OBJECTIVES = ("mips", "accuracy")
-LAYOUTS = ("auto", "single", "padded")
-LAYOUT_SUFFIXES = (".vtk", ".vtu", ".msh", ".inp", ".mesh")
+LAYOUTS = ("auto", "single", "padded", "blocks")
+# The suffixes that a file of hexahedra may have, and meshio's names for them, the likelier first.
+LAYOUT_FORMATS = {
+    ".vtk": ["vtk"],
+    ".vtu": ["vtu"],
+    ".msh": ["gmsh", "ansys"],
+    ".inp": ["abaqus"],
+    ".mesh": ["medit"],
+}
 
 # The settings that each stage's result depends on, beyond those of the stages before it.
+# The first two are for the fit of a mesh and of a solid.
 STAGE_SETTINGS = {
-    "fit": ("fit_tolerance", "degree", "max_control_points", "layout"),
+    "mesh": ("fit_tolerance", "degree", "max_control_points", "layout"),
+    "solid": ("tolerance", "degree", "max_control_points", "layout", "solid"),
     "harmonic": ("tolerance", "repair_boundary", "refine", "degree", "layout", "fixed_interfaces"),
     "bijective": (
         "delta",
@@ -37,6 +46,7 @@ _RANGES = {
     "tolerance": (Real, 0, 0.1),
     "fit_tolerance": (Real, 1e-5, 0.5),
     "repair_boundary": (Real, 0, 1),
+    "solid": (Integral, 1, limits.IDS),
     "refine": (Integral, 0, 9),
     "degree": (Integral, 1, limits.DEGREE),
     "delta": (Real, 1e-9, 1),
@@ -70,6 +80,7 @@ class Options:
     layout: str = "auto"
     fixed_interfaces: bool = False
     fit_tolerance: float = 0.01
+    solid: int | None = None
     strict: bool = False
     time_limit: float | None = None
     threads: int | None = None
@@ -92,10 +103,10 @@ class Options:
 
         if isinstance(self.layout, os.PathLike):
             object.__setattr__(self, "layout", os.fspath(self.layout))
-        if self.layout not in LAYOUTS and not str(self.layout).lower().endswith(LAYOUT_SUFFIXES):
+        if self.layout not in LAYOUTS and not str(self.layout).lower().endswith(tuple(LAYOUT_FORMATS)):
             raise InputError(
                 f"--layout is {self.layout!r}; choose one of {', '.join(LAYOUTS)}, "
-                f"or give a file of hexahedra ({', '.join(LAYOUT_SUFFIXES)})"
+                f"or give a file of hexahedra ({', '.join(LAYOUT_FORMATS)})"
             )
 
     def settings(self, *stages: str) -> dict[str, object]:

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -10,12 +9,8 @@ import numpy as np
 from volparam.patches.model import Model
 from volparam.patches.space import Where
 from volparam.patches.topology import AXES, SIDES
+from volparam.runtime.wording import format_point
 from volparam.spline.arrays import Array
-
-
-def format_point(point: Sequence[float] | Array) -> str:
-    noise = 1e-9 * max(abs(x) for x in point)
-    return "(" + ", ".join(f"{x if abs(x) > noise else 0:.6g}" for x in point) + ")"
 
 
 @dataclass(frozen=True)

@@ -81,7 +81,7 @@ def _store(job: Job, files: dict[str, bytes], outputs: Outputs) -> None:
     folder = Path(job.folder)
     with locked(folder):
         checkpoints.clear_result(outputs, folder)
-        for name in run_names([Path(job.path)]):
+        for name in {*run_names([Path(job.path)]), *({FIT_NAME} & set(files))}:
             outputs.vacate(folder / name)
         for name in _RETURNED:
             if name == REPORT_NAME and name in files:

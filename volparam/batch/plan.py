@@ -9,7 +9,7 @@ from pathlib import Path
 from typing import Any
 
 from volparam.errors import InputError, printable
-from volparam.formats.names import export_path, is_mesh
+from volparam.formats.names import export_path
 from volparam.formats.source import SUFFIXES, looks_like_a_model
 from volparam.formats.text import read_bytes
 from volparam.options import Options
@@ -83,7 +83,8 @@ def is_finished(job: Job) -> bool:
         return False
     try:
         recipe = Recipe(digest_of([read_bytes(Path(job.path))]))
-        recipe = recipe.fitted(options) if is_mesh(Path(job.path)) else recipe
+        for kind in {"mesh", "solid"} & set(report):
+            recipe = recipe.fitted(kind, options)
         for stage in FILE_NAMES:
             recipe = recipe.then(stage, options)
         return load_matching(result, recipe) is not None and all(

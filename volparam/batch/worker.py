@@ -1,7 +1,6 @@
 """Solving one job in a child process, so that a crash takes nothing else with it."""
 
 import json
-import os
 import subprocess
 import sys
 import time
@@ -13,6 +12,7 @@ from volparam.batch.plan import Job
 from volparam.errors import VolparamError, printable
 from volparam.options import Options
 from volparam.pipeline.run import run_job
+from volparam.runtime.children import python_child
 from volparam.runtime.monitor import Monitor
 
 _ATTEMPTS = 3
@@ -53,13 +53,11 @@ def serve() -> None:
 def solve_in_child(job: Job) -> Ending:
     """Run the job. A child that is killed is started again, and resumes from its checkpoints."""
     started, limit = time.monotonic(), job.options["time_limit"]
-    # The child must find this very package, and no module from the working folder.
-    search = [str(Path(__file__).parents[2]), *filter(None, [os.environ.get("PYTHONPATH")])]
-    environment = {**os.environ, "OPENBLAS_NUM_THREADS": "1", "PYTHONPATH": os.pathsep.join(search)}
+    command, environment = python_child(_CHILD)
     for _ in range(_ATTEMPTS):
         try:
             child = subprocess.run(
-                [sys.executable, "-P", "-c", _CHILD],
+                command,
                 input=json.dumps(asdict(job)),
                 capture_output=True,
                 text=True,

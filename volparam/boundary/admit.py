@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from volparam.analysis.places import Place, distances_to, format_point
+from volparam.analysis.places import Place, distances_to
 from volparam.analysis.spline_map import SplineMap
 from volparam.analysis.survey import survey_boundary
 from volparam.boundary.assemble import Boundary
@@ -14,9 +14,9 @@ from volparam.boundary.repair import largest_move, repair
 from volparam.errors import BoundaryError, HeldFoldError, MisfitError, NonconformingError, OutOfTimeError
 from volparam.options import Options
 from volparam.runtime.monitor import Monitor
-from volparam.runtime.wording import listing, patch_list
+from volparam.runtime.wording import format_point, listing, patch_list
 
-_PADDING = "--layout padded keeps the faces exact and frees the edges"
+_PADDING = "--layout padded keeps the faces exact and frees the edges, and --layout blocks cuts the solid up"
 
 
 def _listing(boundary: Boundary, places: list[Place]) -> str:
@@ -56,7 +56,7 @@ def _fold_error(boundary: Boundary, remedy: str) -> BoundaryError:
     places = survey.negative()
     if reflex := _reflex_edges(boundary):
         places = reflex
-        remedy = "The faces meet at over 180° along that edge; split the solid there in the CAD system"
+        remedy = "The faces meet at over 180° along that edge; split the solid there, or pass --layout blocks"
     elif any(
         not boundary.six_faced or boundary.sides[place.sides[0]].treatment != "rebuilt"
         for place in survey.folded_faces
@@ -170,9 +170,10 @@ def refuse_misfit(boundary: Boundary) -> None:
     if (fit := boundary.fit) and fit.remedy:
         distance = fit.distance
         verdict = "over" if distance.largest > fit.tolerance else "but no valid fit was found within"
+        kind, flag = ("solid", "--tolerance") if fit.layout else ("mesh", "--fit-tolerance")
         raise MisfitError(
-            f"the closest fit is {distance.largest:.3g} of the diagonal from the mesh, {verdict} "
-            f"--fit-tolerance {fit.tolerance:g}; it is farthest at point {format_point(distance.point)} "
+            f"the closest fit is {distance.largest:.3g} of the diagonal from the {kind}, {verdict} "
+            f"{flag} {fit.tolerance:g}; it is farthest at point {format_point(distance.point)} "
             f"of the {distance.on}\n{fit.remedy}"
         )
 

@@ -9,9 +9,9 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from volparam.analysis.places import format_point
 from volparam.boundary.face import ADJACENT_SIDES, Face, edge_towards, neighbours, shared_edge
 from volparam.errors import InputError
+from volparam.runtime.wording import format_point
 from volparam.spline.arrays import Array, lengths
 from volparam.spline.measure import curve_distance, parametric_distance, params_at_length
 from volparam.spline.tensor import Spline

@@ -4,12 +4,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from volparam.analysis.places import format_point
 from volparam.analysis.sizes import patch_lengths
 from volparam.boundary.crossing import depth_in
 from volparam.boundary.facets import Shell
 from volparam.patches.topology import outward, side_name
 from volparam.runtime.monitor import tick
+from volparam.runtime.wording import format_point
 from volparam.spline.arrays import Array, lengths, mesh
 from volparam.spline.measure import project
 from volparam.spline.tensor import Spline

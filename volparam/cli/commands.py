@@ -51,7 +51,7 @@ class _Commands(click.Group):
 )
 @click.version_option(VERSION, prog_name="volparam")
 def commands() -> None:
-    """Fill six NURBS surfaces or a triangle mesh with trivariate splines that are proved free of folds.
+    """Fill six NURBS faces, a CAD solid or a triangle mesh with splines that are proved free of folds.
 
     \b
     Exit codes: 0 done, 1 not proved valid, 2 wrong usage or bad input,
@@ -100,7 +100,7 @@ def run(
     as_json: bool, quiet: bool, verbose: bool, **settings: Any,
 ) -> None:  # fmt: skip
     """Solve a model: six faces or volumes (.json, .igs, .xml, .g2, .txt, .mesh), in one file or
-    several, or a triangle mesh (.stl, .obj, .ply, .off).
+    several, a CAD solid (.step, .stp, .igs), or a triangle mesh (.stl, .obj, .ply, .off).
 
     Checkpoints in DIR that match the input and options are reused.
     """
@@ -127,19 +127,22 @@ def _first_stage(
     _conclude(outcome.report, outcome.error, as_json, quiet, sys.stderr)
 
 
-@commands.command(short_help="Before the stages: fit patches to a triangle mesh.")
+@commands.command(short_help="Before the stages: fit patches to a solid or a mesh.")
 @_FILE
 @output("FILE", "The fitted model, as geomdl JSON.")
-@flags("layout fit degree cap time threads json")
+@flags("solid layout fit tolerance degree cap time threads json")
 def fit(file: Path, **arguments: Any) -> None:
-    """Fit a proved model to a mesh (.stl, .obj, .ply, .off). `volparam harmonic` goes on from it."""
+    """Fit patches to a CAD solid (.step, .stp, .igs) or a mesh (.stl, .obj, .ply, .off).
+
+    `volparam harmonic` goes on from them.
+    """
     _first_stage("fit", (file,), **arguments)
 
 
 @commands.command(short_help="Stage 1: the harmonic map, which usually folds.")
 @_INPUTS
 @output("FILE", "The harmonic map, as geomdl JSON.")
-@flags("layout fit fixed tolerance repair refine degree cap strict threads json")
+@flags("solid layout fit fixed tolerance repair refine degree cap strict threads json")
 def harmonic(**arguments: Any) -> None:
     """Stage 1: fill a boundary with its harmonic map. A folded result is normal and exits 0."""
     _first_stage("harmonic", **arguments)
@@ -175,7 +178,7 @@ def mips(**arguments: Any) -> None:
 
 @commands.command(short_help="Show what a boundary allows, or judge a volume.")
 @_INPUTS
-@flags("layout tolerance strict time threads json")
+@flags("solid layout tolerance strict time threads json")
 def check(inputs: tuple[Path, ...], as_json: bool, quiet: bool, verbose: bool, **settings: Any) -> None:
     """Without solving, show what a boundary allows, or a volume's verdict and quality."""
     with _watched(quiet, verbose, settings) as (options, monitor):
@@ -233,7 +236,7 @@ def export(
     type=click.Choice(["kappa", "orthogonality", "distance"]),
     default="kappa",
     show_default=True,
-    help="What colours the iso-surfaces, or the boundary by its distance from the mesh.",
+    help="What colours the iso-surfaces, or the boundary by its distance from the mesh or solid.",
 )
 @click.option(
     "--up",
@@ -242,13 +245,14 @@ def export(
     show_default=True,
     help="The axis to draw upward.",
 )
-@flags("layout fit tolerance threads")
+@flags("solid layout fit tolerance threads")
 def plot(
     inputs: tuple[Path, ...], output: Path, field: str, up: str, quiet: bool, verbose: bool, **settings: Any
 ) -> None:
     """Draw the boundary, cut-away iso-surfaces and the volume distortion, with any folds marked.
 
-    A mesh alone is fitted first. Given beside a volume, it is what the distance is measured to.
+    A mesh or solid alone is fitted first, and any faces in the way are marked. Given beside a volume,
+    it is what the distance is measured to.
     """
     with _watched(quiet, verbose, settings) as (options, monitor):
         from volparam.views.plot import plot_job

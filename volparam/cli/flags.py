@@ -34,7 +34,10 @@ def _turning_off(flag: str, name: str, text: str) -> Decorator:
 
 _FLAGS: dict[str, Decorator] = {
     "tolerance": _setting(
-        "--tolerance", float, "TOL", "Close gaps and refit faces up to this share of the diagonal."
+        "--tolerance",
+        float,
+        "TOL",
+        "Close gaps, refit faces and follow a solid within this share of the diagonal.",
     ),
     "repair": _setting(
         "--repair-boundary",
@@ -73,9 +76,10 @@ _FLAGS: dict[str, Decorator] = {
         "--layout",
         str,
         f"[{'|'.join(LAYOUTS)}|FILE]",
-        "The patches: the input's own, one, a layer of patches under the boundary, "
-        "or for a mesh a file of coarse hexahedra.",
+        "The patches: what suits the input, one, a layer of patches under the boundary, blocks found from "
+        "the faces, or for a mesh or solid a file of coarse hexahedra.",
     ),
+    "solid": _setting("--solid", int, "N", "The solid to take from an assembly, counted from 1."),
     "fit": _setting(
         "--fit-tolerance", float, "TOL", "Follow a mesh to within this share of its diagonal, both ways."
     ),
@@ -100,8 +104,8 @@ _FLAGS: dict[str, Decorator] = {
 }
 
 SOLVING = (
-    "layout fit fixed tolerance repair refine degree no-refine cap delta lambda level cold reference volume "
-    "objective strict time threads"
+    "solid layout fit fixed tolerance repair refine degree no-refine cap delta lambda level cold "
+    "reference volume objective strict time threads"
 )
 
 

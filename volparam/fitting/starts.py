@@ -8,8 +8,8 @@ from volparam.fitting.level import Level
 from volparam.fitting.misfits import Misfits
 from volparam.fitting.springs import Manner, Tension
 from volparam.fitting.target import Target
+from volparam.layouts.bent import bent_box
 from volparam.layouts.box import boxes_in, core_of
-from volparam.layouts.swept import swept_box
 from volparam.patches.model import Model
 from volparam.runtime.monitor import Monitor
 
@@ -56,7 +56,7 @@ def starts(
             yield _filled([blocks], target, manner, monitor)[0], manner
         return
     boxes = boxes_in(target.surface, float(np.interp(target.stoutness, _STOUTNESS, _SHARES)), degree, most)
-    boxes += swept_box(target.surface, degree, most)
+    boxes += bent_box(target.surface, degree, most)
     best, *aligned = _filled(boxes, target, _FILLING, monitor)
     yield best, _FILLING
     seeds = boxes_in(target.surface, _SEED, degree, most, core_of(target.surface))

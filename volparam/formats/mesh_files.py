@@ -15,18 +15,11 @@ from volparam.errors import InputError, printable
 from volparam.formats.shapes import require_finite
 from volparam.formats.text import decode, read_bytes, without_comments
 from volparam.meshes.triangles import Triangles
+from volparam.options import LAYOUT_FORMATS
 from volparam.spline.arrays import Array
 
 _STL_HEADER, _STL_TRIANGLE = 84, 50
 _HEADER_CHARACTERS = 50_000
-# meshio's names for the suffixes that a layout may have, the likelier first.
-_LAYOUT_FORMATS = {
-    ".vtk": ["vtk"],
-    ".vtu": ["vtu"],
-    ".msh": ["gmsh", "ansys"],
-    ".inp": ["abaqus"],
-    ".mesh": ["medit"],
-}
 
 
 def _cause(error: Exception) -> str:
@@ -165,7 +158,7 @@ def read_hexahedra(path: Path) -> Array:
     import meshio
 
     data = _plain_layout(read_bytes(path))
-    formats, causes = _LAYOUT_FORMATS["." + path.name.lower().rpartition(".")[2]], []
+    formats, causes = LAYOUT_FORMATS["." + path.name.lower().rpartition(".")[2]], []
     for name in formats:
         try:
             with (

@@ -5,6 +5,7 @@ from pathlib import Path
 from volparam.errors import InputError
 
 MESH_SUFFIXES = (".stl", ".obj", ".ply", ".off")
+STEP_SUFFIXES, IGES_SUFFIXES = (".step", ".stp"), (".igs", ".iges")
 EXPORT_SUFFIXES = {
     "geomdl": ".json",
     "gismo": ".xml",
@@ -36,3 +37,16 @@ def export_path(result: Path, name: str) -> Path:
 
 def is_mesh(path: Path) -> bool:
     return path.suffix.lower() in MESH_SUFFIXES
+
+
+def is_step(path: Path) -> bool:
+    return path.suffix.lower() in STEP_SUFFIXES
+
+
+def is_iges(path: Path) -> bool:
+    return path.suffix.lower() in IGES_SUFFIXES
+
+
+def needs_fit(path: Path) -> bool:
+    """Whether the name says so. An IGES file may turn out to be a solid too."""
+    return is_mesh(path) or is_step(path)

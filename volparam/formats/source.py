@@ -1,4 +1,4 @@
-"""Reading input: one or several files that together hold six faces, volumes, or a mesh."""
+"""Reading input: one or several files that together hold six faces, volumes, a solid or a mesh."""
 
 from collections import Counter
 from collections.abc import Callable, Sequence
@@ -8,18 +8,23 @@ from pathlib import Path
 from typing import Any
 
 from volparam import limits
+from volparam.boundary.arrange import arrange, measure_gaps
 from volparam.boundary.face import Face
+from volparam.cad import process
 from volparam.errors import InputError, about, printable
 from volparam.formats import geomdl_json, geopdes, gismo_xml, gotools_g2
 from volparam.formats.iges import faces as iges
 from volparam.formats.mesh_files import read_triangles
 from volparam.formats.mfem import reader as mfem
-from volparam.formats.names import MESH_SUFFIXES, is_mesh
+from volparam.formats.names import MESH_SUFFIXES, STEP_SUFFIXES, is_iges, is_mesh, needs_fit
 from volparam.formats.shapes import Contents
 from volparam.formats.text import decode, read_bytes
 from volparam.meshes.cleaning import Scan, cleaned
+from volparam.options import Options, layout_files
 from volparam.patches.topology import Topology
 from volparam.runtime.seal import digest_of
+from volparam.solids.part import Part
+from volparam.spline.measure import diagonal
 from volparam.spline.tensor import Spline
 
 READERS: dict[str, Callable[[str, float], Contents]] = {
@@ -31,15 +36,17 @@ READERS: dict[str, Callable[[str, float], Contents]] = {
     ".txt": geopdes.read,
     ".mesh": mfem.read,
 }
-SUFFIXES = (*READERS, *MESH_SUFFIXES)
+SUFFIXES = (*READERS, *STEP_SUFFIXES, *MESH_SUFFIXES)
 # Files with these suffixes are mostly something else, so in a folder their start decides.
 _RECOGNISERS = {".txt": geopdes.recognises, ".mesh": mfem.recognises}
 _START_BYTES = 1 << 16
+# Open CASCADE counts as hung after so many seconds, and so many more for each MB.
+_PATIENCE, _PATIENCE_A_MB = 60, 10
 
 
 @dataclass(frozen=True)
 class Source:
-    """Six faces, a `mesh`, or `volumes` and what the files say of their `topology`.
+    """Six faces, a `mesh`, a solid `part`, or `volumes` and what the files say of their `topology`.
 
     One volume has its six faces too.
     `header` is the `volparam` entry of a result, and `digest` identifies the input's bytes.
@@ -55,6 +62,14 @@ class Source:
     changes: list[str] = field(default_factory=list)
     topology: Topology = Topology.unknown(1)
     mesh: Scan | None = None
+    part: Part | None = None
+
+    @property
+    def fitted_as(self) -> str | None:
+        """What it is, if patches must be fitted to it: a "mesh" or a "solid"."""
+        if self.mesh:
+            return "mesh"
+        return "solid" if self.part else None
 
     @property
     def volume(self) -> Spline | None:
@@ -123,20 +138,41 @@ def name_of(paths: Sequence[Path]) -> str:
     return ", ".join(printable(path) for path in paths)
 
 
-def _read_mesh(path: Path) -> Source:
-    with about(path):
-        data = read_bytes(path)
-        scan = cleaned(read_triangles(data, path.suffix.lower()))
+def _read_mesh(path: Path, data: bytes) -> Source:
+    scan = cleaned(read_triangles(data, path.suffix.lower()))
     return Source(name_of([path]), [], [], digest=digest_of([data]), changes=scan.changes, mesh=scan)
 
 
-def read_source(paths: Sequence[Path], tolerance: float) -> Source:
-    if any(map(is_mesh, paths)):
-        if len(paths) > 1:
-            raise InputError(
-                f"{name_of(paths)}: a mesh is a whole model; give it alone, or use `volparam batch`"
-            )
-        return _read_mesh(paths[0])
+def _read_solid(path: Path, data: bytes, options: Options) -> Source:
+    kind = "IGES" if is_iges(path) else "STEP"
+    arguments = (decode(data), kind, options.solid, options.tolerance)
+    patience = _PATIENCE + _PATIENCE_A_MB * len(data) / 2**20
+    part = process.call("volparam.cad.reading.read", arguments, f"reading a solid from {kind}", patience)
+    return Source(name_of([path]), [], [], part.units, digest_of([data]), changes=part.changes, part=part)
+
+
+def _read_iges(path: Path, data: bytes, options: Options) -> Source:
+    """Six faces if volparam's own reader can use the file so, and else a solid."""
+    contents = read_contents(path, data, options.tolerance)
+    if layout_files(options) or (options.solid or 1) > 1:
+        return _read_solid(path, data, options)
+    try:
+        source = source_of(name_of([path]), [contents], digest_of([data]))
+        if process.available() and (size := diagonal([face.surface for face in source.faces])):
+            measure_gaps(arrange(source.faces, size), size, options.tolerance)
+        return source
+    except InputError as refusal:
+        if not contents.kinds:
+            raise
+        try:
+            return _read_solid(path, data, options)
+        except InputError as error:
+            if process.available() and contents.kinds.total() > 6:
+                raise
+            raise InputError(f"{refusal}\nNor is it read as a solid: {error}") from None
+
+
+def _read_splines(paths: Sequence[Path], tolerance: float) -> Source:
     parts, blobs = [], []
     for path in paths:
         with about(path):
@@ -153,3 +189,24 @@ def read_source(paths: Sequence[Path], tolerance: float) -> Source:
     name = name_of(paths)
     with about(name):
         return source_of(name, parts, digest_of(blobs))
+
+
+def read_input(paths: Sequence[Path], options: Options) -> Source:
+    if len(paths) > 1 and any(map(needs_fit, paths)):
+        whole = "a mesh" if any(map(is_mesh, paths)) else "a STEP file"
+        raise InputError(
+            f"{name_of(paths)}: {whole} is a whole model; give it alone, or use `volparam batch`"
+        )
+    path = paths[0]
+    if len(paths) > 1 or not (needs_fit(path) or is_iges(path)):
+        return _read_splines(paths, options.tolerance)
+    with about(path):
+        data = read_bytes(path)
+        if is_mesh(path):
+            return _read_mesh(path, data)
+        return _read_iges(path, data, options) if is_iges(path) else _read_solid(path, data, options)
+
+
+def read_source(paths: Sequence[Path], tolerance: float) -> Source:
+    """For files that no other option bears on, such as an earlier result."""
+    return read_input(paths, Options(tolerance=tolerance))

@@ -1,4 +1,4 @@
-"""The user's coarse hexahedra, as a model to fit to a mesh."""
+"""The user's coarse hexahedra, as a model to fit to a mesh or a solid."""
 
 import numpy as np
 
@@ -6,7 +6,7 @@ from volparam.analysis.sizes import patch_lengths
 from volparam.boundary.admit import refuse_contacts
 from volparam.boundary.join import join
 from volparam.errors import InputError
-from volparam.meshes.cleaning import Scan
+from volparam.meshes.triangles import Triangles
 from volparam.patches.model import Model
 from volparam.patches.sheets import bases_from_sheets, sheet_means
 from volparam.patches.topology import Topology, layer, number_points
@@ -31,23 +31,23 @@ def _genus(model: Model) -> int:
     return (2 - len(np.unique(sides[:, ::2, ::2])) + len(np.unique(edges)) - len(sides)) // 2
 
 
-def _refuse_misfit(model: Model, scan: Scan) -> None:
+def _refuse_misfit(model: Model, surface: Triangles, genus: int, kind: str) -> None:
     if (bodies := len(model.topology.bodies.twisted)) > 1:
         raise InputError(f"the blocks form {bodies} separate bodies; make neighbours share whole faces")
-    if (genus := _genus(model)) != scan.genus:
+    if (own := _genus(model)) != genus:
         raise InputError(
-            f"the layout has genus {genus} and the mesh genus {scan.genus}; "
-            "give the blocks as many handles as the mesh"
+            f"the layout has genus {own} and the {kind} genus {genus}; "
+            f"give the blocks as many handles as the {kind}"
         )
-    boxes = [[points.min(axis=0), points.max(axis=0)] for points in (model.points, scan.surface.points)]
-    if (apart := lengths(np.diff(boxes, axis=0)).max() / scan.surface.diagonal) > _FURTHEST:
+    boxes = [[points.min(axis=0), points.max(axis=0)] for points in (model.points, surface.points)]
+    if (apart := lengths(np.diff(boxes, axis=0)).max() / surface.diagonal) > _FURTHEST:
         raise InputError(
-            f"the layout lies {apart:.2g} diagonals from the mesh; give both in one frame and unit"
+            f"the layout lies {apart:.2g} diagonals from the {kind}; give both in one frame and unit"
         )
 
 
-def blocks_for(scan: Scan, corners: Array, degree: int, most: int) -> Model:
-    """A right-handed patch for each block (n, 8, 3), in order, within `most` control points if it can."""
+def blocks_for(surface: Triangles, genus: int, kind: str, corners: Array) -> Model:
+    """A right-handed patch for each block (n, 8, 3), in order, if they suit this "mesh" or "solid"."""
     linear = [KnotVector.clamped(1)] * 3
     blocks = [Spline.polynomial(linear, own[_CORNERS].reshape(2, 2, 2, 3)) for own in corners]
     boundary = join(blocks, Topology.unknown(len(blocks)), _SAME_CORNER, settle=False)
@@ -55,10 +55,15 @@ def blocks_for(scan: Scan, corners: Array, degree: int, most: int) -> Model:
     # Blocks that overlap or fold can still be pulled apart, but a side that meets two cannot.
     if any(contact.cause == "partial" for contact in boundary.contacts):
         refuse_contacts(boundary)
-    _refuse_misfit(model, scan)
+    _refuse_misfit(model, surface, genus, kind)
+    return model
+
+
+def with_first_knots(model: Model, diagonal: float, degree: int, most: int) -> Model:
+    """The blocks as the fit of a mesh starts from them, within `most` control points if it can."""
     sheets = model.topology.sheets.group
     thickness = sheet_means(model.topology, patch_lengths(model))
-    cells = np.ceil(thickness / (_FIRST_CELL * scan.surface.diagonal)).astype(int)
+    cells = np.ceil(thickness / (_FIRST_CELL * diagonal)).astype(int)
     if (cells + degree)[sheets].prod(axis=1).sum() > most:
         cells[:] = 1
     bases = [KnotVector.uniform(degree, count + degree) for count in cells.tolist()]

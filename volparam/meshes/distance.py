@@ -21,7 +21,7 @@ _CLOSER_LOOK, _CLIMBING_STEPS = 200, (2e-3, 1e-3, 4e-4, 2e-4)
 class Distance:
     """The `largest` and the `rms` distance over the mesh's diagonal, and the `point` at which it is largest.
 
-    That point is `on` the "mesh" or on the "spline".
+    That point is `on` the "mesh" or "solid", or on the "spline".
     """
 
     largest: float

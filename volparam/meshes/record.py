@@ -8,20 +8,25 @@ from typing import Any
 
 import numpy as np
 
+from volparam.errors import printable
 from volparam.meshes.distance import Distance
+
+_FAILED = "It is the best attempt of a fit that failed; fit the input again"
 
 
 @dataclass(frozen=True)
 class FitRecord:
-    """The `distance` to the mesh, and the `tolerance` that was asked for.
+    """The `distance` to the mesh or solid, and the `tolerance` that was asked for.
 
     A fit that is no result has a `remedy`, and one read from a checkpoint is `resumed`.
+    That of a solid names its kind of `layout`.
     """
 
     distance: Distance
     tolerance: float
     remedy: str | None = None
     resumed: bool = False
+    layout: str | None = None
 
     def as_dict(self) -> dict[str, Any]:
         return {
@@ -31,6 +36,7 @@ class FitRecord:
             "farthest_on": self.distance.on,
             "tolerance": self.tolerance,
             "accepted": self.remedy is None,
+            **({"layout": self.layout} if self.layout else {}),
         }
 
     @classmethod
@@ -41,14 +47,9 @@ class FitRecord:
             largest, rms, tolerance = (
                 float(entry[key]) for key in ("distance_max", "distance_rms", "tolerance")
             )
-            if (
-                entry["farthest_on"] in ("mesh", "spline")
-                and np.isfinite([x, y, z, largest, rms, tolerance]).all()
-            ):
-                remedy = (
-                    None
-                    if entry["accepted"]
-                    else "It is the best attempt of a fit that failed; fit the mesh again"
-                )
-                return cls(Distance(largest, rms, (x, y, z), entry["farthest_on"]), tolerance, remedy)
+            finite = np.isfinite([x, y, z, largest, rms, tolerance]).all()
+            if finite and entry["farthest_on"] in ("mesh", "solid", "spline"):
+                distance = Distance(largest, rms, (x, y, z), entry["farthest_on"])
+                layout = printable(entry["layout"])[:40] if "layout" in entry else None
+                return cls(distance, tolerance, None if entry["accepted"] else _FAILED, layout=layout)
         return None

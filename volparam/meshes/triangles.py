@@ -73,6 +73,7 @@ class Triangles:
 
     points: Array
     faces: Array
+    guides: int = _GUIDES
 
     @cached_property
     def edges(self) -> Edges:
@@ -121,18 +122,22 @@ class Triangles:
         squares = (sums.T * shares) @ sums + (self.points.T * at_points) @ self.points
         return centre, squares / 20 - np.outer(centre, centre)
 
-    def spread(self, count: int) -> tuple[Array, Array]:
-        """Points (count, 3) spread evenly by area, the same every time, and the triangle of each."""
+    def spread(self, count: int, values: Array | None = None) -> tuple[Array, Array]:
+        """Points (count, 3) spread evenly by area, the same every time, and the triangle of each.
+
+        Given `values` (n, k) at the corners, it returns those at the points in their place.
+        """
         steps, total = np.arange(count), self.areas.cumsum()
         own = np.searchsorted(total, (steps + 0.5) / count * total[-1])
         shares = (0.5 + steps[:, None] * _STRIDES) % 1
         shares = np.where(shares.sum(axis=1, keepdims=True) > 1, 1 - shares, shares)
         weights = np.c_[1 - shares.sum(axis=1), shares]
-        return np.einsum("nk,nkc->nc", weights, self.points[self.faces[own]]), own
+        at_corners = (self.points if values is None else values)[self.faces[own]]
+        return np.einsum("nk,nkc->nc", weights, at_corners), own
 
     @cached_property
     def _guides(self) -> tuple[Any, Array]:
-        spread, own = self.spread(_GUIDES)
+        spread, own = self.spread(self.guides)
         centres = sum(self.corners()) / 3
         return search_tree(np.r_[spread, centres]), np.r_[own, np.arange(len(self.faces))]
 

@@ -15,7 +15,7 @@ from volparam.errors import InputError, about
 from volparam.formats import geomdl_json
 from volparam.formats.export import export_text
 from volparam.formats.geomdl_json import geometry_digest
-from volparam.formats.names import EXPORT_SUFFIXES, export_path, is_mesh
+from volparam.formats.names import EXPORT_SUFFIXES, export_path, needs_fit
 from volparam.formats.source import Source, read_contents, read_source
 from volparam.formats.text import read_bytes
 from volparam.meshes.record import FitRecord
@@ -33,7 +33,7 @@ RUN_NAMES = (*FILE_NAMES.values(), REPORT_NAME)
 
 def run_names(inputs: Sequence[Path]) -> list[str]:
     """The names that a run on these inputs needs in its folder."""
-    return [FIT_NAME, *RUN_NAMES] if any(map(is_mesh, inputs)) else list(RUN_NAMES)
+    return [FIT_NAME, *RUN_NAMES] if any(map(needs_fit, inputs)) else list(RUN_NAMES)
 
 
 @dataclass(frozen=True)
@@ -64,9 +64,9 @@ class Recipe:
             )
         return cls(source.digest, source.units)
 
-    def fitted(self, options: Options) -> Recipe:
-        """With the step that makes a model of a mesh."""
-        settings = options.settings("fit")
+    def fitted(self, kind: str, options: Options) -> Recipe:
+        """With the step that makes a model of a "mesh" or a "solid"."""
+        settings = options.settings(kind)
         for path in layout_files(options):
             with about(path):
                 settings["layout_digest"] = digest_of([read_bytes(path)])
@@ -159,7 +159,7 @@ def clear_result(outputs: Outputs, folder: Path) -> None:
 def save(outputs: Outputs, path: Path, stage: str, mapping: SplineMap, recipe: Recipe) -> Path:
     """Write a stage's map, under the name `path` only if it may bear it. Returns the path written."""
     text = geomdl_json.write(mapping.model, recipe.header(stage, mapping))
-    if recipe.misfit or stage != "harmonic" and not mapping.certificate.valid:
+    if recipe.misfit or stage not in ("fit", "harmonic") and not mapping.certificate.valid:
         target = uncertified_path(path)
         target = free_name(path, "uncertified") if outputs.is_input(target) else target
         outputs.write(target, text)

@@ -1,4 +1,4 @@
-"""The step before the stages: a mesh becomes patches with spline boundaries."""
+"""The step before the stages for a mesh: it becomes patches with spline boundaries."""
 
 import math
 from dataclasses import replace
@@ -9,10 +9,11 @@ from volparam.errors import InputError, about
 from volparam.fitting.fit import DEGREE, Fit, fit
 from volparam.formats.mesh_files import read_hexahedra
 from volparam.formats.source import Source
-from volparam.layouts.blocks import blocks_for
+from volparam.layouts.blocks import blocks_for, with_first_knots
 from volparam.meshes.cleaning import Scan
 from volparam.meshes.distance import Distances
 from volparam.meshes.record import FitRecord
+from volparam.meshes.triangles import Triangles
 from volparam.options import Options, layout_files
 from volparam.patches.model import Model
 from volparam.pipeline.context import load_kernels
@@ -23,14 +24,23 @@ from volparam.runtime.wording import counted
 _ROOM = 1.1
 
 
-def read_blocks(scan: Scan, options: Options) -> Model | None:
-    """The user's layout for this mesh, if there is one."""
+def read_blocks(surface: Triangles, genus: int, kind: str, options: Options) -> Model | None:
+    """The user's layout for this "mesh" or "solid", if there is one."""
     for path in layout_files(options):
         with about(path):
-            return blocks_for(
-                scan, read_hexahedra(path), options.degree or DEGREE, options.max_control_points
-            )
+            return blocks_for(surface, genus, kind, read_hexahedra(path))
     return None
+
+
+def suggested_tolerance(reached: float) -> float:
+    """Rounded up to two digits."""
+    unit = 10.0 ** (math.floor(math.log10(_ROOM * reached)) - 1)
+    return math.ceil(_ROOM * reached / unit) * unit
+
+
+def refuse_blocks(options: Options) -> None:
+    if options.layout == "blocks":
+        raise InputError("is a mesh, and --layout blocks needs faces; give coarse hexahedra by --layout FILE")
 
 
 def handle_remedy(scan: Scan) -> str:
@@ -41,9 +51,8 @@ def handle_remedy(scan: Scan) -> str:
 
 
 def _remedy(scan: Scan, found: Fit, options: Options, monitor: Monitor) -> str:
-    reached = _ROOM * max(found.distance.largest, options.fit_tolerance)
-    unit = 10.0 ** (math.floor(math.log10(reached)) - 1)
-    accept = f"--fit-tolerance {min(math.ceil(reached / unit) * unit, 0.5):.2g}"
+    reached = suggested_tolerance(max(found.distance.largest, options.fit_tolerance))
+    accept = f"--fit-tolerance {min(reached, 0.5):.2g}"
     if scan.genus and not layout_files(options):
         return handle_remedy(scan)
     if monitor.cut_short:
@@ -55,7 +64,7 @@ def _remedy(scan: Scan, found: Fit, options: Options, monitor: Monitor) -> str:
     return f"Try {accept}, or give blocks that follow the shape there by --layout FILE"
 
 
-def _boundary_of(model: Model, record: FitRecord, options: Options) -> Boundary:
+def boundary_of(model: Model, record: FitRecord, options: Options) -> Boundary:
     if model.lone:
         return replace(Boundary.of_model(model, options.tolerance), fit=record)
     mapping = SplineMap(model)
@@ -64,7 +73,11 @@ def _boundary_of(model: Model, record: FitRecord, options: Options) -> Boundary:
 
 def fitted(scan: Scan, options: Options, monitor: Monitor) -> Boundary:
     """The closest fit. Unless it is valid and within the tolerance, `admit` refuses it."""
-    blocks = read_blocks(scan, options)
+    refuse_blocks(options)
+    if blocks := read_blocks(scan.surface, scan.genus, "mesh", options):
+        blocks = with_first_knots(
+            blocks, scan.surface.diagonal, options.degree or DEGREE, options.max_control_points
+        )
     load_kernels(monitor)
     with monitor.stage("fit"):
         found = fit(scan, blocks, options, monitor)
@@ -72,7 +85,7 @@ def fitted(scan: Scan, options: Options, monitor: Monitor) -> Boundary:
     if found.done and scan.genus and not blocks:
         monitor.tell("warning", f"the mesh has {counted(scan.genus, 'handle')} that the model lacks")
     with monitor.outside_grace():
-        return _boundary_of(found.model, FitRecord(found.distance, options.fit_tolerance, remedy), options)
+        return boundary_of(found.model, FitRecord(found.distance, options.fit_tolerance, remedy), options)
 
 
 def refitted(scan: Scan, stored: Source, options: Options) -> Boundary | None:
@@ -80,7 +93,7 @@ def refitted(scan: Scan, stored: Source, options: Options) -> Boundary | None:
     try:
         model = Model.of(stored.volumes, stored.topology)
         distance = Distances(model, scan.surface).summary()
-        boundary = _boundary_of(model, FitRecord(distance, options.fit_tolerance, resumed=True), options)
+        boundary = boundary_of(model, FitRecord(distance, options.fit_tolerance, resumed=True), options)
     except (InputError, ValueError):  # its list of interfaces was edited
         return None
     return (

@@ -10,6 +10,7 @@ from volparam.boundary.assemble import Boundary
 from volparam.errors import (
     BoundaryError,
     MisfitError,
+    NoLayoutError,
     NonconformingError,
     NotProvedError,
     OutOfTimeError,
@@ -17,13 +18,13 @@ from volparam.errors import (
     about,
 )
 from volparam.formats.export import export_text
-from volparam.formats.source import Source, name_of, read_source
+from volparam.formats.source import Source, name_of, read_input, read_source
 from volparam.meshes.cleaning import Scan
 from volparam.options import Options
 from volparam.pipeline.checkpoints import Recipe
 from volparam.pipeline.context import working
-from volparam.pipeline.fitting import handle_remedy, read_blocks
-from volparam.pipeline.intake import require_volumes, take_in, tell_changes
+from volparam.pipeline.fitting import handle_remedy, read_blocks, refuse_blocks
+from volparam.pipeline.intake import NEW_PATCHES, require_volumes, take_in, tell_changes
 from volparam.pipeline.outcome import Outcome
 from volparam.pipeline.outputs import Outputs
 from volparam.pipeline.report import (
@@ -31,6 +32,7 @@ from volparam.pipeline.report import (
     boundary_report,
     map_report,
     mesh_report,
+    no_layout_report,
     refusal_report,
     timeout_report,
 )
@@ -60,7 +62,7 @@ def _unproved_error(source: Source, mapping: SplineMap) -> NotProvedError:
 
 def inspect(source: Source, options: Options, monitor: Monitor) -> Inspection:
     """What a boundary allows, or a volume's verdict and quality. Nothing is repaired."""
-    judged = bool(source.mesh) or bool(source.volumes) and options.layout != "padded"
+    judged = bool(source.mesh) or bool(source.volumes) and options.layout not in NEW_PATCHES
     boundary = take_in(source, options, monitor, keep_volume=judged)
     report, mapping = boundary_report(source, boundary), boundary.mapping
     error: VolparamError | None = None
@@ -87,7 +89,8 @@ def _check_mesh(source: Source, scan: Scan, options: Options, monitor: Monitor) 
     """Whether the mesh is one closed surface, and any layout suits it."""
     tell_changes(source, monitor)
     with about(source.name):
-        if not read_blocks(scan, options) and scan.genus:
+        refuse_blocks(options)
+        if not read_blocks(scan.surface, scan.genus, "mesh", options) and scan.genus:
             monitor.tell("warning", f"{source.name}: {handle_remedy(scan)}")
     return Outcome(mesh_report(source))
 
@@ -100,13 +103,15 @@ def check_job(read: Callable[[], Source], name: str, options: Options, monitor: 
             if source.mesh:
                 return _check_mesh(source, source.mesh, options, monitor)
             found = inspect(source, options, monitor)
+        except NoLayoutError as error:
+            return Outcome(no_layout_report(source, error), error)
         except OutOfTimeError as error:
             return Outcome(timeout_report(name, error), error)
     return Outcome(found.report, found.error)
 
 
 def check_files(inputs: Sequence[Path], options: Options, monitor: Monitor) -> Outcome:
-    return check_job(lambda: read_source(inputs, options.tolerance), name_of(inputs), options, monitor)
+    return check_job(lambda: read_input(inputs, options), name_of(inputs), options, monitor)
 
 
 def export_job(

@@ -12,7 +12,18 @@ from volparam.options import Options, layout_files
 from volparam.patches.model import Model
 from volparam.pipeline.checkpoints import FIT_NAME, Recipe
 from volparam.pipeline.fitting import fitted, refitted
+from volparam.pipeline.solids import in_blocks, laid_out, laid_out_again
 from volparam.runtime.monitor import Monitor
+
+# The layouts that replace the patches which came in.
+NEW_PATCHES = ("padded", "blocks")
+
+
+def _face_ids(source: Source, boundary: Boundary) -> list[int]:
+    """The boundary id of each side: that of its face in a volume, or else the face's place in the input."""
+    labels = [face.label for face in source.faces]
+    ids = source.topology.labelled().boundary_ids[0].tolist()
+    return [ids[labels.index(side.label)] for side in boundary.sides]
 
 
 def _from_faces(source: Source, options: Options) -> Boundary:
@@ -28,7 +39,11 @@ def _from_faces(source: Source, options: Options) -> Boundary:
 
 def _from_splines(source: Source, options: Options, monitor: Monitor, keep_volume: bool) -> Boundary:
     if layout_files(options):
-        raise InputError("holds splines, and --layout FILE is for a triangle mesh; drop it")
+        raise InputError("holds splines, and --layout FILE is for a triangle mesh or a CAD solid; drop it")
+    if options.layout == "blocks" and len(source.volumes) > 1:
+        raise InputError(
+            f"holds {len(source.volumes)} patches, which are blocks already; drop --layout blocks"
+        )
     if keep_volume and source.volume:
         return Boundary.of_model(Model.of(source.volume, source.topology), options.tolerance)
     if source.volumes and not source.volume:
@@ -41,12 +56,26 @@ def _from_splines(source: Source, options: Options, monitor: Monitor, keep_volum
         boundary = _from_faces(source, options)
     for remark in boundary.joining.remarks:
         monitor.tell("warning", f"{source.name}: {remark}")
+    if options.layout == "blocks" and boundary.sides:
+        return in_blocks(boundary, _face_ids(source, boundary), options, monitor)
     return padded(boundary) if options.layout == "padded" and not boundary.contacts else boundary
 
 
 def tell_changes(source: Source, monitor: Monitor) -> None:
     for change in source.changes:
         monitor.tell("warning", f"{source.name}: {change}")
+
+
+def _fitted(source: Source, options: Options, monitor: Monitor, stored: Source | None) -> Boundary:
+    if source.part:
+        solid = source.part.solid
+        found = stored and laid_out_again(solid, stored, options) or laid_out(solid, options, monitor)
+    else:
+        assert source.mesh
+        found = stored and refitted(source.mesh, stored, options) or fitted(source.mesh, options, monitor)
+    if found.fit and found.fit.resumed:
+        monitor.tell("note", f"resuming from {FIT_NAME}")
+    return found
 
 
 def take_in(
@@ -58,31 +87,31 @@ def take_in(
 ) -> Boundary:
     """The source as one conforming model in the wanted layout. With `keep_volume`, no inside changes.
 
-    A mesh is fitted, unless the `stored_fit` will do.
+    A mesh or solid is fitted, unless the `stored_fit` will do.
     """
     tell_changes(source, monitor)
     with about(source.name):
-        if source.mesh:
-            if stored_fit and (boundary := refitted(source.mesh, stored_fit, options)):
-                monitor.tell("note", f"resuming from {FIT_NAME}")
-                return boundary
-            return fitted(source.mesh, options, monitor)
-        # A fit's inside is valid, and worth more as a start than its faces alone.
+        if (options.solid or 1) > 1 and not source.part:
+            raise InputError("is no assembly of CAD solids; drop --solid")
+        if source.fitted_as:
+            return _fitted(source, options, monitor, stored_fit)
+        # A fit's inside is worth more as a start than its faces alone.
         record = Recipe.of(source).fit
-        keep_volume |= record is not None and options.layout != "padded"
-        return replace(_from_splines(source, options, monitor, keep_volume), fit=record)
+        keep_volume |= record is not None and options.layout not in NEW_PATCHES
+        boundary = _from_splines(source, options, monitor, keep_volume)
+        return replace(boundary, fit=boundary.fit or record)
 
 
 def first_recipe(source: Source, options: Options, boundary: Boundary | None = None) -> Recipe:
     """How a map comes about before any stage, with what its `boundary` records."""
     recipe = Recipe(source.digest, source.units)
-    recipe = recipe.fitted(options) if source.mesh else recipe
+    recipe = recipe.fitted(source.fitted_as, options) if source.fitted_as else recipe
     return replace(recipe, boundary_deviation=boundary.deviation, fit=boundary.fit) if boundary else recipe
 
 
 def given_inside(source: Source, boundary: Boundary, options: Options) -> SplineMap | None:
     """The map as it came in, if the result has the same layout and can be held against it."""
-    if not source.volumes or options.layout == "padded":
+    if not source.volumes or options.layout in NEW_PATCHES:
         return None
     if source.volume:
         unmoved = boundary.deviation < 1e-14
@@ -92,9 +121,9 @@ def given_inside(source: Source, boundary: Boundary, options: Options) -> Spline
 
 def require_volumes(source: Source, needed_by: str) -> None:
     if not source.volumes:
-        held = "a mesh" if source.mesh else "a boundary"
         raise InputError(
-            f"{source.name}: holds {held}, and {needed_by} needs a volume; make one with `volparam run`"
+            f"{source.name}: holds a {source.fitted_as or 'boundary'}, and {needed_by} needs a volume; "
+            "make one with `volparam run`"
         )
 
 

@@ -9,9 +9,17 @@ import numpy as np
 
 from volparam.boundary.admit import admit
 from volparam.boundary.assemble import Boundary
-from volparam.errors import BoundaryError, InputError, MisfitError, NotProvedError, about, printable
+from volparam.errors import (
+    BoundaryError,
+    InputError,
+    MisfitError,
+    NoLayoutError,
+    NotProvedError,
+    about,
+    printable,
+)
 from volparam.formats.names import EXPORT_SUFFIXES
-from volparam.formats.source import read_source
+from volparam.formats.source import read_input, read_source
 from volparam.options import Options, layout_files
 from volparam.patches.model import Model
 from volparam.pipeline import checkpoints
@@ -20,7 +28,7 @@ from volparam.pipeline.context import load_kernels, working
 from volparam.pipeline.intake import first_recipe, take_in
 from volparam.pipeline.outcome import Outcome, keep_misfit, unproved_error
 from volparam.pipeline.outputs import Outputs
-from volparam.pipeline.report import Report, boundary_report, refusal_report
+from volparam.pipeline.report import Report, boundary_report, no_layout_report, refusal_report
 from volparam.pipeline.solve import (
     State,
     advance,
@@ -58,12 +66,17 @@ def first_stage_job(
     _require_json(output)
     refusal: Report = {}
     with working(options.threads, monitor):
-        source = read_source(inputs, options.tolerance)
-        if stage == "fit" and not source.mesh:
+        source = read_input(inputs, options)
+        if stage == "fit" and not source.fitted_as and options.layout != "blocks":
             raise InputError(
                 f"{source.name}: holds splines, which need no fit; start with `volparam harmonic`"
             )
-        boundary = take_in(source, options, monitor)
+        try:
+            boundary = take_in(source, options, monitor)
+        except NoLayoutError as error:
+            with _stage_folder(output):
+                checkpoints.set_aside(outputs, output)
+            return Outcome(no_layout_report(source, error), error)
         with _stage_folder(output):
             try:
                 with about(source.name):

@@ -7,12 +7,20 @@ from typing import Any
 from volparam.analysis.quality import measure_quality, sampled_at
 from volparam.analysis.spline_map import SplineMap
 from volparam.boundary.assemble import Boundary
-from volparam.errors import BoundaryError, MisfitError, NonconformingError, OutOfTimeError, VolparamError
+from volparam.errors import (
+    BoundaryError,
+    MisfitError,
+    NoLayoutError,
+    NonconformingError,
+    OutOfTimeError,
+    VolparamError,
+)
 from volparam.formats.source import Source
 from volparam.options import Options
 from volparam.patches.model import Model
 from volparam.patches.topology import SIDES
 from volparam.runtime.monitor import Monitor
+from volparam.solids.part import Part
 from volparam.spline.arrays import Array
 from volparam.version import VERSION
 
@@ -69,12 +77,27 @@ def fit_distance(boundary: Boundary) -> float:
     return boundary.fit.distance.largest if boundary.fit else 0.0
 
 
+def _solid_report(part: Part) -> Report:
+    """Its faces are listed under their boundary ids."""
+    faces = [
+        {"id": face.number, "kind": face.kind, "area": face.area, "centre": face.centre.tolist()}
+        for face in part.solid.faces
+    ]
+    sizes = {"volume": part.solid.volume, "diagonal": part.solid.diagonal}
+    return {"number": part.number, "solids_in_file": part.count, **sizes, "faces": faces}
+
+
 def _input_report(source: Source) -> Report:
     report = {"version": VERSION, "input": source.name, "input_digest": source.digest, "units": source.units}
     if scan := source.mesh:
         counts = {"triangles": scan.triangles, "genus": scan.genus, "closed_holes": scan.holes}
         return report | {"mesh": counts | {"volume": scan.surface.volume, "diagonal": scan.surface.diagonal}}
-    return report
+    return report | {"solid": _solid_report(source.part)} if source.part else report
+
+
+def no_layout_report(source: Source, error: NoLayoutError) -> Report:
+    verdict = {"verdict": "no layout", "valid": False, "error": str(error), "blocking_faces": error.faces}
+    return _input_report(source) | {"input_changes": source.changes} | verdict
 
 
 def mesh_report(source: Source) -> Report:

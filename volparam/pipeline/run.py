@@ -13,6 +13,7 @@ from volparam.errors import (
     BoundaryError,
     HeldFoldError,
     MisfitError,
+    NoLayoutError,
     OutOfTimeError,
     VolparamError,
     about,
@@ -20,7 +21,7 @@ from volparam.errors import (
 )
 from volparam.formats.export import export_text
 from volparam.formats.names import export_path
-from volparam.formats.source import Source, name_of, read_source
+from volparam.formats.source import Source, name_of, read_input, read_source
 from volparam.options import Options, layout_files
 from volparam.patches.model import Model
 from volparam.pipeline import checkpoints
@@ -29,7 +30,7 @@ from volparam.pipeline.context import working
 from volparam.pipeline.intake import first_recipe, given_inside, starting_model, take_in
 from volparam.pipeline.outcome import Outcome, keep_misfit, unproved_error
 from volparam.pipeline.outputs import Outputs
-from volparam.pipeline.report import Report, boundary_report, refusal_report, timeout_report
+from volparam.pipeline.report import Report, boundary_report, no_layout_report, refusal_report, timeout_report
 from volparam.pipeline.solve import (
     State,
     advance,
@@ -142,7 +143,7 @@ def _solve_into(
 ) -> Outcome:
     recipe, fit_resumed = first_recipe(source, options, boundary), bool(boundary.fit and boundary.fit.resumed)
     # A new fit may differ from the one that the later checkpoints came from.
-    afresh = force or source.mesh and not fit_resumed
+    afresh = force or source.fitted_as and not fit_resumed
     found = {} if afresh else _matching_checkpoints(files.folder, recipe, options, initial)
     files.clear(still_good=found)
     try:
@@ -151,13 +152,13 @@ def _solve_into(
     except (BoundaryError, HeldFoldError) as refusal:
         return files.fail(boundary_report(source, boundary) | refusal_report(refusal), refusal)
     except MisfitError as misfit:
-        if source.mesh and not files.outputs.is_input(files.folder / FIT_NAME):
+        if source.fitted_as and not files.outputs.is_input(files.folder / FIT_NAME):
             files.outputs.vacate(files.folder / FIT_NAME)
         kept = keep_misfit(files.outputs, files.result, boundary, recipe, misfit)
         report = boundary_report(source, boundary) | refusal_report(kept)
         return Outcome(write_report(files.outputs, files.folder, report), kept)
     recipe = replace(recipe, boundary_deviation=boundary.deviation)
-    if source.mesh and not fit_resumed and not files.outputs.is_input(files.folder / FIT_NAME):
+    if source.fitted_as and not fit_resumed and not files.outputs.is_input(files.folder / FIT_NAME):
         recipe = replace(recipe, complete=not monitor.cut_short)
         checkpoints.save(files.outputs, files.folder / FIT_NAME, "fit", boundary.mapping, recipe)
     start = State(None, boundary.mapping, recipe, given=given_inside(source, boundary, options))
@@ -196,16 +197,18 @@ def run_job(
             files.claim(force)
         try:
             with monitor.stage("read"):
-                source = read_source(inputs, options.tolerance)
+                source = read_input(inputs, options)
                 earlier = read_source([initial_path], options.tolerance) if initial_path else None
                 initial = starting_model(earlier, "--initial") if earlier else None
-                resumable = source.mesh and not force
+                resumable = source.fitted_as and not force
+                if resumable:  # an IGES file's name does not show that it needs this one
+                    files.outputs.refuse_foreign([folder / FIT_NAME])
                 stored_fit = (
                     checkpoints.load_matching(folder / FIT_NAME, first_recipe(source, options))
                     if resumable
                     else None
                 )
-            with monitor.stage("fit" if source.mesh else "boundary"), about(source.name):
+            with monitor.stage("fit" if source.fitted_as else "boundary"), about(source.name):
                 boundary = take_in(source, options, monitor, stored_fit=stored_fit)
                 # Refuse before any old result is touched.
                 refuse_contacts(boundary)
@@ -214,6 +217,9 @@ def run_job(
                     require_same_layout(boundary.mapping.model, initial)
             files.claim(force)
             outcome = _solve_into(files, source, boundary, initial, options, monitor, force)
+        except NoLayoutError as error:
+            files.claim(force)
+            return files.fail(no_layout_report(source, error), error)
         except OutOfTimeError as error:
             files.claim(force)
             return files.fail(timeout_report(name_of(inputs), error), error)

@@ -3,7 +3,7 @@
 from typing import Any
 
 from volparam.pipeline.report import NOT_MEASURED
-from volparam.runtime.wording import counted, net_size, patch_list
+from volparam.runtime.wording import counted, face_list, net_size, patch_list
 
 Row = tuple[str, str, str]
 
@@ -16,7 +16,8 @@ _VERDICTS = {
     "admissible": "nothing in the boundary rules out a valid map",
     "impossible": "the boundary rules out a valid map",
     "nonconforming": "patches touch without sharing a side",
-    "misfit": "no valid model was found within the tolerance of the mesh",
+    "misfit": "no valid model was found within the tolerance of the mesh or solid",
+    "no layout": "no blocks were found for the solid",
 }
 _FIGURES = {
     "MIPS energy": ("mips",),
@@ -102,7 +103,7 @@ def _solve_rows(report: dict[str, Any]) -> list[Row]:
     return [*rows, ("seconds", f"{sum(report['seconds'].values()):.2f}", stages)]
 
 
-def _mesh_rows(report: dict[str, Any]) -> list[Row]:
+def _fit_rows(report: dict[str, Any]) -> list[Row]:
     rows = []
     if mesh := report.get("mesh"):
         rows.append(
@@ -113,7 +114,17 @@ def _mesh_rows(report: dict[str, Any]) -> list[Row]:
             )
         )
         rows.append(("mesh volume", f"{mesh['volume']:.7g}", "in the input's units"))
+    if solid := report.get("solid"):
+        faces = counted(len(solid["faces"]), "face")
+        rows.append(
+            (
+                "solid",
+                f"{solid['number']} of {solid['solids_in_file']}",
+                f"{faces}, volume {solid['volume']:.7g}",
+            )
+        )
     if fit := report.get("fit"):
+        rows += [("layout", fit["layout"], "how the blocks came about")] if "layout" in fit else []
         point = ", ".join(map(figure, fit["farthest_point"]))
         rows.append(
             (
@@ -129,7 +140,11 @@ def _mesh_rows(report: dict[str, Any]) -> list[Row]:
 def summary_rows(report: dict[str, Any]) -> list[Row]:
     """Name, value and remark."""
     if report.get("kind") == "mesh":
-        return [("verdict", report["verdict"], "one closed surface"), *_mesh_rows(report)]
+        return [("verdict", report["verdict"], "one closed surface"), *_fit_rows(report)]
+    if faces := report.get("blocking_faces"):
+        return [("verdict", report["verdict"], f"in the way: {face_list(faces)}"), *_fit_rows(report)]
+    if "boundary" not in report:
+        return [("verdict", report["verdict"], _VERDICTS[report["verdict"]]), *_fit_rows(report)]
     boundary = report["boundary"]
     rows = [
         ("verdict", report["verdict"], _VERDICTS[report["verdict"]]),
@@ -140,7 +155,7 @@ def summary_rows(report: dict[str, Any]) -> list[Row]:
             f"{report['units']}³" if report["units"] else "in the input's units",
         ),
         ("boundary deviation", figure(boundary["deviation"]), "of the diagonal"),
-        *_mesh_rows(report),
+        *_fit_rows(report),
     ]
     if report.get("lower_bound"):
         rows.insert(1, ("proved lower bound", figure(report["lower_bound"]), "of det J / volume"))

@@ -56,6 +56,9 @@ class Monitor:
         self.cut_short |= self._past_deadline()
         return self.cut_short
 
+    def seconds_left(self) -> float:
+        return self._deadline - time.monotonic()
+
     def _past_deadline(self) -> bool:
         """The grace runs from the first time that this says yes."""
         repeat_interrupt()

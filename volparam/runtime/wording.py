@@ -15,11 +15,24 @@ def listing(lines: Sequence[str]) -> str:
     return "\n".join(f"  {line}" for line in [*lines[:_LISTED], *more])
 
 
+def _numbered(one: str, several: str, numbers: Sequence[int]) -> str:
+    more = f" and {len(numbers) - _LISTED} more" if len(numbers) > _LISTED else ""
+    return f"{several if len(numbers) > 1 else one} {', '.join(map(str, numbers[:_LISTED]))}{more}"
+
+
 def patch_list(patches: Sequence[int]) -> str:
     """As in "patch 3" or "patches 1, 4, 5 and 20 more"."""
-    more = f" and {len(patches) - _LISTED} more" if len(patches) > _LISTED else ""
-    return f"patch{'es' if len(patches) > 1 else ''} {', '.join(map(str, patches[:_LISTED]))}{more}"
+    return _numbered("patch", "patches", patches)
+
+
+def face_list(faces: Sequence[int]) -> str:
+    return _numbered("face", "faces", faces)
 
 
 def counted(count: int, noun: str) -> str:
     return f"{count} {noun}" if count == 1 else f"{count} {noun}s"
+
+
+def format_point(point: Iterable[float]) -> str:
+    noise = 1e-9 * max(abs(x) for x in point)
+    return "(" + ", ".join(f"{x if abs(x) > noise else 0:.6g}" for x in point) + ")"

@@ -66,3 +66,11 @@ def inner_weights(bases: Sequence[KnotVector], weights: Array) -> Array:
     on_faces = weights[known > 0]
     inside = np.clip(weights.flat[0] * np.exp(trend + shared * pattern), on_faces.min(), on_faces.max())
     return np.where(known, weights, inside)
+
+
+def coons_grid(edges: Sequence[Array], u: Array, v: Array) -> Array:
+    """The Coons patch (len(u), len(v), ...) of the bottom, right, top and left edge, sampled at `u` and `v`."""
+    bottom, right, top, left = edges
+    net = np.zeros((len(u), len(v), *bottom.shape[1:]), dtype=bottom.dtype)
+    net[:, 0], net[:, -1], net[0], net[-1] = bottom, top, left, right
+    return blend_values(net, [u, v])

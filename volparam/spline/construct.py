@@ -21,9 +21,9 @@ def _arc_pieces(sweep: float) -> int:
     return max(1, int(np.ceil(abs(sweep) / (np.pi / 2) - 1e-5)))
 
 
-def unit_arc(start: float, sweep: float) -> Spline:
-    """An arc of the unit circle in the plane z = 0, in pieces of at most a quarter turn."""
-    pieces = _arc_pieces(sweep)
+def unit_arc(start: float, sweep: float, pieces: int | None = None) -> Spline:
+    """An arc of the unit circle in the plane z = 0, by default in `pieces` of at most a quarter turn."""
+    pieces = pieces or _arc_pieces(sweep)
     angles = start + np.linspace(0, sweep, 2 * pieces + 1)
     weights = np.where(np.arange(len(angles)) % 2, np.cos(sweep / pieces / 2), 1.0)
     points = np.c_[np.cos(angles), np.sin(angles), 0 * angles] / weights[:, None]
@@ -40,9 +40,11 @@ def arc_params(shares: Array, sweep: float) -> Array:
     ) / pieces
 
 
-def revolved(shape: Spline, origin: Array, axis: Array, start: float, sweep: float) -> Spline:
+def revolved(
+    shape: Spline, origin: Array, axis: Array, start: float, sweep: float, pieces: int | None = None
+) -> Spline:
     """The shape turned about a line; the angle is the new last parameter."""
-    axis, arc = axis / np.linalg.norm(axis), unit_arc(start, sweep)
+    axis, arc = axis / np.linalg.norm(axis), unit_arc(start, sweep, pieces)
     feet = origin + ((shape.points - origin) @ axis)[..., None] * axis
     radial = (shape.points - feet)[..., None, :]
     points = feet[..., None, :] + arc.points[:, :1] * radial + arc.points[:, 1:2] * np.cross(axis, radial)

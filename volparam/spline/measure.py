@@ -64,11 +64,13 @@ def length_table(curve: Spline) -> tuple[Array, Array]:
     return params, params if collapsed else run / run[-1]
 
 
-def project(spline: Spline, targets: Array, start: Array | None = None) -> tuple[Array, Array]:
+def project(
+    spline: Spline, targets: Array, start: Array | None = None, precision: float = 0.0
+) -> tuple[Array, Array]:
     """Parameters (n, d) of the points nearest to `targets` (n, 3), and the distances (n,).
 
     The search is local, from `start` or the nearest of a grid of samples. It only ever moves
-    closer, so a distance may be too large but never too small.
+    closer, so a distance may be too large but never too small. It ends once no point moves by `precision`.
     """
     if start is None:
         seeds = [dense_params(spans, 256 if spline.dimension == 1 else 48, 2) for spans in even_spans(spline)]
@@ -85,7 +87,8 @@ def project(spline: Spline, targets: Array, start: Array | None = None) -> tuple
         normal_matrix += damping[:, None, None] * np.eye(spline.dimension)
         step = np.linalg.solve(normal_matrix, tangents @ (targets - points)[..., None])[..., 0]
         trial = np.clip(params + step_size * step, 0, 1)
-        if np.abs(trial - params).max() < 1e-13:
+        moves = trial - params
+        if np.abs(moves).max() < 1e-13 or precision and np.abs(moves[:, None] @ tangents).max() < precision:
             break
         trial_points, trial_tangents = spline.at(trial)
         closer = lengths(trial_points - targets) < lengths(points - targets)

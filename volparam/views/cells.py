@@ -5,14 +5,18 @@ from dataclasses import dataclass
 import numpy as np
 
 from volparam.analysis.quality import sample_fields
+from volparam.meshes.triangles import Triangles
 from volparam.patches.model import Model
 from volparam.patches.topology import layer, number_points
+from volparam.solids.brep import Solid
 from volparam.spline.arrays import Array, lengths
 from volparam.spline.knots import KnotVector
 
 # What lies along the edge of a quad.
 PLAIN, KNOT_LINE, PATCH_EDGE = range(3)
 _LEAST_STEPS = 2
+# Pictures are painted back to front, which needs triangles no longer than this share of the diagonal.
+_LONGEST_EDGE = 0.03
 
 
 @dataclass(frozen=True)
@@ -111,3 +115,28 @@ def cells_of(model: Model, scaled: Model, steps: int, turn: int) -> Cells:
     return Cells(
         np.concatenate([grid.reshape(-1, 3) for grid in grids]), fields, quads, edges, patch, between, centres
     )
+
+
+def _small_triangles(triangles: Triangles, longest: float) -> tuple[Array, Array]:
+    """Their corners (n, 3, 3), and a mask (n, 3) of the edges on the outline. Long edges are halved."""
+    ends = np.sort(np.stack([triangles.faces, np.roll(triangles.faces, -1, axis=1)], axis=-1)).reshape(-1, 2)
+    _, edge, uses = np.unique(ends, axis=0, return_inverse=True, return_counts=True)
+    corners, rims = triangles.points[triangles.faces], (uses[edge] == 1).reshape(-1, 3)
+    while (long := (sides := lengths(np.roll(corners, -1, axis=1) - corners)).max(axis=1) > longest).any():
+        order = np.flatnonzero(long)[:, None], (sides[long].argmax(axis=1)[:, None] + np.arange(3)) % 3
+        first, second = corners[order], corners[order]
+        first[:, 1] = second[:, 0] = first[:, :2].mean(axis=1)
+        corners = np.r_[corners[~long], first, second]
+        rims = np.r_[rims[~long], rims[order] & [True, False, True], rims[order] & [True, True, False]]
+    return corners, rims
+
+
+def faces_of(solid: Solid, marked: list[int], turn: int) -> Cells:
+    """A solid's triangles as the outside of one cell. Those of the `marked` faces belong to patch 1."""
+    parts = [_small_triangles(face.triangles, _LONGEST_EDGE * solid.diagonal) for face in solid.faces]
+    corners, rims = map(np.concatenate, zip(*parts))
+    points, count = np.roll(corners.reshape(-1, 3), turn, axis=-1), len(corners)
+    quads = np.arange(3 * count).reshape(-1, 3)[:, [0, 1, 2, 0]]
+    edges = np.where(np.c_[rims, np.zeros(count, dtype=bool)], PATCH_EDGE, PLAIN)
+    patch = np.repeat([int(face.number in marked) for face in solid.faces], [len(own) for own, _ in parts])
+    return Cells(points, {}, quads, edges, patch, np.tile([0, -1], (count, 1)), points.mean(axis=0)[None])

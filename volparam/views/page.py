@@ -12,7 +12,7 @@ from plotly.offline import get_plotlyjs
 from volparam.pipeline.summary import Row
 from volparam.spline.arrays import Array
 from volparam.views.cells import PATCH_EDGE
-from volparam.views.scene import FACE_COLOURS, FIELD_TITLES, PATCH_COLOURS, Scene, longest_axis
+from volparam.views.scene import FACE_COLOURS, FIELD_TITLES, Scene, longest_axis
 
 
 def _packed(values: Array) -> str:
@@ -39,7 +39,7 @@ def render(scene: Scene, field: str, rows: list[Row]) -> str:
             for name, values in scene.fields.items()
         },
         "marks": {name: ((marked - centre) / size).T.tolist() for name, marked in scene.marks.items()},
-        "colours": PATCH_COLOURS if scene.cells else FACE_COLOURS,
+        "colours": scene.palette if scene.cells else FACE_COLOURS,
         "axis": int(np.ptp(flat, axis=0).argmin()) if scene.cells else longest_axis(scene.points),
         "field": field,
     }

@@ -3,45 +3,66 @@
 import warnings
 from collections.abc import Sequence
 from contextlib import suppress
+from dataclasses import replace
 from pathlib import Path
 
-from volparam.errors import InputError, printable
-from volparam.formats.names import is_mesh
-from volparam.formats.source import Source, read_source
-from volparam.meshes.cleaning import Scan
+from volparam.errors import InputError, NoLayoutError, printable
+from volparam.formats.names import needs_fit
+from volparam.formats.source import Source, read_input, read_source
 from volparam.options import Options, layout_files
 from volparam.pipeline.checkpoints import stored_report
 from volparam.pipeline.context import working
 from volparam.pipeline.inspection import inspect
 from volparam.pipeline.intake import require_volumes
 from volparam.pipeline.outputs import Outputs
+from volparam.pipeline.report import Report, no_layout_report
 from volparam.pipeline.summary import summary_rows
 from volparam.runtime.monitor import Monitor
-from volparam.views.scene import build_scene
+from volparam.views.scene import Scene, blocked_scene, build_scene
 
 _KINDS = ("png", "svg", "pdf", "html")
 
 
-def _mesh_of(result: Path, source: Source) -> Scan:
-    """The mesh that a result was fitted to, if the report beside it leads there."""
-    named = Path(str(stored_report(result.parent).get("input")))
-    with suppress(InputError):
-        found = read_source([named], 0.0) if is_mesh(named) else None
-        if found and found.mesh and found.digest == source.header.get("input_digest"):
-            return found.mesh
-    raise InputError(f"{source.name}: --field distance needs the mesh; name it after the volume")
+def _fitted_input(result: Path, source: Source, options: Options) -> Source:
+    """The mesh or solid that a result was fitted to, if the report beside it leads there."""
+    report = stored_report(result.parent)
+    with suppress(InputError, KeyError, TypeError):
+        number = report["solid"]["number"] if "solid" in report else None
+        found = read_input([Path(str(report["input"]))], replace(options, solid=number))
+        if found.fitted_as and found.digest == source.header.get("input_digest"):
+            return found
+    raise InputError(f"{source.name}: --field distance needs the mesh or solid; name it after the volume")
 
 
-def _read(inputs: Sequence[Path], field: str, options: Options) -> tuple[Source, Scan | None]:
-    """What to draw, and any mesh to measure it against."""
-    meshes, others = (
-        [path for path in inputs if is_mesh(path)],
-        [path for path in inputs if not is_mesh(path)],
-    )
-    source = read_source(others or meshes, options.tolerance)
-    if meshes:
-        return source, source.mesh or read_source(meshes, options.tolerance).mesh
-    return source, _mesh_of(inputs[0], source) if field == "distance" else None
+def _read(inputs: Sequence[Path], field: str, options: Options) -> tuple[Source, Source | None]:
+    """What to draw, and any mesh or solid to measure it against."""
+    shapes = [path for path in inputs if needs_fit(path)]
+    if shapes and len(shapes) < len(inputs):
+        source = read_source([path for path in inputs if path not in shapes], options.tolerance)
+        require_volumes(source, "the distance from a mesh or solid")
+        return source, read_input(shapes, options)
+    source = read_input(inputs, options)
+    if source.fitted_as:
+        return source, source
+    return source, _fitted_input(inputs[0], source, options) if field == "distance" else None
+
+
+def _scene(
+    inputs: Sequence[Path], field: str, up: str, steps: int, options: Options, monitor: Monitor
+) -> tuple[Scene, Report]:
+    source, target = _read(inputs, field, options)
+    name = "/".join(inputs[0].parts[-2:]) + (f" and {len(inputs) - 1} more" if len(inputs) > 1 else "")
+    try:
+        found = inspect(source, options if source.part else replace(options, solid=None), monitor)
+    except NoLayoutError as error:
+        if not source.part:
+            raise
+        monitor.tell("warning", str(error))
+        scene = blocked_scene(printable(f"{name}: no layout"), source.part.solid, error.faces, up)
+        return scene, no_layout_report(source, error)
+    return build_scene(
+        printable(f"{name}: {found.report['verdict']}"), found, steps, up, target
+    ), found.report
 
 
 def plot_job(
@@ -63,17 +84,11 @@ def plot_job(
             f'plot needs {error.name}; install it from the source folder with: pip install ".[plot]"'
         ) from None
     with working(options.threads, monitor):
-        source, scan = _read(inputs, field, options)
-        if scan and not source.mesh:
-            require_volumes(source, "the distance from a mesh")
-        found = inspect(source, options, monitor)
-        name = "/".join(inputs[0].parts[-2:]) + f" and {len(inputs) - 1} more" * (len(inputs) > 1)
-        title = printable(f"{name}: {found.report['verdict']}")
-        scene = build_scene(title, found, 40 if kind == "html" else 64, up, scan.surface if scan else None)
+        scene, report = _scene(inputs, field, up, 40 if kind == "html" else 64, options, monitor)
         with warnings.catch_warnings():
             warnings.filterwarnings("ignore", "Glyph .* missing")  # a name in a script that the font lacks
             picture = (
-                page.render(scene, field, summary_rows(found.report))
+                page.render(scene, field, summary_rows(report))
                 if kind == "html"
                 else still.render(scene, field, kind)
             )

@@ -5,20 +5,24 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from volparam.analysis.quality import sample_fields
+from volparam.formats.source import Source
 from volparam.kernels.lattice import Lattice, unweighted
 from volparam.meshes.distance import boundary_triangles, distance_field
-from volparam.meshes.triangles import Triangles
 from volparam.patches.model import Model
 from volparam.pipeline.inspection import Inspection
+from volparam.runtime.wording import face_list
+from volparam.solids.brep import Solid
 from volparam.spline.arrays import Array, lengths, mesh
 from volparam.spline.knots import KnotVector
-from volparam.views.cells import Cells, cells_of
+from volparam.views.cells import Cells, cells_of, faces_of
 
 FIELD_TITLES = {"kappa": "κ", "orthogonality": "orthogonality", "distance": "distance / diagonal"}
 _INSIDE_FIELDS = ("kappa", "orthogonality")
 FACE_COLOURS = ("#e8b04a", "#d9794f", "#6fa8c9", "#4f7fb0", "#8fbf88", "#b596c4")
 PATCH_COLOURS = (*FACE_COLOURS, "#d98fa8", "#5fb3a1", "#c9c26a", "#a9866a", "#8d93d6")
-_MOST_MARKS = 400
+# A plain face of a solid, and one that is in the way.
+_SOLID_COLOURS = ("#b8c4cf", "#f0866a")
+_MOST_MARKS, _MARKS_A_FACE = 400, 3
 
 
 @dataclass(frozen=True)
@@ -38,6 +42,7 @@ class Scene:
     marks: dict[str, Array]
     distortion: Array
     cells: Cells | None = None
+    palette: tuple[str, ...] = PATCH_COLOURS
 
     def colour_range(self, field: str) -> tuple[float, float]:
         """A range that a few extreme samples do not flatten."""
@@ -99,17 +104,19 @@ def _marks(found: Inspection, is_volume: bool) -> dict[str, Array]:
     return marks
 
 
-def _with_distance(scene: Scene, model: Model, surface: Triangles, turn: int) -> Scene:
-    """With the distance from a mesh as a field, which is 0 off the boundary."""
+def _with_distance(scene: Scene, model: Model, target: Source, turn: int) -> Scene:
+    """With the distance from a mesh or solid as a field, which is 0 off the boundary."""
     outer = np.ones(scene.points.shape[:-1], dtype=bool)
     if cells := scene.cells:
         outer = np.isin(np.arange(len(outer)), cells.quads[cells.between[:, 1] < 0])
     else:
         outer[1:-1, 1:-1, 1:-1] = False
-    distances = np.zeros(outer.shape)
-    distances[outer] = distance_field(
-        np.roll(scene.points[outer], -turn, axis=-1), boundary_triangles(model), surface
-    )
+    distances, points = np.zeros(outer.shape), np.roll(scene.points[outer], -turn, axis=-1)
+    if target.mesh:
+        distances[outer] = distance_field(points, boundary_triangles(model), target.mesh.surface)
+    elif target.part:
+        solid = target.part.solid
+        distances[outer] = np.abs(solid.heights(range(len(solid.faces)), points)[0]) / solid.diagonal
     return replace(scene, fields=scene.fields | {"distance": distances})
 
 
@@ -144,13 +151,24 @@ def _sampled(title: str, found: Inspection, steps: int, turn: int) -> Scene:
     )
 
 
-def build_scene(
-    title: str, found: Inspection, steps: int, up: str, surface: Triangles | None = None
-) -> Scene:
+def build_scene(title: str, found: Inspection, steps: int, up: str, target: Source | None = None) -> Scene:
     """Sample with about `steps` steps a direction, turning the model so that its axis `up` is z."""
     turn = 2 - "xyz".index(up)
     scene = _sampled(title, found, steps, turn)
-    return _with_distance(scene, found.boundary.mapping.model, surface, turn) if surface else scene
+    if target and found.report["kind"] == "volume":
+        return _with_distance(scene, found.boundary.mapping.model, target, turn)
+    return scene
+
+
+def blocked_scene(title: str, solid: Solid, faces: list[int], up: str) -> Scene:
+    """A solid without a layout, with the faces of these numbers marked."""
+    turn = 2 - "xyz".index(up)
+    cells = faces_of(solid, faces, turn)
+    spots = [solid.faces[face - 1].triangles.spread(_MARKS_A_FACE)[0] for face in faces]
+    marks = (
+        {f"in the way: {face_list(faces)}": np.roll(np.concatenate(spots), turn, axis=-1)} if faces else {}
+    )
+    return Scene(title, [], [], cells.points, {}, marks, np.zeros(0), cells, _SOLID_COLOURS)
 
 
 def longest_axis(points: Array) -> int:

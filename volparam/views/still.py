@@ -171,9 +171,9 @@ def _draw_field(figure: Figure, axes: Any, scene: Scene, camera: Array, field: s
 
 
 def _draw_boundary(axes: Any, scene: Scene, seen: Array) -> None:
-    axes.set_title("patches" if scene.cells else "boundary")
+    axes.set_title("patches" if scene.cells and scene.palette is PATCH_COLOURS else "boundary")
     if cells := scene.cells:
-        shown, palette = cells.between[:, 1] < 0, np.array([to_rgb(colour) for colour in PATCH_COLOURS])
+        shown, palette = cells.between[:, 1] < 0, np.array([to_rgb(colour) for colour in scene.palette])
         _draw_cells(axes, cells, seen, shown, palette[cells.patch[shown] % len(palette)])
         return
     sheets = [

@@ -1,0 +1,113 @@
+"""Verdict, size, quality and time for seeded solids, or for a folder of them: python -m benchmarks.solids"""
+
+import statistics
+import sys
+import tempfile
+from collections.abc import Iterator
+from concurrent.futures import ThreadPoolExecutor
+from pathlib import Path
+from typing import Any
+
+import click
+import numpy as np
+
+from benchmarks.drawn_solids import drawn, turned
+from benchmarks.harness import judged, print_table, solve, warm_kernel_cache
+from sample_inputs.modelled import step_text
+from volparam.cad.reading import load
+from volparam.cad.shapes import diagonal_of
+from volparam.formats.names import is_iges, is_step
+
+_HEADERS = (
+    "Solid",
+    "Faces",
+    "Verdict",
+    "Layout",
+    "Patches",
+    "Distance",
+    "Volume error",
+    "Scaled Jacobian",
+    "Seconds",
+)
+
+
+def _drawn_files(seeds: range, folder: Path) -> Iterator[Path]:
+    for seed in seeds:
+        family, shape = drawn(seed)
+        (path := folder / f"{seed}_{family}.step").write_text(step_text(shape), encoding="ascii")
+        yield path
+
+
+def _turned_copy(path: Path, rng: np.random.Generator, folder: Path) -> Path:
+    shape = load(path.read_text(encoding="latin-1"), "IGES" if is_iges(path) else "STEP")[0]
+    copy = folder / f"{path.stem}.step"
+    copy.write_text(step_text(turned(shape, rng, 1.0, 3 * diagonal_of(shape))), encoding="ascii")
+    return copy
+
+
+def _row(path: Path, flags: tuple[str, ...], folder: Path, judge: Path | None) -> dict[str, Any]:
+    try:
+        run = solve(path, "--force", *flags, keep_in=folder)
+    except click.ClickException:
+        return {"Solid": path.name, "Verdict": "refused"}
+    report = run.report
+    row = {"Solid": path.name, "Verdict": report["verdict"], "Seconds": round(run.seconds, 1)}
+    if solid := report.get("solid"):
+        row["Faces"] = len(solid["faces"])
+    if report["valid"]:
+        row["Patches"] = report["patch_count"]
+        row["Distance"] = f"{report['boundary']['deviation']:.1e}"
+        row["Scaled Jacobian"] = round(report["quality"]["scaled_jacobian_min"] or 0.0, 3)
+        row["Judge"] = judged(judge, folder, path) if judge else ""
+        if solid:
+            row["Layout"] = report["fit"]["layout"]
+            row["Volume error"] = f"{report['volume'] / solid['volume'] - 1:.0e}"
+    return row
+
+
+@click.command()
+@click.option(
+    "--solids",
+    type=click.Path(exists=True, file_okay=False, path_type=Path),
+    help="A folder of STEP and IGES files, in place of the seeded solids.",
+)
+@click.option("--count", default=200, show_default=True, help="Seeded solids to draw.")
+@click.option("--seed", default=0, show_default=True, help="The first seed.")
+@click.option("--turn", is_flag=True, help="Turn and move each file of the folder at random first.")
+@click.option("--jobs", default=1, show_default=True, help="Solids to solve at once.")
+@click.option(
+    "--judge", type=click.Path(exists=True, path_type=Path), help="A checker to run as PROGRAM MODEL SOLID."
+)
+@click.option("--keep", type=click.Path(path_type=Path), help="Keep the solids and results in this folder.")
+@click.argument("flags", nargs=-1)
+def main(
+    solids: Path | None, count: int, seed: int, turn: bool, jobs: int, judge: Path | None, keep: Path | None,
+    flags: tuple[str, ...],
+) -> None:  # fmt: skip
+    """Exits 1 if under 95% are proved. FLAGS, after --, go to `volparam run`."""
+    warm_kernel_cache()
+    with tempfile.TemporaryDirectory() as scratch, ThreadPoolExecutor(jobs) as pool:
+        (folder := keep or Path(scratch)).mkdir(parents=True, exist_ok=True)
+        if solids:
+            files, rng = (
+                sorted(p for p in solids.iterdir() if is_step(p) or is_iges(p)),
+                np.random.default_rng(seed),
+            )
+            files = [_turned_copy(path, rng, folder) for path in files] if turn else files
+        else:
+            files = list(_drawn_files(range(seed, seed + count), folder))
+        rows = list(pool.map(lambda path: _row(path, flags, folder / path.stem, judge), files))
+    headers = [*_HEADERS, "Judge"] if judge else _HEADERS
+    print_table(headers, [[row.get(name, "") for name in headers] for row in rows])
+    if proved := [row for row in rows if row["Verdict"] == "proved"]:
+        jacobians, seconds = ([row[name] for row in proved] for name in ("Scaled Jacobian", "Seconds"))
+        click.echo(
+            f"{len(proved)} of {len(rows)} proved. Lowest scaled Jacobian: {min(jacobians)} at least, "
+            f"{statistics.median(jacobians):.2f} in the median. Seconds: {statistics.median(seconds):.1f} in "
+            f"the median, {max(seconds)} at most"
+        )
+    sys.exit(not proved or len(proved) < 0.95 * len(rows))
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,90 @@
+"""Cutting a solid by planes, into cells that share their common faces."""
+
+from __future__ import annotations
+
+from contextlib import suppress
+from dataclasses import dataclass
+
+import numpy as np
+from OCP.BRepAlgoAPI import BRepAlgoAPI_Splitter
+from OCP.BRepBuilderAPI import BRepBuilderAPI_MakeFace
+from OCP.collections import List_TopoDS_Shape
+from OCP.gp import gp_Dir, gp_Pln, gp_Pnt
+from OCP.TopAbs import TopAbs_FACE, TopAbs_SOLID
+
+from volparam.cad.convert import Converter
+from volparam.cad.shapes import Numbering, Shape, diagonal_of, from_bytes, parts
+from volparam.solids.brep import SAME, Solid
+from volparam.spline.arrays import Array
+
+
+def _listed(shape: Shape) -> List_TopoDS_Shape:
+    shapes = List_TopoDS_Shape()
+    shapes.Append(shape)
+    return shapes
+
+
+class _Workshop:
+    """What all the cut-up forms of one solid share, and the number of the face that each face came from."""
+
+    def __init__(self, shape: Shape, scale: float) -> None:
+        self.diagonal, self.scale = diagonal_of(shape), scale
+        self.converter = Converter(self.diagonal, scale)
+        self._faces, self._numbers = Numbering(), list[int]()
+
+    def note(self, face: Shape, number: int) -> None:
+        if self._faces.Add(face) > len(self._numbers):
+            self._numbers.append(number)
+
+    def number_of(self, face: Shape) -> int:
+        return self._numbers[index - 1] if (index := self._faces.FindIndex(face)) else 0
+
+
+@dataclass(frozen=True)
+class Workpiece:
+    """A solid with the cuts made so far, as `cells` and as Open CASCADE has it."""
+
+    cells: Solid
+    _shape: Shape
+    _workshop: _Workshop
+
+    @classmethod
+    def _of(cls, shape: Shape, workshop: _Workshop) -> Workpiece:
+        return cls(workshop.converter.solid(parts(shape, TopAbs_SOLID), workshop.number_of), shape, workshop)
+
+    @classmethod
+    def whole(cls, native: bytes, scale: float) -> Workpiece:
+        shape = from_bytes(native)
+        workshop = _Workshop(shape, scale)
+        for number, face in enumerate(parts(shape, TopAbs_FACE), 1):
+            workshop.note(face, number)
+        return cls._of(shape, workshop)
+
+    def cut(self, point: Array, normal: Array) -> Workpiece | None:
+        """With one more cut, right through. None if it cuts nothing, or Open CASCADE cannot make it."""
+        workshop, reach = self._workshop, 2 * self._workshop.diagonal
+        plane = gp_Pln(gp_Pnt(*(point * workshop.scale)), gp_Dir(*normal))
+        splitter = BRepAlgoAPI_Splitter()
+        splitter.SetArguments(_listed(self._shape))
+        splitter.SetTools(_listed(BRepBuilderAPI_MakeFace(plane, -reach, reach, -reach, reach).Face()))
+        splitter.SetNonDestructive(True)
+        splitter.SetFuzzyValue(0.1 * SAME * workshop.diagonal)
+        with suppress(Exception):  # its errors share no base class
+            splitter.Build()
+            for face in parts(self._shape, TopAbs_FACE):
+                for piece in splitter.Modified(face):
+                    workshop.note(piece, workshop.number_of(face))
+            result = Workpiece._of(splitter.Shape(), workshop)
+            if len(result.cells.cells) > len(self.cells.cells) and _is_whole(result.cells, self.cells):
+                return result
+        return None
+
+
+def _is_whole(cells: Solid, before: Solid) -> bool:
+    """Whether each cut lies between two cells and each other face on one, and no area was lost."""
+    uses = np.bincount([face for cell in cells.cells for face, _ in cell])
+    areas = [sum(face.area for face in own.faces if face.number) for own in (cells, before)]
+    return (
+        uses.tolist() == [1 if face.number else 2 for face in cells.faces]
+        and abs(areas[0] / areas[1] - 1) < 0.01
+    )

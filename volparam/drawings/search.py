@@ -1,0 +1,67 @@
+"""The best of several ways to cut a drawing into quads."""
+
+import numpy as np
+
+from volparam.drawings.cutting import Cutter, Style
+from volparam.drawings.drawing import Drawing
+from volparam.drawings.polygons import Polygons
+from volparam.drawings.quads import Quads, quad_count, quads_of
+from volparam.drawings.smoothing import smoothed
+
+_FIRST_STYLES = (Style(), Style(outline=3.0), Style(outline=0.0, eager=False), Style(bumps=True, rings=False))
+# A round tries this range of styles: as many as make about so many polygons in all.
+_LEAST_STYLES, _MOST_STYLES, _POLYGONS_A_ROUND = 6, 32, 400
+# More rounds follow only while no result is free of folds.
+_ROUNDS, _SMOOTHED_A_ROUND = 4, 5
+# Below this sine of the worst angle, a layout counts as having more quads than it has.
+_GOOD_SINE = 0.3
+_MOST_POLYGONS_A_STROKE = 12
+
+
+def _cost(count: int, sine: float) -> float:
+    return count * max(_GOOD_SINE / sine, 1.0) - 0.1 * sine if sine > 0 else np.inf
+
+
+def _cuttings(drawing: Drawing, first: list[Style], rng: np.random.Generator) -> list[Polygons]:
+    found, work, most = list[Polygons](), 0, _MOST_POLYGONS_A_STROKE * (len(drawing.strokes) + 2)
+    for attempt in range(_MOST_STYLES):
+        cutter = Cutter(drawing, first[attempt] if attempt < len(first) else Style.drawn(rng), rng)
+        found += filter(None, [cutter.run(most)])
+        work += len(cutter.state.polygons)
+        uncut = len(cutter.state.pieces) == len(drawing.strokes) and all(
+            len(own[0]) == 4 for own in drawing.regions
+        )
+        if found and uncut or attempt >= _LEAST_STYLES and work > _POLYGONS_A_ROUND:
+            break
+    return sorted(found, key=quad_count)
+
+
+def few_quads(drawing: Drawing) -> Quads | None:
+    """Few quads with good angles, the same every time. None if no way without folds was found."""
+    rng, best, lowest = np.random.default_rng(0), None, np.inf
+    for round_number in range(_ROUNDS):
+        cuttings = _cuttings(drawing, [] if round_number else list(_FIRST_STYLES), rng)
+        counts = [quad_count(own) for own in cuttings]
+        # Cuttings with one count are often the same, so no more than two of them get a turn.
+        varied = [own for k, own in enumerate(cuttings) if counts[:k].count(counts[k]) < 2]
+        for cutting in varied[:_SMOOTHED_A_ROUND]:
+            if quad_count(cutting) - 0.1 < lowest:
+                quads, sine = smoothed(quads_of(cutting))
+                if (cost := _cost(len(quads.corners), sine)) < lowest:
+                    best, lowest = quads, cost
+        if best:
+            break
+    return best
+
+
+def one_quad(drawing: Drawing) -> Quads | None:
+    """A drawing of one loop with at most four nodes as one quad, however flat its corners."""
+    state = Polygons(drawing)
+    if len(state.polygons[0]) > 1 or len(loop := state.polygons[0][0]) > 4:
+        return None
+    while len(loop) < 4:
+        longest = max(
+            (own for own, _ in loop), key=lambda own: np.abs(np.diff(state.pieces[own].points)).sum()
+        )
+        state.split(longest, 0.5)
+    return quads_of(state)

@@ -1,0 +1,64 @@
+"""Any other solid: cut it by planes until every cell is simple, and split each cell at its corners.
+
+Each step makes the few most promising cuts in Open CASCADE, and keeps the one that leaves the least to mend.
+"""
+
+import time
+from collections.abc import Iterator
+
+import numpy as np
+
+from volparam.cad.process import call
+from volparam.layouts.corners import corner_blocks
+from volparam.layouts.flaws import Flaw, flaws_of, planes_for
+from volparam.layouts.sections import CURVE_SHARE
+from volparam.layouts.wires import Obstacle, Wires
+from volparam.solids.cells import Cells
+from volparam.solids.skeleton import Skeleton
+from volparam.spline.arrays import Array
+
+# A step tries this many planes, and up to that many while none helps. So many steps may be setbacks.
+_TRIES, _MOST_TRIES, _SETBACKS = 4, 10, 3
+# The search gives up at so many cells, or once its trials have had so many faces in all.
+_MOST_CELLS, _MOST_WORK = 250, 12_000
+_PATIENCE_SECONDS = 300
+
+
+def search(native: bytes, scale: float, group: Array, error: float, deadline: float) -> Wires | list[int]:
+    """The blocks, or the faces in the way. This runs in Open CASCADE's process."""
+    from volparam.cad.knife import Workpiece
+
+    piece = Workpiece.whole(native, scale)
+    cells = Cells(piece.cells, group)
+    flaws, cost = flaws_of(cells)
+    best, work, setbacks = (cost, flaws), 0, 0
+    with np.errstate(all="ignore"):
+        while flaws and setbacks <= _SETBACKS and work < _MOST_WORK and len(cells.cells) < _MOST_CELLS:
+            trials: list[tuple[float, list[Flaw], Workpiece, Cells]] = []
+            for point, normal in planes_for(cells, flaws)[: 4 * _MOST_TRIES]:
+                if len(trials) >= (_TRIES if any(trial[0] < cost for trial in trials) else _MOST_TRIES):
+                    break
+                if time.time() > deadline:
+                    break
+                if cut := piece.cut(point, normal):
+                    work += len(cut.cells.faces)
+                    own = Cells(cut.cells, group, cells.known)
+                    trials.append((*flaws_of(own)[::-1], cut, own))
+            if not trials:
+                break
+            before = cost
+            cost, flaws, piece, cells = min(trials, key=lambda trial: (bool(trial[1]), trial[0]))
+            setbacks += cost >= before
+            best = min(best, (cost, flaws), key=lambda own: own[0])
+        if flaws:
+            return [number - 1 for flaw in best[1] for number in flaw.numbers if number]
+        return corner_blocks(cells, error)
+
+
+def cut_up(skeleton: Skeleton, tolerance: float, seconds: float) -> Iterator[Wires]:
+    solid = skeleton.solid
+    arguments = (solid.native, solid.scale, skeleton.group, CURVE_SHARE * tolerance, time.time() + seconds)
+    found = call(f"{__name__}.search", arguments, "cutting the solid into cells", _PATIENCE_SECONDS)
+    if not isinstance(found, Wires):
+        raise Obstacle(found)
+    yield found

@@ -1,0 +1,136 @@
+"""Solids of revolution: cut the profile into quads, and turn each into a ring of four blocks.
+
+Where the solid touches its axis, a column of blocks with square sections stands on the axis.
+"""
+
+from collections.abc import Iterator
+from functools import partial
+
+import numpy as np
+
+from volparam.drawings.drawing import Drawing, Stroke, encloses
+from volparam.drawings.overlay import overlay
+from volparam.drawings.quads import Quads
+from volparam.drawings.search import few_quads
+from volparam.layouts.sections import (
+    CURVE_SHARE,
+    CUSP_SHARE,
+    flat_curves,
+    frame_about,
+    in_plane,
+    inner_points,
+    stacked,
+    with_regions,
+)
+from volparam.layouts.wires import Obstacle, Wires
+from volparam.solids.brep import Solid
+from volparam.solids.paths import Curve, mapped, straight
+from volparam.solids.skeleton import Skeleton, axis_through
+from volparam.spline.arrays import Array, lengths
+from volparam.spline.curves import arc, fitted_curve
+
+_SECTORS, _PROBES_A_FACE = 4, 60
+# The column on the axis has this share of the radius at which the profile first has a corner or turns back.
+_COLUMN = 0.55
+
+
+def _axis(solid: Solid) -> tuple[Array, Array]:
+    frames = [face.frames(face.spread(_PROBES_A_FACE)) for face in solid.faces]
+    origin, axis, error = axis_through(*map(np.concatenate, zip(*frames)))
+    if error > 3 * solid.near:
+        raise Obstacle
+    return origin, axis
+
+
+def _profile(skeleton: Skeleton, origin: Array, axis: Array) -> tuple[list[Curve], Array]:
+    """Its curves, with the radius as x, and the points at which faces change."""
+    solid = skeleton.solid
+
+    def unrolled(points: Array) -> Array:
+        return lengths(np.cross(points - origin, axis)) + 1j * ((points - origin) @ axis)
+
+    traces = [unrolled(edge.samples) for edge in solid.edges]
+    circles = np.array([np.abs(trace - trace[0]).max() < 3 * solid.near for trace in traces])
+    paths = []
+    for face in solid.faces:
+        edges = list({use.edge: None for loop in face.loops for use in loop})
+        if face.normal is None:
+            paths += [mapped(solid.edges[edge].path, unrolled) for edge in edges if not circles[edge]]
+            continue
+        rims = sorted((traces[edge][0] for edge in edges if circles[edge]), key=lambda point: point.real)
+        if not rims:
+            raise Obstacle([face.number - 1])
+        ring = rims[-1].real - rims[0].real > 3 * solid.near
+        paths.append(straight(rims[0] if ring else 1j * rims[0].imag, rims[-1]))
+    return paths, np.array(
+        [traces[edge][0] for edge in np.flatnonzero(circles & ~skeleton.hidden)], dtype=complex
+    )
+
+
+def _column_radius(lines: list[Array], near: float) -> float:
+    """0 if the profile keeps off the axis."""
+    radii = [line.real for line in lines]
+    turning = np.concatenate(
+        [own[np.r_[True, np.diff(own)[1:] * np.diff(own)[:-1] <= 0, True]] for own in radii]
+    )
+    return _COLUMN * turning[turning > 3 * near].min() if turning.min() <= 3 * near else 0.0
+
+
+def _drawing(
+    skeleton: Skeleton, paths: list[Curve], corners: Array, tolerance: float
+) -> tuple[Drawing, float]:
+    """The profile without the strip that the column takes, and the column's radius."""
+    near, lines = skeleton.solid.near, [Stroke(path, (0, 0)).points for path in paths]
+    radius, heights = _column_radius(lines, near), np.concatenate(lines).imag
+    margin = 0.1 * np.ptp(heights)
+    border = straight(radius + 1j * (heights.min() - margin), radius + 1j * (heights.max() + margin))
+    whole = [stroke.points for stroke in overlay(paths, corners, near, 0.0).strokes]
+
+    def is_kept(stroke: Stroke) -> bool:
+        middle = stroke.points[len(stroke.points) // 2 :][:1]
+        return bool(encloses(whole, middle)[0] if abs(middle.real - radius) < near else middle.real > radius)
+
+    drawing = overlay([*paths, border] if radius else paths, corners, near, CUSP_SHARE * tolerance, is_kept)
+    return with_regions(drawing, encloses(whole, inner_points(drawing))), radius
+
+
+def _column(quads: Quads, radius: float, near: float) -> list[tuple[int, int]]:
+    """The sides of quads that lie against the column."""
+    return [
+        ends
+        for ends in quads.spans
+        if radius and (np.abs(quads.nodes[list(ends)].real - radius) < near).all()
+    ]
+
+
+def revolved(skeleton: Skeleton, tolerance: float) -> Iterator[Wires]:
+    solid = skeleton.solid
+    origin, axis = _axis(solid)
+    drawing, radius = _drawing(skeleton, *_profile(skeleton, origin, axis), tolerance)
+    if not drawing.regions or not (quads := few_quads(drawing)):
+        raise Obstacle
+    # Sectors start at a vertex, so that they follow the edges of faces that come in halves or quarters.
+    frame = frame_about(axis, max(solid.vertices - origin, key=lambda spoke: lengths(np.cross(spoke, axis))))
+    count, sweep = len(quads.nodes), 2 * np.pi / _SECTORS
+    planes = [
+        np.array([np.cos(k * sweep) * frame[0] + np.sin(k * sweep) * frame[1], axis, 0 * axis])
+        for k in range(_SECTORS)
+    ]
+    points = np.concatenate([origin + in_plane(quads.nodes) @ plane for plane in planes])
+    column, flat, curves, blocks = _column(quads, radius, solid.near), flat_curves(quads, tolerance), {}, []
+    uses = np.bincount(np.ravel(column).astype(int), minlength=count)
+    for k, plane in enumerate(planes):
+        after = (k + 1) % _SECTORS
+        blocks.append(stacked(quads.squares, k, after, count))
+        for (a, b), curve in flat.items():
+            curves[a + k * count, b + k * count] = curve.with_points(origin + curve.points @ plane)
+        for node in np.unique(quads.corners).tolist():
+            start, end = node + k * count, node + after * count
+            if not uses[node]:
+                curves[start, end] = arc(points[start], origin + quads.nodes[node].imag * axis, axis, sweep)
+            elif uses[node] == 1:  # the column ends here, on the boundary
+                face = skeleton.with_face(solid.nearest_faces(points[[start]], range(len(solid.faces)))[0])
+                on_face = mapped(straight(points[start], points[end]), partial(solid.onto, face))
+                curves[start, end] = fitted_curve(on_face, CURVE_SHARE * tolerance)
+    blocks += [np.array([[0, 3], [1, 2]])[None, ..., None] * count + np.array(ends) for ends in column]
+    yield Wires("revolved", np.concatenate(blocks), points, curves)

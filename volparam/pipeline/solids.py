@@ -1,0 +1,138 @@
+"""The step before the stages for a solid: blocks are found, and pulled onto its faces."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from volparam.analysis.spline_map import SplineMap
+from volparam.boundary.assemble import Boundary
+from volparam.boundary.face import is_collapsed
+from volparam.cad import process
+from volparam.errors import InputError, NoLayoutError
+from volparam.fitting.search import Search
+from volparam.fitting.trial import Trial, with_true_ids
+from volparam.formats.source import Source
+from volparam.layouts.wires import side_centres
+from volparam.meshes.record import FitRecord
+from volparam.options import Options, layout_files
+from volparam.patches.model import Model
+from volparam.pipeline.checkpoints import Recipe
+from volparam.pipeline.context import load_kernels
+from volparam.pipeline.fitting import boundary_of, read_blocks, suggested_tolerance
+from volparam.runtime.monitor import Monitor
+from volparam.runtime.wording import counted, face_list, format_point, listing
+from volparam.solids.brep import Solid
+from volparam.solids.skeleton import Skeletons
+from volparam.stages.refine import requested_bases
+
+_PATIENCE_SECONDS = 120
+_OWN_BLOCKS = "coarse hexahedra by --layout FILE"
+
+
+def _faces_in_the_way(search: Search) -> list[int]:
+    """The fewest faces that stopped some way of laying out, or those under the folds of the best one."""
+    if named := [faces for faces in search.obstacles if faces]:
+        return [face + 1 for face in min(named, key=len)]
+    if (best := search.best) and (places := best.mapping.survey.negative()):
+        ids = best.mapping.model.topology.boundary_ids
+        return sorted({int(ids[place.patch, side]) for place in places for side in place.sides} - {0})
+    return []
+
+
+def _no_layout(search: Search, options: Options, monitor: Monitor) -> NoLayoutError:
+    faces, solid = _faces_in_the_way(search), search.solid
+    if layout_files(options):
+        cause, remedy = (
+            "the blocks do not fit the solid",
+            "Give each face its own sides of blocks in --layout FILE",
+        )
+    elif options.layout == "single":
+        cause, remedy = "no single patch fits the solid", f"Drop --layout single, or give {_OWN_BLOCKS}"
+    else:
+        cause, remedy = "no layout was found", f"Give {_OWN_BLOCKS}, or simplify the part there"
+    if monitor.cut_short or monitor.seconds_left() < 0.25 * (options.time_limit or 0):
+        remedy += ". A higher --time-limit may help too"
+    lines = [
+        f"face {number} ({face.kind}), around {format_point(face.centre)}"
+        for number in faces
+        for face in [solid.faces[number - 1]]
+    ]
+    where = f"; in the way, as `volparam plot` shows:\n{listing(lines)}" if faces else ""
+    failure = f"\n{search.failure}" if search.failure else ""
+    return NoLayoutError(f"{cause}{where}{failure}\n{remedy}", faces)
+
+
+def _remedy(trial: Trial, options: Options) -> str | None:
+    if trial.close:
+        return None
+    accept = f"try --tolerance {min(suggested_tolerance(trial.distance.largest), 0.1):.2g}"
+    if 2 * trial.mapping.model.space.size > options.max_control_points:
+        return f"Raise --max-control-points (now {options.max_control_points}), or {accept}"
+    return f"Give {'other ' if layout_files(options) else ''}{_OWN_BLOCKS}, or {accept}"
+
+
+def _searched(search: Search, options: Options, monitor: Monitor, blocks: Model | None = None) -> Boundary:
+    load_kernels(monitor)
+    with monitor.stage("fit"):
+        trial = search.run(blocks)
+        if not trial or trial.angle < 0 or not trial.close and trial.distance.largest <= options.tolerance:
+            raise _no_layout(search, options, monitor)
+        model, shared = with_true_ids(trial.mapping.model, trial.skeleton)
+        record = FitRecord(trial.distance, options.tolerance, _remedy(trial, options), layout=trial.kind)
+    monitor.tell("note", f"{trial.kind} layout of {counted(trial.count, 'block')}")
+    if shared:
+        monitor.tell(
+            "warning",
+            f"{face_list(shared)} meet smoothly, and some sides lie across them; "
+            "each has the id of the face under its middle, so set loads on them together",
+        )
+    model = model.rebased(requested_bases(model, replace(options, refine=0)))
+    return boundary_of(model, record, options)
+
+
+def laid_out(solid: Solid, options: Options, monitor: Monitor) -> Boundary:
+    """The best layout. Unless it is within the tolerance, `admit` refuses it."""
+    blocks = read_blocks(solid.surface, solid.genus, "solid", options) if layout_files(options) else None
+    return _searched(Search(solid, options, monitor), options, monitor, blocks)
+
+
+def laid_out_again(solid: Solid, stored: Source, options: Options) -> Boundary | None:
+    """A stored layout, if it is measured anew to be the solid."""
+    ids, record = stored.topology.boundary_ids[stored.topology.outer], Recipe.of(stored).fit
+    if not record or ids.min(initial=1) < 1 or ids.max(initial=0) > len(solid.faces):
+        return None
+    try:
+        model = Model.of(stored.volumes, stored.topology)
+        trial = Trial("stored", SplineMap(model), Skeletons.of(solid).smooth, options.tolerance)
+        return boundary_of(model, replace(record, resumed=True), options) if trial.close else None
+    except (InputError, ValueError):  # its list of interfaces was edited
+        return None
+
+
+def in_blocks(boundary: Boundary, ids: list[int], options: Options, monitor: Monitor) -> Boundary:
+    """Six faces, cut up like a solid. The sides on each get its entry in `ids`."""
+    volume = boundary.mapping.volume
+    hidden = {side for seam in boundary.seams for side in seam}
+    kept = [
+        k
+        for k, side in enumerate(volume.sides())
+        if k not in hidden and not is_collapsed(side, boundary.diagonal)
+    ]
+    surfaces = [volume.sides()[side] for side in kept]
+    solid = process.call("volparam.cad.building.solid_of", (surfaces,), "--layout blocks", _PATIENCE_SECONDS)
+    numbers = np.zeros((1, 6), dtype=int)
+    numbers[0, kept] = 1 + solid.nearest_faces(
+        side_centres([volume], [(0, k) for k in kept]), range(len(solid.faces))
+    )
+    options = replace(options, tolerance=max(options.tolerance - boundary.deviation, 0.0))
+    search = Search(solid, options, monitor)
+    if len(kept) == 6:
+        search.offer(
+            "six-sided", Model.of(volume, replace(boundary.mapping.model.topology, boundary_ids=numbers))
+        )
+    found = _searched(search, options, monitor)
+    given = np.zeros(len(solid.faces) + 1, dtype=int)
+    given[numbers[0, kept]] = np.array(ids)[kept]
+    model = found.mapping.model
+    model = Model.of(model.patches, replace(model.topology, boundary_ids=given[model.topology.boundary_ids]))
+    return replace(boundary, mapping=SplineMap(model), fit=found.fit)

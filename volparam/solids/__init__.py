@@ -1,0 +1,1 @@
+"""CAD solids as plain arrays: faces, edges, how they meet, and distances to them."""

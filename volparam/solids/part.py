@@ -1,0 +1,16 @@
+"""A solid as a file gave it."""
+
+from dataclasses import dataclass, field
+
+from volparam.solids.brep import Solid
+
+
+@dataclass(frozen=True)
+class Part:
+    """The `solid` with this `number` among `count`, and each way in which it differs from the file."""
+
+    solid: Solid
+    units: str | None
+    number: int = 1
+    count: int = 1
+    changes: list[str] = field(default_factory=list)
