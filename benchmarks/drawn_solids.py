@@ -19,7 +19,7 @@ from volparam.spline.arrays import Array
 Rng = np.random.Generator
 
 
-def _star(rng: Rng, count: int, least: float) -> Array:
+def _star(rng: Rng, count: int | np.integer, least: float) -> Array:
     """Corners (count, 2) round the origin, at radii from `least` to 1."""
     angles = 2 * np.pi * (np.arange(count) + rng.uniform(-0.2, 0.2, count)) / count
     return rng.uniform(least, 1, (count, 1)) * np.c_[np.cos(angles), np.sin(angles)]
@@ -189,7 +189,7 @@ def turned(shape: Shape, rng: Rng, scale: float, reach: float) -> Shape:
 
 
 def drawn(seed: int) -> tuple[str, Shape]:
-    """A family's name, and one of its solids. Those that Open CASCADE itself finds unsound are drawn again."""
+    """A family's name, and one of its solids. Those that Open CASCADE finds unsound are drawn again."""
     family, rng = FAMILIES[seed % len(FAMILIES)], np.random.default_rng(seed)
     while True:
         scale = 10 ** rng.uniform(0.5, 2.3)

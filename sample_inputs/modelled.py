@@ -24,6 +24,7 @@ from OCP.Interface import Interface_Static
 from OCP.Message import Message
 from OCP.ShapeUpgrade import ShapeUpgrade_UnifySameDomain
 from OCP.STEPControl import STEPControl_AsIs, STEPControl_Writer
+from OCP.TopoDS import TopoDS
 
 from volparam.spline.arrays import Array
 
@@ -71,7 +72,7 @@ def circle(centre: Points, radius: float, normal: Points = UP) -> Shape:
 
 
 def face(outline: Shape) -> Shape:
-    return BRepBuilderAPI_MakeFace(outline, True).Face()
+    return BRepBuilderAPI_MakeFace(TopoDS.Wire(outline), True).Face()
 
 
 def prism(outline: Shape, way: Points) -> Shape:
@@ -93,7 +94,7 @@ def revolution(outline: Shape, sweep: float = 2 * np.pi, axis: Points = (0, 1, 0
 def loft(*outlines: Shape) -> Shape:
     maker = BRepOffsetAPI_ThruSections(True)
     for outline in outlines:
-        maker.AddWire(outline)
+        maker.AddWire(TopoDS.Wire(outline))
     return maker.Shape()
 
 

@@ -16,7 +16,7 @@ from OCP.TopExp import TopExp
 from OCP.TopLoc import TopLoc_Location
 from OCP.TopoDS import TopoDS
 
-from volparam.cad.shapes import Numbering, Shape, parts
+from volparam.cad.shapes import Numbering, Shape, kind_of, parts
 from volparam.errors import InputError
 from volparam.meshes.triangles import Triangles
 from volparam.solids.brep import DEFLECTION, CadFace, Edge, Solid, Use
@@ -61,10 +61,6 @@ def _spline_surface(surface: Any, scale: float) -> Spline:
     return Spline((first, second), points, weights).standard()
 
 
-def _kind_of(adaptor: Any) -> str:
-    return str(adaptor.GetType().name).removeprefix("GeomAbs_")
-
-
 class Converter:
     """Converts shapes of this `diagonal`, in which the file's unit is `scale` long. No part is done twice."""
 
@@ -84,7 +80,7 @@ class Converter:
     def _edge(self, edge: Shape) -> int:
         if not self._edge_numbers.Contains(edge):
             curve = Geom_TrimmedCurve(BRep_Tool.Curve_s(edge, 0.0, 0.0), *BRep_Tool.Range_s(edge))
-            if _kind_of(BRepAdaptor_Curve(edge)) == "OffsetCurve":
+            if kind_of(BRepAdaptor_Curve(edge)) == "OffsetCurve":
                 error = _OFFSET_ERROR * self._diagonal
                 nurbs = GeomConvert_ApproxCurve(
                     curve, error, GeomAbs_C1, _OFFSET_SPANS, _OFFSET_DEGREE
@@ -104,7 +100,7 @@ class Converter:
             elif np.ptp(own) > (1 - _OPENING) * np.ptp(limits):
                 own[:] = own[0] + np.array([_OPENING, 1 - _OPENING]) * np.ptp(limits)
         trimmed = Geom_RectangularTrimmedSurface(whole, *ranges.ravel().tolist())
-        if _kind_of(BRepAdaptor_Surface(face)) != "OffsetSurface":
+        if kind_of(BRepAdaptor_Surface(face)) != "OffsetSurface":
             return _spline_surface(GeomConvert.SurfaceToBSplineSurface_s(trimmed), self._scale)
         error, degree = _OFFSET_ERROR * self._diagonal, _OFFSET_DEGREE
         close = GeomConvert_ApproxSurface(
@@ -114,7 +110,7 @@ class Converter:
 
     def _use(self, edge: Shape, face: Shape, normalised: Callable[[Array], Array]) -> Use:
         in_space, on_face = BRepAdaptor_Curve(edge), BRepAdaptor_Curve2d(edge, face)
-        simple = _kind_of(in_space) == _kind_of(on_face) == "Line"
+        simple = kind_of(in_space) == kind_of(on_face) == "Line"
         shares = np.linspace(0, 1, 2 if simple else _STEPS_AN_EDGE + 1)
         points, params = (
             np.array(
@@ -160,7 +156,7 @@ class Converter:
         loops = [self._loop(wire, face, normalised) for wire in parts(face, TopAbs_WIRE)]
         return CadFace(
             number,
-            _KINDS.get(_kind_of(BRepAdaptor_Surface(face)), "spline surface"),
+            _KINDS.get(kind_of(BRepAdaptor_Surface(face)), "spline surface"),
             surface.reversed(0) if inward else surface,
             [loop for loop in loops if loop],
             Triangles(points, corners[:, ::-1] if inward else corners, _GUIDES_A_FACE),

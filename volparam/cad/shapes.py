@@ -6,13 +6,16 @@ from typing import Any
 import numpy as np
 from OCP.Bnd import Bnd_Box
 from OCP.BRep import BRep_Builder
+from OCP.BRepAdaptor import BRepAdaptor_Surface
 from OCP.BRepBndLib import BRepBndLib
+from OCP.BRepBuilderAPI import BRepBuilderAPI_NurbsConvert
 from OCP.BRepGProp import BRepGProp
 from OCP.BRepTools import BRepTools
 from OCP.collections import IndexedMap_TopoDS_Shape_TopTools_ShapeMapHasher
 from OCP.GProp import GProp_GProps
+from OCP.TopAbs import TopAbs_FACE
 from OCP.TopExp import TopExp
-from OCP.TopoDS import TopoDS_Shape
+from OCP.TopoDS import TopoDS, TopoDS_Shape
 
 from volparam.spline.arrays import Array
 
@@ -38,10 +41,18 @@ def diagonal_of(shape: Shape) -> float:
     return float(np.linalg.norm(np.diff(box_of(shape), axis=0)))
 
 
+def kind_of(adaptor: Any) -> str:
+    """Open CASCADE's name for the kind of a curve or surface, such as "Cylinder"."""
+    return str(adaptor.GetType().name).removeprefix("GeomAbs_")
+
+
 def volume_of(shape: Shape) -> float:
-    """Span by span, as the other rules are up to 3% off on extruded splines."""
+    """Open CASCADE is up to 3% off on swept splines, as it sees their knots only once they are NURBS."""
+    kinds = {kind_of(BRepAdaptor_Surface(TopoDS.Face(face))) for face in parts(shape, TopAbs_FACE)}
+    if kinds & {"SurfaceOfExtrusion", "SurfaceOfRevolution", "OffsetSurface"}:
+        shape = BRepBuilderAPI_NurbsConvert(shape, True).Shape()
     properties = GProp_GProps()
-    BRepGProp.VolumePropertiesGK_s(shape, properties, 1e-6, False, True)
+    BRepGProp.VolumeProperties_s(shape, properties, 1e-8)
     return float(properties.Mass())
 
 

@@ -33,7 +33,7 @@ from volparam.solids.skeleton import Skeleton, Skeletons
 Finder = Callable[[Skeleton, float], Iterator[Wires]]
 
 # Sides may span the faces into which one surface was split, if that leaves under this share of the patches.
-_WORTH_SHARING = 0.6
+_WORTH_SHARING = 0.4
 # Cutting stops with this share of the time left, so that the faces in the way can still be named.
 _CUTTING_SHARE = 0.8
 
@@ -119,8 +119,8 @@ class Search:
         if not self._has("good"):
             self._try(_FINDERS, first)
         for skeleton in others:
-            least = min((trial.count for trial in self.trials if trial.good), default=np.inf)
-            if least > 1:
+            least = min((trial.count for trial in self.trials if trial.usable), default=np.inf)
+            if _WORTH_SHARING * least > 1:
                 self._try(_FINDERS, skeleton, min(_WORTH_SHARING * least, PATCHES))
         if not self._has("usable"):
             self._pad()

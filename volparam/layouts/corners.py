@@ -30,6 +30,7 @@ def _halved_chains(cells: Cells) -> set[int]:
     links = [(loop[k], loop[k + 2], False) for loop in loops if len(loop) == 4 for k in range(2)]
     reached = [own for loop in loops if len(loop) != 4 for own in loop]
     reached += [numbers[number] for number, chain in cells.chains.items() if chain.turning > _LONGEST_TURN]
+    reached += [numbers[chain] for chain in cells.chains if cells.is_bowed(chain)]
     for facets in cells.cells:
         counts = sorted(len(loops[facet]) for facet in facets if len(loops[facet]) != 4)
         if counts and counts != [len(facets) - 2] * 2:

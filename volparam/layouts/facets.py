@@ -82,10 +82,12 @@ def _smooth_hub(cells: Cells, facet: Facet, normal: Array, centre: Array) -> Hub
 
 def hub_of(cells: Cells, facet: Facet) -> Hub:
     """For a facet with one loop of three chains or more."""
-    key = (tuple(id(cells.solid.faces[face]) for face in facet.faces), tuple(facet.loops[0]))
+    bows = [cells.bows.get((chain, forward)) for chain, _ in facet.loops[0] for forward in (True, False)]
+    faces = tuple(id(cells.solid.faces[face]) for face in facet.faces)
+    key = (faces, tuple(facet.loops[0]), tuple(bow and bow[0].tobytes() for bow in bows))
     if key not in cells.known:
         hub, normal = _plain_hub(cells, facet), cells.solid.faces[facet.faces[0]].normal
-        if normal is not None and hub.sine < _FAIR_SINE:
+        if facet.number and normal is not None and hub.sine < _FAIR_SINE:
             hub = _smooth_hub(cells, facet, normal, hub.centre)
         cells.known[key] = hub
     return cells.known[key]

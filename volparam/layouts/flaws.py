@@ -10,6 +10,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
+from volparam.layouts.bows import FLAT, add_bows, corners_of
 from volparam.layouts.facets import hub_of
 from volparam.meshes.triangles import unit
 from volparam.solids.cells import Cells, Chain, Facet
@@ -20,7 +21,7 @@ from volparam.spline.measure import best_plane
 
 Plane = tuple[Array, Array]  # a point and a unit normal
 
-_FLAT, _CONCAVE, _SHARP = np.radians(165), np.radians(186), np.radians(15)
+_FLAT_CORNER, _CONCAVE, _SHARP = np.radians(176), np.radians(186), np.radians(15)
 _MOST_TURNING, _STRAIGHT = np.radians(185), 1e-4
 _PARALLEL = 1e-4
 # Chains under this share of the diagonal make slivers.
@@ -90,9 +91,9 @@ def _chain_flaws(cells: Cells, cell: int) -> Iterator[Flaw | float]:
         chain, numbers = cells.chains[number], [cells.facets[facet].number for facet in facets]
         wedges = [cells.wedge(cell, use.edge) for use in chain.uses]
         angles = np.concatenate([own for own, _ in wedges])
-        if angles.max() > (_FLAT if all(numbers) else _CONCAVE) or len(facets) != 2:
+        if angles.max() > (FLAT if all(numbers) else _CONCAVE) or len(facets) != 2:
             yield _edge_flaw(cells, chain, wedges[0][1], numbers)
-        elif angles.max() > _FLAT:
+        elif angles.max() > FLAT:
             yield _FLAT_CUT_COST
         yield _SLIVER_COST * (
             max(np.log(_SHORT * cells.solid.diagonal / chain.length), 0)
@@ -118,7 +119,7 @@ def _node_flaws(cells: Cells, cell: int) -> Iterator[Flaw | float]:
             numbers = [cells.facets[facet].number for chain, _ in links for facet in sides[chain]]
             planes = [(point, unit(normal)) for normal in normals if lengths(normal) > 0.05]
             yield Flaw(
-                0.4 * abs(len(links) - 3), numbers, point[None], False, planes, [(point, way) for way in ways]
+                1.0 * abs(len(links) - 3), numbers, point[None], False, planes, [(point, way) for way in ways]
             )
 
 
@@ -128,17 +129,13 @@ def _facet_flaws(cells: Cells, facet: Facet) -> Iterator[Flaw | float]:
     if len(facet.loops) == 1 and len(chains) > 2:
         if not facet.number:
             return
-        loop = facet.loops[0]
-        cosines = [
-            cells.direction(link) @ cells.direction((before[0], not before[1]))
-            for link, before in zip(loop, [loop[-1], *loop])
-        ]
-        if flat := [link for link, cosine in zip(loop, cosines) if cosine < np.cos(_FLAT)]:
+        corners = corners_of(cells, facet)
+        if flat := [corner.links[0] for corner in corners if corner.angle > _FLAT_CORNER]:
             for link in flat:
                 point = cells.solid.vertices[cells.start(link)]
                 yield Flaw(0.2, [facet.number], point[None], False, [(point, cells.direction(link))])
             return
-        sharpest = np.sqrt(max(1 - max(cosines) ** 2, 1e-6))
+        sharpest = max(min(np.sin(corner.angle) for corner in corners), 1e-3)
         if (sine := hub_of(cells, facet).sine) > _SOUND * sharpest:
             yield _SLIVER_COST * max(np.sin(_SHARP) / sine - 1, 0) ** 0.5
             return
@@ -155,7 +152,8 @@ def _facet_flaws(cells: Cells, facet: Facet) -> Iterator[Flaw | float]:
 
 
 def flaws_of(cells: Cells) -> tuple[list[Flaw], float]:
-    """The flaws, and a cost that adds lesser faults to their weights."""
+    """The flaws that bows do not mend, and a cost that adds lesser faults to their weights."""
+    add_bows(cells)
     found: list[Flaw | float] = []
     for cell, facets in enumerate(cells.cells):
         own = [*_chain_flaws(cells, cell), *_node_flaws(cells, cell)]

@@ -64,11 +64,13 @@ class Cells:
     """The `facets` of each cell of a `solid`. Faces of one `group` are joined where they are smooth.
 
     What is `known` serves other cuttings of the same solid too, as they share most faces and edges.
+    `bows` move the first half of some links aside, by a vector at its middle and within some faces.
     """
 
     solid: Solid
     group: Array
     known: dict[Any, Any] = field(default_factory=dict)
+    bows: dict[Link, tuple[Array, list[int]]] = field(default_factory=dict)
 
     def __post_init__(self) -> None:
         solid = self.solid
@@ -116,7 +118,21 @@ class Cells:
         return links
 
     def path(self, link: Link) -> Curve:
-        return self.chains[link[0]].path if link[1] else part(self.chains[link[0]].path, 1, 0)
+        plain = self.chains[link[0]].path if link[1] else part(self.chains[link[0]].path, 1, 0)
+        bows = [self.bows.get(own) for own in (link, (link[0], not link[1]))]
+
+        def bowed(shares: Array) -> Array:
+            points = plain(shares)
+            for bow, along in zip(bows, (shares, 1 - shares)):
+                if bow and (own := (along > 0) & (along < 0.5)).any():
+                    heights = 8 * along[own] * (1 - 2 * along[own])
+                    points[own] = self.solid.onto(bow[1], points[own] + np.outer(heights, bow[0]))
+            return points
+
+        return bowed if any(bows) else plain
+
+    def is_bowed(self, chain: int) -> bool:
+        return (chain, True) in self.bows or (chain, False) in self.bows
 
     def start(self, link: Link) -> int:
         return self.chains[link[0]].ends[not link[1]]
@@ -139,7 +155,8 @@ class Cells:
 
     def direction(self, link: Link) -> Array:
         directions = self.chains[link[0]].directions
-        return directions[0] if link[1] else -directions[1]
+        plain = directions[0] if link[1] else -directions[1]
+        return unit(plain + 8 * self.bows[link][0] / self.chains[link[0]].length) if link in self.bows else plain
 
     def wedge(self, cell: int, edge: int) -> tuple[Array, Array]:
         """A cell's angles (n,) along one of its edges, and the outward normals (2, n, 3) on either side."""

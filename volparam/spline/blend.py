@@ -69,7 +69,7 @@ def inner_weights(bases: Sequence[KnotVector], weights: Array) -> Array:
 
 
 def coons_grid(edges: Sequence[Array], u: Array, v: Array) -> Array:
-    """The Coons patch (len(u), len(v), ...) of the bottom, right, top and left edge, sampled at `u` and `v`."""
+    """The Coons patch (len(u), len(v), ...) of the bottom, right, top and left edge at `u` and `v`."""
     bottom, right, top, left = edges
     net = np.zeros((len(u), len(v), *bottom.shape[1:]), dtype=bottom.dtype)
     net[:, 0], net[:, -1], net[0], net[-1] = bottom, top, left, right
