@@ -17,6 +17,7 @@ from volparam.layouts.ball import ball
 from volparam.layouts.cut_up import cut_up
 from volparam.layouts.draped import draped
 from volparam.layouts.layered import layered
+from volparam.layouts.opening import opened
 from volparam.layouts.padded import padded_model
 from volparam.layouts.revolved import revolved
 from volparam.layouts.six_sided import six_sided
@@ -86,7 +87,7 @@ class Search:
                         self._tolerance,
                         self._options.max_control_points,
                     )
-                    if self.offer(wires.kind, model, skeleton).good:
+                    if self.offer(wires.kind, opened(model), skeleton).good:
                         return
             except Obstacle as obstacle:
                 self.obstacles.append(obstacle.faces)

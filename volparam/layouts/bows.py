@@ -28,12 +28,20 @@ class Corner(NamedTuple):
 def corners_of(cells: Cells, facet: Facet) -> list[Corner]:
     """Their angles are at most 180°, so a reflex corner counts as what it lacks of a whole turn."""
     return [
-        Corner(facet, links, float(np.arccos(np.clip(cells.direction(links[0]) @ cells.direction(links[1]), -1, 1))))
+        Corner(
+            facet,
+            links,
+            float(np.arccos(np.clip(cells.direction(links[0]) @ cells.direction(links[1]), -1, 1))),
+        )
         for loop in facet.loops
         for link, (before, forward) in zip(loop, [loop[-1], *loop])
         if cells.chains[before].ends
         for links in [(link, (before, not forward))]
     ]
+
+
+def worst_sine(cells: Cells, facet: Facet) -> float:
+    return max(min(float(np.sin(corner.angle)) for corner in corners_of(cells, facet)), 1e-3)
 
 
 def add_bows(cells: Cells) -> None:

@@ -106,7 +106,7 @@ class _Geometry:
             hub.spokes[[chain for chain, _ in facet.loops[0]].index(start[1])] if end[0] == 2 else hub.centre
         )
         curve = parabola(ends[0], middle, ends[1])
-        if cells.solid.faces[facet.faces[0]].normal is not None:
+        if cells.normal(facet) is not None:
             return curve
         return fitted_curve(mapped(along_spline(curve), partial(cells.solid.onto, facet.faces)), self.error)
 

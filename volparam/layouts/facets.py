@@ -8,6 +8,7 @@ import numpy as np
 from volparam.drawings.drawing import Drawing, Stroke
 from volparam.drawings.quads import Quads
 from volparam.drawings.smoothing import smoothed
+from volparam.layouts.bows import worst_sine
 from volparam.layouts.sections import flattened, frame_about, in_plane
 from volparam.meshes.triangles import unit
 from volparam.solids.cells import Cells, Facet
@@ -16,8 +17,8 @@ from volparam.spline.arrays import Array
 from volparam.spline.blend import coons_grid
 
 _SHARES = np.linspace(0, 1, 7)
-# A flat facet whose worst angle has a sine above this is good enough without smoothing.
-_FAIR_SINE = 0.3
+# A flat facet needs no smoothing if its quads keep this share of the sine of its worst corner.
+_FAIR_SHARE = 0.3
 
 
 @dataclass(frozen=True)
@@ -86,8 +87,8 @@ def hub_of(cells: Cells, facet: Facet) -> Hub:
     faces = tuple(id(cells.solid.faces[face]) for face in facet.faces)
     key = (faces, tuple(facet.loops[0]), tuple(bow and bow[0].tobytes() for bow in bows))
     if key not in cells.known:
-        hub, normal = _plain_hub(cells, facet), cells.solid.faces[facet.faces[0]].normal
-        if facet.number and normal is not None and hub.sine < _FAIR_SINE:
+        hub, normal = _plain_hub(cells, facet), cells.normal(facet)
+        if facet.number and normal is not None and hub.sine < _FAIR_SHARE * worst_sine(cells, facet):
             hub = _smooth_hub(cells, facet, normal, hub.centre)
         cells.known[key] = hub
     return cells.known[key]

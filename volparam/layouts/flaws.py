@@ -10,7 +10,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from volparam.layouts.bows import FLAT, add_bows, corners_of
+from volparam.layouts.bows import FLAT, add_bows, corners_of, worst_sine
 from volparam.layouts.facets import hub_of
 from volparam.meshes.triangles import unit
 from volparam.solids.cells import Cells, Chain, Facet
@@ -71,7 +71,7 @@ def _edge_flaw(cells: Cells, chain: Chain, normals: Array, numbers: list[int]) -
 
 def _axis_of(cells: Cells, facet: Facet) -> list[Plane]:
     """The line that all normals of a round facet meet, if there is one."""
-    face = cells.solid.faces[facet.faces[0]]
+    face = max((cells.solid.faces[own] for own in facet.faces), key=lambda own: own.area)
     if face.normal is not None:
         return []
     if (key := ("axis", id(face))) not in cells.known:
@@ -135,8 +135,7 @@ def _facet_flaws(cells: Cells, facet: Facet) -> Iterator[Flaw | float]:
                 point = cells.solid.vertices[cells.start(link)]
                 yield Flaw(0.2, [facet.number], point[None], False, [(point, cells.direction(link))])
             return
-        sharpest = max(min(np.sin(corner.angle) for corner in corners), 1e-3)
-        if (sine := hub_of(cells, facet).sine) > _SOUND * sharpest:
+        if (sine := hub_of(cells, facet).sine) > _SOUND * worst_sine(cells, facet):
             yield _SLIVER_COST * max(np.sin(_SHARP) / sine - 1, 0) ** 0.5
             return
     curved = sorted(

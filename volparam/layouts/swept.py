@@ -15,7 +15,18 @@ from volparam.drawings.search import few_quads, one_quad
 from volparam.layouts.sections import CURVE_SHARE, flattened, frame_about, stacked
 from volparam.layouts.wires import Wires
 from volparam.meshes.triangles import unit
-from volparam.solids.paths import ENDS, MIDDLE, Curve, along_spline, joints, looped, mapped, part, straight
+from volparam.solids.paths import (
+    ENDS,
+    MIDDLE,
+    Curve,
+    along_spline,
+    joints,
+    looped,
+    mapped,
+    part,
+    straight,
+    table,
+)
 from volparam.solids.skeleton import Skeleton, path_of
 from volparam.solids.walls import Sweep, sweeps
 from volparam.spline.arrays import Array
@@ -24,7 +35,9 @@ from volparam.spline.tensor import Spline
 
 # Tiers of different sleeves that end this close, as a share of the sweep, end in one section.
 _SAME_SECTION = 0.03
-_MOST_SWEEPS = 6
+# Rails inside the solid may stray this many times as far, so that they ask for no knots of their own.
+_INNER_SLACK = 3
+_MOST_SWEEPS, _LEAST_HEIGHTS = 6, 13
 
 
 def _mean_value_weights(polygons: list[Array], points: Array) -> Array:
@@ -93,7 +106,7 @@ class _Carrier:
             np.concatenate([np.linspace(*spans[own][1:], len(strokes[own].points))[:-1] for own, _ in loop])
             for loop in quads.drawing.regions[0]
         ]
-        self._known: dict[tuple[int, bytes], Array] = {}
+        self._known: dict[int, Curve] = {}
 
     def _tier(self, sleeve: int, layer: int) -> int:
         return int(np.searchsorted(self._tier_ends[sleeve], self.sections[layer : layer + 2].mean())) - 1
@@ -111,16 +124,22 @@ class _Carrier:
         tier, own = self._tier(sleeve, layer), self.sweep.sleeves[sleeve]
         return own.tiers[tier].walls[own.tiers[tier].wall_at(own.carried(np.array([share]), tier))[0]].face
 
+    def _rising_outline(self, layer: int) -> Curve:
+        """From heights to points (outline, heights, 3). It only guides inner points, so it may be rough."""
+        from scipy.interpolate import CubicSpline
+
+        if layer not in self._known:
+            rail = table(lambda up: self.on_wall(0, MIDDLE, layer, up)[0])
+            up = np.linspace(0, 1, max(len(rail) // 4, _LEAST_HEIGHTS))
+            rings = [
+                self.on_wall(sleeve, shares, layer, up) for sleeve, shares in enumerate(self._outline_shares)
+            ]
+            self._known[layer] = CubicSpline(up, np.concatenate(rings), axis=1)
+        return self._known[layer]
+
     def inside(self, places: Array, layer: int, up: Array) -> Array:
         """Points (len(places), len(up), 3)."""
-        if (key := (layer, up.tobytes())) not in self._known:
-            self._known[key] = np.concatenate(
-                [
-                    self.on_wall(sleeve, shares, layer, up)
-                    for sleeve, shares in enumerate(self._outline_shares)
-                ]
-            )
-        outline = self._known[key]
+        outline = self._rising_outline(layer)(up)
         return outline[0] + np.tensordot(_mean_value_weights(self._outlines, places), outline - outline[0], 1)
 
     def on_sleeve(self, ends: tuple[int, int]) -> tuple[int, float, float]:
@@ -179,11 +198,12 @@ def _wires(carrier: _Carrier, error: float) -> Wires:
         for k, (_, own) in enumerate(sections)
         for (a, b), curve in own.items()
     }
-    homes = {}
+    homes, on_outline = {}, {node for ends in quads.spans for node in ends}
     for layer in range(layers):
         for node in np.unique(quads.corners).tolist():
             ends = (node + layer * count, node + (layer + 1) * count)
-            curves[ends] = fitted_curve(_rail(carrier, node, layer, points[list(ends)]), error)
+            own_error = error if node in on_outline else _INNER_SLACK * error
+            curves[ends] = fitted_curve(_rail(carrier, node, layer, points[list(ends)]), own_error)
         for quad, (a, b, c, d) in enumerate(quads.corners.tolist()):
             for side, ends in enumerate([(d, a), (b, c), (a, b), (c, d)]):
                 if ends in quads.spans:

@@ -28,7 +28,9 @@ _HANDOVER, _WITHIN = 1.2, 1.06
 # NLPs for the band, and in all while δ is not reached.
 _NLPS, _NLPS_FOR_DELTA = 3, 6
 # The shares of the energy that descent may give up for the band, and that the NLPs may take this to.
+# A map with the last factor more than that has gone astray.
 _BUDGETS = (0.04, 0.12)
+_ASTRAY = 1.25
 # The shares of the way back to the start that are tried when δ is lost.
 _RETREATS = (0.05, 0.15, 0.3, 0.5, 0.75, 1.0)
 
@@ -153,7 +155,11 @@ class Band:
         for_descent, in_all = (np.clip(most_energy, free, (1 + share) * free) for share in _BUDGETS)
         points, found = self._descend(for_descent)
         if points is not search.points and not search.accept(points):
+            unbanded = search.mapping, search.points
             search.minimise(points)
+            # Descent from a map that folds may end far above where it began.
+            if search.integral() > _ASTRAY * in_all:
+                search.mapping, search.points = unbanded
             found = self._look(search.points)
         first = found
         for done in range(1, _NLPS_FOR_DELTA + 1):

@@ -1,5 +1,6 @@
 """The step before the stages for a solid: blocks are found, and pulled onto its faces."""
 
+import importlib
 from dataclasses import replace
 
 import numpy as np
@@ -20,6 +21,7 @@ from volparam.pipeline.checkpoints import Recipe
 from volparam.pipeline.context import load_kernels
 from volparam.pipeline.fitting import boundary_of, read_blocks, suggested_tolerance
 from volparam.runtime.monitor import Monitor
+from volparam.runtime.threads import using_threads
 from volparam.runtime.wording import counted, face_list, format_point, listing
 from volparam.solids.brep import Solid
 from volparam.solids.skeleton import Skeletons
@@ -73,7 +75,9 @@ def _remedy(trial: Trial, options: Options) -> str | None:
 
 def _searched(search: Search, options: Options, monitor: Monitor, blocks: Model | None = None) -> Boundary:
     load_kernels(monitor)
-    with monitor.stage("fit"):
+    # SciPy brings a BLAS of its own, which can be held to one thread only once it is loaded.
+    importlib.import_module("scipy.linalg")
+    with monitor.stage("fit"), using_threads(options.threads):
         trial = search.run(blocks)
         if not trial or trial.angle < 0 or not trial.close and trial.distance.largest <= options.tolerance:
             raise _no_layout(search, options, monitor)

@@ -117,6 +117,11 @@ class Cells:
             )
         return links
 
+    def normal(self, facet: Facet) -> Array | None:
+        """That of a flat facet. A sliver of a curved one may be flat by itself."""
+        normals = [self.solid.faces[face].normal for face in facet.faces]
+        return None if any(own is None for own in normals) else normals[0]
+
     def path(self, link: Link) -> Curve:
         plain = self.chains[link[0]].path if link[1] else part(self.chains[link[0]].path, 1, 0)
         bows = [self.bows.get(own) for own in (link, (link[0], not link[1]))]
@@ -156,7 +161,9 @@ class Cells:
     def direction(self, link: Link) -> Array:
         directions = self.chains[link[0]].directions
         plain = directions[0] if link[1] else -directions[1]
-        return unit(plain + 8 * self.bows[link][0] / self.chains[link[0]].length) if link in self.bows else plain
+        return (
+            unit(plain + 8 * self.bows[link][0] / self.chains[link[0]].length) if link in self.bows else plain
+        )
 
     def wedge(self, cell: int, edge: int) -> tuple[Array, Array]:
         """A cell's angles (n,) along one of its edges, and the outward normals (2, n, 3) on either side."""

@@ -6,18 +6,19 @@ import itertools
 import re
 from collections.abc import Sequence
 from dataclasses import dataclass
-from functools import cached_property, partial
+from functools import cached_property
 
 import numpy as np
 
 from volparam.solids.brep import Solid, Use
-from volparam.solids.paths import chained, joints
+from volparam.solids.paths import Curve, chained, joints
 from volparam.solids.skeleton import Skeleton, path_of
 from volparam.spline.arrays import Array
 from volparam.spline.blend import coons_grid
 
 # Rails of different tiers that are this close, as a share of the way round, are in line.
 _SAME_SHARE = 1e-4
+_TRACE_STEPS = 64
 
 
 def _length(solid: Solid, uses: Sequence[Use]) -> float:
@@ -32,18 +33,26 @@ class Wall:
     face: int
     runs: list[list[Use]]
 
+    @cached_property
+    def _traces(self) -> list[Curve]:
+        """The runs in the surface's parameters. An error in them only slides points along the surface."""
+        from scipy.interpolate import CubicSpline
+
+        shares = np.linspace(0, 1, _TRACE_STEPS + 1)
+        return [
+            chained(
+                [CubicSpline(shares, self.solid.params_along(self.face, use, shares)) for use in run],
+                joints([_length(self.solid, [use]) for use in run]),
+            )
+            for run in self.runs
+        ]
+
     def grid(self, across: Array, up: Array) -> Array:
         """Points (len(across), len(up), 3), by a Coons patch in the surface's parameters."""
         solid, (u, v) = self.solid, (np.r_[0, own, 1] for own in (across, up))
         shares = (u, v, 1 - u, 1 - v)
         rims = [path_of(solid, run)(own) for run, own in zip(self.runs, shares)]
-        params = [
-            chained(
-                [partial(solid.params_along, self.face, use) for use in run],
-                joints([_length(solid, [use]) for use in run]),
-            )(own)
-            for run, own in zip(self.runs, shares)
-        ]
+        params = [trace(own) for trace, own in zip(self._traces, shares)]
         surface = solid.faces[self.face].surface
         places = np.clip(coons_grid(params, u, v), 0, 1)
         points = surface.at(places.reshape(-1, 2))[0].reshape(len(u), len(v), 3)

@@ -1,5 +1,6 @@
 """Array helpers shared by everything that works axis by axis."""
 
+import math
 from collections.abc import Sequence
 from functools import cache, reduce
 from typing import Any
@@ -94,3 +95,8 @@ def frozen(values: Any) -> Array:
     array = np.array(values, dtype=float, order="C")
     array.flags.writeable = False
     return array
+
+
+@cache
+def binomials(degree: int) -> Array:
+    return np.array([math.comb(degree, k) for k in range(degree + 1)], dtype=float)

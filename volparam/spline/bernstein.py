@@ -9,13 +9,8 @@ from functools import cache
 
 import numpy as np
 
-from volparam.spline.arrays import EPS, Array, along, along_each, along_own
+from volparam.spline.arrays import EPS, Array, along, along_each, along_own, binomials
 from volparam.spline.knots import KnotVector
-
-
-@cache
-def binomials(degree: int) -> Array:
-    return np.array([math.comb(degree, k) for k in range(degree + 1)], dtype=float)
 
 
 def bernstein_matrix(degree: int, params: Array) -> Array:

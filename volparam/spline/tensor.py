@@ -7,6 +7,7 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
 
 from volparam.spline.arrays import Array, along, along_each, frozen, side_index
 from volparam.spline.knots import KnotVector
@@ -165,9 +166,27 @@ class Spline:
 
     def at(self, params: Array) -> tuple[Array, Array]:
         """Points (n, 3) and partial derivatives (n, dimension, 3) at `params` (n, dimension)."""
+        if self.dimension == 2 and max(self.degrees) > 3:
+            return self._surface_at(np.asarray(params, dtype=float))
         indices, values, derivatives = self.design(np.asarray(params, dtype=float))
         live = self.points.reshape(-1, 3)[indices] - self._origin
         return (values[:, None] @ live)[:, 0] + self._origin, derivatives @ live
+
+    def _surface_at(self, params: Array) -> tuple[Array, Array]:
+        """One axis after the other, which is several times faster at the high degrees of CAD surfaces."""
+        (rows, by_u), (columns, by_v) = (basis.with_slopes(x) for basis, x in zip(self.bases, params.T))
+        windows = sliding_window_view(self._homogeneous, (by_u.shape[2], by_v.shape[2]), axis=(0, 1))
+        live = windows[rows, columns]
+        summed = by_u[:, None] @ live @ by_v.swapaxes(1, 2)[:, None]
+        values, slopes = summed[..., 0, 0], np.stack([summed[..., 1, 0], summed[..., 0, 1]], axis=1)
+        points = values[:, :3] / values[:, 3:]
+        return points + self._origin, (slopes[..., :3] - points[:, None] * slopes[..., 3:]) / values[
+            :, None, 3:
+        ]
+
+    @cached_property
+    def _homogeneous(self) -> Array:
+        return self._lifted(self._origin)
 
     def side(self, axis: int, end: int) -> Spline:
         """The face of a volume, or edge of a face, where parameter `axis` equals `end`."""
