@@ -10,7 +10,7 @@ VOLPARAM := $(BIN)/volparam
 INSTALLED := $(VENV)/.product
 endif
 
-.PHONY: demo test lint regress bench scans batch samples clean
+.PHONY: demo test lint regress bench scans solids batch samples pictures clean
 .SECONDARY:
 .SECONDEXPANSION:
 
@@ -33,6 +33,12 @@ bench: $(VENV)/.product
 scans: $(VENV)/.product
 	$(BIN)/python -m benchmarks.meshes $(FLAGS)
 
+solids: $(VENV)/.product
+	$(BIN)/python -m benchmarks.solids $(FLAGS)
+
+pictures: $(VENV)/.product
+	$(BIN)/python docs/draw_inputs.py
+
 samples: $(VENV)/.product
 	$(BIN)/python -m sample_inputs.generate
 
@@ -41,7 +47,7 @@ clean:
 
 $(VENV)/.product: pyproject.toml
 	$(PYTHON) -m venv $(VENV)
-	$(BIN)/python -m pip install --quiet --editable .
+	$(BIN)/python -m pip install --quiet --editable ".[cad,plot]"
 	$(BIN)/python -m compileall -q volparam
 	touch $@
 

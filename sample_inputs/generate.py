@@ -10,6 +10,7 @@ from sample_inputs import scanned
 from sample_inputs.sculpt import fitted, rounded, scattered_patches, twisted
 from sample_inputs.stand_ins import stand_ins
 from volparam.boundary.join import join
+from volparam.cad import process
 from volparam.formats import geomdl_json, gismo_xml, gotools_g2
 from volparam.formats.iges import writer as iges
 from volparam.patches.model import Model
@@ -102,7 +103,17 @@ def folded_elbow() -> Model:
     return join(patches, Topology.unknown(len(patches)), 1e-9).mapping.model
 
 
+def _write_solids(folder: Path) -> None:
+    from sample_inputs import modelled
+
+    for part in (modelled.plate_with_hole, modelled.bracket):
+        write_atomic(folder / f"{part.__name__}.step", modelled.step_text(part()))
+
+
 def generate(folder: Path) -> None:
+    """The solids are left out where Open CASCADE is missing."""
+    if process.available():
+        _write_solids(folder / "solids")
     shapes = small_shapes()
     for name, volume in shapes.items():
         write_atomic(

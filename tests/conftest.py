@@ -1,7 +1,7 @@
 import pytest
 from click.testing import CliRunner
 
-from tests.support import curved_volume, write_faces
+from tests.support import curved_volume, outside_program, write_faces
 from volparam.cli.commands import commands
 
 
@@ -23,3 +23,23 @@ def cli():
 def boundary_file(tmp_path):
     """A curved boundary whose harmonic map folds."""
     return write_faces(tmp_path / "part.json", curved_volume(bend=2.6).sides())
+
+
+@pytest.fixture
+def cad():
+    """The functions that draw solids."""
+    return outside_program("sample_inputs.modelled")
+
+
+@pytest.fixture
+def occ():
+    return outside_program("tests.open_cascade")
+
+
+@pytest.fixture
+def step_file(cad, tmp_path):
+    def write(*shapes, name="part.step", unit="MM"):
+        (path := tmp_path / name).write_text(cad.step_text(*shapes, unit=unit), encoding="ascii")
+        return path
+
+    return write

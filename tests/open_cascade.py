@@ -1,45 +1,37 @@
 """Solids built, written, read and measured by Open CASCADE."""
 
 import numpy as np
+from OCP.BRep import BRep_Builder
 from OCP.BRepAdaptor import BRepAdaptor_Surface
 from OCP.BRepAlgoAPI import BRepAlgoAPI_Common
 from OCP.BRepBuilderAPI import (
-    BRepBuilderAPI_MakeEdge,
-    BRepBuilderAPI_MakeFace,
-    BRepBuilderAPI_MakePolygon,
+    BRepBuilderAPI_Copy,
     BRepBuilderAPI_MakeVertex,
-    BRepBuilderAPI_MakeWire,
     BRepBuilderAPI_NurbsConvert,
 )
 from OCP.BRepExtrema import BRepExtrema_DistShapeShape
 from OCP.BRepGProp import BRepGProp
-from OCP.BRepOffsetAPI import BRepOffsetAPI_ThruSections
-from OCP.BRepPrimAPI import BRepPrimAPI_MakeBox, BRepPrimAPI_MakePrism, BRepPrimAPI_MakeRevol
-from OCP.GC import GC_MakeArcOfCircle
-from OCP.gp import gp_Ax1, gp_Ax2, gp_Dir, gp_Pnt, gp_Vec
+from OCP.BRepPrimAPI import (
+    BRepPrimAPI_MakeBox,
+    BRepPrimAPI_MakeSphere,
+)
+from OCP.gp import gp_Ax2, gp_Dir, gp_Pnt
 from OCP.GProp import GProp_GProps
 from OCP.IGESControl import IGESControl_Reader, IGESControl_Writer
+from OCP.STEPControl import STEPControl_Reader
 from OCP.TopAbs import TopAbs_FACE
 from OCP.TopExp import TopExp_Explorer
-from OCP.TopoDS import TopoDS
+from OCP.TopoDS import TopoDS, TopoDS_Compound
+
+from sample_inputs import modelled as cad
 
 
-def _polygon(corners):
-    return BRepBuilderAPI_MakePolygon(*(gp_Pnt(*corner) for corner in corners), True).Wire()
-
-
-def _face_of_arcs(corners, middles):
-    wire = BRepBuilderAPI_MakeWire()
-    for points in zip(corners, middles, [*corners[1:], corners[0]]):
-        wire.Add(
-            BRepBuilderAPI_MakeEdge(GC_MakeArcOfCircle(*(gp_Pnt(*point) for point in points)).Value()).Edge()
-        )
-    return BRepBuilderAPI_MakeFace(wire.Wire()).Face()
+def _outline_of_arcs(corners, middles):
+    return cad.wire(*map(cad.edge, corners, middles, [*corners[1:], corners[0]]))
 
 
 def _prism_of_arcs(corners, middles):
-    base = _face_of_arcs(*([(x, y, 0) for x, y in points] for points in (corners, middles)))
-    return BRepPrimAPI_MakePrism(base, gp_Vec(2, 1, 15)).Shape()
+    return cad.prism(_outline_of_arcs(corners, middles), (2, 1, 15))
 
 
 def box():
@@ -47,43 +39,35 @@ def box():
 
 
 def pipe_sector():
-    profile = BRepBuilderAPI_MakeFace(_polygon([(10, 0, 0), (20, 0, 0), (17, 0, 12), (11, 0, 14)])).Face()
-    return _revolved(profile, 2.2)
-
-
-def _revolved(profile, sweep):
-    return BRepPrimAPI_MakeRevol(profile, gp_Ax1(gp_Pnt(0, 0, 0), gp_Dir(0, 0, 1)), sweep).Shape()
+    return cad.revolution(cad.polygon([(10, 0, 0), (20, 0, 0), (17, 0, 12), (11, 0, 14)]), 2.2, cad.UP)
 
 
 def ring(sweep):
-    return _revolved(
-        BRepBuilderAPI_MakeFace(_polygon([(10, 0, 0), (20, 0, 1), (20, 0, 12), (10, 0, 14)])).Face(), sweep
-    )
+    return cad.revolution(cad.polygon([(10, 0, 0), (20, 0, 1), (20, 0, 12), (10, 0, 14)]), sweep, cad.UP)
 
 
 def shell_sector(sweep):
     """Between two spheres and two cones."""
-    inner, outer = ([gp_Pnt(r * np.cos(a), 0, r * np.sin(a)) for a in (-0.3, 0.2, 0.9)] for r in (10, 14))
-    wire = BRepBuilderAPI_MakeWire()
-    for arc, following in ((inner, outer[-1]), (outer[::-1], inner[0])):
-        wire.Add(BRepBuilderAPI_MakeEdge(GC_MakeArcOfCircle(*arc).Value()).Edge())
-        wire.Add(BRepBuilderAPI_MakeEdge(arc[-1], following).Edge())
-    return _revolved(BRepBuilderAPI_MakeFace(wire.Wire()).Face(), sweep)
+    inner, outer = ([(r * np.cos(a), 0, r * np.sin(a)) for a in (-0.3, 0.2, 0.9)] for r in (10, 14))
+    runs = [inner, (inner[-1], outer[-1]), outer[::-1], (outer[0], inner[0])]
+    return cad.revolution(cad.wire(*(cad.edge(*run) for run in runs)), sweep, cad.UP)
 
 
 def elbow():
     """Its curved faces are tori."""
     corners, middles = [(10, 0), (20, 0), (20, 10), (10, 10)], [(15, 1), (21, 5), (15, 12), (11, 5)]
-    profile = _face_of_arcs(*([(x, 0, z) for x, z in points] for points in (corners, middles)))
-    return _revolved(profile, 1.2)
+    profile = _outline_of_arcs(*([(x, 0, z) for x, z in points] for points in (corners, middles)))
+    return cad.revolution(profile, 1.2, cad.UP)
 
 
 def loft():
-    sections = BRepOffsetAPI_ThruSections(True)
-    for height, radius, turn in ((0, 10, 0), (15, 7, 0.4), (30, 11, 0.7)):
-        angles = turn + np.array([0, 1.4, 3.2, 4.6])
-        sections.AddWire(_polygon([(radius * np.cos(a), radius * np.sin(a), height) for a in angles]))
-    return sections.Shape()
+    sections = [
+        cad.polygon(
+            [(radius * np.cos(a), radius * np.sin(a), height) for a in turn + np.array([0, 1.4, 3.2, 4.6])]
+        )
+        for height, radius, turn in ((0, 10, 0), (15, 7, 0.4), (30, 11, 0.7))
+    ]
+    return cad.loft(*sections)
 
 
 def curved_prism():
@@ -109,7 +93,7 @@ def write(shape, path, as_solid):
 
 
 def read(path):
-    reader = IGESControl_Reader()
+    reader = STEPControl_Reader() if path.suffix == ".step" else IGESControl_Reader()
     reader.ReadFile(str(path))
     reader.TransferRoots()
     return reader.OneShape()
@@ -119,6 +103,25 @@ def volume(shape):
     properties = GProp_GProps()
     BRepGProp.VolumeProperties_s(shape, properties, 1e-10)
     return properties.Mass()
+
+
+def area(shape):
+    """As NURBS, since Open CASCADE does not see the knots of a swept spline."""
+    properties = GProp_GProps()
+    BRepGProp.SurfaceProperties_s(BRepBuilderAPI_NurbsConvert(shape, True).Shape(), properties, 1e-8)
+    return properties.Mass()
+
+
+def sphere(radius):
+    return BRepPrimAPI_MakeSphere(radius).Shape()
+
+
+def loose_faces(faces):
+    builder, compound = BRep_Builder(), TopoDS_Compound()
+    builder.MakeCompound(compound)
+    for face in faces:
+        builder.Add(compound, BRepBuilderAPI_Copy(face).Shape())
+    return compound
 
 
 def faces(shape):

@@ -12,7 +12,6 @@ from tests.support import (
     cube,
     curved_volume,
     needs_shared,
-    outside_program,
     random_params,
     read_faces,
     scipy_points,
@@ -171,14 +170,6 @@ def test_a_cap_whose_blend_would_fold_is_rebuilt_without_folds():
     caps = read_faces(SAMPLES / "capped_prism.igs")[4:]
     normals = np.cross(*np.moveaxis(caps[0].grid_tangents([np.linspace(0, 1, 30)] * 2), 2, 0))[..., 2]
     assert normals.min() < 0 < normals.max()
-
-
-@pytest.fixture
-def occ():
-    outside_program("OCP")
-    from tests import open_cascade
-
-    return open_cascade
 
 
 @pytest.mark.parametrize("as_solid", [False, True], ids=["144", "186"])

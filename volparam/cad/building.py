@@ -53,10 +53,11 @@ def _geometry(spline: Spline) -> Any:
 
 
 def _face(surface: Spline) -> Shape:
-    """A flat face is made from its outline, as the spline that fills that may fold."""
-    if best_plane(surface.points)[1] > _PRECISION:
-        return BRepBuilderAPI_MakeFace(_geometry(surface), _PRECISION).Face()
+    """A flat face without a seam is made from its outline, as the spline that fills that may fold."""
     left, right, bottom, top = surface.sides()
+    seam = any(np.abs(a.points - b.points).max() < SAME * _SIZE for a, b in ((left, right), (bottom, top)))
+    if seam or best_plane(surface.points)[1] > _PRECISION:
+        return BRepBuilderAPI_MakeFace(_geometry(surface), _PRECISION).Face()
     wire = BRepBuilderAPI_MakeWire()
     for edge in (bottom, right, top.reversed(0), left.reversed(0)):
         if extent(edge.points) > SAME * _SIZE:

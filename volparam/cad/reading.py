@@ -1,5 +1,6 @@
 """One closed, valid solid from a STEP or IGES file."""
 
+import re
 import tempfile
 from collections.abc import Sequence
 from pathlib import Path
@@ -53,6 +54,19 @@ def _iges_unit(reader: Any) -> str:
     return next((name for name, own in _MILLIMETRES.items() if np.isclose(own, length)), "mm")
 
 
+def _refuse_bad_numbers(model: Any, text: str) -> None:
+    """Open CASCADE takes a number that it cannot read as 0, which gives another part."""
+    for number in range(1, model.NbEntities() + 1):
+        if (check := model.Check(number, True)).HasFailed():
+            kind = model.Value(number).DynamicType().Name()
+            if kind.startswith("StepGeom_") and "not a Real" in check.CFail(1):
+                label = re.findall(r";\s*(#\d+)\s*=", re.sub(r"(?s)/\*.*?\*/", "", text))[number - 1]
+                raise InputError(
+                    f"entity {label} ({kind.removeprefix('StepGeom_')}) holds something else in place of "
+                    "a number; export the part again"
+                )
+
+
 def load(text: str, kind: str) -> tuple[Shape, str]:
     """All that the file holds, in millimetres, and the file's own unit."""
     reader = STEPControl_Reader() if kind == "STEP" else IGESControl_Reader()
@@ -61,6 +75,8 @@ def load(text: str, kind: str) -> tuple[Shape, str]:
         copy.write_bytes(text.encode("ascii", "replace"))
         if reader.ReadFile(str(copy)) != IFSelect_RetDone:
             raise InputError(f"is not a whole {kind} file; export it again")
+    if kind == "STEP":
+        _refuse_bad_numbers(reader.StepModel(), text)
     reader.TransferRoots()
     shape = reader.OneShape()
     if shape.IsNull() or not parts(shape, TopAbs_FACE):

@@ -93,6 +93,9 @@ class Search:
                 self.obstacles.append(obstacle.faces)
             except CadError as error:
                 self.failure = error
+            except (ArithmeticError, LookupError, ValueError) as error:
+                # A finder is a guess, and on a solid that is not of its kind the guess may break down.
+                self._monitor.tell("detail", f"a way of laying out broke down: {error!r}")
 
     def _distinct(self, *names: str) -> list[Skeleton]:
         skeletons = [getattr(self._skeletons, name) for name in names]

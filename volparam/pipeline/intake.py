@@ -2,6 +2,8 @@
 
 from dataclasses import replace
 
+import numpy as np
+
 from volparam.analysis.spline_map import SplineMap
 from volparam.boundary.assemble import Boundary, assemble
 from volparam.boundary.join import join
@@ -31,8 +33,7 @@ def _from_faces(source: Source, options: Options) -> Boundary:
     boundary = assemble(source.faces, options.tolerance, settle=options.layout != "padded")
     if source.topology.plain:
         return boundary
-    labels = [face.label for face in source.faces]
-    ids = source.topology.boundary_ids[:, [labels.index(side.label) for side in boundary.sides]]
+    ids = np.array([_face_ids(source, boundary)])
     model = Model.of(boundary.mapping.volume, replace(source.topology, boundary_ids=ids))
     return replace(boundary, mapping=SplineMap(model))
 

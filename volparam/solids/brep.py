@@ -18,7 +18,7 @@ from volparam.spline.tensor import Spline
 
 # Points closer than this share of the diagonal are one. CAD systems leave gaps of up to about that.
 SAME = 1e-5
-# The triangles of the faces stray from them by up to this share of the diagonal.
+# The triangles of the faces are asked to keep to them within this share of the diagonal.
 DEFLECTION = 1e-3
 _FLAT, _WELD = 1e-7, 1e-9
 # Searches on a face start from the nearest of its corners and of so many points spread over it.
@@ -95,6 +95,13 @@ class CadFace:
     @property
     def centre(self) -> Array:
         return self.triangles.areas @ np.mean(self.triangles.corners(), axis=0) / self.area
+
+    @cached_property
+    def straying(self) -> float:
+        """How far its triangles are from it. On ruled splines that can be ten times the deflection."""
+        if self.normal is not None:
+            return 0.0
+        return float(np.abs(self.heights(np.mean(self.triangles.corners(), axis=0))[0]).max())
 
     def spread(self, count: int) -> Array:
         """Parameters (count, 2) spread evenly by area."""

@@ -17,7 +17,7 @@ from volparam.spline.tensor import Spline
 _STEPS, _STEPS_A_CELL = 8, 4
 # So many points are spread over the solid.
 _SPREAD = 6000
-# Triangles keep to their deflection only roughly, so they are trusted to this many times that.
+# Triangles are trusted to this many times their deflection, or how far their centres stray.
 _TRIANGLE_SLACK = 5
 
 
@@ -85,6 +85,8 @@ def distance(model: Model, skeleton: Skeleton) -> Distance:
     # A surface goes on beyond its face, and the triangles do not.
     few = slice(None, None, 1 + len(points) // _SPREAD)
     beyond = solid.surface.distances(points[few]) - _TRIANGLE_SLACK * DEFLECTION * solid.diagonal
+    if beyond.max() > 0:
+        beyond -= _TRIANGLE_SLACK * max(face.straying for face in solid.faces)
     from_model[few] = np.maximum(from_model[few], beyond)
     spread, on_edges = _probes(solid)
     probes = np.r_[spread, on_edges]

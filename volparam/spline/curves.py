@@ -17,6 +17,8 @@ _LONGEST_SPAN = np.radians(130)
 # A short curve is followed within this share of its length, so that its ends keep their directions.
 _OF_LENGTH = 2e-3
 _SAMPLES, _SAMPLES_A_SPAN, _MOST_POINTS = 96, 8, 300
+# No span is halved below this width, since a path that jumps would draw knots without end.
+_NARROWEST = 1e-4
 
 
 def arc(start: Array, centre: Array, axis: Array, sweep: float) -> Spline:
@@ -48,6 +50,7 @@ def _cubic(path: Callable[[Array], Array], error: float) -> Spline:
         misses, tangents = targets - matrix @ points, basis.matrix(params, 1) @ points
         # A miss along the curve does little harm.
         errors = np.maximum(lengths(np.cross(misses, tangents)) / lengths(tangents), 0.1 * lengths(misses))
+        errors[basis.widths[basis.cell_of(params)] < _NARROWEST] = 0
         if errors.max() <= error or basis.size > _MOST_POINTS:
             return Spline.polynomial([basis], points)
         basis = basis.bisected(np.unique(basis.cell_of(params[errors > max(error, 0.2 * errors.max())])))

@@ -1,5 +1,6 @@
 """Several patches as small hexahedra, so that a plane can cut through all of them at once."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -8,8 +9,7 @@ from volparam.analysis.quality import sample_fields
 from volparam.meshes.triangles import Triangles
 from volparam.patches.model import Model
 from volparam.patches.topology import layer, number_points
-from volparam.solids.brep import Solid
-from volparam.spline.arrays import Array, lengths
+from volparam.spline.arrays import Array, extent, lengths
 from volparam.spline.knots import KnotVector
 
 # What lies along the edge of a quad.
@@ -131,12 +131,13 @@ def _small_triangles(triangles: Triangles, longest: float) -> tuple[Array, Array
     return corners, rims
 
 
-def faces_of(solid: Solid, marked: list[int], turn: int) -> Cells:
-    """A solid's triangles as the outside of one cell. Those of the `marked` faces belong to patch 1."""
-    parts = [_small_triangles(face.triangles, _LONGEST_EDGE * solid.diagonal) for face in solid.faces]
+def faces_of(faces: Sequence[Triangles], colours: Sequence[int], turn: int) -> Cells:
+    """Outlined faces as the outside of one cell. Each belongs to the patch of its number in `colours`."""
+    longest = _LONGEST_EDGE * extent(np.concatenate([face.points for face in faces]))
+    parts = [_small_triangles(face, longest) for face in faces]
     corners, rims = map(np.concatenate, zip(*parts))
     points, count = np.roll(corners.reshape(-1, 3), turn, axis=-1), len(corners)
     quads = np.arange(3 * count).reshape(-1, 3)[:, [0, 1, 2, 0]]
     edges = np.where(np.c_[rims, np.zeros(count, dtype=bool)], PATCH_EDGE, PLAIN)
-    patch = np.repeat([int(face.number in marked) for face in solid.faces], [len(own) for own, _ in parts])
+    patch = np.repeat(colours, [len(own) for own, _ in parts])
     return Cells(points, {}, quads, edges, patch, np.tile([0, -1], (count, 1)), points.mean(axis=0)[None])

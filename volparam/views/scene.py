@@ -163,7 +163,9 @@ def build_scene(title: str, found: Inspection, steps: int, up: str, target: Sour
 def blocked_scene(title: str, solid: Solid, faces: list[int], up: str) -> Scene:
     """A solid without a layout, with the faces of these numbers marked."""
     turn = 2 - "xyz".index(up)
-    cells = faces_of(solid, faces, turn)
+    cells = faces_of(
+        [face.triangles for face in solid.faces], [int(face.number in faces) for face in solid.faces], turn
+    )
     spots = [solid.faces[face - 1].triangles.spread(_MARKS_A_FACE)[0] for face in faces]
     marks = (
         {f"in the way: {face_list(faces)}": np.roll(np.concatenate(spots), turn, axis=-1)} if faces else {}

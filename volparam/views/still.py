@@ -145,7 +145,9 @@ def _draw_marks(axes: Any, scene: Scene, camera: Array) -> None:
         axes.legend(loc="upper center", bbox_to_anchor=(0.5, 0.02), ncols=2, frameon=False)
 
 
-def _draw_field(figure: Figure, axes: Any, scene: Scene, camera: Array, field: str) -> None:
+def draw_inside(axes: Any, scene: Scene, field: str) -> ScalarMappable:
+    """A cut-away coloured by the `field`, on matplotlib's `axes`. Returns the scale of the colours."""
+    camera = _camera(scene.points)
     low, high = scene.colour_range(field)
     scale = ScalarMappable(
         LogNorm(low, high) if field == "kappa" else Normalize(low, high),
@@ -162,12 +164,18 @@ def _draw_field(figure: Figure, axes: Any, scene: Scene, camera: Array, field: s
             for index in (_sides() if on_boundary else _cut_away(seen, scene.knots))
         ]
         _draw_sheets(axes, scene, seen, sheets)
+    return scale
+
+
+def _draw_field(figure: Figure, axes: Any, scene: Scene, field: str) -> None:
+    scale = draw_inside(axes, scene, field)
     bar = figure.colorbar(scale, ax=axes, shrink=0.7, extend="max" if field == "kappa" else "neither")
     if field == "kappa":
-        bar.set_ticks(ticks := np.geomspace(low, high, 5).tolist(), labels=[f"{tick:.3g}" for tick in ticks])
+        ticks = np.geomspace(*scene.colour_range(field), 5).tolist()
+        bar.set_ticks(ticks, labels=[f"{tick:.3g}" for tick in ticks])
         bar.minorticks_off()
     inside = "a cut" if scene.cells else "iso-surfaces"
-    axes.set_title(f"{FIELD_TITLES[field]} on {'the boundary' if on_boundary else inside}")
+    axes.set_title(f"{FIELD_TITLES[field]} on {'the boundary' if field == 'distance' else inside}")
 
 
 def _draw_boundary(axes: Any, scene: Scene, seen: Array) -> None:
@@ -192,17 +200,22 @@ def _draw_histogram(axes: Any, scene: Scene) -> None:
     axes.spines[["top", "right"]].set_visible(False)
 
 
+def draw_outside(axes: Any, scene: Scene) -> None:
+    """The boundary and the marks, on matplotlib's `axes`."""
+    camera = _camera(scene.points)
+    _draw_boundary(axes, scene, scene.points @ camera.T)
+    _draw_marks(axes, scene, camera)
+
+
 def render(scene: Scene, field: str, kind: str) -> bytes:
     """The picture as a file of this `kind`: png, svg or pdf."""
     panels = 3 if scene.fields else 1
     figure = Figure(figsize=(13, 4.8) if scene.fields else (7, 6), dpi=130, layout="constrained")
     figure.suptitle(scene.title, parse_math=False, usetex=False, fontweight="bold")
     axes = figure.subplots(1, panels, squeeze=False, width_ratios=[1, 1.15, 0.75][:panels])[0]
-    camera = _camera(scene.points)
-    _draw_boundary(axes[0], scene, scene.points @ camera.T)
-    _draw_marks(axes[0], scene, camera)
+    draw_outside(axes[0], scene)
     if scene.fields:
-        _draw_field(figure, axes[1], scene, camera, field)
+        _draw_field(figure, axes[1], scene, field)
         _draw_histogram(axes[2], scene)
     output = io.BytesIO()
     undated = {"png": {}, "svg": {"Date": None}, "pdf": {"CreationDate": None}}[kind]

@@ -1,0 +1,61 @@
+"""Draw the README's picture: the four kinds of input, and the proved model that each becomes."""
+
+import tempfile
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+from matplotlib.figure import Figure
+
+import volparam
+from volparam.formats.source import read_input
+from volparam.pipeline.inspection import inspect
+from volparam.runtime.monitor import Monitor
+from volparam.views.cells import KNOT_LINE, faces_of
+from volparam.views.scene import Scene, blocked_scene, build_scene
+from volparam.views.still import draw_inside, draw_outside
+
+SAMPLES = Path(__file__).parents[1] / "sample_inputs"
+INPUTS = {
+    "Six NURBS faces": "synthetic/duck.json",
+    "A CAD solid": "solids/bracket.step",
+    "A scan": "meshes/knucklebone.obj",
+    "Patches that fold": "folded_elbow.xml",
+}
+GREY, STEPS = ("#b8c4cf",), 64
+
+
+def scene_of(path: Path) -> Scene:
+    """What the file holds, before anything is fitted to it."""
+    source = read_input([path], volparam.Options())
+    if source.part:
+        return blocked_scene("", source.part.solid, [], "z")
+    if source.mesh:
+        cells = faces_of([source.mesh.surface], [0], 0)
+        cells = replace(cells, edges=np.full(cells.edges.shape, KNOT_LINE))
+        return Scene("", [], [], cells.points, {}, {}, np.zeros(0), cells, GREY)
+    return build_scene("", inspect(source, volparam.Options(), Monitor()), STEPS, "z")
+
+
+def main() -> None:
+    figure = Figure(figsize=(12, 5.4), dpi=110, layout="constrained")
+    for (title, name), (above, below) in zip(INPUTS.items(), np.transpose(figure.subplots(2, len(INPUTS)))):
+        given, result = scene_of(SAMPLES / name), volparam.parameterize(SAMPLES / name)
+        draw_outside(above, replace(given, palette=GREY))
+        with tempfile.TemporaryDirectory() as folder:
+            result.save(path := Path(folder, "volume.json"))
+            solved = replace(scene_of(path), marks={})
+        if given.cells:
+            draw_outside(below, solved)
+        else:  # from outside, the result would look just like its six faces
+            draw_inside(below, solved, "kappa")
+        count = len(result.volumes)
+        above.set_title(title, fontweight="bold")
+        below.set_title(f"↓\n{count} {'patch' if count == 1 else 'patches'}, {result.verdict}")
+        for axes in (above, below):
+            axes.set_adjustable("datalim")
+    figure.savefig(Path(__file__).with_name("inputs.png"))
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,107 @@
+"""Reading STEP and IGES solids through Open CASCADE, and what happens when that goes wrong."""
+
+import json
+import re
+import subprocess
+
+import numpy as np
+import pytest
+
+from tests.support import COMMAND, SAMPLES, read_model, report_in
+from volparam.cad import process
+from volparam.errors import OutOfTimeError
+from volparam.pipeline.context import working
+from volparam.runtime.monitor import Monitor
+
+PLATE = SAMPLES / "solids/plate_with_hole.step"
+
+
+@pytest.mark.parametrize(("unit", "name", "millimetres"), [("INCH", "in", 25.4), ("M", "m", 1000)])
+def test_the_unit_and_the_place_are_kept(cli, cad, step_file, tmp_path, unit, name, millimetres):
+    low, high = np.array([[100, -30, 7], [130, 10, 27]])
+    cli("run", step_file(cad.box(low, high), unit=unit), "-o", tmp_path)
+    points = read_model(tmp_path / "volume.json").points * millimetres
+    np.testing.assert_allclose([points.min(axis=0), points.max(axis=0)], [low, high], rtol=1e-9)
+    assert report_in(tmp_path)["units"] == name
+
+
+def test_the_solids_of_an_assembly_are_listed_and_chosen(cli, cad, step_file, tmp_path):
+    path = step_file(cad.box((0, 0, 0), (1, 2, 3)), cad.box((5, 0, 0), (7, 3, 4)))
+    for flags in ([], ["--solid", 3]):
+        message = cli("run", path, "-o", tmp_path / "out", *flags, expect=2).stderr
+        assert "--solid N" in message and "1: 6 faces, volume 6," in message and "volume 24," in message
+    for number, volume in ((2, 24), (1, 6)):
+        cli("run", path, "-o", tmp_path / "out", "--solid", number)
+        assert report_in(tmp_path / "out")["volume"] == pytest.approx(volume)
+    assert "drop --solid" in cli("check", SAMPLES / "tube.json", "--solid", 2, expect=2).stderr
+
+
+@pytest.mark.parametrize("as_solid", [False, True], ids=["loose faces", "solid"])
+def test_iges_with_free_trims(cli, cad, occ, tmp_path, as_solid):
+    occ.write(cad.plate_with_hole(), path := tmp_path / "plate.igs", as_solid)
+    cli("run", path, "-o", tmp_path)
+    assert report_in(tmp_path)["volume"] == pytest.approx(6400 - 100 * np.pi, rel=1e-5)
+
+
+@pytest.mark.parametrize("kind", ["step", "igs"])
+def test_an_open_solid_is_refused(cli, cad, occ, step_file, tmp_path, kind):
+    faces = occ.loose_faces(list(occ.faces(cad.bracket()))[1:])
+    path = step_file(faces) if kind == "step" else tmp_path / "part.igs"
+    if kind == "igs":
+        occ.write(faces, path, as_solid=False)
+    assert "do not close" in cli("run", path, "-o", tmp_path / "out", expect=2).stderr
+    assert not (tmp_path / "out").exists()
+
+
+def test_a_solid_whose_shell_lacks_a_face_is_refused(cli, cad, tmp_path):
+    (path := tmp_path / "part.step").write_text(
+        re.sub(r"(CLOSED_SHELL\('',\()#\d+,", r"\1", PLATE.read_text())
+    )
+    assert "do not close" in cli("check", path, expect=2).stderr
+
+
+@pytest.mark.parametrize(
+    "damage",
+    [
+        lambda text: "",
+        lambda text: text[: len(text) // 2],
+        lambda text: text.replace("ADVANCED_FACE", "NO_SUCH_FACE"),
+        lambda text: text.replace("CARTESIAN_POINT('',(20.", "CARTESIAN_POINT('',(#1", 3),
+    ],
+    ids=["empty", "cut short", "no faces", "bad numbers"],
+)
+def test_damaged_step_files_get_a_short_error(cli, cad, tmp_path, damage):
+    (path := tmp_path / "part.STP").write_text(damage(PLATE.read_text()))
+    message = cli("run", path, "-o", tmp_path / "out", expect=2).stderr
+    assert f"error: {path}: " in message and len(message.splitlines()) < 12
+
+
+def test_open_cascade_says_nothing_in_our_output(cad, occ, tmp_path):
+    occ.write(cad.plate_with_hole(), path := tmp_path / "plate.igs", as_solid=True)
+    done = subprocess.run(
+        [*COMMAND, "check", path, "--json", "-q"], capture_output=True, text=True, check=True
+    )
+    assert json.loads(done.stdout)["patch_count"] == 4 and done.stderr == ""
+
+
+@pytest.mark.parametrize(
+    ("function", "arguments", "patience", "message"),
+    [("os.abort", (), 60, "crashed"), ("time.sleep", (60,), 1, "hung"), ("math.sqrt", (-1,), 60, "failed")],
+)
+def test_trouble_in_the_child_becomes_an_error(cad, function, arguments, patience, message):
+    with pytest.raises(process.CadError, match=f"Open CASCADE {message}.* while testing"):
+        process.call(function, arguments, "testing", patience)
+
+
+def test_the_time_limit_ends_a_child_that_hangs(cad):
+    with pytest.raises(OutOfTimeError), working(1, Monitor(time_limit=0.1)):
+        process.call("time.sleep", (60,), "testing", 60)
+
+
+def test_without_the_extra(cli, monkeypatch, tmp_path):
+    cli("run", SAMPLES / "capped_prism.igs", "-o", tmp_path / "with")
+    monkeypatch.setattr(process, "available", lambda: False)
+    cli("run", SAMPLES / "capped_prism.igs", "-o", tmp_path / "without")
+    assert (tmp_path / "with/volume.json").read_bytes() == (tmp_path / "without/volume.json").read_bytes()
+    for arguments in ([PLATE], [SAMPLES / "cylinder.json", "--layout", "blocks"]):
+        assert 'pip install ".[cad]"' in cli("check", *arguments, expect=2).stderr
