@@ -1,8 +1,14 @@
+import signal
+
 import pytest
 from click.testing import CliRunner
 
 from tests.support import curved_volume, outside_program, write_faces
+from volparam.cad import process
 from volparam.cli.commands import commands
+
+# A shell starts background jobs deaf to Ctrl-C, and the commands under test would inherit that.
+signal.signal(signal.SIGINT, signal.default_int_handler)
 
 
 @pytest.fixture
@@ -43,3 +49,9 @@ def step_file(cad, tmp_path):
         return path
 
     return write
+
+
+@pytest.fixture
+def without_cad(monkeypatch):
+    """IGES that volparam's own reader refuses stays refused."""
+    monkeypatch.setattr(process, "available", lambda: False)

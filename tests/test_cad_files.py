@@ -8,6 +8,7 @@ import numpy as np
 import pytest
 
 from tests.support import COMMAND, SAMPLES, read_model, report_in
+from tests.test_readers import mutated
 from volparam.cad import process
 from volparam.errors import OutOfTimeError
 from volparam.pipeline.context import working
@@ -105,3 +106,10 @@ def test_without_the_extra(cli, monkeypatch, tmp_path):
     assert (tmp_path / "with/volume.json").read_bytes() == (tmp_path / "without/volume.json").read_bytes()
     for arguments in ([PLATE], [SAMPLES / "cylinder.json", "--layout", "blocks"]):
         assert 'pip install ".[cad]"' in cli("check", *arguments, expect=2).stderr
+
+
+@pytest.mark.parametrize("seed", range(6))
+def test_mutated_step_files_give_the_solid_or_a_clear_error(cli, cad, tmp_path, seed):
+    (path := tmp_path / "part.step").write_text(mutated(PLATE.read_text(), np.random.default_rng(seed)))
+    result = cli("check", path, "--json", "--time-limit", 10, expect=None)
+    assert result.exit_code == 0 or f"error: {path}: " in result.stderr

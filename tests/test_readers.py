@@ -126,7 +126,7 @@ def test_bad_faces_are_named(cli, tmp_path, change, message):
         ("a.g2", "200 1 0 0\n3 0\n999999999 2\n", "over the limit"),
         ("a.g2", "210 1 0 0\n", "trimmed"),
         ("a.igs", "solid cube\nendsolid\n", "line 1: .* not an IGES record"),
-        ("a.step", "ISO-10303-21;", "unknown suffix"),
+        ("a.sat", "700 0 1 0", "unknown suffix"),
     ],
     ids=lambda value: value[:20],
 )
@@ -193,7 +193,7 @@ def mutated(text, random):
 @pytest.mark.parametrize(
     "sample", [PIPE.with_suffix(suffix).name for suffix in SUFFIXES] + ["capped_prism.igs"]
 )
-def test_mutated_files_give_a_result_or_a_clear_error(cli, tmp_path, sample):
+def test_mutated_files_give_a_result_or_a_clear_error(cli, without_cad, tmp_path, sample):
     text, path, codes = (SAMPLES / sample).read_text(), tmp_path / sample, set()
     for seed in range(60):
         path.write_text(mutated(text, np.random.default_rng(seed)))

@@ -127,7 +127,7 @@ def test_cases_that_can_be_solved(solved, name, verdict, volume):
         ("iges/gotools_143.igs", 2, "1 face "),
     ],
 )
-def test_cases_that_cannot(cli, tmp_path, name, code, message):
+def test_cases_that_cannot(cli, without_cad, tmp_path, name, code, message):
     assert message in cli("run", SHARED / name, "-o", tmp_path, expect=code).stderr
 
 
@@ -211,3 +211,14 @@ def test_public_models_of_several_patches(cli, tmp_path, row):
 def test_the_padded_duck(cli, tmp_path):
     cli("run", SHARED / "models/duck.json", "--layout", "padded", "-o", tmp_path)
     assert report_in(tmp_path)["quality"]["scaled_jacobian_min"] >= 0.13 and report_in(tmp_path)["valid"]
+
+
+@pytest.mark.parametrize(
+    "name", ["solids/thickened_sheet_brep.igs", "solids/elbow_circle.step", "parts/occwl_block_fillet3.step"]
+)
+def test_public_solids_pass_the_judge(cli, cad, tmp_path, name):
+    outside_program("igl")
+    cli("run", SHARED / name, "-o", tmp_path)
+    found = judge(tmp_path / "volume.json", SHARED / name, program="judge_model.py")
+    assert found["verdict"] == "bijective" and found["cracks"] == found["overlapping_samples"] == 0
+    assert found["distance_max"] <= 2e-4 and found["scaled_jacobian_min"] >= 0.05
