@@ -63,6 +63,8 @@ def call(name: str, arguments: tuple[Any, ...], doing: str, patience: float) -> 
             command, stdin=questions, stdout=subprocess.PIPE, stderr=subprocess.DEVNULL, env=environment
         ) as child:
             try:
+                # Work on any solid needs this, and it takes as long to load as the child takes to start.
+                importlib.import_module("scipy.interpolate")
                 while answer is None:
                     tick(doing)
                     if time.monotonic() > deadline:

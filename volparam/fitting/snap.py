@@ -5,6 +5,7 @@ The edges of the sides are on the solid already. Sides that are exact are left a
 
 import numpy as np
 
+from volparam.analysis.spline_map import SplineMap
 from volparam.layouts.wires import blend_inward
 from volparam.patches.model import Model
 from volparam.patches.sheets import bases_from_sheets, sheet_bases
@@ -21,6 +22,8 @@ _AIM = 0.8
 _ROUNDS, _PULLS_A_ROUND = 12, 2
 # Refining stops after so many rounds that leave more than this share of the largest miss.
 _PATIENCE, _PROGRESS = 3, 0.8
+# It stops at once if a side folds while one misses by this share of the diagonal: the layout is wrong.
+_FAR = 0.01
 
 
 def _pulled(model: Model, wanted: Misses) -> Model:
@@ -76,6 +79,7 @@ def snapped(model: Model, skeleton: Skeleton, tolerance: float, most: int) -> Mo
         wanted = {end: vectors for end, vectors in wanted.items() if lengths(vectors).max() > aim}
         history.append(max((lengths(vectors).max() for vectors in wanted.values()), default=0.0))
         stalled = len(history) > _PATIENCE and history[-1] > _PROGRESS * history[-1 - _PATIENCE]
+        stalled |= history[-1] > _FAR * skeleton.solid.diagonal and bool(SplineMap(model).survey.folded_faces)
         if not wanted or stalled or not (finer := _richer(model, _coarse_cells(model, wanted, aim), most)):
             break
         model = finer

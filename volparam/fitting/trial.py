@@ -92,4 +92,6 @@ def with_true_ids(model: Model, skeleton: Skeleton) -> tuple[Model, list[int]]:
             ids[end] = own[0]
             shared |= set(own) if len(set(own)) > 1 else set()
         shared |= {face + 1 for face in members} - set(under[:, 0].tolist())
-    return Model.of(model.patches, replace(model.topology, boundary_ids=ids)), sorted(shared)
+    if (ids != model.topology.boundary_ids).any():
+        model = Model.of(model.patches, replace(model.topology, boundary_ids=ids))
+    return model, sorted(shared)

@@ -64,10 +64,9 @@ def _remedy(scan: Scan, found: Fit, options: Options, monitor: Monitor) -> str:
     return f"Try {accept}, or give blocks that follow the shape there by --layout FILE"
 
 
-def boundary_of(model: Model, record: FitRecord, options: Options) -> Boundary:
-    if model.lone:
-        return replace(Boundary.of_model(model, options.tolerance), fit=record)
-    mapping = SplineMap(model)
+def boundary_of(mapping: SplineMap, record: FitRecord, options: Options) -> Boundary:
+    if mapping.model.lone:
+        return replace(Boundary.of_model(mapping.model, options.tolerance), fit=record)
     return Boundary(mapping, [], mapping.survey.diagonal, options.tolerance, fit=record)
 
 
@@ -85,7 +84,9 @@ def fitted(scan: Scan, options: Options, monitor: Monitor) -> Boundary:
     if found.done and scan.genus and not blocks:
         monitor.tell("warning", f"the mesh has {counted(scan.genus, 'handle')} that the model lacks")
     with monitor.outside_grace():
-        return boundary_of(found.model, FitRecord(found.distance, options.fit_tolerance, remedy), options)
+        return boundary_of(
+            SplineMap(found.model), FitRecord(found.distance, options.fit_tolerance, remedy), options
+        )
 
 
 def refitted(scan: Scan, stored: Source, options: Options) -> Boundary | None:
@@ -93,7 +94,9 @@ def refitted(scan: Scan, stored: Source, options: Options) -> Boundary | None:
     try:
         model = Model.of(stored.volumes, stored.topology)
         distance = Distances(model, scan.surface).summary()
-        boundary = boundary_of(model, FitRecord(distance, options.fit_tolerance, resumed=True), options)
+        boundary = boundary_of(
+            SplineMap(model), FitRecord(distance, options.fit_tolerance, resumed=True), options
+        )
     except (InputError, ValueError):  # its list of interfaces was edited
         return None
     return (

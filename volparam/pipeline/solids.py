@@ -1,6 +1,5 @@
 """The step before the stages for a solid: blocks are found, and pulled onto its faces."""
 
-import importlib
 from dataclasses import replace
 
 import numpy as np
@@ -75,8 +74,7 @@ def _remedy(trial: Trial, options: Options) -> str | None:
 
 def _searched(search: Search, options: Options, monitor: Monitor, blocks: Model | None = None) -> Boundary:
     load_kernels(monitor)
-    # SciPy brings a BLAS of its own, which can be held to one thread only once it is loaded.
-    importlib.import_module("scipy.linalg")
+    # SciPy came in with the solid, and its own BLAS must be held to one thread too.
     with monitor.stage("fit"), using_threads(options.threads):
         trial = search.run(blocks)
         if not trial or trial.angle < 0 or not trial.close and trial.distance.largest <= options.tolerance:
@@ -91,7 +89,7 @@ def _searched(search: Search, options: Options, monitor: Monitor, blocks: Model 
             "each has the id of the face under its middle, so set loads on them together",
         )
     model = model.rebased(requested_bases(model, replace(options, refine=0)))
-    return boundary_of(model, record, options)
+    return boundary_of(trial.mapping if model is trial.mapping.model else SplineMap(model), record, options)
 
 
 def laid_out(solid: Solid, options: Options, monitor: Monitor) -> Boundary:
@@ -108,7 +106,7 @@ def laid_out_again(solid: Solid, stored: Source, options: Options) -> Boundary |
     try:
         model = Model.of(stored.volumes, stored.topology)
         trial = Trial("stored", SplineMap(model), Skeletons.of(solid).smooth, options.tolerance)
-        return boundary_of(model, replace(record, resumed=True), options) if trial.close else None
+        return boundary_of(trial.mapping, replace(record, resumed=True), options) if trial.close else None
     except (InputError, ValueError):  # its list of interfaces was edited
         return None
 
