@@ -21,7 +21,16 @@ from volparam.spline.arrays import Array
 _TRIES, _MOST_TRIES, _SETBACKS = 4, 10, 3
 # The search gives up at so many cells, or once its trials have had so many faces in all.
 _MOST_CELLS, _MOST_WORK = 250, 12_000
+# From this much work on, it also does if so many steps leave more than this share of the flaws.
+_FREE_WORK, _STEPS, _PROGRESS = 1500, 3, 0.8
+# Open CASCADE counts as hung after this long. The search ends by itself in half of it.
 _PATIENCE_SECONDS = 300
+
+
+def _hopeless(history: list[float], work: int) -> bool:
+    """`history` has the weight of the flaws after each step."""
+    stalled = len(history) > _STEPS and min(history) > _PROGRESS * min(history[:-_STEPS])
+    return work >= _MOST_WORK or work > _FREE_WORK and stalled
 
 
 def search(native: bytes, scale: float, group: Array, error: float, deadline: float) -> Wires | list[int]:
@@ -31,9 +40,12 @@ def search(native: bytes, scale: float, group: Array, error: float, deadline: fl
     piece = Workpiece.whole(native, scale)
     cells = Cells(piece.cells, group)
     flaws, cost = flaws_of(cells)
-    best, work, setbacks = (cost, flaws), 0, 0
+    best, work, setbacks, history = (cost, flaws), 0, 0, list[float]()
     with np.errstate(all="ignore"):
-        while flaws and setbacks <= _SETBACKS and work < _MOST_WORK and len(cells.cells) < _MOST_CELLS:
+        while flaws and setbacks <= _SETBACKS and len(cells.cells) < _MOST_CELLS:
+            history.append(sum(flaw.weight for flaw in flaws))
+            if _hopeless(history, work):
+                break
             trials: list[tuple[float, list[Flaw], Workpiece, Cells]] = []
             for point, normal in planes_for(cells, flaws)[: 4 * _MOST_TRIES]:
                 if len(trials) >= (_TRIES if any(trial[0] < cost for trial in trials) else _MOST_TRIES):
@@ -57,7 +69,8 @@ def search(native: bytes, scale: float, group: Array, error: float, deadline: fl
 
 def cut_up(skeleton: Skeleton, tolerance: float, seconds: float) -> Iterator[Wires]:
     solid = skeleton.solid
-    arguments = (solid.native, solid.scale, skeleton.group, CURVE_SHARE * tolerance, time.time() + seconds)
+    deadline = time.time() + min(seconds, _PATIENCE_SECONDS / 2)
+    arguments = (solid.native, solid.scale, skeleton.group, CURVE_SHARE * tolerance, deadline)
     found = call(f"{__name__}.search", arguments, "cutting the solid into cells", _PATIENCE_SECONDS)
     if not isinstance(found, Wires):
         raise Obstacle(found)
