@@ -45,9 +45,11 @@ samples: $(VENV)/.product
 clean:
 	rm -rf build dist out .mypy_cache .pytest_cache .ruff_cache
 
+# Not every platform has a wheel of Open CASCADE, and only solids need it.
 $(VENV)/.product: pyproject.toml
 	$(PYTHON) -m venv $(VENV)
-	$(BIN)/python -m pip install --quiet --editable ".[cad,plot]"
+	$(BIN)/python -m pip install --quiet --editable ".[plot]"
+	-$(BIN)/python -m pip install --quiet --editable ".[cad]"
 	$(BIN)/python -m compileall -q volparam
 	touch $@
 

@@ -204,7 +204,11 @@ def test_blocks_that_do_not_suit_the_solid(cli, cad, step_file, tmp_path):
     )
     chamfered = cad.cut(cad.plate_with_hole(), cad.cylinder((19, 19, 0), 30, (9, 9, 0)))
     result = cli("run", step_file(chamfered), "-o", tmp_path, "--layout", blocks, expect=1)
-    assert "the blocks do not fit" in result.stderr and report_in(tmp_path)["blocking_faces"]
+    assert "the blocks do not fit" in result.stderr
+    (face,) = report_in(tmp_path)["blocking_faces"]
+    assert report_in(tmp_path)["solid"]["faces"][face - 1]["centre"] == pytest.approx([19, 19, 2])
+    cli("plot", step_file(chamfered), "-o", picture := tmp_path / "marked.svg", "--layout", blocks)
+    assert f"in the way: face {face}" in picture.read_text(encoding="utf-8")
 
 
 @pytest.mark.parametrize(
@@ -227,7 +231,7 @@ def test_blocks_of_six_faces_keep_the_order_of_the_faces_as_ids(cli, cad, tmp_pa
 
 @pytest.fixture
 def hopeless(cad, step_file):
-    """A bore that touches a wall from within leaves two cusps, which no block can fill."""
+    """A block with a slanting bore, and a conical pit that runs into it."""
     block = cad.cut(
         cad.box((0, 0, 0), (8, 7, 6)), cad.placed(cad.cylinder((0, 0, 0), 2, (0, 0, 9)), TURN, (4, 3, 3))
     )
@@ -235,14 +239,13 @@ def hopeless(cad, step_file):
     return step_file(cad.cut(block, cad.placed(pit, np.eye(3), (1.5, 0, 1.5))))
 
 
-def test_without_a_layout_the_faces_in_the_way_are_named_and_marked(cli, hopeless, tmp_path):
+def test_without_a_layout_the_faces_in_the_way_are_named(cli, hopeless, tmp_path):
     result = cli("run", hopeless, "-o", tmp_path, "--time-limit", 8, expect=1)
     report = report_in(tmp_path)
     assert (
         report["verdict"] == "no layout" and not report["valid"] and not (tmp_path / "volume.json").exists()
     )
     assert "--layout FILE" in result.stderr and f"face {report['blocking_faces'][0]} (" in result.stderr
-    cli("plot", hopeless, "-o", tmp_path / "marked.svg", "--layout", "single")
 
 
 def test_a_solid_goes_through_every_command(cli, cad, tmp_path):

@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from volparam.fitting.probes import Grids
 from volparam.fitting.target import Target
-from volparam.meshes.triangles import Triangles, search_tree
+from volparam.meshes.grids import Grids
+from volparam.meshes.triangles import search_tree
 from volparam.patches.model import Model
 from volparam.patches.sheets import sheet_bases
 from volparam.patches.space import patch_of
@@ -23,7 +23,7 @@ class Misfits:
     def __init__(self, model: Model, target: Target, goal: float) -> None:
         count = int(np.clip(_POINTS * 0.005 / goal, _POINTS / 4, _MOST_POINTS))
         self._model, self._grids = model, Grids(model, count, _LEAST_STEPS)
-        skin = Triangles(self._grids.points_on(model), self._grids.triangles)
+        skin = self._grids.skin_of(model)
         sought = target.cloud.points[target.sources(count)[0]]
         ways = [(target.surface, skin.points), (skin, sought)]
         there, back = parallel_map(lambda way: way[0].distances(way[1]) / target.size, ways)

@@ -8,14 +8,14 @@ from typing import Any
 
 import numpy as np
 
-from volparam.meshes.triangles import grid_triangles, search_tree, unit
+from volparam.meshes.grids import Grids
+from volparam.meshes.triangles import search_tree, unit
 from volparam.patches.model import Model
-from volparam.patches.topology import outward, plane_axes
+from volparam.patches.topology import outward
 from volparam.spline.arrays import Array, lengths, mesh
 
 # Probes on an edge of two sides are one within this distance, in a model of about size 1.
 _SAME_PLACE = 1e-9
-_MOST_STEPS = 24
 
 
 @dataclass(frozen=True)
@@ -50,38 +50,6 @@ def _sparse_rows(indices: Array, entries: Array, columns: int) -> Any:
     matrix = csr_array((entries.flatten(), indices.flatten(), starts), shape=(len(indices), columns))
     matrix.eliminate_zeros()
     return matrix
-
-
-class Grids:
-    """A grid of `params` (n, 4) on each outer side, and the `triangles` (m, 3) between them.
-
-    There are about `wanted`, and at least `least_steps` across a cell. `axes` (n, 2) run along the sides.
-    """
-
-    def __init__(self, model: Model, wanted: int, least_steps: int) -> None:
-        self._ends = np.argwhere(model.topology.outer).tolist()
-        bases = [[model.space.bases[patch][axis] for axis in plane_axes(side)] for patch, side in self._ends]
-        cells = sum(first.cells * second.cells for first, second in bases)
-        steps = int(np.clip(np.sqrt(wanted / cells), least_steps, _MOST_STEPS))
-        self._lines = [[basis.subdivisions(steps) for basis in own] for own in bases]
-        params = [
-            np.insert(mesh(lines), [side // 2, 2], [side % 2, patch], axis=1)
-            for (patch, side), lines in zip(self._ends, self._lines)
-        ]
-        self.params, counts = np.concatenate(params), [len(own) for own in params]
-        self._sides = np.repeat([side for _, side in self._ends], counts)
-        self.axes = np.array([plane_axes(side) for side in range(6)])[self._sides]
-        firsts = np.cumsum([0, *counts])
-        self.triangles = np.concatenate(
-            [first + grid_triangles(*map(len, lines)) for first, lines in zip(firsts, self._lines)]
-        )
-
-    def points_on(self, model: Model) -> Array:
-        grids = (
-            model.outer_faces[patch, side].grid(lines)
-            for (patch, side), lines in zip(self._ends, self._lines)
-        )
-        return np.concatenate([grid.reshape(-1, 3) for grid in grids])
 
 
 class Probes(Grids):

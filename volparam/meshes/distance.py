@@ -4,7 +4,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from volparam.meshes.triangles import Triangles, cell_keys, grid_triangles, search_tree
+from volparam.meshes.grids import Grids
+from volparam.meshes.triangles import Triangles, cell_keys, search_tree
 from volparam.patches.model import Model
 from volparam.runtime.threads import parallel_map
 from volparam.spline.arrays import Array
@@ -31,17 +32,7 @@ class Distance:
 
 
 def boundary_triangles(model: Model) -> Triangles:
-    faces = model.outer_faces.values()
-    steps = int(
-        np.clip(np.sqrt(_QUADS / sum(np.prod(face.cells) for face in faces)), _LEAST_STEPS, _MOST_STEPS)
-    )
-    points, triangles, first = [], [], 0
-    for face in faces:
-        grid = face.grid([basis.subdivisions(steps) for basis in face.bases])
-        points.append(grid.reshape(-1, 3))
-        triangles.append(first + grid_triangles(*grid.shape[:2]))
-        first += len(points[-1])
-    return Triangles(np.concatenate(points), np.concatenate(triangles))
+    return Grids(model, _QUADS, _LEAST_STEPS, _MOST_STEPS).skin_of(model)
 
 
 def _climbed(points: Array, source: Triangles, target: Triangles) -> tuple[Array, Array]:
