@@ -34,6 +34,7 @@ SOLIDS = {
     "cylinder": (lambda cad, _: cad.cylinder((0, 0, 0), 3, (0, 0, 7)), 63 * np.pi, 5),
     "tube": (lambda cad, _: _lathe(cad, [(2, 0), (3, 0), (3, 5), (2, 5)]), 25 * np.pi, 4),
     "sphere": (lambda _, occ: occ.sphere(3), 36 * np.pi, 7),
+    "hollow sphere": (lambda cad, occ: cad.cut(occ.sphere(3), occ.sphere(2)), 76 / 3 * np.pi, 6),
     "torus": (lambda cad, _: cad.revolution(cad.circle((5, 0), 2)), 40 * np.pi**2, 20),
     "shaft": (
         lambda cad, _: _lathe(cad, [(0, 0), (3, 0), (3, 2), (2, 2), (1, 5), (0, 5)]),
@@ -130,6 +131,15 @@ def test_a_seeded_solid_of_each_family(cli, occ, step_file, tmp_path, seed):
     cli("run", path := step_file(shape), "-o", tmp_path)
     assert report_in(tmp_path)["verdict"] == "proved"
     assert_follows_its_faces(occ, tmp_path, path)
+
+
+def test_a_branch_whose_edge_no_plane_can_hold_is_padded(cli, cad, occ, step_file, tmp_path):
+    path = step_file(
+        cad.fused(cad.cylinder((0, 0, -12), 8, (0, 0, 24)), cad.cylinder((0, 0, 0), 5, (14, 0, 0)))
+    )
+    report = json.loads(cli("check", path, "--json").stdout)
+    assert (report["verdict"], report["fit"]["layout"]) == ("admissible", "cut up, padded")
+    assert report["volume"] == pytest.approx(occ.volume(occ.read(path)), rel=2e-4)
 
 
 def test_the_patches_of_a_solid_conform(cli, cad, tmp_path):

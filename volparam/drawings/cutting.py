@@ -28,6 +28,8 @@ _MANY_CORNERS = 6
 _BATCH, _MOST_TESTED = 24, 1500
 # How deep pads are, as a share of the way across.
 _PAD_DEPTH = 0.22
+# A ring has no more pads than this, since a side that doubles back turns as much however it is split.
+_MOST_PADS = 32
 
 
 @dataclass(frozen=True)
@@ -203,6 +205,8 @@ class Cutter:
         """A pad under every side, and a smaller polygon within them."""
         state, loop = self.state, self.state.polygons[polygon][0]
         while len(loop) < 4 or max(state.pieces[own].turning for own, _ in loop) > 1.3 * MOST_TURNING:
+            if len(loop) >= _MOST_PADS:
+                break
             runs = [self._run(own) for own, _ in loop]
             longest = int(np.argmax([run[-1] for run in runs]))
             share = np.interp(runs[longest][-1] / 2, runs[longest], np.linspace(0, 1, len(runs[longest])))

@@ -7,6 +7,7 @@ split only in the directions in which that reaches it.
 from __future__ import annotations
 
 from collections import Counter
+from collections.abc import Iterator
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -53,6 +54,13 @@ class Quads:
             return part(self.path(end, start), 1, 0)
         chord, bend = straight(self.nodes[start], self.nodes[end]), self.bends[start, end]
         return lambda shares: chord(shares) + 4 * shares * (1 - shares) * bend
+
+    def outline_sides(self) -> Iterator[tuple[int, int, tuple[int, int]]]:
+        """Each side that lies on a stroke: its quad, its number as the side of a block, and its ends."""
+        for quad, (a, b, c, d) in enumerate(self.corners.tolist()):
+            for side, ends in enumerate([(d, a), (b, c), (a, b), (c, d)]):
+                if ends in self.spans:
+                    yield quad, side, ends
 
     def grid(self, quad: int, u: Array, v: Array) -> Array:
         """A quad's Coons patch at parameters that run from 0 to 1."""

@@ -67,12 +67,12 @@ class Search:
         if model.lone:
             mapping = settled(mapping) or mapping
         trial = Trial(kind, mapping, skeleton or self._skeletons.seams, self._options.tolerance)
-        self.trials.append(trial)
         self._monitor.tell(
             "detail",
             f"{kind} layout of {counted(trial.count, 'block')}: forced scaled Jacobian {trial.angle:.2g}, "
             f"{trial.folded:.1%} folded",
         )
+        self.trials.append(trial)
         return trial
 
     def _try(self, finders: Sequence[Finder], skeleton: Skeleton, fewer_than: float = PATCHES) -> None:
@@ -106,9 +106,11 @@ class Search:
             if not self.trials:
                 self.offer("six-sided", six_sided(self.solid, self._tolerance))
 
-    def _pad(self) -> None:
+    def _pad(self, trials: list[Trial]) -> None:
         """Padding frees the edges, which is all that is wrong with some layouts."""
-        sound = [own for own in self.trials if not own.mapping.survey.folded_faces and own.close]
+        if self._has("usable"):
+            return
+        sound = [own for own in trials if not own.mapping.survey.folded_faces and own.close]
         if trial := min(sound, key=lambda own: (own.angle < 0, own.folded), default=None):
             with suppress(InputError):
                 self.offer(
@@ -126,11 +128,12 @@ class Search:
             least = min((trial.count for trial in self.trials if trial.usable), default=np.inf)
             if _WORTH_SHARING * least > 1:
                 self._try(_FINDERS, skeleton, min(_WORTH_SHARING * least, PATCHES))
-        if not self._has("usable"):
-            self._pad()
+        self._pad(self.trials)
         for skeleton in [first, *others]:
             if not self._has("usable"):
+                earlier = len(self.trials)
                 self._try([partial(cut_up, seconds=_CUTTING_SHARE * self._monitor.seconds_left())], skeleton)
+                self._pad(self.trials[earlier:])
         if not self._has("usable") and len(self._distinct("split", "smooth")) > 1:
             self._try(_FINDERS, self._skeletons.smooth)
 

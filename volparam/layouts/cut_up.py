@@ -33,14 +33,24 @@ def _hopeless(history: list[float], work: int) -> bool:
     return work >= _MOST_WORK or work > _FREE_WORK and stalled
 
 
-def search(native: bytes, scale: float, group: Array, error: float, deadline: float) -> Wires | list[int]:
-    """The blocks, or the faces in the way. This runs in Open CASCADE's process."""
+def _needs_only_padding(flaws: list[Flaw]) -> bool:
+    return all(flaw.paddable for flaw in flaws)
+
+
+def search(
+    native: bytes, scale: float, group: Array, error: float, deadline: float
+) -> tuple[Wires | None, list[int]]:
+    """The blocks, and the faces in the way. If there are both, the blocks need padding.
+
+    This runs in Open CASCADE's process.
+    """
     from volparam.cad.knife import Workpiece
 
     piece = Workpiece.whole(native, scale)
     cells = Cells(piece.cells, group)
     flaws, cost = flaws_of(cells)
     best, work, setbacks, history = (cost, flaws), 0, 0, list[float]()
+    fallback = cells if _needs_only_padding(flaws) else None
     with np.errstate(all="ignore"):
         while flaws and setbacks <= _SETBACKS and len(cells.cells) < _MOST_CELLS:
             history.append(sum(flaw.weight for flaw in flaws))
@@ -58,20 +68,24 @@ def search(native: bytes, scale: float, group: Array, error: float, deadline: fl
                     trials.append((*flaws_of(own)[::-1], cut, own))
             if not trials:
                 break
+            fallback = fallback or next(
+                (own for _, left, _, own in trials if _needs_only_padding(left)), None
+            )
             before = cost
             cost, flaws, piece, cells = min(trials, key=lambda trial: (bool(trial[1]), trial[0]))
             setbacks += cost >= before
             best = min(best, (cost, flaws), key=lambda own: own[0])
-        if flaws:
-            return [number - 1 for flaw in best[1] for number in flaw.numbers if number]
-        return corner_blocks(cells, error)
+        if not flaws:
+            return corner_blocks(cells, error), []
+        faces = [number - 1 for flaw in best[1] for number in flaw.numbers if number]
+        return corner_blocks(fallback, error) if fallback else None, faces
 
 
 def cut_up(skeleton: Skeleton, tolerance: float, seconds: float) -> Iterator[Wires]:
     solid = skeleton.solid
     deadline = time.time() + min(seconds, _PATIENCE_SECONDS / 2)
     arguments = (solid.native, solid.scale, skeleton.group, CURVE_SHARE * tolerance, deadline)
-    found = call(f"{__name__}.search", arguments, "cutting the solid into cells", _PATIENCE_SECONDS)
-    if not isinstance(found, Wires):
-        raise Obstacle(found)
-    yield found
+    wires, faces = call(f"{__name__}.search", arguments, "cutting the solid into cells", _PATIENCE_SECONDS)
+    if wires:
+        yield wires
+    raise Obstacle(faces)

@@ -6,7 +6,7 @@ two facets or edges may meet at 180° or more. A cut may meet anything at 180°,
 
 import itertools
 from collections.abc import Iterator
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
@@ -38,6 +38,7 @@ class Flaw:
     """It is mended by a plane that holds its `points` (n, 3), or if it is `spread`, that passes among them.
 
     `planes` are worth trying, and so are those that hold any of the `lines` (a point and a direction).
+    It is `paddable` if it is only too wide an angle between two of the solid's faces.
     """
 
     weight: float
@@ -46,6 +47,7 @@ class Flaw:
     spread: bool = False
     planes: list[Plane] = field(default_factory=list)
     lines: list[Plane] = field(default_factory=list)
+    paddable: bool = False
 
     def is_met_by(self, plane: Plane, near: float) -> bool:
         heights = (self.points - plane[0]) @ plane[1]
@@ -92,7 +94,8 @@ def _chain_flaws(cells: Cells, cell: int) -> Iterator[Flaw | float]:
         wedges = [cells.wedge(cell, use.edge) for use in chain.uses]
         angles = np.concatenate([own for own, _ in wedges])
         if angles.max() > (FLAT if all(numbers) else _CONCAVE) or len(facets) != 2:
-            yield _edge_flaw(cells, chain, wedges[0][1], numbers)
+            flaw = _edge_flaw(cells, chain, wedges[0][1], numbers)
+            yield replace(flaw, paddable=all(numbers) and len(facets) == 2)
         elif angles.max() > FLAT:
             yield _FLAT_CUT_COST
         yield _SLIVER_COST * (

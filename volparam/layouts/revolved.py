@@ -23,8 +23,9 @@ from volparam.layouts.sections import (
     with_regions,
 )
 from volparam.layouts.wires import Obstacle, Wires
+from volparam.meshes.triangles import unit
 from volparam.solids.brep import Solid
-from volparam.solids.paths import Curve, mapped, straight
+from volparam.solids.paths import MIDDLE, Curve, mapped, straight
 from volparam.solids.skeleton import Skeleton, axis_through
 from volparam.spline.arrays import Array, lengths
 from volparam.spline.curves import arc, fitted_curve
@@ -36,9 +37,17 @@ _COLUMN = 0.55
 
 def _axis(solid: Solid) -> tuple[Array, Array]:
     frames = [face.frames(face.spread(_PROBES_A_FACE)) for face in solid.faces]
-    origin, axis, error = axis_through(*map(np.concatenate, zip(*frames)))
+    points, normals = map(np.concatenate, zip(*frames))
+    origin, axis, error = axis_through(points, normals)
     if error > 3 * solid.near:
         raise Obstacle
+    if all(face.kind == "sphere" for face in solid.faces):
+        # Spheres with one centre have many axes, and their seams are profiles only for that of their poles.
+        start, end = solid.vertices[list(solid.edges[0].ends)]
+        if lengths(end - start) > solid.near:
+            poles = unit(end - start)
+            if np.abs(np.cross(points - start, normals) @ poles).max() < 3 * solid.near:
+                return start, poles
     return origin, axis
 
 
@@ -95,12 +104,25 @@ def _drawing(
 
 
 def _column(quads: Quads, radius: float, near: float) -> list[tuple[int, int]]:
-    """The sides of quads that lie against the column."""
+    """The sides of quads that lie against the column. An arc may only start and end there."""
     return [
         ends
         for ends in quads.spans
-        if radius and (np.abs(quads.nodes[list(ends)].real - radius) < near).all()
+        if radius and (np.abs(quads.path(*ends)(np.linspace(0, 1, 3)).real - radius) < near).all()
     ]
+
+
+def _homes(
+    solid: Solid, quads: Quads, column: list[tuple[int, int]], origin: Array, planes: list[Array]
+) -> dict[tuple[int, int], int]:
+    """The face of each outer side of the rings. A blended side may sag nearer to another."""
+    ends, points = [], []
+    for k, (plane, after) in enumerate(zip(planes, [*planes[1:], planes[0]])):
+        for quad, side, nodes in quads.outline_sides():
+            if nodes not in column:
+                ends.append((k * len(quads.corners) + quad, side))
+                points.append(origin + in_plane(quads.path(*nodes)(MIDDLE))[0] @ unit(plane + after))
+    return dict(zip(ends, solid.nearest_faces(np.array(points), range(len(solid.faces))).tolist()))
 
 
 def revolved(skeleton: Skeleton, tolerance: float) -> Iterator[Wires]:
@@ -133,4 +155,6 @@ def revolved(skeleton: Skeleton, tolerance: float) -> Iterator[Wires]:
                 on_face = mapped(straight(points[start], points[end]), partial(solid.onto, face))
                 curves[start, end] = fitted_curve(on_face, CURVE_SHARE * tolerance)
     blocks += [np.array([[0, 3], [1, 2]])[None, ..., None] * count + np.array(ends) for ends in column]
-    yield Wires("revolved", np.concatenate(blocks), points, curves)
+    yield Wires(
+        "revolved", np.concatenate(blocks), points, curves, _homes(solid, quads, column, origin, planes)
+    )

@@ -204,13 +204,9 @@ def _wires(carrier: _Carrier, error: float) -> Wires:
             ends = (node + layer * count, node + (layer + 1) * count)
             own_error = error if node in on_outline else _INNER_SLACK * error
             curves[ends] = fitted_curve(_rail(carrier, node, layer, points[list(ends)]), own_error)
-        for quad, (a, b, c, d) in enumerate(quads.corners.tolist()):
-            for side, ends in enumerate([(d, a), (b, c), (a, b), (c, d)]):
-                if ends in quads.spans:
-                    sleeve, start, end = carrier.on_sleeve(ends)
-                    homes[layer * per_layer + quad, side] = carrier.wall_face(
-                        sleeve, (start + end) / 2, layer
-                    )
+        for quad, side, ends in quads.outline_sides():
+            sleeve, start, end = carrier.on_sleeve(ends)
+            homes[layer * per_layer + quad, side] = carrier.wall_face(sleeve, (start + end) / 2, layer)
     for quad, end in itertools.product(range(per_layer), range(2)):
         homes[end * (layers - 1) * per_layer + quad, 4 + end] = carrier.skeleton.members[
             carrier.sweep.caps[end]
