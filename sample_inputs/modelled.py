@@ -20,6 +20,7 @@ from OCP.collections import HArray1_gp_Pnt
 from OCP.GC import GC_MakeArcOfCircle
 from OCP.GeomAPI import GeomAPI_Interpolate
 from OCP.gp import gp_Ax1, gp_Ax2, gp_Circ, gp_Dir, gp_Pnt, gp_Trsf, gp_Vec
+from OCP.IGESControl import IGESControl_Writer
 from OCP.Interface import Interface_Static
 from OCP.Message import Message
 from OCP.ShapeUpgrade import ShapeUpgrade_UnifySameDomain
@@ -131,6 +132,15 @@ def step_text(*shapes: Shape, unit: str = "MM") -> str:
     with tempfile.TemporaryDirectory() as folder:
         writer.Write(str(path := Path(folder, "part.step")))
         return re.sub(r"\d{4}-\d\d-\d\dT[\d:]{8}", "", path.read_text(encoding="ascii"), count=1)
+
+
+def write_iges(shape: Shape, path: Path, as_solid: bool) -> None:
+    """As a solid, or as loose trimmed faces."""
+    writer = IGESControl_Writer("MM", int(as_solid))
+    writer.AddShape(shape)
+    writer.ComputeModel()
+    if not writer.Write(str(path)):
+        raise OSError(f"{path} could not be written")
 
 
 def plate_with_hole() -> Shape:

@@ -17,7 +17,7 @@ from OCP.BRepPrimAPI import (
 )
 from OCP.gp import gp_Ax2, gp_Dir, gp_Pnt
 from OCP.GProp import GProp_GProps
-from OCP.IGESControl import IGESControl_Reader, IGESControl_Writer
+from OCP.IGESControl import IGESControl_Reader
 from OCP.STEPControl import STEPControl_Reader
 from OCP.TopAbs import TopAbs_FACE
 from OCP.TopExp import TopExp_Explorer
@@ -83,13 +83,6 @@ def cut_patches():
     """B-spline surfaces that overhang their faces."""
     whole = BRepBuilderAPI_NurbsConvert(BRepPrimAPI_MakeBox(10, 20, 15).Shape()).Shape()
     return BRepAlgoAPI_Common(whole, BRepPrimAPI_MakeBox(gp_Pnt(-1, -1, -1), 30, 14, 9).Shape()).Shape()
-
-
-def write(shape, path, as_solid):
-    writer = IGESControl_Writer("MM", int(as_solid))
-    writer.AddShape(shape)
-    writer.ComputeModel()
-    assert writer.Write(str(path))
 
 
 def read(path):

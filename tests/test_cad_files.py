@@ -38,8 +38,8 @@ def test_the_solids_of_an_assembly_are_listed_and_chosen(cli, cad, step_file, tm
 
 
 @pytest.mark.parametrize("as_solid", [False, True], ids=["loose faces", "solid"])
-def test_iges_with_free_trims(cli, cad, occ, tmp_path, as_solid):
-    occ.write(cad.plate_with_hole(), path := tmp_path / "plate.igs", as_solid)
+def test_iges_with_free_trims(cli, cad, tmp_path, as_solid):
+    cad.write_iges(cad.plate_with_hole(), path := tmp_path / "plate.igs", as_solid)
     cli("run", path, "-o", tmp_path)
     assert report_in(tmp_path)["volume"] == pytest.approx(6400 - 100 * np.pi, rel=1e-5)
 
@@ -49,7 +49,7 @@ def test_an_open_solid_is_refused(cli, cad, occ, step_file, tmp_path, kind):
     faces = occ.loose_faces(list(occ.faces(cad.bracket()))[1:])
     path = step_file(faces) if kind == "step" else tmp_path / "part.igs"
     if kind == "igs":
-        occ.write(faces, path, as_solid=False)
+        cad.write_iges(faces, path, as_solid=False)
     assert "do not close" in cli("run", path, "-o", tmp_path / "out", expect=2).stderr
     assert not (tmp_path / "out").exists()
 
@@ -77,8 +77,8 @@ def test_damaged_step_files_get_a_short_error(cli, cad, tmp_path, damage):
     assert f"error: {path}: " in message and len(message.splitlines()) < 12
 
 
-def test_open_cascade_says_nothing_in_our_output(cad, occ, tmp_path):
-    occ.write(cad.plate_with_hole(), path := tmp_path / "plate.igs", as_solid=True)
+def test_open_cascade_says_nothing_in_our_output(cad, tmp_path):
+    cad.write_iges(cad.plate_with_hole(), path := tmp_path / "plate.igs", as_solid=True)
     done = subprocess.run(
         [*COMMAND, "check", path, "--json", "-q"], capture_output=True, text=True, check=True
     )

@@ -176,9 +176,9 @@ def test_a_cap_whose_blend_would_fold_is_rebuilt_without_folds():
 @pytest.mark.parametrize(
     "name", ["box", "pipe_sector", "elbow", "loft", "curved_prism", "cut_patches", "rounded_prism"]
 )
-def test_solids_written_by_open_cascade(occ, tmp_path, name, as_solid):
+def test_solids_written_by_open_cascade(cad, occ, tmp_path, name, as_solid):
     shape, path = getattr(occ, name)(), tmp_path / "solid.igs"
-    occ.write(shape, path, as_solid)
+    cad.write_iges(shape, path, as_solid)
     result = volparam.parameterize(path)
     assert (
         result.verdict == ("singular" if name == "rounded_prism" else "proved")
@@ -360,9 +360,9 @@ def test_a_trim_in_parameters_follows_the_angle_of_an_arc(surface):
 @pytest.mark.parametrize("as_solid", [False, True], ids=["144", "186"])
 @pytest.mark.parametrize("degrees", [100, 350, 359.5])
 @pytest.mark.parametrize("name", ["ring", "shell_sector"])
-def test_round_faces_of_any_sweep_written_by_open_cascade(occ, tmp_path, name, degrees, as_solid):
+def test_round_faces_of_any_sweep_written_by_open_cascade(cad, occ, tmp_path, name, degrees, as_solid):
     shape, path = getattr(occ, name)(np.radians(degrees)), tmp_path / "solid.igs"
-    occ.write(shape, path, as_solid)
+    cad.write_iges(shape, path, as_solid)
     assert ("\n196," in path.read_text()) == (as_solid and name == "shell_sector")
     report = volparam.parameterize(path).report
     assert (report["verdict"], report["volume"]) == ("proved", pytest.approx(occ.volume(shape), rel=1e-6))
