@@ -10,7 +10,7 @@ VOLPARAM := $(BIN)/volparam
 INSTALLED := $(VENV)/.product
 endif
 
-.PHONY: demo test lint regress bench scans solids batch samples pictures clean
+.PHONY: demo test corpus lint regress bench scans solids batch samples pictures clean
 .SECONDARY:
 .SECONDEXPANSION:
 
@@ -19,6 +19,9 @@ demo: $(VENV)/.product
 
 test: $(VENV)/.tests
 	$(BIN)/python -m pytest -n 2
+
+corpus: $(VENV)/.tests
+	$(BIN)/python -m pytest -n 2 -m corpus
 
 lint: $(VENV)/.tests
 	$(BIN)/ruff check .

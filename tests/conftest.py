@@ -1,3 +1,4 @@
+import os
 import signal
 
 import pytest
@@ -7,6 +8,8 @@ from tests.support import curved_volume, outside_program, write_faces
 from volparam.cad import process
 from volparam.cli.commands import commands
 
+# The workers fill the cores already, and the programs that they start would each take them all.
+os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 # A shell starts background jobs deaf to Ctrl-C, and the commands under test would inherit that.
 signal.signal(signal.SIGINT, signal.default_int_handler)
 

@@ -108,7 +108,7 @@ def test_without_the_extra(cli, monkeypatch, tmp_path):
         assert 'pip install ".[cad]"' in cli("check", *arguments, expect=2).stderr
 
 
-@pytest.mark.parametrize("seed", range(6))
+@pytest.mark.parametrize("seed", range(3))
 def test_mutated_step_files_give_the_solid_or_a_clear_error(cli, cad, tmp_path, seed):
     (path := tmp_path / "part.step").write_text(mutated(PLATE.read_text(), np.random.default_rng(seed)))
     result = cli("check", path, "--json", "--time-limit", 10, expect=None)

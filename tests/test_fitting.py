@@ -293,6 +293,7 @@ def test_walls_that_pass_through_each_other_are_set_apart():
 
 
 @needs_shared
+@pytest.mark.corpus
 @pytest.mark.parametrize(
     ("mesh", "layout"),
     [("scans/tooth.ply", "auto"), ("layouts/rockerarm.ply", "layouts/rockerarm_blocks.vtk")],
@@ -306,6 +307,7 @@ def test_real_scans_pass_the_judge(cli, tmp_path, mesh, layout):
 
 
 @needs_shared
+@pytest.mark.corpus
 def test_a_padded_scan_with_deep_pits_has_good_elements(cli, tmp_path):
     cli("run", SHARED / "scans/ghost.stl", "-o", tmp_path, "--layout", "padded")
     assert report_in(tmp_path)["quality"]["scaled_jacobian_min"] >= 0.1

@@ -24,6 +24,14 @@ RANGES = {
 }
 
 
+def corpus_except(quick, cases, name=lambda case: case):
+    """The `cases`, of which `make test` runs only the `quick` ones."""
+    return [
+        pytest.param(case, marks=[] if name(case) in quick else pytest.mark.corpus, id=name(case))
+        for case in cases
+    ]
+
+
 @pytest.fixture
 def solved(cli, tmp_path):
     def solve(path, *flags):
@@ -39,7 +47,7 @@ def solved(cli, tmp_path):
     return solve
 
 
-@pytest.mark.parametrize("name", TARGETS)
+@pytest.mark.parametrize("name", corpus_except(["duck", "tooth"], TARGETS))
 def test_the_five_models_meet_their_targets(solved, tmp_path, name):
     found = solved(SHARED / f"models/{name}.json")
     assert found["verdict"] == "bijective" and found["boundary_error"] < 1e-9
@@ -60,6 +68,7 @@ def test_the_five_models_meet_their_targets(solved, tmp_path, name):
     assert found["mips"] <= TARGETS[name]
 
 
+@pytest.mark.corpus
 def test_the_duck_by_casadi_alone(solved):
     found = solved(SHARED / "models/duck.json", "--no-warm-start")
     assert found["verdict"] == "bijective" and found["size"] == [18, 8, 12] and found["mips"] <= 12.5
@@ -137,6 +146,7 @@ def test_the_curved_block_keeps_its_faces_exactly(cli, tmp_path):
     assert judge(tmp_path / "harmonic.json", faces)["boundary_error"] < 1e-9
 
 
+@pytest.mark.corpus
 @pytest.mark.parametrize(("name", "limit"), [("molar", 2e-4), ("moai", 5e-3)])
 def test_repairs_stay_within_their_limit(solved, tmp_path, name, limit):
     found = solved(SHARED / f"cases/{name}.json", "--repair-boundary", limit)
@@ -182,7 +192,9 @@ def test_hard_cases_are_proved_on_their_own_knots(solved, tmp_path, name, refere
     assert report_in(tmp_path)["added_control_points"] == 0
 
 
-@pytest.mark.parametrize("row", table("patches"), ids=lambda row: row["file"])
+@pytest.mark.parametrize(
+    "row", corpus_except(["gsElasticity_terrific.xml"], table("patches"), lambda row: row["file"])
+)
 def test_public_models_of_several_patches(cli, tmp_path, row):
     path, wider = (
         SHARED / "patches" / row["file"],
@@ -214,7 +226,11 @@ def test_the_padded_duck(cli, tmp_path):
 
 
 @pytest.mark.parametrize(
-    "name", ["solids/thickened_sheet_brep.igs", "solids/elbow_circle.step", "parts/occwl_block_fillet3.step"]
+    "name",
+    corpus_except(
+        ["solids/thickened_sheet_brep.igs"],
+        ["solids/thickened_sheet_brep.igs", "solids/elbow_circle.step", "parts/occwl_block_fillet3.step"],
+    ),
 )
 def test_public_solids_pass_the_judge(cli, cad, tmp_path, name):
     outside_program("igl")
