@@ -242,16 +242,13 @@ def test_blocks_of_six_faces_keep_the_order_of_the_faces_as_ids(cli, cad, tmp_pa
 
 @pytest.fixture
 def hopeless(cad, step_file):
-    """A block with a slanting bore, and a conical pit that runs into it."""
-    block = cad.cut(
-        cad.box((0, 0, 0), (8, 7, 6)), cad.placed(cad.cylinder((0, 0, 0), 2, (0, 0, 9)), TURN, (4, 3, 3))
-    )
-    pit = cad.revolution(cad.polygon([(0, 2), (-1, -1), (0, -1)]))
-    return step_file(cad.cut(block, cad.placed(pit, np.eye(3), (1.5, 0, 1.5))))
+    """A block with two bores that cross askew. The search finds nothing for it with any time limit."""
+    bores = cad.cylinder((4, 3, -1), 2, (0, 0, 9)), cad.cylinder((-1, 4.5, 1), 1.3, (10, 0, 4))
+    return step_file(cad.cut(cad.box((0, 0, 0), (8, 7, 6)), *bores))
 
 
 def test_without_a_layout_the_faces_in_the_way_are_named(cli, hopeless, tmp_path):
-    result = cli("run", hopeless, "-o", tmp_path, "--time-limit", 8, expect=1)
+    result = cli("run", hopeless, "-o", tmp_path, "--time-limit", 15, expect=1)
     report = report_in(tmp_path)
     assert (
         report["verdict"] == "no layout" and not report["valid"] and not (tmp_path / "volume.json").exists()
