@@ -8,7 +8,7 @@ from volparam.cli.commands import commands
 
 LAYERS = (
     "__main__ __init__ cli api batch views pipeline formats fitting layouts cad drawings solids stages "
-    "boundary optimize analysis meshes kernels patches spline options limits runtime errors version"
+    "boundary optimize analysis meshes kernels patches spline options limits units runtime errors version"
 )
 
 

@@ -56,13 +56,17 @@ class Result:
     def save(
         self, path: FilePath, *, samples: int | None = None, iso: Sequence[tuple[str, float]] = ()
     ) -> None:
-        """Write the format that the suffix names. `samples` and `iso` are as in `volparam export`."""
-        from volparam.formats.export import export_text
+        """Write the format that the suffix names. `samples` and `iso` are as in `volparam export`.
+
+        What the format cannot carry is added to `report["warnings"]`.
+        """
+        from volparam.pipeline.exports import write_export
         from volparam.pipeline.outputs import Outputs
 
-        mapping, target = self._state.mapping, Path(path)
-        text = export_text(mapping, target, self._state.recipe.header("mips", mapping), None, samples, iso)
-        Outputs(self._inputs, Monitor()).write(target, text)
+        mapping, monitor = self._state.mapping, Monitor()
+        header = self._state.recipe.header("mips", mapping)
+        write_export(Outputs(self._inputs, monitor), Path(path), mapping, header, None, samples, iso)
+        self.report["warnings"] += [each for each in monitor.warnings if each not in self.report["warnings"]]
 
 
 def _paths_in(shapes: object) -> list[Path]:

@@ -17,6 +17,8 @@ from volparam.runtime.monitor import Monitor
 from volparam.runtime.wording import format_point, listing, patch_list
 
 _PADDING = "--layout padded keeps the faces exact and frees the edges, and --layout blocks cuts the solid up"
+# A slit this many tolerances wide is well clear of what counts as a crack.
+_SLIT_TOLERANCES = 30
 
 
 def _listing(boundary: Boundary, places: list[Place]) -> str:
@@ -151,15 +153,27 @@ def note_singular_places(boundary: Boundary, strict: bool, monitor: Monitor) -> 
         monitor.tell("warning", message)
 
 
+def _contact_remedies(boundary: Boundary) -> list[str]:
+    remedies = {
+        "gap": f"raise --tolerance (now {boundary.tolerance:g}) to close a gap",
+        "declared": "list coinciding sides as an interface",
+        "parameters": "give sides that meet the same parameters",
+        "partial": "split the patches so that they meet in whole sides",
+        "seam": "give both sides of the seam the same parameters, or pass --layout blocks",
+    }
+    found = list(dict.fromkeys(remedies[contact.cause] for contact in boundary.contacts))
+    if widths := [contact.width for contact in boundary.contacts if contact.may_be_a_slit]:
+        keep = (
+            f"if the gap is a slit in the part, keep it with --tolerance {min(widths) / _SLIT_TOLERANCES:.2g}"
+        )
+        # The patches of a fit are not the user's to mend.
+        return [keep] if boundary.fit else [*found, keep]
+    return found
+
+
 def refuse_contacts(boundary: Boundary) -> None:
     if contacts := boundary.contacts:
-        remedies = {
-            "gap": f"raise --tolerance (now {boundary.tolerance:g}) to close a gap, or lower it for a slit",
-            "declared": "list coinciding sides as an interface",
-            "parameters": "give sides that meet the same parameters",
-            "partial": "split the patches so that they meet in whole sides",
-        }
-        remedy = "; ".join(dict.fromkeys(remedies[contact.cause] for contact in contacts))
+        remedy = "; ".join(_contact_remedies(boundary))
         raise NonconformingError(
             f"the patches do not conform:\n{listing([str(contact) for contact in contacts])}\n"
             f"{remedy[0].upper()}{remedy[1:]}"
@@ -194,7 +208,10 @@ def _with_interfaces_held(boundary: Boundary) -> Boundary:
 
 def _note_changes(boundary: Boundary, monitor: Monitor) -> None:
     for a, b in boundary.seams:
-        monitor.tell("note", f"{boundary.name_of(a)} and {boundary.name_of(b)} coincide in a seam")
+        monitor.tell(
+            "note",
+            f"{boundary.name_of(a)} and {boundary.name_of(b)} coincide in a seam, which is an interface",
+        )
     for number, side in enumerate(boundary.sides):
         name = boundary.name_of(number) if boundary.six_faced else side.label
         if side.treatment != "kept":

@@ -105,7 +105,7 @@ class Boundary:
     def contacts(self) -> list[Contact]:
         """Where the model does not conform."""
         if self.mapping.model.lone:
-            return []
+            return self.joining.cracks
         known = {frozenset(crack.sides) for crack in self.joining.cracks}
         found = find_contacts(self._shell, self.tolerance)
         return self.joining.cracks + [contact for contact in found if frozenset(contact.sides) not in known]

@@ -19,11 +19,14 @@ _TOLERANCES, _OF_THE_PATCH, _LEAST_REACH = 3.0, 0.1, 1e-9
 # Cosines between the outward normals of quads that may touch, and of true sides that do.
 _FACING, _OPPOSED = -0.8, -0.999
 _MOST_PROBES, _MOST_CONTACTS = 60, 50
+# A gap under this share of the diagonal is rounding, or the last printed digit.
+_LEAST_SLIT = 2e-8
 
 _KINDS = {
     "gap": ("crack", "face each other across a gap of {width:.2g} of the diagonal"),
     "declared": ("crack", "coincide, but the file lists both as boundary"),
     "parameters": ("crack", "are one surface, but their parameters do not match"),
+    "seam": ("crack", "coincide in a seam, but their parameters do not match"),
     "partial": ("partial contact", "meet only in part"),
 }
 
@@ -41,8 +44,15 @@ class Contact:
     def kind(self) -> str:
         return _KINDS[self.cause][0]
 
+    @property
+    def may_be_a_slit(self) -> bool:
+        """Whether there is air between the sides, which may be part of the design."""
+        return self.cause in ("gap", "parameters", "partial") and self.width > _LEAST_SLIT
+
     def __str__(self) -> str:
         names, what = " and ".join(side_name(*side) for side in self.sides), _KINDS[self.cause][1]
+        if self.may_be_a_slit and self.cause != "gap":
+            what += ", across a gap of {width:.2g} of the diagonal"
         return f"{self.kind}: {names} {what.format(width=self.width)}, near point {format_point(self.point)}"
 
 
@@ -98,7 +108,8 @@ def find_contacts(shell: Shell, tolerance: float) -> list[Contact]:
     quads = np.array(_facing_quads(shell, reach))
     quads = np.take_along_axis(quads, shell.facets.side[quads].argsort(axis=0), axis=0)
     pairs, own = np.unique(shell.facets.side[quads], axis=1, return_inverse=True)
-    extents, contacts = patch_lengths(shell.model).min(axis=1), list[Contact]()
+    extents = patch_lengths(shell.model).min(axis=1) / shell.diagonal
+    contacts: list[Contact] = []
     for number, sides in enumerate(pairs.T):
         tick("looking for cracks")
         chosen = quads[:, own.ravel() == number]

@@ -100,7 +100,7 @@ class Shell:
     """
 
     def __init__(self, model: Model, diagonal: float) -> None:
-        self.model, self._diagonal = model, diagonal
+        self.model, self.diagonal = model, diagonal
         unit = model.with_points((model.points - model.points[0]) / diagonal)
         self.faces = {6 * patch + side: face for (patch, side), face in unit.outer_faces.items()}
         used = [side for side, face in self.faces.items() if not is_collapsed(face, 1.0)]
@@ -114,7 +114,7 @@ class Shell:
         self.facets = Facets(*map(np.concatenate, zip(*quads)))
 
     def in_space(self, point: Array) -> Array:
-        return self.model.points[0] + self._diagonal * point
+        return self.model.points[0] + self.diagonal * point
 
     def near_pairs(self, reach: float) -> tuple[Array, Array]:
         """The pairs of quads whose boxes come within `reach` of each other."""

@@ -84,7 +84,7 @@ class _Sides:
         return np.c_[sides[own], sides[partners[own, rank]]]
 
 
-def _facing_sides(patches: Sequence[Spline], interface: Interface) -> tuple[Spline, Spline]:
+def facing_sides(patches: Sequence[Spline], interface: Interface) -> tuple[Spline, Spline]:
     """The two sides, with the other's parameters turned to run like this one's."""
     own, other = (patches[patch].side(*divmod(side, 2)) for patch, side in interface.ends)
     swapped = other.transposed((1, 0)) if interface.swap else other
@@ -136,7 +136,7 @@ def match_sides(patches: Sequence[Spline], listed: Topology, diagonal: float, to
 
     def gap_of(interface: Interface) -> float:
         tick("matching sides")
-        return side_distance(*_facing_sides(patches, interface), allowed)
+        return side_distance(*facing_sides(patches, interface), allowed)
 
     given = list({frozenset(each.ends): each for each in listed.interfaces}.values())
     _refuse_shared_sides(given)

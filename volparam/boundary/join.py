@@ -43,7 +43,7 @@ def _left_handed(model: Model, diagonal: float) -> Array:
     return bodies.opposed ^ (volumes < 0)[bodies.group]
 
 
-def _deviation(given: Sequence[Spline], model: Model, diagonal: float, tolerance: float) -> float:
+def outer_deviation(given: Sequence[Spline], model: Model, diagonal: float, tolerance: float) -> float:
     """How far the boundary is from the given one, over the diagonal."""
     allowed = (tolerance + _ROUNDING) * diagonal + 8 * np.spacing(np.abs(model.points).max())
     moves = {
@@ -59,7 +59,7 @@ def _deviation(given: Sequence[Spline], model: Model, diagonal: float, tolerance
     return moves[worst] / diagonal
 
 
-def _refuse_unequal_weights(model: Model) -> None:
+def refuse_unequal_weights(model: Model) -> None:
     for interface in model.topology.interfaces if any(stack.rational for stack in model.space.stacks) else ():
         ratios = np.divide(*interface.facing(model.space.weights))
         if np.ptp(ratios) > _ROUNDING * ratios.max():
@@ -76,17 +76,17 @@ def join(given: Sequence[Spline], listed: Topology, tolerance: float, settle: bo
     matches = match_sides(given, listed, diagonal, tolerance)
     topology = replace(listed, interfaces=matches.interfaces)
     model = weld(given, topology, min(KNOT_PRECISION, tolerance / 10))
-    _refuse_unequal_weights(model)
+    refuse_unequal_weights(model)
     turned = _left_handed(model, diagonal)
     if turned.any():
         given, patches = (
             [p.reversed(0) if t else p for p, t in zip(own, turned)] for own in (given, model.patches)
         )
         model = Model.of(patches, topology.after_reversing_u(turned))
-    mapping, deviation = SplineMap(model), _deviation(given, model, diagonal, tolerance)
+    mapping, deviation = SplineMap(model), outer_deviation(given, model, diagonal, tolerance)
     if settle and (quiet := settled(mapping)):
         with suppress(InputError):
-            mapping, deviation = quiet, _deviation(given, quiet.model, diagonal, tolerance)
+            mapping, deviation = quiet, outer_deviation(given, quiet.model, diagonal, tolerance)
     cracks = [
         replace(crack, sides=tuple((p, s ^ bool(turned[p] and s < 2)) for p, s in crack.sides))
         for crack in matches.cracks

@@ -83,8 +83,21 @@ def largest_move(before: Model, after: Model) -> float:
     )
 
 
+def _repair_across_seams(
+    mapping: SplineMap, allowed: float, monitor: Monitor
+) -> tuple[SplineMap, float] | None:
+    """The two sides of a seam must move together."""
+    found = repair(SplineMap(mapping.model.with_seams_joined()), allowed, monitor)
+    if found is None:
+        return None
+    mended = SplineMap(Model.of(found[0].model.patches, mapping.model.topology))
+    return None if mended.survey.negative() else (mended, found[1])
+
+
 def repair(mapping: SplineMap, allowed: float, monitor: Monitor) -> tuple[SplineMap, float] | None:
     """A mended boundary and its largest move: within the distance `allowed`, or else the least found."""
+    if mapping.model.topology.seams:
+        return _repair_across_seams(mapping, allowed, monitor)
     found, depth = [], -min((edge.det.min() for edge in mapping.survey.edges), default=0.0)
     target = float(np.clip(_OVERSHOOT * depth, _LEAST_TARGET, _MOST_TARGET))
     for norm in _NORMS:

@@ -11,17 +11,21 @@ from volparam.formats.iges import writer as iges
 from volparam.formats.mfem import writer as mfem
 from volparam.formats.names import export_format
 from volparam.patches.model import Model
-from volparam.patches.topology import AXES, SIDES
+from volparam.patches.topology import AXES, SIDES, Topology
 from volparam.spline.tensor import Spline
 
 
+def _label(topology: Topology, patch: int, side: int) -> str:
+    """With ids to keep, a side's label is its id."""
+    if topology.plain:
+        return SIDES[side]
+    number = topology.boundary_ids[patch, side]
+    return f"id{number}" if number <= iges.LONGEST_ID else ""
+
+
 def _surfaces(model: Model, iso: Sequence[tuple[str, float]]) -> list[tuple[str, Spline]]:
-    """The outer sides and each patch's iso-surfaces. With ids to keep, a side's label is its id."""
-    topology = model.topology
-    surfaces = [
-        (SIDES[side] if topology.plain else f"id{topology.boundary_ids[patch, side]}", face)
-        for (patch, side), face in model.outer_faces.items()
-    ]
+    """The outer sides and each patch's iso-surfaces."""
+    surfaces = [(_label(model.topology, *end), face) for end, face in model.outer_faces.items()]
     for axis, value in dict.fromkeys(iso):
         if axis not in tuple(AXES) or not 0 <= value <= 1:
             raise InputError(
@@ -43,9 +47,9 @@ def export_text(
     iso: Sequence[tuple[str, float]] = (),
 ) -> str:
     """`mapping` in the named format, or that of the path's suffix. `header` is as in a result."""
-    model = mapping.model
+    model = mapping.model.with_seams_joined()
     writers: dict[str, Callable[[], str]] = {
-        "geomdl": lambda: geomdl_json.write(model, header),
+        "geomdl": lambda: geomdl_json.write(mapping.model, header),
         "gismo": lambda: gismo_xml.write_model(model),
         "gotools": lambda: gotools_g2.write(*model.patches),
         "geopdes": lambda: geopdes.write(model),

@@ -2,6 +2,8 @@
 
 import math
 import re
+from collections import Counter
+from dataclasses import replace
 
 import numpy as np
 
@@ -21,8 +23,12 @@ from volparam.formats.shapes import (
 )
 from volparam.formats.text import without_comments
 from volparam.formats.words import Words
+from volparam.patches.boundary_groups import sides_by_group, with_groups
 from volparam.patches.model import Model
+from volparam.patches.split import without_self_interfaces
 from volparam.patches.topology import Interface, Topology
+from volparam.runtime.wording import patch_list
+from volparam.spline.arrays import Array
 
 _HEADINGS = ("PATCH", "INTERFACE", "SUBDOMAIN", "BOUNDARY")
 _START = re.compile(r"\s*[123]([ \t]+\d+){1,4}[ \t]*\n\s*(PATCH|\d+([ \t]+\d+){0,2}[ \t]*\n)")
@@ -66,15 +72,31 @@ def _interface(words: Words, count: int) -> Interface:
     return checked_interface(first, second, swap, flips)
 
 
-def _ids(labels: list[list[str]]) -> list[int]:
+def _ids(labels: list[list[str]], heading: str, changes: list[str]) -> list[int]:
     """The numbers in the headings, if each has its own. GeoPDEs itself goes by their order."""
     firsts = [label[0] if label else "" for label in labels]
-    if all(re.fullmatch("[1-9][0-9]{0,8}", word) for word in firsts) and len(set(firsts)) == len(firsts):
-        return [int(word) for word in firsts]
-    return list(range(1, len(labels) + 1))
+    if not all(re.fullmatch("[1-9][0-9]{0,8}", word) for word in firsts) or len(set(firsts)) < len(firsts):
+        return list(range(1, len(labels) + 1))
+    ids = [int(word) for word in firsts]
+    if ids != sorted(ids):
+        changes.append(
+            f"each {heading} has the number in its heading as its id, and not its place in the file"
+        )
+    return ids
 
 
-def _topology(words: Words, count: int) -> Topology:
+def _materials(subdomains: list[tuple[list[str], list[int]]], count: int, changes: list[str]) -> Array:
+    materials = np.ones(count, dtype=int)
+    ids = _ids([label for label, _ in subdomains], "SUBDOMAIN", changes)
+    for number, (_, members) in zip(ids, subdomains):
+        materials[members] = checked_id(number, "subdomain")
+    uses = Counter(patch for _, members in subdomains for patch in set(members))
+    if shared := sorted(patch for patch, times in uses.items() if times > 1):
+        changes.append(f"{patch_list(shared)}: of several subdomains, only the last is kept as the material")
+    return materials
+
+
+def _topology(words: Words, count: int, changes: list[str]) -> Topology:
     interfaces, subdomains, boundaries = [], [], []
     while words:
         line, heading = words.line, words.expect(*_HEADINGS[1:])
@@ -92,15 +114,16 @@ def _topology(words: Words, count: int) -> Topology:
                 while words and words.peek() not in _HEADINGS:
                     members.append(checked_side(words.whole(1, "patches")[0], 1, count, 1, 1)[0])
                 subdomains.append((label, members))
-    ids, materials, names = np.zeros((count, 6), dtype=int), np.ones(count, dtype=int), {}
-    for number, (_, members) in zip(_ids([label for label, _ in subdomains]), subdomains):
-        materials[members] = checked_id(number, "subdomain")
-    for number, (label, sides) in zip(_ids([label for label, _ in boundaries]), boundaries):
-        for side in sides:
-            ids[side] = number
+    groups, names = {}, {}
+    ids = _ids([label for label, _ in boundaries], "BOUNDARY", changes)
+    for number, (label, sides) in zip(ids, boundaries):
+        groups[number] = sides
         if name := " ".join(label[1:] if label[:1] == [str(number)] else label):
             names[number] = printable(name)
-    return Topology(interfaces, ids, materials, names)
+    materials = _materials(subdomains, count, changes)
+    return with_groups(
+        replace(Topology.unknown(count), interfaces=interfaces, materials=materials), groups, names
+    )
 
 
 def read(text: str, tolerance: float) -> Contents:
@@ -111,7 +134,7 @@ def read(text: str, tolerance: float) -> Contents:
     for number in range(count):
         with about(f"patch {number} (line {words.line})"):
             contents.add(f"patch {number}", _patch(words))
-    contents.topology = _topology(words, count)
+    contents.topology = _topology(words, count, contents.changes)
     if len(contents.topology.interfaces) < promised:
         raise InputError(
             f"promises {promised} interfaces and lists {len(contents.topology.interfaces)}; "
@@ -121,6 +144,8 @@ def read(text: str, tolerance: float) -> Contents:
 
 
 def write(model: Model) -> str:
+    """GeoPDEs crashes on a patch that is joined to itself, so such a patch is cut in two."""
+    model = without_self_interfaces(model)
     topology, materials = model.topology, np.unique(model.topology.materials).tolist()
     lines = ["# nurbs mesh v.2.1", f"3 3 {topology.count} {len(topology.interfaces)} {len(materials)}"]
     for number, patch in enumerate(model.patches, 1):
@@ -134,7 +159,7 @@ def write(model: Model) -> str:
         lines.append(" ".join("-1" if turned else "1" for turned in (interface.swap, *interface.flips)))
     for material in materials:
         lines += [f"SUBDOMAIN {material}", number_line(np.flatnonzero(topology.materials == material) + 1)]
-    for number, sides in topology.sides_by_id().items():
+    for number, sides in sides_by_group(topology).items():
         lines += [f"BOUNDARY {number} {topology.boundary_names.get(number, '')}".strip(), str(len(sides))]
         lines += [f"{patch + 1} {side + 1}" for patch, side in sides]
     return "\n".join(lines) + "\n"

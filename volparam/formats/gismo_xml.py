@@ -1,7 +1,8 @@
 """G+Smo's XML."""
 
 import re
-from contextlib import nullcontext, suppress
+from collections import Counter
+from dataclasses import replace
 from html import escape
 from xml.etree.ElementTree import Element
 
@@ -24,6 +25,7 @@ from volparam.formats.shapes import (
     u_fastest,
 )
 from volparam.formats.text import quoted, words_of
+from volparam.patches.boundary_groups import Side, free_ids, sides_by_group, with_groups
 from volparam.patches.model import Model
 from volparam.patches.topology import Interface, Topology, plane_axes
 from volparam.spline.arrays import Array
@@ -31,6 +33,7 @@ from volparam.spline.knots import KnotVector
 from volparam.spline.tensor import Spline
 
 _BINARY = re.compile("b64(float(?:32|64)|u?int(?:16|32|64))")
+_ID = "[1-9][0-9]{0,8}"
 
 
 def _named(element: Element) -> str:
@@ -126,36 +129,75 @@ def _members(multi: Element, ids: list[str]) -> tuple[list[int], list[int]]:
     return listed, [places[str(number)] for number in listed]
 
 
-def _topology(multi: Element, listed: list[int], materials: Array) -> Topology:
+def _condition_sides(
+    root: Element, multi: Element | None, listed: list[int], changes: list[str]
+) -> list[list[Side]]:
+    """The sides of each <bc>. One with a name only refers to a <boundary>.
+
+    G+Smo counts their patches from 0, and in early files names them by their `listed` ids.
+    """
+    others = {each.get("id", "").strip() for each in root.iter("MultiPatch") if each is not multi}
+    others -= {multi.get("id", "").strip()} if multi is not None else set()
+    places = {number: place for place, number in enumerate(listed)}
+    found = []
+    for conditions in root.iter("boundaryConditions"):
+        if conditions.get("multipatch", "none").strip() in others:
+            continue
+        for element in (each for each in conditions.iter("bc") if each.get("name") is None):
+            try:
+                rows = _rows(element, 2)
+                if any(patch >= len(listed) for patch, _ in rows):
+                    rows = [[places.get(patch, patch), side] for patch, side in rows]
+                found.append([checked_side(patch, side, len(listed), 0, 1) for patch, side in rows])
+            except InputError as error:
+                changes.append(f"made no boundary group of {_named(element)}: {error}")
+    return found
+
+
+def _numbered_groups(
+    named: dict[str, list[Side]], conditions: list[list[Side]]
+) -> tuple[dict[int, list[Side]], dict[int, str]]:
+    """The groups and their names. A name that is a number is the id, and the rest take free ids in order."""
+    groups = {int(name): sides for name, sides in named.items() if re.fullmatch(_ID, name)}
+    new_ids, names = free_ids(set(groups)), {}
+    for name, sides in named.items():
+        if not re.fullmatch(_ID, name):
+            number = next(new_ids)
+            groups[number], names[number] = sides, name
+    # Each unknown has a <bc> of its own, often on the same sides.
+    known = {frozenset(sides) for sides in groups.values()}
+    for sides in conditions:
+        if sides and frozenset(sides) not in known:
+            known.add(frozenset(sides))
+            groups[next(new_ids)] = sides
+    return groups, names
+
+
+def _topology(multi: Element, listed: list[int], materials: Array, conditions: list[list[Side]]) -> Topology:
     places = {number: place for place, number in enumerate(listed)}
     interfaces = [row for element in multi.iter("interfaces") for row in _rows(element, 10)]
-    groups = [
-        (printable(element.get("name", "").strip()), _rows(element, 2)) for element in multi.iter("boundary")
-    ]
-    used = {row[at] for row in interfaces for at in (0, 2)} | {row[0] for _, rows in groups for row in rows}
+    used = {row[at] for row in interfaces for at in (0, 2)}
+    used |= {row[0] for element in multi.iter("boundary") for row in _rows(element, 2)}
     # Patches are named by their ids, and in early files by their places.
     by_id = used <= places.keys()
 
-    def side(patch: int, number: int) -> tuple[int, int]:
-        with about(_named(multi)):
-            return checked_side(places[patch] if by_id else patch, number, len(listed), 0, 1)
+    def sides_of(element: Element, pairs: list[list[int]]) -> list[Side]:
+        with about(_named(element)):
+            return [checked_side(places[k] if by_id else k, side, len(listed), 0, 1) for k, side in pairs]
 
     found = []
     for row in interfaces:
-        first, second, directions, same_way = side(*row[:2]), side(*row[2:4]), row[4:7], row[7:]
+        (first, second), directions, same_way = sides_of(multi, [row[:2], row[2:4]]), row[4:7], row[7:]
         along = plane_axes(first[1])
         swap = directions[along[0]] > directions[along[1]]
         found.append(checked_interface(first, second, swap, [not same_way[axis] for axis in along]))
-    names = list(dict.fromkeys(name for name, _ in groups if name))
-    numeric = all(re.fullmatch("[1-9][0-9]{0,8}", name) for name in names)
-    numbers = {name: int(name) if numeric else number for number, name in enumerate(names, 1)}
-    ids = np.zeros((len(listed), 6), dtype=int)
-    for name, rows in groups:
-        for row in rows:
-            ids[side(*row)] = numbers.get(name) or ids[side(*row)]
-    return Topology(
-        found, ids, materials, {} if numeric else {number: name for name, number in numbers.items()}
-    )
+    named: dict[str, list[Side]] = {}
+    for element in multi.iter("boundary"):
+        sides = sides_of(element, _rows(element, 2))
+        if name := printable(element.get("name", "").strip()):
+            named.setdefault(name, []).extend(sides)
+    topology = replace(Topology.unknown(len(listed)), interfaces=found, materials=materials)
+    return with_groups(topology, *_numbered_groups(named, conditions))
 
 
 def _arrange_volumes(root: Element, volumes: list[Element], contents: Contents) -> None:
@@ -164,15 +206,25 @@ def _arrange_volumes(root: Element, volumes: list[Element], contents: Contents) 
         [checked_id(_whole(v, "material"), "material") if v.get("material") else 1 for v in volumes]
     )
     multi = next((each for each in root.iter("MultiPatch") if each.get("parDim", "").strip() == "3"), None)
-    contents.topology = Topology([], np.zeros((len(volumes), 6), dtype=int), materials)
-    # One volume can be used whatever is said about it.
-    with suppress(InputError) if len(volumes) == 1 else nullcontext():
-        if multi is not None:
-            listed, order = _members(multi, [volume.get("id", "").strip() for volume in volumes])
-            contents.topology = _topology(multi, listed, materials[order])
-            if left_out := len(volumes) - len(set(order)):
-                contents.changes.append(f"left out {left_out} volumes that {_named(multi)} does not list")
-            contents.volumes = [contents.volumes[place] for place in order]
+    ids = [volume.get("id", "").strip() for volume in volumes]
+    contents.topology = replace(Topology.unknown(len(volumes)), materials=materials)
+    if multi is None:
+        conditions = _condition_sides(root, None, list(range(len(volumes))), contents.changes)
+        contents.topology = with_groups(contents.topology, *_numbered_groups({}, conditions))
+        return
+    try:
+        listed, order = _members(multi, ids)
+        conditions = _condition_sides(root, multi, listed, contents.changes)
+        contents.topology = _topology(multi, listed, materials[order], conditions)
+    except InputError as error:
+        if len(volumes) > 1:
+            raise
+        # One volume can be used whatever is said about it.
+        contents.changes.append(f"ignored {_named(multi)} and its boundary groups: {error}")
+        return
+    if left_out := len(volumes) - len(set(order)):
+        contents.changes.append(f"left out {left_out} volumes that {_named(multi)} does not list")
+    contents.volumes = [contents.volumes[place] for place in order]
 
 
 def read(text: str, tolerance: float) -> Contents:
@@ -228,22 +280,27 @@ def _interface_line(interface: Interface) -> str:
     return number_line(np.array([*sides, *directions, *(not against for against in opposed)])) + "\n"
 
 
+def _distinct_names(groups: list[int], names: dict[int, str]) -> list[str]:
+    """A group's name, or else its id. G+Smo would merge groups of one name, so those get their ids added."""
+    wanted = [names.get(group) or str(group) for group in groups]
+    uses = Counter(wanted)
+    return [
+        f"{name} ({group})" if uses[name] > 1 and name != str(group) else name
+        for group, name in zip(groups, wanted)
+    ]
+
+
 def write_model(model: Model) -> str:
-    """The patches and their <MultiPatch>, which G+Smo's solvers ask for. A boundary's name is its id."""
+    """The patches and their <MultiPatch>, which G+Smo's solvers ask for."""
     topology = model.topology
     elements = [_geometry_element(patch, k, topology.materials[k]) for k, patch in enumerate(model.patches)]
     elements.append(f'<MultiPatch parDim="3" id="{topology.count}">\n')
     elements.append(f'<patches type="id_range">0 {topology.count - 1}</patches>\n')
     if topology.interfaces:
         elements += ["<interfaces>", *map(_interface_line, topology.interfaces), "</interfaces>\n"]
-    groups = [
-        (f' name="{escape(topology.boundary_names.get(number, str(number)))}"', sides)
-        for number, sides in topology.sides_by_id().items()
-    ]
-    for name, sides in [("", [(0, side) for side in range(6)])] if topology.plain else groups:
-        elements += [
-            f"<boundary{name}>\n",
-            *(f"{patch} {side + 1}\n" for patch, side in sides),
-            "</boundary>\n",
-        ]
+    groups = sides_by_group(topology)
+    for name, sides in zip(_distinct_names(list(groups), topology.boundary_names), groups.values()):
+        elements.append(f'<boundary name="{escape(name)}">\n')
+        elements += [f"{patch} {side + 1}\n" for patch, side in sides]
+        elements.append("</boundary>\n")
     return _document([*elements, "</MultiPatch>\n"])

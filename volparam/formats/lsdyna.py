@@ -3,6 +3,7 @@
 from collections.abc import Iterable
 
 from volparam.formats.shapes import u_fastest
+from volparam.patches.boundary_groups import sides_by_group
 from volparam.patches.model import Model
 from volparam.patches.topology import SIDES
 
@@ -34,7 +35,7 @@ def write(model: Model) -> str:
     lines += [
         f"$ interface: {_side(*each.ends[0])} and {_side(*each.ends[1])}" for each in topology.interfaces
     ]
-    for number, sides in topology.sides_by_id().items():
+    for number, sides in sides_by_group(topology).items():
         lines += [f"$ boundary {number}: {_side(*side)}" for side in sides]
     for number, (patch, material) in enumerate(zip(model.patches, topology.materials.tolist()), 1):
         lines += ["*IGA_3D_NURBS_XYZ", _wholes(number, *patch.shape, *patch.degrees), _wholes(0, 0, 0)]

@@ -21,6 +21,7 @@ from volparam.formats.shapes import Contents
 from volparam.formats.text import decode, read_bytes
 from volparam.meshes.cleaning import Scan, cleaned
 from volparam.options import Options, layout_files
+from volparam.patches.boundary_groups import merged
 from volparam.patches.topology import Topology
 from volparam.runtime.seal import digest_of
 from volparam.solids.part import Part
@@ -128,9 +129,9 @@ def source_of(name: str, parts: Sequence[Contents], digest: str | None = None) -
     if len(volumes) == 1:
         faces = [Face(f"side {number}", side) for number, side in enumerate(volumes[0].sides(), 1)]
     listed = [part.topology or Topology.unknown(len(part.volumes)) for part in parts if part.volumes]
-    topology = Topology.joined(listed) if volumes else Topology.unknown(1)
+    topology, renumbered = merged(listed or [Topology.unknown(1)])
     header = parts[0].header if volumes else {}
-    changes = [change for part in parts for change in part.changes]
+    changes = [change for part in parts for change in part.changes] + renumbered
     return Source(name, faces, volumes, next(iter(units), None), digest, header, changes, topology)
 
 

@@ -1,5 +1,6 @@
 """A model's topology as JSON, for results and reports."""
 
+import re
 from typing import Any
 
 import numpy as np
@@ -16,12 +17,18 @@ _REMEDY = "correct the entry, or remove it to have the interfaces found again"
 
 def topology_entry(topology: Topology) -> dict[str, Any]:
     """Each interface is its patch, side, other patch, other side, swap and two flips."""
-    return {
-        "interfaces": [[*map(int, (*each[:5], *each.flips))] for each in topology.interfaces],
-        "boundary_ids": topology.boundary_ids.tolist(),
-        "boundary_names": {str(number): name for number, name in topology.boundary_names.items()},
-        "materials": topology.materials.tolist(),
+    joined = topology.with_seams_joined()
+    entry: dict[str, Any] = {
+        "interfaces": [[*map(int, (*each[:5], *each.flips))] for each in joined.interfaces],
+        "boundary_ids": joined.boundary_ids.tolist(),
+        "boundary_names": {str(number): name for number, name in joined.boundary_names.items()},
+        "materials": joined.materials.tolist(),
     }
+    if joined.groups_by_id:
+        entry["groups_by_id"] = {str(number): list(groups) for number, groups in joined.groups_by_id.items()}
+    if topology.seams:
+        entry["seams_held"] = True
+    return entry
 
 
 def _wholes(entry: Any, key: str, row_shape: tuple[int, ...], least: int) -> Array:
@@ -30,6 +37,13 @@ def _wholes(entry: Any, key: str, row_shape: tuple[int, ...], least: int) -> Arr
     if not ((values >= least) & (values <= limits.IDS) & (values == values.round())).all():
         raise InputError(f"'{key}' must hold whole numbers from {least} on; {_REMEDY}")
     return values.astype(int)
+
+
+def _by_id(entry: dict[str, Any], key: str, what: str) -> dict[str, Any]:
+    table = entry.get(key, {})
+    if not isinstance(table, dict) or not all(re.fullmatch("[0-9]{1,10}", number) for number in table):
+        raise InputError(f"'{key}' must give {what} by their ids; {_REMEDY}")
+    return table
 
 
 def topology_from(entry: Any, count: int) -> Topology:
@@ -42,9 +56,11 @@ def topology_from(entry: Any, count: int) -> Topology:
         )
         for patch, side, other, other_side, swap, *flips in _wholes(entry, "interfaces", (7,), 0).tolist()
     ]
-    names = entry.get("boundary_names", {})
-    if not isinstance(names, dict) or not all(
-        key.isascii() and key.isdigit() and len(key) < 11 for key in names
-    ):
-        raise InputError(f"'boundary_names' must give names by their ids; {_REMEDY}")
-    return Topology(interfaces, ids, materials, {int(key): printable(name) for key, name in names.items()})
+    names = {int(key): printable(name) for key, name in _by_id(entry, "boundary_names", "names").items()}
+    listed = _by_id(entry, "groups_by_id", "lists of groups")
+    groups = {
+        int(key): tuple(sorted(set(_wholes(listed, key, (), 1).tolist()))) or (int(key),) for key in listed
+    }
+    # Held seams are found again from the geometry, like those of any single patch.
+    held = count == 1 and entry.get("seams_held") is True
+    return Topology([] if held else interfaces, ids, materials, names, groups)

@@ -10,6 +10,7 @@ import numpy as np
 from volparam.analysis.quality import sample_fields
 from volparam.analysis.spline_map import SplineMap
 from volparam.errors import InputError
+from volparam.patches.boundary_groups import ids_by_group
 from volparam.patches.model import Model
 from volparam.patches.topology import layer, number_points
 from volparam.spline.arrays import Array, along_each, mesh
@@ -80,7 +81,10 @@ def _cell_nodes(numbers: Array, degrees: tuple[int, ...]) -> Array:
 
 
 def _labels(model: Model, samples: int | None) -> dict[str, tuple[Array, int]]:
-    """Each cell's patch and material, and the boundary id on each of its six sides, with their widths."""
+    """Each cell's patch and material, and the boundary id on each of its six sides, with their widths.
+
+    A group that its id alone does not pick out gets a mask of the sides.
+    """
     ids = []
     for bases, own in zip(model.space.bases, model.topology.boundary_ids):
         cells = np.zeros([*(basis.cells * (samples or 1) for basis in bases), 6], dtype=int)
@@ -88,16 +92,21 @@ def _labels(model: Model, samples: int | None) -> dict[str, tuple[Array, int]]:
             layer(cells, side)[..., side] = number
         ids.append(cells.reshape(-1, 6))
     patches = np.repeat(np.arange(len(ids)), [len(own) for own in ids])
-    return {
+    on_sides = np.concatenate(ids)
+    labels = {
         "patch": (patches, 1),
         "material": (model.topology.materials[patches], 1),
-        "boundary_ids": (np.concatenate(ids), 6),
+        "boundary_ids": (on_sides, 6),
     }
+    for group, members in ids_by_group(model.topology).items():
+        if members != [group]:
+            labels[f"boundary_{group}"] = (np.isin(on_sides, members).astype(np.uint8), 6)
+    return labels
 
 
 def write(mapping: SplineMap, samples: int | None = None) -> str:
     """One Bézier cell for each knot cell, or `samples`³ plain hexahedra. Patches share their nodes."""
-    model, scaled = mapping.model, mapping.scaled()
+    model, scaled = mapping.model.with_seams_joined(), mapping.scaled()
     shapes = [[basis.cells * (samples or basis.degree) + 1 for basis in bases] for bases in model.space.bases]
     if (total := sum(map(math.prod, shapes))) > _MOST_POINTS:
         raise InputError(
@@ -123,7 +132,7 @@ def write(mapping: SplineMap, samples: int | None = None) -> str:
     degrees = [(1, 1, 1) if samples else patch.degrees for patch in model.patches]
     nodes = [_cell_nodes(*own) for own in zip(numbers, degrees)]
     counts, roles, cell_roles = [len(own) for own in nodes], "", ""
-    labels = {} if model.topology.plain else _labels(model, samples)
+    labels = _labels(model, samples)
     if samples is None:
         point_data["RationalWeights"], labels["HigherOrderDegrees"] = (
             weights,
@@ -131,7 +140,7 @@ def write(mapping: SplineMap, samples: int | None = None) -> str:
         )
         roles, cell_roles = ' RationalWeights="RationalWeights"', ' HigherOrderDegrees="HigherOrderDegrees"'
     cell_arrays = "".join(_data_array(name, *entry) for name, entry in labels.items())
-    cell_data = f"<CellData{cell_roles}>\n{cell_arrays}</CellData>\n" if labels else ""
+    cell_data = f"<CellData{cell_roles}>\n{cell_arrays}</CellData>\n"
     cells = {
         "connectivity": np.concatenate([own.ravel() for own in nodes]),
         "offsets": np.repeat([own.shape[1] for own in nodes], counts).cumsum(),

@@ -16,7 +16,7 @@ from volparam.boundary.join import join
 from volparam.errors import InputError
 from volparam.limits import PATCHES
 from volparam.patches.model import Model
-from volparam.patches.topology import Topology, outward
+from volparam.patches.topology import outward
 from volparam.runtime.monitor import tick
 from volparam.spline.arrays import Array
 from volparam.spline.knots import KnotVector
@@ -63,7 +63,7 @@ def padded_model(model: Model, diagonal: float) -> Model:
     ids = np.r_[topology.boundary_ids * ~covered, np.zeros((len(pads), 6), dtype=int)]
     ids[model.space.count :, 5] = topology.boundary_ids[covered]
     materials = np.r_[topology.materials, topology.materials[np.nonzero(covered)[0]]]
-    listed = Topology([], ids, materials, topology.boundary_names)
+    listed = replace(topology, interfaces=[], boundary_ids=ids, materials=materials)
     return join(core.patches + pads, listed, 0.0, settle=False).mapping.model
 
 
@@ -71,6 +71,4 @@ def padded(boundary: Boundary) -> Boundary:
     model = boundary.mapping.model
     if model.lone:
         model = model.with_points(harmonic_extension(model, model.points)[0])
-    if boundary.seams:
-        model = join(model.patches, Topology.unknown(1), boundary.tolerance, settle=False).mapping.model
-    return replace(boundary, mapping=SplineMap(padded_model(model, boundary.diagonal)))
+    return replace(boundary, mapping=SplineMap(padded_model(model.with_seams_joined(), boundary.diagonal)))

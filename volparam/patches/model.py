@@ -78,6 +78,10 @@ class Model:
     def holding(self, sides: Array) -> Model:
         return Model.of(self.patches, self.topology, sides)
 
+    def with_seams_joined(self) -> Model:
+        """As a solver must see it. The sides of a seam conform already, so no point moves."""
+        return Model.of(self.patches, self.topology.with_seams_joined()) if self.topology.seams else self
+
     def rebased(self, bases: Sequence[Bases | list[KnotVector]]) -> Model:
         """The same map in bases that hold it, and that agree across each interface."""
         patches = [patch.rebased(own) for patch, own in zip(self.patches, bases)]

@@ -1,12 +1,15 @@
 """Cutting a model's patches into smaller ones, exactly and so that they still conform."""
 
 import itertools
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import replace
 
 import numpy as np
 
+from volparam.errors import InputError
 from volparam.patches.model import Model
-from volparam.patches.topology import Interface, Topology, layer
+from volparam.patches.sheets import sheet_bases
+from volparam.patches.topology import Interface, layer
 from volparam.spline.arrays import Array
 from volparam.spline.knots import KnotVector
 from volparam.spline.tensor import Spline
@@ -46,4 +49,27 @@ def split(model: Model, cuts: Mapping[int, Sequence[float]]) -> Model:
     for number, side in np.argwhere(topology.outer).tolist():
         ids[layer(pieces[number], side), side] = topology.boundary_ids[number, side]
     materials = topology.materials.repeat([own.size for own in pieces])
-    return Model.of(patches, Topology(interfaces, ids, materials, topology.boundary_names))
+    return Model.of(patches, replace(topology, interfaces=interfaces, boundary_ids=ids, materials=materials))
+
+
+def split_in_two(model: Model, sheets: Iterable[int]) -> Model:
+    """Cut each of these sheets at the knot nearest its middle, or at the middle if no knot will do."""
+    bases, cuts = sheet_bases(model), {}
+    for sheet in sheets:
+        nearest = bases[sheet].breaks[np.abs(bases[sheet].breaks - 0.5).argmin()]
+        on_knot = 0 < nearest < 1 and not model.topology.sheets.twisted[sheet]
+        cuts[sheet] = [nearest if on_knot else 0.5]
+    return split(model, cuts)
+
+
+def without_self_interfaces(model: Model) -> Model:
+    """The model cut up so that no patch meets itself, for solvers that cannot join it to itself."""
+    seams = [each for each in model.topology.interfaces if each.patch == each.other_patch]
+    for seam in seams:
+        if seam.side // 2 != seam.other_side // 2:
+            raise InputError(
+                f"{seam} are joined round their common edge, so no cut keeps the patch from meeting itself, "
+                "which this format cannot hold; choose another format"
+            )
+    across = {int(model.topology.sheets.group[seam.patch, seam.side // 2]) for seam in seams}
+    return split_in_two(model, across) if seams else model

@@ -137,13 +137,18 @@ def linked_groups(count: int, links: Iterable[tuple[int, int, bool]]) -> Groups:
 class Topology:
     """The `interfaces`, each side's `boundary_ids` (patches, 6) and each patch's `materials`.
 
-    Ids count from 1, and a side has 0 if it has none. Some ids have `boundary_names`.
+    Ids count from 1, and a side has 0 if it has none. The sides with one id are the boundary group of that
+    number, unless `groups_by_id` lists the groups that they are in. Some groups have `boundary_names`.
+
+    `seams` are the interfaces of a single patch with itself that the stages hold like its boundary.
     """
 
     interfaces: Sequence[Interface]
     boundary_ids: Array
     materials: Array
     boundary_names: dict[int, str] = field(default_factory=dict)
+    groups_by_id: dict[int, tuple[int, ...]] = field(default_factory=dict)
+    seams: Sequence[Interface] = ()
 
     @classmethod
     def unknown(cls, count: int) -> Topology:
@@ -152,16 +157,15 @@ class Topology:
 
     @classmethod
     def joined(cls, parts: Sequence[Topology]) -> Topology:
-        """That of the patches of several files, one after another."""
+        """That of the patches of several files, one after another, without their boundary groups."""
         firsts = itertools.accumulate((part.count for part in parts), initial=0)
         interfaces = [
             each._replace(patch=each.patch + first, other_patch=each.other_patch + first)
             for part, first in zip(parts, firsts)
             for each in part.interfaces
         ]
-        ids, materials = (np.concatenate(own) for own in zip(*((p.boundary_ids, p.materials) for p in parts)))
-        names = {number: name for part in parts for number, name in part.boundary_names.items()}
-        return cls(interfaces, ids, materials, names)
+        materials = np.concatenate([part.materials for part in parts])
+        return replace(cls.unknown(len(materials)), interfaces=interfaces, materials=materials)
 
     @property
     def count(self) -> int:
@@ -180,14 +184,15 @@ class Topology:
     def plain(self) -> bool:
         """Whether this is one patch with nothing to record."""
         usual_ids = not self.boundary_ids.any() or self.boundary_ids.tolist() == [[1, 2, 3, 4, 5, 6]]
-        return self.materials.tolist() == [1] and usual_ids and not (self.interfaces or self.boundary_names)
+        extras = self.interfaces or self.seams or self.boundary_names or self.groups_by_id
+        return self.materials.tolist() == [1] and usual_ids and not extras
 
     @cached_property
     def sheets(self) -> Groups:
         """The axes (patches, 3) that must have the same knots, since interfaces link them."""
         links = [
             (3 * interface.patch + axis, 3 * interface.other_patch + other, against)
-            for interface in self.interfaces
+            for interface in (*self.interfaces, *self.seams)
             for axis, other, against in interface.axis_pairs
         ]
         found = linked_groups(3 * self.count, links)
@@ -206,18 +211,28 @@ class Topology:
         """
         ids = self.boundary_ids * self.outer
         missing = self.outer & (ids == 0)
-        ids[missing] = ids.max() + 1 if ids.any() else np.arange(1, missing.sum() + 1)
+        taken = max(
+            [self.boundary_ids.max(), *self.boundary_names, *itertools.chain(*self.groups_by_id.values())]
+        )
+        ids[missing] = taken + 1 if ids.any() else taken + np.arange(1, missing.sum() + 1)
         return replace(self, boundary_ids=ids)
+
+    def with_seams_joined(self) -> Topology:
+        """As a solver must see it: the seams are interfaces, and have no ids."""
+        if not self.seams:
+            return self
+        return replace(self, interfaces=list(self.seams), seams=()).labelled()
 
     def after_reversing_u(self, turned: Array) -> Topology:
         ids = np.where(turned[:, None], self.boundary_ids[:, [1, 0, 2, 3, 4, 5]], self.boundary_ids)
         interfaces = [interface.after_reversing_u(turned) for interface in self.interfaces]
-        return replace(self, interfaces=interfaces, boundary_ids=ids)
+        seams = [seam.after_reversing_u(turned) for seam in self.seams]
+        return replace(self, interfaces=interfaces, boundary_ids=ids, seams=seams)
 
     def sides_by_id(self) -> dict[int, list[tuple[int, int]]]:
-        """The outer sides, as (patch, side), under their ascending ids."""
+        """The sides that have an id, as (patch, side), under their ascending ids."""
         sides: dict[int, list[tuple[int, int]]] = {}
-        for patch, side in np.argwhere(self.outer).tolist():
+        for patch, side in np.argwhere(self.boundary_ids).tolist():
             sides.setdefault(int(self.boundary_ids[patch, side]), []).append((patch, side))
         return dict(sorted(sides.items()))
 

@@ -23,7 +23,7 @@ from volparam.options import Options, layout_files
 from volparam.patches.topology import Topology
 from volparam.pipeline.outputs import Outputs, free_name
 from volparam.pipeline.ownership import Owner, owner_of, record
-from volparam.runtime.seal import SEAL_KEY, UNSEALED, digest_of, sealed
+from volparam.runtime.seal import SEAL_KEY, UNSEALED, digest_of, is_unedited, seal_holds, sealed
 from volparam.version import VERSION
 
 FILE_NAMES = {"harmonic": "harmonic.json", "bijective": "bijective.json", "mips": "volume.json"}
@@ -120,6 +120,15 @@ def stored_report(folder: Path) -> dict[str, Any]:
     return {}
 
 
+def stored_warnings(folder: Path, name: str) -> list[str]:
+    """Those of the last run, if it finished and its report is intact. Its input is now called `name`."""
+    with suppress(OSError, KeyError):
+        report = stored_report(folder)
+        if seal_holds((folder / REPORT_NAME).read_bytes()) and not report["time_limit_reached"]:
+            return [warning.replace(f"{report['input']}: ", f"{name}: ", 1) for warning in report["warnings"]]
+    return []
+
+
 def stored_exports(folder: Path) -> list[Path]:
     """The exports that the last run's report lists."""
     listed = stored_report(folder).get("exports")
@@ -175,10 +184,14 @@ def load_matching(path: Path, recipe: Recipe) -> Source | None:
     """What `path` holds, if it is intact and followed `recipe`. A newer format is an error."""
     try:
         with about(path):
-            contents = read_contents(path, read_bytes(path), 0.0)
+            data = read_bytes(path)
+            contents = read_contents(path, data, 0.0)
     except geomdl_json.NewerFormatError as error:
         raise InputError(f"{error}, or pass --force to replace it") from None
     except InputError:
+        return None
+    # Results from before the seals have no topology, and their geometry has a digest of its own.
+    if (SEAL_KEY in contents.header or contents.topology) and not is_unedited(data):
         return None
     topology = contents.topology or Topology.unknown(len(contents.volumes))
     stored = Source(str(path), [], contents.volumes, header=contents.header, topology=topology)

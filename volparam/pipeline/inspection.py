@@ -17,12 +17,12 @@ from volparam.errors import (
     VolparamError,
     about,
 )
-from volparam.formats.export import export_text
 from volparam.formats.source import Source, name_of, read_input, read_source
 from volparam.meshes.cleaning import Scan
 from volparam.options import Options
 from volparam.pipeline.checkpoints import Recipe
 from volparam.pipeline.context import working
+from volparam.pipeline.exports import write_export
 from volparam.pipeline.fitting import handle_remedy, read_blocks, refuse_blocks
 from volparam.pipeline.intake import NEW_PATCHES, require_volumes, take_in, tell_changes
 from volparam.pipeline.outcome import Outcome
@@ -135,4 +135,4 @@ def export_job(
         header = Recipe.of(source).header("export", found.boundary.mapping) | {
             "verdict": found.report["verdict"]
         }
-        outputs.write(output, export_text(found.boundary.mapping, output, header, format_name, samples, iso))
+        write_export(outputs, output, found.boundary.mapping, header, format_name, samples, iso)

@@ -1,5 +1,6 @@
 """From what a file holds to a boundary with its patches laid out. Every command goes this one way."""
 
+from contextlib import suppress
 from dataclasses import replace
 
 import numpy as np
@@ -7,15 +8,19 @@ import numpy as np
 from volparam.analysis.spline_map import SplineMap
 from volparam.boundary.assemble import Boundary, assemble
 from volparam.boundary.join import join
+from volparam.boundary.seams import with_seams_closed
 from volparam.errors import InputError, about
 from volparam.formats.source import Source
 from volparam.layouts.padded import padded
 from volparam.options import Options, layout_files
 from volparam.patches.model import Model
+from volparam.patches.topology import Topology
 from volparam.pipeline.checkpoints import FIT_NAME, Recipe
 from volparam.pipeline.fitting import fitted, refitted
 from volparam.pipeline.solids import in_blocks, laid_out, laid_out_again
 from volparam.runtime.monitor import Monitor
+from volparam.runtime.wording import in_a_row
+from volparam.spline.tensor import Spline
 
 # The layouts that replace the patches which came in.
 NEW_PATCHES = ("padded", "blocks")
@@ -31,11 +36,35 @@ def _face_ids(source: Source, boundary: Boundary) -> list[int]:
 def _from_faces(source: Source, options: Options) -> Boundary:
     """One patch. If the faces were a volume's, each takes its boundary id to the side that it becomes."""
     boundary = assemble(source.faces, options.tolerance, settle=options.layout != "padded")
-    if source.topology.plain:
+    if source.topology.plain and not source.topology.boundary_ids.any():
         return boundary
     ids = np.array([_face_ids(source, boundary)])
     model = Model.of(boundary.mapping.volume, replace(source.topology, boundary_ids=ids))
     return replace(boundary, mapping=SplineMap(model))
+
+
+def as_it_is(volume: Spline, topology: Topology, tolerance: float) -> Boundary:
+    """A lone patch with its inside kept."""
+    return with_seams_closed(Boundary.of_model(Model.of(volume, topology), tolerance), keep_volume=True)
+
+
+def _ids_lost_to_seams(source: Source, boundary: Boundary) -> list[str]:
+    topology = boundary.mapping.model.topology
+    on_seams = {int(topology.boundary_ids[end]) for seam in topology.seams for end in seam.ends}
+    lost = sorted(on_seams & set(source.topology.sides_by_id()))
+    return (
+        [f"the sides of a seam are an interface, and lose their boundary ids {in_a_row(lost)}"]
+        if lost
+        else []
+    )
+
+
+def _with_stored_tolerance(source: Source, options: Options) -> Options:
+    """Unless the user says otherwise, a result is joined as it was made, so that a slit stays one."""
+    with suppress(InputError, KeyError, TypeError):
+        if options.tolerance == Options.tolerance:
+            return replace(options, tolerance=Recipe.of(source).options["harmonic"]["tolerance"])
+    return options
 
 
 def _from_splines(source: Source, options: Options, monitor: Monitor, keep_volume: bool) -> Boundary:
@@ -45,21 +74,23 @@ def _from_splines(source: Source, options: Options, monitor: Monitor, keep_volum
         raise InputError(
             f"holds {len(source.volumes)} patches, which are blocks already; drop --layout blocks"
         )
-    if keep_volume and source.volume:
-        return Boundary.of_model(Model.of(source.volume, source.topology), options.tolerance)
     if source.volumes and not source.volume:
         if options.layout == "single" and len(source.volumes) > 1:
             raise InputError(
                 f"holds {len(source.volumes)} patches, which cannot become one; drop --layout single"
             )
         boundary = join(source.volumes, source.topology, options.tolerance, settle=not keep_volume)
+    elif keep_volume and source.volume:
+        boundary = as_it_is(source.volume, source.topology, options.tolerance)
     else:
         boundary = _from_faces(source, options)
-    for remark in boundary.joining.remarks:
+        if options.layout == "blocks":
+            return in_blocks(boundary, _face_ids(source, boundary), options, monitor)
+        boundary = with_seams_closed(boundary, keep_volume=False)
+    for remark in [*boundary.joining.remarks, *_ids_lost_to_seams(source, boundary)]:
         monitor.tell("warning", f"{source.name}: {remark}")
-    if options.layout == "blocks" and boundary.sides:
-        return in_blocks(boundary, _face_ids(source, boundary), options, monitor)
-    return padded(boundary) if options.layout == "padded" and not boundary.contacts else boundary
+    pad = options.layout == "padded" and not (keep_volume and source.volume) and not boundary.contacts
+    return padded(boundary) if pad else boundary
 
 
 def tell_changes(source: Source, monitor: Monitor) -> None:
@@ -99,7 +130,7 @@ def take_in(
         # A fit's inside is worth more as a start than its faces alone.
         record = Recipe.of(source).fit
         keep_volume |= record is not None and options.layout not in NEW_PATCHES
-        boundary = _from_splines(source, options, monitor, keep_volume)
+        boundary = _from_splines(source, _with_stored_tolerance(source, options), monitor, keep_volume)
         return replace(boundary, fit=boundary.fit or record)
 
 
@@ -116,7 +147,12 @@ def given_inside(source: Source, boundary: Boundary, options: Options) -> Spline
         return None
     if source.volume:
         unmoved = boundary.deviation < 1e-14
-        return SplineMap(Model.of(source.volume, source.topology)) if unmoved else None
+        if not unmoved:
+            return None
+        if not boundary.seams:
+            return SplineMap(Model.of(source.volume, source.topology))
+        given = as_it_is(source.volume, source.topology, boundary.tolerance)
+        return None if given.contacts else given.mapping
     return boundary.mapping
 
 

@@ -8,7 +8,6 @@ from pathlib import Path
 import numpy as np
 
 from volparam.boundary.admit import admit
-from volparam.boundary.assemble import Boundary
 from volparam.errors import (
     BoundaryError,
     InputError,
@@ -21,11 +20,10 @@ from volparam.errors import (
 from volparam.formats.names import EXPORT_SUFFIXES
 from volparam.formats.source import read_input, read_source
 from volparam.options import Options, layout_files
-from volparam.patches.model import Model
 from volparam.pipeline import checkpoints
 from volparam.pipeline.checkpoints import FIT_NAME, RUN_NAMES, Recipe
 from volparam.pipeline.context import load_kernels, working
-from volparam.pipeline.intake import first_recipe, take_in
+from volparam.pipeline.intake import as_it_is, first_recipe, take_in
 from volparam.pipeline.outcome import Outcome, keep_misfit, unproved_error
 from volparam.pipeline.outputs import Outputs
 from volparam.pipeline.report import Report, boundary_report, no_layout_report, refusal_report
@@ -117,7 +115,7 @@ def stage_job(stage: str, path: Path, output: Path, options: Options, monitor: M
         if source.volume and boundary.mapping.survey.size < 0:
             monitor.tell("warning", "the volume is left-handed, so u is reversed")
             topology = source.topology.after_reversing_u(np.array([True]))
-            boundary = Boundary.of_model(Model.of(source.volume.reversed(0), topology), options.tolerance)
+            boundary = as_it_is(source.volume.reversed(0), topology, boundary.tolerance)
         with _stage_folder(output):
             if stage == "mips":
                 load_kernels(monitor)

@@ -37,7 +37,7 @@ class Outputs:
 
     def __init__(self, inputs: Iterable[Path], monitor: Monitor) -> None:
         self._inputs = {_identity(path) for path in inputs} - {None}
-        self._monitor = monitor
+        self.monitor = monitor
 
     def is_input(self, path: Path) -> bool:
         return _identity(path) in self._inputs
@@ -71,7 +71,7 @@ class Outputs:
         self.warn_of(path, f"{reason}, so it is kept as {printable(kept.name)}")
 
     def warn_of(self, path: Path, message: str) -> None:
-        self._monitor.tell("warning", f"{printable(path)}: {message}")
+        self.monitor.tell("warning", f"{printable(path)}: {message}")
 
     def vacate(self, path: Path) -> None:
         """Free the name: remove volparam's own file, and move any other to a new name."""

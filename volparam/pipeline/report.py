@@ -17,6 +17,7 @@ from volparam.errors import (
 )
 from volparam.formats.source import Source
 from volparam.options import Options
+from volparam.patches.boundary_groups import ids_by_group
 from volparam.patches.model import Model
 from volparam.patches.topology import SIDES
 from volparam.runtime.monitor import Monitor
@@ -45,7 +46,7 @@ def _side(end: tuple[int, int]) -> Report:
 
 
 def _topology_report(boundary: Boundary) -> Report:
-    topology, joining = boundary.mapping.model.topology, boundary.joining
+    topology, joining = boundary.mapping.model.topology.with_seams_joined(), boundary.joining
     gaps = joining.gaps if len(joining.gaps) == len(topology.interfaces) else [0.0] * len(topology.interfaces)
     return {
         "patch_count": topology.count,
@@ -61,6 +62,10 @@ def _topology_report(boundary: Boundary) -> Report:
         ],
         "widest_closed_gap": max([0.0, *joining.gaps, *(gap.width for gap in boundary.gaps)]),
         "turned_patches": joining.turned,
+        "boundary_groups": [
+            {"id": group, "name": topology.boundary_names.get(group), "side_ids": ids}
+            for group, ids in ids_by_group(topology).items()
+        ],
         "contacts": [
             {
                 "kind": each.kind,
@@ -149,6 +154,7 @@ def timeout_report(name: str, error: OutOfTimeError) -> Report:
 
 def _patch_reports(mapping: SplineMap, figures: dict[str, Array]) -> list[Report]:
     model, verdicts = mapping.model, mapping.certificate.by_patch(mapping.model.space)
+    ids = model.topology.with_seams_joined().boundary_ids
     return [
         {
             "verdict": verdict,
@@ -156,7 +162,7 @@ def _patch_reports(mapping: SplineMap, figures: dict[str, Array]) -> list[Report
             "size": list(model.space.numbers[patch].shape),
             "degrees": [basis.degree for basis in model.space.bases[patch]],
             "material": int(model.topology.materials[patch]),
-            "boundary_ids": model.topology.boundary_ids[patch].tolist(),
+            "boundary_ids": ids[patch].tolist(),
             **{name: _finite(float(values[patch])) for name, values in figures.items()},
         }
         for patch, (verdict, bound) in enumerate(verdicts)

@@ -9,6 +9,7 @@ from pathlib import Path
 from volparam.analysis.spline_map import SplineMap
 from volparam.boundary.admit import admit, refuse_contacts
 from volparam.boundary.assemble import Boundary
+from volparam.boundary.seams import welded
 from volparam.errors import (
     BoundaryError,
     HeldFoldError,
@@ -19,14 +20,15 @@ from volparam.errors import (
     about,
     printable,
 )
-from volparam.formats.export import export_text
 from volparam.formats.names import export_path
 from volparam.formats.source import Source, name_of, read_input, read_source
+from volparam.formats.topology_json import topology_entry
 from volparam.options import Options, layout_files
 from volparam.patches.model import Model
 from volparam.pipeline import checkpoints
 from volparam.pipeline.checkpoints import FILE_NAMES, FIT_NAME, Recipe, run_names, write_report
 from volparam.pipeline.context import working
+from volparam.pipeline.exports import write_export
 from volparam.pipeline.intake import first_recipe, given_inside, starting_model, take_in
 from volparam.pipeline.outcome import Outcome, keep_misfit, unproved_error
 from volparam.pipeline.outputs import Outputs
@@ -56,21 +58,33 @@ def _matching_checkpoints(
     return found
 
 
-def _latest_valid(found: dict[str, tuple[Source, Recipe]], start: State, monitor: Monitor) -> State:
+def _restored(stored: Source, like: Model, tolerance: float) -> Model | None:
+    """The stored patches with the topology of the model `like`, if they meet in the same way."""
+    if len(stored.volumes) != like.space.count or stored.topology.interfaces != like.topology.interfaces:
+        return None
+    if like.topology.seams:  # early releases stored them unwelded
+        return welded(stored.volumes[0], like.topology, tolerance)
+    return like.with_patches(stored.volumes)
+
+
+def _latest_valid(
+    found: dict[str, tuple[Source, Recipe]], start: State, options: Options, monitor: Monitor
+) -> State:
     """The state to go on from. A stored verdict counts for nothing: the map is proved again."""
-    model = start.mapping.model
     for stage, (stored, recipe) in reversed(found.items()):
-        if (
-            len(stored.volumes) != model.space.count
-            or stored.topology.interfaces != model.topology.interfaces
-        ):
+        if not (model := _restored(stored, start.mapping.model, options.tolerance)):
             continue
-        mapping = SplineMap.surveyed(model.with_patches(stored.volumes))
+        mapping = SplineMap.surveyed(model)
         if stage == "harmonic" or mapping.certificate.valid:
             monitor.tell("note", f"resuming from {FILE_NAMES[stage]}")
             recipe = replace(recipe, boundary_deviation=start.recipe.boundary_deviation, fit=start.recipe.fit)
             return replace(start, stage=stage, mapping=mapping, recipe=recipe)
     return start
+
+
+def _has_labels_of(stored: Source, model: Model) -> bool:
+    """Whether a result lists the model's seams, groups and materials. Early releases left some out."""
+    return stored.header.get("topology") == (None if model.topology.plain else topology_entry(model.topology))
 
 
 class _RunFolder:
@@ -113,14 +127,16 @@ class _RunFolder:
     def export(self, state: State) -> list[str]:
         """Write the exports of a valid result. Returns the names of all that the folder then holds."""
         for path in self.exports:
-            self.outputs.write(
-                path, export_text(state.mapping, path, state.recipe.header("mips", state.mapping))
-            )
+            write_export(self.outputs, path, state.mapping, state.recipe.header("mips", state.mapping))
         return sorted({path.name for path in [*self.exports, *checkpoints.stored_exports(self.folder)]})
+
+    def conclude(self, report: Report, error: VolparamError | None) -> Outcome:
+        report = report | {"warnings": self.outputs.monitor.warnings}
+        return Outcome(write_report(self.outputs, self.folder, report), error)
 
     def fail(self, report: Report, error: VolparamError) -> Outcome:
         checkpoints.clear_result(self.outputs, self.folder)
-        return Outcome(write_report(self.outputs, self.folder, report), error)
+        return self.conclude(report, error)
 
 
 def _start_file(given: Path | None, monitor: Monitor) -> Path | None:
@@ -156,16 +172,20 @@ def _solve_into(
             files.outputs.vacate(files.folder / FIT_NAME)
         kept = keep_misfit(files.outputs, files.result, boundary, recipe, misfit)
         report = boundary_report(source, boundary) | refusal_report(kept)
-        return Outcome(write_report(files.outputs, files.folder, report), kept)
+        return files.conclude(report, kept)
     recipe = replace(recipe, boundary_deviation=boundary.deviation)
     if source.fitted_as and not fit_resumed and not files.outputs.is_input(files.folder / FIT_NAME):
         recipe = replace(recipe, complete=not monitor.cut_short)
         checkpoints.save(files.outputs, files.folder / FIT_NAME, "fit", boundary.mapping, recipe)
     start = State(None, boundary.mapping, recipe, given=given_inside(source, boundary, options))
-    state, stages = _latest_valid(found, start, monitor), planned_stages(initial)
+    state, stages = _latest_valid(found, start, options, monitor), planned_stages(initial)
     resumed = stages[: stages.index(state.stage) + 1] if state.stage else []
+    earlier_warnings = checkpoints.stored_warnings(files.folder, source.name) if "mips" in resumed else []
     if "mips" not in resumed:
         checkpoints.clear_result(files.outputs, files.folder)
+    elif not _has_labels_of(found["mips"][0], state.mapping.model):
+        checkpoints.clear_result(files.outputs, files.folder)
+        files.store(state)
     state = advance(state, stages[len(resumed) :], options, monitor, initial, files.store)
     error = unproved_error(source, state, files.attempt, options, monitor)
     report = final_report(source, boundary, state, options, monitor)
@@ -173,7 +193,10 @@ def _solve_into(
         "resumed": ["fit", *resumed] if fit_resumed else resumed,
         "exports": [] if error else files.export(state),
     }
-    return Outcome(write_report(files.outputs, files.folder, report), error)
+    for warning in earlier_warnings:
+        if warning not in monitor.warnings:
+            monitor.tell("warning", warning)
+    return files.conclude(report, error)
 
 
 def run_job(

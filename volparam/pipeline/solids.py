@@ -136,5 +136,12 @@ def in_blocks(boundary: Boundary, ids: list[int], options: Options, monitor: Mon
     given = np.zeros(len(solid.faces) + 1, dtype=int)
     given[numbers[0, kept]] = np.array(ids)[kept]
     model = found.mapping.model
-    model = Model.of(model.patches, replace(model.topology, boundary_ids=given[model.topology.boundary_ids]))
+    labels = boundary.mapping.model.topology
+    topology = replace(
+        labels,
+        interfaces=model.topology.interfaces,
+        boundary_ids=given[model.topology.boundary_ids],
+        materials=labels.materials.repeat(model.space.count),
+    )
+    model = Model.of(model.patches, topology)
     return replace(boundary, mapping=SplineMap(model), fit=found.fit)

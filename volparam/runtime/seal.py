@@ -1,8 +1,10 @@
 """A digest that a JSON file carries of itself, which shows that nobody has edited it since."""
 
 import hashlib
+import json
 import re
 from collections.abc import Sequence
+from contextlib import suppress
 
 SEAL_KEY = "file_digest"
 UNSEALED = "sha256:" + "0" * 64
@@ -25,6 +27,15 @@ def sealed(text: str) -> str:
     if found is None:
         raise ValueError("the text has no entry for a seal")
     return (data[: found.start(1)] + _digest(data, found) + data[found.end(1) :]).decode()
+
+
+def is_unedited(data: bytes) -> bool:
+    """Whether a sealed result says what it did when it was written, though its white space may differ."""
+    if seal_holds(data):
+        return True
+    with suppress(ValueError, RecursionError):
+        return bool(seal_holds(json.dumps(json.loads(data)).encode() + b"\n"))
+    return False
 
 
 def seal_holds(data: bytes) -> bool | None:

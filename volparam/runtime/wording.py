@@ -15,9 +15,14 @@ def listing(lines: Sequence[str]) -> str:
     return "\n".join(f"  {line}" for line in [*lines[:_LISTED], *more])
 
 
+def in_a_row(items: Sequence[object], between: str = ", ", most: int = _LISTED) -> str:
+    """The first few on one line, and how many more there are."""
+    more = f" and {len(items) - most} more" if len(items) > most else ""
+    return between.join(map(str, items[:most])) + more
+
+
 def _numbered(one: str, several: str, numbers: Sequence[int]) -> str:
-    more = f" and {len(numbers) - _LISTED} more" if len(numbers) > _LISTED else ""
-    return f"{several if len(numbers) > 1 else one} {', '.join(map(str, numbers[:_LISTED]))}{more}"
+    return f"{several if len(numbers) > 1 else one} {in_a_row(numbers)}"
 
 
 def patch_list(patches: Sequence[int]) -> str:

@@ -7,11 +7,14 @@ import numpy as np
 from volparam.formats.iges.records import UNITS
 from volparam.formats.shapes import u_fastest
 from volparam.spline.tensor import Spline
+from volparam.units import MILLIMETRES
 
 Parameter = int | float | str
 
 # A real date would make equal models give unequal files.
 _DATE = "20000101.000000"
+# A label has eight characters, and "id" takes two.
+LONGEST_ID = 999_999
 
 
 def _field(value: Parameter) -> str:
@@ -111,8 +114,17 @@ def write_entities(
     )
 
 
+def written_unit(units: str) -> tuple[str, float]:
+    """The unit that the file gets, and the factor on the coordinates. IGES has names for only ten units."""
+    if units in UNITS.values() or units not in MILLIMETRES:
+        return units, 1.0
+    return "mm", MILLIMETRES[units]
+
+
 def write(surfaces: Sequence[tuple[str, Spline]], units: str | None) -> str:
     """The surfaces under their labels. IGES must name a unit, so millimetres stand in for none."""
+    units, factor = written_unit(units or "mm")
+    surfaces = [(label, surface.with_points(factor * surface.points)) for label, surface in surfaces]
     reach = max(float(np.abs(surface.points).max()) for _, surface in surfaces)
     return write_entities(
         [surface_parameters(surface) for _, surface in surfaces],

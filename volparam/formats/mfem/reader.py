@@ -4,6 +4,7 @@ import itertools
 import math
 from collections import defaultdict
 from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 
@@ -13,6 +14,7 @@ from volparam.formats.mfem import CORNERS, EDGES, SIDE_VERTICES
 from volparam.formats.shapes import Checked, Contents, checked_id, checked_spline, dehomogenised, u_fastest
 from volparam.formats.text import quoted, without_comments
 from volparam.formats.words import Words
+from volparam.patches.boundary_groups import with_groups
 from volparam.patches.topology import Topology, interface_at_corners
 from volparam.spline.arrays import Array
 
@@ -162,13 +164,16 @@ def _topology(elements: Array, materials: Array, boundary: Array) -> Topology:
     corners[(slice(None), *np.transpose(CORNERS))] = elements
     nets = list(corners)
     found = [interface_at_corners(own[0], other, nets) for own in sides.values() for other in own[1:]]
-    ids = np.zeros((len(elements), 6), dtype=int)
+    groups = defaultdict(list)
     for number, (attribute, kind, *ring) in enumerate(boundary.tolist()):
         if kind != _SQUARE or frozenset(ring) not in sides:
             raise InputError(f"boundary element {number} is no side of a patch; correct its vertices")
-        ids[sides[frozenset(ring)][0]] = checked_id(attribute, "boundary attribute")
+        groups[checked_id(attribute, "boundary attribute")].append(sides[frozenset(ring)][0])
     attributes = np.array([checked_id(material, "element attribute") for material in materials.tolist()])
-    return Topology([interface for interface in found if interface], ids, attributes)
+    interfaces = [interface for interface in found if interface]
+    return with_groups(
+        replace(Topology.unknown(len(elements)), interfaces=interfaces, materials=attributes), groups
+    )
 
 
 def read(text: str, tolerance: float) -> Contents:

@@ -9,8 +9,7 @@ from volparam.errors import InputError
 from volparam.formats.mfem import CORNERS, EDGES, SIDE_VERTICES
 from volparam.formats.shapes import number_line, number_lines, u_fastest
 from volparam.patches.model import Model
-from volparam.patches.sheets import sheet_bases
-from volparam.patches.split import split
+from volparam.patches.split import split_in_two, without_self_interfaces
 from volparam.patches.topology import number_points, plane_axes
 from volparam.spline.arrays import Array
 from volparam.spline.tensor import Spline
@@ -50,13 +49,9 @@ def _ambiguous_sheets(model: Model) -> set[int]:
 
 def _told_apart_by_vertices(model: Model) -> Model:
     """MFEM knows an edge or a side by its vertices, so a ring of one or two patches is cut into more."""
+    model = without_self_interfaces(model)
     while sheets := _ambiguous_sheets(model):
-        bases, cuts = sheet_bases(model), {}
-        for sheet in sheets:
-            nearest = bases[sheet].breaks[np.abs(bases[sheet].breaks - 0.5).argmin()]
-            on_knot = 0 < nearest < 1 and not model.topology.sheets.twisted[sheet]
-            cuts[sheet] = [nearest if on_knot else 0.5]
-        model = split(model, cuts)
+        model = split_in_two(model, sheets)
     return model
 
 

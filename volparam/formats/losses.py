@@ -1,0 +1,84 @@
+"""What a format cannot carry of a model's interfaces, boundary groups, materials and unit, in words."""
+
+from collections.abc import Callable, Iterator
+
+import numpy as np
+
+from volparam.formats.iges.records import UNITS
+from volparam.formats.iges.writer import LONGEST_ID, written_unit
+from volparam.patches.boundary_groups import ids_by_group
+from volparam.patches.topology import Topology
+from volparam.runtime.wording import counted, in_a_row
+
+# A user needs the whole list, within reason.
+_MOST_NAMED = 40
+
+
+def _title(topology: Topology, group: int) -> str:
+    name = topology.boundary_names.get(group)
+    return f"boundary {group} ({name})" if name else f"boundary {group}"
+
+
+def _groups_as_ids(topology: Topology, called: str) -> Iterator[str]:
+    """For a format in which a side has one number and no name."""
+    changed = [
+        f"{_title(topology, group)} is {' and '.join(map(str, ids))}"
+        for group, ids in ids_by_group(topology).items()
+        if ids != [group] or group in topology.boundary_names
+    ]
+    if changed:
+        yield f"a side has one {called} and no name, so {in_a_row(changed, '; ', _MOST_NAMED)}"
+
+
+def _renumbered(ids: list[int], what: str) -> Iterator[str]:
+    moved = [f"{old} becomes {new}" for new, old in enumerate(ids, 1) if old != new]
+    if moved:
+        yield f"GeoPDEs numbers {what} by their order, so {in_a_row(moved, most=_MOST_NAMED)}"
+
+
+def _geopdes(topology: Topology) -> Iterator[str]:
+    yield from _renumbered(list(ids_by_group(topology)), "boundaries")
+    yield from _renumbered(np.unique(topology.materials).tolist(), "subdomains")
+
+
+def _without_topology(topology: Topology, program: str, lacking: str) -> Iterator[str]:
+    if topology.interfaces:
+        yield (
+            f"{program} holds no {lacking}; the model has {counted(len(topology.interfaces), 'interface')}, "
+            "which your solver must couple or it will see cracks"
+        )
+    elif not topology.plain:
+        yield f"{program} holds no {lacking}; set them in your solver"
+
+
+def _iges(topology: Topology) -> Iterator[str]:
+    yield from _groups_as_ids(topology, "label")
+    if topology.boundary_ids.max() > LONGEST_ID:
+        yield f"an IGES label has no room for a boundary id over {LONGEST_ID}, so those sides have none"
+
+
+_LOSSES: dict[str, Callable[[Topology], Iterator[str]]] = {
+    "gotools": lambda topology: _without_topology(
+        topology, "GoTools", "interfaces, boundary ids or materials"
+    ),
+    "lsdyna": lambda topology: _without_topology(
+        topology, "the LS-DYNA deck", "interfaces or boundary ids, except in comments"
+    ),
+    "geopdes": _geopdes,
+    "mfem": lambda topology: _groups_as_ids(topology, "attribute"),
+    "iges": _iges,
+}
+
+
+def losses(format_name: str, topology: Topology, units: str | None) -> list[str]:
+    """A sentence for each thing that a user of this format must know."""
+    found = list(_LOSSES[format_name](topology.with_seams_joined())) if format_name in _LOSSES else []
+    if format_name == "iges" and units:
+        written, factor = written_unit(units)
+        if written != units:
+            found.append(
+                f"IGES lacks the unit {units}, so the coordinates are in {written}, {factor:g} times as large"
+            )
+        elif units not in UNITS.values():
+            found.append(f"IGES lacks the unit {units}, so readers may take the coordinates for millimetres")
+    return found
