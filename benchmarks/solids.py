@@ -15,7 +15,7 @@ from OCP.TopAbs import TopAbs_SOLID
 from benchmarks.drawn_solids import drawn, turned
 from benchmarks.harness import judged, print_table, solve, warm_kernel_cache
 from sample_inputs.modelled import step_text, write_iges
-from volparam.cad.reading import load
+from volparam.cad.loading import opened
 from volparam.cad.shapes import diagonal_of, parts
 from volparam.formats.names import is_iges, is_step
 
@@ -40,7 +40,8 @@ def _drawn_files(seeds: range, folder: Path) -> Iterator[Path]:
 
 
 def _turned_copy(path: Path, rng: np.random.Generator, folder: Path) -> Path:
-    shape = load(path.read_text(encoding="latin-1"), "IGES" if is_iges(path) else "STEP")[0]
+    with opened(path.read_text(encoding="latin-1"), "IGES" if is_iges(path) else "STEP") as file:
+        shape = file.load(diagonal_of(file.sketch)).shape
     shape, copy = turned(shape, rng, 1.0, 3 * diagonal_of(shape)), folder / path.name
     if is_iges(path):
         write_iges(shape, copy, as_solid=bool(parts(shape, TopAbs_SOLID)))

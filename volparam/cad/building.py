@@ -4,15 +4,14 @@ from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
-from OCP.BRep import BRep_Builder
 from OCP.BRepBuilderAPI import BRepBuilderAPI_MakeEdge, BRepBuilderAPI_MakeFace, BRepBuilderAPI_MakeWire
 from OCP.collections import Array1_double, Array1_gp_Pnt, Array1_int, Array2_double, Array2_gp_Pnt
 from OCP.Geom import Geom_BSplineCurve, Geom_BSplineSurface
 from OCP.gp import gp_Pnt
-from OCP.TopoDS import TopoDS_Compound
 
-from volparam.cad.reading import converted, sewn
-from volparam.cad.shapes import Shape
+from volparam.cad.reading import converted
+from volparam.cad.sewing import sewn
+from volparam.cad.shapes import Shape, compound_of
 from volparam.errors import InputError
 from volparam.solids.brep import SAME, Solid
 from volparam.spline.arrays import extent
@@ -68,10 +67,7 @@ def _face(surface: Spline) -> Shape:
 def solid_of(surfaces: Sequence[Spline]) -> Solid:
     """The `surfaces` close already. The faces of the solid may come in another order."""
     scale = _SIZE / diagonal(surfaces)
-    builder, faces = BRep_Builder(), TopoDS_Compound()
-    builder.MakeCompound(faces)
-    for surface in surfaces:
-        builder.Add(faces, _face(surface.with_points(scale * surface.points)))
+    faces = compound_of(_face(surface.with_points(scale * surface.points)) for surface in surfaces)
     if len(solids := sewn(faces, SAME, scale)) != 1:
         raise InputError("the faces do not bound one solid; drop --layout blocks")
     return converted(solids[0], scale)

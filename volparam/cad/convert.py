@@ -61,6 +61,30 @@ def _spline_surface(surface: Any, scale: float) -> Spline:
     return Spline((first, second), points, weights).standard()
 
 
+def triangulate(shape: Shape, diagonal: float) -> None:
+    """Give the faces triangles, as part of a solid with this `diagonal`."""
+    BRepMesh_IncrementalMesh(shape, DEFLECTION * diagonal, False, _MESH_ANGLE, False)
+
+
+def _triangulation(face: Shape) -> tuple[Any, Array, Array] | None:
+    """Open CASCADE's record of a face's triangles, its points (n, 3) and their outward corners (m, 3)."""
+    place = TopLoc_Location()
+    mesh = BRep_Tool.Triangulation_s(face, place)
+    if mesh is None or not mesh.NbTriangles():
+        return None
+    move = place.Transformation()
+    points = np.array([mesh.Node(k + 1).Transformed(move).Coord() for k in range(mesh.NbNodes())])
+    corners = np.array([mesh.Triangle(k + 1).Get() for k in range(mesh.NbTriangles())]) - 1
+    return mesh, points, corners[:, ::-1] if face.Orientation() == TopAbs_REVERSED else corners
+
+
+def stored_triangles(shape: Shape) -> Triangles | None:
+    """Those that the file gave its faces, if any."""
+    found = filter(None, (_triangulation(TopoDS.Face(face)) for face in parts(shape, TopAbs_FACE)))
+    meshes = [Triangles(points, corners) for _, points, corners in found]
+    return Triangles.joined(meshes) if meshes else None
+
+
 class Converter:
     """Converts shapes of this `diagonal`, in which the file's unit is `scale` long. No part is done twice."""
 
@@ -143,15 +167,11 @@ class Converter:
             shares = np.clip((params - low) / (high - low), 0, 1)
             return np.c_[1 - shares[:, 0], shares[:, 1]] if inward else shares
 
-        place = TopLoc_Location()
-        mesh = BRep_Tool.Triangulation_s(face, place)
-        if mesh is None or not mesh.NbTriangles():
+        if not (triangulation := _triangulation(face)):
             raise InputError(
                 f"face {number} has no area, or its edges cross; heal the part in the CAD system"
             )
-        nodes, move = range(1, mesh.NbNodes() + 1), place.Transformation()
-        points = np.array([mesh.Node(k).Transformed(move).Coord() for k in nodes]) / self._scale
-        corners = np.array([mesh.Triangle(k + 1).Get() for k in range(mesh.NbTriangles())]) - 1
+        mesh, points, corners = triangulation
         surface = self._surface(face, bounds)
         loops = [self._loop(wire, face, normalised) for wire in parts(face, TopAbs_WIRE)]
         return CadFace(
@@ -159,8 +179,8 @@ class Converter:
             _KINDS.get(kind_of(BRepAdaptor_Surface(face)), "spline surface"),
             surface.reversed(0) if inward else surface,
             [loop for loop in loops if loop],
-            Triangles(points, corners[:, ::-1] if inward else corners, _GUIDES_A_FACE),
-            normalised(np.array([mesh.UVNode(k).Coord() for k in nodes])),
+            Triangles(points / self._scale, corners, _GUIDES_A_FACE),
+            normalised(np.array([mesh.UVNode(k + 1).Coord() for k in range(len(points))])),
         )
 
     def solid(self, cells: Sequence[Shape], number_of: Callable[[Shape], int]) -> Solid:
@@ -172,7 +192,7 @@ class Converter:
         for cell in cells:
             faces = parts(cell, TopAbs_FACE)
             if not all(map(self._face_numbers.Contains, faces)):
-                BRepMesh_IncrementalMesh(cell, DEFLECTION * self._diagonal, False, _MESH_ANGLE, False)
+                triangulate(cell, self._diagonal)
             own = []
             for face in faces:
                 if not self._face_numbers.Contains(face):

@@ -54,9 +54,10 @@ class Workpiece:
 
     @classmethod
     def whole(cls, native: bytes, scale: float) -> Workpiece:
-        shape = from_bytes(native)
+        record = from_bytes(native)
+        (shape,) = parts(record, TopAbs_SOLID)
         workshop = _Workshop(shape, scale)
-        for number, face in enumerate(parts(shape, TopAbs_FACE), 1):
+        for number, face in enumerate(parts(record, TopAbs_FACE), 1):
             workshop.note(face, number)
         return cls._of(shape, workshop)
 

@@ -1,138 +1,53 @@
 """One closed, valid solid from a STEP or IGES file."""
 
-import re
-import tempfile
-from collections.abc import Sequence
-from pathlib import Path
-from typing import Any
+from collections.abc import Callable
 
-import numpy as np
-from OCP.BRep import BRep_Builder
-from OCP.BRepBuilderAPI import BRepBuilderAPI_Sewing
+from OCP.BRep import BRep_Tool
 from OCP.BRepCheck import BRepCheck_Analyzer
-from OCP.collections import Sequence_TCollection_AsciiString
-from OCP.IFSelect import IFSelect_RetDone
-from OCP.IGESControl import IGESControl_Reader
-from OCP.ShapeFix import ShapeFix_Solid
-from OCP.STEPControl import STEPControl_Reader
-from OCP.TopAbs import TopAbs_FACE, TopAbs_SHELL, TopAbs_SOLID
-from OCP.TopoDS import TopoDS_Shell, TopoDS_Solid
+from OCP.TopAbs import TopAbs_EDGE, TopAbs_FACE, TopAbs_SOLID
+from OCP.TopLoc import TopLoc_Location
+from OCP.TopoDS import TopoDS
 
 from volparam import limits
-from volparam.cad.convert import Converter
-from volparam.cad.shapes import Numbering, Shape, box_of, diagonal_of, parts, to_bytes, volume_of
+from volparam.cad.convert import Converter, stored_triangles
+from volparam.cad.loading import CadFile, has_faces, opened
+from volparam.cad.sewing import Body, sewn
+from volparam.cad.shapes import (
+    Numbering,
+    Shape,
+    centre_in_words,
+    compound_of,
+    diagonal_of,
+    parts,
+    to_bytes,
+    volume_of,
+)
 from volparam.errors import InputError
-from volparam.runtime.wording import counted, format_point, listing
+from volparam.runtime.wording import counted, format_point, in_a_row, listing
 from volparam.solids.brep import Solid
-from volparam.solids.part import Part
+from volparam.solids.part import Part, TriangulatedPart
 from volparam.solids.paths import MIDDLE
 
-_MILLIMETRES = {
-    "mm": 1.0, "cm": 10.0, "m": 1e3, "km": 1e6, "um": 1e-3, "in": 25.4, "ft": 304.8, "mil": 0.0254,
-    "mi": 1609344.0, "uin": 2.54e-5,
-}  # fmt: skip
-_STEP_UNITS = {
-    "millimetre": "mm", "centimetre": "cm", "metre": "m", "kilometre": "km", "micrometre": "um",
-    "inch": "in", "foot": "ft", "mil": "mil", "mile": "mi",
-}  # fmt: skip
 _LISTED_SOLIDS = 50
 _HEAL = "heal the part in the CAD system"
 
 
-def _step_unit(reader: Any) -> str:
-    """The file's unit of length. Several, or one of another name, become millimetres."""
-    found = [Sequence_TCollection_AsciiString() for _ in range(3)]
-    reader.FileUnits(*found)
-    names = {
-        found[0].Value(k + 1).ToCString().lower().replace("meter", "metre") for k in range(found[0].Length())
-    }
-    return _STEP_UNITS.get(names.pop(), "mm") if len(names) == 1 else "mm"
-
-
-def _iges_unit(reader: Any) -> str:
-    length = reader.IGESModel().GlobalSection().UnitValue()
-    return next((name for name, own in _MILLIMETRES.items() if np.isclose(own, length)), "mm")
-
-
-def _refuse_bad_numbers(model: Any, text: str) -> None:
-    """Open CASCADE takes a number that it cannot read as 0, which gives another part."""
-    for number in range(1, model.NbEntities() + 1):
-        if (check := model.Check(number, True)).HasFailed():
-            kind = model.Value(number).DynamicType().Name()
-            if kind.startswith("StepGeom_") and "not a Real" in check.CFail(1):
-                label = re.findall(r";\s*(#\d+)\s*=", re.sub(r"(?s)/\*.*?\*/", "", text))[number - 1]
-                raise InputError(
-                    f"entity {label} ({kind.removeprefix('StepGeom_')}) holds something else in place of "
-                    "a number; export the part again"
-                )
-
-
-def load(text: str, kind: str) -> tuple[Shape, str]:
-    """All that the file holds, in millimetres, and the file's own unit."""
-    reader = STEPControl_Reader() if kind == "STEP" else IGESControl_Reader()
-    with tempfile.TemporaryDirectory() as folder:
-        copy = Path(folder, "part")
-        copy.write_bytes(text.encode("ascii", "replace"))
-        if reader.ReadFile(str(copy)) != IFSelect_RetDone:
-            raise InputError(f"is not a whole {kind} file; export it again")
-    if kind == "STEP":
-        _refuse_bad_numbers(reader.StepModel(), text)
-    reader.TransferRoots()
-    shape = reader.OneShape()
-    if shape.IsNull() or not parts(shape, TopAbs_FACE):
-        raise InputError("holds no solid and no face; export the part as a solid")
-    return shape, _step_unit(reader) if kind == "STEP" else _iges_unit(reader)
-
-
-def _centre(shape: Shape, scale: float) -> str:
-    return format_point(box_of(shape).mean(axis=0) / scale)
-
-
-def sewn(shape: Shape, tolerance: float, scale: float) -> list[Shape]:
-    """The solids that loose faces bound."""
-    sewing = BRepBuilderAPI_Sewing(max(tolerance, 1e-9) * diagonal_of(shape))
-    sewing.Add(shape)
-    sewing.Perform()
-    if count := sewing.NbFreeEdges():
-        raise InputError(
-            f"the faces do not close: there is a face on one side only of {counted(count, 'edge')}, such as "
-            f"the one around {_centre(sewing.FreeEdge(1), scale)}; add the missing faces, "
-            f"or raise --tolerance (now {tolerance:g}) to close a gap"
-        )
-    builder, solid = BRep_Builder(), TopoDS_Solid()
-    builder.MakeSolid(solid)
-    shells = parts(sewing.SewedShape(), TopAbs_SHELL)
-    for face in () if shells else parts(sewing.SewedShape(), TopAbs_FACE):  # a sphere closes by itself
-        builder.MakeShell(shell := TopoDS_Shell())
-        builder.Add(shell, face)
-        shells.append(shell)
-    for shell in shells:
-        builder.Add(solid, shell)
-    # This turns each shell the right way out, and tells voids from other bodies.
-    mender = ShapeFix_Solid(solid)
-    mender.Perform()
-    return parts(mender.Shape(), TopAbs_SOLID)
-
-
-def _chosen(solids: Sequence[Shape], number: int | None, scale: float) -> Shape:
-    if number is None and len(solids) == 1 or number is not None and number <= len(solids):
-        return solids[(number or 1) - 1]
-    lines = [
-        f"  {own}: {counted(len(parts(solid, TopAbs_FACE)), 'face')}, "
-        f"volume {volume_of(solid) / scale**3:.7g}, around {_centre(solid, scale)}"
-        for own, solid in enumerate(solids[:_LISTED_SOLIDS], 1)
-    ]
-    more = [f"  and {len(solids) - len(lines)} more"] if len(solids) > len(lines) else []
-    heading = f"holds {counted(len(solids), 'solid')}; choose one with --solid N, from 1 to {len(solids)}:"
+def _chosen(count: int, number: int | None, describe: Callable[[int], str]) -> int:
+    """The index of the solid to take. `describe` says what one is, for the user to choose."""
+    if number is None and count == 1 or number is not None and number <= count:
+        return (number or 1) - 1
+    lines = [f"  {index + 1}: {describe(index)}" for index in range(min(count, _LISTED_SOLIDS))]
+    more = [f"  and {count - len(lines)} more"] if count > len(lines) else []
+    heading = f"holds {counted(count, 'solid')}; choose one with --solid N, from 1 to {count}:"
     raise InputError("\n".join([heading, *lines, *more]))
 
 
-def _refuse_invalid(shape: Shape, scale: float) -> None:
-    if BRepCheck_Analyzer(shape).IsValid():
+def _refuse_invalid(body: Body, scale: float) -> None:
+    if BRepCheck_Analyzer(body.solid).IsValid():
         return
     faults = [
-        f"face {number}, around {_centre(face, scale)}"
-        for number, face in enumerate(parts(shape, TopAbs_FACE), 1)
+        f"face {number}, around {centre_in_words(face, scale)}"
+        for number, face in enumerate(body.faces, 1)
         if not BRepCheck_Analyzer(face).IsValid()
     ]
     if faults:
@@ -152,34 +67,127 @@ def _refuse_open(solid: Solid) -> None:
             )
 
 
-def converted(shape: Shape, scale: float) -> Solid:
+def _check_face_count(count: int) -> None:
+    if count > limits.CAD_FACES:
+        raise InputError(
+            f"holds {count} faces, which is more than {limits.CAD_FACES} faces and over the limit; "
+            "simplify the part, or of several solids choose one with --solid N"
+        )
+
+
+def converted(body: Body, scale: float) -> Solid:
     """The solid as arrays, once it is known to be sound."""
-    numbering = Numbering()
-    for face in parts(shape, TopAbs_FACE):
+    _check_face_count(len(body.faces))
+    _refuse_invalid(body, scale)
+    shape, numbering = body.solid, Numbering()
+    for face in body.faces:
         numbering.Add(face)
-    limits.check_count(numbering.Extent(), limits.CAD_FACES, "faces")
-    _refuse_invalid(shape, scale)
     if (volume := volume_of(shape)) < 0:
         shape, volume = shape.Reversed(), -volume
     if volume <= 1e-13 * (diagonal := diagonal_of(shape)) ** 3:
         raise InputError("the faces enclose zero volume; check that they bound a solid and not a sheet")
     solid = Converter(diagonal, scale).solid([shape], numbering.FindIndex)
     _refuse_open(solid)
-    return Solid(
-        solid.vertices, solid.edges, solid.faces, solid.cells, volume / scale**3, to_bytes(shape), scale
-    )
+    faces = sorted(solid.faces, key=lambda face: face.number)
+    cell = [(index, True) for index in range(len(faces))]
+    native = to_bytes(compound_of([*body.faces, shape]))
+    return Solid(solid.vertices, solid.edges, faces, [cell], volume / scale**3, native, scale)
 
 
-def read(text: str, kind: str, number: int | None, tolerance: float) -> Part:
-    """Solid `number` of a "STEP" or "IGES" file, or its only one."""
-    shape, unit = load(text, kind)
-    scale, changes = _MILLIMETRES[unit], []
-    if solids := parts(shape, TopAbs_SOLID):
+def _in_listed_order(solid: Shape, shells: list[list[list[Shape]]]) -> Body:
+    """The solid with the faces of each of its shells in the order in which the file lists them."""
+    faces, numbering = parts(solid, TopAbs_FACE), Numbering()
+    for face in faces:
+        numbering.Add(face.Located(TopLoc_Location()))  # an assembly places the faces that the file lists
+    ranks, lost = [(index, 0) for index in range(len(faces))], 0
+    for shell in shells:
+        pieces = [piece for entry in shell for piece in entry]
+        indices = [numbering.FindIndex(piece.Located(TopLoc_Location())) - 1 for piece in pieces]
+        indices = [index for index in indices if index >= 0]
+        if indices and numbering.Extent() == len(faces):
+            lost += len(shell) - len(indices)
+            first = min(indices)
+            for place, index in enumerate(indices):
+                ranks[index] = first, place
+    return Body(solid, [faces[index] for index in sorted(range(len(faces)), key=ranks.__getitem__)], lost)
+
+
+def _likely_choice(sketch: Shape, number: int | None) -> Shape:
+    """The unhealed shape of the solid that will be taken, as far as can be told. Refuses one too large."""
+    solids = parts(sketch, TopAbs_SOLID)
+    if not solids:
+        # Loose faces may bound several solids. Without a number they are refused either way.
+        _check_face_count(len(parts(sketch, TopAbs_FACE)) if number is None else 0)
+        return sketch
+    candidates = solids[number - 1 : number] if number and number <= len(solids) else solids
+    _check_face_count(min(len(parts(solid, TopAbs_FACE)) for solid in candidates))
+    return candidates[0] if len(candidates) == 1 else sketch
+
+
+def _rough_size(sketch: Shape) -> float:
+    """Unhealed faces have no bounds on their surfaces, so the edges tell, if there are any."""
+    edges = [edge for edge in parts(sketch, TopAbs_EDGE) if not BRep_Tool.Degenerated_s(TopoDS.Edge(edge))]
+    return diagonal_of(compound_of(edges) if edges else sketch)
+
+
+def _exact_part(file: CadFile, number: int | None, tolerance: float) -> Part:
+    loaded = file.load(_rough_size(_likely_choice(file.sketch, number)))
+    scale, changes = loaded.scale, list(file.changes)
+    bodies: list[Body] = []
+    if solids := parts(loaded.shape, TopAbs_SOLID):
         in_solids = sum(len(parts(solid, TopAbs_FACE)) for solid in solids)
-        if (loose := len(parts(shape, TopAbs_FACE)) - in_solids) > 0:
+        if (loose := len(parts(loaded.shape, TopAbs_FACE)) - in_solids) > 0:
             changes.append(f"ignored {counted(loose, 'face')} outside any solid")
-    else:
-        solids = sewn(shape, tolerance, scale)
+    elif has_faces(loaded.shape):
+        bodies = sewn(loaded.shape, tolerance, scale)
+        solids = [body.solid for body in bodies]
     if not solids:
         raise InputError("the faces bound no solid; export the part as a solid")
-    return Part(converted(_chosen(solids, number, scale), scale), unit, number or 1, len(solids), changes)
+    if file.solids_of_triangles:
+        changes.append(
+            f"ignored {counted(file.solids_of_triangles, 'solid')} of triangles beside the exact faces"
+        )
+
+    def describe(index: int) -> str:
+        solid = solids[index]
+        faces, volume = counted(len(parts(solid, TopAbs_FACE)), "face"), volume_of(solid) / scale**3
+        return f"{faces}, volume {volume:.7g}, around {centre_in_words(solid, scale)}"
+
+    index = _chosen(len(solids), number, describe)
+    body = bodies[index] if bodies else _in_listed_order(solids[index], loaded.shells)
+    if body.lost:
+        changes.append(
+            f"healing left {len(body.faces)} faces of {len(body.faces) + body.lost}, so later ones are "
+            "renumbered; the report lists each id under solid.faces"
+        )
+    return Part(converted(body, scale), file.unit, index + 1, len(solids), changes)
+
+
+def _triangulated_part(file: CadFile, number: int | None) -> TriangulatedPart:
+    shape = file.triangles()
+    pieces = (parts(shape, TopAbs_SOLID) or [shape]) if has_faces(shape) else []
+    meshes = [mesh for piece in pieces if (mesh := stored_triangles(piece))]
+    if not meshes:
+        raise InputError("holds no solid and no face; export the part as a solid")
+
+    def describe(index: int) -> str:
+        mesh = meshes[index]
+        centre = format_point((mesh.points.min(axis=0) + mesh.points.max(axis=0)) / 2)
+        return f"{counted(len(mesh.faces), 'triangle')}, volume {abs(mesh.volume):.7g}, around {centre}"
+
+    changes = [*file.changes, "holds triangles and no exact faces, so it is fitted as a mesh"]
+    return TriangulatedPart(meshes[_chosen(len(meshes), number, describe)], file.unit, changes)
+
+
+def read(text: str, kind: str, number: int | None, tolerance: float) -> Part | TriangulatedPart:
+    """Solid `number` of a "STEP" or "IGES" file, or its only one."""
+    with opened(text, kind) as file:
+        exact = has_faces(file.sketch)
+        if file.linked_files and not (exact and number):
+            names = in_a_row(file.linked_files)
+            own_solid = ", or take a solid of this one with --solid N" if exact else ""
+            raise InputError(
+                f"is an assembly with parts in other files ({names}), which are not read; "
+                f"give the file of one part{own_solid}"
+            )
+        return _exact_part(file, number, tolerance) if exact else _triangulated_part(file, number)

@@ -1,6 +1,7 @@
 """Small questions about Open CASCADE's shapes. Like all that imports OCP, this runs in the child."""
 
 import io
+from collections.abc import Iterable
 from typing import Any
 
 import numpy as np
@@ -15,8 +16,9 @@ from OCP.collections import IndexedMap_TopoDS_Shape_TopTools_ShapeMapHasher
 from OCP.GProp import GProp_GProps
 from OCP.TopAbs import TopAbs_FACE
 from OCP.TopExp import TopExp
-from OCP.TopoDS import TopoDS, TopoDS_Shape
+from OCP.TopoDS import TopoDS, TopoDS_Compound, TopoDS_Shape
 
+from volparam.runtime.wording import format_point
 from volparam.spline.arrays import Array
 
 Shape = Any
@@ -26,7 +28,8 @@ Numbering = IndexedMap_TopoDS_Shape_TopTools_ShapeMapHasher
 def parts(shape: Shape, kind: Any) -> list[Shape]:
     """Its solids, faces or edges, each once and in the file's order."""
     found = Numbering()
-    TopExp.MapShapes_s(shape, kind, found)
+    if not shape.IsNull():
+        TopExp.MapShapes_s(shape, kind, found)
     return [found.FindKey(number + 1) for number in range(found.Extent())]
 
 
@@ -39,6 +42,18 @@ def box_of(shape: Shape) -> Array:
 
 def diagonal_of(shape: Shape) -> float:
     return float(np.linalg.norm(np.diff(box_of(shape), axis=0)))
+
+
+def centre_in_words(shape: Shape, scale: float) -> str:
+    return format_point(box_of(shape).mean(axis=0) / scale)
+
+
+def compound_of(shapes: Iterable[Shape]) -> Shape:
+    builder, compound = BRep_Builder(), TopoDS_Compound()
+    builder.MakeCompound(compound)
+    for shape in shapes:
+        builder.Add(compound, shape)
+    return compound
 
 
 def kind_of(adaptor: Any) -> str:

@@ -135,6 +135,10 @@ def read_triangles(data: bytes, suffix: str) -> Triangles:
         raise InputError(
             f"is no {suffix[1:].upper()} mesh that can be read ({_cause(error)}); export it again"
         ) from None
+    return checked_triangles(points, faces)
+
+
+def checked_triangles(points: Array, faces: Array) -> Triangles:
     if not len(faces):
         raise InputError("holds no triangles; a cloud of points must be meshed first")
     limits.check_triangles(len(faces))

@@ -14,7 +14,7 @@ from volparam.cad import process
 from volparam.errors import InputError, about, printable
 from volparam.formats import geomdl_json, geopdes, gismo_xml, gotools_g2
 from volparam.formats.iges import faces as iges
-from volparam.formats.mesh_files import read_triangles
+from volparam.formats.mesh_files import checked_triangles, read_triangles
 from volparam.formats.mfem import reader as mfem
 from volparam.formats.names import MESH_SUFFIXES, STEP_SUFFIXES, is_iges, is_mesh, needs_fit
 from volparam.formats.shapes import Contents
@@ -64,6 +64,7 @@ class Source:
     topology: Topology = Topology.unknown(1)
     mesh: Scan | None = None
     part: Part | None = None
+    from_cad: bool = False  # the part or the mesh is one of a CAD file's solids
 
     @property
     def fitted_as(self) -> str | None:
@@ -149,7 +150,13 @@ def _read_solid(path: Path, data: bytes, options: Options) -> Source:
     arguments = (decode(data), kind, options.solid, options.tolerance)
     patience = _PATIENCE + _PATIENCE_A_MB * len(data) / 2**20
     part = process.call("volparam.cad.reading.read", arguments, f"reading a solid from {kind}", patience)
-    return Source(name_of([path]), [], [], part.units, digest_of([data]), changes=part.changes, part=part)
+    source = Source(
+        name_of([path]), [], [], part.units, digest_of([data]), changes=part.changes, from_cad=True
+    )
+    if isinstance(part, Part):
+        return replace(source, part=part)
+    scan = cleaned(checked_triangles(part.triangles.points, part.triangles.faces))
+    return replace(source, changes=part.changes + scan.changes, mesh=scan)
 
 
 def _read_iges(path: Path, data: bytes, options: Options) -> Source:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
@@ -74,6 +75,13 @@ class Triangles:
     points: Array
     faces: Array
     guides: int = _GUIDES
+
+    @classmethod
+    def joined(cls, meshes: Sequence[Triangles]) -> Triangles:
+        """One mesh after another, with no point shared."""
+        firsts = np.cumsum([0, *(len(mesh.points) for mesh in meshes)])
+        faces = [mesh.faces + first for mesh, first in zip(meshes, firsts)]
+        return cls(np.concatenate([mesh.points for mesh in meshes]), np.concatenate(faces))
 
     @cached_property
     def edges(self) -> Edges:

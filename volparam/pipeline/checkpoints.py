@@ -67,6 +67,8 @@ class Recipe:
     def fitted(self, kind: str, options: Options) -> Recipe:
         """With the step that makes a model of a "mesh" or a "solid"."""
         settings = options.settings(kind)
+        if (options.solid or 1) > 1:  # a mesh too may be one of a STEP file's solids
+            settings["solid"] = options.solid
         for path in layout_files(options):
             with about(path):
                 settings["layout_digest"] = digest_of([read_bytes(path)])

@@ -123,7 +123,7 @@ def take_in(
     """
     tell_changes(source, monitor)
     with about(source.name):
-        if (options.solid or 1) > 1 and not source.part:
+        if (options.solid or 1) > 1 and not source.from_cad:
             raise InputError("is no assembly of CAD solids; drop --solid")
         if source.fitted_as:
             return _fitted(source, options, monitor, stored_fit)

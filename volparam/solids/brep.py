@@ -159,7 +159,8 @@ class Solid:
     """`vertices` (n, 3), edges and faces, in the file's frame and unit.
 
     A solid that was cut up has several `cells`. Each lists its faces, and whether their normals point out.
-    `native` is Open CASCADE's own record, in which the file's unit is `scale` long.
+    `native` is Open CASCADE's own record of the faces in order and then the solid, in which
+    the file's unit is `scale` long.
     """
 
     vertices: Array
@@ -173,10 +174,7 @@ class Solid:
     @cached_property
     def surface(self) -> Triangles:
         """The triangles of all faces, face after face."""
-        meshes = [face.triangles for face in self.faces]
-        firsts = np.cumsum([0, *(len(own.points) for own in meshes)])
-        corners = [own.faces + first for own, first in zip(meshes, firsts)]
-        return Triangles(np.concatenate([own.points for own in meshes]), np.concatenate(corners))
+        return Triangles.joined([face.triangles for face in self.faces])
 
     @property
     def diagonal(self) -> float:

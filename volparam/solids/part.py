@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass, field
 
+from volparam.meshes.triangles import Triangles
 from volparam.solids.brep import Solid
 
 
@@ -14,3 +15,12 @@ class Part:
     number: int = 1
     count: int = 1
     changes: list[str] = field(default_factory=list)
+
+
+@dataclass(frozen=True)
+class TriangulatedPart:
+    """A solid of which the file holds only `triangles`."""
+
+    triangles: Triangles
+    units: str
+    changes: list[str]

@@ -27,7 +27,7 @@ def _fitted_input(result: Path, source: Source, options: Options) -> Source:
     """The mesh or solid that a result was fitted to, if the report beside it leads there."""
     report = stored_report(result.parent)
     with suppress(InputError, KeyError, TypeError):
-        number = report["solid"]["number"] if "solid" in report else None
+        number = report["solid"]["number"] if "solid" in report else report.get("options", {}).get("solid")
         found = read_input([Path(str(report["input"]))], replace(options, solid=number))
         if found.fitted_as and found.digest == source.header.get("input_digest"):
             return found
@@ -53,7 +53,7 @@ def _scene(
     source, target = _read(inputs, field, options)
     name = "/".join(inputs[0].parts[-2:]) + (f" and {len(inputs) - 1} more" if len(inputs) > 1 else "")
     try:
-        found = inspect(source, options if source.part else replace(options, solid=None), monitor)
+        found = inspect(source, options if source.from_cad else replace(options, solid=None), monitor)
     except NoLayoutError as error:
         if not source.part:
             raise
