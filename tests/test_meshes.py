@@ -18,7 +18,7 @@ from sample_inputs.scanned import (
 )
 from tests.support import SAMPLES, box, outside_program
 from volparam import limits
-from volparam.formats.mesh_files import read_hexahedra
+from volparam.formats.hexahedra.layout import read_hexahedra
 from volparam.formats.source import read_source
 from volparam.meshes.distance import Distances
 from volparam.meshes.sharp import sharp_points

@@ -12,14 +12,7 @@ from volparam.errors import InputError
 REFERENCES = ("cube", "box", "auto")
 OBJECTIVES = ("mips", "accuracy")
 LAYOUTS = ("auto", "single", "padded", "blocks")
-# The suffixes that a file of hexahedra may have, and meshio's names for them, the likelier first.
-LAYOUT_FORMATS = {
-    ".vtk": ["vtk"],
-    ".vtu": ["vtu"],
-    ".msh": ["gmsh", "ansys"],
-    ".inp": ["abaqus"],
-    ".mesh": ["medit"],
-}
+LAYOUT_SUFFIXES = (".vtk", ".vtu", ".msh", ".inp", ".mesh")
 
 # The settings that each stage's result depends on, beyond those of the stages before it.
 # The first two are for the fit of a mesh and of a solid.
@@ -103,10 +96,10 @@ class Options:
 
         if isinstance(self.layout, os.PathLike):
             object.__setattr__(self, "layout", os.fspath(self.layout))
-        if self.layout not in LAYOUTS and not str(self.layout).lower().endswith(tuple(LAYOUT_FORMATS)):
+        if self.layout not in LAYOUTS and not str(self.layout).lower().endswith(LAYOUT_SUFFIXES):
             raise InputError(
                 f"--layout is {self.layout!r}; choose one of {', '.join(LAYOUTS)}, "
-                f"or give a file of hexahedra ({', '.join(LAYOUT_FORMATS)})"
+                f"or give a file of hexahedra ({', '.join(LAYOUT_SUFFIXES)})"
             )
 
     def settings(self, *stages: str) -> dict[str, object]:

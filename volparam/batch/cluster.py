@@ -12,6 +12,7 @@ from volparam.batch.connect import await_workers
 from volparam.batch.plan import Job
 from volparam.batch.worker import Ending, solve_in_child
 from volparam.errors import InputError, about, printable
+from volparam.formats.hexahedra.layout import layout_bytes
 from volparam.formats.names import EXPORT_SUFFIXES, export_path
 from volparam.formats.text import read_bytes
 from volparam.options import Options, layout_files
@@ -62,9 +63,14 @@ def _solve_remotely(job: Job, data: bytes, layout: bytes | None) -> tuple[Ending
     return replace(ending, message=message, warnings=warnings), files
 
 
-def _contents(path: Path) -> bytes:
-    with about(path):
-        return read_bytes(path)
+def _contents(job: Job) -> tuple[bytes, bytes | None]:
+    """Those of the model's file, and of any layout."""
+    with about(Path(job.path)):
+        data = read_bytes(Path(job.path))
+    for path in layout_files(Options(**job.options)):
+        with about(path):
+            return data, layout_bytes(path)
+    return data, None
 
 
 def _claim(job: Job, outputs: Outputs) -> None:
@@ -112,8 +118,7 @@ def run_on_cluster(
     for job in jobs:
         try:
             _claim(job, outputs)
-            data, *layouts = map(_contents, [Path(job.path), *layout_files(Options(**job.options))])
-            future = client.submit(_solve_remotely, job, data, layouts[0] if layouts else None, pure=False)
+            future = client.submit(_solve_remotely, job, *_contents(job), pure=False)
         except InputError as error:
             yield job, Ending(error.exit_code, str(error))
             continue

@@ -75,11 +75,19 @@ def plan(
     return jobs
 
 
+def _needs_a_second_look(report: dict[str, Any]) -> bool:
+    """Releases whose reports list no groups could lose seams, groups and units, and let thin walls swell."""
+    seams = report.get("boundary", {}).get("seams")
+    return bool(seams or {"mesh", "solid"} & set(report) or report.get("patch_count", 1) > 1)
+
+
 def is_finished(job: Job) -> bool:
     """Whether the folder holds the whole, intact result of this very input and these options."""
     options, folder = Options(**job.options), Path(job.folder)
     report, result = stored_report(folder), folder / FILE_NAMES["mips"]
     if job.force or not report.get("valid") or options.strict and report.get("verdict") != "proved":
+        return False
+    if "boundary_groups" not in report and _needs_a_second_look(report):
         return False
     try:
         recipe = Recipe(digest_of([read_bytes(Path(job.path))]))

@@ -7,7 +7,7 @@ import numpy as np
 from volparam.fitting.level import Level
 from volparam.fitting.misfits import Misfits
 from volparam.fitting.springs import Manner, Tension
-from volparam.meshes.distance import Distance, Distances
+from volparam.meshes.distance import VOLUME_TOLERANCE, Distance, Distances, volume_error
 from volparam.options import Options
 from volparam.patches.model import Model
 from volparam.runtime.monitor import Monitor
@@ -35,11 +35,16 @@ _GROWTH = 2.2
 _PATIENCE, _WORTHWHILE = 3, 1.1
 # So many control points that are still this far off are caught in a web, and get one net less.
 _AMPLE, _CAUGHT = 1500, 0.008
+# While the volume is off, each net aims at a distance of between these shares of the last one.
+_MOST_TIGHTENING, _LEAST_TIGHTENING = 0.25, 0.7
 
 
 @dataclass(frozen=True)
 class Attempt:
-    """A `model` about this `distance` from the mesh. It is `done` if that is near enough, and it is valid."""
+    """A `model` about this `distance` from the mesh.
+
+    It is `done` if that is near enough, it has the mesh's volume, and it is valid.
+    """
 
     model: Model
     distance: float
@@ -54,10 +59,12 @@ class Climb:
         self.best, self.full = Attempt(level.model, np.inf), False
         self.effort = 0  # the control points of all nets so far
         self._close: Distances | None = None
+        # A wall that is thinner than the user's tolerance needs a tighter one to get its volume.
+        self._tolerance = options.fit_tolerance
 
     def _measured(self, goal: float) -> Misfits:
         """With a close look once the fit is near enough. What that finds, the next rounds aim at too."""
-        level, tolerance = self._level, self._options.fit_tolerance
+        level, tolerance = self._level, self._tolerance
         misfits = Misfits(level.model, level.target, goal)
         if misfits.largest < _NEAR * tolerance:
             self._close = Distances(level.model, level.target.surface)
@@ -66,6 +73,20 @@ class Climb:
                 if on == "mesh":
                     level.target.insist_on(points[distances > _COARSE * tolerance])
         return misfits
+
+    def _volume_error(self) -> float:
+        return abs(volume_error(self._level.model, self._level.target.surface))
+
+    def _is_near_enough(self, misfits: Misfits) -> bool:
+        close = misfits.largest <= _SAFE * self._options.fit_tolerance
+        return close and self._volume_error() <= _SAFE * VOLUME_TOLERANCE
+
+    def _tighten_for_the_volume(self, largest: float) -> None:
+        """The volume's error falls with the distance."""
+        excess = self._volume_error() / (_SAFE * VOLUME_TOLERANCE)
+        if largest <= _SAFE * self._options.fit_tolerance and excess > 1:
+            share = float(np.clip(1 / excess, _MOST_TIGHTENING, _LEAST_TIGHTENING))
+            self._tolerance = min(self._tolerance, share * largest)
 
     def distance(self) -> Distance:
         """That of the best model."""
@@ -76,7 +97,7 @@ class Climb:
     def _refine(self, misfits: Misfits, faults: Array) -> None:
         level, model, options = self._level, self._level.model, self._options
         room = min(options.max_control_points, int(_GROWTH * sum(own.size for own in model.space.numbers)))
-        spans = misfits.coarse_spans(max(_COARSE * options.fit_tolerance, _MINOR * misfits.largest))
+        spans = misfits.coarse_spans(max(_COARSE * self._tolerance, _MINOR * misfits.largest))
         finer = (
             refined_at(model, misfits.params_nearest(faults), room)
             if len(faults)
@@ -87,11 +108,10 @@ class Climb:
             self._level = Level(finer, level.target, level.smooth)
 
     def run(self) -> None:
-        tolerance, monitor = self._options.fit_tolerance, self._monitor
-        goal, idle = np.inf, 0
+        monitor, goal, idle = self._monitor, np.inf, 0
         largest = Misfits(self._level.model, self._level.target, goal).largest
         for _ in range(_MOST_LEVELS):
-            level = self._level
+            level, tolerance = self._level, self._tolerance
             goal = max(
                 min(_AMBITION * largest, _LEAST_AMBITION * goal),
                 _LAST_GOAL * tolerance * _LEAST_AMBITION**idle,
@@ -104,7 +124,7 @@ class Climb:
             for _ in range(_ROUNDS):
                 level.pull(tension, monitor)
             misfits, faults, pulled = self._measured(goal), np.zeros((0, 3)), level.model
-            if misfits.largest <= _SAFE * tolerance:
+            if self._is_near_enough(misfits):
                 if level.smooth:
                     level.straighten(tension, monitor)
                 faults = level.mend(tension, monitor)
@@ -115,10 +135,11 @@ class Climb:
             # Creases and sharp edges are not measured, so they get the firmest pull before a fit counts.
             shaped = level.smooth or len(level.target.sharp.points) > 0
             hasty = shaped and goal > _LAST_GOAL * tolerance
-            done = largest <= _SAFE * tolerance and not len(faults) and not hasty
+            done = self._is_near_enough(misfits) and not len(faults) and not hasty
             if done or largest < self.best.distance and not len(faults) and not level.folds:
                 self.best = Attempt(level.model, largest, done)
             caught = largest > max(_CAUGHT, tolerance) and level.model.space.size > _AMPLE
             if done or idle + caught >= _PATIENCE or monitor.out_of_time():
                 break
+            self._tighten_for_the_volume(largest)
             self._refine(misfits, faults)

@@ -24,6 +24,7 @@ _RIGHT_SHAPE = 0.005
 _MOST_EFFORT = 100_000
 # Padding multiplies the control points of a coarse net about this much.
 _PADDING = 6
+_PREPARING = "preparing the mesh"
 
 
 @dataclass(frozen=True)
@@ -53,9 +54,13 @@ def _laid_out(level: Level, options: Options) -> Level:
 
 def fit(scan: Scan, blocks: Model | None, options: Options, monitor: Monitor) -> Fit:
     """The closest model that was found, from the user's `blocks` or from a box."""
+    monitor.tick(_PREPARING)
     origin, size = scan.surface.points.mean(axis=0), np.cbrt(scan.surface.volume)
+    surface = scan.surface.normalised(origin, size)
+    monitor.tick(_PREPARING)
     # The edges of a box follow no feature, and would only be dragged out of shape.
-    target = Target(scan.surface.normalised(origin, size), options.fit_tolerance, keep_sharp=bool(blocks))
+    target = Target(surface, options.fit_tolerance, keep_sharp=bool(blocks))
+    monitor.tick(_PREPARING)
     blocks = blocks and blocks.with_points((blocks.points - origin) / size)
     climbs: list[Climb] = []
     most = options.max_control_points // (_PADDING if options.layout == "padded" else 1)

@@ -11,6 +11,7 @@ from volparam.analysis.spline_map import SplineMap
 from volparam.boundary.settle import settled
 from volparam.cad.process import CadError
 from volparam.errors import InputError, OutOfTimeError
+from volparam.fitting.face_ids import split_along, straddled_edges, with_true_ids
 from volparam.fitting.snap import snapped
 from volparam.fitting.trial import Trial
 from volparam.layouts.ball import ball
@@ -33,8 +34,8 @@ from volparam.solids.skeleton import Skeleton, Skeletons
 
 Finder = Callable[[Skeleton, float], Iterator[Wires]]
 
-# Sides may span the faces into which one surface was split, if that leaves under this share of the patches.
-_WORTH_SHARING = 0.4
+# Blocks that ignore how a surface was split are tried too, if they number under this share of the others.
+_MUCH_LEANER = 0.4
 # Cutting stops with this share of the time left, so that the faces in the way can still be named.
 _CUTTING_SHARE = 0.8
 
@@ -72,8 +73,30 @@ class Search:
             f"{kind} layout of {counted(trial.count, 'block')}: forced scaled Jacobian {trial.angle:.2g}, "
             f"{trial.folded:.1%} folded",
         )
-        self.trials.append(trial)
+        self.trials.append(trial := self._with_ids_checked(trial))
         return trial
+
+    def _with_ids_checked(self, trial: Trial) -> Trial:
+        """The trial with true ids, and if possible split wherever its sides straddle two faces.
+
+        Blocks that the user gave, and a single patch, stay as they are.
+        """
+        skeletons, tolerance = self._skeletons, self._options.tolerance
+        wanted = skeletons.smooth.hidden & ~skeletons.seams.hidden
+        if not wanted.any() or not trial.close:
+            return trial
+        model = with_true_ids(trial.mapping.model, trial.skeleton)
+        wanted &= ~(trial.skeleton.hidden & skeletons.halving)
+        straddled = straddled_edges(model, self.solid, wanted, tolerance)
+        skeleton = Skeleton(self.solid, trial.skeleton.hidden | straddled)
+        if straddled.any() and trial.kind != "given" and self._options.layout != "single":
+            finer = with_true_ids(split_along(model, self.solid, straddled, tolerance), skeleton)
+            if not straddled_edges(finer, self.solid, wanted, tolerance).any():
+                return replace(trial, mapping=SplineMap(finer), skeleton=skeleton)
+        model = with_true_ids(model, skeleton) if straddled.any() else model
+        if model is trial.mapping.model and not straddled.any():
+            return trial
+        return replace(trial, mapping=SplineMap(model), skeleton=skeleton, faithful=not straddled.any())
 
     def _try(self, finders: Sequence[Finder], skeleton: Skeleton, fewer_than: float = PATCHES) -> None:
         for finder in finders:
@@ -108,10 +131,12 @@ class Search:
 
     def _pad(self, trials: list[Trial]) -> None:
         """Padding frees the edges, which is all that is wrong with some layouts."""
-        if self._has("usable"):
+        if self._has("sufficient"):
             return
-        sound = [own for own in trials if not own.mapping.survey.folded_faces and own.close]
-        if trial := min(sound, key=lambda own: (own.angle < 0, own.folded), default=None):
+        sound = [
+            own for own in trials if not own.mapping.survey.folded_faces and own.close and not own.usable
+        ]
+        if trial := min(sound, key=lambda own: (not own.faithful, own.angle < 0, own.folded), default=None):
             with suppress(InputError):
                 self.offer(
                     f"{trial.kind}, padded",
@@ -125,16 +150,16 @@ class Search:
         if not self._has("good"):
             self._try(_FINDERS, first)
         for skeleton in others:
-            least = min((trial.count for trial in self.trials if trial.usable), default=np.inf)
-            if _WORTH_SHARING * least > 1:
-                self._try(_FINDERS, skeleton, min(_WORTH_SHARING * least, PATCHES))
+            least = min((trial.count for trial in self.trials if trial.sufficient), default=np.inf)
+            if _MUCH_LEANER * least > 1:
+                self._try(_FINDERS, skeleton, min(_MUCH_LEANER * least, PATCHES))
         self._pad(self.trials)
         for skeleton in [first, *others]:
-            if not self._has("usable"):
+            if not self._has("sufficient"):
                 earlier = len(self.trials)
                 self._try([partial(cut_up, seconds=_CUTTING_SHARE * self._monitor.seconds_left())], skeleton)
                 self._pad(self.trials[earlier:])
-        if not self._has("usable") and len(self._distinct("split", "smooth")) > 1:
+        if not self._has("sufficient") and len(self._distinct("split", "smooth")) > 1:
             self._try(_FINDERS, self._skeletons.smooth)
 
     def _first_of(self, finders: Sequence[Finder], fewer_than: int = PATCHES) -> None:

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
@@ -11,10 +11,9 @@ from volparam.analysis.quality import folded_share
 from volparam.analysis.spline_map import SplineMap
 from volparam.meshes.distance import Distance
 from volparam.meshes.triangles import unit
-from volparam.patches.model import Model
 from volparam.solids.distance import distance
 from volparam.solids.skeleton import Skeleton
-from volparam.spline.arrays import mesh, triple
+from volparam.spline.arrays import triple
 
 # A layout is good enough if its boundary allows this scaled Jacobian, and no more than this share folds.
 _FAIR_ANGLE, _FEW_FOLDS = 0.1, 0.01
@@ -22,17 +21,20 @@ _FAIR_ANGLE, _FEW_FOLDS = 0.1, 0.01
 _MOST_FOLDS = 0.15
 # The volume may be off by this many times the tolerance, all over the boundary.
 _VOLUME_SLACK = 3
-_SIDE_PROBES = mesh([np.array([0.5, 0.03, 0.97])] * 2)
 
 
 @dataclass(frozen=True)
 class Trial:
-    """A layout of this `kind`. The `tolerance` is over the diagonal."""
+    """A layout of this `kind`. The `tolerance` is over the diagonal.
+
+    It is `faithful` if the boundary id changes at each smooth edge that blocks should follow.
+    """
 
     kind: str
     mapping: SplineMap
     skeleton: Skeleton
     tolerance: float
+    faithful: bool = True
 
     @property
     def count(self) -> int:
@@ -72,26 +74,15 @@ class Trial:
         return self.angle > 0 and self.folded <= _MOST_FOLDS and self.close
 
     @property
-    def good(self) -> bool:
-        return self.angle >= _FAIR_ANGLE and self.folded <= _FEW_FOLDS and self.close
+    def sufficient(self) -> bool:
+        return self.usable and self.faithful
 
     @property
-    def merit(self) -> tuple[bool, bool, bool, float]:
+    def good(self) -> bool:
+        return self.angle >= _FAIR_ANGLE and self.folded <= _FEW_FOLDS and self.close and self.faithful
+
+    @property
+    def merit(self) -> tuple[bool, bool, bool, bool, float]:
         """Higher is better."""
-        return self.usable, self.angle >= 0, self.close, min(self.angle, _FAIR_ANGLE) - self.folded
-
-
-def with_true_ids(model: Model, skeleton: Skeleton) -> tuple[Model, list[int]]:
-    """Each outer side with the id of the face under its middle, and the ids of the faces that share sides."""
-    ids, shared = model.topology.boundary_ids.copy(), set()
-    for members in (own for own in skeleton.members if len(own) > 1):
-        ends = [end for end in model.outer_faces if ids[end] - 1 in members]
-        probes = np.array([model.outer_faces[end].at(_SIDE_PROBES)[0] for end in ends]).reshape(-1, 3)
-        under = 1 + skeleton.solid.nearest_faces(probes, members).reshape(len(ends), len(_SIDE_PROBES))
-        for end, own in zip(ends, under.tolist()):
-            ids[end] = own[0]
-            shared |= set(own) if len(set(own)) > 1 else set()
-        shared |= {face + 1 for face in members} - set(under[:, 0].tolist())
-    if (ids != model.topology.boundary_ids).any():
-        model = Model.of(model.patches, replace(model.topology, boundary_ids=ids))
-    return model, sorted(shared)
+        shape = min(self.angle, _FAIR_ANGLE) - self.folded
+        return self.sufficient, self.usable, self.angle >= 0, self.close, shape

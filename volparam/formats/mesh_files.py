@@ -1,29 +1,20 @@
-"""Triangle meshes through trimesh, and layouts of hexahedra through meshio."""
+"""Triangle meshes, through trimesh."""
 
-import codecs
-import contextlib
 import io
 import re
-import tempfile
 import warnings
-from pathlib import Path
 
 import numpy as np
 
 from volparam import limits
-from volparam.errors import InputError, printable
+from volparam.errors import InputError
 from volparam.formats.shapes import require_finite
-from volparam.formats.text import decode, read_bytes, without_comments
+from volparam.formats.text import cause_of, decode, without_comments
 from volparam.meshes.triangles import Triangles
-from volparam.options import LAYOUT_FORMATS
 from volparam.spline.arrays import Array
 
 _STL_HEADER, _STL_TRIANGLE = 84, 50
 _HEADER_CHARACTERS = 50_000
-
-
-def _cause(error: Exception) -> str:
-    return printable(error)[:80] or type(error).__name__
 
 
 def _plain_stl(data: bytes) -> bytes:
@@ -133,7 +124,7 @@ def read_triangles(data: bytes, suffix: str) -> Triangles:
         raise
     except Exception as error:  # they raise whatever their parsing runs into
         raise InputError(
-            f"is no {suffix[1:].upper()} mesh that can be read ({_cause(error)}); export it again"
+            f"is no {suffix[1:].upper()} mesh that can be read ({cause_of(error)}); export it again"
         ) from None
     return checked_triangles(points, faces)
 
@@ -148,44 +139,3 @@ def checked_triangles(points: Array, faces: Array) -> Triangles:
         )
     require_finite(points, "a coordinate of point")
     return Triangles(points, faces)
-
-
-def _plain_layout(data: bytes) -> bytes:
-    """A text as ASCII with plain line ends, which is all that meshio reads everywhere. Binary data stays."""
-    if b"\0" in data and not data.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
-        return data
-    return decode(data).replace("\xa0", " ").encode("ascii", "replace")
-
-
-def read_hexahedra(path: Path) -> Array:
-    """The corners (n, 8, 3) of a file's hexahedra, in VTK's order. Lines and faces in it are passed over."""
-    import meshio
-
-    data = _plain_layout(read_bytes(path))
-    formats, causes = LAYOUT_FORMATS["." + path.name.lower().rpartition(".")[2]], []
-    for name in formats:
-        try:
-            with (
-                tempfile.TemporaryDirectory() as scratch,
-                contextlib.redirect_stderr(io.StringIO()),
-                warnings.catch_warnings(action="ignore"),
-            ):
-                (copy := Path(scratch, "layout")).write_bytes(data)
-                mesh = getattr(meshio, name).read(str(copy))
-            blocks = [
-                mesh.points[cells.data[:, :8]] for cells in mesh.cells if cells.type.startswith("hexahedron")
-            ]
-            break
-        except Exception as error:  # meshio raises whatever its parsing runs into
-            causes.append(_cause(error))
-    else:
-        raise InputError(f"cannot be read as {formats[0]} ({causes[0]}); export it again")
-    others = sorted(
-        {cells.type for cells in mesh.cells if cells.dim == 3 and not cells.type.startswith("hexahedron")}
-    )
-    if others or not blocks or mesh.points.shape[1] != 3:
-        raise InputError(f"holds {', '.join(others) or 'no hexahedra'}; a layout is hexahedra alone")
-    corners = np.concatenate(blocks).astype(float)
-    limits.check_patches(len(corners))
-    require_finite(corners, "a coordinate of block", first=0)
-    return corners

@@ -14,9 +14,10 @@ from volparam.cad import process
 from volparam.errors import InputError, about, printable
 from volparam.formats import geomdl_json, geopdes, gismo_xml, gotools_g2
 from volparam.formats.iges import faces as iges
-from volparam.formats.mesh_files import checked_triangles, read_triangles
+from volparam.formats.mesh_files import checked_triangles
 from volparam.formats.mfem import reader as mfem
 from volparam.formats.names import MESH_SUFFIXES, STEP_SUFFIXES, is_iges, is_mesh, needs_fit
+from volparam.formats.scans import read_scan
 from volparam.formats.shapes import Contents
 from volparam.formats.text import decode, read_bytes
 from volparam.meshes.cleaning import Scan, cleaned
@@ -140,9 +141,9 @@ def name_of(paths: Sequence[Path]) -> str:
     return ", ".join(printable(path) for path in paths)
 
 
-def _read_mesh(path: Path, data: bytes) -> Source:
-    scan = cleaned(read_triangles(data, path.suffix.lower()))
-    return Source(name_of([path]), [], [], digest=digest_of([data]), changes=scan.changes, mesh=scan)
+def _read_mesh(path: Path) -> Source:
+    scan, digest = read_scan(path)
+    return Source(name_of([path]), [], [], digest=digest, changes=scan.changes, mesh=scan)
 
 
 def _read_solid(path: Path, data: bytes, options: Options) -> Source:
@@ -209,9 +210,9 @@ def read_input(paths: Sequence[Path], options: Options) -> Source:
     if len(paths) > 1 or not (needs_fit(path) or is_iges(path)):
         return _read_splines(paths, options.tolerance)
     with about(path):
-        data = read_bytes(path)
         if is_mesh(path):
-            return _read_mesh(path, data)
+            return _read_mesh(path)
+        data = read_bytes(path)
         return _read_iges(path, data, options) if is_iges(path) else _read_solid(path, data, options)
 
 

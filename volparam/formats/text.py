@@ -5,7 +5,7 @@ import re
 from pathlib import Path
 
 from volparam import limits
-from volparam.errors import InputError
+from volparam.errors import InputError, printable
 from volparam.formats.names import is_mesh
 
 _MARKS = (
@@ -55,6 +55,11 @@ def quoted(value: object) -> str:
     """Text from a file, made short and free of control characters for a message."""
     shown = repr(value)
     return shown if len(shown) <= 40 else shown[:37] + "..."
+
+
+def cause_of(error: Exception) -> str:
+    """What a library says of a file, likewise."""
+    return printable(error)[:80] or type(error).__name__
 
 
 def words_of(text: str) -> list[str]:

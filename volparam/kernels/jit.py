@@ -12,10 +12,6 @@ from typing import Any
 
 import numba
 from numba.core import event
-from numba.core.caching import FunctionCache, IndexDataCacheFile
-
-from volparam.errors import InputError
-from volparam.runtime.files import write_atomic
 
 # No flag here assumes finite values: an infinite energy is how a fold shows.
 FAST = {"contract", "reassoc", "nsz", "arcp"}
@@ -55,47 +51,15 @@ helper = numba.njit(no_cpython_wrapper=True, **_COMMON)
 inlined = numba.njit(no_cpython_wrapper=True, forceinline=True, **_COMMON)
 
 
-class _CheckedFiles(IndexDataCacheFile):
-    """numba's cache files, each with a digest: damaged machine code would crash, or compute nonsense."""
+def _cached(compiled: Any, function: Callable[..., Any]) -> Any:
+    """With the cache that notices damage, or with numba's own if its private parts have changed."""
+    try:
+        from volparam.kernels import checked_cache
 
-    def _seal(self, path: str) -> None:
-        data = Path(path).read_bytes()
-        write_atomic(Path(path + ".sha256"), hashlib.sha256(data).hexdigest())
-
-    def _is_intact(self, path: str) -> bool:
-        with suppress(OSError, ValueError):
-            return Path(path + ".sha256").read_text() == hashlib.sha256(Path(path).read_bytes()).hexdigest()
-        return False
-
-    def _save_data(self, name: str, data: Any) -> None:
-        super()._save_data(name, data)
-        self._seal(self._data_path(name))
-
-    def _load_data(self, name: str) -> Any:
-        return super()._load_data(name) if self._is_intact(self._data_path(name)) else None
-
-    def _load_index(self) -> Any:
-        try:
-            return super()._load_index()
-        except Exception:  # unpickling damaged bytes can raise anything
-            return {}
-
-
-class _MendingCache(FunctionCache):
-    """A cache whose damaged entries count as missing, so that they are compiled and stored again."""
-
-    def __init__(self, function: Callable[..., Any]) -> None:
-        super().__init__(function)
-        self._cache_file.__class__ = _CheckedFiles
-
-    def load_overload(self, signature: Any, context: Any) -> Any:
-        with suppress(Exception):
-            return super().load_overload(signature, context)
-        return None
-
-    def save_overload(self, signature: Any, result: Any) -> None:
-        with suppress(OSError, InputError):  # a full disk costs only the next start its time
-            super().save_overload(signature, result)
+        checked_cache.install(compiled, function)
+    except (ImportError, AttributeError, TypeError):
+        return numba.njit(nogil=True, cache=True, **_COMMON)(function)
+    return compiled
 
 
 def kernel(function: Callable[..., Any]) -> Any:
@@ -104,9 +68,7 @@ def kernel(function: Callable[..., Any]) -> Any:
     numba.config.CACHE_DIR = folder or previous
     try:
         compiled = numba.njit(nogil=True, **_COMMON)(function)
-        if folder is not None:
-            compiled._cache = _MendingCache(function)
-        return compiled
+        return compiled if folder is None else _cached(compiled, function)
     finally:
         numba.config.CACHE_DIR = previous
 

@@ -9,25 +9,23 @@ from functools import partial
 
 import numpy as np
 
-from volparam.drawings.drawing import NO_NODE, Drawing, Stroke, traced
 from volparam.drawings.quads import Quads
 from volparam.drawings.search import few_quads, one_quad
-from volparam.layouts.sections import CURVE_SHARE, flattened, frame_about, stacked
+from volparam.layouts.caps import Caps, caps_of, mean_value_weights, outline_polygons
+from volparam.layouts.sections import CURVE_SHARE, stacked
 from volparam.layouts.wires import Wires
-from volparam.meshes.triangles import unit
 from volparam.solids.paths import (
     ENDS,
     MIDDLE,
     Curve,
     along_spline,
     joints,
-    looped,
     mapped,
     part,
     straight,
     table,
 )
-from volparam.solids.skeleton import Skeleton, path_of
+from volparam.solids.skeleton import Skeleton
 from volparam.solids.walls import Sweep, sweeps
 from volparam.spline.arrays import Array
 from volparam.spline.curves import fitted_curve, parabola
@@ -38,42 +36,6 @@ _SAME_SECTION = 0.03
 # Rails inside the solid may stray this many times as far, so that they ask for no knots of their own.
 _INNER_SLACK = 3
 _MOST_SWEEPS, _LEAST_HEIGHTS = 6, 13
-
-
-def _mean_value_weights(polygons: list[Array], points: Array) -> Array:
-    """The weights (points, corners) with which the corners of a region's outline give each of the points."""
-    weights = []
-    for polygon in polygons:
-        # The nudge keeps points off the outline, where the formula is 0 / 0.
-        spokes = polygon - points[:, None] + 1e-9 * np.abs(polygon - polygon[0]).max() * np.exp(1j)
-        halves = np.tan(np.angle(np.roll(spokes, -1, axis=1) / spokes) / 2)
-        weights.append((halves + np.roll(halves, 1, axis=1)) / np.abs(spokes))
-    joined = np.concatenate(weights, axis=1)
-    return joined / joined.sum(axis=1, keepdims=True)
-
-
-def _cap_drawing(skeleton: Skeleton, sweep: Sweep) -> tuple[Drawing, list[tuple[int, float, float]]]:
-    """The first cap, seen along its mean normal, and each stroke's sleeve and shares of that."""
-    solid = skeleton.solid
-    bottoms = [[use for wall in sleeve.tiers[0].walls for use in wall.runs[0]] for sleeve in sweep.sleeves]
-    rings = [looped(path_of(solid, uses)) for uses in bottoms]
-    normal = sum(
-        solid.faces[face].triangles.doubled_areas.sum(axis=0) for face in skeleton.members[sweep.caps[0]]
-    )
-    origin, further = rings[0](ENDS / 64)
-    flatten = partial(
-        flattened, origin=origin, frame=frame_about(-unit(np.asarray(normal)), further - origin)
-    )
-    nodes, strokes, spans, loops = list[complex](), list[Stroke](), [], []
-    for number, (sleeve, ring) in enumerate(zip(sweep.sleeves, rings)):
-        shares, first = sleeve.corners(skeleton.hidden).tolist(), len(strokes)
-        for k, (start, end) in enumerate(itertools.pairwise([*shares, shares[0] + 1] if shares else [0, 1])):
-            ends = (len(nodes) + k, len(nodes) + (k + 1) % len(shares)) if shares else (NO_NODE, NO_NODE)
-            strokes.append(Stroke(mapped(part(ring, start, end), flatten), ends))
-            spans.append((number, start, end))
-        nodes += flatten(ring(np.array(shares))).tolist() if shares else []
-        loops.append([(stroke, True) for stroke in range(first, len(strokes))])
-    return Drawing(np.array(nodes, dtype=complex), strokes, [loops]), spans
 
 
 def _sections(sweep: Sweep) -> tuple[Array, list[Array]]:
@@ -95,17 +57,11 @@ def _sections(sweep: Sweep) -> tuple[Array, list[Array]]:
 class _Carrier:
     """Takes the places of a cap's drawing along the sweep. A layer's parameter runs from 0 to 1."""
 
-    def __init__(
-        self, skeleton: Skeleton, sweep: Sweep, quads: Quads, spans: list[tuple[int, float, float]]
-    ) -> None:
-        self.skeleton, self.sweep, self.quads, self.spans = skeleton, sweep, quads, spans
+    def __init__(self, skeleton: Skeleton, sweep: Sweep, quads: Quads, caps: Caps) -> None:
+        self.skeleton, self.sweep, self.quads, self.caps = skeleton, sweep, quads, caps
         self.sections, self._tier_ends = _sections(sweep)
-        strokes = quads.drawing.strokes
-        self._outlines = [traced(strokes, loop) for loop in quads.drawing.regions[0]]
-        self._outline_shares = [
-            np.concatenate([np.linspace(*spans[own][1:], len(strokes[own].points))[:-1] for own, _ in loop])
-            for loop in quads.drawing.regions[0]
-        ]
+        self._outlines, self._outline_shares = outline_polygons(caps.outline, caps.spans)
+        self.outline_sides = [ends for ends, span in quads.spans.items() if span[0] in caps.on_outline]
         self._known: dict[int, Curve] = {}
 
     def _tier(self, sleeve: int, layer: int) -> int:
@@ -140,12 +96,12 @@ class _Carrier:
     def inside(self, places: Array, layer: int, up: Array) -> Array:
         """Points (len(places), len(up), 3)."""
         outline = self._rising_outline(layer)(up)
-        return outline[0] + np.tensordot(_mean_value_weights(self._outlines, places), outline - outline[0], 1)
+        return outline[0] + np.tensordot(mean_value_weights(self._outlines, places), outline - outline[0], 1)
 
     def on_sleeve(self, ends: tuple[int, int]) -> tuple[int, float, float]:
         """The sleeve of a side on the outline, and the shares of it at the side's ends."""
         stroke, first, last = self.quads.spans[ends]
-        sleeve, start, end = self.spans[stroke]
+        sleeve, start, end = self.caps.on_outline[stroke]
         return sleeve, start + first * (end - start), start + last * (end - start)
 
 
@@ -161,12 +117,16 @@ def _section(carrier: _Carrier, section: int, error: float) -> tuple[Array, dict
         return carrier.skeleton.solid.onto(faces, points) if faces else points
 
     points, curves = placed(quads.nodes), {}
-    for ends in quads.spans:
+    for ends in carrier.outline_sides:
         sleeve, start, end = carrier.on_sleeve(ends)
         ring = partial(carrier.on_wall, sleeve, layer=layer, up=up)
         curves[ends] = fitted_curve(mapped(part(ring, start, end), np.squeeze), error)
         points[list(ends)] = curves[ends].points[[0, -1]]
-    for a, b in quads.bends:
+    for ends, (stroke, start, end) in quads.spans.items() if faces else ():
+        if edge := carrier.caps.edges.get(stroke, (None, None))[section == last]:
+            curves[ends] = fitted_curve(part(edge, start, end), error)
+            points[list(ends)] = curves[ends].points[[0, -1]]
+    for a, b in (ends for ends in quads.sides if ends not in curves):
         curves[a, b] = parabola(points[a], placed(quads.path(a, b)(MIDDLE))[0], points[b])
         if cap is not None and not carrier.skeleton.is_flat(cap):
             on_cap = mapped(along_spline(curves[a, b]), partial(carrier.skeleton.solid.onto, faces))
@@ -176,7 +136,7 @@ def _section(carrier: _Carrier, section: int, error: float) -> tuple[Array, dict
 
 def _rail(carrier: _Carrier, node: int, layer: int, ends: Array) -> Curve:
     """The way of a node through a layer, between its `ends` (2, 3)."""
-    side = next((side for side in carrier.quads.spans if node in side), None)
+    side = next((side for side in carrier.outline_sides if node in side), None)
 
     def way(up: Array) -> Array:
         if side is None:
@@ -198,19 +158,20 @@ def _wires(carrier: _Carrier, error: float) -> Wires:
         for k, (_, own) in enumerate(sections)
         for (a, b), curve in own.items()
     }
-    homes, on_outline = {}, {node for ends in quads.spans for node in ends}
+    homes, on_outline = {}, {node for ends in carrier.outline_sides for node in ends}
     for layer in range(layers):
         for node in np.unique(quads.corners).tolist():
             ends = (node + layer * count, node + (layer + 1) * count)
             own_error = error if node in on_outline else _INNER_SLACK * error
             curves[ends] = fitted_curve(_rail(carrier, node, layer, points[list(ends)]), own_error)
         for quad, side, ends in quads.outline_sides():
-            sleeve, start, end = carrier.on_sleeve(ends)
-            homes[layer * per_layer + quad, side] = carrier.wall_face(sleeve, (start + end) / 2, layer)
-    for quad, end in itertools.product(range(per_layer), range(2)):
-        homes[end * (layers - 1) * per_layer + quad, 4 + end] = carrier.skeleton.members[
-            carrier.sweep.caps[end]
-        ][0]
+            if ends in carrier.outline_sides:
+                sleeve, start, end = carrier.on_sleeve(ends)
+                homes[layer * per_layer + quad, side] = carrier.wall_face(sleeve, (start + end) / 2, layer)
+    # On caps that are split, the nearest face is the right one.
+    for quad, end in itertools.product(range(per_layer), range(2)) if not carrier.caps.edges else ():
+        cap = carrier.skeleton.members[carrier.sweep.caps[end]]
+        homes[end * (layers - 1) * per_layer + quad, 4 + end] = cap[0]
 
     def inside(block: int, params: list[Array]) -> Array:
         layer, quad = divmod(block, per_layer)
@@ -229,15 +190,18 @@ def swept(
     They are `stepped` if several walls follow one another from cap to cap.
     """
 
+    # A flat cap may be split into several faces, whose edges the blocks then follow.
+    whole_caps = skeleton if single else skeleton.with_planes_whole()
+
     def effort(sweep: Sweep) -> tuple[int, int, int]:
         corners = sum(abs(len(sleeve.corners(skeleton.hidden)) - 4) for sleeve in sweep.sleeves)
-        curved = [not skeleton.is_flat(cap) for cap in sweep.caps]
+        curved = [not whole_caps.is_flat(cap) for cap in sweep.caps]
         return (1 + corners) * max(len(sleeve.tiers) for sleeve in sweep.sleeves), sum(curved), curved[0]
 
     found = [
-        own for own in sweeps(skeleton) if any(len(sleeve.tiers) > 1 for sleeve in own.sleeves) == stepped
+        own for own in sweeps(whole_caps) if any(len(sleeve.tiers) > 1 for sleeve in own.sleeves) == stepped
     ]
     for sweep in sorted(found, key=effort)[:_MOST_SWEEPS]:
-        drawing, spans = _cap_drawing(skeleton, sweep)
-        if quads := one_quad(drawing) if single else few_quads(drawing):
-            yield _wires(_Carrier(skeleton, sweep, quads, spans), CURVE_SHARE * tolerance)
+        caps = caps_of(whole_caps, sweep, skeleton.hidden)
+        if quads := one_quad(caps.drawing) if single else few_quads(caps.drawing):
+            yield _wires(_Carrier(whole_caps, sweep, quads, caps), CURVE_SHARE * tolerance)

@@ -6,14 +6,15 @@ import numpy as np
 
 from volparam.errors import InputError
 from volparam.meshes.edges import Edges, components
+from volparam.meshes.specks import refuse_all_but_dust
 from volparam.meshes.triangles import Triangles, cell_keys, search_tree
 from volparam.runtime.wording import counted
 from volparam.spline.arrays import Array, extent, lengths
 
 # Corners are one within this share of the diagonal, or at an open edge within the second.
 _SAME, _NEARLY_SAME = 2.0**-20, 2e-5
-# A piece with less than this share of the largest one's area is a speck.
-_SPECK = 0.02
+# A piece with less than this share of the largest one's area may be a speck.
+_LARGE = 0.02
 # Holes are small while their caps have less than this share of the mesh's own area.
 _SMALL_HOLES = 0.25
 # Of the diagonal cubed.
@@ -49,15 +50,6 @@ def _relabelled(mesh: Triangles, labels: Array) -> Triangles:
     return Triangles(points, faces.take(kept, axis=0))
 
 
-def _compacted(mesh: Triangles, kept: Array | slice = slice(None)) -> Triangles:
-    """These triangles, and no point that they do not use."""
-    used = np.zeros(len(mesh.points), dtype=bool)
-    used[faces := mesh.faces[kept]] = True
-    if used.all() and len(faces) == len(mesh.faces):
-        return mesh
-    return Triangles(mesh.points[used], (used.cumsum() - 1)[faces])
-
-
 def _welded(mesh: Triangles) -> Triangles:
     # The bulk of the points sets the scale, so that a speck far away cannot coarsen it.
     low, high = np.quantile(mesh.points[:: 1 + len(mesh.points) // 100_000], [0.1, 0.9], axis=0)
@@ -71,19 +63,18 @@ def _welded(mesh: Triangles) -> Triangles:
     return mesh
 
 
-def _largest_piece(mesh: Triangles, changes: list[str]) -> Triangles:
+def _pieces(mesh: Triangles) -> tuple[Array, int]:
+    """The piece (m,) of each triangle, and the largest piece. Refuses several large ones."""
     pieces = components(len(mesh.faces), *mesh.edges.pairs // 3)
     areas = np.bincount(pieces, mesh.areas)
-    if (large := int((areas >= _SPECK * areas.max()).sum())) > 1:
+    if (large := int((areas >= _LARGE * areas.max()).sum())) > 1:
         shares = ", ".join(f"{share:.0%}" for share in np.sort(areas)[::-1][: min(large, 5)] / areas.sum())
         raise InputError(
-            f"holds {large} large pieces that share no edge, with {shares} of the area; "
-            "unite them into one closed surface, or give each in a file of its own"
+            f"holds {large} large pieces that share no edge, with {shares} of the area, such as separate "
+            "bodies, a cavity or the wall of a bore; unite them into one closed surface, "
+            "or give each in a file of its own"
         )
-    if len(areas) > 1:
-        share = 1 - areas.max() / areas.sum()
-        changes.append(f"left out {counted(len(areas) - 1, 'speck')}, with {share:.2g} of the area")
-    return _compacted(mesh, pieces == areas.argmax() if len(areas) > 1 else slice(None))
+    return pieces, int(areas.argmax())
 
 
 def _consistent(mesh: Triangles, edges: Edges) -> Triangles:
@@ -130,16 +121,21 @@ def _capped(mesh: Triangles, edges: Edges, changes: list[str]) -> tuple[Triangle
 
 
 def cleaned(given: Triangles) -> Scan:
-    """Refuses an open sheet, and several large pieces."""
+    """Refuses an open sheet, and any further piece that is more than dust."""
     changes: list[str] = []
-    mesh = _welded(_compacted(given))
+    mesh = _welded(given.part())
     if dropped := len(given.faces) - len(mesh.faces):
         changes.append(f"left out {counted(dropped, 'empty or repeated triangle')}")
-    mesh = _largest_piece(mesh, changes)
+    (pieces, largest), whole = _pieces(mesh), mesh
+    mesh, before_holes = whole.part(pieces == largest), len(changes)
     mesh = _consistent(mesh, mesh.edges)
     mesh, holes = _capped(mesh, mesh.edges, changes)
     if not abs(mesh.volume) > _NO_VOLUME * mesh.diagonal**3:
         raise InputError("encloses no volume; check that it is the skin of a solid and not a sheet")
     mesh = mesh if mesh.volume > 0 else Triangles(mesh.points, mesh.faces[:, ::-1])
+    if pieces.any():
+        rest = pieces != largest
+        numbers = np.unique(pieces[rest], return_inverse=True)[1]
+        changes.insert(before_holes, refuse_all_but_dust(whole.part(rest), numbers, mesh))
     euler = len(mesh.points) - mesh.edges.count + len(mesh.faces)
     return Scan(mesh, max((2 - euler) // 2, 0), len(given.faces), holes, changes)

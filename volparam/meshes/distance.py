@@ -1,4 +1,4 @@
-"""How far a model's boundary is from a mesh, both ways."""
+"""How far a model is from a mesh: by the Hausdorff distance of their surfaces, and by their volumes."""
 
 from dataclasses import dataclass
 
@@ -9,6 +9,10 @@ from volparam.meshes.triangles import Triangles, cell_keys, search_tree
 from volparam.patches.model import Model
 from volparam.runtime.threads import parallel_map
 from volparam.spline.arrays import Array
+from volparam.spline.measure import cone_volume
+
+# A fit has the mesh's volume to within this share. The distance alone would let a thin wall swell.
+VOLUME_TOLERANCE = 0.02
 
 # The boundary is cut into about this many quads, with this range of steps across a cell.
 _QUADS, _LEAST_STEPS, _MOST_STEPS = 80_000, 3, 60
@@ -29,6 +33,13 @@ class Distance:
     rms: float
     point: tuple[float, ...]
     on: str
+
+
+def volume_error(model: Model, mesh: Triangles) -> float:
+    """By what share the model's volume is larger than the closed mesh's."""
+    apex = model.points[0]
+    volume = sum(cone_volume(face, side, apex) for (_, side), face in model.outer_faces.items())
+    return volume / mesh.volume - 1
 
 
 def boundary_triangles(model: Model) -> Triangles:

@@ -83,6 +83,14 @@ class Triangles:
         faces = [mesh.faces + first for mesh, first in zip(meshes, firsts)]
         return cls(np.concatenate([mesh.points for mesh in meshes]), np.concatenate(faces))
 
+    def part(self, kept: Array | slice = slice(None)) -> Triangles:
+        """These triangles, and no point that they do not use."""
+        used = np.zeros(len(self.points), dtype=bool)
+        used[faces := self.faces[kept]] = True
+        if used.all() and len(faces) == len(self.faces):
+            return self
+        return Triangles(self.points[used], (used.cumsum() - 1)[faces])
+
     @cached_property
     def edges(self) -> Edges:
         return Edges(self.faces)
@@ -114,7 +122,9 @@ class Triangles:
     def normalised(self, origin: Array, size: float) -> Triangles:
         """Moved and scaled, with what has been worked out so far."""
         moved = Triangles((self.points - origin) / size, self.faces)
-        vars(moved).update(edges=self.edges, doubled_areas=self.doubled_areas / size**2)
+        vars(moved).update(doubled_areas=self.doubled_areas / size**2)
+        if "edges" in vars(self):
+            vars(moved).update(edges=self.edges)
         return moved
 
     @cached_property

@@ -15,6 +15,7 @@ from volparam.errors import InputError, about
 from volparam.formats import geomdl_json
 from volparam.formats.export import export_text
 from volparam.formats.geomdl_json import geometry_digest
+from volparam.formats.hexahedra.layout import layout_bytes
 from volparam.formats.names import EXPORT_SUFFIXES, export_path, needs_fit
 from volparam.formats.source import Source, read_contents, read_source
 from volparam.formats.text import read_bytes
@@ -71,7 +72,7 @@ class Recipe:
             settings["solid"] = options.solid
         for path in layout_files(options):
             with about(path):
-                settings["layout_digest"] = digest_of([read_bytes(path)])
+                settings["layout_digest"] = digest_of([layout_bytes(path)])
         return replace(self, options={"fit": settings})
 
     def then(self, stage: str, options: Options) -> Recipe:

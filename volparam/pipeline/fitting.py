@@ -7,11 +7,11 @@ from volparam.analysis.spline_map import SplineMap
 from volparam.boundary.assemble import Boundary
 from volparam.errors import InputError, about
 from volparam.fitting.fit import DEGREE, Fit, fit
-from volparam.formats.mesh_files import read_hexahedra
+from volparam.formats.hexahedra.layout import read_hexahedra
 from volparam.formats.source import Source
 from volparam.layouts.blocks import blocks_for, with_first_knots
 from volparam.meshes.cleaning import Scan
-from volparam.meshes.distance import Distances
+from volparam.meshes.distance import VOLUME_TOLERANCE, Distances, volume_error
 from volparam.meshes.record import FitRecord
 from volparam.meshes.triangles import Triangles
 from volparam.options import Options, layout_files
@@ -50,6 +50,18 @@ def handle_remedy(scan: Scan) -> str:
     )
 
 
+def _wrong_volume(model: Model, scan: Scan) -> str | None:
+    error = volume_error(model, scan.surface)
+    if abs(error) <= VOLUME_TOLERANCE:
+        return None
+    return f"Its volume is {error:+.1%} off the mesh's, and may be only {VOLUME_TOLERANCE:.0%}"
+
+
+def _warn_of_lost_handles(scan: Scan, options: Options, monitor: Monitor) -> None:
+    if scan.genus and not layout_files(options):
+        monitor.tell("warning", f"the mesh has {counted(scan.genus, 'handle')} that the model lacks")
+
+
 def _remedy(scan: Scan, found: Fit, options: Options, monitor: Monitor) -> str:
     reached = suggested_tolerance(max(found.distance.largest, options.fit_tolerance))
     accept = f"--fit-tolerance {min(reached, 0.5):.2g}"
@@ -57,6 +69,10 @@ def _remedy(scan: Scan, found: Fit, options: Options, monitor: Monitor) -> str:
         return handle_remedy(scan)
     if monitor.cut_short:
         return "The time ran out; raise --time-limit"
+    if found.distance.largest <= options.fit_tolerance and (wrong := _wrong_volume(found.model, scan)):
+        # A wider tolerance would not help.
+        more = f"raise --max-control-points (now {options.max_control_points}), or " * found.full
+        return f"{wrong}, as happens to a thin wall; {more}give blocks that follow the wall by --layout FILE"
     if found.full:
         return f"Raise --max-control-points (now {options.max_control_points}), or try {accept}"
     if layout_files(options):
@@ -81,15 +97,15 @@ def fitted(scan: Scan, options: Options, monitor: Monitor) -> Boundary:
     with monitor.stage("fit"):
         found = fit(scan, blocks, options, monitor)
     remedy = None if found.done else _remedy(scan, found, options, monitor)
-    if found.done and scan.genus and not blocks:
-        monitor.tell("warning", f"the mesh has {counted(scan.genus, 'handle')} that the model lacks")
+    if found.done:
+        _warn_of_lost_handles(scan, options, monitor)
     with monitor.outside_grace():
         return boundary_of(
             SplineMap(found.model), FitRecord(found.distance, options.fit_tolerance, remedy), options
         )
 
 
-def refitted(scan: Scan, stored: Source, options: Options) -> Boundary | None:
+def refitted(scan: Scan, stored: Source, options: Options, monitor: Monitor) -> Boundary | None:
     """A stored fit, if it is measured and proved anew to be one."""
     try:
         model = Model.of(stored.volumes, stored.topology)
@@ -99,6 +115,9 @@ def refitted(scan: Scan, stored: Source, options: Options) -> Boundary | None:
         )
     except (InputError, ValueError):  # its list of interfaces was edited
         return None
-    return (
-        boundary if distance.largest <= options.fit_tolerance and boundary.mapping.certificate.valid else None
-    )
+    if distance.largest > options.fit_tolerance or _wrong_volume(model, scan):
+        return None
+    if not boundary.mapping.certificate.valid:
+        return None
+    _warn_of_lost_handles(scan, options, monitor)
+    return boundary

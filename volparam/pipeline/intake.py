@@ -101,10 +101,13 @@ def tell_changes(source: Source, monitor: Monitor) -> None:
 def _fitted(source: Source, options: Options, monitor: Monitor, stored: Source | None) -> Boundary:
     if source.part:
         solid = source.part.solid
-        found = stored and laid_out_again(solid, stored, options) or laid_out(solid, options, monitor)
+        found = (
+            stored and laid_out_again(solid, stored, options, monitor) or laid_out(solid, options, monitor)
+        )
     else:
-        assert source.mesh
-        found = stored and refitted(source.mesh, stored, options) or fitted(source.mesh, options, monitor)
+        mesh = source.mesh
+        assert mesh
+        found = stored and refitted(mesh, stored, options, monitor) or fitted(mesh, options, monitor)
     if found.fit and found.fit.resumed:
         monitor.tell("note", f"resuming from {FIT_NAME}")
     return found

@@ -9,12 +9,14 @@ from volparam.boundary.assemble import Boundary
 from volparam.boundary.face import is_collapsed
 from volparam.cad import process
 from volparam.errors import InputError, NoLayoutError
+from volparam.fitting.face_ids import straddled_edges, with_every_face
 from volparam.fitting.search import Search
-from volparam.fitting.trial import Trial, with_true_ids
+from volparam.fitting.trial import Trial
 from volparam.formats.source import Source
 from volparam.layouts.wires import side_centres
 from volparam.meshes.record import FitRecord
 from volparam.options import Options, layout_files
+from volparam.patches.boundary_groups import ids_by_group
 from volparam.patches.model import Model
 from volparam.pipeline.checkpoints import Recipe
 from volparam.pipeline.context import load_kernels
@@ -23,7 +25,7 @@ from volparam.runtime.monitor import Monitor
 from volparam.runtime.threads import using_threads
 from volparam.runtime.wording import counted, face_list, format_point, listing
 from volparam.solids.brep import Solid
-from volparam.solids.skeleton import Skeletons
+from volparam.solids.skeleton import Skeleton, Skeletons
 from volparam.stages.refine import requested_bases
 
 _PATIENCE_SECONDS = 120
@@ -72,6 +74,18 @@ def _remedy(trial: Trial, options: Options) -> str | None:
     return f"Give {'other ' if layout_files(options) else ''}{_OWN_BLOCKS}, or {accept}"
 
 
+def _warn_of_shared_sides(model: Model, skeleton: Skeleton, options: Options, monitor: Monitor) -> None:
+    solid = skeleton.solid
+    between_faces = skeleton.hidden & [first != second for (first, _), (second, _) in solid.users]
+    straddled = np.flatnonzero(straddled_edges(model, solid, between_faces, options.tolerance))
+    if faces := sorted({face + 1 for edge in straddled for face, _ in solid.users[edge]}):
+        monitor.tell(
+            "warning",
+            f"{face_list(faces)} meet smoothly, and some sides lie across them; "
+            "their boundary groups are not exactly their areas, so set loads on them together",
+        )
+
+
 def _searched(search: Search, options: Options, monitor: Monitor, blocks: Model | None = None) -> Boundary:
     load_kernels(monitor)
     # SciPy came in with the solid, and its own BLAS must be held to one thread too.
@@ -79,15 +93,11 @@ def _searched(search: Search, options: Options, monitor: Monitor, blocks: Model 
         trial = search.run(blocks)
         if not trial or trial.angle < 0 or not trial.close and trial.distance.largest <= options.tolerance:
             raise _no_layout(search, options, monitor)
-        model, shared = with_true_ids(trial.mapping.model, trial.skeleton)
+        model = with_every_face(trial.mapping.model, search.solid) if trial.close else trial.mapping.model
         record = FitRecord(trial.distance, options.tolerance, _remedy(trial, options), layout=trial.kind)
     monitor.tell("note", f"{trial.kind} layout of {counted(trial.count, 'block')}")
-    if shared:
-        monitor.tell(
-            "warning",
-            f"{face_list(shared)} meet smoothly, and some sides lie across them; "
-            "each has the id of the face under its middle, so set loads on them together",
-        )
+    if trial.close:
+        _warn_of_shared_sides(model, trial.skeleton, options, monitor)
     model = model.rebased(requested_bases(model, replace(options, refine=0)))
     return boundary_of(trial.mapping if model is trial.mapping.model else SplineMap(model), record, options)
 
@@ -98,17 +108,21 @@ def laid_out(solid: Solid, options: Options, monitor: Monitor) -> Boundary:
     return _searched(Search(solid, options, monitor), options, monitor, blocks)
 
 
-def laid_out_again(solid: Solid, stored: Source, options: Options) -> Boundary | None:
-    """A stored layout, if it is measured anew to be the solid."""
+def laid_out_again(solid: Solid, stored: Source, options: Options, monitor: Monitor) -> Boundary | None:
+    """A stored layout, if it is measured anew to be the solid, and has a group for each face."""
     ids, record = stored.topology.boundary_ids[stored.topology.outer], Recipe.of(stored).fit
-    if not record or ids.min(initial=1) < 1 or ids.max(initial=0) > len(solid.faces):
+    numbers = [face.number for face in solid.faces]
+    if not record or not np.isin(ids, numbers).all() or list(ids_by_group(stored.topology)) != numbers:
         return None
     try:
         model = Model.of(stored.volumes, stored.topology)
         trial = Trial("stored", SplineMap(model), Skeletons.of(solid).smooth, options.tolerance)
-        return boundary_of(trial.mapping, replace(record, resumed=True), options) if trial.close else None
+        boundary = boundary_of(trial.mapping, replace(record, resumed=True), options) if trial.close else None
     except (InputError, ValueError):  # its list of interfaces was edited
         return None
+    if boundary:
+        _warn_of_shared_sides(model, trial.skeleton, options, monitor)
+    return boundary
 
 
 def in_blocks(boundary: Boundary, ids: list[int], options: Options, monitor: Monitor) -> Boundary:

@@ -116,6 +116,12 @@ def watched_by(monitor: Monitor | None) -> Iterator[None]:
         _current.reset(token)
 
 
+def seconds_left() -> float:
+    """Until the job's time limit. It is infinite without one."""
+    monitor = _current.get()
+    return monitor.seconds_left() if monitor else math.inf
+
+
 def tick(doing: str) -> None:
     """Let the job's monitor see a long loop, which would otherwise need it only for this."""
     if monitor := _current.get():

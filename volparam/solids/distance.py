@@ -58,7 +58,7 @@ def _probes(solid: Solid) -> tuple[Array, Array]:
     return spread[clear], np.concatenate([own[:: 1 + len(own) // 100] for own in edges] + [solid.vertices])
 
 
-def _to_model(points: Array, sides: list[Spline], samples: list[Array], enough: float) -> Array:
+def to_sides(points: Array, sides: list[Spline], samples: list[Array], enough: float) -> Array:
     """Distances (n,) that are never too small: to the side with the nearest sample, and unless that is near
     `enough`, to every other side whose box is nearer."""
     owners = np.repeat(np.arange(len(sides)), [len(own) for own in samples])
@@ -90,7 +90,7 @@ def distance(model: Model, skeleton: Skeleton) -> Distance:
     from_model[few] = np.maximum(from_model[few], beyond)
     spread, on_edges = _probes(solid)
     probes = np.r_[spread, on_edges]
-    from_solid = _to_model(probes, sides, samples, max(from_model.max(), 1e-10 * solid.diagonal))
+    from_solid = to_sides(probes, sides, samples, max(from_model.max(), 1e-10 * solid.diagonal))
     rms = np.sqrt(np.mean(from_solid[: len(spread) or None] ** 2))
     on, places, found = max(
         [("solid", probes, from_solid), ("spline", points, from_model)], key=lambda way: way[2].max()

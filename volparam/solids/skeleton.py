@@ -16,6 +16,10 @@ from volparam.spline.arrays import Array, extent
 
 # Faces meet smoothly if their normals differ by less than this. Lofts leave such creases in their walls.
 SMOOTH = np.radians(3)
+# Flat faces lie in one plane if their normals differ by less than this.
+_COPLANAR = 1e-4
+# Faces are the halves of one wall if their areas differ by less than this share.
+_HALVES = 0.1
 # Where an edge is probed. Its very ends may be poles.
 PROBES = np.linspace(0.01, 0.99, 7)
 
@@ -100,15 +104,25 @@ class Skeleton:
         normals = [self.solid.faces[face].normal for face in self.members[group]]
         return all(normal is not None for normal in normals)
 
+    def with_planes_whole(self) -> Skeleton:
+        """Without the edges between faces that lie in one plane, too."""
+        normals = [[self.solid.faces[face].normal for face, _ in users] for users in self.solid.users]
+        coplanar = [a is not None and b is not None and a @ b > np.cos(_COPLANAR) for a, b in normals]
+        return Skeleton(self.solid, self.hidden | coplanar)
+
 
 @dataclass(frozen=True)
 class Skeletons:
     """A solid with less and less of its edges: all but the `seams` of single faces, all but those that
-    `split` a curved surface, and none of the `smooth` ones."""
+    `split` a curved surface, and none of the `smooth` ones.
+
+    `halving` marks the edges that halve a free-form wall, as a loft does at the seam of a round section.
+    """
 
     seams: Skeleton
     split: Skeleton
     smooth: Skeleton
+    halving: Array
 
     @classmethod
     def of(cls, solid: Solid) -> Skeletons:
@@ -116,7 +130,13 @@ class Skeletons:
         pairs = [(solid.faces[a], solid.faces[b]) for (a, _), (b, _) in solid.users]
         seams = np.array([a is b for a, b in pairs])
         alike = np.array([a.kind == b.kind and a.normal is None and b.normal is None for a, b in pairs])
-        return cls(Skeleton(solid, smooth & seams), Skeleton(solid, smooth & alike), Skeleton(solid, smooth))
+        halves = np.array(
+            [a.kind == "spline surface" and abs(a.area / b.area - 1) < _HALVES for a, b in pairs]
+        )
+        split = smooth & alike
+        return cls(
+            Skeleton(solid, smooth & seams), Skeleton(solid, split), Skeleton(solid, smooth), split & halves
+        )
 
 
 def axis_through(points: Array, normals: Array) -> tuple[Array, Array, float]:

@@ -11,15 +11,13 @@ import numpy as np
 from volparam import limits
 from volparam.errors import InputError, about
 from volparam.formats.mfem import CORNERS, EDGES, SIDE_VERTICES
+from volparam.formats.mfem.edges import Knots, derived_edges, knots_by_element
 from volparam.formats.shapes import Checked, Contents, checked_id, checked_spline, dehomogenised, u_fastest
 from volparam.formats.text import quoted, without_comments
 from volparam.formats.words import Words
 from volparam.patches.boundary_groups import with_groups
 from volparam.patches.topology import Topology, interface_at_corners
 from volparam.spline.arrays import Array
-
-# A degree, a number of control points, and the knots.
-Knots = tuple[int, int, Array]
 
 _HEXAHEDRON, _SQUARE = 5, 3
 # The order in which MFEM numbers the sides of each element.
@@ -60,28 +58,6 @@ def _own_patch(words: Words) -> Checked:
     net = words.numbers(4 * math.prod(own[1] for own in knots), "control points").reshape(-1, 4)
     points, weights = (net[:, :3], net[:, 3]) if kind.endswith("cartesian") else dehomogenised(net)
     return _checked(knots, points, weights)
-
-
-def _knots_by_element(elements: Array, edges: Array, shared: list[Knots]) -> list[list[Knots]]:
-    """Each element's three knot vectors. An edge names one, and runs the way that it does."""
-    if not ((edges[:, 0] >= 0) & (edges[:, 0] < len(shared))).all():
-        raise InputError(f"an edge names a knot vector that is not among the {len(shared)}; correct the list")
-    along = {(start, end): shared[index] for index, start, end in edges.tolist()}
-    along |= {
-        (end, start): (p, n, knots[0] + knots[-1] - knots[::-1])
-        for (start, end), (p, n, knots) in along.items()
-    }
-    found = []
-    for number, vertices in enumerate(elements.tolist()):
-        own = [[along.get((vertices[a], vertices[b])) for a, b in parallel] for parallel in EDGES]
-        if any(
-            knots is None or first is None or knots[:2] != first[:2] for first, *rest in own for knots in rest
-        ):
-            raise InputError(
-                f"patch {number} has an unlisted edge, or parallel ones of unlike knots; correct them"
-            )
-        found.append([first for first, *_ in own if first])
-    return found
 
 
 def _inner_points(shape: Sequence[int], corners: Sequence[int]) -> tuple[Array, ...]:
@@ -143,7 +119,7 @@ def _shared_patches(words: Words, elements: Array, edges: Array, vertices: int) 
     shared = [_knots(words) for _ in range(words.count("number of knot vectors", 3 * limits.PATCHES))]
     for word in set(words.skip_to(*_WEIGHTS)) & {"periodic", "mesh_elements"}:
         raise InputError(f"has a section {quoted(word)}, which is not read; give the whole mesh without it")
-    knots = _knots_by_element(elements, edges, shared)
+    knots = knots_by_element(elements, edges, shared)
     shapes = [[size for _, size, _ in own] for own in knots]
     limits.check_count(sum(map(math.prod, shapes)), limits.CONTROL_POINTS, "control points")
     numbers = _node_numbers(elements, edges, vertices, shapes)
@@ -198,6 +174,7 @@ def read(text: str, tolerance: float) -> Contents:
             with about(f"patch {number} (line {words.line})"):
                 contents.add(f"patch {number}", _own_patch(words))
     elif len(rows):
+        edges = edges if len(edges) else derived_edges(elements)
         for number, checked in enumerate(_shared_patches(words, elements, edges, vertices)):
             contents.add(f"patch {number}", checked)
     if words.peek() in ("periodic", "mesh_elements") or words.peek()[:1] in tuple("-.0123456789"):

@@ -1,0 +1,64 @@
+"""A disk cache of machine code that notices damage. Only this module uses numba's private classes."""
+
+import hashlib
+from collections.abc import Callable
+from contextlib import suppress
+from pathlib import Path
+from typing import Any
+
+from numba.core.caching import FunctionCache, IndexDataCacheFile
+
+from volparam.errors import InputError
+from volparam.runtime.files import write_atomic
+
+
+class _CheckedFiles(IndexDataCacheFile):
+    """numba's cache files, each with a digest: damaged machine code would crash, or compute nonsense."""
+
+    def _seal(self, path: str) -> None:
+        data = Path(path).read_bytes()
+        write_atomic(Path(path + ".sha256"), hashlib.sha256(data).hexdigest())
+
+    def _is_intact(self, path: str) -> bool:
+        with suppress(OSError, ValueError):
+            return Path(path + ".sha256").read_text() == hashlib.sha256(Path(path).read_bytes()).hexdigest()
+        return False
+
+    def _save_data(self, name: str, data: Any) -> None:
+        super()._save_data(name, data)
+        self._seal(self._data_path(name))
+
+    def _load_data(self, name: str) -> Any:
+        return super()._load_data(name) if self._is_intact(self._data_path(name)) else None
+
+    def _load_index(self) -> Any:
+        try:
+            return super()._load_index()
+        except Exception:  # unpickling damaged bytes can raise anything
+            return {}
+
+
+class _MendingCache(FunctionCache):
+    """A cache whose damaged entries count as missing, so that they are compiled and stored again."""
+
+    def __init__(self, function: Callable[..., Any]) -> None:
+        super().__init__(function)
+        self._cache_file.__class__ = _CheckedFiles
+
+    def load_overload(self, signature: Any, context: Any) -> Any:
+        with suppress(Exception):
+            return super().load_overload(signature, context)
+        return None
+
+    def save_overload(self, signature: Any, result: Any) -> None:
+        with suppress(OSError, InputError):  # a full disk costs only the next start its time
+            super().save_overload(signature, result)
+
+
+def install(compiled: Any, function: Callable[..., Any]) -> None:
+    """Give a jitted function the cache. Raises AttributeError if numba no longer has what that builds on."""
+    for name in ("_save_data", "_load_data", "_load_index", "_data_path"):
+        getattr(IndexDataCacheFile, name)
+    if not hasattr(compiled, "_cache"):
+        raise AttributeError("numba keeps a function's cache elsewhere")
+    compiled._cache = _MendingCache(function)
