@@ -3,7 +3,7 @@
 import numpy as np
 from OCP.BRep import BRep_Builder
 from OCP.BRepAdaptor import BRepAdaptor_Surface
-from OCP.BRepAlgoAPI import BRepAlgoAPI_Common
+from OCP.BRepAlgoAPI import BRepAlgoAPI_Common, BRepAlgoAPI_Splitter
 from OCP.BRepBuilderAPI import (
     BRepBuilderAPI_Copy,
     BRepBuilderAPI_MakeVertex,
@@ -11,14 +11,17 @@ from OCP.BRepBuilderAPI import (
 )
 from OCP.BRepExtrema import BRepExtrema_DistShapeShape
 from OCP.BRepGProp import BRepGProp
+from OCP.BRepMesh import BRepMesh_IncrementalMesh
 from OCP.BRepPrimAPI import (
     BRepPrimAPI_MakeBox,
     BRepPrimAPI_MakeSphere,
 )
+from OCP.collections import List_TopoDS_Shape
 from OCP.gp import gp_Ax2, gp_Dir, gp_Pnt
 from OCP.GProp import GProp_GProps
 from OCP.IGESControl import IGESControl_Reader
-from OCP.STEPControl import STEPControl_Reader
+from OCP.Interface import Interface_Static
+from OCP.STEPControl import STEPControl_Reader, STEPControl_Writer
 from OCP.TopAbs import TopAbs_FACE
 from OCP.TopExp import TopExp_Explorer
 from OCP.TopoDS import TopoDS, TopoDS_Compound
@@ -141,3 +144,35 @@ def face_points(shape, shares):
         start = np.array([surface.FirstUParameter(), surface.FirstVParameter()])
         end = np.array([surface.LastUParameter(), surface.LastVParameter()])
         yield np.array([surface.Value(*params).Coord() for params in start + shares * (end - start)])
+
+
+def centre(face):
+    properties = GProp_GProps()
+    BRepGProp.SurfaceProperties_s(face, properties)
+    return properties.CentreOfMass().Coord()
+
+
+def scribed(solid, edges):
+    """The solid with its faces split along these edges or wires, which lie on them."""
+    arguments, tools, splitter = List_TopoDS_Shape(), List_TopoDS_Shape(), BRepAlgoAPI_Splitter()
+    arguments.Append(solid)
+    for edge in edges:
+        tools.Append(edge)
+    splitter.SetArguments(arguments)
+    splitter.SetTools(tools)
+    splitter.SetFuzzyValue(1e-6)
+    splitter.Build()
+    return splitter.Shape()
+
+
+def with_triangles(shape):
+    """AP242 text that stores triangles beside the exact faces."""
+    BRepMesh_IncrementalMesh(shape, 0.1)
+    STEPControl_Writer()  # this registers the settings
+    Interface_Static.SetCVal_s("write.step.schema", "AP242DIS")
+    Interface_Static.SetCVal_s("write.step.tessellated", "On")
+    try:
+        return cad.step_text(shape)
+    finally:
+        Interface_Static.SetCVal_s("write.step.schema", "AP214IS")
+        Interface_Static.SetCVal_s("write.step.tessellated", "OnNoBRep")

@@ -215,6 +215,35 @@ def test_a_fit_outside_the_tolerance_is_never_a_result(cli, tmp_path, mesh, flag
         assert not (tmp_path / "next.json").exists()
 
 
+def dished_plate(thickness):
+    plate = trimesh.creation.box([50, 30, thickness]).subdivide().subdivide().subdivide()
+    x, y, z = plate.vertices.T
+    return Triangles(np.c_[x, y, z + (x**2 - y**2) / 200], np.array(plate.faces))
+
+
+def test_a_wall_thinner_than_the_tolerance_keeps_its_volume(cli, tmp_path):
+    (path := tmp_path / "plate.obj").write_text(obj_text(dished_plate(0.5)))
+    cli("run", path, "-o", tmp_path)
+    assert report_in(tmp_path)["volume"] == pytest.approx(750, rel=0.02)
+
+
+def test_a_fit_that_cannot_get_the_volume_is_never_a_result(cli, tmp_path):
+    (path := tmp_path / "bone.obj").write_text(obj_text(knucklebone(8)))
+    flags = ["--fit-tolerance", 0.3, "--degree", 1, "--max-control-points", 12]
+    message = cli("run", path, "-o", tmp_path, *flags, expect=1).stderr
+    assert "Its volume is" in message and "--max-control-points" in message
+    assert report_in(tmp_path)["verdict"] == "misfit" and not (tmp_path / "volume.json").exists()
+
+
+def test_a_resumed_fit_warns_again_of_a_lost_handle(cli, tmp_path):
+    washer = trimesh.creation.annulus(0.02, 6, 4, 32)
+    washer.export(path := tmp_path / "washer.stl")
+    for flags in ([], ["--delta", 0.01]):
+        cli("run", path, "-o", tmp_path, "--fit-tolerance", 0.2, *flags)
+        assert report_in(tmp_path)["warnings"] == ["the mesh has 1 handle that the model lacks"]
+    assert report_in(tmp_path)["resumed"] == ["fit", "harmonic"]
+
+
 def test_a_time_limit_ends_a_fit_with_exit_1(cli, tmp_path):
     message = cli("fit", BONE, "-o", tmp_path / "fit.json", "--time-limit", 0, expect=1).stderr
     assert "raise --time-limit" in message and not (tmp_path / "fit.json").exists()

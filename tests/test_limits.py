@@ -91,18 +91,28 @@ def test_files_of_very_many_small_items_are_refused_before_parsing(
     assert "more than 1000" in cli("check", tmp_path / name, expect=2).stderr
 
 
-def test_a_damaged_kernel_cache_is_rebuilt(tmp_path):
+def run_a_kernel(cache, first="pass"):
+    """Its result, and how often it was loaded from the cache."""
     probe = (
-        "import numpy as np; from volparam.kernels.products import transform_cells as f; "
+        f"{first}; import numpy as np; from volparam.kernels.products import transform_cells as f; "
         "a = np.zeros((1, 1, 1, 1)); f(np.full((1, 1, 1), 3.0), a + 2, a); "
         "print(a.sum(), len(f.stats.cache_hits))"
     )
+    environment = {**os.environ, "NUMBA_CACHE_DIR": str(cache)}
+    return subprocess.check_output(
+        [sys.executable, "-c", probe], env=environment, text=True, stderr=subprocess.STDOUT
+    )
 
+
+def test_kernels_are_still_cached_if_numbas_private_classes_are_gone(tmp_path):
+    first = "import numba.core.caching as c; del c.FunctionCache"
+    assert [run_a_kernel(tmp_path, first) for _ in range(2)] == ["6.0 0\n", "6.0 1\n"]
+    assert not list(tmp_path.rglob("*.sha256"))
+
+
+def test_a_damaged_kernel_cache_is_rebuilt(tmp_path):
     def run():
-        environment = {**os.environ, "NUMBA_CACHE_DIR": str(tmp_path)}
-        return subprocess.check_output(
-            [sys.executable, "-c", probe], env=environment, text=True, stderr=subprocess.STDOUT
-        )
+        return run_a_kernel(tmp_path)
 
     assert run() == "6.0 0\n"
     for pattern, damage in (

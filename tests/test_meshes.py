@@ -18,8 +18,10 @@ from sample_inputs.scanned import (
 )
 from tests.support import SAMPLES, box, outside_program
 from volparam import limits
+from volparam.errors import InputError
 from volparam.formats.hexahedra.layout import read_hexahedra
 from volparam.formats.source import read_source
+from volparam.meshes.cleaning import cleaned
 from volparam.meshes.distance import Distances
 from volparam.meshes.sharp import sharp_points
 from volparam.meshes.triangles import Triangles
@@ -27,6 +29,7 @@ from volparam.patches.model import Model
 
 BONE = knucklebone(8)
 BONE_VOLUME = trimesh.Trimesh(BONE.points, BONE.faces).volume
+UP = np.array([0, 0, 1.0])
 COLLAR = SAMPLES / "meshes/collar.stl"
 CUBE_CORNERS = "0 0 0\n2 0 0\n2 3 0\n0 3 0\n0 0 5\n2 0 5\n2 3 5\n0 3 5\n"
 CUBE_QUADS = [(0, 3, 2, 1), (4, 5, 6, 7), (0, 1, 5, 4), (1, 2, 6, 5), (2, 3, 7, 6), (3, 0, 4, 7)]
@@ -118,6 +121,47 @@ def test_a_scanners_faults_are_mended_in_any_unit_and_place(tmp_path, seed):
     assert scan.surface.volume == pytest.approx(BONE_VOLUME * unit**3, rel=1e-7)
     assert (len(scan.surface.faces), scan.genus, scan.holes) == (len(BONE.faces), 0, 0)
     assert "16 empty or repeated triangles" in scan.changes[0] and "speck" in scan.changes[1]
+
+
+def block_with(*pieces):
+    """Each piece is a box, by its middle and its sides."""
+    boxes = [
+        trimesh.creation.box(sides).apply_translation(middle)
+        for middle, sides in [(0 * UP, (40, 30, 20)), *pieces]
+    ]
+    return Triangles.joined([Triangles(np.array(each.vertices), np.array(each.faces)) for each in boxes])
+
+
+PORES = [(place, [0.3] * 3) for place in np.random.default_rng(0).uniform(-9, 9, (150, 3))]
+
+
+@pytest.mark.parametrize(
+    ("pieces", "name"),
+    [
+        ([(16 * UP, (0.05, 0.05, 12))], "pin"),
+        ([(11 * UP, (0.5, 0.5, 2))], "pin"),
+        ([(40 * UP, (1, 1, 9))], "pin"),
+        ([(2 * UP, (1, 1, 1))], "cavity"),
+        (PORES, "pores"),
+        ([(30 * UP + place, sides) for place, sides in PORES], "specks"),
+    ],
+    ids=["needle", "stud", "floating", "cavity", "pores", "much dust"],
+)
+def test_only_dust_is_dropped(pieces, name):
+    with pytest.raises(InputError, match=name):
+        cleaned(block_with(*pieces))
+
+
+def test_the_wall_of_a_bore_is_no_dust():
+    whole = block_with((0 * UP, (0.2, 0.2, 20)))
+    wall = np.abs(whole.doubled_areas[:, 2]) == 0
+    with pytest.raises(InputError, match="bore"):
+        cleaned(whole.part(wall | (np.arange(24) < 12)))
+
+
+def test_dust_is_dropped_wherever_it_is():
+    scan = cleaned(block_with(*PORES[:5], (10.1 * UP, [0.2] * 3), (20 * UP, [1] * 3), (900 * UP, [0.1] * 3)))
+    assert scan.surface.volume == pytest.approx(24000) and "8 specks" in scan.changes[0]
 
 
 def test_small_holes_are_closed_and_reported(cli, tmp_path):

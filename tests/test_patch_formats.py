@@ -34,6 +34,11 @@ from volparam.spline.tensor import Spline
 
 BASES = [KnotVector.clamped(2, [0.3, 0.55]), KnotVector.clamped(3, [0.2, 0.45]), KnotVector.clamped(2, [0.6])]
 VOLUME, PARAMS = curved_volume(True, bases=BASES), random_params(6)
+LOSSES = {
+    ".g2": "holds no interfaces",
+    ".k": "holds no interfaces",
+    ".txt": "2 becomes 1, 4 becomes 2, 6 becomes 3",
+}
 
 
 @pytest.fixture(scope="module")
@@ -47,7 +52,8 @@ def model():
 def export(cli, tmp_path, model):
     def write(suffix, *flags, model=model):
         (tmp_path / "in.json").write_text(geomdl_json.write(model, {}))
-        assert cli("export", tmp_path / "in.json", "-o", tmp_path / f"out{suffix}", *flags, "-q").output == ""
+        output = cli("export", tmp_path / "in.json", "-o", tmp_path / f"out{suffix}", *flags, "-q").output
+        assert LOSSES[suffix] in output if suffix in LOSSES else output == ""
         return tmp_path / f"out{suffix}"
 
     return write
@@ -168,6 +174,27 @@ def test_mfem_sees_one_body_and_we_read_the_form_that_it_writes(export, model, t
     back = read_model(tmp_path / "theirs.mesh", 1e-12)
     assert_same_points([scipy_points(patch, PARAMS) for patch in back.patches], model)
     assert np.array_equal(back.topology.boundary_ids, model.topology.boundary_ids)
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_edges_that_mfem_derives_are_read_as_mfem_reads_them(tmp_path, seed):
+    mfem = outside_program("mfem.ser")
+    model = joined(scattered_patches(VOLUME, [[0.4], [0.3, 0.7], [0.35]], seed)).mapping.model
+    sheets = model.topology.sheets
+    vars(model.topology)["sheets"] = sheets._replace(opposed=sheets.opposed & False)  # written as they lie
+
+    def without_edges(name, text):
+        (tmp_path / name).write_text(re.sub(r"(?s)edges\n.*?\n\n", "edges\n0\n\n", text))
+        return mfem.Mesh(str(tmp_path / name), 1, 1)
+
+    without_edges("patches.mesh", mfem_writer.write(model)).Print(str(tmp_path / "printed.mesh"), 17)
+    assert_same_points(
+        points_by_mfem(without_edges("derived.mesh", (tmp_path / "printed.mesh").read_text()), model), model
+    )
+    for name in ("printed.mesh", "derived.mesh"):
+        assert_same_points(
+            [scipy_points(patch, PARAMS) for patch in read_model(tmp_path / name).patches], model
+        )
 
 
 @pytest.mark.parametrize("turns", [[(0, 0.5), (0.5, 1)], [(0, 1)]])

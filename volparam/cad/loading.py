@@ -92,7 +92,10 @@ class CadFile:
         for name in _HEALING:
             switches.Bind(TCollection_AsciiString(f"FixShape.{name}"), TCollection_AsciiString("0"))
         reader.SetShapeFixParameters(switches)
-        return self._transferred(reader, 1.0)
+        shape = self._transferred(reader, 1.0)
+        # All IGES readers share these switches. With none set, the next transfer takes the defaults.
+        reader.SetShapeFixParameters(DataMap_TCollection_AsciiString_TCollection_AsciiString())
+        return shape
 
     def triangles(self) -> Shape:
         """The shapes with their stored triangles, in the file's unit."""

@@ -1,14 +1,16 @@
 """From loose faces to the solids that they bound, each with its faces in their given order."""
 
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
 from OCP.BRep import BRep_Builder, BRep_Tool
-from OCP.BRepBuilderAPI import BRepBuilderAPI_Copy, BRepBuilderAPI_Sewing
+from OCP.BRepAdaptor import BRepAdaptor_Curve
+from OCP.BRepBuilderAPI import BRepBuilderAPI_Sewing
 from OCP.BRepClass3d import BRepClass3d_SolidClassifier
 from OCP.BRepGProp import BRepGProp
+from OCP.GCPnts import GCPnts_TangentialDeflection
 from OCP.GProp import GProp_GProps
 from OCP.ShapeFix import ShapeFix_Solid
 from OCP.TopAbs import TopAbs_EDGE, TopAbs_FACE, TopAbs_IN, TopAbs_OUT, TopAbs_SHELL, TopAbs_VERTEX
@@ -25,6 +27,10 @@ from volparam.spline.arrays import Array, lengths
 _LEAST_TOLERANCE = 1e-9
 # So many vertices of a shell tell whether it lies in another.
 _PROBES = 8
+# The share of an edge at which it is marked. It is no simple fraction, where another face may have a vertex.
+_MARK = 0.382
+# In radians, between the segments that stand in for an edge.
+_POLYLINE_ANGLE = 0.5
 
 
 class Body(NamedTuple):
@@ -35,26 +41,46 @@ class Body(NamedTuple):
     lost: int = 0
 
 
-def _sewing(shape: Shape, reach: float, non_manifold: bool = False) -> Any:
-    sewing = BRepBuilderAPI_Sewing(reach)
-    sewing.SetNonManifoldMode(non_manifold)
-    sewing.Add(shape)
-    sewing.Perform()
-    return sewing
+def _edges_of(face: Shape) -> Iterator[Any]:
+    """The curve of each edge that has a length. A seam comes twice."""
+    explorer = TopExp_Explorer(face, TopAbs_EDGE)
+    while explorer.More():
+        if not BRep_Tool.Degenerated_s(edge := TopoDS.Edge(explorer.Current())):
+            yield BRepAdaptor_Curve(edge)
+        explorer.Next()
+
+
+def _polyline(curve: Any, deflection: float) -> Array:
+    places = GCPnts_TangentialDeflection(curve, _POLYLINE_ANGLE, deflection)
+    return np.array([places.Value(number + 1).Coord() for number in range(places.NbPoints())])
+
+
+def _distances(points: Array, polyline: Array) -> Array:
+    """From each point (n, 3) to the polyline (m, 3)."""
+    offsets, steps = points[:, None] - polyline[:-1], np.diff(polyline, axis=0)
+    along = (offsets * steps).sum(axis=-1) / np.maximum(lengths(steps) ** 2, np.finfo(float).tiny)
+    return lengths(offsets - np.clip(along, 0, 1)[..., None] * steps).min(axis=1)
 
 
 def _borders(faces: Sequence[Shape], reach: float) -> list[set[int]]:
-    """For each face, numbers for its edges but its seams. Edges that coincide share one, however many."""
-    copies = [BRepBuilderAPI_Copy(face).Shape() for face in faces]
-    sewing, numbering, borders = _sewing(compound_of(copies), reach, non_manifold=True), Numbering(), []
-    for face in copies:
-        border: set[int] = set()
-        explorer = TopExp_Explorer(sewing.ModifiedSubShape(face), TopAbs_EDGE)
-        while explorer.More():
-            if not BRep_Tool.Degenerated_s(TopoDS.Edge(explorer.Current())):
-                border ^= {numbering.Add(explorer.Current())}
-            explorer.Next()
-        borders.append(border)
+    """One point marks each edge. For each face, the numbers of the marks on its border, seams aside.
+
+    Faces that share a stretch of border thus share marks, however each of them divides it into edges.
+    """
+    curves = [(number, curve) for number, face in enumerate(faces) for curve in _edges_of(face)]
+    marks = np.reshape(
+        [
+            curve.Value((1 - _MARK) * curve.FirstParameter() + _MARK * curve.LastParameter()).Coord()
+            for _, curve in curves
+        ],
+        (-1, 3),
+    )
+    borders: list[set[int]] = [set() for _ in faces]
+    for number, curve in curves:
+        polyline = _polyline(curve, reach / 4)
+        in_box = (marks >= polyline.min(axis=0) - reach) & (marks <= polyline.max(axis=0) + reach)
+        near = np.flatnonzero(in_box.all(axis=1))
+        borders[number] ^= set(near[_distances(marks[near], polyline) <= reach].tolist())
     return borders
 
 
@@ -110,7 +136,9 @@ def _apart(faces: Sequence[Shape], reach: float) -> list[list[int]]:
 
 
 def _shells(faces: Sequence[Shape], reach: float, tolerance: float, scale: float) -> list[Shape]:
-    sewing = _sewing(compound_of(faces), reach)
+    sewing = BRepBuilderAPI_Sewing(reach)
+    sewing.Add(compound_of(faces))
+    sewing.Perform()
     if count := sewing.NbFreeEdges():
         raise InputError(
             f"the faces do not close: there is a face on one side only of {counted(count, 'edge')}, such as "

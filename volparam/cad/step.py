@@ -49,7 +49,7 @@ def _applied_length(unit: Any) -> float:
     """The millimetres that Open CASCADE takes a unit for. It is 1 for one that it cannot follow."""
     factors = STEPConstruct_UnitContext()
     factors.ComputeFactors(unit)
-    return float(factors.LengthFactor())
+    return float(factors.LengthFactor()) or 1.0
 
 
 def _true_length(unit: Any) -> float | None:
@@ -58,7 +58,7 @@ def _true_length(unit: Any) -> float | None:
     for _ in range(_DEEPEST_UNIT):
         if isinstance(unit, StepBasic_SiUnit):
             return multiple * _applied_length(unit)
-        if not isinstance(unit, StepBasic_ConversionBasedUnit) or not (factor := unit.ConversionFactor()):
+        if not isinstance(unit, StepBasic_ConversionBasedUnit) or (factor := unit.ConversionFactor()) is None:
             break
         multiple, unit = multiple * factor.ValueComponent(), factor.UnitComponent().NamedUnit()
     return None
@@ -113,5 +113,5 @@ def faces_by_shell(reader: Any) -> list[list[list[Shape]]]:
     return [
         [faces_made_of(reader, shell.CfsFacesValue(number + 1)) for number in range(shell.NbCfsFaces())]
         for shell in entities(reader.StepModel(), StepShape_ConnectedFaceSet)
-        if shell.CfsFaces()
+        if shell.CfsFaces() is not None
     ]

@@ -110,7 +110,7 @@ def _inner_edges(skeleton: Skeleton, cap: int, hidden: Array) -> list[Edge]:
 
 
 def _is_closed(path: Curve, near: float) -> bool:
-    return bool(abs(np.diff(path(ENDS))[0]) < near)
+    return bool(np.linalg.norm(np.diff(path(ENDS), axis=0)) < near)
 
 
 class _WayBack:
@@ -161,9 +161,9 @@ def _alongside(path: Curve, other: Curve, near: float, reach: float) -> tuple[fl
     return None
 
 
-def _stretch(path: Curve, first: float, last: float) -> Curve:
+def _stretch(path: Curve, first: float, last: float, near: float) -> Curve:
     """As `part`. Shares beyond the ends go on round a closed path."""
-    return part(path if 0 <= min(first, last) <= max(first, last) <= 1 else looped(path), first, last)
+    return part(looped(path) if _is_closed(path, near) else path, first, last)
 
 
 def _place_on(paths: list[Curve], stroke: Stroke, near: float) -> tuple[int, float, float]:
@@ -208,7 +208,7 @@ def _with_edges(caps: Caps, rings: list[Curve], paths: list[Curve], edges: list[
             on_outline[number] = (source, first, last)
         else:
             on_first, on_second = (
-                edge and _stretch(edge, first, last) for edge in edges[source - len(rings)]
+                edge and _stretch(edge, first, last, near) for edge in edges[source - len(rings)]
             )
             on_caps[number] = (on_first, on_second)
     return replace(caps, drawing=_reversed(drawing, turned), on_outline=on_outline, edges=on_caps)
@@ -236,7 +236,7 @@ def caps_of(skeleton: Skeleton, sweep: Sweep, hidden: Array) -> Caps:
         drawn = way_back.drawn(edge, inner_nodes)
         for number, (on_first, on_second) in enumerate(edges):
             if not on_second and (shares := _alongside(paths[number], drawn, near, way_back.same_node)):
-                edges[number] = (on_first, _stretch(edge.path, *shares))
+                edges[number] = (on_first, _stretch(edge.path, *shares, near))
                 break
         else:
             paths.append(drawn)

@@ -80,8 +80,8 @@ def knots_by_element(elements: Array, edges: Array, shared: list[Knots]) -> list
         overruled = against[axis] != last_says[sheets.group[axis]]
         if overruled and len(elements) > _MOST_ORDERED and not _is_symmetric(knots):
             raise InputError(
-                f"the edges along {'uvw'[axis % 3]} of patch {axis // 3} run against parallel ones, which leaves "
-                "the direction of their knots open; list the edges so that parallel ones run the same way"
+                f"the edges along {'uvw'[axis % 3]} of patch {axis // 3} run against parallel ones, which "
+                "leaves the direction of their knots open; list the edges so that parallel ones run alike"
             )
         found.append(_reversed(knots) if backward != overruled else knots)
     return [found[first : first + 3] for first in range(0, len(found), 3)]
