@@ -65,12 +65,13 @@ def bodies_that_touch(cad):
     yield "in a bore", [cad.plate_with_hole(), cad.cylinder((0, 0, 0), 5, (0, 0, 4))]
 
 
-@pytest.mark.parametrize("shuffled", [False, True])
-def test_bodies_that_touch_are_told_apart(cad, occ, read, tmp_path, shuffled):
+@pytest.mark.parametrize("seed", [None, 0, 1])
+def test_bodies_that_touch_are_told_apart(cad, occ, read, tmp_path, seed):
+    shuffled = seed is not None
     for name, bodies in bodies_that_touch(cad):
         faces = [face for body in bodies for face in occ.faces(cad.placed(body, TURN, (3, 2, 1)))]
         if shuffled:
-            faces = [faces[k] for k in np.random.default_rng(0).permutation(len(faces))]
+            faces = [faces[k] for k in np.random.default_rng(seed).permutation(len(faces))]
         path = write_loose(cad, occ, faces, tmp_path / "bodies.igs")
         parts = [read(path, number + 1) for number in range(len(bodies))]
         volumes, expected = [part.solid.volume for part in parts], list(map(occ.volume, bodies))

@@ -105,7 +105,7 @@ def run_a_kernel(cache, first="pass"):
 
 
 def test_kernels_are_still_cached_if_numbas_private_classes_are_gone(tmp_path):
-    first = "import numba.core.caching as c; del c.FunctionCache"
+    first = "import numba.core.caching as c, numba.core.ccallback; del c.FunctionCache"
     assert [run_a_kernel(tmp_path, first) for _ in range(2)] == ["6.0 0\n", "6.0 1\n"]
     assert not list(tmp_path.rglob("*.sha256"))
 

@@ -71,6 +71,16 @@ def volume_of(shape: Shape) -> float:
     return float(properties.Mass())
 
 
+def footprints_of(faces: Iterable[Shape]) -> Array:
+    """Each face's centre and the root of its area (n, 4), which sewing and turning leave as they are."""
+    rows = []
+    for face in faces:
+        properties = GProp_GProps()
+        BRepGProp.SurfaceProperties_s(face, properties)
+        rows.append([*properties.CentreOfMass().Coord(), abs(properties.Mass()) ** 0.5])
+    return np.array(rows)
+
+
 def to_bytes(shape: Shape) -> bytes:
     stream = io.BytesIO()
     BRepTools.Write_s(shape, stream)
