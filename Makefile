@@ -10,7 +10,7 @@ VOLPARAM := $(BIN)/volparam
 INSTALLED := $(VENV)/.product
 endif
 
-.PHONY: demo test corpus lint regress bench scans solids batch samples pictures clean
+.PHONY: demo test corpus oldest lint regress bench scans solids batch samples pictures clean
 .SECONDARY:
 .SECONDEXPANSION:
 
@@ -22,6 +22,14 @@ test: $(VENV)/.tests
 
 corpus: $(VENV)/.tests
 	$(BIN)/python -m pytest -n 2 -m corpus
+
+# The tests in an environment of their own, in which every "name>=bound" of the product is "name==bound".
+OLDEST := build/oldest
+oldest:
+	$(PYTHON) -m venv --clear $(OLDEST)
+	sed '/^test = /,$$d' pyproject.toml | grep -oE '[a-z-]+(\[[a-z]+\])?>=[0-9.]+' | sed 's/>=/==/' > $(OLDEST)/pins.txt
+	$(OLDEST)/bin/python -m pip install --quiet --requirement $(OLDEST)/pins.txt --editable ".[test,cad]"
+	$(OLDEST)/bin/python -m pytest -n 2 $(FLAGS)
 
 lint: $(VENV)/.tests
 	$(BIN)/ruff check .

@@ -1,5 +1,7 @@
 """A solid's boundary ids follow the file's order of faces, and each side lies on the face of its id."""
 
+import re
+
 import numpy as np
 import pytest
 
@@ -53,6 +55,22 @@ def test_a_shell_keeps_its_order_though_a_face_must_be_turned(read, tmp_path):
     wrong = next(line for line in text.splitlines() if line.startswith(f"{faces[0]} ="))
     path.write_text(text.replace(wrong, wrong.replace(".T.", ".F.")))
     np.testing.assert_allclose(centres(read(path)), expected, atol=1e-9)
+
+
+def test_a_face_that_healing_splits_renumbers_no_other(read, tmp_path):
+    """The tips of a U are one face with two outlines."""
+    step = written_step.Step()
+    faces = written_step.prism(step, [(0, 0), (9, 0), (9, 6), (6, 6), (6, 2), (3, 2), (3, 6), (0, 6)], 4.0)
+    (path := tmp_path / "part.step").write_text(step.text([step.solid(faces)]))
+    expected = centres(read(path))
+    first, second = np.flatnonzero(np.isclose(expected[:, 1], 6))
+    text = path.read_text().replace(f",{faces[second]},", ",")
+    bounds = [re.search(rf"{faces[k]} = ADVANCED_FACE\('',\((#\d+)", text)[1] for k in (first, second)]
+    path.write_text(text.replace(f"({bounds[0]})", f"({','.join(bounds)})"))
+    part = read(path)
+    others = np.delete(expected, [first, second], axis=0)
+    np.testing.assert_allclose(np.delete(centres(part), [first, 9], axis=0), others, atol=1e-9)
+    assert "the ids from 10 on" in part.changes[0]
 
 
 def bodies_that_touch(cad):

@@ -1,6 +1,6 @@
 """One closed, valid solid from a STEP or IGES file."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 
 from OCP.BRep import BRep_Tool
 from OCP.BRepCheck import BRepCheck_Analyzer
@@ -95,21 +95,44 @@ def converted(body: Body, scale: float) -> Solid:
 
 
 def _in_listed_order(solid: Shape, shells: list[list[list[Shape]]]) -> Body:
-    """The solid with the faces of each of its shells in the order in which the file lists them."""
+    """The solid with the faces of each of its shells in the order in which the file lists them.
+
+    Of a face that healing has split, one piece keeps the place, and the others go to the very end.
+    """
     faces, numbering = parts(solid, TopAbs_FACE), Numbering()
     for face in faces:
         numbering.Add(face.Located(TopLoc_Location()))  # an assembly places the faces that the file lists
-    ranks, lost = [(index, 0) for index in range(len(faces))], 0
+    if numbering.Extent() < len(faces):
+        return Body(solid, faces)
+
+    def indices_of(pieces: list[Shape]) -> list[int]:
+        numbers = (numbering.FindIndex(piece.Located(TopLoc_Location())) for piece in pieces)
+        return [number - 1 for number in numbers if number]
+
+    ranks, lost, split_off = [(index, 0) for index in range(len(faces))], 0, 0
     for shell in shells:
-        pieces = [piece for entry in shell for piece in entry]
-        indices = [numbering.FindIndex(piece.Located(TopLoc_Location())) - 1 for piece in pieces]
-        indices = [index for index in indices if index >= 0]
-        if indices and numbering.Extent() == len(faces):
-            lost += len(shell) - len(indices)
-            first = min(indices)
-            for place, index in enumerate(indices):
-                ranks[index] = first, place
-    return Body(solid, [faces[index] for index in sorted(range(len(faces)), key=ranks.__getitem__)], lost)
+        entries = list(filter(None, map(indices_of, shell)))
+        if not entries:
+            continue
+        lost += len(shell) - len(entries)
+        first = min(map(min, entries))
+        for place, (kept, *others) in enumerate(entries):
+            ranks[kept] = first, place
+            for index in others:
+                ranks[index] = len(faces), split_off
+                split_off += 1
+    order = sorted(range(len(faces)), key=ranks.__getitem__)
+    return Body(solid, [faces[index] for index in order], lost, split_off)
+
+
+def _renumbering(body: Body) -> Iterator[str]:
+    """What healing did to the faces' ids."""
+    listed = "the report lists each id under solid.faces"
+    if body.lost:
+        yield f"healing dropped {counted(body.lost, 'face')}, so later ones are renumbered; {listed}"
+    if body.split_off:
+        first = len(body.faces) - body.split_off + 1
+        yield f"healing split faces, and their further pieces have the ids from {first} on; {listed}"
 
 
 def _likely_choice(sketch: Shape, number: int | None) -> Shape:
@@ -155,11 +178,7 @@ def _exact_part(file: CadFile, number: int | None, tolerance: float) -> Part:
 
     index = _chosen(len(solids), number, describe)
     body = bodies[index] if bodies else _in_listed_order(solids[index], loaded.shells)
-    if body.lost:
-        changes.append(
-            f"healing left {len(body.faces)} faces of {len(body.faces) + body.lost}, so later ones are "
-            "renumbered; the report lists each id under solid.faces"
-        )
+    changes += _renumbering(body)
     return Part(converted(body, scale), file.unit, index + 1, len(solids), changes)
 
 

@@ -33,11 +33,15 @@ _PROBES = 8
 
 
 class Body(NamedTuple):
-    """A `solid`, and its `faces` in the file's order, of which `lost` more did not survive."""
+    """A `solid`, and its `faces` in the file's order.
+
+    Healing has `lost` some more, and the last few are `split_off` from earlier ones.
+    """
 
     solid: Shape
     faces: list[Shape]
     lost: int = 0
+    split_off: int = 0
 
 
 def _shells(faces: Sequence[Shape], reach: float, tolerance: float, scale: float) -> list[Shape]:
@@ -102,7 +106,7 @@ def sewn(shape: Shape, tolerance: float, scale: float) -> list[Body]:
             around[1].extend(places)
         else:
             bodies.append(([shell], places))
-    lost = len(faces) - sum(len(places) for _, places in bodies)
+    lost = max(len(faces) - sum(len(places) for _, places in bodies), 0)
     ordered = []
     for own_shells, places in sorted(bodies, key=lambda body: min(body[1])):
         solid = _solid_of(own_shells)
