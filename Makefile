@@ -29,7 +29,7 @@ oldest:
 	$(PYTHON) -m venv --clear $(OLDEST)
 	sed '/^test = /,$$d' pyproject.toml | grep -oE '[a-z-]+(\[[a-z]+\])?>=[0-9.]+' | sed 's/>=/==/' > $(OLDEST)/pins.txt
 	$(OLDEST)/bin/python -m pip install --quiet --requirement $(OLDEST)/pins.txt --editable ".[test,cad]"
-	$(OLDEST)/bin/python -m pytest -n 2 $(FLAGS)
+	NUMBA_CACHE_DIR=$(abspath $(OLDEST))/kernels $(OLDEST)/bin/python -m pytest -n 2 $(FLAGS)
 
 lint: $(VENV)/.tests
 	$(BIN)/ruff check .
@@ -64,10 +64,11 @@ $(VENV)/.product: pyproject.toml
 	$(BIN)/python -m compileall -q volparam
 	touch $@
 
-# Not every platform has wheels of the outside programs; their tests then skip.
+# Not every platform has wheels of the outside programs; their tests then skip. The tests import little
+# of them, so compiling them all would take longer than it saves.
 $(VENV)/.tests: $(VENV)/.product
 	$(BIN)/python -m pip install --quiet --editable ".[test]"
-	-$(BIN)/python -m pip install --quiet --editable ".[interop]"
+	-$(BIN)/python -m pip install --quiet --no-compile --editable ".[interop]"
 	touch $@
 
 KINDS := json igs iges step stp xml g2 mesh txt stl obj ply off JSON IGS IGES STEP STP XML G2 MESH TXT STL OBJ PLY OFF

@@ -1,4 +1,6 @@
 import os
+import pickle
+import pkgutil
 import signal
 
 import pytest
@@ -52,6 +54,19 @@ def step_file(cad, tmp_path):
         return path
 
     return write
+
+
+@pytest.fixture
+def cad_in_process(monkeypatch):
+    """For tests of sound solids. A child process takes a second to load Open CASCADE, at every call."""
+
+    def call(name, arguments, *_):
+        def sent(value):
+            return pickle.loads(pickle.dumps(value))
+
+        return sent(pkgutil.resolve_name(name)(*sent(arguments)))
+
+    monkeypatch.setattr(process, "call_in_child", call)
 
 
 @pytest.fixture

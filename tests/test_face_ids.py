@@ -9,6 +9,8 @@ from tests import written_step
 from tests.support import outside_program, report_in
 from tests.test_solids import TURN, assert_follows_its_faces
 
+pytestmark = pytest.mark.usefixtures("cad_in_process")
+
 PENTAGON = [(0, 0), (9, -1), (12, 5), (6, 11), (-2, 6)]
 
 

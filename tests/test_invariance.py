@@ -27,6 +27,8 @@ from volparam.meshes.triangles import Triangles
 from volparam.spline.knots import KnotVector
 from volparam.spline.tensor import Spline
 
+pytestmark = pytest.mark.usefixtures("cad_in_process")
+
 
 class Placement:
     def __init__(self, scale=1.0, seed=None):

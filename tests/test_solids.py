@@ -21,6 +21,8 @@ from tests.support import (
     touching_sides,
 )
 
+pytestmark = pytest.mark.usefixtures("cad_in_process")
+
 PLATE = SAMPLES / "solids/plate_with_hole.step"
 TURN = Rotation.from_rotvec([0.7, -1.9, 0.4]).as_matrix()
 

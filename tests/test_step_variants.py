@@ -12,6 +12,8 @@ from tests.written_step import Step
 from volparam import limits
 from volparam.errors import InputError
 
+pytestmark = pytest.mark.usefixtures("cad_in_process")
+
 TRIANGLE = [(1, 1), (5, 1), (1, 4)]
 
 
