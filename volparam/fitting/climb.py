@@ -35,8 +35,8 @@ _GROWTH = 2.2
 _PATIENCE, _WORTHWHILE = 3, 1.1
 # So many control points that are still this far off are caught in a web, and get one net less.
 _AMPLE, _CAUGHT = 1500, 0.008
-# While the volume is off, each net aims at a distance of between these shares of the last one.
-_MOST_TIGHTENING, _LEAST_TIGHTENING = 0.25, 0.7
+# While the volume is off, each net aims at a distance of this share of the last one.
+_TIGHTENING = 0.3
 
 
 @dataclass(frozen=True)
@@ -60,7 +60,7 @@ class Climb:
         self.effort = 0  # the control points of all nets so far
         self._close: Distances | None = None
         # A wall that is thinner than the user's tolerance needs a tighter one to get its volume.
-        self._tolerance = options.fit_tolerance
+        self._tolerance, self._holds_volume = options.fit_tolerance, False
 
     def _measured(self, goal: float) -> Misfits:
         """With a close look once the fit is near enough. What that finds, the next rounds aim at too."""
@@ -74,19 +74,17 @@ class Climb:
                     level.target.insist_on(points[distances > _COARSE * tolerance])
         return misfits
 
-    def _volume_error(self) -> float:
-        return abs(volume_error(self._level.model, self._level.target.surface))
+    def _has_the_volume(self) -> bool:
+        return abs(volume_error(self._level.model, self._level.target.surface)) <= _SAFE * VOLUME_TOLERANCE
 
     def _is_near_enough(self, misfits: Misfits) -> bool:
-        close = misfits.largest <= _SAFE * self._options.fit_tolerance
-        return close and self._volume_error() <= _SAFE * VOLUME_TOLERANCE
+        return misfits.largest <= _SAFE * self._options.fit_tolerance and self._has_the_volume()
 
-    def _tighten_for_the_volume(self, largest: float) -> None:
-        """The volume's error falls with the distance."""
-        excess = self._volume_error() / (_SAFE * VOLUME_TOLERANCE)
-        if largest <= _SAFE * self._options.fit_tolerance and excess > 1:
-            share = float(np.clip(1 / excess, _MOST_TIGHTENING, _LEAST_TIGHTENING))
-            self._tolerance = min(self._tolerance, share * largest)
+    def _attend_to_the_volume(self, largest: float) -> None:
+        """Once the shape is nearly right, a wrong volume gets a spring of its own, and the aim tightens."""
+        if largest < _NEAR * self._options.fit_tolerance and not self._has_the_volume():
+            self._holds_volume = True
+            self._tolerance = min(self._tolerance, _TIGHTENING * largest)
 
     def distance(self) -> Distance:
         """That of the best model."""
@@ -120,7 +118,7 @@ class Climb:
             # The two faces of a thin wall are nearer than the probes on one, so normals must tell them apart.
             reach = np.clip(_REACH * goal, _MOST_REACH * (1 - level.target.stoutness) ** 2, _MOST_REACH)
             crease = _LAST_CREASE if goal <= _LAST_GOAL * tolerance else _CREASE
-            tension = Tension(1 / goal**2, float(reach), goal, self._manner, crease)
+            tension = Tension(1 / goal**2, float(reach), goal, self._manner, crease, self._holds_volume)
             for _ in range(_ROUNDS):
                 level.pull(tension, monitor)
             misfits, faults, pulled = self._measured(goal), np.zeros((0, 3)), level.model
@@ -130,7 +128,11 @@ class Climb:
                 faults = level.mend(tension, monitor)
                 misfits = misfits if level.model is pulled else self._measured(goal)
             largest, self.effort = misfits.largest, self.effort + level.model.space.size
-            monitor.tell("note", f"{level.model.space.size} control points: largest distance {largest:.2g}")
+            monitor.tell(
+                "note",
+                f"{level.model.space.size} control points: largest distance {largest:.2g}, "
+                f"volume {volume_error(level.model, level.target.surface):+.1%}",
+            )
             idle = idle + 1 if largest * _WORTHWHILE > self.best.distance else 0
             # Creases and sharp edges are not measured, so they get the firmest pull before a fit counts.
             shaped = level.smooth or len(level.target.sharp.points) > 0
@@ -141,5 +143,5 @@ class Climb:
             caught = largest > max(_CAUGHT, tolerance) and level.model.space.size > _AMPLE
             if done or idle + caught >= _PATIENCE or monitor.out_of_time():
                 break
-            self._tighten_for_the_volume(largest)
+            self._attend_to_the_volume(largest)
             self._refine(misfits, faults)

@@ -7,10 +7,18 @@ from volparam.boundary.crossing import crossing_points
 from volparam.boundary.facets import Shell
 from volparam.fitting.probes import Probes
 from volparam.fitting.pull import Pull
-from volparam.fitting.springs import Tension, crease_springs, edge_springs, surface_springs
+from volparam.fitting.springs import (
+    Springs,
+    Tension,
+    VolumeSpring,
+    crease_springs,
+    edge_springs,
+    surface_springs,
+)
 from volparam.fitting.target import Target
 from volparam.kernels.lattice import Lattice, Slab, unweighted
 from volparam.kernels.samplers import Fields
+from volparam.meshes.distance import volume_error
 from volparam.patches.model import Model
 from volparam.runtime.monitor import Monitor
 from volparam.spline.arrays import Array
@@ -40,7 +48,10 @@ class Level:
     def pull(self, tension: Tension, monitor: Monitor) -> None:
         """One round."""
         points = self._pull.unfolded(self.model.points, monitor)
-        springs = surface_springs(self.target, self._probes, points, tension)
+        springs = list[Springs | VolumeSpring](surface_springs(self.target, self._probes, points, tension))
+        if tension.holds_volume:
+            error = volume_error(self.model.with_points(points), self.target.surface)
+            springs.append(VolumeSpring(self._probes, points, error))
         if self.smooth:
             springs += crease_springs(self._probes, points, tension)
         else:

@@ -5,10 +5,12 @@ is forced to fold. The energy is summed over the corners of the control net's ow
 spline. A wrinkle shows in the net long before it shows at a node, so that keeps folds from between the nodes.
 """
 
+from collections.abc import Sequence
+
 import numpy as np
 
 from volparam.analysis.sizes import patch_lengths
-from volparam.fitting.springs import Springs
+from volparam.fitting.springs import Springs, VolumeSpring
 from volparam.kernels import pointwise
 from volparam.kernels.lattice import Lattice
 from volparam.kernels.samplers import Density, Scatter, Sweep
@@ -75,7 +77,7 @@ class Pull:
         self._spline = Lattice(self._scaled, _nodes, _relief)
         self._laplacian = Laplacian(self.space, self.space.shares[:, None] * scales**2)
         self._guards: list[Scatter] = []
-        self.springs: list[Springs] = []
+        self.springs: Sequence[Springs | VolumeSpring] = []
 
     def laplacian(self, box: tuple[float, ...]) -> Laplacian:
         return self._laplacian
@@ -121,6 +123,6 @@ class Pull:
             points = descend(self, _ANGLES, points, _STEPS, _TOLERANCE, monitor).points
         return points
 
-    def moved_by(self, springs: list[Springs], points: Array, monitor: Monitor) -> Array:
+    def moved_by(self, springs: Sequence[Springs | VolumeSpring], points: Array, monitor: Monitor) -> Array:
         self.springs = springs
         return descend(self, _ELASTIC, points, _STEPS, _TOLERANCE, monitor).points

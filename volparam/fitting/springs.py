@@ -30,6 +30,8 @@ _DRAWN_BACK = 3.0
 _CAPTURE, _PARALLEL = 0.06, 0.7
 # It pulls as hard as a band of surface would that is this share of the diagonal wide.
 _BAND = 0.15
+# The elastic energy is about 1, so this lets it win about 1% of the volume.
+_VOLUME_STIFFNESS = 1e3
 
 
 @dataclass(frozen=True)
@@ -49,7 +51,7 @@ class Tension:
 
     The mean squared distance counts by `weight`. Normals count in matching by `reach`, and distances
     beyond `goal` count extra. An angle of one radian between two sides costs as much as `crease` goals
-    of distance all over the surface.
+    of distance all over the surface. With `holds_volume`, a spring acts on the volume itself.
     """
 
     weight: float
@@ -57,6 +59,7 @@ class Tension:
     goal: float
     manner: Manner
     crease: float = 0.0
+    holds_volume: bool = False
 
 
 class Springs:
@@ -85,6 +88,28 @@ class Springs:
             return energy, 2 * (self._columns @ forces.T)
         others = [0, 1, 2] if output == pointwise.STIFFNESS_DIAGONAL else [1, 2, 0]
         return energy, 2 * (self._columns.power(2) @ self._metrics[[0, 1, 2], others].T)
+
+
+class VolumeSpring:
+    """The squared error of the volume, linearised at the control `points` (n, 3), where it is `error`.
+
+    A thin wall needs it: to be half as thick again costs the other springs next to nothing.
+    """
+
+    def __init__(self, probes: Probes, points: Array, error: float) -> None:
+        skin = probes.cloud(points)
+        self._slope = probes.values.T @ (skin.areas[:, None] * skin.normals)
+        self._start, self._error = points, error
+
+    def sweep(self, points: Array, output: int) -> tuple[float, Array]:
+        """As for `Springs`."""
+        slope = self._slope
+        error = self._error + float(np.vdot(slope, points - self._start))
+        energy = _VOLUME_STIFFNESS * error**2
+        if output <= pointwise.GRADIENT:
+            return energy, 2 * _VOLUME_STIFFNESS * error * slope
+        others = [0, 1, 2] if output == pointwise.STIFFNESS_DIAGONAL else [1, 2, 0]
+        return energy, 2 * _VOLUME_STIFFNESS * slope * slope[:, others]
 
 
 def _along(directions: Array) -> Array:
