@@ -70,7 +70,7 @@ FILES = {
 
 @pytest.mark.parametrize("name", FILES)
 def test_each_gives_the_same_blocks(tmp_path, name):
-    (tmp_path / name).write_text(FILES[name], newline="\r\n")
+    (tmp_path / name).write_text(FILES[name].replace("\n", " \n"), newline="\r\n")
     np.testing.assert_allclose(read_hexahedra(tmp_path / name), POINTS[BLOCKS], atol=1e-12)
 
 

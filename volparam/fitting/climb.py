@@ -52,7 +52,10 @@ class Attempt:
 
 
 class Climb:
-    """One way up, net after net. `best` is the closest model so far. `full` says that no knot had room."""
+    """One way up, net after net. `best` is the closest model so far. `full` says that no knot had room.
+
+    `holds_volume` says that a model had the mesh's shape and not its volume, as a thin wall's has at first.
+    """
 
     def __init__(self, level: Level, manner: Manner, options: Options, monitor: Monitor) -> None:
         self._level, self._manner, self._options, self._monitor = level, manner, options, monitor
@@ -60,7 +63,7 @@ class Climb:
         self.effort = 0  # the control points of all nets so far
         self._close: Distances | None = None
         # A wall that is thinner than the user's tolerance needs a tighter one to get its volume.
-        self._tolerance, self._holds_volume = options.fit_tolerance, False
+        self._tolerance, self.holds_volume = options.fit_tolerance, False
 
     def _measured(self, goal: float) -> Misfits:
         """With a close look once the fit is near enough. What that finds, the next rounds aim at too."""
@@ -83,7 +86,7 @@ class Climb:
     def _attend_to_the_volume(self, largest: float) -> None:
         """Once the shape is nearly right, a wrong volume gets a spring of its own, and the aim tightens."""
         if largest < _NEAR * self._options.fit_tolerance and not self._has_the_volume():
-            self._holds_volume = True
+            self.holds_volume = True
             self._tolerance = min(self._tolerance, _TIGHTENING * largest)
 
     def distance(self) -> Distance:
@@ -118,7 +121,7 @@ class Climb:
             # The two faces of a thin wall are nearer than the probes on one, so normals must tell them apart.
             reach = np.clip(_REACH * goal, _MOST_REACH * (1 - level.target.stoutness) ** 2, _MOST_REACH)
             crease = _LAST_CREASE if goal <= _LAST_GOAL * tolerance else _CREASE
-            tension = Tension(1 / goal**2, float(reach), goal, self._manner, crease, self._holds_volume)
+            tension = Tension(1 / goal**2, float(reach), goal, self._manner, crease, self.holds_volume)
             for _ in range(_ROUNDS):
                 level.pull(tension, monitor)
             misfits, faults, pulled = self._measured(goal), np.zeros((0, 3)), level.model

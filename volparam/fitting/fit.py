@@ -22,6 +22,10 @@ DEGREE = 2
 _RIGHT_SHAPE = 0.005
 # Nor is another begun once the nets so far have had this many control points in all.
 _MOST_EFFORT = 100_000
+# On a thin wall each net costs more, and the later starts, which grow from a core, do not reach its rim.
+_MOST_EFFORT_ON_A_WALL = 25_000
+# The stoutness of a wall that is 2% of the diagonal thick.
+_WALL = 0.33
 # Padding multiplies the control points of a coarse net about this much.
 _PADDING = 6
 _PREPARING = "preparing the mesh"
@@ -75,7 +79,9 @@ def fit(scan: Scan, blocks: Model | None, options: Options, monitor: Monitor) ->
             climbs.append(climb := Climb(_laid_out(level, options), manner, options, monitor))
             climb.run()
             no_use = climb.full or options.fit_tolerance < climb.best.distance < _RIGHT_SHAPE
-            no_use |= sum(own.effort for own in climbs) > _MOST_EFFORT
+            on_a_wall = target.stoutness < _WALL and any(own.holds_volume for own in climbs)
+            most_effort = _MOST_EFFORT_ON_A_WALL if on_a_wall else _MOST_EFFORT
+            no_use |= sum(own.effort for own in climbs) > most_effort
             # No start takes one patch round a handle.
             if climb.best.done or no_use or scan.genus and not blocks or monitor.out_of_time():
                 break

@@ -31,7 +31,8 @@ def _plain(data: bytes) -> bytes:
     """A text as ASCII with plain line ends, which is all that meshio reads everywhere. Binary data stays."""
     if b"\0" in data and not data.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
         return data
-    return decode(data).replace("\xa0", " ").encode("ascii", "replace")
+    lines = decode(data).replace("\xa0", " ").split("\n")
+    return "\n".join(line.rstrip() for line in lines).encode("ascii", "replace")
 
 
 def _cells(path: Path) -> Cells:
