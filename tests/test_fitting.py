@@ -227,9 +227,13 @@ def test_a_wall_thinner_than_the_tolerance_keeps_its_volume(cli, tmp_path):
     assert report_in(tmp_path)["volume"] == pytest.approx(750, rel=0.02)
 
 
-def test_a_fit_that_cannot_get_the_volume_is_never_a_result(cli, tmp_path):
+def test_a_fit_that_cannot_get_the_volume_is_never_a_result(cli, tmp_path, monkeypatch):
     (path := tmp_path / "bone.obj").write_text(obj_text(knucklebone(8)))
     flags = ["--fit-tolerance", 0.3, "--degree", 1, "--max-control-points", 12]
+    cli("run", path, "-o", tmp_path / "held", *flags)
+    report = report_in(tmp_path / "held")
+    assert report["volume"] == pytest.approx(report["mesh"]["volume"], rel=0.02)
+    monkeypatch.setattr("volparam.fitting.springs._VOLUME_STIFFNESS", 0.0)
     message = cli("run", path, "-o", tmp_path, *flags, expect=1).stderr
     assert "Its volume is" in message and "--max-control-points" in message
     assert report_in(tmp_path)["verdict"] == "misfit" and not (tmp_path / "volume.json").exists()

@@ -131,11 +131,7 @@ class Climb:
                 faults = level.mend(tension, monitor)
                 misfits = misfits if level.model is pulled else self._measured(goal)
             largest, self.effort = misfits.largest, self.effort + level.model.space.size
-            monitor.tell(
-                "note",
-                f"{level.model.space.size} control points: largest distance {largest:.2g}, "
-                f"volume {volume_error(level.model, level.target.surface):+.1%}",
-            )
+            monitor.tell("note", f"{level.model.space.size} control points: largest distance {largest:.2g}")
             idle = idle + 1 if largest * _WORTHWHILE > self.best.distance else 0
             # Creases and sharp edges are not measured, so they get the firmest pull before a fit counts.
             shaped = level.smooth or len(level.target.sharp.points) > 0
