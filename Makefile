@@ -1,6 +1,7 @@
 PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
+INSTALL ?= $(BIN)/python -m pip install --quiet
 MODELS ?= sample_inputs/synthetic
 OUT ?= out
 
@@ -59,16 +60,16 @@ clean:
 # Not every platform has a wheel of Open CASCADE, and only solids need it.
 $(VENV)/.product: pyproject.toml
 	$(PYTHON) -m venv $(VENV)
-	$(BIN)/python -m pip install --quiet --editable ".[plot]"
-	-$(BIN)/python -m pip install --quiet --editable ".[cad]"
+	$(INSTALL) --editable ".[plot]"
+	-$(INSTALL) --editable ".[cad]"
 	$(BIN)/python -m compileall -q volparam
 	touch $@
 
 # Not every platform has wheels of the outside programs; their tests then skip. The tests import little
 # of them, so compiling them all would take longer than it saves.
 $(VENV)/.tests: $(VENV)/.product
-	$(BIN)/python -m pip install --quiet --editable ".[test]"
-	-$(BIN)/python -m pip install --quiet --no-compile --editable ".[interop]"
+	$(INSTALL) --editable ".[test]"
+	-$(INSTALL) --no-compile --editable ".[interop]"
 	touch $@
 
 KINDS := json igs iges step stp xml g2 mesh txt stl obj ply off JSON IGS IGES STEP STP XML G2 MESH TXT STL OBJ PLY OFF
