@@ -48,10 +48,14 @@ def kill_when_solving(pid, victim):
     """Kill `victim` of the first solving process below `pid`, as soon as there is one."""
     psutil, deadline = outside_program("psutil"), time.monotonic() + 60
     while time.monotonic() < deadline:
-        for process in psutil.Process(pid).children(recursive=True):
+        descendants = psutil.Process(pid).children(recursive=True)
+        for process in descendants:
             with suppress(psutil.Error):
-                if "volparam.batch.worker" in " ".join(process.cmdline()):
-                    victim(process).kill()
+                if "volparam.batch.worker" not in " ".join(process.cmdline()):
+                    continue
+                # An orphan's parent is not ours to kill.
+                if (chosen := victim(process)) in descendants:
+                    chosen.kill()
                     return
         time.sleep(0.02)
     pytest.fail("no model was ever being solved")
