@@ -1,6 +1,7 @@
 """From a mesh to a proved model."""
 
 import json
+import re
 import shutil
 
 import numpy as np
@@ -225,6 +226,16 @@ def test_a_wall_thinner_than_the_tolerance_keeps_its_volume(cli, tmp_path):
     (path := tmp_path / "plate.obj").write_text(obj_text(dished_plate(0.5)))
     cli("run", path, "-o", tmp_path)
     assert report_in(tmp_path)["volume"] == pytest.approx(750, rel=0.02)
+
+
+def test_the_volume_of_a_slender_body_costs_at_most_one_more_net(cli, tmp_path):
+    ball = trimesh.creation.icosphere(3)
+    x, y, z = ball.vertices.T
+    spindle = Triangles(np.c_[50 * x, 5 * y + 8 * x**2, 5 * z], np.array(ball.faces))
+    (path := tmp_path / "spindle.obj").write_text(obj_text(spindle))
+    progress = cli("fit", path, "-o", tmp_path / "fit.json", "--layout", "padded").stderr
+    distances = [float(found) for found in re.findall(r"control points: largest distance (\S+)", progress)]
+    assert 1 <= sum(distance < 0.01 for distance in distances) <= 2
 
 
 def test_a_fit_that_cannot_get_the_volume_is_never_a_result(cli, tmp_path, monkeypatch):

@@ -120,7 +120,8 @@ class Climb:
             goal = min(goal, level.target.coarsest_goal * _THIN)
             # The two faces of a thin wall are nearer than the probes on one, so normals must tell them apart.
             reach = np.clip(_REACH * goal, _MOST_REACH * (1 - level.target.stoutness) ** 2, _MOST_REACH)
-            crease = _LAST_CREASE if goal <= _LAST_GOAL * tolerance else _CREASE
+            firmest = goal <= _LAST_GOAL * self._options.fit_tolerance
+            crease = _LAST_CREASE if firmest else _CREASE
             tension = Tension(1 / goal**2, float(reach), goal, self._manner, crease, self.holds_volume)
             for _ in range(_ROUNDS):
                 level.pull(tension, monitor)
@@ -135,7 +136,7 @@ class Climb:
             idle = idle + 1 if largest * _WORTHWHILE > self.best.distance else 0
             # Creases and sharp edges are not measured, so they get the firmest pull before a fit counts.
             shaped = level.smooth or len(level.target.sharp.points) > 0
-            hasty = shaped and goal > _LAST_GOAL * tolerance
+            hasty = shaped and not firmest
             done = self._is_near_enough(misfits) and not len(faults) and not hasty
             if done or largest < self.best.distance and not len(faults) and not level.folds:
                 self.best = Attempt(level.model, largest, done)
