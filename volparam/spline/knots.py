@@ -75,7 +75,7 @@ class KnotVector:
         return np.clip(windows.mean(axis=1), windows[:, 0], windows[:, -1])
 
     def cell_of(self, params: Array) -> Array:
-        return np.clip(np.searchsorted(self.breaks, params, side="right") - 1, 0, self.cells - 1)
+        return np.searchsorted(self.breaks[1:-1], params, side="right")
 
     def in_cells(self, nodes: Array) -> Array:
         """`nodes` of [0, 1] placed in every cell."""
@@ -100,20 +100,20 @@ class KnotVector:
 
     def _blossoms(self, first: Array, arguments: Sequence[Array | None]) -> Array:
         """Cox-de Boor with its own argument at each level; None differentiates. (n, degree + 1)."""
-        values = np.ones((len(first), 1))
-        span = first[:, None] + self.degree
+        # A row for each function, because numpy is slow along a short last axis.
+        values = np.ones((1, len(first)))
+        knots = self.knots[np.arange(1, 2 * self.degree + 1)[:, None] + first]
         for level, argument in enumerate(arguments, 1):
-            steps = np.arange(1, level + 1)
-            left, right = self.knots[span - level + steps], self.knots[span + steps]
+            left, right = knots[self.degree - level : self.degree], knots[self.degree : self.degree + level]
             share = values / (right - left)
-            values = np.zeros((len(first), level + 1))
+            values = np.zeros((level + 1, len(first)))
             if argument is None:
-                values[:, :-1] -= level * share
-                values[:, 1:] += level * share
+                values[:-1] -= level * share
+                values[1:] += level * share
             else:
-                values[:, :-1] += (right - argument[:, None]) * share
-                values[:, 1:] += (argument[:, None] - left) * share
-        return values
+                values[:-1] += (right - argument) * share
+                values[1:] += (argument - left) * share
+        return np.ascontiguousarray(values.T)
 
     def local(self, params: Array, derivative: int = 0) -> tuple[Array, Array]:
         """The first live function (n,) and the live functions' values (n, degree + 1)."""
