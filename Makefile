@@ -19,7 +19,7 @@ demo: $(VENV)/.product
 	$(BIN)/volparam run sample_inputs/synthetic/duck.json -o $(OUT)/demo
 
 test: $(VENV)/.tests
-	$(BIN)/python -m pytest -n 2
+	$(BIN)/python -m pytest -n 2 --dist worksteal
 
 corpus: $(VENV)/.tests
 	$(BIN)/python -m pytest -n 2 -m corpus
