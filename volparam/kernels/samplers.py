@@ -6,7 +6,7 @@ import itertools
 import threading
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from functools import partial
+from functools import cache, partial
 from typing import NamedTuple
 
 import numpy as np
@@ -104,6 +104,14 @@ SweepPiece = Callable[[], Sweep]
 FieldsPiece = Callable[[], tuple[tuple[slice, ...], Fields]]
 
 
+@cache
+def _plane_ranges(planes: int, count: int, shrinking: bool = False) -> tuple[tuple[int, int], ...]:
+    """At most `count` ranges of the planes. If they shrink, threads finish together on the small ones."""
+    left = np.linspace(1, 0, max(count, 1) + 1) ** (2 if shrinking else 1)
+    ends = (planes * (1 - left)).round().astype(int)
+    return tuple(itertools.pairwise(sorted(set(ends.tolist()))))
+
+
 class Grid:
     """A tensor grid of ascending `params` in one patch, with quadrature `weights` and `relief` (*counts).
 
@@ -150,13 +158,6 @@ class Grid:
         net[: self._net_shape[0]] = points.transpose(self._layout)
         return net.ravel()
 
-    def _pieces(self, count: int, shrinking: bool = False) -> list[tuple[int, int]]:
-        """Ranges of planes. If they shrink, threads finish together on the small ones."""
-        left = np.linspace(1, 0, max(count, 1) + 1) ** (2 if shrinking else 1)
-        return list(
-            itertools.pairwise(sorted(set((self._counts[0] * (1 - left)).round().astype(int).tolist())))
-        )
-
     def _own_scratch(self) -> tuple[Array, ...]:
         """This thread's work space. It is kept, as fresh pages make threads wait on each other."""
         if not hasattr(self._per_thread, "scratch"):
@@ -178,9 +179,9 @@ class Grid:
         )  # fmt: skip
         return scratch[0]
 
-    def _sweep_planes(self) -> list[tuple[int, int]]:
+    def _sweep_planes(self) -> Sequence[tuple[int, int]]:
         count = min(2 * round(self.size / POINTS_PER_PIECE / 2), MOST_PIECES)
-        return self._pieces(count, shrinking=count > 2)
+        return _plane_ranges(self._counts[0], count, shrinking=count > 2)
 
     def sweep_pieces(self, points: Array, density: Density, output: int) -> list[SweepPiece]:
         """Work that sums `density` over the grid for the control `points` (*shape, 3)."""
@@ -212,7 +213,8 @@ class Grid:
             slab = tuple(slice(*planes) if axis == self._order[0] else slice(None) for axis in range(3))
             return slab, Fields(*values[..., : self._counts[2]].transpose(0, *(np.argsort(self._order) + 1)))
 
-        return [partial(work, planes) for planes in self._pieces(self.size // POINTS_PER_PIECE)]
+        ranges = _plane_ranges(self._counts[0], self.size // POINTS_PER_PIECE)
+        return [partial(work, planes) for planes in ranges]
 
     def fields(self, points: Array) -> Fields:
         """The fields on the whole grid."""

@@ -33,7 +33,7 @@ def along(matrix: Array, array: Array, axis: int) -> Array:
     if axis == array.ndim - 1:
         return (array.reshape(-1, array.shape[-1]) @ matrix.T).reshape(*array.shape[:-1], len(matrix))
     before, after = array.shape[:axis], array.shape[axis + 1 :]
-    stacked = array.reshape(int(np.prod(before)), array.shape[axis], int(np.prod(after)))
+    stacked = array.reshape(math.prod(before), array.shape[axis], math.prod(after))
     return (matrix @ stacked).reshape(*before, len(matrix), *after)
 
 
@@ -48,7 +48,7 @@ def along_own(matrices: Sequence[Array], batch: Array) -> Array:
     """As `along_each`, for a `batch` (n, *sizes, ...) whose members have their own matrices (n, m, size)."""
     for axis, matrix in enumerate(matrices, 1):
         moved = np.moveaxis(batch, axis, 1)
-        columns = moved.reshape(*moved.shape[:2], int(np.prod(moved.shape[2:])))
+        columns = moved.reshape(*moved.shape[:2], math.prod(moved.shape[2:]))
         batch = np.moveaxis((matrix @ columns).reshape(*matrix.shape[:2], *moved.shape[2:]), 1, axis)
     return batch
 

@@ -24,14 +24,16 @@ def tensor_design(
     `weights` may hold several nets of this `shape`, and `members` (n,) says which one each point is in.
     """
     count, rows = len(members), len(shape) + 1
-    indices, table = members[:, None], np.ones((count, rows, 1))
+    # The points come last while the products form, because numpy is slow along a short last axis.
+    indices, table = members[None], np.ones((rows, 1, count))
     for axis, (first, values, derivatives) in enumerate(factors):
-        own = np.repeat(values[:, None], rows, axis=1)
-        own[:, axis + 1] = derivatives
-        live = indices.shape[1] * values.shape[1]
-        table = (table[..., None] * own[:, :, None]).reshape(count, rows, live)
-        functions = first[:, None, None] + np.arange(values.shape[1])
-        indices = (indices[..., None] * shape[axis] + functions).reshape(count, live)
+        own = np.repeat(values.T[None], rows, axis=0)
+        own[axis + 1] = derivatives.T
+        live = len(indices) * values.shape[1]
+        table = (table[:, :, None] * own[:, None]).reshape(rows, live, count)
+        functions = np.arange(values.shape[1])[:, None] + first
+        indices = (indices[:, None] * shape[axis] + functions).reshape(live, count)
+    indices, table = np.ascontiguousarray(indices.T), np.ascontiguousarray(table.transpose(2, 0, 1))
     if weights is not None:
         table *= weights.ravel()[indices][:, None]
         sums = table.sum(axis=2, keepdims=True)
