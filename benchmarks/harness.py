@@ -48,6 +48,11 @@ def model_files(folder: Path) -> list[Path]:
     return files
 
 
+def layout_flags(model: Path) -> list[str]:
+    """NAME_blocks.* is the layout of the model NAME."""
+    return [word for path in model.parent.glob(f"{model.stem}_blocks.*") for word in ("--layout", str(path))]
+
+
 def solve(model: Path, *flags: str, keep_in: Path | None = None) -> Run:
     with tempfile.TemporaryDirectory() as scratch, tempfile.TemporaryFile("w+") as log:
         folder = keep_in or Path(scratch)

@@ -7,7 +7,7 @@ from pathlib import Path
 
 import click
 
-from benchmarks.harness import STAND_INS, judged, print_table, solve, warm_kernel_cache
+from benchmarks.harness import STAND_INS, judged, layout_flags, print_table, solve, warm_kernel_cache
 from volparam.formats.names import is_mesh
 from volparam.pipeline.summary import net_of
 
@@ -25,9 +25,8 @@ _HEADERS = (
 
 
 def _row(mesh: Path, flags: tuple[str, ...], folder: Path, judge: Path | None) -> list[object]:
-    layout = [word for path in mesh.parent.glob(f"{mesh.stem}_blocks.*") for word in ("--layout", str(path))]
     try:
-        run = solve(mesh, *layout, *flags, keep_in=folder)
+        run = solve(mesh, *layout_flags(mesh), *flags, keep_in=folder)
     except click.ClickException:
         return [mesh.name, "refused", *[""] * (len(_HEADERS) - 2 + bool(judge))]
     report, row = run.report, list[object]([mesh.name, run.report["verdict"]])

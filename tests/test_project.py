@@ -45,11 +45,16 @@ def test_the_regression_check_notices_worse_results_only():
         "dvol_cell_min": 0.2,
         "dvol_inner_min": 0.1,
         "dvol_max": 5,
+        "patch_count": 1,
+        "control_points": 120,
+        "from_mesh": False,
+        "result_digest": "a",
     }
     assert regressions(baseline | {"mips": 9, "orth_mean": 0.6}, baseline) == []
     for change in (
         {"verdict": "folded"},
         {"size": [5, 5, 6]},
+        {"patch_count": 2},
         {"mips": 10.2},
         {"mips": None},
         {"orth_mean": 0.45},
@@ -57,3 +62,8 @@ def test_the_regression_check_notices_worse_results_only():
         {"dvol_max": 6},
     ):
         assert len(regressions(baseline | change, baseline)) == 1
+    assert regressions(baseline | {"result_digest": "b"}, baseline) == []
+    assert len(regressions(baseline | {"result_digest": "b"}, baseline, exact=True)) == 1
+    of_a_mesh = baseline | {"from_mesh": True}
+    assert regressions(of_a_mesh | {"size": [5, 5, 6], "control_points": 150}, of_a_mesh) == []
+    assert len(regressions(of_a_mesh | {"control_points": 170}, of_a_mesh)) == 1
