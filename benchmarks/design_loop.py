@@ -8,7 +8,7 @@ import numpy as np
 
 from benchmarks.harness import STAND_INS, median_run, print_table, repeats_option, solve
 from sample_inputs.generate import faces_json
-from volparam.formats.source import read_source
+from volparam.frontends.reading import read_source
 from volparam.spline.arrays import lengths
 from volparam.spline.measure import diagonal
 

@@ -5,7 +5,7 @@ from collections.abc import Callable
 import numpy as np
 
 from sample_inputs.sculpt import fitted, pulled, rounded, twisted
-from volparam.boundary.assemble import Boundary
+from volparam.boundary.record import Boundary
 from volparam.patches.model import Model
 from volparam.spline.arrays import Array
 from volparam.spline.knots import KnotVector

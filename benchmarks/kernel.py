@@ -5,12 +5,12 @@ import time
 
 from benchmarks.harness import print_table
 from sample_inputs.stand_ins import stand_ins
-from volparam.analysis.spline_map import SplineMap
 from volparam.kernels import pointwise
 from volparam.kernels.samplers import Density
 from volparam.optimize.energy import Energy
-from volparam.optimize.model import UnitModel
+from volparam.optimize.unit_model import UnitModel
 from volparam.runtime.threads import available_cores, using_threads
+from volparam.validity.spline_map import SplineMap
 
 
 def main() -> None:

@@ -18,12 +18,12 @@ import volparam
 from benchmarks.families import FAMILIES, family_of, scrambled, valid_volume
 from benchmarks.harness import print_table
 from sample_inputs.generate import faces_json
-from volparam.analysis.spline_map import SplineMap
 from volparam.kernels import pointwise
 from volparam.kernels.samplers import Density
 from volparam.optimize.energy import accurate_energy
 from volparam.runtime.monitor import Monitor
 from volparam.stages.harmonic import harmonic_stage
+from volparam.validity.spline_map import SplineMap
 
 _WANTED_SHARE = 0.995
 _TIME_LIMIT = 60

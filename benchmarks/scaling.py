@@ -8,8 +8,8 @@ import numpy as np
 
 from benchmarks.harness import STAND_INS, median_run, print_table, repeats_option, solve, warm_kernel_cache
 from sample_inputs.generate import faces_json
-from volparam.boundary.assemble import assemble
-from volparam.formats.source import read_source
+from volparam.frontends.faces.assemble import assemble
+from volparam.frontends.reading import read_source
 from volparam.spline.knots import KnotVector
 
 

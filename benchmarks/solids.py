@@ -15,9 +15,9 @@ from OCP.TopAbs import TopAbs_SOLID
 from benchmarks.drawn_solids import drawn, turned
 from benchmarks.harness import judged, print_table, solve, warm_kernel_cache
 from sample_inputs.modelled import step_text, write_iges
-from volparam.cad.loading import opened
-from volparam.cad.shapes import diagonal_of, parts
 from volparam.formats.names import is_iges, is_step
+from volparam.frontends.solid.occ.loading import opened
+from volparam.frontends.solid.occ.shapes import diagonal_of, parts
 
 _HEADERS = (
     "Solid",

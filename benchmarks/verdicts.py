@@ -15,12 +15,12 @@ from benchmarks.exact import exact_determinant
 from benchmarks.harness import print_table
 from sample_inputs.generate import small_shapes
 from sample_inputs.sculpt import fitted, twisted
-from volparam.analysis.spline_map import SplineMap
 from volparam.spline.arrays import Array, lengths, mesh
 from volparam.spline.construct import reweighted
 from volparam.spline.knots import KnotVector
 from volparam.spline.measure import enclosed_volume
 from volparam.spline.tensor import Spline
+from volparam.validity.spline_map import SplineMap
 
 REGULAR, SINGULAR = ("lattice", "bent", "pipe"), ("cylinder", "wedge", "cone", "doubled")
 FAMILIES = REGULAR + SINGULAR

@@ -8,7 +8,7 @@ import numpy as np
 from matplotlib.figure import Figure
 
 import volparam
-from volparam.formats.source import read_input
+from volparam.frontends.reading import read_input
 from volparam.pipeline.inspection import inspect
 from volparam.runtime.monitor import Monitor
 from volparam.views.cells import KNOT_LINE, faces_of

@@ -4,8 +4,8 @@ from collections.abc import Callable
 
 import numpy as np
 
-from volparam.meshes.triangles import Triangles, grid_triangles, unit
-from volparam.spline.arrays import Array, mesh
+from volparam.geometry.triangles import Triangles, grid_triangles
+from volparam.spline.arrays import Array, mesh, unit
 
 
 def round_about(radius: Callable[[Array], Array], steps: int) -> Triangles:

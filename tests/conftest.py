@@ -7,8 +7,8 @@ import pytest
 from click.testing import CliRunner
 
 from tests.support import curved_volume, outside_program, write_faces
-from volparam.cad import process
 from volparam.cli.commands import commands
+from volparam.frontends.solid.occ import process
 
 # The workers fill the cores already, and the programs that they start would each take them all.
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")

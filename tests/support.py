@@ -14,12 +14,12 @@ from scipy.interpolate import NdBSpline
 
 from sample_inputs.generate import faces_json
 from sample_inputs.sculpt import fitted, twisted
-from volparam.boundary.assemble import assemble
-from volparam.boundary.face import Face
-from volparam.boundary.join import join
 from volparam.formats import gotools_g2
 from volparam.formats.geomdl_json import record_of
-from volparam.formats.source import read_source
+from volparam.formats.shapes import Face
+from volparam.frontends.faces.assemble import assemble
+from volparam.frontends.multipatch.join import join
+from volparam.frontends.reading import read_source
 from volparam.spline.knots import KnotVector
 from volparam.spline.tensor import Spline
 

@@ -17,9 +17,9 @@ from tests.support import (
     scipy_points,
 )
 from volparam.kernels.waves import wave_residuals
-from volparam.optimize.accuracy import ErrorEstimate
 from volparam.spline.arrays import mesh, outer
 from volparam.spline.knots import KnotVector
+from volparam.stages.mips.accuracy import ErrorEstimate
 
 
 def test_the_kernel_has_the_closed_forms_for_degrees_two_and_three():

@@ -9,8 +9,8 @@ import pytest
 
 from tests.support import COMMAND, SAMPLES, read_model, report_in
 from tests.test_readers import mutated
-from volparam.cad import process
 from volparam.errors import OutOfTimeError
+from volparam.frontends.solid.occ import process
 from volparam.pipeline.context import working
 from volparam.runtime.monitor import Monitor
 

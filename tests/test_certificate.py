@@ -9,13 +9,13 @@ import pytest
 from sample_inputs.generate import small_shapes
 from sample_inputs.sculpt import fitted
 from tests.support import cube, curved_volume, moved, random_params, scipy_jacobians
-from volparam.analysis.certificate import certify
-from volparam.analysis.determinant import determinant_boxes
-from volparam.analysis.spline_map import SplineMap
 from volparam.patches.model import Model
 from volparam.spline.arrays import mesh, triple
 from volparam.spline.knots import KnotVector
 from volparam.spline.tensor import Spline
+from volparam.validity.certificate import certify
+from volparam.validity.determinant import determinant_boxes
+from volparam.validity.spline_map import SplineMap
 
 
 def certified(volume):

@@ -7,7 +7,7 @@ import sys
 import pytest
 
 from tests.support import COMMAND, SAMPLES, outside_program, report_in
-from volparam.formats import scans
+from volparam.frontends.mesh import reading as scans
 
 BONE = SAMPLES / "meshes/knucklebone.obj"
 # This child holds the interpreter's lock all the while, as Open CASCADE does.

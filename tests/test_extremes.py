@@ -19,15 +19,15 @@ from tests.support import (
     write_faces,
 )
 from volparam import Options
-from volparam.analysis.quality import measure_quality
-from volparam.analysis.spline_map import SplineMap
 from volparam.optimize.frame import even_frame
 from volparam.runtime.monitor import Monitor
 from volparam.spline.arrays import mesh
 from volparam.spline.measure import enclosed_volume
 from volparam.spline.tensor import Spline
-from volparam.stages.bijective import bijective_stage
+from volparam.stages.bijective.stage import bijective_stage
 from volparam.stages.harmonic import harmonic_stage
+from volparam.validity.quality import measure_quality
+from volparam.validity.spline_map import SplineMap
 
 LION = SAMPLES / "synthetic/lion.json"
 

@@ -16,7 +16,7 @@ PENTAGON = [(0, 0), (9, -1), (12, 5), (6, 11), (-2, 6)]
 
 @pytest.fixture
 def read():
-    reading = outside_program("volparam.cad.reading")
+    reading = outside_program("volparam.frontends.solid.occ.reading")
     return lambda path, number=None: reading.read(
         path.read_text(), "IGES" if path.suffix == ".igs" else "STEP", number, 1e-4
     )

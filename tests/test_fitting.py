@@ -27,20 +27,25 @@ from tests.support import (
 )
 from volparam.boundary.crossing import crossing_points
 from volparam.boundary.facets import Shell
-from volparam.fitting.level import Level
-from volparam.fitting.probes import Probes
-from volparam.fitting.pull import Pull
-from volparam.fitting.springs import Manner, Tension, crease_springs, edge_springs, surface_springs
-from volparam.fitting.target import Target
+from volparam.frontends.mesh.cleaning import cleaned
+from volparam.frontends.mesh.fit.correspondences import (
+    IcpSettings,
+    Matching,
+    crease_penalties,
+    sharp_edge_penalties,
+    surface_penalties,
+)
+from volparam.frontends.mesh.fit.energy import FittingEnergy
+from volparam.frontends.mesh.fit.probes import Probes
+from volparam.frontends.mesh.fit.target import Target
+from volparam.frontends.mesh.hausdorff import boundary_triangles
+from volparam.frontends.mesh.layouts.box import boxes_in
+from volparam.geometry.triangles import Triangles, grid_triangles
 from volparam.kernels import pointwise
 from volparam.kernels.samplers import Density
-from volparam.layouts.box import boxes_in
-from volparam.meshes.cleaning import cleaned
-from volparam.meshes.distance import boundary_triangles
-from volparam.meshes.triangles import Triangles, grid_triangles
 from volparam.patches.model import Model
 from volparam.pipeline.context import working
-from volparam.runtime.monitor import Monitor
+from volparam.runtime.monitor import Level, Monitor
 from volparam.spline.knots import KnotVector
 
 BONE = SAMPLES / "meshes/knucklebone.obj"
@@ -244,7 +249,7 @@ def test_a_fit_that_cannot_get_the_volume_is_never_a_result(cli, tmp_path, monke
     cli("run", path, "-o", tmp_path / "held", *flags)
     report = report_in(tmp_path / "held")
     assert report["volume"] == pytest.approx(report["mesh"]["volume"], rel=0.02)
-    monkeypatch.setattr("volparam.fitting.springs._VOLUME_STIFFNESS", 0.0)
+    monkeypatch.setattr("volparam.frontends.mesh.fit.correspondences._VOLUME_STIFFNESS", 0.0)
     message = cli("run", path, "-o", tmp_path, *flags, expect=1).stderr
     assert "Its volume is" in message and "--max-control-points" in message
     assert report_in(tmp_path)["verdict"] == "misfit" and not (tmp_path / "volume.json").exists()
@@ -299,18 +304,20 @@ def test_the_gradient_of_a_fit_agrees_with_differences():
         np.random.default_rng(0),
     )
     model = Level(boxes_in(target.surface, 0.6, 2, 200)[-1], target).model
-    points, tension = (
+    points, settings = (
         1.8 * model.points + 0.02 * rng.normal(size=model.points.shape),
-        Tension(500, 0.05, 0.02, Manner(2, 0.05), 1.5),
+        IcpSettings(500, 0.05, 0.02, Matching(2, 0.05), 1.5),
     )
     pull, probes, density = (
-        Pull(model),
+        FittingEnergy(model),
         Probes(model, 500, 3),
         Density(pointwise.UNTANGLE, epsilon=1e-5, volume_weight=0.05),
     )
-    pull.springs = surface_springs(target, probes, points, tension) + crease_springs(probes, points, tension)
-    pull.springs += edge_springs(target, probes, points, tension)
-    assert len(pull.springs) == 5
+    pull.penalties = surface_penalties(target, probes, points, settings) + crease_penalties(
+        probes, points, settings
+    )
+    pull.penalties += sharp_edge_penalties(target, probes, points, settings)
+    assert len(pull.penalties) == 5
     way = rng.normal(size=points.shape)
     ahead, behind = (pull.sweep(points + step * way, density).energy for step in (1e-7, -1e-7))
     assert np.vdot(pull.sweep(points, density).output, way) == pytest.approx(
@@ -332,7 +339,7 @@ def test_walls_that_pass_through_each_other_are_set_apart():
     level = Level(start, Target(cleaned(skin).surface, 0.01))
     with working(1, monitor):
         assert len(crossing_points(Shell(start, 1.0)))
-        assert not len(level.mend(Tension(4e4, 0.015, 0.005, Manner(2, 0.05)), monitor))
+        assert not len(level.mend(IcpSettings(4e4, 0.015, 0.005, Matching(2, 0.05)), monitor))
         assert not len(crossing_points(Shell(level.model, 1.0)))
 
 

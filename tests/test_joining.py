@@ -17,8 +17,8 @@ from tests.support import (
     write_patches,
 )
 from volparam import limits
-from volparam.boundary.join import join
 from volparam.formats import geopdes
+from volparam.frontends.multipatch.join import join
 from volparam.patches.model import Model
 from volparam.patches.topology import Interface, Topology
 from volparam.spline.construct import extruded, line, revolved

@@ -2,8 +2,6 @@ import numpy as np
 import pytest
 
 from tests.support import curved_volume, scipy_jacobians
-from volparam.analysis.quality import measure_quality
-from volparam.analysis.spline_map import SplineMap
 from volparam.kernels import pointwise
 from volparam.kernels.lattice import Lattice
 from volparam.kernels.samplers import Density, Scatter
@@ -14,11 +12,13 @@ from volparam.patches.split import split
 from volparam.runtime.threads import using_threads
 from volparam.spline.arrays import mesh, outer
 from volparam.spline.knots import KnotVector
+from volparam.validity.quality import measure_quality
+from volparam.validity.spline_map import SplineMap
 
 BOX = (2.0, 0.8, 0.625)
 DENSITIES = [
     Density(pointwise.UNTANGLE, BOX, epsilon=0.2, volume_weight=0.3),
-    Density(pointwise.MIPS, BOX, volume_weight=0.7, peak_weight=1e-4),
+    Density(pointwise.MIPS, BOX, volume_weight=0.7, cap_weight=1e-4),
     Density(pointwise.MIPS, epsilon=0.5),
     Density(pointwise.BOUNDS),
     Density(pointwise.ANGLES),

@@ -11,10 +11,10 @@ import pytest
 import volparam
 from tests.support import COMMAND, SAMPLES, cube, curved_volume, report_in, write_volume
 from volparam import limits
-from volparam.analysis.spline_map import SplineMap
 from volparam.cli.commands import commands
 from volparam.runtime import monitor
 from volparam.runtime.monitor import Monitor, watched_by
+from volparam.validity.spline_map import SplineMap
 
 
 @pytest.fixture

@@ -20,11 +20,11 @@ from tests.support import SAMPLES, box, outside_program
 from volparam import limits
 from volparam.errors import InputError
 from volparam.formats.hexahedra.layout import read_hexahedra
-from volparam.formats.source import read_source
-from volparam.meshes.cleaning import cleaned
-from volparam.meshes.distance import Distances
-from volparam.meshes.sharp import sharp_points
-from volparam.meshes.triangles import Triangles
+from volparam.frontends.mesh.cleaning import cleaned
+from volparam.frontends.mesh.hausdorff import Distances
+from volparam.frontends.mesh.sharp_edges import sharp_points
+from volparam.frontends.reading import read_source
+from volparam.geometry.triangles import Triangles
 from volparam.patches.model import Model
 
 BONE = knucklebone(8)

@@ -25,18 +25,18 @@ from tests.support import (
     write_patches,
     write_volume,
 )
-from volparam.analysis.spline_map import SplineMap
 from volparam.formats import geopdes
 from volparam.optimize.laplacian import Laplacian
 from volparam.optimize.separable import DerivativeForm
 from volparam.patches.model import Model
+from volparam.patches.refine import refined_at
 from volparam.patches.split import split
 from volparam.patches.topology import Topology
 from volparam.runtime.monitor import Monitor
 from volparam.spline.knots import KnotVector
 from volparam.spline.measure import enclosed_volume, project
 from volparam.stages.harmonic import harmonic_stage
-from volparam.stages.refine import refined_at
+from volparam.validity.spline_map import SplineMap
 
 CUTS = [[0.55], [0.2, 0.7], [0.6]]
 

@@ -20,7 +20,7 @@ from tests.support import (
 from volparam import limits
 from volparam.formats import gismo_xml, gotools_g2
 from volparam.formats.iges import writer as iges
-from volparam.formats.source import read_source
+from volparam.frontends.reading import read_source
 from volparam.patches.model import Model
 from volparam.spline.knots import KnotVector
 

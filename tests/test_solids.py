@@ -11,15 +11,7 @@ from scipy.spatial.transform import Rotation
 
 import volparam
 from sample_inputs.scanned import vtk_text
-from tests.support import (
-    ROOT,
-    SAMPLES,
-    outside_program,
-    read_model,
-    report_in,
-    scipy_points,
-    touching_sides,
-)
+from tests.support import ROOT, SAMPLES, outside_program, read_model, report_in, scipy_points, touching_sides
 
 pytestmark = pytest.mark.usefixtures("cad_in_process")
 

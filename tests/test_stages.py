@@ -19,21 +19,21 @@ from tests.support import (
     write_faces,
 )
 from volparam import Options
-from volparam.analysis.certificate import Suspects
-from volparam.analysis.quality import measure_quality
-from volparam.analysis.spline_map import SplineMap
-from volparam.optimize.collocation import collocation_points
-from volparam.optimize.maxmin import thin_plate
 from volparam.optimize.nlp import Determinants
-from volparam.optimize.subdomains import subdomains
 from volparam.patches.model import Model
 from volparam.patches.space import in_patch
 from volparam.runtime.monitor import Monitor
 from volparam.spline.arrays import mesh, outer, triple
 from volparam.spline.knots import KnotVector
-from volparam.stages.bijective import bijective_stage
+from volparam.stages.bijective.collocation import collocation_points
+from volparam.stages.bijective.max_min import thin_plate
+from volparam.stages.bijective.stage import bijective_stage
+from volparam.stages.bijective.subdomains import subdomains
 from volparam.stages.harmonic import harmonic_stage
-from volparam.stages.mips import mips_stage
+from volparam.stages.mips.stage import mips_stage
+from volparam.validity.certificate import Suspects
+from volparam.validity.quality import measure_quality
+from volparam.validity.spline_map import SplineMap
 
 SMOOTH = [
     KnotVector.clamped(2, [0.3, 0.55]),

@@ -19,7 +19,7 @@ TRIANGLE = [(1, 1), (5, 1), (1, 4)]
 
 @pytest.fixture
 def read():
-    reading = outside_program("volparam.cad.reading")
+    reading = outside_program("volparam.frontends.solid.occ.reading")
     return lambda text, number=None: reading.read(text, "STEP", number, 1e-4)
 
 
@@ -119,7 +119,7 @@ def test_an_assembly_with_parts_in_other_files_is_refused(read):
 
 
 def test_too_many_faces_are_counted_before_any_is_healed(read, monkeypatch):
-    loading = outside_program("volparam.cad.loading")
+    loading = outside_program("volparam.frontends.solid.occ.loading")
     step, angles = Step(), np.linspace(0, 2 * np.pi, limits.CAD_FACES)[1:]
     large = step.solid(written_step.prism(step, 900 * np.c_[np.cos(angles), np.sin(angles)], 10.0))
     text = step.text([step.solid(written_step.prism(step, TRIANGLE, 2.0)), large])

@@ -10,17 +10,7 @@ import volparam
 from benchmarks.exact import exact_determinant
 from benchmarks.verdicts import judged
 from sample_inputs.generate import small_shapes
-from tests.support import (
-    cube,
-    curved_volume,
-    random_params,
-    scipy_jacobians,
-    write_faces,
-    write_volume,
-)
-from volparam.analysis.determinant import enclose_determinant
-from volparam.analysis.skin import SKIN, cells_at, peel
-from volparam.analysis.spline_map import SplineMap
+from tests.support import cube, curved_volume, random_params, scipy_jacobians, write_faces, write_volume
 from volparam.boundary.facets import Shell
 from volparam.boundary.winding import find_overlap, winding_number
 from volparam.patches.model import Model
@@ -29,6 +19,9 @@ from volparam.spline.construct import extruded, line, revolved, reweighted
 from volparam.spline.knots import KnotVector
 from volparam.spline.measure import diagonal, enclosed_volume
 from volparam.spline.tensor import Spline
+from volparam.validity.determinant import enclose_determinant
+from volparam.validity.skin import SKIN, cells_at, peel
+from volparam.validity.spline_map import SplineMap
 
 
 def right_handed(volume):

@@ -17,9 +17,9 @@ if TYPE_CHECKING:
     from geomdl.abstract import Surface, Volume
     from geomdl.multi import SurfaceContainer, VolumeContainer
 
-    from volparam.formats.source import Source
+    from volparam.frontends.reading import Source
     from volparam.patches.model import Model
-    from volparam.pipeline.solve import State
+    from volparam.pipeline.driver import State
 
     FilePath: TypeAlias = str | os.PathLike[str]
     Volumes: TypeAlias = Volume | Sequence[Volume] | VolumeContainer
@@ -79,7 +79,7 @@ def _paths_in(shapes: object) -> list[Path]:
 
 def _source(shapes: Shapes, options: Options) -> Source:
     from volparam.formats.geomdl_objects import from_geomdl
-    from volparam.formats.source import read_input, source_of
+    from volparam.frontends.reading import read_input, source_of
 
     if paths := _paths_in(shapes):
         return read_input(paths, options)
@@ -108,7 +108,7 @@ def parameterize(
     Raises InputError, BoundaryError, or NotProvedError if no valid map was found.
     """
     from volparam.boundary.admit import admit
-    from volparam.pipeline import solve
+    from volparam.pipeline import driver as solve
     from volparam.pipeline.context import working
     from volparam.pipeline.intake import first_recipe, given_inside, take_in
 
@@ -133,7 +133,7 @@ def parameterize(
 
 def check(shapes: Shapes, options: Options | None = None) -> dict[str, Any]:
     """The report of `volparam check`: what a boundary allows, or a volume's verdict and quality."""
-    from volparam.formats.source import name_of
+    from volparam.frontends.reading import name_of
     from volparam.pipeline.inspection import check_job
 
     settings, name = options or Options(), name_of(_paths_in(shapes)) or "geomdl input"

@@ -10,11 +10,11 @@ from typing import Any
 
 from volparam.errors import InputError, printable
 from volparam.formats.names import export_path
-from volparam.formats.source import SUFFIXES, looks_like_a_model
 from volparam.formats.text import read_bytes
+from volparam.frontends.reading import SUFFIXES, looks_like_a_model
 from volparam.options import Options
 from volparam.pipeline.checkpoints import FILE_NAMES, Recipe, load_matching, stored_report
-from volparam.runtime.seal import digest_of
+from volparam.runtime.checksum import digest_of
 
 SUMMARY_NAME = "summary.csv"
 

@@ -4,17 +4,17 @@ from dataclasses import replace
 
 import numpy as np
 
-from volparam.analysis.places import Place, distances_to
-from volparam.analysis.spline_map import SplineMap
-from volparam.analysis.survey import survey_boundary
-from volparam.boundary.assemble import Boundary
-from volparam.boundary.caps import reflex_corners
-from volparam.boundary.creases import ironed
+from volparam.boundary.creases import without_creases
+from volparam.boundary.flat_faces import reflex_corners
+from volparam.boundary.record import Boundary
 from volparam.boundary.repair import largest_move, repair
 from volparam.errors import BoundaryError, HeldFoldError, MisfitError, NonconformingError, OutOfTimeError
 from volparam.options import Options
 from volparam.runtime.monitor import Monitor
 from volparam.runtime.wording import format_point, listing, patch_list
+from volparam.validity.places import Place, distances_to
+from volparam.validity.spline_map import SplineMap
+from volparam.validity.survey import survey_boundary
 
 _PADDING = "--layout padded keeps the faces exact and frees the edges, and --layout blocks cuts the solid up"
 # A slit this many tolerances wide is well clear of what counts as a crack.
@@ -103,10 +103,10 @@ def _repaired(boundary: Boundary, options: Options, monitor: Monitor) -> Boundar
     return replace(boundary, mapping=found[0], repair_move=boundary.repair_move + move)
 
 
-def _without_creases(boundary: Boundary, options: Options, monitor: Monitor) -> Boundary:
-    """The boundary of patches with its creases ironed out, if that moves it no further than is allowed."""
+def _creases_removed(boundary: Boundary, options: Options, monitor: Monitor) -> Boundary:
+    """The boundary of patches with its creases without_creases out, if that moves it no further than is allowed."""
     places = boundary.mapping.survey.folded_faces
-    if boundary.six_faced or not places or not (smooth := ironed(boundary.mapping, monitor)):
+    if boundary.six_faced or not places or not (smooth := without_creases(boundary.mapping, monitor)):
         return boundary
     move = largest_move(boundary.mapping.model, smooth.model) / boundary.diagonal
     if move > max(boundary.tolerance - boundary.deviation, options.repair_boundary or 0):
@@ -229,7 +229,7 @@ def admit(boundary: Boundary, options: Options, monitor: Monitor) -> Boundary:
     """The boundary to solve for, repaired if that is allowed. Raises BoundaryError if it rules out a map."""
     refuse_misfit(boundary)
     refuse_contacts(boundary)
-    boundary = _without_creases(boundary, options, monitor)
+    boundary = _creases_removed(boundary, options, monitor)
     if boundary.mapping.survey.negative():
         boundary = _repaired(boundary, options, monitor)
     refuse_crossing(boundary)

@@ -4,7 +4,6 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from volparam.analysis.sizes import patch_lengths
 from volparam.boundary.crossing import depth_in
 from volparam.boundary.facets import Shell
 from volparam.patches.topology import outward, side_name
@@ -13,6 +12,7 @@ from volparam.runtime.wording import format_point
 from volparam.spline.arrays import Array, lengths, mesh
 from volparam.spline.measure import project
 from volparam.spline.tensor import Spline
+from volparam.validity.sizes import patch_lengths
 
 # Sides touch within this many tolerances, but no more than this share of a patch's smallest extent.
 _TOLERANCES, _OF_THE_PATCH, _LEAST_REACH = 3.0, 0.1, 1e-9

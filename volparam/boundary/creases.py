@@ -7,14 +7,14 @@ so no inside can help. The least move that turns the normal round is often far b
 import casadi
 import numpy as np
 
-from volparam.analysis.places import Place
-from volparam.analysis.spline_map import SplineMap
 from volparam.optimize.nlp import solve_nlp
 from volparam.patches.model import Model
 from volparam.patches.topology import layer, plane_axes
 from volparam.runtime.monitor import Monitor
 from volparam.spline.arrays import Array, lengths, mesh
 from volparam.spline.knots import KnotVector
+from volparam.validity.places import Place
+from volparam.validity.spline_map import SplineMap
 
 _ROUNDS, _MOST_CREASES = 4, 50
 _SAMPLES = np.linspace(0, 1, 9)
@@ -64,7 +64,7 @@ def _moves(model: Model, place: Place, side: int, monitor: Monitor) -> Array:
     return moves
 
 
-def ironed(mapping: SplineMap, monitor: Monitor) -> SplineMap | None:
+def without_creases(mapping: SplineMap, monitor: Monitor) -> SplineMap | None:
     """The boundary with no side folded over, or None if that failed."""
     for _ in range(_ROUNDS):
         model, creases = mapping.model, mapping.survey.folded_faces

@@ -9,14 +9,13 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from volparam.analysis.places import Place
-from volparam.boundary.face import is_collapsed
 from volparam.boundary.facets import Shell
 from volparam.boundary.winding import find_overlap
 from volparam.runtime.monitor import tick
 from volparam.spline.arrays import Array, lengths
-from volparam.spline.measure import project
+from volparam.spline.measure import is_collapsed, project
 from volparam.spline.tensor import Spline
+from volparam.validity.places import Place
 
 _MOST_PAIRS, _MOST_CONFIRMED = 200_000, 1500
 # A hit this close in space to the borders of both faces, as a share of the diagonal, is the faces

@@ -4,11 +4,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from volparam.boundary.face import is_collapsed
 from volparam.patches.model import Model
 from volparam.patches.topology import plane_axes
 from volparam.runtime.monitor import tick
 from volparam.spline.arrays import Array, lengths
+from volparam.spline.measure import is_collapsed
 from volparam.spline.sampling import even_spans
 from volparam.spline.tensor import Spline
 

@@ -3,13 +3,13 @@
 import casadi
 import numpy as np
 
-from volparam.analysis.places import distances_to
-from volparam.analysis.spline_map import SplineMap
 from volparam.optimize.nlp import Determinants, solve_nlp
 from volparam.patches.model import Model
 from volparam.runtime.monitor import Monitor
 from volparam.spline.arrays import Array, triple
 from volparam.spline.measure import parametric_distance
+from volparam.validity.places import distances_to
+from volparam.validity.spline_map import SplineMap
 
 _ROUNDS = 6
 # det J / volume is lifted to this share of its depth, within these bounds.
@@ -53,7 +53,7 @@ def _least_moves(
     return size * np.nan_to_num(solution).reshape(3, -1).T
 
 
-def _lifted(original: SplineMap, target: float, norm: int, monitor: Monitor) -> SplineMap | None:
+def _with_det_raised(original: SplineMap, target: float, norm: int, monitor: Monitor) -> SplineMap | None:
     """The boundary with det J near `target` where it was negative, or None if that failed."""
     scaled, mapping = original.scaled(), original
     bad = np.zeros((0, 4))
@@ -101,7 +101,7 @@ def repair(mapping: SplineMap, allowed: float, monitor: Monitor) -> tuple[Spline
     found, depth = [], -min((edge.det.min() for edge in mapping.survey.edges), default=0.0)
     target = float(np.clip(_OVERSHOOT * depth, _LEAST_TARGET, _MOST_TARGET))
     for norm in _NORMS:
-        mended = _lifted(mapping, target, norm, monitor)
+        mended = _with_det_raised(mapping, target, norm, monitor)
         if mended:
             found.append((mended, largest_move(mapping.model, mended.model)))
             if not allowed < found[-1][1] < _HIGH_NORM_GAIN * allowed:

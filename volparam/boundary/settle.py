@@ -6,10 +6,10 @@ either side, which would make a CAD system's cylinder an impossible boundary.
 
 import numpy as np
 
-from volparam.analysis.spline_map import SplineMap
-from volparam.analysis.survey import Survey
 from volparam.runtime.monitor import tick
 from volparam.spline.arrays import Array, triple
+from volparam.validity.spline_map import SplineMap
+from volparam.validity.survey import Survey
 
 # Printing explains a det J within this many times the survey's noise, up to this share of the volume.
 _PRINTING, _MOST_PRINTING = 1e4, 2e-5

@@ -121,7 +121,7 @@ def _first_stage(
     **settings: Any,
 ) -> None:
     with _watched(quiet, verbose, settings) as (options, monitor):
-        from volparam.pipeline.jobs import first_stage_job
+        from volparam.pipeline.stage_files import first_stage_job
 
         outcome = first_stage_job(name, inputs, output, options, monitor)
     _conclude(outcome.report, outcome.error, as_json, quiet, sys.stderr)
@@ -152,7 +152,7 @@ def _stage(
     name: str, file: Path, output: Path, as_json: bool, quiet: bool, verbose: bool, **settings: Any
 ) -> None:
     with _watched(quiet, verbose, settings) as (options, monitor):
-        from volparam.pipeline.jobs import stage_job
+        from volparam.pipeline.stage_files import stage_job
 
         outcome = stage_job(name, file, output, options, monitor)
     _conclude(outcome.report, outcome.error, as_json, quiet, sys.stderr)

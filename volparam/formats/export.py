@@ -4,7 +4,6 @@ from collections.abc import Callable, Sequence
 from pathlib import Path
 from typing import Any
 
-from volparam.analysis.spline_map import SplineMap
 from volparam.errors import InputError, about
 from volparam.formats import geomdl_json, geopdes, gismo_xml, gotools_g2, lsdyna, vtu
 from volparam.formats.iges import writer as iges
@@ -13,6 +12,7 @@ from volparam.formats.names import export_format
 from volparam.patches.model import Model
 from volparam.patches.topology import AXES, SIDES, Topology
 from volparam.spline.tensor import Spline
+from volparam.validity.spline_map import SplineMap
 
 
 def _label(topology: Topology, patch: int, side: int) -> str:

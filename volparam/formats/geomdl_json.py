@@ -12,7 +12,7 @@ from volparam.formats.json_text import field, numbers, parse, whole
 from volparam.formats.shapes import Checked, Contents, checked_spline
 from volparam.formats.topology_json import topology_entry, topology_from
 from volparam.patches.model import Model
-from volparam.runtime.seal import SEAL_KEY, UNSEALED, digest_of, sealed
+from volparam.runtime.checksum import CHECKSUM_KEY, NO_CHECKSUM, digest_of, with_checksum
 from volparam.spline.arrays import Array
 from volparam.spline.construct import KNOT_PRECISION
 from volparam.spline.tensor import Spline
@@ -152,7 +152,7 @@ def document(volumes: Sequence[Spline], header: dict[str, Any]) -> str:
 
 
 def write(model: Model, header: dict[str, Any]) -> str:
-    header = {**header, "format": 1 if model.space.count == 1 else 2, SEAL_KEY: UNSEALED}
+    header = {**header, "format": 1 if model.space.count == 1 else 2, CHECKSUM_KEY: NO_CHECKSUM}
     if not model.topology.plain:
         header["topology"] = topology_entry(model.topology)
-    return sealed(document(model.patches, header))
+    return with_checksum(document(model.patches, header))

@@ -10,7 +10,7 @@ from volparam import limits
 from volparam.errors import InputError
 from volparam.formats.shapes import require_finite
 from volparam.formats.text import cause_of, decode, without_comments
-from volparam.meshes.triangles import Triangles
+from volparam.geometry.triangles import Triangles
 from volparam.spline.arrays import Array
 
 _STL_HEADER, _STL_TRIANGLE = 84, 50

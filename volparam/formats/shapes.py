@@ -10,7 +10,6 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from volparam import limits
-from volparam.boundary.face import Face
 from volparam.errors import InputError
 from volparam.formats.text import quoted, words_of
 from volparam.patches.topology import Interface, Topology, side_name
@@ -23,6 +22,20 @@ from volparam.spline.tensor import Spline
 # Knots this close, as a share of their range, and points this close, as a share of the shape's size,
 # differ by rounding alone.
 _SAME_KNOT, _SAME_POINT = 1e-11, 1e-9
+
+
+@dataclass(frozen=True)
+class Face:
+    """A surface and its name in messages.
+
+    A `cap` is a flat region of which only the outline is given; `surface` then merely has that outline.
+    `deviation` is how far the reader's `surface` may be from what the file describes.
+    """
+
+    label: str
+    surface: Spline
+    cap: bool = False
+    deviation: float = 0.0
 
 
 class Checked(NamedTuple):

@@ -7,14 +7,14 @@ from functools import cache
 
 import numpy as np
 
-from volparam.analysis.quality import sample_fields
-from volparam.analysis.spline_map import SplineMap
 from volparam.errors import InputError
 from volparam.patches.boundary_groups import ids_by_group
 from volparam.patches.model import Model
 from volparam.patches.topology import layer, number_points
 from volparam.spline.arrays import Array, along_each, mesh
 from volparam.spline.knots import KnotVector
+from volparam.validity.quality import sample_fields
+from volparam.validity.spline_map import SplineMap
 
 _HEXAHEDRON, _BEZIER_HEXAHEDRON = 12, 79
 _MOST_POINTS = 20_000_000

@@ -15,7 +15,7 @@ from volparam.runtime.files import write_atomic
 class _CheckedFiles(IndexDataCacheFile):
     """numba's cache files, each with a digest: damaged machine code would crash, or compute nonsense."""
 
-    def _seal(self, path: str) -> None:
+    def _store_checksum(self, path: str) -> None:
         data = Path(path).read_bytes()
         write_atomic(Path(path + ".sha256"), hashlib.sha256(data).hexdigest())
 
@@ -26,7 +26,7 @@ class _CheckedFiles(IndexDataCacheFile):
 
     def _save_data(self, name: str, data: Any) -> None:
         super()._save_data(name, data)
-        self._seal(self._data_path(name))
+        self._store_checksum(self._data_path(name))
 
     def _load_data(self, name: str) -> Any:
         return super()._load_data(name) if self._is_intact(self._data_path(name)) else None

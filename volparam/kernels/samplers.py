@@ -35,7 +35,7 @@ class Density:
     box: tuple[float, ...] = CUBE
     epsilon: float = 0.0
     volume_weight: float = 0.0
-    peak_weight: float = 0.0
+    cap_weight: float = 0.0
     # Terms that `Energy` adds: penalties on det J and on the scaled Jacobian, and the error estimate.
     bounded: bool = False
     angle_weight: float = 0.0
@@ -43,7 +43,7 @@ class Density:
 
     def settings(self, order: Sequence[int] = (0, 1, 2)) -> Array:
         sides = [self.box[axis] ** 2 for axis in order]
-        return np.array([self.epsilon, self.volume_weight, self.peak_weight, *sides])
+        return np.array([self.epsilon, self.volume_weight, self.cap_weight, *sides])
 
 
 class Sweep(NamedTuple):

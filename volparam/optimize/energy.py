@@ -7,17 +7,17 @@ from functools import cache, cached_property
 
 import numpy as np
 
-from volparam.analysis.quality import GAUSS_POINTS
 from volparam.kernels import pointwise
 from volparam.kernels.lattice import Lattice
 from volparam.kernels.samplers import Density, Scatter, Sweep
-from volparam.optimize.accuracy import ModelEstimate
 from volparam.optimize.laplacian import Laplacian
-from volparam.optimize.model import UnitModel
+from volparam.optimize.unit_model import UnitModel
 from volparam.patches.model import Model
 from volparam.patches.space import patch_of
 from volparam.spline.arrays import Array, gauss
 from volparam.spline.knots import KnotVector
+from volparam.stages.mips.accuracy import ModelEstimate
+from volparam.validity.quality import GAUSS_POINTS
 
 # Nodes in a patch's outer cells, and the least along an axis of the whole model.
 _OUTER_CELL_POINTS, _LEAST_POINTS = 6, 24
@@ -111,7 +111,7 @@ class Energy:
 
         MIPS is infinite once a sample is folded, except that its ε lets guards fold.
         """
-        plain = replace(density, peak_weight=0.0)
+        plain = replace(density, cap_weight=0.0)
         exact = replace(plain, epsilon=0.0) if density.kind == pointwise.MIPS else plain
         energy, lowest, result = self.lattice.sweep(points, exact, output)
         for name, scatter in self._scatters.items():

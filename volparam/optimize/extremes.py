@@ -6,13 +6,13 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from volparam.analysis.quality import EDGE_ZONE, samples_per_cell
-from volparam.analysis.survey import CLOSED_SAMPLES
 from volparam.kernels.lattice import Lattice, Slab, unweighted
 from volparam.kernels.samplers import Fields
-from volparam.optimize.model import UnitModel
+from volparam.optimize.unit_model import UnitModel
 from volparam.patches.space import Space
 from volparam.spline.arrays import Array
+from volparam.validity.quality import EDGE_ZONE, samples_per_cell
+from volparam.validity.survey import CLOSED_SAMPLES
 
 # The share of the parameter cube, at each end of the range of det J, that counts as an outlier.
 TAIL = 0.002

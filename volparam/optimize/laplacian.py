@@ -1,6 +1,6 @@
 """A cheap inverse of the Laplacian on a model's free control points.
 
-Each patch is solved on its own by fast diagonalisation, tied by springs where it meets another, and
+Each patch is solved on its own by fast diagonalisation, tied by robin where it meets another, and
 the answers are averaged. A graph on the patches' corners carries what spans many of them. Where all
 sides are held, the first part is all there is, and it is exact.
 """
@@ -29,12 +29,12 @@ class _PatchSolver:
         for axis, (mass, stiffness) in enumerate(zip(*stack.grams[:2])):
             masses.append(np.diagonal(mass, axis1=1, axis2=2))
             ratios.append(coefficients[:, axis, None] * np.diagonal(stiffness, axis1=1, axis2=2) / masses[-1])
-            moving, springs = np.ones(masses[-1].shape), np.zeros(stiffness.shape)
+            moving, robin = np.ones(masses[-1].shape), np.zeros(stiffness.shape)
             moving[:, [0, -1]] = ~held[:, 2 * axis : 2 * axis + 2]
             # Between the stiffness of the whole patch, 1, and that of its last control point.
-            springs[:, [0, -1], [0, -1]] = np.sqrt(stiffness[:, [0, -1], [0, -1]])
+            robin[:, [0, -1], [0, -1]] = np.sqrt(stiffness[:, [0, -1], [0, -1]])
             kept, apart = moving[:, :, None] * moving[:, None], np.eye(mass.shape[1]) * (1 - moving[:, None])
-            modes, spectrum = modes_of((stiffness + springs) * kept + apart, mass * kept + apart)
+            modes, spectrum = modes_of((stiffness + robin) * kept + apart, mass * kept + apart)
             self.modes.append(modes * moving[:, :, None])
             spectra.append(coefficients[:, axis, None] * spectrum)
         self.scales = sum(_spread(spectra)) ** -0.5

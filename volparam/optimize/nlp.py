@@ -20,7 +20,7 @@ Expression = Any  # casadi.MX
 
 _ONE_AT_A_TIME = threading.Lock()  # IPOPT's linear solver is not thread-safe
 # A control point with less than this share of the strongest pull on det J is not worth three variables.
-_LEAST_PULL = 0.2
+_LEAST_SLOPE = 0.2
 _QUIET = {
     "print_time": False,
     "show_eval_warnings": False,
@@ -86,9 +86,9 @@ def influential(model: Model, params: Array) -> Array:
     indices, _, derivatives = model.design(params)
     tangents = derivatives @ model.points[indices]
     cofactors = np.cross(np.roll(tangents, -1, axis=1), np.roll(tangents, -2, axis=1))
-    pulls = lengths(derivatives.swapaxes(1, 2) @ cofactors) * model.space.free[indices]
+    slopes = lengths(derivatives.swapaxes(1, 2) @ cofactors) * model.space.free[indices]
     free = np.zeros(model.space.size, dtype=bool)
-    free[indices[pulls > _LEAST_PULL * pulls.max(axis=1, keepdims=True)]] = True
+    free[indices[slopes > _LEAST_SLOPE * slopes.max(axis=1, keepdims=True)]] = True
     return free
 
 

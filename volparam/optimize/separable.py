@@ -1,15 +1,12 @@
 """Operators on a control net that are sums of Kronecker products of 1-D matrices."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 
 import numpy as np
 
 from volparam.patches.space import Space
 from volparam.patches.stack import along_members
-from volparam.runtime.monitor import tick
 from volparam.spline.arrays import Array
-
-_MOST_ITERATIONS = 500
 
 
 def modes_of(stiffness: Array, mass: Array) -> tuple[Array, Array]:
@@ -42,27 +39,3 @@ class DerivativeForm:
                 product = along_members([np.abs(gram) for gram in grams] if unsigned else grams, nets)
                 parts[-1] += factors[stack.patches, None, None, None] * product
         return self._space.summed(parts)
-
-
-def conjugate_gradients(
-    operator: Callable[[Array], Array],
-    right_side: Array,
-    precondition: Callable[[Array], Array],
-    tolerance: float,
-) -> tuple[Array, int]:
-    """The solution of a positive definite system to a relative `tolerance`, and the iterations it took."""
-    solution, residual = np.zeros_like(right_side), right_side.copy()
-    direction = precondition(residual)
-    size = first_size = np.vdot(residual, direction)
-    iterations = 0
-    while size > tolerance**2 * first_size and iterations < _MOST_ITERATIONS:
-        tick("solving for the harmonic map")
-        iterations += 1
-        image = operator(direction)
-        step = size / np.vdot(direction, image)
-        solution += step * direction
-        residual -= step * image
-        improved = precondition(residual)
-        size, previous = np.vdot(residual, improved), size
-        direction = improved + size / previous * direction
-    return solution, iterations

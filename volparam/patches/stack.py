@@ -93,6 +93,6 @@ class Stack:
         """The members' points (members, *counts, 3) at the parameters that `rule` gives for each basis."""
         nets = self.nets(points)
         origin = nets[:, :, :1, :1, :1]
-        lifted = np.concatenate([(nets - origin) * self.weights, self.weights[None]])
-        values = along_members(self.per_axis(lambda basis: basis.matrix(rule(basis))), lifted)
+        homogeneous = np.concatenate([(nets - origin) * self.weights, self.weights[None]])
+        values = along_members(self.per_axis(lambda basis: basis.matrix(rule(basis))), homogeneous)
         return np.moveaxis(values[:3] / values[3] + origin, 0, -1)

@@ -6,13 +6,14 @@ Patches count from 0. A patch's sides count from 0 too, in the order u=0, u=1, v
 from __future__ import annotations
 
 import itertools
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 
+from volparam.geometry.connectivity import Groups, linked_groups
 from volparam.spline.arrays import Array, side_index
 
 AXES = "uvw"
@@ -101,36 +102,6 @@ def interface_at_corners(
     """The interface of two sides, each (patch, side), whose `corners` (2, 2, 2) have the same numbers."""
     turned = (Interface(*first, *second, *turn) for turn in TURNS)
     return next((each for each in turned if np.array_equal(*each.facing(corners))), None)
-
-
-class Groups(NamedTuple):
-    """Per item, its `group` and whether it is `opposed` to that group's first item.
-
-    A group is `twisted` if its links oppose an item to itself.
-    """
-
-    group: Array
-    opposed: Array
-    twisted: Array
-
-
-def linked_groups(count: int, links: Iterable[tuple[int, int, bool]]) -> Groups:
-    """The connected groups of `count` items. A link joins two, and says whether they are opposed."""
-    neighbours: list[list[tuple[int, bool]]] = [[] for _ in range(count)]
-    for a, b, against in links:
-        neighbours[a].append((b, against))
-        neighbours[b].append((a, against))
-    group, opposed, twisted = [-1] * count, [False] * count, list[bool]()
-    for root in (item for item in range(count) if group[item] < 0):
-        group[root], reached = len(twisted), [root]
-        twisted.append(False)
-        for item in reached:
-            for other, against in neighbours[item]:
-                if group[other] < 0:
-                    group[other], opposed[other] = group[root], opposed[item] ^ against
-                    reached.append(other)
-                twisted[-1] |= opposed[other] != opposed[item] ^ against
-    return Groups(np.array(group), np.array(opposed), np.array(twisted))
 
 
 @dataclass(frozen=True, eq=False)

@@ -10,21 +10,28 @@ from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
-from volparam.analysis.spline_map import SplineMap
+from volparam.boundary.fit_record import FitRecord
 from volparam.errors import InputError, about
 from volparam.formats import geomdl_json
 from volparam.formats.export import export_text
 from volparam.formats.geomdl_json import geometry_digest
 from volparam.formats.hexahedra.layout import layout_bytes
 from volparam.formats.names import EXPORT_SUFFIXES, export_path, needs_fit
-from volparam.formats.source import Source, read_contents, read_source
 from volparam.formats.text import read_bytes
-from volparam.meshes.record import FitRecord
+from volparam.frontends.reading import Source, read_contents, read_source
 from volparam.options import Options, layout_files
 from volparam.patches.topology import Topology
 from volparam.pipeline.outputs import Outputs, free_name
-from volparam.pipeline.ownership import Owner, owner_of, record
-from volparam.runtime.seal import SEAL_KEY, UNSEALED, digest_of, is_unedited, seal_holds, sealed
+from volparam.pipeline.provenance import Provenance, provenance_of, record
+from volparam.runtime.checksum import (
+    CHECKSUM_KEY,
+    NO_CHECKSUM,
+    checksum_holds,
+    digest_of,
+    is_unedited,
+    with_checksum,
+)
+from volparam.validity.spline_map import SplineMap
 from volparam.version import VERSION
 
 FILE_NAMES = {"harmonic": "harmonic.json", "bijective": "bijective.json", "mips": "volume.json"}
@@ -110,7 +117,7 @@ def set_aside(outputs: Outputs, path: Path) -> None:
 
 def write_report(outputs: Outputs, folder: Path, report: dict[str, Any]) -> dict[str, Any]:
     """Returns the report as it was written, with its seal."""
-    text = sealed(json.dumps(report | {SEAL_KEY: UNSEALED}, indent=2, allow_nan=False) + "\n")
+    text = with_checksum(json.dumps(report | {CHECKSUM_KEY: NO_CHECKSUM}, indent=2, allow_nan=False) + "\n")
     outputs.write(folder / REPORT_NAME, text)
     return json.loads(text)
 
@@ -127,7 +134,7 @@ def stored_warnings(folder: Path, name: str) -> list[str]:
     """Those of the last run, if it finished and its report is intact. Its input is now called `name`."""
     with suppress(OSError, KeyError):
         report = stored_report(folder)
-        if seal_holds((folder / REPORT_NAME).read_bytes()) and not report["time_limit_reached"]:
+        if checksum_holds((folder / REPORT_NAME).read_bytes()) and not report["time_limit_reached"]:
             return [warning.replace(f"{report['input']}: ", f"{name}: ", 1) for warning in report["warnings"]]
     return []
 
@@ -144,7 +151,7 @@ def _adopt_old_exports(folder: Path) -> None:
     result = folder / FILE_NAMES["mips"]
     for path in stored_exports(folder):
         with suppress(OSError, InputError):
-            if owner_of(path) is Owner.USER and (source := read_source([result], 0.0)).volume:
+            if provenance_of(path) is Provenance.USER and (source := read_source([result], 0.0)).volume:
                 data = export_text(SplineMap(source.volume), path, source.header).encode()
                 if data == path.read_bytes():
                     record(path, data)
@@ -194,7 +201,7 @@ def load_matching(path: Path, recipe: Recipe) -> Source | None:
     except InputError:
         return None
     # Results from before the seals have no topology, and their geometry has a digest of its own.
-    if (SEAL_KEY in contents.header or contents.topology) and not is_unedited(data):
+    if (CHECKSUM_KEY in contents.header or contents.topology) and not is_unedited(data):
         return None
     topology = contents.topology or Topology.unknown(len(contents.volumes))
     stored = Source(str(path), [], contents.volumes, header=contents.header, topology=topology)

@@ -1,21 +1,13 @@
-"""What every job runs inside: its threads, and the kernels loaded."""
+"""What every job runs inside: its clock and its threads."""
 
 from collections.abc import Iterator
 from contextlib import contextmanager
 
 import numpy as np
 
-from volparam.analysis.certificate import certify
-from volparam.kernels import pointwise
 from volparam.kernels.jit import announcing_compilation
-from volparam.kernels.samplers import Density, Grid, Scatter
-from volparam.patches.model import Model
-from volparam.patches.space import in_patch
 from volparam.runtime.monitor import Monitor, watched_by
 from volparam.runtime.threads import using_threads
-from volparam.spline.arrays import mesh
-from volparam.spline.knots import KnotVector
-from volparam.spline.tensor import Spline
 
 
 @contextmanager
@@ -29,18 +21,3 @@ def working(threads: int | None, monitor: Monitor) -> Iterator[None]:
         np.errstate(all="ignore"),
     ):
         yield
-
-
-def load_kernels(monitor: Monitor) -> None:
-    """Run each kernel once, so that loading or compiling is not charged to a stage."""
-    if "kernels" in monitor.seconds:
-        return
-    with monitor.stage("kernels"), monitor.outside_grace():
-        cube = Spline.polynomial([KnotVector.clamped(1)] * 3, mesh([np.arange(2.0)] * 3).reshape(2, 2, 2, 3))
-        centre = np.full((1, 3), 0.5)
-        model = Model.of(cube)
-        certify(model, np.ones(1))
-        Grid(cube, list(centre.T)).fields(cube.points)
-        Scatter(model, in_patch(0, centre), np.ones(1), np.ones(1)).sweep(
-            model.points, Density(pointwise.MIPS)
-        )

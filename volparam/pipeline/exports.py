@@ -4,11 +4,11 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
-from volparam.analysis.spline_map import SplineMap
 from volparam.formats.export import export_text
 from volparam.formats.losses import losses
 from volparam.formats.names import export_format
 from volparam.pipeline.outputs import Outputs
+from volparam.validity.spline_map import SplineMap
 
 
 def write_export(

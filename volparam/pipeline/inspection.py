@@ -4,9 +4,8 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
 
-from volparam.analysis.spline_map import SplineMap
 from volparam.boundary.admit import admit
-from volparam.boundary.assemble import Boundary
+from volparam.boundary.record import Boundary
 from volparam.errors import (
     BoundaryError,
     MisfitError,
@@ -17,13 +16,14 @@ from volparam.errors import (
     VolparamError,
     about,
 )
-from volparam.formats.source import Source, name_of, read_input, read_source
-from volparam.meshes.cleaning import Scan
+from volparam.frontends.mesh.cleaning import Scan
+from volparam.frontends.mesh.front_end import handle_remedy, read_blocks, refuse_blocks
+from volparam.frontends.reading import Source, name_of, read_input, read_source
 from volparam.options import Options
 from volparam.pipeline.checkpoints import Recipe
 from volparam.pipeline.context import working
+from volparam.pipeline.driver import why_unproved
 from volparam.pipeline.exports import write_export
-from volparam.pipeline.fitting import handle_remedy, read_blocks, refuse_blocks
 from volparam.pipeline.intake import NEW_PATCHES, require_volumes, take_in, tell_changes
 from volparam.pipeline.outcome import Outcome
 from volparam.pipeline.outputs import Outputs
@@ -36,8 +36,8 @@ from volparam.pipeline.report import (
     refusal_report,
     timeout_report,
 )
-from volparam.pipeline.solve import why_unproved
 from volparam.runtime.monitor import Monitor
+from volparam.validity.spline_map import SplineMap
 
 
 @dataclass(frozen=True)

@@ -5,22 +5,23 @@ from dataclasses import replace
 
 import numpy as np
 
-from volparam.analysis.spline_map import SplineMap
-from volparam.boundary.assemble import Boundary, assemble
-from volparam.boundary.join import join
-from volparam.boundary.seams import with_seams_closed
+from volparam.boundary.record import Boundary
 from volparam.errors import InputError, about
-from volparam.formats.source import Source
-from volparam.layouts.padded import padded
+from volparam.frontends.blocks.padding import padded
+from volparam.frontends.faces.assemble import assemble
+from volparam.frontends.faces.seams import with_seams_closed
+from volparam.frontends.mesh.front_end import fitted, refitted
+from volparam.frontends.multipatch.join import join
+from volparam.frontends.reading import Source
+from volparam.frontends.solid.front_end import in_blocks, laid_out, laid_out_again
 from volparam.options import Options, layout_files
 from volparam.patches.model import Model
 from volparam.patches.topology import Topology
 from volparam.pipeline.checkpoints import FIT_NAME, Recipe
-from volparam.pipeline.fitting import fitted, refitted
-from volparam.pipeline.solids import in_blocks, laid_out, laid_out_again
 from volparam.runtime.monitor import Monitor
 from volparam.runtime.wording import in_a_row
 from volparam.spline.tensor import Spline
+from volparam.validity.spline_map import SplineMap
 
 # The layouts that replace the patches which came in.
 NEW_PATCHES = ("padded", "blocks")

@@ -3,19 +3,15 @@
 from dataclasses import dataclass
 from pathlib import Path
 
-from volparam.boundary.assemble import Boundary
+from volparam.boundary.record import Boundary
 from volparam.errors import MisfitError, NotProvedError, VolparamError, printable
-from volparam.formats.source import Source
+from volparam.frontends.reading import Source
 from volparam.options import Options
 from volparam.pipeline import checkpoints
 from volparam.pipeline.checkpoints import Recipe
+from volparam.pipeline.driver import State, remedy_for_unproved, why_unproved
 from volparam.pipeline.outputs import Outputs
 from volparam.pipeline.report import Report
-from volparam.pipeline.solve import (
-    State,
-    remedy_for_unproved,
-    why_unproved,
-)
 from volparam.runtime.monitor import Monitor
 
 

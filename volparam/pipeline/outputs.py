@@ -10,7 +10,7 @@ from collections.abc import Iterable, Sequence
 from pathlib import Path
 
 from volparam.errors import InputError, printable
-from volparam.pipeline.ownership import Owner, owner_of, record
+from volparam.pipeline.provenance import Provenance, provenance_of, record
 from volparam.runtime.files import is_stream, write_atomic, writing
 from volparam.runtime.monitor import Monitor
 
@@ -52,7 +52,7 @@ class Outputs:
     def refuse_foreign(self, paths: Sequence[Path]) -> None:
         """For names that volparam chose, and not the user."""
         for path in paths:
-            if not self.is_input(path) and not is_stream(path) and owner_of(path) is Owner.USER:
+            if not self.is_input(path) and not is_stream(path) and provenance_of(path) is Provenance.USER:
                 raise InputError(
                     f"{printable(path)}: volparam did not write this, and needs its name; "
                     "move it, choose another output folder, or pass --force to have it renamed"
@@ -61,8 +61,8 @@ class Outputs:
     def _reason_to_keep(self, path: Path) -> str | None:
         if self.is_input(path):
             return "it is an input"
-        owner = owner_of(path)
-        return None if owner in (Owner.NOBODY, Owner.VOLPARAM) else owner.value
+        provenance = provenance_of(path)
+        return None if provenance in (Provenance.NOBODY, Provenance.VOLPARAM) else provenance.value
 
     def _keep(self, path: Path, reason: str) -> None:
         kept = free_name(path, "kept")

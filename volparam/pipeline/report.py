@@ -4,9 +4,7 @@ import math
 from dataclasses import asdict
 from typing import Any
 
-from volparam.analysis.quality import measure_quality, sampled_at
-from volparam.analysis.spline_map import SplineMap
-from volparam.boundary.assemble import Boundary
+from volparam.boundary.record import Boundary
 from volparam.errors import (
     BoundaryError,
     MisfitError,
@@ -15,14 +13,16 @@ from volparam.errors import (
     OutOfTimeError,
     VolparamError,
 )
-from volparam.formats.source import Source
+from volparam.frontends.reading import Source
+from volparam.frontends.solid.part import Part
 from volparam.options import Options
 from volparam.patches.boundary_groups import ids_by_group
 from volparam.patches.model import Model
 from volparam.patches.topology import SIDES
 from volparam.runtime.monitor import Monitor
-from volparam.solids.part import Part
 from volparam.spline.arrays import Array
+from volparam.validity.quality import measure_quality, sampled_at
+from volparam.validity.spline_map import SplineMap
 from volparam.version import VERSION
 
 Report = dict[str, Any]

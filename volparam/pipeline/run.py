@@ -6,10 +6,8 @@ from contextlib import ExitStack
 from dataclasses import replace
 from pathlib import Path
 
-from volparam.analysis.spline_map import SplineMap
 from volparam.boundary.admit import admit, refuse_contacts
-from volparam.boundary.assemble import Boundary
-from volparam.boundary.seams import welded
+from volparam.boundary.record import Boundary
 from volparam.errors import (
     BoundaryError,
     HeldFoldError,
@@ -21,29 +19,25 @@ from volparam.errors import (
     printable,
 )
 from volparam.formats.names import export_path
-from volparam.formats.source import Source, name_of, read_input, read_source
 from volparam.formats.topology_json import topology_entry
+from volparam.frontends.faces.seams import welded
+from volparam.frontends.reading import Source, name_of, read_input, read_source
 from volparam.options import Options, layout_files
 from volparam.patches.model import Model
+from volparam.patches.refine import requested_bases
 from volparam.pipeline import checkpoints
 from volparam.pipeline.checkpoints import FILE_NAMES, FIT_NAME, Recipe, run_names, write_report
 from volparam.pipeline.context import working
+from volparam.pipeline.driver import State, advance, final_report, next_recipe, planned_stages
 from volparam.pipeline.exports import write_export
 from volparam.pipeline.intake import first_recipe, given_inside, starting_model, take_in
 from volparam.pipeline.outcome import Outcome, keep_misfit, unproved_error
 from volparam.pipeline.outputs import Outputs
 from volparam.pipeline.report import Report, boundary_report, no_layout_report, refusal_report, timeout_report
-from volparam.pipeline.solve import (
-    State,
-    advance,
-    final_report,
-    next_recipe,
-    planned_stages,
-)
 from volparam.runtime.files import locked
 from volparam.runtime.monitor import Monitor
 from volparam.stages.initial import require_same_layout
-from volparam.stages.refine import requested_bases
+from volparam.validity.spline_map import SplineMap
 
 
 def _matching_checkpoints(

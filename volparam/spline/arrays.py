@@ -44,7 +44,7 @@ def along_each(matrices: Sequence[Array], array: Array, first_axis: int = 0) -> 
     return array
 
 
-def along_own(matrices: Sequence[Array], batch: Array) -> Array:
+def along_batch(matrices: Sequence[Array], batch: Array) -> Array:
     """As `along_each`, for a `batch` (n, *sizes, ...) whose members have their own matrices (n, m, size)."""
     for axis, matrix in enumerate(matrices, 1):
         moved = np.moveaxis(batch, axis, 1)
@@ -66,6 +66,10 @@ def mesh(axes: Sequence[Array]) -> Array:
 def lengths(vectors: Array) -> Array:
     """Euclidean norms over the last axis."""
     return np.sqrt(np.einsum("...i,...i", vectors, vectors))
+
+
+def unit(vectors: Array) -> Array:
+    return vectors / np.maximum(lengths(vectors), 1e-300)[..., None]
 
 
 def triple(columns: Array) -> Array:

@@ -9,7 +9,7 @@ from functools import cache
 
 import numpy as np
 
-from volparam.spline.arrays import EPS, Array, along, along_each, along_own, binomials
+from volparam.spline.arrays import EPS, Array, along, along_batch, along_each, binomials
 from volparam.spline.knots import KnotVector
 
 
@@ -85,7 +85,7 @@ class Boxes:
         # The matrices are convex combinations, rounded a few times at each level, as are `low` and `high`.
         largest = np.abs(self.coefficients).max(axis=self._axes)
         error = self.error + 16 * sum(self.orders) * EPS * largest
-        return Boxes(along_own(matrices, self.coefficients), error, start, end, self.cell)
+        return Boxes(along_batch(matrices, self.coefficients), error, start, end, self.cell)
 
     def halved_along(self, axis: int) -> Boxes:
         """The lower halves, then the upper ones."""

@@ -21,7 +21,7 @@ _SAMPLES, _SAMPLES_A_SPAN, _MOST_POINTS = 96, 8, 300
 _NARROWEST = 1e-4
 
 
-def arc(start: Array, centre: Array, axis: Array, sweep: float) -> Spline:
+def circular_arc(start: Array, centre: Array, axis: Array, sweep: float) -> Spline:
     """From `start`, counterclockwise about the unit `axis` through the `centre` of its circle."""
     spans = next(count for count in (1, 2, 4) if sweep <= count * _LONGEST_SPAN)
     return revolved(Spline((), start, np.ones(())), centre, axis, 0.0, sweep, spans)
@@ -37,7 +37,7 @@ def _arc_through(points: Array, error: float) -> Spline | None:
     if np.hypot(spokes @ axis, lengths(spokes) - lengths(spokes[0])).max() > error:
         return None
     sweep = np.arctan2(np.cross(spokes[0], spokes[-1]) @ axis, spokes[0] @ spokes[-1]) % (2 * np.pi)
-    return arc(points[0], centre, axis, sweep)
+    return circular_arc(points[0], centre, axis, sweep)
 
 
 def _cubic(path: Callable[[Array], Array], error: float) -> Spline:

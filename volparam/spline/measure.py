@@ -168,3 +168,11 @@ def occupied_span(shares: Array, linked: Array) -> tuple[float, float]:
     if gaps[widest] < _CLOSED_LOOP:
         return float(shares[known[0]]), 1.0
     return float(shares[order[(widest + 1) % len(order)]]), float(1 - gaps[widest])
+
+
+def is_collapsed(surface: Spline, diagonal: float) -> bool:
+    """Whether the surface is only a curve or a point, in a model of this size."""
+    rules = [spans.quadrature(3 if spans.cells < 32 else 1) for spans in even_spans(surface)]
+    tangents = surface.grid_tangents([nodes for nodes, _ in rules])
+    areas = lengths(np.cross(tangents[..., 0, :], tangents[..., 1, :]))
+    return bool(rules[0][1] @ areas @ rules[1][1] <= 1e-9 * diagonal**2)

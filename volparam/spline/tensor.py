@@ -105,7 +105,7 @@ class Spline:
         return np.ravel_multi_index([basis.cell_of(x) for basis, x in zip(self.bases, params.T)], self.cells)
 
     def _live_part(self, params: Sequence[Array]) -> tuple[list[Array], Array]:
-        """Per axis the functions that live at `params`, and their lifted net."""
+        """Per axis the functions that live at `params`, and their homogeneous net."""
         live = [
             np.unique(basis.first_functions[basis.cell_of(x), None] + np.arange(basis.degree + 1))
             for basis, x in zip(self.bases, params)
@@ -122,7 +122,7 @@ class Spline:
     def pieces(self, flat_cells: Array, start: Array, end: Array) -> tuple[list[Array], Array, Array]:
         """What makes up the map on n boxes from `start` to `end`, each within its cell.
 
-        Returns the matrices for `along_own` that give Bézier nets, and the live points (n, *orders, 3)
+        Returns the matrices for `along_batch` that give Bézier nets, and the live points (n, *orders, 3)
         and weights (n, *orders).
         """
         matrices, live = [], []

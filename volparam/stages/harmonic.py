@@ -1,23 +1,48 @@
 """Stage 1: the interior that minimises ∫‖ΔG‖² for the given boundary, or ∫‖∇G‖² across interfaces."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 
 import numpy as np
 
-from volparam.analysis.quality import folded_share
-from volparam.analysis.sizes import trusted_lengths
-from volparam.analysis.spline_map import SplineMap
 from volparam.optimize.laplacian import Laplacian
-from volparam.optimize.separable import DerivativeForm, conjugate_gradients, modes_of
+from volparam.optimize.separable import DerivativeForm, modes_of
 from volparam.patches.model import Model
-from volparam.runtime.monitor import Monitor
+from volparam.runtime.monitor import Monitor, tick
 from volparam.spline.arrays import Array, along_each
 from volparam.spline.blend import blend_values
 from volparam.spline.knots import KnotVector
+from volparam.validity.quality import folded_share
+from volparam.validity.sizes import trusted_lengths
+from volparam.validity.spline_map import SplineMap
 
 _INSIDE = (slice(1, -1),) * 3
+_MOST_ITERATIONS = 500
 # Across interfaces each digit costs several iterations, and the map is only a start.
 _JOINT_TOLERANCE = 1e-8
+
+
+def conjugate_gradients(
+    operator: Callable[[Array], Array],
+    right_side: Array,
+    precondition: Callable[[Array], Array],
+    tolerance: float,
+) -> tuple[Array, int]:
+    """The solution of a positive definite system to a relative `tolerance`, and the iterations it took."""
+    solution, residual = np.zeros_like(right_side), right_side.copy()
+    direction = precondition(residual)
+    size = first_size = np.vdot(residual, direction)
+    iterations = 0
+    while size > tolerance**2 * first_size and iterations < _MOST_ITERATIONS:
+        tick("solving for the harmonic map")
+        iterations += 1
+        image = operator(direction)
+        step = size / np.vdot(direction, image)
+        solution += step * direction
+        residual -= step * image
+        improved = precondition(residual)
+        size, previous = np.vdot(residual, improved), size
+        direction = improved + size / previous * direction
+    return solution, iterations
 
 
 def _terms(bases: Sequence[KnotVector]) -> list[list[Array]]:

@@ -4,10 +4,7 @@ import itertools
 
 import numpy as np
 
-from volparam.analysis.spline_map import SplineMap
 from volparam.errors import InputError
-from volparam.optimize.band import Band
-from volparam.optimize.mips_search import MipsSearch
 from volparam.options import Options
 from volparam.patches.model import Model
 from volparam.patches.sheets import bases_from_sheets, sheet_bases
@@ -16,7 +13,10 @@ from volparam.spline.construct import KNOT_PRECISION
 from volparam.spline.knots import unify
 from volparam.spline.tensor import Spline
 from volparam.stages.harmonic import harmonic_extension
-from volparam.stages.mips import mend_worst_points
+from volparam.stages.mips.bounds import DetBounds
+from volparam.stages.mips.search import MipsSearch
+from volparam.stages.mips.stage import mend_worst_points
+from volparam.validity.spline_map import SplineMap
 
 # A start whose energy falls by more than this was not near a finished map.
 _SMALL_GAIN = 0.1
@@ -96,10 +96,10 @@ def initial_stage(
     before = search.integral()
     if not np.isfinite(before):
         return start, False
-    band = Band(search)
-    band.cut_tails(lowest_too=True)
-    band.hold()
+    bounds = DetBounds(search)
+    bounds.cut_tails(lowest_too=True)
+    bounds.hold()
     mend_worst_points(search, converged=False)
     near = search.mapping is not start and search.integral() > (1 - _SMALL_GAIN) * before
-    finished = near and band.enforce().lowest >= options.delta
+    finished = near and bounds.enforce().lowest >= options.delta
     return search.mapping, finished

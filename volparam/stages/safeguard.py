@@ -1,14 +1,14 @@
 """Keeping the promise that a model which came in valid is never made worse."""
 
-from volparam.analysis.quality import Quality, measure_quality
-from volparam.analysis.spline_map import SplineMap
 from volparam.kernels import pointwise
 from volparam.kernels.samplers import Density
 from volparam.optimize.energy import accurate_energy
-from volparam.optimize.model import reference_box
+from volparam.optimize.unit_model import reference_box
 from volparam.options import Options
 from volparam.runtime.monitor import Monitor
-from volparam.stages.mips import mips_stage
+from volparam.stages.mips.stage import mips_stage
+from volparam.validity.quality import Quality, measure_quality
+from volparam.validity.spline_map import SplineMap
 
 # The shares of the way from the given map to its result that are tried, until no figure is worse.
 _SHARES_OF_THE_WAY = (0.7, 0.4, 0.15)

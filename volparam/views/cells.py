@@ -5,12 +5,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from volparam.analysis.quality import sample_fields
-from volparam.meshes.triangles import Triangles
+from volparam.geometry.triangles import Triangles
 from volparam.patches.model import Model
 from volparam.patches.topology import layer, number_points
 from volparam.spline.arrays import Array, extent, lengths
 from volparam.spline.knots import KnotVector
+from volparam.validity.quality import sample_fields
 
 # What lies along the edge of a quad.
 PLAIN, KNOT_LINE, PATCH_EDGE = range(3)

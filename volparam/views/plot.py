@@ -8,7 +8,7 @@ from pathlib import Path
 
 from volparam.errors import InputError, NoLayoutError, printable
 from volparam.formats.names import needs_fit
-from volparam.formats.source import Source, read_input, read_source
+from volparam.frontends.reading import Source, read_input, read_source
 from volparam.options import Options, layout_files
 from volparam.pipeline.checkpoints import stored_report
 from volparam.pipeline.context import working

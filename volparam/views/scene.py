@@ -4,16 +4,16 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from volparam.analysis.quality import sample_fields
-from volparam.formats.source import Source
+from volparam.frontends.mesh.hausdorff import boundary_triangles, distance_field
+from volparam.frontends.reading import Source
+from volparam.frontends.solid.brep import Solid
 from volparam.kernels.lattice import Lattice, unweighted
-from volparam.meshes.distance import boundary_triangles, distance_field
 from volparam.patches.model import Model
 from volparam.pipeline.inspection import Inspection
 from volparam.runtime.wording import face_list
-from volparam.solids.brep import Solid
 from volparam.spline.arrays import Array, lengths, mesh
 from volparam.spline.knots import KnotVector
+from volparam.validity.quality import sample_fields
 from volparam.views.cells import Cells, cells_of, faces_of
 
 FIELD_TITLES = {"kappa": "κ", "orthogonality": "orthogonality", "distance": "distance / diagonal"}

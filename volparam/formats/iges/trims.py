@@ -5,20 +5,14 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from volparam.boundary.face import Face
 from volparam.errors import InputError
 from volparam.formats.iges.curves import snapped_range
 from volparam.formats.iges.outlines import Samples, four_edges, sampled
 from volparam.formats.iges.surfaces import Surface
+from volparam.formats.shapes import Face
 from volparam.spline.arrays import Array, lengths
 from volparam.spline.construct import coons, interpolated, joined
-from volparam.spline.measure import (
-    best_plane,
-    diagonal,
-    occupied_span,
-    parametric_distance,
-    project,
-)
+from volparam.spline.measure import best_plane, diagonal, occupied_span, parametric_distance, project
 from volparam.spline.sampling import dense_params
 from volparam.spline.tensor import Spline
 

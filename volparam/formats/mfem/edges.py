@@ -8,7 +8,7 @@ import numpy as np
 
 from volparam.errors import InputError
 from volparam.formats.mfem import EDGES
-from volparam.patches.topology import Groups, linked_groups
+from volparam.geometry.connectivity import Groups, linked_groups
 from volparam.spline.arrays import Array
 
 # A degree, a number of control points, and the knots.

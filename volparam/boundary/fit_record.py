@@ -1,0 +1,76 @@
+"""What a result remembers of the fit that made its boundary."""
+
+from __future__ import annotations
+
+import math
+from contextlib import suppress
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from volparam.errors import printable
+
+# A tolerance is suggested with this much room above the distance reached.
+_ROOM = 1.1
+_FAILED = "It is the best attempt of a fit that failed; fit the input again"
+
+
+@dataclass(frozen=True)
+class Distance:
+    """The `largest` and the `rms` distance over the mesh's diagonal, and the `point` at which it is largest.
+
+    That point is `on` the "mesh" or "solid", or on the "spline".
+    """
+
+    largest: float
+    rms: float
+    point: tuple[float, ...]
+    on: str
+
+
+@dataclass(frozen=True)
+class FitRecord:
+    """The `distance` to the mesh or solid, and the `tolerance` that was asked for.
+
+    A fit that is no result has a `remedy`, and one read from a checkpoint is `resumed`.
+    That of a solid names its kind of `layout`.
+    """
+
+    distance: Distance
+    tolerance: float
+    remedy: str | None = None
+    resumed: bool = False
+    layout: str | None = None
+
+    def as_dict(self) -> dict[str, Any]:
+        return {
+            "distance_max": self.distance.largest,
+            "distance_rms": self.distance.rms,
+            "farthest_point": list(self.distance.point),
+            "farthest_on": self.distance.on,
+            "tolerance": self.tolerance,
+            "accepted": self.remedy is None,
+            **({"layout": self.layout} if self.layout else {}),
+        }
+
+    @classmethod
+    def from_dict(cls, entry: Any) -> FitRecord | None:
+        """None unless the `entry` is one that `as_dict` could have given."""
+        with suppress(KeyError, TypeError, ValueError, OverflowError):
+            x, y, z = map(float, entry["farthest_point"])
+            largest, rms, tolerance = (
+                float(entry[key]) for key in ("distance_max", "distance_rms", "tolerance")
+            )
+            finite = np.isfinite([x, y, z, largest, rms, tolerance]).all()
+            if finite and entry["farthest_on"] in ("mesh", "solid", "spline"):
+                distance = Distance(largest, rms, (x, y, z), entry["farthest_on"])
+                layout = printable(entry["layout"])[:40] if "layout" in entry else None
+                return cls(distance, tolerance, None if entry["accepted"] else _FAILED, layout=layout)
+        return None
+
+
+def suggested_tolerance(reached: float) -> float:
+    """Rounded up to two digits."""
+    unit = 10.0 ** (math.floor(math.log10(_ROOM * reached)) - 1)
+    return math.ceil(_ROOM * reached / unit) * unit

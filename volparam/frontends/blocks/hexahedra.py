@@ -1,0 +1,70 @@
+"""The user's coarse hexahedra, as a model to fit to a mesh or a solid."""
+
+import numpy as np
+
+from volparam.boundary.admit import refuse_contacts
+from volparam.errors import InputError
+from volparam.frontends.multipatch.join import join
+from volparam.geometry.triangles import Triangles
+from volparam.patches.model import Model
+from volparam.patches.sheets import bases_from_sheets, sheet_means
+from volparam.patches.topology import Topology, layer, number_points
+from volparam.spline.arrays import Array, lengths
+from volparam.spline.knots import KnotVector
+from volparam.spline.tensor import Spline
+from volparam.validity.sizes import patch_lengths
+
+# VTK's corners, in the order of a net (2, 2, 2).
+_CORNERS = [0, 4, 3, 7, 1, 5, 2, 6]
+_SAME_CORNER = 1e-6
+# The boxes around the layout and the mesh may differ by this share of the diagonal.
+_FURTHEST = 0.35
+# A sheet starts with a cell for each such share of the diagonal that it is thick.
+_FIRST_CELL = 0.1
+
+
+def _genus(model: Model) -> int:
+    """From Euler's count of the corners, edges and sides on the boundary."""
+    parts = number_points([(3, 3, 3)] * model.space.count, model.topology.interfaces)
+    sides = np.array([layer(parts[patch], side) for patch, side in np.argwhere(model.topology.outer)])
+    edges = np.r_[sides[:, 1, ::2], sides[:, ::2, 1]]
+    return (2 - len(np.unique(sides[:, ::2, ::2])) + len(np.unique(edges)) - len(sides)) // 2
+
+
+def _refuse_misfit(model: Model, surface: Triangles, genus: int, kind: str) -> None:
+    if (bodies := len(model.topology.bodies.twisted)) > 1:
+        raise InputError(f"the blocks form {bodies} separate bodies; make neighbours share whole faces")
+    if (own := _genus(model)) != genus:
+        raise InputError(
+            f"the layout has genus {own} and the {kind} genus {genus}; "
+            f"give the blocks as many handles as the {kind}"
+        )
+    boxes = [[points.min(axis=0), points.max(axis=0)] for points in (model.points, surface.points)]
+    if (apart := lengths(np.diff(boxes, axis=0)).max() / surface.diagonal) > _FURTHEST:
+        raise InputError(
+            f"the layout lies {apart:.2g} diagonals from the {kind}; give both in one frame and unit"
+        )
+
+
+def blocks_for(surface: Triangles, genus: int, kind: str, corners: Array) -> Model:
+    """A right-handed patch for each block (n, 8, 3), in order, if they suit this "mesh" or "solid"."""
+    linear = [KnotVector.clamped(1)] * 3
+    blocks = [Spline.polynomial(linear, own[_CORNERS].reshape(2, 2, 2, 3)) for own in corners]
+    boundary = join(blocks, Topology.unknown(len(blocks)), _SAME_CORNER, settle=False)
+    model = boundary.mapping.model
+    # Blocks that overlap or fold can still be pulled apart, but a side that meets two cannot.
+    if any(contact.cause == "partial" for contact in boundary.contacts):
+        refuse_contacts(boundary)
+    _refuse_misfit(model, surface, genus, kind)
+    return model
+
+
+def with_first_knots(model: Model, diagonal: float, degree: int, most: int) -> Model:
+    """The blocks as the fit of a mesh starts from them, within `most` control points if it can."""
+    sheets = model.topology.sheets.group
+    thickness = sheet_means(model.topology, patch_lengths(model))
+    cells = np.ceil(thickness / (_FIRST_CELL * diagonal)).astype(int)
+    if (cells + degree)[sheets].prod(axis=1).sum() > most:
+        cells[:] = 1
+    bases = [KnotVector.uniform(degree, count + degree) for count in cells.tolist()]
+    return model.rebased(bases_from_sheets(model.topology, bases))

@@ -1,0 +1,224 @@
+"""The penalties that pull a boundary toward a mesh for one round of descent."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from volparam.frontends.mesh.fit.probes import Cloud, Probes
+from volparam.frontends.mesh.fit.target import Target
+from volparam.geometry.triangles import search_tree
+from volparam.kernels import pointwise
+from volparam.runtime.monitor import tick
+from volparam.runtime.threads import parallel_map
+from volparam.spline.arrays import Array, lengths, unit
+
+# As many points of the mesh seek the spline as there are probes, and at least this many.
+_LEAST_SOURCES = 3000
+# A match may be this much further than the nearest, which makes the search several times faster.
+_SLACK = 0.5
+# A spring's stiffness along the surface, as a share of that across it.
+_SIDEWAYS = 0.02
+# QuadraticPenalty longer than this share of the diagonal are tested at these shares of their way.
+# They are cut if they are on the wrong side of the mesh there by the last share of their length.
+_LONG, _ALONG_THE_WAY, _ASTRAY = 0.02, (0.2, 0.5, 0.8), 0.1
+# Within this share of the diagonal the two sides count more and more alike, or the fit would lose volume.
+_FAIR = 0.01
+# In multiples of its own distance from the mesh.
+_DRAWN_BACK = 3.0
+# A sharp edge holds a patch's edge within this share of the diagonal, and this cosine.
+_CAPTURE, _PARALLEL = 0.06, 0.7
+# It linear as hard as a band of surface would that is this share of the diagonal wide.
+_STRIP = 0.15
+# The elastic energy is about 1, so this lets it win about 1% of the volume.
+_VOLUME_STIFFNESS = 1e3
+
+
+@dataclass(frozen=True)
+class Matching:
+    """QuadraticPenalty count by `outside` where the spline is outside the mesh. Inside, they fade beyond `horizon`.
+
+    Both make the spline grow into limbs from within, rather than span the gaps between them with a web.
+    """
+
+    outside: float
+    horizon: float
+
+
+@dataclass(frozen=True)
+class IcpSettings:
+    """How one round linear. Lengths are over the mesh's diagonal.
+
+    The mean squared distance counts by `weight`. Normals count in matching by `reach`, and distances
+    beyond `goal` count extra. An angle of one radian between two sides costs as much as `crease` goals
+    of distance all over the surface. With `holds_volume`, a spring acts on the volume itself.
+    """
+
+    weight: float
+    reach: float
+    goal: float
+    matching: Matching
+    crease: float = 0.0
+    holds_volume: bool = False
+
+
+class QuadraticPenalty:
+    """Σ ‖rows · G - goal‖² in a metric (3, 3) of each spring's own."""
+
+    def __init__(self, rows: Any, attached: Array, goals: Array, metrics: Array) -> None:
+        """Spring k linear the row `attached[k]` of the sparse matrix `rows` toward `goals[k]`."""
+        count, linear = rows.shape[0], np.einsum("nij,nj->ni", metrics, goals)
+        summed = [np.bincount(attached, column, count) for column in np.c_[metrics.reshape(-1, 9), linear].T]
+        self._metrics, self._linear = np.reshape(summed[:9], (3, 3, count)), np.array(summed[9:])
+        self._rows, self._columns, self._rest = rows, rows.T.tocsr(), float(np.vdot(goals, linear))
+
+    @classmethod
+    def one_each(cls, rows: Any, metrics: Array, goals: Array | None = None) -> "QuadraticPenalty":
+        """A spring for each row, toward its goal or zero."""
+        return cls(
+            rows, np.arange(len(metrics)), np.zeros((len(metrics), 3)) if goals is None else goals, metrics
+        )
+
+    def sweep(self, points: Array, output: int) -> tuple[float, Array]:
+        """The energy, and the `output` (n, 3) as the kernels give it."""
+        values = np.ascontiguousarray((self._rows @ points).T)
+        forces = np.einsum("ijn,jn->in", self._metrics, values) - self._linear
+        energy = float(np.vdot(values, forces - self._linear)) + self._rest
+        if output <= pointwise.GRADIENT:
+            return energy, 2 * (self._columns @ forces.T)
+        others = [0, 1, 2] if output == pointwise.STIFFNESS_DIAGONAL else [1, 2, 0]
+        return energy, 2 * (self._columns.power(2) @ self._metrics[[0, 1, 2], others].T)
+
+
+class VolumePenalty:
+    """The squared error of the volume, linearised at the control `points` (n, 3), where it is `error`.
+
+    A thin wall needs it: to be half as thick again costs the other penalties next to nothing.
+    """
+
+    def __init__(self, probes: Probes, points: Array, error: float) -> None:
+        skin = probes.cloud(points)
+        self._slope = probes.values.T @ (skin.areas[:, None] * skin.normals)
+        self._start, self._error = points, error
+
+    def sweep(self, points: Array, output: int) -> tuple[float, Array]:
+        """As for `QuadraticPenalty`."""
+        slope = self._slope
+        error = self._error + float(np.vdot(slope, points - self._start))
+        energy = _VOLUME_STIFFNESS * error**2
+        if output <= pointwise.GRADIENT:
+            return energy, 2 * _VOLUME_STIFFNESS * error * slope
+        others = [0, 1, 2] if output == pointwise.STIFFNESS_DIAGONAL else [1, 2, 0]
+        return energy, 2 * _VOLUME_STIFFNESS * slope * slope[:, others]
+
+
+def _along(directions: Array) -> Array:
+    """Metrics (n, 3, 3) that measure along unit `directions` (n, 3) only."""
+    return directions[:, :, None] * directions[:, None]
+
+
+def _astray(target: Target, here: Cloud, there: Cloud) -> Array:
+    """A mask of the penalties, from `here` on the spline to `there` on the mesh, that take a short cut.
+
+    To grow, the spline must move through the solid, and to shrink, through the air. Otherwise the tip of
+    one limb would be fed from another.
+    """
+    offsets = here.points - there.points
+    long = np.flatnonzero(lengths(offsets) > _LONG * target.stoutness * target.size)
+    shrinking = np.sign((offsets * here.normals).sum(axis=1))[long]
+    heights = [target.heights(there.points[long] + share * offsets[long]) for share in _ALONG_THE_WAY]
+    astray = np.zeros(len(offsets), dtype=bool)
+    astray[long] = (shrinking * heights).min(axis=0) < -_ASTRAY * lengths(offsets[long])
+    return astray
+
+
+def surface_penalties(
+    target: Target, probes: Probes, points: Array, settings: IcpSettings
+) -> list[QuadraticPenalty]:
+    """QuadraticPenalty from each probe to the mesh and, or limbs would never be reached, from the mesh to the probes.
+
+    Matching normals too keeps the two walls of a crevice from swapping. The target learns from the gaps.
+    """
+    tick("matching the mesh")
+    skin, reach, goal = probes.cloud(points), settings.reach * target.size, settings.goal * target.size
+    count = len(skin.areas)
+    sources, owners = target.sources(max(count, _LEAST_SOURCES))
+    searches = [
+        lambda: target.tree(reach).query(skin.keys(reach), eps=_SLACK)[1],
+        lambda: search_tree(skin.keys(reach)).query(target.cloud[sources].keys(reach), eps=_SLACK)[1],
+    ]
+    to_mesh, to_skin = parallel_map(lambda search: search(), searches)
+    lost = _astray(target, skin, target.cloud[to_mesh])
+    to_mesh[lost] = target.tree(0.0).query(skin.points[lost], eps=_SLACK)[1]
+    attached, aimed = np.r_[np.arange(count), to_skin], np.r_[to_mesh, sources]
+    here, there = skin[attached], target.cloud[aimed]
+    gaps = np.r_[there[:count].gaps_to(skin.points), here[count:].gaps_to(there.points[count:])]
+    offsets, insisted = here.points - there.points, aimed >= target.even
+    gaps[insisted] = lengths(offsets[insisted])
+    worst = np.zeros(len(sources))
+    np.maximum.at(worst, owners[aimed], gaps)
+    target.tighten(worst[owners] / goal)
+
+    outside = (offsets * there.normals).sum(axis=1) > 0
+    # A probe that is outside already may be drawn a good way back. Beyond that, its penalties fade too.
+    beyond = np.maximum(gaps - _DRAWN_BACK * (gaps * outside)[attached] * outside, 0)
+    fading = 1 / (1 + (beyond / (settings.matching.horizon * target.size)) ** 2)
+    weights = np.r_[skin.areas / target.area, np.full(len(sources), 1 / len(sources))]
+    weights *= settings.weight / target.size**2 * target.point_weights[aimed]
+    weights *= fading * np.where(
+        outside, settings.matching.outside ** np.minimum(gaps / (_FAIR * target.size), 1), 1
+    )
+    weights[count:][_astray(target, here[count:], there[count:])] = 0
+    # Near the mesh a probe may slide. Far from it, or from a point once missed, it heads for its match.
+    metrics = (_along(here.normals) + _along(there.normals)) / 2 + _SIDEWAYS * np.eye(3)
+    metrics += np.clip(gaps / goal - 1, insisted, 1)[:, None, None] * _along(unit(offsets))
+    penalties = [
+        QuadraticPenalty(probes.values, attached, target.goals[aimed], weights[:, None, None] * metrics)
+    ]
+
+    # The integral of the squared distance also falls with the area, which is what draws a thin web back.
+    web = np.flatnonzero((gaps > goal)[:count] & outside[:count])
+    stiffness = (weights * (gaps**2 - goal**2) / 2)[web, None, None] * np.eye(3)
+    return penalties + [
+        QuadraticPenalty.one_each(rows, stiffness) for rows in probes.unit_slopes(points, web) if len(web)
+    ]
+
+
+def crease_penalties(probes: Probes, points: Array, settings: IcpSettings) -> list[QuadraticPenalty]:
+    """QuadraticPenalty that flatten the boundary where two sides meet."""
+    rows, normals = probes.creases(points)
+    stiffness = settings.weight * (settings.crease * settings.goal) ** 2 / len(normals)
+    return [QuadraticPenalty.one_each(rows, stiffness * _along(normals))]
+
+
+def sharp_edge_penalties(
+    target: Target, probes: Probes, points: Array, settings: IcpSettings
+) -> list[QuadraticPenalty]:
+    """QuadraticPenalty from each point of a sharp edge to the nearest edge of a patch, if that runs beside it."""
+    sharp, capture = target.sharp, _CAPTURE * target.size
+    if not len(sharp.points):
+        return []
+    border, tangents = probes.edges(points)
+    # An edge has no direction, so each probe is listed both ways.
+    border, tangents = np.tile(border, 2), np.r_[tangents, -tangents]
+    skin = probes.cloud(points)[border]
+    turn = _STRIP * target.size
+    nearest = search_tree(np.c_[skin.points, turn * tangents]).query(
+        np.c_[sharp.points, turn * sharp.tangents]
+    )[1]
+    offsets, tangents = skin.points[nearest] - sharp.points, tangents[nearest]
+    across = np.eye(3) - (_along(tangents) + _along(sharp.tangents)) / 2
+    held = (tangents * sharp.tangents).sum(axis=1) > _PARALLEL
+    held &= (lengths(np.cross(offsets, tangents)) < capture) & (
+        lengths(offsets) < capture + skin.radii[nearest]
+    )
+    # Of two sharp edges side by side, only the nearer holds.
+    least = search_tree(sharp.points).query(skin.points[nearest])[0]
+    held &= lengths(offsets) < least + skin.radii[nearest] + settings.goal * target.size / 2
+    rows, attached = np.unique(border[nearest[held]], return_inverse=True)
+    stiffness = settings.weight / target.size**2 * sharp.length * _STRIP * target.size / target.area
+    return (
+        [QuadraticPenalty(probes.values[rows], attached, sharp.points[held], stiffness * across[held])]
+        if held.any()
+        else []
+    )

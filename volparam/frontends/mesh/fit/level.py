@@ -1,0 +1,102 @@
+"""The fit on one net: rounds of matching and descent."""
+
+import numpy as np
+
+from volparam.boundary.crossing import crossing_points
+from volparam.boundary.facets import Shell
+from volparam.frontends.mesh.fit.correspondences import (
+    IcpSettings,
+    QuadraticPenalty,
+    VolumePenalty,
+    crease_penalties,
+    sharp_edge_penalties,
+    surface_penalties,
+)
+from volparam.frontends.mesh.fit.energy import FittingEnergy
+from volparam.frontends.mesh.fit.probes import Probes
+from volparam.frontends.mesh.fit.target import Target
+from volparam.frontends.mesh.hausdorff import volume_error
+from volparam.kernels.lattice import Lattice, Slab, unweighted
+from volparam.kernels.samplers import Fields
+from volparam.patches.model import Model
+from volparam.runtime.monitor import Monitor
+from volparam.spline.arrays import Array
+from volparam.validity.certificate import certify
+
+_PROBES, _LEAST_STEPS = 2500, 3
+_MENDING_ROUNDS, _MOST_GUARDS = 6, 5000
+# A scaled Jacobian under this, at so many samples across a cell, is worked on for so many rounds.
+_SKEWED, _SKEW_SAMPLES, _STRAIGHTENING_ROUNDS = 0.17, 6, 3
+
+
+class RefinementLevel:
+    """A `model` on its way to the `target`. With `smooth`, its sides meet without creases."""
+
+    def __init__(self, model: Model, target: Target, smooth: bool = False) -> None:
+        self.model = (
+            model.holding(np.zeros(model.space.held.shape, dtype=bool)) if model.space.held.any() else model
+        )
+        self.target, self.smooth = target, smooth
+        self._energy, self._probes = FittingEnergy(self.model), Probes(self.model, _PROBES, _LEAST_STEPS)
+        self._guards = np.zeros((0, 4))
+
+    @property
+    def folds(self) -> bool:
+        """Whether it folds at a node."""
+        return self._energy.folds(self.model.points)
+
+    def iterate(self, settings: IcpSettings, monitor: Monitor) -> None:
+        """One round."""
+        points = self._energy.unfolded(self.model.points, monitor)
+        penalties = list[QuadraticPenalty | VolumePenalty](
+            surface_penalties(self.target, self._probes, points, settings)
+        )
+        if settings.holds_volume:
+            error = volume_error(self.model.with_points(points), self.target.surface)
+            penalties.append(VolumePenalty(self._probes, points, error))
+        if self.smooth:
+            penalties += crease_penalties(self._probes, points, settings)
+        else:
+            penalties += sharp_edge_penalties(self.target, self._probes, points, settings)
+        self.model = self.model.with_points(self._energy.minimised(penalties, points, monitor))
+
+    def _guard(self, params: Array) -> None:
+        self._guards = np.unique(np.r_[self._guards, params[:: 1 + len(params) // _MOST_GUARDS]], axis=0)
+        self._energy.guard(self._guards)
+
+    def straighten(self, settings: IcpSettings, monitor: Monitor) -> None:
+        """Open the worst angles, since the stages cannot mend those in the boundary."""
+
+        def skewed(slab: Slab, fields: Fields) -> Array:
+            return slab.places(np.nonzero(fields.scaled_jacobian < _SKEWED))
+
+        lattice = Lattice(self.model, unweighted(lambda basis: basis.closed_samples(_SKEW_SAMPLES)))
+        for _ in range(_STRAIGHTENING_ROUNDS):
+            params = np.concatenate(lattice.map_fields(self.model.points, skewed))
+            if not len(params):
+                break
+            self._guard(params)
+            self.iterate(settings, monitor)
+
+    def mend(self, settings: IcpSettings, monitor: Monitor) -> Array:
+        """Go on until the map is proved and its boundary does not cross itself.
+
+        Returns the points (n, 3) at which that was not reached.
+        """
+        for rounds_left in reversed(range(_MENDING_ROUNDS)):
+            unproved = certify(self.model, np.ones(self.model.space.count)).unproved.params
+            unproved = unproved[:: 1 + len(unproved) // _MOST_GUARDS]
+            faults = (
+                self.model.at(unproved)[0]
+                if len(unproved)
+                else crossing_points(Shell(self.model, self.target.size))
+            )
+            if not len(faults) or not rounds_left or monitor.out_of_time():
+                break
+            monitor.tell("detail", f"{len(faults)} places {'unproved' if len(unproved) else 'crossing'}")
+            if len(unproved):
+                self._guard(unproved)
+            else:
+                self.target.set_back(faults, settings.goal)
+            self.iterate(settings, monitor)
+        return faults

@@ -1,0 +1,78 @@
+"""Fits on a coarse net to current from. No one start suits every shape."""
+
+from collections.abc import Callable, Iterator
+
+import numpy as np
+
+from volparam.frontends.mesh.fit.correspondences import IcpSettings, Matching
+from volparam.frontends.mesh.fit.level import RefinementLevel
+from volparam.frontends.mesh.fit.residuals import Residuals
+from volparam.frontends.mesh.fit.target import Target
+from volparam.frontends.mesh.layouts.bent_box import bent_box
+from volparam.frontends.mesh.layouts.box import boxes_in, core_of
+from volparam.patches.model import Model
+from volparam.runtime.monitor import Monitor
+
+# A first net starts slack, so that its parameters can slide a long way, and tightens round by round.
+_WEIGHTS, _REACH = (30, 100, 300, 1000, 2000, 4000), 0.06
+_FILLING, _STRICT = Matching(outside=2.0, horizon=0.05), Matching(outside=10.0, horizon=0.05)
+_CREEPING, _GROWING = Matching(outside=4.0, horizon=0.01), Matching(outside=4.0, horizon=0.03)
+# A box's share of the size that fills the shape, from thin shapes to stout ones. A small one grows from
+# within, but in a thin shape it would grow in fingers.
+_STOUTNESS, _SHARES = (0.3, 0.55), (1.0, 0.6)
+# A fit that came this close missed only a detail, which another alignment may get right.
+_NEAR_MISS, _STARTS = 0.02, 6
+# The size of a box in the shape's core, as a share of one that fills it.
+_SEED = 0.4
+
+
+def _settings(target: Target, weight: float, matching: Matching) -> IcpSettings:
+    return IcpSettings(weight / target.stoutness, _REACH, target.coarsest_goal, matching)
+
+
+def _filled(
+    models: list[Model], target: Target, matching: Matching, monitor: Monitor
+) -> list[RefinementLevel]:
+    """Each model fitted on its own net, the closest first."""
+    levels = [RefinementLevel(model, target.fresh()) for model in models]
+    for level in levels:
+        for weight in _WEIGHTS:
+            level.iterate(_settings(target, weight, matching), monitor)
+    return sorted(levels, key=lambda level: np.mean(Residuals(level.model, target, np.inf).distances ** 4))
+
+
+def starts(
+    target: Target,
+    blocks: Model | None,
+    degree: int,
+    most: int,
+    closest: Callable[[], float],
+    monitor: Monitor,
+) -> Iterator[tuple[RefinementLevel, Matching]]:
+    """The most promising first, each with the matching to go on in. `closest` says how the earlier ones ended.
+
+    A box that fills the shape gives the best elements. One grown from its core finds its way into more limbs.
+    """
+    if blocks:
+        for matching in (_FILLING, _STRICT):
+            yield _filled([blocks], target, matching, monitor)[0], matching
+        return
+    boxes = boxes_in(target.surface, float(np.interp(target.stoutness, _STOUTNESS, _SHARES)), degree, most)
+    boxes += bent_box(target.surface, degree, most)
+    best, *aligned = _filled(boxes, target, _FILLING, monitor)
+    yield best, _FILLING
+    seeds = boxes_in(target.surface, _SEED, degree, most, core_of(target.surface))
+    plans = [
+        (seeds, _CREEPING, 0),
+        (boxes, _STRICT, 0),
+        (seeds, _GROWING, 1),
+        (boxes, _GROWING, 1),
+        (seeds, _CREEPING, 2),
+    ]
+    for tried in range(1, _STARTS):
+        # After a near miss, every third start is still of another kind.
+        if aligned and closest() < _NEAR_MISS and tried % 3:
+            yield aligned.pop(0), _FILLING
+        else:
+            models, matching, rank = plans.pop(0)
+            yield _filled(models, target, matching, monitor)[rank % len(models)], matching

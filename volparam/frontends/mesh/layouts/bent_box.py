@@ -1,0 +1,69 @@
+"""One patch for a long, bent mesh, such as a rib or a jaw: a box that is swept along its middle."""
+
+import numpy as np
+
+from volparam.geometry.triangles import Triangles, search_tree
+from volparam.patches.model import Model
+from volparam.spline.arrays import Array, lengths, mesh, unit
+from volparam.spline.knots import KnotVector
+from volparam.spline.tensor import Spline
+
+_SAMPLES, _NEIGHBOURS = 6000, 10
+# A shape is bent if its middle is this much longer than the way between its ends.
+_BENT = 1.15
+# A slice is about as long as this many times the volume over the area, and there are this many slices.
+_SLICE, _LEAST_SLICES, _MOST_SLICES = 4.0, 6, 60
+_CELLS_ACROSS = 2
+# The box's width, in standard deviations of a slice's points. Its corners then lie just inside a tube.
+_WIDTH = 1.8
+
+
+def _progress(points: Array) -> Array:
+    """How far along (n,) each point of a surface lies, from 0 at one end to 1 at the other.
+
+    It comes from the ways over the surface to the two points that are furthest apart on it.
+    """
+    from scipy.sparse import csr_array
+    from scipy.sparse.csgraph import dijkstra
+
+    steps, neighbours = search_tree(points).query(points, _NEIGHBOURS)
+    graph = csr_array((steps.ravel(), neighbours.ravel(), _NEIGHBOURS * np.arange(len(points) + 1)))
+    ways = [np.zeros(len(points))]
+    for _ in range(3):
+        ways.append(np.nan_to_num(dijkstra(graph, directed=False, indices=ways[-1].argmax()), posinf=0.0))
+    return (ways[-2] - ways[-1] - (ways[-2] - ways[-1]).min()) / np.ptp(ways[-2] - ways[-1])
+
+
+def _frames(tangents: Array, first: Array) -> Array:
+    """(n, 2, 3): directions across the unit `tangents` (n, 3) that twist as little as they can."""
+    frames = []
+    for tangent in tangents:
+        first = unit(first - (first @ tangent) * tangent)
+        frames.append([first, np.cross(tangent, first)])
+    return np.array(frames)
+
+
+def bent_box(surface: Triangles, degree: int, most: int) -> list[Model]:
+    """One model within `most` control points, or none if the shape is not bent."""
+    points = surface.spread(_SAMPLES)[0]
+    along, step = _progress(points), _SLICE * surface.volume / surface.areas.sum()
+    # A tube's area gives its length.
+    wanted = np.clip(surface.areas.sum() / (np.pi * step**2), _LEAST_SLICES, _MOST_SLICES)
+    count = min(int(wanted), most // (_CELLS_ACROSS + degree) ** 2)
+    if count <= degree + 2:
+        return []
+    slices = np.array_split(points[np.argsort(along)], count)
+    centres = np.array([own.mean(axis=0) for own in slices])
+    reached = np.r_[0, lengths(np.diff(centres, axis=0)).cumsum()]
+    if reached[-1] < _BENT * lengths(centres[-1] - centres[0]):
+        return []
+    tangents = unit(np.gradient(centres, axis=0))
+    frames = _frames(tangents, np.cross(tangents[0], np.linalg.eigh(np.cov(centres.T))[1][:, 0]) + 1e-6)
+    widths = np.array([_WIDTH * (own @ frame.T).std(axis=0) for own, frame in zip(slices, frames)])
+    across, lengthwise = KnotVector.uniform(degree, _CELLS_ACROSS + degree), KnotVector.uniform(degree, count)
+    sections = centres[:, None] + (mesh([across.greville] * 2) - 0.5) @ (widths[..., None] * frames)
+    columns = [
+        np.interp(lengthwise.greville, reached / reached[-1], own) for own in sections.reshape(count, -1).T
+    ]
+    net = np.reshape(columns, (across.size, across.size, 3, count)).swapaxes(2, 3)
+    return [Model.of(Spline.polynomial([across, across, lengthwise], net))]

@@ -1,0 +1,87 @@
+"""Telling dust, which may be left out of a mesh, from small pieces that are part of the shape.
+
+Area alone cannot tell: a pin, a cavity and the wall of a bore all have little of it.
+"""
+
+import numpy as np
+
+from volparam.errors import InputError
+from volparam.geometry.triangles import Triangles
+from volparam.runtime.monitor import tick
+from volparam.runtime.wording import counted, format_point, listing
+from volparam.spline.arrays import Array, lengths
+
+# Shares of the body's diagonal. A piece this small is dust wherever it is.
+_DUST = 0.01
+# One up to this size is dust if it floats outside the body, further from it than it is wide.
+_FLOATING_DUST = 0.05
+# One of any size adds nothing if it lies this close to the body's surface all over.
+_ON_THE_SURFACE = 0.002
+# All that is left out may have this share of the body's area.
+_MOST_DROPPED = 0.01
+# A piece is probed at its corners, up to this many, and at as many points spread over it.
+_PROBES = 200
+# Only this many pieces that are not dust are looked at, to name them.
+_NAMED = 6
+
+
+def _is_inside(point: Array, body: Triangles, corners: list[Array]) -> bool:
+    """By the winding number: the solid angles of the triangles add up to a whole sphere."""
+    tick("looking at the mesh's pieces")
+    if (point < body.points.min(axis=0)).any() or (point > body.points.max(axis=0)).any():
+        return False
+    a, b, c = (corner - point for corner in corners)
+    size_a, size_b, size_c = lengths(a), lengths(b), lengths(c)
+    spread = size_a * size_b * size_c
+    for first, second, size in ((a, b, size_c), (b, c, size_a), (c, a, size_b)):
+        spread += np.einsum("nc,nc->n", first, second) * size
+    half_angles = np.arctan2(np.einsum("nc,nc->n", a, np.cross(b, c)), spread)
+    return bool(abs(half_angles.sum()) > np.pi)
+
+
+def _kind_of(piece: Triangles, body: Triangles, corners: list[Array]) -> str | None:
+    """What a piece is, unless it is dust."""
+    probes = np.r_[piece.points[:: 1 + len(piece.points) // _PROBES], piece.spread(_PROBES)[0]]
+    distances = body.distances(probes)
+    if distances.max() < _ON_THE_SURFACE * body.diagonal:
+        return None
+    closed = not len(piece.edges.open)
+    if _is_inside(probes[distances.argmax()], body, corners):
+        return "a cavity or pore" if closed else "an inner wall, as of a bore"
+    if piece.diagonal < min(_FLOATING_DUST * body.diagonal, distances.min()):
+        return None
+    return "a separate body, such as a pin" if closed else "a loose sheet, such as a fin"
+
+
+def _sizes(mesh: Triangles, pieces: Array) -> Array:
+    """The diagonal of each piece's box."""
+    low, high = np.full((pieces.max() + 1, 3), np.inf), np.full((pieces.max() + 1, 3), -np.inf)
+    for corners in mesh.corners():
+        np.minimum.at(low, pieces, corners)
+        np.maximum.at(high, pieces, corners)
+    return lengths(high - low)
+
+
+def refuse_all_but_dust(rest: Triangles, pieces: Array, body: Triangles) -> str:
+    """Says what is left out. `pieces` (m,) numbers the triangles of the `rest`, beside the closed `body`."""
+    sizes, share = _sizes(rest, pieces), rest.areas.sum() / body.areas.sum()
+    largest_first, corners, found = np.argsort(-sizes, kind="stable"), body.corners(), list[str]()
+    suspects = largest_first[sizes[largest_first] > _DUST * body.diagonal]
+    for number in suspects[: _NAMED if share > _MOST_DROPPED else None]:
+        piece = rest.part(pieces == number)
+        if kind := _kind_of(piece, body, corners):
+            middle = (piece.points.min(axis=0) + piece.points.max(axis=0)) / 2
+            found.append(f"{kind}, {sizes[number]:.3g} across, around {format_point(middle)}")
+        if len(found) == _NAMED:
+            break
+    held = f"holds {counted(len(sizes), 'small piece')}, with {share:.2%} as much area as the body"
+    remedy = "Unite the pieces into one closed surface, or delete those that are not part of the shape"
+    if found:
+        raise InputError(f"{held}. A model would lack these, which are no dust:\n{listing(found)}\n{remedy}")
+    if share > _MOST_DROPPED:
+        place = format_point(rest.part(pieces == largest_first[0]).points.mean(axis=0))
+        raise InputError(
+            f"{held}: pores or specks, of which only {_MOST_DROPPED:.0%} may be left out. "
+            f"The largest is around {place}\n{remedy}"
+        )
+    return f"left out {counted(len(sizes), 'speck')}, with {share:.2g} of the area"

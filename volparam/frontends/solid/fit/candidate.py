@@ -1,0 +1,87 @@
+"""One layout of a solid, pulled onto its faces and judged."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from volparam.boundary.fit_record import Distance
+from volparam.frontends.solid.hausdorff import distance
+from volparam.frontends.solid.virtual_topology import VirtualTopology
+from volparam.spline.arrays import triple, unit
+from volparam.validity.quality import folded_share
+from volparam.validity.spline_map import SplineMap
+
+# A layout is good enough if its boundary allows this scaled Jacobian, and no more than this share folds.
+_FAIR_ANGLE, _FEW_FOLDS = 0.1, 0.01
+# The stages untangle a start with up to this share folded. More is a sign of blocks that cannot work.
+_MOST_FOLDS = 0.15
+# The volume may be off by this many times the tolerance, all over the boundary.
+_VOLUME_SLACK = 3
+
+
+@dataclass(frozen=True)
+class Candidate:
+    """A layout of this `kind`. The `tolerance` is over the diagonal.
+
+    It is `faithful` if the boundary id changes at each smooth edge that blocks should follow.
+    """
+
+    kind: str
+    mapping: SplineMap
+    virtual: VirtualTopology
+    tolerance: float
+    faithful: bool = True
+
+    @property
+    def count(self) -> int:
+        return self.mapping.model.space.count
+
+    @cached_property
+    def distance(self) -> Distance:
+        return distance(self.mapping.model, self.virtual)
+
+    @cached_property
+    def close(self) -> bool:
+        """Whether it is the solid. The volume shows blocks that cover some of it twice."""
+        solid = self.virtual.solid
+        allowed = _VOLUME_SLACK * max(self.tolerance, 1e-5) * solid.diagonal * solid.surface.areas.sum()
+        return (
+            abs(self.mapping.survey.size - solid.volume) <= allowed
+            and self.distance.largest <= self.tolerance
+        )
+
+    @cached_property
+    def angle(self) -> float:
+        """The least scaled Jacobian that the boundary forces: 0 if it is singular, and -1 if it folds."""
+        survey = self.mapping.survey
+        if survey.negative() or survey.singular():
+            return -1.0 if survey.negative() else 0.0
+        if not survey.edges:
+            return 1.0
+        params = np.concatenate([edge.params[np.r_[: len(edge.det) : 6, -1]] for edge in survey.edges])
+        return float(triple(unit(self.mapping.model.at(params)[1])).min())
+
+    @cached_property
+    def folded(self) -> float:
+        return folded_share(self.mapping)
+
+    @property
+    def usable(self) -> bool:
+        return self.angle > 0 and self.folded <= _MOST_FOLDS and self.close
+
+    @property
+    def sufficient(self) -> bool:
+        return self.usable and self.faithful
+
+    @property
+    def good(self) -> bool:
+        return self.angle >= _FAIR_ANGLE and self.folded <= _FEW_FOLDS and self.close and self.faithful
+
+    @property
+    def merit(self) -> tuple[bool, bool, bool, bool, float]:
+        """Higher is better."""
+        shape = min(self.angle, _FAIR_ANGLE) - self.folded
+        return self.sufficient, self.usable, self.angle >= 0, self.close, shape

@@ -1,0 +1,26 @@
+"""A solid as a file gave it."""
+
+from dataclasses import dataclass, field
+
+from volparam.frontends.solid.brep import Solid
+from volparam.geometry.triangles import Triangles
+
+
+@dataclass(frozen=True)
+class Part:
+    """The `solid` with this `number` among `count`, and each way in which it differs from the file."""
+
+    solid: Solid
+    units: str | None
+    number: int = 1
+    count: int = 1
+    changes: list[str] = field(default_factory=list)
+
+
+@dataclass(frozen=True)
+class TriangulatedPart:
+    """A solid of which the file holds only `triangles`."""
+
+    triangles: Triangles
+    units: str
+    changes: list[str]

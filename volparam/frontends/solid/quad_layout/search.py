@@ -1,0 +1,74 @@
+"""The best of several ways to cut a arrangement into quads."""
+
+import numpy as np
+
+from volparam.frontends.solid.quad_layout.arrangement import Arrangement
+from volparam.frontends.solid.quad_layout.decomposition import Decomposer, Style
+from volparam.frontends.solid.quad_layout.polygons import Polygons
+from volparam.frontends.solid.quad_layout.quads import QuadLayout, quad_count, quads_of
+from volparam.frontends.solid.quad_layout.smoothing import smoothed
+
+_FIRST_STYLES = (
+    Style(),
+    Style(outline=3.0),
+    Style(outline=0.0, eager=False),
+    Style(bumps=True, o_grids=False),
+)
+# A round tries this range of styles: as many as make about so many polygons in all.
+_LEAST_STYLES, _MOST_STYLES, _POLYGONS_A_ROUND = 6, 32, 400
+# More rounds follow only while no result is free of folds.
+_ROUNDS, _SMOOTHED_A_ROUND = 4, 5
+# Below this sine of the worst angle, a layout counts as having more quads than it has.
+_GOOD_SINE = 0.3
+_MOST_POLYGONS_AN_ARC = 12
+
+
+def _cost(count: int, sine: float) -> float:
+    return count * max(_GOOD_SINE / sine, 1.0) - 0.1 * sine if sine > 0 else np.inf
+
+
+def _decompositions(arrangement: Arrangement, first: list[Style], rng: np.random.Generator) -> list[Polygons]:
+    found, work, most = list[Polygons](), 0, _MOST_POLYGONS_AN_ARC * (len(arrangement.arcs) + 2)
+    for attempt in range(_MOST_STYLES):
+        decomposer = Decomposer(
+            arrangement, first[attempt] if attempt < len(first) else Style.drawn(rng), rng
+        )
+        found += filter(None, [decomposer.run(most)])
+        work += len(decomposer.state.polygons)
+        uncut = len(decomposer.state.pieces) == len(arrangement.arcs) and all(
+            len(own[0]) == 4 for own in arrangement.regions
+        )
+        if found and uncut or attempt >= _LEAST_STYLES and work > _POLYGONS_A_ROUND:
+            break
+    return sorted(found, key=quad_count)
+
+
+def few_quads(arrangement: Arrangement) -> QuadLayout | None:
+    """Few quads with good angles, the same every time. None if no way without folds was found."""
+    rng, best, lowest = np.random.default_rng(0), None, np.inf
+    for round_number in range(_ROUNDS):
+        decompositions = _decompositions(arrangement, [] if round_number else list(_FIRST_STYLES), rng)
+        counts = [quad_count(own) for own in decompositions]
+        # Cuttings with one count are often the same, so no more than two of them get a turn.
+        varied = [own for k, own in enumerate(decompositions) if counts[:k].count(counts[k]) < 2]
+        for decomposition in varied[:_SMOOTHED_A_ROUND]:
+            if quad_count(decomposition) - 0.1 < lowest:
+                quads, sine = smoothed(quads_of(decomposition))
+                if (cost := _cost(len(quads.corners), sine)) < lowest:
+                    best, lowest = quads, cost
+        if best:
+            break
+    return best
+
+
+def one_quad(arrangement: Arrangement) -> QuadLayout | None:
+    """A arrangement of one loop with at most four nodes as one quad, however flat its corners."""
+    state = Polygons(arrangement)
+    if len(state.polygons[0]) > 1 or len(loop := state.polygons[0][0]) > 4:
+        return None
+    while len(loop) < 4:
+        longest = max(
+            (own for own, _ in loop), key=lambda own: np.abs(np.diff(state.pieces[own].points)).sum()
+        )
+        state.split(longest, 0.5)
+    return quads_of(state)

@@ -1,0 +1,17 @@
+"""x"""
+
+import numpy as np
+
+from volparam.spline.arrays import Array
+
+
+def mean_value_weights(polygons: list[Array], points: Array) -> Array:
+    """The weights (points, corners) with which the corners of a region's outline give each of the points."""
+    weights = []
+    for polygon in polygons:
+        # The nudge keeps points off the outline, where the formula is 0 / 0.
+        spokes = polygon - points[:, None] + 1e-9 * np.abs(polygon - polygon[0]).max() * np.exp(1j)
+        halves = np.tan(np.angle(np.roll(spokes, -1, axis=1) / spokes) / 2)
+        weights.append((halves + np.roll(halves, 1, axis=1)) / np.abs(spokes))
+    joined = np.concatenate(weights, axis=1)
+    return joined / joined.sum(axis=1, keepdims=True)

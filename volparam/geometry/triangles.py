@@ -1,0 +1,186 @@
+"""A triangle mesh, points spread over it, and the distance from other points to it."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from volparam.geometry.half_edges import Edges
+from volparam.runtime.monitor import tick
+from volparam.spline.arrays import Array, extent, lengths, unit
+
+# Points spread by area that lead a search to large triangles, and the centres of small ones that do.
+_GUIDES = 20_000
+# Candidates tried for every point, and for the points that seem furthest.
+_FEW, _MANY = 3, 40
+# Those are taken so many at a time, and so many in all, until the rest are under this share of the furthest.
+_DOUBTED, _MOST_DOUBTED, _CLEAR = 100, 1500, 0.85
+_BATCH = 100_000
+# Steps of a low-discrepancy sequence in the square: powers of the inverse root of x³ = x + 1.
+_STRIDES = 1.324717957244746 ** -np.arange(1, 3)
+
+
+def search_tree(points: Array) -> Any:
+    from scipy.spatial import KDTree
+
+    return KDTree(points, leafsize=24, balanced_tree=False, compact_nodes=False)
+
+
+def cell_keys(points: Array, origin: Array, width: float) -> Array:
+    """A number (n,) for each of the `points` (n, 3), the same for those in one cell of a grid."""
+    keys = np.zeros(len(points), dtype=np.int64)
+    for column in np.round((points - origin) / width).T:
+        # Ranks keep a key within 64 bits, however far apart the points are.
+        if (keys.max() + 1.0) * (np.ptp(column) + 1) > 2.0**62:
+            keys, column = (np.unique(own, return_inverse=True)[1] for own in (keys, column))
+        keys = keys * int(np.ptp(column) + 1) + (column - column.min()).astype(np.int64)
+    return keys
+
+
+def grid_triangles(rows: int, columns: int) -> Array:
+    """Two triangles (m, 3) for each quad of a grid of so many points."""
+    index = np.arange(rows * columns).reshape(rows, columns)
+    a, b, c, d = (part.ravel() for part in (index[:-1, :-1], index[1:, :-1], index[1:, 1:], index[:-1, 1:]))
+    return np.r_[np.c_[a, b, c], np.c_[a, c, d]]
+
+
+def _offsets_from_triangles(points: Array, corners: Array) -> Array:
+    """To each of the `points` (n, 3), from the nearest point of its own triangle (n, 3, 3)."""
+    spokes, edges = points[:, None] - corners, np.roll(corners, -1, axis=1) - corners
+    squares = np.maximum(np.einsum("nkc,nkc->nk", edges, edges), 1e-300)
+    along = np.clip(np.einsum("nkc,nkc->nk", spokes, edges) / squares, 0, 1)
+    normals = unit(np.cross(edges[:, 0], edges[:, 1]))
+    inside = (np.einsum("nkc,nc->nk", np.cross(edges, spokes), normals) > 0).all(axis=1)
+    from_plane = np.einsum("nc,nc->n", spokes[:, 0], normals)[:, None] * normals
+    return np.where(inside[:, None], from_plane, _shortest(spokes - along[..., None] * edges))
+
+
+def _shortest(vectors: Array) -> Array:
+    """The shortest (n, 3) of each row of `vectors` (n, k, 3)."""
+    return vectors[np.arange(len(vectors)), lengths(vectors).argmin(axis=1)]
+
+
+@dataclass(frozen=True, eq=False)
+class Triangles:
+    """`faces` (m, 3) of `points` (n, 3)."""
+
+    points: Array
+    faces: Array
+    guides: int = _GUIDES
+
+    @classmethod
+    def joined(cls, meshes: Sequence[Triangles]) -> Triangles:
+        """One mesh after another, with no point shared."""
+        firsts = np.cumsum([0, *(len(mesh.points) for mesh in meshes)])
+        faces = [mesh.faces + first for mesh, first in zip(meshes, firsts)]
+        return cls(np.concatenate([mesh.points for mesh in meshes]), np.concatenate(faces))
+
+    def part(self, kept: Array | slice = slice(None)) -> Triangles:
+        """These triangles, and no point that they do not use."""
+        used = np.zeros(len(self.points), dtype=bool)
+        used[faces := self.faces[kept]] = True
+        if used.all() and len(faces) == len(self.faces):
+            return self
+        return Triangles(self.points[used], (used.cumsum() - 1)[faces])
+
+    @cached_property
+    def edges(self) -> Edges:
+        return Edges(self.faces)
+
+    def corners(self) -> list[Array]:
+        """The triangles' first, second and third corners, each (m, 3)."""
+        return [self.points.take(column, axis=0) for column in self.faces.T]
+
+    @cached_property
+    def doubled_areas(self) -> Array:
+        """Each triangle's normal (m, 3), as long as twice its area."""
+        first, second, third = self.corners()
+        return np.cross(second - first, third - first)
+
+    @cached_property
+    def areas(self) -> Array:
+        return lengths(self.doubled_areas) / 2
+
+    @cached_property
+    def diagonal(self) -> float:
+        return extent(self.points)
+
+    @cached_property
+    def volume(self) -> float:
+        """What a closed mesh encloses. It is negative if the mesh is inside out."""
+        first = (self.points - self.points[0]).take(self.faces[:, 0], axis=0)
+        return float(np.vdot(first, self.doubled_areas) / 6)
+
+    def normalised(self, origin: Array, size: float) -> Triangles:
+        """Moved and scaled, with what has been worked out so far."""
+        moved = Triangles((self.points - origin) / size, self.faces)
+        vars(moved).update(doubled_areas=self.doubled_areas / size**2)
+        if "edges" in vars(self):
+            vars(moved).update(edges=self.edges)
+        return moved
+
+    @cached_property
+    def moments(self) -> tuple[Array, Array]:
+        """The centre and covariance (3, 3) of a solid near the origin, by a tetrahedron on each triangle."""
+        corners = self.corners()
+        shares = np.einsum("nc,nc->n", corners[0], self.doubled_areas) / 6 / self.volume
+        sums = corners[0] + corners[1] + corners[2]
+        centre, at_points = (
+            shares @ sums / 4,
+            np.bincount(self.faces.ravel(), shares.repeat(3), len(self.points)),
+        )
+        squares = (sums.T * shares) @ sums + (self.points.T * at_points) @ self.points
+        return centre, squares / 20 - np.outer(centre, centre)
+
+    def spread(self, count: int, values: Array | None = None) -> tuple[Array, Array]:
+        """Points (count, 3) spread evenly by area, the same every time, and the triangle of each.
+
+        Given `values` (n, k) at the corners, it returns those at the points in their place.
+        """
+        steps, total = np.arange(count), self.areas.cumsum()
+        own = np.searchsorted(total, (steps + 0.5) / count * total[-1])
+        shares = (0.5 + steps[:, None] * _STRIDES) % 1
+        shares = np.where(shares.sum(axis=1, keepdims=True) > 1, 1 - shares, shares)
+        weights = np.c_[1 - shares.sum(axis=1), shares]
+        at_corners = (self.points if values is None else values)[self.faces[own]]
+        return np.einsum("nk,nkc->nc", weights, at_corners), own
+
+    @cached_property
+    def _guides(self) -> tuple[Any, Array]:
+        spread, own = self.spread(self.guides)
+        centres = sum(self.corners()) / 3
+        return search_tree(np.r_[spread, centres]), np.r_[own, np.arange(len(self.faces))]
+
+    def offsets(self, points: Array, candidates: int = _FEW) -> Array:
+        """To the `points` (n, 3) from the nearest of so many triangles near each."""
+        tree, owners = self._guides
+        found = [np.zeros((0, 3))]
+        for start in range(0, len(points), step := _BATCH // candidates):
+            tick("measuring the distance to the mesh")
+            batch = points[start : start + step]
+            corners = self.points[self.faces[owners[tree.query(batch, candidates)[1].ravel()]]]
+            found.append(
+                _shortest(
+                    _offsets_from_triangles(batch.repeat(candidates, 0), corners).reshape(-1, candidates, 3)
+                )
+            )
+        return np.concatenate(found)
+
+    def distances(self, points: Array) -> Array:
+        """From `points` (n, 3) to the nearest of a few triangles, which is never less than to the mesh.
+
+        Many more triangles are tried for the points that seem furthest, until the furthest is one of those.
+        """
+        found = lengths(self.offsets(points))
+        order, confirmed = np.argsort(-found), 0.0
+        for start in range(0, min(len(points), _MOST_DOUBTED), _DOUBTED):
+            doubted = order[start : start + _DOUBTED]
+            if found[doubted[0]] < _CLEAR * confirmed:
+                break
+            found[doubted] = lengths(self.offsets(points[doubted], _MANY))
+            confirmed = max(confirmed, found[doubted].max())
+        return found

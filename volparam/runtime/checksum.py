@@ -1,0 +1,44 @@
+"""A digest that a JSON file carries of itself, which shows that nobody has edited it since."""
+
+import hashlib
+import json
+import re
+from collections.abc import Sequence
+from contextlib import suppress
+
+CHECKSUM_KEY = "file_digest"
+NO_CHECKSUM = "sha256:" + "0" * 64
+
+_CHECKSUM = re.compile(f'"{CHECKSUM_KEY}": "(sha256:[0-9a-f]{{64}})"'.encode())
+
+
+def digest_of(blobs: Sequence[bytes]) -> str:
+    return "sha256:" + hashlib.sha256(b"".join(blobs)).hexdigest()
+
+
+def _digest(data: bytes, found: re.Match[bytes]) -> bytes:
+    return digest_of([data[: found.start(1)], NO_CHECKSUM.encode(), data[found.end(1) :]]).encode()
+
+
+def with_checksum(text: str) -> str:
+    """JSON text whose CHECKSUM_KEY entry now holds the digest of the text as it is with that entry NO_CHECKSUM."""
+    data = text.encode()
+    found = _CHECKSUM.search(data)
+    if found is None:
+        raise ValueError("the text has no entry for a seal")
+    return (data[: found.start(1)] + _digest(data, found) + data[found.end(1) :]).decode()
+
+
+def is_unedited(data: bytes) -> bool:
+    """Whether a sealed result says what it did when it was written, though its white space may differ."""
+    if checksum_holds(data):
+        return True
+    with suppress(ValueError, RecursionError):
+        return bool(checksum_holds(json.dumps(json.loads(data)).encode() + b"\n"))
+    return False
+
+
+def checksum_holds(data: bytes) -> bool | None:
+    """Whether the file is as it was with_checksum, or None if it has no seal."""
+    found = _CHECKSUM.search(data)
+    return None if found is None else found[1] == _digest(data, found)

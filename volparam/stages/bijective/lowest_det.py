@@ -1,0 +1,102 @@
+"""Raising the lowest det J of a valid map, by the max-min problem on the sub-domains where it is lowest."""
+
+import numpy as np
+
+from volparam.kernels import pointwise
+from volparam.kernels.samplers import Density
+from volparam.optimize.energy import Energy
+from volparam.optimize.extremes import DELTA_MARGIN, NO_DIP, Extremes, Spots, spread_out
+from volparam.optimize.nlp import influential
+from volparam.optimize.unit_model import UnitModel
+from volparam.options import Options
+from volparam.patches.model import Model
+from volparam.runtime.monitor import Monitor
+from volparam.spline.arrays import Array
+from volparam.stages.bijective.max_min import Collocation, max_min_step
+from volparam.validity.spline_map import SplineMap
+
+# Rounds in all, and those spent on more than δ.
+_ROUNDS, _ROUNDS_BEYOND_DELTA = 24, 3
+# A round aims at no more than this many times the lowest det J, and at less after one that failed.
+_STRIDE = 1.5
+# This share of the goal is near enough, and a round must gain this factor to be worth another.
+_NEAR_ENOUGH, _WORTHWHILE = 0.85, 1.01
+_PATIENCE = 3
+_MOST_RAISED, _MOST_GUARDS = 500, 400
+# Points up to this many times the goal may be pulled down by their neighbours' rise, so they are watched.
+_WATCHED = 1.3
+# Near an edge, det J may sink to this share of its value.
+_EDGE_SHARE = 0.7
+# Beyond δ, a higher det J may add this share to the distortion. On a very small face it would add far more.
+_BUDGET, _FACE_SHARE = 0.01, 0.3
+_STEP_SHARES = (1.0, 0.5, 0.2)
+
+
+def _problem(scaled: Model, spots: Spots, goal: float) -> tuple[Array, Collocation]:
+    """The control points to free, and the points to hold."""
+    space, low = scaled.space, spots.below(goal)
+    low = low[spread_out(space, low.params, _MOST_RAISED)]
+    free = influential(scaled, low.params)
+    others = spots[(spots.det >= goal * spots.share) & space.cells_reached(free)[space.cell_of(spots.params)]]
+    others = others[np.argsort(others.det)]
+    others = others[spread_out(space, others.params, min(_MOST_GUARDS, len(low)))]
+    floors = np.where(others.share > 0, goal * others.share, _EDGE_SHARE * np.minimum(others.det, goal))
+    return free, Collocation(
+        np.r_[low.params, others.params],
+        np.r_[low.share, np.ones(len(others))],
+        np.arange(len(low) + len(others)) < len(low),
+        np.r_[np.zeros(len(low)), floors],
+    )
+
+
+def raise_lowest_det(
+    mapping: SplineMap, options: Options, monitor: Monitor, only_delta: bool = False
+) -> SplineMap:
+    """A proved map whose det J away from the edges reaches δ and has no deep dips, as far as can be.
+
+    The goal is the level that all but a thin tail of the cube reaches already: dips below it are local,
+    and cost little to fill. With `only_delta`, a map that reaches δ is left as it is.
+    """
+    model = UnitModel(mapping, even=True)
+    extremes, points = Extremes(model), model.scaled.points
+    tail, wanted = extremes.tails(points)[0], DELTA_MARGIN * options.delta
+    tail = min(tail, wanted if only_delta else NO_DIP)
+    found = extremes.find(points, _WATCHED * tail, near_edges=True)
+    energy = Energy(model, _FACE_SHARE)
+
+    def distortion(net: Array) -> float:
+        return energy.sweep(net, Density(pointwise.MIPS, model.box), pointwise.NOTHING).energy
+
+    affordable = (1 + _BUDGET) * distortion(points)
+    first, idle, stride = found.lowest, 0, _STRIDE
+    for done in range(_ROUNDS):
+        close = found.lowest >= (_NEAR_ENOUGH if done else 1 / _WORTHWHILE) * tail
+        enough = only_delta or close or done >= _ROUNDS_BEYOND_DELTA
+        if enough and found.lowest >= options.delta or monitor.out_of_time():
+            break
+        # A far higher δ is reached in steps, or too many points would fall short at once.
+        goal = max(tail, min(wanted, stride * found.lowest))
+        if goal > tail:
+            found = extremes.find(points, _WATCHED * goal, near_edges=True)
+        scaled, before = model.at(points), found.lowest
+        free, collocation = _problem(scaled, found.spots, goal)
+        if not free.any():
+            break
+        step = max_min_step(scaled, free, collocation, goal, options, monitor)
+        for trial in (points + share * step for share in _STEP_SHARES):
+            if before >= options.delta and distortion(trial) > affordable:
+                continue
+            after = extremes.find(trial, _WATCHED * goal, near_edges=True)
+            if after.lowest > before and (candidate := model.restore(trial)).certificate.valid:
+                points, found, mapping = trial, after, candidate
+                break
+        monitor.tell(
+            "detail", f"lowest inner det J {before:.3g} to {found.lowest:.3g}; the goal is {goal:.3g}"
+        )
+        idle = idle + 1 if found.lowest < _WORTHWHILE * before else 0
+        if idle >= _PATIENCE or found.lowest == before and goal == tail:
+            break
+        stride = stride ** (1 / 3) if idle else stride
+    if not only_delta or found.lowest > first:
+        monitor.gains.setdefault("max-min", {"before": first})["after"] = found.lowest
+    return mapping

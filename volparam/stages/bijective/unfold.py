@@ -1,0 +1,145 @@
+"""Removing folds with the max-min problem: first over the whole interior, then sub-domain by sub-domain."""
+
+import casadi
+import numpy as np
+
+from volparam.kernels import pointwise
+from volparam.kernels.samplers import Density
+from volparam.optimize.energy import Energy
+from volparam.optimize.extremes import spread_out
+from volparam.optimize.nlp import NumpyFunction, solve_nlp
+from volparam.optimize.preconditioner import Preconditioner
+from volparam.optimize.unit_model import UnitModel
+from volparam.options import Options
+from volparam.patches.space import in_patch
+from volparam.runtime.monitor import Monitor
+from volparam.spline.arrays import Array, mesh
+from volparam.stages.bijective.max_min import FAIRNESS_SCALE, Collocation, max_min_step, thin_plate
+from volparam.stages.bijective.subdomains import Subdomain
+from volparam.validity.certificate import determinants_at
+from volparam.validity.quality import sample_fields
+
+_MARGIN = 0.05  # t gains nothing beyond δ plus this
+_GUARDED_BELOW = 0.4
+_ATTEMPTS = 2
+_MOST_POINTS, _MOST_GUARDS = 400, 700
+# The shares of an NLP's step that are tried.
+_STEP_SHARES = (1.0, 0.6, 0.3, 0.1)
+# In the pooled problem: what a higher t is worth against the shortfall, the range of t, and the
+# objective's scale, which keeps it well above IPOPT's barrier.
+_POOLED_GAIN, _POOLED_RANGE, _POOLED_SCALE = 1.0, (0.02, 0.3), 1e3
+_POOLED_SETTINGS = {
+    "hessian_approximation": "limited-memory",
+    "limited_memory_max_history": 5,
+    "nlp_scaling_method": "none",
+    "mu_strategy": "monotone",
+    "mu_init": 1e-2,
+    "max_iter": 60,
+    "tol": 1e-1,
+}
+
+
+def raise_everywhere(
+    model: UnitModel,
+    points: Array,
+    fairness: float,
+    options: Options,
+    monitor: Monitor,
+) -> Array:
+    """The max-min problem on the whole interior, with its constraints pooled into one elastic term.
+
+    It minimises log(P + λE) - log t, where P sums (1 - det J / t)² over the quadrature points at which
+    det J < t. A deep fold needs the whole net to give way, which single sub-domains are slow to bring about.
+    """
+    energy, density = Energy(model, face_share=1.0), Density(pointwise.BOUNDS, model.box)
+    plate, precondition = thin_plate(model.scaled), Preconditioner(energy, density)
+    weight = fairness * options.fairness * FAIRNESS_SCALE
+    unit, size = _POOLED_SCALE**-0.5, precondition.size
+    latest: dict[bytes, tuple[float, Array]] = {}
+
+    def placed(variables: Array) -> Array:
+        return points + unit * precondition.step(variables[:-1])
+
+    def evaluate(variables: Array) -> tuple[float, Array]:
+        if (key := variables.tobytes()) not in latest:
+            net, log_t = placed(variables), unit * variables[-1]
+            # det J / t is det J of the net shrunk by the cube root of t.
+            shrink = np.exp(-log_t / 3)
+            found, bending = energy.sweep(net * shrink, density), weight * plate.gradient(net)
+            total = found.energy + np.vdot(bending, net) / 2 + 1e-9
+            by_net = precondition.whitened(shrink * found.output + bending)
+            by_log_t = -shrink * np.vdot(found.output, net) / 3
+            gradient = np.r_[by_net / total, by_log_t / total - _POOLED_GAIN]
+            latest.clear()
+            latest[key] = (
+                _POOLED_SCALE * (np.log(total) - _POOLED_GAIN * log_t),
+                _POOLED_SCALE * unit * gradient,
+            )
+        return latest[key]
+
+    function, x = NumpyFunction([size + 1], [1, size + 1], evaluate), casadi.MX.sym("x", size + 1)
+    value, gradient = function(x)
+    low, high = np.log(_POOLED_RANGE) / unit
+    bounds = {"x0": np.r_[np.zeros(size), (low + high) / 2], "lbx": np.r_[np.full(size, -np.inf), low]}
+    bounds["ubx"] = np.r_[np.full(size, np.inf), high]
+    problem = {"x": x, "f": value, "g": casadi.MX(0, 1)}
+    solution = solve_nlp("max-min", problem, {"grad_f": gradient}, bounds, _POOLED_SETTINGS, monitor)
+    return placed(solution) if np.isfinite(solution).all() else points
+
+
+def _thinned(model: UnitModel, params: Array, det: Array, delta: float, most: int) -> Array:
+    """Up to `most` `params` where det J is low."""
+    low = np.flatnonzero((det < _GUARDED_BELOW + delta) & (model.demand(params, delta) > 0))
+    params = params[low[np.argsort(det[low])]]
+    return params[spread_out(model.space, params, most)]
+
+
+def _collocation(
+    model: UnitModel, points: Array, domain: Subdomain, params: Array, delta: float
+) -> Collocation:
+    """Low points in the domain's own cells rise with t; the others are guards, and may not sink far."""
+    share = model.demand(params, delta)
+    now = determinants_at(model.at(points), params) / share
+    rises = np.isin(model.space.cell_of(params), domain.cells) & (now < delta + _MARGIN / 2)
+    return Collocation(params, share, rises, np.minimum(now - 0.1 * abs(now), delta + _MARGIN / 2))
+
+
+def raise_minimum(
+    model: UnitModel, points: Array, domain: Subdomain, collocation: Array, options: Options, monitor: Monitor
+) -> Array:
+    """Control points that raise the least det J at `collocation` (n, 4), moving only the domain's."""
+    if not domain.free.any():
+        return points
+    scaled, delta, samples = model.at(points), options.delta, domain.samples(model.space)
+    watched = np.concatenate([in_patch(patch, mesh(axes)) for patch, axes in samples.items()])
+    reached = domain.reached[model.space.cell_of(watched)]
+    watched = np.r_[collocation, watched[reached]]
+    demand = model.demand(watched, delta)
+
+    def sample(net: Array) -> Array:
+        moved = model.at(net)
+        grids = [sample_fields(moved, patch, axes).det.ravel() for patch, axes in samples.items()]
+        return np.r_[determinants_at(moved, collocation), np.concatenate(grids)[reached]]
+
+    def deficit(net: Array) -> float:
+        return float((np.maximum(2 * delta * demand - sample(net), 0)[demand > 0] ** 2).sum())
+
+    det, split = sample(points), len(collocation)
+    params = np.r_[
+        _thinned(model, watched[:split], det[:split], delta, _MOST_POINTS),
+        _thinned(model, watched[split:], det[split:], delta, _MOST_GUARDS),
+    ]
+    if not len(params):
+        return points
+    best = points
+    for _ in range(_ATTEMPTS):
+        held = _collocation(model, points, domain, params, delta)
+        step = max_min_step(scaled, domain.free, held, delta + _MARGIN, options, monitor)
+        # The NLP sees only its own points, so all the samples decide how much of its step to take.
+        best = min([best, *(points + share * step for share in _STEP_SHARES)], key=deficit)
+        after = sample(points + step)
+        sunk = after < np.minimum(det, 0) - 0.01
+        if deficit(points + step) <= deficit(best) or not sunk.any() or monitor.out_of_time():
+            break
+        params = np.r_[params, _thinned(model, watched[sunk], after[sunk], delta, _MOST_POINTS // 2)]
+    return best

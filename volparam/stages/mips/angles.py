@@ -1,0 +1,78 @@
+"""Raising the lowest scaled Jacobian of a model of several patches.
+
+One patch has its worst angles on its edges, beyond reach. Where patches meet they are within reach,
+and the mean that MIPS takes hardly notices them.
+"""
+
+from dataclasses import replace
+
+import numpy as np
+
+from volparam.kernels.lattice import Lattice, Slab, unweighted
+from volparam.kernels.samplers import Fields
+from volparam.optimize.extremes import spread_out
+from volparam.spline.arrays import Array, lengths
+from volparam.stages.mips.search import MipsSearch
+from volparam.validity.quality import samples_per_cell
+from volparam.validity.survey import CLOSED_SAMPLES
+
+# A scaled Jacobian this high troubles no solver.
+_GOOD = 0.3
+# Each round aims this much higher, holds samples up to this factor above its aim, and must gain this factor.
+_STRIDE, _NEAR, _WORTHWHILE = 0.1, 1.4, 1.04
+_ROUNDS, _MOST_NEW = 6, 2500
+# The penalty starts at this share of the energy, which bounds what a round can cost.
+_BUDGET = 0.15
+
+
+def _low_samples(search: MipsSearch, lattice: Lattice) -> tuple[Array, Array]:
+    """Places (n, 4) within reach whose scaled Jacobian is not yet good, and its values, lowest first."""
+
+    def reduce(slab: Slab, fields: Fields) -> tuple[Array, Array]:
+        index = np.nonzero(fields.scaled_jacobian < _NEAR * _GOOD)
+        params, values = slab.places(index), fields.scaled_jacobian[index]
+        reachable = search.model.taper(params.T) == 1
+        return params[reachable], values[reachable]
+
+    params, values = map(np.concatenate, zip(*lattice.map_fields(search.points, reduce)))
+    order = np.argsort(values)
+    return params[order], values[order]
+
+
+def _ceiling(search: MipsSearch, place: Array) -> float:
+    """The most that a held side through the `place` (4,) allows: the sine between its two tangents."""
+    tangents = search.model.at(search.points).at(place[None])[1][0]
+    tangents /= lengths(tangents)[:, None]
+    held = search.model.space.held[int(place[3])].reshape(3, 2) & (place[:3, None] == [0, 1])
+    sines = lengths(np.cross(np.roll(tangents, 1, axis=0), np.roll(tangents, 2, axis=0)))
+    return float(sines[held.any(axis=1)].min(initial=1.0))
+
+
+def raise_angles(search: MipsSearch, most_energy: float = np.inf) -> None:
+    """Penalise the worst samples, round after round, without taking the energy above `most_energy`."""
+    model, held = search.model, np.zeros((0, 4))
+    count = samples_per_cell(model.space, CLOSED_SAMPLES)
+    lattice = Lattice(model.scaled, unweighted(lambda basis: basis.closed_samples(count)))
+    params, values = _low_samples(search, lattice)
+    for _ in range(_ROUNDS):
+        lowest = values.min(initial=1.0)
+        goal = min(_GOOD, _ceiling(search, params[0])) if len(params) else _GOOD
+        if lowest * _WORTHWHILE >= goal or search.monitor.out_of_time():
+            return
+        level = min(lowest + _STRIDE, goal)
+        near = np.flatnonzero(values < _NEAR * level)
+        near = near[spread_out(model.space, params[near], _MOST_NEW)]
+        held = np.unique(np.r_[held, params[near]], axis=0)
+        search.energy.bound_angles(held, level)
+        before, energy = (search.mapping, search.points, search.density), search.integral()
+        allowance = np.clip((most_energy - energy) / 2, 0, _BUDGET * energy)
+        shortfall = (np.maximum(1 - values[near] / level, 0) ** 2).sum()
+        search.density = replace(search.density, angle_weight=allowance / shortfall)
+        search.minimise(rounds=1)
+        params, values = _low_samples(search, lattice)
+        reached = values.min(initial=1.0)
+        search.monitor.tell("detail", f"lowest scaled Jacobian {lowest:.3g} to {reached:.3g}")
+        if reached < lowest:
+            search.mapping, search.points, search.density = before
+        if reached < _WORTHWHILE * lowest:
+            return

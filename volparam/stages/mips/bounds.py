@@ -1,0 +1,176 @@
+"""Holding det J between two levels while MIPS is lowered.
+
+Left alone, MIPS buys small gains in angle with a few very small and very large elements. The lower
+level is what the max-min problem reached, and the upper one cuts off the highest tail. A penalty
+brings thousands of points near their level, and CasADi NLPs then put the worst of them on it.
+"""
+
+from dataclasses import replace
+
+import numpy as np
+
+from volparam.optimize.extremes import DELTA_MARGIN, NO_DIP, Extremes, Range, Spots, spread_out
+from volparam.spline.arrays import Array
+from volparam.stages.mips.nlp import minimise_within
+from volparam.stages.mips.search import MipsSearch
+
+# Samples within this factor of a level are held, since their neighbours' moves may push them over.
+_NEAR = 1.15
+_MOST_NEW = 3000
+# Constraints on each side in the first NLP. Each later one has this many more.
+_CONSTRAINTS = 150
+# The upper level stays this far above what the edges force.
+_ABOVE_EDGES = 1.02
+# The penalty on one sample, as a share of the energy, and the factor by which each descent raises it.
+_FIRST_WEIGHT, _LAST_WEIGHT, _GROWTH, _DESCENTS = 2e-3, 0.1, 4, 5
+# The factors outside the band at which descent hands over to the NLPs, and at which they stop.
+_HANDOVER, _WITHIN = 1.2, 1.06
+# NLPs for the band, and in all while δ is not reached.
+_NLPS, _NLPS_FOR_DELTA = 3, 6
+# The shares of the energy that descent may give up for the band, and that the NLPs may take this to.
+# A map with the last factor more than that has gone astray.
+_BUDGETS = (0.04, 0.12)
+_ASTRAY = 1.25
+# The shares of the way back to the start that are tried when δ is lost.
+_RETREATS = (0.05, 0.15, 0.3, 0.5, 0.75, 1.0)
+
+
+class DetBounds:
+    """The levels `low` and `high` for a search, and the samples that have come near them so far."""
+
+    def __init__(self, search: MipsSearch, kept: float = 1.0) -> None:
+        """The lower level is this share of the lowest det J of the search's map, and no less than δ."""
+        self._search, self._extremes, self._delta = search, Extremes(search.model), search.options.delta
+        self._start = search.points
+        self.low, self.high = self._extremes.find(self._start, 0).lowest, np.inf
+        # What must hold whatever it costs: δ, or as much of it as the start has.
+        self._promised = min(self._delta, self.low)
+        self._least_low = DELTA_MARGIN * self._promised
+        self.low = max(kept * self.low, self._least_low)
+        self._lower = self._upper = Spots(np.zeros((0, 4)), np.zeros(0), np.zeros(0))
+
+    def cut_tails(self, lowest_too: bool = False) -> None:
+        """Set the levels from the search's present map."""
+        low, high = self._extremes.tails(self._search.points)
+        forced = max((float(edge.det.max()) for edge in self._search.model.survey.edges), default=0.0)
+        self.high = max(high, _ABOVE_EDGES * forced)
+        if lowest_too:
+            self.low = max(self.low, low)
+
+    def _look(self, points: Array) -> Range:
+        return self._extremes.find(points, _NEAR * self.low, self.high / _NEAR)
+
+    def _excess(self, found: Range) -> float:
+        """The largest factor by which det J is outside the band, or 1 if it is within."""
+        return max(self.low / max(found.lowest, 1e-300), found.highest / self.high, 1.0)
+
+    def _near_levels(self, found: Range, most: int) -> list[Spots]:
+        sides = found.spots.below(_NEAR * self.low), found.spots.above(self.high / _NEAR)
+        return [spots[spread_out(self._search.model.space, spots.params, most)] for spots in sides]
+
+    def hold(self, found: Range | None = None, weight: float = _FIRST_WEIGHT) -> None:
+        """Add the samples now near a level to the search's penalty, and give all of them this weight."""
+        search = self._search
+        lower, upper = self._near_levels(found or self._look(search.points), _MOST_NEW)
+        self._lower, self._upper = self._lower.union(lower), self._upper.union(upper)
+        search.energy.bound_det(
+            np.r_[self._lower.params, self._upper.params],
+            np.r_[self.low * self._lower.share, np.full(len(self._upper), self.high)],
+            weight * search.integral() * np.repeat([1, -1], [len(self._lower), len(self._upper)]),
+        )
+        search.density = replace(search.density, bounded=True)
+
+    def _tell(self, found: Range) -> None:
+        band = f"the band is {self.low:.3g} to {self.high:.3g}"
+        self._search.monitor.tell("detail", f"det J from {found.lowest:.3g} to {found.highest:.3g}; {band}")
+
+    def _descend(self, affordable: float) -> tuple[Array, Range]:
+        """Control points from descent under a penalty that grows until det J is near the band.
+
+        A round that takes the energy above `affordable` is tried again with a lighter penalty, unless δ
+        needs it. The upper level then gives way to what is within reach.
+        """
+        search, weight, ceiling = self._search, _FIRST_WEIGHT, _LAST_WEIGHT
+        points, found = search.points, self._look(search.points)
+        for _ in range(_DESCENTS):
+            if self._excess(found) < _HANDOVER or search.monitor.out_of_time():
+                break
+            self.hold(found, weight)
+            trial = search.step(points, search.density).points
+            if search.integral(trial) > affordable and found.lowest * _HANDOVER >= self._promised:
+                if points is not search.points:
+                    break
+                weight = ceiling = weight / _GROWTH**2
+                continue
+            self._tell(after := self._look(trial))
+            if points is not search.points and self._excess(after) > self._excess(found):
+                # The penalty pushed out samples that it did not hold. Next time it holds them too.
+                self.hold(after, weight := weight / _GROWTH)
+                continue
+            points, found, weight = trial, after, min(weight * _GROWTH, ceiling)
+        if found.highest >= _HANDOVER * self.high:
+            self.high = found.highest / _WITHIN
+            self.hold(found := self._look(points), weight)
+        return points, found
+
+    def _constrain(self, found: Range, most: int, affordable: float) -> Range:
+        """One NLP on the worst samples. Returns the range of the search's map after it."""
+        search = self._search
+        lower, upper = self._near_levels(found, most)
+        bounds = (
+            np.r_[self.low * lower.share, np.full(len(upper), -np.inf)],
+            np.r_[np.full(len(lower), np.inf), np.full(len(upper), self.high)],
+        )
+        params = np.r_[lower.params, upper.params]
+        points = minimise_within(search.energy, search.density, search.points, params, bounds, search.monitor)
+        # The NLP sees only its own points, so all the samples decide how much of its step to take.
+        for trial in (points, (points + search.points) / 2):
+            after = self._look(trial)
+            better = self._excess(after) <= max(self._excess(found), 1.01)
+            worth_it = search.integral(trial) < (np.inf if found.lowest < self._promised else affordable)
+            if better and worth_it and search.accept(trial):
+                self._tell(after)
+                return after
+            # The next NLP then knows what this one pushed out.
+            self.hold(after, _LAST_WEIGHT)
+        return found
+
+    def _retreat(self, found: Range) -> Range:
+        """Go back toward the start, just far enough to keep the promise on δ."""
+        search, points = self._search, self._search.points
+        for share in _RETREATS if found.lowest < self._promised else ():
+            trial = share * self._start + (1 - share) * points
+            found = self._look(trial)
+            if found.lowest >= self._promised and search.accept(trial):
+                break
+        return found
+
+    def enforce(self, most_energy: float = np.inf) -> Range:
+        """Bring the search's det J within the band, or within a wider one if that would cost too much.
+
+        Returns the range that is reached.
+        """
+        search = self._search
+        free = search.integral()
+        for_descent, in_all = (np.clip(most_energy, free, (1 + share) * free) for share in _BUDGETS)
+        points, found = self._descend(for_descent)
+        if points is not search.points and not search.accept(points):
+            unbounded = search.mapping, search.points
+            search.minimise(points)
+            # Descent from a map that folds may end far above where it began.
+            if search.integral() > _ASTRAY * in_all:
+                search.mapping, search.points = unbounded
+            found = self._look(search.points)
+        first = found
+        for done in range(1, _NLPS_FOR_DELTA + 1):
+            even = found.lowest >= max(NO_DIP, self._promised) and found.highest <= 1 / NO_DIP
+            if even or not len(found.spots) or search.monitor.out_of_time():
+                break
+            before = found
+            found = self._constrain(found, done * _CONSTRAINTS, max(in_all, 1.01 * search.integral()))
+            stalled = found is before and done > 1
+            if (done >= _NLPS or stalled or self._excess(found) < _WITHIN) and found.lowest >= self._promised:
+                break
+        found = self._retreat(found)
+        search.monitor.gains["mips"] = {"before": first.lowest, "after": found.lowest}
+        return found

@@ -1,0 +1,147 @@
+"""MIPS as CasADi NLPs: over the whole interior as in the paper, or on a sub-domain under constraints."""
+
+from collections.abc import Callable
+
+import casadi
+import numpy as np
+
+from volparam.kernels import pointwise
+from volparam.kernels.samplers import Density
+from volparam.optimize.descent import Descent
+from volparam.optimize.energy import Energy
+from volparam.optimize.nlp import Determinants, NumpyFunction, influential, solve_nlp
+from volparam.optimize.preconditioner import Preconditioner
+from volparam.runtime.monitor import Monitor
+from volparam.spline.arrays import Array
+
+# The objective is the energy's logarithm times this, which keeps it well above IPOPT's barrier.
+_SCALE = 1e4
+_SETTINGS = {
+    "hessian_approximation": "limited-memory",
+    "nlp_scaling_method": "none",
+    "mu_strategy": "monotone",
+    "mu_init": 1e-3,
+    "tol": 1e-2,
+    "compl_inf_tol": 1e-2,
+}
+# Neighbouring control points moved together are this many times stiffer than each alone.
+_OVERLAP = 4.0
+# The Hessian is only a stand-in, so IPOPT stops on feasibility and complementarity, not on the dual residual.
+_CONSTRAINED_SETTINGS = {
+    "max_iter": 15,
+    "nlp_scaling_method": "none",
+    "mu_strategy": "adaptive",
+    "mu_init": 1e-3,
+    "acceptable_iter": 2,
+    "acceptable_tol": 1e6,
+    "acceptable_constr_viol_tol": 1e-3,
+    "acceptable_compl_inf_tol": 1e-2,
+    "mumps_pivot_order": 0,
+}
+
+
+class _Objective:
+    """The fused kernel's energy as a CasADi expression of `size` variables. Remembers the best point.
+
+    `place` turns variables into control points, and `pull_back` a gradient by those into one by the variables.
+    """
+
+    def __init__(
+        self,
+        energy: Energy,
+        density: Density,
+        size: int,
+        place: Callable[[Array], Array],
+        pull_back: Callable[[Array], Array],
+    ) -> None:
+        self._energy, self._density, self._place, self._pull_back = energy, density, place, pull_back
+        self._latest: dict[bytes, tuple[float, Array]] = {}
+        self.points = place(np.zeros(size))
+        self.first = self.best = energy.sweep(self.points, density, pointwise.NOTHING)
+        self._function = NumpyFunction([size], [1, size], self._evaluate)
+        self.variables = casadi.MX.sym("x", size)
+        self.value, self.gradient = self._function(self.variables)
+
+    def _evaluate(self, variables: Array) -> tuple[float, Array]:
+        key = variables.tobytes()
+        if key not in self._latest:
+            points = self._place(variables)
+            found = self._energy.sweep(points, self._density)
+            if found.energy < self.best.energy:
+                self.best, self.points = found, points
+            gradient = (
+                self._pull_back(found.output) / found.energy if np.isfinite(found.energy) else 0 * variables
+            )
+            self._latest = {key: (_SCALE * np.log(found.energy / self.first.energy), _SCALE * gradient)}
+        return self._latest[key]
+
+
+def minimise_whole(
+    energy: Energy, density: Density, points: Array, iterations: int, tolerance: float, monitor: Monitor
+) -> Descent:
+    """As `descend`, by IPOPT. The energy is its own barrier, so there are no constraints."""
+    first = energy.sweep(points, density, pointwise.NOTHING)
+    if not np.isfinite(first.energy):
+        return Descent(points, first.energy, first.lowest, 0, True)
+    precondition = Preconditioner(energy, density)
+    precondition.adapt(energy, density, points)
+    unit = np.sqrt(first.energy / _SCALE)
+    objective = _Objective(
+        energy,
+        density,
+        precondition.size,
+        lambda variables: points + unit * precondition.step(variables),
+        lambda gradient: unit * precondition.whitened(gradient),
+    )
+    problem = {"x": objective.variables, "f": objective.value, "g": casadi.MX(0, 1)}
+    settings = {**_SETTINGS, "max_iter": iterations // 2}
+    solve_nlp("mips", problem, {"grad_f": objective.gradient}, {"x0": 0}, settings, monitor)
+    best = objective.best
+    converged = best.energy > (1 - 4 * tolerance) * first.energy
+    return Descent(objective.points, best.energy, best.lowest, monitor.nlps[-1].iterations, converged)
+
+
+def minimise_within(
+    energy: Energy,
+    density: Density,
+    points: Array,
+    params: Array,
+    bounds: tuple[Array, Array],
+    monitor: Monitor,
+) -> Array:
+    """MIPS under constraints: det J at `params` (n, 4) stays within the lower and upper `bounds` (n,).
+
+    Only the control points that those values depend on most are free. Returns all control points.
+    """
+    scaled = energy.model.at(points)
+    free, first = influential(scaled, params), energy.sweep(points, density, pointwise.STIFFNESS_DIAGONAL)
+    if not free.any() or not np.isfinite(first.energy):
+        return points
+    # In these units each control point's own stiffness is 1.
+    units = np.sqrt(first.energy / _SCALE / first.output[free].max(axis=1, keepdims=True)).repeat(3, axis=1)
+
+    def place(variables: Array) -> Array:
+        trial = points.copy()
+        trial[free] += units * variables.reshape(3, -1).T
+        return trial
+
+    objective = _Objective(
+        energy, density, units.size, place, lambda gradient: (units * gradient[free]).T.ravel()
+    )
+    determinants = Determinants(scaled, params, np.flatnonzero(free))
+    ratios, jacobian = determinants.of(
+        casadi.reshape(objective.variables, -1, 3) * units, 1 / determinants.now
+    )
+    solution = solve_nlp(
+        "mips",
+        {"x": objective.variables, "f": objective.value, "g": ratios},
+        {
+            "grad_f": objective.gradient,
+            "jac_g": casadi.mtimes(jacobian, casadi.diag(casadi.DM(units.T.ravel()))),
+            "hessian": _OVERLAP * casadi.DM.eye(units.size),
+        },
+        {"x0": 0, "lbg": bounds[0] / determinants.now, "ubg": bounds[1] / determinants.now},
+        _CONSTRAINED_SETTINGS,
+        monitor,
+    )
+    return place(np.nan_to_num(solution))

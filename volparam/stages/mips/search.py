@@ -1,0 +1,160 @@
+"""The steps that lower ∫ D_con² and then the worst points, keeping only maps that are proved again."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from volparam.kernels import pointwise
+from volparam.kernels.samplers import Density
+from volparam.optimize.descent import Descent, descend
+from volparam.optimize.energy import Energy
+from volparam.optimize.unit_model import ENERGY_REACH, UnitModel
+from volparam.options import Options
+from volparam.runtime.monitor import Monitor
+from volparam.spline.arrays import Array
+from volparam.stages.bijective.collocation import weak_subcells
+from volparam.stages.mips.nlp import minimise_whole
+from volparam.stages.mips.worst_samples import NEAR_FLOOR, WorstSamples, worst_elements, worst_points
+from volparam.validity.spline_map import SplineMap
+
+_FACE_SHARE = 0.05
+_TOLERANCE = 1e-3
+_STEPS, _ROUNDS, _CAP_ROUNDS = 40, 25, 6
+# Shares of the integral that one round may give up: the large one while max κ is far above its floor.
+_SMALL_BUDGET, _LARGE_BUDGET, _FAR_ABOVE = 0.01, 0.15, 1.8
+_ELEMENT_CAP = 0.85
+# Against the logarithm of the squared error, that of the distortion counts by this much.
+_ANGLES = 0.4
+# The two weights change as the error falls, so it is lowered twice, and less fully than distortion.
+_ERROR_ROUNDS, _ERROR_STEPS, _ERROR_TOLERANCE = 2, 20, 4e-3
+
+
+class MipsSearch:
+    """The best proved map so far, and the steps that try to better it."""
+
+    def __init__(
+        self, mapping: SplineMap, options: Options, monitor: Monitor, reach: float = ENERGY_REACH
+    ) -> None:
+        self.options, self.monitor = options, monitor
+        self.model = UnitModel(mapping, reach, options.reference)
+        self.energy = Energy(self.model, _FACE_SHARE)
+        self.density = Density(pointwise.MIPS, self.model.box)
+        self.mapping, self.points = mapping, self.model.scaled.points
+        self._minimiser = descend if options.warm_start else minimise_whole
+
+    def value(self, points: Array, density: Density | None = None) -> float:
+        return self.energy.sweep(points, density or self.density, pointwise.NOTHING).energy
+
+    def accept(self, points: Array) -> bool:
+        """Keep `points` if they are proved. Wherever det J dips unseen between samples, add guards."""
+        candidate = self.model.restore(points)
+        self.energy.guard(weak_subcells(self.model, candidate, 1, self.options.delta).params)
+        if candidate.certificate.valid:
+            self.mapping, self.points = candidate, points
+        return candidate.certificate.valid
+
+    def minimise(self, start: Array | None = None, rounds: int = _ROUNDS) -> None:
+        """Descend over the whole interior until that converges on a proved map, undoing any fold."""
+        start, previous = self.points if start is None else self._unfolded(start), np.inf
+        for _ in range(rounds):
+            found, guards = self.step(start, self.density), len(self.energy.guards)
+            proved = self.accept(found.points)
+            outcome = "proved" if proved else "unproved"
+            self.monitor.tell(
+                "detail", f"energy {found.energy:.6g} after {found.iterations} steps, {outcome}"
+            )
+            settled = abs(found.energy / previous - 1) < 5 * _TOLERANCE or self.density.error_weight
+            # det J is always low beside a singular place, so new guards there call for no further round.
+            unguarded = len(self.energy.guards) == guards or self.mapping.certificate.verdict == "singular"
+            if proved and (settled or found.converged and unguarded):
+                return
+            start, previous = found.points if proved else self._unfolded(found.points), found.energy
+            if self.monitor.out_of_time():
+                break
+        for _ in range(0 if start is self.points else 4):
+            if self.value(start) < self.value(self.points) and self.accept(start):
+                return
+            start = (start + self.points) / 2
+
+    def integral(self, points: Array | None = None) -> float:
+        """The energy without its penalties, by default of the best map."""
+        plain = replace(self.density, cap_weight=0.0, bounded=False, angle_weight=0.0)
+        return self.value(self.points if points is None else points, plain)
+
+    def _unfolded(self, points: Array) -> Array:
+        """A start near `points` with no guard folded: pushed out, or else nearer the proved map."""
+        for _ in range(3):
+            lowest = self.energy.sweep(points, self.density, pointwise.NOTHING).lowest
+            if lowest > 0:
+                break
+            points = self.step(points, replace(self.density, epsilon=max(-3 * lowest, 1e-3))).points
+        trials = [self.points + share * (points - self.points) for share in (1, 0.9, 0.7, 0.4, 0.15)]
+        return min([self.points, *trials], key=self.value)
+
+    def step(self, start: Array, density: Density) -> Descent:
+        """One descent, which is not proved."""
+        effort = (_ERROR_STEPS, _ERROR_TOLERANCE) if density.error_weight else (_STEPS, _TOLERANCE)
+        return self._minimiser(self.energy, density, start, *effort, self.monitor)
+
+    def weigh_volume(self) -> None:
+        """Add the volume term, scaled so that at weight 1 it counts as much as the angles do now."""
+        angles = self.value(self.points)
+        unevenness = self.value(self.points, replace(self.density, volume_weight=angles)) / angles - 1
+        self.density = replace(self.density, volume_weight=self.options.volume_weight * angles / unevenness)
+
+    def weigh_error(self) -> None:
+        """Add the error estimate, so that the sum now falls as log(error) + _ANGLES log(the rest) does."""
+        self.density = replace(self.density, error_weight=0.0)
+        weight = self.integral() / self.energy.error_estimate(self.points)[0] / _ANGLES
+        self.density = replace(self.density, error_weight=weight if np.isfinite(weight) else 0.0)
+
+    def _cap(self, groups: list[tuple[WorstSamples, float]], budget: float, most_energy: float) -> None:
+        """Penalise κ above each group's cap. The penalty starts at `budget` of the integral, and as
+        descent only lowers their sum, the integral cannot rise by more."""
+        params = [worst.above(0.8 * cap) for worst, cap in groups]
+        self.energy.cap_kappa(
+            np.concatenate(params), np.repeat([cap for _, cap in groups], list(map(len, params)))
+        )
+        excess = sum((np.maximum((worst.kappa / cap) ** 2 - 1, 0) ** 2).sum() for worst, cap in groups)
+        # Half of the room below `most_energy` is left for later steps.
+        allowance = np.clip((most_energy - self.integral()) / 2, 0, budget * self.integral())
+        self.density = replace(self.density, cap_weight=allowance / excess if excess else 0.0)
+
+    def lower_worst_samples(self, converged: bool = True, most_energy: float = np.inf) -> None:
+        """Bring max κ toward the boundary's floor or, if it is there already, improve the worst elements.
+
+        Unless the integral has `converged`, it is lowered even where no peak calls for a step.
+        It is not raised above `most_energy`.
+        """
+        floor, worst = self.model.survey.kappa_floor, worst_points(self.model, self.points)
+        if worst.highest <= NEAR_FLOOR * floor:
+            elements = worst_elements(self.model, self.points)
+            groups = [
+                (elements, max(_ELEMENT_CAP * elements.highest, 4.0)),
+                (worst, max(floor, worst.highest)),
+            ]
+            self._cap(groups, _SMALL_BUDGET, most_energy)
+            if self.density.cap_weight or not converged:
+                self.minimise()
+            return
+        for _ in range(_CAP_ROUNDS):
+            if worst.highest <= NEAR_FLOOR * floor or self.monitor.out_of_time():
+                return
+            before = self.mapping, self.points, worst.highest
+            budget = _LARGE_BUDGET if worst.highest > _FAR_ABOVE * floor else _SMALL_BUDGET
+            self._cap([(worst, max(floor, 0.6 * worst.highest))], budget, most_energy)
+            self.minimise()
+            worst = worst_points(self.model, self.points)
+            self.monitor.tell(
+                "detail", f"max κ {before[2]:.4g} to {worst.highest:.4g}; the floor is {floor:.4g}"
+            )
+            if worst.highest >= before[2]:
+                self.mapping, self.points = before[:2]
+            if worst.highest > 0.95 * before[2]:
+                return
+
+    def lower_error(self) -> None:
+        for _ in range(_ERROR_ROUNDS):
+            if not self.monitor.out_of_time():
+                self.weigh_error()
+                self.minimise()
