@@ -8,7 +8,7 @@ import numpy as np
 
 from benchmarks.harness import STAND_INS, median_run, print_table, repeats_option, solve
 from sample_inputs.generate import faces_json
-from volparam.frontends.reading import read_source
+from volparam.formats.readers import read_contents
 from volparam.spline.arrays import lengths
 from volparam.spline.measure import diagonal
 
@@ -17,7 +17,7 @@ from volparam.spline.measure import diagonal
 @click.option("--model", type=click.Path(exists=True, path_type=Path), default=STAND_INS / "lion.json")
 @repeats_option
 def main(model: Path, repeats: int) -> None:
-    faces = [face.surface for face in read_source([model], 1e-4).faces]
+    faces = [face.surface for face in read_contents(model, model.read_bytes(), 1e-4).faces]
     size = diagonal(faces)
     waves = [np.sin(6 * np.roll(face.points, 1, axis=-1) / size + 1) for face in faces]
     scale = 0.01 * size / max(lengths(wave).max() for wave in waves)

@@ -14,7 +14,7 @@ from typing import Any
 
 import click
 
-from volparam.frontends.reading import looks_like_a_model
+from volparam.formats.readers import looks_like_a_model
 
 STAND_INS = Path(__file__).parents[1] / "sample_inputs" / "synthetic"
 SOLVING_STAGES = ("harmonic", "initial", "bijective", "mips")

@@ -8,8 +8,8 @@ import numpy as np
 
 from benchmarks.harness import STAND_INS, median_run, print_table, repeats_option, solve, warm_kernel_cache
 from sample_inputs.generate import faces_json
+from volparam.formats.readers import read_contents
 from volparam.frontends.faces.assemble import assemble
-from volparam.frontends.reading import read_source
 from volparam.spline.knots import KnotVector
 
 
@@ -27,7 +27,7 @@ def _grown(basis: KnotVector, size: int) -> KnotVector:
 @repeats_option
 def main(model: Path, repeats: int) -> None:
     warm_kernel_cache()
-    volume = assemble(read_source([model], 1e-4).faces, 1e-4).mapping.volume
+    volume = assemble(read_contents(model, model.read_bytes(), 1e-4).faces, 1e-4).mapping.volume
     rows = []
     with tempfile.TemporaryDirectory() as scratch:
         for size in (25, 35, 47, 55):

@@ -9,7 +9,7 @@ from matplotlib.figure import Figure
 
 import volparam
 from volparam.frontends.reading import read_input
-from volparam.pipeline.inspection import inspect
+from volparam.pipeline.inspection import inspect, inspecting
 from volparam.runtime.monitor import Monitor
 from volparam.views.cells import KNOT_LINE, faces_of
 from volparam.views.scene import Scene, blocked_scene, build_scene
@@ -27,14 +27,14 @@ GREY, STEPS = ("#b8c4cf",), 64
 
 def scene_of(path: Path) -> Scene:
     """What the file holds, before anything is fitted to it."""
-    source = read_input([path], volparam.Options())
-    if source.part:
-        return blocked_scene("", source.part.solid, [], "z")
-    if source.mesh:
-        cells = faces_of([source.mesh.surface], [0], 0)
+    front = read_input([path], volparam.Options())
+    if front.noun == "solid":
+        return blocked_scene("", front.triangles(), [], "z")
+    if front.noun == "mesh":
+        cells = faces_of(front.triangles(), [0], 0)
         cells = replace(cells, edges=np.full(cells.edges.shape, KNOT_LINE))
         return Scene("", [], [], cells.points, {}, {}, np.zeros(0), cells, GREY)
-    return build_scene("", inspect(source, volparam.Options(), Monitor()), STEPS, "z")
+    return build_scene("", inspect(inspecting(front, volparam.Options(), Monitor())), STEPS, "z")
 
 
 def main() -> None:

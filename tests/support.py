@@ -19,7 +19,7 @@ from volparam.formats.geomdl_json import record_of
 from volparam.formats.shapes import Face
 from volparam.frontends.faces.assemble import assemble
 from volparam.frontends.multipatch.join import join
-from volparam.frontends.reading import read_source
+from volparam.frontends.reading import read_result
 from volparam.spline.knots import KnotVector
 from volparam.spline.tensor import Spline
 
@@ -129,11 +129,11 @@ def write_volume(path, volume):
 
 
 def read_faces(path):
-    return [face.surface for face in read_source([Path(path)], 1e-4).faces]
+    return [face.surface for face in read_result(Path(path), 1e-4).faces]
 
 
 def read_volume(path):
-    return read_source([Path(path)], 1e-4).volume
+    return read_result(Path(path), 1e-4).source.volumes[0]
 
 
 def report_in(folder):
@@ -149,7 +149,7 @@ def judge(*files, program="judge.py"):
 
 
 def read_model(path, tolerance=1e-4):
-    source = read_source([Path(path)], tolerance)
+    source = read_result(Path(path), tolerance).source
     return join(source.volumes, source.topology, tolerance).mapping.model
 
 

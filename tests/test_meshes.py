@@ -23,7 +23,7 @@ from volparam.formats.hexahedra.layout import read_hexahedra
 from volparam.frontends.mesh.cleaning import cleaned
 from volparam.frontends.mesh.hausdorff import Distances
 from volparam.frontends.mesh.sharp_edges import sharp_points
-from volparam.frontends.reading import read_source
+from volparam.frontends.reading import read_result
 from volparam.geometry.triangles import Triangles
 from volparam.patches.model import Model
 
@@ -42,7 +42,7 @@ def exact_obj(path, points, faces):
 
 
 def scan_of(path):
-    return read_source([path], 1e-4).mesh
+    return read_result(path, 1e-4).scan
 
 
 @pytest.mark.parametrize(

@@ -26,7 +26,7 @@ from volparam.errors import InputError
 from volparam.formats import geomdl_json, geopdes, gismo_xml
 from volparam.formats.mfem import writer as mfem_writer
 from volparam.frontends.multipatch.join import join
-from volparam.frontends.reading import read_source
+from volparam.frontends.reading import read_result
 from volparam.patches.model import Model
 from volparam.spline.construct import joined
 from volparam.spline.knots import KnotVector
@@ -294,7 +294,7 @@ def test_damaged_files_get_a_short_error(cli, export, suffix):
         ):
             path.write_text("".join(damaged))
             try:
-                read_source([path], 1e-4)
+                read_result(path, 1e-4)
             except InputError as error:
                 assert str(error).startswith(str(path)) and len(str(error)) < 500
 

@@ -20,7 +20,7 @@ from tests.support import (
 from volparam import limits
 from volparam.formats import gismo_xml, gotools_g2
 from volparam.formats.iges import writer as iges
-from volparam.frontends.reading import read_source
+from volparam.frontends.reading import read_result
 from volparam.patches.model import Model
 from volparam.spline.knots import KnotVector
 
@@ -215,7 +215,7 @@ def test_the_committed_samples_are_what_the_generator_writes(tmp_path):
             numbers = (re.findall(r"-?\d[\d.e-]*", own.read_text()) for own in (committed, path))
             np.testing.assert_allclose(*(np.array(own, dtype=float) for own in numbers), atol=2e-4)
         elif path.parent.name == "solids":
-            old, new = (read_source([own], 1e-4).part.solid for own in (committed, path))
+            old, new = (read_result(own, 1e-4).part.solid for own in (committed, path))
             np.testing.assert_allclose(
                 *([face.centre for face in own.faces] for own in (old, new)), atol=1e-3
             )

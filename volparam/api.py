@@ -9,7 +9,7 @@ from functools import cached_property
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, TypeAlias
 
-from volparam.errors import InputError, NotProvedError, about
+from volparam.errors import InputError, about, printable
 from volparam.options import Options, layout_files
 from volparam.runtime.monitor import Listener, Monitor
 
@@ -17,9 +17,9 @@ if TYPE_CHECKING:
     from geomdl.abstract import Surface, Volume
     from geomdl.multi import SurfaceContainer, VolumeContainer
 
-    from volparam.frontends.reading import Source
+    from volparam.frontends.base import FrontEnd
     from volparam.patches.model import Model
-    from volparam.pipeline.driver import State
+    from volparam.pipeline.state import State
 
     FilePath: TypeAlias = str | os.PathLike[str]
     Volumes: TypeAlias = Volume | Sequence[Volume] | VolumeContainer
@@ -77,22 +77,27 @@ def _paths_in(shapes: object) -> list[Path]:
     )
 
 
-def _source(shapes: Shapes, options: Options) -> Source:
+def _name_of(shapes: Shapes) -> str:
+    return ", ".join(map(printable, _paths_in(shapes))) or "geomdl input"
+
+
+def _read(shapes: Shapes, options: Options) -> FrontEnd:
     from volparam.formats.geomdl_objects import from_geomdl
-    from volparam.frontends.reading import read_input, source_of
+    from volparam.frontends.reading import read_input, splines_of
 
     if paths := _paths_in(shapes):
         return read_input(paths, options)
-    with about("geomdl input"):
-        return source_of("geomdl input", [from_geomdl(shapes)])
+    with about(name := _name_of(shapes)):
+        return splines_of(name, [from_geomdl(shapes)])
 
 
 def _earlier_model(initial: Result | Volumes | FilePath, tolerance: float) -> Model:
-    from volparam.pipeline.intake import starting_model
+    from volparam.frontends.reading import require_volumes
+    from volparam.patches.model import Model
 
     if isinstance(initial, Result):
         return initial._state.mapping.model
-    return starting_model(_source(initial, Options(tolerance=tolerance)), "initial")
+    return Model.of(require_volumes(_read(initial, Options(tolerance=tolerance)), "initial"))
 
 
 def parameterize(
@@ -107,34 +112,31 @@ def parameterize(
     `initial` is an earlier result to start from. `listener(level, message)` hears the progress.
     Raises InputError, BoundaryError, or NotProvedError if no valid map was found.
     """
-    from volparam.boundary.admit import admit
-    from volparam.pipeline import driver as solve
-    from volparam.pipeline.context import working
-    from volparam.pipeline.intake import first_recipe, given_inside, take_in
+    from volparam.frontends.base import Request
+    from volparam.pipeline.driver import Store, drive
+    from volparam.pipeline.job import Job
+    from volparam.pipeline.state import planned_stages
 
-    options = options or Options()
-    monitor = Monitor(options.time_limit, listener)
-    with working(options.threads, monitor):
-        with monitor.stage("read"):
-            source = _source(boundary, options)
-            earlier = None if initial is None else _earlier_model(initial, options.tolerance)
-        with about(source.name):
-            with monitor.stage("boundary"):
-                admitted = admit(take_in(source, options, monitor), options, monitor)
-            recipe = first_recipe(source, options, admitted)
-            state = solve.State(None, admitted.mapping, recipe, given=given_inside(source, admitted, options))
-            state = solve.advance(state, solve.planned_stages(earlier), options, monitor, earlier)
-            if not state.mapping.certificate.valid:
-                cause, remedy = solve.why_unproved(state.mapping), solve.remedy_for_unproved(options, monitor)
-                raise NotProvedError(f"no valid map was found; {cause}\n{remedy}")
-        report = solve.final_report(source, admitted, state, options, monitor)
-    return Result(report, state, _paths_in(boundary) + _paths_in(initial) + layout_files(options))
+    settings = options or Options()
+    request = Request(settings, Monitor(settings.time_limit, listener))
+
+    def read() -> Job:
+        front = _read(boundary, settings)
+        earlier = None if initial is None else _earlier_model(initial, settings.tolerance)
+        return Job(front, request, planned_stages(earlier), earlier)
+
+    outcome = drive(read, _name_of(boundary), request, Store())
+    if outcome.error:
+        raise outcome.error
+    assert outcome.state
+    inputs = _paths_in(boundary) + _paths_in(initial) + layout_files(settings)
+    return Result(outcome.report, outcome.state, inputs)
 
 
 def check(shapes: Shapes, options: Options | None = None) -> dict[str, Any]:
     """The report of `volparam check`: what a boundary allows, or a volume's verdict and quality."""
-    from volparam.frontends.reading import name_of
     from volparam.pipeline.inspection import check_job
 
-    settings, name = options or Options(), name_of(_paths_in(shapes)) or "geomdl input"
-    return check_job(lambda: _source(shapes, settings), name, settings, Monitor(settings.time_limit)).report
+    settings = options or Options()
+    monitor = Monitor(settings.time_limit)
+    return check_job(lambda: _read(shapes, settings), _name_of(shapes), settings, monitor).report

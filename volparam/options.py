@@ -14,11 +14,13 @@ OBJECTIVES = ("mips", "accuracy")
 LAYOUTS = ("auto", "single", "padded", "blocks")
 LAYOUT_SUFFIXES = (".vtk", ".vtu", ".msh", ".inp", ".mesh")
 
-# The settings that each stage's result depends on, beyond those of the stages before it.
-# The first two are for the fit of a mesh and of a solid.
-STAGE_SETTINGS = {
+# The settings that a fit depends on, by the noun of its front end.
+FIT_SETTINGS = {
     "mesh": ("fit_tolerance", "degree", "max_control_points", "layout"),
     "solid": ("tolerance", "degree", "max_control_points", "layout", "solid"),
+}
+# The settings that each stage's result depends on, beyond those of the stages before it.
+STAGE_SETTINGS = FIT_SETTINGS | {
     "harmonic": ("tolerance", "repair_boundary", "refine", "degree", "layout", "fixed_interfaces"),
     "bijective": (
         "delta",

@@ -9,7 +9,7 @@ from pathlib import Path
 from typing import Any
 
 from volparam.batch.connect import await_workers
-from volparam.batch.plan import Job
+from volparam.batch.plan import BatchJob
 from volparam.batch.worker import Ending, solve_in_child
 from volparam.errors import InputError, about, printable
 from volparam.formats.hexahedra.layout import layout_bytes
@@ -34,7 +34,7 @@ _RETURNED = [
 ]
 
 
-def _solve_remotely(job: Job, data: bytes, layout: bytes | None) -> tuple[Ending, dict[str, bytes]]:
+def _solve_remotely(job: BatchJob, data: bytes, layout: bytes | None) -> tuple[Ending, dict[str, bytes]]:
     """Runs on a worker: the job's ending and the files that it wrote."""
     with tempfile.TemporaryDirectory() as scratch:
         path, folder = Path(scratch, "in", Path(job.path).name), Path(scratch, "out")
@@ -63,7 +63,7 @@ def _solve_remotely(job: Job, data: bytes, layout: bytes | None) -> tuple[Ending
     return replace(ending, message=message, warnings=warnings), files
 
 
-def _contents(job: Job) -> tuple[bytes, bytes | None]:
+def _contents(job: BatchJob) -> tuple[bytes, bytes | None]:
     """Those of the model's file, and of any layout."""
     with about(Path(job.path)):
         data = read_bytes(Path(job.path))
@@ -73,7 +73,7 @@ def _contents(job: Job) -> tuple[bytes, bytes | None]:
     return data, None
 
 
-def _claim(job: Job, outputs: Outputs) -> None:
+def _claim(job: BatchJob, outputs: Outputs) -> None:
     """Refuse a model whose results could not be stored, as `run` would."""
     folder = Path(job.folder)
     exports = [export_path(folder / _RESULT, name) for name in job.exports]
@@ -83,7 +83,7 @@ def _claim(job: Job, outputs: Outputs) -> None:
         checkpoints.claim_names(outputs, folder, names, exports)
 
 
-def _store(job: Job, files: dict[str, bytes], outputs: Outputs) -> None:
+def _store(job: BatchJob, files: dict[str, bytes], outputs: Outputs) -> None:
     folder = Path(job.folder)
     with locked(folder):
         checkpoints.clear_result(outputs, folder)
@@ -98,7 +98,7 @@ def _store(job: Job, files: dict[str, bytes], outputs: Outputs) -> None:
             outputs.remove(checkpoints.previous_path(folder / _RESULT))
 
 
-def _ending(job: Job, future: Any, outputs: Outputs) -> Ending:
+def _ending(job: BatchJob, future: Any, outputs: Outputs) -> Ending:
     try:
         ending, files = future.result()
         if files:
@@ -111,8 +111,8 @@ def _ending(job: Job, future: Any, outputs: Outputs) -> Ending:
 
 
 def run_on_cluster(
-    client: Any, jobs: list[Job], outputs: Outputs, monitor: Monitor
-) -> Iterator[tuple[Job, Ending]]:
+    client: Any, jobs: list[BatchJob], outputs: Outputs, monitor: Monitor
+) -> Iterator[tuple[BatchJob, Ending]]:
     """Each job with its ending, as they finish. Dask reruns the tasks of a worker that dies."""
     futures, finished = {}, queue.SimpleQueue[Any]()
     for job in jobs:

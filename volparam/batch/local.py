@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from concurrent.futures import ThreadPoolExecutor, as_completed
 from dataclasses import replace
 
-from volparam.batch.plan import Job
+from volparam.batch.plan import BatchJob
 from volparam.batch.worker import Ending, solve_in_child
 from volparam.runtime.threads import available_cores
 
@@ -16,7 +16,9 @@ def share_cores(cores: int, wanted_jobs: int | None, models: int) -> tuple[int, 
     return at_once, cores // at_once
 
 
-def run_locally(jobs: list[Job], wanted_jobs: int | None, cores: int | None) -> Iterator[tuple[Job, Ending]]:
+def run_locally(
+    jobs: list[BatchJob], wanted_jobs: int | None, cores: int | None
+) -> Iterator[tuple[BatchJob, Ending]]:
     """Each job with its ending, as they finish."""
     at_once, threads = share_cores(cores or available_cores(), wanted_jobs, len(jobs))
     # Large files first, so that no long job starts last.

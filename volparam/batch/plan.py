@@ -10,9 +10,9 @@ from typing import Any
 
 from volparam.errors import InputError, printable
 from volparam.formats.names import export_path
+from volparam.formats.readers import SUFFIXES, looks_like_a_model
 from volparam.formats.text import read_bytes
-from volparam.frontends.reading import SUFFIXES, looks_like_a_model
-from volparam.options import Options
+from volparam.options import FIT_SETTINGS, Options
 from volparam.pipeline.checkpoints import FILE_NAMES, Recipe, load_matching, stored_report
 from volparam.runtime.checksum import digest_of
 
@@ -20,7 +20,7 @@ SUMMARY_NAME = "summary.csv"
 
 
 @dataclass(frozen=True)
-class Job:
+class BatchJob:
     """One model. Plain values only, since it travels to other processes."""
 
     name: str
@@ -59,7 +59,7 @@ def _model_files(inputs: Sequence[Path]) -> list[Path]:
 
 def plan(
     inputs: Sequence[Path], folder: Path, options: Options, exports: Sequence[str], force: bool
-) -> list[Job]:
+) -> list[BatchJob]:
     """A job for each file. Equal names are told apart by a hash of the path, which a rerun reproduces."""
     files, jobs = _model_files(inputs), []
     taken = Counter([SUMMARY_NAME, "", ".", "..", *(path.stem.casefold() for path in files)])
@@ -71,17 +71,19 @@ def plan(
         if taken[name.casefold()] > 1:
             name += "-" + hashlib.sha256(os.fsencode(os.path.abspath(path))).hexdigest()[:8]
         inside = by_folder.get(os.path.realpath(folder / name), [])
-        jobs.append(Job(name, str(path), str(folder / name), asdict(options), list(exports), force, inside))
+        jobs.append(
+            BatchJob(name, str(path), str(folder / name), asdict(options), list(exports), force, inside)
+        )
     return jobs
 
 
 def _needs_a_second_look(report: dict[str, Any]) -> bool:
     """Releases whose reports list no groups could lose seams, groups and units, and let thin walls swell."""
     seams = report.get("boundary", {}).get("seams")
-    return bool(seams or {"mesh", "solid"} & set(report) or report.get("patch_count", 1) > 1)
+    return bool(seams or FIT_SETTINGS.keys() & report or report.get("patch_count", 1) > 1)
 
 
-def is_finished(job: Job) -> bool:
+def is_finished(job: BatchJob) -> bool:
     """Whether the folder holds the whole, intact result of this very input and these options."""
     options, folder = Options(**job.options), Path(job.folder)
     report, result = stored_report(folder), folder / FILE_NAMES["mips"]
@@ -91,7 +93,7 @@ def is_finished(job: Job) -> bool:
         return False
     try:
         recipe = Recipe(digest_of([read_bytes(Path(job.path))]))
-        for kind in {"mesh", "solid"} & set(report):
+        for kind in FIT_SETTINGS.keys() & report:
             recipe = recipe.fitted(kind, options)
         for stage in FILE_NAMES:
             recipe = recipe.then(stage, options)

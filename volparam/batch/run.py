@@ -10,7 +10,7 @@ from typing import Any
 from volparam.batch.cluster import run_on_cluster
 from volparam.batch.connect import connected
 from volparam.batch.local import run_locally
-from volparam.batch.plan import SUMMARY_NAME, Job, is_finished, plan
+from volparam.batch.plan import SUMMARY_NAME, BatchJob, is_finished, plan
 from volparam.batch.worker import Ending
 from volparam.errors import printable
 from volparam.options import Options, layout_files
@@ -39,7 +39,7 @@ _COLUMNS = (
 )
 
 
-def _row(job: Job, ending: Ending, status: str | None = None) -> Row:
+def _row(job: BatchJob, ending: Ending, status: str | None = None) -> Row:
     report = stored_report(Path(job.folder)) if ending.exit_code in (0, 1, 3) else {}
     cut_short = "stopped at the time limit" if report.get("time_limit_reached") else ""
     return {

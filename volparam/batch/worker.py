@@ -8,7 +8,7 @@ from collections.abc import Sequence
 from dataclasses import asdict, dataclass
 from pathlib import Path
 
-from volparam.batch.plan import Job
+from volparam.batch.plan import BatchJob
 from volparam.errors import VolparamError, printable
 from volparam.options import Options
 from volparam.pipeline.run import run_job
@@ -33,7 +33,7 @@ class Ending:
 
 def serve() -> None:
     """The child's side: a job on standard input, its ending on standard output."""
-    job = Job(**json.load(sys.stdin))
+    job = BatchJob(**json.load(sys.stdin))
     options = Options(**job.options)
     monitor, others = Monitor(options.time_limit), [Path(path) for path in job.other_inputs]
     try:
@@ -50,7 +50,7 @@ def serve() -> None:
     sys.stdout.write("\n" + json.dumps([*([error.exit_code, str(error)] if error else [0, ""]), about_files]))
 
 
-def solve_in_child(job: Job) -> Ending:
+def solve_in_child(job: BatchJob) -> Ending:
     """Run the job. A child that is killed is started again, and resumes from its checkpoints."""
     started, limit = time.monotonic(), job.options["time_limit"]
     command, environment = python_child(_CHILD)

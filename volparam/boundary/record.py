@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 
 from volparam.boundary.contacts import Contact, find_contacts
@@ -53,7 +53,8 @@ class Joining:
 class Boundary:
     """A map with the wanted boundary, whatever its interior. Distances are over the `diagonal`.
 
-    Six faces leave a record in `sides` and `gaps`, patches in `joining`, and a mesh in `fit`.
+    Six faces leave a record in `sides` and `gaps`, patches in `joining`, and a mesh or solid in `fit`.
+    With `has_inside`, the interior came with the input or the fit, and is worth judging.
     """
 
     mapping: SplineMap
@@ -64,6 +65,7 @@ class Boundary:
     repair_move: float = 0.0
     joining: Joining = field(default_factory=Joining)
     fit: FitRecord | None = None
+    has_inside: bool = False
 
     @classmethod
     def of_model(cls, model: Model, tolerance: float) -> Boundary:
@@ -72,6 +74,12 @@ class Boundary:
         size = mapping.survey.diagonal
         require_volume(mapping.survey.size, size)
         return cls(mapping, [Side("the volume's own")] * 6, size, tolerance)
+
+    @classmethod
+    def of_fit(cls, mapping: SplineMap, fit: FitRecord, tolerance: float) -> Boundary:
+        if mapping.model.lone:
+            return replace(cls.of_model(mapping.model, tolerance), fit=fit)
+        return cls(mapping, [], mapping.survey.diagonal, tolerance, fit=fit)
 
     @property
     def deviation(self) -> float:

@@ -17,8 +17,10 @@ from volparam.formats.export import export_text
 from volparam.formats.geomdl_json import geometry_digest
 from volparam.formats.hexahedra.layout import layout_bytes
 from volparam.formats.names import EXPORT_SUFFIXES, export_path, needs_fit
+from volparam.formats.readers import read_contents
 from volparam.formats.text import read_bytes
-from volparam.frontends.reading import Source, read_contents, read_source
+from volparam.frontends.base import Source
+from volparam.frontends.reading import read_result
 from volparam.options import Options, layout_files
 from volparam.patches.topology import Topology
 from volparam.pipeline.outputs import Outputs, free_name
@@ -151,8 +153,11 @@ def _adopt_old_exports(folder: Path) -> None:
     result = folder / FILE_NAMES["mips"]
     for path in stored_exports(folder):
         with suppress(OSError, InputError):
-            if provenance_of(path) is Provenance.USER and (source := read_source([result], 0.0)).volume:
-                data = export_text(SplineMap(source.volume), path, source.header).encode()
+            if (
+                provenance_of(path) is Provenance.USER
+                and len((source := read_result(result, 0.0).source).volumes) == 1
+            ):
+                data = export_text(SplineMap(source.volumes[0]), path, source.header).encode()
                 if data == path.read_bytes():
                     record(path, data)
 
@@ -204,7 +209,7 @@ def load_matching(path: Path, recipe: Recipe) -> Source | None:
     if (CHECKSUM_KEY in contents.header or contents.topology) and not is_unedited(data):
         return None
     topology = contents.topology or Topology.unknown(len(contents.volumes))
-    stored = Source(str(path), [], contents.volumes, header=contents.header, topology=topology)
+    stored = Source(str(path), volumes=contents.volumes, topology=topology, header=contents.header)
     return stored if Recipe.of(stored) == recipe else None
 
 

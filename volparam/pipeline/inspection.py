@@ -4,7 +4,6 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
 
-from volparam.boundary.admit import admit
 from volparam.boundary.record import Boundary
 from volparam.errors import (
     BoundaryError,
@@ -16,22 +15,19 @@ from volparam.errors import (
     VolparamError,
     about,
 )
-from volparam.frontends.mesh.cleaning import Scan
-from volparam.frontends.mesh.front_end import handle_remedy, read_blocks, refuse_blocks
-from volparam.frontends.reading import Source, name_of, read_input, read_source
+from volparam.frontends.base import FrontEnd, Report, Request, Source
+from volparam.frontends.reading import name_of, read_input, read_result, require_volumes
 from volparam.options import Options
 from volparam.pipeline.checkpoints import Recipe
 from volparam.pipeline.context import working
-from volparam.pipeline.driver import why_unproved
 from volparam.pipeline.exports import write_export
-from volparam.pipeline.intake import NEW_PATCHES, require_volumes, take_in, tell_changes
-from volparam.pipeline.outcome import Outcome
+from volparam.pipeline.job import Job
+from volparam.pipeline.outcome import Outcome, why_unproved
 from volparam.pipeline.outputs import Outputs
 from volparam.pipeline.report import (
-    Report,
     boundary_report,
+    input_report,
     map_report,
-    mesh_report,
     no_layout_report,
     refusal_report,
     timeout_report,
@@ -60,19 +56,22 @@ def _unproved_error(source: Source, mapping: SplineMap) -> NotProvedError:
     return NotProvedError(f"{source.name}: {why_unproved(mapping)}\n{remedy}")
 
 
-def inspect(source: Source, options: Options, monitor: Monitor) -> Inspection:
-    """What a boundary allows, or a volume's verdict and quality. Nothing is repaired."""
-    judged = bool(source.mesh) or bool(source.volumes) and options.layout not in NEW_PATCHES
-    boundary = take_in(source, options, monitor, keep_volume=judged)
-    report, mapping = boundary_report(source, boundary), boundary.mapping
+def inspecting(front: FrontEnd, options: Options, monitor: Monitor) -> Job:
+    """The job of looking at an input as it is: nothing is repaired, and no inside changes."""
+    return Job(front, Request(replace(options, repair_boundary=None), monitor, "keep"))
+
+
+def inspect(job: Job) -> Inspection:
+    """What a boundary allows, or a volume's verdict and quality."""
+    boundary, source = job.build(), job.front.source
+    report, mapping, judged = boundary_report(job.front, boundary), boundary.mapping, boundary.has_inside
     error: VolparamError | None = None
     if judged and not mapping.certificate.valid:
         error = _unproved_error(source, mapping)
     # A lone patch that folds is called folded, whatever its boundary.
     if not (error and mapping.model.lone):
         try:
-            with about(source.name):
-                admit(boundary, replace(options, repair_boundary=None), monitor)
+            job.admit(boundary)
         except (BoundaryError, NonconformingError, MisfitError) as refusal:
             error = refusal
     if judged:
@@ -85,26 +84,18 @@ def inspect(source: Source, options: Options, monitor: Monitor) -> Inspection:
     return Inspection(boundary, report, error)
 
 
-def _check_mesh(source: Source, scan: Scan, options: Options, monitor: Monitor) -> Outcome:
-    """Whether the mesh is one closed surface, and any layout suits it."""
-    tell_changes(source, monitor)
-    with about(source.name):
-        refuse_blocks(options)
-        if not read_blocks(scan.surface, scan.genus, "mesh", options) and scan.genus:
-            monitor.tell("warning", f"{source.name}: {handle_remedy(scan)}")
-    return Outcome(mesh_report(source))
-
-
-def check_job(read: Callable[[], Source], name: str, options: Options, monitor: Monitor) -> Outcome:
+def check_job(read: Callable[[], FrontEnd], name: str, options: Options, monitor: Monitor) -> Outcome:
     """Inspect what `read` gives. If the time runs out first, the verdict is undecided."""
     with working(options.threads, monitor):
         try:
-            source = read()
-            if source.mesh:
-                return _check_mesh(source, source.mesh, options, monitor)
-            found = inspect(source, options, monitor)
+            job = inspecting(front := read(), options, monitor)
+            with about(name):
+                verdict = front.check(job.request)
+            if verdict:
+                return Outcome(input_report(front) | {"input_changes": front.source.changes} | verdict)
+            found = inspect(job)
         except NoLayoutError as error:
-            return Outcome(no_layout_report(source, error), error)
+            return Outcome(no_layout_report(front, error), error)
         except OutOfTimeError as error:
             return Outcome(timeout_report(name, error), error)
     return Outcome(found.report, found.error)
@@ -127,12 +118,11 @@ def export_job(
     outputs = Outputs([path], monitor)
     outputs.refuse_inputs([output])
     with working(options.threads, monitor):
-        source = read_source([path], options.tolerance)
-        require_volumes(source, "export")
-        found = inspect(source, options, monitor)
+        front = read_result(path, options.tolerance)
+        require_volumes(front, "export")
+        found = inspect(inspecting(front, options, monitor))
         if found.error:
             monitor.tell("warning", f"exporting a volume that is not proved valid\n{found.error}")
-        header = Recipe.of(source).header("export", found.boundary.mapping) | {
-            "verdict": found.report["verdict"]
-        }
+        header = Recipe.of(front.source).header("export", found.boundary.mapping)
+        header["verdict"] = found.report["verdict"]
         write_export(outputs, output, found.boundary.mapping, header, format_name, samples, iso)

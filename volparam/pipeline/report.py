@@ -2,7 +2,6 @@
 
 import math
 from dataclasses import asdict
-from typing import Any
 
 from volparam.boundary.record import Boundary
 from volparam.errors import (
@@ -13,8 +12,7 @@ from volparam.errors import (
     OutOfTimeError,
     VolparamError,
 )
-from volparam.frontends.reading import Source
-from volparam.frontends.solid.part import Part
+from volparam.frontends.base import FrontEnd, Report
 from volparam.options import Options
 from volparam.patches.boundary_groups import ids_by_group
 from volparam.patches.model import Model
@@ -24,8 +22,6 @@ from volparam.spline.arrays import Array
 from volparam.validity.quality import measure_quality, sampled_at
 from volparam.validity.spline_map import SplineMap
 from volparam.version import VERSION
-
-Report = dict[str, Any]
 
 NOT_MEASURED = "not measured within the time limit"
 
@@ -82,41 +78,24 @@ def fit_distance(boundary: Boundary) -> float:
     return boundary.fit.distance.largest if boundary.fit else 0.0
 
 
-def _solid_report(part: Part) -> Report:
-    """Its faces are listed under their boundary ids."""
-    faces = [
-        {"id": face.number, "kind": face.kind, "area": face.area, "centre": face.centre.tolist()}
-        for face in part.solid.faces
-    ]
-    sizes = {"volume": part.solid.volume, "diagonal": part.solid.diagonal}
-    return {"number": part.number, "solids_in_file": part.count, **sizes, "faces": faces}
-
-
-def _input_report(source: Source) -> Report:
+def input_report(front: FrontEnd) -> Report:
+    source = front.source
     report = {"version": VERSION, "input": source.name, "input_digest": source.digest, "units": source.units}
-    if scan := source.mesh:
-        counts = {"triangles": scan.triangles, "genus": scan.genus, "closed_holes": scan.holes}
-        return report | {"mesh": counts | {"volume": scan.surface.volume, "diagonal": scan.surface.diagonal}}
-    return report | {"solid": _solid_report(source.part)} if source.part else report
+    return report | front.describe()
 
 
-def no_layout_report(source: Source, error: NoLayoutError) -> Report:
+def no_layout_report(front: FrontEnd, error: NoLayoutError) -> Report:
     verdict = {"verdict": "no layout", "valid": False, "error": str(error), "blocking_faces": error.faces}
-    return _input_report(source) | {"input_changes": source.changes} | verdict
+    return input_report(front) | {"input_changes": front.source.changes} | verdict
 
 
-def mesh_report(source: Source) -> Report:
-    """What is known of a mesh without fitting it."""
-    return _input_report(source) | {"input_changes": source.changes, "kind": "mesh", "verdict": "admissible"}
-
-
-def boundary_report(source: Source, boundary: Boundary) -> Report:
+def boundary_report(front: FrontEnd, boundary: Boundary) -> Report:
     """What is known without solving. Distances are over the diagonal."""
     model, survey = boundary.mapping.model, boundary.mapping.survey
     return {
-        **_input_report(source),
+        **input_report(front),
         **({"fit": boundary.fit.as_dict()} if boundary.fit else {}),
-        "input_changes": source.changes + boundary.joining.remarks,
+        "input_changes": front.source.changes + boundary.joining.remarks,
         "volume": survey.size,
         **_topology_report(boundary),
         "boundary": {

@@ -8,14 +8,14 @@ from pathlib import Path
 
 from volparam.errors import InputError, NoLayoutError, printable
 from volparam.formats.names import needs_fit
-from volparam.frontends.reading import Source, read_input, read_source
+from volparam.frontends.base import FrontEnd, Report, Source
+from volparam.frontends.reading import read_input, require_volumes
 from volparam.options import Options, layout_files
 from volparam.pipeline.checkpoints import stored_report
 from volparam.pipeline.context import working
-from volparam.pipeline.inspection import inspect
-from volparam.pipeline.intake import require_volumes
+from volparam.pipeline.inspection import inspect, inspecting
 from volparam.pipeline.outputs import Outputs
-from volparam.pipeline.report import Report, no_layout_report
+from volparam.pipeline.report import no_layout_report
 from volparam.pipeline.summary import summary_rows
 from volparam.runtime.monitor import Monitor
 from volparam.views.scene import Scene, blocked_scene, build_scene
@@ -23,46 +23,47 @@ from volparam.views.scene import Scene, blocked_scene, build_scene
 _KINDS = ("png", "svg", "pdf", "html")
 
 
-def _fitted_input(result: Path, source: Source, options: Options) -> Source:
+def _fitted_input(result: Path, source: Source, options: Options) -> FrontEnd:
     """The mesh or solid that a result was fitted to, if the report beside it leads there."""
     report = stored_report(result.parent)
     with suppress(InputError, KeyError, TypeError):
         number = report["solid"]["number"] if "solid" in report else report.get("options", {}).get("solid")
         found = read_input([Path(str(report["input"]))], replace(options, solid=number))
-        if found.fitted_as and found.digest == source.header.get("input_digest"):
+        if found.needs_fit and found.source.digest == source.header.get("input_digest"):
             return found
     raise InputError(f"{source.name}: --field distance needs the mesh or solid; name it after the volume")
 
 
-def _read(inputs: Sequence[Path], field: str, options: Options) -> tuple[Source, Source | None]:
+def _read(inputs: Sequence[Path], field: str, options: Options) -> tuple[FrontEnd, FrontEnd | None]:
     """What to draw, and any mesh or solid to measure it against."""
     shapes = [path for path in inputs if needs_fit(path)]
     if shapes and len(shapes) < len(inputs):
-        source = read_source([path for path in inputs if path not in shapes], options.tolerance)
-        require_volumes(source, "the distance from a mesh or solid")
-        return source, read_input(shapes, options)
-    source = read_input(inputs, options)
-    if source.fitted_as:
-        return source, source
-    return source, _fitted_input(inputs[0], source, options) if field == "distance" else None
+        volumes = [path for path in inputs if path not in shapes]
+        front = read_input(volumes, Options(tolerance=options.tolerance))
+        require_volumes(front, "the distance from a mesh or solid")
+        return front, read_input(shapes, options)
+    front = read_input(inputs, options)
+    if front.needs_fit:
+        return front, front
+    return front, _fitted_input(inputs[0], front.source, options) if field == "distance" else None
 
 
 def _scene(
     inputs: Sequence[Path], field: str, up: str, steps: int, options: Options, monitor: Monitor
 ) -> tuple[Scene, Report]:
-    source, target = _read(inputs, field, options)
+    front, target = _read(inputs, field, options)
     name = "/".join(inputs[0].parts[-2:]) + (f" and {len(inputs) - 1} more" if len(inputs) > 1 else "")
+    options = options if front.source.from_cad else replace(options, solid=None)
     try:
-        found = inspect(source, options if source.from_cad else replace(options, solid=None), monitor)
+        found = inspect(inspecting(front, options, monitor))
     except NoLayoutError as error:
-        if not source.part:
+        if not front.needs_fit:
             raise
         monitor.tell("warning", str(error))
-        scene = blocked_scene(printable(f"{name}: no layout"), source.part.solid, error.faces, up)
-        return scene, no_layout_report(source, error)
-    return build_scene(
-        printable(f"{name}: {found.report['verdict']}"), found, steps, up, target
-    ), found.report
+        scene = blocked_scene(printable(f"{name}: no layout"), front.triangles(), error.faces, up)
+        return scene, no_layout_report(front, error)
+    title = printable(f"{name}: {found.report['verdict']}")
+    return build_scene(title, found, steps, up, target), found.report
 
 
 def plot_job(

@@ -4,9 +4,8 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from volparam.frontends.mesh.hausdorff import boundary_triangles, distance_field
-from volparam.frontends.reading import Source
-from volparam.frontends.solid.brep import Solid
+from volparam.frontends.base import FrontEnd
+from volparam.geometry.triangles import Triangles
 from volparam.kernels.lattice import Lattice, unweighted
 from volparam.patches.model import Model
 from volparam.pipeline.inspection import Inspection
@@ -104,7 +103,7 @@ def _marks(found: Inspection, is_volume: bool) -> dict[str, Array]:
     return marks
 
 
-def _with_distance(scene: Scene, model: Model, target: Source, turn: int) -> Scene:
+def _with_distance(scene: Scene, model: Model, target: FrontEnd, turn: int) -> Scene:
     """With the distance from a mesh or solid as a field, which is 0 off the boundary."""
     outer = np.ones(scene.points.shape[:-1], dtype=bool)
     if cells := scene.cells:
@@ -112,11 +111,7 @@ def _with_distance(scene: Scene, model: Model, target: Source, turn: int) -> Sce
     else:
         outer[1:-1, 1:-1, 1:-1] = False
     distances, points = np.zeros(outer.shape), np.roll(scene.points[outer], -turn, axis=-1)
-    if target.mesh:
-        distances[outer] = distance_field(points, boundary_triangles(model), target.mesh.surface)
-    elif target.part:
-        solid = target.part.solid
-        distances[outer] = np.abs(solid.heights(range(len(solid.faces)), points)[0]) / solid.diagonal
+    distances[outer] = target.distance_field(model, points)
     return replace(scene, fields=scene.fields | {"distance": distances})
 
 
@@ -151,7 +146,7 @@ def _sampled(title: str, found: Inspection, steps: int, turn: int) -> Scene:
     )
 
 
-def build_scene(title: str, found: Inspection, steps: int, up: str, target: Source | None = None) -> Scene:
+def build_scene(title: str, found: Inspection, steps: int, up: str, target: FrontEnd | None = None) -> Scene:
     """Sample with about `steps` steps a direction, turning the model so that its axis `up` is z."""
     turn = 2 - "xyz".index(up)
     scene = _sampled(title, found, steps, turn)
@@ -160,16 +155,13 @@ def build_scene(title: str, found: Inspection, steps: int, up: str, target: Sour
     return scene
 
 
-def blocked_scene(title: str, solid: Solid, faces: list[int], up: str) -> Scene:
-    """A solid without a layout, with the faces of these numbers marked."""
+def blocked_scene(title: str, faces: list[Triangles], marked: list[int], up: str) -> Scene:
+    """The `faces` of a shape without a layout. The `marked` ones count from 1."""
     turn = 2 - "xyz".index(up)
-    cells = faces_of(
-        [face.triangles for face in solid.faces], [int(face.number in faces) for face in solid.faces], turn
-    )
-    spots = [solid.faces[face - 1].triangles.spread(_MARKS_A_FACE)[0] for face in faces]
-    marks = (
-        {f"in the way: {face_list(faces)}": np.roll(np.concatenate(spots), turn, axis=-1)} if faces else {}
-    )
+    cells = faces_of(faces, [int(number + 1 in marked) for number in range(len(faces))], turn)
+    marks = {}
+    if spots := [faces[number - 1].spread(_MARKS_A_FACE)[0] for number in marked]:
+        marks[f"in the way: {face_list(marked)}"] = np.roll(np.concatenate(spots), turn, axis=-1)
     return Scene(title, [], [], cells.points, {}, marks, np.zeros(0), cells, _SOLID_COLOURS)
 
 

@@ -3,9 +3,11 @@
 import numpy as np
 
 from volparam.boundary.admit import refuse_contacts
-from volparam.errors import InputError
+from volparam.errors import InputError, about
+from volparam.formats.hexahedra.layout import read_hexahedra
 from volparam.frontends.multipatch.join import join
 from volparam.geometry.triangles import Triangles
+from volparam.options import Options, layout_files
 from volparam.patches.model import Model
 from volparam.patches.sheets import bases_from_sheets, sheet_means
 from volparam.patches.topology import Topology, layer, number_points
@@ -46,7 +48,7 @@ def _refuse_misfit(model: Model, surface: Triangles, genus: int, kind: str) -> N
         )
 
 
-def blocks_for(surface: Triangles, genus: int, kind: str, corners: Array) -> Model:
+def _blocks_for(surface: Triangles, genus: int, kind: str, corners: Array) -> Model:
     """A right-handed patch for each block (n, 8, 3), in order, if they suit this "mesh" or "solid"."""
     linear = [KnotVector.clamped(1)] * 3
     blocks = [Spline.polynomial(linear, own[_CORNERS].reshape(2, 2, 2, 3)) for own in corners]
@@ -57,6 +59,14 @@ def blocks_for(surface: Triangles, genus: int, kind: str, corners: Array) -> Mod
         refuse_contacts(boundary)
     _refuse_misfit(model, surface, genus, kind)
     return model
+
+
+def read_blocks(surface: Triangles, genus: int, kind: str, options: Options) -> Model | None:
+    """The user's layout for this "mesh" or "solid", if there is one."""
+    for path in layout_files(options):
+        with about(path):
+            return _blocks_for(surface, genus, kind, read_hexahedra(path))
+    return None
 
 
 def with_first_knots(model: Model, diagonal: float, degree: int, most: int) -> Model:

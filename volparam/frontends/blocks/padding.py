@@ -10,6 +10,7 @@ import numpy as np
 
 from volparam.boundary.record import Boundary
 from volparam.errors import InputError
+from volparam.frontends.base import Request
 from volparam.frontends.multipatch.join import join
 from volparam.limits import PATCHES
 from volparam.patches.model import Model
@@ -67,7 +68,10 @@ def padded_model(model: Model, diagonal: float) -> Model:
     return join(core.patches + pads, listed, 0.0, settle=False).mapping.model
 
 
-def padded(boundary: Boundary) -> Boundary:
+def padded_if_asked(boundary: Boundary, request: Request) -> Boundary:
+    """Patches that do not conform stay as they are, so that the refusal names the user's own."""
+    if not request.padded or boundary.contacts:
+        return boundary
     model = boundary.mapping.model
     if model.lone:
         model = model.with_points(harmonic_extension(model, model.points)[0])

@@ -79,7 +79,7 @@ class Distances:
         return Distance(float(found.max()), float(rms), tuple(points[found.argmax()].tolist()), on)
 
 
-def distance_field(points: Array, skin: Triangles, mesh: Triangles) -> Array:
+def distances_both_ways(points: Array, skin: Triangles, mesh: Triangles) -> Array:
     """At `points` (n, 3) of a `skin`: the distance to the mesh or from it, over its diagonal."""
     found, sought = mesh.distances(points), mesh.spread(_SPREAD)[0]
     np.maximum.at(found, search_tree(points).query(sought)[1], skin.distances(sought))

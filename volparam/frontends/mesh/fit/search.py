@@ -7,15 +7,14 @@ import numpy as np
 
 from volparam.boundary.fit_record import Distance
 from volparam.errors import InputError, OutOfTimeError
+from volparam.frontends.base import Request
 from volparam.frontends.blocks.padding import padded_model
 from volparam.frontends.mesh.cleaning import Scan
 from volparam.frontends.mesh.fit.coarse_to_fine import CoarseToFine
 from volparam.frontends.mesh.fit.level import RefinementLevel
 from volparam.frontends.mesh.fit.starts import starts
 from volparam.frontends.mesh.fit.target import Target
-from volparam.options import Options
 from volparam.patches.model import Model
-from volparam.runtime.monitor import Monitor
 
 DEGREE = 2
 # A fit this close has the right shape, and another start would not help it.
@@ -44,9 +43,10 @@ class Fit:
     full: bool
 
 
-def _laid_out(level: RefinementLevel, options: Options) -> RefinementLevel:
+def _laid_out(level: RefinementLevel, request: Request) -> RefinementLevel:
     """A coarse fit in the wanted layout."""
-    if options.layout == "padded":
+    options = request.options
+    if request.padded:
         level = RefinementLevel(padded_model(level.model, level.target.size), level.target, smooth=True)
     if (needed := sum(own.size for own in level.model.space.numbers)) > options.max_control_points:
         raise InputError(
@@ -56,8 +56,9 @@ def _laid_out(level: RefinementLevel, options: Options) -> RefinementLevel:
     return level
 
 
-def fit(scan: Scan, blocks: Model | None, options: Options, monitor: Monitor) -> Fit:
+def fit(scan: Scan, blocks: Model | None, request: Request) -> Fit:
     """The closest model that was found, from the user's `blocks` or from a box."""
+    options, monitor = request.options, request.monitor
     monitor.tick(_PREPARING)
     origin, size = scan.surface.points.mean(axis=0), np.cbrt(scan.surface.volume)
     surface = scan.surface.normalised(origin, size)
@@ -67,7 +68,7 @@ def fit(scan: Scan, blocks: Model | None, options: Options, monitor: Monitor) ->
     monitor.tick(_PREPARING)
     blocks = blocks and blocks.with_points((blocks.points - origin) / size)
     fits: list[CoarseToFine] = []
-    most = options.max_control_points // (_PADDING if options.layout == "padded" else 1)
+    most = options.max_control_points // (_PADDING if request.padded else 1)
 
     def closest() -> float:
         return min(current.best.distance for current in fits)
@@ -76,7 +77,7 @@ def fit(scan: Scan, blocks: Model | None, options: Options, monitor: Monitor) ->
         for level, matching in starts(target, blocks, options.degree or DEGREE, most, closest, monitor):
             if fits:
                 monitor.tell("note", "that start leads no closer; trying another")
-            fits.append(current := CoarseToFine(_laid_out(level, options), matching, options, monitor))
+            fits.append(current := CoarseToFine(_laid_out(level, request), matching, options, monitor))
             current.run()
             no_use = current.full or options.fit_tolerance < current.best.distance < _RIGHT_SHAPE
             on_a_wall = target.stoutness < _WALL and any(own.holds_volume for own in fits)

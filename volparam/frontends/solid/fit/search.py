@@ -9,6 +9,7 @@ import numpy as np
 
 from volparam.boundary.settle import settled
 from volparam.errors import InputError, OutOfTimeError
+from volparam.frontends.base import Request
 from volparam.frontends.blocks.padding import padded_model
 from volparam.frontends.solid.brep import Solid
 from volparam.frontends.solid.fit.candidate import Candidate
@@ -26,9 +27,7 @@ from volparam.frontends.solid.layouts.wireframe import Obstacle, Wireframe, mode
 from volparam.frontends.solid.occ.process import CadError
 from volparam.frontends.solid.virtual_topology import VirtualTopologies, VirtualTopology
 from volparam.limits import PATCHES
-from volparam.options import Options
 from volparam.patches.model import Model
-from volparam.runtime.monitor import Monitor
 from volparam.runtime.wording import counted
 from volparam.validity.spline_map import SplineMap
 
@@ -46,9 +45,13 @@ _SINGLE_FINDERS: tuple[Finder, ...] = (partial(ball, single=True), partial(swept
 class Search:
     """The `candidates` made so far for a solid, and the `obstacles` met: faces, as indices."""
 
-    def __init__(self, solid: Solid, options: Options, monitor: Monitor) -> None:
-        self.solid, self._options, self._monitor = solid, options, monitor
-        self._topologies, self._tolerance = VirtualTopologies.of(solid), options.tolerance * solid.diagonal
+    def __init__(self, solid: Solid, request: Request) -> None:
+        self.solid, self.request = solid, request
+        self._options, self._monitor = request.options, request.monitor
+        self._topologies, self._tolerance = (
+            VirtualTopologies.of(solid),
+            self._options.tolerance * solid.diagonal,
+        )
         self.candidates: list[Candidate] = []
         self.obstacles: list[list[int]] = []
         self.failure: CadError | None = None
@@ -89,7 +92,7 @@ class Search:
         wanted &= ~(candidate.virtual.hidden & topologies.halving)
         straddled = straddled_edges(model, self.solid, wanted, tolerance)
         virtual = VirtualTopology(self.solid, candidate.virtual.hidden | straddled)
-        if straddled.any() and candidate.kind != "given" and self._options.layout != "single":
+        if straddled.any() and candidate.kind != "given" and self.request.layout != "single":
             finer = with_true_ids(split_along(model, self.solid, straddled, tolerance), virtual)
             if not straddled_edges(finer, self.solid, wanted, tolerance).any():
                 return replace(candidate, mapping=SplineMap(finer), virtual=virtual)
@@ -177,7 +180,7 @@ class Search:
         try:
             if blocks:
                 self._first_of([partial(projected, blocks=blocks)])
-            elif self._options.layout == "single":
+            elif self.request.layout == "single":
                 self._exact()
                 self._first_of(_SINGLE_FINDERS, fewer_than=2)
             else:
@@ -186,7 +189,7 @@ class Search:
             if not any(self.obstacles):
                 raise
             return None
-        if (best := self.best) and self._options.layout == "padded" and not best.kind.endswith("padded"):
+        if (best := self.best) and self.request.padded and not best.kind.endswith("padded"):
             model = padded_model(best.mapping.model, self.solid.diagonal)
             return replace(best, kind=f"{best.kind}, padded", mapping=SplineMap(model))
         return best

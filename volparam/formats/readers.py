@@ -1,0 +1,44 @@
+"""The one table of formats that hold splines, by suffix."""
+
+from collections.abc import Callable
+from contextlib import suppress
+from pathlib import Path
+
+from volparam.errors import InputError
+from volparam.formats import geomdl_json, geopdes, gismo_xml, gotools_g2
+from volparam.formats.iges import faces as iges
+from volparam.formats.mfem import reader as mfem
+from volparam.formats.names import MESH_SUFFIXES, STEP_SUFFIXES
+from volparam.formats.shapes import Contents
+from volparam.formats.text import decode
+
+READERS: dict[str, Callable[[str, float], Contents]] = {
+    ".json": geomdl_json.read,
+    ".xml": gismo_xml.read,
+    ".g2": gotools_g2.read,
+    ".igs": iges.read,
+    ".iges": iges.read,
+    ".txt": geopdes.read,
+    ".mesh": mfem.read,
+}
+SUFFIXES = (*READERS, *STEP_SUFFIXES, *MESH_SUFFIXES)
+# Files with these suffixes are mostly something else, so in a folder their start decides.
+_RECOGNISERS = {".txt": geopdes.recognises, ".mesh": mfem.recognises}
+_START_BYTES = 1 << 16
+
+
+def looks_like_a_model(path: Path) -> bool:
+    """For choosing among the files in a folder."""
+    suffix = path.suffix.lower()
+    if suffix not in _RECOGNISERS:
+        return suffix in SUFFIXES
+    with suppress(OSError, InputError), path.open("rb") as file:
+        return _RECOGNISERS[suffix](decode(file.read(_START_BYTES)))
+    return False
+
+
+def read_contents(path: Path, data: bytes, tolerance: float) -> Contents:
+    reader = READERS.get(path.suffix.lower())
+    if reader is None:
+        raise InputError(f"has an unknown suffix; give one of {', '.join(SUFFIXES)}")
+    return reader(decode(data), tolerance)

@@ -1,0 +1,112 @@
+"""The protocol between a kind of input and the driver.
+
+A front end holds one input as it was read, and makes a `Boundary` of it: conforming patches whose outer sides
+are the input's surface. All that follows, from admitting the boundary to the report, is the same for every
+kind. A new kind must give `source` and `build`; the other members have defaults.
+"""
+
+from dataclasses import dataclass, field
+from typing import Any, ClassVar, Literal, Protocol
+
+import numpy as np
+
+from volparam.boundary.record import Boundary
+from volparam.geometry.triangles import Triangles
+from volparam.options import Options, layout_files
+from volparam.patches.model import Model
+from volparam.patches.topology import Topology
+from volparam.runtime.monitor import Monitor
+from volparam.spline.arrays import Array
+from volparam.spline.tensor import Spline
+from volparam.validity.spline_map import SplineMap
+
+Report = dict[str, Any]
+# What becomes of an inside that the input came with. To improve one, it is made right-handed first.
+Inside = Literal["replace", "keep", "improve"]
+
+
+@dataclass(frozen=True)
+class Source:
+    """What is known of any input. `digest` identifies its bytes.
+
+    `changes` lists each way in which the shapes differ from what the files hold.
+    If it has an inside, that is `volumes` with what the files say of their `topology`, and `header` is the
+    `volparam` entry of a result.
+    """
+
+    name: str
+    digest: str | None = None
+    units: str | None = None
+    changes: list[str] = field(default_factory=list)
+    volumes: list[Spline] = field(default_factory=list)
+    topology: Topology = Topology.unknown(1)
+    header: dict[str, Any] = field(default_factory=dict)
+    from_cad: bool = False  # it is one of a CAD file's solids, which --solid chooses among
+
+
+@dataclass(frozen=True)
+class Request:
+    """What a command asks of a front end. --layout is interpreted here, and nowhere else."""
+
+    options: Options
+    monitor: Monitor
+    inside: Inside = "replace"
+
+    @property
+    def layout(self) -> str:
+        """The name of the layout, or "file" for the user's own blocks."""
+        return "file" if layout_files(self.options) else self.options.layout
+
+    @property
+    def padded(self) -> bool:
+        return self.layout == "padded"
+
+    @property
+    def keeps_patches(self) -> bool:
+        return self.layout not in ("padded", "blocks")
+
+    @property
+    def keeps_inside(self) -> bool:
+        return self.inside != "replace" and self.keeps_patches
+
+
+class FrontEnd(Protocol):
+    """One input of one kind. If it `needs_fit`, patches are fitted to it, and `fit.json` keeps them."""
+
+    noun: ClassVar[str] = "boundary"
+    needs_fit: ClassVar[bool] = False
+    source: Source
+
+    def build(self, request: Request) -> Boundary:
+        """The input as one conforming model in the wanted layout."""
+
+    def refusal(self, layout: str) -> str | None:
+        """Why it does not take this layout, if it does not."""
+        return None
+
+    def restore(self, stored: Source, request: Request) -> Boundary | None:
+        """The boundary from a `stored` fit, if that is measured anew to be one."""
+        return None
+
+    def describe(self) -> Report:
+        """Its own entries in the report."""
+        return {}
+
+    def check(self, request: Request) -> Report | None:
+        """The verdict of `volparam check`, if that needs no boundary."""
+        return None
+
+    def given_map(self, boundary: Boundary, request: Request) -> SplineMap | None:
+        """The map that came in, if the result can be held against it and must be no worse."""
+        return None
+
+    def triangles(self) -> list[Triangles]:
+        """Each face of the shape that patches are fitted to, for pictures."""
+        return []
+
+    def distance_field(self, model: Model, points: Array) -> Array:
+        """At `points` (n, 3) on the model's boundary, the distance (n,) to the input over its diagonal."""
+        return np.zeros(len(points))
+
+
+FILE_REFUSAL = "holds splines, and --layout FILE is for a triangle mesh or a CAD solid; drop it"

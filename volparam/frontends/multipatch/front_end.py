@@ -1,0 +1,31 @@
+"""Volumes that meet each other, or one that meets itself, which stay the patches that they are."""
+
+from dataclasses import dataclass, replace
+
+from volparam.boundary.record import Boundary
+from volparam.frontends.base import FILE_REFUSAL, FrontEnd, Request, Source
+from volparam.frontends.blocks.padding import padded_if_asked
+from volparam.frontends.multipatch.join import join
+from volparam.validity.spline_map import SplineMap
+
+
+@dataclass
+class PatchesInput(FrontEnd):
+    source: Source
+
+    def refusal(self, layout: str) -> str | None:
+        count = len(self.source.volumes)
+        reason = {"blocks": "are blocks already", "single": "cannot become one"}.get(layout)
+        if reason and count > 1:
+            return f"holds {count} patches, which {reason}; drop --layout {layout}"
+        return FILE_REFUSAL if layout == "file" else None
+
+    def build(self, request: Request) -> Boundary:
+        source, kept = self.source, request.keeps_inside
+        boundary = join(source.volumes, source.topology, request.options.tolerance, settle=not kept)
+        for remark in boundary.joining.remarks:
+            request.monitor.tell("warning", f"{source.name}: {remark}")
+        return padded_if_asked(replace(boundary, has_inside=kept), request)
+
+    def given_map(self, boundary: Boundary, request: Request) -> SplineMap | None:
+        return boundary.mapping

@@ -1,0 +1,55 @@
+"""Six faces under --layout blocks: they are sewn into a solid, and laid out like one."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from volparam.boundary.record import Boundary
+from volparam.frontends.base import Request
+from volparam.frontends.solid.fit.boundary import best_boundary
+from volparam.frontends.solid.fit.search import Search
+from volparam.frontends.solid.layouts.wireframe import side_centres
+from volparam.frontends.solid.occ import process
+from volparam.patches.model import Model
+from volparam.spline.measure import is_collapsed
+from volparam.validity.spline_map import SplineMap
+
+_PATIENCE_SECONDS = 120
+
+
+def in_blocks(boundary: Boundary, ids: list[int], request: Request) -> Boundary:
+    """Six faces, cut up like a solid. The sides on each get its entry in `ids`."""
+    volume = boundary.mapping.volume
+    hidden = {side for seam in boundary.seams for side in seam}
+    kept = [
+        k
+        for k, side in enumerate(volume.sides())
+        if k not in hidden and not is_collapsed(side, boundary.diagonal)
+    ]
+    surfaces = [volume.sides()[side] for side in kept]
+    solid = process.call(
+        "volparam.frontends.solid.occ.building.solid_of", (surfaces,), "--layout blocks", _PATIENCE_SECONDS
+    )
+    numbers = np.zeros((1, 6), dtype=int)
+    numbers[0, kept] = 1 + solid.nearest_faces(
+        side_centres([volume], [(0, k) for k in kept]), range(len(solid.faces))
+    )
+    options = replace(request.options, tolerance=max(request.options.tolerance - boundary.deviation, 0.0))
+    search = Search(solid, replace(request, options=options))
+    if len(kept) == 6:
+        search.offer(
+            "six-sided", Model.of(volume, replace(boundary.mapping.model.topology, boundary_ids=numbers))
+        )
+    found = best_boundary(search)
+    given = np.zeros(len(solid.faces) + 1, dtype=int)
+    given[numbers[0, kept]] = np.array(ids)[kept]
+    model = found.mapping.model
+    labels = boundary.mapping.model.topology
+    topology = replace(
+        labels,
+        interfaces=model.topology.interfaces,
+        boundary_ids=given[model.topology.boundary_ids],
+        materials=labels.materials.repeat(model.space.count),
+    )
+    model = Model.of(model.patches, topology)
+    return replace(boundary, mapping=SplineMap(model), fit=found.fit)

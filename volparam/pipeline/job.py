@@ -1,0 +1,77 @@
+"""One input, what is to be done with it, and the two steps that every command takes first."""
+
+from collections.abc import Sequence
+from contextlib import suppress
+from dataclasses import dataclass, replace
+
+from volparam.boundary.admit import admit
+from volparam.boundary.record import Boundary
+from volparam.errors import InputError, about
+from volparam.frontends.base import FrontEnd, Request, Source
+from volparam.options import Options
+from volparam.patches.model import Model
+from volparam.pipeline.checkpoints import FIT_NAME, Recipe
+
+
+def _as_it_was_made(recipe: Recipe, request: Request) -> Request:
+    """Unless the user says otherwise, a result is joined as it was made, so that a slit stays one."""
+    # A fit's inside is worth more as a start than its faces alone.
+    if recipe.fit and request.inside == "replace":
+        request = replace(request, inside="keep")
+    with suppress(InputError, KeyError, TypeError):
+        if request.options.tolerance == Options.tolerance:
+            tolerance = recipe.options["harmonic"]["tolerance"]
+            return replace(request, options=replace(request.options, tolerance=tolerance))
+    return request
+
+
+@dataclass(frozen=True)
+class Job:
+    """The `stages` to run on the input of a `front` end, the first of them perhaps from an `initial` map.
+
+    One that `continues` an earlier command's work adds to the recipe in its input. A `lenient` one claims
+    nothing of its map, so an impossible boundary only draws a warning.
+    """
+
+    front: FrontEnd
+    request: Request
+    stages: Sequence[str] = ()
+    initial: Model | None = None
+    continues: bool = False
+    lenient: bool = False
+
+    def __post_init__(self) -> None:
+        """Say how reading changed the input, and refuse options that do not suit it."""
+        source, request = self.front.source, self.request
+        for change in source.changes:
+            request.monitor.tell("warning", f"{source.name}: {change}")
+        if (request.options.solid or 1) > 1 and not source.from_cad:
+            raise InputError(f"{source.name}: is no assembly of CAD solids; drop --solid")
+        if refusal := self.front.refusal(request.layout):
+            raise InputError(f"{source.name}: {refusal}")
+
+    def build(self, stored_fit: Source | None = None) -> Boundary:
+        """The input as one conforming model. A mesh or solid is fitted, unless the `stored_fit` will do."""
+        with about(self.front.source.name):
+            with suppress(InputError, ValueError):  # its list of interfaces was edited
+                if stored_fit and (boundary := self.front.restore(stored_fit, self.request)):
+                    self.request.monitor.tell("note", f"resuming from {FIT_NAME}")
+                    return boundary
+            recipe = Recipe.of(self.front.source)
+            boundary = self.front.build(_as_it_was_made(recipe, self.request))
+            return replace(boundary, fit=boundary.fit or recipe.fit)
+
+    def admit(self, boundary: Boundary) -> Boundary:
+        with about(self.front.source.name):
+            return admit(boundary, self.request.options, self.request.monitor)
+
+    def recipe(self, boundary: Boundary | None = None) -> Recipe:
+        """How the map comes about before any stage of this job, with what its `boundary` records."""
+        source = self.front.source
+        recipe = Recipe.of(source) if self.continues else Recipe(source.digest, source.units)
+        if self.front.needs_fit:
+            recipe = recipe.fitted(self.front.noun, self.request.options)
+        if not boundary:
+            return recipe
+        deviation = recipe.boundary_deviation + boundary.deviation
+        return replace(recipe, boundary_deviation=deviation, fit=recipe.fit or boundary.fit)
