@@ -20,9 +20,9 @@ from benchmarks.harness import print_table
 from sample_inputs.generate import faces_json
 from volparam.kernels import pointwise
 from volparam.kernels.samplers import Density
-from volparam.optimize.energy import accurate_energy
 from volparam.runtime.monitor import Monitor
 from volparam.stages.harmonic import harmonic_stage
+from volparam.stages.mips.search import accurate_energy
 from volparam.validity.spline_map import SplineMap
 
 _WANTED_SHARE = 0.995

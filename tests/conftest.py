@@ -8,10 +8,13 @@ from click.testing import CliRunner
 
 from tests.support import curved_volume, outside_program, write_faces
 from volparam.cli.commands import commands
+from volparam.frontends.solid.fit.search import RAISE_BUGS
 from volparam.frontends.solid.occ import process
 
 # The workers fill the cores already, and the programs that they start would each take them all.
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+# A layout method that raises has a bug. Users get a warning, and tests a failure, in any process.
+os.environ[RAISE_BUGS] = "1"
 # A shell starts background jobs deaf to Ctrl-C, and the commands under test would inherit that.
 signal.signal(signal.SIGINT, signal.default_int_handler)
 

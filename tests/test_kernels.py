@@ -5,13 +5,13 @@ from tests.support import curved_volume, scipy_jacobians
 from volparam.kernels import pointwise
 from volparam.kernels.lattice import Lattice
 from volparam.kernels.samplers import Density, Scatter
-from volparam.optimize.energy import accurate_energy
 from volparam.patches.model import Model
 from volparam.patches.space import in_patch
 from volparam.patches.split import split
 from volparam.runtime.threads import using_threads
 from volparam.spline.arrays import mesh, outer
 from volparam.spline.knots import KnotVector
+from volparam.stages.mips.search import accurate_energy
 from volparam.validity.quality import measure_quality
 from volparam.validity.spline_map import SplineMap
 

@@ -9,7 +9,7 @@ from volparam.boundary.facets import Shell
 from volparam.patches.topology import outward, side_name
 from volparam.runtime.monitor import tick
 from volparam.runtime.wording import format_point
-from volparam.spline.arrays import Array, lengths, mesh
+from volparam.spline.arrays import Array, lengths, mesh, unit
 from volparam.spline.measure import project
 from volparam.spline.tensor import Spline
 from volparam.validity.sizes import patch_lengths
@@ -56,15 +56,11 @@ class Contact:
         return f"{self.kind}: {names} {what.format(width=self.width)}, near point {format_point(self.point)}"
 
 
-def _unit(vectors: Array) -> Array:
-    return vectors / np.maximum(lengths(vectors), 1e-300)[:, None]
-
-
 def _facing_quads(shell: Shell, reach: float) -> tuple[Array, Array]:
     """The pairs of quads on two sides that look at each other from nearby."""
     facets, (first, second) = shell.facets, shell.near_pairs(reach)
     corners, signs = facets.corners, np.array([outward(side) for side in range(6)])[facets.side % 6, None]
-    normals = signs * _unit(np.cross(corners[:, 2] - corners[:, 0], corners[:, 3] - corners[:, 1]))
+    normals = signs * unit(np.cross(corners[:, 2] - corners[:, 0], corners[:, 3] - corners[:, 1]))
     facing = (facets.side[first] != facets.side[second]) & (
         (normals[first] * normals[second]).sum(axis=1) < _FACING
     )
@@ -87,11 +83,13 @@ def _contact(shell: Shell, quads: Array, reach: float) -> Contact | None:
     corners = facets.corners[quads]
     points = (corners.min(axis=2).max(axis=0) + corners.max(axis=2).min(axis=0)) / 2
     faces, depths, normals = [shell.faces[side] for side in sides], [], []
-    for face, side, own in zip(faces, sides, quads):
-        params, distances = project(face, points, np.delete(facets.centre[own], [side % 6 // 2, 3], axis=1))
+    for face, side, side_quads in zip(faces, sides, quads):
+        params, distances = project(
+            face, points, np.delete(facets.centre[side_quads], [side % 6 // 2, 3], axis=1)
+        )
         points, tangents = face.at(params)
         depths.append(depth_in(face, params, points))
-        normals.append(outward(side % 6) * _unit(np.cross(tangents[:, 0], tangents[:, 1])))
+        normals.append(outward(side % 6) * unit(np.cross(tangents[:, 0], tangents[:, 1])))
     depth = np.minimum(*depths)
     real = (distances <= reach) & (depth > reach) & ((normals[0] * normals[1]).sum(axis=1) < _OPPOSED)
     if not real.any():
@@ -107,14 +105,14 @@ def find_contacts(shell: Shell, tolerance: float) -> list[Contact]:
     reach = max(_TOLERANCES * tolerance, _LEAST_REACH)
     quads = np.array(_facing_quads(shell, reach))
     quads = np.take_along_axis(quads, shell.facets.side[quads].argsort(axis=0), axis=0)
-    pairs, own = np.unique(shell.facets.side[quads], axis=1, return_inverse=True)
+    pairs, pair_of = np.unique(shell.facets.side[quads], axis=1, return_inverse=True)
     extents = patch_lengths(shell.model).min(axis=1) / shell.diagonal
     contacts: list[Contact] = []
     for number, sides in enumerate(pairs.T):
         tick("looking for cracks")
-        chosen = quads[:, own.ravel() == number]
-        own_reach = max(min(reach, _OF_THE_PATCH * extents[sides // 6].min()), _LEAST_REACH)
-        if contact := _contact(shell, chosen[:, :: 1 + chosen.shape[1] // _MOST_PROBES], own_reach):
+        chosen = quads[:, pair_of.ravel() == number]
+        pair_reach = max(min(reach, _OF_THE_PATCH * extents[sides // 6].min()), _LEAST_REACH)
+        if contact := _contact(shell, chosen[:, :: 1 + chosen.shape[1] // _MOST_PROBES], pair_reach):
             contacts.append(contact)
         if len(contacts) >= _MOST_CONTACTS:
             break

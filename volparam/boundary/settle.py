@@ -7,7 +7,7 @@ either side, which would make a CAD system's cylinder an impossible boundary.
 import numpy as np
 
 from volparam.runtime.monitor import tick
-from volparam.spline.arrays import Array, triple
+from volparam.spline.arrays import Array, cofactors_of, triple
 from volparam.validity.spline_map import SplineMap
 from volparam.validity.survey import Survey
 
@@ -59,8 +59,7 @@ def settled(mapping: SplineMap) -> SplineMap | None:
     for _ in range(_STEPS):
         tick("settling the edges")
         tangents = slopes @ (scaled.points + moves)[live]
-        cofactors = np.cross(np.roll(tangents, -1, axis=1), np.roll(tangents, -2, axis=1))
-        jacobian = csr_array(((slopes.swapaxes(1, 2) @ cofactors).ravel(), (rows, columns)))
+        jacobian = csr_array(((slopes.swapaxes(1, 2) @ cofactors_of(tangents)).ravel(), (rows, columns)))
         normal = jacobian.T @ jacobian
         damping = _DAMPING * (normal.diagonal().max() or 1.0) * eye_array(len(free))
         moves.flat[free] -= splu((normal + damping).tocsc()).solve(jacobian.T @ triple(tangents))

@@ -8,9 +8,10 @@ the true faces then confirms a point.
 import numpy as np
 
 from volparam.boundary.facets import Facets, Shell
+from volparam.geometry.triangles import solid_angles
 from volparam.patches.topology import outward
 from volparam.runtime.monitor import tick
-from volparam.spline.arrays import Array, lengths, triple
+from volparam.spline.arrays import Array, lengths
 from volparam.spline.sampling import dense_params, even_spans
 from volparam.spline.tensor import Spline
 
@@ -55,13 +56,6 @@ def _hits(facets: Facets, flat: Array, starts: Array) -> tuple[Array, Array, Arr
     return ray[along_rays], quad[along_rays], height[along_rays], way[along_rays]
 
 
-def _solid_angles(a: Array, b: Array, c: Array) -> Array:
-    """Of triangles with these corners (n, 3), seen from the origin (Van Oosterom and Strackee)."""
-    size_a, size_b, size_c = lengths(a), lengths(b), lengths(c)
-    dots = (a * b).sum(axis=1) * size_c + (b * c).sum(axis=1) * size_a + (c * a).sum(axis=1) * size_b
-    return 2 * np.arctan2(triple(np.stack([a, b, c], axis=1)), size_a * size_b * size_c + dots)
-
-
 def _solid_angle(face: Spline, point: Array, margin: float) -> float:
     """The face's, from quads that are halved toward the point. NaN if it is within about `margin`."""
     lines = [dense_params(spans, 16, 2)[:: 1 + spans.cells // 64] for spans in even_spans(face)]
@@ -78,7 +72,7 @@ def _solid_angle(face: Spline, point: Array, margin: float) -> float:
         sides = np.c_[np.maximum(lengths(b - a), lengths(c - d)), np.maximum(lengths(d - a), lengths(c - b))]
         distances = lengths(np.array([a, b, c, d])).min(axis=0)
         near = sides.max(axis=1) > _FAR_ENOUGH * distances
-        total += (_solid_angles(a, b, c) + _solid_angles(a, c, d))[~near].sum()
+        total += (solid_angles(a, b, c) + solid_angles(a, c, d))[~near].sum()
         if distances.min() < margin or near.sum() > _MOST_QUADS:
             break
         if not near.any():
@@ -108,20 +102,18 @@ def find_overlap(shell: Shell, sign: int, margin: float) -> tuple[Array, int, Ar
     flat = facets.corners @ _FRAME
     rays = int(np.clip(_ENOUGH_RAYS // len(shell.faces), _LEAST_RAYS, _RAYS_PER_SIDE))
     for side in np.unique(facets.side):
-        own = np.flatnonzero(facets.side == side)
-        step = max(len(own) // rays, 1)
-        chosen.append(own[step // 2 :: step])
+        on_side = np.flatnonzero(facets.side == side)
+        step = max(len(on_side) // rays, 1)
+        chosen.append(on_side[step // 2 :: step])
     # Unequal shares keep the rays off the quads' diagonals.
     starts = np.array([0.17, 0.38, 0.24, 0.21]) @ flat[np.concatenate(chosen), :, :2]
     ray, quad, height, way = _hits(facets, flat, starts)
     # A ray that grazes a corner may leave less often than it entered, and is of no use.
     balanced = np.bincount(ray, way)[ray] == 0
-    ray, quad, height, winding = (
-        ray[balanced],
-        quad[balanced],
-        height[balanced],
-        sign * way[balanced].cumsum(),
-    )
+    ray = ray[balanced]
+    quad = quad[balanced]
+    height = height[balanced]
+    winding = sign * way[balanced].cumsum()
     stretch = np.where((winding[:-1] > 1) | (winding[:-1] < 0), np.diff(height), 0)
     for hit in np.argsort(-stretch)[: min(_MOST_CONFIRMED, (stretch > margin).sum())]:
         point = _FRAME @ np.r_[starts[ray[hit]], height[hit] + stretch[hit] / 2]

@@ -33,7 +33,7 @@ def _surfaces(model: Model, iso: Sequence[tuple[str, float]]) -> list[tuple[str,
             )
         if 0 < value < 1 or not model.lone:
             surfaces += [
-                (f"{axis}={value:.15g}", own.section(AXES.index(axis), value)) for own in model.patches
+                (f"{axis}={value:.15g}", patch.section(AXES.index(axis), value)) for patch in model.patches
             ]
     return surfaces
 

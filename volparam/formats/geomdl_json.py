@@ -45,9 +45,9 @@ def _runs_round_border(polygons: list[Array], low: Array, high: Array) -> bool:
     on_border = np.zeros(len(legs), dtype=bool)
     for axis in (0, 1):
         for end in (0, 1):
-            own = (np.abs(legs[..., axis] - end) <= KNOT_PRECISION).all(axis=1)
-            on_border |= own
-            starts, stops = np.sort(np.sort(legs[own, :, 1 - axis], axis=1), axis=0).T
+            at_end = (np.abs(legs[..., axis] - end) <= KNOT_PRECISION).all(axis=1)
+            on_border |= at_end
+            starts, stops = np.sort(np.sort(legs[at_end, :, 1 - axis], axis=1), axis=0).T
             if np.abs(np.r_[starts, 1] - np.r_[0, stops]).max() > 2 * KNOT_PRECISION:
                 return False
     return bool(on_border.all())

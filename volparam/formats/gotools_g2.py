@@ -49,10 +49,8 @@ def _spline(words: Words, dimension: int) -> Checked:
 def read(text: str, tolerance: float) -> Contents:
     words, contents = Words(text), Contents()
     while words:
-        label, line = (
-            f"object {len(contents.faces) + len(contents.volumes) + contents.others.total() + 1}",
-            words.line,
-        )
+        label = f"object {len(contents.faces) + len(contents.volumes) + contents.others.total() + 1}"
+        line = words.line
         with about(f"{label} (line {line})"):
             kind, _, _, extras = words.whole(4, "header")
             dimension = next((dimension for dimension, code in _CLASSES.items() if code == kind), None)

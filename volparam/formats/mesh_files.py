@@ -66,7 +66,7 @@ def _counted_from_the_start(text: str) -> str:
             words = line.split()
             back = [word[0] == "-" and word[1:].isdecimal() and len(word) < 20 for word in words]
             lines[number] = " ".join(
-                str(count + 1 + int(word)) if own else word for word, own in zip(words, back)
+                str(count + 1 + int(word)) if is_negative else word for word, is_negative in zip(words, back)
             )
     return "\n".join(lines)
 

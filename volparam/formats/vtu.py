@@ -86,12 +86,12 @@ def _labels(model: Model, samples: int | None) -> dict[str, tuple[Array, int]]:
     A group that its id alone does not pick out gets a mask of the sides.
     """
     ids = []
-    for bases, own in zip(model.space.bases, model.topology.boundary_ids):
+    for bases, patch_ids in zip(model.space.bases, model.topology.boundary_ids):
         cells = np.zeros([*(basis.cells * (samples or 1) for basis in bases), 6], dtype=int)
-        for side, number in enumerate(own):
+        for side, number in enumerate(patch_ids):
             layer(cells, side)[..., side] = number
         ids.append(cells.reshape(-1, 6))
-    patches = np.repeat(np.arange(len(ids)), [len(own) for own in ids])
+    patches = np.repeat(np.arange(len(ids)), [len(patch_ids) for patch_ids in ids])
     on_sides = np.concatenate(ids)
     labels = {
         "patch": (patches, 1),
@@ -115,7 +115,7 @@ def write(mapping: SplineMap, samples: int | None = None) -> str:
     numbers = number_points(
         shapes, model.topology.interfaces if samples else model.space.with_equal_weights()
     )
-    every = np.concatenate([own.ravel() for own in numbers])
+    every = np.concatenate([net.ravel() for net in numbers])
     given = np.concatenate(
         [_patch_values(mapping, scaled, k, samples).reshape(-1, 8) for k in range(len(shapes))]
     )
@@ -130,20 +130,18 @@ def write(mapping: SplineMap, samples: int | None = None) -> str:
         "scaled_jacobian": scaled_jacobian,
     }
     degrees = [(1, 1, 1) if samples else patch.degrees for patch in model.patches]
-    nodes = [_cell_nodes(*own) for own in zip(numbers, degrees)]
-    counts, roles, cell_roles = [len(own) for own in nodes], "", ""
+    nodes = [_cell_nodes(*pair) for pair in zip(numbers, degrees)]
+    counts, roles, cell_roles = [len(cells) for cells in nodes], "", ""
     labels = _labels(model, samples)
     if samples is None:
-        point_data["RationalWeights"], labels["HigherOrderDegrees"] = (
-            weights,
-            (np.repeat(degrees, counts, 0), 3),
-        )
+        point_data["RationalWeights"] = weights
+        labels["HigherOrderDegrees"] = (np.repeat(degrees, counts, 0), 3)
         roles, cell_roles = ' RationalWeights="RationalWeights"', ' HigherOrderDegrees="HigherOrderDegrees"'
     cell_arrays = "".join(_data_array(name, *entry) for name, entry in labels.items())
     cell_data = f"<CellData{cell_roles}>\n{cell_arrays}</CellData>\n"
     cells = {
-        "connectivity": np.concatenate([own.ravel() for own in nodes]),
-        "offsets": np.repeat([own.shape[1] for own in nodes], counts).cumsum(),
+        "connectivity": np.concatenate([cells.ravel() for cells in nodes]),
+        "offsets": np.repeat([cells.shape[1] for cells in nodes], counts).cumsum(),
         "types": np.full(sum(counts), _HEXAHEDRON if samples else _BEZIER_HEXAHEDRON, np.uint8),
     }
     point_arrays = "".join(_data_array(name, values) for name, values in point_data.items())

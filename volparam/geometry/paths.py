@@ -81,10 +81,10 @@ def chained(paths: Sequence[Curve], ends: Array | None = None) -> Curve:
     breaks = joints([length_of(path) for path in paths]) if ends is None else ends
 
     def at(shares: Array) -> Array:
-        own = np.clip(np.searchsorted(breaks, shares, side="right") - 1, 0, len(paths) - 1)
-        local = (shares - breaks[own]) / np.diff(breaks)[own]
-        pieces = [paths[number](local[own == number]) for number in np.unique(own).tolist()]
-        return np.concatenate(pieces)[np.argsort(np.argsort(own, kind="stable"))]
+        path_of = np.clip(np.searchsorted(breaks, shares, side="right") - 1, 0, len(paths) - 1)
+        local = (shares - breaks[path_of]) / np.diff(breaks)[path_of]
+        pieces = [paths[number](local[path_of == number]) for number in np.unique(path_of).tolist()]
+        return np.concatenate(pieces)[np.argsort(np.argsort(path_of, kind="stable"))]
 
     return at
 

@@ -11,7 +11,7 @@ import numpy as np
 
 from volparam.geometry.half_edges import Edges
 from volparam.runtime.monitor import tick
-from volparam.spline.arrays import Array, extent, lengths, unit
+from volparam.spline.arrays import Array, extent, lengths, triple, unit
 
 # Points spread by area that lead a search to large triangles, and the centres of small ones that do.
 _GUIDES = 20_000
@@ -36,7 +36,7 @@ def cell_keys(points: Array, origin: Array, width: float) -> Array:
     for column in np.round((points - origin) / width).T:
         # Ranks keep a key within 64 bits, however far apart the points are.
         if (keys.max() + 1.0) * (np.ptp(column) + 1) > 2.0**62:
-            keys, column = (np.unique(own, return_inverse=True)[1] for own in (keys, column))
+            keys, column = (np.unique(values, return_inverse=True)[1] for values in (keys, column))
         keys = keys * int(np.ptp(column) + 1) + (column - column.min()).astype(np.int64)
     return keys
 
@@ -129,10 +129,8 @@ class Triangles:
         corners = self.corners()
         shares = np.einsum("nc,nc->n", corners[0], self.doubled_areas) / 6 / self.volume
         sums = corners[0] + corners[1] + corners[2]
-        centre, at_points = (
-            shares @ sums / 4,
-            np.bincount(self.faces.ravel(), shares.repeat(3), len(self.points)),
-        )
+        centre = shares @ sums / 4
+        at_points = np.bincount(self.faces.ravel(), shares.repeat(3), len(self.points))
         squares = (sums.T * shares) @ sums + (self.points.T * at_points) @ self.points
         return centre, squares / 20 - np.outer(centre, centre)
 
@@ -142,18 +140,18 @@ class Triangles:
         Given `values` (n, k) at the corners, it returns those at the points in their place.
         """
         steps, total = np.arange(count), self.areas.cumsum()
-        own = np.searchsorted(total, (steps + 0.5) / count * total[-1])
+        triangles = np.searchsorted(total, (steps + 0.5) / count * total[-1])
         shares = (0.5 + steps[:, None] * _STRIDES) % 1
         shares = np.where(shares.sum(axis=1, keepdims=True) > 1, 1 - shares, shares)
         weights = np.c_[1 - shares.sum(axis=1), shares]
-        at_corners = (self.points if values is None else values)[self.faces[own]]
-        return np.einsum("nk,nkc->nc", weights, at_corners), own
+        at_corners = (self.points if values is None else values)[self.faces[triangles]]
+        return np.einsum("nk,nkc->nc", weights, at_corners), triangles
 
     @cached_property
     def _guides(self) -> tuple[Any, Array]:
-        spread, own = self.spread(self.guides)
+        spread, triangles = self.spread(self.guides)
         centres = sum(self.corners()) / 3
-        return search_tree(np.r_[spread, centres]), np.r_[own, np.arange(len(self.faces))]
+        return search_tree(np.r_[spread, centres]), np.r_[triangles, np.arange(len(self.faces))]
 
     def offsets(self, points: Array, candidates: int = _FEW) -> Array:
         """To the `points` (n, 3) from the nearest of so many triangles near each."""
@@ -184,3 +182,10 @@ class Triangles:
             found[doubted] = lengths(self.offsets(points[doubted], _MANY))
             confirmed = max(confirmed, found[doubted].max())
         return found
+
+
+def solid_angles(a: Array, b: Array, c: Array) -> Array:
+    """Of triangles with these corners (n, 3), seen from the origin (Van Oosterom and Strackee)."""
+    size_a, size_b, size_c = lengths(a), lengths(b), lengths(c)
+    dots = (a * b).sum(axis=1) * size_c + (b * c).sum(axis=1) * size_a + (c * a).sum(axis=1) * size_b
+    return 2 * np.arctan2(triple(np.stack([a, b, c], axis=1)), size_a * size_b * size_c + dots)

@@ -30,7 +30,7 @@ _LEAST_MEMBERS, _MOST_POINTS = 12, 10_000
 
 def unweighted(params: Callable[[KnotVector], Array]) -> Rule:
     """The rule for a grid that is only sampled."""
-    return lambda basis: (own := params(basis), np.zeros(len(own)))
+    return lambda basis: (nodes := params(basis), np.zeros(len(nodes)))
 
 
 @dataclass(frozen=True)
@@ -52,7 +52,7 @@ class Slab:
 
     def part(self, ranges: tuple[slice, ...]) -> Slab:
         params, weights = (
-            [x[:, own] for x, own in zip(each, ranges)] for each in (self.params, self.weights)
+            [x[:, part] for x, part in zip(each, ranges)] for each in (self.params, self.weights)
         )
         return Slab(self.patches, params, weights, ranges)
 
@@ -96,20 +96,24 @@ class Lattice:
         """The patches' whole slab, the numbers of their control points, and what sweeps them."""
         model, space = self._model, self._model.space
         bases = list(zip(*(space.bases[patch] for patch in patches)))
-        params, weights = ([np.array([self._rule(b)[k] for b in own]) for own in bases] for k in (0, 1))
+        params, weights = (
+            [np.array([self._rule(b)[k] for b in axis_bases]) for axis_bases in bases] for k in (0, 1)
+        )
         slab, numbers = Slab(patches, params, weights), np.array([space.numbers[patch] for patch in patches])
         weights = [weights[0] * space.shares[patches, None], *weights[1:]]
         scales = np.ones((len(patches), 3)) if model.scales is None else model.scales[patches]
         relief = self._relief(slab.where) if self._relief else None
         if len(patches) == 1:
-            own_weights, own_relief = (None, None) if relief is None else ([w[0] for w in weights], relief[0])
-            grid = Grid(model.patch(patches[0]), [x[0] for x in params], own_weights, own_relief, scales[0])
+            slab_weights, slab_relief = (
+                (None, None) if relief is None else ([w[0] for w in weights], relief[0])
+            )
+            grid = Grid(model.patch(patches[0]), [x[0] for x in params], slab_weights, slab_relief, scales[0])
             return slab, numbers[0], grid
-        tables = [np.array([self._table(basis)[1] for basis in own]) for own in bases]
+        tables = [np.array([self._table(basis)[1] for basis in axis_bases]) for axis_bases in bases]
         for table, scale in zip(tables, scales.T):
             table[:, 1::2] *= scale[:, None, None]
         control_weights = np.array([space.weights[patch] for patch in patches])
-        firsts = [self._table(own[0])[0] for own in bases]
+        firsts = [self._table(axis_bases[0])[0] for axis_bases in bases]
         relief = np.zeros((len(patches), 0)) if relief is None else relief
         return slab, numbers, Lanes(control_weights, firsts, tables, weights, relief)
 
@@ -124,14 +128,14 @@ class Lattice:
         pieces = [
             sampler.sweep_pieces(net, density, output) for sampler, net in zip(samplers, self._nets(points))
         ]
-        done = parallel_map(lambda piece: piece(), [piece for own in pieces for piece in own])
+        done = parallel_map(lambda piece: piece(), [piece for parts in pieces for piece in parts])
         energy, lowest = sum(part.energy for part in done), min(part.lowest for part in done)
         if output == pointwise.NOTHING:
             return Sweep(energy, lowest, np.zeros(points.shape))
         parts = iter(done)
         outputs = [
-            sampler.joined(list(itertools.islice(parts, len(own))), output).reshape(-1, 3)
-            for sampler, own in zip(samplers, pieces)
+            sampler.joined(list(itertools.islice(parts, len(of_sampler))), output).reshape(-1, 3)
+            for sampler, of_sampler in zip(samplers, pieces)
         ]
         if self._model.lone:
             return Sweep(energy, lowest, outputs[0])

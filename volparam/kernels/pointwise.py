@@ -129,10 +129,8 @@ def _mips(buffer: Array, settings: Array) -> None:
         aa, bb, cc = buffer[AA + q], buffer[BB + q], buffer[CC + q]
         minor_a, minor_b, minor_c = buffer[MINOR_A + q], buffer[MINOR_B + q], buffer[MINOR_C + q]
 
-        norm, minors = (
-            aa * over_a + bb * over_b + cc * over_c,
-            minor_a * box_a + minor_b * box_b + minor_c * box_c,
-        )
+        norm = aa * over_a + bb * over_b + cc * over_c
+        minors = minor_a * box_a + minor_b * box_b + minor_c * box_c
         conformal = (norm * minors * over_square - 1.0) * 0.125
         slope = 0.5 * weight * conformal * over_square
         plain_norm, plain_minors = aa + bb + cc, minor_a + minor_b + minor_c
@@ -187,11 +185,9 @@ def _angles(buffer: Array) -> None:
         pull = 2.0 * stiffness * (1.0 - ratio)
         buffer[TOTAL + q] += 0.5 * pull * (1.0 - ratio)
         shortening = pull * max(ratio, 0.0)
-        buffer[BY_AA + q], buffer[BY_BB + q], buffer[BY_CC + q] = (
-            shortening / aa,
-            shortening / bb,
-            shortening / cc,
-        )
+        buffer[BY_AA + q] = shortening / aa
+        buffer[BY_BB + q] = shortening / bb
+        buffer[BY_CC + q] = shortening / cc
         buffer[BY_AB + q] = buffer[BY_BC + q] = buffer[BY_CA + q] = 0.0
         buffer[BY_DET + q] = -pull * slope
         buffer[BY_DET_TWICE + q] = 2.0 * stiffness * slope * slope

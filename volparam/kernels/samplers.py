@@ -158,7 +158,7 @@ class Grid:
         net[: self._net_shape[0]] = points.transpose(self._layout)
         return net.ravel()
 
-    def _own_scratch(self) -> tuple[Array, ...]:
+    def _thread_scratch(self) -> tuple[Array, ...]:
         """This thread's work space. It is kept, as fresh pages make threads wait on each other."""
         if not hasattr(self._per_thread, "scratch"):
             _, size_w, size_v, components = self._net_shape
@@ -171,7 +171,7 @@ class Grid:
         self, net: Array, planes: tuple[int, int], density: Density, output: int, result: Array
     ) -> Array:
         tick("sampling the map")
-        scratch = self._own_scratch()
+        scratch = self._thread_scratch()
         backward = tuple(table**2 for table in self._tables) if output > pointwise.GRADIENT else self._tables
         sweep_grid(
             net, self._net_shape[1:], self._firsts, self._tables, backward, self._weights, self._relief,

@@ -20,11 +20,9 @@ def wave_residuals(
     """
     degree, _, count = derivatives.shape
     top, lanes, share = degree + 1, 128, 1.0 / len(directions)
-    phases, real, imaginary = (
-        np.zeros((degree, lanes)),
-        np.zeros((top + 1, lanes)),
-        np.zeros((top + 1, lanes)),
-    )
+    phases = np.zeros((degree, lanes))
+    real = np.zeros((top + 1, lanes))
+    imaginary = np.zeros((top + 1, lanes))
     for start in range(0, count, lanes):
         size = min(lanes, count - start)
         total = squares[start : start + size]

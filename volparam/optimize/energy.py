@@ -2,8 +2,9 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from dataclasses import replace
-from functools import cache, cached_property
+from functools import cache
 
 import numpy as np
 
@@ -12,12 +13,9 @@ from volparam.kernels.lattice import Lattice
 from volparam.kernels.samplers import Density, Scatter, Sweep
 from volparam.optimize.laplacian import Laplacian
 from volparam.optimize.unit_model import UnitModel
-from volparam.patches.model import Model
 from volparam.patches.space import patch_of
 from volparam.spline.arrays import Array, gauss
 from volparam.spline.knots import KnotVector
-from volparam.stages.mips.accuracy import ModelEstimate
-from volparam.validity.quality import GAUSS_POINTS
 
 # Nodes in a patch's outer cells, and the least along an axis of the whole model.
 _OUTER_CELL_POINTS, _LEAST_POINTS = 6, 24
@@ -54,11 +52,8 @@ class Energy:
         self._scatters: dict[str, Scatter] = {}
         self._bounds: Scatter | None = None
         self._angles: Scatter | None = None
+        self.error_estimate: Callable[[Array], tuple[float, Array]] | None = None
         self._laplacians: dict[tuple[float, ...], Laplacian] = {}
-
-    @cached_property
-    def error_estimate(self) -> ModelEstimate:
-        return ModelEstimate(self.scaled)
 
     def laplacian(self, box: tuple[float, ...]) -> Laplacian:
         """The one that couples the control points as an energy against this box does."""
@@ -72,9 +67,9 @@ class Energy:
         space, patches = self.model.space, patch_of(params)
         weights = space.shares[patches]
         for patch in np.unique(patches).tolist():
-            own = np.flatnonzero(patches == patch)
-            for x, (nodes, near) in zip(params[own].T, map(self._rule, space.bases[patch])):
-                weights[own] *= np.interp(x, nodes[1:-1], near[1:-1])
+            in_this = np.flatnonzero(patches == patch)
+            for x, (nodes, near) in zip(params[in_this].T, map(self._rule, space.bases[patch])):
+                weights[in_this] *= np.interp(x, nodes[1:-1], near[1:-1])
         return weights
 
     def guard(self, params: Array) -> int:
@@ -82,10 +77,8 @@ class Energy:
         before = len(self.guards)
         self.guards = np.unique(np.r_[self.guards, params[self.model.taper(params.T) > 0]], axis=0)
         if len(self.guards) > before:
-            weights, relief = (
-                self._face_share * self._weights_near(self.guards),
-                self.model.taper(self.guards.T),
-            )
+            weights = self._face_share * self._weights_near(self.guards)
+            relief = self.model.taper(self.guards.T)
             self._scatters["guards"] = Scatter(self.scaled, self.guards, weights, relief)
         return len(self.guards) - before
 
@@ -121,25 +114,11 @@ class Energy:
             extra = self._bounds.sweep(points, Density(pointwise.BOUNDS), output)
             energy, result = energy + extra.energy, result + extra.output
         if self._angles and density.angle_weight:
-            extra, weight = (
-                self._angles.sweep(points, Density(pointwise.ANGLES), output),
-                density.angle_weight,
-            )
+            extra = self._angles.sweep(points, Density(pointwise.ANGLES), output)
+            weight = density.angle_weight
             energy, result = energy + weight * extra.energy, result + weight * extra.output
-        if density.error_weight and output <= pointwise.GRADIENT and lowest > 0:
+        if self.error_estimate and density.error_weight and output <= pointwise.GRADIENT and lowest > 0:
             error, gradient = self.error_estimate(points)
             energy, result = energy + density.error_weight * error, result + density.error_weight * gradient
         folded = density.kind == pointwise.MIPS and not lowest > 0
         return Sweep(np.inf if folded else energy, lowest, result)
-
-
-def accurate_energy(scaled: Model, density: Density) -> float:
-    """The energy by the rule that reports use, which makes no allowance for singular places."""
-    lattice = Lattice(
-        scaled,
-        lambda basis: basis.quadrature(GAUSS_POINTS),
-        lambda where: np.ones(np.broadcast(*where).shape, bool),
-    )
-    found = lattice.sweep(scaled.points, density, pointwise.NOTHING)
-    error = density.error_weight * ModelEstimate(scaled)(scaled.points)[0] if density.error_weight else 0.0
-    return found.energy + error if found.lowest > 0 else np.inf

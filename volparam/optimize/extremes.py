@@ -115,11 +115,9 @@ class Extremes:
         """The range, with the spots below `low` and above `high`. Low ones `near_edges` only if asked for."""
 
         def reduce(slab: Slab, fields: Fields) -> tuple[float, float, Array, Array, Array]:
-            det, share, reachable = (
-                fields.det,
-                self._model.inner_share(slab.where),
-                self._model.off_edges(slab.where),
-            )
+            det = fields.det
+            share = self._model.inner_share(slab.where)
+            reachable = self._model.off_edges(slab.where)
             inner = share > 0
             quota = max(_MOST_SPOTS * det.size // self._lattice.size, _LEAST_QUOTA)
             kinds = [((det < low) & inner, 1), ((det > high) & reachable, -1)]

@@ -24,8 +24,8 @@ def _tangent_moments(volume: Spline) -> Array:
     for number, face in enumerate(volume.sides()):
         axes = [axis for axis in range(3) if axis != number // 2]
         points = face.grid([lines[axis] for axis in axes])
-        for own, axis in enumerate(axes):
-            chords = np.diff(points, axis=own).reshape(-1, 3)
+        for along, axis in enumerate(axes):
+            chords = np.diff(points, axis=along).reshape(-1, 3)
             moments[axis] += chords.T @ chords / len(chords)
     return moments
 

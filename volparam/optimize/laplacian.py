@@ -122,8 +122,8 @@ class Laplacian:
         """The moves (n, 3) that the variables stand for. Held control points get none."""
         *by_stack, at_corners = np.split(variables, self._ends)
         parts = [
-            along_members(solver.modes, own.reshape(3, *share.shape) * solver.scales) * share
-            for own, solver, share in zip(by_stack, self._solvers, self._shares)
+            along_members(solver.modes, part.reshape(3, *share.shape) * solver.scales) * share
+            for part, solver, share in zip(by_stack, self._solvers, self._shares)
         ]
         moves = self._space.summed(parts)
         return moves + self._corners.step(at_corners.reshape(3, -1)) if self._corners else moves

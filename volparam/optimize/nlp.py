@@ -14,7 +14,7 @@ import numpy as np
 
 from volparam.patches.model import Model
 from volparam.runtime.monitor import Monitor, NlpRecord, watched_by
-from volparam.spline.arrays import Array, lengths, triple
+from volparam.spline.arrays import Array, cofactors_of, lengths, triple
 
 Expression = Any  # casadi.MX
 
@@ -40,10 +40,10 @@ def sparse_matrices(
     shape: tuple[int, int], rows: Array, columns: Array, values: Sequence[Array]
 ) -> list[Any]:
     """CasADi matrices with one pattern and each of these `values`. Entries in one place add up."""
-    places, own = np.unique(columns * shape[0] + rows, return_inverse=True)
+    places, place_of = np.unique(columns * shape[0] + rows, return_inverse=True)
     starts = np.searchsorted(places, shape[0] * np.arange(shape[1] + 1))
     pattern = casadi.Sparsity(*shape, starts.tolist(), (places % shape[0]).tolist())
-    return [casadi.DM(pattern, casadi.DM(np.bincount(own, entries).tolist())) for entries in values]
+    return [casadi.DM(pattern, casadi.DM(np.bincount(place_of, entries).tolist())) for entries in values]
 
 
 class Determinants:
@@ -85,8 +85,7 @@ def influential(model: Model, params: Array) -> Array:
     """A mask of the free control points that det J depends on most at `params` (n, 4)."""
     indices, _, derivatives = model.design(params)
     tangents = derivatives @ model.points[indices]
-    cofactors = np.cross(np.roll(tangents, -1, axis=1), np.roll(tangents, -2, axis=1))
-    slopes = lengths(derivatives.swapaxes(1, 2) @ cofactors) * model.space.free[indices]
+    slopes = lengths(derivatives.swapaxes(1, 2) @ cofactors_of(tangents)) * model.space.free[indices]
     free = np.zeros(model.space.size, dtype=bool)
     free[indices[slopes > _LEAST_SLOPE * slopes.max(axis=1, keepdims=True)]] = True
     return free

@@ -84,7 +84,7 @@ class Model:
 
     def rebased(self, bases: Sequence[Bases | list[KnotVector]]) -> Model:
         """The same map in bases that hold it, and that agree across each interface."""
-        patches = [patch.rebased(own) for patch, own in zip(self.patches, bases)]
+        patches = [patch.rebased(wanted) for patch, wanted in zip(self.patches, bases)]
         return (
             self if all(new is old for new, old in zip(patches, self.patches)) else self.with_patches(patches)
         )
@@ -98,11 +98,11 @@ class Model:
             shape = len(params), self.most_live
             indices, values = np.zeros(shape, dtype=np.int64), np.zeros(shape)
             derivatives = np.zeros((shape[0], 3, shape[1]))
-            for stack, own in space.by_stack(patches):
-                parts = stack.design(space.member_of[patches[own]], params[own, :3])
-                indices[own] = parts[0][:, :1]
+            for stack, rows in space.by_stack(patches):
+                parts = stack.design(space.member_of[patches[rows]], params[rows, :3])
+                indices[rows] = parts[0][:, :1]
                 for whole, part in zip((indices, values, derivatives), parts):
-                    whole[own, ..., : part.shape[-1]] = part
+                    whole[rows, ..., : part.shape[-1]] = part
         if self.scales is not None:
             derivatives = derivatives * self.scales[patches, :, None]
         return indices, values, derivatives

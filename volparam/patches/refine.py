@@ -30,8 +30,8 @@ def requested_bases(model: Model, options: Options) -> list[list[KnotVector]]:
     ]
     if (sizes == _shapes(model)).all():
         return [list(bases) for bases in model.space.bases]
-    for own_degrees, own_sizes in zip(degrees.tolist(), sizes.tolist()):
-        limits.check_net(own_degrees, own_sizes, "the net after --refine and --degree")
+    for patch_degrees, patch_sizes in zip(degrees.tolist(), sizes.tolist()):
+        limits.check_net(patch_degrees, patch_sizes, "the net after --refine and --degree")
     if (total := sizes.prod(axis=1).sum()) > options.max_control_points:
         raise InputError(
             f"--refine and --degree give {total} control points, over --max-control-points "
@@ -52,13 +52,11 @@ def room_to_refine(model: Model, most: int) -> bool:
 def _wanted_cells(model: Model, params: Array, bases: list[KnotVector]) -> list[tuple[int, int]]:
     """The sheets and their cells in which `params` (n, 4) lie, the first ones first."""
     sheets, patches = model.topology.sheets, patch_of(params)
-    own_sheets, along = (
-        sheets.group[patches],
-        np.where(sheets.opposed[patches], 1 - params[:, :3], params[:, :3]),
-    )
+    axis_sheets = sheets.group[patches]
+    along = np.where(sheets.opposed[patches], 1 - params[:, :3], params[:, :3])
     wanted = []
-    for sheet in np.unique(own_sheets).tolist():
-        basis, (rows, axes) = bases[sheet], np.nonzero(own_sheets == sheet)
+    for sheet in np.unique(axis_sheets).tolist():
+        basis, (rows, axes) = bases[sheet], np.nonzero(axis_sheets == sheet)
         cells, first = np.unique(basis.cell_of(along[rows, axes]), return_index=True)
         # Halving a span that is already much finer than the others in trouble is wasted.
         wide = basis.widths[cells] > 0.3 * basis.widths[cells].max(initial=0)

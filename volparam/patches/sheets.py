@@ -20,8 +20,8 @@ def bases_from_sheets(topology: Topology, bases: Sequence[KnotVector]) -> list[l
     """Each patch's bases, given one for each sheet. A patch that runs against its sheet gets it reversed."""
     both_ways = [(basis, basis.reversed()) for basis in bases]
     return [
-        [both_ways[sheet][against] for sheet, against in zip(*own)]
-        for own in zip(topology.sheets.group.tolist(), topology.sheets.opposed.tolist())
+        [both_ways[sheet][against] for sheet, against in zip(*patch)]
+        for patch in zip(topology.sheets.group.tolist(), topology.sheets.opposed.tolist())
     ]
 
 

@@ -57,12 +57,14 @@ class Space:
     ) -> None:
         # Equal bases become one object, so that what is worked out for one serves all.
         known: dict[tuple[int, bytes], KnotVector] = {}
-        self.bases = [tuple(known.setdefault((b.degree, b.knots.tobytes()), b) for b in own) for own in bases]
+        self.bases = [
+            tuple(known.setdefault((b.degree, b.knots.tobytes()), b) for b in axes) for axes in bases
+        ]
         self.weights, self.topology, self.held = weights, topology, held
         self.count = len(bases)
-        self.numbers = number_points([own.shape for own in weights], topology.interfaces)
+        self.numbers = number_points([net.shape for net in weights], topology.interfaces)
         self.size = 1 + max(int(numbers.max()) for numbers in self.numbers)
-        cells = np.array([math.prod(basis.cells for basis in own) for own in self.bases])
+        cells = np.array([math.prod(basis.cells for basis in axes) for axes in self.bases])
         self.first_cells = np.r_[0, cells.cumsum()]
         self.cell_count = int(cells.sum())
         # In a mean over the model every element counts alike, so a patch counts by its cells.
@@ -117,11 +119,13 @@ class Space:
 
         Values that agree are kept to the last digit.
         """
-        numbers = np.concatenate([own.ravel() for own in self.numbers])
-        values = np.concatenate([net.reshape(own.size, -1) for net, own in zip(nets, self.numbers)])
+        numbers = np.concatenate([net.ravel() for net in self.numbers])
+        values = np.concatenate(
+            [net.reshape(net_numbers.size, -1) for net, net_numbers in zip(nets, self.numbers)]
+        )
         if len(numbers) == self.size:
             return values
-        shares = np.concatenate([own.ravel() for own in votes]) if votes else np.ones(len(numbers))
+        shares = np.concatenate([net.ravel() for net in votes]) if votes else np.ones(len(numbers))
         order, chosen = np.argsort(shares, kind="stable"), np.zeros((self.size, values.shape[1]))
         chosen[numbers[order]] = values[order]
         offsets = [np.bincount(numbers, shares * column) for column in (values - chosen[numbers]).T]
@@ -129,29 +133,29 @@ class Space:
 
     def by_stack(self, patches: Array) -> Iterator[tuple[Stack, Array]]:
         """Each stack that holds any of the `patches` (n,), and the indices of those."""
-        own = self._stack_of[patches]
-        for number in np.flatnonzero(np.bincount(own)).tolist():
-            yield self.stacks[number], np.flatnonzero(own == number)
+        stacks = self._stack_of[patches]
+        for number in np.flatnonzero(np.bincount(stacks)).tolist():
+            yield self.stacks[number], np.flatnonzero(stacks == number)
 
     def patch_of_cell(self, cells: Array) -> Array:
         return np.searchsorted(self.first_cells, cells, side="right") - 1
 
     def cells_of(self, stack: Stack) -> Array:
         """The numbers (members, *cells) of a stack's cells."""
-        own = np.arange(math.prod(stack.cells)).reshape(stack.cells)
-        return self.first_cells[stack.patches, None, None, None] + own
+        within = np.arange(math.prod(stack.cells)).reshape(stack.cells)
+        return self.first_cells[stack.patches, None, None, None] + within
 
     def locate(self, params: Array) -> tuple[Array, Array]:
         """The cells (n,) that hold `params` (n, 4), and how far across its cell (n, 3) each lies."""
         patches = patch_of(params)
         cells, across = self.first_cells[patches], np.zeros((len(params), 3))
-        for stack, own in self.by_stack(patches):
-            members, index = self.member_of[patches[own]], []
+        for stack, rows in self.by_stack(patches):
+            members, index = self.member_of[patches[rows]], []
             for axis, breaks in enumerate(stack.breaks):
-                index.append(stack.cell_along(axis, members, params[own, axis]))
+                index.append(stack.cell_along(axis, members, params[rows, axis]))
                 start, end = breaks[members, index[axis]], breaks[members, index[axis] + 1]
-                across[own, axis] = (params[own, axis] - start) / (end - start)
-            cells[own] += np.ravel_multi_index(index, stack.cells)
+                across[rows, axis] = (params[rows, axis] - start) / (end - start)
+            cells[rows] += np.ravel_multi_index(index, stack.cells)
         return cells, across
 
     def cell_of(self, params: Array) -> Array:

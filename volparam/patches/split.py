@@ -17,9 +17,9 @@ from volparam.spline.tensor import Spline
 
 def _ranges(basis: KnotVector, cuts: Sequence[float], against: bool) -> list[tuple[float, float]]:
     """The pieces of one axis. A cut that rounding moved off a knot goes back onto it."""
-    own = np.sort([1 - cut if against else cut for cut in cuts])
-    nearest = basis.breaks[np.abs(basis.breaks - own[:, None]).argmin(axis=1)]
-    return list(itertools.pairwise([0.0, *np.where(np.abs(nearest - own) < 1e-12, nearest, own), 1.0]))
+    params = np.sort([1 - cut if against else cut for cut in cuts])
+    nearest = basis.breaks[np.abs(basis.breaks - params[:, None]).argmin(axis=1)]
+    return list(itertools.pairwise([0.0, *np.where(np.abs(nearest - params) < 1e-12, nearest, params), 1.0]))
 
 
 def _inner_interfaces(pieces: Array) -> list[Interface]:
@@ -40,15 +40,15 @@ def split(model: Model, cuts: Mapping[int, Sequence[float]]) -> Model:
         ]
         first = len(patches)
         patches += [patch.cut(box) for box in itertools.product(*ranges)]
-        pieces.append(np.arange(first, len(patches)).reshape([len(own) for own in ranges]))
-    interfaces = [interface for own in pieces for interface in _inner_interfaces(own)]
+        pieces.append(np.arange(first, len(patches)).reshape([len(spans) for spans in ranges]))
+    interfaces = [interface for net in pieces for interface in _inner_interfaces(net)]
     for interface in topology.interfaces:
         pairs = zip(*(side.ravel().tolist() for side in interface.facing(pieces)))
-        interfaces += [interface._replace(patch=own, other_patch=other) for own, other in pairs]
+        interfaces += [interface._replace(patch=piece, other_patch=other) for piece, other in pairs]
     ids = np.zeros((len(patches), 6), dtype=int)
     for number, side in np.argwhere(topology.outer).tolist():
         ids[layer(pieces[number], side), side] = topology.boundary_ids[number, side]
-    materials = topology.materials.repeat([own.size for own in pieces])
+    materials = topology.materials.repeat([net.size for net in pieces])
     return Model.of(patches, replace(topology, interfaces=interfaces, boundary_ids=ids, materials=materials))
 
 

@@ -63,7 +63,7 @@ class Stack:
     def _chained(self) -> list[KnotVector]:
         """Per axis, the members' knots end to end. It serves only to evaluate given functions."""
         knots = self.per_axis(lambda basis: basis.knots)
-        return [KnotVector(degree, own.ravel()) for degree, own in zip(self.degrees, knots)]
+        return [KnotVector(degree, values.ravel()) for degree, values in zip(self.degrees, knots)]
 
     def cell_along(self, axis: int, members: Array, params: Array) -> Array:
         """The cell (n,) along an axis that holds each parameter in its member."""

@@ -13,7 +13,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from volparam.geometry.connectivity import Groups, linked_groups
+from volparam.geometry.connectivity import Groups, components, oriented_components
 from volparam.spline.arrays import Array, side_index
 
 AXES = "uvw"
@@ -166,14 +166,14 @@ class Topology:
             for interface in (*self.interfaces, *self.seams)
             for axis, other, against in interface.axis_pairs
         ]
-        found = linked_groups(3 * self.count, links)
+        found = oriented_components(3 * self.count, links)
         return Groups(found.group.reshape(-1, 3), found.opposed.reshape(-1, 3), found.twisted)
 
     @cached_property
     def bodies(self) -> Groups:
         """The connected patches, opposed where their handedness differs."""
         links = [(each.patch, each.other_patch, not each.keeps_handedness) for each in self.interfaces]
-        return linked_groups(self.count, links)
+        return oriented_components(self.count, links)
 
     def labelled(self) -> Topology:
         """With an id on each outer side and on no other.
@@ -218,12 +218,8 @@ def number_points(shapes: Sequence[Sequence[int]], interfaces: Sequence[Interfac
     def by_patch(numbers: Array) -> list[Array]:
         return [part.reshape(shape) for part, shape in zip(np.split(numbers, ends[:-1]), shapes)]
 
-    apart = by_patch(lowest := np.arange(ends[-1]))
+    apart = by_patch(np.arange(ends[-1]))
     if not interfaces:
         return apart
     pairs = [[side.ravel() for side in interface.facing(apart)] for interface in interfaces]
-    first, second = np.concatenate(pairs, axis=1)
-    while (lowest[first] != lowest[second]).any():
-        least = np.minimum(lowest[first], lowest[second])
-        np.minimum.at(lowest, np.r_[first, second], np.r_[least, least])
-    return by_patch(np.unique(lowest, return_inverse=True)[1])
+    return by_patch(components(ends[-1], *np.concatenate(pairs, axis=1)))

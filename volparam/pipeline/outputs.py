@@ -28,7 +28,9 @@ def free_name(path: Path, tag: str) -> Path:
     """The first unused one of name.tag.suffix, name.tag2.suffix, and so on."""
     tags = itertools.chain([tag], (f"{tag}{number}" for number in itertools.count(2)))
     return next(
-        free for own in tags if not os.path.lexists(free := path.with_name(f"{path.stem}.{own}{path.suffix}"))
+        free
+        for candidate in tags
+        if not os.path.lexists(free := path.with_name(f"{path.stem}.{candidate}{path.suffix}"))
     )
 
 

@@ -56,8 +56,8 @@ def _net_rows(report: dict[str, Any]) -> list[Row]:
         ("patches", str(report["patch_count"]), f"{report['interface_count']} interfaces{points}{rational}")
     ]
     for verdict in dict.fromkeys(patch["verdict"] for patch in report.get("patches", [])):
-        own = [number for number, patch in enumerate(report["patches"]) if patch["verdict"] == verdict]
-        rows.append((f"  {verdict}", str(len(own)), patch_list(own)))
+        patches = [number for number, patch in enumerate(report["patches"]) if patch["verdict"] == verdict]
+        rows.append((f"  {verdict}", str(len(patches)), patch_list(patches)))
     if report["turned_patches"]:
         rows.append(
             (
@@ -90,15 +90,15 @@ def _solve_rows(report: dict[str, Any]) -> list[Row]:
             ("control points added", str(report["added_control_points"]), knots and f"new knots: {knots}")
         )
     for problem in dict.fromkeys(nlp["problem"] for nlp in report["nlps"]):
-        own = [nlp for nlp in report["nlps"] if nlp["problem"] == problem]
+        nlps = [nlp for nlp in report["nlps"] if nlp["problem"] == problem]
         size = (
-            f"up to {max(n['variables'] for n in own)} variables and "
-            f"{max(n['constraints'] for n in own)} constraints"
+            f"up to {max(n['variables'] for n in nlps)} variables and "
+            f"{max(n['constraints'] for n in nlps)} constraints"
         )
-        effort = f"{sum(n['iterations'] for n in own)} iterations, {sum(n['seconds'] for n in own):.2f} s"
+        effort = f"{sum(n['iterations'] for n in nlps)} iterations, {sum(n['seconds'] for n in nlps):.2f} s"
         if gain := report["dvol_inner_min"].get(problem):
             effort += f"; least inner det J {gain['before']:.3g} to {gain['after']:.3g}"
-        rows.append((f"{problem} NLPs", str(len(own)), f"{size}; {effort}"))
+        rows.append((f"{problem} NLPs", str(len(nlps)), f"{size}; {effort}"))
     stages = ", ".join(f"{name} {seconds:.2f}" for name, seconds in report["seconds"].items())
     return [*rows, ("seconds", f"{sum(report['seconds'].values()):.2f}", stages)]
 

@@ -77,6 +77,28 @@ def triple(columns: Array) -> Array:
     return np.einsum("...i,...i", columns[..., 0, :], np.cross(columns[..., 1, :], columns[..., 2, :]))
 
 
+def cofactors_of(tangents: Array) -> Array:
+    """The derivatives (..., 3, 3) of det J by each of the three `tangents`."""
+    return np.cross(np.roll(tangents, -1, axis=-2), np.roll(tangents, -2, axis=-2))
+
+
+def condition_numbers(tangents: Array) -> Array:
+    """The paper's κ = ‖J‖ ‖J⁻¹‖ in Frobenius norms, from `tangents` (..., 3, 3) with det J > 0."""
+    cofactors = np.cross(tangents, np.roll(tangents, 1, axis=-2))
+    return np.sqrt((tangents**2).sum(axis=(-2, -1)) * (cofactors**2).sum(axis=(-2, -1))) / triple(tangents)
+
+
+def runs_of(flags: Array) -> Array:
+    """The start and stop (n, 2) of each run of true `flags`."""
+    return np.flatnonzero(np.diff(np.r_[False, flags, False])).reshape(-1, 2)
+
+
+def off_box(points: Array, others: Array) -> Array:
+    """How far (n,) the `points` (n, 3) are from the box around the `others` (..., 3)."""
+    corners = others.reshape(-1, 3)
+    return lengths(points - np.clip(points, corners.min(axis=0), corners.max(axis=0)))
+
+
 def extent(points: Array) -> float:
     """The diagonal of the box around `points` (..., 3)."""
     return float(np.linalg.norm(np.ptp(points.reshape(-1, 3), axis=0)))

@@ -27,10 +27,10 @@ def tensor_design(
     # The points come last while the products form, because numpy is slow along a short last axis.
     indices, table = members[None], np.ones((rows, 1, count))
     for axis, (first, values, derivatives) in enumerate(factors):
-        own = np.repeat(values.T[None], rows, axis=0)
-        own[axis + 1] = derivatives.T
+        of_axis = np.repeat(values.T[None], rows, axis=0)
+        of_axis[axis + 1] = derivatives.T
         live = len(indices) * values.shape[1]
-        table = (table[:, :, None] * own[:, None]).reshape(rows, live, count)
+        table = (table[:, :, None] * of_axis[:, None]).reshape(rows, live, count)
         functions = np.arange(values.shape[1])[:, None] + first
         indices = (indices[:, None] * shape[axis] + functions).reshape(live, count)
     indices, table = np.ascontiguousarray(indices.T), np.ascontiguousarray(table.transpose(2, 0, 1))
@@ -137,7 +137,7 @@ class Spline:
         if self.dimension == 1 and self.shape[0] > _LONG_CURVE:
             return self.at(np.asarray(params[0])[:, None])[0]
         live, net = self._live_part(params)
-        values = along_each([b.matrix(x)[:, own] for b, x, own in zip(self.bases, params, live)], net)
+        values = along_each([b.matrix(x)[:, columns] for b, x, columns in zip(self.bases, params, live)], net)
         return values[..., :3] / values[..., 3:] + self._origin
 
     def grid_tangents(self, params: Sequence[Array]) -> Array:

@@ -2,10 +2,10 @@
 
 from volparam.kernels import pointwise
 from volparam.kernels.samplers import Density
-from volparam.optimize.energy import accurate_energy
 from volparam.optimize.unit_model import reference_box
 from volparam.options import Options
 from volparam.runtime.monitor import Monitor
+from volparam.stages.mips.search import accurate_energy
 from volparam.stages.mips.stage import mips_stage
 from volparam.validity.quality import Quality, measure_quality
 from volparam.validity.spline_map import SplineMap
@@ -17,6 +17,8 @@ _ROUNDING = 1e-9
 
 def _of_one_patch(given: SplineMap, result: SplineMap, options: Options, monitor: Monitor) -> SplineMap:
     """One patch is solved from its faces alone, so its given inside is only a second start."""
+    if given.model.space.size != result.model.space.size:
+        return result
     density = Density(pointwise.MIPS, reference_box(given.survey, options.reference))
     before, after = (accurate_energy(mapping.scaled(), density) for mapping in (given, result))
     if after <= before * (1 + _ROUNDING) or not given.certificate.valid:
@@ -26,6 +28,10 @@ def _of_one_patch(given: SplineMap, result: SplineMap, options: Options, monitor
 
 
 def _of_several(given: SplineMap, result: SplineMap, options: Options, monitor: Monitor) -> SplineMap:
+    if not given.certificate.valid:
+        return result
+    if given.model.space.size != result.model.space.size:
+        given = SplineMap.surveyed(given.model.rebased(result.model.space.bases))
     before = measure_quality(given)
 
     def no_worse(found: Quality) -> bool:
@@ -52,10 +58,4 @@ def no_worse_than(given: SplineMap, result: SplineMap, options: Options, monitor
     """
     if options.objective != "mips" or options.volume_weight or result is given:
         return result
-    if not given.model.lone and not given.certificate.valid:
-        return result
-    if given.model.space.size != result.model.space.size:
-        if given.model.lone:
-            return result
-        given = SplineMap.surveyed(given.model.rebased(result.model.space.bases))
     return (_of_one_patch if given.model.lone else _of_several)(given, result, options, monitor)

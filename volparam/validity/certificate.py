@@ -117,7 +117,7 @@ class _Proof:
         self.model, self.units, self.unproved = model, units, unproved
         self.bounds, self.smallest = np.full(model.space.cell_count, np.inf), np.inf
 
-    def _own(self, patch: int, parts: Parts) -> Parts:
+    def _in_patch(self, patch: int, parts: Parts) -> Parts:
         """The parts of one patch, with its cells numbered from 0."""
         return replace(parts, cell=parts.cell - self.model.space.first_cells[patch])
 
@@ -127,7 +127,7 @@ class _Proof:
     def _enclosed(
         self, patch: int, parts: Parts, noise: Precision | None = None
     ) -> tuple[Boxes, Array, Array]:
-        cells, volume = self._own(patch, parts).cell, self.model.patch(patch)
+        cells, volume = self._in_patch(patch, parts).cell, self.model.patch(patch)
         boxes, error, ratios = enclose_determinant(
             volume, cells, parts.start, parts.end, self.units[patch], noise
         )
@@ -203,10 +203,10 @@ class _Proof:
     def singular_cells(self, patch: int, cells: Array, survey: Survey) -> None:
         """Prove det J > 0 outside the skin, and within it that det J is no lower than noise explains."""
         volume, places = self.model.patch(patch), [p for p in survey.singular() if p.patch == patch]
-        own_skin, own_rest = peel(
+        local_skin, local_rest = peel(
             volume, cells - self.model.space.first_cells[patch], places, survey.diagonal
         )
-        skin, rest = self._in_model(patch, own_skin), self._in_model(patch, own_rest)
+        skin, rest = self._in_model(patch, local_skin), self._in_model(patch, local_rest)
         block = _block_size(volume)
         blocks = np.split(cells, range(block, len(cells), block))
         plain = Boxes.joined(
@@ -216,7 +216,7 @@ class _Proof:
         self._redo_blurred(patch, rest)
         self.bounds[skin.cell] = np.minimum(self.bounds[skin.cell], 0)
         lowest = _on_parts(plain, skin).coefficients.min(axis=(1, 2, 3))
-        skin = skin[~(lowest >= -_least_noise(volume, own_skin) / self.units[patch])]
+        skin = skin[~(lowest >= -_least_noise(volume, local_skin) / self.units[patch])]
         for start in range(0, len(skin), block):
             boxes, noise, _ = self._enclosed(patch, skin[start : start + block], survey.precisions[patch])
             self._decide(replace(boxes, coefficients=boxes.coefficients + noise), in_skin=True)
@@ -248,10 +248,7 @@ def _batches(cells: Array, volume: Spline | Stack) -> list[Array]:
 
 
 def certify(
-    model: Model,
-    units: Array,
-    changed: tuple[Certificate, Array] | None = None,
-    survey: Survey | None = None,
+    model: Model, units: Array, changed: tuple[Certificate, Array] | None = None, survey: Survey | None = None
 ) -> Certificate:
     """Decide the sign of det J, reporting it in multiples of each patch's entry in `units`.
 
@@ -271,8 +268,8 @@ def certify(
     # A cell gets its entry only when all its boxes are done, so running out of time proves nothing falsely.
     proof = _Proof(model, units, unproved)
     with suppress(OutOfTimeError):
-        for stack, own in space.by_stack(space.patch_of_cell(regular)):
-            for batch in _batches(regular[own], stack):
+        for stack, rows in space.by_stack(space.patch_of_cell(regular)):
+            for batch in _batches(regular[rows], stack):
                 proof.regular_cells(stack, batch)
                 bounds[batch] = proof.bounds[batch]
         patches = space.patch_of_cell(at_places)

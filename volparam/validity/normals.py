@@ -7,7 +7,7 @@ from functools import reduce
 import numpy as np
 
 from volparam.runtime.monitor import tick
-from volparam.spline.arrays import Array, lengths, mesh
+from volparam.spline.arrays import Array, lengths, mesh, runs_of, unit
 from volparam.spline.sampling import slabs
 from volparam.spline.tensor import Spline
 from volparam.validity.precision import Precision
@@ -49,12 +49,6 @@ class Normals:
         return cls(params, *map(np.concatenate, zip(*parts)))
 
 
-def _runs(flags: Array) -> set[tuple[int, int]]:
-    """The first and last index of each run of true `flags`."""
-    changes = np.flatnonzero(np.diff(np.r_[False, flags, False])).reshape(-1, 2)
-    return {(start, stop - 1) for start, stop in changes.tolist()}
-
-
 def vanishing_boxes(found: Normals, covered: Array) -> Iterator[tuple[Array, Array]]:
     """The start and end of boxes that cover the zero normals and no others.
 
@@ -66,7 +60,7 @@ def vanishing_boxes(found: Normals, covered: Array) -> Iterator[tuple[Array, Arr
         return
     growing: dict[tuple[int, int], int] = {}
     for row, flags in enumerate([*found.vanishes, np.zeros(len(columns), dtype=bool)]):
-        runs = _runs(flags)
+        runs = {(start, stop - 1) for start, stop in runs_of(flags).tolist()}
         for left, right in sorted(growing.keys() - runs):
             top, bottom = growing.pop((left, right)), row - 1
             on_edges = [bottom == 0, top == len(rows) - 1, right == 0, left == len(columns) - 1]
@@ -100,18 +94,11 @@ def hidden_minima(face: Spline, found: Normals) -> Array:
         tick("surveying the faces")
         trials = np.clip(centres[falling, None] + reach[falling, None] * window, 0, 1)
         sizes = lengths(_normals(face, trials.reshape(-1, 2))).reshape(len(trials), -1)
-        centres[falling], least[falling] = (
-            trials[np.arange(len(trials)), sizes.argmin(axis=1)],
-            sizes.min(axis=1),
-        )
+        centres[falling] = trials[np.arange(len(trials)), sizes.argmin(axis=1)]
+        least[falling] = sizes.min(axis=1)
         falling = falling[least[falling] < _SHARP * sizes.max(axis=1)]
         reach /= 2.5
     return centres[least < _DEEP * highest[tuple(index.T)]]
-
-
-def _unit_normals(face: Spline, params: Array) -> Array:
-    normals = _normals(face, params)
-    return normals / np.maximum(lengths(normals), 1e-300)[:, None]
 
 
 def find_crease(face: Spline, found: Normals) -> Array | None:
@@ -126,15 +113,15 @@ def find_crease(face: Spline, found: Normals) -> Array | None:
         return None
     stride = 1 + len(near) // _MOST_FLIPS
     near, far = near[::stride], far[::stride]
-    start = _unit_normals(face, near)
-    opposite = (start * _unit_normals(face, far)).sum(axis=1) < -0.99
+    start = unit(_normals(face, near))
+    opposite = (start * unit(_normals(face, far))).sum(axis=1) < -0.99
     # A sharp but regular bend stops looking like a flip once the pair is close enough.
     for _ in range(14):
         tick("surveying the faces")
         middle = (near + far) / 2
-        agrees = ((_unit_normals(face, middle) * start).sum(axis=1) > 0)[:, None]
+        agrees = ((unit(_normals(face, middle)) * start).sum(axis=1) > 0)[:, None]
         near, far = np.where(agrees, middle, near), np.where(agrees, far, middle)
-    sudden = (_unit_normals(face, near) * _unit_normals(face, far)).sum(axis=1) < -0.99999
+    sudden = (unit(_normals(face, near)) * unit(_normals(face, far))).sum(axis=1) < -0.99999
     # Printing noise can bend a flat face just enough for its normal to swing round instead of vanishing.
     parallel = lengths(_normals(face, near)) < _PARALLEL * lengths(face.at(near)[1]).prod(axis=1)
     flipped = np.flatnonzero(sudden | opposite & parallel)

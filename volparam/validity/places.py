@@ -31,12 +31,7 @@ class Place:
 
     @classmethod
     def on(
-        cls,
-        model: Model,
-        params: Array,
-        det: float,
-        start: Array | None = None,
-        end: Array | None = None,
+        cls, model: Model, params: Array, det: float, start: Array | None = None, end: Array | None = None
     ) -> Place:
         """The place at `params` (4,)."""
         point, parameter = model.at(params[None])[0][0], params[:3]

@@ -12,7 +12,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from volparam.spline.arrays import EPS, Array, along_each, extent, lengths
+from volparam.spline.arrays import EPS, Array, along_each, cofactors_of, extent, lengths
 from volparam.spline.tensor import Spline
 
 # Ten printed digits leave a tangent this far off, as a share of its length or of the model's size.
@@ -53,7 +53,7 @@ class Precision:
 
     def of_determinants(self, volume: Spline, params: Sequence[Array], tangents: Array) -> Array:
         """The size (*counts) up to which det J is zero, where the volume has these `tangents`."""
-        cofactors = lengths(np.cross(np.roll(tangents, 1, axis=-2), np.roll(tangents, 2, axis=-2)))
+        cofactors = lengths(cofactors_of(tangents))
         return (self.on_grid(volume, params, lengths(tangents)) * cofactors).sum(axis=-1)
 
     def of_normals(self, face: Spline, params: Sequence[Array], speeds: Array) -> Array:

@@ -95,10 +95,10 @@ def _cell_sums(space: Space, slab: Slab, values: Array, count: int) -> tuple[Arr
     cells = [basis.cells for basis in space.bases[slab.patches[0]]]
     weights, index = gauss(count)[1], [np.zeros(0)] * 3
     for axis in np.argsort([-x.shape[1] for x in slab.params]).tolist():
-        own = np.arange(cells[axis] * count)[slab.ranges[axis]]
-        starts = np.flatnonzero(np.diff(own // count, prepend=-1))
-        weighted = values * weights[own % count].reshape(-1, *[1] * (2 - axis))
-        values, index[axis] = np.add.reduceat(weighted, starts, axis=axis + 1), own[starts] // count
+        samples = np.arange(cells[axis] * count)[slab.ranges[axis]]
+        starts = np.flatnonzero(np.diff(samples // count, prepend=-1))
+        weighted = values * weights[samples % count].reshape(-1, *[1] * (2 - axis))
+        values, index[axis] = np.add.reduceat(weighted, starts, axis=axis + 1), samples[starts] // count
     numbers = space.first_cells[slab.patches, None] + np.ravel_multi_index(np.ix_(*index), cells).ravel()
     return numbers.ravel(), values.ravel()
 

@@ -46,9 +46,9 @@ def line_lengths(model: Model) -> Array:
         for axis in range(3):
             lines = lengths(np.diff(grids, axis=axis + 1)).sum(axis=axis + 1)
             found[stack.patches, axis, 6] = lines.mean(axis=(1, 2))
-            for own, other in enumerate(plane_axes(2 * axis)):
+            for along, other in enumerate(plane_axes(2 * axis)):
                 for end in (0, 1):
-                    found[stack.patches, axis, 2 * other + end] = lines.take(-end, own + 1).mean(axis=1)
+                    found[stack.patches, axis, 2 * other + end] = lines.take(-end, along + 1).mean(axis=1)
     return found
 
 
@@ -71,10 +71,10 @@ def trusted_lengths(model: Model) -> Array:
     # A collapsed side has no length across it, which is not the patch's.
     counts = model.space.held[:, None] & (found[..., :6] > 1e-6 * found[..., 6:])
     known = counts.any(axis=2)
-    own = (found[..., :6] * counts).sum(axis=2) / np.maximum(counts.sum(axis=2), 1)
+    by_sides = (found[..., :6] * counts).sum(axis=2) / np.maximum(counts.sum(axis=2), 1)
     voters = np.bincount(sheets.ravel(), known.ravel())
-    of_sheet = np.bincount(sheets.ravel(), own.ravel()) / np.maximum(voters, 1)
-    return _not_flat(np.select([known, voters[sheets] > 0], [own, of_sheet[sheets]], found[..., 6]))
+    of_sheet = np.bincount(sheets.ravel(), by_sides.ravel()) / np.maximum(voters, 1)
+    return _not_flat(np.select([known, voters[sheets] > 0], [by_sides, of_sheet[sheets]], found[..., 6]))
 
 
 def proportions_of(sides: Array) -> Array:

@@ -114,13 +114,13 @@ def peel(volume: Spline, flat_cells: Array, places: list[Place], diagonal: float
         low, high = _skin_boxes(volume, touching, place, SKIN * diagonal)
         concerned = np.isin(rest.cell, touching.cell)
         core, peeled = rest[concerned], [rest[~concerned]]
-        own = np.searchsorted(touching.cell, core.cell)
-        meets = np.asarray(((core.start < high[own]) & (core.end > low[own])).all(axis=1))
+        index = np.searchsorted(touching.cell, core.cell)
+        meets = np.asarray(((core.start < high[index]) & (core.end > low[index])).all(axis=1))
         peeled.append(core[~meets])
-        core, own = core[meets], own[meets]
+        core, index = core[meets], index[meets]
         for axis in range(3):
-            below, core = core.split(axis, low[own, axis])
-            core, above = core.split(axis, high[own, axis])
+            below, core = core.split(axis, low[index, axis])
+            core, above = core.split(axis, high[index, axis])
             peeled += [below, above]
         rest = Parts.joined(peeled).not_empty()
         skin.append(core.not_empty())

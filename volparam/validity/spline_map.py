@@ -9,7 +9,7 @@ import numpy as np
 
 from volparam.patches.model import Model
 from volparam.runtime.monitor import watched_by
-from volparam.spline.arrays import Array, triple
+from volparam.spline.arrays import Array, condition_numbers
 from volparam.spline.tensor import Spline
 from volparam.validity.certificate import Certificate, certify
 from volparam.validity.sizes import patch_lengths, proportions_of
@@ -71,9 +71,7 @@ class SplineMap:
         tangents = np.concatenate(
             [scaled.at(part)[1] for part in np.array_split(params, 1 + len(params) // 4000)]
         )
-        cofactors = np.cross(tangents, np.roll(tangents, 1, axis=1))
-        norms = np.sqrt((tangents**2).sum(axis=(1, 2)) * (cofactors**2).sum(axis=(1, 2)))
-        return max(float((norms / triple(tangents)).max()), 3.0)
+        return max(float(condition_numbers(tangents).max()), 3.0)
 
     def with_points(self, points: Array) -> SplineMap:
         """The map with its free control points at these `points` (n, 3), and all others where they were.

@@ -14,7 +14,7 @@ import numpy as np
 
 from volparam.patches.model import Model
 from volparam.patches.topology import layer, number_points, plane_axes
-from volparam.spline.arrays import Array, lengths, triple
+from volparam.spline.arrays import Array, condition_numbers, lengths, runs_of
 from volparam.spline.blend import blend_inside
 from volparam.spline.knots import KnotVector
 from volparam.spline.measure import diagonal
@@ -66,7 +66,7 @@ class Survey:
             if not marked.any():
                 continue
             det = np.where(abs(edge.det) <= edge.noise, 0.0, edge.det)
-            for start, stop in np.flatnonzero(np.diff(np.r_[False, marked, False])).reshape(-1, 2):
+            for start, stop in runs_of(marked):
                 worst = start + int(det[start:stop].argmin())
                 if not det[start:stop].any():
                     worst = (start + stop - 1) // 2
@@ -127,9 +127,7 @@ def _without_repeats(places: list[Place]) -> list[Place]:
 
 def _edge_kappa(volume: Spline, axis: int, unit: float) -> float:
     tangents = edge_tangents(volume, axis, volume.bases[axis].closed_samples(CLOSED_SAMPLES)) / np.cbrt(unit)
-    cofactors = np.cross(tangents, np.roll(tangents, 1, axis=-2))
-    norms = np.sqrt((tangents**2).sum(axis=(-2, -1)) * (cofactors**2).sum(axis=(-2, -1)))
-    return float((norms / triple(tangents)).max())
+    return float(condition_numbers(tangents).max())
 
 
 def face_samples_per_cell(basis: KnotVector) -> int:
@@ -183,9 +181,9 @@ def _pinned_corners(model: Model, fixed: Array) -> Array:
         on_fixed[layer(parts[patch], side)] = True
     marked = on_fixed[parts]
     pinned = marked[:, 1:2, ::2, ::2] & marked[:, ::2, 1:2, ::2] & marked[:, ::2, ::2, 1:2]
-    own = fixed.astype(int)
+    counts = fixed.astype(int)
     return np.argwhere(
-        pinned & (own[:, :2, None, None] + own[:, None, 2:4, None] + own[:, None, None, 4:] < 2)
+        pinned & (counts[:, :2, None, None] + counts[:, None, 2:4, None] + counts[:, None, None, 4:] < 2)
     )
 
 
@@ -225,5 +223,5 @@ def survey_boundary(model: Model, fixed: Array | None = None) -> Survey:
         if regular:
             floor = max(3.0, *floors, *(_edge_kappa(model.patches[0], axis, units[0]) for axis in range(3)))
     across = diagonal(list(model.outer_faces.values()))
-    places = [[place for own in kind for place in own] for kind in (degenerate, folded)]
+    places = [[place for of_side in kind for place in of_side] for kind in (degenerate, folded)]
     return Survey(model, size, units, across, proportions, floor, edges, places[0], places[1], precisions)

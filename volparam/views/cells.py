@@ -74,9 +74,9 @@ def _patch_quads(nodes: Array, cells: Array, beyond: list[Array], kinds: list[Ar
     for axis in range(3):
         rows, columns = (kinds[other] for other in range(3) if other != axis)
         lines = np.broadcast_arrays(columns[:-1], rows[1:, None], columns[1:], rows[:-1, None])
-        own = np.moveaxis(cells, axis, 0)
+        along = np.moveaxis(cells, axis, 0)
         pairs = np.stack(
-            [np.r_[own[:1], own], np.r_[[beyond[2 * axis]], own[1:], [beyond[2 * axis + 1]]]], -1
+            [np.r_[along[:1], along], np.r_[[beyond[2 * axis]], along[1:], [beyond[2 * axis + 1]]]], -1
         )
         quads = np.concatenate([corners_of(sheet) for sheet in np.moveaxis(nodes, axis, 0)])
         found.append(
@@ -90,8 +90,8 @@ def cells_of(model: Model, scaled: Model, steps: int, turn: int) -> Cells:
     wanted = max(round(steps / np.cbrt(model.space.count)), _LEAST_STEPS)
     rules = [[_steps(basis, wanted) for basis in bases] for bases in model.space.bases]
     shapes = np.array([[len(params) for params, _ in rule] for rule in rules])
-    nodes, cells = (number_points(own.tolist(), []) for own in (shapes, shapes - 1))
-    beyond = [[np.full(layer(own, side).shape, -1) for side in range(6)] for own in cells]
+    nodes, cells = (number_points(sizes.tolist(), []) for sizes in (shapes, shapes - 1))
+    beyond = [[np.full(layer(net, side).shape, -1) for side in range(6)] for net in cells]
     for interface in model.topology.interfaces:
         here, there = interface.facing(cells)
         beyond[interface.patch][interface.side][...] = there
@@ -105,10 +105,11 @@ def cells_of(model: Model, scaled: Model, steps: int, turn: int) -> Cells:
         sample_fields(scaled, patch, [params for params, _ in rule]) for patch, rule in enumerate(rules)
     ]
     fields = {
-        name: np.concatenate([getattr(own, name).ravel() for own in sampled]) for name in sampled[0]._fields
+        name: np.concatenate([getattr(fields, name).ravel() for fields in sampled])
+        for name in sampled[0]._fields
     }
     quads, edges, between = map(np.concatenate, zip(*parts))
-    patch = np.repeat(np.arange(len(parts)), [len(own[0]) for own in parts])
+    patch = np.repeat(np.arange(len(parts)), [len(part[0]) for part in parts])
     centres = np.concatenate(
         [((grid[1:, 1:, 1:] + grid[:-1, :-1, :-1]) / 2).reshape(-1, 3) for grid in grids]
     )
@@ -139,5 +140,5 @@ def faces_of(faces: Sequence[Triangles], colours: Sequence[int], turn: int) -> C
     points, count = np.roll(corners.reshape(-1, 3), turn, axis=-1), len(corners)
     quads = np.arange(3 * count).reshape(-1, 3)[:, [0, 1, 2, 0]]
     edges = np.where(np.c_[rims, np.zeros(count, dtype=bool)], PATCH_EDGE, PLAIN)
-    patch = np.repeat(colours, [len(own) for own, _ in parts])
+    patch = np.repeat(colours, [len(first) for first, _ in parts])
     return Cells(points, {}, quads, edges, patch, np.tile([0, -1], (count, 1)), points.mean(axis=0)[None])

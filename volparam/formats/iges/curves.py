@@ -44,9 +44,9 @@ class Parameter:
             values = shares * ends[-1]
             owner = np.clip(np.searchsorted(ends, values) - 1, 0, len(parts) - 1)
             for number in np.unique(owner):
-                part, own = parts[number], owner == number
-                values[own] = ends[number] + part.length * part.at_shares(
-                    (values[own] - ends[number]) / part.length
+                part, in_part = parts[number], owner == number
+                values[in_part] = ends[number] + part.length * part.at_shares(
+                    (values[in_part] - ends[number]) / part.length
                 )
             return values / ends[-1]
 

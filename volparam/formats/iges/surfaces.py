@@ -49,13 +49,13 @@ def _second_rail(first: Curve, second: Curve, reverse: bool, by_length: bool) ->
     """The second rail, run so that rulings join equal parameters, and how far that moved it."""
     rail = second.spline.reversed(0) if reverse else second.spline
     shares = np.linspace(0, 1, 2**16 + 1)
-    own, facing = (_pace(curve, by_length).at_shares(shares) for curve in (first, second))
+    paced, facing = (_pace(curve, by_length).at_shares(shares) for curve in (first, second))
     facing = 1 - facing[::-1] if reverse else facing
     both = np.r_[first.spline.points, rail.points]
     # In a plane, any pairing of the rails sweeps the same face.
-    if np.abs(facing - own).max() < 1e-5 or best_plane(both)[1] < 1e-9 * np.ptp(both, axis=0).max():
+    if np.abs(facing - paced).max() < 1e-5 or best_plane(both)[1] < 1e-9 * np.ptp(both, axis=0).max():
         return rail, 0.0
-    joints = np.sort(np.r_[0, _joints(first.spline), np.interp(_joints(rail), facing, own), 1])
+    joints = np.sort(np.r_[0, _joints(first.spline), np.interp(_joints(rail), facing, paced), 1])
     joints = joints[np.diff(joints, prepend=-1) > 1e-4]
     joints[-1] = 1
     smooth = [
@@ -64,7 +64,7 @@ def _second_rail(first: Curve, second: Curve, reverse: bool, by_length: bool) ->
     ]
     basis = KnotVector.clamped(3, np.concatenate([joints[1:-1].repeat(3), *smooth]))
     limits.check_net([3, 1], [basis.size, 2], "the ruled surface")
-    fitted = interpolated(basis, rail.grid([np.interp(basis.greville, own, facing)]))
+    fitted = interpolated(basis, rail.grid([np.interp(basis.greville, paced, facing)]))
     return fitted, curve_distance(fitted, rail)
 
 

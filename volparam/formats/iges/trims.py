@@ -40,10 +40,8 @@ def _projected(spline: Spline, points: Array) -> tuple[Array, Array, list[Array]
     for axis in (0, 1):  # a point just before a seam may have stopped on its wrong side
         start = np.where((np.arange(2) == axis) & np.isin(params, (0, 1)), 1 - params, params)
         others, other_distances = project(spline, points, start)
-        params, distances = (
-            np.where((other_distances < distances)[:, None], others, params),
-            np.minimum(distances, other_distances),
-        )
+        params = np.where((other_distances < distances)[:, None], others, params)
+        distances = np.minimum(distances, other_distances)
     speeds = lengths(spline.at(params)[1])
     return (
         params,

@@ -8,7 +8,7 @@ import numpy as np
 
 from volparam.errors import InputError
 from volparam.formats.mfem import EDGES
-from volparam.geometry.connectivity import Groups, linked_groups
+from volparam.geometry.connectivity import Groups, oriented_components
 from volparam.spline.arrays import Array
 
 # A degree, a number of control points, and the knots.
@@ -33,7 +33,9 @@ def _sheets(elements: Array) -> tuple[Groups, dict[frozenset[int], int]]:
                 frozenset((start, end)), (3 * patch + axis, start)
             )
             links.append((first_axis, 3 * patch + axis, start != first_start))
-    return linked_groups(3 * len(elements), links), {edge: axis for edge, (axis, _) in first_uses.items()}
+    return oriented_components(3 * len(elements), links), {
+        edge: axis for edge, (axis, _) in first_uses.items()
+    }
 
 
 def derived_edges(elements: Array) -> Array:

@@ -54,8 +54,8 @@ def _own_patch(words: Words) -> Checked:
     words.expect("dimension")
     words.expect("3")
     kind = words.expect("controlpoints", "controlpoints_homogeneous", "controlpoints_cartesian")
-    limits.check_net([own[0] for own in knots], [own[1] for own in knots])
-    net = words.numbers(4 * math.prod(own[1] for own in knots), "control points").reshape(-1, 4)
+    limits.check_net([axis[0] for axis in knots], [axis[1] for axis in knots])
+    net = words.numbers(4 * math.prod(axis[1] for axis in knots), "control points").reshape(-1, 4)
     points, weights = (net[:, :3], net[:, 3]) if kind.endswith("cartesian") else dehomogenised(net)
     return _checked(knots, points, weights)
 
@@ -70,7 +70,7 @@ def _inner_points(shape: Sequence[int], corners: Sequence[int]) -> tuple[Array, 
     for rank, corner in enumerate(corners[1:]):
         axis = next(axis for axis in range(3) if CORNERS[corner][axis] != origin[axis])
         index[axis] = np.arange(1, shape[axis] - 1)[:: -1 if origin[axis] else 1].reshape(-1, *[1] * rank)
-    return tuple(own.ravel() for own in np.broadcast_arrays(*index))
+    return tuple(positions.ravel() for positions in np.broadcast_arrays(*index))
 
 
 def _node_numbers(elements: Array, edges: Array, vertices: int, shapes: list[list[int]]) -> list[Array]:
@@ -80,16 +80,16 @@ def _node_numbers(elements: Array, edges: Array, vertices: int, shapes: list[lis
         frozenset(ends): tuple(sorted(ends)) for ends in edges[:, 1:].tolist()
     }
     users: dict[object, list[int]] = defaultdict(list)
-    for patch, own in enumerate(elements.tolist()):
+    for patch, corners in enumerate(elements.tolist()):
         for start, end in itertools.chain(*EDGES):
-            users[frozenset((own[start], own[end]))].append(patch)
-        for ring in ([own[corner] for corner in SIDE_VERTICES[side]] for side in _SIDE_ORDER):
+            users[frozenset((corners[start], corners[end]))].append(patch)
+        for ring in ([corners[corner] for corner in SIDE_VERTICES[side]] for side in _SIDE_ORDER):
             parts.setdefault(frozenset(ring), (ring[0], ring[1], ring[3]))
             users[frozenset(ring)].append(patch)
     numbers = [np.zeros(shape, dtype=int) for shape in shapes]
-    for patch, own in enumerate(elements.tolist()):
-        parts[patch], users[patch] = (own[0], own[1], own[3], own[4]), [patch]
-        numbers[patch][tuple(-np.transpose(CORNERS))] = own
+    for patch, corners in enumerate(elements.tolist()):
+        parts[patch], users[patch] = (corners[0], corners[1], corners[3], corners[4]), [patch]
+        numbers[patch][tuple(-np.transpose(CORNERS))] = corners
     first = vertices
     for key, frame in parts.items():
         index: tuple[Array, ...] = (np.zeros(0),)
@@ -120,26 +120,26 @@ def _shared_patches(words: Words, elements: Array, edges: Array, vertices: int) 
     for word in set(words.skip_to(*_WEIGHTS)) & {"periodic", "mesh_elements"}:
         raise InputError(f"has a section {quoted(word)}, which is not read; give the whole mesh without it")
     knots = knots_by_element(elements, edges, shared)
-    shapes = [[size for _, size, _ in own] for own in knots]
+    shapes = [[size for _, size, _ in patch_knots] for patch_knots in knots]
     limits.check_count(sum(map(math.prod, shapes)), limits.CONTROL_POINTS, "control points")
     numbers = _node_numbers(elements, edges, vertices, shapes)
-    count = 1 + max(int(own.max()) for own in numbers)
+    count = 1 + max(int(net.max()) for net in numbers)
     weights = words.numbers(count, "weights") if words.expect(*_WEIGHTS) == "weights" else np.ones(count)
     points, patches = _nodes(words, count), []
-    for patch, (own_knots, own) in enumerate(zip(knots, map(u_fastest, numbers))):
+    for patch, (patch_knots, net_numbers) in enumerate(zip(knots, map(u_fastest, numbers))):
         with about(f"patch {patch}"):
-            patches.append(_checked(own_knots, points[own], weights[own]))
+            patches.append(_checked(patch_knots, points[net_numbers], weights[net_numbers]))
     return patches
 
 
 def _topology(elements: Array, materials: Array, boundary: Array) -> Topology:
     sides = defaultdict(list)
-    for (patch, own), side in itertools.product(enumerate(elements.tolist()), range(6)):
-        sides[frozenset(own[corner] for corner in SIDE_VERTICES[side])].append((patch, side))
+    for (patch, vertices), side in itertools.product(enumerate(elements.tolist()), range(6)):
+        sides[frozenset(vertices[corner] for corner in SIDE_VERTICES[side])].append((patch, side))
     corners = np.zeros((len(elements), 2, 2, 2), dtype=int)
     corners[(slice(None), *np.transpose(CORNERS))] = elements
     nets = list(corners)
-    found = [interface_at_corners(own[0], other, nets) for own in sides.values() for other in own[1:]]
+    found = [interface_at_corners(users[0], other, nets) for users in sides.values() for other in users[1:]]
     groups = defaultdict(list)
     for number, (attribute, kind, *ring) in enumerate(boundary.tolist()):
         if kind != _SQUARE or frozenset(ring) not in sides:
@@ -164,8 +164,8 @@ def read(text: str, tolerance: float) -> Contents:
     boundary, edges = _table(words, "boundary", 6, 6 * len(rows)), _table(words, "edges", 3, 12 * len(rows))
     words.expect("vertices")
     elements, vertices = rows[:, 2:], words.count("number of vertices", 8 * len(rows))
-    for number, (kind, own) in enumerate(zip(rows[:, 1], elements.tolist())):
-        if kind != _HEXAHEDRON or len({vertex for vertex in own if 0 <= vertex < vertices}) != 8:
+    for number, (kind, corners) in enumerate(zip(rows[:, 1], elements.tolist())):
+        if kind != _HEXAHEDRON or len({vertex for vertex in corners if 0 <= vertex < vertices}) != 8:
             raise InputError(
                 f"patch {number} is no hexahedron of eight of the {vertices} vertices; correct the elements"
             )

@@ -15,33 +15,33 @@ from volparam.spline.arrays import Array
 from volparam.spline.tensor import Spline
 
 
-def _skeleton(model: Model) -> list[Array]:
+def _entity_numbers(model: Model) -> list[Array]:
     """Per patch (3, 3, 3), a number for each corner, edge and side, which those that meet share."""
     return number_points([(3, 3, 3)] * model.space.count, model.topology.interfaces)
 
 
 def _middle(corners: tuple[int, ...]) -> tuple[int, ...]:
-    """Where in a skeleton the edge or side with these vertices is."""
+    """Where among the entity numbers the edge or side with these vertices is."""
     return tuple((2 * np.mean([CORNERS[corner] for corner in corners], axis=0)).astype(int).tolist())
 
 
 def _ambiguous_sheets(model: Model) -> set[int]:
     """The sheets of the edges, or else of the sides, that their vertices alone do not tell apart."""
-    sheets, skeleton = model.topology.sheets, _skeleton(model)
+    sheets, entities = model.topology.sheets, _entity_numbers(model)
     edges = [(ends, [axis]) for axis, parallel in enumerate(EDGES) for ends in parallel]
     sides = [(ring, plane_axes(side)) for side, ring in enumerate(SIDE_VERTICES)]
     for parts in (edges, sides):
         ambiguous, named = set(np.flatnonzero(sheets.twisted).tolist()), defaultdict(list)
         for corners, axes in parts:
             middle, ends = _middle(corners), [_middle((corner,)) for corner in corners]
-            for numbers, own in zip(skeleton, sheets.group):
+            for numbers, axis_sheets in zip(entities, sheets.group):
                 vertices = frozenset(numbers[end] for end in ends)
-                named[vertices].append((numbers[middle], own[axes].tolist()))
+                named[vertices].append((numbers[middle], axis_sheets[axes].tolist()))
                 if len(vertices) < len(corners):
-                    ambiguous.update(own[axes].tolist())
+                    ambiguous.update(axis_sheets[axes].tolist())
         for users in named.values():
             if len({part for part, _ in users}) > 1:
-                ambiguous.update(sheet for _, own in users for sheet in own)
+                ambiguous.update(sheet for _, named_sheets in users for sheet in named_sheets)
         if ambiguous:
             break
     return ambiguous
@@ -60,14 +60,14 @@ def _along_sheets(model: Model) -> Iterator[tuple[Spline, Array, Array, Array]]:
 
     MFEM shares a knot vector among parallel edges, and misreads a patch that runs against one.
     """
-    topology, corners = model.topology, np.array(_skeleton(model))[:, ::2, ::2, ::2]
-    for patch, own, ids, sheets, opposed in zip(
+    topology, corners = model.topology, np.array(_entity_numbers(model))[:, ::2, ::2, ::2]
+    for patch, at_corners, ids, sheets, opposed in zip(
         model.patches, corners, topology.boundary_ids, *topology.sheets[:2]
     ):
         against = tuple(np.flatnonzero(opposed).tolist())
         # Swapping u and v makes up for an odd number of reversals.
         order = [1, 0, 2] if len(against) % 2 else [0, 1, 2]
-        vertices = np.flip(own, against).transpose(order)[tuple(np.transpose(CORNERS))]
+        vertices = np.flip(at_corners, against).transpose(order)[tuple(np.transpose(CORNERS))]
         sides = np.where(opposed[:, None], ids.reshape(3, 2)[:, ::-1], ids.reshape(3, 2))
         yield patch.reversed(*against).transposed(order), vertices, sides[order].ravel(), sheets[order]
 
@@ -84,26 +84,23 @@ def write(model: Model) -> str:
     _, firsts, order = np.unique(corners, return_index=True, return_inverse=True)
     vertices = firsts.argsort().argsort()[order].reshape(-1, 8)
     elements = [
-        f"{material} 5 {number_line(own)}" for material, own in zip(model.topology.materials, vertices)
+        f"{material} 5 {number_line(corners)}"
+        for material, corners in zip(model.topology.materials, vertices)
     ]
     boundary = [
-        f"{number} 3 {number_line(own.take(ring))}"
-        for own, own_ids in zip(vertices, ids)
-        for number, ring in zip(own_ids, SIDE_VERTICES)
+        f"{number} 3 {number_line(corners.take(ring))}"
+        for corners, patch_ids in zip(vertices, ids)
+        for number, ring in zip(patch_ids, SIDE_VERTICES)
         if number
     ]
     edges = {
-        f"{sheet} {own[start]} {own[end]}": None
-        for own, own_sheets in zip(vertices, sheets)
-        for sheet, parallel in zip(own_sheets, EDGES)
+        f"{sheet} {corners[start]} {corners[end]}": None
+        for corners, axis_sheets in zip(vertices, sheets)
+        for sheet, parallel in zip(axis_sheets, EDGES)
         for start, end in parallel
     }
     sections = [["MFEM NURBS mesh v1.0"], ["dimension", "3"]]
-    for heading, lines in (
-        ("elements", elements),
-        ("boundary", boundary),
-        ("edges", list(edges)),
-    ):
+    for heading, lines in (("elements", elements), ("boundary", boundary), ("edges", list(edges))):
         sections.append([heading, str(len(lines)), *lines])
     sections += [["vertices", str(len(firsts))], ["patches"]]
     for patch in patches:

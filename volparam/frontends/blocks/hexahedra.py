@@ -6,6 +6,7 @@ from volparam.boundary.admit import refuse_contacts
 from volparam.errors import InputError, about
 from volparam.formats.hexahedra.layout import read_hexahedra
 from volparam.frontends.multipatch.join import join
+from volparam.geometry.connectivity import genus_of
 from volparam.geometry.triangles import Triangles
 from volparam.options import Options, layout_files
 from volparam.patches.model import Model
@@ -30,15 +31,15 @@ def _genus(model: Model) -> int:
     parts = number_points([(3, 3, 3)] * model.space.count, model.topology.interfaces)
     sides = np.array([layer(parts[patch], side) for patch, side in np.argwhere(model.topology.outer)])
     edges = np.r_[sides[:, 1, ::2], sides[:, ::2, 1]]
-    return (2 - len(np.unique(sides[:, ::2, ::2])) + len(np.unique(edges)) - len(sides)) // 2
+    return genus_of(len(np.unique(sides[:, ::2, ::2])), len(np.unique(edges)), len(sides))
 
 
 def _refuse_misfit(model: Model, surface: Triangles, genus: int, kind: str) -> None:
     if (bodies := len(model.topology.bodies.twisted)) > 1:
         raise InputError(f"the blocks form {bodies} separate bodies; make neighbours share whole faces")
-    if (own := _genus(model)) != genus:
+    if (handles := _genus(model)) != genus:
         raise InputError(
-            f"the layout has genus {own} and the {kind} genus {genus}; "
+            f"the layout has genus {handles} and the {kind} genus {genus}; "
             f"give the blocks as many handles as the {kind}"
         )
     boxes = [[points.min(axis=0), points.max(axis=0)] for points in (model.points, surface.points)]
@@ -51,7 +52,7 @@ def _refuse_misfit(model: Model, surface: Triangles, genus: int, kind: str) -> N
 def _blocks_for(surface: Triangles, genus: int, kind: str, corners: Array) -> Model:
     """A right-handed patch for each block (n, 8, 3), in order, if they suit this "mesh" or "solid"."""
     linear = [KnotVector.clamped(1)] * 3
-    blocks = [Spline.polynomial(linear, own[_CORNERS].reshape(2, 2, 2, 3)) for own in corners]
+    blocks = [Spline.polynomial(linear, block[_CORNERS].reshape(2, 2, 2, 3)) for block in corners]
     boundary = join(blocks, Topology.unknown(len(blocks)), _SAME_CORNER, settle=False)
     model = boundary.mapping.model
     # Blocks that overlap or fold can still be pulled apart, but a side that meets two cannot.

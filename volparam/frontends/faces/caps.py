@@ -8,6 +8,7 @@ import numpy as np
 from volparam.boundary.flat_faces import UPWARD, laid_flat, reflex_corners
 from volparam.formats.shapes import Face
 from volparam.frontends.faces.sides import Placement, edge_towards, neighbours, shared_edge
+from volparam.optimize.untangling import Next, regularised, untangle
 from volparam.runtime.monitor import tick
 from volparam.spline.arrays import Array, mesh, outer
 from volparam.spline.blend import blend_inside
@@ -22,6 +23,7 @@ _STEPS, _LEAST_STEPS, _WORK_PER_DESCENT = 300, 30, 30_000_000
 # A blend whose area element never drops below this share of the mean is kept as it is.
 _EVEN_ENOUGH = 0.1
 _OUTLINE_STEPS = 400
+_EPSILONS = (0.3, 0.1, 0.03, 0.01, 0.003)
 
 
 def _with_closed_ring(sides: list[Face], cap_axis: int) -> list[Face]:
@@ -68,11 +70,11 @@ def _crosses_itself(flat: Spline) -> bool:
 
 
 def _work(flat: Spline) -> int:
-    """The cost of one step of `_untangled`: quadrature points times live control points."""
+    """The cost of one step of `_minimised`: quadrature points times live control points."""
     return math.prod(basis.cells * (basis.degree + 2) * (basis.degree + 1) for basis in flat.bases)
 
 
-def _untangled(flat: Spline, epsilon: float, guards: Array) -> Spline:
+def _minimised(flat: Spline, epsilon: float, guards: Array) -> Spline:
     """The planar form of the bijective stage's warm start. `flat` lies in z = 0 and has area 1."""
     from scipy.optimize import minimize
     from scipy.sparse import csr_array
@@ -93,8 +95,8 @@ def _untangled(flat: Spline, epsilon: float, guards: Array) -> Spline:
         inside[:] = variables.reshape(inside.shape)
         a, b = by_u @ points.reshape(-1, 3)[:, :2], by_v @ points.reshape(-1, 3)[:, :2]
         det = a[:, 0] * b[:, 1] - a[:, 1] * b[:, 0]
-        root = np.hypot(det, epsilon)
-        scale = 2 * weights * np.where(det > 0, 1 / (abs(det) + root), (abs(det) + root) / epsilon**2)
+        numerator, denominator, root = regularised(det, epsilon)
+        scale = weights * (denominator / numerator)
         values = scale * ((a * a + b * b).sum(axis=1) + 0.3 * (det**2 + 1))
         by_det, scale = (0.6 * scale * det - values / root)[:, None], scale[:, None]
         gradient = by_u.T @ (2 * scale * a + by_det * b[:, ::-1] * (1, -1))
@@ -121,15 +123,19 @@ def filled_cap(outlined: Spline) -> Placement:
     edge_doubles_back = any(place.sides[0] < 4 for place in prism.survey.folded_faces)
     if not valid and (edge_doubles_back or _crosses_itself(flat)):
         return Placement(blend, 0.0)
-    for epsilon in (0.3, 0.1, 0.03, 0.01, 0.003) if min(flat.shape) > 2 else ():
-        flat = _untangled(flat, epsilon, guards)
+
+    def minimise(epsilon: float) -> Next:
+        nonlocal flat, guards
+        flat = _minimised(flat, epsilon, guards)
         certificate = SplineMap(extruded(flat, UPWARD)).certificate
         unproved = certificate.unproved.params[:, :2]
         guards = np.r_[guards, unproved[np.minimum(unproved, 1 - unproved).max(axis=1) > 1e-4]]
-        if len(guards) == 0 or certificate.valid:
-            points = blend.points.copy()
-            points[1:-1, 1:-1] = (flat.points @ np.linalg.inv(matrix) + blend.points[0, 0])[1:-1, 1:-1]
-            return Placement(blend.with_points(points), 0.0)
+        return Next.STOP if len(guards) == 0 or certificate.valid else Next.TIGHTEN
+
+    if min(flat.shape) > 2 and untangle(_EPSILONS, minimise):
+        points = blend.points.copy()
+        points[1:-1, 1:-1] = (flat.points @ np.linalg.inv(matrix) + blend.points[0, 0])[1:-1, 1:-1]
+        return Placement(blend.with_points(points), 0.0)
     if valid or 4 * _work(flat) > _MOST_WORK:
         return Placement(blend, 0.0)
     return Placement(blend, 0.0, coarse_cells=[np.arange(cells) for cells in flat.cells])

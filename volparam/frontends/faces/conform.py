@@ -33,14 +33,16 @@ class Conformed:
 
 def _common_bases(sides: list[Face], snap: float) -> tuple[list[KnotVector], list[Spline]]:
     """One basis an axis, and the faces with their knots snapped to it."""
-    bases, own = [], [list(face.surface.bases) for face in sides]
+    bases, face_bases = [], [list(face.surface.bases) for face in sides]
     for axis in range(3):
         users = [(side, plane_axes(side).index(axis)) for side in range(6) if side // 2 != axis]
-        common, snapped = unify([own[side][local] for side, local in users], snap)
+        common, snapped = unify([face_bases[side][local] for side, local in users], snap)
         bases.append(common)
         for (side, local), basis in zip(users, snapped):
-            own[side][local] = basis
-    return bases, [Spline(tuple(b), face.surface.points, face.surface.weights) for b, face in zip(own, sides)]
+            face_bases[side][local] = basis
+    return bases, [
+        Spline(tuple(b), face.surface.points, face.surface.weights) for b, face in zip(face_bases, sides)
+    ]
 
 
 def _placing_order(sides: list[Face], gaps: list[Gap], diagonal: float) -> list[int]:

@@ -6,9 +6,10 @@ import numpy as np
 
 from volparam.errors import InputError
 from volparam.frontends.mesh.specks import refuse_all_but_dust
-from volparam.geometry.connectivity import components
+from volparam.geometry.connectivity import components, genus_of, joined_by, oriented_components
 from volparam.geometry.half_edges import Edges
 from volparam.geometry.triangles import Triangles, cell_keys, search_tree
+from volparam.runtime.monitor import tick
 from volparam.runtime.wording import counted
 from volparam.spline.arrays import Array, extent, lengths
 
@@ -36,10 +37,8 @@ class Scan:
 def _relabelled(mesh: Triangles, labels: Array) -> Triangles:
     """With the points of one label made one, and without the triangles that this leaves empty or repeated."""
     faces = labels.take(mesh.faces)
-    low, high = (
-        np.minimum(np.minimum(*faces.T[:2]), faces[:, 2]),
-        np.maximum(np.maximum(*faces.T[:2]), faces[:, 2]),
-    )
+    low = np.minimum(np.minimum(*faces.T[:2]), faces[:, 2])
+    high = np.maximum(np.maximum(*faces.T[:2]), faces[:, 2])
     middle = faces[:, 0] + faces[:, 1] + faces[:, 2] - low - high
     proper = np.flatnonzero((low < middle) & (middle < high))
     if not len(proper):
@@ -60,12 +59,13 @@ def _welded(mesh: Triangles) -> Triangles:
     loose = np.unique(edges.starts[edges.open])
     if len(loose):
         near = loose[search_tree(mesh.points[loose]).query_pairs(_NEARLY_SAME * size, output_type="ndarray")]
-        mesh = _relabelled(mesh, components(len(mesh.points), *near.T).astype(np.int64))
+        mesh = _relabelled(mesh, joined_by(len(mesh.points), near))
     return mesh
 
 
 def _pieces(mesh: Triangles) -> tuple[Array, int]:
     """The piece (m,) of each triangle, and the largest piece. Refuses several large ones."""
+    tick("cleaning the mesh")
     pieces = components(len(mesh.faces), *mesh.edges.pairs // 3)
     areas = np.bincount(pieces, mesh.areas)
     if (large := int((areas >= _LARGE * areas.max()).sum())) > 1:
@@ -79,21 +79,16 @@ def _pieces(mesh: Triangles) -> tuple[Array, int]:
 
 
 def _consistent(mesh: Triangles, edges: Edges) -> Triangles:
-    """Each triangle turned like the first. Each has two copies, and shared edges link those that agree."""
-    count, (first, second) = len(mesh.faces), edges.pairs // 3
+    """A connected mesh with each triangle turned like the first."""
     disagree = edges.starts[edges.pairs[0]] == edges.starts[edges.pairs[1]]
     if not disagree.any():
         return mesh
-    sheets = components(
-        2 * count, np.r_[first, first + count], np.r_[second + count * disagree, second + count * ~disagree]
-    )
-    if sheets[0] == sheets[count]:
+    found = oriented_components(len(mesh.faces), np.c_[edges.pairs.T // 3, disagree])
+    if found.twisted[0]:
         raise InputError(
             "has no inside and outside, as its triangles cannot all be turned alike; mend the mesh"
         )
-    return Triangles(
-        mesh.points, np.where((sheets[:count] == sheets[0])[:, None], mesh.faces, mesh.faces[:, ::-1])
-    )
+    return Triangles(mesh.points, np.where(found.opposed[:, None], mesh.faces[:, ::-1], mesh.faces))
 
 
 def _capped(mesh: Triangles, edges: Edges, changes: list[str]) -> tuple[Triangles, int]:
@@ -102,10 +97,8 @@ def _capped(mesh: Triangles, edges: Edges, changes: list[str]) -> tuple[Triangle
     if not len(starts):
         return mesh, 0
     hole = np.unique(components(len(mesh.points), starts, ends)[starts], return_inverse=True)[1]
-    rims, middles = (
-        lengths(mesh.points[ends] - mesh.points[starts]),
-        (mesh.points[ends] + mesh.points[starts]) / 2,
-    )
+    rims = lengths(mesh.points[ends] - mesh.points[starts])
+    middles = (mesh.points[ends] + mesh.points[starts]) / 2
     centres = np.stack([np.bincount(hole, rims * x) / np.bincount(hole, rims) for x in middles.T], axis=1)
     closed = Triangles(
         np.r_[mesh.points, centres], np.r_[mesh.faces, np.c_[ends, starts, len(mesh.points) + hole]]
@@ -138,5 +131,5 @@ def cleaned(given: Triangles) -> Scan:
         rest = pieces != largest
         numbers = np.unique(pieces[rest], return_inverse=True)[1]
         changes.insert(before_holes, refuse_all_but_dust(whole.part(rest), numbers, mesh))
-    euler = len(mesh.points) - mesh.edges.count + len(mesh.faces)
-    return Scan(mesh, max((2 - euler) // 2, 0), len(given.faces), holes, changes)
+    genus = genus_of(len(mesh.points), mesh.edges.count, len(mesh.faces))
+    return Scan(mesh, max(genus, 0), len(given.faces), holes, changes)

@@ -21,7 +21,7 @@ class Grids:
         bases = [[model.space.bases[patch][axis] for axis in plane_axes(side)] for patch, side in self._ends]
         cells = sum(first.cells * second.cells for first, second in bases)
         steps = int(np.clip(np.sqrt(wanted / cells), least_steps, most_steps))
-        self._lines = [[basis.subdivisions(steps) for basis in own] for own in bases]
+        self._lines = [[basis.subdivisions(steps) for basis in side_bases] for side_bases in bases]
         counts = [len(first) * len(second) for first, second in self._lines]
         self._sides = np.repeat([side for _, side in self._ends], counts)
         firsts = np.cumsum([0, *counts])

@@ -44,5 +44,5 @@ def sharp_points(surface: Triangles) -> SharpPoints:
     along = np.interp(
         (np.arange(count) + 0.5) / max(count, 1) * reached[-1], reached, np.arange(len(reached))
     )
-    own = along.astype(int)
-    return SharpPoints(starts[own] + (along - own)[:, None] * spans[own], unit(spans[own]), length)
+    edge = along.astype(int)
+    return SharpPoints(starts[edge] + (along - edge)[:, None] * spans[edge], unit(spans[edge]), length)

@@ -6,7 +6,7 @@ Area alone cannot tell: a pin, a cavity and the wall of a bore all have little o
 import numpy as np
 
 from volparam.errors import InputError
-from volparam.geometry.triangles import Triangles
+from volparam.geometry.triangles import Triangles, solid_angles
 from volparam.runtime.monitor import tick
 from volparam.runtime.wording import counted, format_point, listing
 from volparam.spline.arrays import Array, lengths
@@ -30,13 +30,7 @@ def _is_inside(point: Array, body: Triangles, corners: list[Array]) -> bool:
     tick("looking at the mesh's pieces")
     if (point < body.points.min(axis=0)).any() or (point > body.points.max(axis=0)).any():
         return False
-    a, b, c = (corner - point for corner in corners)
-    size_a, size_b, size_c = lengths(a), lengths(b), lengths(c)
-    spread = size_a * size_b * size_c
-    for first, second, size in ((a, b, size_c), (b, c, size_a), (c, a, size_b)):
-        spread += np.einsum("nc,nc->n", first, second) * size
-    half_angles = np.arctan2(np.einsum("nc,nc->n", a, np.cross(b, c)), spread)
-    return bool(abs(half_angles.sum()) > np.pi)
+    return bool(abs(solid_angles(*(corner - point for corner in corners)).sum()) > 2 * np.pi)
 
 
 def _kind_of(piece: Triangles, body: Triangles, corners: list[Array]) -> str | None:

@@ -78,17 +78,17 @@ class _Sides:
         centres = self.samples.mean(axis=(2, 3))[~self.collapsed]
         # A side that has more partners than this is refused anyway.
         distances, partners = KDTree(centres).query(centres, 8)
-        own, rank = np.nonzero(
+        sides_at, rank = np.nonzero(
             (distances <= reach[sides[:, :1]]) & (partners > np.arange(len(sides))[:, None])
         )
-        return np.c_[sides[own], sides[partners[own, rank]]]
+        return np.c_[sides[sides_at], sides[partners[sides_at, rank]]]
 
 
 def facing_sides(patches: Sequence[Spline], interface: Interface) -> tuple[Spline, Spline]:
     """The two sides, with the other's parameters turned to run like this one's."""
-    own, other = (patches[patch].side(*divmod(side, 2)) for patch, side in interface.ends)
+    first, other = (patches[patch].side(*divmod(side, 2)) for patch, side in interface.ends)
     swapped = other.transposed((1, 0)) if interface.swap else other
-    return own, swapped.reversed(*(axis for axis in (0, 1) if interface.flips[axis]))
+    return first, swapped.reversed(*(axis for axis in (0, 1) if interface.flips[axis]))
 
 
 def side_distance(first: Spline, second: Spline, enough: float) -> float:
@@ -157,10 +157,8 @@ def match_sides(patches: Sequence[Spline], listed: Topology, diagonal: float, to
         both = [interface.patch, interface.other_patch]
         if frozenset(interface.ends) in known or misfit > reach[both].min():
             continue
-        gap, centre = (
-            gap_of(interface),
-            sides.samples[interface.ends[0]][len(_PROBES) // 2, len(_PROBES) // 2],
-        )
+        gap = gap_of(interface)
+        centre = sides.samples[interface.ends[0]][len(_PROBES) // 2, len(_PROBES) // 2]
         declared = bool(given) and all(listed.boundary_ids[end] for end in interface.ends)
         if gap <= closing[both].min() and not declared:
             interfaces.append(interface)

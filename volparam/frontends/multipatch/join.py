@@ -80,7 +80,7 @@ def join(given: Sequence[Spline], listed: Topology, tolerance: float, settle: bo
     turned = _left_handed(model, diagonal)
     if turned.any():
         given, patches = (
-            [p.reversed(0) if t else p for p, t in zip(own, turned)] for own in (given, model.patches)
+            [p.reversed(0) if t else p for p, t in zip(group, turned)] for group in (given, model.patches)
         )
         model = Model.of(patches, topology.after_reversing_u(turned))
     mapping, deviation = SplineMap(model), outer_deviation(given, model, diagonal, tolerance)

@@ -28,20 +28,23 @@ def _alike(first: KnotVector, second: KnotVector) -> bool:
 def _with_common_knots(patches: Sequence[Spline], topology: Topology, snap: float) -> list[Spline]:
     """Each sheet gets the smallest basis that holds all of its patches'. Knots within `snap` become one."""
     sheets = topology.sheets
-    own, common = ([list(patch.bases) for patch in patches] for _ in range(2))
+    given_bases, common = ([list(patch.bases) for patch in patches] for _ in range(2))
     members: list[list[tuple[int, int, bool]]] = [[] for _ in sheets.twisted]
     for (patch, axis), sheet in np.ndenumerate(sheets.group):
         members[sheet].append((patch, axis, sheets.opposed[patch, axis]))
     for users, twisted in zip(members, sheets.twisted):
         along = [
-            own[patch][axis].reversed() if against else own[patch][axis] for patch, axis, against in users
+            given_bases[patch][axis].reversed() if against else given_bases[patch][axis]
+            for patch, axis, against in users
         ]
         along += [basis.reversed() for basis in along] if twisted else []
         if all(_alike(basis, along[0]) for basis in along):
             continue
         merged, snapped = unify(along, snap)
         for (patch, axis, against), basis in zip(users, snapped):
-            own[patch][axis], common[patch][axis] = (b.reversed() if against else b for b in (basis, merged))
+            given_bases[patch][axis], common[patch][axis] = (
+                b.reversed() if against else b for b in (basis, merged)
+            )
     for number, bases in enumerate(common):
         with about(f"patch {number}"):
             limits.check_net(
@@ -53,7 +56,7 @@ def _with_common_knots(patches: Sequence[Spline], topology: Topology, snap: floa
             f"over the limit of {limits.CONTROL_POINTS}; use fewer knots"
         )
     merged_patches = []
-    for patch, snapped_bases, bases in zip(patches, own, common):
+    for patch, snapped_bases, bases in zip(patches, given_bases, common):
         tick("merging knots")
         merged_patches.append(Spline(tuple(snapped_bases), patch.points, patch.weights).rebased(bases))
     return merged_patches
@@ -75,7 +78,7 @@ def _scaled_alike(weights: list[Array], topology: Topology) -> list[Array]:
                     factor = factors[patch] * ratio
                     factors[other] = factor if abs(factor - 1) > _EQUAL else 1.0
                     reached.append(other)
-    return [own * factor for own, factor in zip(weights, factors)]
+    return [net * factor for net, factor in zip(weights, factors)]
 
 
 def _common_weights(patches: Sequence[Spline], topology: Topology) -> list[Array]:
@@ -89,12 +92,12 @@ def _common_weights(patches: Sequence[Spline], topology: Topology) -> list[Array
     near = [interface for interface, misfit in zip(topology.interfaces, misfits) if misfit <= _PRINTED]
     joined = Topology(near, topology.boundary_ids, topology.materials)
     space = Space([patch.bases for patch in patches], weights, joined, joined.outer)
-    shared = space.mean([own[..., None] for own in weights])[:, 0]
+    shared = space.mean([net[..., None] for net in weights])[:, 0]
     weights = [shared[numbers] for numbers in space.numbers]
     for interface in sorted(set(topology.interfaces) - set(near)):
-        own, other = interface.facing(weights)
-        if np.ptp(ratios := other / own) > _EQUAL * ratios.max():
-            other[...] = own * np.median(ratios)
+        first, other = interface.facing(weights)
+        if np.ptp(ratios := other / first) > _EQUAL * ratios.max():
+            other[...] = first * np.median(ratios)
     return weights
 
 

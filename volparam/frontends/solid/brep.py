@@ -9,10 +9,10 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from volparam.geometry.connectivity import linked_groups
+from volparam.geometry.connectivity import genus_of, joined_by
 from volparam.geometry.paths import Curve, by_length, length_of, part, table, turns
 from volparam.geometry.triangles import Triangles, search_tree
-from volparam.spline.arrays import Array, extent, lengths, unit
+from volparam.spline.arrays import Array, extent, lengths, off_box, unit
 from volparam.spline.measure import best_plane, project
 from volparam.spline.tensor import Spline
 
@@ -132,13 +132,13 @@ class CadFace:
         stopped = (params == 0) | (params == 1)
         again = np.flatnonzero(stopped.any(axis=1) & (distances > _FLAT * self.triangles.diagonal))
         for axis in range(2):
-            if len(own := again[stopped[again, axis]]):
-                start = params[own]
+            if len(crossed := again[stopped[again, axis]]):
+                start = params[crossed]
                 start[:, axis] = 1 - start[:, axis]
-                closed = lengths(self.surface.at(start)[0] - points[own]) < 1.5 * distances[own]
-                if len(own := own[closed]):
-                    other, apart = project(self.surface, points[own], start[closed], self._precision)
-                    params[own[apart < distances[own]]] = other[apart < distances[own]]
+                closed = lengths(self.surface.at(start)[0] - points[crossed]) < 1.5 * distances[crossed]
+                if len(crossed := crossed[closed]):
+                    other, apart = project(self.surface, points[crossed], start[closed], self._precision)
+                    params[crossed[apart < distances[crossed]]] = other[apart < distances[crossed]]
         return params
 
     def frames(self, params: Array) -> tuple[Array, Array]:
@@ -184,10 +184,10 @@ class Solid:
     def genus(self) -> int:
         """From Euler's count of the triangles, once the faces' common points are one. A void counts as -1."""
         surface = self.surface
-        twins = search_tree(surface.points).query_pairs(_WELD * self.diagonal)
-        corners = linked_groups(len(surface.points), ((a, b, False) for a, b in twins)).group[surface.faces]
+        twins = search_tree(surface.points).query_pairs(_WELD * self.diagonal, output_type="ndarray")
+        corners = joined_by(len(surface.points), twins)[surface.faces]
         whole = corners[(corners != np.roll(corners, 1, axis=1)).all(axis=1)]
-        return (2 - len(np.unique(whole)) + len(whole) // 2) // 2
+        return genus_of(len(np.unique(whole)), 3 * len(whole) // 2, len(whole))
 
     @property
     def near(self) -> float:
@@ -202,6 +202,11 @@ class Solid:
             for use in (use for loop in face.loops for use in loop):
                 users[use.edge].append((index, use))
         return users
+
+    def face_groups(self, hidden: Array) -> Array:
+        """A label for each face, the same for those that the `hidden` edges (a mask) join."""
+        pairs = [[face for face, _ in self.users[edge]] for edge in np.flatnonzero(hidden)]
+        return joined_by(len(self.faces), pairs)
 
     def across(self, use: Use) -> tuple[int, Use]:
         """The face on the other side of an edge of an uncut solid, and its use of that edge."""
@@ -228,10 +233,12 @@ class Solid:
 
     def heights(self, faces: Sequence[int], points: Array) -> tuple[Array, Array]:
         """As `CadFace.heights`, over whichever of these faces is nearest."""
-        own = self.nearest_faces(points, faces)
+        nearest = self.nearest_faces(points, faces)
         heights, normals = np.zeros(len(points)), np.zeros(points.shape)
-        for face in np.unique(own).tolist():
-            heights[own == face], normals[own == face] = self.faces[face].heights(points[own == face])
+        for face in np.unique(nearest).tolist():
+            heights[nearest == face], normals[nearest == face] = self.faces[face].heights(
+                points[nearest == face]
+            )
         return heights, normals
 
     def onto(self, faces: Sequence[int], points: Array) -> Array:
@@ -243,10 +250,7 @@ class Solid:
         """Which (n,) of these faces is nearest to each of the `points` (n, 3)."""
         if len(among) == 1:
             return np.full(len(points), among[0])
-        gaps = np.full((len(among), len(points)), np.inf)
-        for row, index in enumerate(among):
-            corners = self.faces[index].triangles.points
-            gaps[row] = lengths(points - np.clip(points, corners.min(axis=0), corners.max(axis=0)))
+        gaps = np.array([off_box(points, self.faces[index].triangles.points) for index in among])
         # The boxes give lower bounds. Each round measures the faces that could still be the nearest.
         slack, measured = 2 * DEFLECTION * self.diagonal, np.zeros(gaps.shape, dtype=bool)
         while (wanted := (gaps <= gaps.min(axis=0) + slack) & ~measured).any():

@@ -7,8 +7,8 @@ import numpy as np
 from volparam.boundary.record import Boundary
 from volparam.frontends.base import Request
 from volparam.frontends.solid.fit.boundary import best_boundary
+from volparam.frontends.solid.fit.patches import side_centres
 from volparam.frontends.solid.fit.search import Search
-from volparam.frontends.solid.layouts.wireframe import side_centres
 from volparam.frontends.solid.occ import process
 from volparam.patches.model import Model
 from volparam.spline.measure import is_collapsed

@@ -8,7 +8,7 @@ from volparam.frontends.solid.virtual_topology import VirtualTopology
 from volparam.geometry.triangles import search_tree
 from volparam.patches.model import Model
 from volparam.runtime.monitor import tick
-from volparam.spline.arrays import Array, lengths, mesh
+from volparam.spline.arrays import Array, lengths, mesh, off_box
 from volparam.spline.measure import project
 from volparam.spline.sampling import dense_params
 from volparam.spline.tensor import Spline
@@ -57,20 +57,19 @@ def _probes(solid: Solid) -> tuple[Array, Array]:
     edges = [edge.path(np.linspace(0, 1, int(np.clip(edge.length / step, 16, 5000)))) for edge in solid.edges]
     # Near an edge, a triangle may reach beyond its face.
     clear = search_tree(np.concatenate(edges)).query(spread, distance_upper_bound=4 * step)[0] > 3 * step
-    return spread[clear], np.concatenate([own[:: 1 + len(own) // 100] for own in edges] + [solid.vertices])
+    return spread[clear], np.concatenate([edge[:: 1 + len(edge) // 100] for edge in edges] + [solid.vertices])
 
 
 def to_sides(points: Array, sides: list[Spline], samples: list[Array], enough: float) -> Array:
     """Distances (n,) that are never too small: to the side with the nearest sample, and unless that is near
     `enough`, to every other side whose box is nearer."""
-    owners = np.repeat(np.arange(len(sides)), [len(own) for own in samples])
+    owners = np.repeat(np.arange(len(sides)), [len(points) for points in samples])
     first = owners[search_tree(np.concatenate(samples)).query(points)[1]]
     found = np.full(len(points), np.inf)
     for others in (False, True):
         for number, side in enumerate(sides):
             rows = np.flatnonzero(((first == number) != others) & (found > enough))
-            corners = side.points.min(axis=(0, 1)), side.points.max(axis=(0, 1))
-            rows = rows[lengths(points[rows] - np.clip(points[rows], *corners)) < found[rows]]
+            rows = rows[off_box(points[rows], side.points) < found[rows]]
             if len(rows):
                 start = mesh(side_params(side))[search_tree(samples[number]).query(points[rows])[1]]
                 found[rows] = np.minimum(found[rows], project(side, points[rows], start, enough / 100)[1])

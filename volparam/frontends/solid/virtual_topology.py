@@ -2,14 +2,13 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
 
 from volparam.frontends.solid.brep import Solid, Use
-from volparam.geometry.connectivity import linked_groups
 from volparam.geometry.paths import Curve, chained, joints, velocities
 from volparam.spline.arrays import Array, unit
 
@@ -83,15 +82,14 @@ class VirtualTopology:
 
     @cached_property
     def group(self) -> Array:
-        """A number for each face, the same for those that hidden edges join."""
-        links = [
-            (a, b, False) for (a, _), (b, _) in (self.solid.users[e] for e in np.flatnonzero(self.hidden))
-        ]
-        return linked_groups(len(self.solid.faces), links).group
+        return self.solid.face_groups(self.hidden)
 
     @cached_property
     def members(self) -> list[list[int]]:
         return [np.flatnonzero(self.group == group).tolist() for group in range(self.group.max() + 1)]
+
+    def faces_of(self, groups: Iterable[int]) -> list[int]:
+        return [face for group in groups for face in self.members[group]]
 
     def with_face(self, face: int) -> list[int]:
         return self.members[self.group[face]]

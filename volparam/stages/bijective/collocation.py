@@ -22,10 +22,10 @@ def weak_subcells(model: UnitModel, mapping: SplineMap, level: int, delta: float
     """The sub-cells, `level` halvings deep, in which det J falls short of δ or is unproved."""
     certificate, space, units, parts = mapping.certificate, model.space, mapping.survey.units, []
     cells = np.flatnonzero(certificate.cell_bounds < delta)
-    for stack, own in space.by_stack(space.patch_of_cell(cells)):
+    for stack, rows in space.by_stack(space.patch_of_cell(cells)):
         most = max(_MOST_COEFFICIENTS // math.prod(determinant_orders(stack)) // 8, 4)
-        for start in range(0, len(own), step := most // 4):
-            boxes = determinant_boxes(mapping.model, cells[own[start : start + step]], units)
+        for start in range(0, len(rows), step := most // 4):
+            boxes = determinant_boxes(mapping.model, cells[rows[start : start + step]], units)
             for _ in range(level):
                 boxes = boxes.halved_along(0).halved_along(1).halved_along(2)
                 lower = boxes.lower_bounds()

@@ -67,12 +67,12 @@ def _spacing(model: Model, free: Array) -> Array:
     """Per free control point, the mean length of the net's legs around it."""
     sums = []
     for stack in model.space.stacks:
-        net, own = model.points[stack.numbers], np.zeros((2, *stack.numbers.shape))
+        net, around = model.points[stack.numbers], np.zeros((2, *stack.numbers.shape))
         for axis in (1, 2, 3):
             legs = lengths(np.diff(net, axis=axis))
             for ends in (slice(1, None), slice(-1)):
-                own[(slice(None),) * (axis + 1) + (ends,)] += [legs, np.ones(legs.shape)]
-        sums.append(own)
+                around[(slice(None),) * (axis + 1) + (ends,)] += [legs, np.ones(legs.shape)]
+        sums.append(around)
     total, count = model.space.summed(sums)[free].T
     return np.maximum(total / count, 0.2 * np.mean(total / count))
 

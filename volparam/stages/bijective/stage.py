@@ -14,7 +14,7 @@ from volparam.stages.bijective.collocation import collocation_points, weak_subce
 from volparam.stages.bijective.lowest_det import raise_lowest_det
 from volparam.stages.bijective.subdomains import subdomains
 from volparam.stages.bijective.unfold import raise_everywhere, raise_minimum
-from volparam.stages.bijective.untangle import untangle
+from volparam.stages.bijective.warm_start import untangled
 from volparam.validity.certificate import determinants_at
 from volparam.validity.quality import folded_share
 from volparam.validity.spline_map import SplineMap
@@ -85,7 +85,7 @@ def _on_present_knots(mapping: SplineMap, options: Options, may_refine: bool, mo
     points = model.scaled.points
     # A sample that folds saves a proof.
     if options.warm_start and (folded_share(mapping) > 0 or not mapping.certificate.valid):
-        points = untangle(model, monitor)
+        points = untangled(model, monitor)
         started = model.restore(points)
         valid, lowest = _rank(started)
         stuck = lowest < _DEEP_FOLD or len(np.unique(started.certificate.unproved.cell)) > _MANY_CELLS

@@ -16,8 +16,8 @@ def _positions(space: Space, cells: Array) -> Iterator[tuple[int, Array, tuple[A
     """Each patch that holds any of the `cells`, those cells, and their indices along its axes."""
     patches = space.patch_of_cell(cells)
     for patch in np.unique(patches).tolist():
-        own, counts = cells[patches == patch], [basis.cells for basis in space.bases[patch]]
-        yield patch, own, np.unravel_index(own - space.first_cells[patch], counts)
+        inside, counts = cells[patches == patch], [basis.cells for basis in space.bases[patch]]
+        yield patch, inside, np.unravel_index(inside - space.first_cells[patch], counts)
 
 
 @dataclass(frozen=True)
@@ -42,8 +42,8 @@ class Subdomain:
         for patch, _, index in _positions(space, np.flatnonzero(self.reached)):
             count = 2 * max(basis.degree for basis in space.bases[patch]) + 2
             samples[patch] = [
-                basis.closed_samples(count)[count * own.min() : count * (own.max() + 1)]
-                for basis, own in zip(space.bases[patch], index)
+                basis.closed_samples(count)[count * along.min() : count * (along.max() + 1)]
+                for basis, along in zip(space.bases[patch], index)
             ]
         return samples
 
@@ -61,11 +61,11 @@ def _lower_part(space: Space, patch: int, index: tuple[Array, ...], too_large: b
 
 def subdomains(space: Space, cells: Array) -> Iterator[Subdomain]:
     """Cover the `cells`: cut where groups share no control point, then wherever one is too large."""
-    for patch, own, index in _positions(space, cells):
-        whole = Subdomain.around(space, own)
+    for patch, inside, index in _positions(space, cells):
+        whole = Subdomain.around(space, inside)
         lower = _lower_part(space, patch, index, whole.free.sum() > _MOST_FREE_POINTS)
         if lower is None:
             yield whole
         else:
-            yield from subdomains(space, own[lower])
-            yield from subdomains(space, own[~lower])
+            yield from subdomains(space, inside[lower])
+            yield from subdomains(space, inside[~lower])

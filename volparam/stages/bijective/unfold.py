@@ -40,11 +40,7 @@ _POOLED_SETTINGS = {
 
 
 def raise_everywhere(
-    model: UnitModel,
-    points: Array,
-    fairness: float,
-    options: Options,
-    monitor: Monitor,
+    model: UnitModel, points: Array, fairness: float, options: Options, monitor: Monitor
 ) -> Array:
     """The max-min problem on the whole interior, with its constraints pooled into one elastic term.
 

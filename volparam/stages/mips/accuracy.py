@@ -141,9 +141,9 @@ class ModelEstimate:
     def __call__(self, points: Array) -> tuple[float, Array]:
         total, gradient = 0.0, np.zeros(points.shape)
         for numbers, estimate in zip(self._numbers, self._estimates):
-            error, own = estimate(points[numbers])
+            error, slope = estimate(points[numbers])
             total += error
-            np.add.at(gradient.ravel(), (3 * numbers[..., None] + np.arange(3)).ravel(), own.ravel())
+            np.add.at(gradient.ravel(), (3 * numbers[..., None] + np.arange(3)).ravel(), slope.ravel())
         return total, gradient
 
 

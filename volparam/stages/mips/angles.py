@@ -11,7 +11,7 @@ import numpy as np
 from volparam.kernels.lattice import Lattice, Slab, unweighted
 from volparam.kernels.samplers import Fields
 from volparam.optimize.extremes import spread_out
-from volparam.spline.arrays import Array, lengths
+from volparam.spline.arrays import Array, cofactors_of, lengths
 from volparam.stages.mips.search import MipsSearch
 from volparam.validity.quality import samples_per_cell
 from volparam.validity.survey import CLOSED_SAMPLES
@@ -44,7 +44,7 @@ def _ceiling(search: MipsSearch, place: Array) -> float:
     tangents = search.model.at(search.points).at(place[None])[1][0]
     tangents /= lengths(tangents)[:, None]
     held = search.model.space.held[int(place[3])].reshape(3, 2) & (place[:3, None] == [0, 1])
-    sines = lengths(np.cross(np.roll(tangents, 1, axis=0), np.roll(tangents, 2, axis=0)))
+    sines = lengths(cofactors_of(tangents))
     return float(sines[held.any(axis=1)].min(initial=1.0))
 
 

@@ -5,16 +5,20 @@ from dataclasses import replace
 import numpy as np
 
 from volparam.kernels import pointwise
+from volparam.kernels.lattice import Lattice
 from volparam.kernels.samplers import Density
 from volparam.optimize.descent import Descent, descend
 from volparam.optimize.energy import Energy
 from volparam.optimize.unit_model import ENERGY_REACH, UnitModel
 from volparam.options import Options
+from volparam.patches.model import Model
 from volparam.runtime.monitor import Monitor
 from volparam.spline.arrays import Array
 from volparam.stages.bijective.collocation import weak_subcells
+from volparam.stages.mips.accuracy import ModelEstimate
 from volparam.stages.mips.nlp import minimise_whole
 from volparam.stages.mips.worst_samples import NEAR_FLOOR, WorstSamples, worst_elements, worst_points
+from volparam.validity.quality import GAUSS_POINTS
 from volparam.validity.spline_map import SplineMap
 
 _FACE_SHARE = 0.05
@@ -105,7 +109,8 @@ class MipsSearch:
     def weigh_error(self) -> None:
         """Add the error estimate, so that the sum now falls as log(error) + _ANGLES log(the rest) does."""
         self.density = replace(self.density, error_weight=0.0)
-        weight = self.integral() / self.energy.error_estimate(self.points)[0] / _ANGLES
+        estimate = self.energy.error_estimate = self.energy.error_estimate or ModelEstimate(self.model.scaled)
+        weight = self.integral() / estimate(self.points)[0] / _ANGLES
         self.density = replace(self.density, error_weight=weight if np.isfinite(weight) else 0.0)
 
     def _cap(self, groups: list[tuple[WorstSamples, float]], budget: float, most_energy: float) -> None:
@@ -158,3 +163,15 @@ class MipsSearch:
             if not self.monitor.out_of_time():
                 self.weigh_error()
                 self.minimise()
+
+
+def accurate_energy(scaled: Model, density: Density) -> float:
+    """The energy by the rule that reports use, which makes no allowance for singular places."""
+    lattice = Lattice(
+        scaled,
+        lambda basis: basis.quadrature(GAUSS_POINTS),
+        lambda where: np.ones(np.broadcast(*where).shape, bool),
+    )
+    found = lattice.sweep(scaled.points, density, pointwise.NOTHING)
+    error = density.error_weight * ModelEstimate(scaled)(scaled.points)[0] if density.error_weight else 0.0
+    return found.energy + error if found.lowest > 0 else np.inf

@@ -5,14 +5,13 @@ from dataclasses import replace
 import numpy as np
 
 from volparam.errors import OutOfTimeError
-from volparam.optimize.energy import accurate_energy
 from volparam.optimize.unit_model import ENERGY_REACH
 from volparam.options import Options
 from volparam.runtime.monitor import Monitor
 from volparam.stages.bijective.lowest_det import raise_lowest_det
 from volparam.stages.mips.angles import raise_angles
 from volparam.stages.mips.bounds import DetBounds
-from volparam.stages.mips.search import MipsSearch
+from volparam.stages.mips.search import MipsSearch, accurate_energy
 from volparam.validity.spline_map import SplineMap
 
 # The error estimate weighs the sizes of elements for itself, so only this share of the lowest det J is held.

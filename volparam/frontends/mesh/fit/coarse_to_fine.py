@@ -100,7 +100,9 @@ class CoarseToFine:
 
     def _refine(self, residuals: Residuals, faults: Array) -> None:
         level, model, options = self._level, self._level.model, self._options
-        room = min(options.max_control_points, int(_GROWTH * sum(own.size for own in model.space.numbers)))
+        room = min(
+            options.max_control_points, int(_GROWTH * sum(numbers.size for numbers in model.space.numbers))
+        )
         spans = residuals.coarse_spans(max(_COARSE * self._tolerance, _MINOR * residuals.largest))
         finer = (
             refined_at(model, residuals.params_nearest(faults), room)

@@ -105,7 +105,7 @@ class FittingEnergy:
 
     def folds(self, points: Array) -> bool:
         return not all(
-            own.sweep(points, _DISTORTION, pointwise.NOTHING).lowest > 0 for own in self._samplers()
+            sampler.sweep(points, _DISTORTION, pointwise.NOTHING).lowest > 0 for sampler in self._samplers()
         )
 
     def unfolded(self, points: Array, monitor: Monitor) -> Array:

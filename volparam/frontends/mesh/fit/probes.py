@@ -57,12 +57,12 @@ class Probes(Grids):
 
     def __init__(self, model: Model, wanted: int, least_steps: int) -> None:
         super().__init__(model, wanted, least_steps)
-        self._steps = np.concatenate([mesh([np.gradient(line) for line in own]) for own in self._lines])
+        self._steps = np.concatenate([mesh([np.gradient(line) for line in lines]) for lines in self._lines])
         self._signs = np.array([outward(side) for side in range(6)])[self._sides, None]
         indices, values, derivatives = model.design(self.params)
         self.values = _sparse_rows(indices, values, model.space.size)
         along = np.take_along_axis(derivatives, self.axes[..., None], axis=1)
-        self._slopes = [_sparse_rows(indices, along[:, own], model.space.size) for own in (0, 1)]
+        self._slopes = [_sparse_rows(indices, along[:, axis], model.space.size) for axis in (0, 1)]
 
     def cloud(self, points: Array) -> Cloud:
         first, second = (slope @ points * step[:, None] for slope, step in zip(self._slopes, self._steps.T))
@@ -73,7 +73,10 @@ class Probes(Grids):
     def unit_slopes(self, points: Array, chosen: Array) -> list[Any]:
         """Rows for the two tangents of the `chosen` probes, scaled so that at `points` they have length 1."""
         rows = [slope[chosen] for slope in self._slopes]
-        return [own.multiply(1 / np.maximum(lengths(own @ points), 1e-12)[:, None]).tocsr() for own in rows]
+        return [
+            matrix.multiply(1 / np.maximum(lengths(matrix @ points), 1e-12)[:, None]).tocsr()
+            for matrix in rows
+        ]
 
     @cached_property
     def _inward(self) -> Array:

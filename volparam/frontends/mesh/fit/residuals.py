@@ -50,16 +50,17 @@ class Residuals:
         sheets, bases = model.topology.sheets, sheet_bases(model)
         params, axes = self._grids.params[bad], self._grids.axes[bad]
         patches, along = patch_of(params)[:, None], np.take_along_axis(params, axes, axis=1)
-        own, along = sheets.group[patches, axes], np.where(sheets.opposed[patches, axes], 1 - along, along)
-        cells, sizes = (
-            np.zeros(own.shape, dtype=int),
-            np.take_along_axis(lengths(model.at(params)[1]), axes, axis=1),
+        sheet_of, along = (
+            sheets.group[patches, axes],
+            np.where(sheets.opposed[patches, axes], 1 - along, along),
         )
-        for sheet in np.unique(own).tolist():
-            cells[own == sheet] = bases[sheet].cell_of(along[own == sheet])
-            sizes[own == sheet] *= bases[sheet].widths[cells[own == sheet]]
+        cells = np.zeros(sheet_of.shape, dtype=int)
+        sizes = np.take_along_axis(lengths(model.at(params)[1]), axes, axis=1)
+        for sheet in np.unique(sheet_of).tolist():
+            cells[sheet_of == sheet] = bases[sheet].cell_of(along[sheet_of == sheet])
+            sizes[sheet_of == sheet] *= bases[sheet].widths[cells[sheet_of == sheet]]
         blame = self.distances[bad, None] ** 2 * sizes**2 / sizes.max(axis=1, keepdims=True)
-        spans, index = np.unique(np.c_[own.ravel(), cells.ravel()], axis=0, return_inverse=True)
+        spans, index = np.unique(np.c_[sheet_of.ravel(), cells.ravel()], axis=0, return_inverse=True)
         scores = np.zeros(len(spans))
         np.maximum.at(scores, index.ravel(), blame.ravel())
         order = np.argsort(-scores, kind="stable")[: (scores >= _WORTH_HALVING * scores.max(initial=0)).sum()]

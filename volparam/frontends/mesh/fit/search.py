@@ -48,7 +48,7 @@ def _laid_out(level: RefinementLevel, request: Request) -> RefinementLevel:
     options = request.options
     if request.padded:
         level = RefinementLevel(padded_model(level.model, level.target.size), level.target, smooth=True)
-    if (needed := sum(own.size for own in level.model.space.numbers)) > options.max_control_points:
+    if (needed := sum(numbers.size for numbers in level.model.space.numbers)) > options.max_control_points:
         raise InputError(
             f"the layout needs at least {needed} control points at degree {options.degree or DEGREE}; "
             f"raise --max-control-points (now {options.max_control_points})"
@@ -80,15 +80,15 @@ def fit(scan: Scan, blocks: Model | None, request: Request) -> Fit:
             fits.append(current := CoarseToFine(_laid_out(level, request), matching, options, monitor))
             current.run()
             no_use = current.full or options.fit_tolerance < current.best.distance < _RIGHT_SHAPE
-            on_a_wall = target.stoutness < _WALL and any(own.holds_volume for own in fits)
+            on_a_wall = target.stoutness < _WALL and any(earlier.holds_volume for earlier in fits)
             most_effort = _MOST_EFFORT_ON_A_WALL if on_a_wall else _MOST_EFFORT
-            no_use |= sum(own.effort for own in fits) > most_effort
+            no_use |= sum(earlier.effort for earlier in fits) > most_effort
             # No start takes one patch round a handle.
             if current.best.done or no_use or scan.genus and not blocks or monitor.out_of_time():
                 break
     if not fits:
         raise OutOfTimeError("the time ran out before there was a fit; raise --time-limit")
-    current = min(fits, key=lambda own: (not own.best.done, own.best.distance))
+    current = min(fits, key=lambda attempt: (not attempt.best.done, attempt.best.distance))
     with monitor.outside_grace():
         model, distance = current.best.model, current.distance()
     distance = replace(distance, point=tuple((origin + size * np.array(distance.point)).tolist()))

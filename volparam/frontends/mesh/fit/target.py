@@ -31,10 +31,10 @@ def _even_cloud(surface: Triangles, count: int) -> Cloud:
     """In an order that keeps neighbours together, so that every k-th point is an even cloud too."""
     from scipy.spatial import KDTree
 
-    points, own = surface.spread(_SURPLUS * count)
+    points, triangles = surface.spread(_SURPLUS * count)
     kept = KDTree(points, leafsize=_SURPLUS).indices[::_SURPLUS]
     areas = np.full(count, surface.areas.sum() / count)
-    return Cloud(points[kept], unit(surface.doubled_areas[own[kept]]), areas, np.sqrt(areas))
+    return Cloud(points[kept], unit(surface.doubled_areas[triangles[kept]]), areas, np.sqrt(areas))
 
 
 class Target:
@@ -58,10 +58,8 @@ class Target:
     def fresh(self) -> Target:
         """For another fit, which learns on its own."""
         other = copy.copy(self)
-        other.point_weights, other._setbacks = (
-            np.ones(len(self.point_weights)),
-            np.zeros(len(self.point_weights)),
-        )
+        other.point_weights = np.ones(len(self.point_weights))
+        other._setbacks = np.zeros(len(self.point_weights))
         return other
 
     def tree(self, reach: float) -> Any:

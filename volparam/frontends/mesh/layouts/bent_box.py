@@ -53,17 +53,18 @@ def bent_box(surface: Triangles, degree: int, most: int) -> list[Model]:
     if count <= degree + 2:
         return []
     slices = np.array_split(points[np.argsort(along)], count)
-    centres = np.array([own.mean(axis=0) for own in slices])
+    centres = np.array([ring.mean(axis=0) for ring in slices])
     reached = np.r_[0, lengths(np.diff(centres, axis=0)).cumsum()]
     if reached[-1] < _BENT * lengths(centres[-1] - centres[0]):
         return []
     tangents = unit(np.gradient(centres, axis=0))
     frames = _frames(tangents, np.cross(tangents[0], np.linalg.eigh(np.cov(centres.T))[1][:, 0]) + 1e-6)
-    widths = np.array([_WIDTH * (own @ frame.T).std(axis=0) for own, frame in zip(slices, frames)])
+    widths = np.array([_WIDTH * (ring @ frame.T).std(axis=0) for ring, frame in zip(slices, frames)])
     across, lengthwise = KnotVector.uniform(degree, _CELLS_ACROSS + degree), KnotVector.uniform(degree, count)
     sections = centres[:, None] + (mesh([across.greville] * 2) - 0.5) @ (widths[..., None] * frames)
     columns = [
-        np.interp(lengthwise.greville, reached / reached[-1], own) for own in sections.reshape(count, -1).T
+        np.interp(lengthwise.greville, reached / reached[-1], column)
+        for column in sections.reshape(count, -1).T
     ]
     net = np.reshape(columns, (across.size, across.size, 3, count)).swapaxes(2, 3)
     return [Model.of(Spline.polynomial([across, across, lengthwise], net))]

@@ -36,8 +36,8 @@ def _frames(surface: Triangles, covariance: Array) -> list[Array]:
 
 def core_of(surface: Triangles) -> Array:
     """The centre of the largest ball inside. Balls touch the surface, and shrink until they are empty."""
-    points, own = surface.spread(_SAMPLES)
-    normals, tree = unit(surface.doubled_areas[own]), search_tree(points)
+    points, triangles = surface.spread(_SAMPLES)
+    normals, tree = unit(surface.doubled_areas[triangles]), search_tree(points)
     radii = np.full(len(points), surface.diagonal / 2)
     for _ in range(12):
         chords = points[tree.query(points - radii[:, None] * normals)[1]] - points

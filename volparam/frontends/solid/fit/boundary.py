@@ -24,8 +24,8 @@ _OWN_BLOCKS = "coarse hexahedra by --layout FILE"
 
 def _faces_in_the_way(search: Search) -> list[int]:
     """The fewest faces that stopped some way of laying out, or those under the folds of the best one."""
-    if named := [faces for faces in search.obstacles if faces]:
-        return [face + 1 for face in min(named, key=len)]
+    if search.obstacles:
+        return min(search.obstacles, key=len)
     if (best := search.best) and (places := best.mapping.survey.negative()):
         ids = best.mapping.model.topology.boundary_ids
         return sorted({int(ids[place.patch, side]) for place in places for side in place.sides} - {0})
@@ -36,10 +36,8 @@ def _no_layout(search: Search, request: Request) -> NoLayoutError:
     options, monitor = request.options, request.monitor
     faces, solid = _faces_in_the_way(search), search.solid
     if request.layout == "file":
-        cause, remedy = (
-            "the blocks do not fit the solid",
-            "Give each face its own sides of blocks in --layout FILE",
-        )
+        cause = "the blocks do not fit the solid"
+        remedy = "Give each face its own sides of blocks in --layout FILE"
     elif request.layout == "single":
         cause, remedy = "no single patch fits the solid", f"Drop --layout single, or give {_OWN_BLOCKS}"
     else:

@@ -9,15 +9,15 @@ from dataclasses import replace
 import numpy as np
 
 from volparam.frontends.solid.brep import Solid
+from volparam.frontends.solid.fit.patches import side_centres
 from volparam.frontends.solid.hausdorff import side_params, to_sides
-from volparam.frontends.solid.layouts.wireframe import side_centres
 from volparam.frontends.solid.virtual_topology import VirtualTopology
 from volparam.patches.boundary_groups import sides_by_group, with_groups
 from volparam.patches.model import Model
 from volparam.patches.split import split
 from volparam.patches.topology import plane_axes
 from volparam.runtime.monitor import tick
-from volparam.spline.arrays import Array, lengths
+from volparam.spline.arrays import Array, lengths, off_box
 from volparam.spline.measure import project
 from volparam.spline.tensor import Spline
 
@@ -66,8 +66,7 @@ def with_true_ids(model: Model, virtual: VirtualTopology) -> Model:
 
 def _iso_line(side: Spline, points: Array, reach: float) -> tuple[int, float] | None:
     """The axis and the parameter of the inner iso-line on which all `points` (n, 3) near the side lie."""
-    low, high = side.points.min(axis=(0, 1)), side.points.max(axis=(0, 1))
-    points = points[lengths(points - np.clip(points, low, high)) < reach]
+    points = points[off_box(points, side.points) < reach]
     if len(points) < 2:
         return None
     params, distances = project(side, points)
@@ -91,10 +90,8 @@ def split_along(model: Model, solid: Solid, edges: Array, tolerance: float) -> M
         for (patch, number), side in model.outer_faces.items():
             if line := _iso_line(side, points, reach):
                 axis = plane_axes(number)[line[0]]
-                sheet, cut = (
-                    int(sheets.group[patch, axis]),
-                    1 - line[1] if sheets.opposed[patch, axis] else line[1],
-                )
+                sheet = int(sheets.group[patch, axis])
+                cut = 1 - line[1] if sheets.opposed[patch, axis] else line[1]
                 known = cuts.setdefault(sheet, [])
                 # A sheet that meets itself the other way round must stay symmetric.
                 for wanted in (cut, 1 - cut) if sheets.twisted[sheet] else (cut,):

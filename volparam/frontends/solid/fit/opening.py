@@ -4,8 +4,8 @@ import itertools
 
 import numpy as np
 
+from volparam.frontends.solid.fit.patches import blend_inward
 from volparam.frontends.solid.layouts.cut_up.bending import FLAT
-from volparam.frontends.solid.layouts.wireframe import blend_inward
 from volparam.patches.model import Model
 from volparam.spline.arrays import Array, lengths, unit
 

@@ -5,8 +5,8 @@ The edges of the sides are on the solid already. Sides that are exact are left a
 
 import numpy as np
 
+from volparam.frontends.solid.fit.patches import blend_inward
 from volparam.frontends.solid.hausdorff import misses, side_params
-from volparam.frontends.solid.layouts.wireframe import blend_inward
 from volparam.frontends.solid.virtual_topology import VirtualTopology
 from volparam.patches.model import Model
 from volparam.patches.refine import halved
@@ -31,7 +31,7 @@ def _moved_onto(model: Model, wanted: Misses) -> Model:
     space, moves = model.space, np.zeros(model.points.shape)
     for (patch, number), vectors in wanted.items():
         side = model.outer_faces[patch, number]
-        matrices = [basis.matrix(own) for basis, own in zip(side.bases, side_params(side))]
+        matrices = [basis.matrix(params) for basis, params in zip(side.bases, side_params(side))]
         weighted = vectors * along_each(matrices, side.weights)[..., None]
         inner = along_each([np.linalg.pinv(matrix[:, 1:-1]) for matrix in matrices], weighted)
         moves[layer(space.numbers[patch], number)[1:-1, 1:-1]] = inner / side.weights[1:-1, 1:-1, None]
@@ -50,9 +50,9 @@ def _coarse_cells(model: Model, wanted: Misses, aim: float) -> list[tuple[int, i
             rough.append(
                 lengths(vectors - along(matrix @ np.linalg.pinv(matrix), vectors, axis)).max(axis=1 - axis)
             )
-        level = min(0.4 * aim, 0.5 * max(own.max() for own in rough))
-        for axis, basis, params, own in zip(plane_axes(number), side.bases, side_params(side), rough):
-            cells = np.unique(basis.cell_of(params[own >= max(level, 0.1 * own.max())]))
+        level = min(0.4 * aim, 0.5 * max(errors.max() for errors in rough))
+        for axis, basis, params, errors in zip(plane_axes(number), side.bases, side_params(side), rough):
+            cells = np.unique(basis.cell_of(params[errors >= max(level, 0.1 * errors.max())]))
             cells = basis.cells - 1 - cells if sheets.opposed[patch, axis] else cells
             found |= {(int(sheets.group[patch, axis]), cell) for cell in cells.tolist()}
     return sorted(found)

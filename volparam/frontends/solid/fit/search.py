@@ -1,6 +1,7 @@
 """Trying the ways of laying out a solid, the leanest first, until one gives a good model."""
 
-from collections.abc import Callable, Iterator, Sequence
+import os
+from collections.abc import Iterable, Sequence
 from contextlib import suppress
 from dataclasses import replace
 from functools import partial
@@ -15,15 +16,12 @@ from volparam.frontends.solid.brep import Solid
 from volparam.frontends.solid.fit.candidate import Candidate
 from volparam.frontends.solid.fit.face_ids import split_along, straddled_edges, with_true_ids
 from volparam.frontends.solid.fit.opening import opened
+from volparam.frontends.solid.fit.patches import model_of
 from volparam.frontends.solid.fit.projection import fitted_to_faces
-from volparam.frontends.solid.layouts.ball import ball
-from volparam.frontends.solid.layouts.cut_up.method import cut_up
-from volparam.frontends.solid.layouts.layered import layered
+from volparam.frontends.solid.layouts.methods import BLOCK_METHODS, LAST_RESORTS, SINGLE_PATCH_METHODS
 from volparam.frontends.solid.layouts.projected import projected
-from volparam.frontends.solid.layouts.revolved import revolved
 from volparam.frontends.solid.layouts.six_sided import six_sided
-from volparam.frontends.solid.layouts.swept.method import swept
-from volparam.frontends.solid.layouts.wireframe import Obstacle, Wireframe, model_of
+from volparam.frontends.solid.layouts.wireframe import Declined, Method
 from volparam.frontends.solid.occ.process import CadError
 from volparam.frontends.solid.virtual_topology import VirtualTopologies, VirtualTopology
 from volparam.limits import PATCHES
@@ -31,27 +29,22 @@ from volparam.patches.model import Model
 from volparam.runtime.wording import counted
 from volparam.validity.spline_map import SplineMap
 
-Finder = Callable[[VirtualTopology, float], Iterator[Wireframe]]
-
 # Blocks that ignore how a surface was split are tried too, if they number under this share of the others.
 _MUCH_LEANER = 0.4
-# Cutting stops with this share of the time left, so that the faces in the way can still be named.
-_CUTTING_SHARE = 0.8
 
-_FINDERS: tuple[Finder, ...] = (ball, layered, swept, revolved, partial(swept, stepped=True))
-_SINGLE_FINDERS: tuple[Finder, ...] = (partial(ball, single=True), partial(swept, single=True))
+
+# With this variable set, as it is in the tests, a bug in a layout method ends the job.
+RAISE_BUGS = "VOLPARAM_RAISE_BUGS"
 
 
 class Search:
-    """The `candidates` made so far for a solid, and the `obstacles` met: faces, as indices."""
+    """The `candidates` made so far for a solid, and the `obstacles` met: lists of face numbers."""
 
     def __init__(self, solid: Solid, request: Request) -> None:
         self.solid, self.request = solid, request
         self._options, self._monitor = request.options, request.monitor
-        self._topologies, self._tolerance = (
-            VirtualTopologies.of(solid),
-            self._options.tolerance * solid.diagonal,
-        )
+        self._topologies = VirtualTopologies.of(solid)
+        self._tolerance = self._options.tolerance * solid.diagonal
         self.candidates: list[Candidate] = []
         self.obstacles: list[list[int]] = []
         self.failure: CadError | None = None
@@ -73,8 +66,8 @@ class Search:
         candidate = Candidate(kind, mapping, virtual or self._topologies.seams, self._options.tolerance)
         self._monitor.tell(
             "detail",
-            f"{kind} layout of {counted(candidate.count, 'block')}: forced scaled Jacobian {candidate.angle:.2g}, "
-            f"{candidate.folded:.1%} folded",
+            f"{kind} layout of {counted(candidate.count, 'block')}: "
+            f"forced scaled Jacobian {candidate.angle:.2g}, {candidate.folded:.1%} folded",
         )
         self.candidates.append(candidate := self._with_ids_checked(candidate))
         return candidate
@@ -101,79 +94,80 @@ class Search:
             return candidate
         return replace(candidate, mapping=SplineMap(model), virtual=virtual, faithful=not straddled.any())
 
-    def _try(self, finders: Sequence[Finder], virtual: VirtualTopology, fewer_than: float = PATCHES) -> None:
-        for finder in finders:
+    def _note_obstacle(self, faces: Iterable[int]) -> None:
+        if numbers := sorted({int(face) + 1 for face in faces}):
+            self.obstacles.append(numbers)
+
+    def _finds_a_good_one(self, method: Method, virtual: VirtualTopology, fewer_than: float) -> bool:
+        if isinstance(layouts := method(virtual, self._tolerance), Declined):
+            self._monitor.tell("detail", f"a layout method declined: {layouts.reason}")
+            self._note_obstacle(layouts.faces)
+            return False
+        for wireframe in layouts:
+            if len(wireframe.corners) < fewer_than:
+                model = model_of(wireframe, self.solid)
+                model = fitted_to_faces(model, virtual, self._tolerance, self._options.max_control_points)
+                if self.offer(wireframe.kind, opened(model), virtual).good:
+                    return True
+            self._note_obstacle(wireframe.faces_in_the_way)
+        return False
+
+    def _try(self, methods: Sequence[Method], virtual: VirtualTopology, fewer_than: float = PATCHES) -> None:
+        """Methods decline by returning. One that raises has a bug, which must not cost a user the others."""
+        for method in methods:
             try:
-                for wireframe in finder(virtual, self._tolerance):
-                    if len(wireframe.corners) >= fewer_than:
-                        continue
-                    model = fitted_to_faces(
-                        model_of(wireframe, self.solid),
-                        virtual,
-                        self._tolerance,
-                        self._options.max_control_points,
-                    )
-                    if self.offer(wireframe.kind, opened(model), virtual).good:
-                        return
-            except Obstacle as obstacle:
-                self.obstacles.append(obstacle.faces)
-            except CadError as error:
-                self.failure = error
-            except (ArithmeticError, LookupError, ValueError) as error:
-                # A finder is a guess, and on a solid that is not of its kind the guess may break down.
-                self._monitor.tell("detail", f"a way of laying out broke down: {error!r}")
+                if self._finds_a_good_one(method, virtual, fewer_than):
+                    return
+            except (CadError, ArithmeticError, LookupError, ValueError) as error:
+                if os.environ.get(RAISE_BUGS):
+                    raise RuntimeError("a layout method failed") from error
+                if isinstance(error, CadError):
+                    self.failure = error
+                else:
+                    self._monitor.tell("warning", f"a layout method hit a bug in volparam: {error!r}")
 
     def _distinct(self, *names: str) -> list[VirtualTopology]:
         topologies = [getattr(self._topologies, name) for name in names]
-        return list({own.hidden.tobytes(): own for own in topologies}.values())
+        return list({virtual.hidden.tobytes(): virtual for virtual in topologies}.values())
 
     def _exact(self) -> None:
-        with suppress(Obstacle):
-            if not self.candidates:
-                self.offer("six-sided", six_sided(self.solid, self._tolerance))
+        if not self.candidates and isinstance(model := six_sided(self.solid, self._tolerance), Model):
+            self.offer("six-sided", model)
 
     def _pad(self, candidates: list[Candidate]) -> None:
         """Padding frees the edges, which is all that is wrong with some layouts."""
         if self._has("sufficient"):
             return
-        sound = [
-            own for own in candidates if not own.mapping.survey.folded_faces and own.close and not own.usable
-        ]
-        if candidate := min(
-            sound, key=lambda own: (not own.faithful, own.angle < 0, own.folded), default=None
-        ):
+        sound = [each for each in candidates if not each.mapping.survey.folded_faces and each.close]
+        if unusable := [each for each in sound if not each.usable]:
+            best = min(unusable, key=lambda each: (not each.faithful, each.angle < 0, each.folded))
             with suppress(InputError):
-                self.offer(
-                    f"{candidate.kind}, padded",
-                    padded_model(candidate.mapping.model, self.solid.diagonal),
-                    candidate.virtual,
-                )
+                model = padded_model(best.mapping.model, self.solid.diagonal)
+                self.offer(f"{best.kind}, padded", model, best.virtual)
 
     def _blocks(self) -> None:
         first, *others = self._distinct("seams", "split")
         self._exact()
         if not self._has("good"):
-            self._try(_FINDERS, first)
+            self._try(BLOCK_METHODS, first)
         for virtual in others:
-            least = min(
-                (candidate.count for candidate in self.candidates if candidate.sufficient), default=np.inf
-            )
+            least = min((each.count for each in self.candidates if each.sufficient), default=np.inf)
             if _MUCH_LEANER * least > 1:
-                self._try(_FINDERS, virtual, min(_MUCH_LEANER * least, PATCHES))
+                self._try(BLOCK_METHODS, virtual, min(_MUCH_LEANER * least, PATCHES))
         self._pad(self.candidates)
         for virtual in [first, *others]:
             if not self._has("sufficient"):
                 earlier = len(self.candidates)
-                self._try([partial(cut_up, seconds=_CUTTING_SHARE * self._monitor.seconds_left())], virtual)
+                self._try(LAST_RESORTS, virtual)
                 self._pad(self.candidates[earlier:])
         if not self._has("sufficient") and len(self._distinct("split", "smooth")) > 1:
-            self._try(_FINDERS, self._topologies.smooth)
+            self._try(BLOCK_METHODS, self._topologies.smooth)
 
-    def _first_of(self, finders: Sequence[Finder], fewer_than: int = PATCHES) -> None:
+    def _first_of(self, methods: Sequence[Method], fewer_than: int = PATCHES) -> None:
         """With ever more of the smooth edges ignored, until a layout is the solid and does not fold."""
         for virtual in self._distinct("seams", "split", "smooth"):
             if not any(candidate.angle >= 0 and candidate.close for candidate in self.candidates):
-                self._try(finders, virtual, fewer_than)
+                self._try(methods, virtual, fewer_than)
 
     def run(self, blocks: Model | None = None) -> Candidate | None:
         """The best layout, of the user's `blocks` if there are any."""
@@ -182,11 +176,11 @@ class Search:
                 self._first_of([partial(projected, blocks=blocks)])
             elif self.request.layout == "single":
                 self._exact()
-                self._first_of(_SINGLE_FINDERS, fewer_than=2)
+                self._first_of(SINGLE_PATCH_METHODS, fewer_than=2)
             else:
                 self._blocks()
         except OutOfTimeError:
-            if not any(self.obstacles):
+            if not self.obstacles:
                 raise
             return None
         if (best := self.best) and self.request.padded and not best.kind.endswith("padded"):

@@ -1,12 +1,11 @@
 """A smooth, round solid such as a sphere: a cube in its middle, and a block on each of that cube's sides."""
 
 import itertools
-from collections.abc import Iterator
 
 import numpy as np
 
 from volparam.frontends.solid.layouts.sections import CURVE_SHARE
-from volparam.frontends.solid.layouts.wireframe import Obstacle, Wireframe
+from volparam.frontends.solid.layouts.wireframe import Declined, Layouts, Wireframe
 from volparam.frontends.solid.virtual_topology import VirtualTopology
 from volparam.geometry.paths import mapped, straight
 from volparam.patches.topology import layer
@@ -17,7 +16,7 @@ from volparam.spline.curves import fitted_curve
 _CORE = 0.55
 
 
-def ball(virtual: VirtualTopology, tolerance: float, single: bool = False) -> Iterator[Wireframe]:
+def ball(virtual: VirtualTopology, tolerance: float, single: bool = False) -> Layouts:
     """If `single`, it is one block, which is singular along its edges."""
     solid = virtual.solid
     origin = solid.surface.points.mean(axis=0)
@@ -25,7 +24,7 @@ def ball(virtual: VirtualTopology, tolerance: float, single: bool = False) -> It
     centre, covariance = surface.moments
     outward = np.einsum("nc,nc->n", surface.corners()[0] - centre, surface.doubled_areas)
     if not virtual.hidden.all() or outward.min() < -1e-6 * outward.max():
-        raise Obstacle
+        return Declined("the solid has an edge, or is not star-shaped")
     variances, axes = np.linalg.eigh(covariance)
 
     def on_boundary(directions: Array) -> Array:
@@ -46,4 +45,5 @@ def ball(virtual: VirtualTopology, tolerance: float, single: bool = False) -> It
     outer = on_boundary(directions)
     inner = outer.mean(axis=0) + _CORE * (outer - outer.mean(axis=0))
     pads = [np.stack([layer(cube + 8, side), layer(cube, side)], axis=-1) for side in range(6)]
-    yield Wireframe("ball", np.array([cube] if single else [cube + 8, *pads]), np.r_[outer, inner], curves)
+    corners = np.array([cube] if single else [cube + 8, *pads])
+    return [Wireframe("ball", corners, np.r_[outer, inner], curves)]

@@ -1,6 +1,5 @@
 """Parts that are stepped along one axis: overlay their sections, cut that arrangement once, and stack it."""
 
-from collections.abc import Iterator
 from functools import partial
 
 import numpy as np
@@ -13,7 +12,7 @@ from volparam.frontends.solid.layouts.sections import (
     stacked,
     with_regions,
 )
-from volparam.frontends.solid.layouts.wireframe import Obstacle, Wireframe
+from volparam.frontends.solid.layouts.wireframe import Declined, Layouts, Wireframe
 from volparam.frontends.solid.quad_layout.arrangement import encloses
 from volparam.frontends.solid.quad_layout.overlay import overlay
 from volparam.frontends.solid.quad_layout.search import few_quads
@@ -36,23 +35,27 @@ def _slanted_faces(solid: Solid) -> list[tuple[Array, list[int]]]:
     found: list[tuple[Array, list[int]]] = []
     for axis in (face.normal for face in solid.faces if face.normal is not None):
         if all(lengths(np.cross(axis, known)) > _ANGLE for known, _ in found):
-            errors = [min(np.abs(own @ axis).max(), lengths(np.cross(own, axis)).max()) for own in normals]
+            errors = [
+                min(np.abs(at_face @ axis).max(), lengths(np.cross(at_face, axis)).max())
+                for at_face in normals
+            ]
             found.append((axis, np.flatnonzero(np.array(errors) > _ANGLE).tolist()))
     return found
 
 
-def _along(virtual: VirtualTopology, axis: Array, tolerance: float) -> Wireframe:
+def _along(virtual: VirtualTopology, axis: Array, tolerance: float) -> Wireframe | Declined:
     solid = virtual.solid
     origin = solid.vertices[0]
     frame = frame_about(axis, solid.edges[0].samples[1] - solid.edges[0].samples[0])
     flatten = partial(flattened, origin=origin, frame=frame)
     heights = [(edge.samples - origin) @ axis for edge in solid.edges]
-    level = np.array([np.ptp(own) < solid.near for own in heights])
+    level = np.array([np.ptp(edge) < solid.near for edge in heights])
     upright = np.array(
         [np.abs(np.diff(flatten(edge.samples))).sum() < 3 * solid.near for edge in solid.edges]
     )
     if len(slanted := np.flatnonzero(~(level | upright | virtual.hidden))):
-        raise Obstacle(face for edge in slanted for face, _ in solid.users[edge])
+        faces = {face for edge in slanted for face, _ in solid.users[edge]}
+        return Declined("an edge runs at a slant to the axis", faces)
     drawn = np.flatnonzero(level & ~virtual.hidden)
     levels = np.sort([heights[edge].mean() for edge in drawn])
     levels = levels[np.r_[True, np.diff(levels) > solid.near]]
@@ -65,17 +68,15 @@ def _along(virtual: VirtualTopology, axis: Array, tolerance: float) -> Wireframe
     probes, crossed = inner_points(arrangement), np.zeros((len(levels), len(arrangement.regions)), dtype=bool)
     for face in (face for face in solid.faces if face.normal is not None and abs(face.normal @ axis) > 0.5):
         edges = [use.edge for loop in face.loops for use in loop]
-        own = np.abs(levels - heights[edges[0]].mean()).argmin()
-        crossed[own] ^= encloses([flatten(solid.samples(edge)) for edge in edges], probes)
+        level_number = np.abs(levels - heights[edges[0]].mean()).argmin()
+        crossed[level_number] ^= encloses([flatten(solid.samples(edge)) for edge in edges], probes)
     filled = np.logical_xor.accumulate(crossed)
-    if (
-        filled[-1].any()
-        or not filled.any()
-        or not (quads := few_quads(with_regions(arrangement, filled.sum(axis=0) > 0)))
-    ):
-        raise Obstacle
+    if filled[-1].any() or not filled.any():
+        return Declined("the faces across the axis do not close the layers")
+    if not (quads := few_quads(with_regions(arrangement, filled.sum(axis=0) > 0))):
+        return Declined("no quad layout was found for the overlaid sections")
     filled, count = filled[:-1, filled.any(axis=0)], len(quads.nodes)
-    blocks = [stacked(quads.squares[own[quads.regions]], k, k + 1, count) for k, own in enumerate(filled)]
+    blocks = [stacked(quads.squares[layer[quads.regions]], k, k + 1, count) for k, layer in enumerate(filled)]
 
     def placed(points: Array, height: float) -> Array:
         return origin + points @ frame + height * axis
@@ -89,18 +90,16 @@ def _along(virtual: VirtualTopology, axis: Array, tolerance: float) -> Wireframe
     return Wireframe("layered", np.concatenate(blocks), points, curves)
 
 
-def layered(virtual: VirtualTopology, tolerance: float) -> Iterator[Wireframe]:
+def layered(virtual: VirtualTopology, tolerance: float) -> Layouts:
     """A layout for each axis that will do, the one with the fewest blocks first."""
     axes, found = _slanted_faces(virtual.solid), []
     fewest: list[int] = min((slanted for _, slanted in axes), key=len, default=[])
-    obstacle = Obstacle(fewest)
+    declined = Declined("no axis has every face across it or along it", fewest)
     for axis in (axis for axis, slanted in axes if not slanted):
-        try:
-            found.append(_along(virtual, axis, tolerance))
-        except Obstacle as error:
-            obstacle = error
-        if found and len(found[-1].corners) == 1:
+        if isinstance(answer := _along(virtual, axis, tolerance), Declined):
+            declined = answer
+            continue
+        found.append(answer)
+        if len(answer.corners) == 1:
             break
-    if not found:
-        raise obstacle
-    yield from sorted(found, key=lambda wireframe: len(wireframe.corners))
+    return sorted(found, key=lambda wireframe: len(wireframe.corners)) or declined

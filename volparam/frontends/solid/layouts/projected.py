@@ -3,13 +3,12 @@
 An edge between sides of two faces runs along the solid's edges, and a corner of three goes to a vertex.
 """
 
-from collections.abc import Iterator
 from functools import partial
 
 import numpy as np
 
 from volparam.frontends.solid.layouts.sections import CURVE_SHARE
-from volparam.frontends.solid.layouts.wireframe import Obstacle, Wireframe
+from volparam.frontends.solid.layouts.wireframe import Declined, Layouts, Wireframe
 from volparam.frontends.solid.virtual_topology import VirtualTopology, path_of
 from volparam.geometry.paths import Curve, looped, mapped, nearest_shares, part, straight, table
 from volparam.patches.model import Model
@@ -25,7 +24,9 @@ _PROBES = mesh([np.array([0.25, 0.5, 0.75])] * 2)
 def _nearest_face(virtual: VirtualTopology, blocks: Model) -> dict[End, int]:
     """The face that each outer side is nearest to. One that faces another way counts as further off."""
     solid, ends = virtual.solid, list(blocks.outer_faces)
-    points, tangents = (np.array(own) for own in zip(*(blocks.outer_faces[end].at(_PROBES) for end in ends)))
+    points, tangents = (
+        np.array(values) for values in zip(*(blocks.outer_faces[end].at(_PROBES) for end in ends))
+    )
     signs = np.array([outward(side) for _, side in ends])[:, None, None]
     normals = signs * unit(np.cross(tangents[:, :, 0], tangents[:, :, 1]))
     reach, flat = lengths(tangents).mean(axis=(1, 2))[:, None], points.reshape(-1, 3)
@@ -37,38 +38,38 @@ def _nearest_face(virtual: VirtualTopology, blocks: Model) -> dict[End, int]:
     return dict(zip(ends, np.argmin(costs, axis=0).tolist()))
 
 
-def _corner(virtual: VirtualTopology, groups: set[int], point: Array) -> Array:
-    """Where a corner goes whose sides lie on these groups of faces."""
+def _corner(virtual: VirtualTopology, groups: set[int], point: Array) -> Array | None:
+    """Where a corner goes whose sides lie on these groups of faces. None if they do not meet."""
     solid = virtual.solid
     if len(groups) == 1:
         return solid.onto(virtual.members[min(groups)], point[None])[0]
     between = [
         edge
         for edge, users in zip(solid.edges, solid.users)
-        if len(own := {virtual.group[face] for face, _ in users}) == 2 and own <= groups
+        if len(beside := {virtual.group[face] for face, _ in users}) == 2 and beside <= groups
     ]
     if not between:
-        raise Obstacle(face for group in groups for face in virtual.members[group])
+        return None
     if len(groups) == 2:
         found = [edge.path(nearest_shares(edge.path, edge.samples, point[None])[0])[0] for edge in between]
     else:
         found = [solid.vertices[end] for edge in between for end in edge.ends]
-    return min(found, key=lambda own: lengths(own - point))
+    return min(found, key=lambda place: lengths(place - point))
 
 
 def _along_outline(virtual: VirtualTopology, group: int, ends: Array) -> Curve:
     """The stretch of a group's outline between two points (2, 3), with the group on its left."""
     rings = [path_of(virtual.solid, loop) for loop in virtual.outline(group)]
     found = [(ring, *nearest_shares(ring, table(ring), ends)) for ring in rings]
-    ring, (start, end), _ = min(found, key=lambda own: own[2].max())
+    ring, (start, end), _ = min(found, key=lambda entry: entry[2].max())
     return part(looped(ring), start, start + (end - start) % 1)
 
 
-def projected(virtual: VirtualTopology, tolerance: float, blocks: Model) -> Iterator[Wireframe]:
+def projected(virtual: VirtualTopology, tolerance: float, blocks: Model) -> Layouts:
     """`blocks` are right-handed and conform."""
     solid, side_faces = virtual.solid, _nearest_face(virtual, blocks)
     if bare := set(range(len(virtual.members))) - {virtual.group[face] for face in side_faces.values()}:
-        raise Obstacle(face for group in bare for face in virtual.members[group])
+        return Declined("no side of a block lies on some faces", virtual.faces_of(bare))
     corners = np.array(number_points([(2, 2, 2)] * blocks.space.count, blocks.topology.interfaces))
     points = np.zeros((corners.max() + 1, 3))
     points[corners] = blocks.grids(lambda _: np.array([0.0, 1.0]))
@@ -81,14 +82,16 @@ def projected(virtual: VirtualTopology, tolerance: float, blocks: Model) -> Iter
     for (start, _), group in on_left.items():
         around.setdefault(start, set()).add(group)
     for corner, groups in around.items():
-        points[corner] = _corner(virtual, groups, points[corner])
+        if (point := _corner(virtual, groups, points[corner])) is None:
+            return Declined("the faces around a corner of the blocks do not meet", virtual.faces_of(groups))
+        points[corner] = point
     curves = {}
     for (start, end), group in ((ends, group) for ends, group in on_left.items() if ends[0] < ends[1]):
         if lengths(points[start] - points[end]) < solid.near:
-            raise Obstacle(face for own in around[start] for face in virtual.members[own])
+            return Declined("an edge of a block shrinks to a point", virtual.faces_of(around[start]))
         if on_left[end, start] == group:
             path = mapped(straight(points[start], points[end]), partial(solid.onto, virtual.members[group]))
         else:
             path = _along_outline(virtual, group, points[[start, end]])
         curves[start, end] = fitted_curve(path, CURVE_SHARE * tolerance)
-    yield Wireframe("given", corners, points, curves, side_faces)
+    return [Wireframe("given", corners, points, curves, side_faces)]

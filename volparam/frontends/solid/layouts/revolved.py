@@ -3,7 +3,6 @@
 Where the solid touches its axis, a column of blocks with square sections stands on the axis.
 """
 
-from collections.abc import Iterator
 from functools import partial
 
 import numpy as np
@@ -17,7 +16,7 @@ from volparam.frontends.solid.layouts.sections import (
     stacked,
     with_regions,
 )
-from volparam.frontends.solid.layouts.wireframe import Obstacle, Wireframe
+from volparam.frontends.solid.layouts.wireframe import Declined, Layouts, Wireframe
 from volparam.frontends.solid.quad_layout.arrangement import Arc, Arrangement, encloses
 from volparam.frontends.solid.quad_layout.overlay import overlay
 from volparam.frontends.solid.quad_layout.quads import QuadLayout
@@ -33,12 +32,13 @@ _SECTORS, _PROBES_A_FACE = 4, 60
 _COLUMN = 0.55
 
 
-def _axis(solid: Solid) -> tuple[Array, Array]:
+def _axis(solid: Solid) -> tuple[Array, Array] | None:
+    """A point and the direction of the line that all normals meet, if there is one."""
     frames = [face.frames(face.spread(_PROBES_A_FACE)) for face in solid.faces]
     points, normals = map(np.concatenate, zip(*frames))
     origin, axis, error = axis_through(points, normals)
     if error > 3 * solid.near:
-        raise Obstacle
+        return None
     if all(face.kind == "sphere" for face in solid.faces):
         # Spheres with one centre have many axes, and their seams are profiles only for that of their poles.
         start, end = solid.vertices[list(solid.edges[0].ends)]
@@ -49,7 +49,7 @@ def _axis(solid: Solid) -> tuple[Array, Array]:
     return origin, axis
 
 
-def _profile(virtual: VirtualTopology, origin: Array, axis: Array) -> tuple[list[Curve], Array]:
+def _profile(virtual: VirtualTopology, origin: Array, axis: Array) -> tuple[list[Curve], Array] | Declined:
     """Its curves, with the radius as x, and the points at which faces change."""
     solid = virtual.solid
 
@@ -66,7 +66,7 @@ def _profile(virtual: VirtualTopology, origin: Array, axis: Array) -> tuple[list
             continue
         rims = sorted((traces[edge][0] for edge in edges if circles[edge]), key=lambda point: point.real)
         if not rims:
-            raise Obstacle([face.number - 1])
+            return Declined("a flat face has no circle for an edge", [face.number - 1])
         ring = rims[-1].real - rims[0].real > 3 * solid.near
         paths.append(straight(rims[0] if ring else 1j * rims[0].imag, rims[-1]))
     return paths, np.array(
@@ -78,7 +78,7 @@ def _column_radius(lines: list[Array], near: float) -> float:
     """0 if the profile keeps off the axis."""
     radii = [line.real for line in lines]
     turning = np.concatenate(
-        [own[np.r_[True, np.diff(own)[1:] * np.diff(own)[:-1] <= 0, True]] for own in radii]
+        [radius[np.r_[True, np.diff(radius)[1:] * np.diff(radius)[:-1] <= 0, True]] for radius in radii]
     )
     return _COLUMN * turning[turning > 3 * near].min() if turning.min() <= 3 * near else 0.0
 
@@ -125,12 +125,16 @@ def _side_faces(
     return dict(zip(ends, solid.nearest_faces(np.array(points), range(len(solid.faces))).tolist()))
 
 
-def revolved(virtual: VirtualTopology, tolerance: float) -> Iterator[Wireframe]:
+def revolved(virtual: VirtualTopology, tolerance: float) -> Layouts:
     solid = virtual.solid
-    origin, axis = _axis(solid)
-    arrangement, radius = _arrangement(virtual, *_profile(virtual, origin, axis), tolerance)
+    if not (line := _axis(solid)):
+        return Declined("the normals meet no common axis")
+    origin, axis = line
+    if isinstance(profile := _profile(virtual, origin, axis), Declined):
+        return profile
+    arrangement, radius = _arrangement(virtual, *profile, tolerance)
     if not arrangement.regions or not (quads := few_quads(arrangement)):
-        raise Obstacle
+        return Declined("no quad layout was found for the profile")
     # Sectors start at a vertex, so that they follow the edges of faces that come in halves or quarters.
     frame = frame_about(axis, max(solid.vertices - origin, key=lambda spoke: lengths(np.cross(spoke, axis))))
     count, sweep = len(quads.nodes), 2 * np.pi / _SECTORS
@@ -157,6 +161,5 @@ def revolved(virtual: VirtualTopology, tolerance: float) -> Iterator[Wireframe]:
                 on_face = mapped(straight(points[start], points[end]), partial(solid.onto, face))
                 curves[start, end] = fitted_curve(on_face, CURVE_SHARE * tolerance)
     blocks += [np.array([[0, 3], [1, 2]])[None, ..., None] * count + np.array(ends) for ends in column]
-    yield Wireframe(
-        "revolved", np.concatenate(blocks), points, curves, _side_faces(solid, quads, column, origin, planes)
-    )
+    side_faces = _side_faces(solid, quads, column, origin, planes)
+    return [Wireframe("revolved", np.concatenate(blocks), points, curves, side_faces)]

@@ -34,7 +34,7 @@ def inner_points(arrangement: Arrangement) -> Array:
 
 
 def with_regions(arrangement: Arrangement, wanted: Array) -> Arrangement:
-    return replace(arrangement, regions=[region for region, own in zip(arrangement.regions, wanted) if own])
+    return replace(arrangement, regions=[region for region, keep in zip(arrangement.regions, wanted) if keep])
 
 
 def stacked(squares: Array, level: int, next_level: int, count: int) -> Array:

@@ -1,34 +1,12 @@
 """A layout of a solid as corners and curves, and the conforming model that they span."""
 
-import itertools
-from collections.abc import Callable, Iterable, Iterator, Sequence
-from dataclasses import dataclass, field, replace
-from typing import Any
+from collections.abc import Callable, Collection, Iterable, Sequence
+from dataclasses import dataclass, field
 
-import numpy as np
-
-from volparam.frontends.solid.brep import Solid
-from volparam.patches.model import Model
-from volparam.patches.sheets import bases_from_sheets
-from volparam.patches.topology import Topology, interface_at_corners, layer, number_points
-from volparam.runtime.monitor import tick
-from volparam.spline.arrays import Array, extent, lengths, unit
-from volparam.spline.blend import blend_values
+from volparam.frontends.solid.virtual_topology import VirtualTopology
+from volparam.spline.arrays import Array
 from volparam.spline.construct import line
-from volparam.spline.knots import KnotVector, unify
 from volparam.spline.tensor import Spline
-from volparam.validity.sizes import patch_volumes
-
-# A side is a surface of revolution if that gives its edges within this share of its size.
-_REVOLVED = 1e-7
-
-
-class Obstacle(Exception):
-    """Why a way of finding a layout does not apply: the `faces` in the way, as indices."""
-
-    def __init__(self, faces: Iterable[int] = ()) -> None:
-        super().__init__()
-        self.faces = sorted({int(face) for face in faces})
 
 
 @dataclass(frozen=True)
@@ -38,6 +16,7 @@ class Wireframe:
     An edge, by its ends, is one of the `curves` or else straight. Those on the boundary lie on the solid.
     `side_faces` has the face that an outer side (block, side) lies on, if the nearest one may be wrong.
     `inside` gives a block's points on a grid of parameters, where blending its edges is not good enough.
+    `faces_in_the_way` are those to blame if the blocks turn out to be of no use.
     """
 
     kind: str
@@ -46,6 +25,7 @@ class Wireframe:
     curves: dict[tuple[int, int], Spline]
     side_faces: dict[tuple[int, int], int] = field(default_factory=dict)
     inside: Callable[[int, list[Array]], Array] | None = None
+    faces_in_the_way: Sequence[int] = ()
 
     def curve(self, start: int, end: int) -> Spline:
         if (end, start) in self.curves:
@@ -53,129 +33,14 @@ class Wireframe:
         return self.curves.get((start, end)) or line(self.points[start], self.points[end])
 
 
-def _parts(dimension: int) -> Iterator[tuple[list[int], tuple[Any, ...]]]:
-    """A block's edges, sides or inside: the axes along which each runs, and its index into a net."""
-    for axes in itertools.combinations(range(3), dimension):
-        choices = [[slice(None)] if axis in axes else [0, -1] for axis in range(3)]
-        yield from ((list(axes), index) for index in itertools.product(*choices))
+@dataclass(frozen=True)
+class Declined:
+    """Why a layout method does not apply, and the `faces` in the way, as indices from 0."""
+
+    reason: str
+    faces: Collection[int] = ()
 
 
-def blend_inward(
-    numbers: Sequence[Array], bases: Sequence[Sequence[KnotVector]], values: Array, known: Array
-) -> None:
-    """Fill in the `values` (n, k) at the control points that are not `known`: sides first, then insides."""
-    known = known.copy()
-    for axes, index in (*_parts(2), *_parts(3)):
-        inner = (slice(1, -1),) * len(axes)
-        for own, own_bases in zip(numbers, bases):
-            if not known[(part := own[index])[inner]].all():
-                values[part] = blend_values(values[part], [own_bases[axis].greville for axis in axes])
-                known[part] = True
-
-
-def topology_of(corners: Array) -> Topology:
-    waiting: dict[frozenset[int], tuple[int, int]] = {}
-    interfaces = []
-    for end in itertools.product(range(len(corners)), range(6)):
-        key = frozenset(layer(corners[end[0]], end[1]).flat)
-        if key in waiting:
-            interfaces.append(interface_at_corners(waiting.pop(key), end, list(corners)))
-        else:
-            waiting[key] = end
-    return replace(Topology.unknown(len(corners)), interfaces=[own for own in interfaces if own])
-
-
-def _sheet_bases(wireframe: Wireframe, topology: Topology) -> list[KnotVector]:
-    """At least quadratic, so that every patch has an inside for the stages to move."""
-    sheets = topology.sheets
-    wanted = [{(2, b""): KnotVector.clamped(2)} for _ in sheets.twisted]
-    for block, corners in enumerate(wireframe.corners):
-        for (axis,), index in _parts(1):
-            sheet, ends = sheets.group[block, axis], corners[index].tolist()
-            for backward in (False, True):
-                if curve := wireframe.curves.get((ends[backward], ends[not backward])):
-                    basis = curve.bases[0]
-                    both = [basis, basis.reversed()]
-                    for own in (
-                        both if sheets.twisted[sheet] else [both[int(backward ^ sheets.opposed[block, axis])]]
-                    ):
-                        wanted[sheet][own.degree, own.knots.tobytes()] = own
-    return [unify(list(own.values()), 0.0)[0] for own in wanted]
-
-
-def _as_revolution(net: Array) -> Array | None:
-    """The net (m, n, 3) with its first row turned along its first column, if that keeps its four edges."""
-    tangent, chord = unit(net[1, 0] - net[0, 0]), net[-1, 0] - net[0, 0]
-    inward = unit(chord - (chord @ tangent) * tangent)
-    if (depth := inward @ chord) < _REVOLVED * lengths(chord):
-        return None
-    centre = net[0, 0] + inward * (chord @ chord) / (2 * depth)
-    frame = np.array([tangent, inward, np.cross(tangent, inward)])
-    x, y, heights = np.moveaxis((net - centre) @ frame.T, -1, 0)
-    around = x + 1j * y
-    turned = np.outer(around[:, 0] / around[0, 0], around[0])
-    found = centre + np.stack([turned.real, turned.imag, np.tile(heights[0], (len(net), 1))], axis=-1) @ frame
-    misses = lengths(found - net)
-    misses[1:-1, 1:-1] = 0
-    return found if misses.max() < _REVOLVED * extent(net) else None
-
-
-def _revolve_sides(numbers: Sequence[Array], points: Array, weights: Array, known: Array) -> None:
-    """Make the sides exact that are surfaces of revolution, as blending does only for ruled ones."""
-    for side in (layer(own, side) for own in numbers for side in range(6)):
-        for net in (side, side.T):
-            arcs = np.ptp(weights[net[:, 0]]) > 0 and np.allclose(weights[net[:, 0]], weights[net[:, -1]])
-            if arcs and not known[net[1, 1]] and (found := _as_revolution(points[net])) is not None:
-                points[net[1:-1, 1:-1]], known[net] = found[1:-1, 1:-1], True
-
-
-def _patches(wireframe: Wireframe, topology: Topology) -> list[Spline]:
-    bases = bases_from_sheets(topology, _sheet_bases(wireframe, topology))
-    numbers = number_points([[basis.size for basis in own] for own in bases], topology.interfaces)
-    count = 1 + max(own.max() for own in numbers)
-    points, logarithms, on_edge = np.zeros((count, 3)), np.zeros(count), np.zeros(count, dtype=bool)
-    for corners, own, own_bases in zip(wireframe.corners, numbers, bases):
-        tick("building the blocks")
-        for (axis,), index in _parts(1):
-            if not on_edge[(edge := own[index])[1]]:
-                curve = wireframe.curve(*corners[index].tolist()).rebased([own_bases[axis]])
-                points[edge], logarithms[edge], on_edge[edge] = curve.points, np.log(curve.weights), True
-                points[edge[[0, -1]]], logarithms[edge[[0, -1]]] = wireframe.points[corners[index]], 0
-    blend_inward(numbers, bases, logarithms, on_edge)
-    weights, guess = np.exp(logarithms), np.zeros((count, 3))
-    for block, (own, own_bases) in enumerate(zip(numbers, bases) if wireframe.inside else ()):
-        assert wireframe.inside
-        targets = wireframe.inside(block, [basis.greville for basis in own_bases])
-        guess[own] = Spline(tuple(own_bases), targets, weights[own]).through(targets).points
-    known = on_edge.copy()
-    _revolve_sides(numbers, points, weights, known)
-    corrections = points - guess
-    blend_inward(numbers, bases, corrections, known)
-    points = np.where(known[:, None], points, guess + corrections)
-    return [Spline(tuple(own_bases), points[own], weights[own]) for own, own_bases in zip(numbers, bases)]
-
-
-def side_centres(patches: Sequence[Spline], sides: Sequence[Sequence[int]]) -> Array:
-    return np.array(
-        [patches[patch].side(*divmod(side, 2)).grid([np.array([0.5])] * 2)[0, 0] for patch, side in sides]
-    )
-
-
-def model_of(wireframe: Wireframe, solid: Solid) -> Model:
-    """Right-handed patches, whose boundary ids are the numbers of the faces that their sides belong on."""
-    topology = topology_of(wireframe.corners)
-    patches, ids = _patches(wireframe, topology), np.zeros((topology.count, 6), dtype=int)
-    for end, face in wireframe.side_faces.items():
-        ids[end] = face + 1
-    if len(unknown := np.argwhere(topology.outer & (ids == 0))):
-        ids[tuple(unknown.T)] = 1 + solid.nearest_faces(
-            side_centres(patches, unknown.tolist()), range(len(solid.faces))
-        )
-    return right_handed(Model.of(patches, replace(topology, boundary_ids=ids)))
-
-
-def right_handed(model: Model) -> Model:
-    bodies = model.topology.bodies
-    turned = bodies.opposed ^ (np.where(bodies.opposed, -1, 1) @ patch_volumes(model) < 0)
-    patches = [patch.reversed(0) if own else patch for patch, own in zip(model.patches, turned)]
-    return Model.of(patches, model.topology.after_reversing_u(turned))
+# A layout method takes the solid and the tolerance as a length. It returns its layouts, the best first.
+Layouts = Iterable[Wireframe] | Declined
+Method = Callable[[VirtualTopology, float], Layouts]

@@ -13,7 +13,7 @@ from volparam.errors import InputError
 from volparam.frontends.solid.brep import SAME, Solid
 from volparam.frontends.solid.occ.reading import converted
 from volparam.frontends.solid.occ.sewing import sewn
-from volparam.frontends.solid.occ.shapes import Shape, compound_of
+from volparam.frontends.solid.occ.shapes import Shape, array_of, compound_of
 from volparam.spline.arrays import extent
 from volparam.spline.knots import KnotVector
 from volparam.spline.measure import best_plane, diagonal
@@ -24,25 +24,16 @@ _SIZE = 100.0
 _PRECISION = 1e-7
 
 
-def _filled(kind: Any, values: Any, shape: Sequence[int]) -> Any:
-    array = kind(*(bound for size in shape for bound in (1, size)))
-    for index, value in zip(np.ndindex(*shape), values):
-        array.SetValue(*(k + 1 for k in index), value)
-    return array
-
-
 def _knots(basis: KnotVector) -> tuple[Any, Any]:
     values, counts = np.unique(basis.knots, return_counts=True)
-    return _filled(Array1_double, values.tolist(), values.shape), _filled(
-        Array1_int, counts.tolist(), counts.shape
-    )
+    return array_of(Array1_double, values.tolist()), array_of(Array1_int, counts.tolist())
 
 
 def _geometry(spline: Spline) -> Any:
     is_curve = len(spline.bases) == 1
     points = (gp_Pnt(*point) for point in spline.points.reshape(-1, 3))
-    poles = _filled(Array1_gp_Pnt if is_curve else Array2_gp_Pnt, points, spline.shape)
-    weights = _filled(
+    poles = array_of(Array1_gp_Pnt if is_curve else Array2_gp_Pnt, points, spline.shape)
+    weights = array_of(
         Array1_double if is_curve else Array2_double, spline.weights.ravel().tolist(), spline.shape
     )
     knots, counts = zip(*map(_knots, spline.bases))

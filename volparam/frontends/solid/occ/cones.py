@@ -23,7 +23,7 @@ from OCP.StepShape import StepShape_EdgeLoop, StepShape_FaceBound, StepShape_Fac
 from OCP.TCollection import TCollection_HAsciiString
 
 from volparam.frontends.solid.occ.convert import stored_triangles, triangulate
-from volparam.frontends.solid.occ.shapes import Shape
+from volparam.frontends.solid.occ.shapes import Shape, array_of
 from volparam.frontends.solid.occ.step import faces_made_of
 from volparam.spline.arrays import Array, lengths
 
@@ -61,13 +61,6 @@ def broken_cones(reader: Any, diagonal: float) -> list[int]:
     ]
 
 
-def _filled(kind: Any, items: Sequence[Any]) -> Any:
-    array = kind(1, len(items))
-    for number, item in enumerate(items, 1):
-        array.SetValue(number, item)
-    return array
-
-
 def _uses(bound: Any) -> list[Any]:
     loop = bound.Bound()
     count = loop.NbEdgeList() if isinstance(loop, StepShape_EdgeLoop) else 0
@@ -77,7 +70,7 @@ def _uses(bound: Any) -> list[Any]:
 def _bound(uses: Sequence[Any], start: Any, like: Any) -> Any:
     """A bound of these edges, or without any, of the vertex `start`, which is then the cone's tip."""
     loop = StepShape_EdgeLoop() if uses else StepShape_VertexLoop()
-    loop.Init(_NO_NAME, _filled(HArray1_StepShape_OrientedEdge, uses) if uses else start)
+    loop.Init(_NO_NAME, array_of(HArray1_StepShape_OrientedEdge, uses) if uses else start)
     bound = StepShape_FaceBound()
     bound.Init(_NO_NAME, loop, like.Orientation())
     return bound
@@ -121,5 +114,5 @@ def mend_cone(face: Any, seam_angle: float) -> None:
     given = [face.BoundsValue(number + 1) for number in range(face.NbBounds())]
     bounds = [piece for bound in given for piece in _without_seam(bound)]
     if vertices := [_place(use.EdgeStart().VertexGeometry()) for bound in bounds for use in _uses(bound)]:
-        face.SetBounds(_filled(HArray1_StepShape_FaceBound, bounds))
+        face.SetBounds(array_of(HArray1_StepShape_FaceBound, bounds))
         face.SetFaceGeometry(_turned(face.FaceGeometry(), np.array(vertices), seam_angle))

@@ -118,11 +118,11 @@ class Converter:
     def _surface(self, face: Shape, bounds: Sequence[float]) -> Spline:
         whole = BRep_Tool.Surface_s(face)
         ranges, periodic = np.reshape(bounds, (2, 2)), (whole.IsUPeriodic(), whole.IsVPeriodic())
-        for own, limits, closes in zip(ranges, np.reshape(whole.Bounds(), (2, 2)), periodic):
+        for span, limits, closes in zip(ranges, np.reshape(whole.Bounds(), (2, 2)), periodic):
             if not closes:
-                own[:] = np.clip(own, *limits)
-            elif np.ptp(own) > (1 - _OPENING) * np.ptp(limits):
-                own[:] = own[0] + np.array([_OPENING, 1 - _OPENING]) * np.ptp(limits)
+                span[:] = np.clip(span, *limits)
+            elif np.ptp(span) > (1 - _OPENING) * np.ptp(limits):
+                span[:] = span[0] + np.array([_OPENING, 1 - _OPENING]) * np.ptp(limits)
         trimmed = Geom_RectangularTrimmedSurface(whole, *ranges.ravel().tolist())
         if kind_of(BRepAdaptor_Surface(face)) != "OffsetSurface":
             return _spline_surface(GeomConvert.SurfaceToBSplineSurface_s(trimmed), self._scale)
@@ -139,11 +139,11 @@ class Converter:
         points, params = (
             np.array(
                 [
-                    own.Value(t).Coord()
-                    for t in np.interp(shares, [0, 1], [own.FirstParameter(), own.LastParameter()])
+                    curve.Value(t).Coord()
+                    for t in np.interp(shares, [0, 1], [curve.FirstParameter(), curve.LastParameter()])
                 ]
             )
-            for own in (in_space, on_face)
+            for curve in (in_space, on_face)
         )
         run = np.r_[0, lengths(np.diff(points, axis=0)).cumsum()]
         even = normalised(np.stack([np.interp(shares * run[-1], run, column) for column in params.T], axis=1))
@@ -193,13 +193,13 @@ class Converter:
             faces = parts(cell, TopAbs_FACE)
             if not all(map(self._face_numbers.Contains, faces)):
                 triangulate(cell, self._diagonal)
-            own = []
+            cell_faces = []
             for face in faces:
                 if not self._face_numbers.Contains(face):
                     self._faces.append(self._face(TopoDS.Face(face), number_of(face)))
                 index = self._face_numbers.Add(face) - 1
                 outward = face.Orientation() == self._face_numbers.FindKey(index + 1).Orientation()
-                own.append((places.setdefault(index, len(places)), outward))
-            listed.append(own)
+                cell_faces.append((places.setdefault(index, len(places)), outward))
+            listed.append(cell_faces)
         used = [self._faces[index] for index in places]
         return Solid(np.array(self._vertices).reshape(-1, 3), list(self._edges), used, listed)

@@ -204,9 +204,9 @@ def read(text: str, kind: str, number: int | None, tolerance: float) -> Part | T
         exact = has_faces(file.sketch)
         if file.linked_files and not (exact and number):
             names = in_a_row(file.linked_files)
-            own_solid = ", or take a solid of this one with --solid N" if exact else ""
+            local_solid = ", or take a solid of this one with --solid N" if exact else ""
             raise InputError(
                 f"is an assembly with parts in other files ({names}), which are not read; "
-                f"give the file of one part{own_solid}"
+                f"give the file of one part{local_solid}"
             )
         return _exact_part(file, number, tolerance) if exact else _triangulated_part(file, number)

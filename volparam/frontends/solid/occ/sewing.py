@@ -108,8 +108,8 @@ def sewn(shape: Shape, tolerance: float, scale: float) -> list[Body]:
             bodies.append(([shell], places))
     lost = max(len(faces) - sum(len(places) for _, places in bodies), 0)
     ordered = []
-    for own_shells, places in sorted(bodies, key=lambda body: min(body[1])):
-        solid = _solid_of(own_shells)
+    for body_shells, places in sorted(bodies, key=lambda body: min(body[1])):
+        solid = _solid_of(body_shells)
         listed = parts(solid, TopAbs_FACE)
         ordered.append(Body(solid, [listed[k] for k in np.argsort(places, kind="stable")], lost))
     return ordered

@@ -1,7 +1,7 @@
 """Small questions about Open CASCADE's shapes. Like all that imports OCP, this runs in the child."""
 
 import io
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from typing import Any
 
 import numpy as np
@@ -91,3 +91,12 @@ def from_bytes(data: bytes) -> Shape:
     shape = TopoDS_Shape()
     BRepTools.Read_s(shape, io.BytesIO(data), BRep_Builder())
     return shape
+
+
+def array_of(kind: Any, values: Any, shape: Sequence[int] = ()) -> Any:
+    """One of Open CASCADE's arrays, which count from 1. Without a `shape`, it is a list of the `values`."""
+    shape = shape or [len(values)]
+    array = kind(*(bound for size in shape for bound in (1, size)))
+    for index, value in zip(np.ndindex(*shape), values):
+        array.SetValue(*(k + 1 for k in index), value)
+    return array

@@ -17,7 +17,7 @@ from OCP.TopExp import TopExp_Explorer
 from OCP.TopoDS import TopoDS
 
 from volparam.frontends.solid.occ.shapes import Shape, footprints_of
-from volparam.geometry.connectivity import linked_groups
+from volparam.geometry.connectivity import joined_by
 from volparam.spline.arrays import Array, lengths
 
 # The share of an edge at which it is marked. It is no simple fraction, where another face may have a vertex.
@@ -110,8 +110,7 @@ def _sheets(borders: Sequence[set[int]]) -> list[_Sheet]:
     for face, border in enumerate(borders):
         for mark in border:
             users.setdefault(mark, []).append(face)
-    links = [(faces[0], faces[1], False) for faces in users.values() if len(faces) == 2]
-    labels = linked_groups(len(borders), links).group
+    labels = joined_by(len(borders), [faces for faces in users.values() if len(faces) == 2])
     sheets = []
     for label in range(labels.max() + 1):
         faces = np.flatnonzero(labels == label).tolist()

@@ -54,7 +54,7 @@ def cross(first: Array | complex, second: Array | complex) -> Array:
 
 def traced(arcs: list[Arc], loop: Loop) -> Array:
     """The points of a loop, each once."""
-    return np.concatenate([arcs[own].points[:: 1 if forward else -1][:-1] for own, forward in loop])
+    return np.concatenate([arcs[arc].points[:: 1 if forward else -1][:-1] for arc, forward in loop])
 
 
 def area(polygon: Array) -> float:
@@ -79,10 +79,8 @@ def encloses(polylines: list[Array], points: Array) -> Array:
 
 def free_way(polylines: list[Array], point: complex, direction: complex) -> float:
     """How many times `direction` a ray from a point on the polylines goes before it meets them again."""
-    start, step = (
-        np.concatenate([line[:-1] for line in polylines]),
-        np.concatenate([*map(np.diff, polylines)]),
-    )
+    start = np.concatenate([line[:-1] for line in polylines])
+    step = np.concatenate([*map(np.diff, polylines)])
     ways, shares = meetings(np.array(point), np.array(direction), start, step)
     hits = ways[(np.abs(shares - 0.5) <= 0.5 + 1e-9) & (ways * abs(direction) > 1e-6 * np.abs(step).max())]
     return float(hits.min(initial=np.inf))
@@ -90,12 +88,10 @@ def free_way(polylines: list[Array], point: complex, direction: complex) -> floa
 
 def inner_point(arcs: list[Arc], loop: Loop) -> complex:
     """A point on the left of the loop, and clear of all arcs."""
-    own, forward = max(loop, key=lambda step: arcs[step[0]].length)
+    longest, forward = max(loop, key=lambda step: arcs[step[0]].length)
     # Not the middle, where a symmetric arrangement has other arcs in line.
-    index = 5 * len(arcs[own].points) // 12
-    point, left = (
-        arcs[own].points[index],
-        np.exp(1j * arcs[own].headings[index]) * (1j if forward else -1j),
-    )
+    index = 5 * len(arcs[longest].points) // 12
+    point = arcs[longest].points[index]
+    left = np.exp(1j * arcs[longest].headings[index]) * (1j if forward else -1j)
     way = free_way([arc.points for arc in arcs], point, left)
-    return complex(point + 0.47 * min(way, arcs[own].length) * left)
+    return complex(point + 0.47 * min(way, arcs[longest].length) * left)

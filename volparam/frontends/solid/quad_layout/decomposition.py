@@ -89,7 +89,7 @@ class Decomposer:
         self._gridded: set[int] = set()
 
     def _key(self, polygon: int) -> tuple[int, ...]:
-        return (polygon, *(own for loop in self.state.polygons[polygon] for own, _ in loop))
+        return (polygon, *(piece for loop in self.state.polygons[polygon] for piece, _ in loop))
 
     def _corner_cost(self, angles: Array) -> Array:
         convex = 1.3 * np.log(np.tan(np.clip(angles, 1e-6, self.style.flat) / 2)) ** 2
@@ -124,10 +124,8 @@ class Decomposer:
         scores += style.length * np.log(np.abs(chords) + 1e-300)
         # The corners of the two polygons that a cut within one loop makes.
         counts = np.array([len(loop) for loop in self.state.polygons[polygon]])[rim.loop]
-        low, high = (
-            np.minimum(rim.ranks, rim.ranks[sources, None]),
-            np.maximum(rim.ranks, rim.ranks[sources, None]),
-        )
+        low = np.minimum(rim.ranks, rim.ranks[sources, None])
+        high = np.maximum(rim.ranks, rim.ranks[sources, None])
         between = np.maximum(np.ceil(high) - np.floor(low) - 1, 0)
         new = (rim.ranks % 1 > 0) * 1 + (rim.ranks[sources, None] % 1 > 0)
         corners = np.array([between + 2, counts + new - between])
@@ -156,7 +154,7 @@ class Decomposer:
         scores = self._scores(polygon, rim, sources, optional)
         best = np.flatnonzero(np.isfinite(scores))
         best = best[np.argsort(scores.flat[best])[:_MOST_TESTED]]
-        joined = {frozenset(self.state.pieces[own].ends) for own in np.flatnonzero(self.state.uses())}
+        joined = {frozenset(self.state.pieces[piece].ends) for piece in np.flatnonzero(self.state.uses())}
         for start in range(0, len(best), _BATCH):
             rows, targets = np.unravel_index(best[start : start + _BATCH], scores.shape)
             clear = self._is_clear(rim, rim.points[sources[rows]], rim.points[targets])
@@ -170,12 +168,12 @@ class Decomposer:
         """Make the cut between two samples of the rim."""
         state, loops = self.state, self.state.polygons[polygon]
         # A node can be in a loop twice, so each end is known by the step that leaves it.
-        marks = [(int(rim.loop[own]), int(rim.ranks[own])) for own in samples]
+        marks = [(int(rim.loop[sample]), int(rim.ranks[sample])) for sample in samples]
         leaving = [loops[loop][rank] for loop, rank in marks]
-        for end, own in enumerate(samples):
-            if rim.node[own] == NO_NODE:
+        for end, sample in enumerate(samples):
+            if rim.node[sample] == NO_NODE:
                 step, first_new = leaving[end], len(state.pieces)
-                state.split(step[0], float(rim.share[own]))
+                state.split(step[0], float(rim.share[sample]))
                 pieces = list(range(first_new, len(state.pieces)))
                 leaving[end] = (pieces[-1 if step[1] else 0], step[1])
                 if (other := leaving[1 - end])[0] == step[0]:
@@ -183,9 +181,10 @@ class Decomposer:
         cut = state.add_cut(*(state.start(step) for step in leaving))
         first, second = (loops[loop] for loop, _ in marks)
         first, second = (
-            own[own.index(step) :] + own[: own.index(step)] for own, step in zip((first, second), leaving)
+            loop[loop.index(step) :] + loop[: loop.index(step)]
+            for loop, step in zip((first, second), leaving)
         )
-        others = [loop for own, loop in enumerate(loops) if own not in (marks[0][0], marks[1][0])]
+        others = [loop for number, loop in enumerate(loops) if number not in (marks[0][0], marks[1][0])]
         if marks[0][0] != marks[1][0]:
             state.replace(polygon, [[[*first, (cut, True), *second, (cut, False)], *others]])
             return
@@ -193,7 +192,7 @@ class Decomposer:
         halves = [[*first[:place], (cut, False)], [*first[place:], (cut, True)]]
         # The smaller of those that run counterclockwise is a polygon by itself, with the holes in it.
         outlines = [np.concatenate([state.points(step) for step in half]) for half in halves]
-        inner = min(range(2), key=lambda own: own_area if (own_area := area(outlines[own])) > 0 else np.inf)
+        inner = min(range(2), key=lambda half: size if (size := area(outlines[half])) > 0 else np.inf)
         within = [encloses([outlines[inner]], state.points(loop[0])[1:2])[0] for loop in others]
         state.replace(
             polygon,
@@ -212,18 +211,20 @@ class Decomposer:
     def _o_grid(self, polygon: int) -> None:
         """A pad under every side, and a smaller polygon within them."""
         state, loop = self.state, self.state.polygons[polygon][0]
-        while len(loop) < 4 or max(state.pieces[own].turning for own, _ in loop) > 1.3 * MOST_TURNING:
+        while len(loop) < 4 or max(state.pieces[piece].turning for piece, _ in loop) > 1.3 * MOST_TURNING:
             if len(loop) >= _MOST_PADS:
                 break
-            runs = [self._run(own) for own, _ in loop]
+            runs = [self._run(piece) for piece, _ in loop]
             longest = int(np.argmax([run[-1] for run in runs]))
             share = np.interp(runs[longest][-1] / 2, runs[longest], np.linspace(0, 1, len(runs[longest])))
             state.split(loop[longest][0], float(share))
         rim = state.rim(polygon)
         corners = np.flatnonzero(rim.node != NO_NODE)
         inner = [
-            state.add_node(self._inset(rim, own, np.exp(1j * (rim.headings[own] + rim.angles[own] / 2))))
-            for own in corners.tolist()
+            state.add_node(
+                self._inset(rim, sample, np.exp(1j * (rim.headings[sample] + rim.angles[sample] / 2)))
+            )
+            for sample in corners.tolist()
         ]
         spokes = [state.add_cut(state.start(step), node) for step, node in zip(loop, inner)]
         core = [state.add_cut(a, b) for a, b in zip(inner, inner[1:] + inner[:1])]
@@ -236,15 +237,15 @@ class Decomposer:
         self._gridded.add(polygon)
         # Their inner sides may yet have to bend, which is left to the smoothing.
         self._settled |= {
-            self._key(own)
-            for own in [*range(first_pad, len(state.polygons)), *([polygon] if len(core) == 4 else [])]
+            self._key(number)
+            for number in [*range(first_pad, len(state.polygons)), *([polygon] if len(core) == 4 else [])]
         }
 
     def _run(self, piece: int) -> Array:
         """A measure along a piece, mixed of length and turning."""
-        own, share = self.state.pieces[piece], self.style.by_turning
-        steps = (1 - share) * np.abs(np.diff(own.points)) / self.state.size + share * np.abs(
-            np.diff(own.headings)
+        sampled, share = self.state.pieces[piece], self.style.by_turning
+        steps = (1 - share) * np.abs(np.diff(sampled.points)) / self.state.size + share * np.abs(
+            np.diff(sampled.headings)
         ) / 2
         return np.r_[0, steps.cumsum()]
 
@@ -274,7 +275,7 @@ class Decomposer:
     def _wants_o_grid(self, polygon: int, rim: Rim, loop: Loop) -> bool:
         """A polygon with fewer than two true corners has no other good way."""
         corners = int((rim.angles < self.style.flat).sum())
-        fresh = polygon not in self._gridded and all(self.state.pieces[own].arc != CUT for own, _ in loop)
+        fresh = polygon not in self._gridded and all(self.state.pieces[piece].arc != CUT for piece, _ in loop)
         round_enough = float(rim.angles.max()) < 1.1 * np.pi and len(loop) <= 12
         return (
             fresh
@@ -318,10 +319,12 @@ class Decomposer:
     def run(self, most: int) -> Polygons | None:
         """The polygons, unless they would be more than `most`."""
         state = self.state
-        while unsettled := [own for own in range(len(state.polygons)) if self._key(own) not in self._settled]:
+        while unsettled := [
+            number for number in range(len(state.polygons)) if self._key(number) not in self._settled
+        ]:
             tick("cutting a section into blocks")
             # Those with holes or many corners go first, so that simple ones take the nodes they are given.
-            polygon = max(unsettled, key=lambda own: (len(state.polygons[own]), len(self._key(own))))
+            polygon = max(unsettled, key=lambda number: (len(state.polygons[number]), len(self._key(number))))
             if len(state.polygons) > most or not self._mend(polygon):
                 return None
         return state

@@ -71,7 +71,7 @@ def _crossings(first: Arc, second: Arc, near: float) -> Array:
         speed, other_speed = velocities(first.path, s), velocities(second.path, t)
         steep = np.abs(cross(speed, other_speed)) > _TANGENT * np.abs(speed * other_speed)
         moves = meetings(first.path(s), speed, second.path(t), other_speed)
-        s, t = (np.clip(own + move, 0, 1)[steep] for own, move in zip((s, t), moves))
+        s, t = (np.clip(shares + move, 0, 1)[steep] for shares, move in zip((s, t), moves))
     points = first.path(s) if len(s) else np.zeros(0, dtype=complex)
     return points[np.abs(points - second.path(t)) < near] if len(s) else points
 
@@ -97,7 +97,7 @@ def _leaving(arcs: Sequence[Arc]) -> dict[int, list[Step]]:
     found.pop(NO_NODE, None)
     for steps in found.values():
         # Strokes that leave in one direction have parted a little way on.
-        way = 0.05 * min(arcs[own].length for own, _ in steps)
+        way = 0.05 * min(arcs[arc].length for arc, _ in steps)
         chords = [np.diff(_away(arcs, step)(ENDS * way / arcs[step[0]].length))[0] for step in steps]
         steps[:] = [steps[index] for index in np.argsort(np.angle(chords))]
     return found
@@ -120,8 +120,8 @@ def _joined_at(arcs: list[Arc], node: int) -> list[Arc]:
     """Without this node, if just one smooth curve passes through it."""
     steps = [
         (n, forward)
-        for n, own in enumerate(arcs)
-        for end, forward in zip(own.ends, (True, False))
+        for n, arc in enumerate(arcs)
+        for end, forward in zip(arc.ends, (True, False))
         if end == node
     ]
     if len(steps) != 2 or abs(np.angle(-_direction(arcs, steps[0]) / _direction(arcs, steps[1]))) > _SMOOTH:
@@ -138,10 +138,8 @@ def _joined_at(arcs: list[Arc], node: int) -> list[Arc]:
 def _blunted(arcs: list[Arc], nodes: _Nodes, node: int, cusp: tuple[Step, Step], gap: float) -> list[Arc]:
     """The straighter arc of a cusp ends on the other one instead, where they are `gap` apart."""
     moved, kept = sorted(cusp, key=lambda step: np.ptp(arcs[step[0]].headings) / arcs[step[0]].length)
-    paths, spans = (
-        [_away(arcs, step) for step in (moved, kept)],
-        [arcs[step[0]].length for step in (moved, kept)],
-    )
+    paths = [_away(arcs, step) for step in (moved, kept)]
+    spans = [arcs[step[0]].length for step in (moved, kept)]
     ways = min(spans) * np.geomspace(1e-4, 0.3, 200)
     tips = [path(ways / span) for path, span in zip(paths, spans)]
     index = max(int(np.searchsorted(np.maximum.accumulate(np.abs(tips[0] - tips[1])), gap)) - 1, 0)
@@ -164,7 +162,7 @@ def _without_cusps(arcs: list[Arc], nodes: _Nodes, gap: float) -> list[Arc]:
     """Where a arc branches off another at a tangent, it does so at a small angle instead."""
     for node in list(_leaving(arcs)):
         for _ in range(2):  # a node may have a cusp on either side
-            steps = _leaving(arcs).get(node, []) if sum(own.ends.count(node) for own in arcs) > 2 else []
+            steps = _leaving(arcs).get(node, []) if sum(arc.ends.count(node) for arc in arcs) > 2 else []
             for pair in zip(steps, steps[1:] + steps[:1]):
                 if abs(np.angle(_direction(arcs, pair[0]) / _direction(arcs, pair[1]))) < _CUSP:
                     arcs = _blunted(arcs, nodes, node, pair, gap)
@@ -193,21 +191,21 @@ def _regions(arcs: list[Arc]) -> list[list[Loop]]:
     loops = _loops(arcs)
     polygons = [traced(arcs, loop) for loop in loops]
     areas = [area(polygon) for polygon in polygons]
-    regions = {own: [loops[own]] for own in np.argsort(areas).tolist() if areas[own] > 0}
-    for hole in (loop for loop, own in zip(loops, areas) if own <= 0):
+    regions = {number: [loops[number]] for number in np.argsort(areas).tolist() if areas[number] > 0}
+    for hole in (loop for loop, size in zip(loops, areas) if size <= 0):
         beside = np.array([inner_point(arcs, hole)])
-        around = (own for own in regions if encloses([np.r_[polygons[own], polygons[own][0]]], beside)[0])
+        around = (
+            region
+            for region in regions
+            if encloses([np.r_[polygons[region], polygons[region][0]]], beside)[0]
+        )
         if (smallest := next(around, None)) is not None:
             regions[smallest].append(hole)
     return list(regions.values())
 
 
 def overlay(
-    paths: Sequence[Curve],
-    corners: Array,
-    near: float,
-    gap: float,
-    keep: Callable[[Arc], bool] | None = None,
+    paths: Sequence[Curve], corners: Array, near: float, gap: float, keep: Callable[[Arc], bool] | None = None
 ) -> Arrangement:
     """The regions between the `paths`, of which only the arcs that `keep` accepts count.
 
@@ -220,7 +218,10 @@ def overlay(
     ]
     arcs = _without_repeats([arc for arc in arcs if arc.length > 2 * near], near)
     boxes = np.array(
-        [[own.real.min(), own.imag.min(), own.real.max(), own.imag.max()] for own in (s.points for s in arcs)]
+        [
+            [line.real.min(), line.imag.min(), line.real.max(), line.imag.max()]
+            for line in (s.points for s in arcs)
+        ]
     )
     reaches = (boxes[:, None, :2] <= boxes[:, 2:] + near).all(axis=2)
     for first, second in np.argwhere(np.triu(reaches & reaches.T, 1)).tolist():

@@ -90,7 +90,7 @@ class Polygons:
         steps = _LEAST_STEPS
         while True:
             laps, shares = np.divmod(np.linspace(*span, steps + 1), 1 + 1e-12)
-            own = Piece(
+            piece = Piece(
                 ends,
                 arc,
                 span,
@@ -98,15 +98,15 @@ class Polygons:
                 resampled(headings, shares) + laps * (headings[-1] - headings[0]),
             )
             coarse = (
-                np.abs(np.diff(own.headings)).max() > _STEP_TURN
-                or abs(own.points[1] - own.points[0]) > _STEP_LENGTH * self.size
+                np.abs(np.diff(piece.headings)).max() > _STEP_TURN
+                or abs(piece.points[1] - piece.points[0]) > _STEP_LENGTH * self.size
             )
             if not coarse or steps >= _MOST_STEPS:
                 break
             steps *= 2
         if ends[0] != NO_NODE:
-            own.points[[0, -1]] = [self.nodes[end] for end in ends]
-        return own
+            piece.points[[0, -1]] = [self.nodes[end] for end in ends]
+        return piece
 
     def add_node(self, point: complex) -> int:
         self.nodes.append(point)
@@ -124,7 +124,7 @@ class Polygons:
 
     def uses(self) -> Array:
         """How many times each piece is in a loop."""
-        used = [own for polygon in self.polygons for loop in polygon for own, _ in loop]
+        used = [piece for polygon in self.polygons for loop in polygon for piece, _ in loop]
         return np.bincount(used, minlength=len(self.pieces))
 
     def split(self, number: int, share: float) -> int:
@@ -152,7 +152,7 @@ class Polygons:
             for forward in (True, False):
                 if (number, forward) in loop:
                     place = loop.index((number, forward))
-                    loop[place : place + 1] = [(own, forward) for own in numbers[:: 1 if forward else -1]]
+                    loop[place : place + 1] = [(piece, forward) for piece in numbers[:: 1 if forward else -1]]
         return node
 
     def replace(self, polygon: int, loops: list[list[Loop]]) -> None:
@@ -163,7 +163,7 @@ class Polygons:
 
     def rim(self, polygon: int) -> Rim:
         rows = []
-        for own, loop in enumerate(self.polygons[polygon]):
+        for number, loop in enumerate(self.polygons[polygon]):
             headings = [
                 self.pieces[p].headings if forward else self.pieces[p].headings[::-1] + np.pi
                 for p, forward in loop
@@ -185,7 +185,7 @@ class Polygons:
                         np.where(first, self.start(step), NO_NODE),
                         np.full(count, step[0]),
                         shares if step[1] else 1 - shares,
-                        np.full(count, own),
+                        np.full(count, number),
                         rank + 0.5 * ~first,
                     )
                 )

@@ -14,7 +14,7 @@ import numpy as np
 
 from volparam.frontends.solid.quad_layout.arrangement import Arrangement, Loop
 from volparam.frontends.solid.quad_layout.polygons import CUT, Polygons
-from volparam.geometry.connectivity import linked_groups
+from volparam.geometry.connectivity import halved_sides
 from volparam.geometry.paths import Curve, part, straight
 from volparam.spline.arrays import Array
 from volparam.spline.blend import coons_grid
@@ -72,15 +72,11 @@ class QuadLayout:
 
 def _halved_pieces(state: Polygons) -> Array:
     """A mask of the pieces that get a node in their middle."""
-    loops = [[own for own, _ in polygon[0]] for polygon in state.polygons]
-    links = [(loop[k], loop[k + 2], False) for loop in loops if len(loop) == 4 for k in range(2)]
-    group = linked_groups(len(state.pieces), links).group
-    reached = [own for loop in loops if len(loop) != 4 for own in loop]
+    loops = [[piece for piece, _ in polygon[0]] for polygon in state.polygons]
     # Sides are known by their ends, so two with the same ends must part.
-    used = np.flatnonzero(state.uses()).tolist()
-    counts = Counter(frozenset(state.pieces[own].ends) for own in used)
-    reached += [own for own in used if counts[frozenset(state.pieces[own].ends)] > 1]
-    return np.isin(group, group[reached])
+    ends = {piece: frozenset(state.pieces[piece].ends) for piece in np.flatnonzero(state.uses()).tolist()}
+    counts = Counter(ends.values())
+    return halved_sides(len(state.pieces), loops, [piece for piece in ends if counts[ends[piece]] > 1])
 
 
 def quad_count(state: Polygons) -> int:
@@ -94,9 +90,9 @@ def quad_count(state: Polygons) -> int:
 
 def _split_polygon(state: Polygons, loop: Loop, middles: dict[int, int]) -> list[list[int]]:
     starts = [state.start(step) for step in loop]
-    halves = [middles.get(own) for own, _ in loop]
+    halves = [middles.get(piece) for piece, _ in loop]
     if None not in halves:
-        around = np.array([state.nodes[middles[own]] for own, _ in loop])
+        around = np.array([state.nodes[middles[piece]] for piece, _ in loop])
         corners = np.array([state.nodes[node] for node in starts])
         centre = state.add_node(around.sum() / 2 - corners.sum() / 4 if len(loop) == 4 else around.mean())
         return [[starts[k], middles[loop[k][0]], centre, middles[loop[k - 1][0]]] for k in range(len(loop))]
@@ -130,8 +126,8 @@ def quads_of(state: Polygons) -> QuadLayout:
                 (nodes[k], nodes[k + 1]): (piece.arc, shares[k], shares[k + 1]) for k in range(len(nodes) - 1)
             }
     split = [_split_polygon(state, polygon[0], middles) for polygon in state.polygons]
-    corners = np.array([quad for own in split for quad in own])
+    corners = np.array([quad for quads in split for quad in quads])
     pairs = np.sort(np.stack([corners, np.roll(corners, -1, axis=1)], axis=2).reshape(-1, 2), axis=1)
     bends = {(a, b): 0j for a, b in pairs.tolist() if (a, b) not in spans and (b, a) not in spans}
-    regions = np.repeat(state.regions, [len(own) for own in split])
+    regions = np.repeat(state.regions, [len(quads) for quads in split])
     return QuadLayout(state.arrangement, np.array(state.nodes), corners, regions, spans, bends)

@@ -36,7 +36,7 @@ def _decompositions(arrangement: Arrangement, first: list[Style], rng: np.random
         found += filter(None, [decomposer.run(most)])
         work += len(decomposer.state.polygons)
         uncut = len(decomposer.state.pieces) == len(arrangement.arcs) and all(
-            len(own[0]) == 4 for own in arrangement.regions
+            len(region[0]) == 4 for region in arrangement.regions
         )
         if found and uncut or attempt >= _LEAST_STYLES and work > _POLYGONS_A_ROUND:
             break
@@ -48,9 +48,9 @@ def few_quads(arrangement: Arrangement) -> QuadLayout | None:
     rng, best, lowest = np.random.default_rng(0), None, np.inf
     for round_number in range(_ROUNDS):
         decompositions = _decompositions(arrangement, [] if round_number else list(_FIRST_STYLES), rng)
-        counts = [quad_count(own) for own in decompositions]
+        counts = [quad_count(polygons) for polygons in decompositions]
         # Cuttings with one count are often the same, so no more than two of them get a turn.
-        varied = [own for k, own in enumerate(decompositions) if counts[:k].count(counts[k]) < 2]
+        varied = [polygons for k, polygons in enumerate(decompositions) if counts[:k].count(counts[k]) < 2]
         for decomposition in varied[:_SMOOTHED_A_ROUND]:
             if quad_count(decomposition) - 0.1 < lowest:
                 quads, sine = smoothed(quads_of(decomposition))
@@ -68,7 +68,7 @@ def one_quad(arrangement: Arrangement) -> QuadLayout | None:
         return None
     while len(loop) < 4:
         longest = max(
-            (own for own, _ in loop), key=lambda own: np.abs(np.diff(state.pieces[own].points)).sum()
+            (piece for piece, _ in loop), key=lambda piece: np.abs(np.diff(state.pieces[piece].points)).sum()
         )
         state.split(longest, 0.5)
     return quads_of(state)

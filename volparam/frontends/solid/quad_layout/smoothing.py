@@ -12,16 +12,17 @@ from volparam.frontends.solid.quad_layout.arrangement import cross
 from volparam.frontends.solid.quad_layout.polygons import SHARES
 from volparam.frontends.solid.quad_layout.quads import QuadLayout
 from volparam.geometry.paths import velocities
+from volparam.optimize.untangling import Next, regularised, untangle
 from volparam.runtime.monitor import tick
 from volparam.spline.arrays import Array
 
 # The weight of keeping each quad's size and proportions, beside that of its angles.
 _SHAPE_WEIGHT = 0.05
-# How softly folds are charged, round by round, while there are any; and at last.
-_SOFTNESS, _LAST_SOFTNESS = (0.3, 0.1, 0.03, 0.01), 1e-3
+# ε round by round while there are folds, and at last.
+_EPSILONS, _LAST_EPSILON = (0.3, 0.1, 0.03, 0.01), 1e-3
 _ITERATIONS = 50
 
-_U, _V = (own.ravel() for own in np.meshgrid(SHARES, SHARES, indexing="ij"))
+_U, _V = (grid.ravel() for grid in np.meshgrid(SHARES, SHARES, indexing="ij"))
 
 
 def _arch(shares: Array) -> tuple[Array, Array]:
@@ -61,14 +62,15 @@ class _Problem:
         bend_of = {frozenset(ends): count + number for number, ends in enumerate(quads.bends)}
         directed = quads.corners[:, [[0, 1], [1, 2], [3, 2], [0, 3]]]
         bends = [
-            [bend_of.get(frozenset(ends), len(self.start) - 1) for ends in own] for own in directed.tolist()
+            [bend_of.get(frozenset(ends), len(self.start) - 1) for ends in sides]
+            for sides in directed.tolist()
         ]
         self.values = np.c_[quads.corners, bends]
         self.fixed = np.zeros((len(directed), 2, len(_U)), dtype=complex)
         curved = {
             frozenset(ends)
-            for ends, (own, _, _) in quads.spans.items()
-            if not quads.arrangement.arcs[own].is_straight
+            for ends, (arc, _, _) in quads.spans.items()
+            if not quads.arrangement.arcs[arc].is_straight
         }
         for quad, side in np.ndindex(directed.shape[:2]):
             if frozenset(ends := directed[quad, side].tolist()) in curved:
@@ -89,12 +91,12 @@ class _Problem:
     def _variables(self) -> tuple[Array, Array]:
         """Inner nodes and bends move freely. Nodes that cutting put on a straight arc slide along it."""
         quads, arcs = self.quads, self.quads.arrangement.arcs
-        on_arc = {node: own for ends, (own, _, _) in quads.spans.items() for node in ends}
+        on_arc = {node: arc for ends, (arc, _, _) in quads.spans.items() for node in ends}
         free = np.setdiff1d(self.values, [*on_arc, len(self.start) - 1])
         sliding = [
             node
-            for node, own in on_arc.items()
-            if node >= len(quads.arrangement.nodes) and arcs[own].is_straight
+            for node, arc in on_arc.items()
+            if node >= len(quads.arrangement.nodes) and arcs[arc].is_straight
         ]
         along = [np.exp(1j * arcs[on_arc[node]].headings[0]) for node in sliding]
         return np.r_[free, free, sliding].astype(int), np.r_[
@@ -114,13 +116,13 @@ class _Problem:
         along, across = self.tangents(self.after(steps)).swapaxes(0, 1)
         return float(np.nan_to_num(cross(along, across) / np.abs(along * across), nan=-1).min())
 
-    def energy(self, steps: Array, softness: float) -> tuple[float, Array]:
-        """The mean of 1 / sin² of the angle, and a little of MIPS and size, with a softened determinant."""
+    def energy(self, steps: Array, epsilon: float) -> tuple[float, Array]:
+        """The mean of 1 / sin² of the angle, and a little of MIPS and size, with a regularised determinant."""
         tick("smoothing a section")
         along, across = self.tangents(self.after(steps)).swapaxes(0, 1)
         p, q, det = np.abs(along) ** 2, np.abs(across) ** 2, cross(along, across)
-        root = np.hypot(det, softness)
-        soft = np.where(det > 0, (det + root) / 2, softness**2 / (2 * (root - np.minimum(det, 0))))
+        numerator, denominator, root = regularised(det, epsilon)
+        soft = numerator / denominator
         angles, shape = p * q / soft**2, _SHAPE_WEIGHT * (p + q + det**2 + 1) / soft
         by_det = 2 * _SHAPE_WEIGHT * det / soft - (2 * angles + shape) / root
         by_along = 2 * (q / soft + _SHAPE_WEIGHT) / soft * along - 1j * by_det * across
@@ -135,10 +137,10 @@ class _Problem:
     def result(self, steps: Array) -> QuadLayout:
         quads, values = self.quads, self.after(steps)
         spans = {}
-        for ends, (own, *shares) in quads.spans.items():
-            points = quads.arrangement.arcs[own].points
+        for ends, (arc, *shares) in quads.spans.items():
+            points = quads.arrangement.arcs[arc].points
             slid = ((values - self.start)[list(ends)] / (points[-1] - points[0] or 1)).real
-            spans[ends] = (own, shares[0] + slid[0], shares[1] + slid[1])
+            spans[ends] = (arc, shares[0] + slid[0], shares[1] + slid[1])
         bends = dict(zip(quads.bends, values[len(quads.nodes) : -1].tolist()))
         return replace(quads, nodes=values[: len(quads.nodes)], spans=spans, bends=bends)
 
@@ -150,11 +152,17 @@ def smoothed(quads: QuadLayout) -> tuple[QuadLayout, float]:
     problem = _Problem(quads)
     steps = np.zeros(len(problem.moved))
     best = (problem.lowest_sine(steps), steps)
-    for softness in (*_SOFTNESS, _LAST_SOFTNESS) if len(steps) and best[0] < 1 - 1e-9 else ():
-        if best[0] <= 0 or softness == _LAST_SOFTNESS:
-            settings = {"maxiter": _ITERATIONS, "gtol": 1e-7}
-            steps = minimize(problem.energy, steps, (softness,), "L-BFGS-B", True, options=settings).x
-            sine = problem.lowest_sine(steps)
-            # The worst angle may be one that nothing can change, and then the others count.
-            best = (sine, steps) if sine > best[0] - 0.2 * abs(best[0]) else best
+
+    def minimised(epsilon: float) -> Next:
+        nonlocal steps, best
+        settings = {"maxiter": _ITERATIONS, "gtol": 1e-7}
+        steps = minimize(problem.energy, steps, (epsilon,), "L-BFGS-B", True, options=settings).x
+        sine = problem.lowest_sine(steps)
+        # The worst angle may be one that nothing can change, and then the others count.
+        best = (sine, steps) if sine > best[0] - 0.2 * abs(best[0]) else best
+        return Next.STOP if best[0] > 0 else Next.TIGHTEN
+
+    if len(steps) and best[0] < 1 - 1e-9:
+        untangle(_EPSILONS if best[0] <= 0 else (), minimised)
+        minimised(_LAST_EPSILON)
     return problem.result(best[1]), best[0]

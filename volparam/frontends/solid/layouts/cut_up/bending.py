@@ -51,9 +51,9 @@ def add_bends(cells: Cells) -> None:
         for link in corner.links:
             beside.setdefault(link, []).append(corner)
     bends = {}
-    for corner in (own for own in corners if own.angle > FLAT):
+    for corner in (corner for corner in corners if corner.angle > FLAT):
         for link, sense in zip(corner.links, (1, -1)):
-            other = next((own for own in beside[link] if own is not corner), corner)
+            other = next((other for other in beside[link] if other is not corner), corner)
             if other.angle > FLAT or other.facet.number != corner.facet.number:
                 continue
             faces, point = corner.facet.faces, cells.solid.vertices[cells.start(link)]

@@ -17,7 +17,6 @@ from volparam.frontends.solid.virtual_topology import (
     path_of,
     tangents_along,
 )
-from volparam.geometry.connectivity import linked_groups
 from volparam.geometry.paths import ENDS, Curve, part, velocities
 from volparam.spline.arrays import Array, unit
 
@@ -85,8 +84,7 @@ class Cells:
             solid.edges[edge].ends for edge, users in enumerate(solid.users) if users and not hidden[edge]
         ]
         self._is_node = np.bincount(np.ravel(shown).astype(int), minlength=len(solid.vertices)) > 2
-        pairs = [(a, b, False) for edge in np.flatnonzero(hidden) for (a, _), (b, _) in [solid.users[edge]]]
-        self._facet_of = linked_groups(len(solid.faces), pairs).group
+        self._facet_of = solid.face_groups(hidden)
         self.chains: dict[int, Chain] = {}
         self.facets = []
         for facet in range(self._facet_of.max() + 1):
@@ -126,18 +124,18 @@ class Cells:
     def normal(self, facet: Facet) -> Array | None:
         """That of a flat facet. A sliver of a curved one may be flat by itself."""
         normals = [self.solid.faces[face].normal for face in facet.faces]
-        return None if any(own is None for own in normals) else normals[0]
+        return None if any(normal is None for normal in normals) else normals[0]
 
     def path(self, link: Link) -> Curve:
         plain = self.chains[link[0]].path if link[1] else part(self.chains[link[0]].path, 1, 0)
-        bends = [self.bends.get(own) for own in (link, (link[0], not link[1]))]
+        bends = [self.bends.get(half) for half in (link, (link[0], not link[1]))]
 
         def bent(shares: Array) -> Array:
             points = plain(shares)
             for bend, along in zip(bends, (shares, 1 - shares)):
-                if bend and (own := (along > 0) & (along < 0.5)).any():
-                    heights = 8 * along[own] * (1 - 2 * along[own])
-                    points[own] = self.solid.onto(bend[1], points[own] + np.outer(heights, bend[0]))
+                if bend and (inside := (along > 0) & (along < 0.5)).any():
+                    heights = 8 * along[inside] * (1 - 2 * along[inside])
+                    points[inside] = self.solid.onto(bend[1], points[inside] + np.outer(heights, bend[0]))
             return points
 
         return bent if any(bends) else plain

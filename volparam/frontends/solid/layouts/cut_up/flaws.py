@@ -72,7 +72,7 @@ def _edge_flaw(cells: Cells, chain: Chain, normals: Array, numbers: list[int]) -
 
 def _axis_of(cells: Cells, facet: Facet) -> list[Plane]:
     """The line that all normals of a round facet meet, if there is one."""
-    face = max((cells.solid.faces[own] for own in facet.faces), key=lambda own: own.area)
+    face = max((cells.solid.faces[index] for index in facet.faces), key=lambda face: face.area)
     if face.normal is not None:
         return []
     if (key := ("axis", id(face))) not in cells.known:
@@ -91,7 +91,7 @@ def _chain_flaws(cells: Cells, cell: int) -> Iterator[Flaw | float]:
     for number, facets in cells.chains_of(cell).items():
         chain, numbers = cells.chains[number], [cells.facets[facet].number for facet in facets]
         wedges = [cells.wedge(cell, use.edge) for use in chain.uses]
-        angles = np.concatenate([own for own, _ in wedges])
+        angles = np.concatenate([angles for angles, _ in wedges])
         if angles.max() > (FLAT if all(numbers) else _CONCAVE) or len(facets) != 2:
             flaw = _edge_flaw(cells, chain, wedges[0][1], numbers)
             yield replace(flaw, paddable=all(numbers) and len(facets) == 2)
@@ -157,15 +157,15 @@ def flaws_of(cells: Cells) -> tuple[list[Flaw], float]:
     add_bends(cells)
     found: list[Flaw | float] = []
     for cell, facets in enumerate(cells.cells):
-        own = [*_chain_flaws(cells, cell), *_node_flaws(cells, cell)]
+        of_cell = [*_chain_flaws(cells, cell), *_node_flaws(cells, cell)]
         euler = len(cells.nodes_of(cell)) - len(cells.chains_of(cell)) + len(facets)
-        if euler != 2 and not any(isinstance(each, Flaw) for each in own):
+        if euler != 2 and not any(isinstance(each, Flaw) for each in of_cell):
             points = np.concatenate(
                 [cells.solid.faces[face].triangles.points for face, _ in cells.solid.cells[cell]]
             )
             planes = [(points.mean(axis=0), normal) for normal in best_plane(points)[0]]
-            own.append(Flaw(0.5, [cells.facets[facet].number for facet in facets], points, True, planes))
-        found += own
+            of_cell.append(Flaw(0.5, [cells.facets[facet].number for facet in facets], points, True, planes))
+        found += of_cell
     for facet in cells.facets:
         found += _facet_flaws(cells, facet)
     flaws = [each for each in found if isinstance(each, Flaw)]

@@ -4,7 +4,7 @@ Each step makes the few most promising cuts in Open CASCADE, and keeps the one t
 """
 
 import time
-from collections.abc import Iterator
+from dataclasses import replace
 
 import numpy as np
 
@@ -12,9 +12,10 @@ from volparam.frontends.solid.layouts.cut_up.cells import Cells
 from volparam.frontends.solid.layouts.cut_up.flaws import Flaw, flaws_of, planes_for
 from volparam.frontends.solid.layouts.cut_up.midpoint_subdivision import midpoint_subdivision
 from volparam.frontends.solid.layouts.sections import CURVE_SHARE
-from volparam.frontends.solid.layouts.wireframe import Obstacle, Wireframe
+from volparam.frontends.solid.layouts.wireframe import Declined, Layouts
 from volparam.frontends.solid.occ.process import call
 from volparam.frontends.solid.virtual_topology import VirtualTopology
+from volparam.runtime.monitor import seconds_left
 from volparam.spline.arrays import Array
 
 # A step tries this many planes, and up to that many while none helps. So many steps may be setbacks.
@@ -25,6 +26,8 @@ _MOST_CELLS, _MOST_WORK = 250, 12_000
 _FREE_WORK, _STEPS, _PROGRESS = 1500, 3, 0.8
 # Open CASCADE counts as hung after this long. The search ends by itself in half of it.
 _PATIENCE_SECONDS = 300
+# Cutting takes this share of the time left, so that the faces in the way can still be named.
+_TIME_SHARE = 0.8
 
 
 def _hopeless(history: list[float], work: int) -> bool:
@@ -37,10 +40,8 @@ def _needs_only_padding(flaws: list[Flaw]) -> bool:
     return all(flaw.paddable for flaw in flaws)
 
 
-def search(
-    native: bytes, scale: float, group: Array, error: float, deadline: float
-) -> tuple[Wireframe | None, list[int]]:
-    """The blocks, and the faces in the way. If there are both, the blocks need padding.
+def search(native: bytes, scale: float, group: Array, error: float, deadline: float) -> Layouts:
+    """Blocks with faces in the way need padding.
 
     This runs in Open CASCADE's process.
     """
@@ -64,30 +65,26 @@ def search(
                     break
                 if cut := piece.cut(point, normal):
                     work += len(cut.cells.faces)
-                    own = Cells(cut.cells, group, cells.known)
-                    trials.append((*flaws_of(own)[::-1], cut, own))
+                    cut_cells = Cells(cut.cells, group, cells.known)
+                    trials.append((*flaws_of(cut_cells)[::-1], cut, cut_cells))
             if not trials:
                 break
             fallback = fallback or next(
-                (own for _, left, _, own in trials if _needs_only_padding(left)), None
+                (tried for _, left, _, tried in trials if _needs_only_padding(left)), None
             )
             before = cost
             cost, flaws, piece, cells = min(trials, key=lambda trial: (bool(trial[1]), trial[0]))
             setbacks += cost >= before
-            best = min(best, (cost, flaws), key=lambda own: own[0])
+            best = min(best, (cost, flaws), key=lambda entry: entry[0])
         if not flaws:
-            return midpoint_subdivision(cells, error), []
+            return [midpoint_subdivision(cells, error)]
         faces = [number - 1 for flaw in best[1] for number in flaw.numbers if number]
-        return midpoint_subdivision(fallback, error) if fallback else None, faces
+        if fallback:
+            return [replace(midpoint_subdivision(fallback, error), faces_in_the_way=faces)]
+    return Declined("no planes were found that leave only simple cells", faces)
 
 
-def cut_up(virtual: VirtualTopology, tolerance: float, seconds: float) -> Iterator[Wireframe]:
-    solid = virtual.solid
-    deadline = time.time() + min(seconds, _PATIENCE_SECONDS / 2)
+def cut_up(virtual: VirtualTopology, tolerance: float) -> Layouts:
+    solid, deadline = virtual.solid, time.time() + min(_TIME_SHARE * seconds_left(), _PATIENCE_SECONDS / 2)
     arguments = (solid.native, solid.scale, virtual.group, CURVE_SHARE * tolerance, deadline)
-    wireframe, faces = call(
-        f"{__name__}.search", arguments, "cutting the solid into cells", _PATIENCE_SECONDS
-    )
-    if wireframe:
-        yield wireframe
-    raise Obstacle(faces)
+    return call(f"{__name__}.search", arguments, "cutting the solid into cells", _PATIENCE_SECONDS)

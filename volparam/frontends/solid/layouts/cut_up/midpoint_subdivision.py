@@ -12,7 +12,7 @@ import numpy as np
 from volparam.frontends.solid.layouts.cut_up.cells import Cells
 from volparam.frontends.solid.layouts.cut_up.facets import hub_of
 from volparam.frontends.solid.layouts.wireframe import Wireframe
-from volparam.geometry.connectivity import linked_groups
+from volparam.geometry.connectivity import halved_sides
 from volparam.geometry.paths import MIDDLE, along_spline, mapped, part
 from volparam.patches.topology import layer
 from volparam.spline.arrays import Array
@@ -28,16 +28,13 @@ _LONGEST_TURN = np.radians(100)
 def _halved_chains(cells: Cells) -> set[int]:
     numbers = {chain: k for k, chain in enumerate(cells.chains)}
     loops = [[numbers[chain] for chain, _ in facet.loops[0]] for facet in cells.facets]
-    links = [(loop[k], loop[k + 2], False) for loop in loops if len(loop) == 4 for k in range(2)]
-    reached = [own for loop in loops if len(loop) != 4 for own in loop]
-    reached += [numbers[number] for number, chain in cells.chains.items() if chain.turning > _LONGEST_TURN]
-    reached += [numbers[chain] for chain in cells.chains if cells.is_bent(chain)]
+    seeds = [numbers[number] for number, chain in cells.chains.items() if chain.turning > _LONGEST_TURN]
+    seeds += [numbers[chain] for chain in cells.chains if cells.is_bent(chain)]
     for facets in cells.cells:
         counts = sorted(len(loops[facet]) for facet in facets if len(loops[facet]) != 4)
-        if counts and counts != [len(facets) - 2] * 2:
-            reached += [own for facet in facets for own in loops[facet]]
-    group = linked_groups(len(numbers), links).group
-    return {chain for chain, own in zip(cells.chains, np.isin(group, group[reached])) if own}
+        if counts and counts != [len(facets) - 2] * 2:  # neither a box nor a prism
+            seeds += [chain for facet in facets for chain in loops[facet]]
+    return set(itertools.compress(cells.chains, halved_sides(len(numbers), loops, seeds)))
 
 
 def _cell_blocks(cells: Cells, cell: int, halved: set[int]) -> list[tuple[list[Spot], list[int]]]:
@@ -64,9 +61,9 @@ def _cell_blocks(cells: Cells, cell: int, halved: set[int]) -> list[tuple[list[S
         return ((3, cell) if halfway else (0, node)), facets
 
     blocks: dict[frozenset[Spot], tuple[list[Spot], list[int]]] = {}
-    for node, own in around.items():
+    for node, at_node in around.items():
         corners, facets = zip(
-            *(corner(node, sorted(own), steps) for steps in itertools.product((0, 1), repeat=3))
+            *(corner(node, sorted(at_node), steps) for steps in itertools.product((0, 1), repeat=3))
         )
         blocks.setdefault(
             frozenset(corners), (list(corners), np.transpose([facets[0], facets[-1]]).ravel().tolist())
@@ -95,7 +92,9 @@ class _Geometry:
         if start[0] == 0:
             links = cells.nodes_of(cell)[start[1]]
             link = next(
-                own for own in links if (own[0] == end[1] if end[0] else end[1] in cells.chains[own[0]].ends)
+                link
+                for link in links
+                if (link[0] == end[1] if end[0] else end[1] in cells.chains[link[0]].ends)
             )
             return fitted_curve(part(cells.path(link), 0, 0.5 if end[0] else 1), self.error)
         if start[0] == 2:
@@ -131,5 +130,9 @@ def midpoint_subdivision(cells: Cells, error: float) -> Wireframe:
             blocks.append(np.reshape(corners, (2, 2, 2)))
     points = np.array([geometry.point(spot) for spot in numbers])
     return Wireframe(
-        "cut up", np.array(blocks), points, {ends: own for ends, own in curves.items() if own}, side_faces
+        "cut up",
+        np.array(blocks),
+        points,
+        {ends: curve for ends, curve in curves.items() if curve},
+        side_faces,
     )

@@ -109,7 +109,9 @@ class _WayBack:
         self._view = _view_of(virtual, sweep.caps[1], self._last_rings[0])
         polygons, shares = outline_polygons(caps.outline, caps.spans)
         self._corners = np.concatenate(polygons)
-        self._last_polygons = [self._view(ring(own)) for ring, own in zip(self._last_rings, shares)]
+        self._last_polygons = [
+            self._view(ring(at_corners)) for ring, at_corners in zip(self._last_rings, shares)
+        ]
         self.same_node = _SAME_NODE * np.abs(self._corners - self._corners[0]).max()
 
     def _inside(self, points: Array) -> Array:
@@ -179,10 +181,7 @@ def _with_edges(caps: Caps, rings: list[Curve], paths: list[Curve], edges: list[
     ends = [path(ENDS) for path in paths if not _is_closed(path, near)]
     outline = caps.outline.arcs
     arrangement = overlay(
-        [*(arc.path for arc in outline), *paths],
-        np.concatenate([caps.outline.nodes, *ends]),
-        3 * near,
-        0.0,
+        [*(arc.path for arc in outline), *paths], np.concatenate([caps.outline.nodes, *ends]), 3 * near, 0.0
     )
     arrangement = with_regions(
         arrangement, encloses([arc.points for arc in outline], inner_points(arrangement))

@@ -12,7 +12,7 @@ import numpy as np
 from volparam.frontends.solid.layouts.sections import CURVE_SHARE, stacked
 from volparam.frontends.solid.layouts.swept.caps import Caps, caps_of, outline_polygons
 from volparam.frontends.solid.layouts.swept.walls import Sweep, sweeps
-from volparam.frontends.solid.layouts.wireframe import Wireframe
+from volparam.frontends.solid.layouts.wireframe import Declined, Layouts, Wireframe
 from volparam.frontends.solid.quad_layout.quads import QuadLayout
 from volparam.frontends.solid.quad_layout.search import few_quads, one_quad
 from volparam.frontends.solid.virtual_topology import VirtualTopology
@@ -31,18 +31,18 @@ _MOST_SWEEPS, _LEAST_HEIGHTS = 6, 13
 
 def _sections(sweep: Sweep) -> tuple[Array, list[Array]]:
     """The shares of the sweep at which layers of blocks meet, and at which each sleeve's tiers do."""
-    own = [joints([tier.height for tier in sleeve.tiers]) for sleeve in sweep.sleeves]
-    if len({len(ends) for ends in own}) == 1:
-        return own[0], [own[0]] * len(own)
-    common = max(own, key=len)
-    for ends in own:
+    tier_ends = [joints([tier.height for tier in sleeve.tiers]) for sleeve in sweep.sleeves]
+    if len({len(ends) for ends in tier_ends}) == 1:
+        return tier_ends[0], [tier_ends[0]] * len(tier_ends)
+    common = max(tier_ends, key=len)
+    for ends in tier_ends:
         for k in range(1, len(ends) - 1):
             free = common[
                 (common > ends[k - 1]) & (common < ends[k + 1]) & (np.abs(common - ends[k]) < _SAME_SECTION)
             ]
             ends[k] = free[np.abs(free - ends[k]).argmin()] if len(free) else ends[k]
         common = np.union1d(common, ends)
-    return common, own
+    return common, tier_ends
 
 
 class _Carrier:
@@ -59,17 +59,19 @@ class _Carrier:
         return int(np.searchsorted(self._tier_ends[sleeve], self.sections[layer : layer + 2].mean())) - 1
 
     def on_wall(self, sleeve: int, shares: Array, layer: int, up: Array) -> Array:
-        tier, own = self._tier(sleeve, layer), self.sweep.sleeves[sleeve]
+        tier, walls = self._tier(sleeve, layer), self.sweep.sleeves[sleeve]
         heights = np.interp(
             np.interp(up, ENDS, self.sections[layer : layer + 2]),
             self._tier_ends[sleeve][tier : tier + 2],
             ENDS,
         )
-        return own.tiers[tier].grid(own.carried(shares, tier), heights)
+        return walls.tiers[tier].grid(walls.carried(shares, tier), heights)
 
     def wall_face(self, sleeve: int, share: float, layer: int) -> int:
-        tier, own = self._tier(sleeve, layer), self.sweep.sleeves[sleeve]
-        return own.tiers[tier].walls[own.tiers[tier].wall_at(own.carried(np.array([share]), tier))[0]].face
+        tier, walls = self._tier(sleeve, layer), self.sweep.sleeves[sleeve]
+        return (
+            walls.tiers[tier].walls[walls.tiers[tier].wall_at(walls.carried(np.array([share]), tier))[0]].face
+        )
 
     def _rising_outline(self, layer: int) -> Curve:
         """From heights to points (outline, heights, 3). It only guides inner points, so it may be rough."""
@@ -143,18 +145,18 @@ def _wireframe(carrier: _Carrier, error: float) -> Wireframe:
     quads, layers = carrier.quads, len(carrier.sections) - 1
     count, per_layer = len(quads.nodes), len(quads.corners)
     sections = [_section(carrier, section, error) for section in range(layers + 1)]
-    points = np.concatenate([own for own, _ in sections])
+    points = np.concatenate([nodes for nodes, _ in sections])
     curves = {
         (a + k * count, b + k * count): curve
-        for k, (_, own) in enumerate(sections)
-        for (a, b), curve in own.items()
+        for k, (_, sides) in enumerate(sections)
+        for (a, b), curve in sides.items()
     }
     side_faces, on_outline = {}, {node for ends in carrier.outline_sides for node in ends}
     for layer in range(layers):
         for node in np.unique(quads.corners).tolist():
             ends = (node + layer * count, node + (layer + 1) * count)
-            own_error = error if node in on_outline else _INNER_SLACK * error
-            curves[ends] = fitted_curve(_rail(carrier, node, layer, points[list(ends)]), own_error)
+            rail_error = error if node in on_outline else _INNER_SLACK * error
+            curves[ends] = fitted_curve(_rail(carrier, node, layer, points[list(ends)]), rail_error)
         for quad, side, ends in quads.outline_sides():
             if ends in carrier.outline_sides:
                 sleeve, start, end = carrier.on_sleeve(ends)
@@ -175,9 +177,7 @@ def _wireframe(carrier: _Carrier, error: float) -> Wireframe:
     return Wireframe("swept", blocks, points, curves, side_faces, inside)
 
 
-def swept(
-    virtual: VirtualTopology, tolerance: float, stepped: bool = False, single: bool = False
-) -> Iterator[Wireframe]:
+def swept(virtual: VirtualTopology, tolerance: float, stepped: bool = False, single: bool = False) -> Layouts:
     """Layouts from the simplest caps on. If `single`, each is one block, which may be singular.
 
     They are `stepped` if several walls follow one another from cap to cap.
@@ -192,9 +192,15 @@ def swept(
         return (1 + corners) * max(len(sleeve.tiers) for sleeve in sweep.sleeves), sum(curved), curved[0]
 
     found = [
-        own for own in sweeps(whole_caps) if any(len(sleeve.tiers) > 1 for sleeve in own.sleeves) == stepped
+        sweep
+        for sweep in sweeps(whole_caps)
+        if any(len(sleeve.tiers) > 1 for sleeve in sweep.sleeves) == stepped
     ]
-    for sweep in sorted(found, key=effort)[:_MOST_SWEEPS]:
-        caps = caps_of(whole_caps, sweep, virtual.hidden)
-        if quads := one_quad(caps.arrangement) if single else few_quads(caps.arrangement):
-            yield _wireframe(_Carrier(whole_caps, sweep, quads, caps), CURVE_SHARE * tolerance)
+
+    def wireframes() -> Iterator[Wireframe]:
+        for sweep in sorted(found, key=effort)[:_MOST_SWEEPS]:
+            caps = caps_of(whole_caps, sweep, virtual.hidden)
+            if quads := one_quad(caps.arrangement) if single else few_quads(caps.arrangement):
+                yield _wireframe(_Carrier(whole_caps, sweep, quads, caps), CURVE_SHARE * tolerance)
+
+    return wireframes() if found else Declined("no two caps are joined by rings of four-sided walls")

@@ -49,16 +49,16 @@ class Wall:
 
     def grid(self, across: Array, up: Array) -> Array:
         """Points (len(across), len(up), 3), by a Coons patch in the surface's parameters."""
-        solid, (u, v) = self.solid, (np.r_[0, own, 1] for own in (across, up))
+        solid, (u, v) = self.solid, (np.r_[0, shares, 1] for shares in (across, up))
         shares = (u, v, 1 - u, 1 - v)
-        rims = [path_of(solid, run)(own) for run, own in zip(self.runs, shares)]
-        params = [trace(own) for trace, own in zip(self._traces, shares)]
+        rims = [path_of(solid, run)(along) for run, along in zip(self.runs, shares)]
+        params = [trace(along) for trace, along in zip(self._traces, shares)]
         surface = solid.faces[self.face].surface
         places = np.clip(coons_grid(params, u, v), 0, 1)
         points = surface.at(places.reshape(-1, 2))[0].reshape(len(u), len(v), 3)
         # Edges stray a little from their faces, and neighbours must agree on them.
         on_surface = (points[:, 0], points[-1], points[:, -1], points[0])
-        return (points + coons_grid([rim - own for rim, own in zip(rims, on_surface)], u, v))[1:-1, 1:-1]
+        return (points + coons_grid([rim - edge for rim, edge in zip(rims, on_surface)], u, v))[1:-1, 1:-1]
 
 
 @dataclass(frozen=True)
@@ -94,16 +94,16 @@ class Tier:
         return np.clip(np.searchsorted(self.below, shares, side="right") - 1, 0, len(self.walls) - 1)
 
     def grid(self, shares: Array, up: Array) -> Array:
-        own, points = self.wall_at(shares), np.zeros((len(shares), len(up), 3))
-        across = (shares - self.below[own]) / np.diff(self.below)[own]
-        for number in np.unique(own).tolist():
-            points[own == number] = self.walls[number].grid(across[own == number], up)
+        wall_of, points = self.wall_at(shares), np.zeros((len(shares), len(up), 3))
+        across = (shares - self.below[wall_of]) / np.diff(self.below)[wall_of]
+        for number in np.unique(wall_of).tolist():
+            points[wall_of == number] = self.walls[number].grid(across[wall_of == number], up)
         return points
 
 
 def _tier_on(solid: Solid, ring: Sequence[Use]) -> Tier | None:
     """The tier whose faces have these uses, which follow one another, as their bottoms."""
-    faces = {face: None for use in ring for face, own in solid.users[use.edge] if own is use}
+    faces = {face: None for use in ring for face, user in solid.users[use.edge] if user is use}
     bottoms, walls = {id(use) for use in ring}, []
     for face in faces:
         if len(solid.faces[face].loops) > 1:
@@ -178,8 +178,8 @@ def sweeps(virtual: VirtualTopology) -> list[Sweep]:
             rising.append(tiers)
         tops = [[set(virtual.group[list(tier.faces_above())].tolist()) for tier in tiers] for tiers in rising]
         for other, other_members in enumerate(virtual.members):
-            if other != cap and tops and all({other} in own for own in tops):
-                sleeves = [Sleeve(tiers[: own.index({other}) + 1]) for tiers, own in zip(rising, tops)]
+            if other != cap and tops and all({other} in above for above in tops):
+                sleeves = [Sleeve(tiers[: above.index({other}) + 1]) for tiers, above in zip(rising, tops)]
                 walls = [wall.face for sleeve in sleeves for tier in sleeve.tiers for wall in tier.walls]
                 if sorted([*walls, *members, *other_members]) == list(range(len(solid.faces))):
                     found.append(Sweep((cap, other), sleeves))

@@ -1,0 +1,155 @@
+"""x"""
+
+import itertools
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from volparam.frontends.solid.brep import Solid
+from volparam.frontends.solid.layouts.wireframe import Wireframe
+from volparam.patches.model import Model
+from volparam.patches.sheets import bases_from_sheets
+from volparam.patches.topology import Topology, interface_at_corners, layer, number_points
+from volparam.runtime.monitor import tick
+from volparam.spline.arrays import Array, extent, lengths, unit
+from volparam.spline.blend import blend_values
+from volparam.spline.knots import KnotVector, unify
+from volparam.spline.tensor import Spline
+from volparam.validity.sizes import patch_volumes
+
+# A side is a surface of revolution if that gives its edges within this share of its size.
+_REVOLVED = 1e-7
+
+
+def _parts(dimension: int) -> Iterator[tuple[list[int], tuple[Any, ...]]]:
+    """A block's edges, sides or inside: the axes along which each runs, and its index into a net."""
+    for axes in itertools.combinations(range(3), dimension):
+        choices = [[slice(None)] if axis in axes else [0, -1] for axis in range(3)]
+        yield from ((list(axes), index) for index in itertools.product(*choices))
+
+
+def blend_inward(
+    numbers: Sequence[Array], bases: Sequence[Sequence[KnotVector]], values: Array, known: Array
+) -> None:
+    """Fill in the `values` (n, k) at the control points that are not `known`: sides first, then insides."""
+    known = known.copy()
+    for axes, index in (*_parts(2), *_parts(3)):
+        inner = (slice(1, -1),) * len(axes)
+        for net, net_bases in zip(numbers, bases):
+            if not known[(part := net[index])[inner]].all():
+                values[part] = blend_values(values[part], [net_bases[axis].greville for axis in axes])
+                known[part] = True
+
+
+def topology_of(corners: Array) -> Topology:
+    waiting: dict[frozenset[int], tuple[int, int]] = {}
+    interfaces = []
+    for end in itertools.product(range(len(corners)), range(6)):
+        key = frozenset(layer(corners[end[0]], end[1]).flat)
+        if key in waiting:
+            interfaces.append(interface_at_corners(waiting.pop(key), end, list(corners)))
+        else:
+            waiting[key] = end
+    return replace(
+        Topology.unknown(len(corners)), interfaces=[interface for interface in interfaces if interface]
+    )
+
+
+def _sheet_bases(wireframe: Wireframe, topology: Topology) -> list[KnotVector]:
+    """At least quadratic, so that every patch has an inside for the stages to move."""
+    sheets = topology.sheets
+    wanted = [{(2, b""): KnotVector.clamped(2)} for _ in sheets.twisted]
+    for block, corners in enumerate(wireframe.corners):
+        for (axis,), index in _parts(1):
+            sheet, ends = sheets.group[block, axis], corners[index].tolist()
+            for backward in (False, True):
+                if curve := wireframe.curves.get((ends[backward], ends[not backward])):
+                    basis = curve.bases[0]
+                    both = [basis, basis.reversed()]
+                    for turned in (
+                        both if sheets.twisted[sheet] else [both[int(backward ^ sheets.opposed[block, axis])]]
+                    ):
+                        wanted[sheet][turned.degree, turned.knots.tobytes()] = turned
+    return [unify(list(bases.values()), 0.0)[0] for bases in wanted]
+
+
+def _as_revolution(net: Array) -> Array | None:
+    """The net (m, n, 3) with its first row turned along its first column, if that keeps its four edges."""
+    tangent, chord = unit(net[1, 0] - net[0, 0]), net[-1, 0] - net[0, 0]
+    inward = unit(chord - (chord @ tangent) * tangent)
+    if (depth := inward @ chord) < _REVOLVED * lengths(chord):
+        return None
+    centre = net[0, 0] + inward * (chord @ chord) / (2 * depth)
+    frame = np.array([tangent, inward, np.cross(tangent, inward)])
+    x, y, heights = np.moveaxis((net - centre) @ frame.T, -1, 0)
+    around = x + 1j * y
+    turned = np.outer(around[:, 0] / around[0, 0], around[0])
+    found = centre + np.stack([turned.real, turned.imag, np.tile(heights[0], (len(net), 1))], axis=-1) @ frame
+    misses = lengths(found - net)
+    misses[1:-1, 1:-1] = 0
+    return found if misses.max() < _REVOLVED * extent(net) else None
+
+
+def _revolve_sides(numbers: Sequence[Array], points: Array, weights: Array, known: Array) -> None:
+    """Make the sides exact that are surfaces of revolution, as blending does only for ruled ones."""
+    for side in (layer(net, side) for net in numbers for side in range(6)):
+        for net in (side, side.T):
+            arcs = np.ptp(weights[net[:, 0]]) > 0 and np.allclose(weights[net[:, 0]], weights[net[:, -1]])
+            if arcs and not known[net[1, 1]] and (found := _as_revolution(points[net])) is not None:
+                points[net[1:-1, 1:-1]], known[net] = found[1:-1, 1:-1], True
+
+
+def _patches(wireframe: Wireframe, topology: Topology) -> list[Spline]:
+    bases = bases_from_sheets(topology, _sheet_bases(wireframe, topology))
+    numbers = number_points(
+        [[basis.size for basis in block_bases] for block_bases in bases], topology.interfaces
+    )
+    count = 1 + max(net.max() for net in numbers)
+    points, logarithms, on_edge = np.zeros((count, 3)), np.zeros(count), np.zeros(count, dtype=bool)
+    for corners, net, net_bases in zip(wireframe.corners, numbers, bases):
+        tick("building the blocks")
+        for (axis,), index in _parts(1):
+            if not on_edge[(edge := net[index])[1]]:
+                curve = wireframe.curve(*corners[index].tolist()).rebased([net_bases[axis]])
+                points[edge], logarithms[edge], on_edge[edge] = curve.points, np.log(curve.weights), True
+                points[edge[[0, -1]]], logarithms[edge[[0, -1]]] = wireframe.points[corners[index]], 0
+    blend_inward(numbers, bases, logarithms, on_edge)
+    weights, guess = np.exp(logarithms), np.zeros((count, 3))
+    for block, (net, net_bases) in enumerate(zip(numbers, bases) if wireframe.inside else ()):
+        assert wireframe.inside
+        targets = wireframe.inside(block, [basis.greville for basis in net_bases])
+        guess[net] = Spline(tuple(net_bases), targets, weights[net]).through(targets).points
+    known = on_edge.copy()
+    _revolve_sides(numbers, points, weights, known)
+    corrections = points - guess
+    blend_inward(numbers, bases, corrections, known)
+    points = np.where(known[:, None], points, guess + corrections)
+    return [Spline(tuple(net_bases), points[net], weights[net]) for net, net_bases in zip(numbers, bases)]
+
+
+def side_centres(patches: Sequence[Spline], sides: Sequence[Sequence[int]]) -> Array:
+    return np.array(
+        [patches[patch].side(*divmod(side, 2)).grid([np.array([0.5])] * 2)[0, 0] for patch, side in sides]
+    )
+
+
+def model_of(wireframe: Wireframe, solid: Solid) -> Model:
+    """Right-handed patches, whose boundary ids are the numbers of the faces that their sides belong on."""
+    topology = topology_of(wireframe.corners)
+    patches, ids = _patches(wireframe, topology), np.zeros((topology.count, 6), dtype=int)
+    for end, face in wireframe.side_faces.items():
+        ids[end] = face + 1
+    if len(unknown := np.argwhere(topology.outer & (ids == 0))):
+        ids[tuple(unknown.T)] = 1 + solid.nearest_faces(
+            side_centres(patches, unknown.tolist()), range(len(solid.faces))
+        )
+    return right_handed(Model.of(patches, replace(topology, boundary_ids=ids)))
+
+
+def right_handed(model: Model) -> Model:
+    bodies = model.topology.bodies
+    turned = bodies.opposed ^ (np.where(bodies.opposed, -1, 1) @ patch_volumes(model) < 0)
+    patches = [patch.reversed(0) if turn else patch for patch, turn in zip(model.patches, turned)]
+    return Model.of(patches, model.topology.after_reversing_u(turned))
