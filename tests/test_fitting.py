@@ -249,7 +249,7 @@ def test_a_fit_that_cannot_get_the_volume_is_never_a_result(cli, tmp_path, monke
     cli("run", path, "-o", tmp_path / "held", *flags)
     report = report_in(tmp_path / "held")
     assert report["volume"] == pytest.approx(report["mesh"]["volume"], rel=0.02)
-    monkeypatch.setattr("volparam.frontends.mesh.fit.correspondences._VOLUME_STIFFNESS", 0.0)
+    monkeypatch.setattr("volparam.frontends.mesh.fit.penalties._VOLUME_STIFFNESS", 0.0)
     message = cli("run", path, "-o", tmp_path, *flags, expect=1).stderr
     assert "Its volume is" in message and "--max-control-points" in message
     assert report_in(tmp_path)["verdict"] == "misfit" and not (tmp_path / "volume.json").exists()

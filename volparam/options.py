@@ -109,11 +109,8 @@ class Options:
         chosen = {name: getattr(self, name) for stage in stages for name in STAGE_SETTINGS[stage]}
         if "layout" in chosen and layout_files(self):
             chosen["layout"] = "file"  # its contents count, and not its name
-        return {
-            name: value
-            for name, value in chosen.items()
-            if not (name in _LATER and value == getattr(Options, name))
-        }
+        unchanged = {name for name in _LATER if getattr(self, name) == getattr(Options, name)}
+        return {name: value for name, value in chosen.items() if name not in unchanged}
 
 
 def layout_files(options: Options) -> list[Path]:

@@ -49,11 +49,8 @@ def _solve_remotely(job: BatchJob, data: bytes, layout: bytes | None) -> tuple[E
         )
         files = {name: (folder / name).read_bytes() for name in _RETURNED if (folder / name).exists()}
     if REPORT_NAME in files:
-        files[REPORT_NAME] = (
-            files[REPORT_NAME]
-            .replace(f"{path.parent}/".encode(), b"")
-            .replace(f"{scratch}/layout/".encode(), b"")
-        )
+        for prefix in (f"{path.parent}/", f"{scratch}/layout/"):
+            files[REPORT_NAME] = files[REPORT_NAME].replace(prefix.encode(), b"")
     message, *warnings = (
         text.replace(printable(path), printable(job.path))
         .replace(printable(folder), printable(job.folder))

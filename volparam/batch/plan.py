@@ -38,11 +38,8 @@ def _model_files(inputs: Sequence[Path]) -> list[Path]:
         found = [given]
         if os.path.isdir(given):
             try:
-                found = sorted(
-                    p
-                    for p in given.iterdir()
-                    if p.name[0] != "." and not p.is_dir() and looks_like_a_model(p)
-                )
+                visible = (path for path in given.iterdir() if path.name[0] != "." and not path.is_dir())
+                found = sorted(filter(looks_like_a_model, visible))
             except OSError as error:
                 raise InputError(
                     f"{printable(given)}: cannot be listed ({error.strerror}); check the path"

@@ -69,15 +69,10 @@ def _write_summary(outputs: Outputs, folder: Path, rows: list[Row]) -> None:
     text = io.StringIO()
     writer = csv.writer(text, quoting=csv.QUOTE_NONNUMERIC)
     # Plain ASCII nets, since spreadsheets guess the encoding of a CSV file.
-    writer.writerows(
-        [
-            _COLUMNS,
-            *(
-                [_inert(row[key].replace("×", "x") if key == "size" else row.get(key)) for key in _COLUMNS]
-                for row in rows
-            ),
-        ]
-    )
+    cells = [
+        [row[key].replace("×", "x") if key == "size" else row.get(key) for key in _COLUMNS] for row in rows
+    ]
+    writer.writerows([_COLUMNS, *(map(_inert, line) for line in cells)])
     outputs.write(folder / SUMMARY_NAME, text.getvalue())
 
 

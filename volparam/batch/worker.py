@@ -42,11 +42,8 @@ def serve() -> None:
         ).error
     except VolparamError as raised:
         error = raised
-    about_files = [
-        warning
-        for warning in monitor.warnings
-        if warning.startswith((printable(job.folder), printable(job.path)))
-    ]
+    files = printable(job.folder), printable(job.path)
+    about_files = [warning for warning in monitor.warnings if warning.startswith(files)]
     sys.stdout.write("\n" + json.dumps([*([error.exit_code, str(error)] if error else [0, ""]), about_files]))
 
 

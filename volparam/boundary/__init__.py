@@ -1,1 +1,1 @@
-"""From six faces as a file gives them to one closed, right-handed boundary."""
+"""Whether a boundary can have a valid map at all: admitting it, and repairing it if that is allowed."""

@@ -1,4 +1,9 @@
-"""Deciding, before any optimisation, whether a boundary can have a valid map."""
+"""Deciding, before any optimisation, whether a boundary can have a valid map.
+
+The paper's Lemma 1 makes a map with det J > 0 bijective if its boundary is. So the boundary must be the
+input's, have no cracks, force no fold, and not cross or overlap itself. Each refusal names the places and a
+remedy.
+"""
 
 from dataclasses import replace
 
@@ -45,11 +50,10 @@ def _reflex_edges(boundary: Boundary) -> list[Place]:
         axis, end = divmod(side, 2)
         for corner in reflex_corners(boundary.mapping.volume.side(axis, end)):
             parameter = np.insert(corner, [axis, 2], [end, 0])
-            found += [
-                place
-                for place in boundary.mapping.survey.negative()
-                if place.start[axis] < place.end[axis] and distances_to(place, parameter) == 0
+            across = [
+                place for place in boundary.mapping.survey.negative() if place.start[axis] < place.end[axis]
             ]
+            found += [place for place in across if distances_to(place, parameter) == 0]
     return list(dict.fromkeys(found))
 
 
@@ -104,7 +108,7 @@ def _repaired(boundary: Boundary, options: Options, monitor: Monitor) -> Boundar
 
 
 def _creases_removed(boundary: Boundary, options: Options, monitor: Monitor) -> Boundary:
-    """The boundary of patches with its creases without_creases out, if that moves it no further than is allowed."""
+    """The patches' boundary with no side folded over, if that moves it no further than is allowed."""
     places = boundary.mapping.survey.folded_faces
     if boundary.six_faced or not places or not (smooth := without_creases(boundary.mapping, monitor)):
         return boundary

@@ -1,4 +1,8 @@
-"""Outer sides that touch without being an interface, so that a solver would see a crack between them."""
+"""Outer sides that touch without being an interface, so that a solver would see a crack between them.
+
+Quads on the sides that lie close and face each other nominate places. Projection onto the true surfaces then
+confirms a contact, if it has an area and is not merely two sides meeting at their border.
+"""
 
 from dataclasses import dataclass
 

@@ -1,7 +1,7 @@
-"""Ironing out a place where an outer side just folds over itself.
+"""Flattening a crease, where an outer side just folds over itself.
 
-A side whose corner is a little over 180° doubles back there. Its normal passes through zero on the way,
-so no inside can help. The least move that turns the normal round is often far below the tolerance.
+A side whose corner is a little over 180° doubles back there. Its normal passes through zero on the way, so no
+inside can help. The least move that turns the normal round is often far below the tolerance.
 """
 
 import casadi

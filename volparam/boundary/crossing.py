@@ -63,11 +63,8 @@ def _pierces(quads: Array, others: Array) -> Array:
         normal = np.cross(triangle[:, 1] - triangle[:, 0], triangle[:, 2] - triangle[:, 0])
         height = np.einsum("nkc,nc->nk", quads - triangle[:, :1], normal)
         after, slack = np.roll(height, -1, axis=1), 1e-6 * lengths(normal)[:, None] ** 1.5
-        quad, k = np.nonzero(
-            (np.minimum(height, after) < slack)
-            & (np.maximum(height, after) > -slack)
-            & (abs(height - after) > slack)
-        )
+        straddles = (np.minimum(height, after) < slack) & (np.maximum(height, after) > -slack)
+        quad, k = np.nonzero(straddles & (abs(height - after) > slack))
         share = (height[quad, k] / (height[quad, k] - after[quad, k]))[:, None]
         spokes = triangle[quad] - (quads[quad, k] * (1 - share) + quads[quad, (k + 1) % 4] * share)[:, None]
         turns = np.einsum("nkc,nc->nk", np.cross(spokes, np.roll(spokes, -1, axis=1)), normal[quad])
@@ -91,7 +88,11 @@ def depth_in(face: Spline, params: Array, points: Array) -> Array:
 def _confirmed(
     faces: dict[int, Spline], sides: tuple[int, int], starts: tuple[Array, Array], margin: float
 ) -> tuple[Array, Array] | None:
-    """The two places of a true crossing near one of the pairs `starts` (n, 4), if there is one."""
+    """The two places of a true crossing near one of the pairs `starts` (n, 4), if there is one.
+
+    It is found by Gauss-Newton steps on both faces at once. One within `margin` of both borders does not
+    count.
+    """
     params = [np.delete(start, [side % 6 // 2, 3], axis=1) for start, side in zip(starts, sides)]
     for _ in range(25):
         tick("looking for crossings")

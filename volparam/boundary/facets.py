@@ -1,4 +1,8 @@
-"""The boundary as quads, which nominate the places that the tests for overlap then confirm."""
+"""The boundary as quads, which nominate the places that the tests for overlap then confirm.
+
+The quads are ordered so that neighbours stay together. Boxes around pairs, then pairs of pairs, thus form a
+bounding volume hierarchy, which finds the quads that come near each other.
+"""
 
 from dataclasses import dataclass
 
@@ -48,12 +52,8 @@ def _quads(face: Spline, patch: int, side: int, lines: list[Array]) -> tuple[Arr
     centres = np.c_[params[0][i] + params[0][i + 1], params[1][j] + params[1][j + 1]] / 2
     # Patches lie well apart on the lattice.
     lattice = np.insert(2 * index + 1, [axis, 2], [2 * end * (len(lines[axis]) - 1), 4 * patch], axis=1)
-    return (
-        corners,
-        np.full(len(i), 6 * patch + side),
-        np.insert(centres, [axis, 2], [end, patch], axis=1),
-        lattice,
-    )
+    places = np.insert(centres, [axis, 2], [end, patch], axis=1)
+    return corners, np.full(len(i), 6 * patch + side), places, lattice
 
 
 def _lines(volume: Spline, least_power: int) -> list[Array]:

@@ -1,4 +1,4 @@
-"""x"""
+"""A flat face laid into the plane, and the corners at which its outline turns inward."""
 
 import numpy as np
 

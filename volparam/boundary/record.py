@@ -1,4 +1,4 @@
-"""x"""
+"""The boundary that a front end builds, and the record of all that was done to the input on the way."""
 
 from __future__ import annotations
 
@@ -84,11 +84,8 @@ class Boundary:
     @property
     def deviation(self) -> float:
         """A bound on the distance from the input's faces."""
-        return (
-            max((side.deviation for side in self.sides), default=0)
-            + self.joining.deviation
-            + self.repair_move
-        )
+        of_sides = max((side.deviation for side in self.sides), default=0)
+        return of_sides + self.joining.deviation + self.repair_move
 
     @property
     def six_faced(self) -> bool:
@@ -97,11 +94,9 @@ class Boundary:
 
     def name_of(self, side: int) -> str:
         """A side's name in messages. Sides count through the patches."""
-        return (
-            f"face {SIDES[side]} ({self.sides[side].label})"
-            if self.six_faced
-            else side_name(*divmod(side, 6))
-        )
+        if self.six_faced:
+            return f"face {SIDES[side]} ({self.sides[side].label})"
+        return side_name(*divmod(side, 6))
 
     @cached_property
     def _shell(self) -> Shell:

@@ -1,4 +1,8 @@
-"""Moving the boundary, locally and as little as possible, until it no longer forces det J < 0."""
+"""Moving the boundary, locally and as little as possible, until it no longer forces det J < 0.
+
+An NLP finds the least move of the control points near a bad edge that makes det J positive at its samples.
+The edges are then surveyed again, and any new bad samples join the next round.
+"""
 
 import casadi
 import numpy as np
@@ -12,7 +16,7 @@ from volparam.validity.places import distances_to
 from volparam.validity.spline_map import SplineMap
 
 _ROUNDS = 6
-# det J / volume is lifted to this share of its depth, within these bounds.
+# det J / volume is raised to this share of its depth, within these bounds.
 _OVERSHOOT, _LEAST_TARGET, _MOST_TARGET = 0.05, 1e-6, 2e-3
 # Least squares is the most local. A high norm is slow, but makes the largest move up to this much smaller.
 _NORMS, _HIGH_NORM_GAIN = (2, 8), 2.0
@@ -27,7 +31,7 @@ def _reaching(scaled: Model, params: Array) -> Array:
 def _least_moves(
     scaled: Model, params: Array, floors: Array, free: Array, norm: int, monitor: Monitor
 ) -> Array:
-    """Moves (free, 3) that lift det J to `floors` (n,) at `params` (n, 4)."""
+    """Moves (free, 3) that raise det J to `floors` (n,) at `params` (n, 4)."""
     determinants = Determinants(scaled, params, free)
     shortfall = (floors - determinants.now).max()
     # About the size of the answer, so that the problem is equally well scaled for any of them.
@@ -37,19 +41,12 @@ def _least_moves(
     x = casadi.MX.sym("x", 3 * len(free))
     moves = casadi.reshape(x, -1, 3)
     squares = casadi.sum2(moves**2)
-    cost = (
-        casadi.sum1(squares)
-        if norm == 2
-        else (1 + casadi.sum1(squares ** (norm // 2))) ** (2 / norm) + 1e-3 * casadi.sum1(squares)
-    )
-    solution = solve_nlp(
-        "repair",
-        {"x": x, "f": cost, "g": determinants.of(size * moves, np.full(len(params), 1 / shortfall))[0]},
-        {},
-        {"x0": 0, "lbg": floors / shortfall},
-        {"max_iter": 150, "tol": 1e-7, "bound_relax_factor": 0},
-        monitor,
-    )
+    cost = casadi.sum1(squares)
+    if norm != 2:
+        cost = (1 + casadi.sum1(squares ** (norm // 2))) ** (2 / norm) + 1e-3 * cost
+    problem = {"x": x, "f": cost, "g": determinants.of(size * moves, np.full(len(params), 1 / shortfall))[0]}
+    settings = {"max_iter": 150, "tol": 1e-7, "bound_relax_factor": 0}
+    solution = solve_nlp("repair", problem, {}, {"x0": 0, "lbg": floors / shortfall}, settings, monitor)
     return size * np.nan_to_num(solution).reshape(3, -1).T
 
 

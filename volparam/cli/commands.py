@@ -74,12 +74,8 @@ def _conclude(
     if as_json:
         click.echo(json.dumps(report, indent=2))
     elif not quiet and ("quality" in report or "kind" in report):
-        show_table(
-            report["input"],
-            ("figure", "value", "meaning, or where it is sampled"),
-            summary_rows(report),
-            stream,
-        )
+        headers = ("figure", "value", "meaning, or where it is sampled")
+        show_table(report["input"], headers, summary_rows(report), stream)
     if error:
         raise error
 
@@ -111,7 +107,7 @@ def run(
     _conclude(outcome.report, outcome.error, as_json, quiet, sys.stderr)
 
 
-def _first_stage(
+def _stage(
     name: str,
     inputs: tuple[Path, ...],
     output: Path,
@@ -121,9 +117,9 @@ def _first_stage(
     **settings: Any,
 ) -> None:
     with _watched(quiet, verbose, settings) as (options, monitor):
-        from volparam.pipeline.stage_files import first_stage_job
+        from volparam.pipeline.stage_files import stage_job
 
-        outcome = first_stage_job(name, inputs, output, options, monitor)
+        outcome = stage_job(name, inputs, output, options, monitor)
     _conclude(outcome.report, outcome.error, as_json, quiet, sys.stderr)
 
 
@@ -136,7 +132,7 @@ def fit(file: Path, **arguments: Any) -> None:
 
     `volparam harmonic` goes on from them.
     """
-    _first_stage("fit", (file,), **arguments)
+    _stage("fit", (file,), **arguments)
 
 
 @commands.command(short_help="Stage 1: the harmonic map, which usually folds.")
@@ -145,35 +141,25 @@ def fit(file: Path, **arguments: Any) -> None:
 @flags("solid layout fit fixed tolerance repair refine degree cap strict threads json")
 def harmonic(**arguments: Any) -> None:
     """Stage 1: fill a boundary with its harmonic map. A folded result is normal and exits 0."""
-    _first_stage("harmonic", **arguments)
-
-
-def _stage(
-    name: str, file: Path, output: Path, as_json: bool, quiet: bool, verbose: bool, **settings: Any
-) -> None:
-    with _watched(quiet, verbose, settings) as (options, monitor):
-        from volparam.pipeline.stage_files import stage_job
-
-        outcome = stage_job(name, file, output, options, monitor)
-    _conclude(outcome.report, outcome.error, as_json, quiet, sys.stderr)
+    _stage("harmonic", **arguments)
 
 
 @commands.command(short_help="Stage 2: remove every fold from a volume.")
 @_FILE
 @output("FILE", "The proved map, as geomdl JSON.")
 @flags("fixed tolerance repair no-refine cap delta lambda level cold reference strict time threads json")
-def bijective(**arguments: Any) -> None:
+def bijective(file: Path, **arguments: Any) -> None:
     """Stage 2: remove every fold from a checkpoint or any spline volume, keeping its boundary."""
-    _stage("bijective", **arguments)
+    _stage("bijective", (file,), **arguments)
 
 
 @commands.command(short_help="Stage 3: lower the distortion of a valid volume.")
 @_FILE
 @output("FILE", "The improved map, as geomdl JSON.")
 @flags("fixed tolerance delta cold reference volume objective strict time threads json")
-def mips(**arguments: Any) -> None:
+def mips(file: Path, **arguments: Any) -> None:
     """Stage 3: lower the distortion of a valid volume, and prove it again."""
-    _stage("mips", **arguments)
+    _stage("mips", (file,), **arguments)
 
 
 @commands.command(short_help="Show what a boundary allows, or judge a volume.")

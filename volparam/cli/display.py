@@ -33,11 +33,9 @@ def _printable(text: str, stream: TextIO) -> str:
     """Text from a file can neither steer the terminal nor upset its encoding."""
     text = printable(text, keep="\n")
     encoding = stream.encoding or "ascii"
-    return (
-        text
-        if encoding.lower().startswith("utf")
-        else text.translate(_ASCII).encode(encoding, "replace").decode(encoding)
-    )
+    if encoding.lower().startswith("utf"):
+        return text
+    return text.translate(_ASCII).encode(encoding, "replace").decode(encoding)
 
 
 def _spelled_out(error: UnicodeError) -> tuple[str, int]:
@@ -89,11 +87,8 @@ def progress(quiet: bool, verbose: bool) -> Iterator[Listener]:
     def log(level: Level, message: str) -> None:
         if level in shown:
             indent = "" if level == "stage" else "  "
-            say(
-                f"warning: {message}"
-                if level == "warning"
-                else f"[{time.monotonic() - started:6.2f} s] {indent}{message}"
-            )
+            lead = "warning: " if level == "warning" else f"[{time.monotonic() - started:6.2f} s] {indent}"
+            say(lead + message)
 
     if quiet or not sys.stderr.isatty():
         yield log

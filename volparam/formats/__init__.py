@@ -1,1 +1,1 @@
-"""File formats. `source` reads any of them and `export` writes any, each through one suffix table."""
+"""Bytes to arrays and back. `readers` and `export` each hold one table of formats."""

@@ -27,11 +27,9 @@ def from_geomdl(shapes: Any) -> Contents:
                 raise InputError(
                     f"is a {type(shape).__name__}; give geomdl surfaces, geomdl volumes, or paths"
                 )
+            net = {"points": shape.ctrlpts, "weights": list(shape.weights) if shape.rational else None}
             record = {
-                "control_points": {
-                    "points": shape.ctrlpts,
-                    "weights": list(shape.weights) if shape.rational else None,
-                },
+                "control_points": net,
                 "trims": [_trim_record(trim) for trim in getattr(shape, "trims", ())],
             }
             for axis in "uvw"[: shape.pdimension]:

@@ -95,14 +95,9 @@ def _spline(geometry: Element, dimension: int) -> Checked:
         raise InputError("is a NURBS without <weights>; export the model again")
     degrees = [_whole(vector, "degree") for vector in vectors]
     knots = [_knots(vector, degree) for vector, degree in zip(vectors, degrees)]
-    return checked_spline(
-        degrees,
-        [len(vector) - degree - 1 for vector, degree in zip(knots, degrees)],
-        knots,
-        _points(coefs),
-        None if weights is None else _numbers(weights),
-        fastest_first=range(dimension),
-    )
+    sizes = [len(vector) - degree - 1 for vector, degree in zip(knots, degrees)]
+    points, given = _points(coefs), None if weights is None else _numbers(weights)
+    return checked_spline(degrees, sizes, knots, points, given, fastest_first=range(dimension))
 
 
 def _rows(element: Element, width: int) -> list[list[int]]:

@@ -74,9 +74,6 @@ def write(*splines: Spline) -> str:
         lines += [f"{_CLASSES[spline.dimension]} 1 0 0", f"3 {int(spline.rational)}"]
         for basis in spline.bases:
             lines += [f"{basis.size} {basis.degree + 1}", number_line(basis.knots)]
-        lines.append(
-            number_lines(
-                u_fastest(spline.homogeneous if spline.rational else spline.points, spline.dimension)
-            )
-        )
+        net = spline.homogeneous if spline.rational else spline.points
+        lines.append(number_lines(u_fastest(net, spline.dimension)))
     return "\n".join(lines) + "\n"

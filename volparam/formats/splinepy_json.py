@@ -49,14 +49,10 @@ def _spline(record: Any, degrees: list[int]) -> Checked:
         knots = [as_numbers(vector, "knot_vectors") for vector in _list(record, "knot_vectors")]
     if len(knots) != len(degrees):
         raise InputError(f"has {len(degrees)} degrees and {len(knots)} knot vectors; export the model again")
-    return checked_spline(
-        degrees,
-        [len(vector) - degree - 1 for vector, degree in zip(knots, degrees)],
-        knots,
-        _rows(record, "control_points", 3),
-        _rows(record, "weights", 1).ravel() if has_weights else None,
-        fastest_first=range(len(degrees)),
-    )
+    sizes = [len(vector) - degree - 1 for vector, degree in zip(knots, degrees)]
+    points = _rows(record, "control_points", 3)
+    weights = _rows(record, "weights", 1).ravel() if has_weights else None
+    return checked_spline(degrees, sizes, knots, points, weights, fastest_first=range(len(degrees)))
 
 
 def read_document(document: Any) -> Contents:

@@ -1,4 +1,4 @@
-"""Reading input: one or several files that together hold six faces, volumes, a solid or a mesh."""
+"""From files to a front end: the one place that decides which kind of input they hold."""
 
 from collections import Counter
 from collections.abc import Callable, Sequence

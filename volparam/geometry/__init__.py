@@ -1,1 +1,1 @@
-"""Triangle meshes: making a closed surface of a scan, and measuring distances to it."""
+"""Geometry without patches: triangles, paths, frames and connectivity."""

@@ -1,4 +1,4 @@
-"""x"""
+"""What is joined to what: connected components, orientation, genus, and the sides that subdivision halves."""
 
 from collections.abc import Sequence
 from typing import NamedTuple

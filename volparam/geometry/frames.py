@@ -1,4 +1,4 @@
-"""x"""
+"""Frames, planes and axes. A point in a plane is a complex number."""
 
 import numpy as np
 
@@ -18,7 +18,7 @@ def flattened(points: Array, origin: Array, frame: Array) -> Array:
 
 
 def in_plane(points: Array) -> Array:
-    """Points of a arrangement as points (n, 3) with z = 0."""
+    """Points of a plane as points (n, 3) with z = 0."""
     return np.stack([points.real, points.imag, np.zeros(points.shape)], axis=-1)
 
 

@@ -1,4 +1,4 @@
-"""How a mesh's triangles meet."""
+"""How a mesh's triangles meet: its half-edges, and which of them are twins."""
 
 import numpy as np
 

@@ -1,4 +1,9 @@
-"""x"""
+"""Mean value coordinates (Floater, "Mean Value Coordinates"), for a plane region that may have holes.
+
+They write a point as a weighted sum of the outline's corners. The same weights on a moved outline say where
+the point goes, smoothly, and exactly if the move is affine. A corner's weight is the sum of the tangents of
+the half angles on either side of it, over its distance.
+"""
 
 import numpy as np
 
@@ -6,7 +11,10 @@ from volparam.spline.arrays import Array
 
 
 def mean_value_weights(polygons: list[Array], points: Array) -> Array:
-    """The weights (points, corners) with which the corners of a region's outline give each of the points."""
+    """The weights (points, corners) with which the outline's corners give each of the `points` (n,).
+
+    `polygons` are the region's loops, each (m,) and with the region on its left.
+    """
     weights = []
     for polygon in polygons:
         # The nudge keeps points off the outline, where the formula is 0 / 0.

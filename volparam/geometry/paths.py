@@ -1,4 +1,4 @@
-"""Curves as functions: shares (n,) from 0 to 1 in, points (n, 3) out. In a arrangement, points are complex."""
+"""Curves as functions: shares (n,) from 0 to 1 in, points (n, 3) out. In a plane, points are complex."""
 
 from collections.abc import Callable, Sequence
 
@@ -19,7 +19,7 @@ _NEWTON_STEPS = 4
 
 
 def sizes(vectors: Array) -> Array:
-    """The lengths of vectors in space or in a arrangement."""
+    """The lengths of vectors in space or in a plane."""
     return np.abs(vectors) if np.iscomplexobj(vectors) else lengths(vectors)
 
 

@@ -1,4 +1,8 @@
-"""A triangle mesh, points spread over it, and the distance from other points to it."""
+"""A triangle mesh, points spread over it, and the distance from other points to it.
+
+A k-d tree of points on the mesh nominates a few triangles for each query, and the distance to those is exact.
+So a distance is never too small, and more triangles are tried where it matters, at the largest.
+"""
 
 from __future__ import annotations
 
@@ -161,11 +165,8 @@ class Triangles:
             tick("measuring the distance to the mesh")
             batch = points[start : start + step]
             corners = self.points[self.faces[owners[tree.query(batch, candidates)[1].ravel()]]]
-            found.append(
-                _shortest(
-                    _offsets_from_triangles(batch.repeat(candidates, 0), corners).reshape(-1, candidates, 3)
-                )
-            )
+            offsets = _offsets_from_triangles(batch.repeat(candidates, 0), corners)
+            found.append(_shortest(offsets.reshape(-1, candidates, 3)))
         return np.concatenate(found)
 
     def distances(self, points: Array) -> Array:

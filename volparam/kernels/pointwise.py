@@ -29,7 +29,7 @@ UNTANGLE, MIPS, FIELDS, BOUNDS, ANGLES = range(5)
 # What to send back to the control points.
 NOTHING, GRADIENT, STIFFNESS_DIAGONAL, STIFFNESS_OFF_DIAGONAL = range(4)
 # Entries of the settings array. BOX starts three squared side lengths whose product is 1.
-EPSILON, VOLUME_WEIGHT, PEAK_WEIGHT, BOX = range(4)
+EPSILON, VOLUME_WEIGHT, CAP_WEIGHT, BOX = range(4)
 
 
 @helper
@@ -51,12 +51,12 @@ def undo_quotient_rule(buffer: Array) -> None:
     for q in range(LANES):
         inverse = buffer[VALUE + W + q]
         for k in range(3):
-            pull = 0.0
+            by_value = 0.0
             for column in range(3):
                 at = column * COLUMN + q
                 buffer[at + k * LANES] *= inverse
-                pull -= buffer[at + k * LANES] * buffer[at + W]
-            buffer[VALUE + k * LANES + q] = pull * inverse
+                by_value -= buffer[at + k * LANES] * buffer[at + W]
+            buffer[VALUE + k * LANES + q] = by_value * inverse
 
 
 @helper
@@ -115,7 +115,7 @@ def _untangling(buffer: Array, settings: Array) -> None:
 @helper
 def _mips(buffer: Array, settings: Array) -> None:
     """D_con² against the box, a term for uneven volume, and a penalty where relief · κ exceeds 1."""
-    volume, peak = settings[VOLUME_WEIGHT], settings[PEAK_WEIGHT]
+    volume, cap = settings[VOLUME_WEIGHT], settings[CAP_WEIGHT]
     box_a, box_b, box_c = settings[BOX], settings[BOX + 1], settings[BOX + 2]
     over_a, over_b, over_c = 1.0 / box_a, 1.0 / box_b, 1.0 / box_c
     for q in range(LANES):
@@ -136,16 +136,16 @@ def _mips(buffer: Array, settings: Array) -> None:
         plain_norm, plain_minors = aa + bb + cc, minor_a + minor_b + minor_c
         ratio = plain_norm * plain_minors * over_square * relief
         excess = max(ratio - 1.0, 0.0)
-        peak_slope = 4.0 * peak * excess * over_square * relief
+        cap_slope = 4.0 * cap * excess * over_square * relief
         uneven = 0.5 * (det + inverse)
         buffer[TOTAL + q] += (
-            weight * (conformal * conformal + volume * uneven * uneven) + peak * excess * excess
+            weight * (conformal * conformal + volume * uneven * uneven) + cap * excess * excess
         )
 
-        by_norm, by_plain_norm = slope * minors, peak_slope * plain_minors
-        by_minor_a = slope * norm * box_a + peak_slope * plain_norm
-        by_minor_b = slope * norm * box_b + peak_slope * plain_norm
-        by_minor_c = slope * norm * box_c + peak_slope * plain_norm
+        by_norm, by_plain_norm = slope * minors, cap_slope * plain_minors
+        by_minor_a = slope * norm * box_a + cap_slope * plain_norm
+        by_minor_b = slope * norm * box_b + cap_slope * plain_norm
+        by_minor_c = slope * norm * box_c + cap_slope * plain_norm
         buffer[BY_AA + q] = by_norm * over_a + by_plain_norm + by_minor_b * cc + by_minor_c * bb
         buffer[BY_BB + q] = by_norm * over_b + by_plain_norm + by_minor_c * aa + by_minor_a * cc
         buffer[BY_CC + q] = by_norm * over_c + by_plain_norm + by_minor_a * bb + by_minor_b * aa
@@ -154,7 +154,7 @@ def _mips(buffer: Array, settings: Array) -> None:
         buffer[BY_CA + q] = -by_minor_b * buffer[CA + q]
         push = (by_norm * norm + by_plain_norm * plain_norm) * inverse
         buffer[BY_DET + q] = weight * volume * uneven * (1.0 - over_square) - push
-        hinge = 4.0 * peak * ratio * ratio if excess > 0 else 0.0
+        hinge = 4.0 * cap * ratio * ratio if excess > 0 else 0.0
         buffer[BY_DET_TWICE + q] = (
             3.0 * push * inverse + (hinge + 2 * weight * volume * uneven**2) * over_square
         )
@@ -182,14 +182,14 @@ def _angles(buffer: Array) -> None:
         slope = relief / math.sqrt(aa * bb * cc)
         ratio = buffer[DET + q] * slope
         stiffness = buffer[WEIGHT + q] if ratio < 1.0 and relief > 0 else 0.0
-        pull = 2.0 * stiffness * (1.0 - ratio)
-        buffer[TOTAL + q] += 0.5 * pull * (1.0 - ratio)
-        shortening = pull * max(ratio, 0.0)
+        by_value = 2.0 * stiffness * (1.0 - ratio)
+        buffer[TOTAL + q] += 0.5 * by_value * (1.0 - ratio)
+        shortening = by_value * max(ratio, 0.0)
         buffer[BY_AA + q] = shortening / aa
         buffer[BY_BB + q] = shortening / bb
         buffer[BY_CC + q] = shortening / cc
         buffer[BY_AB + q] = buffer[BY_BC + q] = buffer[BY_CA + q] = 0.0
-        buffer[BY_DET + q] = -pull * slope
+        buffer[BY_DET + q] = -by_value * slope
         buffer[BY_DET_TWICE + q] = 2.0 * stiffness * slope * slope
 
 

@@ -132,12 +132,8 @@ class Grid:
         self._order = order = [(lanes + 1) % 3, (lanes + 2) % 3, lanes]
         self._counts = [counts[axis] for axis in order]
         padding = [(0, 0), (0, 0), (0, _padded(counts[lanes], LANES) - counts[lanes])]
-        self._firsts, self._tables = zip(
-            *(
-                _grid_table(volume.bases[a], np.pad(params[a], pad, "edge"), scales[a])
-                for a, pad in zip(order, padding)
-            )
-        )
+        padded = {axis: np.pad(params[axis], pad, "edge") for axis, pad in zip(order, padding)}
+        self._firsts, self._tables = zip(*(_grid_table(volume.bases[a], padded[a], scales[a]) for a in order))
         self._weights = tuple(
             np.pad(weights[axis], pad) if weights else np.zeros(0) for axis, pad in zip(order, padding)
         )

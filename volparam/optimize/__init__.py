@@ -1,1 +1,1 @@
-"""The optimisers: preconditioned descent on the fused kernels, and the CasADi problems."""
+"""What the stages and the fits share: energies, preconditioned descent, untangling and IPOPT."""

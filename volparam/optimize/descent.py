@@ -1,6 +1,8 @@
 """Preconditioned L-BFGS on the free control points.
 
-SciPy's takes no preconditioner and cannot step back from an infinite value, and both matter here.
+The two-loop recursion gives the direction, with the preconditioner as the first inverse Hessian, and a
+backtracking line search under Armijo's rule gives the step. SciPy's L-BFGS takes no preconditioner and cannot
+step back from an infinite value, and both matter here.
 """
 
 from __future__ import annotations
@@ -48,7 +50,11 @@ def _direction(
 def descend(
     energy: Objective, density: Density, points: Array, iterations: int, tolerance: float, monitor: Monitor
 ) -> Descent:
-    """Lower the energy until a few steps together gain less than `tolerance` of it."""
+    """Lower the energy until a few steps together gain less than `tolerance` of it.
+
+    `density` says which function of J the `energy` sums, and `points` (n, 3) are all control points, held
+    ones too.
+    """
     precondition = Preconditioner(energy, density)
     current = energy.sweep(points, density)
     gradient = current.output

@@ -1,4 +1,9 @@
-"""An integral of a function of J: a tensor quadrature, plus guard points where that missed something."""
+"""An integral of a function of J, with its gradient by the control points.
+
+The integral is a tensor Gauss rule that is denser under the faces. A rule can miss a fold, so the caller adds
+guard points wherever the certificate found one. Scattered penalties on κ, det J and the scaled Jacobian are
+summed in the same sweep.
+"""
 
 from __future__ import annotations
 
@@ -41,7 +46,7 @@ def quadrature_rule(basis: KnotVector, face_share: float, patches: int = 1) -> t
 
 
 class Energy:
-    """Sums a density over the model."""
+    """Sums a density over the model. Nodes on the faces weigh `face_share` of their inner neighbours."""
 
     def __init__(self, model: UnitModel, face_share: float) -> None:
         self.model, self.scaled, self._face_share = model, model.scaled, face_share

@@ -1,4 +1,8 @@
-"""Finding where det J is lowest and highest, among the places that free control points can change."""
+"""Finding where det J is lowest and highest, among the places that free control points can change.
+
+Near an edge of the boundary, det J is the boundary's and no inside can change it. So each sample has a share,
+from 0 to 1, of a lower bound that may be asked of it, and the lowest det J is measured over that share.
+"""
 
 from __future__ import annotations
 

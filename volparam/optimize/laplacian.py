@@ -1,7 +1,7 @@
-"""A cheap inverse of the Laplacian on a model's free control points.
+"""A cheap inverse of the Laplacian on a model's free control points: two-level additive Schwarz.
 
-Each patch is solved on its own by fast diagonalisation, tied by robin where it meets another, and
-the answers are averaged. A graph on the patches' corners carries what spans many of them. Where all
+Each patch is solved on its own by fast diagonalisation, with a Robin condition where it meets another, and
+the answers are averaged. A coarse problem on the patches' corners carries what spans many of them. Where all
 sides are held, the first part is all there is, and it is exact.
 """
 
@@ -99,11 +99,8 @@ class Laplacian:
             for stack, solver in zip(space.stacks, self._solvers)
         ]
         corners = np.array([numbers[np.ix_(*[[0, -1]] * 3)] for numbers in space.numbers])
-        self._corners = (
-            _CornerSolver(space, coefficients, corners)
-            if space.count > 1 and space.free[corners].any()
-            else None
-        )
+        coarse = space.count > 1 and space.free[corners].any()
+        self._corners = _CornerSolver(space, coefficients, corners) if coarse else None
         self._ends = 3 * np.cumsum([stack.numbers.size for stack in space.stacks])
         self.size = int(self._ends[-1]) + (3 * self._corners.size if self._corners else 0)
 

@@ -1,4 +1,8 @@
-"""What the CasADi problems share: det J at collocation points, and a quiet, interruptible IPOPT."""
+"""What the CasADi problems share: det J at collocation points, and a quiet, interruptible IPOPT.
+
+IPOPT is the interior-point method that section 4.2.4 of the paper calls for. Building a CasADi graph can take
+longer than solving it, so problems come as a few sparse matrix products with their derivatives written out.
+"""
 
 from __future__ import annotations
 
@@ -19,7 +23,7 @@ from volparam.spline.arrays import Array, cofactors_of, lengths, triple
 Expression = Any  # casadi.MX
 
 _ONE_AT_A_TIME = threading.Lock()  # IPOPT's linear solver is not thread-safe
-# A control point with less than this share of the strongest pull on det J is not worth three variables.
+# A control point with less than this share of the strongest effect on det J is not worth three variables.
 _LEAST_SLOPE = 0.2
 _QUIET = {
     "print_time": False,
@@ -65,7 +69,7 @@ class Determinants:
         )
 
     def of(self, moves: Expression, scale: Array) -> tuple[Expression, Expression]:
-        """`scale` · det J (n,) for `moves` (free, 3), and its Jacobian by the moves, column after column."""
+        """`scale` (n,) times det J (n,) for `moves` (free, 3), and its Jacobian, column after column."""
         columns = [
             casadi.mtimes(basis, moves) + self._tangents[:, axis] for axis, basis in enumerate(self._bases)
         ]

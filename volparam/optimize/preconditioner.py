@@ -1,4 +1,9 @@
-"""A cheap stand-in for the inverse Hessian of an energy."""
+"""A cheap stand-in for the inverse Hessian of an energy.
+
+Distortion energies couple control points much as the Laplacian does, so its inverse removes the dependence on
+the net's size (a Sobolev gradient). Scaling each control point by its own 3×3 stiffness, as block Jacobi
+does, then accounts for elements that are far more distorted than their neighbours.
+"""
 
 from typing import Protocol
 

@@ -1,4 +1,8 @@
-"""Operators on a control net that are sums of Kronecker products of 1-D matrices."""
+"""Operators on a control net that are sums of Kronecker products of 1-D matrices.
+
+They are applied one axis at a time and never formed. Fast diagonalisation inverts one: the generalised
+eigenvectors of each axis's stiffness and mass make the whole operator diagonal.
+"""
 
 from collections.abc import Sequence
 

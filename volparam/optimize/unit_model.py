@@ -1,4 +1,9 @@
-"""The model as the optimisers see it: at the origin, of volume 1, with its weak places known."""
+"""The model as the optimisers see it: at the origin, of volume 1, with its weak places known.
+
+At volume 1, det J is the paper's volume distortion (eq. 5), and no tuned number depends on the user's unit. A
+weak place is one where the boundary forces det J to zero or nearly. Energies and bounds fade out around it,
+or they would be infinite or out of reach.
+"""
 
 from __future__ import annotations
 
@@ -67,7 +72,10 @@ class UnitModel:
         return self._weak[level]
 
     def taper(self, where: Where, level: float = NEARLY_SINGULAR, reach: float = 0.0) -> Array:
-        """A factor that is 1 except near places where det J is forced below `level`, and 0 on held edges."""
+        """A factor that is 1 except near places where det J is forced below `level`, and 0 on held edges.
+
+        It rises to 1 over the distance `reach` in the parameter cube, by default the model's own.
+        """
         share = self.off_edges(where).astype(np.float32)
         for place in _among(self.weak_places(level), where):
             distances = distances_to(place, where)

@@ -1,4 +1,10 @@
-"""x"""
+"""Untangling by regularisation: the loop that volumes, flat faces and quad layouts share.
+
+A distortion energy divides by det J, and so is undefined on a folded map. With χ = (det J + √(det J² + ε²)) /
+2 in its place, it is finite everywhere and charges a fold more the smaller ε is. Minimising it for ever
+smaller ε, each time from the last result, squeezes the folds out. The method is that of Garanzha and others,
+"Foldover-free maps in 50 lines of code" (arXiv 2102.03069), which Gmsh's Winslow untangler follows too.
+"""
 
 from collections.abc import Callable, Sequence
 from enum import Enum

@@ -120,9 +120,7 @@ class Model:
 
     def grids(self, rule: Callable[[KnotVector], Array]) -> list[Array]:
         """Each patch's points (*counts, 3) at the parameters that `rule` gives for its bases."""
-        grids = {
-            patch: grid
-            for stack in self.space.stacks
-            for patch, grid in zip(stack.patches.tolist(), stack.grids(self.points, rule))
-        }
+        grids: dict[int, Array] = {}
+        for stack in self.space.stacks:
+            grids |= zip(stack.patches.tolist(), stack.grids(self.points, rule))
         return [grids[patch] for patch in range(self.space.count)]

@@ -1,4 +1,4 @@
-"""Richer spline spaces that keep the boundary exact."""
+"""Richer spline spaces that keep the map exact: degree elevation and knot insertion, sheet by sheet."""
 
 import numpy as np
 

@@ -79,15 +79,11 @@ class Space:
         for patch, (bases, weights) in enumerate(zip(self.bases, self.weights)):
             pattern = tuple((basis.degree, basis.first_functions.tobytes()) for basis in bases)
             alike.setdefault((pattern, np.ptp(weights) > 0), []).append(patch)
-        return [
-            Stack(
-                np.array(patches),
-                [self.bases[patch] for patch in patches],
-                np.array([self.numbers[patch] for patch in patches]),
-                np.array([self.weights[patch] for patch in patches]),
-            )
-            for patches in alike.values()
-        ]
+        stacks = []
+        for patches in alike.values():
+            nets = (np.array([net[patch] for patch in patches]) for net in (self.numbers, self.weights))
+            stacks.append(Stack(np.array(patches), [self.bases[patch] for patch in patches], *nets))
+        return stacks
 
     def on_sides(self, sides: Array) -> Array:
         """A mask of the control points on the marked `sides` (patches, 6)."""

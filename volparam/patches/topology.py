@@ -89,11 +89,11 @@ class Interface(NamedTuple):
         first, second = (
             flip ^ (here and axis == 0) ^ (there and other == 0) for axis, other, flip in self.axis_pairs
         )
-        return self._replace(
-            side=self.side ^ (here and self.side < 2),
-            other_side=self.other_side ^ (there and self.other_side < 2),
-            flips=(first, second),
+        side, other_side = (
+            self.side ^ (here and self.side < 2),
+            self.other_side ^ (there and self.other_side < 2),
         )
+        return self._replace(side=side, other_side=other_side, flips=(first, second))
 
 
 def interface_at_corners(

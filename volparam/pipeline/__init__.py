@@ -1,1 +1,1 @@
-"""Whole jobs: the stages in order, checkpoints, and the reports on them."""
+"""Whole jobs: the one driver, checkpoints, reports, and the guard under every write."""

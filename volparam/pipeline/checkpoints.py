@@ -67,11 +67,8 @@ class Recipe:
         kinds = {"input_digest": str | None, "options": dict, "complete": bool, "boundary_deviation": float}
         intact = source.volumes and header.get("geometry_digest") == geometry_digest(source.volumes)
         if intact and all(name in header and isinstance(header[name], kind) for name, kind in kinds.items()):
-            return cls(
-                units=source.units,
-                fit=FitRecord.from_dict(header.get("fit")),
-                **{name: header[name] for name in kinds},
-            )
+            fit = FitRecord.from_dict(header.get("fit"))
+            return cls(units=source.units, fit=fit, **{name: header[name] for name in kinds})
         return cls(source.digest, source.units)
 
     def fitted(self, kind: str, options: Options) -> Recipe:
@@ -118,7 +115,7 @@ def set_aside(outputs: Outputs, path: Path) -> None:
 
 
 def write_report(outputs: Outputs, folder: Path, report: dict[str, Any]) -> dict[str, Any]:
-    """Returns the report as it was written, with its seal."""
+    """Returns the report as it was written, with its checksum."""
     text = with_checksum(json.dumps(report | {CHECKSUM_KEY: NO_CHECKSUM}, indent=2, allow_nan=False) + "\n")
     outputs.write(folder / REPORT_NAME, text)
     return json.loads(text)
@@ -205,7 +202,7 @@ def load_matching(path: Path, recipe: Recipe) -> Source | None:
         raise InputError(f"{error}, or pass --force to replace it") from None
     except InputError:
         return None
-    # Results from before the seals have no topology, and their geometry has a digest of its own.
+    # Results from before the checksums have no topology, and their geometry has a digest of its own.
     if (CHECKSUM_KEY in contents.header or contents.topology) and not is_unedited(data):
         return None
     topology = contents.topology or Topology.unknown(len(contents.volumes))

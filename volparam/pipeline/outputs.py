@@ -27,11 +27,8 @@ def _identity(path: Path) -> tuple[int, int] | None:
 def free_name(path: Path, tag: str) -> Path:
     """The first unused one of name.tag.suffix, name.tag2.suffix, and so on."""
     tags = itertools.chain([tag], (f"{tag}{number}" for number in itertools.count(2)))
-    return next(
-        free
-        for candidate in tags
-        if not os.path.lexists(free := path.with_name(f"{path.stem}.{candidate}{path.suffix}"))
-    )
+    names = (path.with_name(f"{path.stem}.{numbered}{path.suffix}") for numbered in tags)
+    return next(name for name in names if not os.path.lexists(name))
 
 
 class Outputs:

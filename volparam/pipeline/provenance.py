@@ -1,7 +1,7 @@
 """Telling a file that is just as volparam wrote it from one that was edited, or is someone else's.
 
-Results and reports carry a seal. Other formats have no room for one, so their digests go into a
-hidden list in their folder.
+Results and reports carry a checksum. Other formats have no room for one, so their digests go into a hidden
+list in their folder.
 """
 
 import hashlib
@@ -60,7 +60,7 @@ def record(path: Path, data: bytes) -> None:
 
 
 def _is_original_without_checksum(data: bytes) -> bool:
-    """Whether a result or report from before the seals is still in the very form that it was given."""
+    """Whether a result or report from before the checksums is still in the very form that it was given."""
     with suppress(InputError, ValueError, RecursionError):
         text = data.decode()
         if data.startswith(_REPORT_START):
@@ -90,11 +90,8 @@ def provenance_of(path: Path) -> Provenance:
         return Provenance.NOBODY
     if data:
         holds = checksum_holds(data)
-        return (
-            Provenance.VOLPARAM
-            if holds or holds is None and _is_original_without_checksum(data)
-            else Provenance.EDITED
-        )
+        intact = holds or holds is None and _is_original_without_checksum(data)
+        return Provenance.VOLPARAM if intact else Provenance.EDITED
     entries = _entries(path.parent)
     if _entry(path.name, digest) in entries:
         return Provenance.VOLPARAM

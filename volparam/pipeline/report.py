@@ -1,6 +1,7 @@
 """Reports, as plain dictionaries that are valid JSON: an infinite figure is null."""
 
 import math
+from collections.abc import Sequence
 from dataclasses import asdict
 
 from volparam.boundary.record import Boundary
@@ -37,40 +38,33 @@ def _net(model: Model) -> Report:
     return {"size": list(model.patches[0].shape), "degrees": list(model.patches[0].degrees)}
 
 
-def _side(end: tuple[int, int]) -> Report:
-    return {"patch": end[0], "side": SIDES[end[1]]}
+def _sides(ends: Sequence[tuple[int, int]]) -> list[Report]:
+    return [{"patch": patch, "side": SIDES[side]} for patch, side in ends]
 
 
 def _topology_report(boundary: Boundary) -> Report:
     topology, joining = boundary.mapping.model.topology.with_seams_joined(), boundary.joining
     gaps = joining.gaps if len(joining.gaps) == len(topology.interfaces) else [0.0] * len(topology.interfaces)
+    interfaces = [
+        {"sides": _sides(each.ends), "swap": each.swap, "flips": list(each.flips), "gap": gap}
+        for each, gap in zip(topology.interfaces, gaps)
+    ]
+    groups = [
+        {"id": group, "name": topology.boundary_names.get(group), "side_ids": ids}
+        for group, ids in ids_by_group(topology).items()
+    ]
+    contacts = [
+        {"kind": each.kind, "sides": _sides(each.sides), "width": each.width, "point": list(each.point)}
+        for each in boundary.contacts
+    ]
     return {
         "patch_count": topology.count,
         "interface_count": len(topology.interfaces),
-        "interfaces": [
-            {
-                "sides": [_side(end) for end in each.ends],
-                "swap": each.swap,
-                "flips": list(each.flips),
-                "gap": gap,
-            }
-            for each, gap in zip(topology.interfaces, gaps)
-        ],
+        "interfaces": interfaces,
         "widest_closed_gap": max([0.0, *joining.gaps, *(gap.width for gap in boundary.gaps)]),
         "turned_patches": joining.turned,
-        "boundary_groups": [
-            {"id": group, "name": topology.boundary_names.get(group), "side_ids": ids}
-            for group, ids in ids_by_group(topology).items()
-        ],
-        "contacts": [
-            {
-                "kind": each.kind,
-                "sides": [_side(end) for end in each.sides],
-                "width": each.width,
-                "point": list(each.point),
-            }
-            for each in boundary.contacts
-        ],
+        "boundary_groups": groups,
+        "contacts": contacts,
     }
 
 
@@ -155,11 +149,8 @@ def _quality_report(mapping: SplineMap) -> Report:
     except OutOfTimeError:
         unknown = {"quality": dict.fromkeys(sampled), "sampled": dict.fromkeys(sampled, NOT_MEASURED)}
         return unknown | {"patches": _patch_reports(mapping, {})}
-    return {
-        "quality": {name: _finite(getattr(quality, name)) for name in sampled},
-        "sampled": sampled,
-        "patches": _patch_reports(mapping, quality.by_patch),
-    }
+    figures = {name: _finite(getattr(quality, name)) for name in sampled}
+    return {"quality": figures, "sampled": sampled, "patches": _patch_reports(mapping, quality.by_patch)}
 
 
 def map_report(mapping: SplineMap) -> Report:

@@ -7,8 +7,8 @@ from pathlib import Path
 from volparam.boundary.record import Boundary
 from volparam.errors import InputError, MisfitError, NoLayoutError, VolparamError, printable
 from volparam.formats.names import EXPORT_SUFFIXES
-from volparam.frontends.base import Request
-from volparam.frontends.reading import name_of, read_input, read_result
+from volparam.frontends.base import FrontEnd, Request
+from volparam.frontends.reading import name_of, read_input
 from volparam.options import Options, layout_files
 from volparam.pipeline import checkpoints
 from volparam.pipeline.checkpoints import FIT_NAME, RUN_NAMES
@@ -16,7 +16,7 @@ from volparam.pipeline.driver import Store, drive
 from volparam.pipeline.job import Job
 from volparam.pipeline.outcome import Outcome
 from volparam.pipeline.outputs import Outputs
-from volparam.pipeline.state import State
+from volparam.pipeline.state import PROVING_STAGES, State
 from volparam.runtime.files import ensure_folder, locked
 from volparam.runtime.monitor import Monitor
 
@@ -64,40 +64,30 @@ class _FirstStageFile(_StageFile):
             self.keep(start)
 
 
-def first_stage_job(
+def _job(stage: str, front: FrontEnd, request: Request) -> Job:
+    source, options = front.source, request.options
+    if stage in PROVING_STAGES:
+        if not source.volumes:
+            remedy = "run `volparam harmonic` on it first"
+            raise InputError(f"{source.name}: holds a boundary, not a volume; {remedy}")
+        return Job(front, request, [stage], continues=True)
+    continues = source.header.get("stage") == "fit"
+    if stage == "harmonic":
+        lenient = not options.strict and options.repair_boundary is None
+        return Job(front, request, [stage], continues=continues, lenient=lenient)
+    if not front.needs_fit and request.layout != "blocks":
+        raise InputError(f"{source.name}: holds splines, which need no fit; start with `volparam harmonic`")
+    return Job(front, request, continues=continues)
+
+
+def stage_job(
     stage: str, inputs: Sequence[Path], output: Path, options: Options, monitor: Monitor
 ) -> Outcome:
-    """The fit alone, or the harmonic stage with any fit that it needs."""
-    outputs, request = Outputs([*inputs, *layout_files(options)], monitor), Request(options, monitor)
-    outputs.refuse_inputs([output])
-
-    def read() -> Job:
-        front = read_input(inputs, options)
-        continues = front.source.header.get("stage") == "fit"
-        if stage == "harmonic":
-            lenient = not options.strict and options.repair_boundary is None
-            return Job(front, request, [stage], continues=continues, lenient=lenient)
-        if front.needs_fit or request.layout == "blocks":
-            return Job(front, request, continues=continues)
-        raise InputError(
-            f"{front.source.name}: holds splines, which need no fit; start with `volparam harmonic`"
+    """The "fit" alone, the "harmonic" stage with any fit that it needs, or a later one on any volume."""
+    outputs, later = Outputs([*inputs, *layout_files(options)], monitor), stage in PROVING_STAGES
+    outputs.refuse_inputs([] if later else [output])
+    request = Request(options, monitor, "improve" if later else "replace")
+    with (store := (_StageFile if later else _FirstStageFile)(output, outputs)).lock:
+        return drive(
+            lambda: _job(stage, read_input(inputs, options), request), name_of(inputs), request, store
         )
-
-    with (store := _FirstStageFile(output, outputs)).lock:
-        return drive(read, name_of(inputs), request, store)
-
-
-def stage_job(stage: str, path: Path, output: Path, options: Options, monitor: Monitor) -> Outcome:
-    """The bijective or MIPS stage, from any spline volume."""
-    request = Request(options, monitor, "improve")
-
-    def read() -> Job:
-        front = read_result(path, options.tolerance)
-        if not front.source.volumes:
-            raise InputError(
-                f"{printable(path)}: holds a boundary, not a volume; run `volparam harmonic` on it first"
-            )
-        return Job(front, request, [stage], continues=True)
-
-    with (store := _StageFile(output, Outputs([path], monitor))).lock:
-        return drive(read, name_of([path]), request, store)

@@ -59,13 +59,8 @@ def _net_rows(report: dict[str, Any]) -> list[Row]:
         patches = [number for number, patch in enumerate(report["patches"]) if patch["verdict"] == verdict]
         rows.append((f"  {verdict}", str(len(patches)), patch_list(patches)))
     if report["turned_patches"]:
-        rows.append(
-            (
-                "  left-handed",
-                str(len(report["turned_patches"])),
-                f"{patch_list(report['turned_patches'])}; turned",
-            )
-        )
+        turned = report["turned_patches"]
+        rows.append(("  left-handed", str(len(turned)), f"{patch_list(turned)}; turned"))
     for contact in report["contacts"][:_MOST_ROWS]:
         sides = " and ".join(f"patch {end['patch']}, side {end['side']}" for end in contact["sides"])
         rows.append((contact["kind"], figure(contact["width"]), sides))
@@ -106,33 +101,18 @@ def _solve_rows(report: dict[str, Any]) -> list[Row]:
 def _fit_rows(report: dict[str, Any]) -> list[Row]:
     rows = []
     if mesh := report.get("mesh"):
-        rows.append(
-            (
-                "triangles",
-                str(mesh["triangles"]),
-                f"genus {mesh['genus']}, {counted(mesh['closed_holes'], 'hole')} closed",
-            )
-        )
+        holes = counted(mesh["closed_holes"], "hole")
+        rows.append(("triangles", str(mesh["triangles"]), f"genus {mesh['genus']}, {holes} closed"))
         rows.append(("mesh volume", f"{mesh['volume']:.7g}", "in the input's units"))
     if solid := report.get("solid"):
         faces = counted(len(solid["faces"]), "face")
-        rows.append(
-            (
-                "solid",
-                f"{solid['number']} of {solid['solids_in_file']}",
-                f"{faces}, volume {solid['volume']:.7g}",
-            )
-        )
+        which = f"{solid['number']} of {solid['solids_in_file']}"
+        rows.append(("solid", which, f"{faces}, volume {solid['volume']:.7g}"))
     if fit := report.get("fit"):
         rows += [("layout", fit["layout"], "how the blocks came about")] if "layout" in fit else []
         point = ", ".join(map(figure, fit["farthest_point"]))
-        rows.append(
-            (
-                "largest distance",
-                figure(fit["distance_max"]),
-                f"of the diagonal, at ({point}) on the {fit['farthest_on']}",
-            )
-        )
+        where = f"at ({point}) on the {fit['farthest_on']}"
+        rows.append(("largest distance", figure(fit["distance_max"]), f"of the diagonal, {where}"))
         rows.append(("rms distance", figure(fit["distance_rms"]), "of the diagonal"))
     return rows
 
@@ -146,14 +126,11 @@ def summary_rows(report: dict[str, Any]) -> list[Row]:
     if "boundary" not in report:
         return [("verdict", report["verdict"], _VERDICTS[report["verdict"]]), *_fit_rows(report)]
     boundary = report["boundary"]
+    unit = f"{report['units']}³" if report["units"] else "in the input's units"
     rows = [
         ("verdict", report["verdict"], _VERDICTS[report["verdict"]]),
         *_net_rows(report),
-        (
-            "volume",
-            f"{report['volume']:.7g}",
-            f"{report['units']}³" if report["units"] else "in the input's units",
-        ),
+        ("volume", f"{report['volume']:.7g}", unit),
         ("boundary deviation", figure(boundary["deviation"]), "of the diagonal"),
         *_fit_rows(report),
     ]
@@ -161,15 +138,9 @@ def summary_rows(report: dict[str, Any]) -> list[Row]:
         rows.insert(1, ("proved lower bound", figure(report["lower_bound"]), "of det J / volume"))
     if report.get("fold"):
         parameter = ", ".join(map(figure, report["fold"]["parameter"]))
-        rows.insert(
-            1,
-            (
-                "deepest fold found",
-                figure(report["fold"]["det"]),
-                f"det J / volume at parameter ({parameter})"
-                + (f" of patch {report['fold']['patch']}" if report["patch_count"] > 1 else ""),
-            ),
-        )
+        patch = f" of patch {report['fold']['patch']}" if report["patch_count"] > 1 else ""
+        where = f"det J / volume at parameter ({parameter}){patch}"
+        rows.insert(1, ("deepest fold found", figure(report["fold"]["det"]), where))
     for kind, sign in (("negative_places", "<"), ("singular_places", "=")):
         rows += [
             (f"det J {sign} 0 forced", figure(place["det"]) if sign == "<" else "0", place["where"])

@@ -1,4 +1,4 @@
-"""A digest that a JSON file carries of itself, which shows that nobody has edited it since."""
+"""A checksum that a JSON file carries of itself, which shows that nobody has edited it since."""
 
 import hashlib
 import json
@@ -21,16 +21,16 @@ def _digest(data: bytes, found: re.Match[bytes]) -> bytes:
 
 
 def with_checksum(text: str) -> str:
-    """JSON text whose CHECKSUM_KEY entry now holds the digest of the text as it is with that entry NO_CHECKSUM."""
+    """JSON text whose CHECKSUM_KEY entry now holds the digest of the text with NO_CHECKSUM in that place."""
     data = text.encode()
     found = _CHECKSUM.search(data)
     if found is None:
-        raise ValueError("the text has no entry for a seal")
+        raise ValueError("the text has no entry for a checksum")
     return (data[: found.start(1)] + _digest(data, found) + data[found.end(1) :]).decode()
 
 
 def is_unedited(data: bytes) -> bool:
-    """Whether a sealed result says what it did when it was written, though its white space may differ."""
+    """Whether a result says what it did when it was written, though its white space may differ."""
     if checksum_holds(data):
         return True
     with suppress(ValueError, RecursionError):
@@ -39,6 +39,6 @@ def is_unedited(data: bytes) -> bool:
 
 
 def checksum_holds(data: bytes) -> bool | None:
-    """Whether the file is as it was with_checksum, or None if it has no seal."""
+    """Whether the file is as it was written, or None if it has no checksum."""
     found = _CHECKSUM.search(data)
     return None if found is None else found[1] == _digest(data, found)

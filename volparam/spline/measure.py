@@ -92,11 +92,8 @@ def project(
             break
         trial_points, trial_tangents = spline.at(trial)
         closer = lengths(trial_points - targets) < lengths(points - targets)
-        params[closer], points[closer], tangents[closer] = (
-            trial[closer],
-            trial_points[closer],
-            trial_tangents[closer],
-        )
+        for kept, found in ((params, trial), (points, trial_points), (tangents, trial_tangents)):
+            kept[closer] = found[closer]
         step_size = np.where(closer[:, None], 1.0, step_size / 4)
     return params, lengths(points - targets)
 

@@ -1,5 +1,12 @@
-"""Stage 1: the interior that minimises ∫‖ΔG‖² for the given boundary, or ∫‖∇G‖² across interfaces."""
+"""Stage 1, the harmonic map: the inside that minimises ∫‖ΔG‖² for the given boundary (section 4.1, eq. 8).
 
+The energy is quadratic in the control points, so one linear system gives the map. As in the paper, conjugate
+gradients solve it. The matrix is a sum of Kronecker products and is never formed, and the preconditioner is
+fast diagonalisation instead of incomplete Cholesky. Where the map is only C⁰, at an interface or a repeated
+knot, the Dirichlet energy ∫‖∇G‖² takes its place. The result usually folds near the boundary.
+"""
+
+import itertools
 from collections.abc import Callable, Sequence
 
 import numpy as np
@@ -27,7 +34,10 @@ def conjugate_gradients(
     precondition: Callable[[Array], Array],
     tolerance: float,
 ) -> tuple[Array, int]:
-    """The solution of a positive definite system to a relative `tolerance`, and the iterations it took."""
+    """The solution of a positive definite system to a relative `tolerance`, and the iterations it took.
+
+    `operator` applies the matrix, and `precondition` a stand-in for its inverse, to arrays like `right_side`.
+    """
     solution, residual = np.zeros_like(right_side), right_side.copy()
     direction = precondition(residual)
     size = first_size = np.vdot(residual, direction)
@@ -54,11 +64,8 @@ def _terms(bases: Sequence[KnotVector]) -> list[list[Array]]:
     grams = [{(i, j): basis.gram(i, j) for i in range(3) for j in range(3)} for basis in bases]
     if not _smooth(bases):
         return [[grams[axis][(int(axis == a),) * 2] for axis in range(3)] for a in range(3)]
-    return [
-        [grams[axis][2 * (axis == a), 2 * (axis == b)] for axis in range(3)]
-        for a in range(3)
-        for b in range(3)
-    ]
+    pairs = itertools.product(range(3), repeat=2)
+    return [[grams[axis][2 * (axis == a), 2 * (axis == b)] for axis in range(3)] for a, b in pairs]
 
 
 def _smooth(bases: Sequence[KnotVector]) -> bool:

@@ -1,4 +1,9 @@
-"""A start from an earlier result, in place of the harmonic map."""
+"""A start from an earlier result, in place of the harmonic map.
+
+In a design loop the boundary changes little from one solve to the next. The earlier inside is turned to match
+the new patches, carried onto their knots, and moved by the harmonic extension of the boundary's change. If
+that is near a minimum, a few steps of MIPS finish the job.
+"""
 
 import itertools
 
@@ -85,12 +90,8 @@ def initial_stage(
     After a small change, the last steps of MIPS and one proof are all the work there is.
     """
     start = _carried_over(mapping, earlier, options.max_control_points if options.auto_refine else 0)
-    if (
-        not start.model.space.free.any()
-        or options.volume_weight
-        or options.objective != "mips"
-        or not options.warm_start
-    ):
+    plain_mips = options.objective == "mips" and not options.volume_weight and options.warm_start
+    if not plain_mips or not start.model.space.free.any():
         return start, False
     search = MipsSearch(start, options, monitor)
     before = search.integral()

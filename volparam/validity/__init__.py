@@ -1,1 +1,1 @@
-"""What can be said about a given map: its boundary's constraints, its validity and its quality."""
+"""What can be said of a given map: what its boundary forces, whether it is valid, and how good it is."""

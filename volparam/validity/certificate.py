@@ -1,4 +1,10 @@
-"""The proof that det J is positive: Bernstein coefficients, subdivided until they decide."""
+"""The proof that det J is positive (section 3.2 of the paper).
+
+On each cell det J is a polynomial, which lies between its lowest and highest Bernstein coefficient. Positive
+coefficients prove the cell, and a negative one at a corner is a true value and so a fold. Otherwise the cell
+is halved by de Casteljau's algorithm and tried again. Every coefficient carries a bound on its rounding
+error, and a cell that this bound blurs is worked out again more carefully.
+"""
 
 from __future__ import annotations
 
@@ -184,6 +190,8 @@ class _Proof:
             self._decide_carefully(patch, parts[start : start + block])
 
     def regular_cells(self, stack: Stack, cells: Array) -> None:
+        """Prove numbered `cells` (n,) of one stack that touch no singular place."""
+
         def first_look(block_cells: Array) -> tuple[Boxes, float]:
             boxes = determinant_boxes(self.model, block_cells, self.units)
             lower, smallest = boxes.lower_bounds(), boxes.lowest_corners().min()

@@ -1,4 +1,8 @@
-"""det J along the edges between two fixed sides, where the boundary alone fixes it."""
+"""det J along the edges between two fixed sides, where the boundary alone fixes it.
+
+Even samples can step over a narrow dip. So each low local minimum, and each place where det J leaves zero, is
+followed by sampling ever smaller intervals around it.
+"""
 
 import itertools
 from collections.abc import Callable, Iterator
@@ -101,7 +105,7 @@ def _ends_of_zeros(sample: Sampler, params: Array, det: Array, noise: Array) -> 
 def edge_profiles(
     volume: Spline, patch: int, axis: int, wanted: Array, unit: float, precision: Precision
 ) -> Iterator[EdgeProfile]:
-    """Those of a patch's four edges along `axis` that are `wanted` (4,)."""
+    """Those of a patch's four edges along `axis` that are `wanted` (4,). det J is divided by `unit`."""
     rims, spans = _rims(volume, axis), even_spans(volume)[axis]
 
     def sample(params: Array) -> tuple[Array, Array]:

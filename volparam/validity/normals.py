@@ -1,4 +1,8 @@
-"""Where the normal of a face vanishes or flips, which forces det J to zero or below."""
+"""Where the normal of a face vanishes or flips, which forces det J to zero or below.
+
+Normals are sampled on a grid. A sharp dip in their length is followed in case it hides a zero, and two
+neighbours that point opposite ways are bisected to tell a flip from a tight bend.
+"""
 
 from collections.abc import Iterator
 from dataclasses import dataclass

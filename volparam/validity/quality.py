@@ -1,4 +1,8 @@
-"""Quality figures of a map, each from a named set of samples."""
+"""Quality figures of a map (section 5.2.1 of the paper), each from a named set of samples.
+
+They are the condition number κ, orthogonality and volume distortion, and also the scaled Jacobian of mesh
+generation: det J over the product of its columns' lengths. Samples estimate; only the certificate proves.
+"""
 
 from __future__ import annotations
 

@@ -8,6 +8,7 @@ from volparam.frontends.base import FrontEnd
 from volparam.geometry.triangles import Triangles
 from volparam.kernels.lattice import Lattice, unweighted
 from volparam.patches.model import Model
+from volparam.patches.space import in_patch
 from volparam.pipeline.inspection import Inspection
 from volparam.runtime.wording import face_list
 from volparam.spline.arrays import Array, lengths, mesh
@@ -50,12 +51,8 @@ class Scene:
         if field == "distance":
             return 0.0, max(float(self.fields[field].max()), 1e-9)
         finite = self.fields[field][np.isfinite(self.fields[field])]
-        return 3.0, max(
-            float(np.percentile(finite, 99 if finite.size == self.fields[field].size else 90))
-            if len(finite)
-            else 0.0,
-            3.5,
-        )
+        percentile = 99 if finite.size == self.fields[field].size else 90
+        return 3.0, max(float(np.percentile(finite, percentile)) if len(finite) else 0.0, 3.5)
 
     def histogram(self) -> tuple[Array, Array]:
         """Bin centres of `distortion`, and each bin's percentage of the cube. End bins take the tails."""
@@ -79,17 +76,8 @@ def _marks(found: Inspection, is_volume: bool) -> dict[str, Array]:
     forced = {"det J < 0 forced": mapping.survey.negative(), "det J = 0 forced": mapping.survey.singular()}
     for name, listed in forced.items():
         if listed and mapping.survey.size > 0:
-            places[name] = np.concatenate(
-                [
-                    mesh(
-                        [
-                            *(np.unique(np.linspace(a, b, 12)) for a, b in zip(p.start, p.end)),
-                            np.array([p.patch]),
-                        ]
-                    )
-                    for p in listed
-                ]
-            )
+            boxes = [[np.unique(np.linspace(a, b, 12)) for a, b in zip(p.start, p.end)] for p in listed]
+            places[name] = np.concatenate([in_patch(p.patch, mesh(box)) for p, box in zip(listed, boxes)])
     if found.boundary.crossing and not found.boundary.contacts:
         places["faces cross"] = np.array([found.boundary.crossing.places[0].params])
     marks = {
@@ -129,16 +117,8 @@ def _sampled(title: str, found: Inspection, steps: int, turn: int) -> Scene:
     distortion = _distortion(scaled) if is_volume else np.zeros(0)
     if mapping.model.space.count > 1:
         cells = cells_of(mapping.model, scaled, 2 * steps // 3, turn)
-        return Scene(
-            title,
-            [],
-            [],
-            cells.points,
-            {name: cells.fields[name] for name in shown},
-            marks,
-            distortion,
-            cells,
-        )
+        fields = {name: cells.fields[name] for name in shown}
+        return Scene(title, [], [], cells.points, fields, marks, distortion, cells)
     params, knots = map(list, zip(*(_lattice(basis, steps) for basis in mapping.volume.bases)))
     sampled, points = sample_fields(scaled, 0, params), np.roll(mapping.volume.grid(params), turn, axis=-1)
     return Scene(

@@ -65,13 +65,8 @@ def _surface(quads: Array, colours: Array) -> tuple[Array, ...]:
 def _lines(ends: Array, lift: float | Array, width: float) -> tuple[Array, ...]:
     """Lines (n, 2, 3) are degenerate quads, so that they hide and are hidden like the rest."""
     count, depths = len(ends), ends[..., 2].max(axis=1) + lift
-    return (
-        ends[:, [0, 1, 1, 0], :2],
-        depths,
-        np.zeros((count, 4)),
-        np.tile(_INK, (count, 1)),
-        np.full(count, width),
-    )
+    quads, inks = ends[:, [0, 1, 1, 0], :2], np.tile(_INK, (count, 1))
+    return quads, depths, np.zeros((count, 4)), inks, np.full(count, width)
 
 
 def _draw_cells(axes: Any, cells: Cells, seen: Array, shown: Array, colours: Array) -> None:

@@ -149,7 +149,7 @@ def _polyline(entity: Entity) -> list[Curve]:
     return [Curve(line(*pair)) for pair in zip(points, points[1:])]
 
 
-def _own_segments(entity: Entity) -> list[Curve]:
+def _untransformed_segments(entity: Entity) -> list[Curve]:
     if entity.kind == 110:
         return [Curve(line(*entity.reals(1, 6).reshape(2, 3)))]
     if entity.kind == 126:
@@ -178,7 +178,9 @@ def _own_segments(entity: Entity) -> list[Curve]:
 def segments(entity: Entity) -> list[Curve]:
     """The pieces of a curve in model space, in order."""
     with entity.visited():
-        return [replace(curve, spline=entity.placed(curve.spline)) for curve in _own_segments(entity)]
+        return [
+            replace(curve, spline=entity.placed(curve.spline)) for curve in _untransformed_segments(entity)
+        ]
 
 
 def read_curve(entity: Entity) -> Curve:

@@ -62,11 +62,8 @@ def _sections(text: str) -> dict[str, list[tuple[int, str]]]:
         if number % 10_000 == 0:
             tick("reading")
         line = line.rstrip()
-        head = (
-            line[:73]
-            if line[72:73] in sections and not line[73:].strip(" 0123456789")
-            else line.rstrip(" 0123456789")
-        )
+        in_its_column = line[72:73] in sections and not line[73:].strip(" 0123456789")
+        head = line[:73] if in_its_column else line.rstrip(" 0123456789")
         if head[-1:] in sections and (sections["G"] or head[-1] == "G" and line[-1].isdigit()):
             # Columns and string lengths count bytes.
             body = head[:-1].encode().decode("latin-1") if len(head.encode()) == 73 else head[:-1]

@@ -68,7 +68,7 @@ def _second_rail(first: Curve, second: Curve, reverse: bool, by_length: bool) ->
     return fitted, curve_distance(fitted, rail)
 
 
-def _own_surface(entity: Entity) -> Surface:
+def _untransformed_surface(entity: Entity) -> Surface:
     if entity.kind == 128:
         spline, ranges = read_nurbs(entity, 2)
         parameters = tuple(Parameter(basis.domain) for basis in spline.bases)
@@ -97,7 +97,7 @@ def _own_surface(entity: Entity) -> Surface:
 
 
 def read_surface(entity: Entity) -> Surface:
-    surface = _own_surface(entity)
+    surface = _untransformed_surface(entity)
     return replace(surface, spline=entity.placed(surface.spline))
 
 

@@ -43,11 +43,8 @@ def _projected(spline: Spline, points: Array) -> tuple[Array, Array, list[Array]
         params = np.where((other_distances < distances)[:, None], others, params)
         distances = np.minimum(distances, other_distances)
     speeds = lengths(spline.at(params)[1])
-    return (
-        params,
-        distances,
-        [np.where(speed >= 1e-4 * speed.max(), x, np.nan) for x, speed in zip(params.T, speeds.T)],
-    )
+    telling = [np.where(speed >= 1e-4 * speed.max(), x, np.nan) for x, speed in zip(params.T, speeds.T)]
+    return params, distances, telling
 
 
 def _closed(spline: Spline, axis: int) -> bool:
@@ -115,12 +112,8 @@ def cap_face(label: str, outline: list[Spline], tolerance: float) -> Face:
         raise InputError(
             f"is a trimmed plane whose outline {fault} by {max(gap, warp):.3g}; mend it or raise --tolerance"
         )
-    return Face(
-        label,
-        coons([chain[3].reversed(0), chain[1], chain[0], chain[2].reversed(0)]),
-        cap=True,
-        deviation=warp + moved,
-    )
+    surface = coons([chain[3].reversed(0), chain[1], chain[0], chain[2].reversed(0)])
+    return Face(label, surface, cap=True, deviation=warp + moved)
 
 
 def trimmed_face(label: str, surface: Surface, loop: Loop, native_parameters: bool, tolerance: float) -> Face:

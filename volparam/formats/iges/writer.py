@@ -40,19 +40,10 @@ def surface_parameters(surface: Spline) -> list[Parameter]:
     closed = [
         int(np.array_equal(surface.side(axis, 0).points, surface.side(axis, 1).points)) for axis in (0, 1)
     ]
-    counts = [
-        *(size - 1 for size in surface.shape),
-        *surface.degrees,
-        *closed,
-        int(not surface.rational),
-        0,
-        0,
-    ]
-    reals = [
-        *(basis.knots for basis in surface.bases),
-        u_fastest(surface.weights, 2),
-        u_fastest(surface.points, 2).ravel(),
-    ]
+    last_indices, periodic = [size - 1 for size in surface.shape], (0, 0)
+    counts = [*last_indices, *surface.degrees, *closed, int(not surface.rational), *periodic]
+    net = u_fastest(surface.weights, 2), u_fastest(surface.points, 2).ravel()
+    reals = [*(basis.knots for basis in surface.bases), *net]
     return [128, *counts, *np.concatenate([*reals, *(basis.domain for basis in surface.bases)]).tolist()]
 
 
@@ -61,35 +52,12 @@ def write_entities(
 ) -> str:
     """A file of these parameter records, each starting with its entity type. Entity k has pointer 2k + 1."""
     flag = next((flag for flag, name in UNITS.items() if name == (units or "mm")), 3)
-    settings: list[Parameter] = [
-        ",",
-        ";",
-        "volparam",
-        "volume.igs",
-        "volparam",
-        "volparam",
-        32,
-        38,
-        6,
-        308,
-        15,
-        "volparam",
-    ]
-    settings += [
-        1.0,
-        flag,
-        (units or "mm").upper()[:20],
-        1,
-        1.0,
-        _DATE,
-        1e-9 * reach,
-        reach,
-        "unknown",
-        "unknown",
-        11,
-        0,
-        _DATE,
-    ]
+    delimiters, sender = (",", ";"), ("volparam", "volume.igs", "volparam", "volparam")
+    number_formats = (32, 38, 6, 308, 15)  # an integer's bits, then exponent and digits of single and double
+    settings: list[Parameter] = [*delimiters, *sender, *number_formats, "volparam"]
+    settings += [1.0, flag, (units or "mm").upper()[:20]]  # the scale, and the unit
+    settings += [1, 1.0, _DATE, 1e-9 * reach, reach]  # line weights, date, resolution and largest coordinate
+    settings += ["unknown", "unknown", 11, 0, _DATE]  # author, firm, version 5.3, no drafting standard, date
     directory: list[str] = []
     data: list[str] = []
     for parameters, label in zip(entities, labels):
@@ -126,9 +94,5 @@ def write(surfaces: Sequence[tuple[str, Spline]], units: str | None) -> str:
     units, factor = written_unit(units or "mm")
     surfaces = [(label, surface.with_points(factor * surface.points)) for label, surface in surfaces]
     reach = max(float(np.abs(surface.points).max()) for _, surface in surfaces)
-    return write_entities(
-        [surface_parameters(surface) for _, surface in surfaces],
-        [label for label, _ in surfaces],
-        units,
-        reach,
-    )
+    entities = [surface_parameters(surface) for _, surface in surfaces]
+    return write_entities(entities, [label for label, _ in surfaces], units, reach)

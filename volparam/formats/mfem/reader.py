@@ -47,7 +47,7 @@ def _checked(knots: Sequence[Knots], points: Array, weights: Array) -> Checked:
     return checked_spline(degrees, sizes, values, points, weights, range(3))
 
 
-def _own_patch(words: Words) -> Checked:
+def _stored_patch(words: Words) -> Checked:
     words.expect("knotvectors")
     words.expect("3")
     knots = [_knots(words) for _ in range(3)]
@@ -172,7 +172,7 @@ def read(text: str, tolerance: float) -> Contents:
     if words.expect("patches", "knotvectors") == "patches":
         for number in range(len(rows)):
             with about(f"patch {number} (line {words.line})"):
-                contents.add(f"patch {number}", _own_patch(words))
+                contents.add(f"patch {number}", _stored_patch(words))
     elif len(rows):
         edges = edges if len(edges) else derived_edges(elements)
         for number, checked in enumerate(_shared_patches(words, elements, edges, vertices)):

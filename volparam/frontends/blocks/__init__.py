@@ -1,1 +1,1 @@
-"""x"""
+"""Blocks that any kind of input may use: the user's own hexahedra, and padding."""

@@ -1,4 +1,4 @@
-"""A layer of patches under the boundary.
+"""Padding, also called pillowing: a layer of patches under the boundary.
 
 An edge between two outer sides of one patch fixes all of J. With a patch of its own under each side, every
 such edge lies on an interface instead, and the optimisers are free to choose J there.

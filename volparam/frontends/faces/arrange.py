@@ -1,7 +1,7 @@
 """Finding which face is which side of the cube, and which way round.
 
-Corners cannot tell: a seam or a collapsed edge makes several coincide. So whole edges are
-compared, and a search finds the arrangement in which they fit best.
+Corners cannot tell: a seam or a collapsed edge makes several coincide. So whole edges are compared, and a
+beam search finds the arrangement in which they fit best.
 """
 
 import itertools
@@ -44,17 +44,11 @@ def _misfits(faces: list[Face], diagonal: float) -> Array:
         if distances[a, b] < tiny:
             alike = len(weights[a]) == len(weights[b]) and np.allclose(weights[a], weights[b], atol=1e-5)
             distances[a, b] = 0 if alike else 1e-3 * tiny
-    directed = np.array(
-        [
-            [
-                2 * (4 * face + 2 * (axis ^ swap) + (end ^ flips[axis])) + flips[1 - axis]
-                for axis in (0, 1)
-                for end in (0, 1)
-            ]
-            for face in range(6)
-            for swap, *flips in _TURNS
-        ]
-    )
+    directed_edges = [
+        2 * (4 * face + 2 * (axis ^ swap) + (end ^ flips[axis])) + flips[1 - axis]
+        for face, (swap, *flips), axis, end in itertools.product(range(6), _TURNS, (0, 1), (0, 1))
+    ]
+    directed = np.reshape(directed_edges, (-1, 4))
     # The root favours fitting most edges exactly, so that an open boundary shows its true gaps.
     return np.sqrt(distances)[directed[:, :, None, None], directed[None, None]]
 

@@ -1,4 +1,4 @@
-"""The assembled boundary, and the record of all that was done to the faces on the way."""
+"""From six loose faces to the boundary of one right-handed patch."""
 
 from __future__ import annotations
 
@@ -38,11 +38,10 @@ def assemble(faces: list[Face], tolerance: float, settle: bool = True) -> Bounda
     mapping = SplineMap(volume)
     if settle and (quiet := settled(mapping)):
         moves = [parametric_distance(*pair) / size for pair in zip(volume.sides(), quiet.volume.sides())]
+        treatments = ["settled" if side.treatment == "kept" else side.treatment for side in sides]
         moved = [
-            Side(side.label, "settled" if side.treatment == "kept" else side.treatment, side.deviation + move)
-            if move
-            else side
-            for side, move in zip(sides, moves)
+            Side(side.label, treatment, side.deviation + move) if move else side
+            for side, treatment, move in zip(sides, treatments, moves)
         ]
         if max(side.deviation for side in moved) <= tolerance:
             mapping, sides = quiet, moved

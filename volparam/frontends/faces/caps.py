@@ -1,4 +1,8 @@
-"""Rebuilding a flat face, of which a file gives only the outline, as a patch without folds."""
+"""Rebuilding a flat face, of which a file gives only the outline, as a patch without folds.
+
+The Coons patch of the outline serves unless it folds or nearly. Then it is untangled in the plane, as the
+warm start of stage 2 untangles a volume, and proved as a prism.
+"""
 
 import math
 from dataclasses import replace
@@ -75,7 +79,7 @@ def _work(flat: Spline) -> int:
 
 
 def _minimised(flat: Spline, epsilon: float, guards: Array) -> Spline:
-    """The planar form of the bijective stage's warm start. `flat` lies in z = 0 and has area 1."""
+    """One round of untangling. `flat` lies in z = 0 with area 1, and `guards` (n, 2) join its quadrature."""
     from scipy.optimize import minimize
     from scipy.sparse import csr_array
 

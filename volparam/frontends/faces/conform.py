@@ -1,4 +1,9 @@
-"""Putting six arranged faces on one control net."""
+"""Putting six arranged faces on one control net.
+
+Degree elevation and knot insertion give the four faces along each axis one basis, exactly. The faces are then
+placed in turn, each taking the edges of those before it. One that this would move too far is refitted, on
+more knots if need be.
+"""
 
 from dataclasses import dataclass, replace
 
@@ -101,7 +106,10 @@ def _place(
 
 
 def conform(sides: list[Face], gaps: list[Gap], diagonal: float, tolerance: float) -> Conformed:
-    """Merge degrees, knots and weights exactly, close gaps, and refit faces where that fails."""
+    """Merge degrees, knots and weights exactly, close gaps, and refit faces where that fails.
+
+    `sides` are in the cube's order, and none may move by more than `tolerance` times the `diagonal`.
+    """
     order = _placing_order(sides, gaps, diagonal)
     sides = outlined_by_neighbours(sides, order)
     bases, surfaces = _common_bases(sides, min(KNOT_PRECISION, tolerance / 10))

@@ -1,4 +1,8 @@
-"""Refitting a face whose neighbours run along its edges at other speeds."""
+"""Refitting a face whose neighbours run along its edges at other speeds.
+
+The change of parameter that each edge needs is blended across the face. The new surface interpolates the old
+one at the changed Greville sites, so it has the same shape in other parameters.
+"""
 
 import numpy as np
 
@@ -37,7 +41,10 @@ def _weights_meeting(face: Spline, edges: dict[int, Spline]) -> Array:
 
 
 def refit(face: Spline, edges: dict[int, Spline], allowed: float) -> Placement:
-    """A surface in the face's bases that has `edges` and follows the face, ideally within `allowed`."""
+    """A surface in the face's bases that has `edges` and follows it, ideally within the length `allowed`.
+
+    `edges` are keyed as in `Spline.sides`.
+    """
     sites = [basis.greville for basis in face.bases]
     targets = face.at(_old_params(face, edges, sites).reshape(-1, 2))[0].reshape(face.points.shape)
     surface = with_edges(

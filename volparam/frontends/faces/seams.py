@@ -51,11 +51,8 @@ def with_seams_closed(boundary: Boundary, keep_volume: bool) -> Boundary:
     seams, gaps, cracks = [], [], []
     for sides in boundary.seams:
         seam = _best_turn(volume, sides)
-        gap = (
-            side_distance(*facing_sides([volume], seam), allowed)
-            if keep_volume
-            else _border_gap(volume, seam)
-        )
+        facing = facing_sides([volume], seam)
+        gap = side_distance(*facing, allowed) if keep_volume else _border_gap(volume, seam)
         seams.append(seam)
         gaps.append(gap / diagonal)
         if gap > allowed:

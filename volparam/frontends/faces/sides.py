@@ -1,4 +1,4 @@
-"""An input face, and how the sides of the cube meet."""
+"""How the sides of the cube meet, and a face placed between its neighbours."""
 
 import itertools
 from dataclasses import dataclass

@@ -1,4 +1,8 @@
-"""From triangles as a scanner writes them to one closed surface that faces outward."""
+"""From triangles as a scanner writes them to one closed surface that faces outward.
+
+Corners are welded, the largest connected piece is kept, its triangles are oriented alike, and small holes are
+closed by fans. Each change is listed for the user.
+"""
 
 from dataclasses import dataclass
 

@@ -32,12 +32,9 @@ class Grids:
     @cached_property
     def params(self) -> Array:
         """The places (n, 4) of the points in the model."""
-        return np.concatenate(
-            [
-                np.insert(mesh(lines), [side // 2, 2], [side % 2, patch], axis=1)
-                for (patch, side), lines in zip(self._ends, self._lines)
-            ]
-        )
+        grids = zip(self._ends, map(mesh, self._lines))
+        places = [np.insert(grid, [side // 2, 2], [side % 2, patch], axis=1) for (patch, side), grid in grids]
+        return np.concatenate(places)
 
     @cached_property
     def axes(self) -> Array:

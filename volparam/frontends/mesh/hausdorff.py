@@ -1,4 +1,8 @@
-"""How far a model is from a mesh: by the Hausdorff distance of their surfaces, and by their volumes."""
+"""How far a model is from a mesh: the Hausdorff distance of their surfaces, and their volumes.
+
+The model's boundary becomes a fine mesh too. Each mesh is sampled and measured against the other, and a
+pattern search from the furthest samples then finds the local maxima between them.
+"""
 
 import numpy as np
 

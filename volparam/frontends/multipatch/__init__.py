@@ -1,1 +1,1 @@
-"""x"""
+"""Models of several patches: finding their interfaces, and making them conform there."""

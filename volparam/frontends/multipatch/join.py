@@ -67,7 +67,11 @@ def refuse_unequal_weights(model: Model) -> None:
 
 
 def join(given: Sequence[Spline], listed: Topology, tolerance: float, settle: bool = True) -> Boundary:
-    """Find or check the interfaces, merge knots exactly, close gaps, and turn left-handed patches."""
+    """Find or check the interfaces, merge knots exactly, close gaps, and turn left-handed patches.
+
+    `listed` is what the file says of the topology, and `tolerance` is over the diagonal. With `settle`,
+    printing noise at flat edges is undone too.
+    """
     diagonal = extent(np.array(Model.of(given).grids(lambda _: _PROBES)))
     if diagonal < 1e-60:
         raise InputError(

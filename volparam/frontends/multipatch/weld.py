@@ -1,4 +1,9 @@
-"""Making patches that meet share their knots, weights and control points."""
+"""Making patches that meet share their knots, weights and control points.
+
+Knots are merged along each sheet, which is exact. A patch's weights may be scaled by any factor without
+changing it, so factors spread from patch to patch until neighbours agree. Control points that meet are then
+averaged.
+"""
 
 import math
 from collections.abc import Sequence
@@ -102,7 +107,10 @@ def _common_weights(patches: Sequence[Spline], topology: Topology) -> list[Array
 
 
 def weld(patches: Sequence[Spline], topology: Topology, snap: float) -> Model:
-    """The conforming model. A gap closes in its middle, but no inner side pulls at the boundary."""
+    """The conforming model, in which knots within `snap` are one.
+
+    A gap closes in its middle, but no inner side moves the boundary.
+    """
     patches = _with_common_knots(patches, topology, snap)
     topology = topology.labelled()
     space = Space(

@@ -1,1 +1,1 @@
-"""CAD solids as plain arrays: faces, edges, how they meet, and distances to them."""
+"""CAD solids: read by Open CASCADE into a B-rep of plain arrays, laid out in blocks, and fitted."""

@@ -21,11 +21,8 @@ def in_blocks(boundary: Boundary, ids: list[int], request: Request) -> Boundary:
     """Six faces, cut up like a solid. The sides on each get its entry in `ids`."""
     volume = boundary.mapping.volume
     hidden = {side for seam in boundary.seams for side in seam}
-    kept = [
-        k
-        for k, side in enumerate(volume.sides())
-        if k not in hidden and not is_collapsed(side, boundary.diagonal)
-    ]
+    collapsed = [is_collapsed(side, boundary.diagonal) for side in volume.sides()]
+    kept = [k for k in range(6) if k not in hidden and not collapsed[k]]
     surfaces = [volume.sides()[side] for side in kept]
     solid = process.call(
         "volparam.frontends.solid.occ.building.solid_of", (surfaces,), "--layout blocks", _PATIENCE_SECONDS
@@ -45,11 +42,9 @@ def in_blocks(boundary: Boundary, ids: list[int], request: Request) -> Boundary:
     given[numbers[0, kept]] = np.array(ids)[kept]
     model = found.mapping.model
     labels = boundary.mapping.model.topology
+    side_ids, materials = given[model.topology.boundary_ids], labels.materials.repeat(model.space.count)
     topology = replace(
-        labels,
-        interfaces=model.topology.interfaces,
-        boundary_ids=given[model.topology.boundary_ids],
-        materials=labels.materials.repeat(model.space.count),
+        labels, interfaces=model.topology.interfaces, boundary_ids=side_ids, materials=materials
     )
     model = Model.of(model.patches, topology)
     return replace(boundary, mapping=SplineMap(model), fit=found.fit)

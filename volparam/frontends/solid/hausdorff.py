@@ -1,4 +1,8 @@
-"""How far a model's boundary is from a solid, both ways, measured on the true surfaces."""
+"""The Hausdorff distance between a model's boundary and a solid, measured on the true surfaces.
+
+Samples of each outer side are projected onto the face that it belongs on, and samples of the solid's faces
+and edges onto the sides. The second way finds any feature that the blocks leave out.
+"""
 
 import numpy as np
 
@@ -47,12 +51,8 @@ def _probes(solid: Solid) -> tuple[Array, Array]:
     """Points on the solid: spread by area, and along its edges."""
     total = solid.surface.areas.sum()
     counts = [max(int(_SPREAD * face.area / total), 8) for face in solid.faces]
-    spread = np.concatenate(
-        [
-            solid.onto([face], solid.faces[face].triangles.spread(count)[0])
-            for face, count in enumerate(counts)
-        ]
-    )
+    rough = [face.triangles.spread(count)[0] for face, count in zip(solid.faces, counts)]
+    spread = np.concatenate([solid.onto([face], points) for face, points in enumerate(rough)])
     step = 2 * DEFLECTION * solid.diagonal
     edges = [edge.path(np.linspace(0, 1, int(np.clip(edge.length / step, 16, 5000)))) for edge in solid.edges]
     # Near an edge, a triangle may reach beyond its face.
@@ -96,9 +96,5 @@ def distance(model: Model, virtual: VirtualTopology) -> Distance:
     on, places, found = max(
         [("solid", probes, from_solid), ("spline", points, from_model)], key=lambda way: way[2].max()
     )
-    return Distance(
-        float(found.max() / solid.diagonal),
-        float(rms / solid.diagonal),
-        tuple(places[found.argmax()].tolist()),
-        on,
-    )
+    farthest = tuple(places[found.argmax()].tolist())
+    return Distance(float(found.max() / solid.diagonal), float(rms / solid.diagonal), farthest, on)

@@ -1,10 +1,14 @@
-"""Which faces of a solid count as one, and the edges that remain between them."""
+"""Virtual topology: which faces of a solid count as one, and the edges that remain between them.
+
+CAD systems split surfaces at seams and tangent edges, where the shape has no feature. Hiding such edges lets
+blocks run across them, without changing any geometry.
+"""
 
 from __future__ import annotations
 
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, partial
 
 import numpy as np
 
@@ -131,9 +135,5 @@ class VirtualTopologies:
             [a.kind == "spline surface" and abs(a.area / b.area - 1) < _HALVES for a, b in pairs]
         )
         split = smooth & alike
-        return cls(
-            VirtualTopology(solid, smooth & seams),
-            VirtualTopology(solid, split),
-            VirtualTopology(solid, smooth),
-            split & halves,
-        )
+        hiding = partial(VirtualTopology, solid)
+        return cls(hiding(smooth & seams), hiding(split), hiding(smooth), split & halves)

@@ -1,4 +1,9 @@
-"""Where the max-min problem puts its points: in the sub-cells that are not yet proved."""
+"""Collocation points, at which the max-min problem holds det J (eq. 9 and section 4.2.3).
+
+Points go only into sub-cells whose Bernstein coefficients fall short of δ. As in the paper, more go where the
+gradient of det J is steep. There are far fewer than the paper's 2³ˡ⁺⁹ a cell: each sub-cell gets its lowest
+point and about eight more, since the certificate finds whatever they miss.
+"""
 
 import math
 

@@ -1,4 +1,9 @@
-"""Raising the lowest det J of a valid map, by the max-min problem on the sub-domains where it is lowest."""
+"""Raising the lowest det J of a valid map, by the max-min problem (eq. 12) where it is lowest.
+
+Untangling stops as soon as the map is proved, which may leave det J barely above zero. Each round here frees
+the control points under the lowest samples, solves the NLP for them, and keeps the step only if the map is
+proved again. δ is reached at any cost in distortion, and a higher level only if that is cheap.
+"""
 
 import numpy as np
 
@@ -41,12 +46,9 @@ def _problem(scaled: Model, spots: Spots, goal: float) -> tuple[Array, Collocati
     others = others[np.argsort(others.det)]
     others = others[spread_out(space, others.params, min(_MOST_GUARDS, len(low)))]
     floors = np.where(others.share > 0, goal * others.share, _EDGE_SHARE * np.minimum(others.det, goal))
-    return free, Collocation(
-        np.r_[low.params, others.params],
-        np.r_[low.share, np.ones(len(others))],
-        np.arange(len(low) + len(others)) < len(low),
-        np.r_[np.zeros(len(low)), floors],
-    )
+    params, shares = np.r_[low.params, others.params], np.r_[low.share, np.ones(len(others))]
+    rises = np.arange(len(params)) < len(low)
+    return free, Collocation(params, shares, rises, np.r_[np.zeros(len(low)), floors])
 
 
 def raise_lowest_det(

@@ -1,10 +1,11 @@
-"""The paper's max-min problem on some of the control points, as a CasADi NLP.
+"""The max-min problem (section 4.2.2, eq. 12) on some of the control points, as a CasADi NLP.
 
     maximise    t - λ E(G)
     subject to  det J ≥ t at the collocation points, and t ≥ δ.
 
-A step may not be able to reach δ, so that bound is elastic. A trust region, a proximal term and
-guard points stop the solver from folding the map between the collocation points.
+E is the thin-plate energy, the integral of D_fair (eq. 7). One step may not be able to reach δ, so that bound
+is elastic. A trust region, a proximal term and guard points stop the solver from folding the map between the
+collocation points.
 """
 
 import itertools
@@ -45,7 +46,7 @@ _SETTINGS = {
 
 @dataclass(frozen=True)
 class Collocation:
-    """det J over `share` (n,) at `params` (n, 4) must reach t where `rises`, and `floors` elsewhere."""
+    """det J over `share` (n,) at `params` (n, 4) must reach t where it `rises`, and `floors` elsewhere."""
 
     params: Array
     share: Array
@@ -98,26 +99,20 @@ def max_min_step(
     elastic_row = casadi.horzcat(casadi.DM(1, 3 * count), casadi.DM([[1, 1]]))
     radius, delta = np.tile(_TRUST_RADIUS * spacing, 3), min(options.delta, cap)
     least = (determinants.now * scale)[collocation.rises].min(initial=cap) - _SLACK
-    solution = solve_nlp(
-        "max-min",
-        {
-            "x": x,
-            "f": casadi.dot(moves, curvature * moves / 2 + slope) - t + _SHORTFALL_PRICE * shortfall,
-            "g": casadi.vertcat(values - rises * t, t + shortfall),
-        },
-        {
-            "jac_g": casadi.vertcat(casadi.horzcat(jacobian, slack_columns), elastic_row),
-            "hessian": casadi.diagcat(casadi.diag(casadi.DM(curvature)), casadi.DM(2, 2)),
-        },
-        {
-            "x0": np.r_[np.zeros(3 * count), least, max(delta - least, 0) + _SLACK],
-            "lbx": np.r_[-radius, -np.inf, 0],
-            "ubx": np.r_[radius, cap, np.inf],
-            "lbg": np.r_[np.where(collocation.rises, 0, collocation.floors), delta],
-        },
-        {**_SETTINGS, "acceptable_constr_viol_tol": max(options.delta / 2, cap / 100)},
-        monitor,
-    )
+    cost = casadi.dot(moves, curvature * moves / 2 + slope) - t + _SHORTFALL_PRICE * shortfall
+    problem = {"x": x, "f": cost, "g": casadi.vertcat(values - rises * t, t + shortfall)}
+    derivatives = {
+        "jac_g": casadi.vertcat(casadi.horzcat(jacobian, slack_columns), elastic_row),
+        "hessian": casadi.diagcat(casadi.diag(casadi.DM(curvature)), casadi.DM(2, 2)),
+    }
+    bounds = {
+        "x0": np.r_[np.zeros(3 * count), least, max(delta - least, 0) + _SLACK],
+        "lbx": np.r_[-radius, -np.inf, 0],
+        "ubx": np.r_[radius, cap, np.inf],
+        "lbg": np.r_[np.where(collocation.rises, 0, collocation.floors), delta],
+    }
+    settings = {**_SETTINGS, "acceptable_constr_viol_tol": max(options.delta / 2, cap / 100)}
+    solution = solve_nlp("max-min", problem, derivatives, bounds, settings, monitor)
     step = np.zeros(scaled.points.shape)
     step[free] = np.nan_to_num(solution[:-2]).reshape(3, count).T
     return step

@@ -1,4 +1,9 @@
-"""Stage 2: remove every fold, adding knots where the net is too coarse for that."""
+"""Stage 2: remove every fold, adding knots where the net is too coarse for that.
+
+On each net, the warm start and then the paper's coarse-to-fine method work until the certificate proves the
+map. If they fail, the knot spans under the folds are halved and they start again; this stands in for the
+paper's local offset functions (section 4.2.4). Last, the lowest det J of the proved map is raised.
+"""
 
 from contextlib import suppress
 
@@ -10,56 +15,19 @@ from volparam.options import Options
 from volparam.patches.refine import net_in_words, refined_at, room_to_refine
 from volparam.runtime.monitor import Monitor
 from volparam.spline.arrays import Array
-from volparam.stages.bijective.collocation import collocation_points, weak_subcells
+from volparam.stages.bijective.coarse_to_fine import coarse_to_fine, rank_of
 from volparam.stages.bijective.lowest_det import raise_lowest_det
-from volparam.stages.bijective.subdomains import subdomains
-from volparam.stages.bijective.unfold import raise_everywhere, raise_minimum
+from volparam.stages.bijective.unfold import raise_everywhere
 from volparam.stages.bijective.warm_start import untangled
 from volparam.validity.certificate import determinants_at
 from volparam.validity.quality import folded_share
 from volparam.validity.spline_map import SplineMap
 
-_PASSES_PER_LEVEL = 3
 _REFINEMENTS = 7
 # Factors on λ for the whole interior's problems, which stop once the sub-domains can finish the job.
 _POOLED_FAIRNESS, _FEW_CELLS = (10, 1, 0.3, 0.1, 0.03, 0.01), 10
 # A fold that descent leaves this deep, or over this many cells, calls for knots rather than for IPOPT.
 _DEEP_FOLD, _MANY_CELLS = -0.02, 100
-
-
-def _rank(mapping: SplineMap) -> tuple[bool, float]:
-    """Orders attempts: valid before invalid, then by the lowest det J."""
-    certificate = mapping.certificate
-    if not certificate.finished:
-        return False, -np.inf
-    return certificate.valid, certificate.fold.det if certificate.fold else certificate.lower_bound or 0.0
-
-
-def _max_min(model: UnitModel, points: Array, options: Options, patience: int, monitor: Monitor) -> SplineMap:
-    """Coarse-to-fine collocation, one sub-domain after another. Returns the best map met."""
-    mapping = best = model.restore(points)
-    earlier, idle = np.zeros((0, 4)), 0
-    for level in np.repeat(range(options.max_level + 1), _PASSES_PER_LEVEL).tolist():
-        subcells = weak_subcells(model, mapping, level, options.delta)
-        if mapping.certificate.valid or not len(subcells) or idle >= patience or monitor.out_of_time():
-            break
-        monitor.tell(
-            "detail",
-            f"level {level}: {len(subcells)} sub-cells fall short, lowest det J {_rank(mapping)[1]:.3g}",
-        )
-        earlier_cells = model.space.cell_of(earlier)
-        for domain in subdomains(model.space, np.unique(subcells.cell)):
-            if monitor.out_of_time():
-                break
-            fresh = collocation_points(model.at(points), subcells[np.isin(subcells.cell, domain.cells)])
-            collocation = np.r_[fresh, earlier[domain.reached[earlier_cells]]]
-            points = raise_minimum(model, points, domain, collocation, options, monitor)
-        earlier = np.r_[earlier, subcells.params]
-        mapping = model.restore(points)
-        valid, lowest = _rank(best)
-        idle = 0 if _rank(mapping) > (valid, lowest + 0.1 * abs(lowest)) else idle + 1
-        best = max(best, mapping, key=_rank)
-    return best
 
 
 def _pooled(model: UnitModel, options: Options, monitor: Monitor) -> Array:
@@ -79,6 +47,7 @@ def _pooled(model: UnitModel, options: Options, monitor: Monitor) -> Array:
 
 
 def _on_present_knots(mapping: SplineMap, options: Options, may_refine: bool, monitor: Monitor) -> SplineMap:
+    """The best map on this net. If it `may_refine`, a deep fold is left for more knots and not for IPOPT."""
     if not mapping.model.space.free.any() or monitor.out_of_time():
         return mapping
     model = UnitModel(mapping, even=True)
@@ -87,13 +56,13 @@ def _on_present_knots(mapping: SplineMap, options: Options, may_refine: bool, mo
     if options.warm_start and (folded_share(mapping) > 0 or not mapping.certificate.valid):
         points = untangled(model, monitor)
         started = model.restore(points)
-        valid, lowest = _rank(started)
+        valid, lowest = rank_of(started)
         stuck = lowest < _DEEP_FOLD or len(np.unique(started.certificate.unproved.cell)) > _MANY_CELLS
         if may_refine and stuck and not valid or monitor.out_of_time():
             return started
     if not options.warm_start:
         points = _pooled(model, options, monitor)
-    return _max_min(model, points, options, 2 if options.warm_start else 4, monitor)
+    return coarse_to_fine(model, points, options, 2 if options.warm_start else 4, monitor)
 
 
 def _worst_first(mapping: SplineMap) -> Array:
@@ -116,7 +85,7 @@ def bijective_stage(mapping: SplineMap, options: Options, monitor: Monitor) -> S
         before, after = net_in_words(mapping.model), net_in_words(finer)
         monitor.tell("note", f"the {before} net is too coarse; inserted knots to make it {after}")
         mapping = SplineMap.surveyed(finer)
-    best = max(attempts, key=_rank)
+    best = max(attempts, key=rank_of)
     if best.certificate.valid and best.model.space.free.any() and not monitor.out_of_time():
         with suppress(OutOfTimeError):
             return raise_lowest_det(best, options, monitor)

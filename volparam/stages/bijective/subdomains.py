@@ -1,4 +1,9 @@
-"""Divide and conquer: groups of cells small enough for one NLP, and the control points they free."""
+"""Divide and conquer (section 4.2.4): groups of cells small enough for one NLP.
+
+Only the control points that live on a group's cells are free in its problem. The paper cuts the cube into
+fixed parts. Here the cuts follow the folds: first between cells that share no control point, which costs
+nothing, then through any group that is still too large.
+"""
 
 from collections.abc import Iterator
 from dataclasses import dataclass

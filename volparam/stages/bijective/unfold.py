@@ -1,4 +1,9 @@
-"""Removing folds with the max-min problem: first over the whole interior, then sub-domain by sub-domain."""
+"""Removing folds with the max-min problem (eq. 12), on one sub-domain or on the whole interior.
+
+On a sub-domain the NLP sees a few hundred points. A dense grid of samples then decides how much of its step
+to take, and any place that the step made worse joins the next attempt. On the whole interior there would be
+too many constraints, so they are pooled into one penalty; only `--no-warm-start` needs that.
+"""
 
 import casadi
 import numpy as np
@@ -44,8 +49,9 @@ def raise_everywhere(
 ) -> Array:
     """The max-min problem on the whole interior, with its constraints pooled into one elastic term.
 
-    It minimises log(P + λE) - log t, where P sums (1 - det J / t)² over the quadrature points at which
-    det J < t. A deep fold needs the whole net to give way, which single sub-domains are slow to bring about.
+    It minimises log(P + λE) - log t, where P sums (1 - det J / t)² over the quadrature points at which det J
+    < t, and `fairness` multiplies λ. A deep fold needs the whole net to give way, which single sub-domains
+    are slow to bring about.
     """
     energy, density = Energy(model, face_share=1.0), Density(pointwise.BOUNDS, model.box)
     plate, precondition = thin_plate(model.scaled), Preconditioner(energy, density)

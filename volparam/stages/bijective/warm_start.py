@@ -1,4 +1,9 @@
-"""The warm start of the bijective stage: descent on an energy that tolerates folds less and less."""
+"""The warm start of stage 2: untangling by descent over the whole interior.
+
+It minimises the regularised energy of `optimize/untangling`, which removes in a fraction of a second most
+folds that would take IPOPT minutes. The quadrature can miss a fold, so wherever the certificate fails, guard
+points are added. `--no-warm-start` leaves this out, as the paper does.
+"""
 
 import numpy as np
 

@@ -51,12 +51,8 @@ class ErrorEstimate:
         self._directions, self._rational = _directions(), None
         if volume.rational:
             sites = [basis.matrix(basis.greville) for basis in volume.bases]
-            self._rational = (
-                sites,
-                [np.linalg.inv(m) for m in sites],
-                volume.weights,
-                along_each(sites, volume.weights),
-            )
+            inverses = [np.linalg.inv(matrix) for matrix in sites]
+            self._rational = sites, inverses, volume.weights, along_each(sites, volume.weights)
 
     def _polynomial(self, net: Array, adjoint: bool = False) -> Array:
         """A rational map stands in by the polynomial one that meets it at the Greville sites. (3, *shape)."""
@@ -86,13 +82,8 @@ class ErrorEstimate:
             derivatives = np.array([along(matrix, lines, axis + 1) for matrix in self._slopes[axis]])
             squares, slopes = np.zeros(self._weights.shape), np.zeros(derivatives.shape)
             flat = (len(derivatives), 3, -1)
-            wave_residuals(
-                derivatives.reshape(flat),
-                self._directions,
-                self._binomials,
-                squares.ravel(),
-                slopes.reshape(flat),
-            )
+            outputs = squares.ravel(), slopes.reshape(flat)
+            wave_residuals(derivatives.reshape(flat), self._directions, self._binomials, *outputs)
             return derivatives[0], squares, slopes
 
         # The edges of each element, whose triple product is its volume.

@@ -1,8 +1,8 @@
-"""Holding det J between two levels while MIPS is lowered.
+"""Bounds on det J while MIPS is lowered.
 
-Left alone, MIPS buys small gains in angle with a few very small and very large elements. The lower
-level is what the max-min problem reached, and the upper one cuts off the highest tail. A penalty
-brings thousands of points near their level, and CasADi NLPs then put the worst of them on it.
+Left alone, MIPS buys small gains in angle with a few very small and very large elements. The lower bound is
+what the max-min problem reached, and the upper one cuts off the highest tail. A penalty method brings
+thousands of samples near their bound, and NLPs on an active set then put the worst of them on it.
 """
 
 from dataclasses import replace
@@ -23,11 +23,11 @@ _CONSTRAINTS = 150
 _ABOVE_EDGES = 1.02
 # The penalty on one sample, as a share of the energy, and the factor by which each descent raises it.
 _FIRST_WEIGHT, _LAST_WEIGHT, _GROWTH, _DESCENTS = 2e-3, 0.1, 4, 5
-# The factors outside the band at which descent hands over to the NLPs, and at which they stop.
+# The factors outside the bounds at which descent hands over to the NLPs, and at which they stop.
 _HANDOVER, _WITHIN = 1.2, 1.06
-# NLPs for the band, and in all while δ is not reached.
+# NLPs for the bounds, and in all while δ is not reached.
 _NLPS, _NLPS_FOR_DELTA = 3, 6
-# The shares of the energy that descent may give up for the band, and that the NLPs may take this to.
+# The shares of the energy that descent may give up for the bounds, and that the NLPs may take this to.
 # A map with the last factor more than that has gone astray.
 _BUDGETS = (0.04, 0.12)
 _ASTRAY = 1.25
@@ -36,7 +36,7 @@ _RETREATS = (0.05, 0.15, 0.3, 0.5, 0.75, 1.0)
 
 
 class DetBounds:
-    """The levels `low` and `high` for a search, and the samples that have come near them so far."""
+    """The bounds `low` and `high` on det J for a search, and the samples that have come near them so far."""
 
     def __init__(self, search: MipsSearch, kept: float = 1.0) -> None:
         """The lower level is this share of the lowest det J of the search's map, and no less than δ."""
@@ -50,7 +50,7 @@ class DetBounds:
         self._lower = self._upper = Spots(np.zeros((0, 4)), np.zeros(0), np.zeros(0))
 
     def cut_tails(self, lowest_too: bool = False) -> None:
-        """Set the levels from the search's present map."""
+        """Set the upper bound under the highest tail of det J as it is now, and the lower if asked."""
         low, high = self._extremes.tails(self._search.points)
         forced = max((float(edge.det.max()) for edge in self._search.model.survey.edges), default=0.0)
         self.high = max(high, _ABOVE_EDGES * forced)
@@ -61,7 +61,7 @@ class DetBounds:
         return self._extremes.find(points, _NEAR * self.low, self.high / _NEAR)
 
     def _excess(self, found: Range) -> float:
-        """The largest factor by which det J is outside the band, or 1 if it is within."""
+        """The largest factor by which det J is outside the bounds, or 1 if it is within."""
         return max(self.low / max(found.lowest, 1e-300), found.highest / self.high, 1.0)
 
     def _near_levels(self, found: Range, most: int) -> list[Spots]:
@@ -81,11 +81,11 @@ class DetBounds:
         search.density = replace(search.density, bounded=True)
 
     def _tell(self, found: Range) -> None:
-        band = f"the band is {self.low:.3g} to {self.high:.3g}"
-        self._search.monitor.tell("detail", f"det J from {found.lowest:.3g} to {found.highest:.3g}; {band}")
+        bounds = f"the bounds are {self.low:.3g} to {self.high:.3g}"
+        self._search.monitor.tell("detail", f"det J from {found.lowest:.3g} to {found.highest:.3g}; {bounds}")
 
     def _descend(self, affordable: float) -> tuple[Array, Range]:
-        """Control points from descent under a penalty that grows until det J is near the band.
+        """Control points from descent under a penalty that grows until det J is near the bounds.
 
         A round that takes the energy above `affordable` is tried again with a lighter penalty, unless δ
         needs it. The upper level then gives way to what is within reach.
@@ -114,7 +114,7 @@ class DetBounds:
         return points, found
 
     def _constrain(self, found: Range, most: int, affordable: float) -> Range:
-        """One NLP on the worst samples. Returns the range of the search's map after it."""
+        """One NLP on the `most` worst samples, within the energy `affordable`. Returns the range after it."""
         search = self._search
         lower, upper = self._near_levels(found, most)
         bounds = (
@@ -146,7 +146,7 @@ class DetBounds:
         return found
 
     def enforce(self, most_energy: float = np.inf) -> Range:
-        """Bring the search's det J within the band, or within a wider one if that would cost too much.
+        """Bring the search's det J within the bounds, or within wider ones if that would cost too much.
 
         Returns the range that is reached.
         """

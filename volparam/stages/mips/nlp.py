@@ -1,4 +1,9 @@
-"""MIPS as CasADi NLPs: over the whole interior as in the paper, or on a sub-domain under constraints."""
+"""MIPS (eq. 14) as CasADi NLPs: on the whole interior, or on a sub-domain under bounds on det J.
+
+CasADi gets the energy and its gradient from the kernels, through a callback. The variables are scaled by the
+preconditioner, or by each control point's stiffness, so that a multiple of the identity can stand in for the
+Hessian.
+"""
 
 from collections.abc import Callable
 
@@ -43,7 +48,8 @@ _CONSTRAINED_SETTINGS = {
 class _Objective:
     """The fused kernel's energy as a CasADi expression of `size` variables. Remembers the best point.
 
-    `place` turns variables into control points, and `pull_back` a gradient by those into one by the variables.
+    `place` turns variables into control points, and `pull_back` a gradient by those into one by the
+    variables.
     """
 
     def __init__(
@@ -132,16 +138,12 @@ def minimise_within(
     ratios, jacobian = determinants.of(
         casadi.reshape(objective.variables, -1, 3) * units, 1 / determinants.now
     )
-    solution = solve_nlp(
-        "mips",
-        {"x": objective.variables, "f": objective.value, "g": ratios},
-        {
-            "grad_f": objective.gradient,
-            "jac_g": casadi.mtimes(jacobian, casadi.diag(casadi.DM(units.T.ravel()))),
-            "hessian": _OVERLAP * casadi.DM.eye(units.size),
-        },
-        {"x0": 0, "lbg": bounds[0] / determinants.now, "ubg": bounds[1] / determinants.now},
-        _CONSTRAINED_SETTINGS,
-        monitor,
-    )
+    problem = {"x": objective.variables, "f": objective.value, "g": ratios}
+    derivatives = {
+        "grad_f": objective.gradient,
+        "jac_g": casadi.mtimes(jacobian, casadi.diag(casadi.DM(units.T.ravel()))),
+        "hessian": _OVERLAP * casadi.DM.eye(units.size),
+    }
+    start = {"x0": 0, "lbg": bounds[0] / determinants.now, "ubg": bounds[1] / determinants.now}
+    solution = solve_nlp("mips", problem, derivatives, start, _CONSTRAINED_SETTINGS, monitor)
     return place(np.nan_to_num(solution))

@@ -1,4 +1,9 @@
-"""The steps that lower ∫ D_con² and then the worst points, keeping only maps that are proved again."""
+"""Minimising ∫ D_con² (section 4.3, eqs. 6 and 14), keeping only maps that are proved again.
+
+As in the paper, the integral is a Gauss quadrature, L-BFGS lowers it, and it is its own barrier since it
+grows without bound as det J falls to zero. That barrier acts only at the nodes. So the certificate checks
+each round, and where det J dips between the nodes, guard points join the quadrature.
+"""
 
 from dataclasses import replace
 
@@ -34,7 +39,10 @@ _ERROR_ROUNDS, _ERROR_STEPS, _ERROR_TOLERANCE = 2, 20, 4e-3
 
 
 class MipsSearch:
-    """The best proved map so far, and the steps that try to better it."""
+    """The best proved map so far, as a `mapping` and as `points` (n, 3), and the steps to better it.
+
+    The energy fades out within `reach` of a weak place, in the parameter cube.
+    """
 
     def __init__(
         self, mapping: SplineMap, options: Options, monitor: Monitor, reach: float = ENERGY_REACH
@@ -58,7 +66,10 @@ class MipsSearch:
         return candidate.certificate.valid
 
     def minimise(self, start: Array | None = None, rounds: int = _ROUNDS) -> None:
-        """Descend over the whole interior until that converges on a proved map, undoing any fold."""
+        """Descend over the whole interior until that converges on a proved map, undoing any fold.
+
+        `start` (n, 3) may be folded, and is by default the best map. Each of the `rounds` ends in a proof.
+        """
         start, previous = self.points if start is None else self._unfolded(start), np.inf
         for _ in range(rounds):
             found, guards = self.step(start, self.density), len(self.energy.guards)
@@ -128,7 +139,7 @@ class MipsSearch:
     def lower_worst_samples(self, converged: bool = True, most_energy: float = np.inf) -> None:
         """Bring max κ toward the boundary's floor or, if it is there already, improve the worst elements.
 
-        Unless the integral has `converged`, it is lowered even where no peak calls for a step.
+        Unless the integral has `converged`, it is lowered even where no sample calls for a step.
         It is not raised above `most_energy`.
         """
         floor, worst = self.model.survey.kappa_floor, worst_points(self.model, self.points)

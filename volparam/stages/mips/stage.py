@@ -1,4 +1,9 @@
-"""Stage 3: the least distorted map that can be proved, or the one that serves an analysis best."""
+"""Stage 3: the least distorted map that can be proved, or the one that serves an analysis best.
+
+The paper minimises ∫ D_con² (eq. 14) and stops. An integral hardly notices small regions, so two steps
+follow: a penalty on the worst samples, and bounds on det J. Each may give back a little of the gain. If the
+result has no lower energy than the start, the start is kept.
+"""
 
 from dataclasses import replace
 
@@ -19,7 +24,10 @@ _KEPT_FOR_ACCURACY = 0.4
 
 
 def mend_worst_points(search: MipsSearch, most_energy: float = np.inf, converged: bool = True) -> None:
-    """One patch has a floor on κ to aim at. Several have none, but their angles are free."""
+    """One patch has a floor on κ to aim at. Several have none, but their angles are free.
+
+    The integral is not raised above `most_energy`, and is lowered first unless it has `converged`.
+    """
     if search.mapping.model.lone:
         search.lower_worst_samples(converged, most_energy)
         return

@@ -1,4 +1,4 @@
-"""Finding the worst points of a map, and the caps on κ that would bring them down."""
+"""The samples of a map at which the condition number κ (section 5.2.1) is highest."""
 
 from dataclasses import dataclass
 

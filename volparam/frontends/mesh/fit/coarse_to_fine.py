@@ -1,4 +1,9 @@
-"""From a fit on a coarse net to one within the tolerance, with knots added where the error is."""
+"""Coarse-to-fine fitting: from a fit on a coarse net to one within the tolerance.
+
+Each refinement level has a goal, a share of the last largest distance, which sets how hard the matches count
+against distortion. After a few rounds of ICP, the knot spans under the largest residuals are halved. A level
+counts only once it is proved, does not cross itself, and has the mesh's volume.
+"""
 
 from dataclasses import dataclass
 
@@ -32,7 +37,7 @@ _MINOR = 0.2
 _CREASE, _LAST_CREASE = 1.5, 4.0
 # The most that one refinement multiplies the control points by.
 _GROWTH = 2.2
-# The current ends after this many nets in a row that gained less than this factor.
+# The fit ends after this many nets in a row that gained less than this factor.
 _PATIENCE, _WORTHWHILE = 3, 1.1
 # So many control points that are still this far off are caught in a web, and get one net less.
 _AMPLE, _CAUGHT = 1500, 0.008
@@ -53,7 +58,7 @@ class Attempt:
 
 
 class CoarseToFine:
-    """One way up, net after net. `best` is the closest model so far. `full` says that no knot had room.
+    """One fit, net after net. `best` is the closest model so far, and `full` says that no knot had room.
 
     `holds_volume` says that a model had the mesh's shape and not its volume, as a thin wall's has at first.
     """
@@ -87,7 +92,7 @@ class CoarseToFine:
         return residuals.largest <= _SAFE * self._options.fit_tolerance and self._has_the_volume()
 
     def _attend_to_the_volume(self, largest: float) -> None:
-        """Once the shape is nearly right, a wrong volume gets a spring of its own, and the aim tightens."""
+        """Once the shape is nearly right, a wrong volume gets a penalty of its own, and the aim tightens."""
         if largest < _NEAR * self._options.fit_tolerance and not self._has_the_volume():
             self.holds_volume = True
             self._tolerance = min(self._tolerance, _TIGHTENING * largest)
@@ -99,16 +104,16 @@ class CoarseToFine:
         return self._close.summary()
 
     def _refine(self, residuals: Residuals, faults: Array) -> None:
+        """Halve the knot spans under the `faults` (n, 3), or else under the largest residuals."""
         level, model, options = self._level, self._level.model, self._options
         room = min(
             options.max_control_points, int(_GROWTH * sum(numbers.size for numbers in model.space.numbers))
         )
         spans = residuals.coarse_spans(max(_COARSE * self._tolerance, _MINOR * residuals.largest))
-        finer = (
-            refined_at(model, residuals.params_nearest(faults), room)
-            if len(faults)
-            else halved(model, spans, room)
-        )
+        if len(faults):
+            finer = refined_at(model, residuals.params_nearest(faults), room)
+        else:
+            finer = halved(model, spans, room)
         self.full = finer is None and bool(spans or len(faults))
         if finer:
             self._level = RefinementLevel(finer, level.target, level.smooth)
@@ -139,7 +144,7 @@ class CoarseToFine:
             largest, self.effort = residuals.largest, self.effort + level.model.space.size
             monitor.tell("note", f"{level.model.space.size} control points: largest distance {largest:.2g}")
             idle = idle + 1 if largest * _WORTHWHILE > self.best.distance else 0
-            # Creases and sharp edges are not measured, so they get the firmest pull before a fit counts.
+            # Creases and sharp edges are not measured, so they get the highest weight before a fit counts.
             shaped = level.smooth or len(level.target.sharp.points) > 0
             hasty = shaped and not firmest
             done = self._is_near_enough(residuals) and not len(faults) and not hasty

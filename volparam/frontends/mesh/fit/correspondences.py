@@ -1,14 +1,18 @@
-"""The penalties that pull a boundary toward a mesh for one round of descent."""
+"""ICP correspondences between a boundary and a mesh, as the penalties of one round of descent.
+
+Points are matched both ways, by position and normal. Near the mesh the error is point-to-plane, so that the
+spline may slide along it, and far from it point-to-point. Matches that would drag the spline through the air,
+or feed one limb from another, are faded out or dropped.
+"""
 
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 
+from volparam.frontends.mesh.fit.penalties import QuadraticPenalty
 from volparam.frontends.mesh.fit.probes import Cloud, Probes
 from volparam.frontends.mesh.fit.target import Target
 from volparam.geometry.triangles import search_tree
-from volparam.kernels import pointwise
 from volparam.runtime.monitor import tick
 from volparam.runtime.threads import parallel_map
 from volparam.spline.arrays import Array, lengths, unit
@@ -17,9 +21,9 @@ from volparam.spline.arrays import Array, lengths, unit
 _LEAST_SOURCES = 3000
 # A match may be this much further than the nearest, which makes the search several times faster.
 _SLACK = 0.5
-# A spring's stiffness along the surface, as a share of that across it.
+# A match's weight along the surface, as a share of that across it.
 _SIDEWAYS = 0.02
-# QuadraticPenalty longer than this share of the diagonal are tested at these shares of their way.
+# Matches longer than this share of the diagonal are tested at these shares of their way.
 # They are cut if they are on the wrong side of the mesh there by the last share of their length.
 _LONG, _ALONG_THE_WAY, _ASTRAY = 0.02, (0.2, 0.5, 0.8), 0.1
 # Within this share of the diagonal the two sides count more and more alike, or the fit would lose volume.
@@ -28,15 +32,13 @@ _FAIR = 0.01
 _DRAWN_BACK = 3.0
 # A sharp edge holds a patch's edge within this share of the diagonal, and this cosine.
 _CAPTURE, _PARALLEL = 0.06, 0.7
-# It linear as hard as a band of surface would that is this share of the diagonal wide.
+# It counts as much as a strip of surface would that is this share of the diagonal wide.
 _STRIP = 0.15
-# The elastic energy is about 1, so this lets it win about 1% of the volume.
-_VOLUME_STIFFNESS = 1e3
 
 
 @dataclass(frozen=True)
 class Matching:
-    """QuadraticPenalty count by `outside` where the spline is outside the mesh. Inside, they fade beyond `horizon`.
+    """Matches count by `outside` where the spline is outside the mesh. Inside, they fade beyond `horizon`.
 
     Both make the spline grow into limbs from within, rather than span the gaps between them with a web.
     """
@@ -47,11 +49,11 @@ class Matching:
 
 @dataclass(frozen=True)
 class IcpSettings:
-    """How one round linear. Lengths are over the mesh's diagonal.
+    """The weights of one round. Lengths are over the mesh's diagonal.
 
-    The mean squared distance counts by `weight`. Normals count in matching by `reach`, and distances
-    beyond `goal` count extra. An angle of one radian between two sides costs as much as `crease` goals
-    of distance all over the surface. With `holds_volume`, a spring acts on the volume itself.
+    The mean squared distance counts by `weight`. Normals count in matching by `reach`, and distances beyond
+    `goal` count extra. An angle of one radian between two sides costs as much as `crease` goals of distance
+    all over the surface. With `holds_volume`, the volume's error is penalised too.
     """
 
     weight: float
@@ -62,66 +64,16 @@ class IcpSettings:
     holds_volume: bool = False
 
 
-class QuadraticPenalty:
-    """Σ ‖rows · G - goal‖² in a metric (3, 3) of each spring's own."""
-
-    def __init__(self, rows: Any, attached: Array, goals: Array, metrics: Array) -> None:
-        """Spring k linear the row `attached[k]` of the sparse matrix `rows` toward `goals[k]`."""
-        count, linear = rows.shape[0], np.einsum("nij,nj->ni", metrics, goals)
-        summed = [np.bincount(attached, column, count) for column in np.c_[metrics.reshape(-1, 9), linear].T]
-        self._metrics, self._linear = np.reshape(summed[:9], (3, 3, count)), np.array(summed[9:])
-        self._rows, self._columns, self._rest = rows, rows.T.tocsr(), float(np.vdot(goals, linear))
-
-    @classmethod
-    def one_each(cls, rows: Any, metrics: Array, goals: Array | None = None) -> "QuadraticPenalty":
-        """A spring for each row, toward its goal or zero."""
-        return cls(
-            rows, np.arange(len(metrics)), np.zeros((len(metrics), 3)) if goals is None else goals, metrics
-        )
-
-    def sweep(self, points: Array, output: int) -> tuple[float, Array]:
-        """The energy, and the `output` (n, 3) as the kernels give it."""
-        values = np.ascontiguousarray((self._rows @ points).T)
-        forces = np.einsum("ijn,jn->in", self._metrics, values) - self._linear
-        energy = float(np.vdot(values, forces - self._linear)) + self._rest
-        if output <= pointwise.GRADIENT:
-            return energy, 2 * (self._columns @ forces.T)
-        others = [0, 1, 2] if output == pointwise.STIFFNESS_DIAGONAL else [1, 2, 0]
-        return energy, 2 * (self._columns.power(2) @ self._metrics[[0, 1, 2], others].T)
-
-
-class VolumePenalty:
-    """The squared error of the volume, linearised at the control `points` (n, 3), where it is `error`.
-
-    A thin wall needs it: to be half as thick again costs the other penalties next to nothing.
-    """
-
-    def __init__(self, probes: Probes, points: Array, error: float) -> None:
-        skin = probes.cloud(points)
-        self._slope = probes.values.T @ (skin.areas[:, None] * skin.normals)
-        self._start, self._error = points, error
-
-    def sweep(self, points: Array, output: int) -> tuple[float, Array]:
-        """As for `QuadraticPenalty`."""
-        slope = self._slope
-        error = self._error + float(np.vdot(slope, points - self._start))
-        energy = _VOLUME_STIFFNESS * error**2
-        if output <= pointwise.GRADIENT:
-            return energy, 2 * _VOLUME_STIFFNESS * error * slope
-        others = [0, 1, 2] if output == pointwise.STIFFNESS_DIAGONAL else [1, 2, 0]
-        return energy, 2 * _VOLUME_STIFFNESS * slope * slope[:, others]
-
-
 def _along(directions: Array) -> Array:
     """Metrics (n, 3, 3) that measure along unit `directions` (n, 3) only."""
     return directions[:, :, None] * directions[:, None]
 
 
 def _astray(target: Target, here: Cloud, there: Cloud) -> Array:
-    """A mask of the penalties, from `here` on the spline to `there` on the mesh, that take a short cut.
+    """A mask of the matches, from `here` on the spline to `there` on the mesh, that take a short cut.
 
-    To grow, the spline must move through the solid, and to shrink, through the air. Otherwise the tip of
-    one limb would be fed from another.
+    To grow, the spline must move through the solid, and to shrink, through the air. Otherwise the tip of one
+    limb would be fed from another.
     """
     offsets = here.points - there.points
     long = np.flatnonzero(lengths(offsets) > _LONG * target.stoutness * target.size)
@@ -135,9 +87,10 @@ def _astray(target: Target, here: Cloud, there: Cloud) -> Array:
 def surface_penalties(
     target: Target, probes: Probes, points: Array, settings: IcpSettings
 ) -> list[QuadraticPenalty]:
-    """QuadraticPenalty from each probe to the mesh and, or limbs would never be reached, from the mesh to the probes.
+    """Matches from each probe to the mesh and back, or limbs would never be reached.
 
-    Matching normals too keeps the two walls of a crevice from swapping. The target learns from the gaps.
+    `points` (n, 3) are the control points. Matching normals too keeps the two walls of a crevice from
+    swapping. The target learns from the gaps.
     """
     tick("matching the mesh")
     skin, reach, goal = probes.cloud(points), settings.reach * target.size, settings.goal * target.size
@@ -160,7 +113,7 @@ def surface_penalties(
     target.tighten(worst[owners] / goal)
 
     outside = (offsets * there.normals).sum(axis=1) > 0
-    # A probe that is outside already may be drawn a good way back. Beyond that, its penalties fade too.
+    # A probe that is outside already may be drawn a good way back. Beyond that, its matches fade too.
     beyond = np.maximum(gaps - _DRAWN_BACK * (gaps * outside)[attached] * outside, 0)
     fading = 1 / (1 + (beyond / (settings.matching.horizon * target.size)) ** 2)
     weights = np.r_[skin.areas / target.area, np.full(len(sources), 1 / len(sources))]
@@ -185,7 +138,7 @@ def surface_penalties(
 
 
 def crease_penalties(probes: Probes, points: Array, settings: IcpSettings) -> list[QuadraticPenalty]:
-    """QuadraticPenalty that flatten the boundary where two sides meet."""
+    """Penalties that flatten the boundary where two sides meet."""
     rows, normals = probes.creases(points)
     stiffness = settings.weight * (settings.crease * settings.goal) ** 2 / len(normals)
     return [QuadraticPenalty.one_each(rows, stiffness * _along(normals))]
@@ -194,7 +147,7 @@ def crease_penalties(probes: Probes, points: Array, settings: IcpSettings) -> li
 def sharp_edge_penalties(
     target: Target, probes: Probes, points: Array, settings: IcpSettings
 ) -> list[QuadraticPenalty]:
-    """QuadraticPenalty from each point of a sharp edge to the nearest edge of a patch, if that runs beside it."""
+    """Matches from each point of a sharp edge to the nearest edge of a patch, if that runs beside it."""
     sharp, capture = target.sharp, _CAPTURE * target.size
     if not len(sharp.points):
         return []
@@ -217,8 +170,6 @@ def sharp_edge_penalties(
     held &= lengths(offsets) < least + skin.radii[nearest] + settings.goal * target.size / 2
     rows, attached = np.unique(border[nearest[held]], return_inverse=True)
     stiffness = settings.weight / target.size**2 * sharp.length * _STRIP * target.size / target.area
-    return (
-        [QuadraticPenalty(probes.values[rows], attached, sharp.points[held], stiffness * across[held])]
-        if held.any()
-        else []
-    )
+    if not held.any():
+        return []
+    return [QuadraticPenalty(probes.values[rows], attached, sharp.points[held], stiffness * across[held])]

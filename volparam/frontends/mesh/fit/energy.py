@@ -1,7 +1,7 @@
-"""The energy of a fit: the untangling energy of the whole volume, and penalties that pull at its boundary.
+"""The fitting energy: the distortion of the whole volume, and penalties on its boundary.
 
-With the inside in the sum, the boundary's parameters slide to where the inside wants them, and no edge
-is forced to fold. The energy is summed over the corners of the control net's own cells as well as over the
+With the inside in the sum, the boundary's parameters slide to where the inside wants them, and no edge is
+forced to fold. Distortion is summed over the corners of the control net's own cells as well as over the
 spline. A wrinkle shows in the net long before it shows at a node, so that keeps folds from between the nodes.
 """
 
@@ -9,7 +9,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from volparam.frontends.mesh.fit.correspondences import QuadraticPenalty, VolumePenalty
+from volparam.frontends.mesh.fit.penalties import QuadraticPenalty, VolumePenalty
 from volparam.geometry.triangles import search_tree
 from volparam.kernels import pointwise
 from volparam.kernels.lattice import Lattice
@@ -34,11 +34,11 @@ _FACE_SHARE = 3.0
 # The net's scaled Jacobian is penalised below this level, with this weight. The kernels take the level
 # as a relief, which multiplies the untangling energy too.
 _LEAST_ANGLE, _ANGLE_WEIGHT = 0.25, 100.0
-# Hardly softened, so that no spring can force a fold. Some weight on the volume draws parameters into limbs.
+# Hardly softened, so that no match can force a fold. Some weight on the volume draws parameters into limbs.
 _DISTORTION = Density(pointwise.UNTANGLE, epsilon=1e-5, volume_weight=0.05)
 _ANGLES = Density(pointwise.ANGLES)
 _STEPS, _TOLERANCE = 20, 2e-3
-# While folds are opened, each control point is tied to where it was. These are the ties, in turn.
+# While folds are opened, each control point is tied to where it was. These are the weights, in turn.
 _PROXIMAL_WEIGHTS = (1.0, 0.1, 0.01, 0.001)
 
 

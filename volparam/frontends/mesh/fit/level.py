@@ -1,4 +1,8 @@
-"""The fit on one net: rounds of matching and descent."""
+"""One refinement level: rounds of ICP on one net.
+
+A round matches points, and descends on the fitting energy with those matches held. Further rounds mend what
+the energy's quadrature cannot see: skewed corners, unproved cells and crossing sides.
+"""
 
 import numpy as np
 
@@ -6,13 +10,12 @@ from volparam.boundary.crossing import crossing_points
 from volparam.boundary.facets import Shell
 from volparam.frontends.mesh.fit.correspondences import (
     IcpSettings,
-    QuadraticPenalty,
-    VolumePenalty,
     crease_penalties,
     sharp_edge_penalties,
     surface_penalties,
 )
 from volparam.frontends.mesh.fit.energy import FittingEnergy
+from volparam.frontends.mesh.fit.penalties import QuadraticPenalty, VolumePenalty
 from volparam.frontends.mesh.fit.probes import Probes
 from volparam.frontends.mesh.fit.target import Target
 from volparam.frontends.mesh.hausdorff import volume_error
@@ -46,7 +49,7 @@ class RefinementLevel:
         return self._energy.folds(self.model.points)
 
     def iterate(self, settings: IcpSettings, monitor: Monitor) -> None:
-        """One round."""
+        """One round of ICP: match, then descend."""
         points = self._energy.unfolded(self.model.points, monitor)
         penalties = list[QuadraticPenalty | VolumePenalty](
             surface_penalties(self.target, self._probes, points, settings)
@@ -86,11 +89,10 @@ class RefinementLevel:
         for rounds_left in reversed(range(_MENDING_ROUNDS)):
             unproved = certify(self.model, np.ones(self.model.space.count)).unproved.params
             unproved = unproved[:: 1 + len(unproved) // _MOST_GUARDS]
-            faults = (
-                self.model.at(unproved)[0]
-                if len(unproved)
-                else crossing_points(Shell(self.model, self.target.size))
-            )
+            if len(unproved):
+                faults = self.model.at(unproved)[0]
+            else:
+                faults = crossing_points(Shell(self.model, self.target.size))
             if not len(faults) or not rounds_left or monitor.out_of_time():
                 break
             monitor.tell("detail", f"{len(faults)} places {'unproved' if len(unproved) else 'crossing'}")

@@ -1,4 +1,4 @@
-"""Where a model is far from the mesh, and which knot spans are to blame."""
+"""The residuals of a fit: where a model is far from the mesh, and which knot spans are to blame."""
 
 import numpy as np
 
@@ -18,7 +18,10 @@ _WORTH_HALVING = 0.02
 
 
 class Residuals:
-    """The `distances` (n,) over the diagonal at points of the boundary, or from the mesh to near them."""
+    """The `distances` (n,) over the diagonal at points of the boundary, or from the mesh to near them.
+
+    The smaller the `goal`, the more points are measured.
+    """
 
     def __init__(self, model: Model, target: Target, goal: float) -> None:
         count = int(np.clip(_POINTS * 0.005 / goal, _POINTS / 4, _MOST_POINTS))

@@ -1,4 +1,8 @@
-"""From a mesh to a valid model whose boundary follows it: the starts, and which of them to go on with."""
+"""From a mesh to a valid model whose boundary follows it: the starts, and which of them to go on with.
+
+ICP finds only a local minimum, so a start can end with a web spanning two limbs. Starts are tried in turn
+until one is within the tolerance, or the work done so far says that another would not help.
+"""
 
 from contextlib import suppress
 from dataclasses import dataclass, replace
@@ -92,9 +96,5 @@ def fit(scan: Scan, blocks: Model | None, request: Request) -> Fit:
     with monitor.outside_grace():
         model, distance = current.best.model, current.distance()
     distance = replace(distance, point=tuple((origin + size * np.array(distance.point)).tolist()))
-    return Fit(
-        model.with_points(origin + size * model.points).holding(model.topology.outer),
-        distance,
-        current.best.done,
-        current.full,
-    )
+    model = model.with_points(origin + size * model.points).holding(model.topology.outer)
+    return Fit(model, distance, current.best.done, current.full)

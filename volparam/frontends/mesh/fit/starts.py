@@ -1,4 +1,4 @@
-"""Fits on a coarse net to current from. No one start suits every shape."""
+"""Fits on a coarse net, from which refinement begins. No one start suits every shape."""
 
 from collections.abc import Callable, Iterator
 
@@ -49,9 +49,11 @@ def starts(
     closest: Callable[[], float],
     monitor: Monitor,
 ) -> Iterator[tuple[RefinementLevel, Matching]]:
-    """The most promising first, each with the matching to go on in. `closest` says how the earlier ones ended.
+    """The most promising first, each with the matching parameters to go on with.
 
-    A box that fills the shape gives the best elements. One grown from its core finds its way into more limbs.
+    Each has at `most` so many control points, and `closest` gives the least distance that earlier ones
+    reached. A box that fills the shape gives the best elements. One grown from its core finds its way into
+    more limbs.
     """
     if blocks:
         for matching in (_FILLING, _STRICT):
@@ -62,13 +64,9 @@ def starts(
     best, *aligned = _filled(boxes, target, _FILLING, monitor)
     yield best, _FILLING
     seeds = boxes_in(target.surface, _SEED, degree, most, core_of(target.surface))
-    plans = [
-        (seeds, _CREEPING, 0),
-        (boxes, _STRICT, 0),
-        (seeds, _GROWING, 1),
-        (boxes, _GROWING, 1),
-        (seeds, _CREEPING, 2),
-    ]
+    # The boxes, the matching, and which of the fitted boxes to take, counted from the closest.
+    plans = [(seeds, _CREEPING, 0), (boxes, _STRICT, 0), (seeds, _GROWING, 1)]
+    plans += [(boxes, _GROWING, 1), (seeds, _CREEPING, 2)]
     for tried in range(1, _STARTS):
         # After a near miss, every third start is still of another kind.
         if aligned and closest() < _NEAR_MISS and tried % 3:

@@ -1,4 +1,8 @@
-"""The mesh as a fit sees it: points on it, each of which remembers how hard it has been to reach."""
+"""The mesh as a fit sees it: points on it, each with a weight that grows while it is not reached.
+
+That is Lawson's iteratively reweighted least squares, which turns a least-squares fit toward the least
+largest distance.
+"""
 
 from __future__ import annotations
 
@@ -17,7 +21,7 @@ from volparam.spline.arrays import Array, unit
 _SPACING, _LEAST_POINTS, _MOST_POINTS = 0.5, 20_000, 200_000
 # They are picked from this many times as many, which leaves no wide gap between them.
 _SURPLUS = 4
-# A point's stiffness changes by at most the first two factors in a round, and never exceeds the last.
+# A point's weight changes by at most the first two factors in a round, and never exceeds the last.
 _EASING, _TIGHTENING, _MOST_WEIGHT = 0.85, 1.5, 10.0
 # Twice the volume over the area, as a share of the diagonal, at which a shape is stout; its first goal then.
 _STOUT, _COARSEST_GOAL = 0.06, 0.05
@@ -38,10 +42,10 @@ def _even_cloud(surface: Triangles, count: int) -> Cloud:
 
 
 class Target:
-    """A `cloud` on a closed `surface` of volume 1, with the `point_weights` (n,) that stiffens each point's penalties.
+    """A `cloud` on a closed `surface` of volume 1, and the `point_weights` (n,) of its points' matches.
 
-    The first `even` points are spread evenly, and the rest were missed once.
-    With `keep_sharp`, `sharp` lie on its sharp edges.
+    The first `even` points are spread evenly, and the rest were missed once. With `keep_sharp`, `sharp` lie
+    on its sharp edges.
     """
 
     def __init__(self, surface: Triangles, tolerance: float, keep_sharp: bool = False) -> None:
@@ -63,7 +67,7 @@ class Target:
         return other
 
     def tree(self, reach: float) -> Any:
-        """A search tree of the keys. Only the last one is kept, beside that of the points."""
+        """A k-d tree of `Cloud.keys`. Only the last is kept, beside `reach` 0."""
         if reach not in self._trees:
             for known in set(self._trees) - {0.0}:
                 del self._trees[known]

@@ -1,4 +1,8 @@
-"""One patch for a long, bent mesh, such as a rib or a jaw: a box that is swept along its middle."""
+"""One patch for a long, bent mesh, such as a rib or a jaw: a box that is swept along its middle.
+
+Geodesic distances from the two ends order the surface's points. Slices of them give a centre line and widths,
+and rotation-minimising frames carry a square along it.
+"""
 
 import numpy as np
 

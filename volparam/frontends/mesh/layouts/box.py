@@ -1,4 +1,8 @@
-"""One patch for a mesh: boxes inside it, in a few alignments, for the fit to start from."""
+"""One patch for a mesh: boxes inside it, in a few alignments, for the fit to start from.
+
+A box has the solid's centre and second moments, scaled down. That leaves its rotation free, so the principal
+axes are tried, turns of them, and the frame that most of the surface faces along.
+"""
 
 import numpy as np
 

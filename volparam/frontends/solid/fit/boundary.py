@@ -44,11 +44,8 @@ def _no_layout(search: Search, request: Request) -> NoLayoutError:
         cause, remedy = "no layout was found", f"Give {_OWN_BLOCKS}, or simplify the part there"
     if monitor.cut_short or monitor.seconds_left() < 0.25 * (options.time_limit or 0):
         remedy += ". A higher --time-limit may help too"
-    lines = [
-        f"face {number} ({face.kind}), around {format_point(face.centre)}"
-        for number in faces
-        for face in [solid.faces[number - 1]]
-    ]
+    named = [solid.faces[number - 1] for number in faces]
+    lines = [f"face {face.number} ({face.kind}), around {format_point(face.centre)}" for face in named]
     where = f"; in the way, as `volparam plot` shows:\n{listing(lines)}" if faces else ""
     failure = f"\n{search.failure}" if search.failure else ""
     return NoLayoutError(f"{cause}{where}{failure}\n{remedy}", faces)
@@ -84,18 +81,10 @@ def best_boundary(search: Search, blocks: Model | None = None) -> Boundary:
     # SciPy came in with the solid, and its own BLAS must be held to one thread too.
     with monitor.stage("fit"), using_threads(options.threads):
         candidate = search.run(blocks)
-        if (
-            not candidate
-            or candidate.angle < 0
-            or not candidate.close
-            and candidate.distance.largest <= options.tolerance
-        ):
+        if not candidate or candidate.angle < 0 or candidate.covers_twice:
             raise _no_layout(search, request)
-        model = (
-            with_every_face(candidate.mapping.model, search.solid)
-            if candidate.close
-            else candidate.mapping.model
-        )
+        model = candidate.mapping.model
+        model = with_every_face(model, search.solid) if candidate.close else model
         record = FitRecord(
             candidate.distance, options.tolerance, _remedy(candidate, request), layout=candidate.kind
         )

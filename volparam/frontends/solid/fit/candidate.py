@@ -1,4 +1,8 @@
-"""One layout of a solid, pulled onto its faces and judged."""
+"""One layout of a solid, fitted to its faces and judged without running the stages.
+
+The boundary alone fixes the angles along its edges, and a few samples show how much of the inside folds.
+Together these foretell whether the stages will succeed.
+"""
 
 from __future__ import annotations
 
@@ -52,6 +56,10 @@ class Candidate:
             abs(self.mapping.survey.size - solid.volume) <= allowed
             and self.distance.largest <= self.tolerance
         )
+
+    @property
+    def covers_twice(self) -> bool:
+        return not self.close and self.distance.largest <= self.tolerance
 
     @cached_property
     def angle(self) -> float:

@@ -1,4 +1,9 @@
-"""x"""
+"""From a block wireframe to conforming patches, by transfinite interpolation.
+
+The curves along each sheet are put in one basis. Sides are then the Coons blend of their edges, and insides
+that of their sides. A side that is a surface of revolution is built as one, so cylinders, cones and tori stay
+exact.
+"""
 
 import itertools
 from collections.abc import Iterator, Sequence
@@ -33,7 +38,10 @@ def _parts(dimension: int) -> Iterator[tuple[list[int], tuple[Any, ...]]]:
 def blend_inward(
     numbers: Sequence[Array], bases: Sequence[Sequence[KnotVector]], values: Array, known: Array
 ) -> None:
-    """Fill in the `values` (n, k) at the control points that are not `known`: sides first, then insides."""
+    """Fill in the `values` (n, k) at the control points that are not `known`: sides first, then insides.
+
+    `numbers` and `bases` are by patch, as in a `Space`.
+    """
     known = known.copy()
     for axes, index in (*_parts(2), *_parts(3)):
         inner = (slice(1, -1),) * len(axes)
@@ -44,6 +52,7 @@ def blend_inward(
 
 
 def topology_of(corners: Array) -> Topology:
+    """The interfaces of blocks with these numbered `corners` (n, 2, 2, 2): sides that share all four."""
     waiting: dict[frozenset[int], tuple[int, int]] = {}
     interfaces = []
     for end in itertools.product(range(len(corners)), range(6)):

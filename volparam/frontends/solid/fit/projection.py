@@ -1,6 +1,7 @@
-"""Pulling the outer sides of a layout onto the faces of a solid, with knots where they need them.
+"""Moving the outer sides of a layout onto the faces of a solid, with knots where they need them.
 
-The edges of the sides are on the solid already. Sides that are exact are left alone, and so stay exact.
+Samples of a side are projected onto its face, and least squares moves its inner control points after them.
+Its edges are on the solid already. Sides that are exact are left alone, and so stay exact.
 """
 
 import numpy as np

@@ -1,4 +1,9 @@
-"""Trying the ways of laying out a solid, the leanest first, until one gives a good model."""
+"""Trying the layout methods on a solid, the leanest first, until one gives a good model.
+
+Each layout is fitted to the faces and judged as a `Candidate`. If none is good enough, the search gives up
+one thing after another: the edges that merely split a surface, few blocks (by padding, then plane splitting),
+and last the smooth edges between faces.
+"""
 
 import os
 from collections.abc import Iterable, Sequence
@@ -60,6 +65,7 @@ class Search:
         return any(getattr(candidate, quality) for candidate in self.candidates)
 
     def offer(self, kind: str, model: Model, virtual: VirtualTopology | None = None) -> Candidate:
+        """Judge a model that lies on the solid, and add it to the candidates. `kind` names its layout."""
         mapping = SplineMap(model)
         if model.lone:
             mapping = settled(mapping) or mapping
@@ -99,6 +105,7 @@ class Search:
             self.obstacles.append(numbers)
 
     def _finds_a_good_one(self, method: Method, virtual: VirtualTopology, fewer_than: float) -> bool:
+        """Offer the method's layouts of `fewer_than` so many blocks, until one is good."""
         if isinstance(layouts := method(virtual, self._tolerance), Declined):
             self._monitor.tell("detail", f"a layout method declined: {layouts.reason}")
             self._note_obstacle(layouts.faces)

@@ -1,1 +1,1 @@
-"""Ways to lay patches out in a shape. Each is a module with one entry."""
+"""The ways to lay blocks out in a solid. Each has one entry, which `methods` lists."""

@@ -1,4 +1,4 @@
-"""A smooth, round solid such as a sphere: a cube in its middle, and a block on each of that cube's sides."""
+"""A smooth, round solid such as a sphere, as a cubed sphere: a cube, and a block on each of its sides."""
 
 import itertools
 
@@ -36,12 +36,8 @@ def ball(virtual: VirtualTopology, tolerance: float, single: bool = False) -> La
         variances[:] = variances.mean()
     directions, cube = mesh([np.array([-1.0, 1.0])] * 3), np.arange(8).reshape(2, 2, 2)
     edges = [(a, b) for a, b in itertools.combinations(range(8), 2) if (a ^ b).bit_count() == 1]
-    curves = {
-        (a, b): fitted_curve(
-            mapped(straight(directions[a], directions[b]), on_boundary), CURVE_SHARE * tolerance
-        )
-        for a, b in edges
-    }
+    paths = {(a, b): mapped(straight(directions[a], directions[b]), on_boundary) for a, b in edges}
+    curves = {ends: fitted_curve(path, CURVE_SHARE * tolerance) for ends, path in paths.items()}
     outer = on_boundary(directions)
     inner = outer.mean(axis=0) + _CORE * (outer - outer.mean(axis=0))
     pads = [np.stack([layer(cube + 8, side), layer(cube, side)], axis=-1) for side in range(6)]

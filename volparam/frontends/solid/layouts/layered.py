@@ -1,4 +1,8 @@
-"""Parts that are stepped along one axis: overlay their sections, cut that arrangement once, and stack it."""
+"""Parts that are stepped along one axis, as milled ones are: 2.5-D multi-sweeping.
+
+All edges across the axis are projected into one plane and overlaid. That arrangement gets one quad layout,
+and each layer between two heights takes the quads that lie in the solid there. So all layers conform.
+"""
 
 from functools import partial
 

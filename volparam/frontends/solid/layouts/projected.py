@@ -1,4 +1,4 @@
-"""The user's blocks on a solid. Each outer side gets a face, and then its corners and edges follow.
+"""The user's blocks projected onto a solid. Each outer side gets a face, and its corners and edges follow.
 
 An edge between sides of two faces runs along the solid's edges, and a corner of three goes to a vertex.
 """
@@ -43,11 +43,8 @@ def _corner(virtual: VirtualTopology, groups: set[int], point: Array) -> Array |
     solid = virtual.solid
     if len(groups) == 1:
         return solid.onto(virtual.members[min(groups)], point[None])[0]
-    between = [
-        edge
-        for edge, users in zip(solid.edges, solid.users)
-        if len(beside := {virtual.group[face] for face, _ in users}) == 2 and beside <= groups
-    ]
+    beside = [{virtual.group[face] for face, _ in users} for users in solid.users]
+    between = [edge for edge, pair in zip(solid.edges, beside) if len(pair) == 2 and pair <= groups]
     if not between:
         return None
     if len(groups) == 2:

@@ -1,6 +1,7 @@
-"""Solids of revolution: cut the profile into quads, and turn each into a ring of four blocks.
+"""Solids of revolution: a quad layout of the profile, with each quad turned into a ring of four blocks.
 
-Where the solid touches its axis, a column of blocks with square sections stands on the axis.
+Blocks that reached the axis would collapse there. So where the solid touches its axis, a column of blocks
+with square sections stands on it, and each section is an O-grid.
 """
 
 from functools import partial
@@ -104,12 +105,9 @@ def _arrangement(
 
 
 def _column(quads: QuadLayout, radius: float, near: float) -> list[tuple[int, int]]:
-    """The sides of quads that lie against the column. An circular_arc may only start and end there."""
-    return [
-        ends
-        for ends in quads.spans
-        if radius and (np.abs(quads.path(*ends)(np.linspace(0, 1, 3)).real - radius) < near).all()
-    ]
+    """The sides of quads that lie against the column. An arc may only start and end there."""
+    radii = {ends: quads.path(*ends)(np.linspace(0, 1, 3)).real for ends in quads.spans if radius}
+    return [ends for ends in radii if (np.abs(radii[ends] - radius) < near).all()]
 
 
 def _side_faces(

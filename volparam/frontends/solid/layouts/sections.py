@@ -1,4 +1,4 @@
-"""What the layouts that start from a arrangement share."""
+"""What the layouts that start from a plane section share."""
 
 from dataclasses import replace
 

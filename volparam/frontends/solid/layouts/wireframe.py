@@ -1,4 +1,4 @@
-"""A layout of a solid as corners and curves, and the conforming model that they span."""
+"""What a layout method returns: a block wireframe of corners and curves, or the reason why it has none."""
 
 from collections.abc import Callable, Collection, Iterable, Sequence
 from dataclasses import dataclass, field

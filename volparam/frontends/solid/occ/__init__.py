@@ -1,1 +1,1 @@
-"""Open CASCADE, kept in a process of its own: reading solids, and cutting them."""
+"""All that calls Open CASCADE: reading, sewing and splitting solids. It runs in a child process."""

@@ -54,11 +54,8 @@ def broken_cones(reader: Any, diagonal: float) -> list[int]:
     """
     model = reader.StepModel()
     cones = (number for number in range(1, model.NbEntities() + 1) if _is_cone(model.Value(number)))
-    return [
-        number
-        for number in cones
-        if not all(_is_sound(face, diagonal) for face in faces_made_of(reader, model.Value(number)))
-    ]
+    made = {number: faces_made_of(reader, model.Value(number)) for number in cones}
+    return [number for number in made if not all(_is_sound(face, diagonal) for face in made[number])]
 
 
 def _uses(bound: Any) -> list[Any]:

@@ -61,6 +61,11 @@ def _spline_surface(surface: Any, scale: float) -> Spline:
     return Spline((first, second), points, weights).standard()
 
 
+def _points_on(curve: Any, shares: Array) -> Array:
+    params = np.interp(shares, [0, 1], [curve.FirstParameter(), curve.LastParameter()])
+    return np.array([curve.Value(param).Coord() for param in params])
+
+
 def triangulate(shape: Shape, diagonal: float) -> None:
     """Give the faces triangles, as part of a solid with this `diagonal`."""
     BRepMesh_IncrementalMesh(shape, DEFLECTION * diagonal, False, _MESH_ANGLE, False)
@@ -136,15 +141,7 @@ class Converter:
         in_space, on_face = BRepAdaptor_Curve(edge), BRepAdaptor_Curve2d(edge, face)
         simple = kind_of(in_space) == kind_of(on_face) == "Line"
         shares = np.linspace(0, 1, 2 if simple else _STEPS_AN_EDGE + 1)
-        points, params = (
-            np.array(
-                [
-                    curve.Value(t).Coord()
-                    for t in np.interp(shares, [0, 1], [curve.FirstParameter(), curve.LastParameter()])
-                ]
-            )
-            for curve in (in_space, on_face)
-        )
+        points, params = _points_on(in_space, shares), _points_on(on_face, shares)
         run = np.r_[0, lengths(np.diff(points, axis=0)).cumsum()]
         even = normalised(np.stack([np.interp(shares * run[-1], run, column) for column in params.T], axis=1))
         forward = edge.Orientation() == TopAbs_FORWARD

@@ -1,4 +1,4 @@
-"""Cutting a solid by planes, into cells that share their common faces."""
+"""Plane splitting: cutting a solid into cells that share their common faces."""
 
 from __future__ import annotations
 

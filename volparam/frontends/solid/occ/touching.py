@@ -53,13 +53,11 @@ def _borders(faces: Sequence[Shape], reach: float) -> list[set[int]]:
     Faces that share a stretch of border thus share marks, however each of them divides it into edges.
     """
     curves = [(number, curve) for number, face in enumerate(faces) for curve in _edges_of(face)]
-    marks = np.reshape(
-        [
-            curve.Value((1 - _MARK) * curve.FirstParameter() + _MARK * curve.LastParameter()).Coord()
-            for _, curve in curves
-        ],
-        (-1, 3),
-    )
+    middles = [
+        curve.Value((1 - _MARK) * curve.FirstParameter() + _MARK * curve.LastParameter())
+        for _, curve in curves
+    ]
+    marks = np.reshape([point.Coord() for point in middles], (-1, 3))
     borders: list[set[int]] = [set() for _ in faces]
     for number, curve in curves:
         polyline = _polyline(curve, reach / 4)
@@ -122,14 +120,10 @@ def _sheets(borders: Sequence[set[int]]) -> list[_Sheet]:
 def _best_to_join(body: _Sheet, sheets: list[_Sheet], originals: list[int]) -> _Sheet | None:
     """The sheet that opens the least new rim, is the smallest, and closes the most."""
     held = {originals[face] for face in body.faces}
+    meeting = [sheet for sheet in sheets if sheet.rim & body.rim]
+    fresh = [sheet for sheet in meeting if held.isdisjoint(originals[face] for face in sheet.faces)]
     return min(
-        (
-            each
-            for each in sheets
-            if each.rim & body.rim and held.isdisjoint(originals[k] for k in each.faces)
-        ),
-        key=lambda each: (len(each.rim - body.rim), len(each.faces), -len(each.rim)),
-        default=None,
+        fresh, key=lambda each: (len(each.rim - body.rim), len(each.faces), -len(each.rim)), default=None
     )
 
 

@@ -1,4 +1,4 @@
-"""A arrangement, and questions about polylines."""
+"""A planar arrangement of nodes, arcs and regions, and questions about polylines. An arc is any curve."""
 
 from dataclasses import dataclass
 from functools import cached_property
@@ -9,7 +9,7 @@ from volparam.geometry.paths import Curve, table, turns, velocities
 from volparam.spline.arrays import Array
 
 NO_NODE = -1
-# A arc or a piece of one in a loop, and whether the loop runs it forward.
+# An arc or a piece of one in a loop, and whether the loop runs it forward.
 Step = tuple[int, bool]
 Loop = list[Step]
 

@@ -1,7 +1,8 @@
-"""Cutting a arrangement into polygons that have no hole, no flat corner and no side that bends too far.
+"""Decomposing an arrangement into polygons without holes, flat corners or sides that bend too far.
 
-Each step takes the cut that leaves the best angles, by a score whose weights are a `Style`.
-No style suits every arrangement, so several are tried.
+The method is greedy. Each step takes the straight cut that leaves the best angles, by a score whose weights
+are a `Style`. A region without corners, such as a disc, gets an O-grid instead. No style suits every
+arrangement, so several are tried.
 """
 
 from __future__ import annotations
@@ -23,7 +24,7 @@ from volparam.frontends.solid.quad_layout.polygons import CUT, Polygons, Rim
 from volparam.runtime.monitor import tick
 from volparam.spline.arrays import Array
 
-# One rational quadratic span follows an circular_arc well up to this angle.
+# One rational quadratic span follows an arc well up to this angle.
 MOST_TURNING = np.radians(125)
 # The cost of a corner that needs another cut, as against 1 for one of 45° or 135°.
 _OPEN_CORNER = 3.0
@@ -42,11 +43,12 @@ _MOST_PADS = 32
 
 @dataclass(frozen=True)
 class Style:
-    """Corners from `flat` on are cut, and polygons with an angle whose sine is under `least_sine`.
+    """The weights of a decomposition.
 
-    Costs: a new node on the `outline` or on a `shared` side, the logarithm of a cut's `length`, and a
-    `triangle`. A `quad` is a gain. `eager` cuts sound polygons into quads. `o_grids` and `bumps` put pads under
-    smooth outlines, with nodes placed by turning to the share `by_turning`. `noise` blurs all scores.
+    Corners from `flat` on are cut, and polygons with an angle whose sine is under `least_sine`. Costs: a new
+    node on the `outline` or on a `shared` side, the logarithm of a cut's `length`, and a `triangle`. A `quad`
+    is a gain. `eager` cuts sound polygons into quads. `o_grids` and `bumps` put pads under smooth outlines,
+    with nodes placed by turning to the share `by_turning`. `noise` blurs all scores.
     """
 
     flat: float = np.radians(155)
@@ -65,18 +67,18 @@ class Style:
     @classmethod
     def drawn(cls, rng: np.random.Generator) -> Style:
         return cls(
-            np.radians(rng.uniform(145, 166)),
-            rng.choice([0.02, 0.1, 0.25]),
-            rng.uniform(0, 3),
-            rng.uniform(1, 5),
-            rng.uniform(0.2, 1.6),
-            rng.uniform(0.5, 4),
-            rng.uniform(0, 2.5),
-            rng.random() < 0.7,
-            rng.random() < 0.6,
-            rng.random() < 0.3,
-            rng.uniform(0, 0.5),
-            rng.uniform(0, 0.3),
+            flat=np.radians(rng.uniform(145, 166)),
+            least_sine=rng.choice([0.02, 0.1, 0.25]),
+            outline=rng.uniform(0, 3),
+            shared=rng.uniform(1, 5),
+            length=rng.uniform(0.2, 1.6),
+            triangle=rng.uniform(0.5, 4),
+            quad=rng.uniform(0, 2.5),
+            eager=rng.random() < 0.7,
+            o_grids=rng.random() < 0.6,
+            bumps=rng.random() < 0.3,
+            by_turning=rng.uniform(0, 0.5),
+            noise=rng.uniform(0, 0.3),
         )
 
 
@@ -93,11 +95,8 @@ class Decomposer:
 
     def _corner_cost(self, angles: Array) -> Array:
         convex = 1.3 * np.log(np.tan(np.clip(angles, 1e-6, self.style.flat) / 2)) ** 2
-        return np.where(
-            angles < self.style.flat,
-            np.where(angles > np.pi / 2, np.minimum(convex, _OPEN_CORNER - 0.3), convex),
-            _OPEN_CORNER * np.maximum(angles / np.pi, 1),
-        )
+        convex = np.where(angles > np.pi / 2, np.minimum(convex, _OPEN_CORNER - 0.3), convex)
+        return np.where(angles < self.style.flat, convex, _OPEN_CORNER * np.maximum(angles / np.pi, 1))
 
     def _node_costs(self, rim: Rim) -> Array:
         """What it costs to end a cut at each sample, apart from the angles that it leaves."""
@@ -133,11 +132,8 @@ class Decomposer:
         scores += one_loop * (
             style.triangle * (corners == 3) - style.quad * (corners == 4) + 0.3 * style.quad * (corners % 2)
         ).sum(axis=0)
-        barred = (
-            (angles.min(axis=0) < _NARROWEST)
-            | (np.abs(chords) < 1e-9 * self.state.size)
-            | one_loop & (corners.min(axis=0) < 3)
-        )
+        barred = (angles.min(axis=0) < _NARROWEST) | (np.abs(chords) < 1e-9 * self.state.size)
+        barred |= one_loop & (corners.min(axis=0) < 3)
         barred |= one_loop & (rim.piece == rim.piece[sources, None]) & (new == 2)
         if optional:
             barred |= (corners.min(axis=0) < 4) | (angles.min(axis=0) < _FAIR_ANGLE)
@@ -151,6 +147,7 @@ class Decomposer:
         return crossings.sum(axis=1) == 0
 
     def _cut(self, polygon: int, rim: Rim, sources: Array, optional: bool = False) -> bool:
+        """Make the best cut from one of the rim's samples `sources` (n,). An `optional` one must be fair."""
         scores = self._scores(polygon, rim, sources, optional)
         best = np.flatnonzero(np.isfinite(scores))
         best = best[np.argsort(scores.flat[best])[:_MOST_TESTED]]
@@ -194,13 +191,9 @@ class Decomposer:
         outlines = [np.concatenate([state.points(step) for step in half]) for half in halves]
         inner = min(range(2), key=lambda half: size if (size := area(outlines[half])) > 0 else np.inf)
         within = [encloses([outlines[inner]], state.points(loop[0])[1:2])[0] for loop in others]
-        state.replace(
-            polygon,
-            [
-                [halves[inner], *(loop for loop, inside in zip(others, within) if inside)],
-                [halves[1 - inner], *(loop for loop, inside in zip(others, within) if not inside)],
-            ],
-        )
+        holes = [loop for loop, inside in zip(others, within) if inside]
+        rest = [loop for loop, inside in zip(others, within) if not inside]
+        state.replace(polygon, [[halves[inner], *holes], [halves[1 - inner], *rest]])
 
     def _inset(self, rim: Rim, sample: int, direction: complex) -> complex:
         closed = np.r_[rim.points, rim.points[0]]
@@ -209,7 +202,7 @@ class Decomposer:
         )
 
     def _o_grid(self, polygon: int) -> None:
-        """A pad under every side, and a smaller polygon within them."""
+        """An O-grid: a pad under every side, and a smaller polygon within them."""
         state, loop = self.state, self.state.polygons[polygon][0]
         while len(loop) < 4 or max(state.pieces[piece].turning for piece, _ in loop) > 1.3 * MOST_TURNING:
             if len(loop) >= _MOST_PADS:
@@ -220,12 +213,8 @@ class Decomposer:
             state.split(loop[longest][0], float(share))
         rim = state.rim(polygon)
         corners = np.flatnonzero(rim.node != NO_NODE)
-        inner = [
-            state.add_node(
-                self._inset(rim, sample, np.exp(1j * (rim.headings[sample] + rim.angles[sample] / 2)))
-            )
-            for sample in corners.tolist()
-        ]
+        bisectors = {k: np.exp(1j * (rim.headings[k] + rim.angles[k] / 2)) for k in corners.tolist()}
+        inner = [state.add_node(self._inset(rim, sample, way)) for sample, way in bisectors.items()]
         spokes = [state.add_cut(state.start(step), node) for step, node in zip(loop, inner)]
         core = [state.add_cut(a, b) for a, b in zip(inner, inner[1:] + inner[:1])]
         pads = [
@@ -256,11 +245,8 @@ class Decomposer:
         for rank, step in enumerate(loop):
             ends, piece = corners[[rank, (rank + 1) % len(loop)]], state.pieces[step[0]]
             convex = (piece.headings[-1] - piece.headings[0]) * (1 if step[1] else -1) > 0.5
-            if (
-                not convex
-                or piece.turning > MOST_TURNING
-                or (np.abs(rim.angles[ends] - np.pi) > np.pi - self.style.flat).any()
-            ):
+            cornered = (np.abs(rim.angles[ends] - np.pi) > np.pi - self.style.flat).any()
+            if not convex or piece.turning > MOST_TURNING or cornered:
                 continue
             outer = rim.points[ends]
             inner = outer + 0.4 * abs(outer[1] - outer[0]) * 1j * np.exp(1j * rim.headings[ends])
@@ -277,11 +263,8 @@ class Decomposer:
         corners = int((rim.angles < self.style.flat).sum())
         fresh = polygon not in self._gridded and all(self.state.pieces[piece].arc != CUT for piece, _ in loop)
         round_enough = float(rim.angles.max()) < 1.1 * np.pi and len(loop) <= 12
-        return (
-            fresh
-            and round_enough
-            and (corners == 0 and len(loop) < 4 or self.style.o_grids and (corners <= 1 or len(loop) == 2))
-        )
+        wanted = self.style.o_grids and (corners <= 1 or len(loop) == 2)
+        return fresh and round_enough and (corners == 0 and len(loop) < 4 or wanted)
 
     def _mend(self, polygon: int) -> bool:
         """One move on a polygon, or it is found sound. False if it needs a move and there is none."""
@@ -294,11 +277,8 @@ class Decomposer:
         simple = len(loops) == 1 and len(set(rim.node[nodes].tolist())) == len(loop) > 2
         if simple and not flat.any() and not bent.any():
             sharpest = np.sin(rim.angles[nodes]).min()
-            if (
-                len(loop) > 4
-                and (self.style.eager or len(loop) > _MANY_CORNERS)
-                and self._cut(polygon, rim, np.flatnonzero(nodes), optional=True)
-            ):
+            splitting = len(loop) > 4 and (self.style.eager or len(loop) > _MANY_CORNERS)
+            if splitting and self._cut(polygon, rim, np.flatnonzero(nodes), optional=True):
                 return True
             if state.lowest_sine(loop) > self.style.least_sine * sharpest:
                 self._settled.add(self._key(polygon))
@@ -309,11 +289,8 @@ class Decomposer:
         if len(loops) == 1 and self.style.bumps and self._bump(polygon, rim):
             return True
         eighths = (rim.share * 8) % 1 == 0
-        choices = (
-            [flat, nodes | bent & eighths, eighths]
-            if len(loops) > 1 or bent.any()
-            else [flat, nodes | (rim.share == 0.5), eighths]
-        )
+        between = bent & eighths if len(loops) > 1 or bent.any() else rim.share == 0.5
+        choices = [flat, nodes | between, eighths]
         return any(sources.any() and self._cut(polygon, rim, np.flatnonzero(sources)) for sources in choices)
 
     def run(self, most: int) -> Polygons | None:

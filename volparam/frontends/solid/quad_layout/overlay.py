@@ -1,4 +1,9 @@
-"""One arrangement from curves that may cross, touch or repeat each other."""
+"""The planar arrangement of curves that may cross, touch or repeat each other.
+
+Polylines nominate crossings, and Newton's method finds them on the true curves. The curves are split there,
+and repeats dropped. Walking along the arcs and always taking the next one clockwise then traces each region.
+A cusp would force det J = 0, so it is opened within the tolerance.
+"""
 
 import itertools
 from collections.abc import Callable, Sequence
@@ -25,7 +30,7 @@ from volparam.spline.arrays import Array
 # Curves whose directions differ by less than this touch or coincide, and do not cross.
 _TANGENT = 0.02
 _NEWTON_STEPS = 5
-# Strokes that meet within this angle of 180° are one smooth curve.
+# Arcs that meet within this angle of 180° are one smooth curve.
 _SMOOTH = np.radians(4)
 # A corner under this angle is a cusp.
 _CUSP = np.radians(0.3)
@@ -96,7 +101,7 @@ def _leaving(arcs: Sequence[Arc]) -> dict[int, list[Step]]:
             found.setdefault(node, []).append((number, forward))
     found.pop(NO_NODE, None)
     for steps in found.values():
-        # Strokes that leave in one direction have parted a little way on.
+        # Arcs that leave in one direction have parted a little way on.
         way = 0.05 * min(arcs[arc].length for arc, _ in steps)
         chords = [np.diff(_away(arcs, step)(ENDS * way / arcs[step[0]].length))[0] for step in steps]
         steps[:] = [steps[index] for index in np.argsort(np.angle(chords))]
@@ -118,12 +123,8 @@ def _far_end(arcs: Sequence[Arc], step: Step) -> int:
 
 def _joined_at(arcs: list[Arc], node: int) -> list[Arc]:
     """Without this node, if just one smooth curve passes through it."""
-    steps = [
-        (n, forward)
-        for n, arc in enumerate(arcs)
-        for end, forward in zip(arc.ends, (True, False))
-        if end == node
-    ]
+    every = itertools.product(range(len(arcs)), (True, False))
+    steps = [(number, forward) for number, forward in every if arcs[number].ends[not forward] == node]
     if len(steps) != 2 or abs(np.angle(-_direction(arcs, steps[0]) / _direction(arcs, steps[1]))) > _SMOOTH:
         return arcs
     first, second = steps
@@ -147,19 +148,14 @@ def _blunted(arcs: list[Arc], nodes: _Nodes, node: int, cusp: tuple[Step, Step],
         return arcs
     rest, shift = part(paths[0], ways[index] / spans[0], 1), tips[1][index] - tips[0][index]
     others = [arc for number, arc in enumerate(arcs) if number not in (moved[0], kept[0])]
-    return _joined_at(
-        others
-        + [
-            Arc(lambda shares: rest(shares) + (1 - shares) * shift, (new, _far_end(arcs, moved))),
-            Arc(part(paths[1], 0, ways[index] / spans[1]), (node, new)),
-            Arc(part(paths[1], ways[index] / spans[1], 1), (new, _far_end(arcs, kept))),
-        ],
-        node,
-    )
+    shifted = Arc(lambda shares: rest(shares) + (1 - shares) * shift, (new, _far_end(arcs, moved)))
+    before = Arc(part(paths[1], 0, ways[index] / spans[1]), (node, new))
+    after = Arc(part(paths[1], ways[index] / spans[1], 1), (new, _far_end(arcs, kept)))
+    return _joined_at([*others, shifted, before, after], node)
 
 
 def _without_cusps(arcs: list[Arc], nodes: _Nodes, gap: float) -> list[Arc]:
-    """Where a arc branches off another at a tangent, it does so at a small angle instead."""
+    """Where an arc branches off another at a tangent, it does so at a small angle instead."""
     for node in list(_leaving(arcs)):
         for _ in range(2):  # a node may have a cusp on either side
             steps = _leaving(arcs).get(node, []) if sum(arc.ends.count(node) for arc in arcs) > 2 else []
@@ -194,11 +190,7 @@ def _regions(arcs: list[Arc]) -> list[list[Loop]]:
     regions = {number: [loops[number]] for number in np.argsort(areas).tolist() if areas[number] > 0}
     for hole in (loop for loop, size in zip(loops, areas) if size <= 0):
         beside = np.array([inner_point(arcs, hole)])
-        around = (
-            region
-            for region in regions
-            if encloses([np.r_[polygons[region], polygons[region][0]]], beside)[0]
-        )
+        around = (k for k in regions if encloses([np.r_[polygons[k], polygons[k][0]]], beside)[0])
         if (smallest := next(around, None)) is not None:
             regions[smallest].append(hole)
     return list(regions.values())
@@ -209,7 +201,8 @@ def overlay(
 ) -> Arrangement:
     """The regions between the `paths`, of which only the arcs that `keep` accepts count.
 
-    A smooth curve keeps a node only at the `corners`. Cusps are opened by moving a curve up to `gap`.
+    Points within the length `near` are one. A smooth curve keeps a node only at the `corners` (n,). Cusps are
+    opened by moving a curve up to `gap`.
     """
     nodes = _Nodes(near)
     needed = {nodes.number(corner) for corner in corners}
@@ -217,12 +210,8 @@ def overlay(
         Arc(path, (nodes.number(ends[0]), nodes.number(ends[1]))) for path in paths for ends in [path(ENDS)]
     ]
     arcs = _without_repeats([arc for arc in arcs if arc.length > 2 * near], near)
-    boxes = np.array(
-        [
-            [line.real.min(), line.imag.min(), line.real.max(), line.imag.max()]
-            for line in (s.points for s in arcs)
-        ]
-    )
+    lines = [arc.points for arc in arcs]
+    boxes = np.array([[line.real.min(), line.imag.min(), line.real.max(), line.imag.max()] for line in lines])
     reaches = (boxes[:, None, :2] <= boxes[:, 2:] + near).all(axis=2)
     for first, second in np.argwhere(np.triu(reaches & reaches.T, 1)).tolist():
         tick("overlaying the sections")

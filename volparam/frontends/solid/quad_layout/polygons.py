@@ -1,4 +1,4 @@
-"""A arrangement while it is being cut up: polygons with curved sides, and the moves that change them."""
+"""An arrangement while it is being decomposed: polygons with curved sides, and the moves that change them."""
 
 from __future__ import annotations
 
@@ -69,7 +69,7 @@ def lowest_sine(sides: list[Array]) -> float:
 
 
 class Polygons:
-    """Each of the `polygons` is a list of loops of `pieces`, and lies in one of the arrangement's `regions`."""
+    """Each of the `polygons` is a list of loops of `pieces`, and lies in one of the `regions`."""
 
     def __init__(self, arrangement: Arrangement) -> None:
         self.arrangement, self.nodes = arrangement, list(arrangement.nodes)
@@ -90,13 +90,8 @@ class Polygons:
         steps = _LEAST_STEPS
         while True:
             laps, shares = np.divmod(np.linspace(*span, steps + 1), 1 + 1e-12)
-            piece = Piece(
-                ends,
-                arc,
-                span,
-                resampled(points, shares),
-                resampled(headings, shares) + laps * (headings[-1] - headings[0]),
-            )
+            turned = resampled(headings, shares) + laps * (headings[-1] - headings[0])
+            piece = Piece(ends, arc, span, resampled(points, shares), turned)
             coarse = (
                 np.abs(np.diff(piece.headings)).max() > _STEP_TURN
                 or abs(piece.points[1] - piece.points[0]) > _STEP_LENGTH * self.size
@@ -133,11 +128,10 @@ class Polygons:
         first, last = piece.span
         at = first + share * (last - first)
         on_cut = piece.arc == CUT
-        point = (
-            resampled(piece.points, np.array([share]))
-            if on_cut
-            else self.arrangement.arcs[piece.arc].path(np.array([at]))
-        )
+        if on_cut:
+            point = resampled(piece.points, np.array([share]))
+        else:
+            point = self.arrangement.arcs[piece.arc].path(np.array([at]))
         node = self.add_node(point[0])
         if piece.ends[0] == NO_NODE:
             halves = [self._piece((node, node), piece.arc, (at, at + 1))]
@@ -176,19 +170,10 @@ class Polygons:
                     (headings[rank][0] - headings[rank - 1][-1] + np.pi - 1e-4) % (2 * np.pi) - np.pi + 1e-4
                 )
                 shares = np.arange(count) / count
-                rows.append(
-                    (
-                        points[:-1],
-                        np.diff(points),
-                        headings[rank][:-1],
-                        np.pi - turn * first,
-                        np.where(first, self.start(step), NO_NODE),
-                        np.full(count, step[0]),
-                        shares if step[1] else 1 - shares,
-                        np.full(count, number),
-                        rank + 0.5 * ~first,
-                    )
-                )
+                geometry = points[:-1], np.diff(points), headings[rank][:-1], np.pi - turn * first
+                nodes = np.where(first, self.start(step), NO_NODE)
+                on_piece = np.full(count, step[0]), shares if step[1] else 1 - shares
+                rows.append((*geometry, nodes, *on_piece, np.full(count, number), rank + 0.5 * ~first))
         return Rim(*map(np.concatenate, zip(*rows)))
 
     def lowest_sine(self, loop: Loop) -> float:
@@ -198,14 +183,10 @@ class Polygons:
             return lowest_sine(sides)
         middles = [side[len(side) // 2] for side in sides]
         centre = np.mean(middles)
-        return min(
-            lowest_sine(
-                [
-                    side[: len(side) // 2 + 1],
-                    np.array([middles[k], centre]),
-                    np.array([centre, middles[k - 1]]),
-                    sides[k - 1][len(sides[k - 1]) // 2 :],
-                ]
+        sines = []
+        for k, (side, before) in enumerate(zip(sides, [sides[-1], *sides])):
+            inward, outward = np.array([middles[k], centre]), np.array([centre, middles[k - 1]])
+            sines.append(
+                lowest_sine([side[: len(side) // 2 + 1], inward, outward, before[len(before) // 2 :]])
             )
-            for k, side in enumerate(sides)
-        )
+        return min(sines)

@@ -1,4 +1,4 @@
-"""From polygons to four-sided regions that conform.
+"""From polygons to a conforming quad layout, by midpoint subdivision.
 
 A polygon that is not four-sided is split at its centre and the middles of its sides. A four-sided one is
 split only in the directions in which that reaches it.
@@ -26,7 +26,7 @@ Ends = tuple[int, int]
 class QuadLayout:
     """`corners` (n, 4) number the `nodes` counterclockwise, and each quad lies in one of the `regions`.
 
-    A side, by its ends, either has a arc and two shares of it in `spans`, or is a parabola whose middle
+    A side, by its ends, either has an arc and two shares of it in `spans`, or is a parabola whose middle
     is off its chord by its entry in `bends`.
     """
 
@@ -56,7 +56,7 @@ class QuadLayout:
         return lambda shares: chord(shares) + 4 * shares * (1 - shares) * bend
 
     def outline_sides(self) -> Iterator[tuple[int, int, tuple[int, int]]]:
-        """Each side that lies on a arc: its quad, its number as the side of a block, and its ends."""
+        """Each side that lies on an arc: its quad, its number as the side of a block, and its ends."""
         for quad, (a, b, c, d) in enumerate(self.corners.tolist()):
             for side, ends in enumerate([(d, a), (b, c), (a, b), (c, d)]):
                 if ends in self.spans:
@@ -114,11 +114,10 @@ def quads_of(state: Polygons) -> QuadLayout:
         if halved[number]:
             shares.insert(1, sum(shares) / 2)
             on_cut = piece.arc == CUT
-            point = (
-                piece.points.mean()
-                if on_cut
-                else state.arrangement.arcs[piece.arc].path(np.array(shares[1:2]))[0]
-            )
+            if on_cut:
+                point = piece.points.mean()
+            else:
+                point = state.arrangement.arcs[piece.arc].path(np.array(shares[1:2]))[0]
             middles[number] = state.add_node(point)
             nodes.insert(1, middles[number])
         if piece.arc != CUT:

@@ -1,4 +1,4 @@
-"""The best of several ways to cut a arrangement into quads."""
+"""The best of several quad layouts of an arrangement: a few fixed styles, then seeded random ones."""
 
 import numpy as np
 
@@ -49,7 +49,7 @@ def few_quads(arrangement: Arrangement) -> QuadLayout | None:
     for round_number in range(_ROUNDS):
         decompositions = _decompositions(arrangement, [] if round_number else list(_FIRST_STYLES), rng)
         counts = [quad_count(polygons) for polygons in decompositions]
-        # Cuttings with one count are often the same, so no more than two of them get a turn.
+        # Decompositions with one count are often the same, so no more than two of them get a turn.
         varied = [polygons for k, polygons in enumerate(decompositions) if counts[:k].count(counts[k]) < 2]
         for decomposition in varied[:_SMOOTHED_A_ROUND]:
             if quad_count(decomposition) - 0.1 < lowest:
@@ -62,7 +62,7 @@ def few_quads(arrangement: Arrangement) -> QuadLayout | None:
 
 
 def one_quad(arrangement: Arrangement) -> QuadLayout | None:
-    """A arrangement of one loop with at most four nodes as one quad, however flat its corners."""
+    """An arrangement of one loop with at most four nodes as one quad, however flat its corners."""
     state = Polygons(arrangement)
     if len(state.polygons[0]) > 1 or len(loop := state.polygons[0][0]) > 4:
         return None

@@ -1,7 +1,7 @@
-"""Moving the nodes and bending the cuts of a arrangement's quads, for the best angles.
+"""Moving the nodes and bending the cuts of a quad layout, to untangle it and for the best angles.
 
-This must be done in the plane: the quads become boundary sides, which the stages may not change.
-A Coons patch is linear in its corners and in the bends of its sides, so its tangents are one matrix product.
+This must be done in the plane: the quads become boundary sides, which the stages may not change. A Coons
+patch is linear in its corners and in the bends of its sides, so its tangents are one matrix product.
 """
 
 from dataclasses import replace
@@ -67,11 +67,8 @@ class _Problem:
         ]
         self.values = np.c_[quads.corners, bends]
         self.fixed = np.zeros((len(directed), 2, len(_U)), dtype=complex)
-        curved = {
-            frozenset(ends)
-            for ends, (arc, _, _) in quads.spans.items()
-            if not quads.arrangement.arcs[arc].is_straight
-        }
+        arcs = quads.arrangement.arcs
+        curved = {frozenset(ends) for ends, (arc, _, _) in quads.spans.items() if not arcs[arc].is_straight}
         for quad, side in np.ndindex(directed.shape[:2]):
             if frozenset(ends := directed[quad, side].tolist()) in curved:
                 path = quads.path(*ends)
@@ -93,11 +90,8 @@ class _Problem:
         quads, arcs = self.quads, self.quads.arrangement.arcs
         on_arc = {node: arc for ends, (arc, _, _) in quads.spans.items() for node in ends}
         free = np.setdiff1d(self.values, [*on_arc, len(self.start) - 1])
-        sliding = [
-            node
-            for node, arc in on_arc.items()
-            if node >= len(quads.arrangement.nodes) and arcs[arc].is_straight
-        ]
+        given = len(quads.arrangement.nodes)
+        sliding = [node for node, arc in on_arc.items() if node >= given and arcs[arc].is_straight]
         along = [np.exp(1j * arcs[on_arc[node]].headings[0]) for node in sliding]
         return np.r_[free, free, sliding].astype(int), np.r_[
             np.ones(len(free)), np.full(len(free), 1j), along
@@ -117,7 +111,7 @@ class _Problem:
         return float(np.nan_to_num(cross(along, across) / np.abs(along * across), nan=-1).min())
 
     def energy(self, steps: Array, epsilon: float) -> tuple[float, Array]:
-        """The mean of 1 / sin² of the angle, and a little of MIPS and size, with a regularised determinant."""
+        """The mean of 1 / sin² of the angle, and a little of MIPS and size, with det regularised."""
         tick("smoothing a section")
         along, across = self.tangents(self.after(steps)).swapaxes(0, 1)
         p, q, det = np.abs(along) ** 2, np.abs(across) ** 2, cross(along, across)

@@ -27,17 +27,14 @@ class Corner(NamedTuple):
 
 def corners_of(cells: Cells, facet: Facet) -> list[Corner]:
     """Their angles are at most 180°, so a reflex corner counts as what it lacks of a whole turn."""
-    return [
-        Corner(
-            facet,
-            links,
-            float(np.arccos(np.clip(cells.direction(links[0]) @ cells.direction(links[1]), -1, 1))),
-        )
-        for loop in facet.loops
-        for link, (before, forward) in zip(loop, [loop[-1], *loop])
-        if cells.chains[before].ends
-        for links in [(link, (before, not forward))]
-    ]
+    corners = []
+    for loop in facet.loops:
+        for link, (before, forward) in zip(loop, [loop[-1], *loop]):
+            if cells.chains[before].ends:
+                back = (before, not forward)
+                cosine = np.clip(cells.direction(link) @ cells.direction(back), -1, 1)
+                corners.append(Corner(facet, (link, back), float(np.arccos(cosine))))
+    return corners
 
 
 def worst_sine(cells: Cells, facet: Facet) -> float:

@@ -1,4 +1,8 @@
-"""A solid that was cut up, as facets and the chains of edges between them. Seams are not seen."""
+"""A solid that was cut up, in virtual topology: cells, their facets, and the chains of edges between them.
+
+A facet is the faces that count as one, and a chain the edges from one true corner to the next. So a seam in a
+cylinder is not seen, and a cell is judged by its shape and not by how the CAD system stored it.
+"""
 
 from __future__ import annotations
 
@@ -113,12 +117,8 @@ class Cells:
             lowest = min(uses, key=lambda use: use.edge)
             ends = (self.solid.ends(uses[0])[0], self.solid.ends(uses[-1])[1]) if starts else ()
             chain = self.chains.setdefault(lowest.edge, Chain(self.solid, uses, ends))
-            links.append(
-                (
-                    lowest.edge,
-                    any(use.edge == lowest.edge and use.forward == lowest.forward for use in chain.uses),
-                )
-            )
+            forward = any(use.edge == lowest.edge and use.forward == lowest.forward for use in chain.uses)
+            links.append((lowest.edge, forward))
         return links
 
     def normal(self, facet: Facet) -> Array | None:
@@ -165,11 +165,9 @@ class Cells:
     def direction(self, link: Link) -> Array:
         directions = self.chains[link[0]].directions
         plain = directions[0] if link[1] else -directions[1]
-        return (
-            unit(plain + 8 * self.bends[link][0] / self.chains[link[0]].length)
-            if link in self.bends
-            else plain
-        )
+        if link not in self.bends:
+            return plain
+        return unit(plain + 8 * self.bends[link][0] / self.chains[link[0]].length)
 
     def wedge(self, cell: int, edge: int) -> tuple[Array, Array]:
         """A cell's angles (n,) along one of its edges, and the outward normals (2, n, 3) on either side."""

@@ -63,20 +63,11 @@ def _smooth_hub(cells: Cells, facet: Facet, normal: Array, centre: Array) -> Hub
     hub = len(nodes)
     corners = np.array([[k, k + 1, hub, (k - 1) % hub] for k in range(0, hub, 2)])
     spans = {arc.ends: (k, 0.0, 1.0) for k, arc in enumerate(arcs)}
-    start = QuadLayout(
-        Arrangement(nodes, arcs, []),
-        np.r_[nodes, 0],
-        corners,
-        np.zeros(count),
-        spans,
-        {(k, hub): 0j for k in range(1, hub, 2)},
-    )
+    spokes = {(k, hub): 0j for k in range(1, hub, 2)}
+    start = QuadLayout(Arrangement(nodes, arcs, []), np.r_[nodes, 0], corners, np.zeros(count), spans, spokes)
     quads, sine = smoothed(start)
-    points = (
-        centre
-        + in_plane(np.array([quads.nodes[hub], *(quads.path(*ends)(MIDDLE)[0] for ends in quads.bends)]))
-        @ frame
-    )
+    middles = [quads.path(*ends)(MIDDLE)[0] for ends in quads.bends]
+    points = centre + in_plane(np.array([quads.nodes[hub], *middles])) @ frame
     return Hub(points[0], points[1:], sine)
 
 

@@ -112,10 +112,9 @@ def _node_flaws(cells: Cells, cell: int) -> Iterator[Flaw | float]:
         yield _BLOCK_COST
         if len(links) != 3:
             point, ways = cells.solid.vertices[node], [cells.direction(link) for link in links]
+            beside = [set(sides[chain]) for chain, _ in links]
             apart = [
-                (a, b)
-                for a, b in itertools.combinations(range(len(links)), 2)
-                if not set(sides[links[a][0]]) & set(sides[links[b][0]])
+                (a, b) for a, b in itertools.combinations(range(len(links)), 2) if not beside[a] & beside[b]
             ]
             normals = [np.cross(ways[a], ways[b]) for a, b in apart] if len(links) > 3 else ways[:1]
             numbers = [cells.facets[facet].number for chain, _ in links for facet in sides[chain]]
@@ -143,11 +142,8 @@ def _facet_flaws(cells: Cells, facet: Facet) -> Iterator[Flaw | float]:
     curved = sorted(
         (chain for chain in chains if chain.turning > _STRAIGHT), key=lambda chain: -chain.turning
     )
-    planes = [
-        plane
-        for chain in curved[:3] or sorted(chains, key=lambda chain: -chain.length)[:2]
-        for plane in _across(chain)
-    ]
+    to_cut = curved[:3] or sorted(chains, key=lambda chain: -chain.length)[:2]
+    planes = [plane for chain in to_cut for plane in _across(chain)]
     weight = 0.25 * max(len(facet.loops), 1)
     yield Flaw(weight, [facet.number], points, True, planes, _axis_of(cells, facet))
 

@@ -1,6 +1,7 @@
-"""Any other solid: cut it by planes until every cell is simple, and split each cell at its corners.
+"""Any other solid: split it by planes until every cell is simple, then apply midpoint subdivision.
 
-Each step makes the few most promising cuts in Open CASCADE, and keeps the one that leaves the least to mend.
+The search is greedy. Each step makes the few most promising cuts in Open CASCADE, and keeps the one that
+leaves the least to mend. It gives up once the work done is out of proportion to the progress.
 """
 
 import time
@@ -41,9 +42,10 @@ def _needs_only_padding(flaws: list[Flaw]) -> bool:
 
 
 def search(native: bytes, scale: float, group: Array, error: float, deadline: float) -> Layouts:
-    """Blocks with faces in the way need padding.
+    """The search itself, which runs in Open CASCADE's process.
 
-    This runs in Open CASCADE's process.
+    `native` and `scale` are as in `Solid`, `group` as in `VirtualTopology`, and curves may be off by the
+    length `error`. Blocks that come with faces in the way need padding.
     """
     from volparam.frontends.solid.occ.plane_splitting import SplitSolid
 

@@ -1,4 +1,4 @@
-"""From simple cells to blocks: one for each corner of a cell, which reaches to the cell's centre.
+"""Midpoint subdivision: a block for each corner of a simple cell, which reaches to the cell's centre.
 
 The blocks of neighbouring cells agree, as both split their common facet at its centre. A box or a prism is
 left whole along any direction in which no neighbour needs it split.
@@ -91,11 +91,10 @@ class _Geometry:
         cells, ends = self.cells, (self.point(start), self.point(end))
         if start[0] == 0:
             links = cells.nodes_of(cell)[start[1]]
-            link = next(
-                link
-                for link in links
-                if (link[0] == end[1] if end[0] else end[1] in cells.chains[link[0]].ends)
+            reaching = (
+                link[0] == end[1] if end[0] else end[1] in cells.chains[link[0]].ends for link in links
             )
+            link = next(itertools.compress(links, reaching))
             return fitted_curve(part(cells.path(link), 0, 0.5 if end[0] else 1), self.error)
         if start[0] == 2:
             return None
@@ -112,6 +111,7 @@ class _Geometry:
 
 
 def midpoint_subdivision(cells: Cells, error: float) -> Wireframe:
+    """The blocks of simple `cells`, with curves that follow the solid within the length `error`."""
     halved, geometry = _halved_chains(cells), _Geometry(cells, error)
     numbers: dict[Spot, int] = {}
     blocks, curves, side_faces = list[Array](), {}, {}
@@ -129,10 +129,5 @@ def midpoint_subdivision(cells: Cells, error: float) -> Wireframe:
                     side_faces[len(blocks), side] = cells.facets[facet].number - 1
             blocks.append(np.reshape(corners, (2, 2, 2)))
     points = np.array([geometry.point(spot) for spot in numbers])
-    return Wireframe(
-        "cut up",
-        np.array(blocks),
-        points,
-        {ends: curve for ends, curve in curves.items() if curve},
-        side_faces,
-    )
+    bent = {ends: curve for ends, curve in curves.items() if curve}
+    return Wireframe("cut up", np.array(blocks), points, bent, side_faces)

@@ -1,1 +1,1 @@
-"""x"""
+"""Sweeping: two caps joined by walls, as in lofts and pipes. The entry is `method.swept`."""

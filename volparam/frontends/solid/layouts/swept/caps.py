@@ -1,7 +1,7 @@
-"""The caps of a sweep as one arrangement: their outline, and the edges that split either cap into faces.
+"""The caps of a sweep as one planar arrangement: their outline, and the edges that split either cap.
 
-The arrangement lies in the first cap. The other cap's edges are carried back into it by mean value coordinates,
-and one that then joins the same nodes as an edge of the first cap is drawn with it as one arc.
+The arrangement lies in the first cap. The other cap's edges are imprinted on it by mean value coordinates,
+and one that then joins the same nodes as an edge of the first cap shares an arc with it.
 """
 
 import itertools
@@ -69,7 +69,7 @@ def _last_ring(sweep: Sweep, number: int, shares: Array) -> Array:
 
 
 def _view_of(virtual: VirtualTopology, cap: int, ring: Curve) -> Callable[[Array], Array]:
-    """From space to a arrangement of a cap, seen along its mean normal."""
+    """From space to an arrangement of a cap, seen along its mean normal."""
     faces = virtual.solid.faces
     normal = sum(faces[face].triangles.doubled_areas.sum(axis=0) for face in virtual.members[cap])
     origin, further = ring(ENDS / 64)
@@ -127,7 +127,7 @@ class _WayBack:
         return nearest if abs(nearest - place) < self.same_node else place
 
     def drawn(self, edge: Edge, inner_nodes: list[complex]) -> Curve:
-        """The edge in the arrangement. Its ends snap to the outline, or to any of these nodes that is near."""
+        """The edge in the first cap's plane. Its ends snap to the outline, or to these nodes if near."""
         from scipy.interpolate import CubicSpline
 
         places = self._inside(edge.path(_CARRIED))
@@ -156,7 +156,7 @@ def _stretch(path: Curve, first: float, last: float, near: float) -> Curve:
 
 
 def _place_on(paths: list[Curve], arc: Arc, near: float) -> tuple[int, float, float]:
-    """The path that a arc is a piece of, and the shares of it at the arc's ends."""
+    """The path that an arc is a piece of, and the shares of it at the arc's ends."""
     found = [nearest_shares(path, table(path), arc.points) for path in paths]
     number = int(np.argmin([distances.max() for _, distances in found]))
     shares = np.unwrap(found[number][0], period=1) if _is_closed(paths[number], near) else found[number][0]
@@ -203,7 +203,7 @@ def _with_edges(caps: Caps, rings: list[Curve], paths: list[Curve], edges: list[
 
 
 def caps_of(virtual: VirtualTopology, sweep: Sweep, hidden: Array) -> Caps:
-    """The caps are groups of the `virtual`, and blocks must follow all their edges that are not `hidden`."""
+    """The caps are groups of the `virtual` topology. Blocks follow those of their edges not `hidden`."""
     near, rings = virtual.solid.near, _first_rings(virtual, sweep)
     view = _view_of(virtual, sweep.caps[0], rings[0])
     rings = [mapped(ring, view) for ring in rings]

@@ -1,6 +1,7 @@
-"""Two caps joined by walls, as in lofts and pipes: cut a cap into quads, and carry them along.
+"""Sweeping: a quad layout of one cap, carried along the walls to the other.
 
 Points inside a section follow its outline by mean value coordinates, which are exact where it moves rigidly.
+Each tier of walls gives one layer of blocks.
 """
 
 import itertools
@@ -46,7 +47,7 @@ def _sections(sweep: Sweep) -> tuple[Array, list[Array]]:
 
 
 class _Carrier:
-    """Takes the places of a cap's arrangement along the sweep. A layer's parameter runs from 0 to 1."""
+    """Takes a cap's quad layout along the sweep. A layer's parameter, `up`, runs from 0 to 1."""
 
     def __init__(self, virtual: VirtualTopology, sweep: Sweep, quads: QuadLayout, caps: Caps) -> None:
         self.virtual, self.sweep, self.quads, self.caps = virtual, sweep, quads, caps
@@ -59,12 +60,10 @@ class _Carrier:
         return int(np.searchsorted(self._tier_ends[sleeve], self.sections[layer : layer + 2].mean())) - 1
 
     def on_wall(self, sleeve: int, shares: Array, layer: int, up: Array) -> Array:
+        """Points (len(shares), len(up), 3) at these `shares` of the way round a sleeve."""
         tier, walls = self._tier(sleeve, layer), self.sweep.sleeves[sleeve]
-        heights = np.interp(
-            np.interp(up, ENDS, self.sections[layer : layer + 2]),
-            self._tier_ends[sleeve][tier : tier + 2],
-            ENDS,
-        )
+        of_sweep = np.interp(up, ENDS, self.sections[layer : layer + 2])
+        heights = np.interp(of_sweep, self._tier_ends[sleeve][tier : tier + 2], ENDS)
         return walls.tiers[tier].grid(walls.carried(shares, tier), heights)
 
     def wall_face(self, sleeve: int, share: float, layer: int) -> int:
@@ -191,11 +190,8 @@ def swept(virtual: VirtualTopology, tolerance: float, stepped: bool = False, sin
         curved = [not whole_caps.is_flat(cap) for cap in sweep.caps]
         return (1 + corners) * max(len(sleeve.tiers) for sleeve in sweep.sleeves), sum(curved), curved[0]
 
-    found = [
-        sweep
-        for sweep in sweeps(whole_caps)
-        if any(len(sleeve.tiers) > 1 for sleeve in sweep.sleeves) == stepped
-    ]
+    every = sweeps(whole_caps)
+    found = [sweep for sweep in every if any(len(sleeve.tiers) > 1 for sleeve in sweep.sleeves) == stepped]
 
     def wireframes() -> Iterator[Wireframe]:
         for sweep in sorted(found, key=effort)[:_MOST_SWEEPS]:

@@ -1,4 +1,9 @@
-"""The walls of a swept solid: rings of four-sided faces, tier upon tier, from one cap to the other."""
+"""The walls, or linking faces, of a swept solid, found from its topology alone.
+
+From each loop of a cap, the faces across its edges must form a ring of four-sided faces, a tier. Tier follows
+tier until all end on one other cap. The tiers of one loop are a sleeve, and an edge from one cap toward the
+other is a rail.
+"""
 
 from __future__ import annotations
 
@@ -39,13 +44,11 @@ class Wall:
         from scipy.interpolate import CubicSpline
 
         shares = np.linspace(0, 1, _TRACE_STEPS + 1)
-        return [
-            chained(
-                [CubicSpline(shares, self.solid.params_along(self.face, use, shares)) for use in run],
-                joints([_length(self.solid, [use]) for use in run]),
-            )
-            for run in self.runs
-        ]
+        traces = []
+        for run in self.runs:
+            pieces = [CubicSpline(shares, self.solid.params_along(self.face, use, shares)) for use in run]
+            traces.append(chained(pieces, joints([_length(self.solid, [use]) for use in run])))
+        return traces
 
     def grid(self, across: Array, up: Array) -> Array:
         """Points (len(across), len(up), 3), by a Coons patch in the surface's parameters."""
