@@ -106,7 +106,7 @@ def test_ctrl_c_inside_ipopt_ends_the_run(tmp_path):
 
 def test_a_ctrl_c_that_a_library_swallows_still_ends_the_run(tmp_path):
     script = """
-import signal, volparam.cli, volparam.pipeline.driver as solve
+import signal, volparam.cli, volparam.pipeline.state as solve
 stage = solve.bijective_stage
 def swallowing(*arguments):
     try:

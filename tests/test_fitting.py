@@ -36,6 +36,7 @@ from volparam.frontends.mesh.fit.correspondences import (
     surface_penalties,
 )
 from volparam.frontends.mesh.fit.energy import FittingEnergy
+from volparam.frontends.mesh.fit.level import RefinementLevel
 from volparam.frontends.mesh.fit.probes import Probes
 from volparam.frontends.mesh.fit.target import Target
 from volparam.frontends.mesh.hausdorff import boundary_triangles
@@ -45,7 +46,7 @@ from volparam.kernels import pointwise
 from volparam.kernels.samplers import Density
 from volparam.patches.model import Model
 from volparam.pipeline.context import working
-from volparam.runtime.monitor import Level, Monitor
+from volparam.runtime.monitor import Monitor
 from volparam.spline.knots import KnotVector
 
 BONE = SAMPLES / "meshes/knucklebone.obj"
@@ -303,7 +304,7 @@ def test_the_gradient_of_a_fit_agrees_with_differences():
         unit_target(Triangles(np.array(mesh.vertices), np.array(mesh.faces))),
         np.random.default_rng(0),
     )
-    model = Level(boxes_in(target.surface, 0.6, 2, 200)[-1], target).model
+    model = RefinementLevel(boxes_in(target.surface, 0.6, 2, 200)[-1], target).model
     points, settings = (
         1.8 * model.points + 0.02 * rng.normal(size=model.points.shape),
         IcpSettings(500, 0.05, 0.02, Matching(2, 0.05), 1.5),
@@ -336,7 +337,7 @@ def test_walls_that_pass_through_each_other_are_set_apart():
         return Model.of(fitted(shape, [KnotVector.uniform(2, size) for size in (4, 20, 4)]))
 
     start, skin, monitor = ring(np.pi), boundary_triangles(ring(np.pi - 0.002)), Monitor()
-    level = Level(start, Target(cleaned(skin).surface, 0.01))
+    level = RefinementLevel(start, Target(cleaned(skin).surface, 0.01))
     with working(1, monitor):
         assert len(crossing_points(Shell(start, 1.0)))
         assert not len(level.mend(IcpSettings(4e4, 0.015, 0.005, Matching(2, 0.05)), monitor))

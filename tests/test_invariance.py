@@ -9,14 +9,13 @@ from scipy.spatial.transform import Rotation
 
 from sample_inputs.scanned import collar, collar_blocks, round_about
 from sample_inputs.sculpt import scattered_patches
-from tests.open_cascade import ring
 from tests.support import SAMPLES, box, curved_volume, outside_program, read_faces, write_faces, write_patches
-from tests.test_boundary_groups import GROUPS, gismo_file, named
+from tests.test_boundary_groups import GROUPS, PATCHES, gismo_file, named
 from tests.test_layout_files import rows
 from tests.test_meshes import exact_obj
+from tests.test_seams import ring
 from volparam.formats.iges import writer as iges
 from volparam.geometry.triangles import Triangles
-from volparam.limits import PATCHES
 from volparam.spline.knots import KnotVector
 from volparam.spline.tensor import Spline
 

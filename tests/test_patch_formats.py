@@ -21,14 +21,13 @@ from tests.support import (
     write_patches,
 )
 from tests.test_exports import read_vtu
-from tests.test_joining import ring_piece
+from tests.test_joining import joined, ring_piece
 from volparam.errors import InputError
 from volparam.formats import geomdl_json, geopdes, gismo_xml
 from volparam.formats.mfem import writer as mfem_writer
 from volparam.frontends.multipatch.join import join
 from volparam.frontends.reading import read_result
 from volparam.patches.model import Model
-from volparam.spline.construct import joined
 from volparam.spline.knots import KnotVector
 from volparam.spline.measure import enclosed_volume
 from volparam.spline.tensor import Spline

@@ -8,9 +8,9 @@ import pytest
 
 from tests.support import SHARED, needs_shared, outside_program, read_model, report_in
 from tests.test_boundary_groups import gismo_groups
+from tests.test_real_models import table
 from tests.test_seams import area_by_mfem
 from tests.test_solids import side_grids
-from volparam.geometry.paths import table
 
 pytestmark = needs_shared
 ROWS = [row | {"folder": folder} for folder in ("faults/cad", "faults/models") for row in table(folder)]
