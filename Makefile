@@ -11,7 +11,7 @@ VOLPARAM := $(BIN)/volparam
 INSTALLED := $(VENV)/.product
 endif
 
-.PHONY: demo test corpus oldest lint regress bench scans solids batch samples pictures clean
+.PHONY: demo test slow corpus oldest lint regress bench scans solids batch samples pictures clean
 .SECONDARY:
 .SECONDEXPANSION:
 
@@ -20,6 +20,9 @@ demo: $(VENV)/.product
 
 test: $(VENV)/.tests
 	$(BIN)/python -m pytest -n 2 --dist worksteal
+
+slow: $(VENV)/.tests
+	$(BIN)/python -m pytest -n 2 --dist worksteal -m "slow and not corpus"
 
 corpus: $(VENV)/.tests
 	$(BIN)/python -m pytest -n 2 -m corpus
@@ -30,7 +33,7 @@ oldest:
 	$(PYTHON) -m venv --clear $(OLDEST)
 	sed '/^test = /,$$d' pyproject.toml | grep -oE '[a-z-]+(\[[a-z]+\])?>=[0-9.]+' | sed 's/>=/==/' > $(OLDEST)/pins.txt
 	$(OLDEST)/bin/python -m pip install --quiet --requirement $(OLDEST)/pins.txt --editable ".[test,cad]"
-	NUMBA_CACHE_DIR=$(abspath $(OLDEST))/kernels $(OLDEST)/bin/python -m pytest -n 2 $(FLAGS)
+	NUMBA_CACHE_DIR=$(abspath $(OLDEST))/kernels $(OLDEST)/bin/python -m pytest -n 2 -m "not corpus" $(FLAGS)
 
 lint: $(VENV)/.tests
 	$(BIN)/ruff check .

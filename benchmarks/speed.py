@@ -33,9 +33,9 @@ def main(models: Path, repeats: int, baseline_limit: float) -> None:
         paper = solve(model, "--no-warm-start", "--time-limit", str(baseline_limit))
         accurate = median_run([solve(model, "--objective", "accuracy") for _ in range(repeats)])
         for problem, gain in fast.report.get("dvol_inner_min", {}).items():
-            own = [nlp for nlp in fast.report["nlps"] if nlp["problem"] == problem]
-            sizes = [max((nlp[key] for nlp in own), default=0) for key in ("variables", "constraints")]
-            gains.append([model.stem, problem, len(own), *sizes, gain["before"], gain["after"]])
+            nlps = [nlp for nlp in fast.report["nlps"] if nlp["problem"] == problem]
+            sizes = [max((nlp[key] for nlp in nlps), default=0) for key in ("variables", "constraints")]
+            gains.append([model.stem, problem, len(nlps), *sizes, gain["before"], gain["after"]])
         for method, run in (
             ("default", fast),
             ("--objective accuracy", accurate),

@@ -50,8 +50,8 @@ def edge(*points: Points, closed: bool = False) -> Shape:
     if len(points) == 3:
         return BRepBuilderAPI_MakeEdge(GC_MakeArcOfCircle(*map(point, points)).Value()).Edge()
     sites = HArray1_gp_Pnt(1, len(points))
-    for number, own in enumerate(points, 1):
-        sites.SetValue(number, point(own))
+    for number, site in enumerate(points, 1):
+        sites.SetValue(number, point(site))
     curve = GeomAPI_Interpolate(sites, closed, 1e-7)
     curve.Perform()
     return BRepBuilderAPI_MakeEdge(curve.Curve()).Edge()
@@ -59,8 +59,8 @@ def edge(*points: Points, closed: bool = False) -> Shape:
 
 def wire(*edges: Shape) -> Shape:
     maker = BRepBuilderAPI_MakeWire()
-    for own in edges:
-        maker.Add(own)
+    for piece in edges:
+        maker.Add(piece)
     return maker.Wire()
 
 

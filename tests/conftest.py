@@ -1,3 +1,6 @@
+"""The fixtures that tests of several packages share."""
+
+import gc
 import os
 import pickle
 import pkgutil
@@ -6,10 +9,17 @@ import signal
 import pytest
 from click.testing import CliRunner
 
-from tests.support import curved_volume, outside_program, write_faces
+from tests.support.environment import outside_program
+from tests.support.files import write_faces
+from tests.support.groups import GROUPS, gismo_file, named
+from tests.support.meshes import write_egg
+from tests.support.shapes import curved_volume, molar
+from volparam.batch.worker import solve_here
 from volparam.cli.commands import commands
+from volparam.frontends.mesh.layouts.box import boxes_in
 from volparam.frontends.solid.fit.search import RAISE_BUGS
 from volparam.frontends.solid.occ import process
+from volparam.views import plot
 
 # The workers fill the cores already, and the programs that they start would each take them all.
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
@@ -17,9 +27,19 @@ os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 os.environ[RAISE_BUGS] = "1"
 # A shell starts background jobs deaf to Ctrl-C, and the commands under test would inherit that.
 signal.signal(signal.SIGINT, signal.default_int_handler)
+# The outside programs bring many objects and little garbage.
+gc.set_threshold(100_000)
 
 
-@pytest.fixture
+@pytest.fixture(scope="session", autouse=True)
+def one_thread():
+    """Each worker has a core. Tests of threads ask for more."""
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr("volparam.runtime.threads.available_cores", lambda: 1)
+        yield
+
+
+@pytest.fixture(scope="session")
 def cli():
     """Runs a command in this process, and checks its exit code. A traceback fails the test."""
 
@@ -39,15 +59,33 @@ def boundary_file(tmp_path):
     return write_faces(tmp_path / "part.json", curved_volume(bend=2.6).sides())
 
 
+@pytest.fixture(scope="session")
+def molar_file(tmp_path_factory):
+    return write_faces(tmp_path_factory.mktemp("molar") / "molar.json", molar().sides())
+
+
 @pytest.fixture
+def grouped_result(cli, tmp_path):
+    """Of two boxes whose boundary groups overlap."""
+    cli("run", gismo_file(tmp_path / "in.xml", named(GROUPS)), "-o", tmp_path)
+    return tmp_path / "volume.json"
+
+
+@pytest.fixture
+def egg(tmp_path):
+    """A small, smooth mesh."""
+    return write_egg(tmp_path / "egg.obj")
+
+
+@pytest.fixture(scope="session")
 def cad():
     """The functions that draw solids."""
     return outside_program("sample_inputs.modelled")
 
 
-@pytest.fixture
+@pytest.fixture(scope="session")
 def occ():
-    return outside_program("tests.open_cascade")
+    return outside_program("tests.support.open_cascade")
 
 
 @pytest.fixture
@@ -76,3 +114,42 @@ def cad_in_process(monkeypatch):
 def without_cad(monkeypatch):
     """IGES that volparam's own reader refuses stays refused."""
     monkeypatch.setattr(process, "available", lambda: False)
+
+
+@pytest.fixture
+def batch_in_process(monkeypatch):
+    """For tests of what a batch does with its models' endings. Each child takes a second to start."""
+    monkeypatch.setattr("volparam.batch.local.solve_in_child", solve_here)
+    monkeypatch.setattr("volparam.batch.local.available_cores", lambda: 1)
+
+
+@pytest.fixture
+def without_crossing_test(monkeypatch):
+    """For tests of files, on boundaries that plainly do not cross. The test is half of a small run."""
+    monkeypatch.setattr("volparam.boundary.record.Boundary.crossing", None)
+
+
+@pytest.fixture
+def one_start(monkeypatch):
+    """For tests of a fit that do not turn on its start. The contest between starts is half of a fit."""
+    starts = "volparam.frontends.mesh.fit.starts"
+    monkeypatch.setattr(f"{starts}.boxes_in", lambda *arguments: boxes_in(*arguments)[:1])
+    monkeypatch.setattr(f"{starts}.bent_box", lambda *_: [])
+
+
+@pytest.fixture
+def rough_fit(one_start, monkeypatch):
+    """For tests of what becomes of a mesh's fit, and not of how good it is: few samples of everything."""
+    for name, count in {
+        "fit.level._PROBES": 600,
+        "fit.residuals._POINTS": 2000,
+        "fit.target._LEAST_POINTS": 3000,
+        "hausdorff._QUADS": 10_000,
+        "hausdorff._SPREAD": 3000,
+    }.items():
+        monkeypatch.setattr(f"volparam.frontends.mesh.{name}", count)
+
+
+@pytest.fixture
+def coarse_pictures(monkeypatch):
+    monkeypatch.setattr(plot, "_STEPS", dict.fromkeys(plot._STEPS, 16))

@@ -1,5 +1,3 @@
-"""No verdict and no id depends on the unit, the turn or the place of a model."""
-
 import json
 from functools import partial
 
@@ -9,11 +7,11 @@ from scipy.spatial.transform import Rotation
 
 from sample_inputs.scanned import collar, collar_blocks, round_about
 from sample_inputs.sculpt import scattered_patches
-from tests.support import SAMPLES, box, curved_volume, outside_program, read_faces, write_faces, write_patches
-from tests.test_boundary_groups import GROUPS, PATCHES, gismo_file, named
-from tests.test_layout_files import rows
-from tests.test_meshes import exact_obj
-from tests.test_seams import ring
+from tests.support.environment import SAMPLES, cases, outside_program
+from tests.support.files import read_faces, rows, write_faces, write_patches
+from tests.support.groups import GROUPS, TWO_BOXES, gismo_file, named
+from tests.support.meshes import exact_obj
+from tests.support.shapes import box, curved_volume, ring
 from volparam.formats.iges import writer as iges
 from volparam.geometry.triangles import Triangles
 from volparam.spline.knots import KnotVector
@@ -59,7 +57,7 @@ def patches(shape, place, folder):
 
 
 def grouped(place, folder):
-    return [gismo_file(folder / "groups.xml", named(GROUPS), patches=place.splines(PATCHES))]
+    return [gismo_file(folder / "groups.xml", named(GROUPS), patches=place.splines(TWO_BOXES))]
 
 
 def mesh(surface, place, folder):
@@ -125,6 +123,9 @@ KINDS = {
 }
 
 
+FITTED = {"a mesh", "a mesh with a layout", "a STEP solid", "an IGES solid", "loose IGES faces"}
+
+
 def outcome(cli, write, place, folder):
     """The exit code, the verdict and each group with its size; then the volume and any faces' centres."""
     folder.mkdir()
@@ -142,16 +143,18 @@ def outcome(cli, write, place, folder):
     return exact, report.get("volume", 0) / place.scale**3, unplaced
 
 
-@pytest.mark.parametrize("kind", KINDS)
+@pytest.mark.parametrize("kind", cases(KINDS, quick=KINDS.keys() - FITTED | {"an IGES solid"}))
 def test_scaled_turned_and_moved(cli, tmp_path, kind):
     write, verdict = KINDS[kind]
     expected, volume, centres = outcome(cli, write, Placement(), tmp_path / "plain")
     assert expected[:2] == ({"impossible": 3, None: 2}.get(verdict, 0), verdict)
     for seed, scale in enumerate((1e-3, 1e3), 2 * list(KINDS).index(kind)):
-        found, own_volume, own_centres = outcome(cli, write, Placement(scale, seed), tmp_path / str(seed))
+        found, placed_volume, placed_centres = outcome(
+            cli, write, Placement(scale, seed), tmp_path / str(seed)
+        )
         assert found == expected
-        assert own_volume == pytest.approx(volume, rel=0.04 if "mesh" in kind else 1e-5)
-        np.testing.assert_allclose(own_centres, centres, atol=0.05)
+        assert placed_volume == pytest.approx(volume, rel=0.04 if "mesh" in kind else 1e-5)
+        np.testing.assert_allclose(placed_centres, centres, atol=0.05)
 
 
 def test_a_slit_that_is_refused_is_kept_by_its_remedy(cli, tmp_path):

@@ -1,25 +1,55 @@
-"""The layering that docs/architecture.md promises, the manual's coverage, and the regression check."""
-
 import ast
 
+import pytest
+
 from benchmarks.regress import regressions
-from tests.support import ROOT
+from tests.support.environment import ROOT
 from volparam.cli.commands import commands
 
-LAYERS = (
-    "__main__ __init__ cli api batch views pipeline formats fitting layouts cad drawings solids stages "
-    "boundary optimize analysis meshes kernels patches spline options limits units runtime errors version"
-)
+# From the top down. A package or module may import only those after it.
+LAYERS = {
+    "volparam": "__main__ __init__ cli api batch views pipeline frontends formats stages boundary optimize "
+    "validity kernels patches geometry spline options limits units runtime errors version",
+    "volparam.frontends": "__init__ reading solid mesh faces blocks multipatch base",
+}
 
 
-def test_imports_point_one_way():
-    layers = LAYERS.split()
+def imports():
+    """Each module of the product, with each dotted name that it imports from the product."""
     for path in (ROOT / "volparam").rglob("*.py"):
-        own = layers.index(path.relative_to(ROOT / "volparam").parts[0].removesuffix(".py"))
+        module = ".".join(path.relative_to(ROOT).with_suffix("").parts)
         for node in ast.walk(ast.parse(path.read_text(encoding="utf-8"))):
             if isinstance(node, ast.ImportFrom) and node.module.startswith("volparam"):
-                target = node.module.split(".")[1] if "." in node.module else node.names[0].name
-                assert layers.index(target) >= own, f"{path} imports {node.module}"
+                yield from ((module, f"{node.module}.{each.name}") for each in node.names)
+
+
+def part_of(package, name):
+    """The module or package directly in `package` that holds `name`, if one does."""
+    return name.removeprefix(f"{package}.").partition(".")[0] if name.startswith(f"{package}.") else None
+
+
+@pytest.mark.parametrize("package", LAYERS)
+def test_imports_point_one_way(package):
+    order = LAYERS[package].split()
+    for module, name in imports():
+        if package != "volparam" and module.endswith(".front_end"):
+            continue  # a front end may hand over to another kind, as faces do for --layout blocks
+        if (upper := part_of(package, module)) and (lower := part_of(package, name)):
+            assert order.index(upper) <= order.index(lower), f"{module} imports {name}"
+
+
+def test_nothing_outside_the_front_ends_knows_a_kind_of_input():
+    outside = [name for module, name in imports() if not part_of("volparam.frontends", module)]
+    assert {part_of("volparam.frontends", name) for name in outside} == {None, "base", "reading"}
+
+
+def test_the_tests_mirror_the_packages():
+    def folders(top, pattern):
+        return {path.parent.relative_to(ROOT / top).as_posix() for path in (ROOT / top).rglob(pattern)}
+
+    packages, tested = folders("volparam", "__init__.py"), folders("tests", "test_*.py") - {"real_models"}
+    assert tested <= packages
+    assert {name for name in packages if name.count("/") == name.startswith("frontends")} <= tested
 
 
 def test_every_flag_is_in_the_manual():

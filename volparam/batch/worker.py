@@ -5,7 +5,7 @@ import subprocess
 import sys
 import time
 from collections.abc import Sequence
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, dataclass, replace
 from pathlib import Path
 
 from volparam.batch.plan import BatchJob
@@ -31,9 +31,7 @@ class Ending:
     warnings: Sequence[str] = ()  # about its files
 
 
-def serve() -> None:
-    """The child's side: a job on standard input, its ending on standard output."""
-    job = BatchJob(**json.load(sys.stdin))
+def solve_here(job: BatchJob) -> Ending:
     options = Options(**job.options)
     monitor, others = Monitor(options.time_limit), [Path(path) for path in job.other_inputs]
     try:
@@ -44,7 +42,12 @@ def serve() -> None:
         error = raised
     files = printable(job.folder), printable(job.path)
     about_files = [warning for warning in monitor.warnings if warning.startswith(files)]
-    sys.stdout.write("\n" + json.dumps([*([error.exit_code, str(error)] if error else [0, ""]), about_files]))
+    return Ending(error.exit_code if error else 0, str(error or ""), warnings=about_files)
+
+
+def serve() -> None:
+    """The child's side: a job on standard input, its ending on standard output."""
+    sys.stdout.write("\n" + json.dumps(asdict(solve_here(BatchJob(**json.load(sys.stdin))))))
 
 
 def solve_in_child(job: BatchJob) -> Ending:
@@ -65,8 +68,8 @@ def solve_in_child(job: BatchJob) -> Ending:
         except subprocess.TimeoutExpired:
             return Ending(None, "overran the time limit and was stopped", time.monotonic() - started)
         if child.returncode == 0:
-            exit_code, message, warnings = json.loads(child.stdout.rpartition("\n")[2])
-            return Ending(exit_code, message, time.monotonic() - started, warnings)
+            ending = Ending(**json.loads(child.stdout.rpartition("\n")[2]))
+            return replace(ending, seconds=time.monotonic() - started)
         if "KeyboardInterrupt" in child.stderr:
             break
     cause = child.stderr.strip().rpartition("\n")[2] or f"exit status {child.returncode}"

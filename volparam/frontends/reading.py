@@ -15,6 +15,7 @@ from volparam.formats.text import decode, read_bytes
 from volparam.frontends.base import FrontEnd, Source
 from volparam.frontends.faces.arrange import arrange, measure_gaps
 from volparam.frontends.faces.front_end import FacesInput
+from volparam.frontends.faces.seams import welded
 from volparam.frontends.mesh.cleaning import cleaned
 from volparam.frontends.mesh.front_end import MeshInput
 from volparam.frontends.mesh.reading import read_scan
@@ -24,6 +25,7 @@ from volparam.frontends.solid.occ import process
 from volparam.frontends.solid.part import Part
 from volparam.options import Options, layout_files
 from volparam.patches.boundary_groups import merged
+from volparam.patches.model import Model
 from volparam.patches.topology import Topology
 from volparam.runtime.checksum import digest_of
 from volparam.spline.measure import diagonal
@@ -173,3 +175,12 @@ def require_volumes(front: FrontEnd, needed_by: str) -> list[Spline]:
             "make one with `volparam run`"
         )
     return front.source.volumes
+
+
+def stored_model(stored: Source, like: Model, tolerance: float) -> Model | None:
+    """The stored patches with the topology of the model `like`, if they meet in the same way."""
+    if len(stored.volumes) != like.space.count or stored.topology.interfaces != like.topology.interfaces:
+        return None
+    if like.topology.seams:  # early releases stored them unwelded
+        return welded(stored.volumes[0], like.topology, tolerance)
+    return like.with_patches(stored.volumes)

@@ -12,8 +12,7 @@ from volparam.errors import MisfitError, VolparamError, about, printable
 from volparam.formats.names import export_path
 from volparam.formats.topology_json import topology_entry
 from volparam.frontends.base import Request, Source
-from volparam.frontends.faces.seams import welded
-from volparam.frontends.reading import name_of, read_input, read_result, require_volumes
+from volparam.frontends.reading import name_of, read_input, read_result, require_volumes, stored_model
 from volparam.options import Options, layout_files
 from volparam.patches.model import Model
 from volparam.patches.refine import requested_bases
@@ -41,21 +40,12 @@ def _matching_checkpoints(folder: Path, job: Job) -> dict[str, tuple[Source, Rec
     return found
 
 
-def _restored(stored: Source, like: Model, tolerance: float) -> Model | None:
-    """The stored patches with the topology of the model `like`, if they meet in the same way."""
-    if len(stored.volumes) != like.space.count or stored.topology.interfaces != like.topology.interfaces:
-        return None
-    if like.topology.seams:  # early releases stored them unwelded
-        return welded(stored.volumes[0], like.topology, tolerance)
-    return like.with_patches(stored.volumes)
-
-
 def _latest_valid(
     found: dict[str, tuple[Source, Recipe]], start: State, options: Options, monitor: Monitor
 ) -> State:
     """The state to go on from. A stored verdict counts for nothing: the map is proved again."""
     for stage, (stored, recipe) in reversed(found.items()):
-        if not (model := _restored(stored, start.mapping.model, options.tolerance)):
+        if not (model := stored_model(stored, start.mapping.model, options.tolerance)):
             continue
         mapping = SplineMap.surveyed(model)
         if stage == "harmonic" or mapping.certificate.valid:

@@ -20,7 +20,8 @@ from volparam.pipeline.summary import summary_rows
 from volparam.runtime.monitor import Monitor
 from volparam.views.scene import Scene, blocked_scene, build_scene
 
-_KINDS = ("png", "svg", "pdf", "html")
+# The kinds of picture, and the steps in which each samples a patch. A page must stay light enough to turn.
+_STEPS = {"png": 64, "svg": 64, "pdf": 64, "html": 40}
 
 
 def _fitted_input(result: Path, source: Source, options: Options) -> FrontEnd:
@@ -71,8 +72,8 @@ def plot_job(
 ) -> None:
     """Draw a volume or a boundary, valid or not."""
     kind = output.suffix.lower()[1:]
-    if kind not in _KINDS:
-        raise InputError(f"{printable(output)}: has no picture's suffix; use one of .{', .'.join(_KINDS)}")
+    if kind not in _STEPS:
+        raise InputError(f"{printable(output)}: has no picture's suffix; use one of .{', .'.join(_STEPS)}")
     outputs = Outputs([*inputs, *layout_files(options)], monitor)
     outputs.refuse_inputs([output])
     try:
@@ -85,7 +86,7 @@ def plot_job(
             f'plot needs {error.name}; install it from the source folder with: pip install ".[plot]"'
         ) from None
     with working(options.threads, monitor):
-        scene, report = _scene(inputs, field, up, 40 if kind == "html" else 64, options, monitor)
+        scene, report = _scene(inputs, field, up, _STEPS[kind], options, monitor)
         with warnings.catch_warnings():
             warnings.filterwarnings("ignore", "Glyph .* missing")  # a name in a script that the font lacks
             picture = (

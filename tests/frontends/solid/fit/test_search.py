@@ -1,0 +1,99 @@
+import json
+
+import pytest
+
+import volparam
+from tests.support.environment import cases, outside_program
+from tests.support.files import report_in
+from tests.support.solids import PLATE, SHIFT, SOLIDS, TURN, assert_follows_its_faces
+from volparam.frontends.solid.fit import search
+
+pytestmark = pytest.mark.usefixtures("cad_in_process")
+
+
+@pytest.mark.parametrize("name", cases(SOLIDS, quick=["sphere", "shaft", "loft", "tetrahedron"]))
+def test_solids_in_any_position(cli, cad, occ, step_file, tmp_path, name):
+    draw, volume, most = SOLIDS[name]
+    path = step_file(cad.placed(draw(cad, occ), TURN, SHIFT))
+    cli("run", path, "-o", tmp_path)
+    report = report_in(tmp_path)
+    assert report["verdict"] == "proved" and report["patch_count"] <= most
+    assert report["volume"] == pytest.approx(volume, rel=2e-4)
+    assert report["quality"]["scaled_jacobian_min"] >= 0.1
+    assert_follows_its_faces(occ, tmp_path, path)
+
+
+@pytest.mark.parametrize("name", cases(["cylinder", "tube", "torus", "pocket"], quick=["torus"]))
+def test_round_faces_stay_exact(cli, cad, occ, step_file, tmp_path, name):
+    draw, volume, _ = SOLIDS[name]
+    report = json.loads(cli("check", step_file(draw(cad, occ)), "--json").stdout)
+    assert report["fit"]["distance_max"] < 1e-9 and report["volume"] == pytest.approx(volume, rel=1e-8)
+
+
+@pytest.mark.parametrize("seed", cases(range(16, 24), quick=[16]))
+def test_a_seeded_solid_of_each_family(cli, occ, step_file, tmp_path, seed):
+    shape = outside_program("benchmarks.drawn_solids").drawn(seed)[1]
+    cli("run", path := step_file(shape), "-o", tmp_path)
+    assert report_in(tmp_path)["verdict"] == "proved"
+    assert_follows_its_faces(occ, tmp_path, path)
+
+
+@pytest.mark.slow
+def test_a_branch_whose_edge_no_plane_can_hold_is_padded(cli, cad, occ, step_file, tmp_path):
+    path = step_file(
+        cad.fused(cad.cylinder((0, 0, -12), 8, (0, 0, 24)), cad.cylinder((0, 0, 0), 5, (14, 0, 0)))
+    )
+    report = json.loads(cli("check", path, "--json").stdout)
+    assert (report["verdict"], report["fit"]["layout"]) == ("admissible", "cut up, padded")
+    assert report["volume"] == pytest.approx(occ.volume(occ.read(path)), rel=2e-4)
+
+
+def test_a_tighter_tolerance_is_met(cli, cad, occ, step_file, tmp_path):
+    dished = cad.cut(cad.box((-3, -4, 0), (3, 4, 5)), cad.placed(occ.sphere(12), TURN, (1, 0, 15)))
+    cli("run", path := step_file(dished), "-o", tmp_path, "--tolerance", 2e-6)
+    assert_follows_its_faces(occ, tmp_path, path, 2e-6)
+
+
+@pytest.mark.parametrize("name", cases(["cylinder", "sphere", "loft"], quick=["cylinder"]))
+def test_a_single_patch_is_singular_where_the_solid_is_round(cli, cad, occ, step_file, tmp_path, name):
+    draw, volume, _ = SOLIDS[name]
+    path = step_file(cad.placed(draw(cad, occ), TURN, (3, 2, 1)))
+    cli("run", path, "-o", tmp_path, "--layout", "single")
+    report = report_in(tmp_path)
+    assert (report["verdict"], report["patch_count"]) == ("singular", 1)
+    assert report["volume"] == pytest.approx(volume, rel=3e-4)
+    assert_follows_its_faces(occ, tmp_path, path)
+    cli("run", path, "-o", tmp_path, "--layout", "single", "--strict", expect=3)
+
+
+def test_a_solid_that_is_no_single_patch(cli, cad, tmp_path):
+    assert "no single patch" in cli("run", PLATE, "-o", tmp_path, "--layout", "single", expect=1).stderr
+
+
+@pytest.fixture
+def hopeless(cad, step_file):
+    """A block with two bores that cross askew. The search finds nothing for it with any time limit."""
+    bores = cad.cylinder((4, 3, -1), 2, (0, 0, 9)), cad.cylinder((-1, 4.5, 1), 1.3, (10, 0, 4))
+    return step_file(cad.cut(cad.box((0, 0, 0), (8, 7, 6)), *bores))
+
+
+@pytest.mark.parametrize("limit", cases(["work", "time"], quick=["work"]))
+def test_without_a_layout_the_faces_in_the_way_are_named(cli, hopeless, tmp_path, monkeypatch, limit):
+    if limit == "work":
+        monkeypatch.setattr("volparam.frontends.solid.layouts.cut_up.method._MOST_WORK", 1)
+    result = cli("run", hopeless, "-o", tmp_path, *["--time-limit", 15] * (limit == "time"), expect=1)
+    report = report_in(tmp_path)
+    assert (
+        report["verdict"] == "no layout" and not report["valid"] and not (tmp_path / "volume.json").exists()
+    )
+    assert "--layout FILE" in result.stderr and f"face {report['blocking_faces'][0]} (" in result.stderr
+
+
+def test_a_bug_in_a_method_fails_the_tests_and_costs_a_user_only_that_method(cad, step_file, monkeypatch):
+    path = step_file(cad.box((0, 0, 0), (1, 2, 3)))
+    monkeypatch.setattr(search, "BLOCK_METHODS", (lambda *_: [][0], *search.BLOCK_METHODS))
+    with pytest.raises(RuntimeError, match="a layout method failed"):
+        volparam.parameterize(path)
+    monkeypatch.delenv(search.RAISE_BUGS)
+    report = volparam.parameterize(path).report
+    assert report["verdict"] == "proved" and "bug in volparam: IndexError" in report["warnings"][0]

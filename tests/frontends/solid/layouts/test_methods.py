@@ -1,0 +1,89 @@
+"""Each method alone: its blocks fill a solid of its kind, and it declines any other with a reason."""
+
+import numpy as np
+import pytest
+
+from tests.support.solids import SOLIDS, as_drawn
+from volparam.frontends.solid.fit.patches import model_of
+from volparam.frontends.solid.layouts.ball import ball
+from volparam.frontends.solid.layouts.cut_up.method import cut_up
+from volparam.frontends.solid.layouts.layered import layered
+from volparam.frontends.solid.layouts.revolved import revolved
+from volparam.frontends.solid.layouts.six_sided import six_sided
+from volparam.frontends.solid.layouts.swept.method import swept
+from volparam.frontends.solid.layouts.swept.walls import sweeps
+from volparam.frontends.solid.layouts.wireframe import Declined
+from volparam.frontends.solid.virtual_topology import VirtualTopologies
+from volparam.spline.measure import enclosed_volume
+
+pytestmark = pytest.mark.usefixtures("cad_in_process")
+
+
+def layouts_of(method, solid):
+    return method(VirtualTopologies.of(solid).seams, 1e-4 * solid.diagonal)
+
+
+@pytest.mark.parametrize(
+    ("method", "name", "blocks"),
+    [
+        (layered, "tube", 4),
+        (revolved, "tube", 4),
+        (swept, "box cut askew", 1),
+        (swept, "angle", 2),
+        (cut_up, "tetrahedron", 4),
+    ],
+)
+def test_the_blocks_have_the_solids_volume_and_every_face(solid_named, method, name, blocks):
+    solid = solid_named(name)
+    model = model_of(next(iter(layouts_of(method, solid))), solid)
+    volumes = [enclosed_volume(patch) for patch in model.patches]
+    assert len(volumes) == blocks and min(volumes) > 0
+    assert sum(volumes) == pytest.approx(SOLIDS[name][1], rel=1e-7)
+    assert set(model.topology.boundary_ids[model.topology.outer]) == {face.number for face in solid.faces}
+
+
+def test_a_ball_is_a_cubed_sphere(solid_named):
+    (wireframe,) = layouts_of(ball, solid_named("sphere"))
+    assert (len(wireframe.corners), len(wireframe.curves)) == (7, 12)
+    for curve in wireframe.curves.values():
+        points = as_drawn(curve.grid([np.linspace(0, 1, 9)]))
+        np.testing.assert_allclose(np.linalg.norm(points, axis=1), 3, atol=1e-3)
+        assert np.linalg.norm(points[-1] - points[0]) == pytest.approx(6 / np.sqrt(3), rel=0.01)
+
+
+@pytest.mark.parametrize(
+    ("method", "name", "reason"),
+    [
+        (ball, "cylinder", "has an edge"),
+        (ball, "torus", "not star-shaped"),
+        (layered, "tetrahedron", "no axis"),
+        (layered, "sphere", "no axis"),
+        (swept, "tetrahedron", "no two caps"),
+        (swept, "torus", "no two caps"),
+        (revolved, "angle", "no common axis"),
+        (revolved, "loft", "no common axis"),
+    ],
+)
+def test_a_solid_of_another_kind_is_declined(solid_named, method, name, reason):
+    found = layouts_of(method, solid_named(name))
+    assert isinstance(found, Declined) and reason in found.reason
+
+
+def test_only_six_faces_are_one_patch_as_they_are(solid_named):
+    assert "has not six faces" in six_sided(solid_named("angle"), 1e-3).reason
+
+
+@pytest.mark.parametrize(
+    ("name", "ways", "sleeves"), [("box cut askew", 6, 1), ("angle", 2, 1), ("tube", 2, 2)]
+)
+def test_a_solid_is_swept_from_each_of_its_caps(solid_named, name, ways, sleeves):
+    found = sweeps(VirtualTopologies.of(solid_named(name)).seams)
+    assert [len(sweep.sleeves) for sweep in found] == [sleeves] * ways
+
+
+def test_the_wall_of_a_cylinder_is_spanned_by_its_circles_and_rulings(solid_named):
+    (tier,) = sweeps(VirtualTopologies.of(solid_named("cylinder")).seams)[0].sleeves[0].tiers
+    x, y, z = np.moveaxis(as_drawn(tier.grid(np.linspace(0, 1, 9), np.linspace(0, 1, 8))), -1, 0)
+    np.testing.assert_allclose(np.hypot(x, y), 3, atol=1e-6)
+    np.testing.assert_allclose(np.abs(np.diff(z, axis=1)), 1, atol=1e-5)
+    np.testing.assert_allclose(np.abs(np.diff(x + 1j * y, axis=0)), 6 * np.sin(np.pi / 8), atol=1e-4)

@@ -1,0 +1,21 @@
+import pytest
+
+from tests.support.environment import SHARED, needs_shared, outside_program
+from tests.support.real_models import corpus_except, judge
+
+pytestmark = [needs_shared, pytest.mark.slow]
+
+
+@pytest.mark.parametrize(
+    "name",
+    corpus_except(
+        ["solids/thickened_sheet_brep.igs"],
+        ["solids/thickened_sheet_brep.igs", "solids/elbow_circle.step", "parts/occwl_block_fillet3.step"],
+    ),
+)
+def test_public_solids_pass_the_judge(cli, cad, tmp_path, name):
+    outside_program("igl")
+    cli("run", SHARED / name, "-o", tmp_path)
+    found = judge(tmp_path / "volume.json", SHARED / name, program="judge_model.py")
+    assert found["verdict"] == "bijective" and found["cracks"] == found["overlapping_samples"] == 0
+    assert found["distance_max"] <= 2e-4 and found["scaled_jacobian_min"] >= 0.05

@@ -1,0 +1,38 @@
+import re
+
+import numpy as np
+import pytest
+from geomdl import exchange, multi
+
+import volparam
+from tests.support.environment import ROOT, SAMPLES
+from tests.support.files import read_faces, read_volume, write_faces
+from tests.support.measures import face_error, random_params, scipy_points
+from tests.support.shapes import curved_volume
+
+
+@pytest.mark.parametrize("rational", [False, True])
+def test_the_api_takes_and_returns_geomdl_objects(tmp_path, capfd, rational):
+    path = write_faces(tmp_path / "faces.json", curved_volume(rational).sides())
+    result = volparam.parameterize(multi.SurfaceContainer(exchange.import_json(str(path))))
+    result.save(tmp_path / "volume.json")
+    volume, params = read_volume(tmp_path / "volume.json"), random_params(10)
+    np.testing.assert_allclose(
+        result.volume.evaluate_list(params.tolist()), scipy_points(volume, params), atol=1e-12
+    )
+    assert face_error(volume, read_faces(path)) < 1e-14
+    assert volparam.check(result.volume)["quality"] == pytest.approx(result.report["quality"])
+    with pytest.raises(volparam.InputError, match="holds 5 faces"):
+        volparam.parameterize(exchange.import_json(str(path))[:5])
+    assert capfd.readouterr() == ("", "")
+
+
+def test_the_manuals_example_runs_and_its_table_is_the_public_interface(tmp_path, monkeypatch, capsys):
+    manual = (ROOT / "docs/python.md").read_text(encoding="utf-8")
+    (tmp_path / "sample_inputs").symlink_to(SAMPLES)
+    monkeypatch.chdir(tmp_path)
+    exec(re.search(r"```python\n(.*?)```", manual, re.DOTALL)[1], {})
+    assert capsys.readouterr().out.startswith("proved") and (tmp_path / "out/pipe.vtu").exists()
+    assert all(
+        f"`{name}" in manual and getattr(volparam, name) for name in volparam.__all__ if name[0] != "_"
+    )
