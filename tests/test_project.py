@@ -1,4 +1,5 @@
 import ast
+import re
 
 import pytest
 
@@ -62,6 +63,18 @@ def test_every_flag_is_in_the_manual():
         if flag.startswith("--")
     }
     assert {flag for flag in flags if flag not in manual} == set()
+
+
+def test_every_link_in_the_docs_leads_somewhere():
+    def anchors(page):
+        headings = re.findall(r"^#+ (.*)", page.read_text(encoding="utf-8"), re.MULTILINE)
+        return {re.sub(r"[^\w -]", "", heading).lower().replace(" ", "-") for heading in headings}
+
+    for page in [ROOT / "README.md", ROOT / "sample_inputs/README.md", *(ROOT / "docs").glob("*.md")]:
+        for file, anchor in re.findall(r"\]\(([\w./]*)#?([\w-]*)\)", page.read_text(encoding="utf-8")):
+            target = page.parent / file if file else page
+            assert target.exists(), f"{page.name} links to {file}"
+            assert not anchor or anchor in anchors(target), f"{page.name} links to {file}#{anchor}"
 
 
 def test_the_regression_check_notices_worse_results_only():

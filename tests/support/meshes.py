@@ -1,7 +1,7 @@
 import numpy as np
 import trimesh
 
-from sample_inputs.scanned import knucklebone, obj_text, round_about, vtk_text
+from sample_inputs.scanned import knucklebone, obj_text, round_about
 from tests.support.environment import SAMPLES, outside_program
 from tests.support.files import read_model
 from tests.support.measures import scipy_points, touching_sides
@@ -52,12 +52,4 @@ def scan_of(path):
 def write_egg(path):
     ball = round_about(lambda way: 1 + 0.2 * way[:, 0] + 0.1 * way[:, 1] * way[:, 2], 12)
     path.write_text(obj_text(Triangles(ball.points * [1.5, 1, 0.7], ball.faces)))
-    return path
-
-
-def write_block(path, half_sides=(1.0, 0.65, 0.45)):
-    """A layout of one block, by default for the egg. It spares a fit the contest between its starts."""
-    square = [(-1, -1), (1, -1), (1, 1), (-1, 1)]
-    corners = np.array([(x, y, z) for z in (-1, 1) for x, y in square]) * half_sides
-    path.write_text(vtk_text(corners, np.arange(8)[None]))
     return path

@@ -1,12 +1,16 @@
+import itertools
 import json
+import re
 
 import pytest
 
 import volparam
-from tests.support.environment import cases, outside_program
+from tests.support.environment import ROOT, cases, outside_program
 from tests.support.files import report_in
 from tests.support.solids import PLATE, SHIFT, SOLIDS, TURN, assert_follows_its_faces
 from volparam.frontends.solid.fit import search
+from volparam.frontends.solid.layouts import wireframe
+from volparam.frontends.solid.virtual_topology import VirtualTopology
 
 pytestmark = pytest.mark.usefixtures("cad_in_process")
 
@@ -97,3 +101,13 @@ def test_a_bug_in_a_method_fails_the_tests_and_costs_a_user_only_that_method(cad
     monkeypatch.delenv(search.RAISE_BUGS)
     report = volparam.parameterize(path).report
     assert report["verdict"] == "proved" and "bug in volparam: IndexError" in report["warnings"][0]
+
+
+def test_the_layout_that_the_manual_adds(cad, step_file, monkeypatch):
+    manual = (ROOT / "docs/architecture.md").read_text(encoding="utf-8")
+    names = vars(wireframe) | {"itertools": itertools, "VirtualTopology": VirtualTopology}
+    exec(re.search(r"```python\n(def cuboid.*?)```", manual, re.DOTALL)[1], names)
+    monkeypatch.setattr(search, "BLOCK_METHODS", (names["cuboid"],))
+    report = volparam.parameterize(step_file(cad.box((0, 0, 0), (1, 2, 3)))).report
+    assert (report["verdict"], report["fit"]["layout"]) == ("proved", "cuboid")
+    assert report["volume"] == pytest.approx(6)
