@@ -19,7 +19,7 @@ demo: $(VENV)/.product
 	$(BIN)/volparam run sample_inputs/synthetic/duck.json -o $(OUT)/demo
 
 test: $(VENV)/.tests
-	$(BIN)/python -m pytest -n 2 --dist worksteal
+	$(BIN)/python -m pytest -n 2 --dist worksteal $(if $(SLOW),-m "not corpus")
 
 slow: $(VENV)/.tests
 	$(BIN)/python -m pytest -n 2 --dist worksteal -m "slow and not corpus"

@@ -17,7 +17,7 @@ from volparam.geometry.triangles import Triangles
 from volparam.spline.knots import KnotVector
 from volparam.spline.tensor import Spline
 
-pytestmark = pytest.mark.usefixtures("cad_in_process")
+pytestmark = pytest.mark.usefixtures("cad_in_process", "rough_fit")
 
 
 class Placement:

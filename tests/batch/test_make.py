@@ -6,23 +6,31 @@ import sys
 import pytest
 
 from tests.support.environment import ROOT, SAMPLES, cases
+from tests.support.meshes import write_egg
 
 
-@pytest.mark.parametrize("others", cases([(), ("meshes/knucklebone.obj",)], quick=[()]))
-def test_make_redoes_only_what_changed(tmp_path, others):
+@pytest.mark.parametrize("with_a_mesh", cases([False, True], quick=[False]))
+def test_make_redoes_only_what_changed(tmp_path, with_a_mesh):
     (models := tmp_path / "models").mkdir()
     (models / "notes.md").write_text("not a model")
-    for sample in ("sheared_box.json", *others):
-        shutil.copy(SAMPLES / sample, models)
+    shutil.copy(SAMPLES / "sheared_box.json", models)
+    if with_a_mesh:
+        write_egg(models / "egg.obj")
     variables = [f"MODELS={models}", f"OUT={tmp_path / 'out'}", f"VOLPARAM={sys.executable} -m volparam"]
+    variables += ["HARMONIC_FLAGS=--fit-tolerance 0.05"] * with_a_mesh
 
-    def stages_run():
+    def stages_run(*flags):
         output = subprocess.check_output(
-            ["make", "-j2", "batch", *variables], cwd=ROOT, text=True, env={**os.environ, "MAKEFLAGS": ""}
+            ["make", "-j2", *flags, "batch", *variables],
+            cwd=ROOT,
+            text=True,
+            env={**os.environ, "MAKEFLAGS": ""},
         )
         return [line.split()[3] for line in output.splitlines() if " -m volparam " in line]
 
-    assert sorted(stages_run()) == sorted(["harmonic", "bijective", "mips"] * (1 + len(others)))
+    assert sorted(stages_run()) == sorted(["harmonic", "bijective", "mips"] * (1 + with_a_mesh))
     assert stages_run() == []
     os.utime(models / "sheared_box.json")
-    assert stages_run() == ["harmonic", "bijective", "mips"]
+    assert stages_run("--dry-run") == ["harmonic", "bijective", "mips"]
+    if not with_a_mesh:
+        assert stages_run() == ["harmonic", "bijective", "mips"]

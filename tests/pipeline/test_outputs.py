@@ -7,7 +7,7 @@ import subprocess
 import pytest
 
 import volparam
-from tests.support.environment import COMMAND, ROOT, SAMPLES, cases
+from tests.support.environment import COMMAND, ROOT, SAMPLES, cases, slow
 from tests.support.files import report_in, write_faces, write_volume
 from tests.support.shapes import box, curved_volume
 from volparam.errors import InputError
@@ -136,7 +136,9 @@ def test_plot_and_batch_leave_their_inputs_alone(cli, out, tmp_path):
     assert second.read_bytes() == data and (out / "volume.g2").exists()
 
 
-@pytest.mark.parametrize("name", RUN_NAMES)
+@pytest.mark.parametrize(
+    "name", cases(RUN_NAMES, quick=["volume.json", "volume.previous.json", "report.json", EXPORTS[0]])
+)
 def test_run_never_replaces_someone_elses_file(cli, other_model, tmp_path, name):
     write_volume(path := tmp_path / name, curved_volume())
     data, needed = path.read_bytes(), ".previous" not in name and ".uncertified" not in name
@@ -148,7 +150,7 @@ def test_run_never_replaces_someone_elses_file(cli, other_model, tmp_path, name)
 
 
 @pytest.mark.parametrize("name", ["harmonic.json", "bijective.json", "volume.json", "report.json", *EXPORTS])
-@pytest.mark.parametrize("flags", [[], ALL_EXPORTS], ids=["plain", "exports"])
+@pytest.mark.parametrize("flags", [[], *slow([ALL_EXPORTS])], ids=["plain", "exports"])
 def test_an_edited_file_survives_and_nothing_else_is_left_over(cli, other_model, out, name, flags):
     data = (out / name).read_bytes()
     (out / name).write_bytes(

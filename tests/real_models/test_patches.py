@@ -10,7 +10,7 @@ pytestmark = [needs_shared, pytest.mark.slow]
 
 
 @pytest.mark.parametrize(
-    "row", corpus_except(["gsElasticity_terrific.xml"], expected_rows("patches"), lambda row: row["file"])
+    "row", corpus_except(["shapeopt_jig3d_5.xml"], expected_rows("patches"), lambda row: row["file"])
 )
 def test_public_models_of_several_patches(cli, tmp_path, row):
     path, wider = (

@@ -13,6 +13,7 @@ pytestmark = [needs_shared, pytest.mark.slow]
         ["solids/thickened_sheet_brep.igs", "solids/elbow_circle.step", "parts/occwl_block_fillet3.step"],
     ),
 )
+@pytest.mark.usefixtures("cad_in_process")
 def test_public_solids_pass_the_judge(cli, cad, tmp_path, name):
     outside_program("igl")
     cli("run", SHARED / name, "-o", tmp_path)

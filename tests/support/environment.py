@@ -30,6 +30,11 @@ def cases(all_cases, quick):
     return [pytest.param(case, marks=[] if case in quick else pytest.mark.slow) for case in all_cases]
 
 
+def corpus(*large_cases):
+    """Parameters that repeat a test on larger inputs, and are left to `make corpus`."""
+    return [pytest.param(case, marks=pytest.mark.corpus) for case in large_cases]
+
+
 def slow(*rows):
     """Rows of parameters that are left to `make slow`."""
     return [pytest.param(*row, marks=pytest.mark.slow) for row in rows]

@@ -79,21 +79,11 @@ def test_the_page_cuts_through_all_patches_with_a_plane(cli, tmp_path, browser):
 
 
 @pytest.mark.usefixtures("rough_fit")
-def test_the_page_colours_the_boundary_of_a_fitted_mesh_by_distance(cli, tmp_path, browser):
+@pytest.mark.parametrize("webgl", ["without WebGL"], indirect=True)
+def test_the_page_colours_the_boundary_of_a_fitted_mesh_by_distance(cli, egg, tmp_path, browser):
     meshes, page = SAMPLES / "meshes", tmp_path / "page.html"
-    for mesh, layout in (("knucklebone.obj", "auto"), ("collar.stl", meshes / "collar_blocks.vtk")):
-        cli(
-            "plot",
-            meshes / mesh,
-            "--layout",
-            layout,
-            "--fit-tolerance",
-            0.03,
-            "-o",
-            page,
-            "--field",
-            "distance",
-        )
+    for mesh, layout in ((egg, "auto"), (meshes / "collar.stl", meshes / "collar_blocks.vtk")):
+        cli("plot", mesh, "--layout", layout, "--fit-tolerance", 0.03, "-o", page, "--field", "distance")
         browser.get(page.as_uri())
         ranges = browser.execute_script(
             "return document.getElementById('view').data.filter(t => t.colorbar).map(t => t.cmax)"

@@ -4,7 +4,7 @@ from scipy.interpolate import NdBSpline
 
 import volparam
 from benchmarks.families import FAMILIES, valid_volume
-from tests.support.environment import SAMPLES, cases
+from tests.support.environment import SAMPLES, cases, corpus
 from tests.support.files import read_volume, write_faces
 from tests.support.measures import face_error
 from tests.support.shapes import cube, moved, stretched
@@ -51,7 +51,7 @@ def test_fairness_smooths_what_the_max_min_problem_moves():
     assert bending(fair) < bending(loose)
 
 
-@pytest.mark.parametrize("name", cases(["molar", "duck", "tooth"], quick=["molar"]))
+@pytest.mark.parametrize("name", ["molar", *corpus("duck", "tooth")])
 def test_the_papers_own_path_comes_near_the_default(molar_file, name):
     path = molar_file if name == "molar" else SAMPLES / f"synthetic/{name}.json"
     heard = []

@@ -3,7 +3,7 @@ import pytest
 from scipy.interpolate import BSpline
 
 import volparam
-from tests.support.environment import SAMPLES, cases
+from tests.support.environment import SAMPLES, corpus
 from tests.support.files import read_faces, read_volume
 from tests.support.measures import face_error, scipy_jacobians, scipy_points
 from tests.support.shapes import UNEQUAL, cube, curved_volume
@@ -43,7 +43,7 @@ def projection_error(volume):
     return np.sqrt((measure * (np.abs(waves - fitted) ** 2).mean(axis=-1)).sum() / measure.sum())
 
 
-@pytest.mark.parametrize("name", cases(["duck", "lion"], quick=["duck"]))
+@pytest.mark.parametrize("name", ["duck", *corpus("lion")])
 def test_the_accuracy_objective_gives_a_proved_map_that_approximates_better(cli, tmp_path, name):
     path, errors = SAMPLES / f"synthetic/{name}.json", []
     for objective in ("mips", "accuracy"):

@@ -1,4 +1,3 @@
-import itertools
 import json
 import re
 
@@ -9,8 +8,7 @@ from tests.support.environment import ROOT, cases, outside_program
 from tests.support.files import report_in
 from tests.support.solids import PLATE, SHIFT, SOLIDS, TURN, assert_follows_its_faces
 from volparam.frontends.solid.fit import search
-from volparam.frontends.solid.layouts import wireframe
-from volparam.frontends.solid.virtual_topology import VirtualTopology
+from volparam.runtime.monitor import Monitor
 
 pytestmark = pytest.mark.usefixtures("cad_in_process")
 
@@ -81,11 +79,25 @@ def hopeless(cad, step_file):
     return step_file(cad.cut(cad.box((0, 0, 0), (8, 7, 6)), *bores))
 
 
+def run_out_of_time_at_the_first_obstacle(monkeypatch):
+    note = search.Search._note_obstacle
+
+    def note_and_expire(self, faces):
+        note(self, faces)
+        if self.obstacles:
+            monkeypatch.setattr(Monitor, "_past_deadline", lambda _: True)
+            self._monitor._end_of_grace = 0.0
+
+    monkeypatch.setattr(search.Search, "_note_obstacle", note_and_expire)
+
+
 @pytest.mark.parametrize("limit", cases(["work", "time"], quick=["work"]))
 def test_without_a_layout_the_faces_in_the_way_are_named(cli, hopeless, tmp_path, monkeypatch, limit):
     if limit == "work":
         monkeypatch.setattr("volparam.frontends.solid.layouts.cut_up.method._MOST_WORK", 1)
-    result = cli("run", hopeless, "-o", tmp_path, *["--time-limit", 15] * (limit == "time"), expect=1)
+    else:
+        run_out_of_time_at_the_first_obstacle(monkeypatch)
+    result = cli("run", hopeless, "-o", tmp_path, *["--time-limit", 600] * (limit == "time"), expect=1)
     report = report_in(tmp_path)
     assert (
         report["verdict"] == "no layout" and not report["valid"] and not (tmp_path / "volume.json").exists()
@@ -105,8 +117,7 @@ def test_a_bug_in_a_method_fails_the_tests_and_costs_a_user_only_that_method(cad
 
 def test_the_layout_that_the_manual_adds(cad, step_file, monkeypatch):
     manual = (ROOT / "docs/architecture.md").read_text(encoding="utf-8")
-    names = vars(wireframe) | {"itertools": itertools, "VirtualTopology": VirtualTopology}
-    exec(re.search(r"```python\n(def cuboid.*?)```", manual, re.DOTALL)[1], names)
+    exec(re.search(r"```python\n([^`]*def cuboid[^`]*)```", manual)[1], names := {})
     monkeypatch.setattr(search, "BLOCK_METHODS", (names["cuboid"],))
     report = volparam.parameterize(step_file(cad.box((0, 0, 0), (1, 2, 3)))).report
     assert (report["verdict"], report["fit"]["layout"]) == ("proved", "cuboid")
