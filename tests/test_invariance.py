@@ -123,9 +123,6 @@ KINDS = {
 }
 
 
-FITTED = {"a mesh", "a mesh with a layout", "a STEP solid", "an IGES solid", "loose IGES faces"}
-
-
 def outcome(cli, write, place, folder):
     """The exit code, the verdict and each group with its size; then the volume and any faces' centres."""
     folder.mkdir()
@@ -143,7 +140,9 @@ def outcome(cli, write, place, folder):
     return exact, report.get("volume", 0) / place.scale**3, unplaced
 
 
-@pytest.mark.parametrize("kind", cases(KINDS, quick=KINDS.keys() - FITTED | {"an IGES solid"}))
+@pytest.mark.parametrize(
+    "kind", cases(KINDS, quick=["six faces", "a seam", "groups", "a crack", "an IGES solid"])
+)
 def test_scaled_turned_and_moved(cli, tmp_path, kind):
     write, verdict = KINDS[kind]
     expected, volume, centres = outcome(cli, write, Placement(), tmp_path / "plain")

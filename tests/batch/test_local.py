@@ -42,6 +42,7 @@ def test_cores_are_shared_without_oversubscribing(given, shared):
     assert share_cores(*given) == shared
 
 
+@pytest.mark.slow
 def test_a_killed_local_worker_is_started_again(models, tmp_path):
     with subprocess.Popen([*COMMAND, "batch", models, "-o", tmp_path / "out", "-q"]) as batch:
         kill_when_solving(batch.pid, lambda process: process)

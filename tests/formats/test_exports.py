@@ -175,6 +175,7 @@ def test_run_exports_and_clears_outdated_exports(cli, boundary_file, tmp_path):
     assert [path.name for path in tmp_path.glob("volume.*")] == ["volume.json"]
 
 
+@pytest.mark.slow
 def test_a_poisson_problem_converges_at_the_optimal_rate(cli, tmp_path):
     outside_program("mfem.ser")
     cli("run", SAMPLES / "quarter_pipe.igs", "-o", tmp_path, "--export", "mfem")

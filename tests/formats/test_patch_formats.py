@@ -73,7 +73,7 @@ def turned_like(model, other):
     return join(patches, topology, 0.0).mapping.model
 
 
-@pytest.mark.parametrize("suffix", [".json", ".xml", ".txt", ".mesh", ".g2"])
+@pytest.mark.parametrize("suffix", cases([".json", ".xml", ".txt", ".mesh", ".g2"], quick=[".json", ".mesh"]))
 def test_round_trip(cli, export, model, suffix):
     path = export(suffix)
     back = read_model(path, 0.0)

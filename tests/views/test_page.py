@@ -78,6 +78,7 @@ def test_the_page_cuts_through_all_patches_with_a_plane(cli, tmp_path, browser):
     assert cut > 0 and 0.3 * whole < half < 0.7 * whole
 
 
+@pytest.mark.slow
 @pytest.mark.usefixtures("rough_fit")
 @pytest.mark.parametrize("webgl", ["without WebGL"], indirect=True)
 def test_the_page_colours_the_boundary_of_a_fitted_mesh_by_distance(cli, egg, tmp_path, browser):

@@ -37,18 +37,18 @@ def test_a_scan_becomes_one_proved_patch_and_each_step_can_run_alone(cli, tmp_pa
 
 @pytest.mark.usefixtures("rough_fit")
 def test_a_fit_is_resumed_unless_it_is_stale_or_edited(cli, egg, tmp_path):
-    def resumed(*flags):
-        cli("run", egg, "-o", tmp_path / "out", *flags)
+    def resumed(*flags, tolerance=0.03):
+        cli("run", egg, "-o", tmp_path / "out", "--fit-tolerance", tolerance, *flags)
         return report_in(tmp_path / "out")["resumed"]
 
     assert resumed() == []
     assert resumed() == ["fit", "harmonic", "bijective", "mips"]
     assert resumed("--delta", 0.01) == ["fit", "harmonic"]
-    assert resumed("--fit-tolerance", 0.02) == []
+    assert resumed(tolerance=0.04) == []
     stored = json.loads((path := tmp_path / "out/fit.json").read_text())
     stored["shape"]["data"][0]["control_points"]["points"][0][0] += 0.5
     path.write_text(edited := json.dumps(stored))
-    assert resumed("--fit-tolerance", 0.02) == []
+    assert resumed(tolerance=0.04) == []
     assert (tmp_path / "out/fit.kept.json").read_text() == edited
 
 
@@ -63,10 +63,11 @@ def test_someone_elses_fit_file_matters_only_to_a_mesh(cli, egg, tmp_path):
 def test_a_changed_layout_is_fitted_again_and_a_renamed_one_is_not(cli, tmp_path):
     layout = tmp_path / "blocks.vtk"
     shutil.copy(BLOCKS, layout)
-    cli("run", COLLAR, "--layout", BLOCKS, "-o", tmp_path / "out")
-    assert "resuming from fit.json" in cli("run", COLLAR, "--layout", layout, "-o", tmp_path / "out").stderr
+    run = ["run", COLLAR, "-o", tmp_path / "out", "--fit-tolerance", 0.03, "--layout"]
+    cli(*run, BLOCKS)
+    assert "resuming from fit.json" in cli(*run, layout).stderr
     layout.write_text(vtk_text(*collar_blocks(5)))
-    cli("run", COLLAR, "--layout", layout, "-o", tmp_path / "out")
+    cli(*run, layout)
     assert report_in(tmp_path / "out")["patch_count"] == 5
     assert "is the input" in cli("fit", COLLAR, "--layout", layout, "-o", layout, expect=2).stderr
 
@@ -106,8 +107,8 @@ def test_a_resumed_fit_warns_again_of_a_lost_handle(cli, tmp_path):
 
 
 @pytest.mark.usefixtures("rough_fit")
-def test_a_time_limit_ends_a_fit_with_exit_1(cli, tmp_path):
-    message = cli("fit", BONE, "-o", tmp_path / "fit.json", "--time-limit", 0, expect=1).stderr
+def test_a_time_limit_ends_a_fit_with_exit_1(cli, egg, tmp_path):
+    message = cli("fit", egg, "-o", tmp_path / "fit.json", "--time-limit", 0, expect=1).stderr
     assert "raise --time-limit" in message and not (tmp_path / "fit.json").exists()
     with pytest.raises(volparam.NotProvedError, match="--time-limit"):
-        volparam.parameterize(BONE, volparam.Options(time_limit=0))
+        volparam.parameterize(egg, volparam.Options(time_limit=0))

@@ -23,6 +23,7 @@ def test_the_patches_of_a_solid_conform(cad, tmp_path):
     assert len(touching_sides(patches)) == result.report["interface_count"] == len(result.volumes) == 4
 
 
+@pytest.mark.slow
 def test_heat_flows_through_the_plate_as_it_is_known_to(cli, cad, tmp_path):
     outside_program("mfem.ser")
     cli("run", PLATE, "-o", tmp_path, "--export", "mfem")
@@ -34,6 +35,7 @@ def test_heat_flows_through_the_plate_as_it_is_known_to(cli, cad, tmp_path):
     assert errors[-1] < 5e-5 and errors[-2] / errors[-1] > 10
 
 
+@pytest.mark.slow
 def test_a_padded_solid(cli, cad, occ, tmp_path):
     cli("run", PLATE, "-o", tmp_path, "--layout", "padded")
     assert (report_in(tmp_path)["verdict"], report_in(tmp_path)["patch_count"]) == ("proved", 4 + 16)

@@ -17,6 +17,7 @@ from volparam.validity.quality import measure_quality
 from volparam.validity.spline_map import SplineMap
 
 
+@pytest.mark.slow
 def test_a_gain_that_would_distort_the_map_is_not_taken_unless_delta_asks_for_it():
     """The duck's tail is a very small face, on which det J rises only as the elements grow very long."""
     default, asked = (

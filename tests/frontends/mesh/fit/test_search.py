@@ -38,6 +38,7 @@ def test_a_mesh_may_be_turned_tiny_and_far_away(cli, tmp_path):
     assert true_distance(tmp_path / "out/volume.json", path) <= 0.006
 
 
+@pytest.mark.slow
 def test_a_box_keeps_its_sharp_edges(cli, tmp_path):
     mesh = trimesh.creation.box([1, 2, 3.5], trimesh.transformations.rotation_matrix(0.7, [1, 2, 3]))
     mesh.export(path := tmp_path / "box.stl")
@@ -85,6 +86,7 @@ def dished_plate(thickness):
     return Triangles(np.c_[x, y, z + (x**2 - y**2) / 200], np.array(plate.faces))
 
 
+@pytest.mark.slow
 @pytest.mark.usefixtures("one_start")
 def test_a_wall_thinner_than_the_tolerance_keeps_its_volume(cli, tmp_path):
     (path := tmp_path / "plate.obj").write_text(obj_text(dished_plate(0.5)))

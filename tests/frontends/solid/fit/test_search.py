@@ -13,7 +13,7 @@ from volparam.runtime.monitor import Monitor
 pytestmark = pytest.mark.usefixtures("cad_in_process")
 
 
-@pytest.mark.parametrize("name", cases(SOLIDS, quick=["sphere", "shaft", "loft", "tetrahedron"]))
+@pytest.mark.parametrize("name", cases(SOLIDS, quick=["shaft", "tetrahedron"]))
 def test_solids_in_any_position(cli, cad, occ, step_file, tmp_path, name):
     draw, volume, most = SOLIDS[name]
     path = step_file(cad.placed(draw(cad, occ), TURN, SHIFT))
