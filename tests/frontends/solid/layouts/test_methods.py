@@ -3,6 +3,7 @@
 import numpy as np
 import pytest
 
+from tests.support.environment import outside_program
 from tests.support.solids import SOLIDS, as_drawn
 from volparam.frontends.solid.fit.patches import model_of
 from volparam.frontends.solid.layouts.ball import ball
@@ -40,6 +41,15 @@ def test_the_blocks_have_the_solids_volume_and_every_face(solid_named, method, n
     assert len(volumes) == blocks and min(volumes) > 0
     assert sum(volumes) == pytest.approx(SOLIDS[name][1], rel=1e-7)
     assert set(model.topology.boundary_ids[model.topology.outer]) == {face.number for face in solid.faces}
+
+
+@pytest.mark.parametrize("way_round", [1, -1])
+def test_a_ring_is_revolved_whichever_way_its_profile_runs(cad, way_round):
+    ring = cad.revolution(cad.polygon([(4, 1), (7, 0), (8, 3), (5, 5)][::way_round]))
+    read = outside_program("volparam.frontends.solid.occ.reading").read
+    (wireframe,) = layouts_of(revolved, read(cad.step_text(ring), "STEP", None, 1e-4).solid)
+    assert len(wireframe.corners) == 4
+    assert sorted(wireframe.side_faces.values()) == sorted([0, 1, 2, 3] * 4)
 
 
 def test_a_ball_is_a_cubed_sphere(solid_named):

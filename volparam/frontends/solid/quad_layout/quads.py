@@ -56,11 +56,11 @@ class QuadLayout:
         return lambda shares: chord(shares) + 4 * shares * (1 - shares) * bend
 
     def outline_sides(self) -> Iterator[tuple[int, int, tuple[int, int]]]:
-        """Each side that lies on an arc: its quad, its number as the side of a block, and its ends."""
+        """Each side that lies on an arc: its quad, its number as the side of a block, and its span's ends."""
         for quad, (a, b, c, d) in enumerate(self.corners.tolist()):
             for side, ends in enumerate([(d, a), (b, c), (a, b), (c, d)]):
-                if ends in self.spans:
-                    yield quad, side, ends
+                # An arc may run either way round its region.
+                yield from ((quad, side, span) for span in (ends, ends[::-1]) if span in self.spans)
 
     def grid(self, quad: int, u: Array, v: Array) -> Array:
         """A quad's Coons patch at parameters that run from 0 to 1."""
