@@ -18,6 +18,10 @@ endif
 demo: $(VENV)/.product
 	$(BIN)/volparam run sample_inputs/synthetic/duck.json -o $(OUT)/demo
 
+# glibc otherwise maps and unmaps every large temporary array, which slows the tests.
+test slow corpus: export MALLOC_MMAP_THRESHOLD_ = 33554432
+test slow corpus: export MALLOC_TRIM_THRESHOLD_ = 268435456
+
 test: $(VENV)/.tests
 	$(BIN)/python -m pytest -n 2 --dist worksteal $(if $(SLOW),-m "not corpus")
 
