@@ -19,18 +19,13 @@ def test_make_redoes_only_what_changed(tmp_path, with_a_mesh):
     variables = [f"MODELS={models}", f"OUT={tmp_path / 'out'}", f"VOLPARAM={sys.executable} -m volparam"]
     variables += ["HARMONIC_FLAGS=--fit-tolerance 0.05"] * with_a_mesh
 
-    def stages_run(*flags):
+    def stages_run():
         output = subprocess.check_output(
-            ["make", "-j2", *flags, "batch", *variables],
-            cwd=ROOT,
-            text=True,
-            env={**os.environ, "MAKEFLAGS": ""},
+            ["make", "-j2", "batch", *variables], cwd=ROOT, text=True, env={**os.environ, "MAKEFLAGS": ""}
         )
         return [line.split()[3] for line in output.splitlines() if " -m volparam " in line]
 
     assert sorted(stages_run()) == sorted(["harmonic", "bijective", "mips"] * (1 + with_a_mesh))
     assert stages_run() == []
     os.utime(models / "sheared_box.json")
-    assert stages_run("--dry-run") == ["harmonic", "bijective", "mips"]
-    if not with_a_mesh:
-        assert stages_run() == ["harmonic", "bijective", "mips"]
+    assert stages_run() == ["harmonic", "bijective", "mips"]
