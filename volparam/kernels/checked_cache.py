@@ -7,6 +7,7 @@ from pathlib import Path
 from typing import Any
 
 from numba.core.caching import FunctionCache, IndexDataCacheFile
+from numba.core.runtime import rtsys
 
 from volparam.errors import InputError
 from volparam.runtime.files import write_atomic
@@ -46,8 +47,10 @@ class _MendingCache(FunctionCache):
         self._cache_file.__class__ = _CheckedFiles
 
     def load_overload(self, signature: Any, context: Any) -> Any:
+        # numba would first import all that its compiler knows, which takes longer than a small solve.
         with suppress(Exception):
-            return super().load_overload(signature, context)
+            rtsys.initialize(context)
+            return self._load_overload(signature, context)
         return None
 
     def save_overload(self, signature: Any, result: Any) -> None:
@@ -59,6 +62,6 @@ def install(compiled: Any, function: Callable[..., Any]) -> None:
     """Give a jitted function the cache. Raises AttributeError if numba no longer has what that builds on."""
     for name in ("_save_data", "_load_data", "_load_index", "_data_path"):
         getattr(IndexDataCacheFile, name)
-    if not hasattr(compiled, "_cache"):
+    if not hasattr(compiled, "_cache") or not hasattr(FunctionCache, "_load_overload"):
         raise AttributeError("numba keeps a function's cache elsewhere")
     compiled._cache = _MendingCache(function)

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import itertools
+import math
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from functools import cache
@@ -12,20 +13,33 @@ import numpy as np
 
 from volparam.kernels import pointwise
 from volparam.kernels.pointwise import LANES
-from volparam.kernels.samplers import Density, Fields, FieldsPiece, Grid, Lanes, Sweep, basis_table
+from volparam.kernels.samplers import (
+    POINTS_PER_PIECE,
+    AxisTables,
+    Density,
+    Fields,
+    FieldsPiece,
+    Grid,
+    Lanes,
+    Sweep,
+    basis_table,
+    lanes_filled,
+)
 from volparam.patches.model import Model
 from volparam.patches.space import Where
 from volparam.patches.stack import Stack
 from volparam.runtime.threads import parallel_map
-from volparam.spline.arrays import Array
+from volparam.spline.arrays import Array, frozen
 from volparam.spline.knots import KnotVector
 
 Answer = TypeVar("Answer")
 # Ascending parameters along an axis with this basis, and a quadrature weight for each.
 Rule = Callable[[KnotVector], tuple[Array, Array]]
 
-# Patches go through the lanes together if there are this many alike, with at most this many points each.
-_LEAST_MEMBERS, _MOST_POINTS = 12, 10_000
+# Patches alike can go through the lanes together if they have at most this many points each.
+_MOST_POINTS = 10_000
+# Alone, a small patch takes about this many times as long a lane, as each call has its own cost.
+_COST_ALONE = 2.0
 
 
 def unweighted(params: Callable[[KnotVector], Array]) -> Rule:
@@ -67,101 +81,100 @@ class Slab:
         return np.einsum("mi,mij,mj->m", by_u, np.einsum("mijk,mk->mij", values, by_w), by_v)
 
 
+def _equal_rows(rows: Array) -> Array:
+    """A label (n,) for each of the `rows`, from 0 on, that equal ones share."""
+    if (rows == rows[0]).all():
+        return np.zeros(len(rows), dtype=np.intp)
+    return np.unique(rows, axis=0, return_inverse=True)[1].ravel()
+
+
 class Lattice:
-    """The grids that a `rule` gives, with a `relief` at each place. Patches count by their shares."""
+    """The grids that a `rule` gives, with a `relief` at each place. Patches count by their shares.
+
+    For a penalty on the range of det J, `relief` gives (members, 2, *counts), as `Grid` takes it.
+    """
 
     def __init__(self, model: Model, rule: Rule, relief: Callable[[Where], Array] | None = None) -> None:
         self._model, self._relief, self._rule = model, relief, cache(rule)
         self._table = cache(lambda basis: basis_table(basis, self._rule(basis)[0]))
-        self._parts = [
-            self._part(patches) for stack in model.space.stacks for patches in self._batches(stack)
-        ]
-        self.size = sum(
-            len(s.patches) * int(np.prod([x.shape[1] for x in s.params])) for s, *_ in self._parts
-        )
+        self._parts = [part for stack in model.space.stacks for part in self._parts_of(stack)]
+        self.size = sum(len(s.patches) * math.prod(x.shape[1] for x in s.params) for s, _ in self._parts)
 
-    def _batches(self, stack: Stack) -> Iterator[Array]:
-        """The stack's patches, alone or in groups whose grids fall into their cells alike."""
-        count = np.prod([len(self._rule(basis)[0]) for basis in stack.bases[0]])
-        together = len(stack.patches) >= _LEAST_MEMBERS and count <= _MOST_POINTS
-        alike: dict[object, list[int]] = {}
-        for patch, bases in zip(stack.patches.tolist(), stack.bases):
-            key = tuple(self._table(basis)[0].tobytes() for basis in bases) if together else patch
-            alike.setdefault(key, []).append(patch)
-        for patches in alike.values():
-            batches = -(-len(patches) // LANES) if len(patches) >= _LEAST_MEMBERS else len(patches)
-            yield from np.array_split(patches, batches)
+    def _parts_of(self, stack: Stack) -> Iterator[tuple[Slab, Grid | Lanes]]:
+        """Slabs of the stack's patches, alone or in groups whose grids fall into their cells alike."""
+        rules = [[np.array(each) for each in zip(*map(self._rule, bases))] for bases, _ in stack.kinds]
+        kinds = np.stack([of_axis for _, of_axis in stack.kinds], axis=1)
+        counts = [params.shape[1] for params, _ in rules]
 
-    def _part(self, patches: Array) -> tuple[Slab, Array, Grid | Lanes]:
-        """The patches' whole slab, the numbers of their control points, and what sweeps them."""
-        model, space = self._model, self._model.space
-        bases = list(zip(*(space.bases[patch] for patch in patches)))
-        params, weights = (
-            [np.array([self._rule(b)[k] for b in axis_bases]) for axis_bases in bases] for k in (0, 1)
-        )
-        slab, numbers = Slab(patches, params, weights), np.array([space.numbers[patch] for patch in patches])
-        weights = [weights[0] * space.shares[patches, None], *weights[1:]]
+        def slab_of(members: Array) -> Slab:
+            params, weights = ([rule[k][x] for rule, x in zip(rules, kinds[members].T)] for k in (0, 1))
+            return Slab(stack.patches[members], params, weights)
+
+        def better_alone(members: int) -> bool:
+            alone = max(map(lanes_filled, counts)) / _COST_ALONE
+            return members == 1 or math.prod(counts) > _MOST_POINTS or lanes_filled(members) < alone
+
+        if better_alone(len(kinds)):
+            yield from (self._alone(slab_of(member)) for member in np.arange(len(kinds))[:, None])
+            return
+        tables = [[np.array(each) for each in zip(*map(self._table, bases))] for bases, _ in stack.kinds]
+        patterns = [_equal_rows(firsts)[x] for (firsts, _), x in zip(tables, kinds.T)]
+        group = _equal_rows(np.stack(patterns, axis=1))
+        most = LANES * -(-2 * POINTS_PER_PIECE // (LANES * math.prod(counts)))
+        for alike in np.split(np.argsort(group, kind="stable"), np.bincount(group).cumsum()[:-1]):
+            if better_alone(len(alike)):
+                yield from (self._alone(slab_of(member)) for member in alike[:, None])
+                continue
+            axes = [AxisTables(firsts[x], values) for (firsts, values), x in zip(tables, kinds[alike[0]])]
+            for members in np.split(alike, range(most, len(alike), most)):
+                slab = slab_of(members)
+                yield slab, Lanes(stack, members, axes, kinds[members], *self._inputs(slab))
+
+    def _inputs(self, slab: Slab) -> tuple[Array, list[Array], Array]:
+        """The scales, quadrature weights and relief of a slab's members."""
+        model, patches = self._model, slab.patches
         scales = np.ones((len(patches), 3)) if model.scales is None else model.scales[patches]
-        relief = self._relief(slab.where) if self._relief else None
-        if len(patches) == 1:
-            slab_weights, slab_relief = (
-                (None, None) if relief is None else ([w[0] for w in weights], relief[0])
-            )
-            grid = Grid(model.patch(patches[0]), [x[0] for x in params], slab_weights, slab_relief, scales[0])
-            return slab, numbers[0], grid
-        tables = [np.array([self._table(basis)[1] for basis in axis_bases]) for axis_bases in bases]
-        for table, scale in zip(tables, scales.T):
-            table[:, 1::2] *= scale[:, None, None]
-        control_weights = np.array([space.weights[patch] for patch in patches])
-        firsts = [self._table(axis_bases[0])[0] for axis_bases in bases]
-        relief = np.zeros((len(patches), 0)) if relief is None else relief
-        return slab, numbers, Lanes(control_weights, firsts, tables, weights, relief)
+        weights = [slab.weights[0] * model.space.shares[patches, None], *slab.weights[1:]]
+        return scales, weights, self._relief(slab.where) if self._relief else np.zeros((len(patches), 0))
 
-    def _nets(self, points: Array) -> list[Array]:
-        if self._model.lone:
-            return [points.reshape(*self._parts[0][1].shape, 3)]
-        return [points[numbers] for _, numbers, _ in self._parts]
+    def _alone(self, slab: Slab) -> tuple[Slab, Grid]:
+        model, patch, (scales, weights, relief) = self._model, slab.patches[0], self._inputs(slab)
+        sums = ([each[0] for each in weights], relief[0]) if self._relief else (None, None)
+        numbers = None if model.lone else model.space.numbers[patch]
+        return slab, Grid(model.patch(patch), [x[0] for x in slab.params], *sums, scales[0], numbers)
 
     def sweep(self, points: Array, density: Density, output: int = pointwise.GRADIENT) -> Sweep:
         """Sum `density` over the grids for the control `points` (n, 3). The lattice must have a relief."""
-        samplers = [sampler for *_, sampler in self._parts]
-        pieces = [
-            sampler.sweep_pieces(net, density, output) for sampler, net in zip(samplers, self._nets(points))
-        ]
+        points, total = frozen(points), np.zeros(points.shape)
+        pieces = [sampler.sweep_pieces(points, density, output) for _, sampler in self._parts]
         done = parallel_map(lambda piece: piece(), [piece for parts in pieces for piece in parts])
-        energy, lowest = sum(part.energy for part in done), min(part.lowest for part in done)
-        if output == pointwise.NOTHING:
-            return Sweep(energy, lowest, np.zeros(points.shape))
-        parts = iter(done)
-        outputs = [
-            sampler.joined(list(itertools.islice(parts, len(of_sampler))), output).reshape(-1, 3)
-            for sampler, of_sampler in zip(samplers, pieces)
-        ]
-        if self._model.lone:
-            return Sweep(energy, lowest, outputs[0])
-        numbers = np.concatenate([numbers.ravel() for _, numbers, _ in self._parts])
-        sums = [np.bincount(numbers, column, len(points)) for column in np.concatenate(outputs).T]
-        return Sweep(energy, lowest, np.stack(sums, axis=1))
+        if output != pointwise.NOTHING:
+            parts = iter(done)
+            for (_, sampler), of_sampler in zip(self._parts, pieces):
+                sampler.add_output(list(itertools.islice(parts, len(of_sampler))), output, total)
+        return Sweep(sum(part.energy for part in done), min(part.lowest for part in done), total)
 
-    def map_fields(self, points: Array, reduce: Callable[[Slab, Fields], Answer]) -> list[Answer]:
-        """`reduce` of each slab and its fields."""
-
+    def _map(self, points: Array, kind: int, reduce: Callable[[Slab, Array], Answer]) -> list[Answer]:
         def work(job: tuple[Slab, FieldsPiece]) -> Answer:
-            slab, (ranges, fields) = job[0], job[1]()
-            stacked = fields if len(slab.patches) > 1 else Fields(*(values[None] for values in fields))
-            return reduce(slab.part(ranges), stacked)
+            slab, (ranges, values) = job[0], job[1]()
+            return reduce(slab.part(ranges), values)
 
+        points = frozen(points)
         jobs = [
-            (slab, piece)
-            for (slab, _, sampler), net in zip(self._parts, self._nets(points))
-            for piece in sampler.fields_pieces(net)
+            (slab, piece) for slab, sampler in self._parts for piece in sampler.fields_pieces(points, kind)
         ]
         return parallel_map(work, jobs)
 
-    def integrals(self, points: Array, integrand: Callable[[Fields], Array]) -> Array:
-        """Per patch, the weighted sum of a function of the fields."""
-        found = self.map_fields(
-            points, lambda slab, fields: (slab.patches, slab.integrals(integrand(fields)))
-        )
+    def map_fields(self, points: Array, reduce: Callable[[Slab, Fields], Answer]) -> list[Answer]:
+        """`reduce` of each slab and its fields."""
+        return self._map(points, pointwise.FIELDS, lambda slab, values: reduce(slab, Fields(*values)))
+
+    def map_det(self, points: Array, reduce: Callable[[Slab, Array], Answer]) -> list[Answer]:
+        """`reduce` of each slab and its det J, which alone is several times quicker to sample."""
+        return self._map(points, pointwise.DETERMINANT, lambda slab, values: reduce(slab, values[0]))
+
+    def integrals(self, points: Array, integrand: Callable[[Array], Array]) -> Array:
+        """Per patch, the weighted sum of a function of det J."""
+        found = self.map_det(points, lambda slab, det: (slab.patches, slab.integrals(integrand(det))))
         patches, sums = map(np.concatenate, zip(*found))
         return np.bincount(patches, sums)

@@ -20,16 +20,17 @@ COFACTOR = 4 * COLUMN  # added to A, B or C: the cross product of the other two 
     AA, BB, CC, AB, BC, CA, MINOR_A, MINOR_B, MINOR_C, DET,  # invariants of J
     BY_AA, BY_BB, BY_CC, BY_AB, BY_BC, BY_CA, BY_DET, BY_DET_TWICE,  # the energy's partial derivatives
     WEIGHT, RELIEF,  # inputs: the quadrature weight, and a factor that is 0 where J is not to be judged
+    SHARE,  # input: how much of a lower bound on det J is asked
     TOTAL, LOWEST,  # running sum of the energy and minimum of det J / relief
     KAPPA, ORTHOGONALITY, SCALED_JACOBIAN, CHI_SLOPE, BUFFER_SIZE,
-) = range(7 * COLUMN, 7 * COLUMN + 27 * LANES, LANES)  # fmt: skip
+) = range(7 * COLUMN, 7 * COLUMN + 28 * LANES, LANES)  # fmt: skip
 
 # What to compute from J.
-UNTANGLE, MIPS, FIELDS, BOUNDS, ANGLES = range(5)
+UNTANGLE, MIPS, FIELDS, BOUNDS, ANGLES, DETERMINANT = range(6)
 # What to send back to the control points.
 NOTHING, GRADIENT, STIFFNESS_DIAGONAL, STIFFNESS_OFF_DIAGONAL = range(4)
 # Entries of the settings array. BOX starts three squared side lengths whose product is 1.
-EPSILON, VOLUME_WEIGHT, CAP_WEIGHT, BOX = range(4)
+EPSILON, VOLUME_WEIGHT, CAP_WEIGHT, RANGE_WEIGHT, LOW, HIGH, BOX = range(7)
 
 
 @helper
@@ -57,6 +58,21 @@ def undo_quotient_rule(buffer: Array) -> None:
                 buffer[at + k * LANES] *= inverse
                 by_value -= buffer[at + k * LANES] * buffer[at + W]
             buffer[VALUE + k * LANES + q] = by_value * inverse
+
+
+@helper
+def field_count(density: int) -> int:
+    """How many values a point gets. The other densities are summed."""
+    return 4 if density == FIELDS else int(density == DETERMINANT)
+
+
+@helper
+def _determinant(buffer: Array) -> None:
+    for q in range(LANES):
+        bx, by, bz = buffer[B + X + q], buffer[B + Y + q], buffer[B + Z + q]
+        cx, cy, cz = buffer[C + X + q], buffer[C + Y + q], buffer[C + Z + q]
+        x, y, z = by * cz - bz * cy, bz * cx - bx * cz, bx * cy - by * cx
+        buffer[DET + q] = buffer[A + X + q] * x + buffer[A + Y + q] * y + buffer[A + Z + q] * z
 
 
 @helper
@@ -161,6 +177,21 @@ def _mips(buffer: Array, settings: Array) -> None:
 
 
 @helper
+def _add_range(buffer: Array, settings: Array) -> None:
+    """Add a penalty where det J is above HIGH, or below its share of LOW. Every point counts alike."""
+    low, over_high, weight = settings[LOW], 1.0 / settings[HIGH], settings[RANGE_WEIGHT]
+    for q in range(LANES):
+        det, floor = buffer[DET + q], low * buffer[SHARE + q]
+        below = det < floor and floor > 0
+        slope = 1.0 / floor if below else over_high
+        offset = det * slope - 1.0
+        stiffness = weight if (below or offset > 0) and buffer[RELIEF + q] > 0 else 0.0
+        buffer[TOTAL + q] += stiffness * offset * offset
+        buffer[BY_DET + q] += 2.0 * stiffness * offset * slope
+        buffer[BY_DET_TWICE + q] += 2.0 * stiffness * slope * slope
+
+
+@helper
 def _bounds(buffer: Array) -> None:
     """A penalty where det J · relief is below 1, or above 1 if the weight is negative."""
     for q in range(LANES):
@@ -258,6 +289,9 @@ def _stiffness(buffer: Array, diagonal: bool) -> None:
 @helper
 def evaluate(buffer: Array, density: int, output: int, settings: Array) -> None:
     """Compute `density` from the columns of J, and leave `output` in their place."""
+    if density == DETERMINANT:
+        _determinant(buffer)
+        return
     _invariants(buffer)
     if density == UNTANGLE:
         _untangling(buffer, settings)
@@ -266,6 +300,8 @@ def evaluate(buffer: Array, density: int, output: int, settings: Array) -> None:
         if softened:
             _soften(buffer, settings[EPSILON])
         _mips(buffer, settings)
+        if settings[RANGE_WEIGHT] > 0:
+            _add_range(buffer, settings)
         if softened:
             _chain_softened(buffer)
     elif density == BOUNDS:

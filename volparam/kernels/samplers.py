@@ -12,10 +12,11 @@ from typing import NamedTuple
 import numpy as np
 
 from volparam.kernels import pointwise
-from volparam.kernels.lanes import sweep_lanes
+from volparam.kernels.lanes import add_lanes, sweep_lanes
 from volparam.kernels.pointwise import LANES
 from volparam.kernels.sweep import UNROLL, sweep_grid, sweep_points
 from volparam.patches.model import Model
+from volparam.patches.stack import Stack
 from volparam.runtime.monitor import tick
 from volparam.runtime.threads import parallel_map
 from volparam.spline.arrays import Array
@@ -25,6 +26,8 @@ from volparam.spline.tensor import Spline
 CUBE = (1.0, 1.0, 1.0)
 POINTS_PER_PIECE = 40_000
 MOST_PIECES = 32
+# Sampled values go to numpy in slabs of about this many, which fit the cache.
+_VALUES_PER_PIECE = 160_000
 
 
 @dataclass(frozen=True)
@@ -36,6 +39,9 @@ class Density:
     epsilon: float = 0.0
     volume_weight: float = 0.0
     cap_weight: float = 0.0
+    # The weight, at each point of a lattice, of a penalty on det J outside this range.
+    range_weight: float = 0.0
+    det_range: tuple[float, float] = (0.0, np.inf)
     # Terms that `Energy` adds: penalties on det J and on the scaled Jacobian, and the error estimate.
     bounded: bool = False
     angle_weight: float = 0.0
@@ -43,7 +49,8 @@ class Density:
 
     def settings(self, order: Sequence[int] = (0, 1, 2)) -> Array:
         sides = [self.box[axis] ** 2 for axis in order]
-        return np.array([self.epsilon, self.volume_weight, self.cap_weight, *sides])
+        weights = self.volume_weight, self.cap_weight, self.range_weight
+        return np.array([self.epsilon, *weights, *self.det_range, *sides])
 
 
 class Sweep(NamedTuple):
@@ -99,9 +106,10 @@ def _grid_table(basis: KnotVector, params: Array, scale: float) -> tuple[Array, 
     return first, table
 
 
-# The share of a sweep that one thread takes, and that of the fields: a slab's index ranges and its values.
+# The share of a sweep that one thread takes, and that of the fields: a slab's index ranges, and its
+# values (fields, members, *counts).
 SweepPiece = Callable[[], Sweep]
-FieldsPiece = Callable[[], tuple[tuple[slice, ...], Fields]]
+FieldsPiece = Callable[[], tuple[tuple[slice, ...], Array]]
 
 
 @cache
@@ -112,10 +120,21 @@ def _plane_ranges(planes: int, count: int, shrinking: bool = False) -> tuple[tup
     return tuple(itertools.pairwise(sorted(set(ends.tolist()))))
 
 
+def lanes_filled(count: int) -> float:
+    """The share of the lanes that so many points in a row, or patches, keep busy."""
+    return count / _padded(count, LANES)
+
+
+def _field_count(kind: int) -> int:
+    return len(Fields._fields) if kind == pointwise.FIELDS else 1
+
+
 class Grid:
     """A tensor grid of ascending `params` in one patch, with quadrature `weights` and `relief` (*counts).
 
-    The derivatives are multiplied by `scales`.
+    `relief` may also be (2, *counts), with the shares of a lower bound on det J second. The derivatives are
+    multiplied by `scales`. The patch's control points have the `numbers` (*shape) among those of a model, or
+    else are all that there are.
     """
 
     def __init__(
@@ -125,9 +144,11 @@ class Grid:
         weights: Sequence[Array] | None = None,
         relief: Array | None = None,
         scales: Sequence[float] | Array = CUBE,
+        numbers: Array | None = None,
     ) -> None:
+        self._numbers, self._shape = numbers, volume.shape
         counts = [len(x) for x in params]
-        lanes = min(range(3), key=lambda axis: _padded(counts[axis], LANES) / counts[axis])
+        lanes = max(range(3), key=lambda axis: lanes_filled(counts[axis]))
         # An even number of swaps keeps the sign of det J.
         self._order = order = [(lanes + 1) % 3, (lanes + 2) % 3, lanes]
         self._counts = [counts[axis] for axis in order]
@@ -140,7 +161,8 @@ class Grid:
         self._relief = np.zeros(0, np.float32)
         if weights:
             relief = np.ones(counts, np.float32) if relief is None else relief.astype(np.float32, copy=False)
-            self._relief = np.pad(relief.transpose(order), padding).ravel()
+            layers = relief.reshape(-1, *counts).transpose(0, *(axis + 1 for axis in order))
+            self._relief = np.pad(layers, [(0, 0), *padding]).ravel()
         self._control_weights = volume.weights[..., None] if volume.rational else None
         self._layout = (order[0], order[2], order[1], 3)
         self._net_shape = (*(volume.shape[axis] for axis in self._layout[:3]), 4 if volume.rational else 3)
@@ -148,6 +170,9 @@ class Grid:
         self.size = int(np.prod(counts))
 
     def _net(self, points: Array) -> Array:
+        points = (
+            points.reshape(*self._shape, 3) if self._numbers is None else points.take(self._numbers, axis=0)
+        )
         if self._control_weights is not None:
             points = np.concatenate([points * self._control_weights, self._control_weights], axis=-1)
         net = np.zeros((self._net_shape[0] + UNROLL, *self._net_shape[1:]))
@@ -180,7 +205,7 @@ class Grid:
         return _plane_ranges(self._counts[0], count, shrinking=count > 2)
 
     def sweep_pieces(self, points: Array, density: Density, output: int) -> list[SweepPiece]:
-        """Work that sums `density` over the grid for the control `points` (*shape, 3)."""
+        """Work that sums `density` over the grid for the control `points` (n, 3)."""
         net, first, width = self._net(points), self._firsts[0], self._tables[0].shape[1]
 
         def work(planes: tuple[int, int]) -> Sweep:
@@ -189,93 +214,115 @@ class Grid:
 
         return [partial(work, planes) for planes in self._sweep_planes()]
 
-    def joined(self, parts: Sequence[Sweep], output: int) -> Array:
-        """The output (*shape, 3) that the pieces of a sweep add up to."""
-        total = np.zeros((self._net_shape[0] + self._tables[0].shape[1], *self._net_shape[1:]))
+    def add_output(self, parts: Sequence[Sweep], output: int, total: Array) -> None:
+        """Add what the pieces of a sweep found to the `total` (n, 3) of all control points."""
+        layers = np.zeros((self._net_shape[0] + self._tables[0].shape[1], *self._net_shape[1:]))
         for (start, _), part in zip(self._sweep_planes(), parts):
-            total[self._firsts[0][start] :][: len(part.output)] += part.output
-        result = total[: self._net_shape[0], ..., :3].transpose(np.argsort(self._layout))
+            layers[self._firsts[0][start] :][: len(part.output)] += part.output
+        result = layers[: self._net_shape[0], ..., :3].transpose(np.argsort(self._layout))
         if self._control_weights is not None and output == pointwise.GRADIENT:
-            return result * self._control_weights
-        return result
+            result = result * self._control_weights
+        if self._numbers is None:
+            total.reshape(result.shape)[...] += result
+        else:
+            np.add.at(total.ravel(), (3 * self._numbers[..., None] + np.arange(3)).ravel(), result.ravel())
 
-    def fields_pieces(self, points: Array) -> list[FieldsPiece]:
-        """Work that samples the fields, slab by slab."""
+    def fields_pieces(self, points: Array, kind: int) -> list[FieldsPiece]:
+        """Work that samples all fields or det J alone, as `kind` says, slab by slab."""
         net = self._net(points)
 
-        def work(planes: tuple[int, int]) -> tuple[tuple[slice, ...], Fields]:
-            values = np.empty((4, planes[1] - planes[0], self._counts[1], len(self._firsts[2])))
-            self._run(net, planes, Density(pointwise.FIELDS), pointwise.NOTHING, values.ravel())
+        def work(planes: tuple[int, int]) -> tuple[tuple[slice, ...], Array]:
+            values = np.empty(
+                (_field_count(kind), planes[1] - planes[0], self._counts[1], len(self._firsts[2]))
+            )
+            self._run(net, planes, Density(kind), pointwise.NOTHING, values.ravel())
             slab = tuple(slice(*planes) if axis == self._order[0] else slice(None) for axis in range(3))
-            return slab, Fields(*values[..., : self._counts[2]].transpose(0, *(np.argsort(self._order) + 1)))
+            return slab, values[..., : self._counts[2]].transpose(0, *(np.argsort(self._order) + 1))[:, None]
 
-        ranges = _plane_ranges(self._counts[0], self.size // POINTS_PER_PIECE)
+        ranges = _plane_ranges(self._counts[0], self.size * _field_count(kind) // _VALUES_PER_PIECE)
         return [partial(work, planes) for planes in ranges]
 
     def fields(self, points: Array) -> Fields:
         """The fields on the whole grid."""
-        slabs = parallel_map(lambda piece: piece()[1], self.fields_pieces(points))
-        return Fields(*(np.concatenate(parts, axis=self._order[0]) for parts in zip(*slabs)))
+        slabs = parallel_map(lambda piece: piece()[1][:, 0], self.fields_pieces(points, pointwise.FIELDS))
+        return Fields(*np.concatenate(slabs, axis=self._order[0] + 1))
+
+
+def _in_lanes(values: Array) -> Array:
+    """`values` (members, ...) as (batches, ..., LANES). Spare lanes repeat the last member."""
+    filled = values.take(np.arange(_padded(len(values), LANES)), axis=0, mode="clip")
+    return np.ascontiguousarray(
+        np.moveaxis(filled.reshape(len(filled) // LANES, LANES, *values.shape[1:]), 1, -1)
+    )
+
+
+class AxisTables(NamedTuple):
+    """The `tables` (kinds, 2 n, order) of some bases as `basis_table` gives them, which share their `firsts`."""
+
+    firsts: Array
+    tables: Array
 
 
 class Lanes:
-    """As `Grid`, for up to LANES small patches of one shape. Every array starts with an axis over them.
+    """As `Grid`, for some `members` of a stack of small patches, which are swept LANES at a time.
 
-    Per axis, `tables` (members, 2 n, order) are as `basis_table` gives them, and share their `firsts`.
+    Along each axis, a member has the table that its entry of `kinds` (members, 3) names. `scales`, `weights`
+    and `relief` start with an axis over the members too.
     """
 
     def __init__(
         self,
-        control_weights: Array,
-        firsts: Sequence[Array],
-        tables: Sequence[Array],
+        stack: Stack,
+        members: Array,
+        axes: Sequence[AxisTables],
+        kinds: Array,
+        scales: Array,
         weights: Sequence[Array],
         relief: Array,
     ) -> None:
-        self._members, self._firsts = len(control_weights), tuple(firsts)
-        rational = bool(np.ptp(control_weights[0]) > 0)
-        self._control_weights = control_weights[..., None] if rational else None
-        self._shape = (*control_weights.shape[2:], 4 if rational else 3)
-        self._tables = tuple(map(self._in_lanes, tables))
-        self._weights = tuple(map(self._in_lanes, weights))
-        live = (np.arange(LANES) < self._members).astype(np.float32)
-        self._relief = (self._in_lanes(relief.astype(np.float32)) * live).ravel()
+        self._members, self._shape = len(members), (*stack.shape[1:], 4 if stack.rational else 3)
+        self._firsts, self._tables = zip(*axes)
+        control_weights = stack.weights[members].reshape(len(members), -1)[:, : None if stack.rational else 0]
+        self._numbers = _in_lanes(stack.numbers[members].reshape(len(members), -1))
+        self._control_weights = _in_lanes(control_weights)
+        self._kinds_and_scales = _in_lanes(kinds), _in_lanes(scales)
+        self._weights = tuple(map(_in_lanes, weights))
+        self._relief = _in_lanes(relief.astype(np.float32, copy=False).reshape(len(members), -1))
+        self._relief[-1, :, (len(members) - 1) % LANES + 1 :] = 0
 
-    def _in_lanes(self, values: Array) -> Array:
-        """The members' axis last, with the spare lanes repeating a member."""
-        return np.moveaxis(values, 0, -1).take(np.arange(LANES), axis=-1, mode="clip")
-
-    def _run(self, points: Array, density: Density, output: int) -> tuple[Array, Array]:
-        """The buffer, and what the kernel leaves with the members' axis first."""
+    def _run(
+        self, points: Array, density: Density, output: int, shape: tuple[int, ...]
+    ) -> tuple[Array, Array]:
+        """The buffer, and what the kernel leaves (batches, *shape, LANES)."""
         tick("sampling the map")
-        if self._control_weights is not None:
-            points = np.concatenate([points * self._control_weights, self._control_weights], axis=-1)
-        net, (buffer,) = self._in_lanes(points), _scratch()
-        counts = [len(first) for first in self._firsts]
-        result = np.zeros((4, *counts, LANES) if density.kind == pointwise.FIELDS else net.shape)
-        backward = tuple(table**2 for table in self._tables) if output > pointwise.GRADIENT else self._tables
+        (buffer,), batches = _scratch(), len(self._numbers)
+        result = np.zeros((batches, *shape, LANES))
         sweep_lanes(
-            net.ravel(), self._shape, self._firsts, self._tables, backward, self._weights, self._relief,
-            (density.kind, output), density.settings(), buffer, result.ravel(),
+            points, (self._numbers, self._control_weights), self._shape, self._firsts, self._tables,
+            self._kinds_and_scales, self._weights, self._relief.reshape(batches, -1),
+            (density.kind, output), density.settings(), buffer, result.reshape(batches, -1),
         )  # fmt: skip
-        return buffer, np.moveaxis(result, -1, 0)[: self._members]
+        return buffer, result
 
     def sweep_pieces(self, points: Array, density: Density, output: int) -> list[SweepPiece]:
         def work() -> Sweep:
-            buffer, result = self._run(points, density, output)
-            return Sweep(*_take_totals(buffer), result[..., :3])
+            buffer, result = self._run(points, density, output, (self._numbers.shape[1], self._shape[2]))
+            if self._control_weights.size and output == pointwise.GRADIENT:
+                result *= self._control_weights[:, :, None]
+            result[-1, ..., (self._members - 1) % LANES + 1 :] = 0
+            return Sweep(*_take_totals(buffer), result)
 
         return [work]
 
-    def joined(self, parts: Sequence[Sweep], output: int) -> Array:
-        if self._control_weights is not None and output == pointwise.GRADIENT:
-            return parts[0].output * self._control_weights
-        return parts[0].output
+    def add_output(self, parts: Sequence[Sweep], output: int, total: Array) -> None:
+        add_lanes(self._numbers, parts[0].output, total)
 
-    def fields_pieces(self, points: Array) -> list[FieldsPiece]:
-        def work() -> tuple[tuple[slice, ...], Fields]:
-            values = self._run(points, Density(pointwise.FIELDS), pointwise.NOTHING)[1]
-            return (slice(None),) * 3, Fields(*np.ascontiguousarray(values.swapaxes(0, 1)))
+    def fields_pieces(self, points: Array, kind: int) -> list[FieldsPiece]:
+        def work() -> tuple[tuple[slice, ...], Array]:
+            counts = tuple(len(first) for first in self._firsts)
+            values = self._run(points, Density(kind), pointwise.NOTHING, (_field_count(kind), *counts))[1]
+            by_member = values.transpose(1, 0, 5, 2, 3, 4).reshape(_field_count(kind), -1, *counts)
+            return (slice(None),) * 3, by_member[:, : self._members]
 
         return [work]
 

@@ -11,15 +11,23 @@ from volparam.kernels.jit import inlined, kernel
 from volparam.kernels.pointwise import (
     COLUMN,
     DET,
-    FIELDS,
     GRADIENT,
     KAPPA,
     LANES,
     NOTHING,
     RELIEF,
+    RANGE_WEIGHT,
+    SHARE,
     WEIGHT,
+    A,
+    B,
+    C,
+    X,
+    Y,
+    Z,
     apply_quotient_rule,
     evaluate,
+    field_count,
     undo_quotient_rule,
 )
 from volparam.spline.arrays import Array
@@ -81,8 +89,8 @@ def sweep_grid(
 
     `net` is flat [u, w, v, component] and `shape` gives its last three sizes. Per axis, `firsts`
     holds each point's first live function; `forward` and `backward` hold basis values in even rows
-    and derivatives in odd ones. `result` gets fields [field, u, v, w], or sums laid out as `net`
-    from the first live layer on.
+    and derivatives in odd ones. `relief` is flat [u, v, w], and shares of a lower bound may follow it.
+    `result` gets fields [field, u, v, w], or sums laid out as `net` from the first live layer on.
     """
     size_w, size_v, components = shape
     density, output = task
@@ -91,8 +99,10 @@ def sweep_grid(
     row, block = size_v * components, components * LANES
     layer, plane_size, strip_size = size_w * row, len(plane) // 2, len(strip) // 4
     # A rational map needs the value as well as the three derivatives.
-    columns = components
+    columns, fields = components, field_count(density)
     columns_back = columns if output == GRADIENT else 3
+    shares = uint64(len(firsts[0]) * count_v * count_w)
+    shared = len(relief) > shares and settings[RANGE_WEIGHT] > 0
     for u in range(planes[0], planes[1]):
         for order in range(2):
             _combine(
@@ -122,19 +132,20 @@ def sweep_grid(
                     )
                 if components == 4:
                     apply_quotient_rule(buffer)
-                if density != FIELDS:
+                if not fields:
                     weight, here = weights[0][u] * weights[1][v], uint64((u * count_v + v) * count_w + tile)
                     for lane in range(LANES):
                         buffer[WEIGHT + lane] = weight * weights[2][uint64(tile + lane)]
                         buffer[RELIEF + lane] = relief[here + uint64(lane)]
+                    for lane in range(LANES if shared else 0):
+                        buffer[SHARE + lane] = relief[shares + here + uint64(lane)]
                 evaluate(buffer, density, output, settings)
-                if density == FIELDS:
-                    for field in range(4):
-                        source = uint64(KAPPA + (field - 1) * LANES if field else DET)
-                        plane_index = field * (planes[1] - planes[0]) + u - planes[0]
-                        target = uint64((plane_index * count_v + v) * count_w + tile)
-                        for k in range(uint64(LANES)):
-                            result[target + k] = buffer[source + k]
+                for field in range(fields):
+                    source = uint64(KAPPA + (field - 1) * LANES if field else DET)
+                    plane_index = field * (planes[1] - planes[0]) + u - planes[0]
+                    target = uint64((plane_index * count_v + v) * count_w + tile)
+                    for k in range(uint64(LANES)):
+                        result[target + k] = buffer[source + k]
                 if output == NOTHING:
                     continue
                 if columns_back == 4:
@@ -187,22 +198,25 @@ def sweep_points(
             point = min(start + lane, count - 1)
             buffer[WEIGHT + lane] = weights[point]
             buffer[RELIEF + lane] = relief[point] if start + lane < count else 0.0
-            for column in range(3):
-                x = y = z = 0.0
-                for m in range(live):
-                    factor, index = derivatives[point, column, m], uint64(indices[point, m])
-                    x += factor * net[index, 0]
-                    y += factor * net[index, 1]
-                    z += factor * net[index, 2]
-                at = column * COLUMN + lane
-                buffer[at], buffer[at + LANES], buffer[at + 2 * LANES] = x, y, z
+            ax = ay = az = bx = by = bz = cx = cy = cz = 0.0
+            for m in range(live):
+                index = uint64(indices[point, m])
+                x, y, z = net[index, 0], net[index, 1], net[index, 2]
+                a, b, c = derivatives[point, 0, m], derivatives[point, 1, m], derivatives[point, 2, m]
+                ax, ay, az = ax + a * x, ay + a * y, az + a * z
+                bx, by, bz = bx + b * x, by + b * y, bz + b * z
+                cx, cy, cz = cx + c * x, cy + c * y, cz + c * z
+            buffer[A + X + lane], buffer[A + Y + lane], buffer[A + Z + lane] = ax, ay, az
+            buffer[B + X + lane], buffer[B + Y + lane], buffer[B + Z + lane] = bx, by, bz
+            buffer[C + X + lane], buffer[C + Y + lane], buffer[C + Z + lane] = cx, cy, cz
         evaluate(buffer, density, output, settings)
         for lane in range(min(LANES, count - start)):
             point = start + lane
             for column in range(3):
                 at = column * COLUMN + lane
                 x, y, z = buffer[at], buffer[at + LANES], buffer[at + 2 * LANES]
-                for m in range(live):
+                # Most penalties are not in force.
+                for m in range(live if x != 0 or y != 0 or z != 0 else 0):
                     factor, index = derivatives[point, column, m], uint64(indices[point, m])
                     factor = factor if output == GRADIENT else factor * factor
                     result[index, 0] += factor * x

@@ -18,16 +18,20 @@ from volparam.kernels.lattice import Lattice
 from volparam.kernels.samplers import Density, Scatter, Sweep
 from volparam.optimize.laplacian import Laplacian
 from volparam.optimize.unit_model import UnitModel
-from volparam.patches.space import patch_of
+from volparam.patches.space import Where, patch_of
 from volparam.spline.arrays import Array, gauss
 from volparam.spline.knots import KnotVector
 
 # Nodes in a patch's outer cells, and the least along an axis of the whole model.
 _OUTER_CELL_POINTS, _LEAST_POINTS = 6, 24
 _MANY_PATCHES = 8
+# A smooth basis adds one function a cell. So with this many cells, two nodes do in all but so many at each end.
+_MANY_CELLS, _OUTER_CELLS = 12, 3
+# A fold is a sharper feature than any of a valid map, and takes this many cells to resolve.
+_MANY_FOLDED_CELLS = 30
 
 
-def quadrature_rule(basis: KnotVector, face_share: float, patches: int = 1) -> tuple[Array, Array]:
+def quadrature_rule(basis: KnotVector, face_share: float, patches: int = 1, many_cells: int = _MANY_CELLS) -> tuple[Array, Array]:
     """Nodes and weights along one axis of one of so many `patches`.
 
     Folds and distortion gather under the faces, so the outer cells get more nodes, and 0 and 1 get
@@ -35,6 +39,8 @@ def quadrature_rule(basis: KnotVector, face_share: float, patches: int = 1) -> t
     """
     repeats, least = np.diff(basis.first_functions).max(initial=1), round(_LEAST_POINTS / np.cbrt(patches))
     counts = np.full(basis.cells, max(3, basis.degree, repeats + 1, min(-(-least // basis.cells), 16)))
+    if basis.cells >= many_cells and repeats == 1 and basis.degree <= 3:
+        counts[_OUTER_CELLS:-_OUTER_CELLS] = 2
     # Among many patches, most outer cells lie at interfaces, where nothing gathers.
     counts[[0, -1]] = max(counts[0], _OUTER_CELL_POINTS if patches < _MANY_PATCHES else basis.degree + 1)
     rules = [gauss(count) for count in counts.tolist()]
@@ -46,19 +52,26 @@ def quadrature_rule(basis: KnotVector, face_share: float, patches: int = 1) -> t
 
 
 class Energy:
-    """Sums a density over the model. Nodes on the faces weigh `face_share` of their inner neighbours."""
+    """Sums a density over the model. Nodes on the faces weigh `face_share` of their inner neighbours.
 
-    def __init__(self, model: UnitModel, face_share: float) -> None:
+    For a map that may be `folded`, the rule stays dense on finer nets.
+    """
+
+    def __init__(self, model: UnitModel, face_share: float, folded: bool = False) -> None:
         self.model, self.scaled, self._face_share = model, model.scaled, face_share
         self.space = model.space
-        self._rule = cache(lambda basis: quadrature_rule(basis, face_share, model.space.count))
-        self.lattice = Lattice(self.scaled, self._rule, model.taper)
+        many_cells = _MANY_FOLDED_CELLS if folded else _MANY_CELLS
+        self._rule = cache(lambda basis: quadrature_rule(basis, face_share, model.space.count, many_cells))
+        self.lattice = Lattice(self.scaled, self._rule, self._relief)
         self.guards = np.zeros((0, 4))
         self._scatters: dict[str, Scatter] = {}
         self._bounds: Scatter | None = None
         self._angles: Scatter | None = None
         self.error_estimate: Callable[[Array], tuple[float, Array]] | None = None
         self._laplacians: dict[tuple[float, ...], Laplacian] = {}
+
+    def _relief(self, where: Where) -> Array:
+        return np.stack([self.model.taper(where), self.model.inner_share(where)], axis=1, dtype=np.float32)
 
     def laplacian(self, box: tuple[float, ...]) -> Laplacian:
         """The one that couples the control points as an energy against this box does."""
@@ -113,7 +126,7 @@ class Energy:
         exact = replace(plain, epsilon=0.0) if density.kind == pointwise.MIPS else plain
         energy, lowest, result = self.lattice.sweep(points, exact, output)
         for name, scatter in self._scatters.items():
-            extra = scatter.sweep(points, density if name == "caps" else plain, output)
+            extra = scatter.sweep(points, replace(density if name == "caps" else plain, range_weight=0.0), output)
             energy, lowest, result = energy + extra.energy, min(lowest, extra.lowest), result + extra.output
         if self._bounds and density.bounded:
             extra = self._bounds.sweep(points, Density(pointwise.BOUNDS), output)

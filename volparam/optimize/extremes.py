@@ -11,7 +11,6 @@ from dataclasses import dataclass
 import numpy as np
 
 from volparam.kernels.lattice import Lattice, Slab, unweighted
-from volparam.kernels.samplers import Fields
 from volparam.optimize.unit_model import UnitModel
 from volparam.patches.space import Space
 from volparam.spline.arrays import Array
@@ -89,9 +88,17 @@ def spread_out(space: Space, params: Array, most: int) -> Array:
 
 
 def _worst(det: Array, marked: Array, sign: int, most: int) -> Array:
-    """Indices (4, n) of up to `most` of the `marked` samples: the lowest, or with `sign` -1 the highest."""
-    index = np.array(np.nonzero(marked))
-    return index if index.shape[1] <= most else index[:, np.argpartition(sign * det[marked], most)[:most]]
+    """Indices of up to `most` of the `marked` samples (n,): the lowest, or with `sign` -1 the highest."""
+    index = np.flatnonzero(marked)
+    return index if len(index) <= most else index[np.argpartition(sign * det[index], most)[:most]]
+
+
+def _where(marked: Array) -> tuple[Array, ...]:
+    """`np.nonzero`, several times quicker: in the order of memory, and through flat indices."""
+    order = np.argsort(marked.strides, kind="stable")[::-1]
+    stored = marked.transpose(order)
+    index = np.unravel_index(np.flatnonzero(stored), stored.shape)
+    return tuple(index[axis] for axis in np.argsort(order))
 
 
 class Extremes:
@@ -108,29 +115,31 @@ class Extremes:
         model = self._model
         count = max(round(_TAIL_SAMPLES / np.cbrt(model.space.count)), _LEAST_TAIL_SAMPLES)
 
-        def reduce(slab: Slab, fields: Fields) -> tuple[Array, Array]:
-            return fields.det.ravel(), model.inner_share(slab.where).ravel()
+        def reduce(slab: Slab, det: Array) -> tuple[Array, Array]:
+            return det.ravel(), model.inner_share(slab.where).ravel()
 
         lattice = Lattice(model.scaled, unweighted(lambda _: (np.arange(count) + 0.5) / count))
-        det, share = map(np.concatenate, zip(*lattice.map_fields(points, reduce)))
+        det, share = map(np.concatenate, zip(*lattice.map_det(points, reduce)))
         return float(np.quantile(det[share > 0] / share[share > 0], TAIL)), float(np.quantile(det, 1 - TAIL))
 
     def find(self, points: Array, low: float, high: float = np.inf, near_edges: bool = False) -> Range:
         """The range, with the spots below `low` and above `high`. Low ones `near_edges` only if asked for."""
 
-        def reduce(slab: Slab, fields: Fields) -> tuple[float, float, Array, Array, Array]:
-            det = fields.det
-            share = self._model.inner_share(slab.where)
-            reachable = self._model.off_edges(slab.where)
+        def reduce(slab: Slab, all_det: Array) -> tuple[float, float, Array, Array, Array]:
+            all_shares, all_reachable = self._model.inner_share(slab.where), self._model.off_edges(slab.where)
+            index = _where((all_det < low) | (all_det > high))
+            det, share, reachable = all_det[index], all_shares[index], all_reachable[index]
             inner = share > 0
-            quota = max(_MOST_SPOTS * det.size // self._lattice.size, _LEAST_QUOTA)
+            quota = max(_MOST_SPOTS * all_det.size // self._lattice.size, _LEAST_QUOTA)
             kinds = [((det < low) & inner, 1), ((det > high) & reachable, -1)]
             if near_edges:
                 kinds.append(((det < low) & reachable & ~inner, 1))
-            index = tuple(np.concatenate([_worst(det, *kind, quota) for kind in kinds], axis=1))
-            lowest = (det / share if share.dtype != bool else det).min(initial=np.inf, where=inner)
-            return lowest, det.max(initial=0, where=reachable), slab.places(index), det[index], share[index]
+            kept = np.concatenate([_worst(det, *kind, quota) for kind in kinds])
+            ratios = all_det if all_shares.dtype == bool else all_det / all_shares
+            lowest = ratios.min(initial=np.inf, where=all_shares > 0)
+            params = slab.places(tuple(along[kept] for along in index))
+            return lowest, all_det.max(initial=0, where=all_reachable), params, det[kept], share[kept]
 
-        lowest, highest, *spots = zip(*self._lattice.map_fields(points, reduce))
+        lowest, highest, *spots = zip(*self._lattice.map_det(points, reduce))
         params, det, share = map(np.concatenate, spots)
         return Range(float(min(lowest)), float(max(highest)), Spots(params, det, share.astype(float)))

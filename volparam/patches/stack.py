@@ -38,10 +38,20 @@ class Stack:
         self.first_functions = [basis.first_functions for basis in bases[0]]
         self.rational = bool(np.ptp(weights[0]) > 0)
 
+    @cached_property
+    def kinds(self) -> list[tuple[list[KnotVector], Array]]:
+        """For each axis, the bases that differ, and which of them (members,) each member has."""
+        found = []
+        for of_axis in zip(*self.bases):
+            numbers: dict[KnotVector, int] = {}
+            kinds = np.array([numbers.setdefault(basis, len(numbers)) for basis in of_axis])
+            found.append((list(numbers), kinds))
+        return found
+
     def per_axis(self, function: Callable[[KnotVector], Array]) -> list[Array]:
         """For each axis, `function` of the members' bases, stacked."""
         once = cache(function)
-        return [np.array([once(bases[axis]) for bases in self.bases]) for axis in range(3)]
+        return [np.array([once(basis) for basis in bases])[kinds] for bases, kinds in self.kinds]
 
     @cached_property
     def breaks(self) -> list[Array]:

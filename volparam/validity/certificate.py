@@ -3,7 +3,8 @@
 On each cell det J is a polynomial, which lies between its lowest and highest Bernstein coefficient. Positive
 coefficients prove the cell, and a negative one at a corner is a true value and so a fold. Otherwise the cell
 is halved by de Casteljau's algorithm and tried again. Every coefficient carries a bound on its rounding
-error, and a cell that this bound blurs is worked out again more carefully.
+error, and a cell that this bound blurs is worked out again more carefully. Where J hardly changes across a
+cell, a quicker bound by intervals comes first.
 """
 
 from __future__ import annotations
@@ -25,7 +26,9 @@ from volparam.spline.arrays import Array, lengths, mesh, triple
 from volparam.spline.bernstein import Boxes
 from volparam.spline.knots import INSET
 from volparam.spline.tensor import Spline
+from volparam.validity.cell_nets import CellNets
 from volparam.validity.determinant import determinant_boxes, determinant_orders, enclose_determinant
+from volparam.validity.intervals import interval_bounds
 from volparam.validity.places import Place
 from volparam.validity.precision import DIGITS, Precision
 from volparam.validity.skin import Parts, cells_at, peel
@@ -35,6 +38,8 @@ Verdict = Literal["proved", "singular", "folded", "undecided"]
 
 _BLOCK_COEFFICIENTS = 100_000
 _BLOCKS_PER_BATCH = 32
+# Intervals are tried on at least so many cells, in blocks of so many control points, which fit the cache.
+_LEAST_INTERVAL_CELLS, _INTERVAL_POINTS = 256, 30_000
 _MOST_CUTS = 60
 _MOST_COEFFICIENTS = 8_000_000
 # Careful boxes are costly, but may have to close in on a corner through 40 halvings of each axis.
@@ -189,6 +194,22 @@ class _Proof:
         for start in range(0, len(parts), block := _block_size(self.model.patch(patch))):
             self._decide_carefully(patch, parts[start : start + block])
 
+    def evident_cells(self, stack: Stack, cells: Array) -> Array:
+        """Prove those of the numbered `cells` (n,) for which intervals suffice. Returns a mask of them."""
+        if stack.rational or len(cells) < _LEAST_INTERVAL_CELLS or not np.isfinite(self.model.points).all():
+            return np.zeros(len(cells), dtype=bool)
+
+        def look(block_cells: Array) -> tuple[Array, Array]:
+            tick("proving")
+            return interval_bounds(CellNets.of(self.model, block_cells, self.units))
+
+        block = max(_INTERVAL_POINTS // math.prod(degree + 1 for degree in stack.degrees), 4)
+        lower, mean = np.hstack(parallel_map(look, np.split(cells, range(block, len(cells), block))))
+        # The lowest mean is no less than the lowest det J, so these bounds are as tight as any need be.
+        evident = lower > max(0, _TIGHTNESS * mean.min())
+        self.bounds[cells[evident]] = lower[evident]
+        return evident
+
     def regular_cells(self, stack: Stack, cells: Array) -> None:
         """Prove numbered `cells` (n,) of one stack that touch no singular place."""
 
@@ -277,7 +298,9 @@ def certify(
     proof = _Proof(model, units, unproved)
     with suppress(OutOfTimeError):
         for stack, rows in space.by_stack(space.patch_of_cell(regular)):
-            for batch in _batches(regular[rows], stack):
+            evident = proof.evident_cells(stack, cells := regular[rows])
+            bounds[cells[evident]] = proof.bounds[cells[evident]]
+            for batch in _batches(cells[~evident], stack):
                 proof.regular_cells(stack, batch)
                 bounds[batch] = proof.bounds[batch]
         patches = space.patch_of_cell(at_places)

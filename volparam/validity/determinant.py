@@ -9,18 +9,17 @@ from functools import cache
 
 import numpy as np
 
-from volparam.kernels.products import add_products, transform_cells
+from volparam.kernels.products import add_products
 from volparam.patches.model import Model
 from volparam.patches.stack import Stack
 from volparam.runtime.monitor import tick
 from volparam.runtime.threads import parallel_map
-from volparam.spline.arrays import EPS, Array, along_batch, binomials, lengths, mesh, outer
+from volparam.spline.arrays import EPS, Array, along_batch, binomials, lengths, outer
 from volparam.spline.bernstein import Boxes
 from volparam.spline.knots import KnotVector
 from volparam.spline.tensor import Spline
+from volparam.validity.cell_nets import CellNets, Orders, net_rounding, offsets
 from volparam.validity.precision import DIGITS, Precision
-
-Orders = tuple[int, ...]
 
 # Laplace's expansion of a 4×4 determinant: rows of the first two columns' minors, and of the others'.
 _LEFT_ROWS = ((0, 1), (0, 2), (0, 3), (1, 2), (1, 3), (2, 3))
@@ -40,11 +39,6 @@ def _binomial_table(orders: Orders) -> Array:
     return outer([binomials(order - 1) for order in orders])[..., None]
 
 
-@cache
-def _offsets(orders: Orders, within: Orders) -> Array:
-    return np.ravel_multi_index(tuple(mesh([np.arange(order) for order in orders]).T), within)
-
-
 def _sum_of_products(left: Array, right: Array, target: Array | None = None) -> Array:
     """Σ left[t] · right[t] for (terms, *orders, cells) in the binomial-scaled basis."""
     orders = tuple(a + b - 1 for a, b in zip(left.shape[1:4], right.shape[1:4]))
@@ -53,7 +47,7 @@ def _sum_of_products(left: Array, right: Array, target: Array | None = None) -> 
         target = np.zeros((*orders, cells))
     # With many cells, one coefficient a run is long enough, and stays in the cache.
     row = right.shape[3] if cells < _LONG_RUN else 1
-    left_at, right_at = _offsets(left.shape[1:4], orders), _offsets(right.shape[1:4], orders)[::row].copy()
+    left_at, right_at = offsets(left.shape[1:4], orders), offsets(right.shape[1:4], orders)[::row].copy()
     left, right = left.reshape(terms, -1, cells), np.ascontiguousarray(right.reshape(terms, -1, row * cells))
     step, tiled = max(_PRODUCTS_PER_TICK // right[0].size, 1), np.empty((terms, row * cells))
     for start in range(0, len(left_at), step):
@@ -87,39 +81,10 @@ def _expanded(columns: list[Array], sign: int = -1) -> Array:
     return np.moveaxis(product, -1, 0)
 
 
-def _net_rounding(degrees: Orders) -> float:
-    """The relative error of a Bézier point, a convex combination with rounded shares."""
-    return 8 * (sum(degrees) + 1) * EPS
-
-
 def _sum_rounding(degrees: Orders, rational: bool) -> float:
     """The error of a coefficient of the determinant, relative to the sum of its terms' sizes."""
     additions = (64 if rational else 8) * int(np.prod(np.add(degrees, 1))) + 64
     return additions * EPS
-
-
-def _bezier_nets(points: Array, stack: Stack, members: Array, cells: list[Array]) -> tuple[Array, Array]:
-    """Bézier nets (3 or 4, *orders, cells) scaled into [-1, 1], and the length scale of each."""
-    orders = tuple(degree + 1 for degree in stack.degrees)
-    corners = [first[index] for first, index in zip(stack.first_functions, cells)]
-    live = _offsets(orders, stack.shape)[:, None] + np.ravel_multi_index(
-        (members, *corners), stack.numbers.shape
-    )
-    net = np.ascontiguousarray(points.take(stack.numbers.take(live), axis=0).transpose(2, 0, 1))
-    net -= net[:, :1].copy()
-    reach = np.abs(net).max(axis=(0, 1))
-    net /= np.where(reach > 0, reach, 1.0)
-    if stack.rational:
-        weights = stack.weights.take(live)
-        weights /= weights.max(axis=0)
-        net = np.concatenate([net * weights, weights[None]])
-    before = len(net)
-    for extraction, index, order in zip(stack.extraction, cells, orders):
-        source = net.reshape(before, order, -1, len(index))
-        net = np.zeros(source.shape)
-        transform_cells(np.ascontiguousarray(extraction[members, index].transpose(1, 2, 0)), source, net)
-        before *= order
-    return net.reshape(-1, *orders, len(reach)), reach
 
 
 def _rounding_bound(columns: list[Array], degrees: Orders) -> Array:
@@ -129,7 +94,7 @@ def _rounding_bound(columns: list[Array], degrees: Orders) -> Array:
     Those carry the error of the extraction, and the sums that combine them add their own.
     """
     sizes = np.array([np.abs(column).max(axis=(0, 1, 2, 3)) for column in columns])
-    errors = _net_rounding(degrees) * np.array([*(2 * degree for degree in degrees), 1])[: len(columns), None]
+    errors = net_rounding(degrees) * np.array([*(2 * degree for degree in degrees), 1])[: len(columns), None]
     upper = sizes + errors
     terms = 24 if len(columns) == 4 else 6
     return (
@@ -145,22 +110,14 @@ def determinant_boxes(model: Model, cells: Array, units: Array) -> Boxes:
     For a rational map the polynomial is that times W⁴, with the weight function W scaled to at
     most 1 on the cell: it has the sign of det J and bounds it from below where positive.
     """
-    space, patches = model.space, model.space.patch_of_cell(cells)
-    ((stack, _),) = space.by_stack(patches)
-    members = space.member_of[patches]
-    index = list(np.unravel_index(cells - space.first_cells[patches], stack.cells))
-    net, reach = _bezier_nets(model.points, stack, members, index)
-    columns = [degree * np.diff(net, axis=axis + 1) for axis, degree in enumerate(stack.degrees)]
-    if stack.rational:
-        columns.append(net)
-    start, end = (
-        np.stack([breaks[members, i + step] for breaks, i in zip(stack.breaks, index)], axis=1)
-        for step in (0, 1)
-    )
-    factor = reach**3 / units[patches] / (end - start).prod(axis=1)
+    found = CellNets.of(model, cells, units)
+    columns = [degree * np.diff(found.nets, axis=axis + 1) for axis, degree in enumerate(found.degrees)]
+    if len(found.nets) == 4:
+        columns.append(found.nets)
     coefficients = _expanded(columns)
-    coefficients *= factor[:, None, None, None]
-    return Boxes(coefficients, _rounding_bound(columns, stack.degrees) * factor, start, end, cells)
+    coefficients *= found.factor[:, None, None, None]
+    error = _rounding_bound(columns, found.degrees) * found.factor
+    return Boxes(coefficients, error, found.start, found.end, cells)
 
 
 def _principal_frames(matrices: list[Array], points: Array, weights: Array) -> Array:
@@ -215,7 +172,7 @@ def enclose_determinant(
     net = np.concatenate([points * weights, weights], axis=-1)
     # A point's rounding error is a share of its distance from the centre.
     sizes = np.concatenate([lengths(points)[..., None].repeat(3, axis=-1) * weights, weights], axis=-1)
-    errors = 2 * _net_rounding(degrees) * sizes
+    errors = 2 * net_rounding(degrees) * sizes
     if noise:
         errors = EPS * sizes
         errors[..., :3] += (noise.position / reach)[:, None, None, None, None] * weights

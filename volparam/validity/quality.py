@@ -23,7 +23,7 @@ GAUSS_POINTS = 6
 EDGE_ZONE = 0.1
 
 # A net with more cells than this many samples allow gets fewer in each, down to three a direction.
-_MOST_SAMPLES = 50_000_000
+_MOST_SAMPLES = 12_000_000
 
 
 def samples_per_cell(space: Space, wanted: int) -> int:
@@ -141,9 +141,7 @@ def folded_share(mapping: SplineMap) -> float:
     """The share of the parameters at which det J ≤ 0, by a few samples a cell."""
     scaled = mapping.scaled()
     lattice = Lattice(scaled, lambda basis: basis.quadrature(basis.degree + 1))
-    return float(
-        scaled.space.shares @ lattice.integrals(scaled.points, lambda fields: 1.0 * (fields.det <= 0))
-    )
+    return float(scaled.space.shares @ lattice.integrals(scaled.points, lambda det: 1.0 * (det <= 0)))
 
 
 def centre_lattice(model: Model) -> Lattice:

@@ -31,7 +31,7 @@ def patch_volumes(model: Model) -> Array:
     least = 5 if any(stack.rational for stack in model.space.stacks) else 1
     lattice = Lattice(model, lambda basis: basis.quadrature(max(-(-3 * basis.degree // 2), least)))
     size = np.ptp(model.points, axis=0).max()
-    return lattice.integrals((model.points - model.points[0]) / size, lambda fields: fields.det) * size**3
+    return lattice.integrals((model.points - model.points[0]) / size, lambda det: det) * size**3
 
 
 def _steps(basis: KnotVector) -> Array:

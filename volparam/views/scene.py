@@ -106,7 +106,7 @@ def _with_distance(scene: Scene, model: Model, target: FrontEnd, turn: int) -> S
 def _distortion(scaled: Model) -> Array:
     count = max(round(48 / np.cbrt(scaled.space.count)), 3)
     lattice = Lattice(scaled, unweighted(lambda _: (np.arange(count) + 0.5) / count))
-    det = np.concatenate(lattice.map_fields(scaled.points, lambda _, fields: fields.det.ravel()))
+    det = np.concatenate(lattice.map_det(scaled.points, lambda _, det: det.ravel()))
     return np.log2(np.where(det > 0, det, np.nan))
 
 

@@ -29,7 +29,7 @@ _PATIENCE, _PROGRESS = 3, 0.8
 
 def untangled(model: UnitModel, monitor: Monitor) -> Array:
     """Control points without folds, or with as few as descent can manage."""
-    energy = Energy(model, face_share=1.0)
+    energy = Energy(model, face_share=1.0, folded=True)
     points = best = model.scaled.points
     best_rank, idle = (False, -np.inf), 0
 

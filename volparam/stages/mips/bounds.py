@@ -25,6 +25,10 @@ _ABOVE_EDGES = 1.02
 _FIRST_WEIGHT, _LAST_WEIGHT, _GROWTH, _DESCENTS = 2e-3, 0.1, 4, 5
 # The factors outside the bounds at which descent hands over to the NLPs, and at which they stop.
 _HANDOVER, _WITHIN = 1.2, 1.06
+# From so many cells on, a penalty at every node comes first, with these weights against a node's mean energy.
+_FINE_CELLS, _NODE_WEIGHTS = 3000, (10, 100)
+# An NLP's few constraints do less on such a net, so descent hands over later.
+_FINE_HANDOVER = 1.1
 # NLPs for the bounds, and in all while δ is not reached.
 _NLPS, _NLPS_FOR_DELTA = 3, 6
 # The shares of the energy that descent may give up for the bounds, and that the NLPs may take this to.
@@ -42,6 +46,8 @@ class DetBounds:
         """The lower level is this share of the lowest det J of the search's map, and no less than δ."""
         self._search, self._extremes, self._delta = search, Extremes(search.model), search.options.delta
         self._start = search.points
+        # On a finer net a sample stands for less, and an equal penalty would be stiffer.
+        self._per_sample = min(_FINE_CELLS / search.model.space.cell_count, 1.0)
         self.low, self.high = self._extremes.find(self._start, 0).lowest, np.inf
         # What must hold whatever it costs: δ, or as much of it as the start has.
         self._promised = min(self._delta, self.low)
@@ -76,13 +82,33 @@ class DetBounds:
         search.energy.bound_det(
             np.r_[self._lower.params, self._upper.params],
             np.r_[self.low * self._lower.share, np.full(len(self._upper), self.high)],
-            weight * search.integral() * np.repeat([1, -1], [len(self._lower), len(self._upper)]),
+            weight * self._per_sample * search.integral() * np.repeat([1, -1], [len(self._lower), len(self._upper)]),
         )
         search.density = replace(search.density, bounded=True)
 
     def _tell(self, found: Range) -> None:
         bounds = f"the bounds are {self.low:.3g} to {self.high:.3g}"
         self._search.monitor.tell("detail", f"det J from {found.lowest:.3g} to {found.highest:.3g}; {bounds}")
+
+    def _press(self, affordable: float) -> tuple[Array, Range]:
+        """Control points from descent under a penalty at every node of the quadrature.
+
+        On a fine net too many samples are out of bounds to hold each, and det J would rise again between
+        those that are. This penalty is smooth, so its descent takes no more steps on a finer net.
+        """
+        search = self._search
+        points, found = search.points, self._look(search.points)
+        for weight in _NODE_WEIGHTS if search.model.space.cell_count >= _FINE_CELLS else ():
+            if self._excess(found) < _HANDOVER or search.monitor.out_of_time():
+                break
+            per_node = weight * search.integral() / search.energy.lattice.size
+            density = replace(search.density, range_weight=per_node, det_range=(self.low, self.high))
+            trial = search.step(points, density).points
+            if search.integral(trial) > affordable:
+                break
+            points, search.density = trial, density
+            self._tell(found := self._look(points))
+        return points, found
 
     def _descend(self, affordable: float) -> tuple[Array, Range]:
         """Control points from descent under a penalty that grows until det J is near the bounds.
@@ -91,19 +117,20 @@ class DetBounds:
         needs it. The upper level then gives way to what is within reach.
         """
         search, weight, ceiling = self._search, _FIRST_WEIGHT, _LAST_WEIGHT
-        points, found = search.points, self._look(search.points)
+        points, found = self._press(affordable)
+        start, handover = points, _HANDOVER if points is search.points else _FINE_HANDOVER
         for _ in range(_DESCENTS):
-            if self._excess(found) < _HANDOVER or search.monitor.out_of_time():
+            if self._excess(found) < handover or search.monitor.out_of_time():
                 break
             self.hold(found, weight)
             trial = search.step(points, search.density).points
             if search.integral(trial) > affordable and found.lowest * _HANDOVER >= self._promised:
-                if points is not search.points:
+                if points is not start:
                     break
                 weight = ceiling = weight / _GROWTH**2
                 continue
             self._tell(after := self._look(trial))
-            if points is not search.points and self._excess(after) > self._excess(found):
+            if points is not start and self._excess(after) > self._excess(found):
                 # The penalty pushed out samples that it did not hold. Next time it holds them too.
                 self.hold(after, weight := weight / _GROWTH)
                 continue

@@ -93,7 +93,7 @@ class MipsSearch:
 
     def integral(self, points: Array | None = None) -> float:
         """The energy without its penalties, by default of the best map."""
-        plain = replace(self.density, cap_weight=0.0, bounded=False, angle_weight=0.0)
+        plain = replace(self.density, cap_weight=0.0, bounded=False, range_weight=0.0, angle_weight=0.0)
         return self.value(self.points if points is None else points, plain)
 
     def _unfolded(self, points: Array) -> Array:

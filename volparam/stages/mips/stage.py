@@ -54,7 +54,7 @@ def _improved(search: MipsSearch) -> SplineMap:
     if not search.model.weak_places() and search.integral() < 0.5 * search.integral(start_points):
         return search.mapping
     # A small gain could be an artefact of the working quadrature, so the reported one decides.
-    objective = replace(search.density, cap_weight=0.0, angle_weight=0.0)
+    objective = replace(search.density, cap_weight=0.0, range_weight=0.0, angle_weight=0.0)
     now, before = (accurate_energy(search.model.at(net), objective) for net in (search.points, start_points))
     if now <= before:
         return search.mapping
