@@ -6,19 +6,21 @@ from collections.abc import Sequence
 from volparam.errors import InputError
 from volparam.runtime.wording import net_size
 
-FILE_BYTES = 128 * 2**20
+FILE_BYTES = 2**30
 NESTING = 64
-# The largest net takes four million numbers. Files of many small items cost far more than their bytes.
-LINES = 6_000_000
-NUMBERS = 8_000_000
-CONTAINERS = 2_500_000  # JSON lists and objects
-ELEMENTS = 400_000  # XML tags and comments
+# The most patches fit these in any format. Files of many small items cost far more than their bytes.
+LINES = 16_000_000
+NUMBERS = 40_000_000
+CONTAINERS = 12_000_000  # JSON lists and objects
+ELEMENTS = 6_000_000  # XML tags and comments
 DEGREE = 12
 POINTS_PER_DIRECTION = 500
 CURVE_POINTS = 5000
-CONTROL_POINTS = 1_000_000
+CONTROL_POINTS = 1_000_000  # of one net
+# Of all patches, each counted with its own: enough for the most patches at degree 2.
+MODEL_POINTS = 6_500_000
 SHAPES = 10_000
-PATCHES = 10_000
+PATCHES = 200_000
 CAD_FACES = 2000
 TRIANGLES = 10_000_000
 # What that many take as text.

@@ -47,7 +47,7 @@ _RANGES = {
     "delta": (Real, 1e-9, 1),
     "fairness": (Real, 0, 1e6),
     "max_level": (Integral, 0, 12),
-    "max_control_points": (Integral, 8, limits.CONTROL_POINTS),
+    "max_control_points": (Integral, 8, limits.MODEL_POINTS),
     "volume_weight": (Real, 0, 1e6),
     "time_limit": (Real, 0, math.inf),
     "threads": (Integral, 1, 1024),

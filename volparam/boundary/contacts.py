@@ -13,7 +13,7 @@ from volparam.boundary.facets import Shell
 from volparam.patches.topology import outward, side_name
 from volparam.runtime.monitor import tick
 from volparam.runtime.wording import format_point
-from volparam.spline.arrays import Array, lengths, mesh, unit
+from volparam.spline.arrays import Array, groups_of, lengths, mesh, unit
 from volparam.spline.measure import project
 from volparam.spline.tensor import Spline
 from volparam.validity.sizes import patch_lengths
@@ -112,9 +112,9 @@ def find_contacts(shell: Shell, tolerance: float) -> list[Contact]:
     pairs, pair_of = np.unique(shell.facets.side[quads], axis=1, return_inverse=True)
     extents = patch_lengths(shell.model).min(axis=1) / shell.diagonal
     contacts: list[Contact] = []
-    for number, sides in enumerate(pairs.T):
+    for sides, of_pair in zip(pairs.T, groups_of(pair_of.ravel())):
         tick("looking for cracks")
-        chosen = quads[:, pair_of.ravel() == number]
+        chosen = quads[:, of_pair]
         pair_reach = max(min(reach, _OF_THE_PATCH * extents[sides // 6].min()), _LEAST_REACH)
         if contact := _contact(shell, chosen[:, :: 1 + chosen.shape[1] // _MOST_PROBES], pair_reach):
             contacts.append(contact)

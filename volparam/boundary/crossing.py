@@ -130,11 +130,14 @@ def _piercing_pairs(shell: Shell, seams: list[tuple[int, int]]) -> tuple[Array, 
     apart = np.any([abs(row.take(first) - row.take(second)) > 2 for row in facets.lattice.T.copy()], axis=0)
     for a, b in seams:
         apart &= (facets.side[first] != a) | (facets.side[second] != b)
-    stride = 1 + apart.sum() // _MOST_PAIRS
-    first, second = first[apart][::stride], second[apart][::stride]
+    first, second = first[apart], second[apart]
     if not shell.model.lone:
-        apart = lengths(corners[first, :, None] - corners[second, None]).min(axis=(1, 2)) > 1e-9
+        apart = np.ones(len(first), dtype=bool)
+        for here, there in itertools.product(range(4), repeat=2):
+            apart &= lengths(corners[first, here] - corners[second, there]) > 1e-9
         first, second = first[apart], second[apart]
+    stride = 1 + len(first) // _MOST_PAIRS
+    first, second = first[::stride], second[::stride]
     hit = _pierces(corners[first], corners[second]) | _pierces(corners[second], corners[first])
     return first[hit], second[hit]
 

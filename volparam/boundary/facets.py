@@ -5,14 +5,16 @@ bounding volume hierarchy, which finds the quads that come near each other.
 """
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
+from volparam.patches.bundles import side_bundles
 from volparam.patches.model import Model
 from volparam.patches.topology import plane_axes
 from volparam.runtime.monitor import tick
 from volparam.spline.arrays import Array, lengths
-from volparam.spline.measure import is_collapsed
+from volparam.spline.measure import are_collapsed
 from volparam.spline.sampling import even_spans
 from volparam.spline.tensor import Spline
 
@@ -20,7 +22,8 @@ from volparam.spline.tensor import Spline
 _LEAST_POWER, _MOST_POWER = 5, 8
 # Among many faces each gets fewer, down to this power, so that together they get about this many.
 _CROWDED_POWER, _ENOUGH_QUADS = 2, 25_000
-_MOST_PAIRS = 2_000_000
+# Only a boundary crumpled all over has more pairs of near quads than this, or than so many a quad.
+_MOST_PAIRS, _MOST_PAIRS_EACH = 2_000_000, 10
 
 
 @dataclass(frozen=True)
@@ -37,10 +40,11 @@ class Facets:
     lattice: Array
 
 
-def _quads(face: Spline, patch: int, side: int, lines: list[Array]) -> tuple[Array, Array, Array, Array]:
+def _quads(faces: Spline, patches: Array, side: int, lines: list[Array]) -> tuple[Array, Array, Array, Array]:
+    """The fields of `Facets` for one `side` of a bundle, face after face."""
     axis, end = divmod(side, 2)
     params = [lines[other] for other in plane_axes(side)]
-    counts, grid = [len(x) - 1 for x in params], face.grid(params)
+    counts, grid = [len(x) - 1 for x in params], faces.grid(params)
     extents = [lengths(np.diff(grid, axis=a)).mean() * counts[a] for a in (0, 1)]
     index, block = np.zeros((1, 2), dtype=int), list(counts)
     while max(block) > 1:
@@ -48,12 +52,17 @@ def _quads(face: Spline, patch: int, side: int, lines: list[Array]) -> tuple[Arr
         block[longer] //= 2
         index = (index[:, None] + np.outer([0, block[longer]], np.eye(2, dtype=int)[longer])).reshape(-1, 2)
     i, j = index.T
-    corners = np.stack([grid[i, j], grid[i + 1, j], grid[i + 1, j + 1], grid[i, j + 1]], axis=1)
+    corners = np.stack([grid[i, j], grid[i + 1, j], grid[i + 1, j + 1], grid[i, j + 1]], axis=2)
     centres = np.c_[params[0][i] + params[0][i + 1], params[1][j] + params[1][j + 1]] / 2
+    lattice = np.insert(2 * index + 1, axis, 2 * end * (len(lines[axis]) - 1), axis=1)
+    places, owners = np.insert(centres, axis, end, axis=1), patches.repeat(len(i))
     # Patches lie well apart on the lattice.
-    lattice = np.insert(2 * index + 1, [axis, 2], [2 * end * (len(lines[axis]) - 1), 4 * patch], axis=1)
-    places = np.insert(centres, [axis, 2], [end, patch], axis=1)
-    return corners, np.full(len(i), 6 * patch + side), places, lattice
+    return (
+        corners.swapaxes(0, 1).reshape(-1, 4, 3),
+        6 * owners + side,
+        np.c_[np.tile(places, (len(patches), 1)), owners],
+        np.c_[np.tile(lattice, (len(patches), 1)), 4 * owners],
+    )
 
 
 def _lines(volume: Spline, least_power: int) -> list[Array]:
@@ -74,6 +83,7 @@ def _neighbours_together(centres: Array) -> Array:
 
 def _overlapping(low: Array, high: Array) -> tuple[Array, Array]:
     """The pairs i < j of boxes (3, n) that overlap, by descending a binary tree over their order."""
+    most = max(_MOST_PAIRS, _MOST_PAIRS_EACH * low.shape[1])
     padding = ((0, 0), (0, 2 ** int(np.ceil(np.log2(low.shape[1]))) - low.shape[1]))
     levels = [(np.pad(low, padding, constant_values=np.inf), np.pad(high, padding, constant_values=-np.inf))]
     while levels[-1][0].shape[1] > 2:
@@ -88,7 +98,7 @@ def _overlapping(low: Array, high: Array) -> tuple[Array, Array]:
         meet = np.ones(len(first), dtype=bool)
         for lows, highs in zip(low, high):
             meet &= (lows.take(first) <= highs.take(second)) & (lows.take(second) <= highs.take(first))
-        stride = 1 + meet.sum() // _MOST_PAIRS  # only a boundary crumpled all over has this many
+        stride = 1 + meet.sum() // most
         first, second = first[meet][::stride], second[meet][::stride]
     return first, second
 
@@ -101,17 +111,25 @@ class Shell:
 
     def __init__(self, model: Model, diagonal: float) -> None:
         self.model, self.diagonal = model, diagonal
-        unit = model.with_points((model.points - model.points[0]) / diagonal)
-        self.faces = {6 * patch + side: face for (patch, side), face in unit.outer_faces.items()}
-        used = [side for side, face in self.faces.items() if not is_collapsed(face, 1.0)]
-        power = int(np.clip(np.log2(_ENOUGH_QUADS / len(used)) / 2, _CROWDED_POWER, _LEAST_POWER))
-        lines = {patch: _lines(unit.patches[patch], power) for patch in {side // 6 for side in used}}
-        centres = np.array([self.faces[side].points.mean(axis=(0, 1)) for side in used])
+        self._unit = model.with_points((model.points - model.points[0]) / diagonal)
+        used, centres = model.topology.outer.copy(), np.zeros((model.space.count, 6, 3))
+        for side, (patches, _), faces in side_bundles(self._unit, model.topology.outer):
+            used[patches, side] = ~are_collapsed(faces, 1.0)
+            centres[patches, side] = faces.points.mean(axis=(0, 1))
+        power = int(np.clip(np.log2(_ENOUGH_QUADS / used.sum()) / 2, _CROWDED_POWER, _LEAST_POWER))
         quads = [
-            _quads(self.faces[side], side // 6, side % 6, lines[side // 6])
-            for side in np.take(used, _neighbours_together(centres)).tolist()
+            _quads(faces, patches, side, _lines(volumes, power))
+            for side, (patches, volumes), faces in side_bundles(self._unit, used)
         ]
-        self.facets = Facets(*map(np.concatenate, zip(*quads)))
+        corners, sides, places, lattice = map(np.concatenate, zip(*quads))
+        rank = np.zeros(used.size, dtype=int)
+        rank[np.flatnonzero(used)[_neighbours_together(centres[used])]] = np.arange(used.sum())
+        order = np.argsort(rank[sides], kind="stable")
+        self.facets = Facets(corners[order], sides[order], places[order], lattice[order])
+
+    @cached_property
+    def faces(self) -> dict[int, Spline]:
+        return {6 * patch + side: face for (patch, side), face in self._unit.outer_faces.items()}
 
     def in_space(self, point: Array) -> Array:
         return self.model.points[0] + self.diagonal * point

@@ -21,7 +21,9 @@ _STEPS, _DAMPING = 4, 1e-13
 
 def _meant_to_vanish(survey: Survey) -> Array:
     """Edge parameters (n, 4) to settle: whole cells of noise, and points below zero. Often none."""
-    chosen, touches_zero, loud = [], False, False
+    if not any((edge.det <= edge.noise).any() for edge in survey.edges):
+        return np.zeros((0, 4))
+    chosen, loud = [], False
     for edge in survey.edges:
         printing = np.minimum(_PRINTING * edge.noise, _MOST_PRINTING)
         if (edge.det < -printing).any():
@@ -29,9 +31,8 @@ def _meant_to_vanish(survey: Survey) -> Array:
         cells = survey.model.space.bases[int(edge.params[0, 3])][edge.axis].cell_of(edge.params[:, edge.axis])
         targets = ~np.isin(cells, cells[edge.det > printing]) | (edge.det < 0)
         chosen.append(edge.params[targets])
-        touches_zero |= bool((edge.det <= edge.noise).any())
         loud |= bool((np.abs(edge.det) > _QUIET * edge.noise)[targets].any())
-    return np.concatenate(chosen) if touches_zero and loud else np.zeros((0, 4))
+    return np.concatenate(chosen) if loud else np.zeros((0, 4))
 
 
 def settled(mapping: SplineMap) -> SplineMap | None:

@@ -11,7 +11,7 @@ from volparam.boundary.facets import Facets, Shell
 from volparam.geometry.triangles import solid_angles
 from volparam.patches.topology import outward
 from volparam.runtime.monitor import tick
-from volparam.spline.arrays import Array, lengths
+from volparam.spline.arrays import Array, groups_of, lengths
 from volparam.spline.sampling import dense_params, even_spans
 from volparam.spline.tensor import Spline
 
@@ -100,9 +100,8 @@ def find_overlap(shell: Shell, sign: int, margin: float) -> tuple[Array, int, Ar
     """
     facets, chosen = shell.facets, []
     flat = facets.corners @ _FRAME
-    rays = int(np.clip(_ENOUGH_RAYS // len(shell.faces), _LEAST_RAYS, _RAYS_PER_SIDE))
-    for side in np.unique(facets.side):
-        on_side = np.flatnonzero(facets.side == side)
+    rays = int(np.clip(_ENOUGH_RAYS // shell.model.topology.outer.sum(), _LEAST_RAYS, _RAYS_PER_SIDE))
+    for on_side in groups_of(np.unique(facets.side, return_inverse=True)[1]):
         step = max(len(on_side) // rays, 1)
         chosen.append(on_side[step // 2 :: step])
     # Unequal shares keep the rays off the quads' diagonals.

@@ -2,6 +2,7 @@
 
 import json
 from collections.abc import Sequence
+from functools import cache
 from typing import Any
 
 import numpy as np
@@ -15,6 +16,7 @@ from volparam.patches.model import Model
 from volparam.runtime.checksum import CHECKSUM_KEY, NO_CHECKSUM, digest_of, with_checksum
 from volparam.spline.arrays import Array
 from volparam.spline.construct import KNOT_PRECISION
+from volparam.spline.knots import KnotVector
 from volparam.spline.tensor import Spline
 
 # Format 1 holds one patch, and format 2 several.
@@ -123,14 +125,19 @@ def read(text: str, tolerance: float) -> Contents:
     return contents
 
 
-def record_of(volume: Spline) -> dict[str, Any]:
-    record: dict[str, Any] = {"type": "spline", "rational": volume.rational, "dimension": 3}
-    for axis, basis in zip("uvw", volume.bases):
+def _record_of_bases(bases: Sequence[KnotVector], rational: bool) -> dict[str, Any]:
+    record: dict[str, Any] = {"type": "spline", "rational": rational, "dimension": 3}
+    for axis, basis in zip("uvw", bases):
         record |= {
             f"degree_{axis}": basis.degree,
             f"knotvector_{axis}": basis.knots.tolist(),
             f"size_{axis}": basis.size,
         }
+    return record
+
+
+def record_of(volume: Spline) -> dict[str, Any]:
+    record = _record_of_bases(volume.bases, volume.rational)
     listed = volume.transposed((2, 0, 1)) if volume.dimension == 3 else volume
     record["control_points"] = {"points": listed.points.reshape(-1, 3).tolist()}
     if volume.rational:
@@ -139,20 +146,38 @@ def record_of(volume: Spline) -> dict[str, Any]:
 
 
 def geometry_digest(volumes: Sequence[Spline]) -> str:
-    arrays = []
+    arrays: list[Any] = []
     for volume in volumes:
-        weights = volume.weights if volume.rational else np.ones(0)
-        arrays += [np.array(volume.degrees), *(basis.knots for basis in volume.bases), volume.points, weights]
-    return digest_of([array.astype("<f8").tobytes() for array in arrays])
+        arrays += [volume.degrees, *(basis.knots for basis in volume.bases), volume.points]
+        arrays += [volume.weights] if volume.rational else []
+    return digest_of([np.concatenate([[], *arrays], axis=None, dtype="<f8").tobytes()])
 
 
-def document(volumes: Sequence[Spline], header: dict[str, Any]) -> str:
-    shape = {"type": "volume", "count": len(volumes), "data": [record_of(volume) for volume in volumes]}
-    return json.dumps({"volparam": header, "shape": shape}) + "\n"
+def _record_texts(model: Model) -> list[str]:
+    """The JSON of each patch's `record_of`. Digits are costly, so a shared point's are found once."""
+    points = np.array(json.dumps(model.points.tolist())[2:-2].split("], ["), dtype=object)
+    opening = cache(lambda bases, rational: json.dumps(_record_of_bases(bases, rational))[:-1])
+    texts = [""] * model.space.count
+    for stack in model.space.stacks:
+        numbers, weights = (
+            net.transpose(0, 3, 1, 2).reshape(len(net), -1) for net in (stack.numbers, stack.weights)
+        )
+        for member, (patch, bases) in enumerate(zip(stack.patches.tolist(), stack.bases)):
+            net = f'"points": [[{"], [".join(points[numbers[member]])}]]'
+            if stack.rational:
+                net += f', "weights": {json.dumps(weights[member].tolist())}'
+            texts[patch] = f'{opening(bases, stack.rational)}, "control_points": {{{net}}}}}'
+    return texts
+
+
+def document(model: Model, header: dict[str, Any]) -> str:
+    empty = {"volparam": header, "shape": {"type": "volume", "count": model.space.count, "data": []}}
+    before, after = json.dumps(empty).rsplit("[]", 1)
+    return f"{before}[{', '.join(_record_texts(model))}]{after}\n"
 
 
 def write(model: Model, header: dict[str, Any]) -> str:
     header = {**header, "format": 1 if model.space.count == 1 else 2, CHECKSUM_KEY: NO_CHECKSUM}
     if not model.topology.plain:
         header["topology"] = topology_entry(model.topology)
-    return with_checksum(document(model.patches, header))
+    return with_checksum(document(model, header))

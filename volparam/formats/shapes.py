@@ -4,7 +4,9 @@ import base64
 import math
 from collections import Counter
 from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import dataclass, field
+from functools import lru_cache
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -22,6 +24,8 @@ from volparam.spline.tensor import Spline
 # Knots this close, as a share of their range, and points this close, as a share of the shape's size,
 # differ by rounding alone.
 _SAME_KNOT, _SAME_POINT = 1e-11, 1e-9
+# The patches of a model share their knots, so this many are checked only once.
+_KEPT_BASES = 4096
 
 
 @dataclass(frozen=True)
@@ -115,6 +119,8 @@ def dehomogenised(net: Array) -> tuple[Array, Array]:
 
 
 def parse_numbers(words: Sequence[str], what: str) -> Array:
+    with suppress(ValueError):
+        return np.array(list(map(float, words)))
     try:
         return np.array([word.replace("D", "e").replace("d", "e") for word in words], dtype=float)
     except ValueError:
@@ -136,8 +142,8 @@ def decode_numbers(text: str, dtype: str, what: str) -> Array:
 
 def require_finite(values: Array, what: str, first: int = 1) -> None:
     """Refuse NaN, infinity and numbers so large that their products would overflow."""
-    bad = np.argwhere(~(np.abs(values) <= limits.COORDINATE))
-    if len(bad):
+    if not (good := np.abs(values) <= limits.COORDINATE).all():
+        bad = np.argwhere(~good)
         value = values[tuple(bad[0])]
         raise InputError(
             f"{what} {bad[0][0] + first} is {'NaN' if np.isnan(value) else value}; "
@@ -145,7 +151,10 @@ def require_finite(values: Array, what: str, first: int = 1) -> None:
         )
 
 
-def _checked_basis(degree: int, size: int, knots: Array, axis: str, changes: list[str]) -> KnotVector:
+@lru_cache(_KEPT_BASES)
+def _checked_basis(degree: int, size: int, given: bytes, axis: str) -> tuple[KnotVector, tuple[str, ...]]:
+    """The basis with the `given` knots, and what had to be changed."""
+    knots = np.frombuffer(given)
     if len(knots) != size + degree + 1:
         raise InputError(
             f"{size} control points of degree {degree} need {size + degree + 1} knots in {axis}, "
@@ -164,10 +173,11 @@ def _checked_basis(degree: int, size: int, knots: Array, axis: str, changes: lis
         raise InputError(f"the {axis} knots span no interval; they must ascend")
     distinct = np.r_[True, steps > _SAME_KNOT * length]
     merged = knots[distinct][distinct.cumsum() - 1]
-    if (merged != knots).any():
-        at = int((knots - merged).argmax())
-        changes.append(f"merged {axis} knots up to {knots[at] - merged[at]:.2g} apart, at {merged[at]:g}")
-    return KnotVector(degree, merged)
+    if (merged == knots).all():
+        return KnotVector(degree, merged), ()
+    at = int((knots - merged).argmax())
+    change = f"merged {axis} knots up to {knots[at] - merged[at]:.2g} apart, at {merged[at]:g}"
+    return KnotVector(degree, merged), (change,)
 
 
 def _close_tears(spline: Spline, knots: Sequence[Array], changes: list[str]) -> None:
@@ -203,6 +213,17 @@ def _close_tears(spline: Spline, knots: Sequence[Array], changes: list[str]) -> 
                 changes.append(f"closed a tear of {max(gap, unevenness * size):.2g} at {where}")
 
 
+def _check_weights(weights: Array) -> None:
+    require_finite(weights, "weight")
+    if weights.min() <= 0:
+        raise InputError(f"weight {weights.argmin() + 1} is {weights.min():g}; weights must be positive")
+    if weights.min() < max(weights.max() / limits.WEIGHT_RATIO, 1 / limits.COORDINATE):
+        raise InputError(
+            f"the weights range from {weights.min():g} to {weights.max():g}; "
+            f"keep them within a factor of {limits.WEIGHT_RATIO:g}"
+        )
+
+
 def checked_spline(
     degrees: Sequence[int],
     sizes: Sequence[int],
@@ -216,32 +237,28 @@ def checked_spline(
     `fastest_first` lists the axes in the order in which the file runs through them.
     """
     limits.check_net(degrees, sizes)
-    changes: list[str] = []
-    bases = [_checked_basis(*given, changes) for given in zip(degrees, sizes, knots, "uvw")]
+    as_bytes = [np.asarray(given, dtype=float).tobytes() for given in knots]
+    bases, merges = zip(*map(_checked_basis, degrees, sizes, as_bytes, "uvw"))
+    changes = [change for of_axis in merges for change in of_axis]
     count = math.prod(sizes)
-    weights = np.ones(count) if weights is None else weights
+    polynomial, weights = weights is None, np.ones(count) if weights is None else weights
     for name, values in (("control points", points), ("weights", weights)):
         if len(values) != count:
             raise InputError(
                 f"a {net_size(sizes)} net needs {count} {name}, "
                 f"but there are {len(values)}; correct the count"
             )
-    require_finite(weights, "weight")
-    if weights.min() <= 0:
-        raise InputError(f"weight {weights.argmin() + 1} is {weights.min():g}; weights must be positive")
-    if weights.min() < max(weights.max() / limits.WEIGHT_RATIO, 1 / limits.COORDINATE):
-        raise InputError(
-            f"the weights range from {weights.min():g} to {weights.max():g}; "
-            f"keep them within a factor of {limits.WEIGHT_RATIO:g}"
-        )
+    if not polynomial:
+        _check_weights(weights)
     require_finite(points, "a coordinate of control point")
     slowest_first = list(reversed(fastest_first))
     shape = [sizes[axis] for axis in slowest_first]
-    stored = Spline(
-        tuple(bases[axis] for axis in slowest_first), points.reshape(*shape, 3), weights.reshape(shape)
+    order = [slowest_first.index(axis) for axis in range(len(shape))]
+    spline = Spline(
+        bases, points.reshape(*shape, 3).transpose(*order, -1), weights.reshape(shape).transpose(order)
     )
-    spline = stored.transposed(np.argsort(slowest_first).tolist())
-    _close_tears(spline, knots, changes)
+    if not all(basis.is_continuous for basis in bases):
+        _close_tears(spline, knots, changes)
     return Checked(spline, changes)
 
 
@@ -257,4 +274,4 @@ def number_line(values: Array) -> str:
 
 
 def number_lines(rows: Array) -> str:
-    return "\n".join(map(number_line, rows))
+    return "\n".join(" ".join(map(repr, row)) for row in np.reshape(rows, (len(rows), -1)).tolist())

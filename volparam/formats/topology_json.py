@@ -19,7 +19,7 @@ def topology_entry(topology: Topology) -> dict[str, Any]:
     """Each interface is its patch, side, other patch, other side, swap and two flips."""
     joined = topology.with_seams_joined()
     entry: dict[str, Any] = {
-        "interfaces": [[*map(int, (*each[:5], *each.flips))] for each in joined.interfaces],
+        "interfaces": joined.table.tolist(),
         "boundary_ids": joined.boundary_ids.tolist(),
         "boundary_names": {str(number): name for number, name in joined.boundary_names.items()},
         "materials": joined.materials.tolist(),

@@ -1,6 +1,8 @@
 """Reading the formats that are a stream of words, whatever their lines."""
 
-import numpy as np
+import itertools
+from array import array
+from bisect import bisect_left, bisect_right
 
 from volparam.errors import InputError
 from volparam.formats.shapes import parse_numbers
@@ -13,7 +15,7 @@ class Words:
 
     def __init__(self, text: str) -> None:
         self._words = words_of(text)
-        self._line_ends = np.cumsum([len(line.split()) for line in text.split("\n")])
+        self._line_ends = array("q", itertools.accumulate(len(line.split()) for line in text.split("\n")))
         self._position = 0
 
     def __bool__(self) -> bool:
@@ -21,9 +23,7 @@ class Words:
 
     @property
     def line(self) -> int:
-        return min(
-            int(np.searchsorted(self._line_ends, self._position, side="right")) + 1, len(self._line_ends)
-        )
+        return min(bisect_right(self._line_ends, self._position) + 1, len(self._line_ends))
 
     def numbers(self, count: int, what: str) -> Array:
         words = self._words[self._position : self._position + max(count, 0)]
@@ -34,10 +34,10 @@ class Words:
         return values
 
     def whole(self, count: int, what: str) -> list[int]:
-        line, values = self.line, self.numbers(count, what)
-        if not (np.abs(values) < 1e15).all() or (values != values.round()).any():
+        line, values = self.line, self.numbers(count, what).tolist()
+        if not all(abs(value) < 1e15 and value.is_integer() for value in values):
             raise InputError(f"line {line}: the {what} must be whole numbers; check the counts before it")
-        return values.astype(int).tolist()
+        return list(map(int, values))
 
     def count(self, what: str, most: int) -> int:
         line, (value,) = self.line, self.whole(1, what)
@@ -61,7 +61,7 @@ class Words:
 
     def rest_of_line(self) -> list[str]:
         """Take the words that are on the line of the last one taken."""
-        end = int(self._line_ends[np.searchsorted(self._line_ends, self._position)])
+        end = self._line_ends[bisect_left(self._line_ends, self._position)]
         words, self._position = self._words[self._position : end], end
         return words
 

@@ -62,9 +62,7 @@ def splines_of(name: str, parts: Sequence[Contents], digest: str | None = None) 
             f"the files are in different units ({', '.join(sorted(map(str, units)))}); export them alike"
         )
     limits.check_patches(len(volumes))
-    limits.check_count(
-        sum(volume.weights.size for volume in volumes), limits.CONTROL_POINTS, "control points"
-    )
+    limits.check_count(sum(volume.weights.size for volume in volumes), limits.MODEL_POINTS, "control points")
     listed = [part.topology or Topology.unknown(len(part.volumes)) for part in parts if part.volumes]
     topology, renumbered = merged(listed or [Topology.unknown(1)])
     header = parts[0].header if volumes else {}

@@ -15,8 +15,8 @@ from volparam.kernels.pointwise import (
     KAPPA,
     LANES,
     NOTHING,
-    RELIEF,
     RANGE_WEIGHT,
+    RELIEF,
     SHARE,
     WEIGHT,
     apply_quotient_rule,
@@ -30,11 +30,21 @@ from volparam.spline.arrays import Array
 @inlined
 def _mix(target: Array, at: int, rows: Array, start: int, size: int, table: Array, row: int) -> None:
     """target[at:][:size] = the sum of consecutive `rows` of that size, times table[row] (order, LANES)."""
+    order, step = table.shape[1], uint64(size)
     for block in range(0, size, LANES):
-        out = uint64(at + block)
-        for q in range(uint64(LANES)):
-            target[out + q] = 0.0
-        for k in range(table.shape[1]):
+        out, source = uint64(at + block), uint64(start + block)
+        # Three rows at once keep the sum in registers, and most patches need no more.
+        if order >= 3:
+            for q in range(uint64(LANES)):
+                target[out + q] = (
+                    table[row, 0, q] * rows[source + q]
+                    + table[row, 1, q] * rows[source + step + q]
+                    + table[row, 2, q] * rows[source + step + step + q]
+                )
+        else:
+            for q in range(uint64(LANES)):
+                target[out + q] = 0.0
+        for k in range(3 if order >= 3 else 0, order):
             source = uint64(start + k * size + block)
             for q in range(uint64(LANES)):
                 target[out + q] += table[row, k, q] * rows[source + q]
@@ -116,12 +126,14 @@ def _sweep_batch(
             for line in range(3 if output != NOTHING else 0):
                 start = (line == 0) * layer + firsts[1][v] * row
                 _unmix(lines_back, line * row, planes_back, start, row, backward[1], 2 * v + (line == 1))
-            lines_back[:] = 0.0
+            for k in range(len(lines_back) if output != NOTHING else 0):
+                lines_back[k] = 0.0
         for order in range(2 if output != NOTHING else 0):
             _unmix(
                 planes_back, order * layer, result, firsts[0][u] * layer, layer, backward[0], 2 * u + order
             )
-        planes_back[:] = 0.0
+        for k in range(len(planes_back) if output != NOTHING else 0):
+            planes_back[k] = 0.0
 
 
 @helper
@@ -202,7 +214,7 @@ def sweep_lanes(
 
 @kernel
 def add_lanes(numbers: Array, values: Array, total: Array) -> None:
-    """Add `values` (batches, m, 3 or 4, LANES) to the rows `numbers` (batches, m, LANES) of `total` (n, 3)."""
+    """Add `values` (batches, m, ≥ 3, LANES) to the rows `numbers` (batches, m, LANES) of `total` (n, 3)."""
     for batch in range(len(numbers)):
         for m in range(numbers.shape[1]):
             for q in range(LANES):

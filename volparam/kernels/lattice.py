@@ -29,7 +29,7 @@ from volparam.patches.model import Model
 from volparam.patches.space import Where
 from volparam.patches.stack import Stack
 from volparam.runtime.threads import parallel_map
-from volparam.spline.arrays import Array, frozen
+from volparam.spline.arrays import Array, equal_rows, frozen, groups_of
 from volparam.spline.knots import KnotVector
 
 Answer = TypeVar("Answer")
@@ -81,13 +81,6 @@ class Slab:
         return np.einsum("mi,mij,mj->m", by_u, np.einsum("mijk,mk->mij", values, by_w), by_v)
 
 
-def _equal_rows(rows: Array) -> Array:
-    """A label (n,) for each of the `rows`, from 0 on, that equal ones share."""
-    if (rows == rows[0]).all():
-        return np.zeros(len(rows), dtype=np.intp)
-    return np.unique(rows, axis=0, return_inverse=True)[1].ravel()
-
-
 class Lattice:
     """The grids that a `rule` gives, with a `relief` at each place. Patches count by their shares.
 
@@ -118,10 +111,10 @@ class Lattice:
             yield from (self._alone(slab_of(member)) for member in np.arange(len(kinds))[:, None])
             return
         tables = [[np.array(each) for each in zip(*map(self._table, bases))] for bases, _ in stack.kinds]
-        patterns = [_equal_rows(firsts)[x] for (firsts, _), x in zip(tables, kinds.T)]
-        group = _equal_rows(np.stack(patterns, axis=1))
+        patterns = [equal_rows(firsts)[x] for (firsts, _), x in zip(tables, kinds.T)]
+        group = equal_rows(np.stack(patterns, axis=1))
         most = LANES * -(-2 * POINTS_PER_PIECE // (LANES * math.prod(counts)))
-        for alike in np.split(np.argsort(group, kind="stable"), np.bincount(group).cumsum()[:-1]):
+        for alike in groups_of(group):
             if better_alone(len(alike)):
                 yield from (self._alone(slab_of(member)) for member in alike[:, None])
                 continue

@@ -257,7 +257,7 @@ def _in_lanes(values: Array) -> Array:
 
 
 class AxisTables(NamedTuple):
-    """The `tables` (kinds, 2 n, order) of some bases as `basis_table` gives them, which share their `firsts`."""
+    """The `tables` (kinds, 2 n, order) that `basis_table` gives for bases with the same `firsts`."""
 
     firsts: Array
     tables: Array

@@ -25,13 +25,15 @@ from volparam.spline.knots import KnotVector
 # Nodes in a patch's outer cells, and the least along an axis of the whole model.
 _OUTER_CELL_POINTS, _LEAST_POINTS = 6, 24
 _MANY_PATCHES = 8
-# A smooth basis adds one function a cell. So with this many cells, two nodes do in all but so many at each end.
+# A smooth basis adds one function a cell. With this many cells, two nodes do in all but so many at each end.
 _MANY_CELLS, _OUTER_CELLS = 12, 3
 # A fold is a sharper feature than any of a valid map, and takes this many cells to resolve.
 _MANY_FOLDED_CELLS = 30
 
 
-def quadrature_rule(basis: KnotVector, face_share: float, patches: int = 1, many_cells: int = _MANY_CELLS) -> tuple[Array, Array]:
+def quadrature_rule(
+    basis: KnotVector, face_share: float, patches: int = 1, many_cells: int = _MANY_CELLS
+) -> tuple[Array, Array]:
     """Nodes and weights along one axis of one of so many `patches`.
 
     Folds and distortion gather under the faces, so the outer cells get more nodes, and 0 and 1 get
@@ -126,7 +128,9 @@ class Energy:
         exact = replace(plain, epsilon=0.0) if density.kind == pointwise.MIPS else plain
         energy, lowest, result = self.lattice.sweep(points, exact, output)
         for name, scatter in self._scatters.items():
-            extra = scatter.sweep(points, replace(density if name == "caps" else plain, range_weight=0.0), output)
+            extra = scatter.sweep(
+                points, replace(density if name == "caps" else plain, range_weight=0.0), output
+            )
             energy, lowest, result = energy + extra.energy, min(lowest, extra.lowest), result + extra.output
         if self._bounds and density.bounded:
             extra = self._bounds.sweep(points, Density(pointwise.BOUNDS), output)

@@ -9,6 +9,7 @@ from typing import Any
 
 import numpy as np
 
+from volparam.optimize.multilevel import Multilevel
 from volparam.optimize.separable import modes_of
 from volparam.patches.space import Space
 from volparam.patches.stack import Stack, along_members
@@ -43,26 +44,25 @@ class _PatchSolver:
 
 
 class _CornerSolver:
-    """The free corners' trilinear functions. With B their weighted differences, (BᵀB)⁻¹ Bᵀ is a root."""
+    """The free corners' trilinear functions. With B their weighted differences, BᵀB is their Laplacian."""
 
     def __init__(self, space: Space, coefficients: Array, corners: Array) -> None:
         from scipy.sparse import csr_array, eye_array
-        from scipy.sparse.linalg import splu
 
         free = np.unique(corners[space.free[corners]])
         starts, ends = (np.stack([corners.take(end, axis) for axis in (1, 2, 3)], axis=1) for end in (0, 1))
         roots, rows = np.sqrt(coefficients / 4).repeat(4), np.arange(starts.size)
         entries = np.r_[roots, -roots], (np.r_[rows, rows], np.r_[ends.ravel(), starts.ravel()])
-        self._differences = csr_array(entries, shape=(len(rows), space.size))[:, free]
-        matrix = self._differences.T @ self._differences
-        self._solve = splu((matrix + 1e-9 * matrix.diagonal().mean() * eye_array(len(free))).tocsc()).solve
-        self._hats, self.size = _hats(space, corners)[:, free], len(rows)
+        differences = csr_array(entries, shape=(len(rows), space.size))[:, free]
+        matrix = csr_array(differences.T @ differences)
+        self._inverse = Multilevel(matrix + 1e-9 * matrix.diagonal().mean() * eye_array(len(free)))
+        self._hats, self.size = _hats(space, corners)[:, free], self._inverse.size
 
     def whitened(self, gradient: Array) -> Array:
-        return (self._differences @ self._solve(self._hats.T @ gradient)).T
+        return self._inverse.whitened(self._hats.T @ gradient).T
 
     def step(self, variables: Array) -> Array:
-        return self._hats @ self._solve(self._differences.T @ variables.T)
+        return self._hats @ self._inverse.step(variables.T)
 
 
 def _hats(space: Space, corners: Array) -> Any:
@@ -76,7 +76,8 @@ def _hats(space: Space, corners: Array) -> Any:
         for corner in mesh([np.arange(2)] * 3).tolist():
             u, v, w = (x if end else 1 - x for x, end in zip(sites, corner))
             columns = corners[(stack.patches, *corner)].repeat(stack.numbers[0].size)
-            entries.append(((u * v * w / copies[stack.numbers]).ravel(), stack.numbers.ravel(), columns))
+            values = (u * v * w / copies[stack.numbers]).ravel()
+            entries.append([each[values > 0] for each in (values, stack.numbers.ravel(), columns)])
     values, rows, columns = map(np.concatenate, zip(*entries))
     return csr_array((values, (rows, columns)), shape=(space.size, space.size))
 
@@ -98,7 +99,9 @@ class Laplacian:
             space.free[stack.numbers] * solver.diagonal / self.diagonal[stack.numbers]
             for stack, solver in zip(space.stacks, self._solvers)
         ]
-        corners = np.array([numbers[np.ix_(*[[0, -1]] * 3)] for numbers in space.numbers])
+        corners = np.zeros((space.count, 2, 2, 2), dtype=np.intp)
+        for stack in space.stacks:
+            corners[stack.patches] = stack.numbers[(slice(None), *np.ix_(*[[0, -1]] * 3))]
         coarse = space.count > 1 and space.free[corners].any()
         self._corners = _CornerSolver(space, coefficients, corners) if coarse else None
         self._ends = 3 * np.cumsum([stack.numbers.size for stack in space.stacks])

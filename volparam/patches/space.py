@@ -8,7 +8,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Iterator, Sequence
-from functools import cached_property
+from functools import cache, cached_property
 
 import numpy as np
 
@@ -57,28 +57,30 @@ class Space:
     ) -> None:
         # Equal bases become one object, so that what is worked out for one serves all.
         known: dict[tuple[int, bytes], KnotVector] = {}
-        self.bases = [
-            tuple(known.setdefault((b.degree, b.knots.tobytes()), b) for b in axes) for axes in bases
-        ]
+        shared = cache(lambda basis: known.setdefault((basis.degree, basis.knots.tobytes()), basis))
+        self.bases = [tuple(map(shared, axes)) for axes in bases]
         self.weights, self.topology, self.held = weights, topology, held
         self.count = len(bases)
-        self.numbers = number_points([net.shape for net in weights], topology.interfaces)
-        self.size = 1 + max(int(numbers.max()) for numbers in self.numbers)
-        cells = np.array([math.prod(basis.cells for basis in axes) for axes in self.bases])
+        self.numbers = number_points([net.shape for net in weights], topology.table)
+        self.stacks = self._stacked()
+        self.size = 1 + max(int(stack.numbers.max()) for stack in self.stacks)
+        self._stack_of, self.member_of, cells = np.zeros((3, self.count), dtype=np.intp)
+        for number, stack in enumerate(self.stacks):
+            self._stack_of[stack.patches], self.member_of[stack.patches] = number, range(len(stack.patches))
+            cells[stack.patches] = math.prod(stack.cells)
         self.first_cells = np.r_[0, cells.cumsum()]
         self.cell_count = int(cells.sum())
         # In a mean over the model every element counts alike, so a patch counts by its cells.
         self.shares = cells / self.cell_count
-        self.stacks = self._stacked()
-        self._stack_of, self.member_of = np.zeros((2, self.count), dtype=np.intp)
-        for number, stack in enumerate(self.stacks):
-            self._stack_of[stack.patches], self.member_of[stack.patches] = number, range(len(stack.patches))
 
     def _stacked(self) -> list[Stack]:
         alike: dict[object, list[int]] = {}
-        for patch, (bases, weights) in enumerate(zip(self.bases, self.weights)):
-            pattern = tuple((basis.degree, basis.first_functions.tobytes()) for basis in bases)
-            alike.setdefault((pattern, np.ptp(weights) > 0), []).append(patch)
+        pattern = cache(lambda basis: (basis.degree, basis.first_functions.tobytes()))
+        sizes, weights = [net.size for net in self.weights], np.concatenate(self.weights, axis=None)
+        starts = np.cumsum(sizes) - sizes
+        rational = np.maximum.reduceat(weights, starts) > np.minimum.reduceat(weights, starts)
+        for patch, (bases, is_rational) in enumerate(zip(self.bases, rational.tolist())):
+            alike.setdefault((*map(pattern, bases), is_rational), []).append(patch)
         stacks = []
         for patches in alike.values():
             nets = (np.array([net[patch] for patch in patches]) for net in (self.numbers, self.weights))
@@ -88,8 +90,9 @@ class Space:
     def on_sides(self, sides: Array) -> Array:
         """A mask of the control points on the marked `sides` (patches, 6)."""
         marked = np.zeros(self.size, dtype=bool)
-        for patch, side in np.argwhere(sides).tolist():
-            marked[layer(self.numbers[patch], side)] = True
+        for stack in self.stacks:
+            for side, chosen in enumerate(sides[stack.patches].T):
+                marked[layer(np.moveaxis(stack.numbers[chosen], 0, -1), side)] = True
         return marked
 
     @cached_property

@@ -6,7 +6,7 @@ Patches count from 0. A patch's sides count from 0 too, in the order u=0, u=1, v
 from __future__ import annotations
 
 import itertools
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import NamedTuple
@@ -14,7 +14,7 @@ from typing import NamedTuple
 import numpy as np
 
 from volparam.geometry.connectivity import Groups, components, oriented_components
-from volparam.spline.arrays import Array, side_index
+from volparam.spline.arrays import Array, equal_rows, groups_of, side_index
 
 AXES = "uvw"
 SIDES = tuple(f"{axis}={end}" for axis in AXES for end in (0, 1))
@@ -96,6 +96,37 @@ class Interface(NamedTuple):
         return self._replace(side=side, other_side=other_side, flips=(first, second))
 
 
+def as_table(interfaces: Sequence[Interface] | Array) -> Array:
+    """A row (n, 7) for each interface: its patch, side, other patch, other side, swap and two flips."""
+    if isinstance(interfaces, np.ndarray):
+        return interfaces
+    return np.array([(*each[:5], *each.flips) for each in interfaces], dtype=np.intp).reshape(-1, 7)
+
+
+def axis_links(table: Array) -> Array:
+    """The `axis_pairs` (n, 2, 3) of interfaces, with axes counted through the patches, three each."""
+    planes = np.array([plane_axes(side) for side in range(6)])
+    patch, side, other_patch, other_side, swap = table[:, :5].T
+    others = np.where(swap[:, None], planes[other_side, ::-1], planes[other_side])
+    return np.stack(
+        [3 * patch[:, None] + planes[side], 3 * other_patch[:, None] + others, table[:, 5:]], axis=2
+    )
+
+
+def facing_points(shapes: Array, table: Array) -> Iterator[tuple[Array, Array, Array]]:
+    """`Interface.facing` for the rows of a `table` (n, 7), in nets of these `shapes` (patches, 3).
+
+    Yields rows (m,) that are alike, and the points (m, a, b) on their two sides, counted through the nets.
+    """
+    starts = np.r_[0, shapes.prod(axis=1).cumsum()]
+    kinds = np.c_[shapes[table[:, 0]], shapes[table[:, 2]], table[:, [1, 3, 4, 5, 6]]]
+    for rows in groups_of(equal_rows(kinds)):
+        patch, side, other_patch, other_side, swap, first_flip, second_flip = table[rows[0]].tolist()
+        nets = [np.arange(shape.prod()).reshape(shape) for shape in shapes[[patch, other_patch]]]
+        here, there = Interface(0, side, 1, other_side, swap, (first_flip, second_flip)).facing(nets)
+        yield rows, starts[table[rows, 0], None, None] + here, starts[table[rows, 2], None, None] + there
+
+
 def interface_at_corners(
     first: tuple[int, int], second: tuple[int, int], corners: Sequence[Array]
 ) -> Interface | None:
@@ -143,12 +174,14 @@ class Topology:
         return len(self.materials)
 
     @cached_property
+    def table(self) -> Array:
+        return as_table(self.interfaces)
+
+    @cached_property
     def outer(self) -> Array:
         """A mask (patches, 6) of the sides that are on no interface."""
         outer = np.ones((self.count, 6), dtype=bool)
-        for interface in self.interfaces:
-            for end in interface.ends:
-                outer[end] = False
+        outer[self.table[:, [0, 2]], self.table[:, [1, 3]]] = False
         return outer
 
     @property
@@ -161,11 +194,7 @@ class Topology:
     @cached_property
     def sheets(self) -> Groups:
         """The axes (patches, 3) that must have the same knots, since interfaces link them."""
-        links = [
-            (3 * interface.patch + axis, 3 * interface.other_patch + other, against)
-            for interface in (*self.interfaces, *self.seams)
-            for axis, other, against in interface.axis_pairs
-        ]
+        links = axis_links(np.r_[self.table, as_table(self.seams)]).reshape(-1, 3)
         found = oriented_components(3 * self.count, links)
         return Groups(found.group.reshape(-1, 3), found.opposed.reshape(-1, 3), found.twisted)
 
@@ -182,6 +211,8 @@ class Topology:
         """
         ids = self.boundary_ids * self.outer
         missing = self.outer & (ids == 0)
+        if not missing.any() and np.array_equal(ids, self.boundary_ids):
+            return self
         taken = max(
             [self.boundary_ids.max(), *self.boundary_names, *itertools.chain(*self.groups_by_id.values())]
         )
@@ -208,18 +239,13 @@ class Topology:
         return dict(sorted(sides.items()))
 
 
-def number_points(shapes: Sequence[Sequence[int]], interfaces: Sequence[Interface]) -> list[Array]:
+def number_points(shapes: Sequence[Sequence[int]], interfaces: Sequence[Interface] | Array) -> list[Array]:
     """Per patch, a number for each point of a lattice of its shape. Points that meet share theirs.
 
     Numbers run from 0 in the order of first appearance.
     """
-    ends = np.cumsum([int(np.prod(shape)) for shape in shapes])
-
-    def by_patch(numbers: Array) -> list[Array]:
-        return [part.reshape(shape) for part, shape in zip(np.split(numbers, ends[:-1]), shapes)]
-
-    apart = by_patch(np.arange(ends[-1]))
-    if not interfaces:
-        return apart
-    pairs = [[side.ravel() for side in interface.facing(apart)] for interface in interfaces]
-    return by_patch(components(ends[-1], *np.concatenate(pairs, axis=1)))
+    sizes = np.array(shapes, dtype=np.intp)
+    ends = sizes.prod(axis=1).cumsum().tolist()
+    pairs = [(here.ravel(), there.ravel()) for _, here, there in facing_points(sizes, as_table(interfaces))]
+    numbers = components(ends[-1], *(np.concatenate(pairs, axis=1) if pairs else np.zeros((2, 0))))
+    return [numbers[start:end].reshape(shape) for start, end, shape in zip([0, *ends], ends, shapes)]

@@ -39,6 +39,7 @@ from volparam.version import VERSION
 FILE_NAMES = {"harmonic": "harmonic.json", "bijective": "bijective.json", "mips": "volume.json"}
 FIT_NAME, REPORT_NAME = "fit.json", "report.json"
 RUN_NAMES = (*FILE_NAMES.values(), REPORT_NAME)
+_LONG_LIST = 200
 
 
 def run_names(inputs: Sequence[Path]) -> list[str]:
@@ -114,9 +115,21 @@ def set_aside(outputs: Outputs, path: Path) -> None:
     outputs.rename(path, previous_path(path))
 
 
+def _report_text(report: dict[str, Any]) -> str:
+    """Indented JSON, but with a line for each entry of a long list, which is far quicker to write."""
+    entries, compact = [], json.JSONEncoder(allow_nan=False).encode
+    for key, value in report.items():
+        if isinstance(value, list) and len(value) > _LONG_LIST:
+            text = "[\n  " + ",\n  ".join(map(compact, value)) + "\n]"
+        else:
+            text = json.dumps(value, indent=2, allow_nan=False)
+        entries.append(f"  {compact(key)}: " + text.replace("\n", "\n  "))
+    return "{\n" + ",\n".join(entries) + "\n}\n"
+
+
 def write_report(outputs: Outputs, folder: Path, report: dict[str, Any]) -> dict[str, Any]:
     """Returns the report as it was written, with its checksum."""
-    text = with_checksum(json.dumps(report | {CHECKSUM_KEY: NO_CHECKSUM}, indent=2, allow_nan=False) + "\n")
+    text = with_checksum(_report_text(report | {CHECKSUM_KEY: NO_CHECKSUM}))
     outputs.write(folder / REPORT_NAME, text)
     return json.loads(text)
 

@@ -14,6 +14,7 @@ from pathlib import Path
 from volparam import limits
 from volparam.errors import InputError
 from volparam.formats import geomdl_json
+from volparam.patches.model import Model
 from volparam.runtime.checksum import checksum_holds
 
 LEDGER_NAME = ".volparam-written"
@@ -68,7 +69,7 @@ def _is_original_without_checksum(data: bytes) -> bool:
         contents = geomdl_json.read(text, 0.0)
         volumes, header = contents.volumes, contents.header
         intact = header.get("geometry_digest") == geomdl_json.geometry_digest(volumes)
-        return intact and geomdl_json.document(volumes, header) == text
+        return intact and geomdl_json.document(Model.of(volumes), header) == text
     return False
 
 

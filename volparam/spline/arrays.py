@@ -93,10 +93,29 @@ def runs_of(flags: Array) -> Array:
     return np.flatnonzero(np.diff(np.r_[False, flags, False])).reshape(-1, 2)
 
 
+def equal_rows(rows: Array) -> Array:
+    """A label (n,) for each of the `rows` (n, m) of whole numbers, from 0 on, which equal ones share."""
+    order = np.lexsort(rows.T)
+    labels, ordered = np.zeros(len(rows), dtype=np.intp), rows[order]
+    labels[order[1:]] = (ordered[1:] != ordered[:-1]).any(axis=1).cumsum()
+    return labels
+
+
+def groups_of(labels: Array) -> list[Array]:
+    """For each label from 0 on, the ascending indices that have it."""
+    return np.split(np.argsort(labels, kind="stable"), np.bincount(labels).cumsum())[:-1]
+
+
 def off_box(points: Array, others: Array) -> Array:
     """How far (n,) the `points` (n, 3) are from the box around the `others` (..., 3)."""
     corners = others.reshape(-1, 3)
     return lengths(points - np.clip(points, corners.min(axis=0), corners.max(axis=0)))
+
+
+def box_of(points: Array) -> Array:
+    """The lowest and highest coordinates (2, 3) of `points` (..., 3)."""
+    # Column by column, because numpy is slow along a short last axis.
+    return np.array([(x.min(), x.max()) for x in points.reshape(-1, 3).T]).T
 
 
 def extent(points: Array) -> float:

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, lru_cache
 
 import numpy as np
 
@@ -12,6 +12,8 @@ from volparam.spline.arrays import Array, binomials, frozen, gauss
 
 # Samples on a knot are moved this share of the cell inward, so that each cell shows its own limit.
 INSET = 1e-11
+# Patches share their knots and their samples, so this many small matrices of basis functions are kept.
+_KEPT_MATRICES, _MOST_KEPT_ENTRIES = 2048, 2000
 
 
 @dataclass(frozen=True, eq=False)
@@ -33,7 +35,7 @@ class KnotVector:
         return cls.clamped(degree, np.linspace(0, 1, size - degree + 1)[1:-1])
 
     def same_as(self, other: KnotVector) -> bool:
-        return self.degree == other.degree and np.array_equal(self.knots, other.knots)
+        return self is other or self.degree == other.degree and np.array_equal(self.knots, other.knots)
 
     @property
     def size(self) -> int:
@@ -140,7 +142,13 @@ class KnotVector:
         return self._blossoms(first, [params] * (self.degree - derivative) + [None] * derivative)
 
     def matrix(self, params: Array, derivative: int = 0) -> Array:
-        """All basis functions at `params`, dense (n, size)."""
+        """All basis functions at `params`, dense (n, size). It must not be changed."""
+        params = np.asarray(params, dtype=float)
+        if len(params) * self.size <= _MOST_KEPT_ENTRIES:
+            return _kept_matrix(self.degree, self.knots.tobytes(), params.tobytes(), derivative)
+        return self._matrix(params, derivative)
+
+    def _matrix(self, params: Array, derivative: int) -> Array:
         first, values = self.local(params, derivative)
         matrix = np.zeros((len(first), self.size))
         np.put_along_axis(matrix, first[:, None] + np.arange(self.degree + 1), values, axis=1)
@@ -173,8 +181,12 @@ class KnotVector:
         inset = 2 * INSET * (end - start) + np.spacing(end)
         return np.where(params - start <= inset, start, np.where(end - params <= inset, end, params))
 
-    def reversed(self) -> KnotVector:
+    @cached_property
+    def _reversed(self) -> KnotVector:
         return KnotVector(self.degree, sum(self.domain) - self.knots[::-1])
+
+    def reversed(self) -> KnotVector:
+        return self._reversed
 
     def inserted(self, knots: Sequence[float] | Array) -> KnotVector:
         return KnotVector(self.degree, np.sort(np.r_[self.knots, knots]))
@@ -197,10 +209,25 @@ class KnotVector:
         start, end = self.domain
         return KnotVector(self.degree, (self.knots - start) / (end - start))
 
+    @cached_property
+    def is_continuous(self) -> bool:
+        """Whether no knot but the first and last is repeated more than the degree."""
+        return bool((self.knots[1 : self.size] < self.knots[self.degree + 1 : -1]).all())
+
+    @cached_property
+    def is_standard(self) -> bool:
+        """Whether it is clamped, continuous and spans [0, 1]."""
+        return self.domain == (0, 1) and self.same_as(self.restricted(0.0, 1.0))
+
     def transfer_to(self, target: KnotVector) -> Array:
         """The matrix (target.size, size) that rewrites a spline; exact where `target` holds it."""
         sites = target.greville
         return np.linalg.solve(target.matrix(sites), self.matrix(sites))
+
+
+@lru_cache(_KEPT_MATRICES)
+def _kept_matrix(degree: int, knots: bytes, params: bytes, derivative: int) -> Array:
+    return frozen(KnotVector(degree, np.frombuffer(knots))._matrix(np.frombuffer(params), derivative))
 
 
 def unify(bases: Sequence[KnotVector], snap: float) -> tuple[KnotVector, list[KnotVector]]:

@@ -1,11 +1,11 @@
 """Distances, nearest points and sizes of splines."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable
 
 import numpy as np
 
 from volparam.runtime.monitor import tick
-from volparam.spline.arrays import Array, extent, lengths, mesh
+from volparam.spline.arrays import Array, box_of, extent, lengths, mesh
 from volparam.spline.sampling import dense_params, even_spans, slabs
 from volparam.spline.tensor import Spline
 
@@ -15,31 +15,33 @@ _WELL_SAMPLED_SPANS = 100
 _CLOSED_LOOP = 2e-5
 
 
-def diagonal(splines: Sequence[Spline]) -> float:
+def diagonal(splines: Iterable[Spline]) -> float:
     """The diagonal of the box around the shapes themselves, not their control points."""
-    samples = [s.grid([dense_params(spans, 32, 2) for spans in even_spans(s)]) for s in splines]
-    return extent(np.concatenate([points.reshape(-1, 3) for points in samples]))
+    grids = (s.grid([dense_params(spans, 32, 2) for spans in even_spans(s)]) for s in splines)
+    return extent(np.array([box_of(points) for points in grids]))
 
 
-def _flux(face: Spline) -> float:
-    """∫ G · (G_s × G_t) over a face."""
+def _flux(face: Spline) -> Array:
+    """∫ G · (G_s × G_t) over a face, or over each of several."""
     rules = []
     for spans in even_spans(face):
-        for_weights = min(10, 10 * _WELL_SAMPLED_SPANS // spans.cells + 1) if face.rational else 0
-        exact = 2 * spans.degree if face.rational else -(-3 * spans.degree // 2)
-        rules.append(spans.quadrature(max(exact, -(-40 // spans.cells), for_weights)))
+        count = -(-3 * spans.degree // 2)
+        if face.rational:
+            for_weights = min(10, 10 * _WELL_SAMPLED_SPANS // spans.cells + 1)
+            count = max(2 * spans.degree, -(-40 // spans.cells), for_weights)
+        rules.append(spans.quadrature(count))
     (rows, row_weights), (columns, column_weights) = rules
-    total = 0.0
+    total = np.zeros(face.weights.shape[2:])
     for slab in slabs([rows, columns]):
         tick("measuring the volume")
         params = [rows[slab], columns]
         tangents = face.grid_tangents(params)
-        flux = np.einsum("ijk,ijk->ij", face.grid(params), np.cross(tangents[..., 0, :], tangents[..., 1, :]))
-        total += row_weights[slab] @ flux @ column_weights
-    return float(total)
+        flux = np.einsum("...k,...k", face.grid(params), np.cross(tangents[..., 0, :], tangents[..., 1, :]))
+        total += np.einsum("i,ij...,j", row_weights[slab], flux, column_weights)
+    return total
 
 
-def cone_volume(face: Spline, side: int, apex: Array) -> float:
+def cone_volume(face: Spline, side: int, apex: Array) -> Array:
     """The volume between a point and the face that is this `side` of a volume. It counts outward."""
     axis, end = divmod(side, 2)
     return (-1) ** (axis + end + 1) * _flux(face.with_points(face.points - apex)) / 3
@@ -47,7 +49,8 @@ def cone_volume(face: Spline, side: int, apex: Array) -> float:
 
 def enclosed_volume(volume: Spline) -> float:
     """∫ det J, from the faces alone. Negative for a left-handed map."""
-    return sum(cone_volume(face, side, volume.points[0, 0, 0]) for side, face in enumerate(volume.sides()))
+    apex = volume.points[0, 0, 0]
+    return float(sum(cone_volume(face, side, apex) for side, face in enumerate(volume.sides())))
 
 
 def params_at_length(curve: Spline, shares: Array) -> Array:
@@ -167,9 +170,13 @@ def occupied_span(shares: Array, linked: Array) -> tuple[float, float]:
     return float(shares[order[(widest + 1) % len(order)]]), float(1 - gaps[widest])
 
 
-def is_collapsed(surface: Spline, diagonal: float) -> bool:
-    """Whether the surface is only a curve or a point, in a model of this size."""
-    rules = [spans.quadrature(3 if spans.cells < 32 else 1) for spans in even_spans(surface)]
-    tangents = surface.grid_tangents([nodes for nodes, _ in rules])
+def are_collapsed(surfaces: Spline, diagonal: float) -> Array:
+    """Whether each of several surfaces is only a curve or a point, in a model of this size."""
+    rules = [spans.quadrature(3 if spans.cells < 32 else 1) for spans in even_spans(surfaces)]
+    tangents = surfaces.grid_tangents([nodes for nodes, _ in rules])
     areas = lengths(np.cross(tangents[..., 0, :], tangents[..., 1, :]))
-    return bool(rules[0][1] @ areas @ rules[1][1] <= 1e-9 * diagonal**2)
+    return np.einsum("i,ij...,j", rules[0][1], areas, rules[1][1]) <= 1e-9 * diagonal**2
+
+
+def is_collapsed(surface: Spline, diagonal: float) -> bool:
+    return bool(are_collapsed(surface, diagonal))

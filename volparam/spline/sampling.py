@@ -11,7 +11,7 @@ from volparam.spline.knots import KnotVector
 from volparam.spline.tensor import Spline
 
 # Within this ratio of weights, ten Gauss points integrate a span to about 1e-9.
-_EVEN_RATIO = 4.0
+EVEN_RATIO = 4.0
 # Per axis. A limit of 1e12 on weights takes about 40 spans at each end of a cell.
 _MOST_ADDED_SPANS = 256
 
@@ -31,13 +31,13 @@ def _weight_lines(spline: Spline, axis: int) -> Array:
 
 def _resolved(basis: KnotVector, lines: Array) -> KnotVector:
     spans = basis
-    while lines.max() > _EVEN_RATIO * lines.min():
+    while lines.max() > EVEN_RATIO * lines.min():
         start, end = spans.breaks[:-1], spans.breaks[1:]
         cells = basis.cell_of(start)
         live = basis.first_functions[cells, None] + np.arange(basis.degree + 1)
         bezier = basis.extraction_on(cells, start, end) @ lines[live]
         ratios = (bezier.max(axis=1) / bezier.min(axis=1)).max(axis=1)
-        uneven = np.flatnonzero((ratios > _EVEN_RATIO) & (end - start > 4 * np.spacing(end)))
+        uneven = np.flatnonzero((ratios > EVEN_RATIO) & (end - start > 4 * np.spacing(end)))
         room = basis.cells + _MOST_ADDED_SPANS - spans.cells
         if not len(uneven) or not room:
             break
@@ -47,6 +47,8 @@ def _resolved(basis: KnotVector, lines: Array) -> KnotVector:
 
 def even_spans(spline: Spline) -> list[KnotVector]:
     """Per axis, the knots with more added until the weights are nearly even across each span."""
+    if not spline.rational:
+        return list(spline.bases)
     return [_resolved(basis, _weight_lines(spline, axis)) for axis, basis in enumerate(spline.bases)]
 
 

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
@@ -14,6 +15,8 @@ from volparam.spline.knots import KnotVector
 
 # A dense matrix of basis functions is wasteful beyond this many control points.
 _LONG_CURVE = 100
+# Up to this many control points, picking those that live at some parameters costs more than it saves.
+_SMALL_NET = 600
 
 
 def tensor_design(
@@ -44,7 +47,10 @@ def tensor_design(
 
 @dataclass(frozen=True, eq=False)
 class Spline:
-    """Cartesian control `points` (*shape, 3) and `weights` (*shape), one basis an axis."""
+    """Cartesian control `points` (*shape, 3) and `weights` (*shape), one basis an axis.
+
+    For `grid`, `grid_tangents` and `side`, both may have one more axis after `shape`, over several splines.
+    """
 
     bases: tuple[KnotVector, ...]
     points: Array
@@ -69,7 +75,7 @@ class Spline:
 
     @property
     def shape(self) -> tuple[int, ...]:
-        return self.weights.shape
+        return self.weights.shape[: len(self.bases)]
 
     @property
     def degrees(self) -> tuple[int, ...]:
@@ -81,7 +87,7 @@ class Spline:
 
     @cached_property
     def rational(self) -> bool:
-        return bool(np.ptp(self.weights) > 0)
+        return bool((self.weights != self.weights.flat[0]).any())
 
     @property
     def homogeneous(self) -> Array:
@@ -106,6 +112,8 @@ class Spline:
 
     def _live_part(self, params: Sequence[Array]) -> tuple[list[Array], Array]:
         """Per axis the functions that live at `params`, and their homogeneous net."""
+        if math.prod(self.shape) <= _SMALL_NET:
+            return [np.arange(size) for size in self.shape], self._homogeneous
         live = [
             np.unique(basis.first_functions[basis.cell_of(x), None] + np.arange(basis.degree + 1))
             for basis, x in zip(self.bases, params)
@@ -243,4 +251,6 @@ class Spline:
 
     def standard(self) -> Spline:
         """The whole spline, clamped and rescaled to [0, 1]."""
+        if all(basis.is_standard for basis in self.bases):
+            return self
         return self.cut([basis.domain for basis in self.bases])

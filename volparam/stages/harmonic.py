@@ -26,6 +26,8 @@ _INSIDE = (slice(1, -1),) * 3
 _MOST_ITERATIONS = 500
 # Across interfaces each digit costs several iterations, and the map is only a start.
 _JOINT_TOLERANCE = 1e-8
+# Among so many patches, more digits than these would cost as much as the stages that follow.
+_MANY_PATCHES, _ROUGH_TOLERANCE = 1000, 1e-5
 
 
 def conjugate_gradients(
@@ -111,7 +113,7 @@ def _joint_extension(model: Model, values: Array, tolerance: float) -> tuple[Arr
         form.gradient,
         -form.gradient(start),
         lambda residual: laplacian.step(laplacian.whitened(residual)),
-        max(tolerance, _JOINT_TOLERANCE),
+        max(tolerance, _JOINT_TOLERANCE if space.count < _MANY_PATCHES else _ROUGH_TOLERANCE),
     )
     return start + correction + origin, iterations
 

@@ -247,7 +247,7 @@ class _Proof:
         lowest = _on_parts(plain, skin).coefficients.min(axis=(1, 2, 3))
         skin = skin[~(lowest >= -_least_noise(volume, local_skin) / self.units[patch])]
         for start in range(0, len(skin), block):
-            boxes, noise, _ = self._enclosed(patch, skin[start : start + block], survey.precisions[patch])
+            boxes, noise, _ = self._enclosed(patch, skin[start : start + block], Precision.of(volume))
             self._decide(replace(boxes, coefficients=boxes.coefficients + noise), in_skin=True)
 
 

@@ -4,13 +4,15 @@ Even samples can step over a narrow dip. So each low local minimum, and each pla
 followed by sampling ever smaller intervals around it.
 """
 
-import itertools
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 
 import numpy as np
 
+from volparam.patches.bundles import patch_bundles
+from volparam.patches.model import Model
 from volparam.patches.space import in_patch
+from volparam.patches.topology import plane_axes
 from volparam.runtime.monitor import tick
 from volparam.spline.arrays import Array, triple
 from volparam.spline.knots import KnotVector
@@ -74,12 +76,17 @@ def _zoom(sample: Sampler, edges: Array, low: Array, high: Array) -> tuple[Array
     return trial, det, noise
 
 
-def _minima(sample: Sampler, params: Array, det: Array, noise: Array) -> Array:
-    """Parameters of the low minima between the samples."""
+def _dips(det: Array, noise: Array) -> Array:
+    """A mask of the inner samples (4, n - 2, ...) that are low local minima."""
     before, middle, after = det[:, :-2], det[:, 1:-1], det[:, 2:]
     low_enough = middle < np.maximum(_LOW, _SHARP * np.maximum(before, after))
     dips = (middle < before - 1e-9 * abs(before)) & (middle <= after) & (abs(middle) > noise[:, 1:-1])
-    edges, index = np.nonzero(dips & low_enough)
+    return dips & low_enough
+
+
+def _minima(sample: Sampler, params: Array, det: Array, noise: Array) -> Array:
+    """Parameters of the low minima between the samples."""
+    edges, index = np.nonzero(_dips(det, noise))
     low, high, best = params[index], params[index + 2], params[index + 1]
     rows = np.arange(len(index))
     for _ in range(_ZOOMS if len(index) else 0):
@@ -102,38 +109,61 @@ def _ends_of_zeros(sample: Sampler, params: Array, det: Array, noise: Array) -> 
     return inside[inside != start]
 
 
-def edge_profiles(
-    volume: Spline, patch: int, axis: int, wanted: Array, unit: float, precision: Precision
-) -> Iterator[EdgeProfile]:
-    """Those of a patch's four edges along `axis` that are `wanted` (4,). det J is divided by `unit`."""
-    rims, spans = _rims(volume, axis), even_spans(volume)[axis]
+def _sampler(volume: Spline, axis: int, wanted: Array, unit: float | Array) -> Sampler:
+    """det J over `unit` and its noise (4, n, ...) on the `wanted` (4, ...) edges of a patch or a bundle."""
+    rims, precision, members = _rims(volume, axis), Precision.of(volume), volume.weights.shape[3:]
 
     def sample(params: Array) -> tuple[Array, Array]:
         tick("surveying the edges")
         grid = _edge_grid(axis, params)
         tangents = rims.grid_tangents(grid)
         values = triple(tangents), precision.of_determinants(rims, grid, tangents)
-        det, noise = (np.moveaxis(value, axis, 2).reshape(4, -1) / unit for value in values)
+        det, noise = (np.moveaxis(value, axis, 2).reshape(4, -1, *members) / unit for value in values)
         return np.where(wanted[:, None], det, 1.0), noise * wanted[:, None]
 
-    params = spans.closed_samples(_SAMPLES)
+    return sample
+
+
+def _profiles(
+    patch: int, axis: int, wanted: Array, params: Array, det: Array, noise: Array
+) -> Iterator[EdgeProfile]:
+    for edge in np.flatnonzero(wanted).tolist():
+        places = np.empty((len(params), 4))
+        places[:, axis], places[:, [*plane_axes(2 * axis), 3]] = params, (*divmod(edge, 2), patch)
+        yield EdgeProfile(axis, places, det[edge], noise[edge])
+
+
+def _followed(volume: Spline, patch: int, axis: int, wanted: Array, unit: float) -> Iterator[EdgeProfile]:
+    sample = _sampler(volume, axis, wanted, unit)
+    params = even_spans(volume)[axis].closed_samples(_SAMPLES)
     det, noise = sample(params)
     for search in (_minima, _ends_of_zeros):
         if len(found := search(sample, params, det, noise)):
             params = np.union1d(params, found)
             det, noise = sample(params)
-    for ends, *values in itertools.compress(zip(itertools.product(_ENDS, _ENDS), det, noise), wanted):
-        on_edge = np.insert(np.tile(ends, (len(params), 1)), axis, params, axis=1)
-        yield EdgeProfile(axis, in_patch(patch, on_edge), *values)
+    return _profiles(patch, axis, wanted, params, det, noise)
 
 
-def corner_profile(
-    volume: Spline, patch: int, corner: Array, unit: float, precision: Precision
-) -> EdgeProfile:
+def edge_profiles(model: Model, axis: int, wanted: Array, units: Array) -> Iterator[EdgeProfile]:
+    """The `wanted` (patches, 4) of the edges along `axis`. det J is divided by each patch's unit."""
+    for patches, volumes in patch_bundles(model, np.flatnonzero(wanted.any(axis=1))):
+        plain = np.zeros(len(patches), dtype=bool)
+        if len(patches) > 1:
+            params = volumes.bases[axis].closed_samples(_SAMPLES)
+            det, noise = _sampler(volumes, axis, wanted[patches].T, units[patches])(params)
+            plain = (det > noise).all(axis=(0, 1)) & ~_dips(det, noise).any(axis=(0, 1))
+        for member, patch in enumerate(patches.tolist()):
+            if plain[member]:
+                yield from _profiles(patch, axis, wanted[patch], params, det[..., member], noise[..., member])
+            else:
+                yield from _followed(model.patch(patch), patch, axis, wanted[patch], units[patch])
+
+
+def corner_profile(volume: Spline, patch: int, corner: Array, unit: float) -> EdgeProfile:
     """A `corner` (3,) whose three edges are fixed though the sides between them are not."""
     grid = list(corner[:, None].astype(float))
     tangents = volume.grid_tangents(grid)
-    det, noise = triple(tangents), precision.of_determinants(volume, grid, tangents)
+    det, noise = triple(tangents), Precision.of(volume).of_determinants(volume, grid, tangents)
     return EdgeProfile(
         0, in_patch(patch, corner[None].astype(float)), det.ravel() / unit, noise.ravel() / unit
     )

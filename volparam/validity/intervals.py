@@ -1,9 +1,9 @@
 """A quick lower bound on det J in a cell of a polynomial map, by interval arithmetic.
 
 Each column of J is a convex combination of the legs of the cell's Bézier net. In a small cell J changes
-little, so N J is near the identity, where N inverts J's rough mean. Its entries lie in intervals that the legs
-give, and these bound det (N J) = det N det J from below. That costs a tenth of the Bernstein form of det J,
-and settles most cells of a fine net.
+little, so N J is near the identity, where N inverts J's rough mean. Its entries lie in intervals that the
+legs give, and these bound det (N J) = det N det J from below. That costs a fraction of the Bernstein form of
+det J, and settles most cells of a fine net.
 """
 
 import math
@@ -39,7 +39,7 @@ def _leg_intervals(cells: CellNets, frames: Array) -> tuple[Array, Array]:
 
 
 def _least_determinant(low: Array, high: Array) -> Array:
-    """A lower bound (n,) on det A for A between `low` and `high` (3, 3, n), or -∞ if its diagonal may be ≤ 0."""
+    """A lower bound (n,) on det A for A between `low` and `high` (3, 3, n). It needs a positive diagonal."""
     (aa, ab, ac), (ba, bb, bc), (ca, cb, cc) = np.maximum(np.abs(low), np.abs(high))
     diagonal = low[range(3), range(3)]
     others = aa * bc * cb + bb * ac * ca + cc * ab * ba + ab * bc * ca + ac * ba * cb

@@ -24,6 +24,7 @@ _MOST_DIPS = 50
 _MOST_FLIPS = 2000
 # The sine between two tangents below which a flip counts as passing through zero.
 _PARALLEL = 1e-4
+_STEPS = ((1, 0), (0, 1))
 
 
 @dataclass(frozen=True)
@@ -51,6 +52,27 @@ class Normals:
             vanishes = areas <= precision.of_normals(face, grid, speeds)
             parts.append((normals, areas, vanishes, speeds[..., 0] ** 2 + speeds[..., 1] ** 2))
         return cls(params, *map(np.concatenate, zip(*parts)))
+
+
+def _dips(found: Normals) -> tuple[Array, Array]:
+    """A mask of the inner samples at which the normal's length dips sharply, and the highest around each."""
+    rows, columns = found.areas.shape[:2]
+    around = [found.areas[i : rows - 2 + i, j : columns - 2 + j] for i in range(3) for j in range(3)]
+    middle, highest = around[4], reduce(np.maximum, around)
+    lowest = middle == reduce(np.minimum, around)
+    return lowest & (middle < _SHARP * highest) & ~found.vanishes[1:-1, 1:-1], highest
+
+
+def _flips(normals: Array, step: tuple[int, int]) -> Array:
+    """A mask of the samples whose normal points against that of the one a `step` on."""
+    ahead = normals[step[0] :, step[1] :]
+    return np.einsum("...k,...k", ahead, normals[: len(ahead), : ahead.shape[1]]) < 0
+
+
+def doubtful_faces(found: Normals) -> Array:
+    """A mask of the faces of a bundle whose normals may vanish or flip."""
+    signs = found.vanishes, _dips(found)[0], *(_flips(found.normals, step) for step in _STEPS)
+    return np.any([sign.any(axis=(0, 1)) for sign in signs], axis=0)
 
 
 def vanishing_boxes(found: Normals, covered: Array) -> Iterator[tuple[Array, Array]]:
@@ -83,10 +105,7 @@ def hidden_minima(face: Spline, found: Normals) -> Array:
 
     Each sharp dip in its length is followed until it levels out, and kept if it fell a long way first.
     """
-    params, (rows, columns) = found.params, found.areas.shape
-    around = [found.areas[i : rows - 2 + i, j : columns - 2 + j] for i in range(3) for j in range(3)]
-    middle, highest = around[4], reduce(np.maximum, around)
-    dips = (middle == reduce(np.minimum, around)) & (middle < _SHARP * highest) & ~found.vanishes[1:-1, 1:-1]
+    params, middle, (dips, highest) = found.params, found.areas[1:-1, 1:-1], _dips(found)
     index = np.argwhere(dips)[np.argsort(middle[dips] / highest[dips])[:_MOST_DIPS]]
     centres = np.stack([x[i + 1] for x, i in zip(params, index.T)], axis=1)
     reach = np.stack([x[i + 2] - x[i] for x, i in zip(params, index.T)], axis=1)
@@ -108,9 +127,8 @@ def hidden_minima(face: Spline, found: Normals) -> Array:
 def find_crease(face: Spline, found: Normals) -> Array | None:
     """A parameter at which the face doubles back on itself, so that its normal flips."""
     params, normals, pairs = found.params, found.normals * ~found.vanishes[..., None], []
-    for step in ((1, 0), (0, 1)):
-        ahead = normals[step[0] :, step[1] :]
-        index = np.argwhere(np.einsum("ijk,ijk->ij", ahead, normals[: len(ahead), : ahead.shape[1]]) < 0)
+    for step in _STEPS:
+        index = np.argwhere(_flips(normals, step))
         pairs.append([np.c_[params[0][at[:, 0]], params[1][at[:, 1]]] for at in (index, index + step)])
     near, far = np.concatenate(pairs, axis=1)
     if not len(near):

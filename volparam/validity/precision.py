@@ -12,7 +12,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from volparam.spline.arrays import EPS, Array, along_each, cofactors_of, extent, lengths
+from volparam.spline.arrays import EPS, Array, along_each, cofactors_of, lengths
 from volparam.spline.tensor import Spline
 
 # Ten printed digits leave a tangent this far off, as a share of its length or of the model's size.
@@ -24,18 +24,19 @@ _PLAIN_WEIGHT_RATIO = 100.0
 @dataclass(frozen=True)
 class Precision:
     """A tangent is uncertain by DIGITS of its length, by `speed`, and by what it would gain if the
-    control points moved by `position`."""
+    control points moved by `position`. Those of a bundle have an entry for each member."""
 
-    speed: float
-    position: float
+    speed: Array
+    position: Array
 
     @classmethod
     def of(cls, volume: Spline) -> Precision:
-        faces = volume.sides()
-        points = np.concatenate([face.points.reshape(-1, 3) for face in faces])
-        weights = np.concatenate([face.weights.ravel() for face in faces])
-        evenness = min(1.0, _PLAIN_WEIGHT_RATIO * weights.min() / weights.max())
-        return cls(DIGITS * extent(points) * evenness, 4 * EPS * max(np.abs(points).max(), extent(points)))
+        faces, members = volume.sides(), volume.weights.shape[3:]
+        points = np.concatenate([face.points.reshape(-1, *members, 3) for face in faces])
+        weights = np.concatenate([face.weights.reshape(-1, *members) for face in faces])
+        evenness = np.minimum(1.0, _PLAIN_WEIGHT_RATIO * weights.min(axis=0) / weights.max(axis=0))
+        size = lengths(np.ptp(points, axis=0))
+        return cls(DIGITS * size * evenness, 4 * EPS * np.maximum(np.abs(points).max(axis=(0, -1)), size))
 
     def on_grid(self, spline: Spline, params: Sequence[Array], speeds: Array) -> Array:
         """The uncertainty (*counts, dimension) of tangents whose lengths are `speeds`."""
@@ -48,8 +49,9 @@ class Precision:
                 for axis, slope in enumerate(slopes)
             ]
         else:
-            gains = list(np.meshgrid(*(slope.sum(axis=1) for slope in slopes), indexing="ij", copy=False))
-        return DIGITS * speeds + self.speed + self.position * np.stack(gains, axis=-1)
+            sums = np.ix_(*(slope.sum(axis=1) for slope in slopes), *[[0]] * np.ndim(self.speed))
+            gains = list(np.broadcast_arrays(*sums[: len(slopes)]))
+        return DIGITS * speeds + self.speed[..., None] + self.position[..., None] * np.stack(gains, axis=-1)
 
     def of_determinants(self, volume: Spline, params: Sequence[Array], tangents: Array) -> Array:
         """The size (*counts) up to which det J is zero, where the volume has these `tangents`."""

@@ -3,6 +3,7 @@
 import numpy as np
 
 from volparam.kernels.lattice import Lattice
+from volparam.patches.bundles import side_bundles
 from volparam.patches.model import Model
 from volparam.patches.topology import plane_axes
 from volparam.spline.arrays import Array, lengths
@@ -19,10 +20,10 @@ def body_volumes(model: Model) -> Array:
     """∫ det J over each connected body, from its outer faces alone."""
     bodies = model.topology.bodies.group
     firsts = np.unique(bodies, return_index=True)[1]
+    apexes = model.points[[model.space.numbers[first][0, 0, 0] for first in firsts.tolist()]]
     volumes = np.zeros(len(firsts))
-    for (patch, side), face in model.outer_faces.items():
-        apex = model.patches[firsts[bodies[patch]]].points[0, 0, 0]
-        volumes[bodies[patch]] += cone_volume(face, side, apex)
+    for side, (patches, _), faces in side_bundles(model, model.topology.outer):
+        np.add.at(volumes, bodies[patches], cone_volume(faces, side, apexes[bodies[patches]]))
     return volumes
 
 

@@ -12,6 +12,7 @@ from functools import cached_property
 
 import numpy as np
 
+from volparam.patches.bundles import side_bundles
 from volparam.patches.model import Model
 from volparam.patches.topology import layer, number_points, plane_axes
 from volparam.spline.arrays import Array, condition_numbers, lengths, runs_of
@@ -21,7 +22,7 @@ from volparam.spline.measure import diagonal
 from volparam.spline.sampling import even_spans
 from volparam.spline.tensor import Spline
 from volparam.validity.edges import EdgeProfile, corner_profile, edge_profiles, edge_tangents
-from volparam.validity.normals import Normals, find_crease, hidden_minima, vanishing_boxes
+from volparam.validity.normals import Normals, doubtful_faces, find_crease, hidden_minima, vanishing_boxes
 from volparam.validity.places import Place
 from volparam.validity.precision import Precision
 from volparam.validity.sizes import body_volumes, patch_volumes
@@ -37,7 +38,7 @@ class Survey:
 
     `size` is the enclosed volume, negative if left-handed. In each patch det J is divided by its entry
     in `units`, which is its volume. A lone patch has `proportions`, the mean tangent lengths of the faces'
-    Coons blend scaled to a product of 1, and a `kappa_floor` against the cube. `precisions` are by patch.
+    Coons blend scaled to a product of 1, and a `kappa_floor` against the cube.
     """
 
     model: Model
@@ -49,15 +50,14 @@ class Survey:
     edges: list[EdgeProfile]
     degenerate_faces: list[Place]
     folded_faces: list[Place]
-    precisions: dict[int, Precision]
 
     def following(self, model: Model) -> Survey:
         """The survey of a model with the same boundary. Where interfaces moved, the units change."""
         if model.lone:
             return self
         units = _units(model)
-        ratios = [(self.units / units)[int(edge.params[0, 3])] for edge in self.edges]
-        edges = [replace(edge, det=edge.det * r, noise=edge.noise * r) for edge, r in zip(self.edges, ratios)]
+        ratios = (self.units / units)[[int(edge.params[0, 3]) for edge in self.edges]]
+        edges = [EdgeProfile(e.axis, e.params, e.det * r, e.noise * r) for e, r in zip(self.edges, ratios)]
         return replace(self, model=model, units=units, edges=edges)
 
     def _stretches(self, marks: list[Array]) -> Iterator[Place]:
@@ -138,15 +138,14 @@ def _face_samples(basis: KnotVector) -> Array:
     return basis.closed_samples(face_samples_per_cell(basis))
 
 
-def _survey_face(
-    model: Model, patch: int, side: int, fixed: Array, precision: Precision
-) -> tuple[float, list[Place], list[Place]]:
+def _survey_face(model: Model, patch: int, side: int, fixed: Array) -> tuple[float, list[Place], list[Place]]:
     """The κ that a side forces, and the places where its normal vanishes and where it flips.
 
     `fixed` (6,) marks the patch's sides that do not move.
     """
     axis, end = divmod(side, 2)
-    face = model.patches[patch].side(axis, end)
+    volume = model.patch(patch)
+    face, precision = volume.side(axis, end), Precision.of(volume)
     found = Normals.on(face, [_face_samples(basis) for basis in face.bases], precision)
     # The best third column is normal to the face; this is the κ that it leaves.
     floor = np.inf if found.vanishes.any() else 1 + float((found.stretch / found.areas).max())
@@ -164,6 +163,16 @@ def _survey_face(
     return np.inf if degenerate else floor, degenerate, folded
 
 
+def _doubtful_sides(model: Model, fixed: Array) -> Array:
+    """Of the `fixed` sides (patches, 6), those that a first look in bundles does not show to be regular."""
+    doubtful = fixed.copy()
+    for side, (patches, volumes), faces in side_bundles(model, fixed) if model.space.count > 1 else ():
+        if len(patches) > 1:
+            found = Normals.on(faces, [_face_samples(basis) for basis in faces.bases], Precision.of(volumes))
+            doubtful[patches, side] = doubtful_faces(found)
+    return doubtful
+
+
 def _proportions(volume: Spline) -> tuple[float, ...]:
     blend = blend_inside(volume.bases, volume.points, volume.weights)
     spans = lengths(blend.grid_tangents([(np.arange(16) + 0.5) / 16] * 3)).mean(axis=(0, 1, 2))
@@ -175,10 +184,10 @@ def _pinned_corners(model: Model, fixed: Array) -> Array:
 
     Such a corner sits where the boundary is re-entrant, and has at most one fixed side of its own.
     """
-    parts = np.array(number_points([(3, 3, 3)] * model.space.count, model.topology.interfaces))
+    parts = np.array(number_points([(3, 3, 3)] * model.space.count, model.topology.table))
     on_fixed = np.zeros(parts.max() + 1, dtype=bool)
-    for patch, side in np.argwhere(fixed).tolist():
-        on_fixed[layer(parts[patch], side)] = True
+    for side in range(6):
+        on_fixed[layer(np.moveaxis(parts[fixed[:, side]], 0, -1), side)] = True
     marked = on_fixed[parts]
     pinned = marked[:, 1:2, ::2, ::2] & marked[:, ::2, 1:2, ::2] & marked[:, ::2, ::2, 1:2]
     counts = fixed.astype(int)
@@ -187,18 +196,14 @@ def _pinned_corners(model: Model, fixed: Array) -> Array:
     )
 
 
-def _survey_edges(
-    model: Model, fixed: Array, units: Array, precisions: dict[int, Precision]
-) -> list[EdgeProfile]:
+def _survey_edges(model: Model, fixed: Array, units: Array) -> list[EdgeProfile]:
     edges: list[EdgeProfile] = []
-    for patch, precision in precisions.items():
-        for axis in range(3):
-            wanted = np.outer(*fixed[patch].reshape(3, 2)[plane_axes(2 * axis)]).ravel()
-            if wanted.any():
-                edges += edge_profiles(model.patches[patch], patch, axis, wanted, units[patch], precision)
+    for axis in range(3):
+        first, second = (fixed[:, 2 * other : 2 * other + 2] for other in plane_axes(2 * axis))
+        edges += edge_profiles(model, axis, (first[:, :, None] & second[:, None]).reshape(-1, 4), units)
+    edges.sort(key=lambda edge: edge.params[0, 3])
     for patch, *corner in _pinned_corners(model, fixed).tolist():
-        precision = precisions.setdefault(patch, Precision.of(model.patches[patch]))
-        edges.append(corner_profile(model.patches[patch], patch, np.array(corner), units[patch], precision))
+        edges.append(corner_profile(model.patch(patch), patch, np.array(corner), units[patch]))
     return edges
 
 
@@ -207,14 +212,10 @@ def survey_boundary(model: Model, fixed: Array | None = None) -> Survey:
     fixed = model.topology.outer if fixed is None else fixed
     size = float(body_volumes(model).sum())
     units = np.array([abs(size) or 1.0]) if model.lone else _units(model)
-    touched = np.flatnonzero(fixed.any(axis=1)).tolist()
-    precisions = {patch: Precision.of(model.patches[patch]) for patch in touched}
-    faces = [
-        _survey_face(model, patch, side, fixed[patch], precisions[patch])
-        for patch, side in np.argwhere(fixed).tolist()
-    ]
-    floors, degenerate, folded = zip(*faces)
-    edges = _survey_edges(model, fixed, units, precisions)
+    doubtful = np.argwhere(_doubtful_sides(model, fixed)).tolist()
+    faces = [_survey_face(model, patch, side, fixed[patch]) for patch, side in doubtful]
+    floors, degenerate, folded = zip(*faces) if faces else ((), (), ())
+    edges = _survey_edges(model, fixed, units)
     regular = all((edge.det > edge.noise).all() for edge in edges) and np.isfinite(floors).all()
     floor = 3.0 if regular else np.inf
     proportions: tuple[float, ...] = (1.0, 1.0, 1.0)
@@ -222,6 +223,6 @@ def survey_boundary(model: Model, fixed: Array | None = None) -> Survey:
         proportions = _proportions(model.patches[0])
         if regular:
             floor = max(3.0, *floors, *(_edge_kappa(model.patches[0], axis, units[0]) for axis in range(3)))
-    across = diagonal(list(model.outer_faces.values()))
+    across = diagonal(faces for _, _, faces in side_bundles(model, model.topology.outer))
     places = [[place for of_side in kind for place in of_side] for kind in (degenerate, folded)]
-    return Survey(model, size, units, across, proportions, floor, edges, places[0], places[1], precisions)
+    return Survey(model, size, units, across, proportions, floor, edges, places[0], places[1])

@@ -121,7 +121,7 @@ def _shared_patches(words: Words, elements: Array, edges: Array, vertices: int) 
         raise InputError(f"has a section {quoted(word)}, which is not read; give the whole mesh without it")
     knots = knots_by_element(elements, edges, shared)
     shapes = [[size for _, size, _ in patch_knots] for patch_knots in knots]
-    limits.check_count(sum(map(math.prod, shapes)), limits.CONTROL_POINTS, "control points")
+    limits.check_count(sum(map(math.prod, shapes)), limits.MODEL_POINTS, "control points")
     numbers = _node_numbers(elements, edges, vertices, shapes)
     count = 1 + max(int(net.max()) for net in numbers)
     weights = words.numbers(count, "weights") if words.expect(*_WEIGHTS) == "weights" else np.ones(count)

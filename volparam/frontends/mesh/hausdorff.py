@@ -28,7 +28,7 @@ _CLOSER_LOOK, _SEARCH_STEPS = 200, (2e-3, 1e-3, 4e-4, 2e-4)
 def volume_error(model: Model, mesh: Triangles) -> float:
     """By what share the model's volume is larger than the closed mesh's."""
     apex = model.points[0]
-    volume = sum(cone_volume(face, side, apex) for (_, side), face in model.outer_faces.items())
+    volume = sum(float(cone_volume(face, side, apex)) for (_, side), face in model.outer_faces.items())
     return volume / mesh.volume - 1
 
 

@@ -11,10 +11,11 @@ from volparam.boundary.settle import settled
 from volparam.errors import InputError, about
 from volparam.frontends.multipatch.interfaces import match_sides, side_distance
 from volparam.frontends.multipatch.weld import weld
+from volparam.patches.bundles import patch_bundles
 from volparam.patches.model import Model
 from volparam.patches.topology import Topology, side_name
 from volparam.runtime.wording import patch_list
-from volparam.spline.arrays import Array, extent
+from volparam.spline.arrays import Array, box_of, extent
 from volparam.spline.construct import KNOT_PRECISION
 from volparam.spline.tensor import Spline
 from volparam.validity.sizes import patch_volumes
@@ -72,12 +73,14 @@ def join(given: Sequence[Spline], listed: Topology, tolerance: float, settle: bo
     `listed` is what the file says of the topology, and `tolerance` is over the diagonal. With `settle`,
     printing noise at flat edges is undone too.
     """
-    diagonal = extent(np.array(Model.of(given).grids(lambda _: _PROBES)))
+    apart = Model.of(given)
+    bundles = patch_bundles(apart, np.arange(len(given)))
+    diagonal = extent(np.array([box_of(volumes.grid([_PROBES] * 3)) for _, volumes in bundles]))
     if diagonal < 1e-60:
         raise InputError(
             "the patches enclose zero volume, as all their points coincide; check the coordinates"
         )
-    matches = match_sides(given, listed, diagonal, tolerance)
+    matches = match_sides(apart, listed, diagonal, tolerance)
     topology = replace(listed, interfaces=matches.interfaces)
     model = weld(given, topology, min(KNOT_PRECISION, tolerance / 10))
     refuse_unequal_weights(model)

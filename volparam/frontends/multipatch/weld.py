@@ -7,6 +7,7 @@ averaged.
 
 import math
 from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 
@@ -35,35 +36,41 @@ def _with_common_knots(patches: Sequence[Spline], topology: Topology, snap: floa
     sheets = topology.sheets
     given_bases, common = ([list(patch.bases) for patch in patches] for _ in range(2))
     members: list[list[tuple[int, int, bool]]] = [[] for _ in sheets.twisted]
-    for (patch, axis), sheet in np.ndenumerate(sheets.group):
-        members[sheet].append((patch, axis, sheets.opposed[patch, axis]))
+    for number, (sheet, against) in enumerate(
+        zip(sheets.group.ravel().tolist(), sheets.opposed.ravel().tolist())
+    ):
+        members[sheet].append((*divmod(number, 3), against))
     for users, twisted in zip(members, sheets.twisted):
         along = [
             given_bases[patch][axis].reversed() if against else given_bases[patch][axis]
             for patch, axis, against in users
         ]
         along += [basis.reversed() for basis in along] if twisted else []
-        if all(_alike(basis, along[0]) for basis in along):
+        if all(_alike(basis, along[0]) for basis in set(along)):
             continue
         merged, snapped = unify(along, snap)
         for (patch, axis, against), basis in zip(users, snapped):
             given_bases[patch][axis], common[patch][axis] = (
                 b.reversed() if against else b for b in (basis, merged)
             )
-    for number, bases in enumerate(common):
+    changed = [number for number, patch in enumerate(patches) if tuple(common[number]) != patch.bases]
+    for number in changed:
+        bases = common[number]
         with about(f"patch {number}"):
             limits.check_net(
                 [b.degree for b in bases], [b.size for b in bases], "with its neighbours' knots, it"
             )
-    if (total := sum(math.prod(basis.size for basis in bases) for bases in common)) > limits.CONTROL_POINTS:
+    if (total := sum(math.prod(basis.size for basis in bases) for bases in common)) > limits.MODEL_POINTS:
         raise InputError(
             f"with their neighbours' knots the patches have {total} control points, "
-            f"over the limit of {limits.CONTROL_POINTS}; use fewer knots"
+            f"over the limit of {limits.MODEL_POINTS}; use fewer knots"
         )
-    merged_patches = []
-    for patch, snapped_bases, bases in zip(patches, given_bases, common):
+    merged_patches = list(patches)
+    for number in changed:
         tick("merging knots")
-        merged_patches.append(Spline(tuple(snapped_bases), patch.points, patch.weights).rebased(bases))
+        merged_patches[number] = replace(patches[number], bases=tuple(given_bases[number])).rebased(
+            common[number]
+        )
     return merged_patches
 
 

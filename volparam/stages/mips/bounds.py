@@ -82,7 +82,10 @@ class DetBounds:
         search.energy.bound_det(
             np.r_[self._lower.params, self._upper.params],
             np.r_[self.low * self._lower.share, np.full(len(self._upper), self.high)],
-            weight * self._per_sample * search.integral() * np.repeat([1, -1], [len(self._lower), len(self._upper)]),
+            weight
+            * self._per_sample
+            * search.integral()
+            * np.repeat([1, -1], [len(self._lower), len(self._upper)]),
         )
         search.density = replace(search.density, bounded=True)
 
