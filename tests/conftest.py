@@ -5,6 +5,7 @@ import os
 import pickle
 import pkgutil
 import signal
+from contextlib import nullcontext
 
 import pytest
 from click.testing import CliRunner
@@ -108,6 +109,7 @@ def cad_in_process(monkeypatch):
         return sent(pkgutil.resolve_name(name)(*sent(arguments)))
 
     monkeypatch.setattr(process, "call_in_child", call)
+    monkeypatch.setattr("volparam.runtime.children.child_in_waiting", nullcontext)
 
 
 @pytest.fixture

@@ -11,7 +11,7 @@ from volparam.cli.commands import commands
 LAYERS = {
     "volparam": "__main__ __init__ cli api batch views pipeline frontends formats stages boundary optimize "
     "validity kernels patches geometry spline options limits units runtime errors version",
-    "volparam.frontends": "__init__ reading solid mesh faces blocks multipatch base",
+    "volparam.frontends": "__init__ head_start reading solid mesh faces blocks multipatch base",
 }
 
 
@@ -41,7 +41,12 @@ def test_imports_point_one_way(package):
 
 def test_nothing_outside_the_front_ends_knows_a_kind_of_input():
     outside = [name for module, name in imports() if not part_of("volparam.frontends", module)]
-    assert {part_of("volparam.frontends", name) for name in outside} == {None, "base", "reading"}
+    assert {part_of("volparam.frontends", name) for name in outside} == {
+        None,
+        "base",
+        "head_start",
+        "reading",
+    }
 
 
 def test_the_tests_mirror_the_packages():

@@ -13,6 +13,7 @@ from volparam.cli import INTERRUPTED
 from volparam.cli.display import progress, say, show_table
 from volparam.cli.flags import FORMAT, PATH, SOLVING, flags, output, parse_iso
 from volparam.errors import NotProvedError, VolparamError, printable
+from volparam.frontends.head_start import head_start
 from volparam.options import Options
 from volparam.runtime.interrupts import was_interrupt
 from volparam.runtime.monitor import Monitor
@@ -100,7 +101,7 @@ def run(
 
     Checkpoints in DIR that match the input and options are reused.
     """
-    with _watched(quiet, verbose, settings) as (options, monitor):
+    with head_start(inputs), _watched(quiet, verbose, settings) as (options, monitor):
         from volparam.pipeline.run import run_job
 
         outcome = run_job(inputs, output, options, monitor, force, initial, exports)
@@ -116,7 +117,7 @@ def _stage(
     verbose: bool,
     **settings: Any,
 ) -> None:
-    with _watched(quiet, verbose, settings) as (options, monitor):
+    with head_start(inputs), _watched(quiet, verbose, settings) as (options, monitor):
         from volparam.pipeline.stage_files import stage_job
 
         outcome = stage_job(name, inputs, output, options, monitor)

@@ -74,7 +74,7 @@ class Contents:
         limits.check_count(self.others.total(), limits.SHAPES, "shapes")
 
     def add(self, label: str, checked: Checked) -> None:
-        tick("reading")
+        tick("reading", f"{len(self.faces) + len(self.volumes)} shapes so far")
         spline, changes = checked
         limits.check_count(len(self.faces) + 1, limits.SHAPES, "shapes")
         limits.check_patches(len(self.volumes) + (spline.dimension == 3))

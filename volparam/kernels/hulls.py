@@ -2,7 +2,7 @@
 
 from numba import uint64
 
-from volparam.kernels.jit import kernel
+from volparam.runtime.jit import kernel
 from volparam.spline.arrays import Array
 
 

@@ -7,7 +7,6 @@ their shape, and every array ends in an axis over the lanes, so each may have it
 import numpy as np
 from numba import uint64
 
-from volparam.kernels.jit import helper, inlined, kernel
 from volparam.kernels.pointwise import (
     COLUMN,
     DET,
@@ -24,6 +23,7 @@ from volparam.kernels.pointwise import (
     field_count,
     undo_quotient_rule,
 )
+from volparam.runtime.jit import helper, inlined, kernel
 from volparam.spline.arrays import Array
 
 

@@ -8,7 +8,7 @@ the gradient.
 
 import math
 
-from volparam.kernels.jit import helper
+from volparam.runtime.jit import helper
 from volparam.spline.arrays import Array
 
 LANES = 32

@@ -7,7 +7,6 @@ offsets unsigned, as a possibly negative index would stop vectorisation.
 
 from numba import uint64
 
-from volparam.kernels.jit import inlined, kernel
 from volparam.kernels.pointwise import (
     COLUMN,
     DET,
@@ -30,6 +29,7 @@ from volparam.kernels.pointwise import (
     field_count,
     undo_quotient_rule,
 )
+from volparam.runtime.jit import inlined, kernel
 from volparam.spline.arrays import Array
 
 UNROLL = 4

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from volparam.kernels.jit import kernel
+from volparam.runtime.jit import kernel
 from volparam.spline.arrays import Array
 
 

@@ -15,7 +15,7 @@ import numpy as np
 from volparam.kernels import pointwise
 from volparam.kernels.samplers import Density
 from volparam.optimize.preconditioner import Objective, Preconditioner
-from volparam.runtime.monitor import Monitor
+from volparam.runtime.monitor import Monitor, counting
 from volparam.spline.arrays import Array
 
 _MEMORY = 10
@@ -61,7 +61,9 @@ def descend(
     history: deque[tuple[Array, Array, float]] = deque(maxlen=_MEMORY)
     values, scale, converged = [current.energy], 0.3, False
     refreshed, refreshed_energy = 0, np.inf
-    for iteration in range(iterations if np.isfinite(current.energy) else 0):
+    for iteration in counting(
+        "step {} of at most {}", range(iterations if np.isfinite(current.energy) else 0)
+    ):
         if monitor.out_of_time():
             break
         # While untangling, stiffness changes too fast from step to step to be worth following,

@@ -11,6 +11,7 @@ from enum import Enum
 
 import numpy as np
 
+from volparam.runtime.monitor import counting
 from volparam.spline.arrays import Array
 
 
@@ -28,7 +29,7 @@ def untangle(epsilons: Sequence[float], minimise: Callable[[float], Next], round
     There is one round for each ε, or at most so many `rounds`, in which the last ε serves again.
     """
     tightened = 0
-    for _ in range(rounds or len(epsilons)):
+    for _ in counting("untangling, round {} of at most {}", range(rounds or len(epsilons))):
         if (step := minimise(epsilons[min(tightened, len(epsilons) - 1)])) is Next.STOP:
             return True
         tightened += step is Next.TIGHTEN

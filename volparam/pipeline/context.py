@@ -5,7 +5,7 @@ from contextlib import contextmanager
 
 import numpy as np
 
-from volparam.kernels.jit import announcing_compilation
+from volparam.runtime.jit import announcing_compilation
 from volparam.runtime.monitor import Monitor, watched_by
 from volparam.runtime.threads import using_threads
 

@@ -3,17 +3,18 @@
 import math
 import threading
 import time
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from contextvars import ContextVar
 from dataclasses import dataclass
-from typing import Literal
+from typing import Literal, TypeVar
 
 from volparam.errors import OutOfTimeError
 from volparam.runtime.interrupts import repeat_interrupt
 
 Level = Literal["stage", "note", "detail", "warning"]
 Listener = Callable[[Level, str], None]
+Item = TypeVar("Item")
 
 # Optimisers stop at the time limit. Proving and measuring their best map may take this much longer.
 _LEAST_GRACE_SECONDS, _GRACE_SHARE = 2.0, 0.1
@@ -50,6 +51,7 @@ class Monitor:
         self.gains: dict[str, dict[str, float]] = {}  # per problem, the lowest inner det J before and after
         self.seconds: dict[str, float] = {}
         self.warnings: list[str] = []
+        self.counts: list[str] = []  # how far each of the loops under way has come
 
     def out_of_time(self) -> bool:
         """Whether to stop. Ask only with work left: a yes marks the solve as cut short."""
@@ -67,14 +69,14 @@ class Monitor:
             self._end_of_grace = min(self._end_of_grace, now + self._grace)
         return now >= self._deadline
 
-    def tick(self, doing: str) -> None:
+    def tick(self, doing: str, progress: str = "") -> None:
         """Raise OutOfTimeError once the grace is over too, and break a long silence."""
         if self._past_deadline() and time.monotonic() >= self._end_of_grace:
             self.cut_short = True
             raise OutOfTimeError(f"the time ran out while {doing}; raise --time-limit")
         silent = time.monotonic() - self._last_heard > _SILENT_SECONDS
         if silent and threading.current_thread() is self._thread:
-            self.tell("note", f"still {doing}")
+            self.tell("note", "; ".join(filter(None, [f"still {doing}", *self.counts, progress])))
 
     @contextmanager
     def outside_grace(self) -> Iterator[None]:
@@ -122,7 +124,19 @@ def seconds_left() -> float:
     return monitor.seconds_left() if monitor else math.inf
 
 
-def tick(doing: str) -> None:
+def tick(doing: str, progress: str = "") -> None:
     """Let the job's monitor see a long loop, which would otherwise need it only for this."""
     if monitor := _current.get():
-        monitor.tick(doing)
+        monitor.tick(doing, progress)
+
+
+def counting(label: str, items: Sequence[Item]) -> Iterator[Item]:
+    """The items, each of which a long silence reports by the `label`, such as "round {} of {}"."""
+    counts = monitor.counts if (monitor := _current.get()) else []
+    depth = len(counts)
+    try:
+        for number, item in enumerate(items, 1):
+            counts[depth:] = [label.format(number, len(items))]
+            yield item
+    finally:
+        del counts[depth:]

@@ -8,7 +8,7 @@ from functools import cached_property, lru_cache
 
 import numpy as np
 
-from volparam.spline.arrays import Array, binomials, frozen, gauss
+from volparam.spline.arrays import Array, frozen, gauss
 
 # Samples on a knot are moved this share of the cell inward, so that each cell shows its own limit.
 INSET = 1e-11
@@ -122,18 +122,6 @@ class KnotVector:
         params = np.asarray(params, dtype=float)
         first = self.first_functions[self.cell_of(params)]
         return first, self.live_values(first, params, derivative)
-
-    def with_slopes(self, params: Array) -> tuple[Array, Array]:
-        """The first live function (n,), and the live functions' values and derivatives (n, 2, degree + 1)."""
-        cells = self.cell_of(params)
-        width, powers = self.widths[cells, None], np.arange(self.degree + 1)
-        shares = (params[:, None] - self.breaks[cells, None]) / width
-        lower = binomials(self.degree - 1) * shares ** powers[:-1] * (1 - shares) ** powers[-2::-1]
-        bernstein = np.zeros((len(params), 2, self.degree + 1))
-        bernstein[:, 0, :-1], bernstein[:, 1, :-1] = (1 - shares) * lower, -self.degree / width * lower
-        bernstein[:, 0, 1:] += shares * lower
-        bernstein[:, 1, 1:] += self.degree / width * lower
-        return self.first_functions[cells], bernstein @ self.extraction[cells]
 
     def live_values(self, first: Array, params: Array, derivative: int) -> Array:
         """The values (n, degree + 1) of the functions from `first` (n,) on, which must live at `params`."""

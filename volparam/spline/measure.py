@@ -73,7 +73,7 @@ def project(
     """Parameters (n, d) of the points nearest to `targets` (n, 3), and the distances (n,).
 
     The search is local, from `start` or the nearest of a grid of samples. It only ever moves
-    closer, so a distance may be too large but never too small. It ends once no point moves by `precision`.
+    closer, so a distance may be too large but never too small. It ends at a move shorter than `precision`.
     """
     if start is None:
         seeds = [dense_params(spans, 256 if spline.dimension == 1 else 48, 2) for spans in even_spans(spline)]
@@ -81,24 +81,8 @@ def project(
         batches = np.array_split(targets - targets[0], 1 + len(targets) * len(samples) // 4_000_000)
         nearest = [((samples**2).sum(axis=1) - 2 * batch @ samples.T).argmin(axis=1) for batch in batches]
         start = mesh(seeds)[np.concatenate(nearest)]
-    params, step_size = start.astype(float), np.ones((len(targets), 1))
-    points, tangents = spline.at(params)
-    for _ in range(20):
-        tick("measuring distances")
-        normal_matrix = tangents @ tangents.swapaxes(1, 2)
-        damping = 1e-12 * np.trace(normal_matrix, axis1=1, axis2=2) + 1e-300
-        normal_matrix += damping[:, None, None] * np.eye(spline.dimension)
-        step = np.linalg.solve(normal_matrix, tangents @ (targets - points)[..., None])[..., 0]
-        trial = np.clip(params + step_size * step, 0, 1)
-        moves = trial - params
-        if np.abs(moves).max() < 1e-13 or precision and np.abs(moves[:, None] @ tangents).max() < precision:
-            break
-        trial_points, trial_tangents = spline.at(trial)
-        closer = lengths(trial_points - targets) < lengths(points - targets)
-        for kept, found in ((params, trial), (points, trial_points), (tangents, trial_tangents)):
-            kept[closer] = found[closer]
-        step_size = np.where(closer[:, None], 1.0, step_size / 4)
-    return params, lengths(points - targets)
+    tick("measuring distances")
+    return spline.descended(targets, start, precision)
 
 
 def parametric_distance(first: Spline, second: Spline) -> float:

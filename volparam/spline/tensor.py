@@ -6,15 +6,13 @@ import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
+from typing import Any
 
 import numpy as np
-from numpy.lib.stride_tricks import sliding_window_view
 
 from volparam.spline.arrays import Array, along, along_each, frozen, side_index
 from volparam.spline.knots import KnotVector
 
-# A dense matrix of basis functions is wasteful beyond this many control points.
-_LONG_CURVE = 100
 # Up to this many control points, picking those that live at some parameters costs more than it saves.
 _SMALL_NET = 600
 
@@ -142,7 +140,7 @@ class Spline:
 
     def grid(self, params: Sequence[Array]) -> Array:
         """Points on a tensor grid, (*counts, 3)."""
-        if self.dimension == 1 and self.shape[0] > _LONG_CURVE:
+        if self.dimension == 1:
             return self.at(np.asarray(params[0])[:, None])[0]
         live, net = self._live_part(params)
         values = along_each([b.matrix(x)[:, columns] for b, x, columns in zip(self.bases, params, live)], net)
@@ -176,23 +174,39 @@ class Spline:
 
     def at(self, params: Array) -> tuple[Array, Array]:
         """Points (n, 3) and partial derivatives (n, dimension, 3) at `params` (n, dimension)."""
-        if self.dimension == 2 and max(self.degrees) > 3:
-            return self._surface_at(np.asarray(params, dtype=float))
+        if self.dimension < 3:
+            from volparam.spline.surface_kernels import evaluate_points
+
+            found = np.empty((len(params), 3, 4))
+            evaluate_points(*self._as_surface, self._on_surface(params), found)
+            return found[:, 0, :3] + self._origin, found[:, 1 : 1 + self.dimension, :3]
         indices, values, derivatives = self.design(np.asarray(params, dtype=float))
         live = self.points.reshape(-1, 3)[indices] - self._origin
         return (values[:, None] @ live)[:, 0] + self._origin, derivatives @ live
 
-    def _surface_at(self, params: Array) -> tuple[Array, Array]:
-        """One axis after the other, which is several times faster at the high degrees of CAD surfaces."""
-        (rows, by_u), (columns, by_v) = (basis.with_slopes(x) for basis, x in zip(self.bases, params.T))
-        windows = sliding_window_view(self._homogeneous, (by_u.shape[2], by_v.shape[2]), axis=(0, 1))
-        live = windows[rows, columns]
-        summed = by_u[:, None] @ live @ by_v.swapaxes(1, 2)[:, None]
-        values, slopes = summed[..., 0, 0], np.stack([summed[..., 1, 0], summed[..., 0, 1]], axis=1)
-        points = values[:, :3] / values[:, 3:]
-        return points + self._origin, (slopes[..., :3] - points[:, None] * slopes[..., 3:]) / values[
-            :, None, 3:
-        ]
+    def descended(self, targets: Array, start: Array, precision: float) -> tuple[Array, Array]:
+        """Parameters (n, dimension) on a curve or surface from which no small step leads nearer to `targets`.
+
+        Also returns the distances (n,). The search runs from `start` until it moves by less than `precision`.
+        """
+        from volparam.spline.surface_kernels import project_points
+
+        params, distances = self._on_surface(start), np.empty(len(start))
+        offsets = np.ascontiguousarray(targets - self._origin)
+        project_points(*self._as_surface, offsets, float(precision), params, distances)
+        return params[:, : self.dimension], distances
+
+    def _on_surface(self, params: Array) -> Array:
+        filled = np.zeros((len(params), 2))
+        filled[:, : self.dimension] = params
+        return filled
+
+    @cached_property
+    def _as_surface(self) -> tuple[Any, ...]:
+        """The two axes and the net, for the kernels. These are imported late, as numba is slow to load."""
+        bases = (*self.bases, KnotVector.clamped(0))[:2]
+        axes = [(int(b.degree), frozen(b.knots), b.breaks, b.first_functions) for b in bases]
+        return *axes, self._homogeneous.reshape(bases[0].size, bases[1].size, 4)
 
     @cached_property
     def _homogeneous(self) -> Array:

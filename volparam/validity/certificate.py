@@ -20,7 +20,7 @@ from volparam.errors import OutOfTimeError
 from volparam.patches.model import Model
 from volparam.patches.space import Space, in_patch, patch_of
 from volparam.patches.stack import Stack
-from volparam.runtime.monitor import tick
+from volparam.runtime.monitor import counting, tick
 from volparam.runtime.threads import parallel_map
 from volparam.spline.arrays import Array, lengths, mesh, triple
 from volparam.spline.bernstein import Boxes
@@ -300,7 +300,7 @@ def certify(
         for stack, rows in space.by_stack(space.patch_of_cell(regular)):
             evident = proof.evident_cells(stack, cells := regular[rows])
             bounds[cells[evident]] = proof.bounds[cells[evident]]
-            for batch in _batches(cells[~evident], stack):
+            for batch in counting("batch {} of {}", _batches(cells[~evident], stack)):
                 proof.regular_cells(stack, batch)
                 bounds[batch] = proof.bounds[batch]
         patches = space.patch_of_cell(at_places)

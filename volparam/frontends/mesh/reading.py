@@ -31,7 +31,7 @@ def read_for_parent(path: Path) -> tuple[Scan, str]:
     return replace(scan, surface=Triangles(scan.surface.points, scan.surface.faces)), digest
 
 
-def _stop_at_the_limit() -> None:
+def _stop_at_the_limit(_: str) -> None:
     """Half a mesh has no best map, so there is nothing to spend the grace on."""
     if seconds_left() < 0:
         raise OutOfTimeError("the time ran out while reading the mesh; raise --time-limit")

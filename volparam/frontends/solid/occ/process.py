@@ -20,14 +20,14 @@ def available() -> bool:
 
 
 def call(name: str, arguments: tuple[Any, ...], doing: str, patience: float) -> Any:
-    """What the function with this dotted `name` returns, within `patience` seconds."""
+    """What the function with this dotted `name` returns, unless it is silent for `patience` seconds."""
     if not available():
         raise InputError(f"{doing} needs Open CASCADE; {INSTALL}")
 
-    def meanwhile() -> None:
+    def meanwhile(progress: str) -> None:
         # Work on any solid needs this, and it takes as long to load as the child takes to start.
         importlib.import_module("scipy.interpolate")
-        tick(doing)
+        tick(doing, progress)
 
     try:
         return call_in_child(name, arguments, patience, meanwhile)

@@ -20,7 +20,7 @@ from volparam.spline.arrays import Array
 _SHAPE_WEIGHT = 0.05
 # ε round by round while there are folds, and at last.
 _EPSILONS, _LAST_EPSILON = (0.3, 0.1, 0.03, 0.01), 1e-3
-_ITERATIONS = 50
+_ITERATIONS, _LEAST_GAIN = 50, 2e-9
 
 _U, _V = (grid.ravel() for grid in np.meshgrid(SHARES, SHARES, indexing="ij"))
 
@@ -139,8 +139,11 @@ class _Problem:
         return replace(quads, nodes=values[: len(quads.nodes)], spans=spans, bends=bends)
 
 
-def smoothed(quads: QuadLayout) -> tuple[QuadLayout, float]:
-    """The quads, and the sine of their worst angle, which is negative if one folds."""
+def smoothed(quads: QuadLayout, least_gain: float = _LEAST_GAIN) -> tuple[QuadLayout, float]:
+    """The quads, and the sine of their worst angle, which is negative if one folds.
+
+    Descent ends at a step that lowers the energy by less than the share `least_gain`.
+    """
     from scipy.optimize import minimize
 
     problem = _Problem(quads)
@@ -149,7 +152,7 @@ def smoothed(quads: QuadLayout) -> tuple[QuadLayout, float]:
 
     def minimised(epsilon: float) -> Next:
         nonlocal steps, best
-        settings = {"maxiter": _ITERATIONS, "gtol": 1e-7}
+        settings = {"maxiter": _ITERATIONS, "gtol": 1e-7, "ftol": least_gain}
         steps = minimize(problem.energy, steps, (epsilon,), "L-BFGS-B", True, options=settings).x
         sine = problem.lowest_sine(steps)
         # The worst angle may be one that nothing can change, and then the others count.

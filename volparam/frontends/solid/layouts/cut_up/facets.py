@@ -18,6 +18,8 @@ from volparam.spline.blend import coons_grid
 _SHARES = np.linspace(0, 1, 7)
 # A flat facet needs no smoothing if its quads keep this share of the sine of its worst corner.
 _FAIR_SHARE = 0.3
+# The search smooths hundreds of facets, and the stages move the hubs again.
+_LEAST_GAIN = 1e-4
 
 
 @dataclass(frozen=True)
@@ -29,10 +31,9 @@ class Hub:
     sine: float
 
 
-def _plain_hub(cells: Cells, facet: Facet) -> Hub:
-    """With straight spokes, laid onto the facet."""
+def _plain_hub(cells: Cells, facet: Facet, sides: Array) -> Hub:
+    """With straight spokes, laid onto the facet. `sides` (chains, samples, 3) run round it."""
     solid = cells.solid
-    sides = np.array([cells.path(link)(np.linspace(0, 1, 2 * len(_SHARES) - 1)) for link in facet.loops[0]])
     middles, half = sides[:, len(_SHARES) - 1], len(_SHARES)
     centre = middles.sum(axis=0) / 2 - sides[:, 0].mean(axis=0) if len(sides) == 4 else middles.mean(axis=0)
     centre = solid.onto(facet.faces, centre[None])[0]
@@ -65,7 +66,7 @@ def _smooth_hub(cells: Cells, facet: Facet, normal: Array, centre: Array) -> Hub
     spans = {arc.ends: (k, 0.0, 1.0) for k, arc in enumerate(arcs)}
     spokes = {(k, hub): 0j for k in range(1, hub, 2)}
     start = QuadLayout(Arrangement(nodes, arcs, []), np.r_[nodes, 0], corners, np.zeros(count), spans, spokes)
-    quads, sine = smoothed(start)
+    quads, sine = smoothed(start, _LEAST_GAIN)
     middles = [quads.path(*ends)(MIDDLE)[0] for ends in quads.bends]
     points = centre + in_plane(np.array([quads.nodes[hub], *middles])) @ frame
     return Hub(points[0], points[1:], sine)
@@ -76,9 +77,17 @@ def hub_of(cells: Cells, facet: Facet) -> Hub:
     bends = [cells.bends.get((chain, forward)) for chain, _ in facet.loops[0] for forward in (True, False)]
     faces = tuple(id(cells.solid.faces[face]) for face in facet.faces)
     key = (faces, tuple(facet.loops[0]), tuple(bend and bend[0].tobytes() for bend in bends))
-    if key not in cells.known:
-        hub, normal = _plain_hub(cells, facet), cells.normal(facet)
+    if key in cells.known:
+        return cells.known[key]
+    sides = np.array([cells.path(link)(np.linspace(0, 1, 2 * len(_SHARES) - 1)) for link in facet.loops[0]])
+    # A plane that is tried again makes other faces, most of them with the same outlines as before.
+    outline = (
+        facet.number,
+        ((sides - cells.solid.vertices[0]) / cells.solid.near).round(2).astype(int).tobytes(),
+    )
+    if outline not in cells.known:
+        hub, normal = _plain_hub(cells, facet, sides), cells.normal(facet)
         if facet.number and normal is not None and hub.sine < _FAIR_SHARE * worst_sine(cells, facet):
             hub = _smooth_hub(cells, facet, normal, hub.centre)
-        cells.known[key] = hub
-    return cells.known[key]
+        cells.known[outline] = hub
+    return cells.known.setdefault(key, cells.known[outline])

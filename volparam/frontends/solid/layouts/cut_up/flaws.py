@@ -30,6 +30,10 @@ _SHORT = 0.01
 _FLAT_CUT_COST, _SLIVER_COST, _BLOCK_COST = 0.03, 0.08, 0.004
 # The quads of a facet must have at least this share of the sine of its sharpest corner.
 _SOUND = 0.05
+# A plane in line with a face of the part promises this much more.
+_IN_LINE = 1.3
+# A direction along which no two normals of a real part reach equally far.
+_ASKEW = np.array([0.81, 0.53, 0.25])
 
 
 @dataclass(frozen=True)
@@ -48,11 +52,13 @@ class Flaw:
     lines: list[Plane] = field(default_factory=list)
     paddable: bool = False
 
-    def is_met_by(self, plane: Plane, near: float) -> bool:
-        heights = (self.points - plane[0]) @ plane[1]
+    def is_met_by(self, normals: Array, levels: Array, near: float) -> Array:
+        """A mask of the planes, with these `normals` (n, 3) and `levels` (n,) along them, that mend it."""
+        heights = self.points @ normals.T - levels
+        low, high = heights.min(axis=0), heights.max(axis=0)
         if self.spread:
-            return bool(min(heights.max(), -heights.min()) > 0.25 * np.ptp(heights) + near)
-        return bool(np.abs(heights).max() < near)
+            return np.minimum(high, -low) > 0.25 * (high - low) + near
+        return np.maximum(high, -low) < near
 
 
 def _edge_flaw(cells: Cells, chain: Chain, normals: Array, numbers: list[int]) -> Flaw:
@@ -168,29 +174,34 @@ def flaws_of(cells: Cells) -> tuple[list[Flaw], float]:
     return flaws, sum(each.weight if isinstance(each, Flaw) else each for each in found)
 
 
+def _through_two(lines: list[Plane], diagonal: float) -> Array:
+    """The planes (n, 2, 3) that hold two parallel `lines`."""
+    points, ways = np.reshape(lines, (-1, 2, 3)).swapaxes(0, 1)
+    first, second = np.nonzero(np.triu(np.abs(ways @ ways.T) > 1 - _PARALLEL**2 / 2, 1))
+    normals = np.cross(ways[first], points[second] - points[first])
+    apart = lengths(normals) > _SHORT * diagonal
+    return np.stack([points[first], unit(normals)], axis=1)[apart]
+
+
 def planes_for(cells: Cells, flaws: list[Flaw]) -> list[Plane]:
     """The planes worth trying, first those that meet the most flaws, then those in line with the part."""
     solid = cells.solid
     ways = np.array([face.normal for face in solid.faces if face.normal is not None]).reshape(-1, 3)
-    ways = ways[
-        np.sort(np.unique(np.abs(ways @ np.array([0.81, 0.53, 0.25])).round(5), return_index=True)[1])
-    ]
+    ways = ways[np.sort(np.unique(np.abs(ways @ _ASKEW).round(5), return_index=True)[1])]
     planes = [plane for flaw in flaws for plane in flaw.planes]
     lines = [line for flaw in flaws for line in flaw.lines]
     for point, along in lines:
-        planes += [(point, way) for way in ways if abs(way @ along) < _PARALLEL]
-    for (point, along), (other, other_along) in itertools.combinations(lines, 2):
-        normal = np.cross(along, other - point)
-        if lengths(np.cross(along, other_along)) < _PARALLEL and lengths(normal) > _SHORT * solid.diagonal:
-            planes.append((point, unit(normal)))
-    origin, distinct = solid.vertices[0], dict[tuple[float, ...], Plane]()
-    for point, normal in planes:
-        sign = np.sign(normal @ np.array([0.81, 0.53, 0.25]))
-        key = np.r_[normal, (point - origin) @ normal / solid.diagonal] * sign
-        distinct.setdefault(tuple(key.round(4)), (point, normal))
-
-    def promise(plane: Plane) -> float:
-        met = sum(flaw.weight for flaw in flaws if flaw.is_met_by(plane, solid.near))
-        return met * (1.3 if np.abs(ways @ plane[1]).max(initial=0) > 1 - _PARALLEL else 1.0)
-
-    return sorted(distinct.values(), key=promise, reverse=True)
+        planes += [(point, way) for way in ways[np.abs(ways @ along) < _PARALLEL]]
+    points, normals = np.r_[np.reshape(planes, (-1, 2, 3)), _through_two(lines, solid.diagonal)].swapaxes(
+        0, 1
+    )
+    keys = np.c_[normals, ((points - solid.vertices[0]) * normals).sum(axis=1) / solid.diagonal]
+    keys = (keys * np.sign(normals @ _ASKEW)[:, None]).round(4) + 0.0
+    distinct = np.sort(np.unique(keys, axis=0, return_index=True)[1])
+    points, normals = points[distinct], normals[distinct]
+    levels, promise = (points * normals).sum(axis=1), np.zeros(len(points))
+    for flaw in flaws:
+        promise += flaw.weight * flaw.is_met_by(normals, levels, solid.near)
+    promise[np.abs(normals @ ways.T).max(axis=1, initial=0) > 1 - _PARALLEL] *= _IN_LINE
+    order = np.argsort(-promise, kind="stable")
+    return list(zip(points[order], normals[order]))

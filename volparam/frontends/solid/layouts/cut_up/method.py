@@ -1,7 +1,8 @@
 """Any other solid: split it by planes until every cell is simple, then apply midpoint subdivision.
 
 The search is greedy. Each step makes the few most promising cuts in Open CASCADE, and keeps the one that
-leaves the least to mend. It gives up once the work done is out of proportion to the progress.
+leaves the least to mend. It gives up once the work done is out of proportion to the progress. Work is
+counted, not timed, so every machine gives up at the same point.
 """
 
 import time
@@ -9,6 +10,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from volparam.frontends.solid.brep import Solid
 from volparam.frontends.solid.layouts.cut_up.cells import Cells
 from volparam.frontends.solid.layouts.cut_up.flaws import Flaw, flaws_of, planes_for
 from volparam.frontends.solid.layouts.cut_up.midpoint_subdivision import midpoint_subdivision
@@ -16,25 +18,42 @@ from volparam.frontends.solid.layouts.sections import CURVE_SHARE
 from volparam.frontends.solid.layouts.wireframe import Declined, Layouts
 from volparam.frontends.solid.occ.process import call
 from volparam.frontends.solid.virtual_topology import VirtualTopology
+from volparam.runtime.children import tell_parent
 from volparam.runtime.monitor import seconds_left
+from volparam.runtime.wording import counted
 from volparam.spline.arrays import Array
 
 # A step tries this many planes, and up to that many while none helps. So many steps may be setbacks.
 _TRIES, _MOST_TRIES, _SETBACKS = 4, 10, 3
-# The search gives up at so many cells, or once its trials have had so many faces in all.
-_MOST_CELLS, _MOST_WORK = 250, 12_000
-# From this much work on, it also does if so many steps leave more than this share of the flaws.
-_FREE_WORK, _STEPS, _PROGRESS = 1500, 3, 0.8
-# Open CASCADE counts as hung after this long. The search ends by itself in half of it.
+_MOST_CELLS = 250
+# A trial's work is one for each face, one for each edge of a new face, and one for so many of its triangles.
+# That is about a millisecond each.
+_TRIANGLES_A_UNIT = 12
+# The search ends after this much work. With cells in hand that padding can mend, it looks longer for better.
+_MOST_WORK, _MOST_WORK_FOR_BETTER = 20_000, 45_000
+# From this much work on, it also ends if so many steps leave more than this share of the flaws.
+_FREE_WORK, _STEPS, _PROGRESS = 5000, 3, 0.8
+# Or if, at the rate so far, more than this much work would be done before the flaws weigh only so much.
+_MOST_FORESEEN, _LAST_FLAW = 60_000, 0.5
+# Open CASCADE counts as hung if one cut takes this long.
 _PATIENCE_SECONDS = 300
-# Cutting takes this share of the time left, so that the faces in the way can still be named.
+# Under a time limit, cutting takes this share of the time left, so that the faces in the way can be named.
 _TIME_SHARE = 0.8
 
 
-def _hopeless(history: list[float], work: int) -> bool:
-    """`history` has the weight of the flaws after each step."""
+def _work_of(cut: Solid, before: Solid) -> float:
+    new = set(cut.faces) - set(before.faces)
+    edges = sum(len(loop) for face in new for loop in face.loops)
+    return len(cut.faces) + edges + sum(len(face.triangles.faces) for face in new) / _TRIANGLES_A_UNIT
+
+
+def _hopeless(history: list[float], work: float, has_fallback: bool) -> bool:
+    """`history` has the weight of the flaws after each step. If all goes well, it decays steadily."""
+    if work <= _FREE_WORK:
+        return False
     stalled = len(history) > _STEPS and min(history) > _PROGRESS * min(history[:-_STEPS])
-    return work >= _MOST_WORK or work > _FREE_WORK and stalled
+    wanted, done = np.log(history[0] / _LAST_FLAW), np.log(history[0] / min(history))
+    return stalled or not has_fallback and work * wanted > _MOST_FORESEEN * done
 
 
 def _needs_only_padding(flaws: list[Flaw]) -> bool:
@@ -52,21 +71,24 @@ def search(native: bytes, scale: float, group: Array, error: float, deadline: fl
     piece = SplitSolid.whole(native, scale)
     cells = Cells(piece.cells, group)
     flaws, cost = flaws_of(cells)
-    best, work, setbacks, history = (cost, flaws), 0, 0, list[float]()
+    best, work, setbacks, history = (cost, flaws), 0.0, 0, list[float]()
     fallback = cells if _needs_only_padding(flaws) else None
     with np.errstate(all="ignore"):
         while flaws and setbacks <= _SETBACKS and len(cells.cells) < _MOST_CELLS:
             history.append(sum(flaw.weight for flaw in flaws))
-            if _hopeless(history, work):
+            most_work = _MOST_WORK_FOR_BETTER if fallback else _MOST_WORK
+            if _hopeless(history, work, bool(fallback)):
                 break
             trials: list[tuple[float, list[Flaw], SplitSolid, Cells]] = []
             for point, normal in planes_for(cells, flaws)[: 4 * _MOST_TRIES]:
                 if len(trials) >= (_TRIES if any(trial[0] < cost for trial in trials) else _MOST_TRIES):
                     break
-                if time.time() > deadline:
+                if work >= most_work or time.time() > deadline:
                     break
-                if cut := piece.cut(point, normal):
-                    work += len(cut.cells.faces)
+                tell_parent(f"{counted(len(flaws), 'flaw')} left, {work / most_work:.0%} of the work allowed")
+                cut = piece.cut(point, normal)
+                work += _work_of((cut or piece).cells, piece.cells)
+                if cut:
                     cut_cells = Cells(cut.cells, group, cells.known)
                     trials.append((*flaws_of(cut_cells)[::-1], cut, cut_cells))
             if not trials:
@@ -87,6 +109,6 @@ def search(native: bytes, scale: float, group: Array, error: float, deadline: fl
 
 
 def cut_up(virtual: VirtualTopology, tolerance: float) -> Layouts:
-    solid, deadline = virtual.solid, time.time() + min(_TIME_SHARE * seconds_left(), _PATIENCE_SECONDS / 2)
+    solid, deadline = virtual.solid, time.time() + _TIME_SHARE * seconds_left()
     arguments = (solid.native, solid.scale, virtual.group, CURVE_SHARE * tolerance, deadline)
     return call(f"{__name__}.search", arguments, "cutting the solid into cells", _PATIENCE_SECONDS)

@@ -17,10 +17,10 @@ from numba.core import event
 FAST = {"contract", "reassoc", "nsz", "arcp"}
 
 
-def _candidate_folders() -> Iterator[Path]:
+def _candidate_folders(package: Path) -> Iterator[Path]:
     if numba.config.CACHE_DIR:
         yield Path(numba.config.CACHE_DIR)
-    yield Path(__file__).parent / "__pycache__"
+    yield package / "__pycache__"
     with suppress(RuntimeError):
         yield Path(os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache") / "volparam"
     with suppress(KeyError, OSError):
@@ -32,11 +32,11 @@ def _candidate_folders() -> Iterator[Path]:
 
 
 @cache
-def _cache_folder() -> str | None:
-    """A writable folder named after all kernel sources, since numba only notices a caller's own."""
-    sources = b"".join(path.read_bytes() for path in sorted(Path(__file__).parent.glob("*.py")))
+def _cache_folder(package: Path) -> str | None:
+    """A writable folder named after all of a package's sources, since numba only notices a caller's own."""
+    sources = b"".join(path.read_bytes() for path in [Path(__file__), *sorted(package.glob("*.py"))])
     name = "kernels-" + hashlib.sha256(sources).hexdigest()[:16]
-    for parent in _candidate_folders():
+    for parent in _candidate_folders(package):
         with suppress(OSError):
             (parent / name).mkdir(parents=True, exist_ok=True)
             tempfile.TemporaryFile(dir=parent / name).close()
@@ -54,7 +54,7 @@ inlined = numba.njit(no_cpython_wrapper=True, forceinline=True, **_COMMON)
 def _cached(compiled: Any, function: Callable[..., Any]) -> Any:
     """With the cache that notices damage, or with numba's own if its private parts have changed."""
     try:
-        from volparam.kernels import checked_cache
+        from volparam.runtime import checked_cache
 
         checked_cache.install(compiled, function)
     except (ImportError, AttributeError, TypeError):
@@ -64,7 +64,7 @@ def _cached(compiled: Any, function: Callable[..., Any]) -> Any:
 
 def kernel(function: Callable[..., Any]) -> Any:
     """Compile a function on first use and keep the code on disk. It runs without the GIL."""
-    folder, previous = _cache_folder(), numba.config.CACHE_DIR
+    folder, previous = _cache_folder(Path(function.__code__.co_filename).parent), numba.config.CACHE_DIR
     numba.config.CACHE_DIR = folder or previous
     try:
         compiled = numba.njit(nogil=True, **_COMMON)(function)
