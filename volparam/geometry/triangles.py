@@ -15,7 +15,7 @@ import numpy as np
 
 from volparam.geometry.half_edges import Edges
 from volparam.runtime.monitor import tick
-from volparam.spline.arrays import Array, extent, lengths, triple, unit
+from volparam.spline.arrays import Array, extent, frozen, lengths, triple
 
 # Points spread by area that lead a search to large triangles, and the centres of small ones that do.
 _GUIDES = 20_000
@@ -50,22 +50,6 @@ def grid_triangles(rows: int, columns: int) -> Array:
     index = np.arange(rows * columns).reshape(rows, columns)
     a, b, c, d = (part.ravel() for part in (index[:-1, :-1], index[1:, :-1], index[1:, 1:], index[:-1, 1:]))
     return np.r_[np.c_[a, b, c], np.c_[a, c, d]]
-
-
-def _offsets_from_triangles(points: Array, corners: Array) -> Array:
-    """To each of the `points` (n, 3), from the nearest point of its own triangle (n, 3, 3)."""
-    spokes, edges = points[:, None] - corners, np.roll(corners, -1, axis=1) - corners
-    squares = np.maximum(np.einsum("nkc,nkc->nk", edges, edges), 1e-300)
-    along = np.clip(np.einsum("nkc,nkc->nk", spokes, edges) / squares, 0, 1)
-    normals = unit(np.cross(edges[:, 0], edges[:, 1]))
-    inside = (np.einsum("nkc,nc->nk", np.cross(edges, spokes), normals) > 0).all(axis=1)
-    from_plane = np.einsum("nc,nc->n", spokes[:, 0], normals)[:, None] * normals
-    return np.where(inside[:, None], from_plane, _shortest(spokes - along[..., None] * edges))
-
-
-def _shortest(vectors: Array) -> Array:
-    """The shortest (n, 3) of each row of `vectors` (n, k, 3)."""
-    return vectors[np.arange(len(vectors)), lengths(vectors).argmin(axis=1)]
 
 
 @dataclass(frozen=True, eq=False)
@@ -157,17 +141,23 @@ class Triangles:
         centres = sum(self.corners()) / 3
         return search_tree(np.r_[spread, centres]), np.r_[triangles, np.arange(len(self.faces))]
 
+    @cached_property
+    def _vertices(self) -> Array:
+        """The points in the one form that the kernel is compiled for."""
+        return frozen(self.points)
+
     def offsets(self, points: Array, candidates: int = _FEW) -> Array:
         """To the `points` (n, 3) from the nearest of so many triangles near each."""
-        tree, owners = self._guides
-        found = [np.zeros((0, 3))]
+        from volparam.geometry.triangle_kernels import shortest_offsets
+
+        (tree, owners), vertices = self._guides, self._vertices
+        found = np.full((len(points), 3), np.inf)
         for start in range(0, len(points), step := _BATCH // candidates):
             tick("measuring the distance to the mesh")
-            batch = points[start : start + step]
-            corners = self.points[self.faces[owners[tree.query(batch, candidates)[1].ravel()]]]
-            offsets = _offsets_from_triangles(batch.repeat(candidates, 0), corners)
-            found.append(_shortest(offsets.reshape(-1, candidates, 3)))
-        return np.concatenate(found)
+            batch = frozen(points[start : start + step])
+            near = owners[tree.query(batch, candidates)[1].reshape(len(batch), -1)]
+            shortest_offsets(batch, vertices, self.faces[near].astype(np.intp), found[start : start + step])
+        return found
 
     def distances(self, points: Array) -> Array:
         """From `points` (n, 3) to the nearest of a few triangles, which is never less than to the mesh.

@@ -92,6 +92,7 @@ class Lattice:
         self._table = cache(lambda basis: basis_table(basis, self._rule(basis)[0]))
         self._parts = [part for stack in model.space.stacks for part in self._parts_of(stack)]
         self.size = sum(len(s.patches) * math.prod(x.shape[1] for x in s.params) for s, _ in self._parts)
+        self.cost = sum(sampler.cost for _, sampler in self._parts)
 
     def _parts_of(self, stack: Stack) -> Iterator[tuple[Slab, Grid | Lanes]]:
         """Slabs of the stack's patches, alone or in groups whose grids fall into their cells alike."""

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import itertools
+import math
 import threading
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
@@ -26,6 +27,8 @@ from volparam.spline.tensor import Spline
 CUBE = (1.0, 1.0, 1.0)
 POINTS_PER_PIECE = 40_000
 MOST_PIECES = 32
+# A sampler's `cost` counts points, idle lanes too. Its calls take as long as this many.
+_CALL_COST = 3000
 # Sampled values go to numpy in slabs of about this many, which fit the cache.
 _VALUES_PER_PIECE = 160_000
 
@@ -168,6 +171,7 @@ class Grid:
         self._net_shape = (*(volume.shape[axis] for axis in self._layout[:3]), 4 if volume.rational else 3)
         self._per_thread = threading.local()
         self.size = int(np.prod(counts))
+        self.cost = _CALL_COST + round(self.size / lanes_filled(counts[lanes]))
 
     def _net(self, points: Array) -> Array:
         points = (
@@ -289,6 +293,7 @@ class Lanes:
         self._weights = tuple(map(_in_lanes, weights))
         self._relief = _in_lanes(relief.astype(np.float32, copy=False).reshape(len(members), -1))
         self._relief[-1, :, (len(members) - 1) % LANES + 1 :] = 0
+        self.cost = _CALL_COST + _padded(len(members), LANES) * math.prod(map(len, self._firsts))
 
     def _run(
         self, points: Array, density: Density, output: int, shape: tuple[int, ...]
@@ -332,7 +337,7 @@ class Scatter:
 
     def __init__(self, model: Model, params: Array, weights: Array, relief: Array) -> None:
         self._indices, _, derivatives = model.design(params)
-        self._derivatives = np.ascontiguousarray(derivatives)
+        self._derivatives, self.size = np.ascontiguousarray(derivatives), len(params)
         self._weights, self._relief = np.array(weights, dtype=float), np.array(relief, dtype=float)
 
     def sweep(self, points: Array, density: Density, output: int = pointwise.GRADIENT) -> Sweep:

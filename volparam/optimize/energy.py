@@ -25,6 +25,8 @@ from volparam.spline.knots import KnotVector
 # Nodes in a patch's outer cells, and the least along an axis of the whole model.
 _OUTER_CELL_POINTS, _LEAST_POINTS = 6, 24
 _MANY_PATCHES = 8
+# A scattered point takes as long as this many on a lattice.
+_SCATTER_COST = 5
 # A smooth basis adds one function a cell. With this many cells, two nodes do in all but so many at each end.
 _MANY_CELLS, _OUTER_CELLS = 12, 3
 # A fold is a sharper feature than any of a valid map, and takes this many cells to resolve.
@@ -66,6 +68,7 @@ class Energy:
         self._rule = cache(lambda basis: quadrature_rule(basis, face_share, model.space.count, many_cells))
         self.lattice = Lattice(self.scaled, self._rule, self._relief)
         self.guards = np.zeros((0, 4))
+        self.work = 0  # the cost of all sweeps so far
         self._scatters: dict[str, Scatter] = {}
         self._bounds: Scatter | None = None
         self._angles: Scatter | None = None
@@ -119,11 +122,18 @@ class Energy:
         """Penalise a scaled Jacobian below `level` at `params` (n, 4), in place of earlier ones."""
         self._angles = Scatter(self.scaled, params, np.ones(len(params)), np.full(len(params), 1 / level))
 
+    @property
+    def cost(self) -> int:
+        """The work of one sweep, in points of a lattice."""
+        scatters = filter(None, [*self._scatters.values(), self._bounds, self._angles])
+        return self.lattice.cost + _SCATTER_COST * sum(scatter.size for scatter in scatters)
+
     def sweep(self, points: Array, density: Density, output: int = pointwise.GRADIENT) -> Sweep:
         """The energy at the control `points`.
 
         MIPS is infinite once a sample is folded, except that its ε lets guards fold.
         """
+        self.work += self.cost
         plain = replace(density, cap_weight=0.0)
         exact = replace(plain, epsilon=0.0) if density.kind == pointwise.MIPS else plain
         energy, lowest, result = self.lattice.sweep(points, exact, output)

@@ -11,6 +11,7 @@ import numpy as np
 from volparam.kernels.lattice import Lattice, Slab, unweighted
 from volparam.kernels.samplers import Fields
 from volparam.optimize.extremes import spread_out
+from volparam.runtime.monitor import counting
 from volparam.spline.arrays import Array, cofactors_of, lengths
 from volparam.stages.mips.search import MipsSearch
 from volparam.validity.quality import samples_per_cell
@@ -54,10 +55,10 @@ def raise_angles(search: MipsSearch, most_energy: float = np.inf) -> None:
     count = samples_per_cell(model.space, CLOSED_SAMPLES)
     lattice = Lattice(model.scaled, unweighted(lambda basis: basis.closed_samples(count)))
     params, values = _low_samples(search, lattice)
-    for _ in range(_ROUNDS):
+    for _ in counting("raising the angles, round {} of at most {}", range(_ROUNDS)):
         lowest = values.min(initial=1.0)
         goal = min(_GOOD, _ceiling(search, params[0])) if len(params) else _GOOD
-        if lowest * _WORTHWHILE >= goal or search.monitor.out_of_time():
+        if lowest * _WORTHWHILE >= goal or search.must_stop():
             return
         level = min(lowest + _STRIDE, goal)
         near = np.flatnonzero(values < _NEAR * level)

@@ -10,6 +10,7 @@ from dataclasses import replace
 import numpy as np
 
 from volparam.optimize.extremes import DELTA_MARGIN, NO_DIP, Extremes, Range, Spots, spread_out
+from volparam.runtime.monitor import counting
 from volparam.spline.arrays import Array
 from volparam.stages.mips.nlp import minimise_within
 from volparam.stages.mips.search import MipsSearch
@@ -102,7 +103,7 @@ class DetBounds:
         search = self._search
         points, found = search.points, self._look(search.points)
         for weight in _NODE_WEIGHTS if search.model.space.cell_count >= _FINE_CELLS else ():
-            if self._excess(found) < _HANDOVER or search.monitor.out_of_time():
+            if self._excess(found) < _HANDOVER or search.must_stop():
                 break
             per_node = weight * search.integral() / search.energy.lattice.size
             density = replace(search.density, range_weight=per_node, det_range=(self.low, self.high))
@@ -122,8 +123,8 @@ class DetBounds:
         search, weight, ceiling = self._search, _FIRST_WEIGHT, _LAST_WEIGHT
         points, found = self._press(affordable)
         start, handover = points, _HANDOVER if points is search.points else _FINE_HANDOVER
-        for _ in range(_DESCENTS):
-            if self._excess(found) < handover or search.monitor.out_of_time():
+        for _ in counting("bounding det J, round {} of at most {}", range(_DESCENTS)):
+            if self._excess(found) < handover or search.must_stop():
                 break
             self.hold(found, weight)
             trial = search.step(points, search.density).points
@@ -194,7 +195,11 @@ class DetBounds:
         first = found
         for done in range(1, _NLPS_FOR_DELTA + 1):
             even = found.lowest >= max(NO_DIP, self._promised) and found.highest <= 1 / NO_DIP
-            if even or not len(found.spots) or search.monitor.out_of_time():
+            if (
+                even
+                or not len(found.spots)
+                or (search.must_stop() if done > 1 else search.monitor.out_of_time())
+            ):
                 break
             before = found
             found = self._constrain(found, done * _CONSTRAINTS, max(in_all, 1.01 * search.integral()))

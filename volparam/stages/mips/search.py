@@ -17,7 +17,7 @@ from volparam.optimize.energy import Energy
 from volparam.optimize.unit_model import ENERGY_REACH, UnitModel
 from volparam.options import Options
 from volparam.patches.model import Model
-from volparam.runtime.monitor import Monitor
+from volparam.runtime.monitor import Monitor, counting
 from volparam.spline.arrays import Array
 from volparam.stages.bijective.collocation import weak_subcells
 from volparam.stages.mips.accuracy import ModelEstimate
@@ -28,6 +28,9 @@ from volparam.validity.spline_map import SplineMap
 
 _FACE_SHARE = 0.05
 _TOLERANCE = 1e-3
+# Polishing a valid map ends after this much work, in points swept, which is some seconds. A large model may
+# have so many sweeps instead. A proof counts as so many.
+_LEAST_WORK, _LEAST_SWEEPS, _PROOF_SWEEPS = 150_000_000, 170, 10
 _STEPS, _ROUNDS, _CAP_ROUNDS = 40, 25, 6
 # Shares of the integral that one round may give up: the large one while max κ is far above its floor.
 _SMALL_BUDGET, _LARGE_BUDGET, _FAR_ABOVE = 0.01, 0.15, 1.8
@@ -54,12 +57,18 @@ class MipsSearch:
         self.mapping, self.points = mapping, self.model.scaled.points
         self._minimiser = descend if options.warm_start else minimise_whole
 
+    def must_stop(self) -> bool:
+        """Whether the time or the work allowed is used up. Ask only with work left."""
+        allowed = max(_LEAST_WORK, _LEAST_SWEEPS * self.energy.lattice.cost)
+        return self.monitor.out_of_time() or self.energy.work > allowed
+
     def value(self, points: Array, density: Density | None = None) -> float:
         return self.energy.sweep(points, density or self.density, pointwise.NOTHING).energy
 
     def accept(self, points: Array) -> bool:
         """Keep `points` if they are proved. Wherever det J dips unseen between samples, add guards."""
         candidate = self.model.restore(points)
+        self.energy.work += _PROOF_SWEEPS * self.energy.lattice.cost
         self.energy.guard(weak_subcells(self.model, candidate, 1, self.options.delta).params)
         if candidate.certificate.valid:
             self.mapping, self.points = candidate, points
@@ -71,7 +80,7 @@ class MipsSearch:
         `start` (n, 3) may be folded, and is by default the best map. Each of the `rounds` ends in a proof.
         """
         start, previous = self.points if start is None else self._unfolded(start), np.inf
-        for _ in range(rounds):
+        for _ in counting("round {} of at most {}", range(rounds)):
             found, guards = self.step(start, self.density), len(self.energy.guards)
             proved = self.accept(found.points)
             outcome = "proved" if proved else "unproved"
@@ -84,7 +93,7 @@ class MipsSearch:
             if proved and (settled or found.converged and unguarded):
                 return
             start, previous = found.points if proved else self._unfolded(found.points), found.energy
-            if self.monitor.out_of_time():
+            if self.must_stop():
                 break
         for _ in range(0 if start is self.points else 4):
             if self.value(start) < self.value(self.points) and self.accept(start):
@@ -100,7 +109,7 @@ class MipsSearch:
         """A start near `points` with no guard folded: pushed out, or else nearer the proved map."""
         for _ in range(3):
             lowest = self.energy.sweep(points, self.density, pointwise.NOTHING).lowest
-            if lowest > 0:
+            if lowest > 0 or self.must_stop():
                 break
             points = self.step(points, replace(self.density, epsilon=max(-3 * lowest, 1e-3))).points
         trials = [self.points + share * (points - self.points) for share in (1, 0.9, 0.7, 0.4, 0.15)]
@@ -154,7 +163,7 @@ class MipsSearch:
                 self.minimise()
             return
         for _ in range(_CAP_ROUNDS):
-            if worst.highest <= NEAR_FLOOR * floor or self.monitor.out_of_time():
+            if worst.highest <= NEAR_FLOOR * floor or self.must_stop():
                 return
             before = self.mapping, self.points, worst.highest
             budget = _LARGE_BUDGET if worst.highest > _FAR_ABOVE * floor else _SMALL_BUDGET

@@ -46,7 +46,7 @@ def _improved(search: MipsSearch) -> SplineMap:
         search.minimise()
     if options.objective == "accuracy":
         search.lower_error()
-    elif not monitor.out_of_time():
+    elif not search.must_stop():
         mend_worst_points(search, search.integral(start_points))
         bounds.cut_tails()
     if not monitor.out_of_time():
@@ -77,6 +77,6 @@ def mips_stage(mapping: SplineMap, options: Options, monitor: Monitor) -> Spline
             found = _improved(search)
         except OutOfTimeError:
             return search.mapping
-        if found is not mapping or not search.model.weak_places():
+        if found is not mapping or not search.model.weak_places() or search.must_stop():
             return found
     return mapping

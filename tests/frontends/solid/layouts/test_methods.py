@@ -7,7 +7,7 @@ from tests.support.environment import outside_program
 from tests.support.solids import SOLIDS, as_drawn
 from volparam.frontends.solid.fit.patches import model_of
 from volparam.frontends.solid.layouts.ball import ball
-from volparam.frontends.solid.layouts.cut_up.method import cut_up
+from volparam.frontends.solid.layouts.cut_up.method import CutUp
 from volparam.frontends.solid.layouts.layered import layered
 from volparam.frontends.solid.layouts.revolved import revolved
 from volparam.frontends.solid.layouts.six_sided import six_sided
@@ -31,7 +31,7 @@ def layouts_of(method, solid):
         (revolved, "tube", 4),
         (swept, "box cut askew", 1),
         (swept, "angle", 2),
-        (cut_up, "tetrahedron", 4),
+        (CutUp(), "tetrahedron", 4),
     ],
 )
 def test_the_blocks_have_the_solids_volume_and_every_face(solid_named, method, name, blocks):

@@ -23,7 +23,7 @@ from volparam.frontends.solid.fit.face_ids import split_along, straddled_edges, 
 from volparam.frontends.solid.fit.opening import opened
 from volparam.frontends.solid.fit.patches import model_of
 from volparam.frontends.solid.fit.projection import fitted_to_faces
-from volparam.frontends.solid.layouts.methods import BLOCK_METHODS, LAST_RESORTS, SINGLE_PATCH_METHODS
+from volparam.frontends.solid.layouts.methods import BLOCK_METHODS, SINGLE_PATCH_METHODS, last_resorts
 from volparam.frontends.solid.layouts.projected import projected
 from volparam.frontends.solid.layouts.six_sided import six_sided
 from volparam.frontends.solid.layouts.wireframe import Declined, Method
@@ -162,10 +162,11 @@ class Search:
             if _MUCH_LEANER * least > 1:
                 self._try(BLOCK_METHODS, virtual, min(_MUCH_LEANER * least, PATCHES))
         self._pad(self.candidates)
+        slow_methods = last_resorts()
         for virtual in [first, *others]:
             if not self._has("sufficient"):
                 earlier = len(self.candidates)
-                self._try(LAST_RESORTS, virtual)
+                self._try(slow_methods, virtual)
                 self._pad(self.candidates[earlier:])
         if not self._has("sufficient") and len(self._distinct("split", "smooth")) > 1:
             self._try(BLOCK_METHODS, self._topologies.smooth)

@@ -3,7 +3,7 @@
 from functools import partial
 
 from volparam.frontends.solid.layouts.ball import ball
-from volparam.frontends.solid.layouts.cut_up.method import cut_up
+from volparam.frontends.solid.layouts.cut_up.method import CutUp
 from volparam.frontends.solid.layouts.layered import layered
 from volparam.frontends.solid.layouts.revolved import revolved
 from volparam.frontends.solid.layouts.swept.method import swept
@@ -12,5 +12,8 @@ from volparam.frontends.solid.layouts.wireframe import Method
 BLOCK_METHODS: tuple[Method, ...] = (ball, layered, swept, revolved, partial(swept, stepped=True))
 # For --layout single. Their one block may be singular.
 SINGLE_PATCH_METHODS: tuple[Method, ...] = (partial(ball, single=True), partial(swept, single=True))
-# These take far longer, so they run only if nothing else, padded or not, will do.
-LAST_RESORTS: tuple[Method, ...] = (cut_up,)
+
+
+def last_resorts() -> tuple[Method, ...]:
+    """These take far longer, so they run only if nothing else will do. They count their work on one solid."""
+    return (CutUp(),)

@@ -6,7 +6,7 @@ counted, not timed, so every machine gives up at the same point.
 """
 
 import time
-from dataclasses import replace
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -31,6 +31,8 @@ _MOST_CELLS = 250
 _TRIANGLES_A_UNIT = 12
 # The search ends after this much work. With cells in hand that padding can mend, it looks longer for better.
 _MOST_WORK, _MOST_WORK_FOR_BETTER = 20_000, 45_000
+# A second search gets what the first left, and at least this share.
+_LEAST_SHARE = 0.15
 # From this much work on, it also ends if so many steps leave more than this share of the flaws.
 _FREE_WORK, _STEPS, _PROGRESS = 5000, 3, 0.8
 # Or if, at the rate so far, more than this much work would be done before the flaws weigh only so much.
@@ -60,11 +62,13 @@ def _needs_only_padding(flaws: list[Flaw]) -> bool:
     return all(flaw.paddable for flaw in flaws)
 
 
-def search(native: bytes, scale: float, group: Array, error: float, deadline: float) -> Layouts:
-    """The search itself, which runs in Open CASCADE's process.
+def search(
+    native: bytes, scale: float, group: Array, error: float, allowed: float, deadline: float
+) -> tuple[Layouts, float]:
+    """The search itself, which runs in Open CASCADE's process, and the work that it took.
 
     `native` and `scale` are as in `Solid`, `group` as in `VirtualTopology`, and curves may be off by the
-    length `error`. Blocks that come with faces in the way need padding.
+    length `error`. It gives up after the work `allowed`. Blocks that come with faces in the way need padding.
     """
     from volparam.frontends.solid.occ.plane_splitting import SplitSolid
 
@@ -76,7 +80,7 @@ def search(native: bytes, scale: float, group: Array, error: float, deadline: fl
     with np.errstate(all="ignore"):
         while flaws and setbacks <= _SETBACKS and len(cells.cells) < _MOST_CELLS:
             history.append(sum(flaw.weight for flaw in flaws))
-            most_work = _MOST_WORK_FOR_BETTER if fallback else _MOST_WORK
+            most_work = _MOST_WORK_FOR_BETTER if fallback else allowed
             if _hopeless(history, work, bool(fallback)):
                 break
             trials: list[tuple[float, list[Flaw], SplitSolid, Cells]] = []
@@ -101,14 +105,25 @@ def search(native: bytes, scale: float, group: Array, error: float, deadline: fl
             setbacks += cost >= before
             best = min(best, (cost, flaws), key=lambda entry: entry[0])
         if not flaws:
-            return [midpoint_subdivision(cells, error)]
+            return [midpoint_subdivision(cells, error)], work
         faces = [number - 1 for flaw in best[1] for number in flaw.numbers if number]
         if fallback:
-            return [replace(midpoint_subdivision(fallback, error), faces_in_the_way=faces)]
-    return Declined("no planes were found that leave only simple cells", faces)
+            return [replace(midpoint_subdivision(fallback, error), faces_in_the_way=faces)], work
+    return Declined("no planes were found that leave only simple cells", faces), work
 
 
-def cut_up(virtual: VirtualTopology, tolerance: float) -> Layouts:
-    solid, deadline = virtual.solid, time.time() + _TIME_SHARE * seconds_left()
-    arguments = (solid.native, solid.scale, virtual.group, CURVE_SHARE * tolerance, deadline)
-    return call(f"{__name__}.search", arguments, "cutting the solid into cells", _PATIENCE_SECONDS)
+@dataclass
+class CutUp:
+    """The layout method, for one solid. Its searches, one a virtual topology, share the work allowed."""
+
+    work: float = 0.0
+
+    def __call__(self, virtual: VirtualTopology, tolerance: float) -> Layouts:
+        solid, deadline = virtual.solid, time.time() + _TIME_SHARE * seconds_left()
+        allowed = max(_MOST_WORK - self.work, _LEAST_SHARE * _MOST_WORK)
+        arguments = (solid.native, solid.scale, virtual.group, CURVE_SHARE * tolerance, allowed, deadline)
+        layouts, work = call(
+            f"{__name__}.search", arguments, "cutting the solid into cells", _PATIENCE_SECONDS
+        )
+        self.work += work
+        return layouts
