@@ -107,6 +107,14 @@ class Laplacian:
         self._ends = 3 * np.cumsum([stack.numbers.size for stack in space.stacks])
         self.size = int(self._ends[-1]) + (3 * self._corners.size if self._corners else 0)
 
+    def moving(self) -> Array:
+        """A mask of the variables that move anything. The others stand for held control points."""
+        masks = []
+        for solver in self._solvers:
+            u, v, w = _spread([np.abs(modes).max(axis=1) > 1e-9 for modes in solver.modes])
+            masks.append(np.tile((u & v & w).ravel(), 3))
+        return np.concatenate([*masks, np.ones(self.size - self._ends[-1], dtype=bool)])
+
     def whitened(self, gradient: Array) -> Array:
         """From a `gradient` (n, 3) by the control points to one by the variables."""
         parts = [

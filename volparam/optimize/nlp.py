@@ -25,6 +25,8 @@ Expression = Any  # casadi.MX
 _ONE_AT_A_TIME = threading.Lock()  # IPOPT's linear solver is not thread-safe
 # A control point with less than this share of the strongest effect on det J is not worth three variables.
 _LEAST_SLOPE = 0.2
+# Far larger than any objective's range.
+OFFSET = 1e6
 _QUIET = {
     "print_time": False,
     "show_eval_warnings": False,
@@ -38,6 +40,27 @@ _QUIET = {
     "ipopt.mumps_permuting_scaling": 0,
     "ipopt.option_file_name": "",  # an ipopt.opt in the working folder must not change results
 }
+
+
+def limited_memory(least_gain: float) -> dict[str, Any]:
+    """Settings for L-BFGS on many variables, until a few steps in a row each gain less than `least_gain`.
+
+    IPOPT takes gains as a share of the objective, so that must be raised by OFFSET.
+    """
+    return {
+        "hessian_approximation": "limited-memory",
+        "limited_memory_max_history": 5,
+        # One larger system, in this ordering, takes half the time of a small one for each stored step.
+        "limited_memory_aug_solver": "extended",
+        "mumps_pivot_order": 2,
+        "nlp_scaling_method": "none",
+        "mu_strategy": "monotone",
+        "acceptable_iter": 3,
+        "acceptable_tol": 1e20,
+        "acceptable_dual_inf_tol": 1e20,
+        "acceptable_compl_inf_tol": 1e20,
+        "acceptable_obj_change_tol": least_gain / OFFSET,
+    }
 
 
 def sparse_matrices(

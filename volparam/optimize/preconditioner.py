@@ -71,3 +71,20 @@ class Preconditioner:
 
     def __call__(self, gradient: Array) -> Array:
         return self.step(self.whitened(gradient))
+
+
+class CompactPreconditioner(Preconditioner):
+    """Without the variables that move nothing, for IPOPT, which pays for each."""
+
+    def __init__(self, energy: Objective, density: Density) -> None:
+        super().__init__(energy, density)
+        self._moving = self._laplacian.moving()
+        self.size = int(self._moving.sum())
+
+    def whitened(self, gradient: Array) -> Array:
+        return super().whitened(gradient)[self._moving]
+
+    def step(self, variables: Array) -> Array:
+        filled = np.zeros(len(self._moving))
+        filled[self._moving] = variables
+        return super().step(filled)

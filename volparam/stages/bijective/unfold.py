@@ -12,8 +12,8 @@ from volparam.kernels import pointwise
 from volparam.kernels.samplers import Density
 from volparam.optimize.energy import Energy
 from volparam.optimize.extremes import spread_out
-from volparam.optimize.nlp import NumpyFunction, solve_nlp
-from volparam.optimize.preconditioner import Preconditioner
+from volparam.optimize.nlp import OFFSET, NumpyFunction, limited_memory, solve_nlp
+from volparam.optimize.preconditioner import CompactPreconditioner
 from volparam.optimize.unit_model import UnitModel
 from volparam.options import Options
 from volparam.patches.space import in_patch
@@ -33,11 +33,10 @@ _STEP_SHARES = (1.0, 0.6, 0.3, 0.1)
 # In the pooled problem: what a higher t is worth against the shortfall, the range of t, and the
 # objective's scale, which keeps it well above IPOPT's barrier.
 _POOLED_GAIN, _POOLED_RANGE, _POOLED_SCALE = 1.0, (0.02, 0.3), 1e3
+# Its steps end once they each lower the logarithm by less than this.
+_POOLED_LEAST_GAIN = 0.004
 _POOLED_SETTINGS = {
-    "hessian_approximation": "limited-memory",
-    "limited_memory_max_history": 5,
-    "nlp_scaling_method": "none",
-    "mu_strategy": "monotone",
+    **limited_memory(_POOLED_LEAST_GAIN * _POOLED_SCALE),
     "mu_init": 1e-2,
     "max_iter": 60,
     "tol": 1e-1,
@@ -54,7 +53,7 @@ def raise_everywhere(
     are slow to bring about.
     """
     energy, density = Energy(model, face_share=1.0), Density(pointwise.BOUNDS, model.box)
-    plate, precondition = thin_plate(model.scaled), Preconditioner(energy, density)
+    plate, precondition = thin_plate(model.scaled), CompactPreconditioner(energy, density)
     weight = fairness * options.fairness * FAIRNESS_SCALE
     unit, size = _POOLED_SCALE**-0.5, precondition.size
     latest: dict[bytes, tuple[float, Array]] = {}
@@ -84,7 +83,7 @@ def raise_everywhere(
     low, high = np.log(_POOLED_RANGE) / unit
     bounds = {"x0": np.r_[np.zeros(size), (low + high) / 2], "lbx": np.r_[np.full(size, -np.inf), low]}
     bounds["ubx"] = np.r_[np.full(size, np.inf), high]
-    problem = {"x": x, "f": value, "g": casadi.MX(0, 1)}
+    problem = {"x": x, "f": value + OFFSET, "g": casadi.MX(0, 1)}
     solution = solve_nlp("max-min", problem, {"grad_f": gradient}, bounds, _POOLED_SETTINGS, monitor)
     return placed(solution) if np.isfinite(solution).all() else points
 

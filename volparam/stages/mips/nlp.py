@@ -14,23 +14,18 @@ from volparam.kernels import pointwise
 from volparam.kernels.samplers import Density
 from volparam.optimize.descent import Descent
 from volparam.optimize.energy import Energy
-from volparam.optimize.nlp import Determinants, NumpyFunction, influential, solve_nlp
-from volparam.optimize.preconditioner import Preconditioner
+from volparam.optimize.nlp import OFFSET, Determinants, NumpyFunction, influential, limited_memory, solve_nlp
+from volparam.optimize.preconditioner import CompactPreconditioner
 from volparam.runtime.monitor import Monitor
 from volparam.spline.arrays import Array
 
 # The objective is the energy's logarithm times this, which keeps it well above IPOPT's barrier.
 _SCALE = 1e4
-_SETTINGS = {
-    "hessian_approximation": "limited-memory",
-    "nlp_scaling_method": "none",
-    "mu_strategy": "monotone",
-    "mu_init": 1e-3,
-    "tol": 1e-2,
-    "compl_inf_tol": 1e-2,
-}
+_SETTINGS = {"mu_init": 1e-3, "tol": 1e-2, "compl_inf_tol": 1e-2}
 # Neighbouring control points moved together are this many times stiffer than each alone.
 _OVERLAP = 4.0
+# Bounds that give way by 1% cost as much as this many percent of the energy.
+_SHORTFALL_PRICE = 2.0
 # The Hessian is only a stand-in, so IPOPT stops on feasibility and complementarity, not on the dual residual.
 _CONSTRAINED_SETTINGS = {
     "max_iter": 15,
@@ -89,7 +84,7 @@ def minimise_whole(
     first = energy.sweep(points, density, pointwise.NOTHING)
     if not np.isfinite(first.energy):
         return Descent(points, first.energy, first.lowest, 0, True)
-    precondition = Preconditioner(energy, density)
+    precondition = CompactPreconditioner(energy, density)
     precondition.adapt(energy, density, points)
     unit = np.sqrt(first.energy / _SCALE)
     objective = _Objective(
@@ -99,11 +94,13 @@ def minimise_whole(
         lambda variables: points + unit * precondition.step(variables),
         lambda gradient: unit * precondition.whitened(gradient),
     )
-    problem = {"x": objective.variables, "f": objective.value, "g": casadi.MX(0, 1)}
-    settings = {**_SETTINGS, "max_iter": iterations // 2}
+    problem = {"x": objective.variables, "f": objective.value + OFFSET, "g": casadi.MX(0, 1)}
+    settings = {**limited_memory(_SCALE * tolerance / 3), **_SETTINGS, "max_iter": iterations // 2}
     solve_nlp("mips", problem, {"grad_f": objective.gradient}, {"x0": 0}, settings, monitor)
     best = objective.best
-    converged = best.energy > (1 - 4 * tolerance) * first.energy
+    converged = (
+        monitor.nlps[-1].status.startswith("Solve") or best.energy > (1 - 4 * tolerance) * first.energy
+    )
     return Descent(objective.points, best.energy, best.lowest, monitor.nlps[-1].iterations, converged)
 
 
@@ -117,7 +114,8 @@ def minimise_within(
 ) -> Array:
     """MIPS under constraints: det J at `params` (n, 4) stays within the lower and upper `bounds` (n,).
 
-    Only the control points that those values depend on most are free. Returns all control points.
+    Only the control points that those values depend on most are free. They may be unable to reach a bound, so
+    the bounds are elastic: those of a side give way by one share, at a price. Returns all control points.
     """
     scaled = energy.model.at(points)
     free, first = influential(scaled, params), energy.sweep(points, density, pointwise.STIFFNESS_DIAGONAL)
@@ -138,12 +136,20 @@ def minimise_within(
     ratios, jacobian = determinants.of(
         casadi.reshape(objective.variables, -1, 3) * units, 1 / determinants.now
     )
-    problem = {"x": objective.variables, "f": objective.value, "g": ratios}
-    derivatives = {
-        "grad_f": objective.gradient,
-        "jac_g": casadi.mtimes(jacobian, casadi.diag(casadi.DM(units.T.ravel()))),
-        "hessian": _OVERLAP * casadi.DM.eye(units.size),
+    low, high = (bound / determinants.now for bound in bounds)
+    yields = np.nan_to_num(np.c_[low, -high], neginf=0.0)
+    slacks, columns = casadi.MX.sym("slacks", 2), casadi.sparsify(casadi.DM(yields))
+    price = _SHORTFALL_PRICE * _SCALE
+    problem = {
+        "x": casadi.vertcat(objective.variables, slacks),
+        "f": objective.value + price * casadi.sum1(slacks),
+        "g": ratios + casadi.mtimes(columns, slacks),
     }
-    start = {"x0": 0, "lbg": bounds[0] / determinants.now, "ubg": bounds[1] / determinants.now}
+    derivatives = {
+        "grad_f": casadi.vertcat(objective.gradient, price, price),
+        "jac_g": casadi.horzcat(casadi.mtimes(jacobian, casadi.diag(casadi.DM(units.T.ravel()))), columns),
+        "hessian": casadi.diagcat(_OVERLAP * casadi.DM.eye(units.size), casadi.DM(2, 2)),
+    }
+    start = {"x0": 0, "lbx": np.r_[np.full(units.size, -np.inf), 0, 0], "lbg": low, "ubg": high}
     solution = solve_nlp("mips", problem, derivatives, start, _CONSTRAINED_SETTINGS, monitor)
-    return place(np.nan_to_num(solution))
+    return place(np.nan_to_num(solution[:-2]))
