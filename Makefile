@@ -11,7 +11,7 @@ VOLPARAM := $(BIN)/volparam
 INSTALLED := $(VENV)/.product
 endif
 
-.PHONY: demo test slow corpus oldest lint regress bench scans solids batch samples pictures clean
+.PHONY: demo test slow corpus oldest lint regress bench figures scans solids batch samples pictures clean
 .SECONDARY:
 .SECONDEXPANSION:
 
@@ -48,6 +48,9 @@ regress: $(VENV)/.product
 
 bench: $(VENV)/.product
 	$(BIN)/python -m benchmarks.speed --models $(MODELS) $(FLAGS)
+
+figures: $(VENV)/.product
+	$(BIN)/python -m benchmarks.figures --models $(MODELS) $(FLAGS)
 
 scans: $(VENV)/.product
 	$(BIN)/python -m benchmarks.meshes $(FLAGS)

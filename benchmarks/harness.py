@@ -9,6 +9,7 @@ import tempfile
 import time
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import cache
 from pathlib import Path
 from typing import Any
 
@@ -17,6 +18,7 @@ import click
 from volparam.formats.readers import looks_like_a_model
 
 STAND_INS = Path(__file__).parents[1] / "sample_inputs" / "synthetic"
+VOLPARAM = (sys.executable, "-m", "volparam")
 SOLVING_STAGES = ("harmonic", "initial", "bijective", "mips")
 
 models_option = click.option(
@@ -53,19 +55,22 @@ def layout_flags(model: Path) -> list[str]:
     return [word for path in model.parent.glob(f"{model.stem}_blocks.*") for word in ("--layout", str(path))]
 
 
+def timed(command: Sequence[Any], log: Any) -> tuple[float, float, int]:
+    """The wall time, peak megabytes and exit status of a command, whose output goes to `log`."""
+    started = time.perf_counter()
+    child = subprocess.Popen(command, stdout=log, stderr=log)
+    _, child.returncode, usage = os.wait4(child.pid, 0)
+    megabytes = usage.ru_maxrss / (2**20 if sys.platform == "darwin" else 2**10)
+    return time.perf_counter() - started, megabytes, child.returncode
+
+
 def solve(model: Path, *flags: str, keep_in: Path | None = None) -> Run:
     with tempfile.TemporaryDirectory() as scratch, tempfile.TemporaryFile("w+") as log:
         folder = keep_in or Path(scratch)
-        started = time.perf_counter()
-        child = subprocess.Popen(
-            [sys.executable, "-m", "volparam", "run", model, "-o", folder, *flags], stderr=log
-        )
-        _, status, usage = os.wait4(child.pid, 0)
-        seconds, child.returncode = time.perf_counter() - started, status
+        seconds, megabytes, _ = timed([*VOLPARAM, "run", model, "-o", folder, *flags], log)
         if not (folder / "report.json").exists():
             log.seek(0)
             raise click.ClickException(log.read())
-        megabytes = usage.ru_maxrss / (2**20 if sys.platform == "darwin" else 2**10)
         return Run(seconds, megabytes, json.loads((folder / "report.json").read_text()))
 
 
@@ -73,7 +78,7 @@ def median_run(runs: Sequence[Run]) -> Run:
     """The median of each measurement; the rest of the report is the same in every run."""
     stages = {
         stage: statistics.median(run.report["seconds"][stage] for run in runs)
-        for stage in runs[0].report["seconds"]
+        for stage in runs[0].report.get("seconds", {})
     }
     seconds, megabytes = (
         statistics.median(values) for values in zip(*((run.seconds, run.megabytes) for run in runs))
@@ -81,8 +86,10 @@ def median_run(runs: Sequence[Run]) -> Run:
     return Run(seconds, megabytes, runs[0].report | {"seconds": stages})
 
 
+@cache
 def warm_kernel_cache() -> None:
-    solve(STAND_INS.parent / "twisted_bar.json")
+    for name in ("twisted_bar.json", "synthetic/lion.json", "folded_elbow.xml", "meshes/knucklebone.obj"):
+        solve(STAND_INS.parent / name)
 
 
 def print_table(headers: Sequence[str], rows: Sequence[Sequence[object]]) -> None:

@@ -7,7 +7,15 @@ from pathlib import Path
 
 import click
 
-from benchmarks.harness import STAND_INS, judged, layout_flags, print_table, solve, warm_kernel_cache
+from benchmarks.harness import (
+    STAND_INS,
+    judged,
+    layout_flags,
+    median_run,
+    print_table,
+    solve,
+    warm_kernel_cache,
+)
 from volparam.formats.names import is_mesh
 from volparam.pipeline.summary import net_of
 
@@ -24,9 +32,9 @@ _HEADERS = (
 )
 
 
-def _row(mesh: Path, flags: tuple[str, ...], folder: Path, judge: Path | None) -> list[object]:
+def _row(mesh: Path, flags: tuple[str, ...], folder: Path, judge: Path | None, repeats: int) -> list[object]:
     try:
-        run = solve(mesh, *layout_flags(mesh), *flags, keep_in=folder)
+        run = median_run([solve(mesh, *layout_flags(mesh), *flags, keep_in=folder) for _ in range(repeats)])
     except click.ClickException:
         return [mesh.name, "refused", *[""] * (len(_HEADERS) - 2 + bool(judge))]
     report, row = run.report, list[object]([mesh.name, run.report["verdict"]])
@@ -58,9 +66,15 @@ def _row(mesh: Path, flags: tuple[str, ...], folder: Path, judge: Path | None) -
     "--judge", type=click.Path(exists=True, path_type=Path), help="A checker to run as PROGRAM MODEL MESH."
 )
 @click.option("--keep", type=click.Path(path_type=Path), help="Keep the results in this folder.")
+@click.option("--repeats", default=1, show_default=True, help="Runs to take the median of.")
 @click.argument("flags", nargs=-1)
 def main(
-    meshes: Path, only: tuple[str, ...], judge: Path | None, keep: Path | None, flags: tuple[str, ...]
+    meshes: Path,
+    only: tuple[str, ...],
+    judge: Path | None,
+    keep: Path | None,
+    repeats: int,
+    flags: tuple[str, ...],
 ) -> None:
     """Exits 1 unless every mesh gets a valid model."""
     files = sorted(path for path in meshes.iterdir() if is_mesh(path) and (path.stem in only or not only))
@@ -68,7 +82,10 @@ def main(
         raise click.ClickException(f"{meshes} holds no such mesh")
     warm_kernel_cache()
     with tempfile.TemporaryDirectory() as scratch:
-        rows = [_row(path, ("--force", *flags), (keep or Path(scratch)) / path.stem, judge) for path in files]
+        rows = [
+            _row(path, ("--force", *flags), (keep or Path(scratch)) / path.stem, judge, repeats)
+            for path in files
+        ]
     print_table([*_HEADERS, "Judge"] if judge else _HEADERS, rows)
     if proved := [row for row in rows if row[1] == "proved"]:
         points, seconds = (statistics.median(float(str(row[column])) for row in proved) for column in (5, 7))

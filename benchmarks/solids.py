@@ -13,7 +13,7 @@ import numpy as np
 from OCP.TopAbs import TopAbs_SOLID
 
 from benchmarks.drawn_solids import drawn, turned
-from benchmarks.harness import judged, print_table, solve, warm_kernel_cache
+from benchmarks.harness import judged, median_run, print_table, solve, warm_kernel_cache
 from sample_inputs.modelled import step_text, write_iges
 from volparam.formats.names import is_iges, is_step
 from volparam.frontends.solid.occ.loading import opened
@@ -29,6 +29,7 @@ _HEADERS = (
     "Volume error",
     "Scaled Jacobian",
     "Seconds",
+    "Of which MIPS",
 )
 
 
@@ -50,9 +51,11 @@ def _turned_copy(path: Path, rng: np.random.Generator, folder: Path) -> Path:
     return copy
 
 
-def _row(path: Path, flags: tuple[str, ...], folder: Path, judge: Path | None) -> dict[str, Any]:
+def _row(
+    path: Path, flags: tuple[str, ...], folder: Path, judge: Path | None, repeats: int
+) -> dict[str, Any]:
     try:
-        run = solve(path, "--force", *flags, keep_in=folder)
+        run = median_run([solve(path, "--force", *flags, keep_in=folder) for _ in range(repeats)])
     except click.ClickException:
         return {"Solid": path.name, "Verdict": "refused"}
     report = run.report
@@ -61,6 +64,7 @@ def _row(path: Path, flags: tuple[str, ...], folder: Path, judge: Path | None) -
         row["Faces"] = len(solid["faces"])
     if report["valid"]:
         row["Patches"] = report["patch_count"]
+        row["Of which MIPS"] = round(report["seconds"]["mips"], 1)
         row["Distance"] = f"{report['boundary']['deviation']:.1e}"
         row["Scaled Jacobian"] = round(report["quality"]["scaled_jacobian_min"] or 0.0, 3)
         row["Judge"] = judged(judge, folder, path) if judge else ""
@@ -84,10 +88,11 @@ def _row(path: Path, flags: tuple[str, ...], folder: Path, judge: Path | None) -
     "--judge", type=click.Path(exists=True, path_type=Path), help="A checker to run as PROGRAM MODEL SOLID."
 )
 @click.option("--keep", type=click.Path(path_type=Path), help="Keep the solids and results in this folder.")
+@click.option("--repeats", default=1, show_default=True, help="Runs to take the median of.")
 @click.argument("flags", nargs=-1)
 def main(
     solids: Path | None, count: int, seed: int, turn: bool, jobs: int, judge: Path | None, keep: Path | None,
-    flags: tuple[str, ...],
+    repeats: int, flags: tuple[str, ...],
 ) -> None:  # fmt: skip
     """Exits 1 if under 95% are proved. FLAGS, after --, go to `volparam run`."""
     warm_kernel_cache()
@@ -101,7 +106,7 @@ def main(
             files = [_turned_copy(path, rng, folder) for path in files] if turn else files
         else:
             files = list(_drawn_files(range(seed, seed + count), folder))
-        rows = list(pool.map(lambda path: _row(path, flags, folder / path.stem, judge), files))
+        rows = list(pool.map(lambda path: _row(path, flags, folder / path.stem, judge, repeats), files))
     headers = [*_HEADERS, "Judge"] if judge else _HEADERS
     print_table(headers, [[row.get(name, "") for name in headers] for row in rows])
     if proved := [row for row in rows if row["Verdict"] == "proved"]:
@@ -109,7 +114,8 @@ def main(
         click.echo(
             f"{len(proved)} of {len(rows)} proved. Lowest scaled Jacobian: {min(jacobians)} at least, "
             f"{statistics.median(jacobians):.2f} in the median. Seconds: {statistics.median(seconds):.1f} in "
-            f"the median, {max(seconds)} at most"
+            f"the median, {max(seconds)} at most, "
+            f"and {max(row['Of which MIPS'] for row in proved)} at most on MIPS"
         )
     sys.exit(not proved or len(proved) < 0.95 * len(rows))
 

@@ -41,7 +41,8 @@ def expire_after(monkeypatch):
     return arrange
 
 
-def test_a_proof_that_runs_out_of_time_is_undecided_and_can_be_taken_up_again(expire_after):
+def test_a_proof_that_runs_out_of_time_is_undecided_and_can_be_taken_up_again(expire_after, monkeypatch):
+    monkeypatch.setattr("volparam.validity.certificate._LEAST_INTERVAL_CELLS", 10**9)
     mapping = SplineMap.surveyed(cube(3, 24))
     expire_after(300)
     with watched_by(Monitor(1)):
@@ -79,4 +80,4 @@ def test_a_long_silence_is_broken(expire_after):
     heard = []
     with watched_by(Monitor(listener=lambda _, message: heard.append(message))):
         assert SplineMap(cube()).certificate.valid
-    assert "still proving" in heard
+    assert "still proving; batch 1 of 1" in heard

@@ -47,15 +47,14 @@ class _CornerSolver:
     """The free corners' trilinear functions. With B their weighted differences, BᵀB is their Laplacian."""
 
     def __init__(self, space: Space, coefficients: Array, corners: Array) -> None:
-        from scipy.sparse import csr_array, eye_array
+        from scipy.sparse import csr_array
 
         free = np.unique(corners[space.free[corners]])
         starts, ends = (np.stack([corners.take(end, axis) for axis in (1, 2, 3)], axis=1) for end in (0, 1))
         roots, rows = np.sqrt(coefficients / 4).repeat(4), np.arange(starts.size)
         entries = np.r_[roots, -roots], (np.r_[rows, rows], np.r_[ends.ravel(), starts.ravel()])
         differences = csr_array(entries, shape=(len(rows), space.size))[:, free]
-        matrix = csr_array(differences.T @ differences)
-        self._inverse = Multilevel(matrix + 1e-9 * matrix.diagonal().mean() * eye_array(len(free)))
+        self._inverse = Multilevel(csr_array(differences.T @ differences))
         self._hats, self.size = _hats(space, corners)[:, free], self._inverse.size
 
     def whitened(self, gradient: Array) -> Array:

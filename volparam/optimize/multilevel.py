@@ -13,8 +13,10 @@ from volparam.spline.arrays import Array
 
 Sparse = Any  # scipy.sparse.csr_array
 
-# Up to this size, a dense factorisation is quicker than another level.
-_MOST_DENSE = 700
+# Up to this size, dense eigenvectors are quicker than another level.
+_MOST_DENSE = 400
+# Where nothing is held, a shift costs nothing. Under this share of the diagonal, a mode counts as such.
+_RIDGE = 1e-9
 # An entry under this share of the diagonal does not tie two unknowns into one aggregate.
 _STRONG = 0.03
 # Jacobi's method, damped by this over a bound on its largest eigenvalue, smooths best.
@@ -47,17 +49,19 @@ def _aggregates(matrix: Sparse) -> Array:
 
 
 class Multilevel:
-    """For a positive definite `matrix` (n, n), a matrix S (n, `size`) with S Sᵀ near its inverse."""
+    """For a semidefinite `matrix` (n, n), a matrix S (n, `size`) with S Sᵀ near its pseudoinverse."""
 
     def __init__(self, matrix: Sparse) -> None:
         from scipy.sparse import csr_array, diags_array
 
-        count = matrix.shape[0]
+        count, ridge = matrix.shape[0], _RIDGE * matrix.diagonal().mean() + 1e-300
         self._coarse: Multilevel | None = None
         self.size: int = count
         if count <= _MOST_DENSE:
-            self._root = np.linalg.inv(np.linalg.cholesky(matrix.toarray())).T
+            values, vectors = np.linalg.eigh(matrix.toarray())
+            self._root = vectors * np.sqrt(np.maximum(values - ridge, 0)) / np.maximum(values, ridge)
             return
+        matrix = matrix + diags_array(np.full(count, ridge))
         damped = _DAMPING / (abs(matrix).sum(axis=1) / matrix.diagonal()).max() / matrix.diagonal()
         self._root, labels = diags_array(np.sqrt(damped)), _aggregates(matrix)
         if labels.max() > _LEAST_COARSENING * count:

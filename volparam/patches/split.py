@@ -39,7 +39,12 @@ def split(model: Model, cuts: Mapping[int, Sequence[float]]) -> Model:
             for b, sheet, against in zip(patch.bases, sheets, opposed)
         ]
         first = len(patches)
-        patches += [patch.cut(box) for box in itertools.product(*ranges)]
+        parts = [patch]
+        # One axis after another, so that no small piece is cut from the whole.
+        for axis, spans in enumerate(ranges):
+            boxes = [[span if other == axis else (0.0, 1.0) for other in range(3)] for span in spans]
+            parts = [part.cut(box) for part in parts for box in boxes]
+        patches += parts
         pieces.append(np.arange(first, len(patches)).reshape([len(spans) for spans in ranges]))
     interfaces = [interface for net in pieces for interface in _inner_interfaces(net)]
     for interface in topology.interfaces:

@@ -189,13 +189,16 @@ class KnotVector:
 
     def restricted(self, start: float, end: float) -> KnotVector:
         """The clamped, continuous basis on a part of the domain."""
+        return self if (start, end) == (0, 1) and self.is_standard else self._restricted(start, end)
+
+    def _restricted(self, start: float, end: float) -> KnotVector:
         values, counts = np.unique(self.knots[(self.knots > start) & (self.knots < end)], return_counts=True)
         inner = np.repeat(values, np.minimum(counts, self.degree))
         return KnotVector(self.degree, np.r_[[start] * (self.degree + 1), inner, [end] * (self.degree + 1)])
 
     def normalised(self) -> KnotVector:
         start, end = self.domain
-        return KnotVector(self.degree, (self.knots - start) / (end - start))
+        return self if self.is_standard else KnotVector(self.degree, (self.knots - start) / (end - start))
 
     @cached_property
     def is_continuous(self) -> bool:
@@ -205,7 +208,7 @@ class KnotVector:
     @cached_property
     def is_standard(self) -> bool:
         """Whether it is clamped, continuous and spans [0, 1]."""
-        return self.domain == (0, 1) and self.same_as(self.restricted(0.0, 1.0))
+        return self.domain == (0, 1) and self.same_as(self._restricted(0.0, 1.0))
 
     def transfer_to(self, target: KnotVector) -> Array:
         """The matrix (target.size, size) that rewrites a spline; exact where `target` holds it."""

@@ -1,0 +1,63 @@
+"""All the tables of docs/performance.md that hold times, in one run: python -m benchmarks.figures"""
+
+import statistics
+import subprocess
+import sys
+import tempfile
+from contextlib import suppress
+from pathlib import Path
+from typing import Any
+
+import click
+
+from benchmarks import design_loop, kernel, meshes, patches, scaling, solids, speed
+from benchmarks.harness import model_files, models_option, repeats_option, solve, timed
+
+_FOLDER = click.Path(exists=True, file_okay=False, path_type=Path)
+
+
+@click.command()
+@models_option
+@repeats_option
+@click.option("--meshes", "mesh_folder", type=_FOLDER, help="A folder of meshes.")
+@click.option("--only", multiple=True, metavar="NAME", help="Take this mesh alone; may be repeated.")
+@click.option("--solids", "solid_folder", type=_FOLDER, help="A folder of everyday solids.")
+@click.option("--parts", type=_FOLDER, multiple=True, help="A folder of hard solids; may be repeated.")
+@click.option("--seeds", default=200, show_default=True, help="Seeded solids to draw.")
+@click.option(
+    "--yardstick",
+    type=click.Path(exists=True, path_type=Path),
+    help="A program to time as PROGRAM MODEL on the largest model's result, which shows the machine's speed.",
+)
+@click.pass_context
+def main(
+    context: click.Context, models: Path, repeats: int, mesh_folder: Path | None, only: tuple[str, ...],
+    solid_folder: Path | None, parts: tuple[Path, ...], seeds: int, yardstick: Path | None,
+) -> None:  # fmt: skip
+    *others, largest = sorted(model_files(models), key=lambda path: path.stat().st_size)
+    in_pairs = {"jobs": 2, "flags": ("--threads", "1")}
+    sections: list[tuple[str, Any, dict[str, Any]]] = [
+        ("Six faces", speed, {"models": models, "repeats": repeats}),
+        ("Solids", solid_folder and solids, {"solids": solid_folder, "repeats": repeats}),
+        ("Meshes", mesh_folder and meshes, {"meshes": mesh_folder, "only": only, "repeats": repeats}),
+        ("Scaling", scaling, {"model": largest, "repeats": repeats}),
+        ("Many patches", patches, {"repeats": repeats}),
+        *((f"Parts in {folder.name}", solids, {"solids": folder, **in_pairs}) for folder in parts),
+        ("Seeded solids", seeds and solids, {"count": seeds, **in_pairs}),
+        ("The energy kernel", kernel, {}),
+        ("An earlier result", design_loop, {"model": [largest, *others][-1], "repeats": repeats}),
+    ]
+    with tempfile.TemporaryDirectory() as scratch:
+        solve(largest, keep_in=Path(scratch))
+        for number, (title, module, settings) in enumerate(each for each in sections if each[1]):
+            click.echo(f"## {title}\n")
+            if yardstick:
+                command = [sys.executable, "-B", yardstick, Path(scratch, "volume.json")]
+                runs = [timed(command, subprocess.DEVNULL)[0] for _ in range(1 if number else repeats)]
+                click.echo(f"The yardstick takes {statistics.median(runs):.1f} s.\n")
+            with suppress(SystemExit):  # its table shows what was refused
+                context.invoke(module.main, **settings)
+
+
+if __name__ == "__main__":
+    main()
