@@ -5,6 +5,7 @@ import os
 import sys
 
 from volparam.runtime.interrupts import note_interrupt, was_interrupt
+from volparam.runtime.tuning import tune_process
 
 INTERRUPTED = 130
 
@@ -19,11 +20,8 @@ def _pass_interrupt_on(unraisable: "sys.UnraisableHookArgs") -> None:
 
 def main() -> None:
     """Run a command in a process of its own."""
-    # The kernels have their own threads, and idle BLAS ones would spin beside them.
-    os.environ["OPENBLAS_NUM_THREADS"] = "1"
-    # Imports make many objects and little garbage. Collecting them, then and at exit, outlasts small solves.
-    gc.set_threshold(100_000)
     try:
+        tune_process()
         import signal
 
         if signal.getsignal(signal.SIGINT) is signal.default_int_handler:

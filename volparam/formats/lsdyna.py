@@ -1,5 +1,6 @@
 """LS-DYNA's keyword deck: the geometry of each patch, as an isogeometric solid."""
 
+import itertools
 from collections.abc import Iterable
 
 from volparam.formats.shapes import u_fastest
@@ -12,7 +13,7 @@ _WHOLE_WIDTH, _REAL_WIDTH, _REALS_A_CARD = 10, 20, 4
 
 def _real(value: float) -> str:
     """As many digits as the field has room for."""
-    spellings = (repr(value), *(f"{value:.{digits}g}" for digits in range(16, 0, -1)))
+    spellings = itertools.chain([repr(value)], (f"{value:.{digits}g}" for digits in range(16, 0, -1)))
     return next(text for text in spellings if len(text) <= _REAL_WIDTH).rjust(_REAL_WIDTH)
 
 

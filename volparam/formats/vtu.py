@@ -13,7 +13,8 @@ from volparam.patches.model import Model
 from volparam.patches.topology import layer, number_points
 from volparam.spline.arrays import Array, along_each, mesh
 from volparam.spline.knots import KnotVector
-from volparam.validity.quality import sample_fields
+from volparam.spline.tensor import Spline
+from volparam.validity.quality import fields_by_patch
 from volparam.validity.spline_map import SplineMap
 
 _HEXAHEDRON, _BEZIER_HEXAHEDRON = 12, 79
@@ -61,23 +62,23 @@ def _data_array(name: str, values: Array, components: int = 1) -> str:
     )
 
 
-def _patch_values(mapping: SplineMap, scaled: Model, patch: int, samples: int | None) -> Array:
+def _patch_values(volume: Spline, fields: Array, samples: int | None) -> Array:
     """At a patch's nodes (*counts, 8): the point, its weight, and the four fields."""
-    volume = mapping.model.patches[patch]
-    params = [basis.subdivisions(samples or basis.degree) for basis in volume.bases]
-    fields = np.stack(sample_fields(scaled, patch, params), axis=-1)
+    fields = np.moveaxis(fields, 0, -1)
     if samples:
+        params = [basis.subdivisions(samples) for basis in volume.bases]
         return np.concatenate([volume.grid(params), np.ones(fields[..., :1].shape), fields], axis=-1)
     lifted = along_each([_bezier_matrix(basis) for basis in volume.bases], volume.homogeneous)
     return np.concatenate([lifted[..., :3] / lifted[..., 3:], lifted[..., 3:], fields], axis=-1)
 
 
-def _cell_nodes(numbers: Array, degrees: tuple[int, ...]) -> Array:
-    origins = mesh([np.arange(0, size - 1, degree) for size, degree in zip(numbers.shape, degrees)])
+def _cell_nodes(shape: tuple[int, ...], degrees: tuple[int, ...]) -> Array:
+    """The flat indices (cells, nodes) in a patch's lattice of this `shape`."""
+    origins = mesh([np.arange(0, size - 1, degree) for size, degree in zip(shape, degrees)])
     first, offsets = (
-        np.ravel_multi_index(tuple(index.T), numbers.shape) for index in (origins, _node_order(degrees))
+        np.ravel_multi_index(tuple(index.T), shape) for index in (origins, _node_order(degrees))
     )
-    return numbers.take(first[:, None] + offsets)
+    return first[:, None] + offsets
 
 
 def _labels(model: Model, samples: int | None) -> dict[str, tuple[Array, int]]:
@@ -116,8 +117,9 @@ def write(mapping: SplineMap, samples: int | None = None) -> str:
         shapes, model.topology.interfaces if samples else model.space.with_equal_weights()
     )
     every = np.concatenate([net.ravel() for net in numbers])
+    fields = fields_by_patch(scaled, lambda basis: basis.subdivisions(samples or basis.degree))
     given = np.concatenate(
-        [_patch_values(mapping, scaled, k, samples).reshape(-1, 8) for k in range(len(shapes))]
+        [_patch_values(*patch, samples).reshape(-1, 8) for patch in zip(mapping.model.patches, fields)]
     )
     # Fields jump at an interface, and the node shows the side with the higher κ.
     values, order = np.zeros((every.max() + 1, 8)), np.argsort(given[:, 5], kind="stable")
@@ -130,7 +132,8 @@ def write(mapping: SplineMap, samples: int | None = None) -> str:
         "scaled_jacobian": scaled_jacobian,
     }
     degrees = [(1, 1, 1) if samples else patch.degrees for patch in model.patches]
-    nodes = [_cell_nodes(*pair) for pair in zip(numbers, degrees)]
+    cell_nodes = cache(_cell_nodes)
+    nodes = [net.take(cell_nodes(net.shape, of_patch)) for net, of_patch in zip(numbers, degrees)]
     counts, roles, cell_roles = [len(cells) for cells in nodes], "", ""
     labels = _labels(model, samples)
     if samples is None:

@@ -1,4 +1,7 @@
-"""From files to a front end: the one place that decides which kind of input they hold."""
+"""From files to a front end: the one place that decides which kind of input they hold.
+
+The front ends for meshes and solids are large, and are imported only for such a file.
+"""
 
 from collections import Counter
 from collections.abc import Callable, Sequence
@@ -7,7 +10,6 @@ from pathlib import Path
 
 from volparam import limits
 from volparam.errors import InputError, about, printable
-from volparam.formats.mesh_files import checked_triangles
 from volparam.formats.names import IGES_SUFFIXES, MESH_SUFFIXES, STEP_SUFFIXES, is_iges, is_mesh, needs_fit
 from volparam.formats.readers import read_contents
 from volparam.formats.shapes import Contents, Face
@@ -16,13 +18,8 @@ from volparam.frontends.base import FrontEnd, Source
 from volparam.frontends.faces.arrange import arrange, measure_gaps
 from volparam.frontends.faces.front_end import FacesInput
 from volparam.frontends.faces.seams import welded
-from volparam.frontends.mesh.cleaning import cleaned
-from volparam.frontends.mesh.front_end import MeshInput
-from volparam.frontends.mesh.reading import read_scan
 from volparam.frontends.multipatch.front_end import PatchesInput
-from volparam.frontends.solid.front_end import SolidInput
 from volparam.frontends.solid.occ import process
-from volparam.frontends.solid.part import Part
 from volparam.options import Options, layout_files
 from volparam.patches.boundary_groups import merged
 from volparam.patches.model import Model
@@ -81,12 +78,18 @@ def name_of(paths: Sequence[Path]) -> str:
 
 
 def _read_mesh(path: Path, options: Options) -> FrontEnd:
+    from volparam.frontends.mesh.front_end import MeshInput
+    from volparam.frontends.mesh.reading import read_scan
+
     scan, digest = read_scan(path)
     return MeshInput(Source(name_of([path]), digest, changes=scan.changes), scan)
 
 
 def _read_solid(path: Path, options: Options, data: bytes = b"") -> FrontEnd:
     """`data` is the file's content, if it has been read already."""
+    from volparam.frontends.solid.front_end import SolidInput
+    from volparam.frontends.solid.part import Part
+
     kind, data = "IGES" if is_iges(path) else "STEP", data or read_bytes(path)
     arguments = (decode(data), kind, options.solid, options.tolerance)
     patience = _PATIENCE + _PATIENCE_A_MB * len(data) / 2**20
@@ -96,6 +99,10 @@ def _read_solid(path: Path, options: Options, data: bytes = b"") -> FrontEnd:
     source = Source(name_of([path]), digest_of([data]), part.units, part.changes, from_cad=True)
     if isinstance(part, Part):
         return SolidInput(source, part)
+    from volparam.formats.mesh_files import checked_triangles
+    from volparam.frontends.mesh.cleaning import cleaned
+    from volparam.frontends.mesh.front_end import MeshInput
+
     scan = cleaned(checked_triangles(part.triangles.points, part.triangles.faces))
     return MeshInput(replace(source, changes=part.changes + scan.changes), scan)
 

@@ -6,6 +6,7 @@ Cells are numbered through, patch after patch.
 
 from __future__ import annotations
 
+import itertools
 import math
 from collections.abc import Iterator, Sequence
 from functools import cache, cached_property
@@ -13,7 +14,7 @@ from functools import cache, cached_property
 import numpy as np
 
 from volparam.patches.stack import Bases, Stack, along_members
-from volparam.patches.topology import Interface, Topology, layer, number_points
+from volparam.patches.topology import Interface, Topology, facing_points, layer, number_points
 from volparam.spline.arrays import Array
 from volparam.spline.knots import KnotVector
 
@@ -101,9 +102,15 @@ class Space:
 
     def with_equal_weights(self) -> list[Interface]:
         """The interfaces across which weights are equal, and not merely proportional."""
-        return [
-            each for each in self.topology.interfaces if np.allclose(*each.facing(self.weights), 1e-11, 0)
-        ]
+        weights, equal = (
+            np.concatenate(self.weights, axis=None),
+            np.zeros(len(self.topology.table), dtype=bool),
+        )
+        for rows, here, there in facing_points(
+            np.array([net.shape for net in self.weights]), self.topology.table
+        ):
+            equal[rows] = np.isclose(weights[here], weights[there], 1e-11, 0).all(axis=(1, 2))
+        return list(itertools.compress(self.topology.interfaces, equal))
 
     def summed(self, nets: Sequence[Array]) -> Array:
         """Per control point (points, k), the sum of its entries in each stack's net (k, members, *shape)."""

@@ -184,7 +184,7 @@ class Topology:
         outer[self.table[:, [0, 2]], self.table[:, [1, 3]]] = False
         return outer
 
-    @property
+    @cached_property
     def plain(self) -> bool:
         """Whether this is one patch with nothing to record."""
         usual_ids = not self.boundary_ids.any() or self.boundary_ids.tolist() == [[1, 2, 3, 4, 5, 6]]

@@ -2,7 +2,6 @@
 
 import ctypes
 import faulthandler
-import gc
 import importlib
 import os
 import pickle
@@ -19,6 +18,7 @@ from queue import Empty, SimpleQueue
 from typing import IO, Any
 
 from volparam.errors import VolparamError
+from volparam.runtime.tuning import tune_process
 
 _POLL_SECONDS = 0.2
 _PR_SET_PDEATHSIG = 1
@@ -91,7 +91,7 @@ def serve(first_import: str) -> None:
     global _answers, _patience
     _answers = os.fdopen(os.dup(1), "wb")
     os.dup2(os.open(os.devnull, os.O_WRONLY), 1)
-    gc.set_threshold(100_000)  # imports make many objects and little garbage
+    tune_process()
     with suppress(Exception):  # the call will meet the same error, and report it
         importlib.import_module(first_import)
     name, arguments, _patience = pickle.load(sys.stdin.buffer)

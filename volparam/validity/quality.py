@@ -6,7 +6,9 @@ generation: det J over the product of its columns' lengths. Samples estimate; on
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from dataclasses import dataclass, field
+from functools import cache
 
 import numpy as np
 
@@ -15,6 +17,7 @@ from volparam.kernels.samplers import CUBE, Fields, Grid
 from volparam.patches.model import Model
 from volparam.patches.space import Space, Where, sides_near
 from volparam.spline.arrays import Array, gauss
+from volparam.spline.knots import KnotVector
 from volparam.validity.spline_map import SplineMap
 from volparam.validity.survey import CLOSED_SAMPLES, face_samples_per_cell
 
@@ -92,6 +95,19 @@ def sample_fields(scaled: Model, patch: int, params: list[Array]) -> Fields:
     return Grid(volume, params, scales=CUBE if scaled.scales is None else scaled.scales[patch]).fields(
         volume.points
     )
+
+
+def fields_by_patch(scaled: Model, params: Callable[[KnotVector], Array]) -> list[Array]:
+    """As `sample_fields`, for every patch at once, on the grid that `params` gives. Each is (4, *counts)."""
+    counts = cache(lambda basis: len(params(basis)))
+    grids = [np.empty((4, *map(counts, bases))) for bases in scaled.space.bases]
+
+    def store(slab: Slab, fields: Fields) -> None:
+        for patch, values in zip(slab.patches.tolist(), np.stack(fields, axis=1)):
+            grids[patch][(slice(None), *slab.ranges)] = values
+
+    Lattice(scaled, unweighted(params)).map_fields(scaled.points, store)
+    return grids
 
 
 def _cell_sums(space: Space, slab: Slab, values: Array, count: int) -> tuple[Array, Array]:

@@ -2,15 +2,17 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import cache, partial
 
 import numpy as np
 
 from volparam.geometry.triangles import Triangles
+from volparam.kernels.samplers import Fields
 from volparam.patches.model import Model
 from volparam.patches.topology import layer, number_points
 from volparam.spline.arrays import Array, extent, lengths
 from volparam.spline.knots import KnotVector
-from volparam.validity.quality import sample_fields
+from volparam.validity.quality import fields_by_patch
 
 # What lies along the edge of a quad.
 PLAIN, KNOT_LINE, PATCH_EDGE = range(3)
@@ -68,46 +70,50 @@ def _steps(basis: KnotVector, wanted: int) -> tuple[Array, Array]:
     return params, kinds
 
 
-def _patch_quads(nodes: Array, cells: Array, beyond: list[Array], kinds: list[Array]) -> list[Array]:
-    """A patch's quads, their edges, and the cells that they lie between. `beyond` is by side."""
-    found = []
+def _local_quads(kinds: Sequence[Array]) -> tuple[Array, Array, Array]:
+    """The quads of one patch with these `kinds` of lines, their edges, and the cells that they lie between.
+
+    After the patch's own cells, the numbers run on through those beyond its sides, side after side.
+    """
+    shape, found = np.array([len(lines) for lines in kinds]), []
+    nodes, cells = (np.arange(sizes.prod()).reshape(sizes) for sizes in (shape, shape - 1))
+    taken = cells.size
     for axis in range(3):
         rows, columns = (kinds[other] for other in range(3) if other != axis)
         lines = np.broadcast_arrays(columns[:-1], rows[1:, None], columns[1:], rows[:-1, None])
         along = np.moveaxis(cells, axis, 0)
-        pairs = np.stack(
-            [np.r_[along[:1], along], np.r_[[beyond[2 * axis]], along[1:], [beyond[2 * axis + 1]]]], -1
-        )
+        beyond = taken + np.arange(2 * along[0].size).reshape(2, *along[0].shape)
+        taken += beyond.size
+        pairs = np.stack([np.r_[along[:1], along], np.r_[beyond[:1], along[1:], beyond[1:]]], -1)
         quads = np.concatenate([corners_of(sheet) for sheet in np.moveaxis(nodes, axis, 0)])
-        found.append(
-            (quads, np.tile(np.stack(lines, axis=-1).reshape(-1, 4), (len(pairs), 1)), pairs.reshape(-1, 2))
-        )
-    return [np.concatenate(part) for part in zip(*found)]
+        edges = np.tile(np.stack(lines, axis=-1).reshape(-1, 4), (len(pairs), 1))
+        found.append((quads, edges, pairs.reshape(-1, 2)))
+    quads, edges, between = map(np.concatenate, zip(*found))
+    return quads, edges, between
 
 
 def cells_of(model: Model, scaled: Model, steps: int, turn: int) -> Cells:
     """About `steps` cells across the whole model, with its coordinates rolled by `turn`."""
     wanted = max(round(steps / np.cbrt(model.space.count)), _LEAST_STEPS)
-    rules = [[_steps(basis, wanted) for basis in bases] for bases in model.space.bases]
-    shapes = np.array([[len(params) for params, _ in rule] for rule in rules])
+    rule = cache(partial(_steps, wanted=wanted))
+    local_quads = cache(lambda *kinds: _local_quads([np.array(lines) for lines in kinds]))
+    kinds_of = cache(lambda basis: tuple(rule(basis)[1].tolist()))
+    shapes = np.array([[len(kinds_of(basis)) for basis in bases] for bases in model.space.bases])
     nodes, cells = (number_points(sizes.tolist(), []) for sizes in (shapes, shapes - 1))
     beyond = [[np.full(layer(net, side).shape, -1) for side in range(6)] for net in cells]
     for interface in model.topology.interfaces:
         here, there = interface.facing(cells)
         beyond[interface.patch][interface.side][...] = there
         interface.aligned(beyond[interface.other_patch][interface.other_side])[...] = here
-    parts = [
-        _patch_quads(n, c, b, [kinds for _, kinds in rule])
-        for n, c, b, rule in zip(nodes, cells, beyond, rules)
-    ]
-    grids = [np.roll(grid, turn, axis=-1) for grid in model.grids(lambda basis: _steps(basis, wanted)[0])]
-    sampled = [
-        sample_fields(scaled, patch, [params for params, _ in rule]) for patch, rule in enumerate(rules)
-    ]
-    fields = {
-        name: np.concatenate([getattr(fields, name).ravel() for fields in sampled])
-        for name in sampled[0]._fields
-    }
+    parts = []
+    for bases, patch_nodes, patch_cells, sides in zip(model.space.bases, nodes, cells, beyond):
+        quads, edges, between = local_quads(*map(kinds_of, bases))
+        parts.append(
+            (patch_nodes.take(quads), edges, np.concatenate([patch_cells, *sides], axis=None)[between])
+        )
+    grids = [np.roll(grid, turn, axis=-1) for grid in model.grids(lambda basis: rule(basis)[0])]
+    sampled = [values.reshape(4, -1) for values in fields_by_patch(scaled, lambda basis: rule(basis)[0])]
+    fields = dict(zip(Fields._fields, np.concatenate(sampled, axis=1)))
     quads, edges, between = map(np.concatenate, zip(*parts))
     patch = np.repeat(np.arange(len(parts)), [len(part[0]) for part in parts])
     centres = np.concatenate(

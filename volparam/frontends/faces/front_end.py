@@ -10,7 +10,6 @@ from volparam.frontends.base import FILE_REFUSAL, FrontEnd, Request, Source
 from volparam.frontends.blocks.padding import padded_if_asked
 from volparam.frontends.faces.assemble import assemble
 from volparam.frontends.faces.seams import with_seams_closed
-from volparam.frontends.solid.from_faces import in_blocks
 from volparam.patches.model import Model
 from volparam.patches.topology import Topology
 from volparam.runtime.monitor import Monitor
@@ -40,6 +39,8 @@ class FacesInput(FrontEnd):
             return replace(self._with_given_inside(request), has_inside=True)
         boundary = self._assembled(request)
         if request.layout == "blocks":
+            from volparam.frontends.solid.from_faces import in_blocks
+
             return in_blocks(boundary, self._face_ids(boundary), request)
         boundary = with_seams_closed(boundary, keep_volume=False)
         self._warn_of_lost_ids(boundary, request.monitor)
