@@ -63,6 +63,30 @@ def test_gradients_match_finite_differences(density, rational, bases):
     assert_true_gradients(Model.of(curved_volume(rational, **({"bases": bases} if bases else {}))), density)
 
 
+@pytest.mark.parametrize("cuts", [{}, {0: [0.3, 0.6], 1: [0.25, 0.5, 0.75], 2: [0.4, 0.8]}])
+def test_the_penalty_on_the_range_of_det_j(cuts):
+    model = split(Model.of(curved_volume(False)), cuts)
+
+    def relief_and_share(where):
+        return np.stack([relief_at(where), relief_at(where[::-1])], axis=1)
+
+    lattice = Lattice(model, lambda basis: basis.quadrature(3), relief_and_share)
+    places = lattice.map_det(model.points, lambda slab, det: slab.places(np.nonzero(np.ones(det.shape))))
+    params = np.concatenate(places)
+    det, (relief, share) = np.linalg.det(model.at(params)[1]), relief_and_share(params.T).T
+    low, high = np.quantile(det, [0.7, 0.8])
+    below = np.maximum(1 - det[share > 0] / (low * share[share > 0]), 0)[relief[share > 0] > 0]
+    penalty = (below**2).sum() + (np.maximum(det / high - 1, 0)[relief > 0] ** 2).sum()
+    plain, bounded = Density(pointwise.MIPS), Density(pointwise.MIPS, range_weight=2.0, det_range=(low, high))
+    found, direction = (
+        lattice.sweep(model.points, bounded),
+        np.random.default_rng(1).normal(size=model.points.shape),
+    )
+    assert found.energy - lattice.sweep(model.points, plain).energy == pytest.approx(2 * penalty)
+    ahead, behind = (lattice.sweep(model.points + s * direction, bounded).energy for s in (1e-8, -1e-8))
+    assert np.vdot(found.output, direction) == pytest.approx((ahead - behind) / 2e-8, rel=2e-5)
+
+
 @pytest.mark.parametrize("rational", [False, True])
 @pytest.mark.parametrize("density", DENSITIES)
 def test_patches_in_lanes_with_knots_and_scales_of_their_own(density, rational):

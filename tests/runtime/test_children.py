@@ -6,6 +6,7 @@ import pytest
 
 from tests.support.environment import COMMAND, cases, outside_program
 from tests.support.meshes import BONE
+from volparam.runtime import children
 
 # This child holds the interpreter's lock all the while, as Open CASCADE does.
 BUSY = "from volparam.runtime.children import call_in_child as c; c('math.factorial', (10**9,), 600, print)"
@@ -34,3 +35,21 @@ def test_no_child_outlives_its_parent(tmp_path, command, signal_number):
     for child in alive:
         child.kill()
     assert not alive
+
+
+def test_progress_reaches_the_parent_and_a_waiting_child_takes_the_call():
+    heard = []
+    with children.child_in_waiting("json"):
+        (waiting,) = children._waiting.get()
+        assert children.call_in_child("os.getpid", (), 60, heard.append) == waiting.pid
+        assert (
+            children.call_in_child("volparam.runtime.children.tell_parent", ("half",), 60, heard.append)
+            is None
+        )
+    assert heard[-1] == "half"
+
+
+def test_a_child_that_is_not_needed_ends():
+    with children.child_in_waiting("json"):
+        (waiting,) = children._waiting.get()
+    assert waiting.returncode is not None

@@ -133,9 +133,9 @@ class Lattice:
 
     def _alone(self, slab: Slab) -> tuple[Slab, Grid]:
         model, patch, (scales, weights, relief) = self._model, slab.patches[0], self._inputs(slab)
-        sums = ([each[0] for each in weights], relief[0]) if self._relief else (None, None)
-        numbers = None if model.lone else model.space.numbers[patch]
-        return slab, Grid(model.patch(patch), [x[0] for x in slab.params], *sums, scales[0], numbers)
+        by_axis, at_points = ([each[0] for each in weights], relief[0]) if self._relief else (None, None)
+        numbers, params = None if model.lone else model.space.numbers[patch], [x[0] for x in slab.params]
+        return slab, Grid(model.patch(patch), params, by_axis, at_points, scales[0], numbers)
 
     def sweep(self, points: Array, density: Density, output: int = pointwise.GRADIENT) -> Sweep:
         """Sum `density` over the grids for the control `points` (n, 3). The lattice must have a relief."""

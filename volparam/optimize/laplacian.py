@@ -100,7 +100,7 @@ class Laplacian:
         ]
         corners = np.zeros((space.count, 2, 2, 2), dtype=np.intp)
         for stack in space.stacks:
-            corners[stack.patches] = stack.numbers[(slice(None), *np.ix_(*[[0, -1]] * 3))]
+            corners[stack.patches] = stack.numbers[:, [0, -1]][:, :, [0, -1]][..., [0, -1]]
         coarse = space.count > 1 and space.free[corners].any()
         self._corners = _CornerSolver(space, coefficients, corners) if coarse else None
         self._ends = 3 * np.cumsum([stack.numbers.size for stack in space.stacks])

@@ -6,6 +6,7 @@ followed by sampling ever smaller intervals around it.
 
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
@@ -147,7 +148,7 @@ def _followed(volume: Spline, patch: int, axis: int, wanted: Array, unit: float)
 def edge_profiles(model: Model, axis: int, wanted: Array, units: Array) -> Iterator[EdgeProfile]:
     """The `wanted` (patches, 4) of the edges along `axis`. det J is divided by each patch's unit."""
     for patches, volumes in patch_bundles(model, np.flatnonzero(wanted.any(axis=1))):
-        plain = np.zeros(len(patches), dtype=bool)
+        plain: Any = np.zeros(len(patches), dtype=bool)
         if len(patches) > 1:
             params = volumes.bases[axis].closed_samples(_SAMPLES)
             det, noise = _sampler(volumes, axis, wanted[patches].T, units[patches])(params)

@@ -1,3 +1,5 @@
+import pytest
+
 import volparam
 from tests.support.environment import SAMPLES
 from tests.support.maps import folded_start
@@ -32,3 +34,31 @@ def test_reference_and_volume_weight_trade_as_documented(molar_file):
         even["dvol_cell_max"] / even["dvol_cell_min"] < 0.8 * plain["dvol_cell_max"] / plain["dvol_cell_min"]
     )
     assert even["mips"] > plain["mips"]
+
+
+def test_polishing_ends_with_a_proved_map_once_its_work_is_used_up(monkeypatch):
+    mapping, rounds = bijective_stage(folded_start(), Options(), Monitor()), {}
+    for name in ("whole", "short"):
+        heard = []
+        monitor = Monitor(listener=lambda _, message, heard=heard: heard.append(message))
+        assert mips_stage(mapping, Options(), monitor).certificate.valid and not monitor.cut_short
+        rounds[name] = sum(message.startswith("energy") for message in heard)
+        monkeypatch.setattr("volparam.stages.mips.search._LEAST_WORK", 0)
+        monkeypatch.setattr("volparam.stages.mips.search._LEAST_SWEEPS", 1)
+    assert rounds["short"] == 1 < rounds["whole"]
+
+
+def test_a_penalty_at_every_node_reaches_the_same_bounds(molar_file, monkeypatch):
+    coarse = volparam.parameterize(molar_file).report["quality"]
+    monkeypatch.setattr("volparam.stages.mips.bounds._FINE_CELLS", 100)
+    monkeypatch.setattr("volparam.stages.mips.bounds._HANDOVER", 1.03)
+    fine = volparam.parameterize(molar_file).report["quality"]
+    assert fine != coarse
+    for name in ("mips", "dvol_inner_min", "dvol_max"):
+        assert fine[name] == pytest.approx(coarse[name], rel=0.06)
+
+
+def test_no_nlp_is_infeasible_where_a_bound_is_out_of_reach(cad_in_process):
+    nlps = volparam.parameterize(SAMPLES / "solids/bracket.step").report["nlps"]
+    assert "mips" in {nlp["problem"] for nlp in nlps}
+    assert not [nlp for nlp in nlps if "Infeasible" in nlp["status"]]

@@ -1,5 +1,8 @@
 """Each method alone: its blocks fill a solid of its kind, and it declines any other with a reason."""
 
+import itertools
+from types import SimpleNamespace
+
 import numpy as np
 import pytest
 
@@ -7,6 +10,7 @@ from tests.support.environment import outside_program
 from tests.support.solids import SOLIDS, as_drawn
 from volparam.frontends.solid.fit.patches import model_of
 from volparam.frontends.solid.layouts.ball import ball
+from volparam.frontends.solid.layouts.cut_up import method as cutting
 from volparam.frontends.solid.layouts.cut_up.method import CutUp
 from volparam.frontends.solid.layouts.layered import layered
 from volparam.frontends.solid.layouts.revolved import revolved
@@ -97,3 +101,25 @@ def test_the_wall_of_a_cylinder_is_spanned_by_its_circles_and_rulings(solid_name
     np.testing.assert_allclose(np.hypot(x, y), 3, atol=1e-6)
     np.testing.assert_allclose(np.abs(np.diff(z, axis=1)), 1, atol=1e-5)
     np.testing.assert_allclose(np.abs(np.diff(x + 1j * y, axis=0)), 6 * np.sin(np.pi / 8), atol=1e-4)
+
+
+@pytest.mark.parametrize(
+    ("history", "work", "hopeless"),
+    [
+        ([200, 199], 3000, False),  # too early to tell
+        ([200, 180], 6000, True),
+        ([15, 12, 9, 7], 6000, False),
+        ([10, 3, 2.9, 2.8, 2.7], 6000, True),
+    ],
+)
+def test_the_search_for_planes_gives_up_by_its_work_and_progress(history, work, hopeless):
+    assert cutting._hopeless(history, work, has_fallback=False) == hopeless
+
+
+def test_the_clock_does_not_end_the_search_for_planes(cad, monkeypatch):
+    years = itertools.count(0, 1e8)
+    monkeypatch.setattr(cutting, "time", SimpleNamespace(time=lambda: next(years)))
+    read, method = outside_program("volparam.frontends.solid.occ.reading").read, CutUp()
+    corner = cad.cut(cad.box((0, 0, 0), (2, 3, 4)), cad.box((1, 1, 1), (5, 5, 5)))
+    (wireframe,) = layouts_of(method, read(cad.step_text(corner), "STEP", None, 1e-4).solid)
+    assert len(wireframe.corners) >= 7 and method.work > 0
