@@ -10,7 +10,7 @@ from typing import Any
 
 import click
 
-from benchmarks import design_loop, kernel, meshes, patches, scaling, solids, speed
+from benchmarks import design_loop, meshes, patches, scaling, solids, speed
 from benchmarks.harness import model_files, models_option, repeats_option, solve, timed
 
 _FOLDER = click.Path(exists=True, file_okay=False, path_type=Path)
@@ -34,7 +34,7 @@ def main(
     context: click.Context, models: Path, repeats: int, mesh_folder: Path | None, only: tuple[str, ...],
     solid_folder: Path | None, parts: tuple[Path, ...], seeds: int, yardstick: Path | None,
 ) -> None:  # fmt: skip
-    *others, largest = sorted(model_files(models), key=lambda path: path.stat().st_size)
+    largest = max(model_files(models), key=lambda path: path.stat().st_size)
     in_pairs = {"jobs": 2, "flags": ("--threads", "1")}
     sections: list[tuple[str, Any, dict[str, Any]]] = [
         ("Six faces", speed, {"models": models, "repeats": repeats}),
@@ -44,8 +44,7 @@ def main(
         ("Many patches", patches, {"repeats": repeats}),
         *((f"Parts in {folder.name}", solids, {"solids": folder, **in_pairs}) for folder in parts),
         ("Seeded solids", seeds and solids, {"count": seeds, **in_pairs}),
-        ("The energy kernel", kernel, {}),
-        ("An earlier result", design_loop, {"model": [largest, *others][-1], "repeats": repeats}),
+        ("An earlier result", design_loop, {"model": largest, "repeats": repeats}),
     ]
     with tempfile.TemporaryDirectory() as scratch:
         solve(largest, keep_in=Path(scratch))

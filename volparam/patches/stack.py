@@ -5,17 +5,29 @@ from functools import cache, cached_property
 
 import numpy as np
 
+from volparam.runtime.threads import parallel_map
 from volparam.spline.arrays import Array, along_each
 from volparam.spline.knots import KnotVector
 from volparam.spline.tensor import tensor_design
 
 Bases = tuple[KnotVector, ...]
 
+# So many values of nets fit the cache.
+_VALUES_AT_ONCE = 60_000
+
 
 def along_members(matrices: Sequence[Array], nets: Array) -> Array:
     """Apply each member's own matrices (members, m, n), one an axis, to `nets` (k, members, *shape)."""
     if nets.shape[1] == 1:
         return along_each([matrix[0] for matrix in matrices], nets, 2)
+    if nets.shape[1] > (most := max(_VALUES_AT_ONCE // nets[:, 0].size, 2)):
+        result = np.empty((*nets.shape[:2], *(matrix.shape[1] for matrix in matrices)))
+
+        def fill(part: slice) -> None:
+            result[:, part] = along_members([matrix[part] for matrix in matrices], nets[:, part])
+
+        parallel_map(fill, [slice(start, start + most) for start in range(0, nets.shape[1], most)])
+        return result
     by_u, by_v, by_w = matrices
     lead, (_, size_v, size_w) = nets.shape[:2], nets.shape[2:]
     nets = by_u @ nets.reshape(*lead, -1, size_v * size_w)

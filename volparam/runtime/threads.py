@@ -61,5 +61,6 @@ def parallel_map(function: Callable[[Piece], Answer], pieces: Sequence[Piece]) -
     futures = [pool.submit(copy_context().run, work) for _ in range(min(extra, len(pieces) - 1))]
     work()
     for future in futures:
-        future.result()
+        if not future.cancel():  # a helper that is busy may be this very thread
+            future.result()
     return [answers[index] for index in range(len(pieces))]

@@ -30,6 +30,8 @@ _HANDOVER, _WITHIN = 1.2, 1.06
 _FINE_CELLS, _NODE_WEIGHTS = 3000, (10, 100)
 # An NLP's few constraints do less on such a net, so descent hands over later.
 _FINE_HANDOVER = 1.1
+# The descents come last and matter much, so they may take the search's work this far past its limit.
+_OVERRUN = 1.6
 # NLPs for the bounds, and in all while δ is not reached.
 _NLPS, _NLPS_FOR_DELTA = 3, 6
 # The shares of the energy that descent may give up for the bounds, and that the NLPs may take this to.
@@ -103,7 +105,7 @@ class DetBounds:
         search = self._search
         points, found = search.points, self._look(search.points)
         for weight in _NODE_WEIGHTS if search.model.space.cell_count >= _FINE_CELLS else ():
-            if self._excess(found) < _HANDOVER or search.must_stop():
+            if self._excess(found) < _HANDOVER or search.must_stop(_OVERRUN):
                 break
             per_node = weight * search.integral() / search.energy.lattice.size
             density = replace(search.density, range_weight=per_node, det_range=(self.low, self.high))
@@ -124,7 +126,7 @@ class DetBounds:
         points, found = self._press(affordable)
         start, handover = points, _HANDOVER if points is search.points else _FINE_HANDOVER
         for _ in counting("bounding det J, round {} of at most {}", range(_DESCENTS)):
-            if self._excess(found) < handover or search.must_stop():
+            if self._excess(found) < handover or search.must_stop(_OVERRUN):
                 break
             self.hold(found, weight)
             trial = search.step(points, search.density).points

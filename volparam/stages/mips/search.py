@@ -23,14 +23,14 @@ from volparam.stages.bijective.collocation import weak_subcells
 from volparam.stages.mips.accuracy import ModelEstimate
 from volparam.stages.mips.nlp import minimise_whole
 from volparam.stages.mips.worst_samples import NEAR_FLOOR, WorstSamples, worst_elements, worst_points
-from volparam.validity.quality import GAUSS_POINTS
+from volparam.validity.quality import GAUSS_POINTS, samples_per_cell
 from volparam.validity.spline_map import SplineMap
 
 _FACE_SHARE = 0.05
 _TOLERANCE = 1e-3
 # Polishing a valid map ends after this much work, in points swept, which is some seconds. A large model may
 # have so many sweeps instead. A proof counts as so many.
-_LEAST_WORK, _LEAST_SWEEPS, _PROOF_SWEEPS = 150_000_000, 170, 10
+_LEAST_WORK, _LEAST_SWEEPS, _PROOF_SWEEPS = 120_000_000, 150, 8
 _STEPS, _ROUNDS, _CAP_ROUNDS = 40, 25, 6
 # Shares of the integral that one round may give up: the large one while max κ is far above its floor.
 _SMALL_BUDGET, _LARGE_BUDGET, _FAR_ABOVE = 0.01, 0.15, 1.8
@@ -57,10 +57,10 @@ class MipsSearch:
         self.mapping, self.points = mapping, self.model.scaled.points
         self._minimiser = descend if options.warm_start else minimise_whole
 
-    def must_stop(self) -> bool:
-        """Whether the time or the work allowed is used up. Ask only with work left."""
+    def must_stop(self, overrun: float = 1.0) -> bool:
+        """Whether the time is up, or `overrun` times the work allowed is done. Ask only with work left."""
         allowed = max(_LEAST_WORK, _LEAST_SWEEPS * self.energy.lattice.cost)
-        return self.monitor.out_of_time() or self.energy.work > allowed
+        return self.monitor.out_of_time() or self.energy.work > overrun * allowed
 
     def value(self, points: Array, density: Density | None = None) -> float:
         return self.energy.sweep(points, density or self.density, pointwise.NOTHING).energy
@@ -159,7 +159,7 @@ class MipsSearch:
                 (worst, max(floor, worst.highest)),
             ]
             self._cap(groups, _SMALL_BUDGET, most_energy)
-            if self.density.cap_weight or not converged:
+            if self.density.cap_weight and not self.must_stop() or not converged:
                 self.minimise()
             return
         for _ in range(_CAP_ROUNDS):
@@ -187,9 +187,10 @@ class MipsSearch:
 
 def accurate_energy(scaled: Model, density: Density) -> float:
     """The energy by the rule that reports use, which makes no allowance for singular places."""
+    count = samples_per_cell(scaled.space, GAUSS_POINTS)
     lattice = Lattice(
         scaled,
-        lambda basis: basis.quadrature(GAUSS_POINTS),
+        lambda basis: basis.quadrature(count),
         lambda where: np.ones(np.broadcast(*where).shape, bool),
     )
     found = lattice.sweep(scaled.points, density, pointwise.NOTHING)

@@ -46,7 +46,7 @@ def _improved(search: MipsSearch) -> SplineMap:
         search.minimise()
     if options.objective == "accuracy":
         search.lower_error()
-    elif not search.must_stop():
+    elif not monitor.out_of_time():
         mend_worst_points(search, search.integral(start_points))
         bounds.cut_tails()
     if not monitor.out_of_time():

@@ -176,7 +176,7 @@ def flaws_of(cells: Cells) -> tuple[list[Flaw], float]:
 
 def _through_two(lines: list[Plane], diagonal: float) -> Array:
     """The planes (n, 2, 3) that hold two parallel `lines`."""
-    points, ways = np.array(lines).reshape(-1, 2, 3).swapaxes(0, 1)
+    points, ways = (np.array([line[k] for line in lines]).reshape(-1, 3) for k in (0, 1))
     first, second = np.nonzero(np.triu(np.abs(ways @ ways.T) > 1 - _PARALLEL**2 / 2, 1))
     normals = np.cross(ways[first], points[second] - points[first])
     apart = lengths(normals) > _SHORT * diagonal
