@@ -6,18 +6,27 @@ from volparam.kernels import pointwise
 from volparam.kernels.samplers import Density, Grid, Scatter
 from volparam.patches.model import Model
 from volparam.patches.space import in_patch
+from volparam.runtime.jit import announcing_compilation
 from volparam.runtime.monitor import Monitor
 from volparam.spline.arrays import mesh
 from volparam.spline.knots import KnotVector
+from volparam.spline.measure import project
 from volparam.spline.tensor import Spline
+from volparam.validity.cell_nets import CellNets
 from volparam.validity.certificate import certify
+from volparam.validity.intervals import interval_bounds
 
 
 def load_kernels(monitor: Monitor) -> None:
     """Run each kernel once, so that loading or compiling is not charged to a stage."""
     if "kernels" in monitor.seconds:
         return
-    with monitor.stage("kernels"), monitor.outside_grace():
+    compiled: list[bool] = []
+    with (
+        monitor.stage("kernels"),
+        monitor.outside_grace(),
+        announcing_compilation(lambda: compiled.append(True)),
+    ):
         cube = Spline.polynomial([KnotVector.clamped(1)] * 3, mesh([np.arange(2.0)] * 3).reshape(2, 2, 2, 3))
         centre = np.full((1, 3), 0.5)
         model = Model.of(cube)
@@ -26,3 +35,8 @@ def load_kernels(monitor: Monitor) -> None:
         Scatter(model, in_patch(0, centre), np.ones(1), np.ones(1)).sweep(
             model.points, Density(pointwise.MIPS)
         )
+        # Not every model needs these. So they are compiled along with the others, but not loaded each time.
+        if compiled:
+            interval_bounds(CellNets.of(model, np.zeros(1, dtype=np.intp), np.ones(1)))
+            project(cube.side(0, 0), centre)
+            cube.side(0, 0).at(centre[:, :2])

@@ -30,9 +30,9 @@ _MOST_CELLS = 250
 # That is about a millisecond each.
 _TRIANGLES_A_UNIT = 12
 # The search ends after this much work. With cells in hand that padding can mend, it looks longer for better.
-_MOST_WORK, _MOST_WORK_FOR_BETTER = 20_000, 45_000
+_MOST_WORK, _MOST_WORK_FOR_BETTER = 19_000, 45_000
 # A second search gets what the first left, and at least this share.
-_LEAST_SHARE = 0.15
+_LEAST_SHARE = 0.1
 # From this much work on, it also ends if so many steps leave more than this share of the flaws.
 _FREE_WORK, _STEPS, _PROGRESS = 5000, 3, 0.8
 # Or if, at the rate so far, more than this much work would be done before the flaws weigh only so much.
