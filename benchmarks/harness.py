@@ -1,12 +1,10 @@
 """Running the installed command as a user would, and measuring it."""
 
 import json
-import os
 import statistics
 import subprocess
 import sys
 import tempfile
-import time
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cache
@@ -57,11 +55,10 @@ def layout_flags(model: Path) -> list[str]:
 
 def timed(command: Sequence[Any], log: Any) -> tuple[float, float, int]:
     """The wall time, peak megabytes and exit status of a command, whose output goes to `log`."""
-    started = time.perf_counter()
-    child = subprocess.Popen(command, stdout=log, stderr=log)
-    _, child.returncode, usage = os.wait4(child.pid, 0)
-    megabytes = usage.ru_maxrss / (2**20 if sys.platform == "darwin" else 2**10)
-    return time.perf_counter() - started, megabytes, child.returncode
+    stopwatch = [sys.executable, Path(__file__).with_name("stopwatch.py"), *command]
+    done = subprocess.run(stopwatch, stdout=subprocess.PIPE, stderr=log, check=True)
+    seconds, megabytes, status = done.stdout.split()
+    return float(seconds), float(megabytes), int(status)
 
 
 def solve(model: Path, *flags: str, keep_in: Path | None = None) -> Run:

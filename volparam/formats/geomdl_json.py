@@ -6,6 +6,7 @@ from functools import cache
 from typing import Any
 
 import numpy as np
+import orjson
 
 from volparam.errors import InputError, about
 from volparam.formats import splinepy_json
@@ -21,6 +22,8 @@ from volparam.spline.tensor import Spline
 
 # Format 1 holds one patch, and format 2 several.
 FORMAT_VERSION = 2
+# Python writes numbers of these sizes in full.
+_WITHOUT_EXPONENT = 1e-4, 1e15
 
 
 class NewerFormatError(InputError):
@@ -153,9 +156,22 @@ def geometry_digest(volumes: Sequence[Spline]) -> str:
     return digest_of([np.concatenate([[], *arrays], axis=None, dtype="<f8").tobytes()])
 
 
+def _point_texts(points: Array) -> Array:
+    """Each of the `points` (n, 3) as `json` would write it, without its brackets."""
+    quick = orjson.dumps(np.ascontiguousarray(points), option=orjson.OPT_SERIALIZE_NUMPY)
+    texts = np.array(quick.decode()[2:-2].replace(",", ", ").split("], ["), dtype=object)
+    # orjson is ten times as fast and finds the same digits, but it spells exponents in its own way.
+    sizes = np.abs(points)
+    plain = (sizes == 0) | (sizes >= _WITHOUT_EXPONENT[0]) & (sizes < _WITHOUT_EXPONENT[1])
+    others = ~plain.all(axis=1)
+    if others.any():
+        texts[others] = json.dumps(points[others].tolist())[2:-2].split("], [")
+    return texts
+
+
 def _record_texts(model: Model) -> list[str]:
     """The JSON of each patch's `record_of`. Digits are costly, so a shared point's are found once."""
-    points = np.array(json.dumps(model.points.tolist())[2:-2].split("], ["), dtype=object)
+    points = _point_texts(model.points)
     opening = cache(lambda bases, rational: json.dumps(_record_of_bases(bases, rational))[:-1])
     texts = [""] * model.space.count
     for stack in model.space.stacks:

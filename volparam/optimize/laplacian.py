@@ -6,6 +6,7 @@ sides are held, the first part is all there is, and it is exact.
 """
 
 from typing import Any
+from weakref import WeakKeyDictionary
 
 import numpy as np
 
@@ -14,6 +15,9 @@ from volparam.optimize.separable import modes_of
 from volparam.patches.space import Space
 from volparam.patches.stack import Stack, along_members
 from volparam.spline.arrays import Array, mesh
+
+# The stages use several Laplacians on one space, and the corners' functions are the same for all.
+_HATS = WeakKeyDictionary[Space, Any]()
 
 
 def _spread(per_axis: list[Array]) -> list[Array]:
@@ -55,7 +59,9 @@ class _CornerSolver:
         entries = np.r_[roots, -roots], (np.r_[rows, rows], np.r_[ends.ravel(), starts.ravel()])
         differences = csr_array(entries, shape=(len(rows), space.size))[:, free]
         self._inverse = Multilevel(csr_array(differences.T @ differences))
-        self._hats, self.size = _hats(space, corners)[:, free], self._inverse.size
+        if space not in _HATS:
+            _HATS[space] = _hats(space, corners)[:, free]
+        self._hats, self.size = _HATS[space], self._inverse.size
 
     def whitened(self, gradient: Array) -> Array:
         return self._inverse.whitened(self._hats.T @ gradient).T

@@ -41,5 +41,6 @@ class DerivativeForm:
             for orders, factors in self._terms:
                 grams = [stack.grams[order][axis] for axis, order in enumerate(orders)]
                 product = along_members([np.abs(gram) for gram in grams] if unsigned else grams, nets)
-                parts[-1] += factors[stack.patches, None, None, None] * product
+                product *= factors[stack.patches, None, None, None]
+                parts[-1] += product
         return self._space.summed(parts)

@@ -116,9 +116,13 @@ class Space:
         """Per control point (points, k), the sum of its entries in each stack's net (k, members, *shape)."""
         if self.count == 1 and not self.topology.interfaces:
             return np.ascontiguousarray(nets[0].reshape(len(nets[0]), -1).T)
-        numbers = np.concatenate([stack.numbers.ravel() for stack in self.stacks])
-        values = np.concatenate([net.reshape(len(net), -1) for net in nets], axis=1)
-        return np.stack([np.bincount(numbers, row, self.size) for row in values], axis=1)
+        flat = [net.reshape(len(net), -1) for net in nets]
+        values = flat[0] if len(flat) == 1 else np.concatenate(flat, axis=1)
+        return np.stack([np.bincount(self._stacked_numbers, row, self.size) for row in values], axis=1)
+
+    @cached_property
+    def _stacked_numbers(self) -> Array:
+        return np.concatenate([stack.numbers.ravel() for stack in self.stacks])
 
     def mean(self, nets: Sequence[Array], votes: Sequence[Array] | None = None) -> Array:
         """One value (points, k) from each patch's own (*shape, k), weighted by `votes` (*shape).

@@ -14,12 +14,35 @@ Bases = tuple[KnotVector, ...]
 
 # So many values of nets fit the cache.
 _VALUES_AT_ONCE = 60_000
+# Along axes up to this long, the kernel is quicker than BLAS, whose small calls also hold up other threads.
+_SHORT_AXIS = 7
+_MEMBERS_AT_ONCE = 800
+
+
+def _along_small_members(matrices: Sequence[Array], nets: Array) -> Array:
+    from volparam.patches.stack_kernels import kronecker_members  # numba is slow to load
+
+    components, members, *sizes = nets.shape
+    result = np.empty((components, members, *(matrix.shape[1] for matrix in matrices)))
+    by_axis = [np.require(matrix, float, "CW").reshape(members, -1) for matrix in matrices]
+    source, target = (
+        np.require(each, float, "CW").reshape(components, members, -1) for each in (nets, result)
+    )
+
+    def fill(first: int) -> None:
+        end = min(first + _MEMBERS_AT_ONCE, members)
+        kronecker_members(*by_axis, np.array(sizes), source, first, end, target)
+
+    parallel_map(fill, range(0, members, _MEMBERS_AT_ONCE))
+    return result
 
 
 def along_members(matrices: Sequence[Array], nets: Array) -> Array:
     """Apply each member's own matrices (members, m, n), one an axis, to `nets` (k, members, *shape)."""
     if nets.shape[1] == 1:
         return along_each([matrix[0] for matrix in matrices], nets, 2)
+    if nets.shape[1] > _MEMBERS_AT_ONCE and all(max(matrix.shape[1:]) <= _SHORT_AXIS for matrix in matrices):
+        return _along_small_members(matrices, nets)
     if nets.shape[1] > (most := max(_VALUES_AT_ONCE // nets[:, 0].size, 2)):
         result = np.empty((*nets.shape[:2], *(matrix.shape[1] for matrix in matrices)))
 

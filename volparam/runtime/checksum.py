@@ -12,12 +12,16 @@ NO_CHECKSUM = "sha256:" + "0" * 64
 _CHECKSUM = re.compile(f'"{CHECKSUM_KEY}": "(sha256:[0-9a-f]{{64}})"'.encode())
 
 
-def digest_of(blobs: Sequence[bytes]) -> str:
-    return "sha256:" + hashlib.sha256(b"".join(blobs)).hexdigest()
+def digest_of(blobs: Sequence[bytes | memoryview]) -> str:
+    digest = hashlib.sha256()
+    for blob in blobs:
+        digest.update(blob)
+    return "sha256:" + digest.hexdigest()
 
 
 def _digest(data: bytes, found: re.Match[bytes]) -> bytes:
-    return digest_of([data[: found.start(1)], NO_CHECKSUM.encode(), data[found.end(1) :]]).encode()
+    view = memoryview(data)  # a file may hold hundreds of megabytes
+    return digest_of([view[: found.start(1)], NO_CHECKSUM.encode(), view[found.end(1) :]]).encode()
 
 
 def with_checksum(text: str) -> str:
@@ -26,7 +30,7 @@ def with_checksum(text: str) -> str:
     found = _CHECKSUM.search(data)
     if found is None:
         raise ValueError("the text has no entry for a checksum")
-    return (data[: found.start(1)] + _digest(data, found) + data[found.end(1) :]).decode()
+    return text.replace(found[0].decode(), found[0].replace(found[1], _digest(data, found)).decode(), 1)
 
 
 def is_unedited(data: bytes) -> bool:

@@ -7,7 +7,7 @@ from volparam.options import Options
 from volparam.runtime.monitor import Monitor
 from volparam.stages.mips.search import accurate_energy
 from volparam.stages.mips.stage import mips_stage
-from volparam.validity.quality import Quality, measure_quality
+from volparam.validity.quality import Quality, folded_share, measure_quality
 from volparam.validity.spline_map import SplineMap
 
 # The shares of the way from the given map to its result that are tried, until no figure is worse.
@@ -28,7 +28,8 @@ def _of_one_patch(given: SplineMap, result: SplineMap, options: Options, monitor
 
 
 def _of_several(given: SplineMap, result: SplineMap, options: Options, monitor: Monitor) -> SplineMap:
-    if not given.certificate.valid:
+    # Samples show a fold at a small part of the cost of the certificate.
+    if folded_share(given) > 0 or not given.certificate.valid:
         return result
     if given.model.space.size != result.model.space.size:
         given = SplineMap.surveyed(given.model.rebased(result.model.space.bases))
