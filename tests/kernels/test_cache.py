@@ -64,3 +64,40 @@ def test_a_damaged_kernel_cache_is_rebuilt(tmp_path):
         (path,) = tmp_path.rglob(pattern)
         path.write_bytes(damage(path.read_bytes()))
         assert (run_a_kernel(tmp_path), run_a_kernel(tmp_path)) == ("6.0 0\n", "6.0 1\n")
+
+
+def printed(cache, *lines):
+    environment = {**os.environ, "NUMBA_CACHE_DIR": str(cache)}
+    return subprocess.check_output([sys.executable, "-c", "\n".join(lines)], env=environment, text=True)
+
+
+@pytest.mark.slow
+def test_a_kernel_gives_the_same_bits_when_compiled_as_when_loaded(tmp_path):
+    lines = (
+        "import numpy as np",
+        "from volparam.geometry.triangles import Triangles, grid_triangles",
+        "random = np.random.default_rng(0)",
+        "mesh = Triangles(random.random((25, 3)), grid_triangles(5, 5))",
+        "print(mesh.offsets(random.random((200, 3))).tolist())",
+    )
+    compiled, loaded = (printed(tmp_path, *lines) for _ in range(2))
+    assert compiled == loaded
+
+
+def test_loading_ahead_compiles_nothing_and_leaves_the_kernels_usable(tmp_path):
+    lines = (
+        "import numpy as np",
+        "from volparam.kernels.products import transform_cells",
+        "from volparam.runtime.jit import announcing_compilation, until_compilation",
+        "cells = np.zeros((1, 1, 1, 1))",
+        "def run(): transform_cells(np.full((1, 1, 1), 3.0), cells * 0 + 2, cells)",
+        "with announcing_compilation(lambda: print('compiling')):",
+        "    with until_compilation(): run()",
+        "    print(cells.sum())",
+        "    run()",
+        "    print(cells.sum())",
+    )
+    assert [printed(tmp_path, *lines).split() for _ in range(2)] == [
+        ["0.0", "compiling", "6.0"],
+        ["6.0", "12.0"],
+    ]

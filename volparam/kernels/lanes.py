@@ -23,11 +23,11 @@ from volparam.kernels.pointwise import (
     field_count,
     undo_quotient_rule,
 )
-from volparam.runtime.jit import helper, inlined, kernel
+from volparam.runtime.jit import helper, kernel
 from volparam.spline.arrays import Array
 
 
-@inlined
+@helper
 def _mix(target: Array, at: int, rows: Array, start: int, size: int, table: Array, row: int) -> None:
     """target[at:][:size] = the sum of consecutive `rows` of that size, times table[row] (order, LANES)."""
     order, step = table.shape[1], uint64(size)
@@ -50,7 +50,7 @@ def _mix(target: Array, at: int, rows: Array, start: int, size: int, table: Arra
                 target[out + q] += table[row, k, q] * rows[source + q]
 
 
-@inlined
+@helper
 def _unmix(source: Array, at: int, rows: Array, start: int, size: int, table: Array, row: int) -> None:
     """The adjoint of `_mix`."""
     for block in range(0, size, LANES):

@@ -29,13 +29,13 @@ from volparam.kernels.pointwise import (
     field_count,
     undo_quotient_rule,
 )
-from volparam.runtime.jit import inlined, kernel
+from volparam.runtime.jit import helper, kernel
 from volparam.spline.arrays import Array
 
 UNROLL = 4
 
 
-@inlined
+@helper
 def _combine(
     target: Array, at: int, rows: Array, start: int, stride: int, count: int, table: Array, row: int
 ) -> None:
@@ -57,7 +57,7 @@ def _combine(
                 )
 
 
-@inlined
+@helper
 def _spread(
     source: Array, at: int, rows: Array, start: int, stride: int, count: int, table: Array, row: int
 ) -> None:

@@ -6,6 +6,7 @@ import os
 import tempfile
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
+from contextvars import ContextVar
 from functools import cache
 from pathlib import Path
 from typing import Any
@@ -46,9 +47,9 @@ def _cache_folder(package: Path) -> str | None:
 
 _COMMON = {"fastmath": FAST, "error_model": "numpy", "no_cfunc_wrapper": True}
 
-# For functions that only kernels call, and for those so short that a call would cost as much.
-helper = numba.njit(no_cpython_wrapper=True, **_COMMON)
-inlined = numba.njit(no_cpython_wrapper=True, forceinline=True, **_COMMON)
+# For functions that only kernels call. They are inlined: a call would go to whichever copy was loaded first,
+# and copies round differently, so a run that compiles would not give the bytes of one that loads.
+helper = numba.njit(no_cpython_wrapper=True, forceinline=True, **_COMMON)
 
 
 def _cached(compiled: Any, function: Callable[..., Any]) -> Any:
@@ -73,11 +74,20 @@ def kernel(function: Callable[..., Any]) -> Any:
         numba.config.CACHE_DIR = previous
 
 
+class _NotCachedError(Exception):
+    """A kernel would have to be compiled."""
+
+
+_may_compile = ContextVar("may_compile", default=True)
+
+
 class _FirstCompilation(event.Listener):
     def __init__(self, announce: Callable[[], None]) -> None:
         self._announce: Callable[[], None] | None = announce
 
     def on_start(self, _: Any) -> None:
+        if not _may_compile.get():
+            raise _NotCachedError
         announce, self._announce = self._announce, None
         if announce:
             announce()
@@ -91,3 +101,14 @@ def announcing_compilation(announce: Callable[[], None]) -> Iterator[None]:
     """Call `announce` once if a kernel has to be compiled rather than loaded."""
     with event.install_listener("numba:compile", _FirstCompilation(announce)):
         yield
+
+
+@contextmanager
+def until_compilation() -> Iterator[None]:
+    """Leave the block quietly at the first kernel that would have to be compiled rather than loaded."""
+    token = _may_compile.set(False)
+    try:
+        with suppress(_NotCachedError), announcing_compilation(lambda: None):
+            yield
+    finally:
+        _may_compile.reset(token)

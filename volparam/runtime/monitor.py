@@ -69,13 +69,17 @@ class Monitor:
             self._end_of_grace = min(self._end_of_grace, now + self._grace)
         return now >= self._deadline
 
+    def is_own_thread(self) -> bool:
+        """Whether the caller is the thread that made this, which alone reports progress."""
+        return threading.current_thread() is self._thread
+
     def tick(self, doing: str, progress: str = "") -> None:
         """Raise OutOfTimeError once the grace is over too, and break a long silence."""
         if self._past_deadline() and time.monotonic() >= self._end_of_grace:
             self.cut_short = True
             raise OutOfTimeError(f"the time ran out while {doing}; raise --time-limit")
         silent = time.monotonic() - self._last_heard > _SILENT_SECONDS
-        if silent and threading.current_thread() is self._thread:
+        if silent and self.is_own_thread():
             self.tell("note", "; ".join(filter(None, [f"still {doing}", *self.counts, progress])))
 
     @contextmanager
@@ -132,7 +136,7 @@ def tick(doing: str, progress: str = "") -> None:
 
 def counting(label: str, items: Sequence[Item]) -> Iterator[Item]:
     """The items, each of which a long silence reports by the `label`, such as "round {} of {}"."""
-    counts = monitor.counts if (monitor := _current.get()) else []
+    counts = monitor.counts if (monitor := _current.get()) and monitor.is_own_thread() else []
     depth = len(counts)
     try:
         for number, item in enumerate(items, 1):

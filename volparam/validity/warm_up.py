@@ -6,7 +6,7 @@ from volparam.kernels import pointwise
 from volparam.kernels.samplers import Density, Grid, Scatter
 from volparam.patches.model import Model
 from volparam.patches.space import in_patch
-from volparam.runtime.jit import announcing_compilation
+from volparam.runtime.jit import announcing_compilation, until_compilation
 from volparam.runtime.monitor import Monitor
 from volparam.spline.arrays import mesh
 from volparam.spline.knots import KnotVector
@@ -15,6 +15,30 @@ from volparam.spline.tensor import Spline
 from volparam.validity.cell_nets import CellNets
 from volparam.validity.certificate import certify
 from volparam.validity.intervals import interval_bounds
+
+
+def _unit_cube() -> Spline:
+    return Spline.polynomial([KnotVector.clamped(1)] * 3, mesh([np.arange(2.0)] * 3).reshape(2, 2, 2, 3))
+
+
+def _run_volume_kernels() -> None:
+    model, centre = Model.of(cube := _unit_cube()), np.full((1, 3), 0.5)
+    certify(model, np.ones(1))
+    Grid(cube, list(centre.T)).fields(cube.points)
+    Scatter(model, in_patch(0, centre), np.ones(1), np.ones(1)).sweep(model.points, Density(pointwise.MIPS))
+
+
+def _run_surface_kernels() -> None:
+    side = _unit_cube().side(0, 0)
+    project(side, np.full((1, 3), 0.5))
+    side.at(np.full((1, 2), 0.5))
+
+
+def load_cached_kernels() -> None:
+    """For time that would be spent waiting. Nothing is compiled, since the wait may end in a refusal."""
+    with until_compilation():
+        _run_surface_kernels()
+        _run_volume_kernels()
 
 
 def load_kernels(monitor: Monitor) -> None:
@@ -27,16 +51,8 @@ def load_kernels(monitor: Monitor) -> None:
         monitor.outside_grace(),
         announcing_compilation(lambda: compiled.append(True)),
     ):
-        cube = Spline.polynomial([KnotVector.clamped(1)] * 3, mesh([np.arange(2.0)] * 3).reshape(2, 2, 2, 3))
-        centre = np.full((1, 3), 0.5)
-        model = Model.of(cube)
-        certify(model, np.ones(1))
-        Grid(cube, list(centre.T)).fields(cube.points)
-        Scatter(model, in_patch(0, centre), np.ones(1), np.ones(1)).sweep(
-            model.points, Density(pointwise.MIPS)
-        )
+        _run_volume_kernels()
         # Not every model needs these. So they are compiled along with the others, but not loaded each time.
         if compiled:
-            interval_bounds(CellNets.of(model, np.zeros(1, dtype=np.intp), np.ones(1)))
-            project(cube.side(0, 0), centre)
-            cube.side(0, 0).at(centre[:, :2])
+            interval_bounds(CellNets.of(Model.of(_unit_cube()), np.zeros(1, dtype=np.intp), np.ones(1)))
+            _run_surface_kernels()

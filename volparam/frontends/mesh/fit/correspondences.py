@@ -78,7 +78,8 @@ def _astray(target: Target, here: Cloud, there: Cloud) -> Array:
     offsets = here.points - there.points
     long = np.flatnonzero(lengths(offsets) > _LONG * target.stoutness * target.size)
     shrinking = np.sign((offsets * here.normals).sum(axis=1))[long]
-    heights = [target.heights(there.points[long] + share * offsets[long]) for share in _ALONG_THE_WAY]
+    on_the_way = [there.points[long] + share * offsets[long] for share in _ALONG_THE_WAY]
+    heights = parallel_map(target.heights, on_the_way)
     astray = np.zeros(len(offsets), dtype=bool)
     astray[long] = (shrinking * heights).min(axis=0) < -_ASTRAY * lengths(offsets[long])
     return astray

@@ -12,6 +12,7 @@ from volparam.frontends.mesh.layouts.bent_box import bent_box
 from volparam.frontends.mesh.layouts.box import boxes_in, core_of
 from volparam.patches.model import Model
 from volparam.runtime.monitor import Monitor
+from volparam.runtime.threads import parallel_map
 
 # A first net starts slack, so that its parameters can slide a long way, and tightens round by round.
 _WEIGHTS, _REACH = (30, 100, 300, 1000, 2000, 4000), 0.06
@@ -34,11 +35,17 @@ def _filled(
     models: list[Model], target: Target, matching: Matching, monitor: Monitor
 ) -> list[RefinementLevel]:
     """Each model fitted on its own net, the closest first."""
-    levels = [RefinementLevel(model, target.fresh()) for model in models]
-    for level in levels:
+    # The fits share the target's trees, so these must be there before the threads need them.
+    target.tree(0.0)
+    target.tree(_REACH * target.size)
+
+    def fitted(model: Model) -> tuple[float, RefinementLevel]:
+        level = RefinementLevel(model, target.fresh())
         for weight in _WEIGHTS:
             level.iterate(_settings(target, weight, matching), monitor)
-    return sorted(levels, key=lambda level: np.mean(Residuals(level.model, target, np.inf).distances ** 4))
+        return float(np.mean(Residuals(level.model, target, np.inf).distances ** 4)), level
+
+    return [level for _, level in sorted(parallel_map(fitted, models), key=lambda fit: fit[0])]
 
 
 def starts(

@@ -2,11 +2,13 @@
 
 import importlib
 import importlib.util
+from functools import cache
 from typing import Any
 
 from volparam.errors import InputError, printable
 from volparam.runtime.children import ChildError, call_in_child
 from volparam.runtime.monitor import tick
+from volparam.validity.warm_up import load_cached_kernels
 
 INSTALL = 'install it from the source folder with: pip install ".[cad]"'
 
@@ -24,9 +26,14 @@ def call(name: str, arguments: tuple[Any, ...], doing: str, patience: float) -> 
     if not available():
         raise InputError(f"{doing} needs Open CASCADE; {INSTALL}")
 
-    def meanwhile(progress: str) -> None:
-        # Work on any solid needs this, and it takes as long to load as the child takes to start.
+    @cache
+    def prepare() -> None:
+        # Work on any solid needs these, and they take as long to load as the child takes to start.
         importlib.import_module("scipy.interpolate")
+        load_cached_kernels()
+
+    def meanwhile(progress: str) -> None:
+        prepare()
         tick(doing, progress)
 
     try:
