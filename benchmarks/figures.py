@@ -16,6 +16,12 @@ from benchmarks.harness import model_files, models_option, repeats_option, solve
 _FOLDER = click.Path(exists=True, file_okay=False, path_type=Path)
 
 
+def _time_yardstick(program: Path | None, result: Path, repeats: int) -> None:
+    if program:
+        runs = [timed([sys.executable, "-B", program, result], subprocess.DEVNULL)[0] for _ in range(repeats)]
+        click.echo(f"The yardstick takes {statistics.median(runs):.1f} s.\n")
+
+
 @click.command()
 @models_option
 @repeats_option
@@ -48,14 +54,13 @@ def main(
     ]
     with tempfile.TemporaryDirectory() as scratch:
         solve(largest, keep_in=Path(scratch))
-        for number, (title, module, settings) in enumerate(each for each in sections if each[1]):
+        result = Path(scratch, "volume.json")
+        for title, module, settings in (each for each in sections if each[1]):
+            _time_yardstick(yardstick, result, repeats)
             click.echo(f"## {title}\n")
-            if yardstick:
-                command = [sys.executable, "-B", yardstick, Path(scratch, "volume.json")]
-                runs = [timed(command, subprocess.DEVNULL)[0] for _ in range(1 if number else repeats)]
-                click.echo(f"The yardstick takes {statistics.median(runs):.1f} s.\n")
             with suppress(SystemExit):  # its table shows what was refused
                 context.invoke(module.main, **settings)
+        _time_yardstick(yardstick, result, repeats)
 
 
 if __name__ == "__main__":
