@@ -55,7 +55,7 @@ def layout_flags(model: Path) -> list[str]:
 
 def timed(command: Sequence[Any], log: Any) -> tuple[float, float, int]:
     """The wall time, peak megabytes and exit status of a command, whose output goes to `log`."""
-    stopwatch = [sys.executable, Path(__file__).with_name("stopwatch.py"), *command]
+    stopwatch = [sys.executable, str(Path(__file__).with_name("stopwatch.py")), *command]
     done = subprocess.run(stopwatch, stdout=subprocess.PIPE, stderr=log, check=True)
     seconds, megabytes, status = done.stdout.split()
     return float(seconds), float(megabytes), int(status)

@@ -31,6 +31,8 @@ _SCATTER_COST = 5
 _MANY_CELLS, _OUTER_CELLS = 12, 3
 # A fold is a sharper feature than any of a valid map, and takes this many cells to resolve.
 _MANY_FOLDED_CELLS = 30
+# A net of this many cells is fine. On a coarser one, fewer nodes would save little and hide some distortion.
+FINE_CELLS = 3000
 
 
 def quadrature_rule(
@@ -64,7 +66,7 @@ class Energy:
     def __init__(self, model: UnitModel, face_share: float, folded: bool = False) -> None:
         self.model, self.scaled, self._face_share = model, model.scaled, face_share
         self.space = model.space
-        many_cells = _MANY_FOLDED_CELLS if folded else _MANY_CELLS
+        many_cells = _MANY_FOLDED_CELLS if folded or self.space.cell_count < FINE_CELLS else _MANY_CELLS
         self._rule = cache(lambda basis: quadrature_rule(basis, face_share, model.space.count, many_cells))
         self.lattice = Lattice(self.scaled, self._rule, self._relief)
         self.guards = np.zeros((0, 4))

@@ -50,7 +50,7 @@ def test_polishing_ends_with_a_proved_map_once_its_work_is_used_up(monkeypatch):
 
 def test_a_penalty_at_every_node_reaches_the_same_bounds(molar_file, monkeypatch):
     coarse = volparam.parameterize(molar_file).report["quality"]
-    monkeypatch.setattr("volparam.stages.mips.bounds._FINE_CELLS", 100)
+    monkeypatch.setattr("volparam.stages.mips.bounds.FINE_CELLS", 100)
     monkeypatch.setattr("volparam.stages.mips.bounds._HANDOVER", 1.03)
     fine = volparam.parameterize(molar_file).report["quality"]
     assert fine != coarse

@@ -9,6 +9,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from volparam.optimize.energy import FINE_CELLS
 from volparam.optimize.extremes import DELTA_MARGIN, NO_DIP, Extremes, Range, Spots, spread_out
 from volparam.runtime.monitor import counting
 from volparam.spline.arrays import Array
@@ -26,8 +27,8 @@ _ABOVE_EDGES = 1.02
 _FIRST_WEIGHT, _LAST_WEIGHT, _GROWTH, _DESCENTS = 2e-3, 0.1, 4, 5
 # The factors outside the bounds at which descent hands over to the NLPs, and at which they stop.
 _HANDOVER, _WITHIN = 1.2, 1.06
-# From so many cells on, a penalty at every node comes first, with these weights against a node's mean energy.
-_FINE_CELLS, _NODE_WEIGHTS = 3000, (10, 100)
+# On a fine net a penalty at every node comes first, with these weights against a node's mean energy.
+_NODE_WEIGHTS = 10, 100
 # An NLP's few constraints do less on such a net, so descent hands over later.
 _FINE_HANDOVER = 1.1
 # The descents come last and matter much, so they may take the search's work this far past its limit.
@@ -50,7 +51,7 @@ class DetBounds:
         self._search, self._extremes, self._delta = search, Extremes(search.model), search.options.delta
         self._start = search.points
         # On a finer net a sample stands for less, and an equal penalty would be stiffer.
-        self._per_sample = min(_FINE_CELLS / search.model.space.cell_count, 1.0)
+        self._per_sample = min(FINE_CELLS / search.model.space.cell_count, 1.0)
         self.low, self.high = self._extremes.find(self._start, 0).lowest, np.inf
         # What must hold whatever it costs: δ, or as much of it as the start has.
         self._promised = min(self._delta, self.low)
@@ -104,7 +105,7 @@ class DetBounds:
         """
         search = self._search
         points, found = search.points, self._look(search.points)
-        for weight in _NODE_WEIGHTS if search.model.space.cell_count >= _FINE_CELLS else ():
+        for weight in _NODE_WEIGHTS if search.model.space.cell_count >= FINE_CELLS else ():
             if self._excess(found) < _HANDOVER or search.must_stop(_OVERRUN):
                 break
             per_node = weight * search.integral() / search.energy.lattice.size
