@@ -13,16 +13,20 @@ from volparam.errors import InputError
 from volparam.runtime.files import write_atomic
 
 
+def _checksum_file(path: str) -> Path:
+    """An empty file named after the content's digest, so that it is safe from a writer of other content."""
+    return Path(f"{path}.{hashlib.sha256(Path(path).read_bytes()).hexdigest()[:32]}.sha256")
+
+
 class _CheckedFiles(IndexDataCacheFile):
     """numba's cache files, each with a digest: damaged machine code would crash, or compute nonsense."""
 
     def _store_checksum(self, path: str) -> None:
-        data = Path(path).read_bytes()
-        write_atomic(Path(path + ".sha256"), hashlib.sha256(data).hexdigest())
+        write_atomic(_checksum_file(path), "")
 
     def _is_intact(self, path: str) -> bool:
         with suppress(OSError, ValueError):
-            return Path(path + ".sha256").read_text() == hashlib.sha256(Path(path).read_bytes()).hexdigest()
+            return _checksum_file(path).exists()
         return False
 
     def _save_data(self, name: str, data: Any) -> None:

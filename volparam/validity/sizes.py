@@ -5,7 +5,7 @@ import numpy as np
 from volparam.kernels.lattice import Lattice
 from volparam.patches.bundles import side_bundles
 from volparam.patches.model import Model
-from volparam.patches.topology import plane_axes
+from volparam.patches.topology import layer, plane_axes
 from volparam.spline.arrays import Array, lengths
 from volparam.spline.knots import KnotVector
 from volparam.spline.measure import cone_volume
@@ -18,10 +18,11 @@ _LEAST_SHARE = 1e-9
 
 def body_volumes(model: Model) -> Array:
     """∫ det J over each connected body, from its outer faces alone."""
-    bodies = model.topology.bodies.group
-    firsts = np.unique(bodies, return_index=True)[1]
-    apexes = model.points[[model.space.numbers[first][0, 0, 0] for first in firsts.tolist()]]
-    volumes = np.zeros(len(firsts))
+    bodies, outer = model.topology.bodies.group, np.argwhere(model.topology.outer)
+    apexes, volumes = np.zeros((bodies.max() + 1, 3)), np.zeros(bodies.max() + 1)
+    # Each body's apex is on its boundary, so that not even the rounding depends on the inside.
+    for patch, side in outer[np.unique(bodies[outer[:, 0]], return_index=True)[1]].tolist():
+        apexes[bodies[patch]] = model.points[layer(model.space.numbers[patch], side)[0, 0]]
     for side, (patches, _), faces in side_bundles(model, model.topology.outer):
         np.add.at(volumes, bodies[patches], cone_volume(faces, side, apexes[bodies[patches]]))
     return volumes

@@ -11,10 +11,13 @@ import numpy as np
 
 from volparam.optimize.energy import FINE_CELLS
 from volparam.optimize.extremes import DELTA_MARGIN, NO_DIP, Extremes, Range, Spots, spread_out
+from volparam.patches.space import patch_of
 from volparam.runtime.monitor import counting
 from volparam.spline.arrays import Array
 from volparam.stages.mips.nlp import minimise_within
 from volparam.stages.mips.search import MipsSearch
+from volparam.validity.certificate import determinants_at
+from volparam.validity.survey import Survey
 
 # Samples within this factor of a level are held, since their neighbours' moves may push them over.
 _NEAR = 1.15
@@ -43,6 +46,13 @@ _ASTRAY = 1.25
 _RETREATS = (0.05, 0.15, 0.3, 0.5, 0.75, 1.0)
 
 
+def _highest_on_edges(survey: Survey) -> float:
+    """det J afresh: the survey's values carry the rounding of earlier maps, which a resumed run lacks."""
+    params = np.concatenate([np.zeros((0, 4)), *(edge.params for edge in survey.edges)])
+    det = determinants_at(survey.model, params) / survey.units[patch_of(params)]
+    return float(det.max(initial=0.0))
+
+
 class DetBounds:
     """The bounds `low` and `high` on det J for a search, and the samples that have come near them so far."""
 
@@ -62,7 +72,7 @@ class DetBounds:
     def cut_tails(self, lowest_too: bool = False) -> None:
         """Set the upper bound under the highest tail of det J as it is now, and the lower if asked."""
         low, high = self._extremes.tails(self._search.points)
-        forced = max((float(edge.det.max()) for edge in self._search.model.survey.edges), default=0.0)
+        forced = _highest_on_edges(self._search.model.survey)
         self.high = max(high, _ABOVE_EDGES * forced)
         if lowest_too:
             self.low = max(self.low, low)

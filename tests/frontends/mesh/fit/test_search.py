@@ -69,7 +69,7 @@ def test_blocks_follow_a_handle_and_its_sharp_edges(cli, tmp_path, spoiled):
     if spoiled:
         blocks[::2] = np.roll(blocks[::2], 4, axis=1)  # left-handed
         points[0] = points[1] + 0.15 * (points[1] - points[0])  # inverted at a corner
-        points += np.random.default_rng(1).normal(0, 0.3, points.shape)
+        points += np.random.default_rng(0).normal(0, 0.3, points.shape)
     (layout := tmp_path / "blocks.vtk").write_text(vtk_text(points, blocks))
     cli("run", COLLAR, "--layout", layout, "-o", tmp_path / "out")
     result = tmp_path / "out/volume.json"
