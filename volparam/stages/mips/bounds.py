@@ -60,6 +60,7 @@ class DetBounds:
         """The lower level is this share of the lowest det J of the search's map, and no less than δ."""
         self._search, self._extremes, self._delta = search, Extremes(search.model), search.options.delta
         self._start = search.points
+        self._fine = search.model.space.cell_count >= FINE_CELLS
         # On a finer net a sample stands for less, and an equal penalty would be stiffer.
         self._per_sample = min(FINE_CELLS / search.model.space.cell_count, 1.0)
         self.low, self.high = self._extremes.find(self._start, 0).lowest, np.inf
@@ -115,7 +116,7 @@ class DetBounds:
         """
         search = self._search
         points, found = search.points, self._look(search.points)
-        for weight in _NODE_WEIGHTS if search.model.space.cell_count >= FINE_CELLS else ():
+        for weight in _NODE_WEIGHTS if self._fine else ():
             if self._excess(found) < _HANDOVER or search.must_stop(_OVERRUN):
                 break
             per_node = weight * search.integral() / search.energy.lattice.size
@@ -135,7 +136,7 @@ class DetBounds:
         """
         search, weight, ceiling = self._search, _FIRST_WEIGHT, _LAST_WEIGHT
         points, found = self._press(affordable)
-        start, handover = points, _HANDOVER if points is search.points else _FINE_HANDOVER
+        start, handover = points, _FINE_HANDOVER if self._fine else _HANDOVER
         for _ in counting("bounding det J, round {} of at most {}", range(_DESCENTS)):
             if self._excess(found) < handover or search.must_stop(_OVERRUN):
                 break
