@@ -1,4 +1,4 @@
-"""All the tables of docs/performance.md that hold times, in one run: python -m benchmarks.figures"""
+"""The tables of times in docs/performance.md, in one run: python -m benchmarks.figures"""
 
 import statistics
 import subprocess
@@ -10,7 +10,7 @@ from typing import Any
 
 import click
 
-from benchmarks import design_loop, meshes, patches, scaling, solids, speed
+from benchmarks import meshes, patches, scaling, solids, speed
 from benchmarks.harness import model_files, models_option, repeats_option, solve, timed
 
 _FOLDER = click.Path(exists=True, file_okay=False, path_type=Path)
@@ -50,7 +50,6 @@ def main(
         ("Many patches", patches, {"repeats": repeats}),
         *((f"Parts in {folder.name}", solids, {"solids": folder, **in_pairs}) for folder in parts),
         ("Seeded solids", seeds and solids, {"count": seeds, **in_pairs}),
-        ("An earlier result", design_loop, {"model": largest, "repeats": repeats}),
     ]
     with tempfile.TemporaryDirectory() as scratch:
         solve(largest, keep_in=Path(scratch))
