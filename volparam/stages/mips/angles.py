@@ -51,7 +51,7 @@ def _ceiling(search: MipsSearch, place: Array) -> float:
 
 def raise_angles(search: MipsSearch, most_energy: float = np.inf) -> None:
     """Penalise the worst samples, round after round, without taking the energy above `most_energy`."""
-    model, held = search.model, np.zeros((0, 4))
+    model, held, may_retry = search.model, np.zeros((0, 4)), True
     count = samples_per_cell(model.space, CLOSED_SAMPLES)
     lattice = Lattice(model.scaled, unweighted(lambda basis: basis.closed_samples(count)))
     params, values = _low_samples(search, lattice)
@@ -75,5 +75,11 @@ def raise_angles(search: MipsSearch, most_energy: float = np.inf) -> None:
         search.monitor.tell("detail", f"lowest scaled Jacobian {lowest:.3g} to {reached:.3g}")
         if reached < lowest:
             search.mapping, search.points, search.density = before
+            if may_retry:
+                # The penalty pushed down samples that it did not hold. Next time it holds them too.
+                pushed = params[values < _NEAR * level]
+                held, may_retry = np.r_[held, pushed[spread_out(model.space, pushed, _MOST_NEW)]], False
+                params, values = _low_samples(search, lattice)
+                continue
         if reached < _WORTHWHILE * lowest:
             return
