@@ -102,13 +102,9 @@ class Space:
 
     def with_equal_weights(self) -> list[Interface]:
         """The interfaces across which weights are equal, and not merely proportional."""
-        weights, equal = (
-            np.concatenate(self.weights, axis=None),
-            np.zeros(len(self.topology.table), dtype=bool),
-        )
-        for rows, here, there in facing_points(
-            np.array([net.shape for net in self.weights]), self.topology.table
-        ):
+        table, shapes = self.topology.table, np.array([net.shape for net in self.weights])
+        weights, equal = np.concatenate(self.weights, axis=None), np.zeros(len(table), dtype=bool)
+        for rows, here, there in facing_points(shapes, table):
             equal[rows] = np.isclose(weights[here], weights[there], 1e-11, 0).all(axis=(1, 2))
         return list(itertools.compress(self.topology.interfaces, equal))
 

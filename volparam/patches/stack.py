@@ -25,9 +25,8 @@ def _along_small_members(matrices: Sequence[Array], nets: Array) -> Array:
     components, members, *sizes = nets.shape
     result = np.empty((components, members, *(matrix.shape[1] for matrix in matrices)))
     by_axis = [np.require(matrix, float, ("C", "W")).reshape(members, -1) for matrix in matrices]
-    source, target = (
-        np.require(each, float, ("C", "W")).reshape(components, members, -1) for each in (nets, result)
-    )
+    source = np.require(nets, float, ("C", "W")).reshape(components, members, -1)
+    target = result.reshape(components, members, -1)
 
     def fill(first: int) -> None:
         end = min(first + _MEMBERS_AT_ONCE, members)
