@@ -11,7 +11,7 @@ from volparam.errors import InputError
 
 REFERENCES = ("cube", "box", "auto")
 OBJECTIVES = ("mips", "accuracy")
-LAYOUTS = ("auto", "single", "padded", "blocks")
+LAYOUTS = ("auto", "single", "padded", "blocks", "unstructured")
 LAYOUT_SUFFIXES = (".vtk", ".vtu", ".msh", ".inp", ".mesh")
 
 # The settings that a fit depends on, by the noun of its front end.

@@ -34,7 +34,8 @@ class FitRecord:
     """The `distance` to the mesh or solid, and the `tolerance` that was asked for.
 
     A fit that is no result has a `remedy`, and one read from a checkpoint is `resumed`.
-    That of a solid names its kind of `layout`.
+    That of a solid names its kind of `layout`. If that was a fallback, `blocking_faces` are the numbers
+    of those that kept the solid from getting blocks.
     """
 
     distance: Distance
@@ -42,8 +43,10 @@ class FitRecord:
     remedy: str | None = None
     resumed: bool = False
     layout: str | None = None
+    blocking_faces: tuple[int, ...] | None = None
 
     def as_dict(self) -> dict[str, Any]:
+        fallback = self.blocking_faces is not None
         return {
             "distance_max": self.distance.largest,
             "distance_rms": self.distance.rms,
@@ -52,6 +55,7 @@ class FitRecord:
             "tolerance": self.tolerance,
             "accepted": self.remedy is None,
             **({"layout": self.layout} if self.layout else {}),
+            **({"fallback": True, "blocking_faces": list(self.blocking_faces or ())} if fallback else {}),
         }
 
     @classmethod
@@ -66,7 +70,9 @@ class FitRecord:
             if finite and entry["farthest_on"] in ("mesh", "solid", "spline"):
                 distance = Distance(largest, rms, (x, y, z), entry["farthest_on"])
                 layout = printable(entry["layout"])[:40] if "layout" in entry else None
-                return cls(distance, tolerance, None if entry["accepted"] else _FAILED, layout=layout)
+                faces = tuple(map(int, entry["blocking_faces"])) if "blocking_faces" in entry else None
+                remedy = None if entry["accepted"] else _FAILED
+                return cls(distance, tolerance, remedy, layout=layout, blocking_faces=faces)
         return None
 
 

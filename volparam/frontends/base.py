@@ -62,8 +62,13 @@ class Request:
         return self.layout == "padded"
 
     @property
+    def cuts_up(self) -> bool:
+        """Whether the input is to be laid out as a solid, whatever patches it has."""
+        return self.layout in ("blocks", "unstructured")
+
+    @property
     def keeps_patches(self) -> bool:
-        return self.layout not in ("padded", "blocks")
+        return not (self.padded or self.cuts_up)
 
     @property
     def keeps_inside(self) -> bool:

@@ -86,9 +86,11 @@ def no_layout_report(front: FrontEnd, error: NoLayoutError) -> Report:
 def boundary_report(front: FrontEnd, boundary: Boundary) -> Report:
     """What is known without solving. Distances are over the diagonal."""
     model, survey = boundary.mapping.model, boundary.mapping.survey
+    fit = boundary.fit.as_dict() if boundary.fit else {}
     return {
         **input_report(front),
-        **({"fit": boundary.fit.as_dict()} if boundary.fit else {}),
+        **({"fit": fit} if fit else {}),
+        **({"blocking_faces": fit["blocking_faces"]} if "blocking_faces" in fit else {}),
         "input_changes": front.source.changes + boundary.joining.remarks,
         "volume": survey.size,
         **_topology_report(boundary),

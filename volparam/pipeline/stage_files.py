@@ -75,7 +75,7 @@ def _job(stage: str, front: FrontEnd, request: Request) -> Job:
     if stage == "harmonic":
         lenient = not options.strict and options.repair_boundary is None
         return Job(front, request, [stage], continues=continues, lenient=lenient)
-    if not front.needs_fit and request.layout != "blocks":
+    if not front.needs_fit and not request.cuts_up:
         raise InputError(f"{source.name}: holds splines, which need no fit; start with `volparam harmonic`")
     return Job(front, request, continues=continues)
 

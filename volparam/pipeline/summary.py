@@ -98,6 +98,13 @@ def _solve_rows(report: dict[str, Any]) -> list[Row]:
     return [*rows, ("seconds", f"{sum(report['seconds'].values()):.2f}", stages)]
 
 
+def _layout_remark(fit: dict[str, Any]) -> str:
+    if not fit.get("fallback"):
+        return "how the patches came about"
+    faces = fit["blocking_faces"]
+    return "the fallback, as no blocks were found" + (f"; in the way: {face_list(faces)}" if faces else "")
+
+
 def _fit_rows(report: dict[str, Any]) -> list[Row]:
     rows = []
     if mesh := report.get("mesh"):
@@ -109,7 +116,7 @@ def _fit_rows(report: dict[str, Any]) -> list[Row]:
         which = f"{solid['number']} of {solid['solids_in_file']}"
         rows.append(("solid", which, f"{faces}, volume {solid['volume']:.7g}"))
     if fit := report.get("fit"):
-        rows += [("layout", fit["layout"], "how the blocks came about")] if "layout" in fit else []
+        rows += [("layout", fit["layout"], _layout_remark(fit))] if "layout" in fit else []
         point = ", ".join(map(figure, fit["farthest_point"]))
         where = f"at ({point}) on the {fit['farthest_on']}"
         rows.append(("largest distance", figure(fit["distance_max"]), f"of the diagonal, {where}"))
@@ -121,7 +128,7 @@ def summary_rows(report: dict[str, Any]) -> list[Row]:
     """Name, value and remark."""
     if report.get("kind") == "mesh":
         return [("verdict", report["verdict"], "one closed surface"), *_fit_rows(report)]
-    if faces := report.get("blocking_faces"):
+    if "fit" not in report and (faces := report.get("blocking_faces")):
         return [("verdict", report["verdict"], f"in the way: {face_list(faces)}"), *_fit_rows(report)]
     if "boundary" not in report:
         return [("verdict", report["verdict"], _VERDICTS[report["verdict"]]), *_fit_rows(report)]

@@ -3,6 +3,7 @@
 import getpass
 import hashlib
 import os
+import re
 import tempfile
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
@@ -16,6 +17,8 @@ from numba.core import event
 
 # No flag here assumes finite values: an infinite energy is how a fold shows.
 FAST = {"contract", "reassoc", "nsz", "arcp"}
+# The helpers of another package are compiled into a kernel too, so their source is part of its key.
+_BORROWED_HELPERS = re.compile(rb"^from volparam\.([\w.]+_kernels) import", re.MULTILINE)
 
 
 def _candidate_folders(package: Path) -> Iterator[Path]:
@@ -36,6 +39,8 @@ def _candidate_folders(package: Path) -> Iterator[Path]:
 def _cache_folder(package: Path) -> str | None:
     """A writable folder named after all of a package's sources, since numba only notices a caller's own."""
     sources = b"".join(path.read_bytes() for path in [Path(__file__), *sorted(package.glob("*.py"))])
+    for module in _BORROWED_HELPERS.findall(sources):
+        sources += Path(__file__).parents[1].joinpath(*module.decode().split(".")).with_suffix(".py").read_bytes()
     name = "kernels-" + hashlib.sha256(sources).hexdigest()[:16]
     for parent in _candidate_folders(package):
         with suppress(OSError):
@@ -50,28 +55,40 @@ _COMMON = {"fastmath": FAST, "error_model": "numpy", "no_cfunc_wrapper": True}
 # For functions that only kernels call. They are inlined: a call would go to whichever copy was loaded first,
 # and copies round differently, so a run that compiles would not give the bytes of one that loads.
 helper = numba.njit(no_cpython_wrapper=True, forceinline=True, **_COMMON)
+# For long functions that kernels call in many places. They keep to IEEE arithmetic, so all copies round alike.
+subroutine = numba.njit(no_cpython_wrapper=True, **{**_COMMON, "fastmath": False})
 
 
-def _cached(compiled: Any, function: Callable[..., Any]) -> Any:
+def _cached(compiled: Any, function: Callable[..., Any], options: dict[str, Any]) -> Any:
     """With the cache that notices damage, or with numba's own if its private parts have changed."""
     try:
         from volparam.runtime import checked_cache
 
         checked_cache.install(compiled, function)
     except (ImportError, AttributeError, TypeError):
-        return numba.njit(nogil=True, cache=True, **_COMMON)(function)
+        return numba.njit(cache=True, **options)(function)
     return compiled
+
+
+def _compiled(function: Callable[..., Any], **more: Any) -> Any:
+    options = {"nogil": True, **_COMMON, **more}
+    folder, previous = _cache_folder(Path(function.__code__.co_filename).parent), numba.config.CACHE_DIR
+    numba.config.CACHE_DIR = folder or previous
+    try:
+        compiled = numba.njit(**options)(function)
+        return compiled if folder is None else _cached(compiled, function, options)
+    finally:
+        numba.config.CACHE_DIR = previous
 
 
 def kernel(function: Callable[..., Any]) -> Any:
     """Compile a function on first use and keep the code on disk. It runs without the GIL."""
-    folder, previous = _cache_folder(Path(function.__code__.co_filename).parent), numba.config.CACHE_DIR
-    numba.config.CACHE_DIR = folder or previous
-    try:
-        compiled = numba.njit(nogil=True, **_COMMON)(function)
-        return compiled if folder is None else _cached(compiled, function)
-    finally:
-        numba.config.CACHE_DIR = previous
+    return _compiled(function)
+
+
+def kernel_without_allocation(function: Callable[..., Any]) -> Any:
+    """A kernel that makes no arrays, and so need not count references to those that it hands its helpers."""
+    return _compiled(function, _nrt=False)
 
 
 class _NotCachedError(Exception):

@@ -40,7 +40,7 @@ def _live_functions(axis: Axis, x: float, table: Array) -> int:
 
 
 @helper
-def _evaluate(along: Axis, across: Axis, net: Array, u: float, v: float, tables: Array, out: Array) -> None:
+def evaluate(along: Axis, across: Axis, net: Array, u: float, v: float, tables: Array, out: Array) -> None:
     """Fill `out` (3, 4) with the point and its two tangents. `tables` (2, 2, order) is work space."""
     row, column = _live_functions(along, u, tables[0]), _live_functions(across, v, tables[1])
     for k in range(4):
@@ -87,32 +87,53 @@ def evaluate_points(along: Axis, across: Axis, net: Array, params: Array, found:
     """Fill `found` (n, 3, 4) with the point and the two tangents at each of the `params` (n, 2)."""
     tables = np.empty((2, 2, max(along[0], across[0]) + 1))
     for point in range(len(params)):
-        _evaluate(along, across, net, params[point, 0], params[point, 1], tables, found[point])
+        evaluate(along, across, net, params[point, 0], params[point, 1], tables, found[point])
+
+
+@helper
+def descend(
+    along: Axis,
+    across: Axis,
+    net: Array,
+    target: tuple[float, float, float],
+    start: tuple[float, float],
+    precision: float,
+    tables: Array,
+    trial: Array,
+) -> tuple[float, float, float]:
+    """Damped Gauss-Newton steps toward the `target`. Returns u, v and the squared distance.
+
+    `tables` and `trial` (3, 4) are work space.
+    """
+    u, v = best_u, best_v = start
+    length, least = 1.0, np.inf
+    step_u = step_v = speed = 0.0
+    for done in range(_NEWTON_STEPS + 1):
+        evaluate(along, across, net, u, v, tables, trial)
+        for k in range(3):
+            trial[0, k] = target[k] - trial[0, k]
+        square = _dot(trial, 0, 0)
+        if square < least or done == 0:
+            best_u, best_v, length, least = u, v, 1.0, square
+            step_u, step_v, speed = _newton_step(trial)
+        else:
+            length /= 4
+        u = min(max(best_u + length * step_u, 0.0), 1.0)
+        v = min(max(best_v + length * step_v, 0.0), 1.0)
+        move = max(abs(u - best_u), abs(v - best_v))
+        if move < _NO_MOVE or (done > 0 and move * speed < precision):
+            break
+    return best_u, best_v, least
 
 
 @kernel
 def project_points(
     along: Axis, across: Axis, net: Array, targets: Array, precision: float, params: Array, distances: Array
 ) -> None:
-    """Move `params` (n, 2) toward the `targets` (n, 3) by damped Gauss-Newton steps, and fill `distances`."""
+    """Move `params` (n, 2) toward the `targets` (n, 3), and fill `distances`."""
     tables, trial = np.empty((2, 2, max(along[0], across[0]) + 1)), np.empty((3, 4))
     for point in range(len(params)):
-        u, v = params[point, 0], params[point, 1]
-        length, least = 1.0, np.inf
-        step_u = step_v = speed = 0.0
-        for done in range(_NEWTON_STEPS + 1):
-            _evaluate(along, across, net, u, v, tables, trial)
-            for k in range(3):
-                trial[0, k] = targets[point, k] - trial[0, k]
-            square = _dot(trial, 0, 0)
-            if square < least or done == 0:
-                params[point, 0], params[point, 1], length, least = u, v, 1.0, square
-                step_u, step_v, speed = _newton_step(trial)
-            else:
-                length /= 4
-            u = min(max(params[point, 0] + length * step_u, 0.0), 1.0)
-            v = min(max(params[point, 1] + length * step_v, 0.0), 1.0)
-            move = max(abs(u - params[point, 0]), abs(v - params[point, 1]))
-            if move < _NO_MOVE or (done > 0 and move * speed < precision):
-                break
-        distances[point] = np.sqrt(least)
+        target = targets[point, 0], targets[point, 1], targets[point, 2]
+        start = params[point, 0], params[point, 1]
+        u, v, square = descend(along, across, net, target, start, precision, tables, trial)
+        params[point, 0], params[point, 1], distances[point] = u, v, np.sqrt(square)

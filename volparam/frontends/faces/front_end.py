@@ -38,7 +38,7 @@ class FacesInput(FrontEnd):
         if request.keeps_inside and self.source.volumes:
             return replace(self._with_given_inside(request), has_inside=True)
         boundary = self._assembled(request)
-        if request.layout == "blocks":
+        if request.cuts_up:
             from volparam.frontends.solid.from_faces import in_blocks
 
             return in_blocks(boundary, self._face_ids(boundary), request)

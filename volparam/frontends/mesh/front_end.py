@@ -31,8 +31,8 @@ class MeshInput(FrontEnd):
     scan: Scan
 
     def refusal(self, layout: str) -> str | None:
-        if layout == "blocks":
-            return "is a mesh, and --layout blocks needs faces; give coarse hexahedra by --layout FILE"
+        if layout in ("blocks", "unstructured"):
+            return f"is a mesh, and --layout {layout} needs faces; give coarse hexahedra by --layout FILE"
         return None
 
     def build(self, request: Request) -> Boundary:

@@ -15,7 +15,8 @@ class PatchesInput(FrontEnd):
 
     def refusal(self, layout: str) -> str | None:
         count = len(self.source.volumes)
-        reason = {"blocks": "are blocks already", "single": "cannot become one"}.get(layout)
+        reasons = dict.fromkeys(("blocks", "unstructured"), "are blocks already")
+        reason = (reasons | {"single": "cannot become one"}).get(layout)
         if reason and count > 1:
             return f"holds {count} patches, which {reason}; drop --layout {layout}"
         return FILE_REFUSAL if layout == "file" else None

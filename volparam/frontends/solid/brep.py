@@ -112,8 +112,8 @@ class CadFace:
         """Parameters (count, 2) spread evenly by area."""
         return self.triangles.spread(count, self.params)[0]
 
-    @cached_property
-    def _seeds(self) -> tuple[Any, Array]:
+    def seed_params(self, count: int, corners: Array | None = None) -> Array:
+        """Parameters (n, 2) to start searches from: `count` spread by area, and any `corners` (k, 2)."""
         # At a pole a search cannot turn, so it starts on a small ring round it.
         steps = np.linspace(0, 1, _SEEDS_A_POLE)
         poles = [
@@ -121,7 +121,12 @@ class CadFace:
             for side, border in enumerate(self.surface.sides())
             if extent(border.points) < SAME * extent(self.surface.points)
         ]
-        params = np.clip(np.concatenate([self.params, self.spread(_SEEDS), *poles]), _RING, 1 - _RING)
+        given = [] if corners is None else [corners]
+        return np.clip(np.concatenate([*given, self.spread(count), *poles]), _RING, 1 - _RING)
+
+    @cached_property
+    def _seeds(self) -> tuple[Any, Array]:
+        params = self.seed_params(_SEEDS, self.params)
         return search_tree(self.surface.at(params)[0]), params
 
     @cached_property
@@ -186,13 +191,21 @@ class Solid:
         return self.surface.diagonal
 
     @cached_property
-    def genus(self) -> int:
-        """From Euler's count of the triangles, once the faces' common points are one. A void counts as -1."""
+    def welded(self) -> tuple[Triangles, Array]:
+        """The triangles once the faces' common points are one, and the index (m,) of each one's face."""
         surface = self.surface
         twins = search_tree(surface.points).query_pairs(_WELD * self.diagonal, output_type="ndarray")
-        corners = joined_by(len(surface.points), twins)[surface.faces]
-        whole = corners[(corners != np.roll(corners, 1, axis=1)).all(axis=1)]
-        return genus_of(len(np.unique(whole)), 3 * len(whole) // 2, len(whole))
+        labels = joined_by(len(surface.points), twins)
+        corners = np.unique(labels, return_index=True)[1][labels[surface.faces]]
+        whole = (corners != np.roll(corners, 1, axis=1)).all(axis=1)
+        faces = np.repeat(np.arange(len(self.faces)), [len(face.triangles.faces) for face in self.faces])
+        return Triangles(surface.points, corners).part(whole), faces[whole]
+
+    @cached_property
+    def genus(self) -> int:
+        """From Euler's count of the triangles. A void counts as -1."""
+        triangles = self.welded[0]
+        return genus_of(len(triangles.points), 3 * len(triangles.faces) // 2, len(triangles.faces))
 
     @property
     def near(self) -> float:

@@ -1,4 +1,4 @@
-"""Six faces under --layout blocks: they are sewn into a solid, and laid out like one."""
+"""Six faces under --layout blocks or unstructured: they are sewn into a solid, and laid out like one."""
 
 from dataclasses import replace
 
@@ -24,9 +24,8 @@ def in_blocks(boundary: Boundary, ids: list[int], request: Request) -> Boundary:
     collapsed = [is_collapsed(side, boundary.diagonal) for side in volume.sides()]
     kept = [k for k in range(6) if k not in hidden and not collapsed[k]]
     surfaces = [volume.sides()[side] for side in kept]
-    solid = process.call(
-        "volparam.frontends.solid.occ.building.solid_of", (surfaces,), "--layout blocks", _PATIENCE_SECONDS
-    )
+    sewing, doing = "volparam.frontends.solid.occ.building.solid_of", f"--layout {request.layout}"
+    solid = process.call(sewing, (surfaces,), doing, _PATIENCE_SECONDS)
     numbers = np.zeros((1, 6), dtype=int)
     numbers[0, kept] = 1 + solid.nearest_faces(
         side_centres([volume], [(0, k) for k in kept]), range(len(solid.faces))

@@ -8,7 +8,7 @@ from volparam.boundary.fit_record import FitRecord
 from volparam.boundary.record import Boundary
 from volparam.frontends.base import FrontEnd, Report, Request, Source
 from volparam.frontends.blocks.hexahedra import read_blocks
-from volparam.frontends.solid.fit.boundary import best_boundary, warn_of_shared_sides
+from volparam.frontends.solid.fit.boundary import best_boundary, warn_of_fallback, warn_of_shared_sides
 from volparam.frontends.solid.fit.candidate import Candidate
 from volparam.frontends.solid.fit.search import Search
 from volparam.frontends.solid.part import Part
@@ -44,6 +44,7 @@ class SolidInput(FrontEnd):
         if not Candidate("stored", mapping, virtual, tolerance).close:
             return None
         boundary = Boundary.of_fit(mapping, replace(record, resumed=True), tolerance)
+        warn_of_fallback(record, request)
         warn_of_shared_sides(mapping.model, virtual, request)
         return boundary
 

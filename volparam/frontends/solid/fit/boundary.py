@@ -6,7 +6,7 @@ import numpy as np
 
 from volparam.boundary.fit_record import FitRecord, suggested_tolerance
 from volparam.boundary.record import Boundary
-from volparam.errors import NoLayoutError
+from volparam.errors import InputError, NoLayoutError, OutOfTimeError
 from volparam.frontends.base import Request
 from volparam.frontends.solid.fit.candidate import Candidate
 from volparam.frontends.solid.fit.face_ids import straddled_edges, with_every_face
@@ -32,7 +32,8 @@ def _faces_in_the_way(search: Search) -> list[int]:
     return []
 
 
-def _no_layout(search: Search, request: Request) -> NoLayoutError:
+def _no_layout(search: Search, request: Request, meshing: Exception | None = None) -> NoLayoutError:
+    """`meshing` is why the unstructured layout failed, if it was tried."""
     options, monitor = request.options, request.monitor
     faces, solid = _faces_in_the_way(search), search.solid
     if request.layout == "file":
@@ -40,6 +41,8 @@ def _no_layout(search: Search, request: Request) -> NoLayoutError:
         remedy = "Give each face its own sides of blocks in --layout FILE"
     elif request.layout == "single":
         cause, remedy = "no single patch fits the solid", f"Drop --layout single, or give {_OWN_BLOCKS}"
+    elif request.layout in ("blocks", "padded"):
+        cause, remedy = "no layout was found", f"Drop --layout {request.layout}, or give {_OWN_BLOCKS}"
     else:
         cause, remedy = "no layout was found", f"Give {_OWN_BLOCKS}, or simplify the part there"
     if monitor.cut_short or monitor.seconds_left() < 0.25 * (options.time_limit or 0):
@@ -47,7 +50,7 @@ def _no_layout(search: Search, request: Request) -> NoLayoutError:
     named = [solid.faces[number - 1] for number in faces]
     lines = [f"face {face.number} ({face.kind}), around {format_point(face.centre)}" for face in named]
     where = f"; in the way, as `volparam plot` shows:\n{listing(lines)}" if faces else ""
-    failure = f"\n{search.failure}" if search.failure else ""
+    failure = "".join(f"\n{error}" for error in (search.failure, meshing) if error)
     return NoLayoutError(f"{cause}{where}{failure}\n{remedy}", faces)
 
 
@@ -73,6 +76,40 @@ def warn_of_shared_sides(model: Model, virtual: VirtualTopology, request: Reques
         )
 
 
+def _is_sound(candidate: Candidate | None) -> bool:
+    return bool(candidate and candidate.angle >= 0 and not candidate.covers_twice)
+
+
+def _chosen(search: Search, blocks: Model | None) -> Candidate:
+    """Blocks that will give a valid map, or else the unstructured layout, or else the blocks there are."""
+    request, meshing = search.request, None
+    found = None if request.layout == "unstructured" else search.run(blocks)
+    if request.layout in ("auto", "unstructured") and not (found and found.reliable):
+        # Its kernels take a while to load, and most parts never need them.
+        from volparam.frontends.solid.fit.fallback import MeshingError, unstructured_candidate
+
+        try:
+            unstructured = unstructured_candidate(search.solid, request)
+            if not (found and _is_sound(found)) or unstructured.standing > found.standing:
+                return unstructured
+        except MeshingError as error:
+            meshing = error
+        except (InputError, OutOfTimeError):
+            if not _is_sound(found):
+                raise
+    if not (found and _is_sound(found)):
+        raise _no_layout(search, request, meshing)
+    return found
+
+
+def warn_of_fallback(record: FitRecord, request: Request) -> None:
+    if (faces := record.blocking_faces) is not None:
+        where = f"; in the way: {face_list(faces)}" if faces else ""
+        request.monitor.tell(
+            "warning", f"no blocks were found, so the layout falls back to unstructured hexahedra{where}"
+        )
+
+
 def best_boundary(search: Search, blocks: Model | None = None) -> Boundary:
     """Run the search. Unless its best layout is within the tolerance, `admit` refuses the boundary."""
     request = search.request
@@ -80,14 +117,15 @@ def best_boundary(search: Search, blocks: Model | None = None) -> Boundary:
     load_kernels(monitor)
     # SciPy came in with the solid, and its own BLAS must be held to one thread too.
     with monitor.stage("fit"), using_threads(options.threads):
-        candidate = search.run(blocks)
-        if not candidate or candidate.angle < 0 or candidate.covers_twice:
-            raise _no_layout(search, request)
+        candidate = _chosen(search, blocks)
         model = candidate.mapping.model
         model = with_every_face(model, search.solid) if candidate.close else model
         record = FitRecord(
             candidate.distance, options.tolerance, _remedy(candidate, request), layout=candidate.kind
         )
+        if candidate.kind == "unstructured" and request.layout == "auto":
+            record = replace(record, blocking_faces=tuple(_faces_in_the_way(search)))
+    warn_of_fallback(record, request)
     monitor.tell("note", f"{candidate.kind} layout of {counted(candidate.count, 'block')}")
     if candidate.close:
         warn_of_shared_sides(model, candidate.virtual, request)

@@ -14,7 +14,10 @@ import numpy as np
 from volparam.boundary.fit_record import Distance
 from volparam.frontends.solid.hausdorff import distance
 from volparam.frontends.solid.virtual_topology import VirtualTopology
+from volparam.optimize.unit_model import UnitModel
+from volparam.runtime.monitor import Monitor
 from volparam.spline.arrays import triple, unit
+from volparam.stages.bijective.warm_start import untangled
 from volparam.validity.quality import folded_share
 from volparam.validity.spline_map import SplineMap
 
@@ -76,6 +79,14 @@ class Candidate:
     def folded(self) -> float:
         return folded_share(self.mapping)
 
+    @cached_property
+    def untangles(self) -> bool:
+        """Whether a trial of the second stage's warm start gives a valid map."""
+        if not self.folded and self.mapping.certificate.valid:
+            return True
+        model = UnitModel(self.mapping, even=True)
+        return model.restore(untangled(model, Monitor())).certificate.valid
+
     @property
     def usable(self) -> bool:
         return self.angle > 0 and self.folded <= _MOST_FOLDS and self.close
@@ -87,6 +98,17 @@ class Candidate:
     @property
     def good(self) -> bool:
         return self.angle >= _FAIR_ANGLE and self.folded <= _FEW_FOLDS and self.close and self.faithful
+
+    @property
+    def reliable(self) -> bool:
+        """Whether the stages can be trusted to prove it."""
+        return self.good or self.usable and self.untangles
+
+    @property
+    def standing(self) -> tuple[bool, bool, bool, int]:
+        """Between blocks and an unstructured layout, the one that stands higher is taken."""
+        valid = self.close and self.folded <= _MOST_FOLDS and self.untangles
+        return valid, self.close, self.angle > 0, -self.count
 
     @property
     def merit(self) -> tuple[bool, bool, bool, bool, float]:

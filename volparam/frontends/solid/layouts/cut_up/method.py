@@ -39,8 +39,8 @@ _FREE_WORK, _STEPS, _PROGRESS = 5000, 3, 0.8
 _MOST_FORESEEN, _LAST_FLAW = 60_000, 0.5
 # Open CASCADE counts as hung if one cut takes this long.
 _PATIENCE_SECONDS = 300
-# Under a time limit, cutting takes this share of the time left, so that the faces in the way can be named.
-_TIME_SHARE = 0.8
+# Under a time limit, cutting takes this share of the time left, so that the fallback has some too.
+_TIME_SHARE = 0.6
 
 
 def _work_of(cut: Solid, before: Solid) -> float:

@@ -1,0 +1,78 @@
+"""Seeded solids with random Booleans, rounds and chamfers. Few of them can be cut into blocks."""
+
+from contextlib import suppress
+
+import numpy as np
+from OCP.BRepAlgoAPI import BRepAlgoAPI_Check
+from OCP.BRepFilletAPI import BRepFilletAPI_MakeChamfer, BRepFilletAPI_MakeFillet
+from OCP.BRepPrimAPI import BRepPrimAPI_MakeCone, BRepPrimAPI_MakeSphere, BRepPrimAPI_MakeTorus
+from OCP.TopAbs import TopAbs_EDGE, TopAbs_SOLID
+from OCP.TopoDS import TopoDS
+from scipy.spatial.transform import Rotation
+
+from benchmarks.drawn_solids import Rng, extrusion, loft, shaft, stepped, turned
+from sample_inputs import modelled as cad
+from sample_inputs.modelled import Shape
+from volparam.frontends.solid.occ.shapes import box_of, diagonal_of, parts, volume_of
+
+_TRIES = 12
+
+
+def _block(rng: Rng) -> Shape:
+    size = rng.uniform(0.3, 1, 3)
+    return cad.box(-size, size)
+
+
+def _tool(rng: Rng) -> Shape:
+    """A primitive at the origin, for a part with a diagonal of about 3."""
+    radius, length = rng.uniform(0.1, 0.4), rng.uniform(0.4, 2)
+    kind = rng.choice(["cylinder", "box", "sphere", "cone", "torus"], p=[0.45, 0.3, 0.1, 0.1, 0.05])
+    if kind == "cylinder":
+        return cad.cylinder((0, 0, -length), radius, (0, 0, 2 * length))
+    if kind == "box":
+        size = np.array([radius, rng.uniform(0.1, 0.6), length])
+        return cad.box(-size, size)
+    if kind == "sphere":
+        return BRepPrimAPI_MakeSphere(1.5 * radius).Shape()
+    if kind == "cone":
+        return BRepPrimAPI_MakeCone(1.5 * radius, rng.choice([0, 0.6 * radius]), length).Shape()
+    return BRepPrimAPI_MakeTorus(2 * radius, rng.uniform(0.3, 0.8) * radius).Shape()
+
+
+def _with_boolean(shape: Shape, rng: Rng) -> Shape:
+    """The tool lies along an axis, or one time in three at any angle."""
+    slanted = rng.random() < 1 / 3
+    turn = Rotation.random(None, rng).as_matrix() if slanted else np.roll(np.eye(3), rng.integers(3), axis=0)
+    tool = cad.placed(_tool(rng), turn * diagonal_of(shape) / 3, rng.uniform(*box_of(shape)))
+    return (cad.cut if rng.random() < 0.6 else cad.fused)(shape, tool)
+
+
+def _with_broken_edges(shape: Shape, rng: Rng) -> Shape:
+    maker = (BRepFilletAPI_MakeFillet if rng.random() < 0.6 else BRepFilletAPI_MakeChamfer)(shape)
+    edges, size = parts(shape, TopAbs_EDGE), rng.uniform(0.008, 0.04) * diagonal_of(shape)
+    for edge in rng.permutation(len(edges))[: rng.integers(1, 5)]:
+        maker.Add(size, TopoDS.Edge(edges[edge]))
+    return maker.Shape()
+
+
+def _is_sound(shape: Shape) -> bool:
+    """One valid solid whose faces do not pass through each other."""
+    return len(parts(shape, TopAbs_SOLID)) == 1 and BRepAlgoAPI_Check(shape).IsValid()
+
+
+def featured(seed: int) -> tuple[str, Shape]:
+    """The name of a base shape, and that shape after one to four Booleans and one or two edge treatments."""
+    rng = np.random.default_rng([seed, 1])
+    base = (_block, extrusion, shaft, _block, stepped, loft)[seed % 6]
+    while not _is_sound(shape := base(rng)):
+        pass
+    steps = [_with_boolean] * rng.integers(1, 5) + [_with_broken_edges] * rng.integers(1, 3)
+    for step in rng.permutation(len(steps)):
+        for _ in range(_TRIES):
+            with suppress(Exception):  # Open CASCADE has many ways to refuse a round
+                changed = steps[step](shape, rng)
+                if _is_sound(changed) and 1e-6 < abs(volume_of(changed) / volume_of(shape) - 1) < 0.9:
+                    shape = changed
+                    break
+    scale = 10 ** rng.uniform(0.5, 2.3)
+    return base.__name__.lstrip("_"), turned(shape, rng, scale, 3 * scale)

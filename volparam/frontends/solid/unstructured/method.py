@@ -1,0 +1,126 @@
+"""From a solid to patches by way of tetrahedra, in one way after another.
+
+No mesher succeeds on every part, and a mesh that was made too coarse may not be mended. So each further way
+is finer and more careful than the last, and one starts from other triangles altogether.
+"""
+
+import importlib.util
+from collections.abc import Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from volparam import limits
+from volparam.errors import InputError, printable
+from volparam.frontends.solid.occ.process import INSTALL
+from volparam.frontends.solid.unstructured import netgen_mesh
+from volparam.frontends.solid.unstructured.fit import fitted
+from volparam.frontends.solid.unstructured.geometry import Geometry
+from volparam.frontends.solid.unstructured.hexahedra import Hexahedra
+from volparam.frontends.solid.unstructured.kernels.costs import Prices
+from volparam.frontends.solid.unstructured.netgen_mesh import Fineness, Skin
+from volparam.frontends.solid.unstructured.opening import opened
+from volparam.frontends.solid.unstructured.remeshing import BOLD, CAREFUL, Phase, coarsened, tidied
+from volparam.frontends.solid.unstructured.tetrahedra import MeshingError, curved_skin, filled
+from volparam.options import Options
+from volparam.patches.model import Model
+from volparam.runtime.children import ChildError, call_in_child
+from volparam.runtime.monitor import Monitor, tick
+from volparam.runtime.wording import face_list
+from volparam.spline.arrays import Array
+
+# Netgen counts as hung after so many seconds, and so many more a triangle. It needs a hundredth of that.
+_PATIENCE, _PATIENCE_A_TRIANGLE = 60.0, 0.005
+# No tolerance below this is aimed at, as CAD files are no more exact.
+_LEAST_TOLERANCE = 1e-7
+# A narrow face takes at least this many patches for each time that its width goes into its length.
+_PATCHES_A_WIDTH = 0.6
+# The skin is tidied so many times, and more often if it starts as Open CASCADE's long, thin triangles.
+_PASSES, _PASSES_FOR_NEEDLES = 2, 5
+# The inside's elements may grow this fast, unless the way says otherwise.
+_GRADING = 0.6
+
+
+class Way(NamedTuple):
+    """One way to mesh. Netgen meshes the faces with this `fineness`; without one, the solid's triangles serve.
+
+    The skin's edges are kept to this `bend`, and points within the share `merging` of the tolerance may
+    become one. The tetrahedra then go through these `phases`.
+    """
+
+    fineness: Fineness | None
+    bend: float
+    merging: float
+    phases: Sequence[Phase]
+
+
+WAYS = (
+    Way(Fineness(1.2, 0.8, 0.2), 0.17, 0.95, BOLD),
+    Way(Fineness(2.0, 0.6, 0.5), 0.1, 0.95, CAREFUL),
+    Way(None, 0.1, 0.6, CAREFUL),
+    Way(Fineness(3.0, 0.4, 1.0), 0.06, 0.3, CAREFUL),
+)
+
+
+def require_mesher() -> None:
+    if importlib.util.find_spec("netgen") is None:
+        raise MeshingError(f"the unstructured layout needs Netgen; {INSTALL}")
+
+
+def _netgen(function: Any, arguments: tuple[Any, ...], triangles: int, doing: str) -> Any:
+    name, patience = f"{function.__module__}.{function.__name__}", _PATIENCE + _PATIENCE_A_TRIANGLE * triangles
+    try:
+        return call_in_child(name, arguments, patience, lambda _: tick(doing))
+    except ImportError as error:
+        raise MeshingError(f"Netgen does not load ({printable(error)}); {INSTALL}") from None
+    except ChildError as error:
+        raise MeshingError(f"Netgen {error.how} while {doing} ({printable(error.detail)})") from None
+
+
+def _check_count(by_face: Array, total: float, exact: bool = False) -> None:
+    """Refuse a `total` of patches past the limit, and name the faces that have the largest shares."""
+    if total > limits.PATCHES:
+        worst = np.flatnonzero(by_face >= by_face.max() / 2) + 1
+        raise InputError(
+            f"an unstructured layout would take {'' if exact else 'about '}{total:.0f} patches, over the limit "
+            f"of {limits.PATCHES}, most of them at {face_list(worst.tolist())}; split the part, remove its "
+            "small features, or raise --tolerance above their size"
+        )
+
+
+def check_narrow_faces(geometry: Geometry, tolerance: float) -> None:
+    """Refuse, before any meshing, a part whose narrow faces alone would take too many patches."""
+    solid = geometry.solid
+    outlines = [sum(solid.edges[use.edge].length for loop in face.loops for use in loop) for face in solid.faces]
+    reaches = np.maximum(outlines, solid.near) / 2
+    widths = np.array([face.area for face in solid.faces]) / reaches
+    wanted = _PATCHES_A_WIDTH * reaches / np.where(widths > tolerance * solid.diagonal, widths, np.inf)
+    _check_count(wanted, wanted.sum())
+
+
+def _skin(geometry: Geometry, fineness: Fineness | None) -> Skin:
+    solid = geometry.solid
+    triangles, faces = solid.welded
+    if not fineness:
+        return Skin(geometry.scaled(triangles.points), triangles.faces, faces, np.zeros((0, 2), dtype=int))
+    arguments = solid.native, geometry.face_count, fineness
+    skin = _netgen(netgen_mesh.mesh_faces, arguments, len(faces), "meshing the faces")
+    # In the end there is about one patch for each of Netgen's triangles.
+    _check_count(np.bincount(skin.faces, minlength=1), len(skin.faces))
+    return skin._replace(points=geometry.scaled(skin.points / solid.scale))
+
+
+def unstructured(geometry: Geometry, way: Way, options: Options, monitor: Monitor) -> Model:
+    """Patches in the solid's frame, with its faces' numbers as boundary ids. Raises MeshingError."""
+    tolerance = max(options.tolerance, _LEAST_TOLERANCE)
+    prices = Prices(tolerance, tiny=way.merging * tolerance, aim=0.0, bend=way.bend)
+    passes = _PASSES if way.fineness else _PASSES_FOR_NEEDLES
+    skin = tidied(geometry, curved_skin(geometry, _skin(geometry, way.fineness)), prices, passes)
+    arguments = skin.points, skin.triangles, way.fineness.grading if way.fineness else _GRADING
+    inside = _netgen(netgen_mesh.mesh_inside, arguments, len(skin.triangles), "meshing the inside")
+    fine = filled(geometry, skin, *inside)
+    hexahedra = Hexahedra(mesh := coarsened(geometry, fine, prices, way.phases))
+    monitor.tell("detail", f"coarsened {fine.count} tetrahedra to {mesh.count}")
+    _check_count(np.bincount(hexahedra.topology.boundary_ids.ravel())[1:], len(hexahedra.vertices), exact=True)
+    model = fitted(geometry, hexahedra, tolerance, options.max_control_points)
+    return model.with_points(geometry.in_space(opened(geometry, hexahedra, model, tolerance).points))

@@ -1,0 +1,87 @@
+"""All that calls Netgen. It brings its own Open CASCADE and may crash, so this runs in a child process.
+
+It is given one thread, on which it repeats itself from run to run.
+"""
+
+import tempfile
+from collections import defaultdict
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from volparam.spline.arrays import Array
+
+# Segments on an edge, at least. Below 1, a short edge does not make the elements round it small.
+_SEGMENTS_AN_EDGE = 0.3
+
+
+class Fineness(NamedTuple):
+    """Netgen's elements a radius of curvature, its grading, and its elements across a narrow face."""
+
+    per_radius: float
+    grading: float
+    across_narrows: float
+
+
+class Skin(NamedTuple):
+    """Outward `triangles` (m, 3) of `points` (n, 3), each on one of the `faces` (m,).
+
+    The `segments` (k, 2) along CAD edges need list only those that have the same face on both sides.
+    """
+
+    points: Array
+    triangles: Array
+    faces: Array
+    segments: Array
+
+
+def _corners(elements: Any, count: int) -> Array:
+    return np.array(elements.NumPy()["nodes"][:, :count], dtype=np.int64).reshape(-1, count) - 1
+
+
+def _halve_twin_edges(shape: Any) -> None:
+    """Two edges with the same ends would otherwise become one segment, and the face between them none."""
+    by_ends = defaultdict(list)
+    for edge in dict.fromkeys(shape.solids[0].edges):
+        by_ends[frozenset(tuple(vertex.p) for vertex in edge.vertices)].append(edge)
+    for edge in (edge for twins in by_ends.values() if len(twins) > 1 for edge in twins):
+        if edge.mass > 0:
+            edge.maxh = edge.mass / 2
+
+
+def mesh_faces(native: bytes, face_count: int, fineness: Fineness) -> Skin:
+    """Triangles on the faces of a `Solid.native`, in Open CASCADE's unit."""
+    from netgen import meshing, occ
+
+    meshing.SetMessageImportance(0)
+    with tempfile.TemporaryDirectory() as folder:
+        (path := Path(folder) / "solid.brep").write_bytes(native)
+        shape = occ.OCCGeometry(str(path)).shape
+    for index, face in enumerate(list(shape.faces)[:face_count]):
+        face.name = str(index)
+    _halve_twin_edges(shape)
+    mesh = occ.OCCGeometry(shape.solids[0]).GenerateMesh(
+        curvaturesafety=fineness.per_radius,
+        grading=fineness.grading,
+        closeedgefac=fineness.across_narrows or None,
+        segmentsperedge=_SEGMENTS_AN_EDGE,
+        perfstepsend=meshing.MeshingStep.MESHSURFACE,
+        parallel_meshing=False,
+    )
+    faces = np.array([int(name) for name in mesh.GetRegionNames(dim=2)])
+    triangles, segments = _corners(mesh.Elements2D(), 3), _corners(mesh.Elements1D(), 2)
+    return Skin(np.array(mesh.Coordinates()), triangles, faces[mesh.Elements2D().NumPy()["index"] - 1], segments)
+
+
+def mesh_inside(points: Array, triangles: Array, grading: float) -> tuple[Array, Array]:
+    """Points (n, 3) and tetrahedra (m, 4) that fill these outward triangles."""
+    from netgen import meshing
+
+    meshing.SetMessageImportance(0)
+    mesh = meshing.Mesh(dim=3)
+    mesh.AddPoints(np.ascontiguousarray(points))
+    face = mesh.Add(meshing.FaceDescriptor(surfnr=1, domin=1, domout=0, bc=1))
+    mesh.AddElements(dim=2, index=face, data=np.ascontiguousarray(triangles, dtype=np.int32), base=0)
+    mesh.GenerateVolumeMesh(grading=grading, optsteps3d=1, parallel_meshing=False)
+    return np.array(mesh.Coordinates()), _corners(mesh.Elements3D(), 4)

@@ -1,0 +1,177 @@
+"""One round of local changes to a curved mesh: collapses, swaps, moves and splits.
+
+Each kind is offered wherever the last round changed something, and the cavity operator keeps those that lower
+the cost. New points are tried at random, from a fixed seed.
+"""
+
+import numpy as np
+
+from volparam.frontends.solid.unstructured.geometry import Geometry
+from volparam.frontends.solid.unstructured.kernels.cavity import (
+    ABSENT,
+    CORNER,
+    INSIDE,
+    Change,
+    Mesh,
+    price_cells,
+    try_changes,
+)
+from volparam.frontends.solid.unstructured.kernels.costs import Prices
+from volparam.frontends.solid.unstructured.tetrahedra import EDGES, CurvedMesh, edge_keys
+from volparam.runtime.monitor import tick
+from volparam.spline.arrays import Array, equal_rows, lengths
+
+# A vertex may gain this many cells before the mesh is loaded again.
+_SPARE_DEGREE = 150
+_CHANGES_AT_ONCE = 20_000
+# A cell is worth some effort if it costs this much more than a perfect one, and the worst are worth more.
+_FLAWED, _POOR, _BAD = 0.2, 2.5, 60.0
+# Tries at moving a vertex and at splitting an edge of such cells.
+_MOVES = {_FLAWED: 4, _POOR: 12, _BAD: 30}
+_SPLITS = {_POOR: 3, _BAD: 20}
+# So that a round's work is bounded, each such search takes only this many of the dearest cells.
+_MOST_CELLS = {_FLAWED: 10**9, _POOR: 4000, _BAD: 600}
+# A vertex moves by at least this share of its shortest edge, and at most that share of a middling one.
+_LEAST_STEP, _MOST_STEP = 0.03, 0.25
+# An edge is split within about this share of its length from its middle.
+_OFF_MIDDLE = 0.2
+# A cap is split at a gain if that can be found, then at a loss, and then at any price: leeway, tries, reach.
+_CAP_SPLITS = ((1.0, 6, _OFF_MIDDLE), (3.0, 3, _OFF_MIDDLE / 2), (1e100, 1, 0.0))
+# Each edge of a tetrahedron with each corner that is not on it.
+_SWAPS = [(a, b, apex) for a, b in EDGES.tolist() for apex in range(4) if apex not in (a, b)]
+
+
+def _grown(array: Array, rows: int) -> Array:
+    return np.concatenate([array, np.zeros((rows, *array.shape[1:]), dtype=array.dtype)])
+
+
+def _with_room(mesh: CurvedMesh) -> Mesh:
+    """Room for the mesh to double, and more if it is small."""
+    vertices, cells = len(mesh.points), len(mesh.cells)
+    by_vertex = [_grown(x, vertices + 500) for x in (mesh.points, mesh.lies_on, mesh.cusps, mesh.merged)]
+    by_cell = [_grown(x, cells + 3000) for x in (mesh.cells, mesh.labels, mesh.bends, np.zeros(cells))]
+    room, width = len(by_vertex[0]), np.bincount(mesh.cells[mesh.cells >= 0]).max() + _SPARE_DEGREE
+    balls, degrees = np.zeros((room, width), dtype=np.int32), np.zeros(room, dtype=np.int64)
+    return Mesh(np.array([vertices, cells]), *by_vertex, np.ones(room, dtype=bool), balls, degrees, *by_cell)
+
+
+def _work_space(mesh: Mesh) -> Change:
+    """A split doubles one ball, and the ball of the apex may join it."""
+    vertices, most = len(mesh.points), 3 * mesh.balls.shape[1]
+    cavity, labels, apexes, sources = np.zeros((4, most), dtype=np.int64)
+    cells, bends, costs = np.zeros((most, 4), dtype=np.int64), np.zeros((most, 4, 4, 3)), np.zeros(most)
+    spokes = np.zeros((vertices, 3), dtype=np.int64), np.zeros((vertices, 2, 3))
+    return Change(cavity, cells, labels, apexes, sources, bends, costs, *spokes)
+
+
+class Remesher:
+    """A mesh that is being changed at these `prices`."""
+
+    def __init__(self, geometry: Geometry, mesh: CurvedMesh, prices: Prices, random: np.random.Generator):
+        self._geometry, self._prices, self._random = geometry, prices, random
+        self._mesh = _with_room(mesh)
+        self._change = _work_space(self._mesh)
+        price_cells(self._mesh, geometry.entities, prices)
+
+    def _live(self) -> Array:
+        return np.flatnonzero(self._mesh.labels[: self._mesh.counts[1]] != ABSENT)
+
+    def result(self) -> CurvedMesh:
+        mesh, live = self._mesh, self._live()
+        cells = mesh.cells[live]
+        used = np.unique(cells[cells >= 0])
+        renumbered = np.where(cells >= 0, np.searchsorted(used, cells), -1)
+        by_vertex = (x[used] for x in (mesh.points, mesh.lies_on, mesh.cusps, mesh.merged))
+        return CurvedMesh(*by_vertex, renumbered, mesh.labels[live], mesh.bends[live])  # type: ignore[call-arg]
+
+    def _try(
+        self, a: Array, b: Array | int, apex: Array | int, reach: Array | float = 0.0, leeway: float = 1.0
+    ) -> None:
+        """As `try_changes`, with new points about `reach` away."""
+        wanted = np.stack(np.broadcast_arrays(a, b, apex), axis=1).astype(np.int64, order="C")
+        steps = self._random.normal(size=(len(a), 3)) * np.reshape(reach, (-1, 1))
+        prices = self._prices._replace(leeway=leeway)
+        for start in range(0, len(a), _CHANGES_AT_ONCE):
+            tick("coarsening the mesh")
+            part = slice(start, start + _CHANGES_AT_ONCE)
+            try_changes(self._mesh, self._geometry.entities, self._change, wanted[part], steps[part], prices)
+
+    def _edges(self, cells: Array) -> tuple[Array, Array]:
+        """The edges (n, 2) of these cells, the shortest first, and their lengths."""
+        pairs = self._mesh.cells[cells][:, EDGES].reshape(-1, 2)
+        pairs = pairs[pairs.min(axis=1) >= 0]
+        pairs = pairs[np.unique(edge_keys(pairs), return_index=True)[1]]
+        sizes = lengths(np.diff(self._mesh.points[pairs], axis=1)[:, 0])
+        order = np.argsort(sizes, kind="stable")
+        return pairs[order], sizes[order]
+
+    def _near(self, vertices: Array) -> Array:
+        """The cells at these vertices (a mask), or at those that this round has touched."""
+        live = self._live()
+        return live[(vertices | self._mesh.touched)[self._mesh.cells[live, :2]].any(axis=1)]
+
+    def _dearer(self, level: float, cells: Array) -> Array:
+        excess = self._mesh.costs[cells] - (self._mesh.labels[cells] == INSIDE)
+        return cells[np.argsort(-excess, kind="stable")[: min((excess > level).sum(), _MOST_CELLS[level])]]
+
+    def _collapse(self, cells: Array) -> None:
+        edges = self._edges(cells)[0]
+        a, apex = np.stack([edges, edges[:, ::-1]], axis=1).reshape(-1, 2).T
+        self._try(a, -1, apex)
+
+    def _swap(self, cells: Array) -> None:
+        wanted = self._mesh.cells[cells][:, _SWAPS].reshape(-1, 3)
+        if len(wanted := wanted[wanted.min(axis=1) >= 0]):
+            wanted[:, :2].sort(axis=1)
+            self._try(*wanted[np.unique(equal_rows(wanted), return_index=True)[1]].T)
+
+    def _move(self, cells: Array, tries: int) -> None:
+        edges, sizes = self._edges(cells)
+        shortest, longest = np.full(len(self._mesh.points), np.inf), np.zeros(len(self._mesh.points))
+        np.minimum.at(shortest, edges, sizes[:, None])
+        np.maximum.at(longest, edges, sizes[:, None])
+        vertices = np.flatnonzero((longest > 0) & (self._mesh.lies_on != CORNER)).repeat(tries)
+        low, high = _LEAST_STEP * shortest[vertices], _MOST_STEP * np.sqrt(shortest[vertices] * longest[vertices])
+        shares = self._random.random(len(vertices))
+        self._try(vertices, -1, -1, low ** (1 - shares) * high**shares)
+
+    def _split(self, edges: Array, tries: int, reach: float = _OFF_MIDDLE, leeway: float = 1.0) -> None:
+        a, b = edges.repeat(tries, axis=0).T
+        sizes = lengths(self._mesh.points[a] - self._mesh.points[b])
+        self._try(a, b, -1, reach * sizes * self._random.random(len(sizes)), leeway)
+
+    def _across_caps(self) -> Array:
+        """A cap is a tetrahedron with two triangles that meet smoothly, and so with an edge of 180°.
+
+        Returns the edge (n, 2) of each that lies across from that one.
+        """
+        live = self._live()
+        cells, labels = self._mesh.cells[live], self._mesh.labels[live]
+        triangles, segments = cells[(cells[:, 2] >= 0) & (labels != INSIDE)], cells[:, 2] < 0
+        sharp = cells[segments][~self._geometry.smooth[labels[segments] - self._geometry.face_count], :2]
+        sides = triangles[:, [[0, 1, 2], [1, 2, 0], [2, 0, 1]]].reshape(-1, 3)
+        sides = sides[~np.isin(edge_keys(sides[:, :2]), edge_keys(sharp))]
+        sides = sides[np.argsort(edge_keys(sides[:, :2]), kind="stable")]
+        pairs = np.flatnonzero(np.diff(edge_keys(sides[:, :2])) == 0)
+        quads = np.c_[sides[pairs], sides[pairs + 1, 2]]
+        keys = equal_rows(np.sort(np.r_[quads, cells[labels == INSIDE]], axis=1))
+        return quads[np.isin(keys[: len(quads)], keys[len(quads) :]), 2:]
+
+    def coarsen(self) -> Array:
+        """Collapses and swaps alone. Returns a mask of the vertices that were looked at."""
+        active = self._mesh.touched.copy()
+        self._mesh.touched[:] = False
+        self._collapse(self._near(active))
+        self._swap(self._dearer(_FLAWED, self._near(active)))
+        return active
+
+    def improve(self) -> None:
+        """Changes of every kind."""
+        active = self.coarsen()
+        if not self._prices.is_skin and len(edges := self._across_caps()):
+            for leeway, tries, reach in _CAP_SPLITS:
+                self._split(edges, tries, reach, leeway)
+        for level, tries in _MOVES.items():
+            self._move(self._dearer(level, self._near(active) if level == _FLAWED else self._live()), tries)
+            if level in _SPLITS:
+                self._split(self._edges(self._dearer(level, self._live()))[0][::-1], _SPLITS[level])
