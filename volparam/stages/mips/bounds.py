@@ -190,6 +190,10 @@ class DetBounds:
                 break
         return found
 
+    def keep_delta(self) -> None:
+        """Only keep the promise on δ, for a search that has held the bounds in some other way."""
+        self._retreat(self._look(self._search.points))
+
     def enforce(self, most_energy: float = np.inf) -> Range:
         """Bring the search's det J within the bounds, or within wider ones if that would cost too much.
 

@@ -115,9 +115,9 @@ class MipsSearch:
         trials = [self.points + share * (points - self.points) for share in (1, 0.9, 0.7, 0.4, 0.15)]
         return min([self.points, *trials], key=self.value)
 
-    def step(self, start: Array, density: Density) -> Descent:
+    def step(self, start: Array, density: Density, steps: int = _STEPS) -> Descent:
         """One descent, which is not proved."""
-        effort = (_ERROR_STEPS, _ERROR_TOLERANCE) if density.error_weight else (_STEPS, _TOLERANCE)
+        effort = (_ERROR_STEPS, _ERROR_TOLERANCE) if density.error_weight else (steps, _TOLERANCE)
         return self._minimiser(self.energy, density, start, *effort, self.monitor)
 
     def weigh_volume(self) -> None:

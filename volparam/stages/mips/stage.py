@@ -16,6 +16,7 @@ from volparam.runtime.monitor import Monitor
 from volparam.stages.bijective.lowest_det import raise_lowest_det
 from volparam.stages.mips.angles import raise_angles
 from volparam.stages.mips.bounds import DetBounds
+from volparam.stages.mips.patchwise import is_unstructured, minimise_patchwise
 from volparam.stages.mips.search import MipsSearch, accurate_energy
 from volparam.validity.spline_map import SplineMap
 
@@ -36,10 +37,8 @@ def mend_worst_points(search: MipsSearch, most_energy: float = np.inf, converged
     raise_angles(search, most_energy)
 
 
-def _improved(search: MipsSearch) -> SplineMap:
-    """The search's best map, or the one it started from if that has the lower energy."""
-    start, start_points, options, monitor = search.mapping, search.points, search.options, search.monitor
-    bounds = DetBounds(search, _KEPT_FOR_ACCURACY if options.objective == "accuracy" else 1.0)
+def _minimise_and_bound(search: MipsSearch, bounds: DetBounds) -> None:
+    options, monitor, start_points = search.options, search.monitor, search.points
     search.minimise()
     if options.volume_weight and not monitor.out_of_time():
         search.weigh_volume()
@@ -51,6 +50,17 @@ def _improved(search: MipsSearch) -> SplineMap:
         bounds.cut_tails()
     if not monitor.out_of_time():
         bounds.enforce(most_energy=search.integral(start_points))
+
+
+def _improved(search: MipsSearch) -> SplineMap:
+    """The search's best map, or the one it started from if that has the lower energy."""
+    start, start_points, options, monitor = search.mapping, search.points, search.options, search.monitor
+    bounds = DetBounds(search, _KEPT_FOR_ACCURACY if options.objective == "accuracy" else 1.0)
+    if options.objective == "mips" and not options.volume_weight and is_unstructured(start.model):
+        minimise_patchwise(search, bounds.low)
+        bounds.keep_delta()
+    else:
+        _minimise_and_bound(search, bounds)
     if not search.model.weak_places() and search.integral() < 0.5 * search.integral(start_points):
         return search.mapping
     # A small gain could be an artefact of the working quadrature, so the reported one decides.

@@ -56,8 +56,9 @@ class Way(NamedTuple):
 
 WAYS = (
     Way(Fineness(1.2, 0.8, 0.2), 0.17, 0.95, BOLD),
+    Way(None, 0.14, 0.95, BOLD),
     Way(Fineness(2.0, 0.6, 0.5), 0.1, 0.95, CAREFUL),
-    Way(None, 0.1, 0.6, CAREFUL),
+    Way(None, 0.07, 0.6, CAREFUL),
     Way(Fineness(3.0, 0.4, 1.0), 0.06, 0.3, CAREFUL),
 )
 

@@ -3,8 +3,10 @@
 from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import reduce
+from typing import Any
 
 import numpy as np
+from scipy import sparse
 
 from volparam.frontends.solid.unstructured.hexahedra import Hexahedra
 from volparam.patches.space import Space
@@ -63,3 +65,16 @@ def boundary_pieces(hexahedra: Hexahedra, space: Space) -> Iterator[Pieces]:
                     index = [slice(None) if each in axes else 0 for each in range(3)]
                     numbers = stack.numbers[space.member_of[patches]][:, *index]
                     yield Pieces(patches, axes, [stack.bases[0][each] for each in axes], numbers, labels)
+
+
+def probes_moved_by(hexahedra: Hexahedra, space: Space, free: Array) -> tuple[Any, Array]:
+    """The probes of the pieces with a `free` control point: a sparse matrix (n, points), and their labels."""
+    matrices, labels = [sparse.csr_array((0, space.size))], [np.zeros(0, dtype=int)]
+    for pieces in boundary_pieces(hexahedra, space):
+        moved = free[pieces.flat_numbers].any(axis=1)
+        if moved.any():
+            gather = sparse.eye_array(space.size, format="csr")[pieces.flat_numbers[moved].ravel()]
+            blocks = sparse.kron(sparse.eye_array(moved.sum()), sparse.csr_array(pieces.matrix), "csr")
+            matrices.append(blocks @ gather)
+            labels.append(pieces.labels[moved].repeat(len(pieces.matrix)))
+    return sparse.vstack(matrices, "csr"), np.concatenate(labels)

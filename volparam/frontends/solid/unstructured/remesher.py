@@ -17,26 +17,27 @@ from volparam.frontends.solid.unstructured.kernels.cavity import (
     try_changes,
 )
 from volparam.frontends.solid.unstructured.kernels.costs import Prices
-from volparam.frontends.solid.unstructured.tetrahedra import EDGES, CurvedMesh, edge_keys
+from volparam.frontends.solid.unstructured.tetrahedra import EDGES, CurvedMesh, edge_keys, matches
 from volparam.runtime.monitor import tick
-from volparam.spline.arrays import Array, equal_rows, lengths
+from volparam.spline.arrays import Array, equal_rows, lengths, unit
 
 # A vertex may gain this many cells before the mesh is loaded again.
 _SPARE_DEGREE = 150
 _CHANGES_AT_ONCE = 20_000
 # A cell is worth some effort if it costs this much more than a perfect one, and the worst are worth more.
-_FLAWED, _POOR, _BAD = 0.2, 2.5, 60.0
+_FLAWED, _POOR, _BAD, _FLAT = 0.2, 2.5, 60.0, 400.0
 # Tries at moving a vertex and at splitting an edge of such cells.
 _MOVES = {_FLAWED: 4, _POOR: 12, _BAD: 30}
 _SPLITS = {_POOR: 3, _BAD: 20}
 # So that a round's work is bounded, each such search takes only this many of the dearest cells.
-_MOST_CELLS = {_FLAWED: 10**9, _POOR: 4000, _BAD: 600}
+_MOST_CELLS = {_FLAWED: 10**9, _POOR: 4000, _BAD: 600, _FLAT: 200}
 # A vertex moves by at least this share of its shortest edge, and at most that share of a middling one.
 _LEAST_STEP, _MOST_STEP = 0.03, 0.25
 # An edge is split within about this share of its length from its middle.
 _OFF_MIDDLE = 0.2
-# A cap is split at a gain if that can be found, then at a loss, and then at any price: leeway, tries, reach.
-_CAP_SPLITS = ((1.0, 6, _OFF_MIDDLE), (3.0, 3, _OFF_MIDDLE / 2), (1e100, 1, 0.0))
+_FLAT_ANGLE, _ANY_PRICE = np.radians(172), 1e100
+# A cap or an ear is split at a gain if that can be found, then at a loss, and then at any price: leeway, tries, reach.
+_CAP_SPLITS = ((1.0, 6, _OFF_MIDDLE), (3.0, 3, _OFF_MIDDLE / 2), (_ANY_PRICE, 1, 0.0))
 # Each edge of a tetrahedron with each corner that is not on it.
 _SWAPS = [(a, b, apex) for a, b in EDGES.tolist() for apex in range(4) if apex not in (a, b)]
 
@@ -105,7 +106,7 @@ class Remesher:
         order = np.argsort(sizes, kind="stable")
         return pairs[order], sizes[order]
 
-    def _near(self, vertices: Array) -> Array:
+    def _near(self, vertices: Array | bool) -> Array:
         """The cells at these vertices (a mask), or at those that this round has touched."""
         live = self._live()
         return live[(vertices | self._mesh.touched)[self._mesh.cells[live, :2]].any(axis=1)]
@@ -157,6 +158,36 @@ class Remesher:
         keys = equal_rows(np.sort(np.r_[quads, cells[labels == INSIDE]], axis=1))
         return quads[np.isin(keys[: len(quads)], keys[len(quads) :]), 2:]
 
+    def _across_ears(self) -> Array:
+        """An ear is a triangle, inside or on a face, with two segments that meet at about 180°.
+
+        Returns the pairs (n, 2) of vertices that would be the third edge of one.
+        """
+        live = self._live()
+        segments = live[self._mesh.cells[live, 2] < 0]
+        ends = self._mesh.cells[segments, :2]
+        start, end = np.r_[ends, ends[:, ::-1]].T
+        bends = np.r_[self._mesh.bends[segments, 0, 1], self._mesh.bends[segments, 1, 0]]
+        tangents = unit((self._mesh.points[end] - self._mesh.points[start]) / 3 + bends)
+        first, second = matches(start, start)
+        flat = (first < second) & ((tangents[first] * tangents[second]).sum(axis=1) < np.cos(_FLAT_ANGLE))
+        return np.c_[end[first], end[second]][flat]
+
+    @property
+    def cost(self) -> float:
+        return float(self._mesh.costs[self._live()].sum())
+
+    def split_the_worst(self) -> bool:
+        """Split an edge of each cell that is all but flat, at any price. Returns whether there were any."""
+        cells = self._dearer(_FLAT, self._live())
+        edges = self._edges(cells)[0]
+        if not len(edges):
+            return False
+        # Long edges are the likelier to be at fault.
+        ranks = np.arange(len(edges)) * self._random.random(len(edges))
+        self._split(edges[np.argsort(-ranks, kind="stable")[: len(cells)]], 1, 0.0, _ANY_PRICE)
+        return True
+
     def coarsen(self) -> Array:
         """Collapses and swaps alone. Returns a mask of the vertices that were looked at."""
         active = self._mesh.touched.copy()
@@ -165,13 +196,16 @@ class Remesher:
         self._swap(self._dearer(_FLAWED, self._near(active)))
         return active
 
-    def improve(self) -> None:
-        """Changes of every kind."""
-        active = self.coarsen()
-        if not self._prices.is_skin and len(edges := self._across_caps()):
+    def refine(self, active: Array | bool = False) -> None:
+        """Moves and splits alone. Cells that are only flawed count if they have an `active` vertex."""
+        if not self._prices.is_skin and len(edges := np.r_[self._across_caps(), self._across_ears()]):
             for leeway, tries, reach in _CAP_SPLITS:
                 self._split(edges, tries, reach, leeway)
         for level, tries in _MOVES.items():
             self._move(self._dearer(level, self._near(active) if level == _FLAWED else self._live()), tries)
             if level in _SPLITS:
                 self._split(self._edges(self._dearer(level, self._live()))[0][::-1], _SPLITS[level])
+
+    def improve(self) -> None:
+        """Changes of every kind."""
+        self.refine(self.coarsen())

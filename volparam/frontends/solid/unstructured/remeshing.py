@@ -26,6 +26,7 @@ _CEILING = 3000.0
 # With more tetrahedra than this, and so many a CAD face, the aim is lowered. Thin walls would take no end.
 _PLENTY, _PLENTY_A_FACE = 2500, 15
 _FIRST_ROUNDS, _SKIN_ROUNDS = 3, 3
+_MENDING_TRIES, _MENDING_ROUNDS = 8, 2
 
 
 class Phase(NamedTuple):
@@ -52,6 +53,22 @@ def tidied(geometry: Geometry, skin: CurvedMesh, prices: Prices, passes: int) ->
     return skin
 
 
+def _mended(geometry: Geometry, mesh: CurvedMesh, prices: Prices, random: np.random.Generator) -> CurvedMesh:
+    """Cells that are still all but flat sit in a local minimum, which splitting them at a loss may leave."""
+    best, least = mesh, np.inf
+    for _ in counting("mending, try {} of at most {}", range(_MENDING_TRIES)):
+        remesher = Remesher(geometry, mesh, prices, random)
+        least = min(least, remesher.cost)
+        if not remesher.split_the_worst():
+            break
+        remesher.refine()
+        for _ in range(_MENDING_ROUNDS):
+            remesher.improve()
+        mesh = remesher.result()
+        best = mesh if remesher.cost < least else best
+    return best
+
+
 def coarsened(geometry: Geometry, mesh: CurvedMesh, prices: Prices, phases: Sequence[Phase]) -> CurvedMesh:
     solid, random = geometry.solid, np.random.default_rng(0)
     evenness = _EVENNESS * geometry.face_count * solid.diagonal**3 / solid.volume
@@ -67,4 +84,4 @@ def coarsened(geometry: Geometry, mesh: CurvedMesh, prices: Prices, phases: Sequ
         mesh = remesher.result()
         # In a thin wall the count goes with the square of the aim.
         aim *= min((_PLENTY + _PLENTY_A_FACE * geometry.face_count) / mesh.count, 1) ** 0.5
-    return mesh
+    return _mended(geometry, mesh, prices._replace(aim=phases[-1].share * aim), random)

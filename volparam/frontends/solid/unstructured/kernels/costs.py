@@ -41,6 +41,8 @@ _OPENED, _OPENED_TOLERANCES, _MOST_OPENED = 0.03, 10.0, 0.08
 _FAIR_STRAYING, _FAIR_SHARE = 8.0, 0.02
 # While the mesh is only a skin, a triangle costs this, and that for each edge that is tiny.
 _TRIANGLE, _TINY_EDGE = 0.03, 300.0
+# A triangle that faces inward costs as much as so many folded tetrahedra.
+_TURNED_OVER = 10.0
 # Feet may be off along their entity by this share of an edge.
 ROUGHLY = 2e-3
 
@@ -161,14 +163,18 @@ def _triangle_cost(entities: Entities, face: int, points: Array, cell: Array, pr
     first = load(points[cell[0]])
     a, b = minus(load(points[cell[1]]), first), minus(load(points[cell[2]]), first)
     aa, bb, ab, tiny = dot(a, a), dot(b, b), squared_distance(a, b), prices.tiny**2
-    cost = _TRIANGLE + _TINY_EDGE * (int(aa < tiny) + int(bb < tiny) + int(ab < tiny))
-    if max(aa, bb, ab) < 4 * tiny:
-        return cost + _TINY_EDGE  # its face is too small for its normal to matter
+    if max(aa, bb, ab) < 4 * tiny:  # its face is too small for its normal to matter
+        return 4 * _TINY_EDGE
     centre = plus_times(plus_times(first, 1 / 3, a), 1 / 3, b)
     normal = project(entities, face, centre, ROUGHLY * np.sqrt(aa))[1]
     area, at_corners = dot(cross(a, b), normal), (aa * bb, aa * ab, bb * ab)
     sine = area / np.sqrt((max(at_corners) if area > 0 else min(at_corners)) * dot(normal, normal) + 1e-300)
-    return cost + shape_price(sine, prices.aim)
+    if not prices.is_skin:
+        # Its tetrahedron pays for its shape. But beside a narrow gap that may be sound with the triangle
+        # turned over, and reaching into the gap.
+        return 0.0 if sine > 0 else _TURNED_OVER * shape_price(sine, prices.aim)
+    tiny_edges = int(aa < tiny) + int(bb < tiny) + int(ab < tiny)
+    return _TRIANGLE + _TINY_EDGE * tiny_edges + shape_price(sine, prices.aim)
 
 
 @subroutine
@@ -177,7 +183,7 @@ def boundary_cost(
 ) -> float:
     """That of a triangle on a face, or of a segment on an edge."""
     corners = 3 if entity < entities.face_count else 2
-    cost = _triangle_cost(entities, entity, points, cell, prices) if prices.is_skin and corners == 3 else 0.0
+    cost = _triangle_cost(entities, entity, points, cell, prices) if corners == 3 else 0.0
     if entities.flat[entity]:
         return cost
     size = farthest = 0.0
