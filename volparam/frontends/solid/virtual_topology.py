@@ -92,6 +92,11 @@ class VirtualTopology:
     def members(self) -> list[list[int]]:
         return [np.flatnonzero(self.group == group).tolist() for group in range(self.group.max() + 1)]
 
+    @cached_property
+    def beside(self) -> list[set[int]]:
+        """For each edge, the groups on its two sides."""
+        return [{int(self.group[face]) for face, _ in users} for users in self.solid.users]
+
     def faces_of(self, groups: Iterable[int]) -> list[int]:
         return [face for group in groups for face in self.members[group]]
 

@@ -15,8 +15,10 @@ from volparam.boundary.fit_record import Distance
 from volparam.frontends.solid.hausdorff import distance
 from volparam.frontends.solid.virtual_topology import VirtualTopology
 from volparam.optimize.unit_model import UnitModel
+from volparam.options import Options
 from volparam.runtime.monitor import Monitor
 from volparam.spline.arrays import triple, unit
+from volparam.stages.bijective.stage import bijective_stage
 from volparam.stages.bijective.warm_start import untangled
 from volparam.validity.quality import folded_share
 from volparam.validity.spline_map import SplineMap
@@ -25,6 +27,8 @@ from volparam.validity.spline_map import SplineMap
 _FAIR_ANGLE, _FEW_FOLDS = 0.1, 0.01
 # The stages untangle a start with up to this share folded. More is a sign of blocks that cannot work.
 _MOST_FOLDS = 0.15
+# Up to this many blocks get a whole trial of that, in which their nets may grow by this factor.
+_FEW_BLOCKS, _TRIAL_GROWTH = 700, 4
 # The volume may be off by this many times the tolerance, all over the boundary.
 _VOLUME_SLACK = 3
 
@@ -81,9 +85,13 @@ class Candidate:
 
     @cached_property
     def untangles(self) -> bool:
-        """Whether a trial of the second stage's warm start gives a valid map."""
+        """Whether a trial of the second stage gives a valid map. Of many blocks, only its warm start."""
         if not self.folded and self.mapping.certificate.valid:
             return True
+        if self.count <= _FEW_BLOCKS:
+            stored = sum(net.size for net in self.mapping.model.space.numbers)
+            options = Options(max_control_points=min(_TRIAL_GROWTH * stored, Options.max_control_points))
+            return bijective_stage(self.mapping, options, Monitor()).certificate.valid
         model = UnitModel(self.mapping, even=True)
         return model.restore(untangled(model, Monitor())).certificate.valid
 

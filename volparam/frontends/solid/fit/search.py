@@ -2,7 +2,7 @@
 
 Each layout is fitted to the faces and judged as a `Candidate`. If none is good enough, the search gives up
 one thing after another: the edges that merely split a surface, few blocks (by padding, then plane splitting),
-and last the smooth edges between faces.
+the smooth edges between faces, and last level layers.
 """
 
 import os
@@ -23,7 +23,7 @@ from volparam.frontends.solid.fit.face_ids import split_along, straddled_edges, 
 from volparam.frontends.solid.fit.opening import opened
 from volparam.frontends.solid.fit.patches import model_of
 from volparam.frontends.solid.fit.projection import fitted_to_faces
-from volparam.frontends.solid.layouts.methods import BLOCK_METHODS, SINGLE_PATCH_METHODS, last_resorts
+from volparam.frontends.solid.layouts.methods import BLOCK_METHODS, LAVISH_METHODS, SINGLE_PATCH_METHODS, last_resorts
 from volparam.frontends.solid.layouts.projected import projected
 from volparam.frontends.solid.layouts.six_sided import six_sided
 from volparam.frontends.solid.layouts.wireframe import Declined, Method
@@ -170,6 +170,8 @@ class Search:
                 self._pad(self.candidates[earlier:])
         if not self._has("sufficient") and len(self._distinct("split", "smooth")) > 1:
             self._try(BLOCK_METHODS, self._topologies.smooth)
+        if not self._has("usable"):
+            self._try(LAVISH_METHODS, first)
 
     def _first_of(self, methods: Sequence[Method], fewer_than: int = PATCHES) -> None:
         """With ever more of the smooth edges ignored, until a layout is the solid and does not fold."""

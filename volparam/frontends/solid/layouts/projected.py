@@ -8,6 +8,7 @@ from functools import partial
 import numpy as np
 
 from volparam.frontends.solid.layouts.sections import CURVE_SHARE
+from volparam.frontends.solid.layouts.snapping import corner_on
 from volparam.frontends.solid.layouts.wireframe import Declined, Layouts, Wireframe
 from volparam.frontends.solid.virtual_topology import VirtualTopology, path_of
 from volparam.geometry.paths import Curve, looped, mapped, nearest_shares, part, straight, table
@@ -38,22 +39,6 @@ def _nearest_face(virtual: VirtualTopology, blocks: Model) -> dict[End, int]:
     return dict(zip(ends, np.argmin(costs, axis=0).tolist()))
 
 
-def _corner(virtual: VirtualTopology, groups: set[int], point: Array) -> Array | None:
-    """Where a corner goes whose sides lie on these groups of faces. None if they do not meet."""
-    solid = virtual.solid
-    if len(groups) == 1:
-        return solid.onto(virtual.members[min(groups)], point[None])[0]
-    beside = [{virtual.group[face] for face, _ in users} for users in solid.users]
-    between = [edge for edge, pair in zip(solid.edges, beside) if len(pair) == 2 and pair <= groups]
-    if not between:
-        return None
-    if len(groups) == 2:
-        found = [edge.path(nearest_shares(edge.path, edge.samples, point[None])[0])[0] for edge in between]
-    else:
-        found = [solid.vertices[end] for edge in between for end in edge.ends]
-    return min(found, key=lambda place: lengths(place - point))
-
-
 def _along_outline(virtual: VirtualTopology, group: int, ends: Array) -> Curve:
     """The stretch of a group's outline between two points (2, 3), with the group on its left."""
     rings = [path_of(virtual.solid, loop) for loop in virtual.outline(group)]
@@ -79,7 +64,7 @@ def projected(virtual: VirtualTopology, tolerance: float, blocks: Model) -> Layo
     for (start, _), group in on_left.items():
         around.setdefault(start, set()).add(group)
     for corner, groups in around.items():
-        if (point := _corner(virtual, groups, points[corner])) is None:
+        if (point := corner_on(virtual, groups, points[corner])) is None:
             return Declined("the faces around a corner of the blocks do not meet", virtual.faces_of(groups))
         points[corner] = point
     curves = {}

@@ -32,6 +32,10 @@ class Wireframe:
             return self.curves[end, start].reversed(0)
         return self.curves.get((start, end)) or line(self.points[start], self.points[end])
 
+    def set_curve(self, start: int, end: int, curve: Spline) -> None:
+        self.curves.pop((end, start), None)
+        self.curves[start, end] = curve
+
 
 @dataclass(frozen=True)
 class Declined:

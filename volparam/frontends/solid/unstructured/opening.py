@@ -26,6 +26,8 @@ from volparam.spline.arrays import Array, lengths, unit
 _GOAL, _FAIR = 0.09, 0.06
 # Each of so many passes takes the worst patches, up to this many, through so many steps.
 _PASSES, _MOST_PATCHES, _STEPS = 3, 120, 6
+# A patch costs the square of its control points to solve for. Few of those that have knots fit in this.
+_MOST_WORK = 600_000
 # Another pass follows one that removes this share of the shortfall.
 _WORTHWHILE = 0.15
 # Against the squared shortfall: the weight of the barrier, and that of a leg's squared strain.
@@ -158,7 +160,10 @@ def opened(geometry: Geometry, hexahedra: Hexahedra, model: Model, tolerance: fl
         if not shortfall or shortfall > (1 - _WORTHWHILE) * before and lowest.min() > 0:
             break
         worst, before = np.argsort(lowest, kind="stable")[:_MOST_PATCHES], shortfall
-        free = np.zeros(space.size, dtype=bool)
-        free[np.concatenate([space.numbers[patch] for patch in worst[lowest[worst] < _FAIR]], axis=None)] = True
+        nets, free = [space.numbers[patch] for patch in worst[lowest[worst] < _FAIR]], np.zeros(space.size, dtype=bool)
+        work = np.cumsum([net.size**2 for net in nets])
+        if not (nets := nets[: np.searchsorted(work, _MOST_WORK)]):
+            break
+        free[np.concatenate(nets, axis=None)] = True
         model = _Region(geometry, hexahedra, space, free & ~pinned, tolerance).improved(model)
     return model

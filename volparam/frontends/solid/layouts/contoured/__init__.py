@@ -1,0 +1,1 @@
+"""Parts that are layered but for chamfers, rounds, countersinks and cross holes."""
