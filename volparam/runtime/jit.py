@@ -40,7 +40,9 @@ def _cache_folder(package: Path) -> str | None:
     """A writable folder named after all of a package's sources, since numba only notices a caller's own."""
     sources = b"".join(path.read_bytes() for path in [Path(__file__), *sorted(package.glob("*.py"))])
     for module in _BORROWED_HELPERS.findall(sources):
-        sources += Path(__file__).parents[1].joinpath(*module.decode().split(".")).with_suffix(".py").read_bytes()
+        sources += (
+            Path(__file__).parents[1].joinpath(*module.decode().split(".")).with_suffix(".py").read_bytes()
+        )
     name = "kernels-" + hashlib.sha256(sources).hexdigest()[:16]
     for parent in _candidate_folders(package):
         with suppress(OSError):

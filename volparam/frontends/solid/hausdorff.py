@@ -76,6 +76,18 @@ def to_sides(points: Array, sides: list[Spline], samples: list[Array], enough: f
     return found
 
 
+def _beyond_faces(solid: Solid, points: Array) -> Array:
+    """How much further (n,) the `points` are from the solid's triangles than those may stray."""
+    slack = _TRIANGLE_SLACK * DEFLECTION * solid.diagonal
+    distances = solid.surface.distances(points)
+    if (far := distances > slack).any():
+        # Among long, thin triangles the search may miss the nearest. Each face's own search is finer.
+        by_face = [face.triangles.distances(points[far]) for face in solid.faces]
+        distances[far] = np.min([distances[far], *by_face], axis=0)
+        slack += _TRIANGLE_SLACK * max(face.straying for face in solid.faces)
+    return distances - slack
+
+
 def distance(model: Model, virtual: VirtualTopology) -> Distance:
     """Each outer side is measured against the face of its boundary id, and the solid against all sides."""
     solid, sides = virtual.solid, list(model.outer_faces.values())
@@ -85,10 +97,7 @@ def distance(model: Model, virtual: VirtualTopology) -> Distance:
     points = np.concatenate(samples)
     # A surface goes on beyond its face, and the triangles do not.
     few = slice(None, None, 1 + len(points) // _SPREAD)
-    beyond = solid.surface.distances(points[few]) - _TRIANGLE_SLACK * DEFLECTION * solid.diagonal
-    if beyond.max() > 0:
-        beyond -= _TRIANGLE_SLACK * max(face.straying for face in solid.faces)
-    from_model[few] = np.maximum(from_model[few], beyond)
+    from_model[few] = np.maximum(from_model[few], _beyond_faces(solid, points[few]))
     spread, on_edges = _probes(solid)
     probes = np.r_[spread, on_edges]
     from_solid = to_sides(probes, sides, samples, max(from_model.max(), 1e-10 * solid.diagonal))

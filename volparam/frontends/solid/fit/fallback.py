@@ -1,24 +1,36 @@
 """The unstructured layout as a candidate: when it is wanted, and which of its ways gives a model."""
 
+from collections.abc import Iterator
+
 from volparam.boundary.crossing import find_crossing
 from volparam.boundary.facets import Shell
 from volparam.frontends.base import Request
 from volparam.frontends.solid.brep import Solid
 from volparam.frontends.solid.fit.candidate import Candidate
 from volparam.frontends.solid.unstructured.geometry import Geometry
-from volparam.frontends.solid.unstructured.method import WAYS, check_narrow_faces, require_mesher, unstructured
+from volparam.frontends.solid.unstructured.method import (
+    WAYS,
+    check_narrow_faces,
+    require_mesher,
+    unstructured,
+)
+from volparam.frontends.solid.unstructured.remeshing import BOLD
 from volparam.frontends.solid.unstructured.tetrahedra import MeshingError
 from volparam.frontends.solid.virtual_topology import VirtualTopologies
 from volparam.validity.spline_map import SplineMap
 
-# A singular model is a result, so only so many ways are tried for a better one.
-_WAYS_AFTER_SINGULAR = 2
+# A singular model is a result and a misfit is an answer, so only so many are made in the hope of better.
+_TRIES_FOR_BETTER = 3
+# A misfit within so many of the solid's own gaps is the solid's doing.
+_GAPS = 1.5
 
 
 def _fault(candidate: Candidate) -> str | None:
     """What would keep the stages from a valid map, if anything."""
     if candidate.angle < 0:
         return "its boundary folds"
+    if candidate.covers_twice:
+        return "its volume is not the solid's"
     if not candidate.close:
         return f"it is {candidate.distance.largest:.2g} of the diagonal from the solid"
     mapping = candidate.mapping
@@ -27,28 +39,47 @@ def _fault(candidate: Candidate) -> str | None:
     return None if candidate.untangles else "its folds could not be removed"
 
 
-def unstructured_candidate(solid: Solid, request: Request) -> Candidate:
-    """The first sound one, or else the closest misfit. Raises MeshingError if there is neither."""
-    options, monitor, geometry = request.options, request.monitor, Geometry(solid)
-    require_mesher()
-    check_narrow_faces(geometry, options.tolerance)
-    virtual, singular, misfits, faults = VirtualTopologies.of(solid).seams, [], [], []
-    for number, way in enumerate(WAYS, 1):
+def _candidates(geometry: Geometry, request: Request, faults: list[str]) -> Iterator[Candidate]:
+    """One for each way that gives a model. Why the others gave none goes into `faults`."""
+    virtual, meshed = VirtualTopologies.of(geometry.solid).seams, False
+    for way in WAYS:
+        # A second bold way helps where the mesher failed, and not where its mesh could not be coarsened.
+        if meshed and way.phases is BOLD:
+            continue
         try:
-            model = unstructured(geometry, way, options, monitor)
+            model, meshed = unstructured(geometry, way, request.options, request.monitor), True
         except MeshingError as error:
-            faults.append(str(error))
+            model, fault = None, str(error)
         else:
-            candidate = Candidate("unstructured", SplineMap(model), virtual, options.tolerance)
-            fault = _fault(candidate)
-            if not fault and candidate.angle > 0:
-                return candidate
-            singular += [] if fault else [candidate]
-            misfits += [candidate] if candidate.angle >= 0 and not candidate.close else []
-            faults.append(f"a mesh of {candidate.count} hexahedra failed: {fault or 'it is singular'}")
-        monitor.tell("detail", f"way {number} of meshing: {faults[-1]}")
-        if singular and number >= _WAYS_AFTER_SINGULAR:
+            fault = "the coarse mesh folds"
+        if model:
+            yield Candidate("unstructured", SplineMap(model), virtual, request.options.tolerance)
+        else:
+            faults.append(fault)
+            request.monitor.tell("detail", f"{fault}; meshing another way")
+
+
+def unstructured_candidate(solid: Solid, request: Request) -> Candidate:
+    """The first that is sound, or else a singular one, or else the closest. Raises MeshingError."""
+    geometry, singular, misfits, faults = Geometry(solid), [], [], list[str]()
+    require_mesher()
+    check_narrow_faces(geometry, request.options.tolerance)
+    for tried, candidate in enumerate(_candidates(geometry, request, faults), 1):
+        fault = _fault(candidate)
+        if not fault and candidate.angle > 0:
+            return candidate
+        faults.append(f"a mesh of {candidate.count} hexahedra will not do, as {fault or 'it is singular'}")
+        request.monitor.tell("detail", faults[-1])
+        if not fault:
+            singular.append(candidate)
+        elif candidate.angle >= 0 and candidate.distance.largest > candidate.tolerance:
+            misfits.append(candidate)
+            if candidate.distance.largest < _GAPS * geometry.widest_gap:
+                gap = f"{geometry.widest_gap:.2g} of the diagonal"
+                request.monitor.tell("warning", f"the solid's own edges lie up to {gap} off their faces")
+                break
+        if tried >= _TRIES_FOR_BETTER and (singular or len(misfits) == tried):
             break
     if singular or misfits:
         return singular[0] if singular else min(misfits, key=lambda misfit: misfit.distance.largest)
-    raise MeshingError(f"no unstructured mesh was found in {len(WAYS)} ways; in the first, {faults[0]}")
+    raise MeshingError(f"no unstructured mesh was found in {len(faults)} ways; in the first, {faults[0]}")

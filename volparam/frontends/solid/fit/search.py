@@ -23,7 +23,12 @@ from volparam.frontends.solid.fit.face_ids import split_along, straddled_edges, 
 from volparam.frontends.solid.fit.opening import opened
 from volparam.frontends.solid.fit.patches import model_of
 from volparam.frontends.solid.fit.projection import fitted_to_faces
-from volparam.frontends.solid.layouts.methods import BLOCK_METHODS, LAVISH_METHODS, SINGLE_PATCH_METHODS, last_resorts
+from volparam.frontends.solid.layouts.methods import (
+    BLOCK_METHODS,
+    LAVISH_METHODS,
+    SINGLE_PATCH_METHODS,
+    last_resorts,
+)
 from volparam.frontends.solid.layouts.projected import projected
 from volparam.frontends.solid.layouts.six_sided import six_sided
 from volparam.frontends.solid.layouts.wireframe import Declined, Method

@@ -76,7 +76,9 @@ class _Inserter:
         if (key := frozenset(square.flat)) not in self._cores:
             inner = self._inner_corners(square)
             if face is not None:
-                inner = self._virtual.solid.onto(self._virtual.with_face(face), inner.reshape(4, 3)).reshape(2, 2, 3)
+                inner = self._virtual.solid.onto(self._virtual.with_face(face), inner.reshape(4, 3)).reshape(
+                    2, 2, 3
+                )
             self._cores[key] = dict(zip(square.ravel().tolist(), itertools.count(len(self.points))))
             self.points += list(inner.reshape(4, 3))
             numbers = [self._cores[key][square[index]] for index in _RING]
@@ -94,24 +96,40 @@ class _Inserter:
             sag = rail.grid([MIDDLE])[0] - rail.points[[0, -1]].mean(axis=0)
             scale = lengths(end - start) / lengths(rail.points[-1] - rail.points[0])
             if lengths(sag) > self._tolerance:
-                self.curves[tuple(core[index].tolist())] = parabola(start, (start + end) / 2 + scale * sag, end)
+                self.curves[tuple(core[index].tolist())] = parabola(
+                    start, (start + end) / 2 + scale * sag, end
+                )
 
 
-def _with_o_grid(virtual: VirtualTopology, old: Wireframe, chord: list[tuple[int, int]], tolerance: float) -> Wireframe:
-    inserter, corners, side_faces = _Inserter(virtual, old, tolerance), list(old.corners), dict(old.side_faces)
+def _with_o_grid(
+    virtual: VirtualTopology, old: Wireframe, chord: list[tuple[int, int]], tolerance: float
+) -> Wireframe:
+    inserter, corners, side_faces = (
+        _Inserter(virtual, old, tolerance),
+        list(old.corners),
+        dict(old.side_faces),
+    )
     for block, axis in chord:
         order = [*(other for other in range(3) if other != axis), axis]
         outer = old.corners[block].transpose(order)
         faces = [side_faces.pop((block, 2 * each + end), None) for each in order for end in (0, 1)]
-        corners[block] = core = np.stack([inserter.core(outer[..., end], faces[4 + end]) for end in (0, 1)], axis=-1)
+        corners[block] = core = np.stack(
+            [inserter.core(outer[..., end], faces[4 + end]) for end in (0, 1)], axis=-1
+        )
         inserter.bend_rails(outer, core)
         new_faces = {(block, 4): faces[4], (block, 5): faces[5]}
         for side in range(4):
-            new_faces |= {(len(corners), 1): faces[side], (len(corners), 4): faces[4], (len(corners), 5): faces[5]}
+            new_faces |= {
+                (len(corners), 1): faces[side],
+                (len(corners), 4): faces[4],
+                (len(corners), 5): faces[5],
+            }
             corners.append(np.stack([layer(core, side), layer(outer, side)]))
         side_faces |= {end: face for end, face in new_faces.items() if face is not None}
     points = np.array(inserter.points)
-    return replace(old, corners=np.array(corners), points=points, curves=inserter.curves, side_faces=side_faces)
+    return replace(
+        old, corners=np.array(corners), points=points, curves=inserter.curves, side_faces=side_faces
+    )
 
 
 def with_o_grids(virtual: VirtualTopology, wireframe: Wireframe, tolerance: float) -> Wireframe:

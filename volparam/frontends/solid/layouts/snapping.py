@@ -14,8 +14,6 @@ from volparam.frontends.solid.layouts.sections import CURVE_SHARE
 from volparam.frontends.solid.layouts.wireframe import Declined, Wireframe
 from volparam.frontends.solid.virtual_topology import VirtualTopology, path_of
 from volparam.geometry.paths import (
-    ENDS,
-    MIDDLE,
     Curve,
     along_spline,
     looped,
@@ -80,7 +78,9 @@ def _is_on(virtual: VirtualTopology, groups: set[int], points: Array, tolerance:
 
 
 def on_faces(virtual: VirtualTopology, group: int, guide: Curve, tolerance: float) -> Spline:
-    return fitted_curve(mapped(guide, partial(virtual.solid.onto, virtual.members[group])), CURVE_SHARE * tolerance)
+    return fitted_curve(
+        mapped(guide, partial(virtual.solid.onto, virtual.members[group])), CURVE_SHARE * tolerance
+    )
 
 
 def _along_outline(outlines: list[tuple[Curve, Array]], guide: Spline) -> Curve:
@@ -103,12 +103,16 @@ def snapped(virtual: VirtualTopology, wireframe: Wireframe, tolerance: float) ->
     for corner, groups in around.items():
         if not _is_on(virtual, groups, points[[corner]], tolerance):
             if (point := corner_on(virtual, groups, points[corner])) is None:
-                return Declined("the faces around a corner of the blocks do not meet", virtual.faces_of(groups))
+                return Declined(
+                    "the faces around a corner of the blocks do not meet", virtual.faces_of(groups)
+                )
             points[corner] = point
 
     @cache
     def outlines_of(group: int) -> list[tuple[Curve, Array]]:
-        return [(ring, table(ring)) for ring in (path_of(virtual.solid, loop) for loop in virtual.outline(group))]
+        return [
+            (ring, table(ring)) for ring in (path_of(virtual.solid, loop) for loop in virtual.outline(group))
+        ]
 
     moved = {ends: _with_ends(curve, points[list(ends)]) for ends, curve in wireframe.curves.items()}
     result = replace(wireframe, points=points, curves=moved)
@@ -122,7 +126,9 @@ def snapped(virtual: VirtualTopology, wireframe: Wireframe, tolerance: float) ->
             # Between faces that meet smoothly a curve may be on both, and yet not on their edge.
             path = _along_outline(outlines_of(min(groups, key=lambda g: len(outlines_of(g)))), guide)
             if nearest_shares(path, table(path), guide.grid([_PROBES]))[1].max() > _NEAR_ENOUGH * tolerance:
-                result.set_curve(*ends, _with_ends(fitted_curve(path, CURVE_SHARE * tolerance), points[list(ends)]))
+                result.set_curve(
+                    *ends, _with_ends(fitted_curve(path, CURVE_SHARE * tolerance), points[list(ends)])
+                )
     return result
 
 

@@ -21,6 +21,7 @@ from volparam.spline.tensor import Spline
 CUSP_ANGLE = 0.1
 # Where along an edge the angle between its faces is probed.
 _SHARES = np.linspace(0.001, 0.999, 7)
+_GAP_SHARES = np.linspace(0, 1, 33)
 # A search starts from the nearest of about so many points of a face or an edge.
 _SEEDS_A_FACE, _SEEDS_AN_EDGE = 300, 24
 _PRECISION = 1e-8
@@ -97,6 +98,16 @@ class Geometry:
         labels, points = np.array(labels, dtype=np.int64), np.array(points, order="C")
         project_each(self.entities, labels, points, _PRECISION, found)
         return found[:, 0], unit(found[:, 1])
+
+    @cached_property
+    def widest_gap(self) -> float:
+        """How far an edge lies off one of its faces. No model can be near both."""
+        solid = self.solid
+        points = np.repeat([self.scaled(edge.path(_GAP_SHARES)) for edge in solid.edges], 2, axis=0).reshape(
+            -1, 3
+        )
+        faces = np.repeat([face for users in solid.users for face, _ in users], len(_GAP_SHARES))
+        return float(lengths(self.project(faces, points)[0] - points).max())
 
     @cached_property
     def smooth(self) -> Array:

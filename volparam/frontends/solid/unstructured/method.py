@@ -37,6 +37,8 @@ _LEAST_TOLERANCE = 1e-7
 _PATCHES_A_WIDTH = 0.6
 # The skin is tidied so many times, and more often if it starts as Open CASCADE's long, thin triangles.
 _PASSES, _PASSES_FOR_NEEDLES = 2, 5
+# The fit can open about this many folded cells.
+_FEW_FOLDS = 4
 # The inside's elements may grow this fast, unless the way says otherwise.
 _GRADING = 0.6
 
@@ -69,7 +71,10 @@ def require_mesher() -> None:
 
 
 def _netgen(function: Any, arguments: tuple[Any, ...], triangles: int, doing: str) -> Any:
-    name, patience = f"{function.__module__}.{function.__name__}", _PATIENCE + _PATIENCE_A_TRIANGLE * triangles
+    name, patience = (
+        f"{function.__module__}.{function.__name__}",
+        _PATIENCE + _PATIENCE_A_TRIANGLE * triangles,
+    )
     try:
         return call_in_child(name, arguments, patience, lambda _: tick(doing))
     except ImportError as error:
@@ -92,7 +97,9 @@ def _check_count(by_face: Array, total: float, exact: bool = False) -> None:
 def check_narrow_faces(geometry: Geometry, tolerance: float) -> None:
     """Refuse, before any meshing, a part whose narrow faces alone would take too many patches."""
     solid = geometry.solid
-    outlines = [sum(solid.edges[use.edge].length for loop in face.loops for use in loop) for face in solid.faces]
+    outlines = [
+        sum(solid.edges[use.edge].length for loop in face.loops for use in loop) for face in solid.faces
+    ]
     reaches = np.maximum(outlines, solid.near) / 2
     widths = np.array([face.area for face in solid.faces]) / reaches
     wanted = _PATCHES_A_WIDTH * reaches / np.where(widths > tolerance * solid.diagonal, widths, np.inf)
@@ -111,8 +118,11 @@ def _skin(geometry: Geometry, fineness: Fineness | None) -> Skin:
     return skin._replace(points=geometry.scaled(skin.points / solid.scale))
 
 
-def unstructured(geometry: Geometry, way: Way, options: Options, monitor: Monitor) -> Model:
-    """Patches in the solid's frame, with its faces' numbers as boundary ids. Raises MeshingError."""
+def unstructured(geometry: Geometry, way: Way, options: Options, monitor: Monitor) -> Model | None:
+    """Patches in the solid's frame, with its faces' numbers as boundary ids. Raises MeshingError.
+
+    None if bold coarsening left folds, so that only a careful way is worth the time.
+    """
     tolerance = max(options.tolerance, _LEAST_TOLERANCE)
     prices = Prices(tolerance, tiny=way.merging * tolerance, aim=0.0, bend=way.bend)
     passes = _PASSES if way.fineness else _PASSES_FOR_NEEDLES
@@ -120,8 +130,13 @@ def unstructured(geometry: Geometry, way: Way, options: Options, monitor: Monito
     arguments = skin.points, skin.triangles, way.fineness.grading if way.fineness else _GRADING
     inside = _netgen(netgen_mesh.mesh_inside, arguments, len(skin.triangles), "meshing the inside")
     fine = filled(geometry, skin, *inside)
-    hexahedra = Hexahedra(mesh := coarsened(geometry, fine, prices, way.phases))
+    mesh, folded = coarsened(geometry, fine, prices, way.phases)
     monitor.tell("detail", f"coarsened {fine.count} tetrahedra to {mesh.count}")
-    _check_count(np.bincount(hexahedra.topology.boundary_ids.ravel())[1:], len(hexahedra.vertices), exact=True)
+    if way.phases is BOLD and folded > _FEW_FOLDS:
+        return None
+    hexahedra = Hexahedra(mesh)
+    _check_count(
+        np.bincount(hexahedra.topology.boundary_ids.ravel())[1:], len(hexahedra.vertices), exact=True
+    )
     model = fitted(geometry, hexahedra, tolerance, options.max_control_points)
     return model.with_points(geometry.in_space(opened(geometry, hexahedra, model, tolerance).points))

@@ -71,7 +71,9 @@ def mesh_faces(native: bytes, face_count: int, fineness: Fineness) -> Skin:
     )
     faces = np.array([int(name) for name in mesh.GetRegionNames(dim=2)])
     triangles, segments = _corners(mesh.Elements2D(), 3), _corners(mesh.Elements1D(), 2)
-    return Skin(np.array(mesh.Coordinates()), triangles, faces[mesh.Elements2D().NumPy()["index"] - 1], segments)
+    return Skin(
+        np.array(mesh.Coordinates()), triangles, faces[mesh.Elements2D().NumPy()["index"] - 1], segments
+    )
 
 
 def mesh_inside(points: Array, triangles: Array, grading: float) -> tuple[Array, Array]:

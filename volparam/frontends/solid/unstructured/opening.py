@@ -160,7 +160,10 @@ def opened(geometry: Geometry, hexahedra: Hexahedra, model: Model, tolerance: fl
         if not shortfall or shortfall > (1 - _WORTHWHILE) * before and lowest.min() > 0:
             break
         worst, before = np.argsort(lowest, kind="stable")[:_MOST_PATCHES], shortfall
-        nets, free = [space.numbers[patch] for patch in worst[lowest[worst] < _FAIR]], np.zeros(space.size, dtype=bool)
+        nets, free = (
+            [space.numbers[patch] for patch in worst[lowest[worst] < _FAIR]],
+            np.zeros(space.size, dtype=bool),
+        )
         work = np.cumsum([net.size**2 for net in nets])
         if not (nets := nets[: np.searchsorted(work, _MOST_WORK)]):
             break

@@ -26,6 +26,8 @@ _SPARE_DEGREE = 150
 _CHANGES_AT_ONCE = 20_000
 # A cell is worth some effort if it costs this much more than a perfect one, and the worst are worth more.
 _FLAWED, _POOR, _BAD, _FLAT = 0.2, 2.5, 60.0, 400.0
+# One with a scaled Jacobian of about zero costs this.
+_FOLDED = 8000.0
 # Tries at moving a vertex and at splitting an edge of such cells.
 _MOVES = {_FLAWED: 4, _POOR: 12, _BAD: 30}
 _SPLITS = {_POOR: 3, _BAD: 20}
@@ -132,7 +134,10 @@ class Remesher:
         np.minimum.at(shortest, edges, sizes[:, None])
         np.maximum.at(longest, edges, sizes[:, None])
         vertices = np.flatnonzero((longest > 0) & (self._mesh.lies_on != CORNER)).repeat(tries)
-        low, high = _LEAST_STEP * shortest[vertices], _MOST_STEP * np.sqrt(shortest[vertices] * longest[vertices])
+        low, high = (
+            _LEAST_STEP * shortest[vertices],
+            _MOST_STEP * np.sqrt(shortest[vertices] * longest[vertices]),
+        )
         shares = self._random.random(len(vertices))
         self._try(vertices, -1, -1, low ** (1 - shares) * high**shares)
 
@@ -176,6 +181,11 @@ class Remesher:
     @property
     def cost(self) -> float:
         return float(self._mesh.costs[self._live()].sum())
+
+    @property
+    def folded(self) -> int:
+        """The number of cells that are flat or inside out."""
+        return int((self._mesh.costs[self._live()] > _FOLDED).sum())
 
     def split_the_worst(self) -> bool:
         """Split an edge of each cell that is all but flat, at any price. Returns whether there were any."""

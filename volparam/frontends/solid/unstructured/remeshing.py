@@ -69,7 +69,10 @@ def _mended(geometry: Geometry, mesh: CurvedMesh, prices: Prices, random: np.ran
     return best
 
 
-def coarsened(geometry: Geometry, mesh: CurvedMesh, prices: Prices, phases: Sequence[Phase]) -> CurvedMesh:
+def coarsened(
+    geometry: Geometry, mesh: CurvedMesh, prices: Prices, phases: Sequence[Phase]
+) -> tuple[CurvedMesh, int]:
+    """The coarse mesh, and how many of its cells are still folded."""
     solid, random = geometry.solid, np.random.default_rng(0)
     evenness = _EVENNESS * geometry.face_count * solid.diagonal**3 / solid.volume
     prices, aim = prices._replace(bend=_BEND, evenness=evenness, ceiling=_CEILING), _AIM
@@ -84,4 +87,6 @@ def coarsened(geometry: Geometry, mesh: CurvedMesh, prices: Prices, phases: Sequ
         mesh = remesher.result()
         # In a thin wall the count goes with the square of the aim.
         aim *= min((_PLENTY + _PLENTY_A_FACE * geometry.face_count) / mesh.count, 1) ** 0.5
-    return _mended(geometry, mesh, prices._replace(aim=phases[-1].share * aim), random)
+    prices = prices._replace(aim=phases[-1].share * aim)
+    mesh = _mended(geometry, mesh, prices, random)
+    return mesh, Remesher(geometry, mesh, prices, random).folded

@@ -76,7 +76,9 @@ def _facing(solid: Solid, normals: list[Array], axis: Array) -> Facing:
     across = [k for k in np.flatnonzero(pinched).tolist() if _lies_across(solid.faces[k], normals[k], axis)]
     unfit = pinched | (up | down) & (np.maximum(high, -low) < _STEEPEST)
     slanted = (up | down) & (np.minimum(abs(low), abs(high)) < 1 - _ANGLE**2)
-    return Facing(axis, up, down, across, sorted(set(np.flatnonzero(unfit).tolist()) - set(across)), slanted.sum())
+    return Facing(
+        axis, up, down, across, sorted(set(np.flatnonzero(unfit).tolist()) - set(across)), slanted.sum()
+    )
 
 
 def facings(solid: Solid) -> list[Facing]:
@@ -99,7 +101,10 @@ def _stretches(face: CadFace, path: Curve, upward: Array) -> list[tuple[float, f
     runs = runs_of(is_on_floor(shares))
     if not len(runs):
         return []
-    inside, outside = shares[(runs - [0, 1]).ravel()], shares[np.clip(runs - [1, 0], 0, _STEPS_AN_EDGE).ravel()]
+    inside, outside = (
+        shares[(runs - [0, 1]).ravel()],
+        shares[np.clip(runs - [1, 0], 0, _STEPS_AN_EDGE).ravel()],
+    )
     for _ in range(_BISECTIONS):
         on_floor = is_on_floor(middle := (inside + outside) / 2)
         inside, outside = np.where(on_floor, middle, inside), np.where(on_floor, outside, middle)
@@ -129,14 +134,20 @@ def floors_of(solid: Solid, facing: Facing) -> list[Floor]:
             floors += [_quarter(solid, number, facing.axis, sign) for sign in (1, -1)]
         else:
             uses = [use for loop in solid.faces[number].loops for use in loop]
-            floors.append(Floor(number, 1 if facing.up[number] else -1, [(solid.path(u), u.edge) for u in uses]))
+            floors.append(
+                Floor(number, 1 if facing.up[number] else -1, [(solid.path(u), u.edge) for u in uses])
+            )
     return list(filter(None, floors))
 
 
 def nominal_heights(solid: Solid, floors: list[Floor], axis: Array) -> Array:
     """A height for each floor, the same for those that join. It is that of the largest level one, if any."""
     owners: dict[tuple[int, int], int] = {}
-    pairs = [(k, owners.setdefault((edge, floor.sign), k)) for k, floor in enumerate(floors) for edge in floor.edges]
+    pairs = [
+        (k, owners.setdefault((edge, floor.sign), k))
+        for k, floor in enumerate(floors)
+        for edge in floor.edges
+    ]
     groups, heights = joined_by(len(floors), pairs), np.zeros(len(floors))
 
     def weight(number: int) -> tuple[bool, float]:

@@ -13,12 +13,12 @@ import numpy as np
 from volparam.frontends.solid.layouts.chords import with_o_grids
 from volparam.frontends.solid.layouts.contoured.floors import (
     QUARTER,
-    Floor,
     Facing,
-    level_edges_in_walls,
-    floors_of,
-    nominal_heights,
+    Floor,
     facings,
+    floors_of,
+    level_edges_in_walls,
+    nominal_heights,
 )
 from volparam.frontends.solid.layouts.sections import (
     CUSP_SHARE,
@@ -80,7 +80,11 @@ class _Plan:
         """By Newton's method. On its outline a floor may be upright, so there the outline tells."""
         face = self.solid.faces[floor.face]
         if face.normal is not None:
-            return (face.centre - self.placed(places, np.zeros(len(places)))) @ face.normal / (face.normal @ self.axis)
+            return (
+                (face.centre - self.placed(places, np.zeros(len(places))))
+                @ face.normal
+                / (face.normal @ self.axis)
+            )
         seeds, normals = face.frames(face.spread(_SEEDS))
         seeds = seeds[floor.sign * normals @ self.axis > 0]
         heights = seeds[np.abs(places[:, None] - self.flatten(seeds)).argmin(axis=1)] @ self.axis
@@ -109,7 +113,9 @@ def _node_heights(plan: _Plan, quads: QuadLayout, levels: Array, floor_at: Array
         known = np.isfinite(column)
         if (np.diff(column[known]) < plan.solid.near).any():
             return None
-        column[:] = levels + (np.interp(levels, levels[known], (column - levels)[known]) if known.any() else 0)
+        column[:] = levels + (
+            np.interp(levels, levels[known], (column - levels)[known]) if known.any() else 0
+        )
     return heights
 
 
@@ -142,7 +148,9 @@ def _wall_faces(plan: _Plan, quads: QuadLayout, filled: Array, heights: Array) -
 def _stack(plan: _Plan, quads: QuadLayout, floor_at: Array, filled: Array, heights: Array) -> Wireframe:
     """`filled` (layers, quads) marks the blocks."""
     count = len(quads.nodes)
-    blocks = np.concatenate([stacked(quads.squares[layer], k, k + 1, count) for k, layer in enumerate(filled)])
+    blocks = np.concatenate(
+        [stacked(quads.squares[layer], k, k + 1, count) for k, layer in enumerate(filled)]
+    )
     side_faces = _wall_faces(plan, quads, filled, heights)
     for block, (layer, quad) in enumerate(np.argwhere(filled).tolist()):
         for end in (0, 1):
@@ -168,15 +176,23 @@ def _along(plan: _Plan) -> Wireframe | Declined:
     levels = levels[np.r_[True, np.diff(levels) > solid.near]]
     paths = [path for floor in floors for path, edge in floor.outline if edge is None or not hidden[edge]]
     paths = [plan.shadow(path) for path in paths + [solid.edges[edge].path for edge in level_edges]]
-    shown = np.concatenate([[], *(edge.ends for edge, hide in zip(solid.edges, hidden) if not hide)]).astype(int)
+    shown = np.concatenate([[], *(edge.ends for edge, hide in zip(solid.edges, hidden) if not hide)]).astype(
+        int
+    )
     corners = plan.flatten(solid.vertices[np.bincount(shown, minlength=len(solid.vertices)) > 2])
     arrangement = overlay(paths, corners, solid.near, CUSP_SHARE * plan.tolerance)
     if len(arrangement.arcs) > _MOST_ARCS:
         return Declined("the overlaid floors have too many arcs")
     probes = inner_points(arrangement)
-    floor_at, entering = np.full((len(levels), len(probes)), -1), np.zeros((len(levels), len(probes)), dtype=int)
+    floor_at, entering = (
+        np.full((len(levels), len(probes)), -1),
+        np.zeros((len(levels), len(probes)), dtype=int),
+    )
     for number, (floor, height) in enumerate(zip(floors, nominal)):
-        level, covered = abs(levels - height).argmin(), encloses(list(map(plan.flatten, floor.polylines)), probes)
+        level, covered = (
+            abs(levels - height).argmin(),
+            encloses(list(map(plan.flatten, floor.polylines)), probes),
+        )
         floor_at[level, covered] = number
         entering[level, covered] -= floor.sign
     filled = entering.cumsum(axis=0)
@@ -203,13 +219,13 @@ def contoured(virtual: VirtualTopology, tolerance: float) -> Layouts:
     # Without a slanted face the part is layered, and has been tried as such.
     fitting = [facing for facing in found if not facing.in_the_way and facing.slanted][:_MOST_AXES]
     if not fitting:
-        return Declined("no axis has only floors, walls and cylinders across it", found[0].in_the_way if found else ())
+        return Declined(
+            "no axis has only floors, walls and cylinders across it", found[0].in_the_way if found else ()
+        )
 
     def wireframes() -> Iterator[Wireframe]:
         for facing in fitting:
             if isinstance(answer := _along(_Plan(virtual, facing, tolerance)), Wireframe):
                 yield answer
-            else:
-                print(answer)
 
     return wireframes()

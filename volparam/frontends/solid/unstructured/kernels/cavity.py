@@ -174,7 +174,9 @@ def _copy_cell(mesh: Mesh, change: Change, cell: int, new: int, replaced: int, a
 
 
 @helper
-def _join(mesh: Mesh, change: Change, cavity: Array, a: int, b: int, apex: int, budget: float, aim: float) -> int:
+def _join(
+    mesh: Mesh, change: Change, cavity: Array, a: int, b: int, apex: int, budget: float, aim: float
+) -> int:
     """Make the new cells. Returns their number, or -1 if one is inside out or they cannot be cheap enough."""
     count = 0
     for cell in cavity:
@@ -253,14 +255,18 @@ def _widen(mesh: Mesh, change: Change, size: int, count: int, apex: int) -> tupl
 
 
 @helper
-def _cell_cost(mesh: Mesh, entities: Entities, cell: Array, label: int, bends: Array, prices: Prices) -> float:
+def _cell_cost(
+    mesh: Mesh, entities: Entities, cell: Array, label: int, bends: Array, prices: Prices
+) -> float:
     if label == INSIDE:
         return tetrahedron_cost(mesh.points, mesh.cusps, cell, bends, prices)
     return boundary_cost(entities, label, mesh.points, cell, bends, prices)
 
 
 @helper
-def _is_cheaper(mesh: Mesh, entities: Entities, change: Change, count: int, budget: float, ceiling: float, prices: Prices) -> bool:
+def _is_cheaper(
+    mesh: Mesh, entities: Entities, change: Change, count: int, budget: float, ceiling: float, prices: Prices
+) -> bool:
     """Bend and price the new cells. The tetrahedra come first, as they need no projection."""
     for inside in (True, False):
         for new in range(count):
@@ -366,7 +372,9 @@ def try_changes(
             merges = b < 0 and _may_merge(mesh, entities, cavity, a, apex, tiny)
             if not merges:
                 continue
-        if (merges or mesh.merged[a] and b < 0) and not _stays_on_entities(mesh, entities, cavity, apex, tiny):
+        if (merges or mesh.merged[a] and b < 0) and not _stays_on_entities(
+            mesh, entities, cavity, apex, tiny
+        ):
             continue
         collapses = b < 0 and not is_new
         budget = (cost - _LEAST_SHARE * max(cost - size, 0)) * prices.leeway - _LEAST_GAIN
@@ -380,7 +388,9 @@ def try_changes(
         size, count, cost = _widen(mesh, change, size, count, apex)
         cavity, budget = change.cavity[:size], budget + cost
         ceiling = prices.ceiling if collapses else np.inf
-        if not _is_cheaper(mesh, entities, change, count, budget, ceiling, prices) or not _has_room(mesh, change, count):
+        if not _is_cheaper(mesh, entities, change, count, budget, ceiling, prices) or not _has_room(
+            mesh, change, count
+        ):
             continue
         if is_new and b < 0:
             store(mesh.points[a], load(mesh.points[apex]))
