@@ -106,7 +106,7 @@ def folded_elbow() -> Model:
 def _write_solids(folder: Path) -> None:
     from sample_inputs import modelled
 
-    for part in (modelled.plate_with_hole, modelled.bracket):
+    for part in (modelled.plate_with_hole, modelled.bracket, modelled.ported_ball):
         write_atomic(folder / f"{part.__name__}.step", modelled.step_text(part()))
 
 

@@ -1,5 +1,6 @@
 """Drawing solids with Open CASCADE, for the samples, the tests and the benchmarks."""
 
+import itertools
 import re
 import tempfile
 from collections.abc import Sequence
@@ -15,7 +16,13 @@ from OCP.BRepBuilderAPI import (
     BRepBuilderAPI_Transform,
 )
 from OCP.BRepOffsetAPI import BRepOffsetAPI_ThruSections
-from OCP.BRepPrimAPI import BRepPrimAPI_MakeBox, BRepPrimAPI_MakePrism, BRepPrimAPI_MakeRevol
+from OCP.BRepPrimAPI import (
+    BRepPrimAPI_MakeBox,
+    BRepPrimAPI_MakeCone,
+    BRepPrimAPI_MakePrism,
+    BRepPrimAPI_MakeRevol,
+    BRepPrimAPI_MakeSphere,
+)
 from OCP.collections import HArray1_gp_Pnt
 from OCP.GC import GC_MakeArcOfCircle
 from OCP.GeomAPI import GeomAPI_Interpolate
@@ -88,6 +95,16 @@ def cylinder(base: Points, radius: float, way: Points) -> Shape:
     return prism(circle(base, radius, way), way)
 
 
+def ball(centre: Points, radius: float) -> Shape:
+    return BRepPrimAPI_MakeSphere(point(centre), radius).Shape()
+
+
+def cone(base: Points, radii: tuple[float, float], way: Points) -> Shape:
+    """`radii` are those at the base and at the far end."""
+    frame = gp_Ax2(point(base), gp_Dir(*map(float, way)))
+    return BRepPrimAPI_MakeCone(frame, *radii, float(np.linalg.norm(way))).Shape()
+
+
 def revolution(outline: Shape, sweep: float = 2 * np.pi, axis: Points = (0, 1, 0)) -> Shape:
     return BRepPrimAPI_MakeRevol(face(outline), gp_Ax1(gp_Pnt(), gp_Dir(*axis)), sweep).Shape()
 
@@ -157,3 +174,12 @@ def bracket() -> Shape:
     )
     body = fused(prism(outline, (0, 0, 6)), cylinder((0, 0, 0), 10, (0, 0, 24)))
     return cut(body, *(cylinder((x, 0, 0), 6 if x == 0 else 5, (0, 0, 24)) for x in (-28, 0, 28)))
+
+
+def ported_ball() -> Shape:
+    """A hollow ball with conical ports that point at its centre. Four have a half-angle of 28°, four 14°."""
+    ports = []
+    for corner in np.array(list(itertools.product((1, -1), repeat=3))):
+        spread = np.sqrt(3) * np.tan(np.radians(28 if corner.prod() > 0 else 14))
+        ports.append(cone(5 * corner, (5 * spread, 13 * spread), 8 * corner))
+    return cut(ball((0, 0, 0), 20), ball((0, 0, 0), 12), *ports)

@@ -113,6 +113,9 @@ class Boundary:
         """Where the model does not conform."""
         if self.mapping.model.lone:
             return self.joining.cracks
+        if self.fit and self.fit.layout == "unstructured":
+            # Split tetrahedra conform as they are made. Any air between their sides is the solid's own.
+            return [crack for crack in self.joining.cracks if not crack.has_air]
         known = {frozenset(crack.sides) for crack in self.joining.cracks}
         found = find_contacts(self._shell, self.tolerance)
         return self.joining.cracks + [contact for contact in found if frozenset(contact.sides) not in known]

@@ -40,9 +40,8 @@ def _cache_folder(package: Path) -> str | None:
     """A writable folder named after all of a package's sources, since numba only notices a caller's own."""
     sources = b"".join(path.read_bytes() for path in [Path(__file__), *sorted(package.glob("*.py"))])
     for module in _BORROWED_HELPERS.findall(sources):
-        sources += (
-            Path(__file__).parents[1].joinpath(*module.decode().split(".")).with_suffix(".py").read_bytes()
-        )
+        borrowed = Path(__file__).parents[1].joinpath(*module.decode().split("."))
+        sources += borrowed.with_suffix(".py").read_bytes()
     name = "kernels-" + hashlib.sha256(sources).hexdigest()[:16]
     for parent in _candidate_folders(package):
         with suppress(OSError):
@@ -57,7 +56,7 @@ _COMMON = {"fastmath": FAST, "error_model": "numpy", "no_cfunc_wrapper": True}
 # For functions that only kernels call. They are inlined: a call would go to whichever copy was loaded first,
 # and copies round differently, so a run that compiles would not give the bytes of one that loads.
 helper = numba.njit(no_cpython_wrapper=True, forceinline=True, **_COMMON)
-# For long functions that kernels call in many places. They keep to IEEE arithmetic, so all copies round alike.
+# For long functions that kernels call in many places. They keep to IEEE arithmetic, so copies round alike.
 subroutine = numba.njit(no_cpython_wrapper=True, **{**_COMMON, "fastmath": False})
 
 

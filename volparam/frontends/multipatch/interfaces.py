@@ -174,6 +174,18 @@ def _refuse_gaping(interfaces: Sequence[Interface], gaps: Sequence[float], toler
         )
 
 
+def _merely_near(pairs: Array, exact: Array, known: Array, listed: Topology) -> Array:
+    """A mask of the `pairs` (n, 4) that are not `exact` (n,), and whose sides both have their places already.
+
+    Those are the sides of very flat patches. The `known` (m, 4) interfaces are the listed ones.
+    """
+    joined = np.zeros(listed.boundary_ids.shape, dtype=bool)
+    joined[tuple(np.r_[known, pairs[exact]].reshape(-1, 2).T)] = True
+    placed = joined | (listed.boundary_ids > 0) if len(known) else joined
+    ends = pairs[:, ::2], pairs[:, 1::2]
+    return ~exact & placed[ends].all(axis=1) & joined[ends].any(axis=1)
+
+
 def match_sides(apart: Model, listed: Topology, diagonal: float, tolerance: float) -> Matches:
     """The listed interfaces of patches still `apart`, and others within `tolerance` times the diagonal."""
     sides = _Sides(apart, diagonal)
@@ -208,6 +220,7 @@ def match_sides(apart: Model, listed: Topology, diagonal: float, tolerance: floa
     pairs = pairs[partner[pairs[:, 0], pairs[:, 1]] != 6 * pairs[:, 2] + pairs[:, 3]]
     turned, misfits = sides.best_turns(pairs)
     near = misfits <= reach[pairs[:, ::2]].min(axis=1)
+    near &= ~_merely_near(pairs, misfits <= sides.noise, known[:, :4], listed)
     found, widest = list(itertools.compress(turned, near)), closing[pairs[near, ::2]].min(axis=1).tolist()
     for interface, gap, closes in zip(found, gaps_of(found), widest):
         declared = bool(given) and all(listed.boundary_ids[end] for end in interface.ends)

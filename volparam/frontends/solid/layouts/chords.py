@@ -74,13 +74,11 @@ class _Inserter:
     def core(self, square: Array, face: int | None) -> Array:
         """The corners (2, 2) of the core in the section with this `square`, which may lie on a `face`."""
         if (key := frozenset(square.flat)) not in self._cores:
-            inner = self._inner_corners(square)
+            inner = self._inner_corners(square).reshape(4, 3)
             if face is not None:
-                inner = self._virtual.solid.onto(self._virtual.with_face(face), inner.reshape(4, 3)).reshape(
-                    2, 2, 3
-                )
+                inner = self._virtual.solid.onto(self._virtual.with_face(face), inner)
             self._cores[key] = dict(zip(square.ravel().tolist(), itertools.count(len(self.points))))
-            self.points += list(inner.reshape(4, 3))
+            self.points += list(inner)
             numbers = [self._cores[key][square[index]] for index in _RING]
             spokes = [(square[index], number) for index, number in zip(_RING, numbers)]
             for a, b in spokes + list(zip(numbers, numbers[1:] + numbers[:1])) if face is not None else ():
@@ -89,41 +87,33 @@ class _Inserter:
         return np.vectorize(self._cores[key].get)(square)
 
     def bend_rails(self, block: Array, core: Array) -> None:
-        """The core's edges along the chord bend as the block's do. Both are (2, 2, 2), with the chord last."""
+        """The core's edges along the chord bend as the block's do. Both are (2, 2, 2), the chord last."""
         for index in _RING:
             rail = self._old.curve(*block[index].tolist())
             start, end = (self.points[number] for number in core[index])
             sag = rail.grid([MIDDLE])[0] - rail.points[[0, -1]].mean(axis=0)
             scale = lengths(end - start) / lengths(rail.points[-1] - rail.points[0])
             if lengths(sag) > self._tolerance:
-                self.curves[tuple(core[index].tolist())] = parabola(
-                    start, (start + end) / 2 + scale * sag, end
-                )
+                middle = (start + end) / 2 + scale * sag
+                self.curves[tuple(core[index].tolist())] = parabola(start, middle, end)
 
 
 def _with_o_grid(
     virtual: VirtualTopology, old: Wireframe, chord: list[tuple[int, int]], tolerance: float
 ) -> Wireframe:
-    inserter, corners, side_faces = (
-        _Inserter(virtual, old, tolerance),
-        list(old.corners),
-        dict(old.side_faces),
-    )
+    inserter = _Inserter(virtual, old, tolerance)
+    corners, side_faces = list(old.corners), dict(old.side_faces)
     for block, axis in chord:
         order = [*(other for other in range(3) if other != axis), axis]
         outer = old.corners[block].transpose(order)
         faces = [side_faces.pop((block, 2 * each + end), None) for each in order for end in (0, 1)]
-        corners[block] = core = np.stack(
-            [inserter.core(outer[..., end], faces[4 + end]) for end in (0, 1)], axis=-1
-        )
+        squares = [inserter.core(outer[..., end], faces[4 + end]) for end in (0, 1)]
+        corners[block] = core = np.stack(squares, axis=-1)
         inserter.bend_rails(outer, core)
         new_faces = {(block, 4): faces[4], (block, 5): faces[5]}
         for side in range(4):
-            new_faces |= {
-                (len(corners), 1): faces[side],
-                (len(corners), 4): faces[4],
-                (len(corners), 5): faces[5],
-            }
+            added = len(corners)
+            new_faces |= {(added, 1): faces[side], (added, 4): faces[4], (added, 5): faces[5]}
             corners.append(np.stack([layer(core, side), layer(outer, side)]))
         side_faces |= {end: face for end, face in new_faces.items() if face is not None}
     points = np.array(inserter.points)

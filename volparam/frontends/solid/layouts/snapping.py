@@ -126,9 +126,8 @@ def snapped(virtual: VirtualTopology, wireframe: Wireframe, tolerance: float) ->
             # Between faces that meet smoothly a curve may be on both, and yet not on their edge.
             path = _along_outline(outlines_of(min(groups, key=lambda g: len(outlines_of(g)))), guide)
             if nearest_shares(path, table(path), guide.grid([_PROBES]))[1].max() > _NEAR_ENOUGH * tolerance:
-                result.set_curve(
-                    *ends, _with_ends(fitted_curve(path, CURVE_SHARE * tolerance), points[list(ends)])
-                )
+                curve = fitted_curve(path, CURVE_SHARE * tolerance)
+                result.set_curve(*ends, _with_ends(curve, points[list(ends)]))
     return result
 
 

@@ -93,7 +93,7 @@ class Geometry:
         return _packed(scaled, params, [face.normal for face in faces])
 
     def project(self, labels: Array, points: Array) -> tuple[Array, Array]:
-        """The feet (n, 3) of the `points` on these entities, and a face's unit normal or an edge's tangent."""
+        """The feet (n, 3) of the `points` on these entities, and the unit normals or tangents there."""
         found = np.empty((len(points), 2, 3))
         labels, points = np.array(labels, dtype=np.int64), np.array(points, order="C")
         project_each(self.entities, labels, points, _PRECISION, found)
@@ -103,9 +103,8 @@ class Geometry:
     def widest_gap(self) -> float:
         """How far an edge lies off one of its faces. No model can be near both."""
         solid = self.solid
-        points = np.repeat([self.scaled(edge.path(_GAP_SHARES)) for edge in solid.edges], 2, axis=0).reshape(
-            -1, 3
-        )
+        on_edges = [self.scaled(edge.path(_GAP_SHARES)) for edge in solid.edges]
+        points = np.repeat(on_edges, 2, axis=0).reshape(-1, 3)
         faces = np.repeat([face for users in solid.users for face, _ in users], len(_GAP_SHARES))
         return float(lengths(self.project(faces, points)[0] - points).max())
 

@@ -44,7 +44,7 @@ _GRADING = 0.6
 
 
 class Way(NamedTuple):
-    """One way to mesh. Netgen meshes the faces with this `fineness`; without one, the solid's triangles serve.
+    """One way to mesh. Netgen meshes the faces with this `fineness`, or else the solid's triangles serve.
 
     The skin's edges are kept to this `bend`, and points within the share `merging` of the tolerance may
     become one. The tetrahedra then go through these `phases`.
@@ -87,10 +87,11 @@ def _check_count(by_face: Array, total: float, exact: bool = False) -> None:
     """Refuse a `total` of patches past the limit, and name the faces that have the largest shares."""
     if total > limits.PATCHES:
         worst = np.flatnonzero(by_face >= by_face.max() / 2) + 1
+        count = f"{total:.0f}" if exact else f"about {total:.0f}"
         raise InputError(
-            f"an unstructured layout would take {'' if exact else 'about '}{total:.0f} patches, over the limit "
-            f"of {limits.PATCHES}, most of them at {face_list(worst.tolist())}; split the part, remove its "
-            "small features, or raise --tolerance above their size"
+            f"an unstructured layout would take {count} patches, over the limit of {limits.PATCHES}, "
+            f"most of them at {face_list(worst.tolist())}; split the part, remove its small features, "
+            "or raise --tolerance above their size"
         )
 
 

@@ -69,11 +69,10 @@ def mesh_faces(native: bytes, face_count: int, fineness: Fineness) -> Skin:
         perfstepsend=meshing.MeshingStep.MESHSURFACE,
         parallel_meshing=False,
     )
-    faces = np.array([int(name) for name in mesh.GetRegionNames(dim=2)])
+    face_of_region = np.array([int(name) for name in mesh.GetRegionNames(dim=2)])
+    faces = face_of_region[mesh.Elements2D().NumPy()["index"] - 1]
     triangles, segments = _corners(mesh.Elements2D(), 3), _corners(mesh.Elements1D(), 2)
-    return Skin(
-        np.array(mesh.Coordinates()), triangles, faces[mesh.Elements2D().NumPy()["index"] - 1], segments
-    )
+    return Skin(np.array(mesh.Coordinates()), triangles, faces, segments)
 
 
 def mesh_inside(points: Array, triangles: Array, grading: float) -> tuple[Array, Array]:

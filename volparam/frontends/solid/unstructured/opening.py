@@ -115,7 +115,7 @@ class _Region:
         return np.where(lowest > 0, np.maximum(floors, 0), floors) - 1e-9
 
     def _shortened(self, model: Model, step: Array, floors: Array, allowed: Array) -> Model:
-        """As much of the step as keeps the patches above their `floors`, and the probes' offsets `allowed`."""
+        """As much of the step as keeps patches above their `floors`, and probes' offsets `allowed`."""
         shares, changed = np.ones(len(self._free)), np.ones(len(self._free), dtype=bool)
         for share in _SHARES:
             points = model.points.copy()
@@ -160,13 +160,11 @@ def opened(geometry: Geometry, hexahedra: Hexahedra, model: Model, tolerance: fl
         if not shortfall or shortfall > (1 - _WORTHWHILE) * before and lowest.min() > 0:
             break
         worst, before = np.argsort(lowest, kind="stable")[:_MOST_PATCHES], shortfall
-        nets, free = (
-            [space.numbers[patch] for patch in worst[lowest[worst] < _FAIR]],
-            np.zeros(space.size, dtype=bool),
-        )
+        nets = [space.numbers[patch] for patch in worst[lowest[worst] < _FAIR]]
         work = np.cumsum([net.size**2 for net in nets])
         if not (nets := nets[: np.searchsorted(work, _MOST_WORK)]):
             break
+        free = np.zeros(space.size, dtype=bool)
         free[np.concatenate(nets, axis=None)] = True
         model = _Region(geometry, hexahedra, space, free & ~pinned, tolerance).improved(model)
     return model

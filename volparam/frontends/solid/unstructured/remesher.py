@@ -38,7 +38,8 @@ _LEAST_STEP, _MOST_STEP = 0.03, 0.25
 # An edge is split within about this share of its length from its middle.
 _OFF_MIDDLE = 0.2
 _FLAT_ANGLE, _ANY_PRICE = np.radians(172), 1e100
-# A cap or an ear is split at a gain if that can be found, then at a loss, and then at any price: leeway, tries, reach.
+# A cap or an ear is split at a gain if that can be found, then at a loss, and then at any price.
+# Each row has the leeway, the tries and the reach.
 _CAP_SPLITS = ((1.0, 6, _OFF_MIDDLE), (3.0, 3, _OFF_MIDDLE / 2), (_ANY_PRICE, 1, 0.0))
 # Each edge of a tetrahedron with each corner that is not on it.
 _SWAPS = [(a, b, apex) for a, b in EDGES.tolist() for apex in range(4) if apex not in (a, b)]
@@ -84,8 +85,10 @@ class Remesher:
         cells = mesh.cells[live]
         used = np.unique(cells[cells >= 0])
         renumbered = np.where(cells >= 0, np.searchsorted(used, cells), -1)
-        by_vertex = (x[used] for x in (mesh.points, mesh.lies_on, mesh.cusps, mesh.merged))
-        return CurvedMesh(*by_vertex, renumbered, mesh.labels[live], mesh.bends[live])  # type: ignore[call-arg]
+        points, lies_on, cusps, merged = (
+            array[used] for array in (mesh.points, mesh.lies_on, mesh.cusps, mesh.merged)
+        )
+        return CurvedMesh(points, lies_on, cusps, merged, renumbered, mesh.labels[live], mesh.bends[live])
 
     def _try(
         self, a: Array, b: Array | int, apex: Array | int, reach: Array | float = 0.0, leeway: float = 1.0
@@ -134,10 +137,8 @@ class Remesher:
         np.minimum.at(shortest, edges, sizes[:, None])
         np.maximum.at(longest, edges, sizes[:, None])
         vertices = np.flatnonzero((longest > 0) & (self._mesh.lies_on != CORNER)).repeat(tries)
-        low, high = (
-            _LEAST_STEP * shortest[vertices],
-            _MOST_STEP * np.sqrt(shortest[vertices] * longest[vertices]),
-        )
+        low = _LEAST_STEP * shortest[vertices]
+        high = _MOST_STEP * np.sqrt(shortest[vertices] * longest[vertices])
         shares = self._random.random(len(vertices))
         self._try(vertices, -1, -1, low ** (1 - shares) * high**shares)
 

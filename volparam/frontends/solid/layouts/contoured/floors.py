@@ -1,7 +1,7 @@
 """The floors of a solid along an axis: the faces that can be seen from above or from below.
 
 All other faces are walls. A floor need not be level, so a chamfer or a round is part of the floor beside it.
-A cylinder that lies across the axis counts as the square inside it: two quarters are floors and two are walls.
+A cylinder across the axis counts as the square inside it: two quarters are floors and two are walls.
 """
 
 from dataclasses import dataclass
@@ -29,7 +29,7 @@ _STEEPEST = 0.08
 class Floor:
     """All or part of a `face`, which looks up if its `sign` is 1.
 
-    Its `outline` is paths with the edge that each follows. A ruling, where a cylinder turns to wall, has None.
+    Its `outline` is paths with the edge that each follows. A ruling, where floor turns to wall, has None.
     """
 
     face: int
@@ -76,9 +76,8 @@ def _facing(solid: Solid, normals: list[Array], axis: Array) -> Facing:
     across = [k for k in np.flatnonzero(pinched).tolist() if _lies_across(solid.faces[k], normals[k], axis)]
     unfit = pinched | (up | down) & (np.maximum(high, -low) < _STEEPEST)
     slanted = (up | down) & (np.minimum(abs(low), abs(high)) < 1 - _ANGLE**2)
-    return Facing(
-        axis, up, down, across, sorted(set(np.flatnonzero(unfit).tolist()) - set(across)), slanted.sum()
-    )
+    in_the_way = sorted(set(np.flatnonzero(unfit).tolist()) - set(across))
+    return Facing(axis, up, down, across, in_the_way, slanted.sum())
 
 
 def facings(solid: Solid) -> list[Facing]:
@@ -101,10 +100,8 @@ def _stretches(face: CadFace, path: Curve, upward: Array) -> list[tuple[float, f
     runs = runs_of(is_on_floor(shares))
     if not len(runs):
         return []
-    inside, outside = (
-        shares[(runs - [0, 1]).ravel()],
-        shares[np.clip(runs - [1, 0], 0, _STEPS_AN_EDGE).ravel()],
-    )
+    inside = shares[(runs - [0, 1]).ravel()]
+    outside = shares[np.clip(runs - [1, 0], 0, _STEPS_AN_EDGE).ravel()]
     for _ in range(_BISECTIONS):
         on_floor = is_on_floor(middle := (inside + outside) / 2)
         inside, outside = np.where(on_floor, middle, inside), np.where(on_floor, outside, middle)
@@ -134,9 +131,8 @@ def floors_of(solid: Solid, facing: Facing) -> list[Floor]:
             floors += [_quarter(solid, number, facing.axis, sign) for sign in (1, -1)]
         else:
             uses = [use for loop in solid.faces[number].loops for use in loop]
-            floors.append(
-                Floor(number, 1 if facing.up[number] else -1, [(solid.path(u), u.edge) for u in uses])
-            )
+            outline = [(solid.path(use), use.edge) for use in uses]
+            floors.append(Floor(number, 1 if facing.up[number] else -1, list(outline)))
     return list(filter(None, floors))
 
 

@@ -1,8 +1,9 @@
 """Layers that follow the floors up and down: 2.5-D multi-sweeping between height fields.
 
-As for a layered part, the outlines of all floors are overlaid and get one quad layout. But here each node has
-heights of its own. A level lies on its floor where it has one, and between its neighbours elsewhere. The blocks
-are then snapped onto the faces, which rounds the cross holes, and get an O-grid wherever that leaves them flat.
+As for a layered part, the outlines of all floors are overlaid and get one quad layout. But here each node
+has heights of its own. A level lies on its floor where it has one, and between its neighbours elsewhere. The
+blocks are then snapped onto the faces, which rounds the cross holes. They get an O-grid wherever that leaves
+them flat.
 """
 
 from collections.abc import Iterator
@@ -42,7 +43,7 @@ _MOST_AXES = 2
 # An overlay of more arcs than this takes long to lay out, and gives more blocks than tetrahedra would.
 _MOST_ARCS = 250
 # Nor are more blocks than so many a CAD face worth having.
-_MOST_BLOCKS_A_FACE = 60
+_MOST_BLOCKS_A_FACE = 25
 _NEWTON_STEPS, _LEAST_SLOPE, _SEEDS = 12, 0.05, 300
 # A shadow is measured in so many steps, and kept as it is if they differ by less than this share.
 _SHADOW_STEPS, _EVEN = 256, 0.01
@@ -202,7 +203,8 @@ def _along(plan: _Plan) -> Wireframe | Declined:
     if not (quads := few_quads(with_regions(arrangement, kept))):
         return Declined("no quad layout was found for the overlaid floors")
     floor_at, filled = floor_at[:, kept][:, quads.regions], filled[:-1, kept][:, quads.regions] > 0
-    if filled.sum() > _MOST_BLOCKS_A_FACE * len(solid.faces):
+    most = _MOST_BLOCKS_A_FACE * len(solid.faces)
+    if filled.sum() > most:
         return Declined("the layers have too many blocks")
     if (heights := _node_heights(plan, quads, levels, floor_at)) is None:
         return Declined("the floors cannot be put in order")
@@ -210,6 +212,8 @@ def _along(plan: _Plan) -> Wireframe | Declined:
     if isinstance(wireframe, Declined):
         return wireframe
     wireframe = with_o_grids(plan.virtual, wireframe, plan.tolerance)
+    if len(wireframe.corners) > most:
+        return Declined("the O-grids have too many blocks")
     return with_corners_opened(plan.virtual, wireframe, plan.tolerance)
 
 

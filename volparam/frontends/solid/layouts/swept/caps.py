@@ -14,7 +14,7 @@ import numpy as np
 from volparam.frontends.solid.brep import Edge
 from volparam.frontends.solid.layouts.sections import inner_points, with_regions
 from volparam.frontends.solid.layouts.swept.walls import Sweep
-from volparam.frontends.solid.quad_layout.arrangement import NO_NODE, Arc, Arrangement, encloses, traced
+from volparam.frontends.solid.quad_layout.arrangement import NO_NODE, Arc, Arrangement, area, encloses, traced
 from volparam.frontends.solid.quad_layout.overlay import overlay
 from volparam.frontends.solid.virtual_topology import VirtualTopology, path_of
 from volparam.geometry.frames import flattened, frame_about
@@ -88,6 +88,11 @@ def _outline(sweep: Sweep, rings: list[Curve], hidden: Array) -> tuple[Arrangeme
         nodes += ring(np.array(shares)).tolist() if shares else []
         loops.append([(arc, True) for arc in range(first, len(arcs))])
     return Arrangement(np.array(nodes, dtype=complex), arcs, [loops]), spans
+
+
+def is_seen_whole(outline: Arrangement) -> bool:
+    """Whether no hole runs the way that the rim does, as one on the far side of a ball would."""
+    return sum(area(traced(outline.arcs, loop)) > 0 for loop in outline.regions[0]) <= 1
 
 
 def _inner_edges(virtual: VirtualTopology, cap: int, hidden: Array) -> list[Edge]:

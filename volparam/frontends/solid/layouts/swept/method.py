@@ -11,7 +11,7 @@ from functools import partial
 import numpy as np
 
 from volparam.frontends.solid.layouts.sections import CURVE_SHARE, stacked
-from volparam.frontends.solid.layouts.swept.caps import Caps, caps_of, outline_polygons
+from volparam.frontends.solid.layouts.swept.caps import Caps, caps_of, is_seen_whole, outline_polygons
 from volparam.frontends.solid.layouts.swept.walls import Sweep, sweeps
 from volparam.frontends.solid.layouts.wireframe import Declined, Layouts, Wireframe
 from volparam.frontends.solid.quad_layout.quads import QuadLayout
@@ -196,6 +196,8 @@ def swept(virtual: VirtualTopology, tolerance: float, stepped: bool = False, sin
     def wireframes() -> Iterator[Wireframe]:
         for sweep in sorted(found, key=effort)[:_MOST_SWEEPS]:
             caps = caps_of(whole_caps, sweep, virtual.hidden)
+            if not is_seen_whole(caps.outline):
+                continue
             if quads := one_quad(caps.arrangement) if single else few_quads(caps.arrangement):
                 yield _wireframe(_Carrier(whole_caps, sweep, quads, caps), CURVE_SHARE * tolerance)
 

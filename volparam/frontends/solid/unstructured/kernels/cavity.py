@@ -339,7 +339,7 @@ def _replace(mesh: Mesh, change: Change, cavity: Array, count: int, apex: int) -
 
 @helper
 def _new_vertex(mesh: Mesh, entities: Entities, a: int, b: int, label: int, step: Vector) -> int:
-    """A vertex in the first spare row: a `step` from `a` or from the middle of an edge, and then projected."""
+    """A vertex in the first spare row: a `step` from `a` or from the middle of an edge, then projected."""
     vertex, other = mesh.counts[0], a if b < 0 else b
     point = plus_times(plus_times(step, 0.5, load(mesh.points[a])), 0.5, load(mesh.points[other]))
     store(mesh.points[vertex], point if label == INSIDE else project(entities, label, point, _EXACTLY)[0])
@@ -372,9 +372,8 @@ def try_changes(
             merges = b < 0 and _may_merge(mesh, entities, cavity, a, apex, tiny)
             if not merges:
                 continue
-        if (merges or mesh.merged[a] and b < 0) and not _stays_on_entities(
-            mesh, entities, cavity, apex, tiny
-        ):
+        on_several_edges = merges or mesh.merged[a] and b < 0
+        if on_several_edges and not _stays_on_entities(mesh, entities, cavity, apex, tiny):
             continue
         collapses = b < 0 and not is_new
         budget = (cost - _LEAST_SHARE * max(cost - size, 0)) * prices.leeway - _LEAST_GAIN
@@ -388,16 +387,16 @@ def try_changes(
         size, count, cost = _widen(mesh, change, size, count, apex)
         cavity, budget = change.cavity[:size], budget + cost
         ceiling = prices.ceiling if collapses else np.inf
-        if not _is_cheaper(mesh, entities, change, count, budget, ceiling, prices) or not _has_room(
-            mesh, change, count
-        ):
+        if not _is_cheaper(mesh, entities, change, count, budget, ceiling, prices):
+            continue
+        if not _has_room(mesh, change, count):
             continue
         if is_new and b < 0:
             store(mesh.points[a], load(mesh.points[apex]))
             apex = a
         elif is_new:
             mesh.counts[0] += 1
-        elif b < 0 and (merges or mesh.merged[a]):
+        elif on_several_edges:
             mesh.merged[apex] = True
             mesh.cusps[apex] |= mesh.cusps[a]
         _replace(mesh, change, cavity, count, apex)
@@ -417,7 +416,7 @@ def price_cells(mesh: Mesh, entities: Entities, prices: Prices) -> None:
 
 @kernel_without_allocation
 def bend_edges(entities: Entities, labels: Array, ends: Array, bends: Array) -> None:
-    """Fill in the `bends` (n, 2, 3) of edges with these `ends` (n, 2, 3) that lie on the entities `labels`."""
+    """Fill in the `bends` (n, 2, 3) of edges with these `ends` (n, 2, 3) on the entities `labels`."""
     for row in range(len(ends)):
         near, far = _edge_bends(entities, labels[row], load(ends[row, 0]), load(ends[row, 1]))
         store(bends[row, 0], near)
