@@ -1,11 +1,16 @@
 """Seeded solids with random Booleans, rounds and chamfers. Few of them can be cut into blocks."""
 
+import itertools
+import tempfile
 from contextlib import suppress
+from pathlib import Path
 
 import numpy as np
 from OCP.BRepAlgoAPI import BRepAlgoAPI_Check
+from OCP.BRepCheck import BRepCheck_Analyzer
 from OCP.BRepFilletAPI import BRepFilletAPI_MakeChamfer, BRepFilletAPI_MakeFillet
 from OCP.BRepPrimAPI import BRepPrimAPI_MakeCone, BRepPrimAPI_MakeSphere, BRepPrimAPI_MakeTorus
+from OCP.STEPControl import STEPControl_Reader
 from OCP.TopAbs import TopAbs_EDGE, TopAbs_SOLID
 from OCP.TopoDS import TopoDS
 from scipy.spatial.transform import Rotation
@@ -14,8 +19,11 @@ from benchmarks.drawn_solids import Rng, extrusion, loft, shaft, stepped, turned
 from sample_inputs import modelled as cad
 from sample_inputs.modelled import Shape
 from volparam.frontends.solid.occ.shapes import box_of, diagonal_of, parts, volume_of
+from volparam.runtime.children import ChildError, call_in_child
 
 _TRIES = 12
+# Open CASCADE draws one in a few seconds, unless it hangs.
+_PATIENCE_SECONDS = 60
 
 
 def _block(rng: Rng) -> Shape:
@@ -60,9 +68,9 @@ def _is_sound(shape: Shape) -> bool:
     return len(parts(shape, TopAbs_SOLID)) == 1 and BRepAlgoAPI_Check(shape).IsValid()
 
 
-def featured(seed: int) -> tuple[str, Shape]:
+def featured(seed: int, attempt: int = 1) -> tuple[str, Shape]:
     """The name of a base shape, and that shape after one to four Booleans and one or two edge treatments."""
-    rng = np.random.default_rng([seed, 1])
+    rng = np.random.default_rng([seed, attempt])
     base = (_block, extrusion, shaft, _block, stepped, loft)[seed % 6]
     while not _is_sound(shape := base(rng)):
         pass
@@ -76,3 +84,24 @@ def featured(seed: int) -> tuple[str, Shape]:
                     break
     scale = 10 ** rng.uniform(0.5, 2.3)
     return base.__name__.lstrip("_"), turned(shape, rng, scale, 3 * scale)
+
+
+def text_if_valid(seed: int, attempt: int) -> tuple[str, str] | None:
+    """The name and the STEP text of `featured`, unless Open CASCADE finds a fault in what it reads back."""
+    family, shape = featured(seed, attempt)
+    text, reader = cad.step_text(shape), STEPControl_Reader()
+    with tempfile.TemporaryDirectory() as folder:
+        (path := Path(folder, "part.step")).write_text(text, encoding="ascii")
+        reader.ReadFile(str(path))
+    reader.TransferRoots()
+    return (family, text) if BRepCheck_Analyzer(reader.OneShape()).IsValid() else None
+
+
+def featured_text(seed: int) -> tuple[str, str]:
+    """As `text_if_valid`, in a child process. If Open CASCADE crashes or hangs, another solid is drawn."""
+    attempts, found = itertools.count(1), None
+    while not found:
+        with suppress(ChildError):
+            arguments = seed, next(attempts)
+            found = call_in_child(f"{__name__}.text_if_valid", arguments, _PATIENCE_SECONDS, lambda _: None)
+    return found

@@ -13,6 +13,7 @@ import numpy as np
 from OCP.TopAbs import TopAbs_SOLID
 
 from benchmarks.drawn_solids import drawn, turned
+from benchmarks.featured_solids import featured_text
 from benchmarks.harness import judged, median_run, print_table, solve, warm_kernel_cache
 from sample_inputs.modelled import step_text, write_iges
 from volparam.formats.names import is_iges, is_step
@@ -33,10 +34,15 @@ _HEADERS = (
 )
 
 
-def _drawn_files(seeds: range, folder: Path) -> Iterator[Path]:
+def _plain_text(seed: int) -> tuple[str, str]:
+    family, shape = drawn(seed)
+    return family, step_text(shape)
+
+
+def _drawn_files(seeds: range, folder: Path, featured: bool) -> Iterator[Path]:
     for seed in seeds:
-        family, shape = drawn(seed)
-        (path := folder / f"{seed}_{family}.step").write_text(step_text(shape), encoding="ascii")
+        family, text = featured_text(seed) if featured else _plain_text(seed)
+        (path := folder / f"{seed}_{family}.step").write_text(text, encoding="ascii")
         yield path
 
 
@@ -82,6 +88,7 @@ def _row(
 )
 @click.option("--count", default=200, show_default=True, help="Seeded solids to draw.")
 @click.option("--seed", default=0, show_default=True, help="The first seed.")
+@click.option("--featured", is_flag=True, help="Draw solids with random Booleans, rounds and chamfers.")
 @click.option("--turn", is_flag=True, help="Turn and move each file of the folder at random first.")
 @click.option("--jobs", default=1, show_default=True, help="Solids to solve at once.")
 @click.option(
@@ -91,8 +98,8 @@ def _row(
 @click.option("--repeats", default=1, show_default=True, help="Runs to take the median of.")
 @click.argument("flags", nargs=-1)
 def main(
-    solids: Path | None, count: int, seed: int, turn: bool, jobs: int, judge: Path | None, keep: Path | None,
-    repeats: int, flags: tuple[str, ...],
+    solids: Path | None, count: int, seed: int, featured: bool, turn: bool, jobs: int, judge: Path | None,
+    keep: Path | None, repeats: int, flags: tuple[str, ...],
 ) -> None:  # fmt: skip
     """Exits 1 if under 95% are proved. FLAGS, after --, go to `volparam run`."""
     warm_kernel_cache()
@@ -105,7 +112,7 @@ def main(
             )
             files = [_turned_copy(path, rng, folder) for path in files] if turn else files
         else:
-            files = list(_drawn_files(range(seed, seed + count), folder))
+            files = list(_drawn_files(range(seed, seed + count), folder, featured))
         rows = list(pool.map(lambda path: _row(path, flags, folder / path.stem, judge, repeats), files))
     headers = [*_HEADERS, "Judge"] if judge else _HEADERS
     print_table(headers, [[row.get(name, "") for name in headers] for row in rows])

@@ -1,4 +1,4 @@
-"""Draw the README's picture: the four kinds of input, and the proved model that each becomes."""
+"""Draw the README's picture: each kind of input, and the proved model that each becomes."""
 
 import tempfile
 from dataclasses import replace
@@ -19,6 +19,7 @@ SAMPLES = Path(__file__).parents[1] / "sample_inputs"
 INPUTS = {
     "Six NURBS faces": "synthetic/duck.json",
     "A CAD solid": "solids/bracket.step",
+    "A solid without blocks": "solids/ported_ball.step",
     "A scan": "meshes/knucklebone.obj",
     "Patches that fold": "folded_elbow.xml",
 }
@@ -38,7 +39,7 @@ def scene_of(path: Path) -> Scene:
 
 
 def main() -> None:
-    figure = Figure(figsize=(12, 5.4), dpi=110, layout="constrained")
+    figure = Figure(figsize=(14, 5.4), dpi=100, layout="constrained")
     for (title, name), (above, below) in zip(INPUTS.items(), np.transpose(figure.subplots(2, len(INPUTS)))):
         given, result = scene_of(SAMPLES / name), volparam.parameterize(SAMPLES / name)
         draw_outside(above, replace(given, palette=GREY))

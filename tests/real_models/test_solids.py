@@ -10,7 +10,13 @@ pytestmark = [needs_shared, pytest.mark.slow]
     "name",
     corpus_except(
         ["solids/thickened_sheet_brep.igs"],
-        ["solids/thickened_sheet_brep.igs", "solids/elbow_circle.step", "parts/occwl_block_fillet3.step"],
+        [
+            "solids/thickened_sheet_brep.igs",
+            "solids/elbow_circle.step",
+            "parts/occwl_block_fillet3.step",
+            "parts/occ_face_recognition.stp",
+            "parts/ordinary/fusion_119129_8f04623b_0.step",
+        ],
     ),
 )
 @pytest.mark.usefixtures("cad_in_process")

@@ -6,6 +6,7 @@ from OCP.BRepAdaptor import BRepAdaptor_Surface
 from OCP.BRepAlgoAPI import BRepAlgoAPI_Common, BRepAlgoAPI_Splitter
 from OCP.BRepBuilderAPI import BRepBuilderAPI_Copy, BRepBuilderAPI_MakeVertex, BRepBuilderAPI_NurbsConvert
 from OCP.BRepExtrema import BRepExtrema_DistShapeShape
+from OCP.BRepFilletAPI import BRepFilletAPI_MakeChamfer, BRepFilletAPI_MakeFillet
 from OCP.BRepGProp import BRepGProp
 from OCP.BRepMesh import BRepMesh_IncrementalMesh
 from OCP.BRepPrimAPI import BRepPrimAPI_MakeBox, BRepPrimAPI_MakeSphere
@@ -15,7 +16,7 @@ from OCP.GProp import GProp_GProps
 from OCP.IGESControl import IGESControl_Reader
 from OCP.Interface import Interface_Static
 from OCP.STEPControl import STEPControl_Reader, STEPControl_Writer
-from OCP.TopAbs import TopAbs_FACE
+from OCP.TopAbs import TopAbs_EDGE, TopAbs_FACE
 from OCP.TopExp import TopExp_Explorer
 from OCP.TopoDS import TopoDS, TopoDS_Compound
 
@@ -143,6 +144,19 @@ def centre(face):
     properties = GProp_GProps()
     BRepGProp.SurfaceProperties_s(face, properties)
     return properties.CentreOfMass().Coord()
+
+
+def with_broken_edges(shape, size, height, chamfer=False):
+    """With a round or a chamfer on each edge that lies at this z."""
+    maker = (BRepFilletAPI_MakeChamfer if chamfer else BRepFilletAPI_MakeFillet)(shape)
+    explorer = TopExp_Explorer(shape, TopAbs_EDGE)
+    while explorer.More():
+        edge, properties = TopoDS.Edge(explorer.Current()), GProp_GProps()
+        BRepGProp.LinearProperties_s(edge, properties)
+        if abs(properties.CentreOfMass().Z() - height) < 1e-6:
+            maker.Add(size, edge)
+        explorer.Next()
+    return maker.Shape()
 
 
 def scribed(solid, edges):

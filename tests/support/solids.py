@@ -8,6 +8,7 @@ from tests.support.files import read_model, report_in
 from tests.support.measures import scipy_points
 
 PLATE = SAMPLES / "solids/plate_with_hole.step"
+PORTED_BALL = SAMPLES / "solids/ported_ball.step"
 TURN = Rotation.from_rotvec([0.7, -1.9, 0.4]).as_matrix()
 
 
@@ -93,6 +94,17 @@ SOLIDS = {
         4,
     ),
 }
+
+
+def with_crossing_bores(cad):
+    """A block with two bores that cross askew. It gets no blocks with any time limit."""
+    bores = cad.cylinder((4, 3, -1), 2, (0, 0, 9)), cad.cylinder((-1, 4.5, 1), 1.3, (10, 0, 4))
+    return cad.cut(cad.box((0, 0, 0), (8, 7, 6)), *bores)
+
+
+def horn(cad):
+    """The corner that a round of radius 4 leaves of a square, 3 thick. It ends in two knife edges."""
+    return cad.cut(cad.box((0, 0, 0), (4, 4, 3)), cad.cylinder((4, 4, -1), 4, (0, 0, 5)))
 
 
 def as_drawn(points):

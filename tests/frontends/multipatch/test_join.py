@@ -53,6 +53,16 @@ def test_corners_do_not_make_an_interface_and_a_patch_may_meet_itself():
     ]
 
 
+def test_sides_that_have_their_partners_are_not_matched_across_a_flat_patch():
+    """Four patches round an edge. Two sides of the first are within the tolerance of each other."""
+    rays = np.exp(1j * np.array([0, 1e-5, 2, 4, 0]))
+    sections = [np.array([[0, second], [first, first + second]]) for first, second in zip(rays, rays[1:])]
+    nets = [np.stack([np.dstack([x.real, x.imag, np.full((2, 2), z)]) for z in (0, 1)], 2) for x in sections]
+    model = joined([cube().with_points(net) for net in nets]).mapping.model
+    pairs = sorted((each.patch, each.other_patch) for each in model.topology.interfaces)
+    assert [(a, b) for a, b in pairs if a != b] == [(0, 1), (0, 3), (1, 2), (2, 3)]
+
+
 def test_a_gap_is_closed_and_reported_and_the_inside_gives_way(cli, tmp_path):
     patches = [
         box((0, 0, 0), (1, 1, 1), 2, 3),

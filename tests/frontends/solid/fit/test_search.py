@@ -6,7 +6,7 @@ import pytest
 import volparam
 from tests.support.environment import ROOT, cases, outside_program
 from tests.support.files import report_in
-from tests.support.solids import PLATE, SHIFT, SOLIDS, TURN, assert_follows_its_faces
+from tests.support.solids import PLATE, SHIFT, SOLIDS, TURN, assert_follows_its_faces, with_crossing_bores
 from volparam.frontends.solid.fit import search
 from volparam.runtime.monitor import Monitor
 
@@ -74,9 +74,7 @@ def test_a_solid_that_is_no_single_patch(cli, cad, tmp_path):
 
 @pytest.fixture
 def hopeless(cad, step_file):
-    """A block with two bores that cross askew. The search finds nothing for it with any time limit."""
-    bores = cad.cylinder((4, 3, -1), 2, (0, 0, 9)), cad.cylinder((-1, 4.5, 1), 1.3, (10, 0, 4))
-    return step_file(cad.cut(cad.box((0, 0, 0), (8, 7, 6)), *bores))
+    return step_file(with_crossing_bores(cad))
 
 
 def run_out_of_time_at_the_first_obstacle(monkeypatch):
@@ -97,7 +95,8 @@ def test_without_a_layout_the_faces_in_the_way_are_named(cli, hopeless, tmp_path
         monkeypatch.setattr("volparam.frontends.solid.layouts.cut_up.method._MOST_WORK", 1)
     else:
         run_out_of_time_at_the_first_obstacle(monkeypatch)
-    result = cli("run", hopeless, "-o", tmp_path, *["--time-limit", 600] * (limit == "time"), expect=1)
+    flags = ["--time-limit", 600] if limit == "time" else ["--layout", "blocks"]
+    result = cli("run", hopeless, "-o", tmp_path, *flags, expect=1)
     report = report_in(tmp_path)
     assert (
         report["verdict"] == "no layout" and not report["valid"] and not (tmp_path / "volume.json").exists()

@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 from tests.support.environment import outside_program
-from tests.support.solids import SOLIDS, as_drawn
+from tests.support.solids import PORTED_BALL, SOLIDS, as_drawn
 from volparam.frontends.solid.fit.patches import model_of
 from volparam.frontends.solid.layouts.ball import ball
 from volparam.frontends.solid.layouts.cut_up import method as cutting
@@ -123,3 +123,10 @@ def test_the_clock_does_not_end_the_search_for_planes(cad, monkeypatch):
     corner = cad.cut(cad.box((0, 0, 0), (2, 3, 4)), cad.box((1, 1, 1), (5, 5, 5)))
     (wireframe,) = layouts_of(method, read(cad.step_text(corner), "STEP", None, 1e-4).solid)
     assert len(wireframe.corners) >= 7 and method.work > 0
+
+
+def test_no_quads_are_sought_for_a_cap_with_holes_on_its_far_side(cad, monkeypatch):
+    monkeypatch.setattr("volparam.frontends.solid.layouts.swept.method.few_quads", None)
+    read = outside_program("volparam.frontends.solid.occ.reading").read
+    solid = read(PORTED_BALL.read_text(), "STEP", None, 1e-4).solid
+    assert list(layouts_of(swept, solid)) == []

@@ -39,6 +39,8 @@ _BATCH, _MOST_TESTED = 24, 1500
 _PAD_DEPTH = 0.22
 # A ring has no more pads than this, since a side that doubles back turns as much however it is split.
 _MOST_PADS = 32
+# A polygon takes one step to make and one to be found sound, and another whenever a side of it is split.
+_STEPS_A_POLYGON = 4
 
 
 @dataclass(frozen=True)
@@ -296,12 +298,13 @@ class Decomposer:
     def run(self, most: int) -> Polygons | None:
         """The polygons, unless they would be more than `most`."""
         state = self.state
-        while unsettled := [
-            number for number in range(len(state.polygons)) if self._key(number) not in self._settled
-        ]:
+        for _ in range(_STEPS_A_POLYGON * most):
+            numbers = range(len(state.polygons))
+            if not (unsettled := [number for number in numbers if self._key(number) not in self._settled]):
+                return state
             tick("cutting a section into blocks")
             # Those with holes or many corners go first, so that simple ones take the nodes they are given.
             polygon = max(unsettled, key=lambda number: (len(state.polygons[number]), len(self._key(number))))
             if len(state.polygons) > most or not self._mend(polygon):
-                return None
-        return state
+                break
+        return None

@@ -16,8 +16,8 @@ _FIRST_STYLES = (
 )
 # A round tries this range of styles: as many as make about so many polygons in all.
 _LEAST_STYLES, _MOST_STYLES, _POLYGONS_A_ROUND = 6, 32, 400
-# More rounds follow only while no result is free of folds.
-_ROUNDS, _SMOOTHED_A_ROUND = 4, 5
+# More rounds follow only while no result is free of folds, and fewer polygons than this have been made.
+_ROUNDS, _SMOOTHED_A_ROUND, _MOST_POLYGONS = 4, 5, 2000
 # Below this sine of the worst angle, a layout counts as having more quads than it has.
 _GOOD_SINE = 0.3
 _MOST_POLYGONS_AN_ARC = 12
@@ -27,7 +27,10 @@ def _cost(count: int, sine: float) -> float:
     return count * max(_GOOD_SINE / sine, 1.0) - 0.1 * sine if sine > 0 else np.inf
 
 
-def _decompositions(arrangement: Arrangement, first: list[Style], rng: np.random.Generator) -> list[Polygons]:
+def _decompositions(
+    arrangement: Arrangement, first: list[Style], rng: np.random.Generator
+) -> tuple[list[Polygons], int]:
+    """Those of one round, the leanest first, and how many polygons were made for them."""
     found, work, most = list[Polygons](), 0, _MOST_POLYGONS_AN_ARC * (len(arrangement.arcs) + 2)
     for attempt in range(_MOST_STYLES):
         decomposer = Decomposer(
@@ -40,14 +43,15 @@ def _decompositions(arrangement: Arrangement, first: list[Style], rng: np.random
         )
         if found and uncut or attempt >= _LEAST_STYLES and work > _POLYGONS_A_ROUND:
             break
-    return sorted(found, key=quad_count)
+    return sorted(found, key=quad_count), work
 
 
 def few_quads(arrangement: Arrangement) -> QuadLayout | None:
     """Few quads with good angles, the same every time. None if no way without folds was found."""
-    rng, best, lowest = np.random.default_rng(0), None, np.inf
+    rng, best, lowest, work = np.random.default_rng(0), None, np.inf, 0
     for round_number in range(_ROUNDS):
-        decompositions = _decompositions(arrangement, [] if round_number else list(_FIRST_STYLES), rng)
+        decompositions, made = _decompositions(arrangement, [] if round_number else list(_FIRST_STYLES), rng)
+        work += made
         counts = [quad_count(polygons) for polygons in decompositions]
         # Decompositions with one count are often the same, so no more than two of them get a turn.
         varied = [polygons for k, polygons in enumerate(decompositions) if counts[:k].count(counts[k]) < 2]
@@ -56,7 +60,7 @@ def few_quads(arrangement: Arrangement) -> QuadLayout | None:
                 quads, sine = smoothed(quads_of(decomposition))
                 if (cost := _cost(len(quads.corners), sine)) < lowest:
                     best, lowest = quads, cost
-        if best:
+        if best or work > _MOST_POLYGONS:
             break
     return best
 

@@ -38,7 +38,7 @@ _PATCHES_A_WIDTH = 0.6
 # The skin is tidied so many times, and more often if it starts as Open CASCADE's long, thin triangles.
 _PASSES, _PASSES_FOR_NEEDLES = 2, 5
 # The fit can open about this many folded cells.
-_FEW_FOLDS = 4
+_FEW_FOLDS = 10
 # The inside's elements may grow this fast, unless the way says otherwise.
 _GRADING = 0.6
 
@@ -95,6 +95,15 @@ def _check_count(by_face: Array, total: float, exact: bool = False) -> None:
         )
 
 
+def _check_points(model: Model) -> None:
+    """A result with more could not be read again."""
+    if (points := sum(stack.numbers.size for stack in model.space.stacks)) > limits.MODEL_POINTS:
+        raise InputError(
+            f"an unstructured layout would take {model.space.count} patches with {points} control points, "
+            f"over the limit of {limits.MODEL_POINTS}; split the part, or raise --tolerance"
+        )
+
+
 def check_narrow_faces(geometry: Geometry, tolerance: float) -> None:
     """Refuse, before any meshing, a part whose narrow faces alone would take too many patches."""
     solid = geometry.solid
@@ -140,4 +149,5 @@ def unstructured(geometry: Geometry, way: Way, options: Options, monitor: Monito
         np.bincount(hexahedra.topology.boundary_ids.ravel())[1:], len(hexahedra.vertices), exact=True
     )
     model = fitted(geometry, hexahedra, tolerance, options.max_control_points)
+    _check_points(model)
     return model.with_points(geometry.in_space(opened(geometry, hexahedra, model, tolerance).points))

@@ -26,6 +26,9 @@ from volparam.spline.arrays import Array, lengths, unit
 _GOAL, _FAIR = 0.09, 0.06
 # Each of so many passes takes the worst patches, up to this many, through so many steps.
 _PASSES, _MOST_PATCHES, _STEPS = 3, 120, 6
+_PASSES_WHILE_FOLDED = 6
+# No step lifts every sample of a patch that is flat all over. So one below this may sink by that in a step.
+_FLAT, _DIP = 0.003, 0.03
 # A patch costs the square of its control points to solve for. Few of those that have knots fit in this.
 _MOST_WORK = 600_000
 # Another pass follows one that removes this share of the shortfall.
@@ -112,9 +115,9 @@ class _Region:
         np.minimum.at(at_points, pattern.indices, lowest[self._patches].repeat(np.diff(pattern.indptr)))
         floors = np.zeros(self._space.count)
         floors[self._patches] = np.minimum.reduceat(at_points[pattern.indices], pattern.indptr[:-1])
-        return np.where(lowest > 0, np.maximum(floors, 0), floors) - 1e-9
+        return np.where(lowest > _FLAT, np.maximum(floors, 0) - 1e-9, floors - _DIP)
 
-    def _shortened(self, model: Model, step: Array, floors: Array, allowed: Array) -> Model:
+    def _shortened(self, model: Model, step: Array, floors: Array, allowed: Array) -> Model | None:
         """As much of the step as keeps patches above their `floors`, and probes' offsets `allowed`."""
         shares, changed = np.ones(len(self._free)), np.ones(len(self._free), dtype=bool)
         for share in _SHARES:
@@ -128,7 +131,7 @@ class _Region:
             if not (changed := at_fault & (shares > share)).any():
                 return model.with_points(points)
             shares[changed] = share
-        return model
+        return None
 
     def improved(self, model: Model) -> Model:
         stiffness = self._stiffness(model)
@@ -144,27 +147,48 @@ class _Region:
             normal = sparse.csc_array(matrix.T @ matrix + stiffness)
             factors = splu(normal, "MMD_AT_PLUS_A", 0.0, options={"SymmetricMode": True})
             step = -factors.solve(matrix.T @ residuals).reshape(-1, 3)
-            model = self._shortened(model, step, self._floors(lowest), np.maximum(lengths(offsets), 1) + 1e-6)
+            moved = self._shortened(model, step, self._floors(lowest), np.maximum(lengths(offsets), 1) + 1e-6)
+            if moved is None:
+                break
+            model = moved
         return model
+
+
+def _lowest(model: Model) -> Array:
+    return low_samples(model, np.arange(model.space.count), -1.0)[1]
+
+
+def _shortfall(lowest: Array) -> float:
+    return float((np.maximum(_FAIR - lowest, 0) ** 2).sum())
+
+
+def _points_of_the_worst(space: Space, lowest: Array) -> Array:
+    """A mask of the control points of as many poor patches as one pass can take."""
+    worst = np.argsort(lowest, kind="stable")[:_MOST_PATCHES]
+    nets = [space.numbers[patch] for patch in worst[lowest[worst] < _FAIR]]
+    chosen = np.zeros(space.size, dtype=bool)
+    for net in nets[: np.searchsorted(np.cumsum([net.size**2 for net in nets]), _MOST_WORK)]:
+        chosen[net] = True
+    return chosen
 
 
 def opened(geometry: Geometry, hexahedra: Hexahedra, model: Model, tolerance: float) -> Model:
     """In the geometry's frame. The solid's vertices stay where they are."""
     space, at_corner = model.space, hexahedra.mesh.lies_on[hexahedra.vertices[:, 0]] == CORNER
-    pinned, before = np.zeros(space.size, dtype=bool), np.inf
+    pinned = np.zeros(space.size, dtype=bool)
     for stack in space.stacks:
         pinned[stack.numbers[:, 0, 0, 0]] = at_corner[stack.patches]
-    for _ in counting("pass {} of at most {}", range(_PASSES)):
-        lowest = low_samples(model, np.arange(space.count), -1.0)[1]
-        shortfall = (np.maximum(_FAIR - lowest, 0) ** 2).sum()
-        if not shortfall or shortfall > (1 - _WORTHWHILE) * before and lowest.min() > 0:
+    lowest = _lowest(model)
+    best, highest = model, lowest.min()
+    for done in counting("pass {} of at most {}", range(1, _PASSES_WHILE_FOLDED + 1)):
+        if not (free := _points_of_the_worst(space, lowest) & ~pinned).any():
             break
-        worst, before = np.argsort(lowest, kind="stable")[:_MOST_PATCHES], shortfall
-        nets = [space.numbers[patch] for patch in worst[lowest[worst] < _FAIR]]
-        work = np.cumsum([net.size**2 for net in nets])
-        if not (nets := nets[: np.searchsorted(work, _MOST_WORK)]):
+        model = _Region(geometry, hexahedra, space, free, tolerance).improved(model)
+        before, lowest = _shortfall(lowest), _lowest(model)
+        if lowest.min() >= min(highest, _FLAT):
+            best, highest = model, lowest.min()
+        stalls, folds = _shortfall(lowest) > (1 - _WORTHWHILE) * before, lowest.min() <= 0
+        # The first pass may leave a flat patch in its dip.
+        if stalls and (done > 1 or not folds) or done >= _PASSES and not folds:
             break
-        free = np.zeros(space.size, dtype=bool)
-        free[np.concatenate(nets, axis=None)] = True
-        model = _Region(geometry, hexahedra, space, free & ~pinned, tolerance).improved(model)
-    return model
+    return best

@@ -16,7 +16,7 @@ from volparam.frontends.solid.unstructured.tetrahedra import CurvedMesh
 from volparam.runtime.monitor import counting
 
 # The scaled Jacobian at which a tetrahedron costs as much as two, and the like for a triangle of the skin.
-_AIM, _SKIN_AIM = 0.1, 0.3
+_AIM, _SKIN_AIM = 0.082, 0.3
 # Edges are kept to about this bend, which is an arc of 110°.
 _BEND = 0.35
 # What a wholly irregular mesh would cost more, in tetrahedra a CAD face. It holds up the mean quality.
@@ -37,9 +37,19 @@ class Phase(NamedTuple):
     bonus: float = 0.0
 
 
-BOLD = (Phase(0.3, 7, 20.0), Phase(0.6, 5), Phase(0.3, 5, 20.0), Phase(1.0, 5), Phase(1.0, 6))
+BOLD = (
+    Phase(0.35, 7, 20.0),
+    Phase(0.7, 5),
+    Phase(0.3, 5, 20.0),
+    Phase(0.7, 4),
+    Phase(0.35, 5, 20.0),
+    Phase(0.8, 4),
+    Phase(0.4, 5, 10.0),
+    Phase(1.05, 5),
+    Phase(1.0, 6),
+)
 # This gives more tetrahedra, and seldom a fold.
-CAREFUL = (Phase(1.0, 6), Phase(0.7, 6), Phase(1.2, 6), Phase(1.2, 6))
+CAREFUL = (Phase(1.15, 6), Phase(0.8, 6), Phase(1.4, 6), Phase(1.4, 6))
 
 
 def tidied(geometry: Geometry, skin: CurvedMesh, prices: Prices, passes: int) -> CurvedMesh:

@@ -26,6 +26,8 @@ from volparam.spline.arrays import Array
 # A step tries this many planes, and up to that many while none helps. So many steps may be setbacks.
 _TRIES, _MOST_TRIES, _SETBACKS = 4, 10, 3
 _MOST_CELLS = 250
+# The work allowed never mends more flaws than this, so such a solid goes to the fallback at once.
+_MOST_FLAWS = 100
 # A trial's work is one for each face, one for each edge of a new face, and one for so many of its triangles.
 # That is about a millisecond each.
 _TRIANGLES_A_UNIT = 12
@@ -78,7 +80,7 @@ def search(
     best, work, setbacks, history = (cost, flaws), 0.0, 0, list[float]()
     fallback = cells if _needs_only_padding(flaws) else None
     with np.errstate(all="ignore"):
-        while flaws and setbacks <= _SETBACKS and len(cells.cells) < _MOST_CELLS:
+        while 0 < len(flaws) <= _MOST_FLAWS and setbacks <= _SETBACKS and len(cells.cells) < _MOST_CELLS:
             history.append(sum(flaw.weight for flaw in flaws))
             most_work = _MOST_WORK_FOR_BETTER if fallback else allowed
             if _hopeless(history, work, bool(fallback)):

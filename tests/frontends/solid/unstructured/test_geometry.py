@@ -1,0 +1,33 @@
+import numpy as np
+
+from tests.support.solids import horn
+
+
+def test_points_are_projected_onto_a_cylinder_on_both_sides_of_its_seam(cad, geometry_of):
+    geometry = geometry_of(cad.cylinder((0, 0, 0), 3, (0, 0, 7)))
+    (wall,) = (k for k, face in enumerate(geometry.solid.faces) if face.kind == "cylinder")
+    rng = np.random.default_rng(0)
+    angles = np.r_[rng.uniform(0, 2 * np.pi, 50), -1e-3, 1e-3]
+    outward = np.c_[np.cos(angles), np.sin(angles), np.zeros(52)]
+    feet = 3 * outward + np.outer(rng.uniform(0, 7, 52), [0, 0, 1])
+    points = feet + rng.uniform(-0.5, 0.5, (52, 1)) * outward
+    found, normals = geometry.project([wall] * 52, geometry.scaled(points))
+    np.testing.assert_allclose(geometry.in_space(found), feet, atol=1e-6)
+    np.testing.assert_allclose(normals, outward, atol=1e-6)
+
+
+def test_cusps_are_where_a_round_runs_out(cad, geometry_of):
+    geometry = geometry_of(horn(cad))
+    tips = [(0, 4, 0), (0, 4, 3), (4, 0, 0), (4, 0, 3)]
+    np.testing.assert_allclose(
+        sorted(geometry.solid.vertices[geometry.cusp_vertices].round(9).tolist()), tips
+    )
+    middles = [
+        edge.samples.mean(axis=0) for edge, knife in zip(geometry.solid.edges, geometry.knife_edges) if knife
+    ]
+    np.testing.assert_allclose(sorted(np.round(middles, 9).tolist()), [(0, 4, 1.5), (4, 0, 1.5)])
+
+
+def test_a_box_has_no_cusp_and_no_gap(cad, geometry_of):
+    geometry = geometry_of(cad.box((0, 0, 0), (1, 2, 3)))
+    assert not len(geometry.cusp_vertices) and not geometry.knife_edges.any() and geometry.widest_gap < 1e-12
