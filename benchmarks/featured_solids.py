@@ -51,7 +51,8 @@ def _with_boolean(shape: Shape, rng: Rng) -> Shape:
     """The tool lies along an axis, or one time in three at any angle."""
     slanted = rng.random() < 1 / 3
     turn = Rotation.random(None, rng).as_matrix() if slanted else np.roll(np.eye(3), rng.integers(3), axis=0)
-    tool = cad.placed(_tool(rng), turn * diagonal_of(shape) / 3, rng.uniform(*box_of(shape)))
+    tool, (low, high) = _tool(rng), box_of(shape)
+    tool = cad.placed(tool, turn * diagonal_of(shape) / 3, rng.uniform(low, high, 3))
     return (cad.cut if rng.random() < 0.6 else cad.fused)(shape, tool)
 
 

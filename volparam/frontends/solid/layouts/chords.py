@@ -71,6 +71,13 @@ class _Inserter:
         u, v = (np.array([0, inset, 1 - inset, 1]) for inset in _INSET * np.sqrt(sizes.min() / sizes))
         return coons_grid([curve.grid([x]) for curve, x in zip(curves, (u, v, u, v))], u, v)[1:3, 1:3]
 
+    def _draw_on(self, face: int, ring: list[int], inner: dict[int, int]) -> None:
+        """Add the curves from each corner of a `ring` to its `inner` one, and those round the inner ones."""
+        core, group = [inner[corner] for corner in ring], int(self._virtual.group[face])
+        for a, b in [*zip(ring, core), *zip(core, core[1:] + core[:1])]:
+            line = straight(self.points[a], self.points[b])
+            self.curves[a, b] = on_faces(self._virtual, group, line, self._tolerance)
+
     def core(self, square: Array, face: int | None) -> Array:
         """The corners (2, 2) of the core in the section with this `square`, which may lie on a `face`."""
         if (key := frozenset(square.flat)) not in self._cores:
@@ -79,11 +86,8 @@ class _Inserter:
                 inner = self._virtual.solid.onto(self._virtual.with_face(face), inner)
             self._cores[key] = dict(zip(square.ravel().tolist(), itertools.count(len(self.points))))
             self.points += list(inner)
-            numbers = [self._cores[key][square[index]] for index in _RING]
-            spokes = [(square[index], number) for index, number in zip(_RING, numbers)]
-            for a, b in spokes + list(zip(numbers, numbers[1:] + numbers[:1])) if face is not None else ():
-                chord = straight(self.points[a], self.points[b])
-                self.curves[a, b] = on_faces(self._virtual, self._virtual.group[face], chord, self._tolerance)
+            if face is not None:
+                self._draw_on(face, [square[index] for index in _RING], self._cores[key])
         return np.vectorize(self._cores[key].get)(square)
 
     def bend_rails(self, block: Array, core: Array) -> None:

@@ -23,6 +23,7 @@ from volparam.spline.arrays import Array, equal_rows, lengths, unit
 
 # A vertex may gain this many cells before the mesh is loaded again.
 _SPARE_DEGREE = 150
+_SPARE_VERTICES, _SPARE_CELLS = 500, 3000
 _CHANGES_AT_ONCE = 20_000
 # A cell is worth some effort if it costs this much more than a perfect one, and the worst are worth more.
 _FLAWED, _POOR, _BAD, _FLAT = 0.2, 2.5, 60.0, 400.0
@@ -46,17 +47,28 @@ _SWAPS = [(a, b, apex) for a, b in EDGES.tolist() for apex in range(4) if apex n
 
 
 def _grown(array: Array, rows: int) -> Array:
-    return np.concatenate([array, np.zeros((rows, *array.shape[1:]), dtype=array.dtype)])
+    return np.concatenate([array, np.zeros((rows - len(array), *array.shape[1:]), dtype=array.dtype)])
 
 
 def _with_room(mesh: CurvedMesh) -> Mesh:
     """Room for the mesh to double, and more if it is small."""
     vertices, cells = len(mesh.points), len(mesh.cells)
-    by_vertex = [_grown(x, vertices + 500) for x in (mesh.points, mesh.lies_on, mesh.cusps, mesh.merged)]
-    by_cell = [_grown(x, cells + 3000) for x in (mesh.cells, mesh.labels, mesh.bends, np.zeros(cells))]
-    room, width = len(by_vertex[0]), np.bincount(mesh.cells[mesh.cells >= 0]).max() + _SPARE_DEGREE
-    balls, degrees = np.zeros((room, width), dtype=np.int32), np.zeros(room, dtype=np.int64)
-    return Mesh(np.array([vertices, cells]), *by_vertex, np.ones(room, dtype=bool), balls, degrees, *by_cell)
+    room, cell_room = 2 * vertices + _SPARE_VERTICES, 2 * cells + _SPARE_CELLS
+    width = np.bincount(mesh.cells[mesh.cells >= 0]).max() + _SPARE_DEGREE
+    return Mesh(
+        counts=np.array([vertices, cells]),
+        points=_grown(mesh.points, room),
+        lies_on=_grown(mesh.lies_on, room),
+        cusps=_grown(mesh.cusps, room),
+        merged=_grown(mesh.merged, room),
+        touched=np.ones(room, dtype=bool),
+        balls=np.zeros((room, width), dtype=np.int32),
+        degrees=np.zeros(room, dtype=np.int64),
+        cells=_grown(mesh.cells, cell_room),
+        labels=_grown(mesh.labels, cell_room),
+        bends=_grown(mesh.bends, cell_room),
+        costs=np.zeros(cell_room),
+    )
 
 
 def _work_space(mesh: Mesh) -> Change:

@@ -148,7 +148,8 @@ def nominal_heights(solid: Solid, floors: list[Floor], axis: Array) -> Array:
 
     def weight(number: int) -> tuple[bool, float]:
         face = solid.faces[floors[number].face]
-        return face.normal is not None and abs(face.normal @ axis) > 1 - _ANGLE**2, face.area
+        is_level = face.normal is not None and abs(face.normal @ axis) > 1 - _ANGLE**2
+        return bool(is_level), face.area
 
     for group in range(groups.max() + 1):
         main = floors[max(np.flatnonzero(groups == group).tolist(), key=weight)]

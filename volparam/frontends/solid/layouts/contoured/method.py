@@ -199,7 +199,7 @@ def _along(plan: _Plan) -> Wireframe | Declined:
     filled = entering.cumsum(axis=0)
     if filled[-1].any() or not filled.any() or not np.isin(filled, (0, 1)).all():
         return Declined("the floors do not close the layers")
-    kept = filled.any(axis=0)
+    kept = filled.max(axis=0) > 0
     if not (quads := few_quads(with_regions(arrangement, kept))):
         return Declined("no quad layout was found for the overlaid floors")
     floor_at, filled = floor_at[:, kept][:, quads.regions], filled[:-1, kept][:, quads.regions] > 0
