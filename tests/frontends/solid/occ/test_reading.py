@@ -4,7 +4,7 @@ import re
 import numpy as np
 import pytest
 
-from tests.support.environment import SAMPLES, cases
+from tests.support.environment import SAMPLES, cases, outside_program
 from tests.support.files import mutated, read_model, report_in
 from tests.support.solids import PLATE
 
@@ -84,3 +84,10 @@ def test_mutated_step_files_give_the_solid_or_a_clear_error(cli, cad, tmp_path, 
     report = json.loads(result.stdout)
     assert (report["verdict"], report["units"], len(report["solid"]["faces"])) == ("admissible", "mm", 7)
     assert report["volume"] == pytest.approx(6400 - 100 * np.pi, rel=1e-4)
+
+
+def test_a_volume_that_the_triangles_contradict_is_replaced_by_theirs(cad, monkeypatch):
+    reading = outside_program("volparam.frontends.solid.occ.reading")
+    monkeypatch.setattr(reading, "volume_of", lambda _: 90.0)
+    solid = reading.read(cad.step_text(cad.cylinder((0, 0, 0), 3, (0, 0, 7))), "STEP", None, 1e-4).solid
+    assert solid.volume == pytest.approx(63 * np.pi, rel=0.005)

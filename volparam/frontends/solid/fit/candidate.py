@@ -27,8 +27,8 @@ from volparam.validity.spline_map import SplineMap
 _FAIR_ANGLE, _FEW_FOLDS = 0.1, 0.01
 # The stages untangle a start with up to this share folded. More is a sign of blocks that cannot work.
 _MOST_FOLDS = 0.15
-# Up to this many blocks get a whole trial of that, in which their nets may grow by this factor.
-_FEW_BLOCKS, _TRIAL_GROWTH = 700, 4
+# Up to this many blocks get a whole trial of that, in which their nets may double, and gain so many points.
+_FEW_BLOCKS, _TRIAL_POINTS = 700, 3000
 # The volume may be off by this many times the tolerance, all over the boundary.
 _VOLUME_SLACK = 3
 
@@ -89,8 +89,8 @@ class Candidate:
         if not self.folded and self.mapping.certificate.valid:
             return True
         if self.count <= _FEW_BLOCKS:
-            stored = sum(net.size for net in self.mapping.model.space.numbers)
-            options = Options(max_control_points=min(_TRIAL_GROWTH * stored, Options.max_control_points))
+            most = 2 * self.mapping.model.space.size + _TRIAL_POINTS
+            options = Options(max_control_points=min(most, Options.max_control_points))
             return bijective_stage(self.mapping, options, Monitor()).certificate.valid
         model = UnitModel(self.mapping, even=True)
         return model.restore(untangled(model, Monitor())).certificate.valid
@@ -109,8 +109,8 @@ class Candidate:
 
     @property
     def reliable(self) -> bool:
-        """Whether the stages can be trusted to prove it."""
-        return self.good or self.usable and self.untangles
+        """Whether the stages can be trusted to prove it. Padding hides the angles that would tell."""
+        return self.good and bool(self.mapping.survey.edges) or self.usable and self.untangles
 
     @property
     def standing(self) -> tuple[bool, bool, bool, int]:

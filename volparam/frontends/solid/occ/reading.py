@@ -10,7 +10,7 @@ from OCP.TopoDS import TopoDS
 
 from volparam import limits
 from volparam.errors import InputError
-from volparam.frontends.solid.brep import Solid
+from volparam.frontends.solid.brep import DEFLECTION, Solid
 from volparam.frontends.solid.occ.convert import Converter, stored_triangles
 from volparam.frontends.solid.occ.loading import CadFile, has_faces, opened
 from volparam.frontends.solid.occ.sewing import Body, sewn
@@ -29,6 +29,8 @@ from volparam.geometry.paths import MIDDLE
 from volparam.runtime.wording import counted, format_point, in_a_row, listing
 
 _LISTED_SOLIDS = 50
+# The triangles give the volume to within so many times their deflection, all over the boundary.
+_VOLUME_DEFLECTIONS = 3
 _HEAL = "heal the part in the CAD system"
 
 
@@ -75,6 +77,13 @@ def _check_face_count(count: int) -> None:
         )
 
 
+def _checked(volume: float, solid: Solid) -> float:
+    """Open CASCADE's integral can be far off on trimmed splines. That of the triangles is then the better."""
+    triangles = solid.surface
+    slack = _VOLUME_DEFLECTIONS * DEFLECTION * solid.diagonal * triangles.areas.sum()
+    return volume if abs(volume - abs(triangles.volume)) <= slack else abs(triangles.volume)
+
+
 def converted(body: Body, scale: float) -> Solid:
     """The solid as arrays, once it is known to be sound."""
     _check_face_count(len(body.faces))
@@ -91,7 +100,8 @@ def converted(body: Body, scale: float) -> Solid:
     faces = sorted(solid.faces, key=lambda face: face.number)
     cell = [(index, True) for index in range(len(faces))]
     native = to_bytes(compound_of([*body.faces, shape]))
-    return Solid(solid.vertices, solid.edges, faces, [cell], volume / scale**3, native, scale)
+    volume = _checked(volume / scale**3, solid)
+    return Solid(solid.vertices, solid.edges, faces, [cell], volume, native, scale)
 
 
 def _in_listed_order(solid: Shape, shells: list[list[list[Shape]]]) -> Body:
