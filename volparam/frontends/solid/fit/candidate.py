@@ -29,6 +29,8 @@ _FAIR_ANGLE, _FEW_FOLDS = 0.1, 0.01
 _MOST_FOLDS = 0.15
 # Up to this many blocks get a whole trial of that, in which their nets may double, and gain so many points.
 _FEW_BLOCKS, _TRIAL_POINTS = 700, 3000
+# A trial of more control points than this takes longer than the fallback, and leaves a model as large.
+_MOST_POINTS = 20_000
 # The volume may be off by this many times the tolerance, all over the boundary.
 _VOLUME_SLACK = 3
 
@@ -88,6 +90,8 @@ class Candidate:
         """Whether a trial of the second stage gives a valid map. Of many blocks, only its warm start."""
         if not self.folded and self.mapping.certificate.valid:
             return True
+        if self.kind != "unstructured" and self.mapping.model.space.size > _MOST_POINTS:
+            return False
         if self.count <= _FEW_BLOCKS:
             most = 2 * self.mapping.model.space.size + _TRIAL_POINTS
             options = Options(max_control_points=min(most, Options.max_control_points))

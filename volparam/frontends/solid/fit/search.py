@@ -146,6 +146,12 @@ class Search:
         if not self.candidates and isinstance(model := six_sided(self.solid, self._tolerance), Model):
             self.offer("six-sided", model)
 
+    def _padded(self, candidate: Candidate) -> Model:
+        model = padded_model(candidate.mapping.model, self.solid.diagonal)
+        if model.topology.boundary_ids.max() > len(self.solid.faces):
+            raise InputError("padding leaves a gap at a collapsed side of a block; drop --layout padded")
+        return model
+
     def _pad(self, candidates: list[Candidate]) -> None:
         """Padding frees the edges, which is all that is wrong with some layouts."""
         if self._has("sufficient"):
@@ -154,8 +160,7 @@ class Search:
         if unusable := [each for each in sound if not each.usable]:
             best = min(unusable, key=lambda each: (not each.faithful, each.angle < 0, each.folded))
             with suppress(InputError):
-                model = padded_model(best.mapping.model, self.solid.diagonal)
-                self.offer(f"{best.kind}, padded", model, best.virtual)
+                self.offer(f"{best.kind}, padded", self._padded(best), best.virtual)
 
     def _blocks(self) -> None:
         first, *others = self._distinct("seams", "split")
@@ -199,6 +204,5 @@ class Search:
                 raise
             return None
         if (best := self.best) and self.request.padded and not best.kind.endswith("padded"):
-            model = padded_model(best.mapping.model, self.solid.diagonal)
-            return replace(best, kind=f"{best.kind}, padded", mapping=SplineMap(model))
+            return replace(best, kind=f"{best.kind}, padded", mapping=SplineMap(self._padded(best)))
         return best

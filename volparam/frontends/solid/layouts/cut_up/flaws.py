@@ -198,6 +198,7 @@ def planes_for(cells: Cells, flaws: list[Flaw]) -> list[Plane]:
     keys = np.c_[normals, ((points - solid.vertices[0]) * normals).sum(axis=1) / solid.diagonal]
     keys = (keys * np.sign(normals @ _ASKEW)[:, None]).round(4) + 0.0
     distinct = np.sort(np.unique(keys, axis=0, return_index=True)[1])
+    distinct = distinct[normals[distinct].any(axis=1)]  # a degenerate flaw may give no normal
     points, normals = points[distinct], normals[distinct]
     levels, promise = (points * normals).sum(axis=1), np.zeros(len(points))
     for flaw in flaws:
