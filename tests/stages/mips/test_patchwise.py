@@ -5,9 +5,9 @@ from tests.support.environment import outside_program
 from tests.support.files import read_model
 from tests.support.shapes import box, joined
 from tests.support.solids import PLATE
+from volparam.patches.split_tetrahedra import is_unstructured
 from volparam.runtime.monitor import Monitor
 from volparam.stages.bijective.stage import bijective_stage
-from volparam.stages.mips.patchwise import is_unstructured
 from volparam.stages.mips.stage import mips_stage
 from volparam.validity.quality import measure_quality
 from volparam.validity.spline_map import SplineMap

@@ -13,6 +13,7 @@ from volparam.errors import OutOfTimeError
 from volparam.optimize.unit_model import UnitModel
 from volparam.options import Options
 from volparam.patches.refine import net_in_words, refined_at, room_to_refine
+from volparam.patches.split_tetrahedra import is_unstructured
 from volparam.runtime.monitor import Monitor
 from volparam.spline.arrays import Array
 from volparam.stages.bijective.coarse_to_fine import coarse_to_fine, rank_of
@@ -88,5 +89,6 @@ def bijective_stage(mapping: SplineMap, options: Options, monitor: Monitor) -> S
     best = max(attempts, key=rank_of)
     if best.certificate.valid and best.model.space.free.any() and not monitor.out_of_time():
         with suppress(OutOfTimeError):
-            return raise_lowest_det(best, options, monitor)
+            # In split tetrahedra, a higher det J than δ would be bought with worse angles.
+            return raise_lowest_det(best, options, monitor, only_delta=is_unstructured(best.model))
     return best

@@ -9,13 +9,10 @@ import numpy as np
 
 from volparam.kernels.lattice import Lattice, Slab, unweighted
 from volparam.kernels.samplers import Fields
-from volparam.patches.model import Model
 from volparam.runtime.monitor import counting
 from volparam.spline.arrays import Array
 from volparam.stages.mips.search import MipsSearch
 
-# Fewer patches than this are cheap enough for guard points.
-_MANY_PATCHES = 100
 # Long descents stray so far that much is taken back. Another round follows one that gains this share.
 _ROUNDS, _STEPS, _WORTHWHILE = 3, 12, 0.1
 _SAMPLES = 5
@@ -24,16 +21,6 @@ _FAIR_ANGLE = 0.07
 # A point that went too far goes this share as far, and under the least share not at all.
 _SHORTER, _LEAST_SHARE = 0.5, 0.1
 _MOST_RETREATS = 40
-
-
-def is_unstructured(model: Model) -> bool:
-    """Whether it has many patches, each at the centre of a split tetrahedron: an inner corner of four."""
-    space = model.space
-    if space.count < _MANY_PATCHES:
-        return False
-    corners = [stack.numbers[:, [0, -1]][:, :, [0, -1]][..., [0, -1]].ravel() for stack in space.stacks]
-    valences = np.bincount(np.concatenate(corners), minlength=space.size)
-    return bool(4 * (valences[space.free] == 4).sum() >= space.count)
 
 
 def _lowest(lattice: Lattice, points: Array, count: int) -> Array:

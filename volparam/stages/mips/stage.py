@@ -12,11 +12,12 @@ import numpy as np
 from volparam.errors import OutOfTimeError
 from volparam.optimize.unit_model import ENERGY_REACH
 from volparam.options import Options
+from volparam.patches.split_tetrahedra import is_unstructured
 from volparam.runtime.monitor import Monitor
 from volparam.stages.bijective.lowest_det import raise_lowest_det
 from volparam.stages.mips.angles import raise_angles
 from volparam.stages.mips.bounds import DetBounds
-from volparam.stages.mips.patchwise import is_unstructured, minimise_patchwise
+from volparam.stages.mips.patchwise import minimise_patchwise
 from volparam.stages.mips.search import MipsSearch, accurate_energy
 from volparam.validity.spline_map import SplineMap
 

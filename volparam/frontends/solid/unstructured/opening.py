@@ -25,10 +25,10 @@ from volparam.spline.arrays import Array, lengths, unit
 # Samples are pushed toward this scaled Jacobian, in patches that have one below that.
 _GOAL, _FAIR = 0.09, 0.06
 # Each of so many passes takes the worst patches, up to this many, through so many steps.
-_PASSES, _MOST_PATCHES, _STEPS = 3, 120, 6
-_PASSES_WHILE_FOLDED = 6
-# No step lifts every sample of a patch that is flat all over. So one below this may sink by that in a step.
-_FLAT, _DIP = 0.003, 0.03
+_PASSES, _MOST_PATCHES, _STEPS = 6, 120, 6
+# No step lifts every sample of a patch that is low all over. So a flat one may sink by this much in a step,
+# and any other that is below fair by that share.
+_FLAT, _DIP, _DIP_SHARE = 0.003, 0.03, 0.2
 # A patch costs the square of its control points to solve for. Few of those that have knots fit in this.
 _MOST_WORK = 600_000
 # Another pass follows one that removes this share of the shortfall.
@@ -115,7 +115,8 @@ class _Region:
         np.minimum.at(at_points, pattern.indices, lowest[self._patches].repeat(np.diff(pattern.indptr)))
         floors = np.zeros(self._space.count)
         floors[self._patches] = np.minimum.reduceat(at_points[pattern.indices], pattern.indptr[:-1])
-        return np.where(lowest > _FLAT, np.maximum(floors, 0) - 1e-9, floors - _DIP)
+        kept = np.maximum(floors, 0) * np.where(lowest < _FAIR, 1 - _DIP_SHARE, 1) - 1e-9
+        return np.where(lowest > _FLAT, kept, floors - _DIP)
 
     def _shortened(self, model: Model, step: Array, floors: Array, allowed: Array) -> Model | None:
         """As much of the step as keeps patches above their `floors`, and probes' offsets `allowed`."""
@@ -180,15 +181,14 @@ def opened(geometry: Geometry, hexahedra: Hexahedra, model: Model, tolerance: fl
         pinned[stack.numbers[:, 0, 0, 0]] = at_corner[stack.patches]
     lowest = _lowest(model)
     best, highest = model, lowest.min()
-    for done in counting("pass {} of at most {}", range(1, _PASSES_WHILE_FOLDED + 1)):
+    for done in counting("pass {} of at most {}", range(_PASSES)):
         if not (free := _points_of_the_worst(space, lowest) & ~pinned).any():
             break
         model = _Region(geometry, hexahedra, space, free, tolerance).improved(model)
         before, lowest = _shortfall(lowest), _lowest(model)
-        if lowest.min() >= min(highest, _FLAT):
+        if lowest.min() >= min(highest, _FAIR):
             best, highest = model, lowest.min()
-        stalls, folds = _shortfall(lowest) > (1 - _WORTHWHILE) * before, lowest.min() <= 0
-        # The first pass may leave a flat patch in its dip.
-        if stalls and (done > 1 or not folds) or done >= _PASSES and not folds:
+        # The first pass may leave a patch in its dip.
+        if done and _shortfall(lowest) > (1 - _WORTHWHILE) * before:
             break
     return best
