@@ -15,7 +15,8 @@ from volparam.stages.mips.search import MipsSearch
 
 # Long descents stray so far that much is taken back. Another round follows one that gains this share.
 _ROUNDS, _STEPS, _WORTHWHILE = 3, 12, 0.1
-_SAMPLES = 5
+# As many a cell as the report takes, or a patch could sink between them unseen.
+_SAMPLES = 7
 # No patch's scaled Jacobian may fall below this, or below the model's lowest if that is higher.
 _FAIR_ANGLE = 0.07
 # A point that went too far goes this share as far, and under the least share not at all.
