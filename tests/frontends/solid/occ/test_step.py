@@ -75,9 +75,10 @@ def test_cones_with_any_seam_and_rounded_numbers(read, first):
         text, volume, faces = written_step.seeded_cone(seed)
         part = read(text)
         assert (part.solid.volume, len(part.solid.faces)) == (pytest.approx(volume, rel=1e-4), faces), seed
+        assert part.solid.surface.volume == pytest.approx(volume, rel=0.02), seed
 
 
-@pytest.mark.parametrize("seed", cases([4, 23, 304], quick=[4]))
+@pytest.mark.parametrize("seed", cases([4, 23, 24, 304], quick=[4]))
 def test_a_mended_cone_is_proved(cli, cad, tmp_path, seed):
     text, volume, _ = written_step.seeded_cone(seed)
     (path := tmp_path / "cone.step").write_text(text)
