@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 from volparam.boundary.fit_record import FitRecord, suggested_tolerance
 from volparam.boundary.record import Boundary
 from volparam.frontends.base import FrontEnd, Report, Request, Source
+from volparam.frontends.blocks.corners import with_corners_put_back
 from volparam.frontends.blocks.hexahedra import read_blocks, with_first_knots
 from volparam.frontends.mesh.cleaning import Scan
 from volparam.frontends.mesh.fit.search import DEGREE, Fit, fit
@@ -40,6 +41,7 @@ class MeshInput(FrontEnd):
         scan, options, monitor = self.scan, request.options, request.monitor
         if blocks := read_blocks(scan.surface, scan.genus, self.noun, options):
             degree = options.degree or DEGREE
+            blocks = with_corners_put_back(blocks)
             blocks = with_first_knots(blocks, scan.surface.diagonal, degree, options.max_control_points)
         load_kernels(monitor)
         with monitor.stage("fit"):
