@@ -94,7 +94,10 @@ def _chosen(search: Search, blocks: Model | None) -> Candidate:
                 return unstructured
         except MeshingError as error:
             meshing = error
-        except (InputError, OutOfTimeError):
+        except OutOfTimeError:
+            if not (_is_sound(found) or search.obstacles):
+                raise
+        except InputError:
             if not _is_sound(found):
                 raise
     if not (found and _is_sound(found)):
