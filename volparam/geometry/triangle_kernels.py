@@ -2,10 +2,9 @@
 
 import numpy as np
 
+from volparam.geometry.vector_kernels import Vector, cross, dot
 from volparam.runtime.jit import helper, kernel
 from volparam.spline.arrays import Array
-
-Vector = tuple[float, float, float]
 
 
 @helper
@@ -14,32 +13,22 @@ def _between(start: Array, end: Array) -> Vector:
 
 
 @helper
-def _dot(a: Vector, b: Vector) -> float:
-    return a[0] * b[0] + a[1] * b[1] + a[2] * b[2]
-
-
-@helper
-def _cross(a: Vector, b: Vector) -> Vector:
-    return a[1] * b[2] - a[2] * b[1], a[2] * b[0] - a[0] * b[2], a[0] * b[1] - a[1] * b[0]
-
-
-@helper
 def _offset(point: Array, vertices: Array, corners: Array) -> Vector:
     """To the point, from the triangle's plane if it lies over the triangle, or else the nearest edge."""
     first = vertices[corners[0]]
-    normal = _cross(_between(first, vertices[corners[1]]), _between(first, vertices[corners[2]]))
-    size = max(np.sqrt(_dot(normal, normal)), 1e-300)
+    normal = cross(_between(first, vertices[corners[1]]), _between(first, vertices[corners[2]]))
+    size = max(np.sqrt(dot(normal, normal)), 1e-300)
     normal = normal[0] / size, normal[1] / size, normal[2] / size
     inside, shortest = True, (np.inf, 0.0, 0.0)
     for side in range(3):
         start = vertices[corners[side]]
         spoke, edge = _between(start, point), _between(start, vertices[corners[(side + 1) % 3]])
-        inside = inside and _dot(_cross(edge, spoke), normal) > 0
-        along = min(max(_dot(spoke, edge) / max(_dot(edge, edge), 1e-300), 0.0), 1.0)
+        inside = inside and dot(cross(edge, spoke), normal) > 0
+        along = min(max(dot(spoke, edge) / max(dot(edge, edge), 1e-300), 0.0), 1.0)
         offset = spoke[0] - along * edge[0], spoke[1] - along * edge[1], spoke[2] - along * edge[2]
-        if _dot(offset, offset) < _dot(shortest, shortest):
+        if dot(offset, offset) < dot(shortest, shortest):
             shortest = offset
-    height = _dot(_between(first, point), normal)
+    height = dot(_between(first, point), normal)
     return (height * normal[0], height * normal[1], height * normal[2]) if inside else shortest
 
 
@@ -50,6 +39,6 @@ def shortest_offsets(points: Array, vertices: Array, candidates: Array, offsets:
         least = np.inf
         for corners in candidates[point]:
             offset = _offset(points[point], vertices, corners)
-            if _dot(offset, offset) < least:
-                least = _dot(offset, offset)
+            if dot(offset, offset) < least:
+                least = dot(offset, offset)
                 offsets[point, 0], offsets[point, 1], offsets[point, 2] = offset

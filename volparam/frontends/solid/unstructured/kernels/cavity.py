@@ -19,7 +19,7 @@ from volparam.frontends.solid.unstructured.kernels.costs import (
     tetrahedron_cost,
 )
 from volparam.frontends.solid.unstructured.kernels.projection import Entities, project
-from volparam.frontends.solid.unstructured.kernels.vectors import (
+from volparam.geometry.vector_kernels import (
     ZERO,
     Vector,
     distance,

@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from volparam.frontends.solid.unstructured.kernels.projection import Entities, project
-from volparam.frontends.solid.unstructured.kernels.vectors import (
+from volparam.geometry.vector_kernels import (
     ZERO,
     Vector,
     cross,

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from volparam.frontends.solid.unstructured.kernels.vectors import (
+from volparam.geometry.vector_kernels import (
     Vector,
     cross,
     dot,
