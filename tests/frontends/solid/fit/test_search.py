@@ -102,6 +102,7 @@ def test_without_a_layout_the_faces_in_the_way_are_named(cli, hopeless, tmp_path
         report["verdict"] == "no layout" and not report["valid"] and not (tmp_path / "volume.json").exists()
     )
     assert "--layout FILE" in result.stderr and f"face {report['blocking_faces'][0]} (" in result.stderr
+    assert ("--layout unstructured" in result.stderr) == (limit == "time")
 
 
 def test_a_bug_in_a_method_fails_the_tests_and_costs_a_user_only_that_method(cad, step_file, monkeypatch):

@@ -43,8 +43,11 @@ def _no_layout(search: Search, request: Request, meshing: Exception | None = Non
         cause, remedy = "no single patch fits the solid", f"Drop --layout single, or give {_OWN_BLOCKS}"
     elif request.layout in ("blocks", "padded"):
         cause, remedy = "no layout was found", f"Drop --layout {request.layout}, or give {_OWN_BLOCKS}"
-    else:
+    elif meshing:
         cause, remedy = "no layout was found", f"Give {_OWN_BLOCKS}, or simplify the part there"
+    else:
+        cause = "no layout was found in time"
+        remedy = f"Skip the search for blocks by --layout unstructured, or give {_OWN_BLOCKS}"
     if monitor.cut_short or monitor.seconds_left() < 0.25 * (options.time_limit or 0):
         remedy += ". A higher --time-limit may help too"
     named = [solid.faces[number - 1] for number in faces]
