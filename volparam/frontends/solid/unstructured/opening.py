@@ -29,6 +29,9 @@ _PASSES, _MOST_PATCHES, _STEPS = 6, 120, 6
 # No step lifts every sample of a patch that is low all over. So a flat one may sink by this much in a step,
 # and any other that is below fair by that share.
 _FLAT, _DIP, _DIP_SHARE = 0.003, 0.03, 0.2
+# A tight tolerance opens a cusp by far less than the goal, and then its samples hardly count more than any
+# others. So while a patch is still flat, the passes are run again with all these levels at a smaller scale.
+_SCALES = (1.0, 0.03, 0.001)
 # A patch costs the square of its control points to solve for. Few of those that have knots fit in this.
 _MOST_WORK = 600_000
 # Another pass follows one that removes this share of the shortfall.
@@ -60,10 +63,15 @@ def _along(matrix: Any, vectors: Array) -> Any:
 
 
 class _Region:
-    """The control points that are `free` (a mask), and the patches and probes that they move."""
+    """The control points that are `free` (a mask), and the patches and probes that they move.
 
-    def __init__(self, geometry: Geometry, hexahedra: Hexahedra, space: Space, free: Array, tolerance: float):
-        self._geometry, self._space, self._free = geometry, space, np.flatnonzero(free)
+    Scaled Jacobians are taken in units of `scale`.
+    """
+
+    def __init__(
+        self, geometry: Geometry, hexahedra: Hexahedra, space: Space, free: Array, tolerance: float, scale: float
+    ) -> None:  # fmt: skip
+        self._geometry, self._space, self._free, self._scale = geometry, space, np.flatnonzero(free), scale
         self._incidence = _incidence(space)[:, self._free]
         self._patches = np.flatnonzero(self._incidence.sum(axis=1))
         self._probes, self._labels = probes_moved_by(hexahedra, space, free)
@@ -90,7 +98,7 @@ class _Region:
 
     def _shortfall_terms(self, model: Model, places: Array) -> tuple[Any, Array]:
         """The lowest samples count most, and a patch gains little weight by having many."""
-        values, slopes = values_and_slopes(model, places)
+        values, slopes = (each / self._scale for each in values_and_slopes(model, places))
         crowding = np.bincount(patch_of(places))[patch_of(places)]
         weights = np.clip(1 - values / _GOAL, 0, 1) / crowding**0.25
         by_free = slopes[:, (3 * self._free[:, None] + np.arange(3)).ravel()]
@@ -126,7 +134,7 @@ class _Region:
             points[self._free] += shares[:, None] * step
             patches = np.flatnonzero(self._incidence @ changed)
             probes = np.flatnonzero(self._probes_by_free @ changed)
-            sunk = low_samples(model.with_points(points), patches, -1.0)[1] < floors
+            sunk = low_samples(model.with_points(points), patches, -1.0)[1] < floors * self._scale
             strayed = probes[lengths(self._offsets(points, probes)[0]) > allowed[probes]]
             at_fault = sunk @ self._incidence + self._probes_by_free[strayed].sum(axis=0) > 0
             if not (changed := at_fault & (shares > share)).any():
@@ -138,7 +146,8 @@ class _Region:
         stiffness = self._stiffness(model)
         for _ in range(_STEPS):
             tick("opening cusps")
-            places, lowest = low_samples(model, self._patches, _GOAL)
+            places, lowest = low_samples(model, self._patches, _GOAL * self._scale)
+            lowest /= self._scale
             if lowest.min() > (_FAIR + _GOAL) / 2:
                 break
             offsets, directions = self._offsets(model.points)
@@ -173,22 +182,31 @@ def _points_of_the_worst(space: Space, lowest: Array) -> Array:
     return chosen
 
 
-def opened(geometry: Geometry, hexahedra: Hexahedra, model: Model, tolerance: float) -> Model:
-    """In the geometry's frame. The solid's vertices stay where they are."""
+def _raised(geometry: Geometry, hexahedra: Hexahedra, model: Model, tolerance: float, scale: float) -> Model:
     space, at_corner = model.space, hexahedra.mesh.lies_on[hexahedra.vertices[:, 0]] == CORNER
     pinned = np.zeros(space.size, dtype=bool)
     for stack in space.stacks:
         pinned[stack.numbers[:, 0, 0, 0]] = at_corner[stack.patches]
-    lowest = _lowest(model)
+    lowest = _lowest(model) / scale
     best, highest = model, lowest.min()
     for done in counting("pass {} of at most {}", range(_PASSES)):
         if not (free := _points_of_the_worst(space, lowest) & ~pinned).any():
             break
-        model = _Region(geometry, hexahedra, space, free, tolerance).improved(model)
-        before, lowest = _shortfall(lowest), _lowest(model)
+        model = _Region(geometry, hexahedra, space, free, tolerance, scale).improved(model)
+        before, lowest = _shortfall(lowest), _lowest(model) / scale
         if lowest.min() >= min(highest, _FAIR):
             best, highest = model, lowest.min()
         # The first pass may leave a patch in its dip.
         if done and _shortfall(lowest) > (1 - _WORTHWHILE) * before:
             break
     return best
+
+
+def opened(geometry: Geometry, hexahedra: Hexahedra, model: Model, tolerance: float) -> Model:
+    """In the geometry's frame. The solid's vertices stay where they are."""
+    for scale in _SCALES:
+        model = _raised(geometry, hexahedra, model, tolerance, scale)
+        # A deep fold is no cusp, and is left to the stages.
+        if not -_FAIR * scale < _lowest(model).min() < _FLAT * scale:
+            break
+    return model
