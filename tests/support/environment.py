@@ -1,4 +1,5 @@
 import importlib
+import importlib.util
 import os
 import sys
 from pathlib import Path
@@ -22,6 +23,12 @@ def outside_program(module):
         return importlib.import_module(module)
     except ImportError:
         return lacking(module)
+
+
+def need_mesher():
+    """Netgen is not imported here: it brings its own Open CASCADE, which would take the place of OCP's."""
+    if importlib.util.find_spec("netgen") is None:
+        lacking("netgen")
 
 
 def cases(all_cases, quick):

@@ -1,7 +1,7 @@
 import pytest
 
 import volparam
-from tests.support.environment import outside_program
+from tests.support.environment import need_mesher
 from tests.support.files import read_model
 from tests.support.shapes import box, joined
 from tests.support.solids import PLATE
@@ -21,7 +21,7 @@ def test_a_lattice_of_boxes_is_not_unstructured():
 @pytest.mark.slow
 @pytest.mark.usefixtures("cad_in_process")
 def test_the_energy_of_split_tetrahedra_falls_and_their_worst_angle_holds(cli, cad, tmp_path):
-    outside_program("netgen")
+    need_mesher()
     cli("fit", PLATE, "-o", tmp_path / "fit.json", "--layout", "unstructured")
     model, options = read_model(tmp_path / "fit.json"), volparam.Options()
     assert is_unstructured(model)

@@ -6,7 +6,7 @@ from collections import Counter
 import numpy as np
 import pytest
 
-from tests.support.environment import outside_program
+from tests.support.environment import need_mesher
 from volparam.frontends.solid.unstructured import netgen_mesh
 from volparam.frontends.solid.unstructured.fit import fitted
 from volparam.frontends.solid.unstructured.hexahedra import Hexahedra
@@ -28,7 +28,7 @@ def own_skin(geometry):
 @pytest.fixture(scope="module")
 def tube(cad, geometry_of):
     """Its geometry, and its fine and coarse meshes."""
-    outside_program("netgen")
+    need_mesher()
     geometry = geometry_of(cad.revolution(cad.polygon([(2, 0), (3, 0), (3, 5), (2, 5)])))
     skin = tidied(geometry, curved_skin(geometry, own_skin(geometry)), PRICES, passes=5)
     arguments = skin.points, skin.triangles, 0.6
