@@ -24,7 +24,8 @@ def in_blocks(boundary: Boundary, ids: list[int], request: Request) -> Boundary:
     collapsed = [is_collapsed(side, boundary.diagonal) for side in volume.sides()]
     kept = [k for k in range(6) if k not in hidden and not collapsed[k]]
     surfaces = [volume.sides()[side] for side in kept]
-    sewing, doing = "volparam.frontends.solid.occ.building.solid_of", f"--layout {request.layout}"
+    sewing = "volparam.frontends.solid.occ.building.solid_of"
+    doing = f"sewing the faces for --layout {request.layout}"
     solid = process.call(sewing, (surfaces,), doing, _PATIENCE_SECONDS)
     numbers = np.zeros((1, 6), dtype=int)
     numbers[0, kept] = 1 + solid.nearest_faces(

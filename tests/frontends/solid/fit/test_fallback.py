@@ -8,7 +8,7 @@ import sys
 import numpy as np
 import pytest
 
-from tests.support.environment import COMMAND, ROOT, outside_program
+from tests.support.environment import COMMAND, ROOT, need_mesher, outside_program
 from tests.support.files import report_in
 from tests.support.solids import (
     PLATE,
@@ -29,7 +29,7 @@ UNSTRUCTURED = ("--layout", "unstructured")
 
 @pytest.fixture
 def mesher():
-    outside_program("netgen")
+    need_mesher()
 
 
 @pytest.fixture
@@ -96,11 +96,22 @@ def test_heat_flows_through_the_ported_ball_as_it_is_known_to(cli, tmp_path):
 
 
 @pytest.mark.slow
-def test_cusps_are_opened_within_the_tolerance(cli, cad, occ, step_file, tmp_path):
-    cli("run", path := step_file(horn(cad)), "-o", tmp_path, *UNSTRUCTURED)
+@pytest.mark.parametrize("tolerance", [1e-4, 2e-6])
+def test_cusps_are_opened_within_the_tolerance(cli, cad, occ, step_file, tmp_path, tolerance):
+    cli("run", path := step_file(horn(cad)), "-o", tmp_path, "--tolerance", tolerance, *UNSTRUCTURED)
     report = report_in(tmp_path)
     assert report["verdict"] == "proved" and report["volume"] == pytest.approx(48 - 12 * np.pi, rel=1e-3)
-    assert_follows_its_faces(occ, tmp_path, path)
+    assert_follows_its_faces(occ, tmp_path, path, tolerance)
+
+
+@pytest.mark.corpus
+def test_a_sculpted_solid_with_tight_bends_is_fitted(cli, tmp_path):
+    duck = ROOT / "sample_inputs/synthetic/duck.json"
+    cli("run", duck, "-o", tmp_path / "whole")
+    cli("run", duck, "-o", tmp_path, *UNSTRUCTURED)
+    report = report_in(tmp_path)
+    assert (report["verdict"], report["fit"]["layout"]) == ("proved", "unstructured")
+    assert report["volume"] == pytest.approx(report_in(tmp_path / "whole")["volume"], rel=2e-4)
 
 
 @pytest.mark.slow

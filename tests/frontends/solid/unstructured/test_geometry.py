@@ -1,6 +1,9 @@
 import numpy as np
 
+from tests.support.environment import ROOT, outside_program
+from tests.support.files import read_faces
 from tests.support.solids import horn
+from volparam.frontends.solid.unstructured.geometry import Geometry
 
 
 def test_points_are_projected_onto_a_cylinder_on_both_sides_of_its_seam(cad, geometry_of):
@@ -14,6 +17,14 @@ def test_points_are_projected_onto_a_cylinder_on_both_sides_of_its_seam(cad, geo
     found, normals = geometry.project([wall] * 52, geometry.scaled(points))
     np.testing.assert_allclose(geometry.in_space(found), feet, atol=1e-6)
     np.testing.assert_allclose(normals, outward, atol=1e-6)
+
+
+def test_points_of_a_face_that_passes_close_by_itself_are_their_own_feet():
+    surfaces = read_faces(ROOT / "sample_inputs/synthetic/duck.json")
+    geometry = Geometry(outside_program("volparam.frontends.solid.occ.building").solid_of(surfaces))
+    for number, face in enumerate(geometry.solid.faces):
+        points = geometry.scaled(face.surface.grid([np.linspace(0, 1, 125)] * 2).reshape(-1, 3))
+        np.testing.assert_allclose(geometry.project([number] * len(points), points)[0], points, atol=1e-5)
 
 
 def test_cusps_are_where_a_round_runs_out(cad, geometry_of):

@@ -17,18 +17,22 @@ from volparam.frontends.solid.unstructured.method import (
 from volparam.frontends.solid.unstructured.remeshing import BOLD
 from volparam.frontends.solid.unstructured.tetrahedra import MeshingError
 from volparam.frontends.solid.virtual_topology import VirtualTopologies
+from volparam.runtime.wording import format_point
 from volparam.validity.spline_map import SplineMap
 
 # A singular model is a result and a misfit is an answer, so only so many are made in the hope of better.
 _TRIES_FOR_BETTER = 3
 # A misfit within so many of the solid's own gaps is the solid's doing.
 _GAPS = 1.5
+# After a misfit, a mesh may stray only this share as far. That finds tight bends that lay between its probes.
+_CLOSER = 0.35
 
 
 def _fault(candidate: Candidate) -> str | None:
     """What would keep the stages from a valid map, if anything."""
     if candidate.angle < 0:
-        return "its boundary folds"
+        worst = min(candidate.mapping.survey.negative(), key=lambda place: place.det)
+        return f"its boundary folds near {format_point(worst.point)}"
     if candidate.covers_twice:
         return "its volume is not the solid's"
     if not candidate.close:
@@ -41,19 +45,22 @@ def _fault(candidate: Candidate) -> str | None:
 
 def _candidates(geometry: Geometry, request: Request, faults: list[str]) -> Iterator[Candidate]:
     """One for each way that gives a model. Why the others gave none goes into `faults`."""
-    virtual, meshed = VirtualTopologies.of(geometry.solid).seams, False
+    virtual, meshed, straying = VirtualTopologies.of(geometry.solid).seams, False, 1.0
     for way in WAYS:
         # A second bold way helps where the mesher failed, and not where its mesh could not be coarsened.
         if meshed and way.phases is BOLD:
             continue
         try:
-            model, meshed = unstructured(geometry, way, request.options, request.monitor), True
+            model = unstructured(geometry, way._replace(straying=straying), request.options, request.monitor)
         except MeshingError as error:
             model, fault = None, str(error)
         else:
-            fault = "the coarse mesh folds"
+            meshed, fault = True, "the coarse mesh folds"
         if model:
-            yield Candidate("unstructured", SplineMap(model), virtual, request.options.tolerance)
+            candidate = Candidate("unstructured", SplineMap(model), virtual, request.options.tolerance)
+            yield candidate
+            if candidate.distance.largest > candidate.tolerance:
+                straying *= _CLOSER
         else:
             faults.append(fault)
             request.monitor.tell("detail", f"{fault}; meshing another way")

@@ -60,5 +60,5 @@ def solid_of(surfaces: Sequence[Spline]) -> Solid:
     scale = _SIZE / diagonal(surfaces)
     faces = compound_of(_face(surface.with_points(scale * surface.points)) for surface in surfaces)
     if len(solids := sewn(faces, SAME, scale)) != 1:
-        raise InputError("the faces do not bound one solid; drop --layout blocks")
+        raise InputError("the faces do not bound one solid; drop --layout")
     return converted(solids[0], scale)

@@ -8,7 +8,7 @@ from functools import cached_property
 
 import numpy as np
 
-from volparam.frontends.solid.brep import SAME, Solid
+from volparam.frontends.solid.brep import SAME, CadFace, Solid
 from volparam.frontends.solid.unstructured.kernels.projection import Entities, project_each
 from volparam.frontends.solid.virtual_topology import inner_angles, smooth_edges, tangents_along
 from volparam.geometry.paths import velocities
@@ -24,6 +24,7 @@ _SHARES = np.linspace(0.001, 0.999, 7)
 _GAP_SHARES = np.linspace(0, 1, 33)
 # A search starts from the nearest of about so many points of a face or an edge.
 _SEEDS_A_FACE, _SEEDS_AN_EDGE = 300, 24
+_MOST_CORNER_SEEDS = 1000
 _PRECISION = 1e-8
 
 
@@ -32,6 +33,13 @@ def _is_closed(spline: Spline, axis: int) -> bool:
         return False
     first, last = (spline.points.take(end, axis) for end in (0, -1))
     return bool(lengths(first - last).max() < SAME)
+
+
+def _seed_params(face: CadFace) -> Array:
+    """A sculpted face may pass close by itself. Its triangles crowd there, so their corners are seeds too."""
+    if face.kind != "spline surface" or len(face.params) < _SEEDS_A_FACE:
+        return face.seed_params(_SEEDS_A_FACE if face.normal is None else 1)
+    return face.seed_params(_SEEDS_A_FACE, face.params[:: 1 + len(face.params) // _MOST_CORNER_SEEDS])
 
 
 def _seeds(spline: Spline, params: Array) -> Array:
@@ -87,7 +95,7 @@ class Geometry:
     def entities(self) -> Entities:
         faces, edges = self.solid.faces, self.solid.edges
         splines = [face.surface for face in faces] + [edge.curve for edge in edges]
-        params = [face.seed_params(_SEEDS_A_FACE if face.normal is None else 1) for face in faces]
+        params = [_seed_params(face) for face in faces]
         params += [dense_params(edge.curve.bases[0], _SEEDS_AN_EDGE, 1)[:, None] for edge in edges]
         scaled = [spline.with_points(self.scaled(spline.points)) for spline in splines]
         return _packed(scaled, params, [face.normal for face in faces])

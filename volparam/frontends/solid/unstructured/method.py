@@ -47,13 +47,15 @@ class Way(NamedTuple):
     """One way to mesh. Netgen meshes the faces with this `fineness`, or else the solid's triangles serve.
 
     The skin's edges are kept to this `bend`, and points within the share `merging` of the tolerance may
-    become one. The tetrahedra then go through these `phases`.
+    become one. The tetrahedra then go through these `phases`, and may leave the faces by this share of the
+    usual `straying`.
     """
 
     fineness: Fineness | None
     bend: float
     merging: float
     phases: Sequence[Phase]
+    straying: float = 1.0
 
 
 WAYS = (
@@ -134,7 +136,7 @@ def unstructured(geometry: Geometry, way: Way, options: Options, monitor: Monito
     None if bold coarsening left folds, so that only a careful way is worth the time.
     """
     tolerance = max(options.tolerance, _LEAST_TOLERANCE)
-    prices = Prices(tolerance, tiny=way.merging * tolerance, aim=0.0, bend=way.bend)
+    prices = Prices(way.straying * tolerance, tiny=way.merging * tolerance, aim=0.0, bend=way.bend)
     passes = _PASSES if way.fineness else _PASSES_FOR_NEEDLES
     skin = tidied(geometry, curved_skin(geometry, _skin(geometry, way.fineness)), prices, passes)
     arguments = skin.points, skin.triangles, way.fineness.grading if way.fineness else _GRADING

@@ -69,7 +69,8 @@ class _Region:
     """
 
     def __init__(
-        self, geometry: Geometry, hexahedra: Hexahedra, space: Space, free: Array, tolerance: float, scale: float
+        self, geometry: Geometry, hexahedra: Hexahedra, space: Space, free: Array, tolerance: float,
+        scale: float,
     ) -> None:  # fmt: skip
         self._geometry, self._space, self._free, self._scale = geometry, space, np.flatnonzero(free), scale
         self._incidence = _incidence(space)[:, self._free]
