@@ -36,7 +36,7 @@ OLDEST := build/oldest
 oldest:
 	$(PYTHON) -m venv --clear $(OLDEST)
 	sed '/^test = /,$$d' pyproject.toml | grep -oE '[a-z-]+(\[[a-z]+\])?>=[0-9.]+' | sed 's/>=/==/' > $(OLDEST)/pins.txt
-	$(OLDEST)/bin/python -m pip install --quiet --requirement $(OLDEST)/pins.txt --editable ".[test,cad]"
+	$(OLDEST)/bin/python -m pip install --quiet --requirement $(OLDEST)/pins.txt --editable ".[test,cad,rhino]"
 	NUMBA_CACHE_DIR=$(abspath $(OLDEST))/kernels $(OLDEST)/bin/python -m pytest -n 2 -m "not corpus" $(FLAGS)
 
 lint: $(VENV)/.tests
@@ -67,11 +67,12 @@ samples: $(VENV)/.product
 clean:
 	rm -rf build dist out .mypy_cache .pytest_cache .ruff_cache
 
-# Not every platform has a wheel of Open CASCADE, and only solids need it.
+# Not every platform has wheels of Open CASCADE and rhino3dm, and only solids and Rhino's files need them.
 $(VENV)/.product: pyproject.toml
 	$(PYTHON) -m venv $(VENV)
 	$(INSTALL) --editable ".[plot]"
 	-$(INSTALL) --editable ".[cad]"
+	-$(INSTALL) --editable ".[rhino]"
 	$(BIN)/python -m compileall -q volparam
 	touch $@
 
@@ -82,7 +83,7 @@ $(VENV)/.tests: $(VENV)/.product
 	-$(INSTALL) --no-compile --editable ".[interop]"
 	touch $@
 
-KINDS := json igs iges step stp xml g2 mesh txt stl obj ply off JSON IGS IGES STEP STP XML G2 MESH TXT STL OBJ PLY OFF
+KINDS := json igs iges step stp 3dm xml g2 mesh txt stl obj ply off JSON IGS IGES STEP STP 3DM XML G2 MESH TXT STL OBJ PLY OFF
 # A .txt counts only if it holds a GeoPDEs patch.
 TEXTS := $(wildcard $(MODELS)/*.txt $(MODELS)/*.TXT)
 NOTES := $(if $(TEXTS),$(shell grep -L -E '^PATCH|^. nurbs' $(TEXTS)))

@@ -22,6 +22,7 @@ from volparam.spline.knots import KnotVector
 from volparam.spline.tensor import Spline
 
 _ORIGIN, _UP = np.zeros(3), np.array([0.0, 0.0, 1.0])
+TUBE_FACES = ["outside", "bottom", "top", "bore"]
 
 
 def faces_json(faces: list[Spline], description: str = "") -> str:
@@ -108,6 +109,8 @@ def _write_solids(folder: Path) -> None:
 
     for part in (modelled.plate_with_hole, modelled.bracket, modelled.ported_ball):
         write_atomic(folder / f"{part.__name__}.step", modelled.step_text(part()))
+    tube = modelled.with_face_names(modelled.step_text(modelled.thick_tube()), TUBE_FACES)
+    write_atomic(folder / "thick_tube.step", tube)
 
 
 def generate(folder: Path) -> None:

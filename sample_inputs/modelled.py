@@ -151,6 +151,12 @@ def step_text(*shapes: Shape, unit: str = "MM") -> str:
         return re.sub(r"\d{4}-\d\d-\d\dT[\d:]{8}", "", path.read_text(encoding="ascii"), count=1)
 
 
+def with_face_names(text: str, names: Sequence[str]) -> str:
+    """A STEP text whose faces, in the file's order, bear these names."""
+    spelled = (name.replace("'", "''") for name in names)
+    return re.sub(r"ADVANCED_FACE\(''", lambda _: f"ADVANCED_FACE('{next(spelled)}'", text, count=len(names))
+
+
 def write_iges(shape: Shape, path: Path, as_solid: bool) -> None:
     """As a solid, or as loose trimmed faces."""
     writer = IGESControl_Writer("MM", int(as_solid))
@@ -162,6 +168,11 @@ def write_iges(shape: Shape, path: Path, as_solid: bool) -> None:
 
 def plate_with_hole() -> Shape:
     return cut(box((-20, -20, 0), (20, 20, 4)), cylinder((0, 0, 0), 5, (0, 0, 4)))
+
+
+def thick_tube() -> Shape:
+    """Its faces are the outside, the bottom, the top and the bore."""
+    return cut(cylinder((0, 0, 0), 20, (0, 0, 10)), cylinder((0, 0, 0), 10, (0, 0, 10)))
 
 
 def bracket() -> Shape:

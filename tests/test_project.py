@@ -9,8 +9,8 @@ from volparam.cli.commands import commands
 
 # From the top down. A package or module may import only those after it.
 LAYERS = {
-    "volparam": "__main__ __init__ cli api batch views pipeline frontends formats stages boundary optimize "
-    "validity kernels patches geometry spline options limits units runtime errors version",
+    "volparam": "__main__ __init__ cli api batch views pipeline frontends formats elements stages boundary "
+    "optimize validity kernels patches geometry spline options limits units runtime errors version",
     "volparam.frontends": "__init__ head_start reading solid mesh faces blocks multipatch base",
 }
 

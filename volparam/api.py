@@ -58,14 +58,19 @@ class Result:
     ) -> None:
         """Write the format that the suffix names. `samples` and `iso` are as in `volparam export`.
 
-        What the format cannot carry is added to `report["warnings"]`.
+        What the format cannot carry is added to `report["warnings"]`, and the figures of an .inp or .msh
+        to `report["finite_elements"]`.
         """
-        from volparam.pipeline.exports import write_export
+        from volparam.pipeline.context import working
+        from volparam.pipeline.exports import ELEMENTS_KEY, write_export
         from volparam.pipeline.outputs import Outputs
 
         mapping, monitor = self._state.mapping, Monitor()
         header = self._state.recipe.header("mips", mapping)
-        write_export(Outputs(self._inputs, monitor), Path(path), mapping, header, None, samples, iso)
+        outputs = Outputs(self._inputs, monitor)
+        with working(self.report["options"]["threads"], monitor):
+            if figures := write_export(outputs, Path(path), mapping, header, None, samples, iso):
+                self.report.setdefault(ELEMENTS_KEY, {}).update(figures)
         self.report["warnings"] += [each for each in monitor.warnings if each not in self.report["warnings"]]
 
 
@@ -88,7 +93,7 @@ def _read(shapes: Shapes, options: Options) -> FrontEnd:
     if paths := _paths_in(shapes):
         return read_input(paths, options)
     with about(name := _name_of(shapes)):
-        return splines_of(name, [from_geomdl(shapes)])
+        return splines_of(name, [from_geomdl(shapes)], options)
 
 
 def _earlier_model(initial: Result | Volumes | FilePath, tolerance: float) -> Model:

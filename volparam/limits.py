@@ -25,6 +25,7 @@ CAD_FACES = 2000
 TRIANGLES = 10_000_000
 # What that many take as text.
 MESH_BYTES, MESH_LINES = 2047 * 2**20, 80_000_000
+FINITE_ELEMENTS = 3_000_000  # of an export
 IDS = 2**31 - 1
 COORDINATE = 1e60
 WEIGHT_RATIO = 1e12
@@ -41,6 +42,14 @@ def check_patches(count: int) -> None:
     if count > PATCHES:
         raise InputError(
             f"holds more than {PATCHES} patches, which is over the limit; merge patches, or split the model"
+        )
+
+
+def check_faces(count: int) -> None:
+    if count > CAD_FACES:
+        raise InputError(
+            f"holds {count} faces, which is more than {CAD_FACES} faces and over the limit; "
+            "simplify the part, or of several solids choose one with --solid N"
         )
 
 

@@ -52,7 +52,7 @@ class _Commands(click.Group):
 )
 @click.version_option(VERSION, prog_name="volparam")
 def commands() -> None:
-    """Fill six NURBS faces, a CAD solid or a triangle mesh with splines that are proved free of folds.
+    """Fill NURBS faces, a CAD solid or a triangle mesh with splines that are proved free of folds.
 
     \b
     Exit codes: 0 done, 1 not proved valid, 2 wrong usage or bad input,
@@ -96,8 +96,8 @@ def run(
     inputs: tuple[Path, ...], output: Path, initial: Path | None, force: bool, exports: tuple[str, ...],
     as_json: bool, quiet: bool, verbose: bool, **settings: Any,
 ) -> None:  # fmt: skip
-    """Solve a model: six faces or volumes (.json, .igs, .xml, .g2, .txt, .mesh), in one file or
-    several, a CAD solid (.step, .stp, .igs), or a triangle mesh (.stl, .obj, .ply, .off).
+    """Solve a model: spline faces or volumes (.json, .igs, .3dm, .xml, .g2, .txt, .mesh), in one file
+    or several, a CAD solid (.step, .stp, .igs), or a triangle mesh (.stl, .obj, .ply, .off).
 
     Checkpoints in DIR that match the input and options are reused.
     """
@@ -129,7 +129,8 @@ def _stage(
 @output("FILE", "The fitted model, as geomdl JSON.")
 @flags("solid layout fit tolerance degree cap time threads json")
 def fit(file: Path, **arguments: Any) -> None:
-    """Fit patches to a CAD solid (.step, .stp, .igs) or a mesh (.stl, .obj, .ply, .off).
+    """Fit patches to a solid (.step, .stp, .igs, or a skin of spline faces) or a mesh (.stl, .obj, .ply,
+    .off).
 
     `volparam harmonic` goes on from them.
     """
@@ -189,7 +190,7 @@ def check(inputs: tuple[Path, ...], as_json: bool, quiet: bool, verbose: bool, *
     "--samples",
     type=click.IntRange(min=1),
     metavar="N",
-    help="For .vtu: N×N×N plain hexahedra a cell, not one Bézier one.",
+    help="N×N×N hexahedra a knot cell: plain ones in .vtu, and quadratic ones in .inp and .msh.",
 )
 @click.option(
     "--iso",
@@ -208,6 +209,9 @@ def export(
     \b
     gismo .xml    gotools .g2    geopdes .txt    mfem .mesh
     vtk .vtu      iges .igs      geomdl .json    lsdyna .k
+    abaqus .inp   gmsh .msh
+
+    The last two hold quadratic hexahedra, each of them proved, and refuse a volume that is not.
     """
     with _watched(quiet, verbose, settings) as (options, monitor):
         from volparam.pipeline.inspection import export_job

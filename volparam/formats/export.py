@@ -1,18 +1,30 @@
-"""A model as the text of any format."""
+"""A model as the content of a file in any format."""
 
+import io
 from collections.abc import Callable, Sequence
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
+from volparam.elements.mesh import Figures
+from volparam.elements.meshing import hexahedral_mesh
 from volparam.errors import InputError, about
-from volparam.formats import geomdl_json, geopdes, gismo_xml, gotools_g2, lsdyna, vtu
+from volparam.formats import abaqus_inp, geomdl_json, geopdes, gismo_xml, gmsh_msh, gotools_g2, lsdyna, vtu
 from volparam.formats.iges import writer as iges
 from volparam.formats.mfem import writer as mfem
-from volparam.formats.names import export_format
+from volparam.formats.names import ELEMENT_FORMATS, export_format
+from volparam.formats.set_names import named_sets
 from volparam.patches.model import Model
 from volparam.patches.topology import AXES, SIDES, Topology
+from volparam.runtime.monitor import Monitor
 from volparam.spline.tensor import Spline
 from volparam.validity.spline_map import SplineMap
+
+
+class Export(NamedTuple):
+    """A file's `content`, and if it holds finite elements, their `figures`."""
+
+    content: bytes
+    figures: Figures | None = None
 
 
 def _label(topology: Topology, patch: int, side: int) -> str:
@@ -21,6 +33,14 @@ def _label(topology: Topology, patch: int, side: int) -> str:
         return SIDES[side]
     number = topology.boundary_ids[patch, side]
     return f"id{number}" if number <= iges.LONGEST_ID else ""
+
+
+def _side_names(model: Model) -> list[str]:
+    """For each outer side, the name of the group that its id stands for, if that has one."""
+    topology = model.topology
+    sets = sorted(named_sets(topology), key=lambda each: len(each.groups))
+    names = {group: each.name for each in sets for group in each.groups}
+    return [names.get(int(topology.boundary_ids[end]), "") for end in model.outer_faces]
 
 
 def _surfaces(model: Model, iso: Sequence[tuple[str, float]]) -> list[tuple[str, Spline]]:
@@ -38,15 +58,13 @@ def _surfaces(model: Model, iso: Sequence[tuple[str, float]]) -> list[tuple[str,
     return surfaces
 
 
-def export_text(
+def _spline_text(
     mapping: SplineMap,
-    path: Path,
+    name: str,
     header: dict[str, Any],
-    format_name: str | None = None,
-    samples: int | None = None,
-    iso: Sequence[tuple[str, float]] = (),
+    samples: int | None,
+    iso: Sequence[tuple[str, float]],
 ) -> str:
-    """`mapping` in the named format, or that of the path's suffix. `header` is as in a result."""
     model = mapping.model.with_seams_joined()
     writers: dict[str, Callable[[], str]] = {
         "geomdl": lambda: geomdl_json.write(mapping.model, header),
@@ -56,14 +74,41 @@ def export_text(
         "mfem": lambda: mfem.write(model),
         "lsdyna": lambda: lsdyna.write(model),
         "vtk": lambda: vtu.write(mapping, samples),
-        "iges": lambda: iges.write(_surfaces(model, iso), header.get("units")),
+        "iges": lambda: iges.write(_surfaces(model, iso), header.get("units"), _side_names(model)),
     }
+    return writers[name]()
+
+
+def _finite_elements(
+    mapping: SplineMap, name: str, units: str | None, samples: int | None, monitor: Monitor
+) -> Export:
+    write, serendipity = (abaqus_inp.write, True) if name == "abaqus" else (gmsh_msh.write, False)
+    mesh = hexahedral_mesh(mapping, serendipity, samples, monitor)
+    # Unlike a join, this never holds the text twice.
+    content = io.BytesIO()
+    content.writelines(write(mesh, units))
+    return Export(content.getvalue(), mesh.figures)
+
+
+def exported(
+    mapping: SplineMap,
+    path: Path,
+    header: dict[str, Any],
+    format_name: str | None = None,
+    samples: int | None = None,
+    iso: Sequence[tuple[str, float]] = (),
+    monitor: Monitor | None = None,
+) -> Export:
+    """`mapping` in the named format, or that of the path's suffix. `header` is as in a result."""
     with about(path):
         name = export_format(format_name or path.suffix)
-        if samples is not None and (name != "vtk" or samples < 1):
+        if samples is not None and (name not in ("vtk", *ELEMENT_FORMATS) or samples < 1):
             raise InputError(
-                "--samples takes a positive count and applies to .vtu alone; drop it or change the format"
+                "--samples takes a positive count and applies to .vtu, .inp and .msh alone; "
+                "drop it or change the format"
             )
         if iso and name != "iges":
             raise InputError("--iso applies to .igs alone; drop it or change the format")
-        return writers[name]()
+        if name in ELEMENT_FORMATS:
+            return _finite_elements(mapping, name, header.get("units"), samples, monitor or Monitor())
+        return Export(_spline_text(mapping, name, header, samples, iso).encode(errors="replace"))

@@ -121,7 +121,7 @@ def read(text: str, tolerance: float) -> Contents:
             continue
         label = f"patch {number - 1}" if shape.get("type") == "volume" else f"face {number}"
         with about(label):
-            contents.add(label, spline_from_record(record))
+            contents.add(label, spline_from_record(record), record.get("name"))
     if contents.volumes and "topology" in header:
         with about("its 'topology' entry"):
             contents.topology = topology_from(header["topology"], len(contents.volumes))

@@ -10,6 +10,8 @@ from volparam.formats.geomdl_json import record_of, spline_from_record
 from volparam.formats.shapes import Contents
 from volparam.spline.tensor import Spline
 
+_DEFAULT_NAME = "surface"
+
 
 def _trim_record(trim: Any) -> dict[str, Any]:
     if isinstance(trim, multi.AbstractContainer):
@@ -38,7 +40,7 @@ def from_geomdl(shapes: Any) -> Contents:
                 }
                 record[f"size_{axis}"] = getattr(shape, f"ctrlpts_size_{axis}")
             label = f"face {number}" if shape.pdimension == 2 else f"patch {number - 1}"
-            contents.add(label, spline_from_record(record))
+            contents.add(label, spline_from_record(record), "" if shape.name == _DEFAULT_NAME else shape.name)
     return contents
 
 

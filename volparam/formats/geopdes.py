@@ -160,6 +160,7 @@ def write(model: Model) -> str:
     for material in materials:
         lines += [f"SUBDOMAIN {material}", number_line(np.flatnonzero(topology.materials == material) + 1)]
     for number, sides in sides_by_group(topology).items():
-        lines += [f"BOUNDARY {number} {topology.boundary_names.get(number, '')}".strip(), str(len(sides))]
+        name = topology.boundary_names.get(number, "").replace("#", "_")  # that would start a comment
+        lines += [f"BOUNDARY {number} {name}".strip(), str(len(sides))]
         lines += [f"{patch + 1} {side + 1}" for patch, side in sides]
     return "\n".join(lines) + "\n"

@@ -1,7 +1,6 @@
 """G+Smo's XML."""
 
 import re
-from collections import Counter
 from dataclasses import replace
 from html import escape
 from xml.etree.ElementTree import Element
@@ -11,6 +10,7 @@ import numpy as np
 from volparam import limits
 from volparam.errors import InputError, about, printable
 from volparam.formats.lax_xml import LINE, parse
+from volparam.formats.set_names import distinct_names
 from volparam.formats.shapes import (
     Checked,
     Contents,
@@ -275,16 +275,6 @@ def _interface_line(interface: Interface) -> str:
     return number_line(np.array([*sides, *directions, *(not against for against in opposed)])) + "\n"
 
 
-def _distinct_names(groups: list[int], names: dict[int, str]) -> list[str]:
-    """A group's name, or else its id. G+Smo would merge groups of one name, so those get their ids added."""
-    wanted = [names.get(group) or str(group) for group in groups]
-    uses = Counter(wanted)
-    return [
-        f"{name} ({group})" if uses[name] > 1 and name != str(group) else name
-        for group, name in zip(groups, wanted)
-    ]
-
-
 def write_model(model: Model) -> str:
     """The patches and their <MultiPatch>, which G+Smo's solvers ask for."""
     topology = model.topology
@@ -293,9 +283,10 @@ def write_model(model: Model) -> str:
     elements.append(f'<patches type="id_range">0 {topology.count - 1}</patches>\n')
     if topology.interfaces:
         elements += ["<interfaces>", *map(_interface_line, topology.interfaces), "</interfaces>\n"]
-    groups = sides_by_group(topology)
-    for name, sides in zip(_distinct_names(list(groups), topology.boundary_names), groups.values()):
-        elements.append(f'<boundary name="{escape(name)}">\n')
+    # G+Smo would merge groups of one name, and a number is read as an id.
+    names = distinct_names(topology, reserved=_ID)
+    for group, sides in sides_by_group(topology).items():
+        elements.append(f'<boundary name="{escape(names.get(group, str(group)))}">\n')
         elements += [f"{patch} {side + 1}\n" for patch, side in sides]
         elements.append("</boundary>\n")
     return _document([*elements, "</MultiPatch>\n"])

@@ -6,6 +6,9 @@ import numpy as np
 
 from volparam.formats.iges.records import UNITS
 from volparam.formats.iges.writer import LONGEST_ID, written_unit
+from volparam.formats.names import ELEMENT_FORMATS
+from volparam.formats.set_names import named_sets
+from volparam.formats.text import quoted
 from volparam.patches.boundary_groups import ids_by_group
 from volparam.patches.topology import Topology
 from volparam.runtime.wording import counted, in_a_row
@@ -19,15 +22,16 @@ def _title(topology: Topology, group: int) -> str:
     return f"boundary {group} ({name})" if name else f"boundary {group}"
 
 
-def _groups_as_ids(topology: Topology, called: str) -> Iterator[str]:
-    """For a format in which a side has one number and no name."""
+def _groups_as_ids(topology: Topology, called: str, named: bool = False) -> Iterator[str]:
+    """For a format in which a side has one number, and no name unless it is `named`."""
     changed = [
         f"{_title(topology, group)} is {' and '.join(map(str, ids))}"
         for group, ids in ids_by_group(topology).items()
-        if ids != [group] or group in topology.boundary_names
+        if ids != [group] or group in topology.boundary_names and not named
     ]
     if changed:
-        yield f"a side has one {called} and no name, so {in_a_row(changed, '; ', _MOST_NAMED)}"
+        nameless = "" if named else " and no name"
+        yield f"a side has one {called}{nameless}, so {in_a_row(changed, '; ', _MOST_NAMED)}"
 
 
 def _renumbered(ids: list[int], what: str) -> Iterator[str]:
@@ -52,9 +56,19 @@ def _without_topology(topology: Topology, program: str, lacking: str) -> Iterato
 
 
 def _iges(topology: Topology) -> Iterator[str]:
-    yield from _groups_as_ids(topology, "label")
+    yield from _groups_as_ids(topology, "label", named=True)
     if topology.boundary_ids.max() > LONGEST_ID:
         yield f"an IGES label has no room for a boundary id over {LONGEST_ID}, so those sides have none"
+
+
+def _renamed(topology: Topology) -> Iterator[str]:
+    changed = [
+        f"{quoted(each.given)} is {each.name}" + f" for boundary {each.groups[0]}" * (len(each.groups) == 1)
+        for each in named_sets(topology)
+        if each.name != each.given
+    ]
+    if changed:
+        yield f"sets need plain and distinct names, so {in_a_row(changed, '; ', _MOST_NAMED)}"
 
 
 _LOSSES: dict[str, Callable[[Topology], Iterator[str]]] = {
@@ -67,6 +81,7 @@ _LOSSES: dict[str, Callable[[Topology], Iterator[str]]] = {
     "geopdes": _geopdes,
     "mfem": lambda topology: _groups_as_ids(topology, "attribute"),
     "iges": _iges,
+    **dict.fromkeys(ELEMENT_FORMATS, _renamed),
 }
 
 

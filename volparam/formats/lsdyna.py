@@ -1,6 +1,7 @@
 """LS-DYNA's keyword deck: the geometry of each patch, as an isogeometric solid."""
 
 import itertools
+import json
 from collections.abc import Iterable
 
 from volparam.formats.shapes import u_fastest
@@ -37,6 +38,8 @@ def write(model: Model) -> str:
         f"$ interface: {_side(*each.ends[0])} and {_side(*each.ends[1])}" for each in topology.interfaces
     ]
     for number, sides in sides_by_group(topology).items():
+        if name := topology.boundary_names.get(number):
+            lines.append(f"$ boundary {number} is named {json.dumps(name)}")
         lines += [f"$ boundary {number}: {_side(*side)}" for side in sides]
     for number, (patch, material) in enumerate(zip(model.patches, topology.materials.tolist()), 1):
         lines += ["*IGA_3D_NURBS_XYZ", _wholes(number, *patch.shape, *patch.degrees), _wholes(0, 0, 0)]

@@ -6,6 +6,7 @@ from volparam.errors import InputError
 
 MESH_SUFFIXES = (".stl", ".obj", ".ply", ".off")
 STEP_SUFFIXES, IGES_SUFFIXES = (".step", ".stp"), (".igs", ".iges")
+RHINO_SUFFIX = ".3dm"
 EXPORT_SUFFIXES = {
     "geomdl": ".json",
     "gismo": ".xml",
@@ -15,7 +16,11 @@ EXPORT_SUFFIXES = {
     "lsdyna": ".k",
     "vtk": ".vtu",
     "iges": ".igs",
+    "abaqus": ".inp",
+    "gmsh": ".msh",
 }
+# These hold finite elements, and the others splines.
+ELEMENT_FORMATS = ("abaqus", "gmsh")
 EXPORT_CHOICES = [*EXPORT_SUFFIXES, *(suffix[1:] for suffix in EXPORT_SUFFIXES.values())]
 
 
@@ -48,5 +53,5 @@ def is_iges(path: Path) -> bool:
 
 
 def needs_fit(path: Path) -> bool:
-    """Whether the name says so. An IGES file may turn out to be a solid too."""
+    """Whether the name says so. A file of faces may turn out to be a solid too."""
     return is_mesh(path) or is_step(path)

@@ -8,7 +8,7 @@ from volparam.errors import InputError
 from volparam.formats import geomdl_json, geopdes, gismo_xml, gotools_g2
 from volparam.formats.iges import faces as iges
 from volparam.formats.mfem import reader as mfem
-from volparam.formats.names import MESH_SUFFIXES, STEP_SUFFIXES
+from volparam.formats.names import MESH_SUFFIXES, RHINO_SUFFIX, STEP_SUFFIXES
 from volparam.formats.shapes import Contents
 from volparam.formats.text import decode
 
@@ -21,7 +21,7 @@ READERS: dict[str, Callable[[str, float], Contents]] = {
     ".txt": geopdes.read,
     ".mesh": mfem.read,
 }
-SUFFIXES = (*READERS, *STEP_SUFFIXES, *MESH_SUFFIXES)
+SUFFIXES = (*READERS, RHINO_SUFFIX, *STEP_SUFFIXES, *MESH_SUFFIXES)
 # Files with these suffixes are mostly something else, so in a folder their start decides.
 _RECOGNISERS = {".txt": geopdes.recognises, ".mesh": mfem.recognises}
 _START_BYTES = 1 << 16
@@ -37,7 +37,12 @@ def looks_like_a_model(path: Path) -> bool:
     return False
 
 
-def read_contents(path: Path, data: bytes, tolerance: float) -> Contents:
+def read_contents(path: Path, data: bytes, tolerance: float, solid: int | None = None) -> Contents:
+    """`solid` chooses among those of a Rhino file."""
+    if path.suffix.lower() == RHINO_SUFFIX:
+        from volparam.formats.rhino import reader as rhino
+
+        return rhino.read(data, tolerance, solid)
     reader = READERS.get(path.suffix.lower())
     if reader is None:
         raise InputError(f"has an unknown suffix; give one of {', '.join(SUFFIXES)}")

@@ -30,16 +30,21 @@ _KEPT_BASES = 4096
 
 @dataclass(frozen=True)
 class Face:
-    """A surface and its name in messages.
+    """A surface, its `label` in messages, and any `name` that the user gave it.
 
     A `cap` is a flat region of which only the outline is given; `surface` then merely has that outline.
     `deviation` is how far the reader's `surface` may be from what the file describes.
+
+    A flat face that is no quadrilateral has `loops` of curves, the outer one first. Its `surface` then says
+    only which plane it lies in, and only a solid can have such a face.
     """
 
     label: str
     surface: Spline
     cap: bool = False
     deviation: float = 0.0
+    name: str = ""
+    loops: Sequence[Sequence[Spline]] = ()
 
 
 class Checked(NamedTuple):
@@ -57,6 +62,7 @@ class Contents:
     `refusals` says why faces could not be used; a wrong number of faces is reported first.
     `changes` lists each way in which the shapes differ from what the file holds.
     `topology` is what the file says of how its volumes meet.
+    If the reader took the faces of one solid, `choice` is its number and that of the file's solids.
     """
 
     faces: list[Face] = field(default_factory=list)
@@ -68,12 +74,13 @@ class Contents:
     units: str | None = None
     header: dict[str, Any] = field(default_factory=dict)
     topology: Topology | None = None
+    choice: tuple[int, int] | None = None
 
     def skip(self, kind: str) -> None:
         self.others[kind] += 1
         limits.check_count(self.others.total(), limits.SHAPES, "shapes")
 
-    def add(self, label: str, checked: Checked) -> None:
+    def add(self, label: str, checked: Checked, name: object = "") -> None:
         tick("reading", f"{len(self.faces) + len(self.volumes)} shapes so far")
         spline, changes = checked
         limits.check_count(len(self.faces) + 1, limits.SHAPES, "shapes")
@@ -82,7 +89,7 @@ class Contents:
         if spline.dimension == 3:
             self.volumes.append(spline.standard())
         else:
-            self.faces.append(Face(label, spline.standard()))
+            self.faces.append(Face(label, spline.standard(), name=name if isinstance(name, str) else ""))
             self.kinds["B-spline surface"] += 1
 
 

@@ -4,10 +4,12 @@ import base64
 import math
 import zlib
 from functools import cache
+from html import escape
 
 import numpy as np
 
 from volparam.errors import InputError
+from volparam.formats.set_names import distinct_names
 from volparam.patches.boundary_groups import ids_by_group
 from volparam.patches.model import Model
 from volparam.patches.topology import layer, number_points
@@ -23,6 +25,8 @@ _TYPES = {"f": ("Float64", "<f8"), "i": ("Int64", "<i8"), "u": ("UInt8", "u1")}
 _BLOCK_BYTES = 1 << 20
 # κ is infinite where the map is folded or singular, which would blank a viewer's colour range.
 _KAPPA_CAP = 1e6
+# The cell arrays that we write, or that mean something to VTK.
+_ARRAY_NAMES = r"patch|material|boundary_(ids|\d+)|HigherOrderDegrees|vtk[A-Z].*"
 
 
 @cache
@@ -57,7 +61,7 @@ def _data_array(name: str, values: Array, components: int = 1) -> str:
     header = np.array([len(blocks), _BLOCK_BYTES, len(raw) % _BLOCK_BYTES, *map(len, blocks)], dtype="<u8")
     data = (base64.b64encode(header.tobytes()) + base64.b64encode(b"".join(blocks))).decode()
     return (
-        f'<DataArray type="{kind}" Name="{name}" NumberOfComponents="{components}" '
+        f'<DataArray type="{kind}" Name="{escape(name)}" NumberOfComponents="{components}" '
         f'format="binary">{data}</DataArray>\n'
     )
 
@@ -84,7 +88,7 @@ def _cell_nodes(shape: tuple[int, ...], degrees: tuple[int, ...]) -> Array:
 def _labels(model: Model, samples: int | None) -> dict[str, tuple[Array, int]]:
     """Each cell's patch and material, and the boundary id on each of its six sides, with their widths.
 
-    A group that its id alone does not pick out gets a mask of the sides.
+    A group that its id alone does not pick out gets a mask of the sides, and so does one with a name.
     """
     ids = []
     for bases, patch_ids in zip(model.space.bases, model.topology.boundary_ids):
@@ -99,9 +103,10 @@ def _labels(model: Model, samples: int | None) -> dict[str, tuple[Array, int]]:
         "material": (model.topology.materials[patches], 1),
         "boundary_ids": (on_sides, 6),
     }
+    names = distinct_names(model.topology, _ARRAY_NAMES)
     for group, members in ids_by_group(model.topology).items():
-        if members != [group]:
-            labels[f"boundary_{group}"] = (np.isin(on_sides, members).astype(np.uint8), 6)
+        for name in filter(None, [f"boundary_{group}" * (members != [group]), names.get(group)]):
+            labels[name] = (np.isin(on_sides, members).astype(np.uint8), 6)
     return labels
 
 

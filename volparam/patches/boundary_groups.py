@@ -11,6 +11,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from volparam.errors import printable
 from volparam.patches.topology import Topology
 
 # A patch, and one of its sides.
@@ -19,6 +20,17 @@ Side = tuple[int, int]
 
 def free_ids(taken: Collection[int]) -> Iterator[int]:
     return (number for number in itertools.count(1) if number not in taken)
+
+
+def names_by_id(given: Sequence[str]) -> dict[int, str]:
+    """The names of faces, which count from 1, without those that a program made up for lack of one.
+
+    Such are NONE, one name on every face, and a serial number on every face.
+    """
+    names = [printable(name.strip()) for name in given]
+    if len(names) > 1 and (len(set(names)) == 1 or all(name.lstrip("#").isdigit() for name in names)):
+        return {}
+    return {number: name for number, name in enumerate(names, 1) if name not in ("", "NONE")}
 
 
 def ids_by_group(topology: Topology) -> dict[int, list[int]]:

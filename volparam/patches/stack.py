@@ -133,6 +133,29 @@ class Stack:
         """`values` (points, k) at the members' control points, as (k, members, *shape)."""
         return values.T.take(self.numbers, axis=1)
 
+    def grids_in_cells(self, points: Array, members: Array, within: Array, params: Sequence[Array]) -> Array:
+        """The points (3, n, *counts) of a small grid in each of n cells, with `params` (n, count) an axis.
+
+        Each cell is in its entry of `members` (n,), and holds its parameters in `within` (n, 3).
+        """
+        matrices, live = [], members
+        for axis, (chained, x) in enumerate(zip(self._chained, params)):
+            first = self.first_functions[axis][self.cell_along(axis, members, within[:, axis])]
+            in_chain = first + members * len(self.bases[0][axis].knots)
+            matrices.append(
+                chained.live_values(in_chain.repeat(x.shape[1]), x.ravel(), 0).reshape(*x.shape, -1)
+            )
+            live = live * self.shape[axis] + first
+        block = np.ravel_multi_index(tuple(np.indices([degree + 1 for degree in self.degrees])), self.shape)
+        live = live[:, None, None, None] + block
+        nets = np.moveaxis(points.take(self.numbers.take(live), axis=0), -1, 0)
+        origin = nets[:, :, :1, :1, :1]
+        if not self.rational:
+            return along_members(matrices, nets - origin) + origin
+        weights = self.weights.take(live)
+        values = along_members(matrices, np.concatenate([(nets - origin) * weights, weights[None]]))
+        return values[:3] / values[3] + origin
+
     def grids(self, points: Array, rule: Callable[[KnotVector], Array]) -> Array:
         """The members' points (members, *counts, 3) at the parameters that `rule` gives for each basis."""
         nets = self.nets(points)

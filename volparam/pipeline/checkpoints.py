@@ -11,9 +11,9 @@ from pathlib import Path
 from typing import Any
 
 from volparam.boundary.fit_record import FitRecord
-from volparam.errors import InputError, about
+from volparam.errors import InputError, VolparamError, about
 from volparam.formats import geomdl_json
-from volparam.formats.export import export_text
+from volparam.formats.export import exported
 from volparam.formats.geomdl_json import geometry_digest
 from volparam.formats.hexahedra.layout import layout_bytes
 from volparam.formats.names import EXPORT_SUFFIXES, export_path, needs_fit
@@ -162,12 +162,12 @@ def _adopt_old_exports(folder: Path) -> None:
     """Early releases kept no list of their exports. One that the result still gives is volparam's own."""
     result = folder / FILE_NAMES["mips"]
     for path in stored_exports(folder):
-        with suppress(OSError, InputError):
+        with suppress(OSError, VolparamError):
             if (
                 provenance_of(path) is Provenance.USER
                 and len((source := read_result(result, 0.0).source).volumes) == 1
             ):
-                data = export_text(SplineMap(source.volumes[0]), path, source.header).encode()
+                data = exported(SplineMap(source.volumes[0]), path, source.header).content
                 if data == path.read_bytes():
                     record(path, data)
 

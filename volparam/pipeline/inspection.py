@@ -15,6 +15,7 @@ from volparam.errors import (
     VolparamError,
     about,
 )
+from volparam.formats.names import ELEMENT_FORMATS, export_format
 from volparam.frontends.base import FrontEnd, Report, Request, Source
 from volparam.frontends.reading import name_of, read_input, read_result, require_volumes
 from volparam.options import Options
@@ -114,7 +115,7 @@ def export_job(
     iso: Sequence[tuple[str, float]],
     options: Options,
 ) -> None:
-    """Export the volume in `path`, with a warning unless it is proved anew."""
+    """Export the volume in `path`, with a warning unless it is proved anew. Elements need that proof."""
     outputs = Outputs([path], monitor)
     outputs.refuse_inputs([output])
     with working(options.threads, monitor):
@@ -122,6 +123,10 @@ def export_job(
         require_volumes(front, "export")
         found = inspect(inspecting(front, options, monitor))
         if found.error:
+            with about(output):
+                as_elements = export_format(format_name or output.suffix) in ELEMENT_FORMATS
+            if as_elements and not found.boundary.mapping.certificate.valid:
+                raise _unproved_error(front.source, found.boundary.mapping)
             monitor.tell("warning", f"exporting a volume that is not proved valid\n{found.error}")
         header = Recipe.of(front.source).header("export", found.boundary.mapping)
         header["verdict"] = found.report["verdict"]

@@ -11,7 +11,7 @@ from volparam.boundary.record import Boundary
 from volparam.errors import MisfitError, VolparamError, about, printable
 from volparam.formats.names import export_path
 from volparam.formats.topology_json import topology_entry
-from volparam.frontends.base import Request, Source
+from volparam.frontends.base import Report, Request, Source
 from volparam.frontends.reading import name_of, read_input, read_result, require_volumes, stored_model
 from volparam.options import Options, layout_files
 from volparam.patches.model import Model
@@ -19,7 +19,7 @@ from volparam.patches.refine import requested_bases
 from volparam.pipeline import checkpoints
 from volparam.pipeline.checkpoints import FILE_NAMES, FIT_NAME, Recipe, run_names, write_report
 from volparam.pipeline.driver import Store, drive
-from volparam.pipeline.exports import write_export
+from volparam.pipeline.exports import ELEMENTS_KEY, write_export
 from volparam.pipeline.job import Job
 from volparam.pipeline.outcome import Outcome
 from volparam.pipeline.outputs import Outputs
@@ -145,17 +145,22 @@ class _RunFolder(Store):
             self._vacate(self.fit)
         self.attempt = checkpoints.save(self.outputs, self.result, "fit", start.mapping, start.recipe)
 
-    def _export(self, state: State) -> list[str]:
-        """Write the exports of a valid result. Returns the names of all that the folder then holds."""
+    def _export(self, state: State) -> Report:
+        """Write the exports of a valid result. Returns the report's entries on all that are then there."""
+        names = sorted({path.name for path in [*self.exports, *checkpoints.stored_exports(self.folder)]})
+        stored = checkpoints.stored_report(self.folder).get(ELEMENTS_KEY)
+        figures = stored if isinstance(stored, dict) else {}
         for path in self.exports:
-            write_export(self.outputs, path, state.mapping, state.recipe.header("mips", state.mapping))
-        return sorted({path.name for path in [*self.exports, *checkpoints.stored_exports(self.folder)]})
+            figures |= write_export(
+                self.outputs, path, state.mapping, state.recipe.header("mips", state.mapping)
+            )
+        return {"exports": names} | ({ELEMENTS_KEY: figures} if figures else {})
 
     def conclude(self, outcome: Outcome) -> Outcome:
         report, monitor = outcome.report, self.outputs.monitor
         if outcome.state:
-            exports = [] if outcome.error else self._export(outcome.state)
-            report = report | {"resumed": self._resumed, "exports": exports}
+            exports = {"exports": []} if outcome.error else self._export(outcome.state)
+            report = report | {"resumed": self._resumed} | exports
             for warning in self._earlier_warnings:
                 if warning not in monitor.warnings:
                     monitor.tell("warning", warning)

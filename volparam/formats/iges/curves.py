@@ -9,9 +9,9 @@ from volparam import limits
 from volparam.errors import InputError, about
 from volparam.formats.iges.records import Entity
 from volparam.formats.shapes import checked_spline
+from volparam.formats.trimming import snapped_range
 from volparam.spline.arrays import Array
-from volparam.spline.construct import KNOT_PRECISION, arc_params, joined, line, unit_arc
-from volparam.spline.knots import KnotVector
+from volparam.spline.construct import arc_params, joined, line, unit_arc
 from volparam.spline.tensor import Spline
 
 _MOST_SEGMENTS = 2000
@@ -64,15 +64,6 @@ class Parameter:
 class Curve:
     spline: Spline
     parameter: Parameter = Parameter()
-
-
-def snapped_range(basis: KnotVector, start: float, end: float) -> tuple[float, float]:
-    """A range within the domain, with ends that only printing tells from a knot moved onto it."""
-    low, high = basis.domain
-    ends = np.clip([start, end], low, high)
-    nearest = basis.breaks[np.abs(basis.breaks - ends[:, None]).argmin(axis=1)]
-    start, end = np.where(np.abs(nearest - ends) <= KNOT_PRECISION * (high - low), nearest, ends).tolist()
-    return (start, end) if end - start > 1e-9 * (high - low) else (low, high)
 
 
 def read_nurbs(entity: Entity, dimension: int) -> tuple[Spline, list[tuple[float, float]]]:

@@ -4,12 +4,13 @@ from dataclasses import replace
 
 from volparam.errors import InputError, about
 from volparam.formats.iges.curves import segments
-from volparam.formats.iges.outlines import sampled
 from volparam.formats.iges.records import Entity, IgesFile
 from volparam.formats.iges.structure import Chain, base_of, face_chains, in_model_space, is_parent_of_holes
 from volparam.formats.iges.surfaces import PLANES, ROUND, read_surface, round_surface
-from volparam.formats.iges.trims import Loop, cap_face, trimmed_face
+from volparam.formats.iges.trims import Loop, trimmed_face
+from volparam.formats.outlines import sampled
 from volparam.formats.shapes import Contents, Face
+from volparam.formats.trimming import cap_face
 from volparam.spline.tensor import Spline
 
 _KIND_NAMES = {

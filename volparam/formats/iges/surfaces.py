@@ -6,8 +6,8 @@ import numpy as np
 
 from volparam import limits
 from volparam.formats.iges.curves import Curve, Parameter, read_curve, read_nurbs
-from volparam.formats.iges.outlines import Samples
 from volparam.formats.iges.records import Entity
+from volparam.formats.outlines import Samples
 from volparam.spline.arrays import Array, lengths
 from volparam.spline.construct import extruded, in_common_basis, interpolated, line, revolved, ruled, unit_arc
 from volparam.spline.knots import KnotVector

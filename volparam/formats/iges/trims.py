@@ -1,23 +1,19 @@
 """A surface and its trimming loop as one four-sided face, where that is possible."""
 
-from collections.abc import Iterable
 from dataclasses import dataclass
 
 import numpy as np
 
 from volparam.errors import InputError
-from volparam.formats.iges.curves import snapped_range
-from volparam.formats.iges.outlines import Samples, four_edges, sampled
 from volparam.formats.iges.surfaces import Surface
+from volparam.formats.outlines import sampled
 from volparam.formats.shapes import Face
+from volparam.formats.trimming import LEAST_TOLERANCE, cap_face, cut_to_outline, iso_cut
 from volparam.spline.arrays import Array, lengths
-from volparam.spline.construct import coons, interpolated, joined
-from volparam.spline.measure import best_plane, diagonal, occupied_span, parametric_distance, project
+from volparam.spline.construct import interpolated
+from volparam.spline.measure import best_plane, diagonal
 from volparam.spline.sampling import dense_params
 from volparam.spline.tensor import Spline
-
-# Printed coordinates are never better than this, whatever tolerance is asked for.
-_LEAST_TOLERANCE = 1e-8
 
 
 @dataclass(frozen=True)
@@ -32,58 +28,6 @@ def _spline_params(surface: Surface, file_params: Array) -> Array:
     return np.stack(
         [parameter.to_spline(x) for parameter, x in zip(surface.parameters, file_params.T)], axis=1
     )
-
-
-def _projected(spline: Spline, points: Array) -> tuple[Array, Array, list[Array]]:
-    """The nearest parameters (n, 2), their distances (n,), and per axis the values (n,), NaN at a pole."""
-    params, distances = project(spline, points)
-    for axis in (0, 1):  # a point just before a seam may have stopped on its wrong side
-        start = np.where((np.arange(2) == axis) & np.isin(params, (0, 1)), 1 - params, params)
-        others, other_distances = project(spline, points, start)
-        params = np.where((other_distances < distances)[:, None], others, params)
-        distances = np.minimum(distances, other_distances)
-    speeds = lengths(spline.at(params)[1])
-    telling = [np.where(speed >= 1e-4 * speed.max(), x, np.nan) for x, speed in zip(params.T, speeds.T)]
-    return params, distances, telling
-
-
-def _closed(spline: Spline, axis: int) -> bool:
-    return parametric_distance(spline.side(axis, 0), spline.side(axis, 1)) <= 1e-6 * diagonal([spline])
-
-
-def _opened(spline: Spline, outline: Samples) -> Spline:
-    """A surface that is closed along its first axis, cut down to the stretch that the outline occupies."""
-    if not _closed(spline, 0):
-        return spline
-    start, length = occupied_span(_projected(spline, outline.points)[2][0], outline.linked)
-    if not 1e-6 < length < 1:
-        return spline
-    spans = [(start, min(start + length, 1.0)), (0.0, start + length - 1)]
-    spans = [snapped_range(spline.bases[0], a, b) for a, b in spans if b - a > 1e-5] or [(0.0, 1.0)]
-    return joined([spline.cut([span, (0.0, 1.0)]) for span in spans], [b - a for a, b in spans])
-
-
-def _iso_cut(spline: Spline, params: Array, values: Iterable[Array]) -> tuple[Spline, float]:
-    """The part of the surface that spans each axis's `values`, and how far `params` are from its border."""
-    ranges = [snapped_range(basis, np.nanmin(x), np.nanmax(x)) for basis, x in zip(spline.bases, values)]
-    points, distances = spline.at(params)[0], []
-    for axis, ends in enumerate(ranges):
-        for end in ends:
-            on_border = np.where(np.arange(2) == axis, end, params)
-            distances.append(lengths(spline.at(on_border)[0] - points))
-    return spline.cut(ranges), float(np.min(distances, axis=0).max())
-
-
-def _cut_to_points(spline: Spline, outline: Samples) -> tuple[Spline, float]:
-    """As `_iso_cut`, for a loop known only in model space."""
-    for _ in range(2):
-        spline = _opened(spline, outline).transposed((1, 0))
-    params, distances, values = _projected(spline, outline.points)
-    for axis in (0, 1):  # what is still closed is used all the way round
-        if _closed(spline, axis):
-            values[axis] = np.array([0.0, 1.0])
-    part, off_border = _iso_cut(spline, params, values)
-    return part, max(off_border, float(distances.max()))
 
 
 def _in_space(surface: Surface, curve: Spline) -> Spline:
@@ -101,21 +45,6 @@ def _in_space(surface: Surface, curve: Spline) -> Spline:
     return interpolated(basis, image(curve.grid([basis.greville])))
 
 
-def cap_face(label: str, outline: list[Spline], tolerance: float) -> Face:
-    """The flat face within an outline of four edges or four corners."""
-    size = diagonal(outline)
-    allowed = max(tolerance, _LEAST_TOLERANCE) * size
-    chain, gap, moved = four_edges(outline, size, allowed)
-    warp = best_plane(sampled(chain).points)[1]
-    if max(gap, warp) > allowed:
-        fault = "is open" if gap > warp else "leaves the plane"
-        raise InputError(
-            f"is a trimmed plane whose outline {fault} by {max(gap, warp):.3g}; mend it or raise --tolerance"
-        )
-    surface = coons([chain[3].reversed(0), chain[1], chain[0], chain[2].reversed(0)])
-    return Face(label, surface, cap=True, deviation=warp + moved)
-
-
 def trimmed_face(label: str, surface: Surface, loop: Loop, native_parameters: bool, tolerance: float) -> Face:
     """Cut along iso-parameter lines, or rebuild a flat face; refuse any other trim.
 
@@ -123,10 +52,10 @@ def trimmed_face(label: str, surface: Surface, loop: Loop, native_parameters: bo
     """
     if loop.in_parameters and (native_parameters or not loop.in_space):
         params = _spline_params(surface, sampled(loop.in_parameters).points)
-        part, off_border = _iso_cut(surface.spline, params, params.T)
+        part, off_border = iso_cut(surface.spline, params, params.T)
     else:
-        part, off_border = _cut_to_points(surface.spline, sampled(loop.in_space))
-    allowed = max(tolerance, _LEAST_TOLERANCE) * diagonal([part])
+        part, off_border = cut_to_outline(surface.spline, sampled(loop.in_space))
+    allowed = max(tolerance, LEAST_TOLERANCE) * diagonal([part])
     if off_border <= allowed:
         return Face(label, part, deviation=surface.deviation + off_border)
     if best_plane(surface.spline.points)[1] <= allowed:

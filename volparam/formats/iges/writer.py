@@ -15,6 +15,7 @@ Parameter = int | float | str
 _DATE = "20000101.000000"
 # A label has eight characters, and "id" takes two.
 LONGEST_ID = 999_999
+_PROPERTY, _NAME_FORM = 406, 15
 
 
 def _field(value: Parameter) -> str:
@@ -33,6 +34,8 @@ def _wrapped(parameters: Sequence[Parameter], width: int) -> list[str]:
         if len(lines[-1]) + len(field) > width:
             lines.append("")
         lines[-1] += field
+        if len(lines[-1]) > width:  # only a string may run on
+            lines[-1:] = lines[-1][:width], lines[-1][width:]
     return lines
 
 
@@ -66,7 +69,10 @@ def write_entities(
         data += [f"{line:64}{len(directory) + 1:8}" for line in lines]
         directory += [
             "".join(f"{field:>8}" for field in row)
-            for row in (upper, (kind, 0, 0, len(lines), 0, "", "", label[:8], 0))
+            for row in (
+                upper,
+                (kind, 0, 0, len(lines), _NAME_FORM * (kind == _PROPERTY), "", "", label[:8], 0),
+            )
         ]
     sections = {
         "S": ["Spline surfaces written by volparam"],
@@ -89,10 +95,19 @@ def written_unit(units: str) -> tuple[str, float]:
     return "mm", MILLIMETRES[units]
 
 
-def write(surfaces: Sequence[tuple[str, Spline]], units: str | None) -> str:
-    """The surfaces under their labels. IGES must name a unit, so millimetres stand in for none."""
+def write(surfaces: Sequence[tuple[str, Spline]], units: str | None, names: Sequence[str] = ()) -> str:
+    """The surfaces under their labels, the first ones with any `names`, which must be plain ASCII.
+
+    IGES must name a unit, so millimetres stand in for none.
+    """
     units, factor = written_unit(units or "mm")
     surfaces = [(label, surface.with_points(factor * surface.points)) for label, surface in surfaces]
     reach = max(float(np.abs(surface.points).max()) for _, surface in surfaces)
     entities = [surface_parameters(surface) for _, surface in surfaces]
-    return write_entities(entities, [label for label, _ in surfaces], units, reach)
+    labels = [label for label, _ in surfaces]
+    for number, name in enumerate(names):
+        if name:
+            entities[number] += [0, 1, 2 * len(entities) + 1]  # in no group, and with one property
+            entities.append([_PROPERTY, 1, name])
+            labels.append("")
+    return write_entities(entities, labels, units, reach)

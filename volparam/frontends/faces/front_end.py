@@ -10,6 +10,7 @@ from volparam.frontends.base import FILE_REFUSAL, FrontEnd, Request, Source
 from volparam.frontends.blocks.padding import padded_if_asked
 from volparam.frontends.faces.assemble import assemble
 from volparam.frontends.faces.seams import with_seams_closed
+from volparam.patches.boundary_groups import names_by_id
 from volparam.patches.model import Model
 from volparam.patches.topology import Topology
 from volparam.runtime.monitor import Monitor
@@ -37,7 +38,7 @@ class FacesInput(FrontEnd):
     def build(self, request: Request) -> Boundary:
         if request.keeps_inside and self.source.volumes:
             return replace(self._with_given_inside(request), has_inside=True)
-        boundary = self._assembled(request)
+        boundary = self._with_names(self._assembled(request), by_side=not request.cuts_up)
         if request.cuts_up:
             from volparam.frontends.solid.from_faces import in_blocks
 
@@ -72,6 +73,14 @@ class FacesInput(FrontEnd):
             return boundary
         topology = replace(topology, boundary_ids=np.array([self._face_ids(boundary)]))
         return replace(boundary, mapping=SplineMap(Model.of(boundary.mapping.volume, topology)))
+
+    def _with_names(self, boundary: Boundary, by_side: bool) -> Boundary:
+        """Each face's name on its boundary id, which goes `by_side` or else by the face's place."""
+        if not (names := names_by_id([face.name for face in self.faces])):
+            return boundary
+        if by_side:
+            names = {side: names[k] for side, k in enumerate(self._face_ids(boundary), 1) if k in names}
+        return replace(boundary, mapping=SplineMap(boundary.mapping.model.named(names)))
 
     def _face_ids(self, boundary: Boundary) -> list[int]:
         """The boundary id of each side: that of its face in a volume, or else the face's place."""

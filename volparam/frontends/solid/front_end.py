@@ -12,11 +12,12 @@ from volparam.frontends.solid.fit.boundary import best_boundary, warn_of_fallbac
 from volparam.frontends.solid.fit.candidate import Candidate
 from volparam.frontends.solid.fit.search import Search
 from volparam.frontends.solid.part import Part
+from volparam.frontends.solid.pieces import by_face, by_piece
 from volparam.frontends.solid.virtual_topology import VirtualTopologies
 from volparam.geometry.triangles import Triangles
 from volparam.patches.boundary_groups import ids_by_group
 from volparam.patches.model import Model
-from volparam.spline.arrays import Array
+from volparam.spline.arrays import Array, groups_of
 from volparam.validity.spline_map import SplineMap
 
 
@@ -31,30 +32,45 @@ class SolidInput(FrontEnd):
         solid, blocks = self.part.solid, None
         if request.layout == "file":
             blocks = read_blocks(solid.surface, solid.genus, self.noun, request.options)
-        return best_boundary(Search(solid, request), blocks)
+        boundary = best_boundary(Search(solid, request), blocks)
+        model = boundary.mapping.model
+        labelled = (by_face(model, self.part.ids) if self.part.ids else model).named(self.part.names)
+        return boundary if labelled is model else replace(boundary, mapping=SplineMap(labelled))
+
+    @property
+    def _ids(self) -> list[int]:
+        """The boundary id of each of the solid's faces."""
+        return self.part.ids or [face.number for face in self.part.solid.faces]
 
     def restore(self, stored: Source, request: Request) -> Boundary | None:
         """The stored layout must have a boundary group for each face, too."""
         solid, topology, tolerance = self.part.solid, stored.topology, request.options.tolerance
-        record, numbers = FitRecord.from_dict(stored.header.get("fit")), [face.number for face in solid.faces]
+        record, numbers = FitRecord.from_dict(stored.header.get("fit")), sorted(set(self._ids))
         known = np.isin(topology.boundary_ids[topology.outer], numbers).all()
         if not record or not known or list(ids_by_group(topology)) != numbers:
             return None
-        mapping, virtual = SplineMap(Model.of(stored.volumes, topology)), VirtualTopologies.of(solid).smooth
-        if not Candidate("stored", mapping, virtual, tolerance).close:
+        mapping = SplineMap(Model.of(stored.volumes, replace(topology, boundary_names=self.part.names)))
+        on_faces = SplineMap(by_piece(mapping.model, solid, self.part.ids)) if self.part.ids else mapping
+        virtual = VirtualTopologies.of(solid).smooth
+        if not Candidate("stored", on_faces, virtual, tolerance).close:
             return None
         boundary = Boundary.of_fit(mapping, replace(record, resumed=True), tolerance)
         warn_of_fallback(record, request)
-        warn_of_shared_sides(mapping.model, virtual, request)
+        warn_of_shared_sides(on_faces.model, virtual, request)
         return boundary
 
     def describe(self) -> Report:
         """Its faces are listed under their boundary ids."""
         part, solid = self.part, self.part.solid
-        faces = [
-            {"id": face.number, "kind": face.kind, "area": face.area, "centre": face.centre.tolist()}
-            for face in solid.faces
-        ]
+        faces = []
+        for number, members in enumerate(groups_of(np.array(self._ids) - 1), 1):
+            pieces = [solid.faces[index] for index in members]
+            whole = pieces[0]
+            if len(pieces) > 1:
+                triangles = Triangles.joined([piece.triangles for piece in pieces])
+                whole = replace(whole, kind="spline surface", triangles=triangles)
+            entry = {"id": number, "kind": whole.kind, "area": whole.area, "centre": whole.centre.tolist()}
+            faces.append(entry | {"name": part.names.get(number)})
         sizes = {"volume": solid.volume, "diagonal": solid.diagonal}
         return {"solid": {"number": part.number, "solids_in_file": part.count, **sizes, "faces": faces}}
 

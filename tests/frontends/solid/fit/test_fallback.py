@@ -10,6 +10,7 @@ import pytest
 
 from tests.support.environment import COMMAND, ROOT, need_mesher, outside_program
 from tests.support.files import report_in
+from tests.support.finite_elements import assert_gmsh_agrees
 from tests.support.solids import (
     PLATE,
     PORTED_BALL,
@@ -85,7 +86,7 @@ def test_another_process_on_other_threads_gives_the_same_bytes(cli, tmp_path):
 @pytest.mark.slow
 def test_heat_flows_through_the_ported_ball_as_it_is_known_to(cli, tmp_path):
     outside_program("mfem.ser")
-    cli("run", PORTED_BALL, "-o", tmp_path, *UNSTRUCTURED, "--export", "mfem")
+    cli("run", PORTED_BALL, "-o", tmp_path, *UNSTRUCTURED, "--export", "mfem", "--export", "gmsh")
     example = ROOT / "docs/examples/ported_ball.py"
     output = subprocess.check_output([sys.executable, example, tmp_path], text=True)
     # Through the share of the sphere that is left, which the solid's volume gives.
@@ -93,6 +94,8 @@ def test_heat_flows_through_the_ported_ball_as_it_is_known_to(cli, tmp_path):
     flow = float(re.search(r"elements: flow ([\d.]+)", output)[1])
     assert flow == pytest.approx(share * 4 * np.pi * 12 * 20 / 8, rel=1e-3)
     assert float(re.search(r"off by (\S+)", output)[1]) < 1e-3
+    # The model takes half a minute, so it serves Gmsh too.
+    assert_gmsh_agrees(tmp_path / "volume.msh", report_in(tmp_path))
 
 
 @pytest.mark.slow

@@ -20,7 +20,7 @@ from OCP.TopAbs import TopAbs_FACE
 from volparam.errors import InputError
 from volparam.frontends.solid.occ import step
 from volparam.frontends.solid.occ.cones import SEAM_ANGLES, broken_cones, mend_cone
-from volparam.frontends.solid.occ.shapes import Shape, parts
+from volparam.frontends.solid.occ.shapes import Numbering, Shape, parts, unplaced
 from volparam.units import unit_of_length
 
 # Open CASCADE works well on parts of a size in this range. Others are zoomed by a power of the step.
@@ -36,12 +36,20 @@ _HEALING = (
 class Loaded:
     """All that a file holds, as a `shape` in which the file's unit is `scale` long.
 
-    `shells` lists, for STEP, the faces that each entry of each shell became.
+    `shells` lists, for STEP, the faces that each entry of each shell became, and `named` those that
+    bear each name.
     """
 
     shape: Shape
     scale: float
     shells: list[list[list[Shape]]] = field(default_factory=list)
+    named: list[tuple[str, list[Shape]]] = field(default_factory=list)
+
+    def names_of(self, faces: list[Shape]) -> list[str]:
+        """It is empty for a face without one. An assembly places the faces that the file names."""
+        numbering = Numbering()
+        names = {numbering.Add(unplaced(face)): name for name, pieces in self.named for face in pieces}
+        return [names.get(numbering.FindIndex(unplaced(face)), "") for face in faces]
 
 
 class CadFile:
@@ -133,7 +141,7 @@ class CadFile:
         shape = reader.OneShape()
         # Stored triangles come along with their faces, and have no parameters on them.
         BRepTools.Clean_s(shape, True)
-        return Loaded(shape, scale, step.faces_by_shell(reader))
+        return Loaded(shape, scale, step.faces_by_shell(reader), step.named_faces(reader))
 
 
 def has_faces(shape: Shape) -> bool:
@@ -145,5 +153,5 @@ def opened(text: str, kind: str) -> Iterator[CadFile]:
     """Open CASCADE reads only from disk."""
     with tempfile.TemporaryDirectory() as folder:
         path = Path(folder, "part")
-        path.write_bytes(text.encode("ascii", "replace"))
+        path.write_bytes((step.with_escapes(text) if kind == "STEP" else text).encode("ascii", "replace"))
         yield CadFile(path, kind, text)

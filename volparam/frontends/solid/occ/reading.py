@@ -1,15 +1,15 @@
 """One closed, valid solid from a STEP or IGES file."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 
 from OCP.BRep import BRep_Tool
 from OCP.BRepCheck import BRepCheck_Analyzer
 from OCP.TopAbs import TopAbs_EDGE, TopAbs_FACE, TopAbs_SOLID
-from OCP.TopLoc import TopLoc_Location
 from OCP.TopoDS import TopoDS
 
 from volparam import limits
 from volparam.errors import InputError
+from volparam.formats.solid_choice import chosen_index
 from volparam.frontends.solid.brep import DEFLECTION, Solid
 from volparam.frontends.solid.occ.convert import Converter, stored_triangles
 from volparam.frontends.solid.occ.loading import CadFile, has_faces, opened
@@ -22,26 +22,28 @@ from volparam.frontends.solid.occ.shapes import (
     diagonal_of,
     parts,
     to_bytes,
+    unplaced,
     volume_of,
 )
 from volparam.frontends.solid.part import Part, TriangulatedPart
 from volparam.geometry.paths import MIDDLE
+from volparam.patches.boundary_groups import names_by_id
 from volparam.runtime.wording import counted, format_point, in_a_row, listing
 
-_LISTED_SOLIDS = 50
 # The triangles give the volume to within so many times their deflection, all over the boundary.
 _VOLUME_DEFLECTIONS = 3
 _HEAL = "heal the part in the CAD system"
 
 
-def _chosen(count: int, number: int | None, describe: Callable[[int], str]) -> int:
-    """The index of the solid to take. `describe` says what one is, for the user to choose."""
-    if number is None and count == 1 or number is not None and number <= count:
-        return (number or 1) - 1
-    lines = [f"  {index + 1}: {describe(index)}" for index in range(min(count, _LISTED_SOLIDS))]
-    more = [f"  and {count - len(lines)} more"] if count > len(lines) else []
-    heading = f"holds {counted(count, 'solid')}; choose one with --solid N, from 1 to {count}:"
-    raise InputError("\n".join([heading, *lines, *more]))
+def chosen_solid(solids: list[Shape], number: int | None, scale: float) -> int:
+    """The index of solid `number`, or of the only one."""
+
+    def describe(index: int) -> str:
+        solid = solids[index]
+        faces, volume = counted(len(parts(solid, TopAbs_FACE)), "face"), volume_of(solid) / scale**3
+        return f"{faces}, volume {volume:.7g}, around {centre_in_words(solid, scale)}"
+
+    return chosen_index(len(solids), number, describe)
 
 
 def _refuse_invalid(body: Body, scale: float) -> None:
@@ -69,14 +71,6 @@ def _refuse_open(solid: Solid) -> None:
             )
 
 
-def _check_face_count(count: int) -> None:
-    if count > limits.CAD_FACES:
-        raise InputError(
-            f"holds {count} faces, which is more than {limits.CAD_FACES} faces and over the limit; "
-            "simplify the part, or of several solids choose one with --solid N"
-        )
-
-
 def _checked(volume: float, solid: Solid) -> float:
     """Open CASCADE's integral can be far off on trimmed splines. That of the triangles is then the better."""
     triangles = solid.surface
@@ -86,7 +80,7 @@ def _checked(volume: float, solid: Solid) -> float:
 
 def converted(body: Body, scale: float) -> Solid:
     """The solid as arrays, once it is known to be sound."""
-    _check_face_count(len(body.faces))
+    limits.check_faces(len(body.faces))
     _refuse_invalid(body, scale)
     shape, numbering = body.solid, Numbering()
     for face in body.faces:
@@ -111,12 +105,12 @@ def _in_listed_order(solid: Shape, shells: list[list[list[Shape]]]) -> Body:
     """
     faces, numbering = parts(solid, TopAbs_FACE), Numbering()
     for face in faces:
-        numbering.Add(face.Located(TopLoc_Location()))  # an assembly places the faces that the file lists
+        numbering.Add(unplaced(face))
     if numbering.Extent() < len(faces):
         return Body(solid, faces)
 
     def indices_of(pieces: list[Shape]) -> list[int]:
-        numbers = (numbering.FindIndex(piece.Located(TopLoc_Location())) for piece in pieces)
+        numbers = (numbering.FindIndex(unplaced(piece)) for piece in pieces)
         return [number - 1 for number in numbers if number]
 
     ranks, lost, split_off = [(index, 0) for index in range(len(faces))], 0, 0
@@ -150,10 +144,10 @@ def _likely_choice(sketch: Shape, number: int | None) -> Shape:
     solids = parts(sketch, TopAbs_SOLID)
     if not solids:
         # Loose faces may bound several solids. Without a number they are refused either way.
-        _check_face_count(len(parts(sketch, TopAbs_FACE)) if number is None else 0)
+        limits.check_faces(len(parts(sketch, TopAbs_FACE)) if number is None else 0)
         return sketch
     candidates = solids[number - 1 : number] if number and number <= len(solids) else solids
-    _check_face_count(min(len(parts(solid, TopAbs_FACE)) for solid in candidates))
+    limits.check_faces(min(len(parts(solid, TopAbs_FACE)) for solid in candidates))
     return candidates[0] if len(candidates) == 1 else sketch
 
 
@@ -180,16 +174,12 @@ def _exact_part(file: CadFile, number: int | None, tolerance: float) -> Part:
         changes.append(
             f"ignored {counted(file.solids_of_triangles, 'solid')} of triangles beside the exact faces"
         )
-
-    def describe(index: int) -> str:
-        solid = solids[index]
-        faces, volume = counted(len(parts(solid, TopAbs_FACE)), "face"), volume_of(solid) / scale**3
-        return f"{faces}, volume {volume:.7g}, around {centre_in_words(solid, scale)}"
-
-    index = _chosen(len(solids), number, describe)
+    index = chosen_solid(solids, number, scale)
     body = bodies[index] if bodies else _in_listed_order(solids[index], loaded.shells)
     changes += _renumbering(body)
-    return Part(converted(body, scale), file.unit, index + 1, len(solids), changes)
+    loose_faces = parts(loaded.shape, TopAbs_FACE)
+    names = loaded.names_of([loose_faces[source] for source in body.sources] or body.faces)
+    return Part(converted(body, scale), file.unit, index + 1, len(solids), changes, names_by_id(names))
 
 
 def _triangulated_part(file: CadFile, number: int | None) -> TriangulatedPart:
@@ -205,7 +195,7 @@ def _triangulated_part(file: CadFile, number: int | None) -> TriangulatedPart:
         return f"{counted(len(mesh.faces), 'triangle')}, volume {abs(mesh.volume):.7g}, around {centre}"
 
     changes = [*file.changes, "holds triangles and no exact faces, so it is fitted as a mesh"]
-    return TriangulatedPart(meshes[_chosen(len(meshes), number, describe)], file.unit, changes)
+    return TriangulatedPart(meshes[chosen_index(len(meshes), number, describe)], file.unit, changes)
 
 
 def read(text: str, kind: str, number: int | None, tolerance: float) -> Part | TriangulatedPart:

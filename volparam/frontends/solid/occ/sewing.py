@@ -36,12 +36,14 @@ class Body(NamedTuple):
     """A `solid`, and its `faces` in the file's order.
 
     Healing has `lost` some more, and the last few are `split_off` from earlier ones.
+    If it was sewn, `sources` says which of the loose faces each one was.
     """
 
     solid: Shape
     faces: list[Shape]
     lost: int = 0
     split_off: int = 0
+    sources: Sequence[int] = ()
 
 
 def _shells(faces: Sequence[Shape], reach: float, tolerance: float, scale: float) -> list[Shape]:
@@ -111,5 +113,6 @@ def sewn(shape: Shape, tolerance: float, scale: float) -> list[Body]:
     for body_shells, places in sorted(bodies, key=lambda body: min(body[1])):
         solid = _solid_of(body_shells)
         listed = parts(solid, TopAbs_FACE)
-        ordered.append(Body(solid, [listed[k] for k in np.argsort(places, kind="stable")], lost))
+        in_order = [listed[k] for k in np.argsort(places, kind="stable")]
+        ordered.append(Body(solid, in_order, lost, sources=sorted(places)))
     return ordered

@@ -16,6 +16,7 @@ from OCP.collections import IndexedMap_TopoDS_Shape_TopTools_ShapeMapHasher
 from OCP.GProp import GProp_GProps
 from OCP.TopAbs import TopAbs_FACE
 from OCP.TopExp import TopExp
+from OCP.TopLoc import TopLoc_Location
 from OCP.TopoDS import TopoDS, TopoDS_Compound, TopoDS_Shape
 
 from volparam.runtime.wording import format_point
@@ -31,6 +32,11 @@ def parts(shape: Shape, kind: Any) -> list[Shape]:
     if not shape.IsNull():
         TopExp.MapShapes_s(shape, kind, found)
     return [found.FindKey(number + 1) for number in range(found.Extent())]
+
+
+def unplaced(shape: Shape) -> Shape:
+    """The shape as the file lists it, before any assembly has moved it."""
+    return shape.Located(TopLoc_Location())
 
 
 def box_of(shape: Shape) -> Array:

@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Iterator
+from contextlib import suppress
 from typing import Any
 
 from OCP.StepBasic import (
@@ -14,7 +15,12 @@ from OCP.StepBasic import (
 from OCP.STEPConstruct import STEPConstruct, STEPConstruct_UnitContext
 from OCP.StepGeom import StepGeom_Placement
 from OCP.StepRepr import StepRepr_MappedItem, StepRepr_NextAssemblyUsageOccurrence
-from OCP.StepShape import StepShape_ConnectedFaceSet, StepShape_GeometricSet, StepShape_ShapeRepresentation
+from OCP.StepShape import (
+    StepShape_ConnectedFaceSet,
+    StepShape_Face,
+    StepShape_GeometricSet,
+    StepShape_ShapeRepresentation,
+)
 from OCP.StepVisual import StepVisual_TessellatedSolid
 from OCP.TopAbs import TopAbs_FACE
 
@@ -106,6 +112,21 @@ def faces_made_of(reader: Any, entity: Any) -> list[Shape]:
     """What the transfer made of a face entity. Healing may split it or drop it."""
     shape = STEPConstruct.FindShape_s(reader.WS().TransferReader().TransientProcess(), entity)
     return parts(shape, TopAbs_FACE)
+
+
+def with_escapes(text: str) -> str:
+    """The text in ASCII. The standard wants other letters escaped, which many programs do not do."""
+    return re.sub(r"[^\0-\x7f]+", lambda run: f"\\X4\\{run[0].encode('utf-32-be').hex().upper()}\\X0\\", text)
+
+
+def named_faces(reader: Any) -> list[tuple[str, list[Shape]]]:
+    """The name of each face entity that has one, and the `faces_made_of` it."""
+    named = []
+    for face in entities(reader.StepModel(), StepShape_Face):
+        with suppress(UnicodeDecodeError):  # its escapes spell no text
+            if face.Name() is not None and (name := face.Name().ToCString()):
+                named.append((name, faces_made_of(reader, face)))
+    return named
 
 
 def faces_by_shell(reader: Any) -> list[list[list[Shape]]]:

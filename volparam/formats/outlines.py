@@ -8,13 +8,11 @@ from volparam import limits
 from volparam.errors import InputError
 from volparam.spline.arrays import Array, extent, lengths
 from volparam.spline.construct import interpolated, joined
+from volparam.spline.creases import CORNER, smooth_pieces
 from volparam.spline.knots import KnotVector
 from volparam.spline.measure import curve_distance, params_at_length
 from volparam.spline.sampling import dense_params
 from volparam.spline.tensor import Spline
-
-# Unit tangents that differ by more than this, about a degree, meet in a corner.
-_CORNER = 0.02
 
 
 class Samples(NamedTuple):
@@ -48,21 +46,18 @@ def _directions(curve: Spline, params: Array) -> Array:
 
 
 def _smooth_pieces(curve: Spline) -> list[Spline]:
-    """The curve cut at its corners, which lie on knots."""
-    basis = curve.bases[0]
-    # Just inside each cell, since the tangent may vanish at a corner itself.
-    starts, ends = (_directions(curve, basis.in_cells(np.array([share]))) for share in (1e-6, 1 - 1e-6))
-    cuts = np.r_[0, basis.breaks[1:-1][lengths(starts[1:] - ends[:-1]) > _CORNER], 1]
-    if len(cuts) > 6:
-        raise InputError(f"is a flat face with {len(cuts) - 2} corners on one edge; only four can be rebuilt")
-    return [curve.cut([span]) for span in zip(cuts, cuts[1:])]
+    if len(pieces := smooth_pieces(curve)) > 5:
+        raise InputError(
+            f"is a flat face with {len(pieces) - 1} corners on one edge; only four can be rebuilt"
+        )
+    return pieces
 
 
 def _between_corners(chain: list[Spline]) -> list[list[Spline]]:
     """The loop's smooth pieces, grouped from corner to corner."""
     pieces = [piece for curve in chain for piece in _smooth_pieces(curve)]
     starts, ends = np.stack([_directions(piece, np.array([1e-9, 1 - 1e-9])) for piece in pieces], axis=1)
-    corners = np.flatnonzero(lengths(starts - np.roll(ends, 1, axis=0)) > _CORNER).tolist()
+    corners = np.flatnonzero(lengths(starts - np.roll(ends, 1, axis=0)) > CORNER).tolist()
     stops = [*corners[1:], *(first + len(pieces) for first in corners[:1])]
     return [(pieces + pieces)[start:stop] for start, stop in zip(corners, stops)]
 

@@ -1,0 +1,150 @@
+import importlib.util
+
+import numpy as np
+import pytest
+
+import volparam
+from tests.support.environment import cases
+from tests.support.files import assert_same_faces, read_faces, report_in
+from tests.support.rhino import (
+    box,
+    cylinder,
+    nurbs_surface,
+    point,
+    polygon,
+    rhino,
+    trimmed_plane,
+    with_attributes,
+    write_3dm,
+)
+from tests.support.shapes import box as spline_box
+from tests.support.shapes import curved_volume
+from tests.support.skins import L_CORNERS
+from volparam.formats.rhino import reader
+
+pytestmark = pytest.mark.usefixtures("without_crossing_test")
+
+
+@pytest.fixture
+def in_process(monkeypatch):
+    """For sound files. A child takes a third of a second to start."""
+    rhino()
+    from volparam.formats.rhino.objects import document_of
+
+    monkeypatch.setattr(reader, "call_in_child", lambda _, arguments, *__: document_of(*arguments))
+
+
+def test_a_box_in_the_files_unit(cli, tmp_path):
+    cli("run", write_3dm(tmp_path / "a.3DM", box((1, 1, 1), (2, 3, 4)), unit="Inches"), "-o", tmp_path)
+    report = report_in(tmp_path)
+    assert (report["verdict"], report["units"], report["volume"]) == ("proved", "in", pytest.approx(6))
+    assert report["warnings"] == []
+
+
+@pytest.mark.usefixtures("in_process")
+@pytest.mark.parametrize("version", [4, 5, 8])
+def test_six_rational_surfaces_are_read_exactly(tmp_path, version):
+    faces = curved_volume(rational=True).sides()
+    objects = [(nurbs_surface(face), {"Name": name}) for face, name in zip(faces, ["inlet", *[""] * 5])]
+    path = write_3dm(
+        tmp_path / "a.3dm", *objects, rhino().Point(point(0, 0, 0)), unit="None", version=version
+    )
+    assert_same_faces(read_faces(path), faces, 1e-14)
+    report = volparam.check(path)
+    assert report["units"] is None and report["boundary_groups"][0]["name"] == "inlet"
+
+
+def plate_with_hole():
+    plate = rhino().Extrusion.Create(polygon([(0, 0), (6, 0), (6, 4), (0, 4)]), 1, True)
+    assert plate.AddInnerProfile(rhino().Circle(point(3, 2, 0), 1).ToNurbsCurve())
+    return plate
+
+
+SOLIDS = {
+    "cylinder": (lambda: cylinder(2, 3), 12 * np.pi),
+    "sphere": (lambda: rhino().Brep.CreateFromSphere(rhino().Sphere(point(1, 2, 3), 2)), 32 * np.pi / 3),
+    "prism": (lambda: rhino().Extrusion.Create(polygon([(0, 0), (6, 0), (5, 4), (0, 4)]), 2, True), 44),
+    "L-bracket": (lambda: rhino().Extrusion.Create(polygon(L_CORNERS), 1.5, True), 6),
+    "plate with a hole": (plate_with_hole, 24 - np.pi),
+}
+
+
+@pytest.mark.usefixtures("in_process", "cad", "cad_in_process")
+@pytest.mark.parametrize("name", cases(SOLIDS, quick=["cylinder", "prism", "plate with a hole"]))
+def test_closed_polysurfaces_keep_their_trims(tmp_path, name):
+    make, volume = SOLIDS[name]
+    result = volparam.parameterize(write_3dm(tmp_path / "a.3dm", make()))
+    assert result.verdict == "proved" and result.report["volume"] == pytest.approx(volume, rel=1e-4)
+
+
+@pytest.mark.usefixtures("in_process")
+def test_a_trimmed_face_is_never_read_as_untrimmed(cli, tmp_path):
+    """The plane under the disc would just close the box."""
+    walls = [
+        nurbs_surface(face) for k, face in enumerate(spline_box((-1, -1, 0), (1, 1, 3)).sides()) if k != 4
+    ]
+    disc = trimmed_plane(rhino().Circle(1.0).ToNurbsCurve())
+    path = write_3dm(tmp_path / "a.3dm", *walls, (disc, {"Name": "lid"}))
+    said = cli("run", path, "-o", tmp_path / "out", expect=2).stderr
+    assert "face 6 (in 'lid'), which is trimmed" in said and "STEP" in said
+
+
+@pytest.mark.usefixtures("in_process")
+def test_blocks_are_placed_and_hidden_objects_left_out(tmp_path):
+    file, transform = rhino().File3dm(), rhino().Transform
+
+    def block_of(geometry, move):
+        index = file.InstanceDefinitions.Add(
+            "", "", "", "", point(0, 0, 0), (geometry,), (with_attributes(),)
+        )
+        return rhino().InstanceReference(file.InstanceDefinitions[index].Id, move)
+
+    inner = block_of(box((0, 0, 0), (1, 2, 3)), transform.Translation(10, 0, 0))
+    outer = block_of(inner, transform.Scale(point(0, 0, 0), 2))
+    file.Layers.Add(rhino().Layer())
+    (layer := rhino().Layer()).Visible, layer.Name = False, "off"
+    hidden = [(cylinder(1, 1), {"Visible": False}), (cylinder(1, 1), {"LayerIndex": file.Layers.Add(layer)})]
+    path = write_3dm(tmp_path / "a.3dm", outer, *hidden, file=file)
+    points = np.concatenate([face.points.reshape(-1, 3) for face in read_faces(path)])
+    assert [points.min(axis=0).tolist(), points.max(axis=0).tolist()] == [[20, 0, 0], [22, 4, 6]]
+    assert volparam.check(path)["input_changes"] == ["left out 2 hidden objects"]
+
+
+@pytest.mark.usefixtures("in_process")
+def test_several_solids_are_listed_and_chosen(cli, tmp_path):
+    loose = [nurbs_surface(face) for face in spline_box((5, 5, 5), (6, 6, 9)).sides()]
+    path = write_3dm(tmp_path / "a.3dm", (box((0, 0, 0), (1, 2, 3)), {"Name": "lug"}), *loose)
+    assert "1: 'lug', 6 faces, around (0.5, 1, 1.5)\n  2: 6 faces" in cli("check", path, expect=2).stderr
+    for number, volume in ((1, 6), (2, 4)):
+        cli("run", path, "-o", tmp_path, "--solid", number)
+        assert report_in(tmp_path)["volume"] == pytest.approx(volume)
+    report = volparam.check(write_3dm(tmp_path / "b.3dm", loose[0], box((0, 0, 0), (1, 2, 3))))
+    assert report["input_changes"] == ["ignored 1 face outside any solid"]
+
+
+@pytest.mark.usefixtures("in_process")
+def test_a_file_without_surfaces_says_what_to_do(cli, tmp_path):
+    mesh = rhino().Mesh()
+    for corner in np.eye(3):
+        mesh.Vertices.Add(*corner)
+    mesh.Faces.AddFace(0, 1, 2)
+    assert "export it as STL" in cli("check", write_3dm(tmp_path / "a.3dm", mesh), expect=2).stderr
+    assert "holds no surface" in cli("check", write_3dm(tmp_path / "b.3dm"), expect=2).stderr
+
+
+def test_damaged_files_are_refused(cli, tmp_path):
+    data = write_3dm(tmp_path / "a.3dm", box((0, 0, 0), (1, 2, 3.25)), box((5, 5, 5), (6, 6, 6))).read_bytes()
+    at = data.index(np.float64(3.25).tobytes())
+    # With the class of the first box spoilt, rhino3dm would give only the second.
+    brep_class = data.index(bytes.fromhex("c5dbb56060e6d311"))
+    damaged = [b"", b"solid", data[: len(data) // 2], data[:at] + b"\1" + data[at + 1 :]]
+    for content in [*damaged, data[:brep_class] + b"\1" + data[brep_class + 1 :]]:
+        (path := tmp_path / "bad.3dm").write_bytes(content)
+        said = cli("run", path, "-o", tmp_path / "out", expect=2).stderr.splitlines()[-1]
+        assert said.startswith(f"error: {path}: ") and "Rhino" in said and not (tmp_path / "out").exists()
+
+
+def test_the_missing_extra_is_named(cli, tmp_path, monkeypatch):
+    (path := tmp_path / "a.3dm").write_bytes(b"3D Geometry File Format       80")
+    monkeypatch.setattr(importlib.util, "find_spec", lambda *_: None)
+    assert 'pip install ".[rhino]"' in cli("check", path, expect=2).stderr

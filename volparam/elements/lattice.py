@@ -1,0 +1,116 @@
+"""The nodes of a subdivision's elements, numbered once, and the proof of each element.
+
+Within a patch the elements are a quadratic spline with double knots, whose control points lie on the same
+lattice as their nodes. So they make up a `Model`, with a knot cell for each, which the certificate takes.
+"""
+
+import math
+from collections.abc import Iterator
+from functools import cache, cached_property
+
+import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
+
+from volparam.elements import quadratic
+from volparam.elements.subdivision import Subdivision, batches
+from volparam.geometry.connectivity import components
+from volparam.patches.model import Model
+from volparam.patches.space import Space
+from volparam.runtime.monitor import tick
+from volparam.runtime.threads import parallel_map
+from volparam.spline.arrays import Array, extent, lengths
+from volparam.spline.knots import KnotVector
+from volparam.validity.certificate import certify
+
+# Nodes are rounded to so many digits of the largest coordinate, which fit the 20 characters that CalculiX
+# reads. As whole numbers of that size they give their Bézier points exactly, so the proof is of the file.
+DIGITS = 13
+_ELEMENTS_AT_ONCE = 2000
+# Neighbouring nodes within this share of the diagonal are one: a side or an edge is collapsed there.
+_COLLAPSED = 1e-9
+
+
+def _space_of(subdivision: Subdivision) -> Space:
+    basis = cache(lambda count: KnotVector.clamped(2, np.repeat(np.arange(1, count) / count, 2)))
+    ones = cache(lambda shape: np.broadcast_to(1.0, [2 * count + 1 for count in shape]))
+    shapes, topology = list(map(tuple, subdivision.shapes.tolist())), subdivision.model.topology
+    bases = [tuple(map(basis, shape)) for shape in shapes]
+    return Space(bases, list(map(ones, shapes)), topology, topology.outer)
+
+
+class Lattice:
+    """The `points` (m, 3) that the elements' `numbers` (n, 27) refer to, as whole multiples of `quantum`.
+
+    A serendipity element uses only 20 of its numbers.
+    """
+
+    def __init__(self, subdivision: Subdivision, serendipity: bool, singular: bool) -> None:
+        self.elements, self.serendipity = subdivision.elements, serendipity
+        self.exponent = math.ceil(math.log10(np.abs(subdivision.model.points).max())) - DIGITS
+        self.quantum = 10.0**self.exponent
+        self._space = _space_of(subdivision)
+        self.numbers = np.empty((len(self.elements), 27), dtype=np.int32)
+        for stack in self._space.stacks:
+            windows = sliding_window_view(stack.numbers.astype(np.int32), (3, 3, 3), axis=(1, 2, 3))
+            self.numbers[self._space.cells_of(stack).ravel()] = windows[:, ::2, ::2, ::2].reshape(-1, 27)
+        self.points = self._interpolated(subdivision.model)
+        # For each number, the first that has its place.
+        self.kept = self._without_repeats() if singular else np.arange(len(self.points))
+        self.points = self.points[self.kept]
+
+    def parts(self) -> list[slice]:
+        """Batches of the elements that bound the memory."""
+        return list(batches(len(self.elements), _ELEMENTS_AT_ONCE))
+
+    def _in_rounds(self, doing: str) -> Iterator[list[slice]]:
+        """The `parts`, a few for the threads at a time."""
+        parts = self.parts()
+        for few in batches(len(parts), 16):
+            tick(doing, f"{100 * few.start // len(parts)}%")
+            yield parts[few]
+
+    def _interpolated(self, model: Model) -> Array:
+        def evaluate(part: slice) -> Array:
+            found = self.elements[part].points(model, [quadratic.NODE_SHARES] * 3)
+            return np.rint(found / self.quantum).reshape(3, -1).T
+
+        points = np.empty((self._space.size, 3))
+        # Elements that share a node may round it differently, so they must write it in a fixed order.
+        for parts in self._in_rounds("placing the nodes"):
+            for part, found in zip(parts, parallel_map(evaluate, parts)):
+                points[self.numbers[part].ravel()] = found
+        return points
+
+    def _without_repeats(self) -> Array:
+        """Where the boundary is collapsed, a solver must see one node, or the material could part."""
+        elements, sides = np.nonzero(self.elements.outer)
+        nets = self.numbers[elements[:, None], quadratic.ON_SIDES[sides]].reshape(-1, 3, 3)
+        lines = np.concatenate([nets, nets.swapaxes(1, 2)]).reshape(-1, 3)
+        spans = lengths(np.ptp(self.points[lines], axis=1))
+        lines = lines[spans <= _COLLAPSED * extent(self.points) + 2]  # each end is rounded to a whole number
+        labels = components(len(self.points), lines[:, :-1].ravel(), lines[:, 1:].ravel())
+        return np.unique(labels, return_index=True)[1][labels]
+
+    def nodes(self, chosen: slice | Array) -> Array:
+        """Those (3, n, 27) of the `chosen` elements."""
+        nodes = np.ascontiguousarray(np.moveaxis(self.points[self.numbers[chosen]], -1, 0))
+        return quadratic.as_serendipity(nodes) if self.serendipity else nodes
+
+    def _control_points(self) -> Array:
+        """On the same lattice. They are exact, so elements that share one agree on it."""
+        points = np.empty(self.points.shape)
+
+        def convert(part: slice) -> None:
+            points[self.numbers[part].ravel()] = quadratic.bezier_points(self.nodes(part)).reshape(3, -1).T
+
+        for parts in self._in_rounds("finding the elements' control points"):
+            parallel_map(convert, parts)
+        return points
+
+    @cached_property
+    def unproved(self) -> Array:
+        """The elements in which det J is not proved to be positive throughout."""
+        model = Model(self._space, self._control_points())
+        # Only the signs matter here, so any unit of det J will do.
+        bounds = certify(model, np.ones(self._space.count)).cell_bounds
+        return np.flatnonzero(~(bounds > 0))

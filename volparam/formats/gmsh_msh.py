@@ -1,0 +1,110 @@
+"""Writing Gmsh's MSH 4.1: 27-node hexahedra and 9-node boundary quadrilaterals, in physical groups.
+
+There is a volume for each material and a surface for each boundary id. A physical group has one name, so
+a boundary with a name of its own is in a second group, under a number that no boundary has.
+"""
+
+from collections import defaultdict
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+
+from volparam.elements.mesh import HexahedralMesh
+from volparam.elements.quadratic import LATTICE
+from volparam.formats import set_names
+from volparam.formats.shapes import number_line
+from volparam.formats.tables import in_parts, rows_text
+from volparam.patches.boundary_groups import free_ids, ids_by_group
+from volparam.patches.topology import layer, outward
+from volparam.spline.arrays import Array, box_of
+
+_QUADRILATERAL_9, _HEXAHEDRON_27 = 10, 12
+# Gmsh lists an element's corners, and then the middles of these edges and faces, each given by two corners.
+_CORNERS = np.array([(u, v, w) for w in (0, 2) for u, v in ((0, 0), (2, 0), (2, 2), (0, 2))])
+_EDGES = [(0, 1), (0, 3), (0, 4), (1, 2), (1, 5), (2, 3), (2, 6), (3, 7), (4, 5), (4, 7), (5, 6), (6, 7)]
+_FACES = [(0, 2), (0, 5), (0, 7), (1, 6), (2, 7), (4, 6)]
+_PLACES = np.r_[_CORNERS, _CORNERS[[*_EDGES, *_FACES, (0, 6)]].sum(axis=1) // 2]
+_NODE_ORDER = LATTICE[tuple(_PLACES.T)]
+_IN_SQUARE = (0, 2, 2, 0, 1, 2, 1, 0, 1), (0, 0, 2, 2, 0, 1, 2, 1, 1)
+# For each side, the nodes of a quadrilateral that faces outward.
+_SIDE_ORDERS = np.array([layer(LATTICE, side)[_IN_SQUARE[:: outward(side)]] for side in range(6)])
+
+
+class _Entity(NamedTuple):
+    """A surface or a volume: its `tag`, its physical `groups`, and its elements' `nodes` (n, 9 or 27)."""
+
+    dimension: int
+    tag: int
+    groups: list[int]
+    nodes: Array
+
+
+def _boundary_groups(mesh: HexahedralMesh) -> dict[int, tuple[str, list[int]]]:
+    """Under each physical tag, the group's name and the boundary ids in it."""
+    ids = ids_by_group(mesh.topology)
+    groups = {group: (set_names.boundary_set(group), members) for group, members in ids.items()}
+    for tag, each in zip(free_ids(ids), set_names.named_sets(mesh.topology)):
+        groups[tag] = each.name, sorted({number for group in each.groups for number in ids[group]})
+    return groups
+
+
+def _entities(mesh: HexahedralMesh, groups: dict[int, tuple[str, list[int]]]) -> Iterator[_Entity]:
+    tags_by_id = defaultdict(list)
+    for tag, (_, ids) in groups.items():
+        for boundary_id in ids:
+            tags_by_id[boundary_id].append(tag)
+    for tag, (boundary_id, sides) in enumerate(mesh.sides_by_id().items(), 1):
+        yield _Entity(2, tag, tags_by_id[boundary_id], mesh.numbers[sides[:, :1], _SIDE_ORDERS[sides[:, 1]]])
+    for tag, (material, elements) in enumerate(mesh.elements_by_material().items(), 1):
+        yield _Entity(3, tag, [material], mesh.numbers[elements[:, None], _NODE_ORDER])
+
+
+def _section(name: str, lines: list[str]) -> bytes:
+    return "\n".join([f"${name}", *lines, f"$End{name}\n"]).encode("ascii", "replace")
+
+
+def _entity_line(entity: _Entity, points: Array) -> str:
+    """Its box, its groups, and no entities that bound it."""
+    used = points if entity.dimension == 3 else points[entity.nodes]
+    return (
+        f"{entity.tag} {number_line(box_of(used))} {number_line(np.r_[len(entity.groups), entity.groups])} 0"
+    )
+
+
+def _nodes(points: Array) -> Iterator[bytes]:
+    """All in one block, on the first volume."""
+    count = len(points)
+    yield f"$Nodes\n1 {count} 1 {count}\n3 1 0 {count}\n".encode()
+    yield from in_parts("nodes", count, lambda part: rows_text(np.r_[part][None] + 1, b"\n"))
+    yield from in_parts("nodes", count, lambda part: rows_text(points[part], b" "))
+    yield b"$EndNodes\n"
+
+
+def _element_block(entity: _Entity, first: int) -> Iterator[bytes]:
+    """Its elements are numbered from `first`."""
+    kind, count = _HEXAHEDRON_27 if entity.dimension == 3 else _QUADRILATERAL_9, len(entity.nodes)
+    yield f"{entity.dimension} {entity.tag} {kind} {count}\n".encode()
+    yield from in_parts(
+        "elements", count, lambda part: rows_text(np.c_[np.r_[part] + first, entity.nodes[part] + 1], b" ")
+    )
+
+
+def write(mesh: HexahedralMesh, units: str | None) -> Iterator[bytes]:
+    groups = _boundary_groups(mesh)
+    entities = list(_entities(mesh, groups))
+    volumes = [entity for entity in entities if entity.dimension == 3]
+    names = [f'2 {tag} "{name}"' for tag, (name, _) in groups.items()]
+    names += [f'3 {tag} "{set_names.material_set(tag)}"' for volume in volumes for tag in volume.groups]
+    yield _section("MeshFormat", ["4.1 0 8"])
+    yield _section("Comments", mesh.description(units))
+    yield _section("PhysicalNames", [str(len(names)), *names])
+    counts = f"0 0 {len(entities) - len(volumes)} {len(volumes)}"
+    yield _section("Entities", [counts, *(_entity_line(entity, mesh.points) for entity in entities)])
+    yield from _nodes(mesh.points)
+    total, first = sum(len(entity.nodes) for entity in entities), 1
+    yield f"$Elements\n{len(entities)} {total} 1 {total}\n".encode()
+    for entity in entities:
+        yield from _element_block(entity, first)
+        first += len(entity.nodes)
+    yield b"$EndElements\n"

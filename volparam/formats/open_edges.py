@@ -1,0 +1,70 @@
+"""Whether any number of faces close, so that they are worth sewing into a solid.
+
+They do if each edge lies on others, however those are divided. The test needs no Open CASCADE, and can name
+the faces that are open.
+"""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from volparam.formats.shapes import Face
+from volparam.geometry.triangles import search_tree
+from volparam.runtime.wording import counted, format_point, listing
+from volparam.spline.arrays import Array, box_of, extent
+from volparam.spline.measure import project
+from volparam.spline.tensor import Spline
+
+# Each edge is probed here. Its ends would touch the next edges of its own face.
+_PROBES = np.array([0.11, 0.3, 0.47, 0.71, 0.9])
+# Of the diagonal: a narrower gap is rounding, whatever the tolerance.
+_ROUNDING = 1e-9
+
+
+def edges_of(face: Face) -> list[Spline]:
+    return [edge for loop in face.loops for edge in loop] or face.surface.sides()
+
+
+def size_of(faces: Sequence[Face]) -> float:
+    """The diagonal, by control points. The plane of a trimmed face may reach far beyond it."""
+    shapes = [shape for face in faces for shape in (edges_of(face) if face.loops else [face.surface])]
+    return extent(np.concatenate([box_of(shape.points) for shape in shapes]))
+
+
+def _open_edges(faces: Sequence[Face], reach: float) -> list[tuple[Face, Spline]]:
+    """Those that are somewhere further than `reach` from every other. One collapsed to a point is closed."""
+    edges = [(face, edge) for face in faces for edge in edges_of(face) if extent(edge.points) > reach]
+    if not edges:
+        return []
+    probes = np.concatenate([edge.grid([_PROBES]) for _, edge in edges])
+    tree, met = search_tree(probes), np.zeros(len(probes), dtype=bool)
+    for number, (_, edge) in enumerate(edges):
+        box = box_of(edge.points)
+        near = np.array(tree.query_ball_point(box.mean(axis=0), extent(box) / 2 + reach), dtype=int)
+        near = near[(near // len(_PROBES) != number) & ~met[near]]
+        if len(near):
+            met[near] = _distances(edge, probes[near]) <= reach
+    return [edges[number] for number in np.unique(np.flatnonzero(~met) // len(_PROBES))]
+
+
+def _distances(edge: Spline, points: Array) -> Array:
+    """On a closed edge the search may stop on the wrong side of the seam, so it starts at both ends too."""
+    starts = [None, np.zeros((len(points), 1)), np.ones((len(points), 1))]
+    return np.min([project(edge, points, start)[1] for start in starts], axis=0)
+
+
+def why_open(faces: Sequence[Face], tolerance: float) -> str | None:
+    """The open edges and a remedy, or None if the faces close within `tolerance` of their diagonal."""
+    found = _open_edges(faces, max(tolerance, _ROUNDING) * size_of(faces))
+    if not found:
+        return None
+    found.sort(key=lambda each: not each[0].loops)
+    lines = [
+        f"{face.label}{', which is trimmed' * bool(face.loops)}, "
+        f"edge through {format_point(edge.grid([np.array([0.5])])[0])}"
+        for face, edge in found
+    ]
+    remedy = f"Add the missing faces, or raise --tolerance (now {tolerance:g}) to close small gaps"
+    if found[0][0].loops:
+        remedy += ". If the part is closed in the CAD system, export it as STEP"
+    return f"no other face meets {counted(len(found), 'edge')}:\n{listing(lines)}\n{remedy}"

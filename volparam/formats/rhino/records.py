@@ -1,0 +1,48 @@
+"""What rhino3dm finds in a file, as plain arrays that can leave its process."""
+
+from collections import Counter
+from dataclasses import dataclass, field
+from typing import NamedTuple
+
+from volparam.spline.arrays import Array
+
+
+class Nurbs(NamedTuple):
+    """A curve or surface: its `knots` as Rhino keeps them, and its weighted `points` (*shape, 4)."""
+
+    degrees: list[int]
+    knots: list[Array]
+    points: Array
+
+
+class Trim(NamedTuple):
+    """An edge's `curve`, and whether its loop runs `against` it."""
+
+    curve: Nurbs
+    against: bool
+
+
+class RhinoFace(NamedTuple):
+    """A `surface`, and unless the face is all of it, the `loops` that trim it, the outer one first."""
+
+    surface: Nurbs
+    loops: list[list[Trim]]
+
+
+class RhinoObject(NamedTuple):
+    """A surface or polysurface, which its blocks move by the matrix `placement` (4, 4)."""
+
+    name: str
+    closed: bool
+    faces: list[RhinoFace]
+    placement: Array
+
+
+@dataclass
+class Document:
+    """The visible `objects` that have faces, the `others` by kind, and how many shapes are `hidden`."""
+
+    unit: str
+    objects: list[RhinoObject] = field(default_factory=list)
+    others: Counter[str] = field(default_factory=Counter)
+    hidden: int = 0

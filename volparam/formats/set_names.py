@@ -1,0 +1,81 @@
+"""The names that boundary groups get in exports: safe for the format, and no two alike."""
+
+import itertools
+import re
+import unicodedata
+from collections import Counter, defaultdict
+from collections.abc import Iterator
+from typing import NamedTuple
+
+from volparam.patches.boundary_groups import ids_by_group
+from volparam.patches.topology import Topology
+
+ALL_NODES, ALL_ELEMENTS, UNPROVED = "NODES", "ELEMENTS", "UNPROVED"
+_RESERVED = re.compile(rf"{ALL_NODES}|{ALL_ELEMENTS}|{UNPROVED}|(MATERIAL|BOUNDARY)_\d+", re.IGNORECASE)
+# A name may have 80 characters. This leaves room for what tells two apart, and for what solvers append.
+_LONGEST = 64
+
+
+class NamedSet(NamedTuple):
+    """The boundary `groups` that a set holds, its safe `name`, and the `given` one."""
+
+    groups: list[int]
+    name: str
+    given: str
+
+
+def distinct_names(topology: Topology, reserved: str) -> dict[int, str]:
+    """For a format that takes any text. A name that is shared or `reserved` gets its group's id added."""
+    given = {group: name for group in ids_by_group(topology) if (name := topology.boundary_names.get(group))}
+    uses, names = Counter(given.values()), {}
+    for group, name in given.items():
+        if uses[name] > 1 or re.fullmatch(reserved, name) and name != str(group):
+            while name in uses:
+                name = f"{name} ({group})"
+        names[group] = name
+    return names
+
+
+def material_set(material: int) -> str:
+    return f"MATERIAL_{material}"
+
+
+def boundary_set(group: int) -> str:
+    return f"BOUNDARY_{group}"
+
+
+def _safe(text: str) -> str:
+    """ASCII letters, digits and underscores, starting with a letter."""
+    unaccented = (each for each in unicodedata.normalize("NFKD", text) if not unicodedata.combining(each))
+    name = re.sub(r"\W+", "_", "".join(unaccented), flags=re.ASCII).strip("_")
+    if not name[:1].isalpha() or _RESERVED.fullmatch(name):
+        name = f"FACE_{name}".rstrip("_")
+    return name[:_LONGEST]
+
+
+def _variants(name: str, group: int) -> Iterator[str]:
+    yield from (name, f"{name}_{group}")
+    yield from (f"{name}_{group}_{number}" for number in itertools.count(2))
+
+
+def named_sets(topology: Topology) -> list[NamedSet]:
+    """A set for each name, of all groups that bear it. If several do, each gets a set of its own too.
+
+    Abaqus' rules for names are the strictest, and are kept for Gmsh too, so that both files agree.
+    No two differ only in case, and a name that is safe as it stands has the first claim on itself.
+    """
+    bearers = defaultdict(list)
+    for group in ids_by_group(topology):
+        if (given := topology.boundary_names.get(group)) and given.upper() != boundary_set(group):
+            bearers[given].append(group)
+    wanted = [NamedSet(groups, _safe(given), given) for given, groups in bearers.items()]
+    wanted.sort(key=lambda each: each.name != each.given)
+    wanted += [
+        each._replace(groups=[group]) for each in wanted if len(each.groups) > 1 for group in each.groups
+    ]
+    found: dict[str, NamedSet] = {}
+    for each in wanted:
+        free = (name for name in _variants(each.name, each.groups[0]) if name.upper() not in found)
+        name = next(name for name in free if not _RESERVED.fullmatch(name))
+        found[name.upper()] = each._replace(name=name)
+    return sorted(found.values())
