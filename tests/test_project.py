@@ -11,7 +11,7 @@ from volparam.cli.commands import commands
 LAYERS = {
     "volparam": "__main__ __init__ cli api batch views pipeline frontends formats elements stages boundary "
     "optimize validity kernels patches geometry spline options limits units runtime errors version",
-    "volparam.frontends": "__init__ head_start reading solid mesh faces blocks multipatch base",
+    "volparam.frontends": "__init__ head_start reading splines solid mesh faces blocks multipatch base",
 }
 
 

@@ -12,11 +12,12 @@ from volparam.formats.shapes import Face
 from volparam.geometry.triangles import search_tree
 from volparam.runtime.wording import counted, format_point, listing
 from volparam.spline.arrays import Array, box_of, extent
-from volparam.spline.measure import project
+from volparam.spline.measure import diagonal, project
+from volparam.spline.sampling import dense_params
 from volparam.spline.tensor import Spline
 
-# Each edge is probed here. Its ends would touch the next edges of its own face.
-_PROBES = np.array([0.11, 0.3, 0.47, 0.71, 0.9])
+# Each edge is probed at least so often, and so often in each knot span.
+_PROBES, _PROBES_A_SPAN = 16, 3
 # Of the diagonal: a narrower gap is rounding, whatever the tolerance.
 _ROUNDING = 1e-9
 
@@ -26,9 +27,8 @@ def edges_of(face: Face) -> list[Spline]:
 
 
 def size_of(faces: Sequence[Face]) -> float:
-    """The diagonal, by control points. The plane of a trimmed face may reach far beyond it."""
-    shapes = [shape for face in faces for shape in (edges_of(face) if face.loops else [face.surface])]
-    return extent(np.concatenate([box_of(shape.points) for shape in shapes]))
+    """Their diagonal. The plane of a trimmed face may reach far beyond it."""
+    return diagonal(shape for face in faces for shape in (edges_of(face) if face.loops else [face.surface]))
 
 
 def _open_edges(faces: Sequence[Face], reach: float) -> list[tuple[Face, Spline]]:
@@ -36,15 +36,16 @@ def _open_edges(faces: Sequence[Face], reach: float) -> list[tuple[Face, Spline]
     edges = [(face, edge) for face in faces for edge in edges_of(face) if extent(edge.points) > reach]
     if not edges:
         return []
-    probes = np.concatenate([edge.grid([_PROBES]) for _, edge in edges])
+    on_edges = [edge.grid([dense_params(edge.bases[0], _PROBES, _PROBES_A_SPAN)]) for _, edge in edges]
+    probes, owners = np.concatenate(on_edges), np.repeat(range(len(edges)), list(map(len, on_edges)))
     tree, met = search_tree(probes), np.zeros(len(probes), dtype=bool)
     for number, (_, edge) in enumerate(edges):
         box = box_of(edge.points)
         near = np.array(tree.query_ball_point(box.mean(axis=0), extent(box) / 2 + reach), dtype=int)
-        near = near[(near // len(_PROBES) != number) & ~met[near]]
+        near = near[(owners[near] != number) & ~met[near]]
         if len(near):
             met[near] = _distances(edge, probes[near]) <= reach
-    return [edges[number] for number in np.unique(np.flatnonzero(~met) // len(_PROBES))]
+    return [edges[number] for number in np.unique(owners[~met])]
 
 
 def _distances(edge: Spline, points: Array) -> Array:

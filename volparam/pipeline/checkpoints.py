@@ -142,11 +142,18 @@ def stored_report(folder: Path) -> dict[str, Any]:
     return {}
 
 
+def intact_report(folder: Path) -> dict[str, Any]:
+    """The last run's report, or nothing if it was edited."""
+    with suppress(OSError):
+        if checksum_holds((folder / REPORT_NAME).read_bytes()):
+            return stored_report(folder)
+    return {}
+
+
 def stored_warnings(folder: Path, name: str) -> list[str]:
     """Those of the last run, if it finished and its report is intact. Its input is now called `name`."""
-    with suppress(OSError, KeyError):
-        report = stored_report(folder)
-        if checksum_holds((folder / REPORT_NAME).read_bytes()) and not report["time_limit_reached"]:
+    with suppress(KeyError):
+        if not (report := intact_report(folder))["time_limit_reached"]:
             return [warning.replace(f"{report['input']}: ", f"{name}: ", 1) for warning in report["warnings"]]
     return []
 

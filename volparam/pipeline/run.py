@@ -148,8 +148,7 @@ class _RunFolder(Store):
     def _export(self, state: State) -> Report:
         """Write the exports of a valid result. Returns the report's entries on all that are then there."""
         names = sorted({path.name for path in [*self.exports, *checkpoints.stored_exports(self.folder)]})
-        stored = checkpoints.stored_report(self.folder).get(ELEMENTS_KEY)
-        figures = stored if isinstance(stored, dict) else {}
+        figures = checkpoints.intact_report(self.folder).get(ELEMENTS_KEY, {})
         for path in self.exports:
             figures |= write_export(
                 self.outputs, path, state.mapping, state.recipe.header("mips", state.mapping)

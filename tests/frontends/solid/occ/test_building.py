@@ -6,7 +6,7 @@ import pytest
 import volparam
 from tests.support.environment import cases
 from tests.support.files import read_model, report_in, write_faces
-from tests.support.shapes import box
+from tests.support.shapes import box, moved
 from tests.support.skins import SKINS, l_bracket, with_creases
 from tests.support.solids import SHIFT, TURN
 from volparam import limits
@@ -68,6 +68,12 @@ def test_a_gap_is_closed_only_within_the_tolerance(cli, tmp_path):
     assert not (tmp_path / "out").exists()
     cli("run", source, "-o", tmp_path, "--tolerance", 1e-3)
     assert 0 < report_in(tmp_path)["boundary"]["deviation"] <= 1e-3
+
+
+def test_six_faces_with_one_short_gap_are_still_a_box_that_is_open(cli, tmp_path):
+    faces = box((0, 0, 0), (1, 2, 3), degree=2, size=30).sides()
+    faces[0] = moved(faces[0], (0, 6), (-2e-3, 0, 0))
+    assert "1 of 12 edges are open" in cli("check", write_faces(tmp_path / "a.json", faces), expect=2).stderr
 
 
 def test_several_solids_are_chosen_among(cli, tmp_path):
