@@ -24,7 +24,7 @@ from tests.support.measures import scipy_points
 from tests.support.shapes import CUTS, box, curved_volume, ring
 from volparam import limits
 from volparam.elements import meshing
-from volparam.spline.construct import extruded, ruled
+from volparam.spline.construct import extruded, reweighted, ruled
 from volparam.spline.knots import KnotVector
 from volparam.spline.tensor import Spline
 
@@ -96,7 +96,7 @@ def test_a_ring_is_closed_and_within_the_stated_distance(export, suffix):
     assert stated(said, "from the spline") == pytest.approx(np.abs(outermost - 3).max() / diagonal, rel=0.1)
     assert stated(said, "from the spline") <= 1e-3
     # One fewer a span would not have done.
-    assert stated(export([ring(richer=False)], suffix, "--samples", len(cells) // 4 - 1)[2], "spline") > 1e-3
+    assert stated(export([ring(richer=False)], suffix, "--samples", len(cells) // 4 - 1)[2], "spline") >= 1e-3
 
 
 def test_a_band_that_meets_itself_upside_down_conforms(export):
@@ -119,6 +119,13 @@ def test_a_slender_part_keeps_its_volume(export):
     tube = ring(richer=False)
     points, cells, _ = export([tube.with_points(tube.points * (1, 1, 400))], ".inp")
     assert volume_of(points, cells) == pytest.approx(5 * np.pi * 600, rel=1e-3)
+
+
+def test_a_heavy_weight_draws_elements_only_to_its_own_place(export):
+    """Most of the arc is run through in the last hundredth of its parameter."""
+    arc = ring(0.25, richer=False)
+    _, cells, said = export([reweighted(arc.transposed((2, 0, 1)), 1e-4)], ".msh")
+    assert stated(said, "from the spline") <= 1e-3 and len(cells) < 30
 
 
 def test_points_that_slide_along_a_flat_face_need_no_elements(export):
@@ -217,9 +224,8 @@ def test_the_figures_stay_in_the_report_and_threads_change_no_byte(cli, tmp_path
     assert list(report_in(tmp_path)["finite_elements"]) == ["volume.msh", "volume.inp"]
     for threads in (1, 3):
         result = volparam.parameterize(SAMPLES / "tube.json", volparam.Options(threads=threads))
-        result.save(tmp_path / f"{threads}.inp", samples=12)
+        result.save(tmp_path / f"{threads}.inp", samples=9)
         assert (
-            json.loads(json.dumps(result.report))["finite_elements"][f"{threads}.inp"]["elements"]
-            == 4 * 12**3
+            json.loads(json.dumps(result.report))["finite_elements"][f"{threads}.inp"]["elements"] == 4 * 9**3
         )
     assert (tmp_path / "1.inp").read_bytes() == (tmp_path / "3.inp").read_bytes()

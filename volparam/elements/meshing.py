@@ -24,8 +24,8 @@ DISTANCE = 1e-3
 # That alone would let a slender part lose over 1% of its volume, so the volume must agree this well too.
 # It is 0.1% less some room for the spline's own distance from a solid.
 _VOLUME = 8e-4
-# A knot span that is too long gets this share more elements a round, and at least one.
-_GROWTH = 0.25
+# A span that needs more equal pieces than this most likely needs them in one place, as by a heavy weight.
+_MOST_PIECES = 6
 # Each round for the proof halves elements. After this many, rounding the nodes would spoil their shape.
 _MOST_ROUNDS = 30
 # At a singular place no cut gives a proof. So many rounds may still give a solver positive Gauss points.
@@ -40,19 +40,24 @@ _LARGE = 100_000
 
 
 def _following_the_boundary(
-    knots: Subdivision, volume: float, diagonal: float, serendipity: bool
+    spans: Subdivision, volume: float, diagonal: float, serendipity: bool
 ) -> Subdivision:
-    """Each knot span in the fewest equal pieces that keep the boundary and the volume."""
-    pieces, allowed = np.ones(len(knots.sheet), dtype=int), DISTANCE * diagonal
+    """Each knot span in the fewest equal pieces that keep the boundary and the volume.
+
+    Once a span has the most pieces, these become the spans, so that further cuts are local.
+    """
+    pieces, allowed = np.ones(len(spans.sheet), dtype=int), DISTANCE * diagonal
     for _ in range(_MOST_ROUNDS):
-        subdivision = knots.split(pieces)
+        subdivision = spans.split(pieces)
         found = deviation_of(subdivision, serendipity)
         if found.distances.max() <= allowed:
             if abs(found.volume / volume - 1) <= _VOLUME:
                 break
             allowed = found.distances.max() / 2
-        spans = np.repeat(np.arange(len(pieces)), pieces)[found.too_long(allowed)]
-        pieces = pieces + knots.marked(spans) * np.ceil(_GROWTH * pieces).astype(int)
+        if pieces.max() == _MOST_PIECES:
+            spans, pieces = subdivision, np.ones(len(subdivision.sheet), dtype=int)
+        span_of_interval = np.repeat(np.arange(len(pieces)), pieces)
+        pieces = pieces + spans.marked(span_of_interval[found.too_long(allowed)])
     return subdivision
 
 

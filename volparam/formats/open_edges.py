@@ -18,6 +18,10 @@ from volparam.spline.tensor import Spline
 
 # Each edge is probed at least so often, and so often in each knot span.
 _PROBES, _PROBES_A_SPAN = 16, 3
+# A probe lies this share into its step. That is no simple fraction, where other faces may have a vertex.
+_OFFSET = 0.382
+# An edge of over so many tolerances must be paired along this share of it.
+_LONG, _PAIRED_SHARE = 50, 0.5
 # Of the diagonal: a narrower gap is rounding, whatever the tolerance.
 _ROUNDING = 1e-9
 
@@ -31,21 +35,34 @@ def size_of(faces: Sequence[Face]) -> float:
     return diagonal(shape for face in faces for shape in (edges_of(face) if face.loops else [face.surface]))
 
 
+def _probes(edge: Spline) -> Array:
+    steps = dense_params(edge.bases[0], _PROBES, _PROBES_A_SPAN)
+    return edge.grid([steps[:-1] + _OFFSET * np.diff(steps)])
+
+
 def _open_edges(faces: Sequence[Face], reach: float) -> list[tuple[Face, Spline]]:
-    """Those that are somewhere further than `reach` from every other. One collapsed to a point is closed."""
+    """Those that no other comes within `reach` of somewhere, or that lie on an even number of others.
+
+    An edge that is collapsed to a point is closed.
+    """
     edges = [(face, edge) for face in faces for edge in edges_of(face) if extent(edge.points) > reach]
     if not edges:
         return []
-    on_edges = [edge.grid([dense_params(edge.bases[0], _PROBES, _PROBES_A_SPAN)]) for _, edge in edges]
+    on_edges = [_probes(edge) for _, edge in edges]
     probes, owners = np.concatenate(on_edges), np.repeat(range(len(edges)), list(map(len, on_edges)))
-    tree, met = search_tree(probes), np.zeros(len(probes), dtype=bool)
+    tree, others = search_tree(probes), np.zeros(len(probes), dtype=int)
     for number, (_, edge) in enumerate(edges):
         box = box_of(edge.points)
         near = np.array(tree.query_ball_point(box.mean(axis=0), extent(box) / 2 + reach), dtype=int)
-        near = near[(owners[near] != number) & ~met[near]]
-        if len(near):
-            met[near] = _distances(edge, probes[near]) <= reach
-    return [edges[number] for number in np.unique(owners[~met])]
+        if len(near := near[owners[near] != number]):
+            others[near] += _distances(edge, probes[near]) <= reach
+    found = []
+    for (face, edge), met in zip(edges, np.split(others, np.bincount(owners).cumsum())):
+        # Near a vertex any number of edges come close, so only most of a long edge can tell.
+        unpaired = np.mean(met % 2) < _PAIRED_SHARE and extent(edge.points) > _LONG * reach
+        if unpaired or not met.all():
+            found.append((face, edge))
+    return found
 
 
 def _distances(edge: Spline, points: Array) -> Array:
@@ -65,7 +82,8 @@ def why_open(faces: Sequence[Face], tolerance: float) -> str | None:
         f"edge through {format_point(edge.grid([np.array([0.5])])[0])}"
         for face, edge in found
     ]
-    remedy = f"Add the missing faces, or raise --tolerance (now {tolerance:g}) to close small gaps"
+    remedy = f"Add or remove faces, or raise --tolerance (now {tolerance:g}) to close small gaps"
     if found[0][0].loops:
         remedy += ". If the part is closed in the CAD system, export it as STEP"
-    return f"no other face meets {counted(len(found), 'edge')}:\n{listing(lines)}\n{remedy}"
+    fault = f"a face is missing, or is one too many, at {counted(len(found), 'edge')}"
+    return f"{fault}:\n{listing(lines)}\n{remedy}"

@@ -89,7 +89,8 @@ def _inexact_cuts(faces: list[Face], size: float) -> Iterator[str]:
     """The fit measures its distance from the faces as they were read. This is theirs from the file."""
     worst = max(faces, key=lambda face: face.deviation)
     if worst.deviation > LEAST_TOLERANCE * size:
-        yield f"{worst.label} is {worst.deviation / size:.2g} of the diagonal off its trims, and no face more"
+        share = worst.deviation / size
+        yield f"trimmed faces lie up to {share:.2g} of the diagonal off their edges; see {worst.label}"
 
 
 def _sewn_input(

@@ -85,7 +85,7 @@ def test_several_solids_are_chosen_among(cli, tmp_path):
 @pytest.mark.parametrize(
     ("faces", "message"),
     [
-        (l_bracket() + l_bracket()[:1], "close"),
+        (l_bracket() + l_bracket()[:1], "one too many"),
         (l_bracket()[:1] * 2, "zero volume"),
         (l_bracket()[1:], "face 6, edge"),
     ],
