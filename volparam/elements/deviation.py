@@ -12,14 +12,14 @@ import numpy as np
 
 from volparam.elements import quadratic
 from volparam.elements.quadratic import dot, shape_slopes, shape_values
-from volparam.elements.subdivision import Elements, Subdivision, batches
+from volparam.elements.subdivision import Elements, Subdivision
 from volparam.patches.model import Model
 from volparam.patches.topology import outward, plane_axes
 from volparam.runtime.monitor import tick
 from volparam.runtime.threads import parallel_map
-from volparam.spline.arrays import Array, gauss, mesh
+from volparam.spline.arrays import Array, batches, gauss, mesh
 
-# Steps across a side. Eight find the peak of the error within 3%, and four within about a fifth.
+# Steps across a side. Eight find the peak of the error within 3%, and four within a quarter.
 _STEPS, _FEWER_STEPS, _MANY_SIDES = 8, 4, 100_000
 _SIDES_AT_ONCE = 400
 # An element's side is nearly affine, so Gauss-Newton needs few steps.

@@ -12,20 +12,20 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
 from volparam.elements import quadratic
-from volparam.elements.subdivision import Subdivision, batches
+from volparam.elements.subdivision import Subdivision
 from volparam.geometry.connectivity import components
 from volparam.patches.model import Model
 from volparam.patches.space import Space
 from volparam.runtime.monitor import tick
 from volparam.runtime.threads import parallel_map
-from volparam.spline.arrays import Array, extent, lengths
+from volparam.spline.arrays import Array, batches, extent, lengths
 from volparam.spline.knots import KnotVector
 from volparam.validity.certificate import certify
 
 # Nodes are rounded to so many digits of the largest coordinate, which fit the 20 characters that CalculiX
 # reads. As whole numbers of that size they give their Bézier points exactly, so the proof is of the file.
 DIGITS = 13
-_ELEMENTS_AT_ONCE = 2000
+_ELEMENTS_AT_ONCE, _PARTS_A_ROUND = 2000, 16
 # Neighbouring nodes within this share of the diagonal are one: a side or an edge is collapsed there.
 _COLLAPSED = 1e-9
 
@@ -60,12 +60,12 @@ class Lattice:
 
     def parts(self) -> list[slice]:
         """Batches of the elements that bound the memory."""
-        return list(batches(len(self.elements), _ELEMENTS_AT_ONCE))
+        return batches(len(self.elements), _ELEMENTS_AT_ONCE)
 
     def _in_rounds(self, doing: str) -> Iterator[list[slice]]:
         """The `parts`, a few for the threads at a time."""
         parts = self.parts()
-        for few in batches(len(parts), 16):
+        for few in batches(len(parts), _PARTS_A_ROUND):
             tick(doing, f"{100 * few.start // len(parts)}%")
             yield parts[few]
 

@@ -13,7 +13,7 @@ from volparam.patches.topology import Topology
 from volparam.runtime.monitor import tick
 from volparam.runtime.threads import parallel_map
 from volparam.runtime.wording import counted
-from volparam.spline.arrays import Array
+from volparam.spline.arrays import Array, groups_of
 from volparam.units import MILLIMETRES
 
 # The scaled Jacobian is sampled so often a direction, and in a large mesh only at the lattice.
@@ -88,8 +88,8 @@ class HexahedralMesh:
 
 
 def _by_value(items: Array, values: Array) -> dict[int, Array]:
-    distinct, counts = np.unique(values, return_counts=True)
-    return dict(zip(distinct.tolist(), np.split(items[np.argsort(values, kind="stable")], counts.cumsum())))
+    distinct, labels = np.unique(values, return_inverse=True)
+    return {value: items[rows] for value, rows in zip(distinct.tolist(), groups_of(labels))}
 
 
 def _lowest_scaled_jacobian(lattice: Lattice) -> float:

@@ -1,21 +1,22 @@
 """Choosing the elements: as many as the boundary needs, and then more where the proof needs them."""
 
 import itertools
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
+from functools import lru_cache, partial
 
 import numpy as np
 
 from volparam import limits
 from volparam.elements import quadratic
-from volparam.elements.deviation import deviation_of
+from volparam.elements.deviation import Deviation, deviation_of
 from volparam.elements.lattice import Lattice
 from volparam.elements.mesh import HexahedralMesh
-from volparam.elements.subdivision import Elements, Subdivision, batches, check_size
+from volparam.elements.subdivision import Elements, Subdivision, check_size
 from volparam.errors import NotProvedError
 from volparam.patches.model import Model
 from volparam.runtime.monitor import Monitor
 from volparam.runtime.wording import counted, format_point
-from volparam.spline.arrays import Array, gauss
+from volparam.spline.arrays import Array, batches, gauss
 from volparam.validity.places import Place
 from volparam.validity.spline_map import SplineMap
 
@@ -38,9 +39,11 @@ _TOUCHING = 1e-9
 # From so many elements on, each step is announced.
 _LARGE = 100_000
 
+Measure = Callable[[Subdivision], Deviation]
+
 
 def _following_the_boundary(
-    spans: Subdivision, volume: float, diagonal: float, serendipity: bool
+    spans: Subdivision, volume: float, diagonal: float, measure: Measure
 ) -> Subdivision:
     """Each knot span in the fewest equal pieces that keep the boundary and the volume.
 
@@ -49,7 +52,7 @@ def _following_the_boundary(
     pieces, allowed = np.ones(len(spans.sheet), dtype=int), DISTANCE * diagonal
     for _ in range(_MOST_ROUNDS):
         subdivision = spans.split(pieces)
-        found = deviation_of(subdivision, serendipity)
+        found = measure(subdivision)
         if found.distances.max() <= allowed:
             if abs(found.volume / volume - 1) <= _VOLUME:
                 break
@@ -120,10 +123,10 @@ def _given_up(subdivision: Subdivision, elements: Elements) -> NotProvedError:
     )
 
 
-def _first_subdivision(mapping: SplineMap, serendipity: bool, samples: int | None) -> Subdivision:
+def _first_subdivision(mapping: SplineMap, measure: Measure, samples: int | None) -> Subdivision:
     knots = Subdivision.at_knots(mapping.model.with_seams_joined())
     if not samples:
-        return _following_the_boundary(knots, mapping.survey.size, mapping.survey.diagonal, serendipity)
+        return _following_the_boundary(knots, mapping.survey.size, mapping.survey.diagonal, measure)
     check_size(int(knots.size) * samples**3)
     return knots.split(np.full(len(knots.sheet), samples))
 
@@ -135,14 +138,16 @@ def hexahedral_mesh(
 
     The map must be valid. Every element is proved, unless the map is singular.
     """
-    subdivision = _first_subdivision(mapping, serendipity, samples)
+    # The first subdivision has usually been measured already, on the way to it.
+    measure = lru_cache(1)(partial(deviation_of, serendipity=serendipity))
+    subdivision = _first_subdivision(mapping, measure, samples)
     singular, diagonal = mapping.survey.singular(), mapping.survey.diagonal
     for rounds in itertools.count():
         size = subdivision.size
         monitor.tell("note" if size >= _LARGE else "detail", f"proving {size:.0f} elements")
         lattice = Lattice(subdivision, serendipity, bool(singular))
         failed = lattice.elements[_to_split(lattice, singular, rounds)]
-        deviation = deviation_of(subdivision, serendipity)
+        deviation = measure(subdivision)
         # A cut for the proof changes the boundary too.
         too_long = deviation.too_long(np.inf if samples else DISTANCE * diagonal)
         halved = subdivision.marked(np.concatenate([too_long, *_halving(subdivision, failed, serendipity)]))

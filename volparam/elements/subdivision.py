@@ -6,7 +6,6 @@ across seams too, and no node hangs.
 
 from __future__ import annotations
 
-from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -97,23 +96,18 @@ class Subdivision:
     def size(self) -> float:
         return float(self.shapes.prod(axis=1, dtype=float).sum())
 
-    def symmetric(self, values: Array) -> Array:
-        """A sheet that meets itself the other way round needs equal `values` (k,) from both its ends."""
-        mirrors = (self._firsts + self._counts - 1)[self.sheet] - _positions(self._counts)
-        return np.where(
-            self.model.topology.sheets.twisted[self.sheet], np.maximum(values, values[mirrors]), values
-        )
-
     def split(self, pieces: Array) -> Subdivision:
-        """With each interval cut into so many equal `pieces` (k,), which must be `symmetric`."""
+        """With each interval in so many equal `pieces` (k,), alike from both ends of a twisted sheet."""
         start, end = np.repeat(self.ranges, pieces, axis=0).T
         shares = (_positions(pieces)[:, None] + [0, 1]) / np.repeat(pieces, pieces)[:, None]
         ranges = start[:, None] * (1 - shares) + end[:, None] * shares
         return Subdivision(self.model, np.repeat(self.sheet, pieces), ranges)
 
     def marked(self, intervals: Array) -> Array:
-        """A mask of the numbered `intervals`."""
-        return self.symmetric(np.bincount(intervals, minlength=len(self.sheet)) > 0)
+        """A mask of the numbered `intervals`, and in a sheet that meets itself reversed, of their mirrors."""
+        marked = np.bincount(intervals, minlength=len(self.sheet)) > 0
+        mirrors = (self._firsts + self._counts - 1)[self.sheet] - _positions(self._counts)
+        return marked | marked[mirrors] & self.model.topology.sheets.twisted[self.sheet]
 
     @cached_property
     def elements(self) -> Elements:
@@ -131,7 +125,3 @@ class Subdivision:
         ranges[opposed] = 1 - ranges[opposed][:, ::-1]
         at_ends = np.stack([index == 0, index == shapes - 1], axis=2).reshape(-1, 6)
         return Elements(patches, ranges, intervals, at_ends & topology.outer[patches])
-
-
-def batches(count: int, size: int) -> Iterator[slice]:
-    return (slice(start, start + size) for start in range(0, count, size))

@@ -6,7 +6,7 @@ import numpy as np
 
 from volparam import limits
 from volparam.errors import InputError
-from volparam.spline.arrays import Array, extent, lengths
+from volparam.spline.arrays import Array, extent, lengths, unit
 from volparam.spline.construct import interpolated, joined
 from volparam.spline.creases import CORNER, smooth_pieces
 from volparam.spline.knots import KnotVector
@@ -41,8 +41,7 @@ def _chained(edges: list[Spline]) -> list[Spline]:
 
 
 def _directions(curve: Spline, params: Array) -> Array:
-    tangents = curve.at(params[:, None])[1][:, 0]
-    return tangents / np.maximum(lengths(tangents), 1e-300)[:, None]
+    return unit(curve.at(params[:, None])[1][:, 0])
 
 
 def _smooth_pieces(curve: Spline) -> list[Spline]:

@@ -6,16 +6,16 @@ import numpy as np
 import orjson
 
 from volparam.runtime.monitor import tick
-from volparam.spline.arrays import Array
+from volparam.spline.arrays import Array, batches
 
 _ROWS_AT_ONCE = 50_000
 
 
 def in_parts(what: str, count: int, text_of: Callable[[slice], bytes]) -> Iterator[bytes]:
     """The text of `count` rows, with progress on the way."""
-    for start in range(0, count, _ROWS_AT_ONCE):
-        tick(f"writing {what}", f"{100 * start // count}%")
-        yield text_of(slice(start, min(start + _ROWS_AT_ONCE, count)))
+    for part in batches(count, _ROWS_AT_ONCE):
+        tick(f"writing {what}", f"{100 * part.start // count}%")
+        yield text_of(part)
 
 
 def rows_text(rows: Array, between: bytes) -> bytes:

@@ -75,11 +75,6 @@ class Model:
         """Other patches that meet in the same way."""
         return Model.of(patches, self.topology, self.space.held)
 
-    def named(self, boundary_names: dict[int, str]) -> Model:
-        if boundary_names == self.topology.boundary_names:
-            return self
-        return Model.of(self.patches, replace(self.topology, boundary_names=boundary_names), self.space.held)
-
     def holding(self, sides: Array) -> Model:
         return Model.of(self.patches, self.topology, sides)
 

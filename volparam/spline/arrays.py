@@ -106,6 +106,11 @@ def groups_of(labels: Array) -> list[Array]:
     return np.split(np.argsort(labels, kind="stable"), np.bincount(labels).cumsum())[:-1]
 
 
+def batches(count: int, size: int) -> list[slice]:
+    """So many items, at most `size` at a time."""
+    return [slice(start, min(start + size, count)) for start in range(0, count, size)]
+
+
 def off_box(points: Array, others: Array) -> Array:
     """How far (n,) the `points` (n, 3) are from the box around the `others` (..., 3)."""
     corners = others.reshape(-1, 3)

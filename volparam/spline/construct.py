@@ -121,6 +121,12 @@ def coons(edges: Sequence[Spline]) -> Spline:
     return blend_inside(bases, points, weights)
 
 
+def border_loop(surface: Spline) -> list[Spline]:
+    """Its four edges, following one another with the surface on their left."""
+    left, right, bottom, top = surface.sides()
+    return [bottom, right, top.reversed(0), left.reversed(0)]
+
+
 def interpolated(basis: KnotVector, points: Array) -> Spline:
     """The polynomial curve through `points` (size, 3) at the basis's Greville sites."""
     return Spline.polynomial([basis], points).through(points)

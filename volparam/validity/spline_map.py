@@ -73,6 +73,17 @@ class SplineMap:
         )
         return max(float(condition_numbers(tangents).max()), 3.0)
 
+    def named(self, boundary_names: dict[int, str]) -> SplineMap:
+        """The same map with these names on its boundary groups. A survey that was made still holds."""
+        model = self.model
+        if boundary_names == model.topology.boundary_names:
+            return self
+        topology = replace(model.topology, boundary_names=boundary_names)
+        named = SplineMap(Model.of(model.patches, topology, model.space.held))
+        if "survey" in vars(self):
+            named.survey = replace(self.survey, model=named.model)
+        return named
+
     def with_points(self, points: Array) -> SplineMap:
         """The map with its free control points at these `points` (n, 3), and all others where they were.
 

@@ -14,6 +14,7 @@ from volparam.formats.rhino.records import Nurbs, RhinoFace
 from volparam.formats.shapes import Face, checked_spline, dehomogenised
 from volparam.formats.trimming import LEAST_TOLERANCE, cap_face, cut_to_outline
 from volparam.spline.arrays import Array
+from volparam.spline.construct import border_loop
 from volparam.spline.measure import best_plane, diagonal
 from volparam.spline.tensor import Spline
 
@@ -39,8 +40,7 @@ def _vector_area(loop: list[Spline], origin: Array) -> Array:
 
 def _is_inside(part: Spline, loop: list[Spline]) -> bool:
     """Whether the `part` is on the left of the loop. Two meridians bound either of two parts of a sphere."""
-    left, right, bottom, top = part.sides()
-    origin, border = part.points[0, 0], [bottom, right, top.reversed(0), left.reversed(0)]
+    origin, border = part.points[0, 0], border_loop(part)
     return bool(_vector_area(loop, origin) @ _vector_area(border, origin) > _AGAINST * diagonal([part]) ** 4)
 
 

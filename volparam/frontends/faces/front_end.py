@@ -80,7 +80,7 @@ class FacesInput(FrontEnd):
             return boundary
         if by_side:
             names = {side: names[k] for side, k in enumerate(self._face_ids(boundary), 1) if k in names}
-        return replace(boundary, mapping=SplineMap(boundary.mapping.model.named(names)))
+        return replace(boundary, mapping=boundary.mapping.named(names))
 
     def _face_ids(self, boundary: Boundary) -> list[int]:
         """The boundary id of each side: that of its face in a volume, or else the face's place."""

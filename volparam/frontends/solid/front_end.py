@@ -33,9 +33,10 @@ class SolidInput(FrontEnd):
         if request.layout == "file":
             blocks = read_blocks(solid.surface, solid.genus, self.noun, request.options)
         boundary = best_boundary(Search(solid, request), blocks)
-        model = boundary.mapping.model
-        labelled = (by_face(model, self.part.ids) if self.part.ids else model).named(self.part.names)
-        return boundary if labelled is model else replace(boundary, mapping=SplineMap(labelled))
+        mapping = boundary.mapping
+        if self.part.ids:
+            mapping = SplineMap(by_face(mapping.model, self.part.ids))
+        return replace(boundary, mapping=mapping.named(self.part.names))
 
     @property
     def _ids(self) -> list[int]:

@@ -23,6 +23,7 @@ from volparam.frontends.solid.part import Part
 from volparam.patches.boundary_groups import names_by_id
 from volparam.runtime.wording import counted
 from volparam.spline.arrays import Array, extent
+from volparam.spline.construct import border_loop
 from volparam.spline.creases import smooth_pieces
 from volparam.spline.knots import KnotVector
 from volparam.spline.measure import best_plane, diagonal, is_collapsed, parametric_distance
@@ -82,7 +83,7 @@ def _border(surface: Spline) -> list[list[Spline]]:
         if parametric_distance(*seam) < _NEAR:
             rings = sorted(others, key=lambda ring: -diagonal([ring]))
             return [[ring] for ring in rings if extent(ring.points) > _NEAR]
-    return [[bottom, right, top.reversed(0), left.reversed(0)]]
+    return [border_loop(surface)]
 
 
 def _face(surface: Spline) -> Shape:
