@@ -85,7 +85,7 @@ def median_run(runs: Sequence[Run]) -> Run:
 
 @cache
 def warm_kernel_cache() -> None:
-    for name in ("twisted_bar.json", "synthetic/lion.json", "folded_elbow.xml", "meshes/knucklebone.obj"):
+    for name in ("twisted_bar.json", "synthetic/lion.json", "folded_elbow.xml", "meshes/neckbone.obj"):
         solve(STAND_INS.parent / name)
 
 

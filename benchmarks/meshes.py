@@ -6,6 +6,8 @@ import tempfile
 from pathlib import Path
 
 import click
+import trimesh
+from scipy.spatial.transform import Rotation
 
 from benchmarks.harness import (
     STAND_INS,
@@ -24,6 +26,7 @@ _HEADERS = (
     "Verdict",
     "Largest, %",
     "Rms, %",
+    "Layout",
     "Net",
     "Control points",
     "Scaled Jacobian",
@@ -44,14 +47,22 @@ def _row(mesh: Path, flags: tuple[str, ...], folder: Path, judge: Path | None, r
     ]
     if report["valid"]:
         row += [
+            report["fit"]["layout"],
             net_of(report),
             report["control_points"],
             round(report["quality"]["scaled_jacobian_min"] or 0.0, 3),
         ]
     else:
-        row += [""] * 3
+        row += [""] * 4
     row += [round(run.seconds, 1), round(run.megabytes)]
     return [*row, judged(judge, folder, mesh) if report["valid"] else ""] if judge else row
+
+
+def _turned(path: Path, seed: int, folder: Path) -> Path:
+    mesh = trimesh.load_mesh(path, process=False)
+    mesh.vertices = Rotation.random(random_state=seed).apply(mesh.vertices.copy())
+    mesh.export(turned := folder / f"{path.stem}_{seed}.ply")
+    return turned
 
 
 @click.command()
@@ -67,6 +78,7 @@ def _row(mesh: Path, flags: tuple[str, ...], folder: Path, judge: Path | None, r
 )
 @click.option("--keep", type=click.Path(path_type=Path), help="Keep the results in this folder.")
 @click.option("--repeats", default=1, show_default=True, help="Runs to take the median of.")
+@click.option("--turns", default=0, help="Solve so many seeded random turns of each mesh in its place.")
 @click.argument("flags", nargs=-1)
 def main(
     meshes: Path,
@@ -74,6 +86,7 @@ def main(
     judge: Path | None,
     keep: Path | None,
     repeats: int,
+    turns: int,
     flags: tuple[str, ...],
 ) -> None:
     """Exits 1 unless every mesh gets a valid model."""
@@ -82,13 +95,15 @@ def main(
         raise click.ClickException(f"{meshes} holds no such mesh")
     warm_kernel_cache()
     with tempfile.TemporaryDirectory() as scratch:
+        if turns:
+            files = [_turned(path, seed, Path(scratch)) for path in files for seed in range(turns)]
         rows = [
             _row(path, ("--force", *flags), (keep or Path(scratch)) / path.stem, judge, repeats)
             for path in files
         ]
     print_table([*_HEADERS, "Judge"] if judge else _HEADERS, rows)
     if proved := [row for row in rows if row[1] == "proved"]:
-        points, seconds = (statistics.median(float(str(row[column])) for row in proved) for column in (5, 7))
+        points, seconds = (statistics.median(float(str(row[column])) for row in proved) for column in (6, 8))
         click.echo(
             f"{len(proved)} of {len(rows)} proved, "
             f"with medians of {points:.0f} control points and {seconds:.1f} s"

@@ -17,6 +17,7 @@ BASELINES = Path(__file__).with_name("baselines.json")
 # Beside the stand-ins, which are six faces each: meshes, solids and a model of several patches.
 _OTHER_KINDS = (
     "meshes/knucklebone.obj",
+    "meshes/neckbone.obj",
     "meshes/collar.stl",
     "solids/plate_with_hole.step",
     "solids/bracket.step",

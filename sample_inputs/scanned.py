@@ -28,6 +28,29 @@ def knucklebone(steps: int = 18) -> Triangles:
     return Triangles(20 * np.c_[1.4 * x, y, z + 0.12 * x**2], ball.faces)
 
 
+def _closed_grid(points: Array) -> Triangles:
+    """A grid of `points` (m, n, 3) whose rows and columns both come round."""
+    rows, columns = points.shape[:2]
+    numbers = np.pad(np.arange(rows * columns).reshape(rows, columns), (0, 1), "wrap")
+    return Triangles(points.reshape(-1, 3), numbers.ravel()[grid_triangles(rows + 1, columns + 1)])
+
+
+def neckbone(steps: int = 24) -> Triangles:
+    """A ring with a stout body on one side and three spurs, much like a vertebra."""
+    along, about = np.meshgrid(*(2 * np.pi * np.arange(n) / n for n in (4 * steps, steps)), indexing="ij")
+
+    def bump(centre: float, sharpness: float, tilt: float) -> Array:
+        return np.exp(sharpness * (np.cos(along - centre) - 1) + 3 * (np.cos(about - tilt) - 1))
+
+    body = np.exp(2.5 * (np.cos(along) - 1))
+    spurs = 17 * bump(np.pi, 50, -0.3) + 12 * bump(1.75, 45, 0.25) + 11 * bump(-1.8, 45, 0.2)
+    tube = 3 + 6 * body + spurs
+    radius = 11 + 5 * body + tube * np.cos(about)
+    return _closed_grid(
+        np.stack([radius * np.cos(along), radius * np.sin(along), tube * np.sin(about)], axis=-1)
+    )
+
+
 def _on_collar(angles: Array, across: Array, up: Array) -> Array:
     """An oval ring with a slanted top. `across` and `up` run from 0 to 1."""
     radius = 8 + 6 * across
@@ -38,9 +61,7 @@ def _on_collar(angles: Array, across: Array, up: Array) -> Array:
 def collar(steps: int = 72) -> Triangles:
     """It has one handle, and four sharp edges."""
     angles = 2 * np.pi * np.arange(steps)[:, None] / steps
-    points = _on_collar(angles, np.array([0, 1, 1, 0]), np.array([0, 0, 1, 1]))
-    numbers = np.pad(np.arange(4 * steps).reshape(steps, 4), (0, 1), "wrap")
-    return Triangles(points.reshape(-1, 3), numbers.ravel()[grid_triangles(steps + 1, 5)])
+    return _closed_grid(_on_collar(angles, np.array([0, 1, 1, 0]), np.array([0, 0, 1, 1])))
 
 
 def collar_blocks(count: int = 6) -> tuple[Array, Array]:

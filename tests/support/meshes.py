@@ -53,3 +53,39 @@ def write_egg(path):
     ball = round_about(lambda way: 1 + 0.2 * way[:, 0] + 0.1 * way[:, 1] * way[:, 2], 12)
     path.write_text(obj_text(Triangles(ball.points * [1.5, 1, 0.7], ball.faces)))
     return path
+
+
+def as_trimesh(surface):
+    return trimesh.Trimesh(surface.points, surface.faces, process=False)
+
+
+def from_trimesh(mesh):
+    return Triangles(np.array(mesh.vertices), np.array(mesh.faces))
+
+
+def voxel_skin(filled, sides=(1, 1, 1)):
+    """The closed surface of the boxes with these `sides` where a grid is `filled`."""
+    padded, quads = np.pad(filled, 1).astype(int), []
+    for axis in range(3):
+        steps, (_, u, v) = np.diff(padded, axis=axis), np.roll(np.eye(3), -axis, axis=0)
+        for sign in (1, -1):
+            origins = np.argwhere(steps == -sign) - u - v
+            quads.append(origins[:, None] + np.array([0 * u, u, u + v, v])[::sign])
+    points, corners = np.unique(np.concatenate(quads).reshape(-1, 3), axis=0, return_inverse=True)
+    return Triangles(points * sides, corners.reshape(-1, 4)[:, [[0, 1, 2], [0, 2, 3]]].reshape(-1, 3))
+
+
+def split_ring(overlap, steps=20):
+    """A rod of radius 3 with blunt ends, bent round a circle of radius 10 until they `overlap`."""
+    ball = round_about(lambda way: np.ones(len(way)), steps)
+    x, y, z = ball.points.T
+    along = np.arcsin(x.clip(-1, 1)) * 2 / np.pi
+    swelling = 3 * np.sqrt((1 - along**8).clip(0)) / (np.hypot(y, z) + 1e-12)
+    angle, radius = along * (np.pi + overlap / 20), 10 + y * swelling
+    return Triangles(np.c_[radius * np.sin(angle), radius * np.cos(angle), z * swelling], ball.faces)
+
+
+def hollow_ball():
+    """A volume of about 4π (1 - 0.6³) / 3."""
+    outer, inner = (round_about(lambda way, size=size: np.full(len(way), size), 10) for size in (1, 0.6))
+    return Triangles.joined([outer, Triangles(inner.points + [0.1, 0.05, 0], inner.faces[:, ::-1])])

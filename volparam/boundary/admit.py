@@ -188,9 +188,9 @@ def refuse_misfit(boundary: Boundary) -> None:
     if (fit := boundary.fit) and fit.remedy:
         distance = fit.distance
         verdict = "over" if distance.largest > fit.tolerance else "but no valid fit was found within"
-        kind, flag = ("solid", "--tolerance") if fit.layout else ("mesh", "--fit-tolerance")
+        flag = "--tolerance" if fit.of == "solid" else "--fit-tolerance"
         raise MisfitError(
-            f"the closest fit is {distance.largest:.3g} of the diagonal from the {kind}, {verdict} "
+            f"the closest fit is {distance.largest:.3g} of the diagonal from the {fit.of}, {verdict} "
             f"{flag} {fit.tolerance:g}; it is farthest at point {format_point(distance.point)} "
             f"of the {distance.on}\n{fit.remedy}"
         )

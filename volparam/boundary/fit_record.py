@@ -34,8 +34,8 @@ class FitRecord:
     """The `distance` to the mesh or solid, and the `tolerance` that was asked for.
 
     A fit that is no result has a `remedy`, and one read from a checkpoint is `resumed`.
-    That of a solid names its kind of `layout`. If that was a fallback, `blocking_faces` are the numbers
-    of those that kept the solid from getting blocks.
+    It is `of` a "mesh" or a "solid", and names its kind of `layout`. If that was a fallback, `blocking_faces`
+    are the numbers of those that kept a solid from getting blocks.
     """
 
     distance: Distance
@@ -44,6 +44,7 @@ class FitRecord:
     resumed: bool = False
     layout: str | None = None
     blocking_faces: tuple[int, ...] | None = None
+    of: str = "solid"
 
     def as_dict(self) -> dict[str, Any]:
         fallback = self.blocking_faces is not None
@@ -55,6 +56,7 @@ class FitRecord:
             "tolerance": self.tolerance,
             "accepted": self.remedy is None,
             **({"layout": self.layout} if self.layout else {}),
+            **({"of": self.of} if self.of == "mesh" else {}),
             **({"fallback": True, "blocking_faces": list(self.blocking_faces or ())} if fallback else {}),
         }
 
@@ -72,7 +74,9 @@ class FitRecord:
                 layout = printable(entry["layout"])[:40] if "layout" in entry else None
                 faces = tuple(map(int, entry["blocking_faces"])) if "blocking_faces" in entry else None
                 remedy = None if entry["accepted"] else _FAILED
-                return cls(distance, tolerance, remedy, layout=layout, blocking_faces=faces)
+                # The fits of meshes once named no layout.
+                of = "mesh" if entry.get("of") == "mesh" or not layout else "solid"
+                return cls(distance, tolerance, remedy, layout=layout, blocking_faces=faces, of=of)
         return None
 
 

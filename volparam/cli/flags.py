@@ -77,7 +77,7 @@ _FLAGS: dict[str, Decorator] = {
         str,
         f"[{'|'.join(LAYOUTS)}|FILE]",
         "The patches: what suits the input, one, a layer of patches under the boundary, blocks found from "
-        "the faces, tetrahedra split into hexahedra, or for a mesh or solid a file of coarse hexahedra.",
+        "the shape, tetrahedra split into hexahedra, or for a mesh or solid a file of coarse hexahedra.",
     ),
     "solid": _setting("--solid", int, "N", "The solid to take from an assembly, counted from 1."),
     "fit": _setting(

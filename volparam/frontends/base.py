@@ -10,12 +10,14 @@ from typing import Any, ClassVar, Literal, Protocol
 
 import numpy as np
 
+from volparam.boundary.fit_record import FitRecord
 from volparam.boundary.record import Boundary
 from volparam.geometry.triangles import Triangles
 from volparam.options import Options, layout_files
 from volparam.patches.model import Model
 from volparam.patches.topology import Topology
 from volparam.runtime.monitor import Monitor
+from volparam.runtime.wording import face_list
 from volparam.spline.arrays import Array
 from volparam.spline.tensor import Spline
 from volparam.validity.spline_map import SplineMap
@@ -112,6 +114,14 @@ class FrontEnd(Protocol):
     def distance_field(self, model: Model, points: Array) -> Array:
         """At `points` (n, 3) on the model's boundary, the distance (n,) to the input over its diagonal."""
         return np.zeros(len(points))
+
+
+def warn_of_fallback(record: FitRecord, request: Request) -> None:
+    if (faces := record.blocking_faces) is not None:
+        where = f"; in the way: {face_list(faces)}" if faces else ""
+        request.monitor.tell(
+            "warning", f"no blocks were found, so the layout falls back to unstructured hexahedra{where}"
+        )
 
 
 FILE_REFUSAL = "holds splines, and --layout FILE is for a triangle mesh or a CAD solid; drop it"

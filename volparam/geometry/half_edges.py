@@ -5,6 +5,11 @@ import numpy as np
 from volparam.spline.arrays import Array
 
 
+def edge_keys(pairs: Array) -> Array:
+    """A number for each pair (..., 2) of vertices, the same either way round."""
+    return pairs.min(axis=-1) * 2**31 + pairs.max(axis=-1)
+
+
 class Edges:
     """The `starts` and `ends` of a mesh's edges, three for each triangle in turn.
 

@@ -15,7 +15,7 @@ import numpy as np
 
 from volparam.geometry.half_edges import Edges
 from volparam.runtime.monitor import tick
-from volparam.spline.arrays import Array, extent, frozen, lengths, triple
+from volparam.spline.arrays import Array, extent, frozen, lengths, triple, unit
 
 # Points spread by area that lead a search to large triangles, and the centres of small ones that do.
 _GUIDES = 20_000
@@ -83,6 +83,11 @@ class Triangles:
         """The triangles' first, second and third corners, each (m, 3)."""
         return [self.points.take(column, axis=0) for column in self.faces.T]
 
+    def summed_at_points(self, values: Array) -> Array:
+        """Per point (n, k), the sum of the `values` (m, k) of its triangles."""
+        corners = self.faces.ravel()
+        return np.stack([np.bincount(corners, x.repeat(3), len(self.points)) for x in values.T], axis=1)
+
     @cached_property
     def doubled_areas(self) -> Array:
         """Each triangle's normal (m, 3), as long as twice its area."""
@@ -92,6 +97,10 @@ class Triangles:
     @cached_property
     def areas(self) -> Array:
         return lengths(self.doubled_areas) / 2
+
+    @cached_property
+    def vertex_normals(self) -> Array:
+        return unit(self.summed_at_points(self.doubled_areas))
 
     @cached_property
     def diagonal(self) -> float:

@@ -26,6 +26,11 @@ def minus(a: Vector, b: Vector) -> Vector:
 
 
 @helper
+def times(factor: float, a: Vector) -> Vector:
+    return factor * a[0], factor * a[1], factor * a[2]
+
+
+@helper
 def plus_times(a: Vector, factor: float, b: Vector) -> Vector:
     return a[0] + factor * b[0], a[1] + factor * b[1], a[2] + factor * b[2]
 

@@ -11,9 +11,21 @@ import numpy as np
 
 from volparam.kernels import pointwise
 from volparam.kernels.samplers import Density, Sweep
-from volparam.optimize.laplacian import Laplacian
 from volparam.patches.space import Space
 from volparam.spline.arrays import Array
+
+
+class InverseLaplacian(Protocol):
+    """What `Laplacian` offers."""
+
+    size: int
+    diagonal: Array
+
+    def moving(self) -> Array: ...
+
+    def whitened(self, gradient: Array) -> Array: ...
+
+    def step(self, variables: Array) -> Array: ...
 
 
 class Objective(Protocol):
@@ -23,7 +35,7 @@ class Objective(Protocol):
 
     def sweep(self, points: Array, density: Density, output: int = ...) -> Sweep: ...
 
-    def laplacian(self, box: tuple[float, ...]) -> Laplacian: ...
+    def laplacian(self, box: tuple[float, ...]) -> InverseLaplacian: ...
 
 
 def _inverse_roots(diagonal: Array, off_diagonal: Array) -> Array:

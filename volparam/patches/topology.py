@@ -239,6 +239,21 @@ class Topology:
         return dict(sorted(sides.items()))
 
 
+def topology_of(corners: Array) -> Topology:
+    """The interfaces of blocks with these numbered `corners` (n, 2, 2, 2): sides that share all four."""
+    waiting: dict[frozenset[int], tuple[int, int]] = {}
+    interfaces, nets = [], list(corners)
+    for end in itertools.product(range(len(corners)), range(6)):
+        key = frozenset(layer(corners[end[0]], end[1]).flat)
+        if key in waiting:
+            interfaces.append(interface_at_corners(waiting.pop(key), end, nets))
+        else:
+            waiting[key] = end
+    return replace(
+        Topology.unknown(len(corners)), interfaces=[interface for interface in interfaces if interface]
+    )
+
+
 def number_points(shapes: Sequence[Sequence[int]], interfaces: Sequence[Interface] | Array) -> list[Array]:
     """Per patch, a number for each point of a lattice of its shape. Points that meet share theirs.
 

@@ -109,7 +109,8 @@ def _fit_rows(report: dict[str, Any]) -> list[Row]:
     rows = []
     if mesh := report.get("mesh"):
         holes = counted(mesh["closed_holes"], "hole")
-        rows.append(("triangles", str(mesh["triangles"]), f"genus {mesh['genus']}, {holes} closed"))
+        hollows = f", {counted(mesh['cavities'], 'hollow')}" if mesh.get("cavities") else ""
+        rows.append(("triangles", str(mesh["triangles"]), f"genus {mesh['genus']}{hollows}, {holes} closed"))
         rows.append(("mesh volume", f"{mesh['volume']:.7g}", "in the input's units"))
     if solid := report.get("solid"):
         faces = counted(len(solid["faces"]), "face")

@@ -41,3 +41,7 @@ def counted(count: int, noun: str) -> str:
 def format_point(point: Iterable[float]) -> str:
     noise = 1e-9 * max(abs(x) for x in point)
     return "(" + ", ".join(f"{x if abs(x) > noise else 0:.6g}" for x in point) + ")"
+
+
+def install_command(extra: str) -> str:
+    return f'install it from the source folder with: pip install ".[{extra}]"'

@@ -48,15 +48,22 @@ PORES = [(place, [0.3] * 3) for place in np.random.default_rng(0).uniform(-9, 9,
         ([(16 * UP, (0.05, 0.05, 12))], "pin"),
         ([(11 * UP, (0.5, 0.5, 2))], "pin"),
         ([(40 * UP, (1, 1, 9))], "pin"),
-        ([(2 * UP, (1, 1, 1))], "cavity"),
+        ([(9 * UP, (8, 8, 8))], "large pieces"),
+        ([(0 * UP, (15, 15, 15)), (0 * UP, (9, 9, 9))], "large pieces"),
         (PORES, "pores"),
         ([(30 * UP + place, sides) for place, sides in PORES], "specks"),
     ],
-    ids=["needle", "stud", "floating", "cavity", "pores", "much dust"],
+    ids=["needle", "stud", "floating", "overlapping", "loose in a cavity", "pores", "much dust"],
 )
 def test_only_dust_is_dropped(pieces, name):
     with pytest.raises(InputError, match=name):
         cleaned(block_with(*pieces))
+
+
+def test_closed_cavities_are_kept_whichever_way_they_face():
+    scan = cleaned(block_with((8 * UP, (1, 1, 1)), (-2 * UP, (36, 26, 12)), *PORES[:2]))
+    assert (scan.cavities, scan.genus) == (2, 0) and "2 specks" in scan.changes[0]
+    assert scan.surface.volume == pytest.approx(24000 - 1 - 36 * 26 * 12)
 
 
 def test_the_wall_of_a_bore_is_no_dust():
@@ -83,7 +90,8 @@ def test_small_holes_are_closed_and_reported(cli, tmp_path):
 
 def test_a_handle_is_counted_and_its_sharp_edges_found(cli):
     assert volparam.check(COLLAR)["mesh"]["genus"] == 1
-    assert "--layout FILE" in cli("check", COLLAR).stderr
+    assert "--layout auto" in cli("check", COLLAR, "--layout", "single").stderr
+    assert not cli("check", COLLAR).stderr
     x, y, z = sharp_points(collar(720)).points.T
     assert set(np.hypot(x / 1.25, y).round(2)) == {8, 14}
     assert (np.isclose(z, 0) | np.isclose(z, 8 + 0.15 * x)).all()

@@ -18,6 +18,7 @@ def test_a_scan_becomes_one_proved_patch_and_each_step_can_run_alone(cli, tmp_pa
     progress = cli("run", BONE, "-o", tmp_path / "run", "--threads", 2).stderr
     report, result = report_in(tmp_path / "run"), tmp_path / "run/volume.json"
     assert (report["verdict"], report["patch_count"]) == ("proved", 1) and report["control_points"] < 3000
+    assert report["fit"]["layout"] == "single"
     assert report["fit"]["distance_max"] == pytest.approx(distance := true_distance(result, BONE), rel=0.1)
     assert distance <= 0.01 and report["boundary"]["deviation"] == report["fit"]["distance_max"]
     assert report["volume"] == pytest.approx(trimesh.load_mesh(BONE).volume, rel=0.03)
@@ -68,14 +69,20 @@ def test_a_changed_layout_is_fitted_again_and_a_renamed_one_is_not(cli, tmp_path
     assert "resuming from fit.json" in cli(*run, layout).stderr
     layout.write_text(vtk_text(*collar_blocks(5)))
     cli(*run, layout)
-    assert report_in(tmp_path / "out")["patch_count"] == 5
+    assert (
+        report_in(tmp_path / "out")["patch_count"] == 5
+        and report_in(tmp_path / "out")["fit"]["layout"] == "given"
+    )
     assert "is the input" in cli("fit", COLLAR, "--layout", layout, "-o", layout, expect=2).stderr
 
 
 @pytest.mark.usefixtures("rough_fit")
 @pytest.mark.parametrize(
     ("mesh", "flags", "remedy"),
-    [(COLLAR, (), "1 handle (genus 1)"), (BONE, ("--max-control-points", 60), "Raise --max-control-points")],
+    [
+        (COLLAR, ("--layout", "single"), "1 handle (genus 1)"),
+        (BONE, ("--max-control-points", 60), "Raise --max-control-points"),
+    ],
 )
 def test_a_fit_outside_the_tolerance_is_never_a_result(cli, tmp_path, mesh, flags, remedy):
     cli("run", SAMPLES / "sheared_box.json", "-o", tmp_path)

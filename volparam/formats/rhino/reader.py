@@ -17,11 +17,11 @@ from volparam.formats.text import quoted
 from volparam.formats.trimming import LEAST_TOLERANCE
 from volparam.runtime.children import ChildError, call_in_child
 from volparam.runtime.monitor import tick
-from volparam.runtime.wording import counted, format_point
+from volparam.runtime.wording import counted, format_point, install_command
 from volparam.spline.arrays import box_of, extent
 from volparam.spline.measure import best_plane
 
-_INSTALL = 'install it from the source folder with: pip install ".[rhino]"'
+_INSTALL = install_command("rhino")
 # rhino3dm counts as hung after so many seconds of silence, and so many more for each MB.
 _PATIENCE, _PATIENCE_A_MB = 30, 1
 _UNITS = {

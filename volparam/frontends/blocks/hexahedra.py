@@ -26,8 +26,8 @@ _FURTHEST = 0.35
 _FIRST_CELL = 0.1
 
 
-def _genus(model: Model) -> int:
-    """From Euler's count of the corners, edges and sides on the boundary."""
+def genus_of_blocks(model: Model) -> int:
+    """From Euler's count of the corners, edges and sides on the boundary. Each void counts as -1."""
     parts = number_points([(3, 3, 3)] * model.space.count, model.topology.interfaces)
     sides = np.array([layer(parts[patch], side) for patch, side in np.argwhere(model.topology.outer)])
     edges = np.r_[sides[:, 1, ::2], sides[:, ::2, 1]]
@@ -37,7 +37,7 @@ def _genus(model: Model) -> int:
 def _refuse_misfit(model: Model, surface: Triangles, genus: int, kind: str) -> None:
     if (bodies := len(model.topology.bodies.twisted)) > 1:
         raise InputError(f"the blocks form {bodies} separate bodies; make neighbours share whole faces")
-    if (handles := _genus(model)) != genus:
+    if (handles := genus_of_blocks(model)) != genus:
         raise InputError(
             f"the layout has genus {handles} and the {kind} genus {genus}; "
             f"give the blocks as many handles as the {kind}"

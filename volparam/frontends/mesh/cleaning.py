@@ -1,7 +1,7 @@
 """From triangles as a scanner writes them to one closed surface that faces outward.
 
-Corners are welded, the largest connected piece is kept, its triangles are oriented alike, and small holes are
-closed by fans. Each change is listed for the user.
+Corners are welded, the body and its closed cavities are kept, their triangles are oriented alike, and small
+holes in the body are closed by fans. Each change is listed for the user.
 """
 
 from dataclasses import dataclass
@@ -9,7 +9,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from volparam.errors import InputError
-from volparam.frontends.mesh.specks import refuse_all_but_dust
+from volparam.frontends.mesh.specks import DUST, is_inside, piece_sizes, refuse_all_but_dust
 from volparam.geometry.connectivity import components, genus_of, joined_by, oriented_components
 from volparam.geometry.half_edges import Edges
 from volparam.geometry.triangles import Triangles, cell_keys, search_tree
@@ -21,6 +21,8 @@ from volparam.spline.arrays import Array, extent, lengths
 _SAME, _NEARLY_SAME = 2.0**-20, 2e-5
 # A piece with less than this share of the largest one's area may be a speck.
 _LARGE = 0.02
+# More closed pieces than this are pores, and no cavities to keep.
+_MOST_CAVITIES = 100
 # Holes are small while their caps have less than this share of the mesh's own area.
 _SMALL_HOLES = 0.25
 # Of the diagonal cubed.
@@ -29,13 +31,14 @@ _NO_VOLUME = 1e-7
 
 @dataclass(frozen=True)
 class Scan:
-    """A closed `surface` with so many handles, made from so many `triangles` by these `changes`."""
+    """A closed `surface` with its handles and `cavities`, made from so many `triangles` by `changes`."""
 
     surface: Triangles
     genus: int
     triangles: int
     holes: int
     changes: list[str]
+    cavities: int = 0
 
 
 def _relabelled(mesh: Triangles, labels: Array) -> Triangles:
@@ -65,21 +68,6 @@ def _welded(mesh: Triangles) -> Triangles:
         near = loose[search_tree(mesh.points[loose]).query_pairs(_NEARLY_SAME * size, output_type="ndarray")]
         mesh = _relabelled(mesh, joined_by(len(mesh.points), near))
     return mesh
-
-
-def _pieces(mesh: Triangles) -> tuple[Array, int]:
-    """The piece (m,) of each triangle, and the largest piece. Refuses several large ones."""
-    tick("cleaning the mesh")
-    pieces = components(len(mesh.faces), *mesh.edges.pairs // 3)
-    areas = np.bincount(pieces, mesh.areas)
-    if (large := int((areas >= _LARGE * areas.max()).sum())) > 1:
-        shares = ", ".join(f"{share:.0%}" for share in np.sort(areas)[::-1][: min(large, 5)] / areas.sum())
-        raise InputError(
-            f"holds {large} large pieces that share no edge, with {shares} of the area, such as separate "
-            "bodies, a cavity or the wall of a bore; unite them into one closed surface, "
-            "or give each in a file of its own"
-        )
-    return pieces, int(areas.argmax())
 
 
 def _consistent(mesh: Triangles, edges: Edges) -> Triangles:
@@ -118,22 +106,60 @@ def _capped(mesh: Triangles, edges: Edges, changes: list[str]) -> tuple[Triangle
     return closed, len(centres)
 
 
+def _facing_out(mesh: Triangles, sign: int = 1) -> Triangles:
+    """Turned so that its volume has this `sign`."""
+    return mesh if sign * mesh.volume > 0 else Triangles(mesh.points, mesh.faces[:, ::-1])
+
+
+def _cavities(mesh: Triangles, pieces: Array, suspects: Array, body: Triangles) -> dict[int, Triangles]:
+    """Those of the `suspects`, the largest first, that are closed and lie in the body's material."""
+    found: dict[int, Triangles] = {}
+    for number in suspects.tolist() if len(suspects) <= _MOST_CAVITIES else []:
+        piece = mesh.part(pieces == number)
+        tips = piece.points[np.r_[piece.points.argmin(axis=0), piece.points.argmax(axis=0)]]
+        if len(piece.edges.open) or any(is_inside(tips[0], other) for other in found.values()):
+            continue
+        piece = _consistent(piece, piece.edges)
+        if abs(piece.volume) > _NO_VOLUME * piece.diagonal**3 and all(is_inside(tip, body) for tip in tips):
+            found[number] = _facing_out(piece, -1)
+    return found
+
+
+def _refuse_large_pieces(shares: Array) -> None:
+    """`shares` (n,) are those of the area of the body and of the other large pieces that are no cavities."""
+    if len(shares) > 1:
+        listed = ", ".join(f"{share:.0%}" for share in np.sort(shares)[::-1][:5])
+        raise InputError(
+            f"holds {len(shares)} large pieces that share no edge, with {listed} of the area, such as "
+            "separate bodies or the wall of a bore; unite them into one closed surface, "
+            "or give each in a file of its own"
+        )
+
+
 def cleaned(given: Triangles) -> Scan:
-    """Refuses an open sheet, and any further piece that is more than dust."""
+    """Refuses an open sheet, and any further piece that is neither a closed cavity nor dust."""
     changes: list[str] = []
-    mesh = _welded(given.part())
-    if dropped := len(given.faces) - len(mesh.faces):
+    whole = _welded(given.part())
+    if dropped := len(given.faces) - len(whole.faces):
         changes.append(f"left out {counted(dropped, 'empty or repeated triangle')}")
-    (pieces, largest), whole = _pieces(mesh), mesh
-    mesh, before_holes = whole.part(pieces == largest), len(changes)
-    mesh = _consistent(mesh, mesh.edges)
-    mesh, holes = _capped(mesh, mesh.edges, changes)
-    if not abs(mesh.volume) > _NO_VOLUME * mesh.diagonal**3:
+    tick("cleaning the mesh")
+    pieces = components(len(whole.faces), *whole.edges.pairs // 3)
+    shares = np.bincount(pieces, whole.areas) / whole.areas.sum()
+    sizes, large = piece_sizes(whole, pieces) if pieces.any() else np.ones(1), shares >= _LARGE * shares.max()
+    outermost = int((sizes * large).argmax())
+    body, left = whole.part(pieces == outermost), np.arange(len(sizes)) != outermost
+    body, order = _consistent(body, body.edges), np.argsort(-sizes, kind="stable")
+    cavities = _cavities(whole, pieces, order[(left & (sizes > DUST * body.diagonal))[order]], body)
+    left[list(cavities)] = False
+    _refuse_large_pieces(np.r_[shares[outermost], shares[large & left]])
+    before_holes = len(changes)
+    body, holes = _capped(body, body.edges, changes)
+    if not abs(body.volume) > _NO_VOLUME * body.diagonal**3:
         raise InputError("encloses no volume; check that it is the skin of a solid and not a sheet")
-    mesh = mesh if mesh.volume > 0 else Triangles(mesh.points, mesh.faces[:, ::-1])
-    if pieces.any():
-        rest = pieces != largest
-        numbers = np.unique(pieces[rest], return_inverse=True)[1]
-        changes.insert(before_holes, refuse_all_but_dust(whole.part(rest), numbers, mesh))
-    genus = genus_of(len(mesh.points), mesh.edges.count, len(mesh.faces))
-    return Scan(mesh, max(genus, 0), len(given.faces), holes, changes)
+    body = _facing_out(body)
+    surface = Triangles.joined([body, *cavities.values()]) if cavities else body
+    if left.any():
+        numbers = np.unique(pieces[left[pieces]], return_inverse=True)[1]
+        changes.insert(before_holes, refuse_all_but_dust(whole.part(left[pieces]), numbers, surface))
+    genus = genus_of(len(surface.points), surface.edges.count, len(surface.faces)) + len(cavities)
+    return Scan(surface, max(genus, 0), len(given.faces), holes, changes, len(cavities))

@@ -12,7 +12,7 @@ from volparam.runtime.wording import counted, format_point, listing
 from volparam.spline.arrays import Array, lengths
 
 # Shares of the body's diagonal. A piece this small is dust wherever it is.
-_DUST = 0.01
+DUST = 0.01
 # One up to this size is dust if it floats outside the body, further from it than it is wide.
 _FLOATING_DUST = 0.05
 # One of any size adds nothing if it lies this close to the body's surface all over.
@@ -25,29 +25,29 @@ _PROBES = 200
 _NAMED = 6
 
 
-def _is_inside(point: Array, body: Triangles, corners: list[Array]) -> bool:
-    """By the winding number: the solid angles of the triangles add up to a whole sphere."""
+def is_inside(point: Array, body: Triangles) -> bool:
+    """By the winding number: the solid angles of the triangles add up to about a whole sphere."""
     tick("looking at the mesh's pieces")
     if (point < body.points.min(axis=0)).any() or (point > body.points.max(axis=0)).any():
         return False
-    return bool(abs(solid_angles(*(corner - point for corner in corners)).sum()) > 2 * np.pi)
+    return bool(abs(solid_angles(*(corner - point for corner in body.corners())).sum()) > 2 * np.pi)
 
 
-def _kind_of(piece: Triangles, body: Triangles, corners: list[Array]) -> str | None:
+def _kind_of(piece: Triangles, body: Triangles) -> str | None:
     """What a piece is, unless it is dust."""
     probes = np.r_[piece.points[:: 1 + len(piece.points) // _PROBES], piece.spread(_PROBES)[0]]
     distances = body.distances(probes)
     if distances.max() < _ON_THE_SURFACE * body.diagonal:
         return None
     closed = not len(piece.edges.open)
-    if _is_inside(probes[distances.argmax()], body, corners):
+    if is_inside(probes[distances.argmax()], body):
         return "a cavity or pore" if closed else "an inner wall, as of a bore"
     if piece.diagonal < min(_FLOATING_DUST * body.diagonal, distances.min()):
         return None
     return "a separate body, such as a pin" if closed else "a loose sheet, such as a fin"
 
 
-def _sizes(mesh: Triangles, pieces: Array) -> Array:
+def piece_sizes(mesh: Triangles, pieces: Array) -> Array:
     """The diagonal of each piece's box."""
     low, high = np.full((pieces.max() + 1, 3), np.inf), np.full((pieces.max() + 1, 3), -np.inf)
     for corners in mesh.corners():
@@ -58,12 +58,12 @@ def _sizes(mesh: Triangles, pieces: Array) -> Array:
 
 def refuse_all_but_dust(rest: Triangles, pieces: Array, body: Triangles) -> str:
     """Says what is left out. `pieces` (m,) numbers the triangles of the `rest`, beside the closed `body`."""
-    sizes, share = _sizes(rest, pieces), rest.areas.sum() / body.areas.sum()
-    largest_first, corners, found = np.argsort(-sizes, kind="stable"), body.corners(), list[str]()
-    suspects = largest_first[sizes[largest_first] > _DUST * body.diagonal]
+    sizes, share = piece_sizes(rest, pieces), rest.areas.sum() / body.areas.sum()
+    largest_first, found = np.argsort(-sizes, kind="stable"), list[str]()
+    suspects = largest_first[sizes[largest_first] > DUST * body.diagonal]
     for number in suspects[: _NAMED if share > _MOST_DROPPED else None]:
         piece = rest.part(pieces == number)
-        if kind := _kind_of(piece, body, corners):
+        if kind := _kind_of(piece, body):
             middle = (piece.points.min(axis=0) + piece.points.max(axis=0)) / 2
             found.append(f"{kind}, {sizes[number]:.3g} across, around {format_point(middle)}")
         if len(found) == _NAMED:

@@ -6,9 +6,9 @@ import numpy as np
 
 from volparam.boundary.fit_record import FitRecord
 from volparam.boundary.record import Boundary
-from volparam.frontends.base import FrontEnd, Report, Request, Source
+from volparam.frontends.base import FrontEnd, Report, Request, Source, warn_of_fallback
 from volparam.frontends.blocks.hexahedra import read_blocks
-from volparam.frontends.solid.fit.boundary import best_boundary, warn_of_fallback, warn_of_shared_sides
+from volparam.frontends.solid.fit.boundary import best_boundary, warn_of_shared_sides
 from volparam.frontends.solid.fit.candidate import Candidate
 from volparam.frontends.solid.fit.search import Search
 from volparam.frontends.solid.part import Part

@@ -30,8 +30,8 @@ from volparam.spline.knots import KnotVector
 
 def unit_target(surface):
     return Target(
-        Triangles(surface.points / np.cbrt(abs(surface.volume)), surface.faces), 0.01, keep_sharp=True
-    )
+        Triangles(surface.points / np.cbrt(abs(surface.volume)), surface.faces), 0.01
+    ).with_sharp_edges()
 
 
 def test_the_gradient_of_a_fit_agrees_with_differences():
@@ -51,7 +51,7 @@ def test_the_gradient_of_a_fit_agrees_with_differences():
         Density(pointwise.UNTANGLE, epsilon=1e-5, volume_weight=0.05),
     )
     energy.penalties = surface_penalties(target, probes, points, settings) + crease_penalties(
-        probes, points, settings
+        target, probes, points, settings
     )
     energy.penalties += sharp_edge_penalties(target, probes, points, settings)
     assert len(energy.penalties) == 5
@@ -60,6 +60,25 @@ def test_the_gradient_of_a_fit_agrees_with_differences():
     assert np.vdot(energy.sweep(points, density).output, way) == pytest.approx(
         (ahead - behind) / 2e-7, rel=1e-4
     )
+
+
+@pytest.mark.parametrize(
+    "output", [pointwise.GRADIENT, pointwise.STIFFNESS_DIAGONAL, pointwise.STIFFNESS_OFF_DIAGONAL]
+)
+@pytest.mark.parametrize(
+    "density", [Density(pointwise.UNTANGLE, epsilon=0.1, volume_weight=0.05), Density(pointwise.ANGLES)]
+)
+def test_the_kernel_for_nets_agrees_with_the_one_for_splines(density, output):
+    bases = [KnotVector.clamped(2, [0.3]), KnotVector.uniform(3, 6), KnotVector.uniform(1, 3)]
+    model = Model.of(fitted(lambda cube: cube * [1, 0.4, 0.3], bases)).holding(np.zeros((1, 6), dtype=bool))
+    points = model.points + 0.09 * np.random.default_rng(0).normal(size=model.points.shape)
+    general = FittingEnergy(model)
+    general._splines.clear()
+    expected, found = (
+        each.sweep(points, density, output) for each in (general, FittingEnergy(model, net_only=True))
+    )
+    assert general.folds(points) and found.energy == pytest.approx(expected.energy)
+    assert found.output == pytest.approx(expected.output, rel=1e-6, abs=1e-9)
 
 
 def test_walls_that_pass_through_each_other_are_set_apart():

@@ -52,7 +52,7 @@ def test_padding_gives_a_boundary_without_creases(cli, egg, tmp_path):
     cli("run", egg, "-o", tmp_path / "out", "--layout", "padded")
     report, result = report_in(tmp_path / "out"), tmp_path / "out/volume.json"
     assert report["patch_count"] == 7 and report["quality"]["scaled_jacobian_min"] > 0.3
-    assert true_distance(result, egg) <= 0.01
+    assert true_distance(result, egg) <= 0.01 and report["fit"]["layout"] == "padded"
     params = side_params(5, np.linspace(0, 1, 13))
     pads = read_model(result).patches[1:]
     points = np.concatenate([scipy_points(pad, params) for pad in pads])

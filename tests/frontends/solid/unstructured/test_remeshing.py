@@ -7,14 +7,14 @@ import numpy as np
 import pytest
 
 from tests.support.environment import need_mesher
+from volparam.frontends.blocks.mesher import MeshingError, tetrahedra_in
 from volparam.frontends.solid.unstructured import netgen_mesh
 from volparam.frontends.solid.unstructured.fit import fitted
 from volparam.frontends.solid.unstructured.hexahedra import Hexahedra
 from volparam.frontends.solid.unstructured.kernels.cavity import INSIDE
 from volparam.frontends.solid.unstructured.kernels.costs import Prices
 from volparam.frontends.solid.unstructured.remeshing import BOLD, coarsened, tidied
-from volparam.frontends.solid.unstructured.tetrahedra import MeshingError, curved_skin, filled
-from volparam.runtime.children import call_in_child
+from volparam.frontends.solid.unstructured.tetrahedra import curved_skin, filled
 from volparam.spline.measure import enclosed_volume
 
 PRICES = Prices(tolerance=1e-4, tiny=1e-4, aim=0.0, bend=0.14)
@@ -31,9 +31,7 @@ def tube(cad, geometry_of):
     need_mesher()
     geometry = geometry_of(cad.revolution(cad.polygon([(2, 0), (3, 0), (3, 5), (2, 5)])))
     skin = tidied(geometry, curved_skin(geometry, own_skin(geometry)), PRICES, passes=5)
-    arguments = skin.points, skin.triangles, 0.6
-    inside = call_in_child(f"{netgen_mesh.__name__}.mesh_inside", arguments, 60, lambda _: None)
-    fine = filled(geometry, skin, *inside)
+    fine = filled(geometry, skin, *tetrahedra_in(skin.points, skin.triangles, 0.6))
     return geometry, fine, coarsened(geometry, fine, PRICES, BOLD)[0]
 
 
@@ -71,7 +69,7 @@ def test_triangles_with_a_hole_are_refused(cad, geometry_of):
         curved_skin(geometry, skin._replace(triangles=skin.triangles[1:], faces=skin.faces[1:]))
 
 
-def test_tetrahedra_that_leave_a_void_are_refused(cad, geometry_of):
+def test_tetrahedra_that_leave_a_void_are_refused(cad, geometry_of, monkeypatch):
     geometry = geometry_of(cad.box((0, 0, 0), (1, 2, 3)))
     skin = curved_skin(geometry, own_skin(geometry))
     points = np.r_[skin.points, np.zeros((1, 3))]
@@ -79,5 +77,6 @@ def test_tetrahedra_that_leave_a_void_are_refused(cad, geometry_of):
     model = fitted(geometry, Hexahedra(filled(geometry, skin, points, fan)), 1e-4, 10**6)
     assert sum(map(enclosed_volume, model.patches)) == pytest.approx(6 / 14**1.5)
     assert np.count_nonzero(model.topology.boundary_ids) == 3 * len(fan)
+    monkeypatch.setattr("volparam.frontends.blocks.mesher.call_netgen", lambda *_: (points, fan[1:]))
     with pytest.raises(MeshingError, match="do not fill"):
-        filled(geometry, skin, points, fan[1:])
+        tetrahedra_in(skin.points, skin.triangles, 0.6)

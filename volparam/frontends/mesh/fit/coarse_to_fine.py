@@ -61,13 +61,14 @@ class CoarseToFine:
     """One fit, net after net. `best` is the closest model so far, and `full` says that no knot had room.
 
     `holds_volume` says that a model had the mesh's shape and not its volume, as a thin wall's has at first.
+    The fit gives up once it is not on course to come close with an `ample` number of control points.
     """
 
     def __init__(
-        self, level: RefinementLevel, matching: Matching, options: Options, monitor: Monitor
+        self, level: RefinementLevel, matching: Matching, options: Options, monitor: Monitor, ample: float
     ) -> None:
         self._level, self._matching, self._options, self._monitor = level, matching, options, monitor
-        self.best, self.full = Attempt(level.model, np.inf), False
+        self.best, self.full, self._ample = Attempt(level.model, np.inf), False, ample
         self.effort = 0  # the control points of all nets so far
         self._close: Distances | None = None
         # A wall that is thinner than the user's tolerance needs a tighter one to get its volume.
@@ -97,6 +98,11 @@ class CoarseToFine:
             self.holds_volume = True
             self._tolerance = min(self._tolerance, _TIGHTENING * largest)
 
+    def _is_on_course(self, largest: float) -> bool:
+        """The distance falls about as the root of the number of control points grows."""
+        to_go = max(self._ample / self._level.model.space.size, 1)
+        return bool(largest <= max(self._options.fit_tolerance, Options.fit_tolerance) * np.sqrt(to_go))
+
     def distance(self) -> Distance:
         """That of the best model."""
         if self._close is None or self._close.model is not self.best.model:
@@ -116,12 +122,12 @@ class CoarseToFine:
             finer = halved(model, spans, room)
         self.full = finer is None and bool(spans or len(faults))
         if finer:
-            self._level = RefinementLevel(finer, level.target, level.smooth)
+            self._level = RefinementLevel(finer, level.target, level.smooth, level.net_only)
 
     def run(self) -> None:
         monitor, goal, idle = self._monitor, np.inf, 0
         largest = Residuals(self._level.model, self._level.target, goal).largest
-        for _ in range(_MOST_LEVELS):
+        for number in range(_MOST_LEVELS):
             level, tolerance = self._level, self._tolerance
             goal = max(
                 min(_AMBITION * largest, _LEAST_AMBITION * goal),
@@ -131,8 +137,15 @@ class CoarseToFine:
             # The two faces of a thin wall are nearer than the probes on one, so normals must tell them apart.
             reach = np.clip(_REACH * goal, _MOST_REACH * (1 - level.target.stoutness) ** 2, _MOST_REACH)
             firmest = goal <= _LAST_GOAL * self._options.fit_tolerance
-            crease = _LAST_CREASE if firmest else _CREASE
-            settings = IcpSettings(1 / goal**2, float(reach), goal, self._matching, crease, self.holds_volume)
+            crease = (_LAST_CREASE if firmest else _CREASE) * self._matching.creases
+            settings = IcpSettings(
+                1 / goal**2,
+                float(reach) * self._matching.normals,
+                goal,
+                self._matching,
+                crease,
+                self.holds_volume,
+            )
             for _ in range(_ROUNDS):
                 level.iterate(settings, monitor)
             residuals, faults, before_mending = self._measured(goal), np.zeros((0, 3)), level.model
@@ -151,7 +164,9 @@ class CoarseToFine:
             if done or largest < self.best.distance and not len(faults) and not level.folds:
                 self.best = Attempt(level.model, largest, done)
             caught = largest > max(_CAUGHT, tolerance) and level.model.space.size > _AMPLE
-            if done or idle + caught >= _PATIENCE or monitor.out_of_time():
+            hopeless = number >= self._matching.grace and not self._is_on_course(largest)
+            hopeless |= level.net_only and level.folds
+            if done or hopeless or idle + caught >= _PATIENCE or monitor.out_of_time():
                 break
             self._attend_to_the_volume(largest)
             self._refine(residuals, faults)

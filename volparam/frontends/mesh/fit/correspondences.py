@@ -30,9 +30,11 @@ _LONG, _ALONG_THE_WAY, _ASTRAY = 0.02, (0.2, 0.5, 0.8), 0.1
 _FAIR = 0.01
 # In multiples of its own distance from the mesh.
 _DRAWN_BACK = 3.0
-# A sharp edge holds a patch's edge within this share of the diagonal, and this cosine.
-_CAPTURE, _PARALLEL = 0.06, 0.7
-# It counts as much as a strip of surface would that is this share of the diagonal wide.
+# A sharp edge holds a patch's edge that is within the angle of this cosine.
+_PARALLEL = 0.7
+# A crease that runs within this share of the diagonal of a sharp edge may stay.
+_BESIDE = 0.02
+# A sharp edge counts as much as a strip of surface would that is this share of the diagonal wide.
 _STRIP = 0.15
 
 
@@ -41,10 +43,17 @@ class Matching:
     """Matches count by `outside` where the spline is outside the mesh. Inside, they fade beyond `horizon`.
 
     Both make the spline grow into limbs from within, rather than span the gaps between them with a web.
+
+    A sharp edge holds a patch's edge within `capture`. `normals` and `creases` scale how much those count,
+    and the first nets, `grace` in number, may be far off. A start that is close already needs less of each.
     """
 
     outside: float
     horizon: float
+    capture: float = 0.06
+    normals: float = 1.0
+    creases: float = 1.0
+    grace: int = 2
 
 
 @dataclass(frozen=True)
@@ -138,18 +147,24 @@ def surface_penalties(
     ]
 
 
-def crease_penalties(probes: Probes, points: Array, settings: IcpSettings) -> list[QuadraticPenalty]:
-    """Penalties that flatten the boundary where two sides meet."""
-    rows, normals = probes.creases(points)
-    stiffness = settings.weight * (settings.crease * settings.goal) ** 2 / len(normals)
-    return [QuadraticPenalty.one_each(rows, stiffness * _along(normals))]
+def crease_penalties(
+    target: Target, probes: Probes, points: Array, settings: IcpSettings
+) -> list[QuadraticPenalty]:
+    """Penalties that flatten the boundary where two sides meet, except along the mesh's sharp edges."""
+    rows, normals, places, tangents = probes.creases(points)
+    stiffness = np.full(len(normals), settings.weight * (settings.crease * settings.goal) ** 2 / len(normals))
+    if len((sharp := target.sharp).points):
+        near = _BESIDE * target.size
+        keys = np.r_[np.c_[sharp.points, near * sharp.tangents], np.c_[sharp.points, -near * sharp.tangents]]
+        stiffness *= search_tree(keys).query(np.c_[places, near * tangents])[0] > near
+    return [QuadraticPenalty.one_each(rows, stiffness[:, None, None] * _along(normals))]
 
 
 def sharp_edge_penalties(
     target: Target, probes: Probes, points: Array, settings: IcpSettings
 ) -> list[QuadraticPenalty]:
     """Matches from each point of a sharp edge to the nearest edge of a patch, if that runs beside it."""
-    sharp, capture = target.sharp, _CAPTURE * target.size
+    sharp, capture = target.sharp, settings.matching.capture * target.size
     if not len(sharp.points):
         return []
     border, tangents = probes.edges(points)

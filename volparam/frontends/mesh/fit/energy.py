@@ -6,9 +6,11 @@ spline. A wrinkle shows in the net long before it shows at a node, so that keeps
 """
 
 from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 
+from volparam.frontends.mesh.fit.control_net import NetCells, NetLaplacian
 from volparam.frontends.mesh.fit.penalties import QuadraticPenalty, VolumePenalty
 from volparam.geometry.triangles import search_tree
 from volparam.kernels import pointwise
@@ -16,6 +18,7 @@ from volparam.kernels.lattice import Lattice
 from volparam.kernels.samplers import Density, Scatter, Sweep
 from volparam.optimize.descent import descend
 from volparam.optimize.laplacian import Laplacian
+from volparam.optimize.preconditioner import InverseLaplacian
 from volparam.patches.model import Model
 from volparam.patches.sheets import sheet_means
 from volparam.patches.space import Where
@@ -64,22 +67,32 @@ def _net_of(patch: Spline) -> Spline:
 
 
 class FittingEnergy:
-    """The energy of a `model` of about volume 1 with no side held. Each patch is against its own box."""
+    """The energy of a `model` of about volume 1 with no side held. Each patch is against its own box.
 
-    def __init__(self, model: Model) -> None:
+    With `net_only`, the spline counts only at its guards.
+    """
+
+    def __init__(self, model: Model, net_only: bool = False) -> None:
         self.space, sheets, sides = model.space, model.topology.sheets.group, patch_lengths(model)
         means = sheet_means(model.topology, sides)
         sides = np.maximum(sides, _THINNEST * means[sheets])
         scales = np.cbrt(sides.prod(axis=1).sum()) / sides
         self._scaled = Model(self.space, model.points, scales)
-        net = model.with_patches([_net_of(patch) for patch in model.patches])
-        self._net = Lattice(Model(net.space, model.points, scales), _corners, _relief)
-        self._spline = Lattice(self._scaled, _nodes, _relief)
-        self._laplacian = Laplacian(self.space, self.space.shares[:, None] * scales**2)
+        self._cells = NetCells(self._scaled, _FACE_SHARE) if net_only else None
+        self._nets: list[Lattice] = []
+        self._splines: list[Lattice] = []
+        self._laplacian: InverseLaplacian
+        if self._cells:
+            self._laplacian = NetLaplacian(self._cells)
+        else:
+            net = model.with_patches([_net_of(patch) for patch in model.patches])
+            self._nets.append(Lattice(Model(net.space, model.points, scales), _corners, _relief))
+            self._splines.append(Lattice(self._scaled, _nodes, _relief))
+            self._laplacian = Laplacian(self.space, self.space.shares[:, None] * scales**2)
         self._guards: list[Scatter] = []
         self.penalties: Sequence[QuadraticPenalty | VolumePenalty] = []
 
-    def laplacian(self, box: tuple[float, ...]) -> Laplacian:
+    def laplacian(self, box: tuple[float, ...]) -> InverseLaplacian:
         return self._laplacian
 
     def guard(self, params: Array) -> None:
@@ -87,15 +100,23 @@ class FittingEnergy:
         weights = np.full(len(params), 1 / (_NODES_A_CELL * self.space.cell_count))
         self._guards = [Scatter(self._scaled, params, weights, _relief(params.T))]
 
-    def _samplers(self) -> list[Lattice | Scatter]:
-        return [self._net, self._spline, *self._guards]
+    def _distortions(self, points: Array, density: Density, output: int) -> list[Sweep]:
+        samplers: list[Lattice | Scatter] = [*self._nets, *self._splines, *self._guards]
+        parts = [sampler.sweep(points, density, output) for sampler in samplers]
+        if self._cells:
+            # As the other samplers weigh them, with their relief.
+            shares = (0.0, 1.0) if density == _ANGLES else (1 / _LEAST_ANGLE, _ANGLE_WEIGHT / _LEAST_ANGLE)
+            epsilon = (density.epsilon or _DISTORTION.epsilon) / _LEAST_ANGLE
+            settings = np.array([epsilon, density.volume_weight, _LEAST_ANGLE, *shares])
+            parts.append(self._cells.sweep(points, settings, output))
+        return parts
 
     def sweep(self, points: Array, density: Density, output: int = pointwise.GRADIENT) -> Sweep:
-        parts = [(_LEAST_ANGLE, sampler.sweep(points, density, output)) for sampler in self._samplers()]
+        parts = [(_LEAST_ANGLE, part) for part in self._distortions(points, density, output)]
         lowest = min(part.lowest for _, part in parts)
-        if density == _DISTORTION:
-            parts += [(_ANGLE_WEIGHT, self._net.sweep(points, _ANGLES, output))]
-            parts += [(_ANGLE_WEIGHT, guards.sweep(points, _ANGLES, output)) for guards in self._guards]
+        if density != _ANGLES:
+            samplers: list[Lattice | Scatter] = [*self._nets, *self._guards]
+            parts += [(_ANGLE_WEIGHT, sampler.sweep(points, _ANGLES, output)) for sampler in samplers]
         energy = sum(share * part.energy for share, part in parts)
         result = sum((share * part.output for share, part in parts), np.zeros(points.shape))
         for penalties in self.penalties:
@@ -104,9 +125,7 @@ class FittingEnergy:
         return Sweep(energy, lowest, result)
 
     def folds(self, points: Array) -> bool:
-        return not all(
-            sampler.sweep(points, _DISTORTION, pointwise.NOTHING).lowest > 0 for sampler in self._samplers()
-        )
+        return not all(part.lowest > 0 for part in self._distortions(points, _DISTORTION, pointwise.NOTHING))
 
     def unfolded(self, points: Array, monitor: Monitor) -> Array:
         """Control points nearby with no fold at any node, if descent finds them.
@@ -128,7 +147,12 @@ class FittingEnergy:
         return points
 
     def minimised(
-        self, penalties: Sequence[QuadraticPenalty | VolumePenalty], points: Array, monitor: Monitor
+        self,
+        penalties: Sequence[QuadraticPenalty | VolumePenalty],
+        points: Array,
+        monitor: Monitor,
+        steps: int = _STEPS,
+        epsilon: float = _DISTORTION.epsilon,
     ) -> Array:
         self.penalties = penalties
-        return descend(self, _DISTORTION, points, _STEPS, _TOLERANCE, monitor).points
+        return descend(self, replace(_DISTORTION, epsilon=epsilon), points, steps, _TOLERANCE, monitor).points

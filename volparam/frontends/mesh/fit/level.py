@@ -6,6 +6,7 @@ the energy's quadrature cannot see: skewed corners, unproved cells and crossing 
 
 import numpy as np
 
+from volparam.boundary.contacts import find_contacts
 from volparam.boundary.crossing import crossing_points
 from volparam.boundary.facets import Shell
 from volparam.frontends.mesh.fit.correspondences import (
@@ -21,6 +22,7 @@ from volparam.frontends.mesh.fit.target import Target
 from volparam.frontends.mesh.hausdorff import volume_error
 from volparam.kernels.lattice import Lattice, Slab, unweighted
 from volparam.kernels.samplers import Fields
+from volparam.options import Options
 from volparam.patches.model import Model
 from volparam.runtime.monitor import Monitor
 from volparam.spline.arrays import Array
@@ -33,14 +35,20 @@ _SKEWED, _SKEW_SAMPLES, _STRAIGHTENING_ROUNDS = 0.17, 6, 3
 
 
 class RefinementLevel:
-    """A `model` on its way to the `target`. With `smooth`, its sides meet without creases."""
+    """A `model` on its way to the `target`. With `smooth`, its sides meet without creases.
 
-    def __init__(self, model: Model, target: Target, smooth: bool = False) -> None:
+    With `net_only`, distortion is summed over the control net alone, which is far quicker for many patches.
+    """
+
+    def __init__(self, model: Model, target: Target, smooth: bool = False, net_only: bool = False) -> None:
         self.model = (
             model.holding(np.zeros(model.space.held.shape, dtype=bool)) if model.space.held.any() else model
         )
-        self.target, self.smooth = target, smooth
-        self._energy, self._probes = FittingEnergy(self.model), Probes(self.model, _PROBES, _LEAST_STEPS)
+        self.target, self.smooth, self.net_only = target, smooth, net_only
+        self._energy, self._probes = (
+            FittingEnergy(self.model, net_only),
+            Probes(self.model, _PROBES, _LEAST_STEPS),
+        )
         self._guards = np.zeros((0, 4))
 
     @property
@@ -57,10 +65,9 @@ class RefinementLevel:
         if settings.holds_volume:
             error = volume_error(self.model.with_points(points), self.target.surface)
             penalties.append(VolumePenalty(self._probes, points, error))
+        penalties += sharp_edge_penalties(self.target, self._probes, points, settings)
         if self.smooth:
-            penalties += crease_penalties(self._probes, points, settings)
-        else:
-            penalties += sharp_edge_penalties(self.target, self._probes, points, settings)
+            penalties += crease_penalties(self.target, self._probes, points, settings)
         self.model = self.model.with_points(self._energy.minimised(penalties, points, monitor))
 
     def _guard(self, params: Array) -> None:
@@ -81,6 +88,13 @@ class RefinementLevel:
             self._guard(params)
             self.iterate(settings, monitor)
 
+    def _clashes(self) -> Array:
+        """Points (n, 3) where the boundary crosses itself, or where the sides of two patches touch."""
+        shell = Shell(self.model, self.target.size)
+        if len(points := crossing_points(shell)) or self.model.lone:
+            return points
+        return np.reshape([contact.point for contact in find_contacts(shell, Options.tolerance)], (-1, 3))
+
     def mend(self, settings: IcpSettings, monitor: Monitor) -> Array:
         """Go on until the map is proved and its boundary does not cross itself.
 
@@ -89,10 +103,7 @@ class RefinementLevel:
         for rounds_left in reversed(range(_MENDING_ROUNDS)):
             unproved = certify(self.model, np.ones(self.model.space.count)).unproved.params
             unproved = unproved[:: 1 + len(unproved) // _MOST_GUARDS]
-            if len(unproved):
-                faults = self.model.at(unproved)[0]
-            else:
-                faults = crossing_points(Shell(self.model, self.target.size))
+            faults = self.model.at(unproved)[0] if len(unproved) else self._clashes()
             if not len(faults) or not rounds_left or monitor.out_of_time():
                 break
             monitor.tell("detail", f"{len(faults)} places {'unproved' if len(unproved) else 'crossing'}")

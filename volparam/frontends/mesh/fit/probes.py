@@ -90,17 +90,19 @@ class Probes(Grids):
         tangents = np.array([slope[probes] @ points for slope in self._slopes])
         return probes, unit(tangents[1 - across, np.arange(len(probes))])
 
-    def creases(self, points: Array) -> tuple[Any, Array]:
+    def creases(self, points: Array) -> tuple[Any, Array, Array, Array]:
         """Where two sides meet: rows that sum their unit tangents away from the edge, and the mean normal.
 
-        The boundary is smooth there if the two are orthogonal.
+        The boundary is smooth there if the two are orthogonal. Each place (n, 3) and tangent follow.
         """
         border, across = np.nonzero(self._inward)
         cloud, inward = self.cloud(points)[border], self._inward[border]
         # At a corner, the way in which an edge leaves tells it from the others.
-        leaving = inward[np.arange(len(border)), 1 - across, None] * self.edges(points)[1]
+        tangents = self.edges(points)[1]
+        leaving = inward[np.arange(len(border)), 1 - across, None] * tangents
         pairs = search_tree(np.c_[cloud.points, leaving]).query_pairs(_SAME_PLACE, output_type="ndarray")
         first, second = self.unit_slopes(points, border)
         signs = inward * np.eye(2)[across]
         away = (first.multiply(signs[:, :1]) + second.multiply(signs[:, 1:])).tocsr()
-        return away[pairs[:, 0]] + away[pairs[:, 1]], unit(cloud.normals[pairs].sum(axis=1))
+        rows, normals = away[pairs[:, 0]] + away[pairs[:, 1]], unit(cloud.normals[pairs].sum(axis=1))
+        return rows, normals, cloud.points[pairs[:, 0]], tangents[pairs[:, 0]]

@@ -1,6 +1,7 @@
 """Fits on a coarse net, from which refinement begins. No one start suits every shape."""
 
 from collections.abc import Callable, Iterator
+from dataclasses import replace
 
 import numpy as np
 
@@ -8,8 +9,10 @@ from volparam.frontends.mesh.fit.correspondences import IcpSettings, Matching
 from volparam.frontends.mesh.fit.level import RefinementLevel
 from volparam.frontends.mesh.fit.residuals import Residuals
 from volparam.frontends.mesh.fit.target import Target
+from volparam.frontends.mesh.fit.unbending import unbent
 from volparam.frontends.mesh.layouts.bent_box import bent_box
 from volparam.frontends.mesh.layouts.box import boxes_in, core_of
+from volparam.frontends.mesh.layouts.polycube.method import Polycube
 from volparam.patches.model import Model
 from volparam.runtime.monitor import Monitor
 from volparam.runtime.threads import parallel_map
@@ -18,6 +21,9 @@ from volparam.runtime.threads import parallel_map
 _WEIGHTS, _REACH = (30, 100, 300, 1000, 2000, 4000), 0.06
 _FILLING, _STRICT = Matching(outside=2.0, horizon=0.05), Matching(outside=10.0, horizon=0.05)
 _CREEPING, _GROWING = Matching(outside=4.0, horizon=0.01), Matching(outside=4.0, horizon=0.03)
+# A polycube starts within a few percent of the mesh, and split tetrahedra on it.
+_NEAR = replace(_FILLING, capture=0.04, normals=0.5, grace=1)
+ON_THE_MESH = replace(_FILLING, capture=0.005, normals=0.2, grace=0)
 # A box's share of the size that fills the shape, from thin shapes to stout ones. A small one grows from
 # within, but in a thin shape it would grow in fingers.
 _STOUTNESS, _SHARES = (0.3, 0.55), (1.0, 0.6)
@@ -48,13 +54,23 @@ def _filled(
     return [level for _, level in sorted(parallel_map(fitted, models), key=lambda fit: fit[0])]
 
 
-def starts(
-    target: Target,
-    blocks: Model | None,
-    degree: int,
-    most: int,
-    closest: Callable[[], float],
-    monitor: Monitor,
+def polycube_start(target: Target, polycube: Polycube, monitor: Monitor) -> tuple[RefinementLevel, Matching]:
+    """On a thin shape, sharp edges lie closer together, and a crease is a smaller fault than a distance."""
+    model = unbent(polycube, target.size, monitor)
+    matching = replace(_NEAR, capture=_NEAR.capture * target.stoutness, creases=target.stoutness)
+    return RefinementLevel(model, target.fresh(), smooth=True, net_only=True), matching
+
+
+def given_starts(
+    target: Target, blocks: Model, monitor: Monitor
+) -> Iterator[tuple[RefinementLevel, Matching]]:
+    """The user's `blocks`, each time with the matching parameters to go on with."""
+    for matching in (_FILLING, _STRICT):
+        yield _filled([blocks], target, matching, monitor)[0], matching
+
+
+def box_starts(
+    target: Target, degree: int, most: int, closest: Callable[[], float], monitor: Monitor
 ) -> Iterator[tuple[RefinementLevel, Matching]]:
     """The most promising first, each with the matching parameters to go on with.
 
@@ -62,10 +78,6 @@ def starts(
     reached. A box that fills the shape gives the best elements. One grown from its core finds its way into
     more limbs.
     """
-    if blocks:
-        for matching in (_FILLING, _STRICT):
-            yield _filled([blocks], target, matching, monitor)[0], matching
-        return
     boxes = boxes_in(target.surface, float(np.interp(target.stoutness, _STOUTNESS, _SHARES)), degree, most)
     boxes += bent_box(target.surface, degree, most)
     best, *aligned = _filled(boxes, target, _FILLING, monitor)

@@ -44,18 +44,19 @@ def _even_cloud(surface: Triangles, count: int) -> Cloud:
 class Target:
     """A `cloud` on a closed `surface` of volume 1, and the `point_weights` (n,) of its points' matches.
 
-    The first `even` points are spread evenly, and the rest were missed once. With `keep_sharp`, `sharp` lie
-    on its sharp edges.
+    The first `even` points are spread evenly, and the rest were missed once. They and the `sharp` points
+    lie on the surface with its walls `apart`, and distances are measured to the surface itself.
     """
 
-    def __init__(self, surface: Triangles, tolerance: float, keep_sharp: bool = False) -> None:
+    def __init__(self, surface: Triangles, tolerance: float, apart: Triangles | None = None) -> None:
         self.surface, self.size, self.area = surface, surface.diagonal, float(surface.areas.sum())
         count = int(np.clip(self.area / (_SPACING * tolerance * self.size) ** 2, _LEAST_POINTS, _MOST_POINTS))
-        self.cloud, self.even = _even_cloud(surface, count), count
+        self._apart = apart or surface
+        self.cloud, self.even = _even_cloud(self._apart, count), count
         # 1 for a stout shape. Lengths that are shares of the diagonal shrink by it to suit a thin one.
         self.stoutness = min(2 / self.area / self.size / _STOUT, 1.0)
         self.coarsest_goal = _COARSEST_GOAL * self.stoutness
-        self.sharp = sharp_points(surface) if keep_sharp else NO_SHARP_POINTS
+        self.sharp = NO_SHARP_POINTS
         self.point_weights, self._setbacks = np.ones(count), np.zeros(count)
         self._trees: dict[float, Any] = {}
 
@@ -64,6 +65,11 @@ class Target:
         other = copy.copy(self)
         other.point_weights = np.ones(len(self.point_weights))
         other._setbacks = np.zeros(len(self.point_weights))
+        return other
+
+    def with_sharp_edges(self) -> Target:
+        other = self.fresh()
+        other.sharp = sharp_points(self._apart)
         return other
 
     def tree(self, reach: float) -> Any:

@@ -7,7 +7,7 @@ import numpy as np
 from volparam.boundary.fit_record import FitRecord, suggested_tolerance
 from volparam.boundary.record import Boundary
 from volparam.errors import InputError, NoLayoutError, OutOfTimeError
-from volparam.frontends.base import Request
+from volparam.frontends.base import Request, warn_of_fallback
 from volparam.frontends.solid.fit.candidate import Candidate
 from volparam.frontends.solid.fit.face_ids import straddled_edges, with_every_face
 from volparam.frontends.solid.fit.search import Search
@@ -106,14 +106,6 @@ def _chosen(search: Search, blocks: Model | None) -> Candidate:
     if not (found and _is_sound(found)):
         raise _no_layout(search, request, meshing)
     return found
-
-
-def warn_of_fallback(record: FitRecord, request: Request) -> None:
-    if (faces := record.blocking_faces) is not None:
-        where = f"; in the way: {face_list(faces)}" if faces else ""
-        request.monitor.tell(
-            "warning", f"no blocks were found, so the layout falls back to unstructured hexahedra{where}"
-        )
 
 
 def best_boundary(search: Search, blocks: Model | None = None) -> Boundary:

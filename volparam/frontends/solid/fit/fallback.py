@@ -5,17 +5,16 @@ from collections.abc import Iterator
 from volparam.boundary.crossing import find_crossing
 from volparam.boundary.facets import Shell
 from volparam.frontends.base import Request
+from volparam.frontends.blocks.mesher import MeshingError, require_mesher
 from volparam.frontends.solid.brep import Solid
 from volparam.frontends.solid.fit.candidate import Candidate
 from volparam.frontends.solid.unstructured.geometry import Geometry
 from volparam.frontends.solid.unstructured.method import (
     WAYS,
     check_narrow_faces,
-    require_mesher,
     unstructured,
 )
 from volparam.frontends.solid.unstructured.remeshing import BOLD
-from volparam.frontends.solid.unstructured.tetrahedra import MeshingError
 from volparam.frontends.solid.virtual_topology import VirtualTopologies
 from volparam.runtime.wording import format_point
 from volparam.validity.spline_map import SplineMap

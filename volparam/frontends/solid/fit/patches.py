@@ -16,7 +16,7 @@ from volparam.frontends.solid.brep import Solid
 from volparam.frontends.solid.layouts.wireframe import Wireframe
 from volparam.patches.model import Model
 from volparam.patches.sheets import bases_from_sheets
-from volparam.patches.topology import Topology, interface_at_corners, layer, number_points
+from volparam.patches.topology import Topology, layer, number_points, topology_of
 from volparam.runtime.monitor import tick
 from volparam.spline.arrays import Array, extent, lengths, unit
 from volparam.spline.blend import blend_values
@@ -49,21 +49,6 @@ def blend_inward(
             if not known[(part := net[index])[inner]].all():
                 values[part] = blend_values(values[part], [net_bases[axis].greville for axis in axes])
                 known[part] = True
-
-
-def topology_of(corners: Array) -> Topology:
-    """The interfaces of blocks with these numbered `corners` (n, 2, 2, 2): sides that share all four."""
-    waiting: dict[frozenset[int], tuple[int, int]] = {}
-    interfaces = []
-    for end in itertools.product(range(len(corners)), range(6)):
-        key = frozenset(layer(corners[end[0]], end[1]).flat)
-        if key in waiting:
-            interfaces.append(interface_at_corners(waiting.pop(key), end, list(corners)))
-        else:
-            waiting[key] = end
-    return replace(
-        Topology.unknown(len(corners)), interfaces=[interface for interface in interfaces if interface]
-    )
 
 
 def _sheet_bases(wireframe: Wireframe, topology: Topology) -> list[KnotVector]:

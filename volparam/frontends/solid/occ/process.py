@@ -8,9 +8,10 @@ from typing import Any
 from volparam.errors import InputError, printable
 from volparam.runtime.children import ChildError, call_in_child
 from volparam.runtime.monitor import tick
+from volparam.runtime.wording import install_command
 from volparam.validity.warm_up import load_cached_kernels
 
-INSTALL = 'install it from the source folder with: pip install ".[cad]"'
+_INSTALL = install_command("cad")
 
 
 class CadError(InputError):
@@ -24,7 +25,7 @@ def available() -> bool:
 def call(name: str, arguments: tuple[Any, ...], doing: str, patience: float) -> Any:
     """What the function with this dotted `name` returns, unless it is silent for `patience` seconds."""
     if not available():
-        raise InputError(f"{doing} needs Open CASCADE; {INSTALL}")
+        raise InputError(f"{doing} needs Open CASCADE; {_INSTALL}")
 
     @cache
     def prepare() -> None:
@@ -39,7 +40,7 @@ def call(name: str, arguments: tuple[Any, ...], doing: str, patience: float) -> 
     try:
         return call_in_child(name, arguments, patience, meanwhile)
     except ImportError as error:
-        raise InputError(f"Open CASCADE does not load ({printable(error)}); {INSTALL}") from None
+        raise InputError(f"Open CASCADE does not load ({printable(error)}); {_INSTALL}") from None
     except ChildError as error:
         raise CadError(
             f"Open CASCADE {error.how} while {doing} ({printable(error.detail)}); "

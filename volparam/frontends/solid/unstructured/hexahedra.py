@@ -1,6 +1,5 @@
-"""Splitting each tetrahedron into four hexahedra, one at each corner: midpoint subdivision.
+"""The four hexahedra of each curved tetrahedron, by midpoint subdivision.
 
-A hexahedron has its corner of the tetrahedron at u = v = w = 0, and its axes run toward the three others.
 The axes that run toward one vertex of the mesh form a sheet, which wraps round that vertex. So degree and
 knots can be chosen vertex by vertex, and reach no further than its tetrahedra.
 """
@@ -11,22 +10,13 @@ from functools import cached_property
 
 import numpy as np
 
+from volparam.frontends.blocks.midpoint_subdivision import ORDERS, barycentric, interfaces_of
 from volparam.frontends.solid.unstructured.kernels.cavity import INSIDE
 from volparam.frontends.solid.unstructured.kernels.costs import bend_weights
-from volparam.frontends.solid.unstructured.tetrahedra import CurvedMesh, edge_keys, matches
-from volparam.patches.topology import Interface, Topology, layer
+from volparam.frontends.solid.unstructured.tetrahedra import CurvedMesh, matches
+from volparam.geometry.half_edges import edge_keys
+from volparam.patches.topology import Topology
 from volparam.spline.arrays import Array, equal_rows
-
-# The corners of a tetrahedron as each hexahedron sees them. Even permutations keep it right-handed.
-_ORDERS = np.array([[0, 1, 2, 3], [1, 0, 3, 2], [2, 3, 0, 1], [3, 2, 1, 0]])
-# The corners of the tetrahedron (2, 2, 2, 4) whose mean each corner of a hexahedron is.
-_MEMBERS = np.insert(np.moveaxis(np.indices((2, 2, 2)), 0, -1), 0, 1, axis=-1)
-
-
-def _barycentric(params: Sequence[Array]) -> Array:
-    """The places (*counts, 4) in the tetrahedron of a grid of a hexahedron's parameters."""
-    blends = [np.c_[1 - x, x] for x in params]
-    return np.einsum("ia,jb,kc,abcd->ijkd", *blends, _MEMBERS / _MEMBERS.sum(axis=-1, keepdims=True))
 
 
 class Hexahedra:
@@ -34,27 +24,15 @@ class Hexahedra:
 
     def __init__(self, tetrahedra: CurvedMesh) -> None:
         self.mesh, self._cells = tetrahedra, np.flatnonzero(tetrahedra.labels == INSIDE)
-        self.vertices = tetrahedra.cells[self._cells][:, _ORDERS].reshape(-1, 4)
+        self.vertices = tetrahedra.cells[self._cells][:, ORDERS].reshape(-1, 4)
 
     def grids(self, patches: Array, params: Sequence[Array]) -> Array:
         """Points (patches, *counts, 3) of the curved tetrahedra, at a grid of parameters."""
-        orders, barycentric = _ORDERS[patches % 4], _barycentric(params).reshape(-1, 4)
+        orders, places = ORDERS[patches % 4], barycentric(params).reshape(-1, 4)
         bends = self.mesh.bends[self._cells[patches // 4, None, None], orders[:, :, None], orders[:, None]]
-        points = barycentric @ self.mesh.points[self.vertices[patches]]
-        points += bend_weights(barycentric).reshape(-1, 16) @ bends.reshape(-1, 16, 3)
+        points = places @ self.mesh.points[self.vertices[patches]]
+        points += bend_weights(places).reshape(-1, 16) @ bends.reshape(-1, 16, 3)
         return points.reshape(len(patches), *map(len, params), 3)
-
-    def _interfaces(self) -> list[Interface]:
-        """Two sides that meet start at the same corner, so at most their axes are swapped."""
-        members = np.sort(np.where(_MEMBERS, self.vertices[:, None, None, None], -1), axis=-1)
-        corners = np.moveaxis(equal_rows(members.reshape(-1, 4)).reshape(-1, 2, 2, 2), 0, -1)
-        sides = np.stack([layer(corners, side) for side in range(6)], axis=-1).reshape(4, -1)
-        keys = edge_keys(sides[[0, 3]].T)
-        order = np.argsort(keys, kind="stable")
-        paired = np.flatnonzero(np.diff(keys[order]) == 0)
-        first, second = order[paired], order[paired + 1]
-        columns = *np.divmod(first, 6), *np.divmod(second, 6), sides[1, first] != sides[1, second]
-        return [Interface(*row) for row in sorted(zip(*(column.tolist() for column in columns)))]
 
     @cached_property
     def topology(self) -> Topology:
@@ -66,7 +44,7 @@ class Hexahedra:
         id_of, ids = np.zeros(keys.max() + 1, dtype=int), np.zeros((count, 6), dtype=int)
         id_of[keys[3 * count :]] = labels[triangles] + 1
         ids[:, ::2] = id_of[keys[: 3 * count]].reshape(-1, 3)
-        return replace(Topology.unknown(count), interfaces=self._interfaces(), boundary_ids=ids)
+        return replace(Topology.unknown(count), interfaces=interfaces_of(self.vertices), boundary_ids=ids)
 
     @cached_property
     def on_edges(self) -> Array:

@@ -4,15 +4,14 @@ No mesher succeeds on every part, and a mesh that was made too coarse may not be
 is finer and more careful than the last, and one starts from other triangles altogether.
 """
 
-import importlib.util
 from collections.abc import Sequence
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
 from volparam import limits
-from volparam.errors import InputError, printable
-from volparam.frontends.solid.occ.process import INSTALL
+from volparam.errors import InputError
+from volparam.frontends.blocks.mesher import call_netgen, tetrahedra_in
 from volparam.frontends.solid.unstructured import netgen_mesh
 from volparam.frontends.solid.unstructured.fit import fitted
 from volparam.frontends.solid.unstructured.geometry import Geometry
@@ -21,16 +20,13 @@ from volparam.frontends.solid.unstructured.kernels.costs import Prices
 from volparam.frontends.solid.unstructured.netgen_mesh import Fineness, Skin
 from volparam.frontends.solid.unstructured.opening import opened
 from volparam.frontends.solid.unstructured.remeshing import BOLD, CAREFUL, Phase, coarsened, tidied
-from volparam.frontends.solid.unstructured.tetrahedra import MeshingError, curved_skin, filled
+from volparam.frontends.solid.unstructured.tetrahedra import curved_skin, filled
 from volparam.options import Options
 from volparam.patches.model import Model
-from volparam.runtime.children import ChildError, call_in_child
-from volparam.runtime.monitor import Monitor, tick
+from volparam.runtime.monitor import Monitor
 from volparam.runtime.wording import face_list
 from volparam.spline.arrays import Array
 
-# Netgen counts as hung after so many seconds, and so many more a triangle. It needs a hundredth of that.
-_PATIENCE, _PATIENCE_A_TRIANGLE = 60.0, 0.005
 # No tolerance below this is aimed at, as CAD files are no more exact.
 _LEAST_TOLERANCE = 1e-7
 # A narrow face takes at least this many patches for each time that its width goes into its length.
@@ -65,24 +61,6 @@ WAYS = (
     Way(None, 0.07, 0.6, CAREFUL),
     Way(Fineness(3.0, 0.4, 1.0), 0.06, 0.3, CAREFUL),
 )
-
-
-def require_mesher() -> None:
-    if importlib.util.find_spec("netgen") is None:
-        raise MeshingError(f"the unstructured layout needs Netgen; {INSTALL}")
-
-
-def _netgen(function: Any, arguments: tuple[Any, ...], triangles: int, doing: str) -> Any:
-    name, patience = (
-        f"{function.__module__}.{function.__name__}",
-        _PATIENCE + _PATIENCE_A_TRIANGLE * triangles,
-    )
-    try:
-        return call_in_child(name, arguments, patience, lambda _: tick(doing))
-    except ImportError as error:
-        raise MeshingError(f"Netgen does not load ({printable(error)}); {INSTALL}") from None
-    except ChildError as error:
-        raise MeshingError(f"Netgen {error.how} while {doing} ({printable(error.detail)})") from None
 
 
 def _check_count(by_face: Array, total: float, exact: bool = False) -> None:
@@ -124,7 +102,7 @@ def _skin(geometry: Geometry, fineness: Fineness | None) -> Skin:
     if not fineness:
         return Skin(geometry.scaled(triangles.points), triangles.faces, faces, np.zeros((0, 2), dtype=int))
     arguments = solid.native, geometry.face_count, fineness
-    skin = _netgen(netgen_mesh.mesh_faces, arguments, len(faces), "meshing the faces")
+    skin = call_netgen(netgen_mesh.mesh_faces, arguments, len(faces), "meshing the faces")
     # In the end there is about one patch for each of Netgen's triangles.
     _check_count(np.bincount(skin.faces, minlength=1), len(skin.faces))
     return skin._replace(points=geometry.scaled(skin.points / solid.scale))
@@ -139,8 +117,7 @@ def unstructured(geometry: Geometry, way: Way, options: Options, monitor: Monito
     prices = Prices(way.straying * tolerance, tiny=way.merging * tolerance, aim=0.0, bend=way.bend)
     passes = _PASSES if way.fineness else _PASSES_FOR_NEEDLES
     skin = tidied(geometry, curved_skin(geometry, _skin(geometry, way.fineness)), prices, passes)
-    arguments = skin.points, skin.triangles, way.fineness.grading if way.fineness else _GRADING
-    inside = _netgen(netgen_mesh.mesh_inside, arguments, len(skin.triangles), "meshing the inside")
+    inside = tetrahedra_in(skin.points, skin.triangles, way.fineness.grading if way.fineness else _GRADING)
     fine = filled(geometry, skin, *inside)
     mesh, folded = coarsened(geometry, fine, prices, way.phases)
     monitor.tell("detail", f"coarsened {fine.count} tetrahedra to {mesh.count}")

@@ -1,7 +1,4 @@
-"""All that calls Netgen. It brings its own Open CASCADE and may crash, so this runs in a child process.
-
-It is given one thread, on which it repeats itself from run to run.
-"""
+"""Netgen's triangles on a solid's faces. This runs in a child process, as `blocks/mesher.py` explains."""
 
 import tempfile
 from collections import defaultdict
@@ -10,6 +7,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from volparam.frontends.blocks.mesher import corners_of
 from volparam.spline.arrays import Array
 
 # Segments on an edge, at least. Below 1, a short edge does not make the elements round it small.
@@ -34,10 +32,6 @@ class Skin(NamedTuple):
     triangles: Array
     faces: Array
     segments: Array
-
-
-def _corners(elements: Any, count: int) -> Array:
-    return np.array(elements.NumPy()["nodes"][:, :count], dtype=np.int64).reshape(-1, count) - 1
 
 
 def _halve_twin_edges(shape: Any) -> None:
@@ -71,18 +65,5 @@ def mesh_faces(native: bytes, face_count: int, fineness: Fineness) -> Skin:
     )
     face_of_region = np.array([int(name) for name in mesh.GetRegionNames(dim=2)])
     faces = face_of_region[mesh.Elements2D().NumPy()["index"] - 1]
-    triangles, segments = _corners(mesh.Elements2D(), 3), _corners(mesh.Elements1D(), 2)
+    triangles, segments = corners_of(mesh.Elements2D(), 3), corners_of(mesh.Elements1D(), 2)
     return Skin(np.array(mesh.Coordinates()), triangles, faces, segments)
-
-
-def mesh_inside(points: Array, triangles: Array, grading: float) -> tuple[Array, Array]:
-    """Points (n, 3) and tetrahedra (m, 4) that fill these outward triangles."""
-    from netgen import meshing
-
-    meshing.SetMessageImportance(0)
-    mesh = meshing.Mesh(dim=3)
-    mesh.AddPoints(np.ascontiguousarray(points))
-    face = mesh.Add(meshing.FaceDescriptor(surfnr=1, domin=1, domout=0, bc=1))
-    mesh.AddElements(dim=2, index=face, data=np.ascontiguousarray(triangles, dtype=np.int32), base=0)
-    mesh.GenerateVolumeMesh(grading=grading, optsteps3d=1, parallel_meshing=False)
-    return np.array(mesh.Coordinates()), _corners(mesh.Elements3D(), 4)

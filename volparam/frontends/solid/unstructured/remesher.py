@@ -17,7 +17,8 @@ from volparam.frontends.solid.unstructured.kernels.cavity import (
     try_changes,
 )
 from volparam.frontends.solid.unstructured.kernels.costs import Prices
-from volparam.frontends.solid.unstructured.tetrahedra import EDGES, CurvedMesh, edge_keys, matches
+from volparam.frontends.solid.unstructured.tetrahedra import EDGES, CurvedMesh, matches
+from volparam.geometry.half_edges import edge_keys
 from volparam.runtime.monitor import tick
 from volparam.spline.arrays import Array, equal_rows, lengths, unit
 

@@ -5,18 +5,15 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from volparam.frontends.blocks.mesher import MeshingError
 from volparam.frontends.solid.unstructured.geometry import Geometry
 from volparam.frontends.solid.unstructured.kernels.cavity import CORNER, INSIDE, bend_edges
 from volparam.frontends.solid.unstructured.netgen_mesh import Skin
+from volparam.geometry.half_edges import edge_keys
 from volparam.geometry.triangles import search_tree
-from volparam.spline.arrays import Array, equal_rows, lengths, triple
+from volparam.spline.arrays import Array, lengths
 
 EDGES = np.array(list(itertools.combinations(range(4), 2)))
-_FACES = np.array(list(itertools.combinations(range(4), 3)))
-
-
-class MeshingError(Exception):
-    """The mesher failed, or its answer is no mesh of the solid."""
 
 
 @dataclass(frozen=True)
@@ -43,11 +40,6 @@ class CurvedMesh:
     @property
     def triangles(self) -> Array:
         return self.cells[(self.cells[:, 2] >= 0) & (self.labels != INSIDE), :3]
-
-
-def edge_keys(pairs: Array) -> Array:
-    """A number for each pair (..., 2) of vertices, the same either way round."""
-    return pairs.min(axis=-1) * 2**31 + pairs.max(axis=-1)
 
 
 def matches(keys: Array, among: Array) -> tuple[Array, Array]:
@@ -123,11 +115,7 @@ def curved_skin(geometry: Geometry, skin: Skin) -> CurvedMesh:
 
 def filled(geometry: Geometry, skin: CurvedMesh, points: Array, tetrahedra: Array) -> CurvedMesh:
     """The `skin` with the mesher's straight `tetrahedra` (m, 4), whose `points` begin with its own."""
-    sides = equal_rows(np.sort(np.r_[tetrahedra[:, _FACES].reshape(-1, 3), skin.triangles], axis=1))
-    if not np.array_equal(points[: len(skin.points)], skin.points) or (np.bincount(sides) != 2).any():
-        raise MeshingError("the tetrahedra do not fill the solid")
-    volumes = triple(points[tetrahedra[:, 1:]] - points[tetrahedra[:, :1]])
-    cells = np.r_[tetrahedra if volumes.sum() > 0 else tetrahedra[:, [0, 1, 3, 2]], skin.cells]
+    cells = np.r_[tetrahedra, skin.cells]
     labels, added = np.r_[np.full(len(tetrahedra), INSIDE), skin.labels], (0, len(points) - len(skin.points))
     lies_on = np.pad(skin.lies_on, added, constant_values=INSIDE)
     cusps, merged = np.pad(skin.cusps, added), np.pad(skin.merged, added)
