@@ -35,8 +35,15 @@ _SLACK = {
     "dvol_max": 1.15,
 }
 # A mesh is matched point by point, so another processor's rounding can lead its fit to another net.
-_SAME_ON_A_MESH = ("verdict", "patch_count")
-_SLACK_ON_A_MESH = {"control_points": 1.3, "mips": 1.3, "orth_mean": 0.9, "dvol_cell_min": 0.6}
+# The voxels of a polycube may then fall otherwise too.
+_SAME_ON_A_MESH = ("verdict",)
+_SLACK_ON_A_MESH = {
+    "patch_count": 1.5,
+    "control_points": 1.3,
+    "mips": 1.3,
+    "orth_mean": 0.9,
+    "dvol_cell_min": 0.6,
+}
 _AT_ONCE = 2
 
 Summary = dict[str, Any]

@@ -101,6 +101,14 @@ def equal_rows(rows: Array) -> Array:
     return labels
 
 
+def matches(keys: Array, among: Array) -> tuple[Array, Array]:
+    """The indices i and j of every pair with keys[i] == among[j]."""
+    order = np.argsort(among, kind="stable")
+    first, end = (np.searchsorted(among[order], keys, side) for side in ("left", "right"))
+    rows = np.repeat(np.arange(len(keys)), end - first)
+    return rows, order[first[rows] + np.arange(len(rows)) - np.searchsorted(rows, rows)]
+
+
 def groups_of(labels: Array) -> list[Array]:
     """For each label from 0 on, the ascending indices that have it."""
     return np.split(np.argsort(labels, kind="stable"), np.bincount(labels).cumsum())[:-1]

@@ -88,6 +88,11 @@ def test_small_holes_are_closed_and_reported(cli, tmp_path):
     assert found["volume"] == pytest.approx(4 * np.pi / 3, rel=0.015)
 
 
+def test_the_ridges_of_a_rough_scan_are_no_designed_edges():
+    rough = round_about(lambda way: np.random.default_rng(0).normal(1, 0.025, len(way)), 20)
+    assert len(sharp_points(rough, designed=True).points) < len(sharp_points(rough).points) / 5
+
+
 def test_a_handle_is_counted_and_its_sharp_edges_found(cli):
     assert volparam.check(COLLAR)["mesh"]["genus"] == 1
     assert "--layout auto" in cli("check", COLLAR, "--layout", "single").stderr
@@ -95,4 +100,5 @@ def test_a_handle_is_counted_and_its_sharp_edges_found(cli):
     x, y, z = sharp_points(collar(720)).points.T
     assert set(np.hypot(x / 1.25, y).round(2)) == {8, 14}
     assert (np.isclose(z, 0) | np.isclose(z, 8 + 0.15 * x)).all()
+    assert len(sharp_points(collar(720), designed=True).points) == len(x)
     assert len(sharp_points(round_about(lambda way: np.ones(len(way)), 8)).points) == 0

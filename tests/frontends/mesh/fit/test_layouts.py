@@ -27,13 +27,26 @@ def test_a_handle_gets_a_polycube_soon_and_keeps_it_when_resumed(cli, tmp_path):
     progress = cli("run", path, "-o", tmp_path / "out").stderr
     report = report_in(tmp_path / "out")
     assert (report["verdict"], report["fit"]["layout"], report["warnings"]) == ("proved", "polycube", [])
-    assert progress[: progress.index("polycube")].count("control points") <= 3
+    assert progress.index("polycube") < progress.index("control points")
     assert report["patch_count"] < 200 and report["quality"]["scaled_jacobian_min"] > 0.1
     assert report["volume"] == pytest.approx(as_trimesh(bone).volume, rel=0.02)
     assert true_distance(tmp_path / "out/volume.json", path, 16) <= 0.01
     cli("run", path, "-o", tmp_path / "out")
     again = report_in(tmp_path / "out")
     assert "fit" in again["resumed"] and again["fit"]["layout"] == "polycube"
+
+
+@pytest.mark.slow
+@pytest.mark.usefixtures("rough_fit")
+def test_limbs_that_one_patch_cannot_reach_get_a_polycube_after_one_start(cli, tmp_path):
+    comb = np.ones((7, 9, 1), dtype=bool)
+    comb[1::2, 2:] = False
+    path = written(tmp_path, voxel_skin(comb))
+    progress = cli("fit", path, "-o", tmp_path / "fit.json").stderr
+    assert (
+        "another" not in progress and 1 <= progress[: progress.index("polycube")].count("control points") <= 4
+    )
+    assert true_distance(tmp_path / "fit.json", path, 12) <= 0.01
 
 
 @pytest.mark.slow
@@ -94,7 +107,7 @@ def test_without_a_layout_the_message_says_what_was_missing(cli, tmp_path, monke
     assert "no polycube" in message and report_in(tmp_path)["verdict"] == "no layout"
     message = cli("run", COLLAR, "-o", tmp_path, expect=1).stderr
     assert "no polycube" in message and 'pip install ".[cad]"' in message
-    assert report_in(tmp_path)["verdict"] == "misfit" and not (tmp_path / "volume.json").exists()
+    assert report_in(tmp_path)["verdict"] == "no layout" and not (tmp_path / "volume.json").exists()
 
 
 @pytest.mark.usefixtures("rough_fit")

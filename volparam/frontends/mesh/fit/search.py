@@ -23,8 +23,10 @@ from volparam.frontends.mesh.fit.level import RefinementLevel
 from volparam.frontends.mesh.fit.starts import ON_THE_MESH, box_starts, given_starts, polycube_start
 from volparam.frontends.mesh.fit.target import Target
 from volparam.frontends.mesh.layouts.polycube.method import polycubes
+from volparam.frontends.mesh.layouts.polycube.voxels import voxels_in
 from volparam.frontends.mesh.layouts.tetrahedra import split_tetrahedra
 from volparam.frontends.mesh.shape import Shape, shape_of
+from volparam.frontends.mesh.sharp_edges import sharp_points
 from volparam.geometry.triangles import Triangles
 from volparam.patches.model import Model
 
@@ -41,9 +43,11 @@ _MOST_EFFORT_ON_A_WALL = 25_000
 _MOST_EFFORT_ON_POLYCUBES = 50_000
 # The stoutness of a wall that is 2% of the diagonal thick.
 _WALL = 0.33
-# Where blocks can follow, one patch gets another start while its distance times the effort is under this.
-# That is two more after a miss of 2%, and none after one of 5%.
-_WORTH_ANOTHER = 150.0
+# Where blocks can follow, one patch gets another start only after a miss this near, and with less effort.
+# A slender shape must come nearer, as its miss is more likely a limb than a lobe.
+_NEAR_MISS, _MOST_EFFORT_BEFORE_BLOCKS = 0.045, 15_000
+# Tunnels are sought with voxels as wide as the tolerance, or at least this share of the diagonal.
+_FINEST_VOXEL = 0.008
 # With another layout to go on to, a fit must be on course to the default tolerance with so many control
 # points.
 _AMPLE_FOR_ONE_PATCH, _AMPLE_FOR_BLOCKS = 13_000, 30_000
@@ -96,12 +100,21 @@ class _Search:
                 f"raise --max-control-points (now {most})"
             )
 
+    def _rules_out_one_patch(self) -> bool:
+        """A cavity does, and so does a tunnel that is still open once the shape swells by the tolerance."""
+        if self._scan.cavities or not self._scan.genus:
+            return bool(self._scan.cavities)
+        width = max(self._options.fit_tolerance, _FINEST_VOXEL) * self._target.size
+        return voxels_in(self._apart, width, 0, swollen=True).genus > 0
+
     def _is_worth_another_start(self) -> bool:
         last, effort = self.fits[-1][1], self._effort(self.fits[-1][0])
         if last.full or self._options.fit_tolerance < last.best.distance < _RIGHT_SHAPE:
             return False
         if self._automatic:
-            return self._closest() * effort < _WORTH_ANOTHER
+            return (
+                self._closest() < _NEAR_MISS * self._target.stoutness and effort < _MOST_EFFORT_BEFORE_BLOCKS
+            )
         on_a_wall = self._target.stoutness < _WALL and any(each.holds_volume for _, each in self.fits)
         return effort <= (_MOST_EFFORT_ON_A_WALL if on_a_wall else _MOST_EFFORT)
 
@@ -133,7 +146,12 @@ class _Search:
         scan, monitor, found = self._scan, self._monitor, None
         target = self._target.with_sharp_edges()
         for found in polycubes(
-            self._shape, target.sharp.points, scan.genus, scan.cavities, self._degree, monitor
+            self._shape,
+            sharp_points(self._apart, designed=True).points,
+            scan.genus,
+            scan.cavities,
+            self._degree,
+            monitor,
         ):
             self._require_room(found.blocks.space.size)
             monitor.tell("note", f"trying a padded polycube of {found.blocks.space.count} patches")
@@ -156,7 +174,7 @@ class _Search:
 
     def _layouts(self, blocks: Model | None) -> Iterator[tuple[str, Iterator[CoarseToFine]]]:
         wanted = self._request.layout
-        if not self._request.cuts_up and not (self._automatic and self._scan.cavities):
+        if not self._request.cuts_up and not (self._automatic and self._rules_out_one_patch()):
             yield LAYOUT_NAMES.get(wanted, wanted), self._from_starts(blocks)
         if wanted in ("auto", "blocks"):
             yield "polycube", self._from_polycubes()
@@ -172,7 +190,7 @@ class _Search:
                     if current.best.done or self._monitor.out_of_time():
                         return
             except (MeshingError, InputError) as error:
-                if isinstance(error, InputError) and not (self._automatic and self.fits):
+                if isinstance(error, InputError) and not self.fits:
                     raise
                 self.obstacles.append(f"{layout}: {error}" if self._automatic else str(error))
             # Other layouts need more control points still.

@@ -13,10 +13,10 @@ import numpy as np
 from volparam.frontends.blocks.midpoint_subdivision import ORDERS, barycentric, interfaces_of
 from volparam.frontends.solid.unstructured.kernels.cavity import INSIDE
 from volparam.frontends.solid.unstructured.kernels.costs import bend_weights
-from volparam.frontends.solid.unstructured.tetrahedra import CurvedMesh, matches
+from volparam.frontends.solid.unstructured.tetrahedra import CurvedMesh
 from volparam.geometry.half_edges import edge_keys
 from volparam.patches.topology import Topology
-from volparam.spline.arrays import Array, equal_rows
+from volparam.spline.arrays import Array, equal_rows, matches
 
 
 class Hexahedra:

@@ -17,10 +17,10 @@ from volparam.frontends.solid.unstructured.kernels.cavity import (
     try_changes,
 )
 from volparam.frontends.solid.unstructured.kernels.costs import Prices
-from volparam.frontends.solid.unstructured.tetrahedra import EDGES, CurvedMesh, matches
+from volparam.frontends.solid.unstructured.tetrahedra import EDGES, CurvedMesh
 from volparam.geometry.half_edges import edge_keys
 from volparam.runtime.monitor import tick
-from volparam.spline.arrays import Array, equal_rows, lengths, unit
+from volparam.spline.arrays import Array, equal_rows, lengths, matches, unit
 
 # A vertex may gain this many cells before the mesh is loaded again.
 _SPARE_DEGREE = 150

@@ -11,7 +11,7 @@ from volparam.frontends.solid.unstructured.kernels.cavity import CORNER, INSIDE,
 from volparam.frontends.solid.unstructured.netgen_mesh import Skin
 from volparam.geometry.half_edges import edge_keys
 from volparam.geometry.triangles import search_tree
-from volparam.spline.arrays import Array, lengths
+from volparam.spline.arrays import Array, lengths, matches
 
 EDGES = np.array(list(itertools.combinations(range(4), 2)))
 
@@ -40,14 +40,6 @@ class CurvedMesh:
     @property
     def triangles(self) -> Array:
         return self.cells[(self.cells[:, 2] >= 0) & (self.labels != INSIDE), :3]
-
-
-def matches(keys: Array, among: Array) -> tuple[Array, Array]:
-    """The indices i and j of every pair with keys[i] == among[j]."""
-    order = np.argsort(among, kind="stable")
-    first, end = (np.searchsorted(among[order], keys, side) for side in ("left", "right"))
-    rows = np.repeat(np.arange(len(keys)), end - first)
-    return rows, order[first[rows] + np.arange(len(rows)) - np.searchsorted(rows, rows)]
 
 
 def _segment_labels(geometry: Geometry, skin: Skin) -> tuple[Array, Array]:

@@ -58,7 +58,7 @@ def test_bending_straightens_a_slanted_limb_and_widens_a_narrow_gap():
 def test_voxels_have_the_meshs_volume_handles_and_cavities(surface, genus, cavities):
     voxels = voxels_in(surface, 0.05, 3)
     assert (voxels.genus, voxels.cavities) == (genus, cavities)
-    assert voxels.filled.sum() * 0.05**3 == pytest.approx(as_trimesh(surface).volume, rel=0.02)
+    assert voxels.volume == pytest.approx(as_trimesh(surface).volume, rel=0.02)
 
 
 @pytest.mark.parametrize("seed", range(4))

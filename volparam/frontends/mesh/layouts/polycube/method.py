@@ -37,6 +37,8 @@ _WIDTHS, _ENOUGH_WIDTHS = (1.0, 0.87, 1.13, 0.75, 0.94, 0.65), 3
 _COARSEST_IF_SHARP = 1 / 150
 # Within this share of the diagonal, a vertex counts as on a sharp edge.
 _NEAR_AN_EDGE = 0.015
+# Voxels with less than this share of the volume have lost a part of the shape.
+_LEAST_FILLED = 0.6
 # Terraces move by this share of what sheets may.
 _TERRACE_SHARE = 0.6
 # A first knot span is so many local sizes long, within these shares of the diagonal.
@@ -72,14 +74,15 @@ def _fewest_blocks(
     mesh: Triangles, sizes: Sizes, width: float, genus: int, cavities: int, price: float
 ) -> tuple[Cubes, int] | None:
     """With their genus. That is the mesh's, unless every set of voxels is too coarse for some handle."""
-    fillings = [voxels_in(mesh, share * width, cavities) for share in _WIDTHS]
-    most = max(
-        (each.genus for each in fillings if each.genus <= genus and each.cavities == cavities), default=-1
-    )
-    found = []
-    for voxels in [each for each in fillings if (each.genus, each.cavities) == (most, cavities)][
-        :_ENOUGH_WIDTHS
-    ]:
+    fillings = [
+        voxels
+        for voxels in (voxels_in(mesh, share * width, cavities) for share in _WIDTHS)
+        if voxels.genus <= genus
+        and voxels.cavities == cavities
+        and voxels.volume > _LEAST_FILLED * mesh.volume
+    ]
+    most, found = max((voxels.genus for voxels in fillings), default=0), []
+    for voxels in [voxels for voxels in fillings if voxels.genus == most][:_ENOUGH_WIDTHS]:
         level_terraces(voxels, sizes, _TERRACE_SHARE * price)
         found.append(collapsed(voxels.as_cubes(), sizes, price))
     return (min(found, key=lambda cubes: cubes.padded_count), most) if found else None

@@ -74,6 +74,10 @@ class Voxels:
     width: float
     cavities: int
 
+    @property
+    def volume(self) -> float:
+        return float(np.count_nonzero(self.filled) * self.width**3)
+
     @cached_property
     def genus(self) -> int:
         """The Euler characteristic is 1, less the handles, plus the cavities."""
@@ -87,11 +91,14 @@ class Voxels:
         return Cubes(self.origin + self.width * points, cells.reshape(-1, 2, 2, 2))
 
 
-def voxels_in(surface: Triangles, width: float, cavities: int) -> Voxels:
-    """Specks are dropped, and all but the largest `cavities` are filled."""
+def voxels_in(surface: Triangles, width: float, cavities: int, swollen: bool = False) -> Voxels:
+    """Specks are dropped, and all but the largest `cavities` are filled. If `swollen`, one layer is added."""
+    from scipy.ndimage import binary_dilation
+
     origin = surface.points.min(axis=0) - _MARGINS * width
     surface = Triangles((surface.points - origin) / width, surface.faces)
-    filled = _largest_parts(_inside(surface, (surface.points.max(axis=0) + 4).astype(int)), 1)[0]
+    filled = _inside(surface, (surface.points.max(axis=0) + 4).astype(int))
+    filled = _largest_parts(binary_dilation(filled) if swollen else filled, 1)[0]
     _make_manifold(filled)
     air, parts = _largest_parts(~filled, 1 + cavities)
     return Voxels(~air, origin, width, parts - 1)
