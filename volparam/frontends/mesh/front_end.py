@@ -20,6 +20,7 @@ from volparam.frontends.mesh.hausdorff import (
 )
 from volparam.geometry.triangles import Triangles
 from volparam.patches.model import Model
+from volparam.runtime.threads import using_threads
 from volparam.runtime.wording import counted
 from volparam.spline.arrays import Array
 from volparam.validity.spline_map import SplineMap
@@ -50,7 +51,10 @@ class MeshInput(FrontEnd):
             blocks = with_first_knots(blocks, scan.surface.diagonal, degree, options.max_control_points)
         load_kernels(monitor)
         with monitor.stage("fit"):
-            found = fit(scan, self._with_walls_apart(request), blocks, request)
+            apart = self._with_walls_apart(request)
+            # SciPy has come in by now, and its own BLAS must be held to one thread too.
+            with using_threads(options.threads):
+                found = fit(scan, apart, blocks, request)
         remedy = None if found.done else "\n".join([*found.obstacles, self._remedy(found, request)])
         record = self._record(found.distance, found.layout, request)
         if found.done:
@@ -147,11 +151,9 @@ class MeshInput(FrontEnd):
             return self._handle_remedy()
         if request.monitor.cut_short:
             return "The time ran out; raise --time-limit"
-        blocks = (
-            "use --layout auto"
-            if request.layout != "auto"
-            else "give blocks that follow the shape by --layout FILE"
-        )
+        blocks = "give blocks that follow the shape by --layout FILE"
+        if request.layout not in ("auto", "file"):
+            blocks = "use --layout auto"
         if found.distance.largest <= options.fit_tolerance and (wrong := self._wrong_volume(found.model)):
             # A wider tolerance would not help.
             return f"{wrong}, as happens to a thin wall; {f'raise {cap}, or ' * found.full}{blocks}"

@@ -114,10 +114,8 @@ def _flipped(mesh: Triangles, errors: Array) -> tuple[Triangles, int]:
     first, second = edges.pairs
     quads = np.c_[edges.starts[first], edges.ends[first], across[first], across[second]]
     old, new = quads[:, [[0, 1, 2], [1, 0, 3]]], quads[:, [[0, 3, 2], [1, 2, 3]]]
-    (_, old_shapes), (new_normals, new_shapes) = (
-        _shapes(mesh.points[old]),
-        _shapes(mesh.points[new]),
-    )
+    _, old_shapes = _shapes(mesh.points[old])
+    new_normals, new_shapes = _shapes(mesh.points[new])
     a, b, c, d = mesh.points[quads.T]
     moves = np.abs((unit(np.cross(b - a, d - c)) * (c - a)).sum(axis=1))
     mean_normals = unit(mesh.doubled_areas[first // 3] + mesh.doubled_areas[second // 3])

@@ -75,6 +75,20 @@ def test_a_cavity_is_kept(cli, tmp_path, layout):
     assert report["fit"]["layout"] == layout.replace("auto", "polycube") and "fallback" not in report["fit"]
     assert (report["mesh"]["cavities"], report["mesh"]["genus"], report["warnings"]) == (1, 0, [])
     assert report["volume"] == pytest.approx(as_trimesh(ball).volume, rel=0.02) and report["valid"]
+    model = read_model(tmp_path / "volume.json")
+    for number, sides in model.topology.sides_by_id().items():
+        middles = np.array([scipy_points(model.patches[k], side_params(side, [0.5]))[0] for k, side in sides])
+        assert set(np.linalg.norm(middles, axis=1) > 0.9) == {number == 1} and number <= 2
+
+
+@pytest.mark.usefixtures("rough_fit")
+def test_one_patch_that_cannot_be_mended_is_given_up(cli, egg, tmp_path, monkeypatch):
+    monkeypatch.setattr("volparam.frontends.mesh.fit.level.RefinementLevel.mend", lambda *_: np.ones((1, 3)))
+    monkeypatch.setattr(f"{SEARCH}._AMPLE_FOR_ONE_PATCH", 100)
+    for method in ("polycubes", "split_tetrahedra"):
+        monkeypatch.setattr(f"{SEARCH}.{method}", lambda *_: [])
+    progress = cli("run", egg, "-o", tmp_path, "--fit-tolerance", 0.05, expect=1).stderr
+    assert progress.count("control points: largest") == 2 and "no polycube" in progress
 
 
 @pytest.mark.parametrize("layout", ["single", "padded"])

@@ -41,6 +41,8 @@ _GROWTH = 2.2
 _PATIENCE, _WORTHWHILE = 3, 1.1
 # So many control points that are still this far off are caught in a web, and get one net less.
 _AMPLE, _CAUGHT = 1500, 0.008
+# With another layout to go on to, it ends after this many large nets that could not be mended.
+_MOST_FAULTY = 2
 # While the volume is off, each net aims at a distance of this share of the last one.
 _TIGHTENING = 0.3
 
@@ -125,7 +127,7 @@ class CoarseToFine:
             self._level = RefinementLevel(finer, level.target, level.smooth, level.net_only)
 
     def run(self) -> None:
-        monitor, goal, idle = self._monitor, np.inf, 0
+        monitor, goal, idle, faulty = self._monitor, np.inf, 0, 0
         largest = Residuals(self._level.model, self._level.target, goal).largest
         for number in range(_MOST_LEVELS):
             level, tolerance = self._level, self._tolerance
@@ -166,6 +168,9 @@ class CoarseToFine:
             caught = largest > max(_CAUGHT, tolerance) and level.model.space.size > _AMPLE
             hopeless = number >= self._matching.grace and not self._is_on_course(largest)
             hopeless |= level.net_only and level.folds
+            # Walls that still cross on large nets are caught in a crevice, however close the fit is.
+            faulty += len(faults) > 0 and level.model.space.size > self._ample / 2
+            hopeless |= faulty >= _MOST_FAULTY
             if done or hopeless or idle + caught >= _PATIENCE or monitor.out_of_time():
                 break
             self._attend_to_the_volume(largest)

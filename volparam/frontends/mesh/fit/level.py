@@ -45,10 +45,8 @@ class RefinementLevel:
             model.holding(np.zeros(model.space.held.shape, dtype=bool)) if model.space.held.any() else model
         )
         self.target, self.smooth, self.net_only = target, smooth, net_only
-        self._energy, self._probes = (
-            FittingEnergy(self.model, net_only),
-            Probes(self.model, _PROBES, _LEAST_STEPS),
-        )
+        self._energy = FittingEnergy(self.model, net_only)
+        self._probes = Probes(self.model, _PROBES, _LEAST_STEPS)
         self._guards = np.zeros((0, 4))
 
     @property

@@ -27,6 +27,7 @@ from volparam.frontends.mesh.layouts.polycube.voxels import voxels_in
 from volparam.frontends.mesh.layouts.tetrahedra import split_tetrahedra
 from volparam.frontends.mesh.shape import Shape, shape_of
 from volparam.frontends.mesh.sharp_edges import sharp_points
+from volparam.frontends.mesh.shells import grouped_by_shell
 from volparam.geometry.triangles import Triangles
 from volparam.patches.model import Model
 
@@ -112,9 +113,8 @@ class _Search:
         if last.full or self._options.fit_tolerance < last.best.distance < _RIGHT_SHAPE:
             return False
         if self._automatic:
-            return (
-                self._closest() < _NEAR_MISS * self._target.stoutness and effort < _MOST_EFFORT_BEFORE_BLOCKS
-            )
+            came_near = self._closest() < _NEAR_MISS * self._target.stoutness
+            return came_near and effort < _MOST_EFFORT_BEFORE_BLOCKS
         on_a_wall = self._target.stoutness < _WALL and any(each.holds_volume for _, each in self.fits)
         return effort <= (_MOST_EFFORT_ON_A_WALL if on_a_wall else _MOST_EFFORT)
 
@@ -131,28 +131,19 @@ class _Search:
             if self.fits:
                 monitor.tell("note", "that start leads no closer; trying another")
             if padded:
-                level = RefinementLevel(
-                    padded_model(level.model, level.target.size), level.target, smooth=True
-                )
+                model = padded_model(level.model, level.target.size)
+                level = RefinementLevel(model, level.target, smooth=True)
             self._require_room(sum(numbers.size for numbers in level.model.space.numbers))
-            yield CoarseToFine(
-                level, matching, self._options, monitor, _AMPLE_FOR_ONE_PATCH if self._automatic else np.inf
-            )
+            ample = _AMPLE_FOR_ONE_PATCH if self._automatic else np.inf
+            yield CoarseToFine(level, matching, self._options, monitor, ample)
             # No start takes one patch round a handle.
             if self._scan.genus and not blocks or not self._is_worth_another_start():
                 return
 
     def _from_polycubes(self) -> Iterator[CoarseToFine]:
         scan, monitor, found = self._scan, self._monitor, None
-        target = self._target.with_sharp_edges()
-        for found in polycubes(
-            self._shape,
-            sharp_points(self._apart, designed=True).points,
-            scan.genus,
-            scan.cavities,
-            self._degree,
-            monitor,
-        ):
+        target, edges = self._target.with_sharp_edges(), sharp_points(self._apart, designed=True).points
+        for found in polycubes(self._shape, edges, scan.genus, scan.cavities, self._degree, monitor):
             self._require_room(found.blocks.space.size)
             monitor.tell("note", f"trying a padded polycube of {found.blocks.space.count} patches")
             level, matching = polycube_start(target, found, monitor)
@@ -164,9 +155,8 @@ class _Search:
 
     def _from_tetrahedra(self) -> Iterator[CoarseToFine]:
         target, monitor = self._target.with_sharp_edges(), self._monitor
-        for model in split_tetrahedra(
-            self._shape, self._options.fit_tolerance * target.size, self._degree, monitor
-        ):
+        tolerance = self._options.fit_tolerance * target.size
+        for model in split_tetrahedra(self._shape, tolerance, self._degree, monitor):
             self._require_room(model.space.size)
             monitor.tell("note", f"trying {model.space.count} patches from split tetrahedra")
             level = RefinementLevel(model, target.fresh(), net_only=True)
@@ -220,4 +210,6 @@ def fit(scan: Scan, apart: Triangles, blocks: Model | None, request: Request) ->
         model, distance = current.best.model, current.distance()
     distance = replace(distance, point=tuple((origin + size * np.array(distance.point)).tolist()))
     model = model.with_points(origin + size * model.points).holding(model.topology.outer)
+    if layout in ("polycube", "unstructured"):
+        model = grouped_by_shell(model)
     return Fit(model, layout, distance, current.best.done, current.full, search.obstacles)

@@ -38,10 +38,8 @@ def _matches(polycube: Polycube, probes: Probes) -> tuple[Array, Array, Array, A
     keys = np.c_[places[:, :3], reach * unit(bent.doubled_areas[faces])]
     to_mesh = search_tree(keys).query(skin.keys(reach))[1]
     to_skin = search_tree(skin.keys(reach)).query(keys)[1]
-    places, weights = (
-        np.r_[places[to_mesh], places],
-        np.r_[skin.areas / skin.areas.sum(), np.full(_POINTS, 1 / _POINTS)],
-    )
+    places = np.r_[places[to_mesh], places]
+    weights = np.r_[skin.areas / skin.areas.sum(), np.full(_POINTS, 1 / _POINTS)]
     return np.r_[np.arange(len(to_mesh)), to_skin], places[:, :3], places[:, 3:], weights
 
 
@@ -59,6 +57,7 @@ def unbent(polycube: Polycube, diagonal: float, monitor: Monitor) -> Model:
     """The blocks, near the true mesh, which has this `diagonal` and a volume of about 1."""
     probes = Probes(polycube.blocks, _PROBES, _LEAST_STEPS)
     attached, starts, goals, weights = _matches(polycube, probes)
+    # The smoothing would distort a turn of the whole, so that is taken out first (Kabsch).
     left, _, right = np.linalg.svd((starts - starts.mean(axis=0)).T @ goals)
     turn = left * [1, 1, np.linalg.det(left @ right)] @ right
     model = polycube.blocks.with_points(polycube.blocks.points @ turn)

@@ -56,11 +56,9 @@ def collapse_edges(
             for row in range(starts[end], starts[end + 1]):
                 c, d = rings[row, 0], rings[row, 1]
                 before, shape, reach = _measures(load(points[end]), load(points[c]), load(points[d]))
-                old_shape, old_reach, has_normal = (
-                    min(old_shape, shape),
-                    max(old_reach, reach),
-                    shape > _NEEDLE,
-                )
+                old_shape = min(old_shape, shape)
+                old_reach = max(old_reach, reach)
+                has_normal = shape > _NEEDLE
                 if c != a + b - end and d != a + b - end:
                     after, shape, reach = _measures(place, load(points[c]), load(points[d]))
                     new_shape, new_reach = min(new_shape, shape), max(new_reach, reach)

@@ -41,13 +41,8 @@ def sweep_corners(
     `cells` (n, 8) have `scales` (n, 3) for their edges and `weights` (n, 8) for their corners. The `settings`
     are ε, the weight of the volume, the least scaled Jacobian, and the weights of distortion and of angles.
     """
-    epsilon, volume, least, of_distortion, of_angles = (
-        settings[0],
-        settings[1],
-        settings[2],
-        settings[3],
-        settings[4],
-    )
+    epsilon, volume, least = load(settings)
+    of_distortion, of_angles = settings[3], settings[4]
     total, lowest = 0.0, np.inf
     corners, sums = np.empty((8, 3)), np.empty((8, 3))
     for cell in range(len(cells)):
@@ -62,11 +57,8 @@ def sweep_corners(
             bc, ca, ab = cross(b, c), cross(c, a), cross(a, b)
             aa, bb, cc, det = dot(a, a), dot(b, b), dot(c, c), dot(a, bc)
             lowest, root = min(lowest, det), math.sqrt(det * det + epsilon * epsilon)
-            scale = (
-                of_distortion
-                * weights[cell, k]
-                * (2 / (det + root) if det > 0 else 2 * (root - det) / epsilon**2)
-            )
+            over_chi = 2 / (det + root) if det > 0 else 2 * (root - det) / epsilon**2
+            scale = of_distortion * weights[cell, k] * over_chi
             square = (aa + bb + cc) / 3
             norm = math.sqrt(square)
             energy = scale * (square * norm + 0.5 * volume * (det * det + 1))
@@ -78,10 +70,8 @@ def sweep_corners(
                 shortening = 2 * stiffness * shortfall * max(det * slope, 0.0)
                 energy += stiffness * shortfall * shortfall
                 by_a, by_b, by_c = by_a + shortening / aa, by_b + shortening / bb, by_c + shortening / cc
-                by_det, twice = (
-                    by_det - 2 * stiffness * shortfall * slope,
-                    twice + 2 * stiffness * slope * slope,
-                )
+                by_det = by_det - 2 * stiffness * shortfall * slope
+                twice = twice + 2 * stiffness * slope * slope
             total += energy
             _add_to_ends(sums, k & 3, k | 4, u, _by_column(a, bc, (by_a, by_det, twice), output), output)
             _add_to_ends(sums, k & 5, k | 2, v, _by_column(b, ca, (by_b, by_det, twice), output), output)

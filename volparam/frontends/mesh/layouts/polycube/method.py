@@ -33,7 +33,7 @@ _THIN_SHARE, _VOXELS_ACROSS, _LEAST_ACROSS = 0.02, 3.5, 3.0
 _FINEST, _COARSEST, _MOST_VOXELS = 1 / 200, 1 / 90, 150_000
 # Each way tries these multiples of that width, until so many have given the mesh's genus.
 _WIDTHS, _ENOUGH_WIDTHS = (1.0, 0.87, 1.13, 0.75, 0.94, 0.65), 3
-# With sharp edges they are at most this wide.
+# With sharp edges, voxels are at most this wide.
 _COARSEST_IF_SHARP = 1 / 150
 # Within this share of the diagonal, a vertex counts as on a sharp edge.
 _NEAR_AN_EDGE = 0.015
