@@ -50,13 +50,16 @@ def _first_walls(mesh: Triangles) -> tuple[Array, Array]:
 
 
 class Shape:
-    """A `mesh` with fair triangles, its edges as links, and how thick it is."""
+    """A `mesh` with fair triangles, its edges as links, and how thick it is.
+
+    `spans` (n, 2) lead from each vertex to a wall that faces it, and are infinite where none does.
+    """
 
     def __init__(self, mesh: Triangles) -> None:
         self.mesh, (spans, self._hits) = mesh, _first_walls(mesh)
         self.areas = mesh.summed_at_points(mesh.areas[:, None])[:, 0] / 3
         cosines = np.einsum("nc,nkc->nk", mesh.vertex_normals, unit(mesh.doubled_areas)[self._hits])
-        self._spans = np.where(cosines < -_OPPOSITE, spans, np.inf)
+        self.spans = np.where(cosines < -_OPPOSITE, spans, np.inf)
 
     @cached_property
     def edges(self) -> Links:
@@ -68,12 +71,12 @@ class Shape:
         diagonal = self.mesh.diagonal
         masses = self.areas / (_THICKNESS_BLUR * diagonal) ** 2
         # Means of inverses, so that the rim of a plate counts as thin too.
-        inverses = 1 / np.clip(self._spans, _THINNEST * diagonal, _THICKEST * diagonal)
+        inverses = 1 / np.clip(self.spans, _THINNEST * diagonal, _THICKEST * diagonal)
         return 1 / self.edges.solver(masses)(masses[:, None] * inverses)
 
     def chords(self, way: int, least: float) -> Links:
         """Links `INWARD` or `OUTWARD`, as stiff as what lies between. None counts as under `least` long."""
-        mesh, spans = self.mesh, self._spans[:, way]
+        mesh, spans = self.mesh, self.spans[:, way]
         strides = np.where(spans < _SHORT * mesh.diagonal, 1, _CHORD_STRIDE)
         near = spans < (_WIDEST_GAP * mesh.diagonal if way == OUTWARD else np.inf)
         starts = np.flatnonzero(near & (np.arange(len(spans)) % strides == 0))

@@ -7,12 +7,14 @@ from scipy.spatial.transform import Rotation
 from tests.support.meshes import as_trimesh, from_trimesh, hollow_ball, voxel_skin
 from volparam.frontends.mesh.layouts.polycube.cubes import IS_CORNER, masks_of
 from volparam.frontends.mesh.layouts.polycube.deformation import bent, best_frame
+from volparam.frontends.mesh.layouts.polycube.method import polycubes
 from volparam.frontends.mesh.layouts.polycube.padding import padded_blocks
 from volparam.frontends.mesh.layouts.polycube.sheet_collapse import collapsed
 from volparam.frontends.mesh.layouts.polycube.terraces import level_terraces
 from volparam.frontends.mesh.layouts.polycube.voxels import Voxels, voxels_in
 from volparam.frontends.mesh.shape import shape_of
 from volparam.geometry.triangles import Triangles
+from volparam.runtime.monitor import Monitor
 
 
 class EvenSizes:
@@ -49,6 +51,19 @@ def test_bending_straightens_a_slanted_limb_and_widens_a_narrow_gap():
     assert np.average(np.abs(mesh.face_normals).max(axis=1), weights=mesh.area_faces) > 0.98
     filled = voxels_in(straight, 0.2, 0).filled
     assert label(filled[:, filled.shape[1] // 2 :])[1] == 2
+
+
+@pytest.mark.slow
+def test_steep_pits_that_face_each_other_leave_no_tunnel():
+    ball = trimesh.creation.icosphere(4)
+    x, y, z = ball.vertices.T
+    apple = shape_of(
+        Triangles(np.c_[x, y, z * np.interp(np.hypot(x, y), [0, 0.25], [0.12, 0.6])], ball.faces)
+    )
+    assert voxels_in(bent(apple, np.eye(3), 0.09), 0.03, 0).genus == 1
+    found = next(polycubes(apple, np.zeros((0, 3)), 0, 0, 2, Monitor()))
+    assert voxels_in(found.bent, 0.03, 0).genus == 0
+    assert found.bent.volume == pytest.approx(apple.mesh.volume, rel=0.3)
 
 
 @pytest.mark.parametrize(

@@ -12,6 +12,7 @@ import numpy as np
 
 from volparam.frontends.mesh.layouts.polycube.cubes import Cubes
 from volparam.frontends.mesh.layouts.polycube.deformation import bent, best_frame, rotations
+from volparam.frontends.mesh.layouts.polycube.flattening import flattened
 from volparam.frontends.mesh.layouts.polycube.padding import padded_blocks
 from volparam.frontends.mesh.layouts.polycube.sheet_collapse import collapsed
 from volparam.frontends.mesh.layouts.polycube.sizes import Sizes
@@ -29,6 +30,8 @@ from volparam.validity.sizes import patch_lengths
 # All but this share of the vertices have so many voxels across their wall or gap. Bending gives the rest
 # the third number.
 _THIN_SHARE, _VOXELS_ACROSS, _LEAST_ACROSS = 0.02, 3.5, 3.0
+# Walls that are fewer voxels apart than this after bending may have given the voxels a false handle.
+_TOO_NEAR = 1.5
 # A voxel's width is within these shares of the diagonal, unless that gives more than so many.
 _FINEST, _COARSEST, _MOST_VOXELS = 1 / 200, 1 / 90, 150_000
 # Each way tries these multiples of that width, until so many have given the mesh's genus.
@@ -110,7 +113,12 @@ def polycubes(
     for way in WAYS:
         mesh = bent(shape, rotations(np.array(way.turn)).as_matrix() @ best, _LEAST_ACROSS * width)
         sizes = Sizes(mesh, sharp)
-        if not (found := _fewest_blocks(mesh, sizes, width, genus, cavities, way.price)):
+        found = _fewest_blocks(mesh, sizes, width, genus, cavities, way.price)
+        if not found:
+            mesh = flattened(mesh, _TOO_NEAR * width)
+            sizes = Sizes(mesh, sharp)
+            found = _fewest_blocks(mesh, sizes, width, genus, cavities, way.price)
+        if not found:
             monitor.tell("detail", "the voxels have other handles or cavities than the mesh")
             continue
         blocks = _with_knots(padded_blocks(found[0], sizes), sizes, degree, mesh.diagonal)
