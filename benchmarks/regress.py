@@ -35,15 +35,10 @@ _SLACK = {
     "dvol_max": 1.15,
 }
 # A mesh is matched point by point, so another processor's rounding can lead its fit to another net.
-# The voxels of a polycube may then fall otherwise too.
-_SAME_ON_A_MESH = ("verdict",)
-_SLACK_ON_A_MESH = {
-    "patch_count": 1.5,
-    "control_points": 1.3,
-    "mips": 1.3,
-    "orth_mean": 0.9,
-    "dvol_cell_min": 0.6,
-}
+_SAME_ON_A_MESH = ("verdict", "patch_count")
+_SLACK_ON_A_MESH = {"control_points": 1.3, "mips": 1.3, "orth_mean": 0.9, "dvol_cell_min": 0.6}
+# A knot in a polycube runs through many patches, so one more or less changes the net by more.
+_SLACK_ON_A_POLYCUBE = {**_SLACK_ON_A_MESH, "control_points": 1.5}
 _AT_ONCE = 2
 
 Summary = dict[str, Any]
@@ -60,6 +55,7 @@ def summary(model: Path) -> tuple[str, Summary]:
         **{name: report.get(name) for name in (*_SAME, "control_points")},
         **{name: quality.get(name) and float(f"{quality[name]:.5g}") for name in _SLACK},
         "from_mesh": "mesh" in report,
+        "polycube": report.get("fit", {}).get("layout") == "polycube",
         "result_digest": digest,
     }
 
@@ -67,6 +63,8 @@ def summary(model: Path) -> tuple[str, Summary]:
 def regressions(found: Summary, baseline: Summary, exact: bool = False) -> list[str]:
     """What is worse than in the baseline. If `exact`, any other byte in the result counts too."""
     same, slacks = (_SAME_ON_A_MESH, _SLACK_ON_A_MESH) if baseline["from_mesh"] else (_SAME, _SLACK)
+    if baseline.get("polycube"):
+        slacks = _SLACK_ON_A_POLYCUBE
     worse = [name for name in same if found[name] != baseline[name]]
     for name, slack in slacks.items():
         if baseline[name] is not None and (

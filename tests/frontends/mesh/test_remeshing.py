@@ -8,6 +8,7 @@ from tests.support.environment import outside_program
 from tests.support.meshes import as_trimesh, from_trimesh, hollow_ball
 from volparam.frontends.mesh.remeshing import bisected, decimated, remeshed
 from volparam.frontends.mesh.shape import INWARD, OUTWARD, shape_of
+from volparam.geometry.triangles import Triangles
 
 
 def test_bisection_leaves_no_long_edge_and_no_crack():
@@ -15,6 +16,13 @@ def test_bisection_leaves_no_long_edge_and_no_crack():
     fine = as_trimesh(bisected(collar(9), 1.3))
     assert fine.edges_unique_length.max() <= 1.3 and fine.is_watertight and fine.euler_number == 0
     assert (fine.area, fine.volume) == pytest.approx((given.area, given.volume))
+
+
+def test_rounding_does_not_choose_among_the_equal_edges_of_a_machined_part():
+    part = collar(12)
+    noise = 1e-14 * np.random.default_rng(0).normal(size=part.points.shape)
+    first, second = (remeshed(Triangles(part.points + each, part.faces), 0.05, 3) for each in (0, noise))
+    assert np.array_equal(first.faces, second.faces) and np.allclose(first.points, second.points)
 
 
 @pytest.mark.parametrize("error", [0.03, 0.3, 1000])

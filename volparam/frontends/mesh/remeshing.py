@@ -28,6 +28,9 @@ _SLACK = 0.7
 _FLIP_ERROR, _FLIP_GAIN = 0.7, 1.05
 # The new triangles' normals are within the angle of this cosine of the old ones'.
 _FLIP_COSINE = 0.75
+# Halved edges and flat faces give many ties, which rounding must not break. So ratios are compared to so many
+# decimals, and errors under this share of the limit are all alike.
+_DECIMALS, _NO_ERROR = 4, 0.01
 
 
 def bisected(mesh: Triangles, longest: float) -> Triangles:
@@ -37,8 +40,9 @@ def bisected(mesh: Triangles, longest: float) -> Triangles:
     while len(faces):
         tick("remeshing")
         sizes = lengths(points[np.roll(faces, -1, axis=1)] - points[faces])
+        sizes = np.round(sizes / longest, _DECIMALS)
         faces = np.take_along_axis(faces, (sizes.argmax(axis=1)[:, None] + np.arange(3)) % 3, axis=1)
-        long = sizes.max(axis=1) > longest
+        long = sizes.max(axis=1) > 1
         finished.append(faces[~long])
         faces = faces[long]
         # The triangle across an edge may get to it only in a later round.
@@ -84,8 +88,8 @@ def _collapsed(mesh: Triangles, quadrics: Array, limits: Array, stride: int) -> 
         edges, sizes = edges[chosen], sizes[chosen]
     places, found = _best_places(mesh, quadrics, edges)
     errors, longest = limits[edges].min(axis=1).T
-    shares = found / errors
-    order = np.argsort(shares + sizes / longest, kind="stable")
+    shares = np.maximum(found / errors, _NO_ERROR)
+    order = np.argsort(np.round(shares + sizes / longest, _DECIMALS), kind="stable")
     order = order[shares[order] < 1]
     by_vertex = np.argsort(mesh.edges.starts, kind="stable")
     rings = np.c_[mesh.edges.ends, np.roll(mesh.faces, 1, axis=1).ravel()][by_vertex]
@@ -125,7 +129,7 @@ def _flipped(mesh: Triangles, errors: Array) -> tuple[Triangles, int]:
     chosen = np.flatnonzero(wanted)
     chosen = chosen[~np.isin(edge_keys(quads[chosen, 2:]), edge_keys(quads[:, :2]))]
     chosen = chosen[np.unique(edge_keys(quads[chosen, 2:]), return_index=True)[1]]
-    chosen = chosen[np.argsort(gains[chosen], kind="stable")]
+    chosen = chosen[np.argsort(-np.round(1 / gains[chosen], _DECIMALS), kind="stable")]
     owners, best = edges.pairs[:, chosen].T // 3, np.zeros(len(mesh.faces), dtype=int)
     np.maximum.at(best, owners, np.arange(len(chosen))[:, None])
     wins, faces = (best[owners] == np.arange(len(chosen))[:, None]).all(axis=1), mesh.faces.copy()
