@@ -24,6 +24,13 @@ _STRIDE, _NEAR, _WORTHWHILE = 0.1, 1.4, 1.04
 _ROUNDS, _MOST_NEW = 6, 2500
 # The penalty starts at this share of the energy, which bounds what a round can cost.
 _BUDGET = 0.15
+# A later step must leave this share of the lowest scaled Jacobian, or else is undone by these shares in turn.
+_KEPT, _RETREATS = 0.5, (0.25, 0.5, 0.75, 1.0)
+
+
+def _samples(search: MipsSearch) -> Lattice:
+    count = samples_per_cell(search.model.space, CLOSED_SAMPLES)
+    return Lattice(search.model.scaled, unweighted(lambda basis: basis.closed_samples(count)))
 
 
 def _low_samples(search: MipsSearch, lattice: Lattice) -> tuple[Array, Array]:
@@ -52,8 +59,7 @@ def _ceiling(search: MipsSearch, place: Array) -> float:
 def raise_angles(search: MipsSearch, most_energy: float = np.inf) -> None:
     """Penalise the worst samples, round after round, without taking the energy above `most_energy`."""
     model, held, may_retry = search.model, np.zeros((0, 4)), True
-    count = samples_per_cell(model.space, CLOSED_SAMPLES)
-    lattice = Lattice(model.scaled, unweighted(lambda basis: basis.closed_samples(count)))
+    lattice = _samples(search)
     params, values = _low_samples(search, lattice)
     for _ in counting("raising the angles, round {} of at most {}", range(_ROUNDS)):
         lowest = values.min(initial=1.0)
@@ -83,3 +89,21 @@ def raise_angles(search: MipsSearch, most_energy: float = np.inf) -> None:
                 continue
         if reached < _WORTHWHILE * lowest:
             return
+
+
+def keep_angles(search: MipsSearch, earlier: Array) -> bool:
+    """Go back toward the `earlier` control points if the worst angle is far worse now. Says if it did.
+
+    A bound on det J can be met by flattening a patch at an edge, where the quadrature has no node.
+    """
+    lattice, later = _samples(search), search.points
+
+    def lowest(points: Array) -> float:
+        return min(lattice.map_fields(points, lambda _, fields: float(fields.scaled_jacobian.min())))
+
+    if (now := lowest(later)) >= _KEPT * _GOOD:
+        return False
+    if now >= (least := _KEPT * min(lowest(earlier), _GOOD)):
+        return False
+    trials = (share * earlier + (1 - share) * later for share in _RETREATS)
+    return any(lowest(trial) >= least and search.accept(trial) for trial in trials)

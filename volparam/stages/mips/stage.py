@@ -15,7 +15,7 @@ from volparam.options import Options
 from volparam.patches.split_tetrahedra import is_unstructured
 from volparam.runtime.monitor import Monitor
 from volparam.stages.bijective.lowest_det import raise_lowest_det
-from volparam.stages.mips.angles import raise_angles
+from volparam.stages.mips.angles import keep_angles, raise_angles
 from volparam.stages.mips.bounds import DetBounds
 from volparam.stages.mips.patchwise import minimise_patchwise
 from volparam.stages.mips.search import MipsSearch, accurate_energy
@@ -50,7 +50,13 @@ def _minimise_and_bound(search: MipsSearch, bounds: DetBounds) -> None:
         mend_worst_points(search, search.integral(start_points))
         bounds.cut_tails()
     if not monitor.out_of_time():
+        unbounded = search.points
         bounds.enforce(most_energy=search.integral(start_points))
+        # Where det J must be 0, so must the scaled Jacobian.
+        has_free_angles = not search.mapping.model.lone and not search.model.weak_places()
+        if has_free_angles and options.objective == "mips" and keep_angles(search, unbounded):
+            bounds.keep_delta()
+            monitor.gains.pop("mips", None)
 
 
 def _improved(search: MipsSearch) -> SplineMap:

@@ -81,8 +81,11 @@ def test_the_kernel_for_nets_agrees_with_the_one_for_splines(density, output):
     assert found.output == pytest.approx(expected.output, rel=1e-6, abs=1e-9)
 
 
-def test_walls_that_pass_through_each_other_are_set_apart():
+@pytest.mark.parametrize("between_quads", [False, True])
+def test_walls_that_pass_through_each_other_are_set_apart(monkeypatch, between_quads):
     """A ring with a slit, whose two ends overlap by less than the tolerance."""
+    if between_quads:
+        monkeypatch.setattr("volparam.frontends.mesh.fit.level.crossing_points", lambda _: np.zeros((0, 3)))
 
     def ring(sweep):
         def shape(cube):

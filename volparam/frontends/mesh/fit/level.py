@@ -9,6 +9,7 @@ import numpy as np
 from volparam.boundary.contacts import find_contacts
 from volparam.boundary.crossing import crossing_points
 from volparam.boundary.facets import Shell
+from volparam.frontends.mesh.crossing import crossing_of
 from volparam.frontends.mesh.fit.correspondences import (
     IcpSettings,
     crease_penalties,
@@ -19,7 +20,7 @@ from volparam.frontends.mesh.fit.energy import FittingEnergy
 from volparam.frontends.mesh.fit.penalties import QuadraticPenalty, VolumePenalty
 from volparam.frontends.mesh.fit.probes import Probes
 from volparam.frontends.mesh.fit.target import Target
-from volparam.frontends.mesh.hausdorff import volume_error
+from volparam.frontends.mesh.hausdorff import boundary_triangles, volume_error
 from volparam.kernels.lattice import Lattice, Slab, unweighted
 from volparam.kernels.samplers import Fields
 from volparam.options import Options
@@ -89,8 +90,13 @@ class RefinementLevel:
     def _clashes(self) -> Array:
         """Points (n, 3) where the boundary crosses itself, or where the sides of two patches touch."""
         shell = Shell(self.model, self.target.size)
-        if len(points := crossing_points(shell)) or self.model.lone:
+        if len(points := crossing_points(shell)):
             return points
+        # The shell's quads cut across round walls, and miss two that only just cross in a crevice.
+        if shallow := crossing_of(boundary_triangles(self.model)):
+            return shallow.hits
+        if self.model.lone:
+            return np.zeros((0, 3))
         return np.reshape([contact.point for contact in find_contacts(shell, Options.tolerance)], (-1, 3))
 
     def mend(self, settings: IcpSettings, monitor: Monitor) -> Array:
