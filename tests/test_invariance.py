@@ -115,7 +115,7 @@ KINDS = {
     "a narrow slot": (partial(patches, partial(hem, 0.1)), None),
     "a slot in a thin sheet": (partial(patches, partial(hem, 0.7)), "proved"),
     "a mesh": (partial(mesh, egg), "proved"),
-    "a mesh with a cavity": (partial(mesh, partial(egg, 0.2)), None),
+    "a mesh with a cavity": (partial(mesh, partial(egg, 0.2)), "proved"),
     "a mesh with a layout": (mesh_with_layout, "proved"),
     "a STEP solid": (partial(solid, frustum, "part.step"), "proved"),
     "an IGES solid": (partial(solid, wedge, "solid.igs"), "proved"),

@@ -20,7 +20,7 @@ from tests.support.solids import (
     horn,
     with_crossing_bores,
 )
-from volparam.frontends.solid.unstructured import method
+from volparam.frontends.blocks import mesher as netgen_calls
 from volparam.runtime.children import ChildError
 
 pytestmark = pytest.mark.usefixtures("cad_in_process", "mesher")
@@ -41,14 +41,14 @@ def without_cutting(monkeypatch):
 
 def break_netgen(monkeypatch, function):
     """Each call of a function whose name ends so now crashes."""
-    real = method.call_in_child
+    real = netgen_calls.call_in_child
 
     def call(name, *arguments):
         if name.endswith(function):
             raise ChildError("crashed", "exit status -11")
         return real(name, *arguments)
 
-    monkeypatch.setattr(method, "call_in_child", call)
+    monkeypatch.setattr(netgen_calls, "call_in_child", call)
 
 
 @pytest.mark.slow
