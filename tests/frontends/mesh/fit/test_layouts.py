@@ -1,5 +1,7 @@
 """Which layout a mesh gets, and what each keeps of it."""
 
+from contextlib import nullcontext
+
 import numpy as np
 import pytest
 from scipy.spatial import KDTree
@@ -11,6 +13,7 @@ from tests.support.environment import corpus, need_mesher
 from tests.support.files import read_model, report_in
 from tests.support.measures import scipy_points
 from tests.support.meshes import COLLAR, as_trimesh, hollow_ball, side_params, true_distance, voxel_skin
+from volparam.frontends.mesh.fit.coarse_to_fine import Attempt, CoarseToFine
 from volparam.geometry.triangles import Triangles
 
 SEARCH = "volparam.frontends.mesh.fit.search"
@@ -85,11 +88,27 @@ def test_a_cavity_is_kept(cli, tmp_path, layout):
 def test_one_patch_that_cannot_be_mended_is_given_up(cli, egg, tmp_path, monkeypatch):
     monkeypatch.setattr("volparam.frontends.mesh.fit.level.RefinementLevel.mend", lambda *_: np.ones((1, 3)))
     monkeypatch.setattr(f"{SEARCH}._AMPLE_FOR_ONE_PATCH", 100)
-    monkeypatch.setattr(f"{SEARCH}._MOST_EFFORT_BEFORE_BLOCKS", 0)
+    monkeypatch.setattr(f"{SEARCH}._MOST_EFFORT_BEFORE_BLOCKS", 1)
+    monkeypatch.setattr(f"{SEARCH}._NARROW_MISS", 0)
     for method in ("polycubes", "split_tetrahedra"):
         monkeypatch.setattr(f"{SEARCH}.{method}", lambda *_: [])
     progress = cli("run", egg, "-o", tmp_path, "--fit-tolerance", 0.05, expect=1).stderr
     assert progress.count("control points: largest") <= 3 and "no polycube" in progress
+
+
+@pytest.mark.usefixtures("rough_fit")
+@pytest.mark.parametrize(("tolerances", "stays_one_patch"), [(1.2, True), (3, False)])
+def test_only_a_narrow_miss_earns_one_patch_a_late_start(egg, monkeypatch, tolerances, stays_one_patch):
+    def miss_once(fit):
+        monkeypatch.setattr(CoarseToFine, "run", real)
+        fit.best, fit.effort = Attempt(fit.best.model, tolerances * 0.01), 10**6
+
+    real = CoarseToFine.run
+    monkeypatch.setattr(CoarseToFine, "run", miss_once)
+    monkeypatch.setattr(f"{SEARCH}._Search._from_polycubes", lambda _: iter([]))
+    monkeypatch.setattr(f"{SEARCH}._Search._from_tetrahedra", lambda _: iter([]))
+    with nullcontext() if stays_one_patch else pytest.raises(volparam.NotProvedError):
+        assert volparam.parameterize(egg).report["fit"]["layout"] == "single"
 
 
 @pytest.mark.parametrize("layout", ["single", "padded"])

@@ -46,7 +46,10 @@ _MOST_EFFORT_ON_POLYCUBES = 50_000
 _WALL = 0.33
 # Where blocks can follow, one patch gets another start only after a miss this near, and with less effort.
 # A slender shape must come nearer, as its miss is more likely a limb than a lobe.
-_NEAR_MISS, _MOST_EFFORT_BEFORE_BLOCKS = 0.045, 15_000
+_NEAR_MISS, _MOST_EFFORT_BEFORE_BLOCKS = 0.055, 15_000
+# A miss by under so many tolerances is often bad luck in one crevice. Past that effort it still earns the
+# other starts, which are then cheap, as they must be on course with fewer control points.
+_NARROW_MISS, _AMPLE_FOR_A_LATE_START = 2.0, 4_000
 # Tunnels are sought with voxels as wide as the tolerance, or at least this share of the diagonal.
 _FINEST_VOXEL = 0.008
 # With another layout to go on to, a fit must be on course to the default tolerance with so many control
@@ -108,13 +111,16 @@ class _Search:
         width = max(self._options.fit_tolerance, _FINEST_VOXEL) * self._target.size
         return voxels_in(self._apart, width, 0, swollen=True).genus > 0
 
+    def _is_late(self) -> bool:
+        return self._effort("single") >= _MOST_EFFORT_BEFORE_BLOCKS
+
     def _is_worth_another_start(self) -> bool:
         last, effort = self.fits[-1][1], self._effort(self.fits[-1][0])
         if last.full or self._options.fit_tolerance < last.best.distance < _RIGHT_SHAPE:
             return False
         if self._automatic:
-            came_near = self._closest() < _NEAR_MISS * self._target.stoutness
-            return came_near and effort < _MOST_EFFORT_BEFORE_BLOCKS
+            miss = _NARROW_MISS * self._options.fit_tolerance if self._is_late() else _NEAR_MISS
+            return self._closest() < miss * self._target.stoutness
         on_a_wall = self._target.stoutness < _WALL and any(each.holds_volume for _, each in self.fits)
         return effort <= (_MOST_EFFORT_ON_A_WALL if on_a_wall else _MOST_EFFORT)
 
@@ -134,8 +140,8 @@ class _Search:
                 model = padded_model(level.model, level.target.size)
                 level = RefinementLevel(model, level.target, smooth=True)
             self._require_room(sum(numbers.size for numbers in level.model.space.numbers))
-            ample = _AMPLE_FOR_ONE_PATCH if self._automatic else np.inf
-            yield CoarseToFine(level, matching, self._options, monitor, ample)
+            ample = _AMPLE_FOR_A_LATE_START if self._is_late() else _AMPLE_FOR_ONE_PATCH
+            yield CoarseToFine(level, matching, self._options, monitor, ample if self._automatic else np.inf)
             # No start takes one patch round a handle.
             if self._scan.genus and not blocks or not self._is_worth_another_start():
                 return
