@@ -3,13 +3,14 @@
 from __future__ import annotations
 
 import os
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, TypeAlias
 
 from volparam.errors import InputError, about, printable
+from volparam.export_options import ExportOptions, Length
 from volparam.options import Options, layout_files
 from volparam.runtime.monitor import Listener, Monitor
 
@@ -54,9 +55,21 @@ class Result:
         return self.volumes[0]
 
     def save(
-        self, path: FilePath, *, samples: int | None = None, iso: Sequence[tuple[str, float]] = ()
+        self,
+        path: FilePath,
+        *,
+        size: Length | None = None,
+        size_at: Mapping[Any, Length] | None = None,
+        degree: int | None = None,
+        cells: str = "auto",
+        integration: str | None = None,
+        samples: int | None = None,
+        iso: Sequence[tuple[str, float]] = (),
     ) -> None:
-        """Write the format that the suffix names. `samples` and `iso` are as in `volparam export`.
+        """Write the format that the suffix names. The keywords are the options of `volparam export`.
+
+        A length is a number or a share of the diagonal, such as "2%". `size_at` has one for each boundary
+        group, by its id or name.
 
         What the format cannot carry is added to `report["warnings"]`, and the figures of an .inp or .msh
         to `report["finite_elements"]`.
@@ -65,11 +78,20 @@ class Result:
         from volparam.pipeline.exports import ELEMENTS_KEY, write_export
         from volparam.pipeline.outputs import Outputs
 
+        options = ExportOptions(
+            size=size,
+            size_at=size_at or (),
+            degree=degree,
+            cells=cells,
+            integration=integration,
+            samples=samples,
+            iso=iso,
+        )
         mapping, monitor = self._state.mapping, Monitor()
         header = self._state.recipe.header("mips", mapping)
         outputs = Outputs(self._inputs, monitor)
         with working(self.report["options"]["threads"], monitor):
-            if figures := write_export(outputs, Path(path), mapping, header, None, samples, iso):
+            if figures := write_export(outputs, Path(path), mapping, header, options):
                 self.report.setdefault(ELEMENTS_KEY, {}).update(figures)
         self.report["warnings"] += [each for each in monitor.warnings if each not in self.report["warnings"]]
 

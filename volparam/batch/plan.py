@@ -9,11 +9,13 @@ from pathlib import Path
 from typing import Any
 
 from volparam.errors import InputError, printable
+from volparam.export_options import ExportOptions
 from volparam.formats.names import export_path
 from volparam.formats.readers import SUFFIXES, looks_like_a_model
 from volparam.formats.text import read_bytes
 from volparam.options import FIT_SETTINGS, Options
 from volparam.pipeline.checkpoints import FILE_NAMES, Recipe, load_matching, stored_report
+from volparam.pipeline.exports import OPTIONS_KEY, Exports
 from volparam.runtime.checksum import digest_of
 
 SUMMARY_NAME = "summary.csv"
@@ -28,8 +30,12 @@ class BatchJob:
     folder: str
     options: dict[str, Any]
     exports: list[str]
+    export_options: dict[str, Any]
     force: bool
     other_inputs: list[str]  # the batch's inputs that lie in `folder`, and must survive
+
+    def wanted_exports(self) -> Exports:
+        return Exports(self.exports, ExportOptions(**self.export_options))
 
 
 def _model_files(inputs: Sequence[Path]) -> list[Path]:
@@ -55,7 +61,7 @@ def _model_files(inputs: Sequence[Path]) -> list[Path]:
 
 
 def plan(
-    inputs: Sequence[Path], folder: Path, options: Options, exports: Sequence[str], force: bool
+    inputs: Sequence[Path], folder: Path, options: Options, exports: Exports, force: bool
 ) -> list[BatchJob]:
     """A job for each file. Equal names are told apart by a hash of the path, which a rerun reproduces."""
     files, jobs = _model_files(inputs), []
@@ -68,9 +74,8 @@ def plan(
         if taken[name.casefold()] > 1:
             name += "-" + hashlib.sha256(os.fsencode(os.path.abspath(path))).hexdigest()[:8]
         inside = by_folder.get(os.path.realpath(folder / name), [])
-        jobs.append(
-            BatchJob(name, str(path), str(folder / name), asdict(options), list(exports), force, inside)
-        )
+        settings = asdict(options), list(exports.formats), exports.options.given()
+        jobs.append(BatchJob(name, str(path), str(folder / name), *settings, force, inside))
     return jobs
 
 
@@ -78,6 +83,16 @@ def _needs_a_second_look(report: dict[str, Any]) -> bool:
     """Releases whose reports list no groups could lose seams, groups and units, and let thin walls swell."""
     seams = report.get("boundary", {}).get("seams")
     return bool(seams or FIT_SETTINGS.keys() & report or report.get("patch_count", 1) > 1)
+
+
+def _has_exports(job: BatchJob, result: Path, report: dict[str, Any]) -> bool:
+    """Whether each is there, and was written with the options that are wanted now."""
+    recorded = report.get(OPTIONS_KEY)
+    wanted = {export_path(result, name): options.given() for name, options in job.wanted_exports().each()}
+    return all(
+        path.exists() and isinstance(recorded, dict) and recorded.get(path.name) == options
+        for path, options in wanted.items()
+    )
 
 
 def is_finished(job: BatchJob) -> bool:
@@ -94,8 +109,6 @@ def is_finished(job: BatchJob) -> bool:
             recipe = recipe.fitted(kind, options)
         for stage in FILE_NAMES:
             recipe = recipe.then(stage, options)
-        return load_matching(result, recipe) is not None and all(
-            export_path(result, name).exists() for name in job.exports
-        )
+        return load_matching(result, recipe) is not None and _has_exports(job, result, report)
     except InputError:
         return False

@@ -15,6 +15,7 @@ from volparam.batch.worker import Ending
 from volparam.errors import printable
 from volparam.options import Options, layout_files
 from volparam.pipeline.checkpoints import stored_report
+from volparam.pipeline.exports import NO_EXPORTS, Exports
 from volparam.pipeline.outputs import Outputs
 from volparam.pipeline.summary import net_of
 from volparam.runtime.files import locked
@@ -83,7 +84,7 @@ def run_batch(
     monitor: Monitor,
     jobs_at_once: int | None = None,
     scheduler: str | None = None,
-    exports: Sequence[str] = (),
+    exports: Exports = NO_EXPORTS,
     force: bool = False,
 ) -> list[Row]:
     """Solve every model that is not finished. Returns the summary's rows, in the order of the input."""

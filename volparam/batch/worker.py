@@ -36,7 +36,14 @@ def solve_here(job: BatchJob) -> Ending:
     monitor, others = Monitor(options.time_limit), [Path(path) for path in job.other_inputs]
     try:
         error = run_job(
-            [Path(job.path)], Path(job.folder), options, monitor, job.force, None, job.exports, others
+            [Path(job.path)],
+            Path(job.folder),
+            options,
+            monitor,
+            job.force,
+            None,
+            job.wanted_exports(),
+            others,
         ).error
     except VolparamError as raised:
         error = raised

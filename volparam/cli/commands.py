@@ -11,7 +11,7 @@ import click
 
 from volparam.cli import INTERRUPTED
 from volparam.cli.display import progress, say, show_table
-from volparam.cli.flags import FORMAT, PATH, SOLVING, flags, output, parse_iso
+from volparam.cli.flags import EXPORTING, FORMAT, PATH, SOLVING, flags, output, parse_iso, take_export_options
 from volparam.errors import NotProvedError, VolparamError, printable
 from volparam.frontends.head_start import head_start
 from volparam.options import Options
@@ -91,7 +91,7 @@ _FILE = click.argument("file", type=PATH)
 @click.option(
     "--initial", type=PATH, metavar="VOLUME", help="Start from this earlier result, not the harmonic map."
 )
-@flags(f"{SOLVING} force export json")
+@flags(f"{SOLVING} force export {EXPORTING} json")
 def run(
     inputs: tuple[Path, ...], output: Path, initial: Path | None, force: bool, exports: tuple[str, ...],
     as_json: bool, quiet: bool, verbose: bool, **settings: Any,
@@ -101,10 +101,12 @@ def run(
 
     Checkpoints in DIR that match the input and options are reused.
     """
+    export_options = take_export_options(settings)
     with head_start(inputs), _watched(quiet, verbose, settings) as (options, monitor):
+        from volparam.pipeline.exports import Exports
         from volparam.pipeline.run import run_job
 
-        outcome = run_job(inputs, output, options, monitor, force, initial, exports)
+        outcome = run_job(inputs, output, options, monitor, force, initial, Exports(exports, export_options))
     _conclude(outcome.report, outcome.error, as_json, quiet, sys.stderr)
 
 
@@ -187,10 +189,7 @@ def check(inputs: tuple[Path, ...], as_json: bool, quiet: bool, verbose: bool, *
     help="A name or suffix from above, in place of the file's.",
 )
 @click.option(
-    "--samples",
-    type=click.IntRange(min=1),
-    metavar="N",
-    help="N×N×N hexahedra a knot cell: plain ones in .vtu, and quadratic ones in .inp and .msh.",
+    "--degree", type=int, metavar="P", help="For splines: raise the degree to P, before any knots go in."
 )
 @click.option(
     "--iso",
@@ -199,9 +198,9 @@ def check(inputs: tuple[Path, ...], as_json: bool, quiet: bool, verbose: bool, *
     callback=parse_iso,
     help="For .igs: add these iso-surfaces, as in u=0.5.",
 )
-@flags("tolerance")
+@flags(f"{EXPORTING} tolerance")
 def export(
-    file: Path, output: Path, format_name: str | None, samples: int | None, iso: list[tuple[str, float]],
+    file: Path, output: Path, format_name: str | None, degree: int | None, iso: list[tuple[str, float]],
     quiet: bool, verbose: bool, **settings: Any,
 ) -> None:  # fmt: skip
     """Write a volume for a solver or a viewer. One that is not proved valid draws a warning.
@@ -211,12 +210,14 @@ def export(
     vtk .vtu      iges .igs      geomdl .json    lsdyna .k
     abaqus .inp   gmsh .msh
 
-    The last two hold quadratic hexahedra, each of them proved, and refuse a volume that is not.
+    The last two hold quadratic elements, each of them proved, and refuse a volume that is not.
+    Those two and .k get a size fit for analysis. The others stay as stored unless you give one.
     """
+    export_options = take_export_options(settings, degree=degree, iso=iso)
     with _watched(quiet, verbose, settings) as (options, monitor):
         from volparam.pipeline.inspection import export_job
 
-        export_job(file, output, monitor, format_name, samples, iso, options)
+        export_job(file, output, monitor, format_name, export_options, options)
 
 
 @commands.command(short_help="Draw a volume or a boundary.")
@@ -236,19 +237,26 @@ def export(
     show_default=True,
     help="The axis to draw upward.",
 )
-@flags("solid layout fit tolerance threads")
+@click.option("--elements", is_flag=True, help="Draw the finite elements that an export would write.")
+@flags("size size-at cells samples solid layout fit tolerance threads")
 def plot(
-    inputs: tuple[Path, ...], output: Path, field: str, up: str, quiet: bool, verbose: bool, **settings: Any
-) -> None:
+    inputs: tuple[Path, ...], output: Path, field: str, up: str, elements: bool, quiet: bool, verbose: bool,
+    **settings: Any,
+) -> None:  # fmt: skip
     """Draw the boundary, cut-away iso-surfaces and the volume distortion, with any folds marked.
 
     A mesh or solid alone is fitted first, and any faces in the way are marked. Given beside a volume,
     it is what the distance is measured to.
     """
+    export_options = take_export_options(settings)
+    if export_options.given() and not elements:
+        raise click.UsageError("--size, --size-at, --cells and --samples apply to --elements alone; add it")
+    if elements and field != "kappa":
+        raise click.UsageError("--elements are coloured by their aspect ratio; drop --field")
     with _watched(quiet, verbose, settings) as (options, monitor):
         from volparam.views.plot import plot_job
 
-        plot_job(inputs, output, field, up, options, monitor)
+        plot_job(inputs, output, field, up, options, monitor, export_options if elements else None)
 
 
 @commands.command(short_help="Solve many models, here or on a Dask cluster.")
@@ -262,7 +270,7 @@ def plot(
     help="Models to solve at once, sharing the threads.  [default: one a core]",
 )
 @click.option("--scheduler", metavar="ADDRESS", help="Send the work to the Dask scheduler at this address.")
-@flags(f"{SOLVING} force export")
+@flags(f"{SOLVING} force export {EXPORTING}")
 def batch(
     inputs: tuple[Path, ...], output: Path, jobs: int | None, scheduler: str | None, force: bool,
     exports: tuple[str, ...], quiet: bool, verbose: bool, **settings: Any,
@@ -271,11 +279,14 @@ def batch(
 
     Models that are finished already are skipped. --time-limit applies to each model.
     """
+    export_options = take_export_options(settings)
     with _watched(quiet, verbose, settings) as (options, monitor):
         from volparam.batch.run import run_batch
+        from volparam.pipeline.exports import Exports
         from volparam.pipeline.summary import figure
 
-        rows = run_batch(inputs, output, options, monitor, jobs, scheduler, exports, force)
+        wanted = Exports(exports, export_options)
+        rows = run_batch(inputs, output, options, monitor, jobs, scheduler, wanted, force)
     if not quiet:
         texts, figures = ("name", "status", "verdict", "size"), ("mips", "kappa_max", "orth_mean", "seconds")
         cells = [

@@ -6,6 +6,7 @@ from typing import Any
 
 import click
 
+from volparam.export_options import CELLS, INTEGRATIONS, ExportOptions
 from volparam.formats.names import EXPORT_CHOICES
 from volparam.options import LAYOUTS, OBJECTIVES, REFERENCES, Options
 
@@ -30,6 +31,15 @@ def _turning_off(flag: str, name: str, text: str) -> Decorator:
     return click.option(
         flag, name, is_flag=True, callback=lambda _context, _option, given: not given, help=text
     )
+
+
+def _parse_sizes(
+    _context: click.Context, _option: click.Parameter, values: tuple[str, ...]
+) -> list[list[str]]:
+    """A name may have an equals sign of its own."""
+    if not all("=" in value for value in values):
+        raise click.BadParameter("write it as GROUP=H, as in bore=0.5 or 3=1%")
+    return [value.rsplit("=", 1) for value in values]
 
 
 _FLAGS: dict[str, Decorator] = {
@@ -96,6 +106,36 @@ _FLAGS: dict[str, Decorator] = {
         multiple=True,
         help="Also write the result in this format; may be repeated. See `volparam export --help`.",
     ),
+    "size": click.option(
+        "--size",
+        metavar="H",
+        help="The longest element edge or knot span to export: a length, or a share of the diagonal as in 2%.",
+    ),
+    "size-at": click.option(
+        "--size-at",
+        metavar="GROUP=H",
+        multiple=True,
+        callback=_parse_sizes,
+        help="The same on a boundary group, by its id or name, and graded away from it; may be repeated.",
+    ),
+    "cells": click.option(
+        "--cells",
+        type=click.Choice(CELLS),
+        default=ExportOptions.cells,
+        show_default=True,
+        help="For .inp and .msh; auto gives tetrahedra for a model of split tetrahedra, and else hexahedra.",
+    ),
+    "integration": click.option(
+        "--integration",
+        type=click.Choice(INTEGRATIONS),
+        help="Hexahedra in .inp are C3D20R or C3D20.  [default: reduced, or full with --samples]",
+    ),
+    "samples": click.option(
+        "--samples",
+        type=click.IntRange(min=1),
+        metavar="N",
+        help="N×N×N hexahedra a knot cell: plain ones in .vtu, and quadratic ones in .inp and .msh.",
+    ),
     "json": click.option(
         "--json", "as_json", is_flag=True, help="Print the report as JSON on standard output."
     ),
@@ -107,6 +147,13 @@ SOLVING = (
     "solid layout fit fixed tolerance repair refine degree no-refine cap delta lambda level cold "
     "reference volume objective strict time threads"
 )
+EXPORTING = "size size-at cells integration samples"
+
+
+def take_export_options(settings: dict[str, Any], **more: Any) -> ExportOptions:
+    """Those among a command's `settings`, which lose them."""
+    names = EXPORTING.replace("-", "_").split()
+    return ExportOptions(**{name: settings.pop(name) for name in names if name in settings}, **more)
 
 
 def flags(names: str) -> Decorator:

@@ -1,13 +1,12 @@
-"""Writing .inp for Abaqus and CalculiX: C3D20 elements and their sets, for a user's deck to include."""
+"""Writing .inp for Abaqus and CalculiX: quadratic elements and their sets, for a user's deck to include."""
 
 import json
 from collections.abc import Iterator
 
 import numpy as np
 
-from volparam.elements.lattice import DIGITS
-from volparam.elements.mesh import HexahedralMesh
-from volparam.elements.quadratic import LATTICE, ON_SIDES
+from volparam.elements.hexahedra.quadratic import LATTICE
+from volparam.elements.mesh import DIGITS, ElementMesh
 from volparam.formats import set_names
 from volparam.formats.tables import in_parts, rows_text
 from volparam.patches.boundary_groups import ids_by_group
@@ -16,9 +15,9 @@ from volparam.spline.arrays import Array
 # Where each node of a C3D20 lies in the lattice: two rings of corners, their edges, and the edges between.
 _CORNERS, _EDGES = [(0, 0), (2, 0), (2, 2), (0, 2)], [(1, 0), (2, 1), (1, 2), (0, 1)]
 _RINGS = [(_CORNERS, 0), (_CORNERS, 2), (_EDGES, 0), (_EDGES, 2), (_CORNERS, 1)]
-_NODE_ORDER = [LATTICE[u, v, w] for ring, w in _RINGS for u, v in ring]
-# The element's face on each of the sides u=0, u=1, v=0, ...
-_FACES = np.array([6, 4, 3, 5, 1, 2])
+_NODE_ORDERS = {"hex": [LATTICE[u, v, w] for ring, w in _RINGS for u, v in ring], "tet": list(range(10))}
+# The element's face on each side. Those of a hexahedron are u=0, u=1, v=0, ...
+_FACES = {"hex": np.array([6, 4, 3, 5, 1, 2]), "tet": np.array([1, 2, 3, 4])}
 _ENTRIES_A_LINE = 16
 _LONGEST_LINE = 132
 
@@ -31,7 +30,7 @@ def _formatted(line: str, rows: Array) -> bytes:
     return (line * len(rows) % tuple(rows.ravel().tolist())).encode()
 
 
-def _nodes(mesh: HexahedralMesh) -> Iterator[bytes]:
+def _nodes(mesh: ElementMesh) -> Iterator[bytes]:
     def text_of(part: slice) -> bytes:
         rows = np.c_[part.start + 1 : part.stop + 1, mesh.points[part]]
         return _formatted("%d" + f", %.{DIGITS}g" * 3 + "\n", rows)
@@ -40,14 +39,17 @@ def _nodes(mesh: HexahedralMesh) -> Iterator[bytes]:
     yield from in_parts("nodes", len(mesh.points), text_of)
 
 
-def _elements(mesh: HexahedralMesh) -> Iterator[bytes]:
+def _elements(mesh: ElementMesh, reduced: bool) -> Iterator[bytes]:
     def text_of(part: slice) -> bytes:
-        rows = np.c_[part.start : part.stop, mesh.numbers[part, _NODE_ORDER]] + 1
+        rows = np.c_[part.start : part.stop, mesh.numbers[part, _NODE_ORDERS[mesh.type.name]]] + 1
+        if rows.shape[1] <= _ENTRIES_A_LINE:
+            return rows_text(rows, b",")
         # A line that ends in a comma goes on in the next.
         firsts, rests = (rows_text(half, b",").split() for half in np.hsplit(rows, [_ENTRIES_A_LINE]))
         return b"".join(b"%b,\n%b\n" % lines for lines in zip(firsts, rests))
 
-    yield f"*ELEMENT, TYPE=C3D20, ELSET={set_names.ALL_ELEMENTS}\n".encode()
+    name = "C3D10" if mesh.type.name == "tet" else "C3D20R" if reduced else "C3D20"
+    yield f"*ELEMENT, TYPE={name}, ELSET={set_names.ALL_ELEMENTS}\n".encode()
     yield from in_parts("elements", len(mesh.numbers), text_of)
 
 
@@ -60,17 +62,18 @@ def _set(kind: str, name: str, members: Array) -> bytes:
     )
 
 
-def _boundary(mesh: HexahedralMesh, name: str, sides: Array) -> bytes:
+def _boundary(mesh: ElementMesh, name: str, sides: Array) -> bytes:
     """The node set and the surface of some `sides` (k, 2)."""
-    nodes = np.unique(mesh.numbers[sides[:, :1], ON_SIDES[sides[:, 1]]])
-    faces = _formatted("%d, S%d\n", np.c_[sides[:, 0] + 1, _FACES[sides[:, 1]]])
+    nodes = np.unique(mesh.nodes_on(sides))
+    faces = _formatted("%d, S%d\n", np.c_[sides[:, 0] + 1, _FACES[mesh.type.name][sides[:, 1]]])
     return _set("NSET", name, nodes[nodes >= 0]) + f"*SURFACE, NAME={name}, TYPE=ELEMENT\n".encode() + faces
 
 
-def write(mesh: HexahedralMesh, units: str | None) -> Iterator[bytes]:
+def write(mesh: ElementMesh, units: str | None, reduced: bool) -> Iterator[bytes]:
+    """Hexahedra have `reduced` integration, or else full."""
     yield from map(_comment, mesh.description(units))
     yield from _nodes(mesh)
-    yield from _elements(mesh)
+    yield from _elements(mesh, reduced)
     for material, elements in mesh.elements_by_material().items():
         yield _set("ELSET", set_names.material_set(material), elements)
     if len(mesh.unproved):

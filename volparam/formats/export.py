@@ -5,26 +5,35 @@ from collections.abc import Callable, Sequence
 from pathlib import Path
 from typing import Any, NamedTuple
 
+from volparam.boundary.fit_record import FitRecord
 from volparam.elements.mesh import Figures
-from volparam.elements.meshing import hexahedral_mesh
+from volparam.elements.meshing import element_mesh
 from volparam.errors import InputError, about
+from volparam.export_options import ELEMENT_FORMATS, ExportOptions
 from volparam.formats import abaqus_inp, geomdl_json, geopdes, gismo_xml, gmsh_msh, gotools_g2, lsdyna, vtu
 from volparam.formats.iges import writer as iges
 from volparam.formats.mfem import writer as mfem
-from volparam.formats.names import ELEMENT_FORMATS, export_format
+from volparam.formats.names import export_format
 from volparam.formats.set_names import named_sets
+from volparam.formats.sizes import brief_of
 from volparam.patches.model import Model
 from volparam.patches.topology import AXES, SIDES, Topology
 from volparam.runtime.monitor import Monitor
+from volparam.sizing.brief import Brief
+from volparam.sizing.splines import refined
 from volparam.spline.tensor import Spline
 from volparam.validity.spline_map import SplineMap
 
+# The spline formats whose solver does not refine, and which so get a size fit for analysis.
+_SIZED_BY_DEFAULT = ("lsdyna",)
+
 
 class Export(NamedTuple):
-    """A file's `content`, and if it holds finite elements, their `figures`."""
+    """A file's `content`, and the `figures` of its finite elements or its spline, if that was `refined`."""
 
     content: bytes
     figures: Figures | None = None
+    refined: SplineMap | None = None
 
 
 def _label(topology: Topology, patch: int, side: int) -> str:
@@ -58,13 +67,7 @@ def _surfaces(model: Model, iso: Sequence[tuple[str, float]]) -> list[tuple[str,
     return surfaces
 
 
-def _spline_text(
-    mapping: SplineMap,
-    name: str,
-    header: dict[str, Any],
-    samples: int | None,
-    iso: Sequence[tuple[str, float]],
-) -> str:
+def _spline_text(mapping: SplineMap, name: str, header: dict[str, Any], options: ExportOptions) -> str:
     model = mapping.model.with_seams_joined()
     writers: dict[str, Callable[[], str]] = {
         "geomdl": lambda: geomdl_json.write(mapping.model, header),
@@ -73,20 +76,33 @@ def _spline_text(
         "geopdes": lambda: geopdes.write(model),
         "mfem": lambda: mfem.write(model),
         "lsdyna": lambda: lsdyna.write(model),
-        "vtk": lambda: vtu.write(mapping, samples),
-        "iges": lambda: iges.write(_surfaces(model, iso), header.get("units"), _side_names(model)),
+        "vtk": lambda: vtu.write(mapping, options.samples),
+        "iges": lambda: iges.write(_surfaces(model, options.iso), header.get("units"), _side_names(model)),
     }
     return writers[name]()
 
 
+def _splines(mapping: SplineMap, name: str, header: dict[str, Any], options: ExportOptions) -> Export:
+    finer, by_default = mapping, name in _SIZED_BY_DEFAULT
+    if by_default or options.has_sizes or options.degree:
+        finer = refined(
+            brief_of(mapping, options, FitRecord.from_dict(header.get("fit"))), options.degree, by_default
+        )
+        header = header | {"geometry_digest": geomdl_json.geometry_digest(finer.model.patches)}
+    content = _spline_text(finer, name, header, options).encode(errors="replace")
+    return Export(content, refined=None if finer is mapping else finer)
+
+
 def _finite_elements(
-    mapping: SplineMap, name: str, units: str | None, samples: int | None, monitor: Monitor
+    brief: Brief, name: str, units: str | None, options: ExportOptions, monitor: Monitor
 ) -> Export:
-    write, serendipity = (abaqus_inp.write, True) if name == "abaqus" else (gmsh_msh.write, False)
-    mesh = hexahedral_mesh(mapping, serendipity, samples, monitor)
+    mesh = element_mesh(brief, options, name == "abaqus", monitor)
+    reduced = options.integration == "reduced" if options.integration else not options.samples
     # Unlike a join, this never holds the text twice.
     content = io.BytesIO()
-    content.writelines(write(mesh, units))
+    content.writelines(
+        abaqus_inp.write(mesh, units, reduced) if name == "abaqus" else gmsh_msh.write(mesh, units)
+    )
     return Export(content.getvalue(), mesh.figures)
 
 
@@ -94,21 +110,15 @@ def exported(
     mapping: SplineMap,
     path: Path,
     header: dict[str, Any],
+    options: ExportOptions,
     format_name: str | None = None,
-    samples: int | None = None,
-    iso: Sequence[tuple[str, float]] = (),
     monitor: Monitor | None = None,
 ) -> Export:
     """`mapping` in the named format, or that of the path's suffix. `header` is as in a result."""
     with about(path):
         name = export_format(format_name or path.suffix)
-        if samples is not None and (name not in ("vtk", *ELEMENT_FORMATS) or samples < 1):
-            raise InputError(
-                "--samples takes a positive count and applies to .vtu, .inp and .msh alone; "
-                "drop it or change the format"
-            )
-        if iso and name != "iges":
-            raise InputError("--iso applies to .igs alone; drop it or change the format")
-        if name in ELEMENT_FORMATS:
-            return _finite_elements(mapping, name, header.get("units"), samples, monitor or Monitor())
-        return Export(_spline_text(mapping, name, header, samples, iso).encode(errors="replace"))
+        options.check_formats([name])
+        if name not in ELEMENT_FORMATS:
+            return _splines(mapping, name, header, options)
+        brief = brief_of(mapping, options, FitRecord.from_dict(header.get("fit")))
+        return _finite_elements(brief, name, header.get("units"), options, monitor or Monitor())

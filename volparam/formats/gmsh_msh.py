@@ -1,4 +1,4 @@
-"""Writing Gmsh's MSH 4.1: 27-node hexahedra and 9-node boundary quadrilaterals, in physical groups.
+"""Writing Gmsh's MSH 4.1: quadratic elements and their sides on the boundary, in physical groups.
 
 There is a volume for each material and a surface for each boundary id. A physical group has one name, so
 a boundary with a name of its own is in a second group, under a number that no boundary has.
@@ -10,29 +10,27 @@ from typing import NamedTuple
 
 import numpy as np
 
-from volparam.elements.mesh import HexahedralMesh
-from volparam.elements.quadratic import LATTICE
+from volparam.elements.hexahedra.quadratic import LATTICE
+from volparam.elements.mesh import ElementMesh
 from volparam.formats import set_names
 from volparam.formats.shapes import number_line
 from volparam.formats.tables import in_parts, rows_text
 from volparam.patches.boundary_groups import free_ids, ids_by_group
-from volparam.patches.topology import layer, outward
 from volparam.spline.arrays import Array, box_of
 
-_QUADRILATERAL_9, _HEXAHEDRON_27 = 10, 12
-# Gmsh lists an element's corners, and then the middles of these edges and faces, each given by two corners.
+# Gmsh's types by their nodes: triangles, quadrilaterals, tetrahedra and hexahedra.
+_TYPES = {6: 9, 9: 10, 10: 11, 27: 12}
+# Gmsh lists a hexahedron's corners, and then the middles of these edges and faces, each given by two corners.
 _CORNERS = np.array([(u, v, w) for w in (0, 2) for u, v in ((0, 0), (2, 0), (2, 2), (0, 2))])
 _EDGES = [(0, 1), (0, 3), (0, 4), (1, 2), (1, 5), (2, 3), (2, 6), (3, 7), (4, 5), (4, 7), (5, 6), (6, 7)]
 _FACES = [(0, 2), (0, 5), (0, 7), (1, 6), (2, 7), (4, 6)]
 _PLACES = np.r_[_CORNERS, _CORNERS[[*_EDGES, *_FACES, (0, 6)]].sum(axis=1) // 2]
-_NODE_ORDER = LATTICE[tuple(_PLACES.T)]
-_IN_SQUARE = (0, 2, 2, 0, 1, 2, 1, 0, 1), (0, 0, 2, 2, 0, 1, 2, 1, 1)
-# For each side, the nodes of a quadrilateral that faces outward.
-_SIDE_ORDERS = np.array([layer(LATTICE, side)[_IN_SQUARE[:: outward(side)]] for side in range(6)])
+# A tetrahedron's last two nodes are the other way round than in Abaqus.
+_NODE_ORDERS = {"hex": LATTICE[tuple(_PLACES.T)], "tet": np.r_[:8, 9, 8]}
 
 
 class _Entity(NamedTuple):
-    """A surface or a volume: its `tag`, its physical `groups`, and its elements' `nodes` (n, 9 or 27)."""
+    """A surface or a volume: its `tag`, its physical `groups`, and its elements' `nodes` (n, k)."""
 
     dimension: int
     tag: int
@@ -40,7 +38,7 @@ class _Entity(NamedTuple):
     nodes: Array
 
 
-def _boundary_groups(mesh: HexahedralMesh) -> dict[int, tuple[str, list[int]]]:
+def _boundary_groups(mesh: ElementMesh) -> dict[int, tuple[str, list[int]]]:
     """Under each physical tag, the group's name and the boundary ids in it."""
     ids = ids_by_group(mesh.topology)
     groups = {group: (set_names.boundary_set(group), members) for group, members in ids.items()}
@@ -49,15 +47,15 @@ def _boundary_groups(mesh: HexahedralMesh) -> dict[int, tuple[str, list[int]]]:
     return groups
 
 
-def _entities(mesh: HexahedralMesh, groups: dict[int, tuple[str, list[int]]]) -> Iterator[_Entity]:
+def _entities(mesh: ElementMesh, groups: dict[int, tuple[str, list[int]]]) -> Iterator[_Entity]:
     tags_by_id = defaultdict(list)
     for tag, (_, ids) in groups.items():
         for boundary_id in ids:
             tags_by_id[boundary_id].append(tag)
     for tag, (boundary_id, sides) in enumerate(mesh.sides_by_id().items(), 1):
-        yield _Entity(2, tag, tags_by_id[boundary_id], mesh.numbers[sides[:, :1], _SIDE_ORDERS[sides[:, 1]]])
+        yield _Entity(2, tag, tags_by_id[boundary_id], mesh.nodes_on(sides))
     for tag, (material, elements) in enumerate(mesh.elements_by_material().items(), 1):
-        yield _Entity(3, tag, [material], mesh.numbers[elements[:, None], _NODE_ORDER])
+        yield _Entity(3, tag, [material], mesh.numbers[elements[:, None], _NODE_ORDERS[mesh.type.name]])
 
 
 def _section(name: str, lines: list[str]) -> bytes:
@@ -83,14 +81,14 @@ def _nodes(points: Array) -> Iterator[bytes]:
 
 def _element_block(entity: _Entity, first: int) -> Iterator[bytes]:
     """Its elements are numbered from `first`."""
-    kind, count = _HEXAHEDRON_27 if entity.dimension == 3 else _QUADRILATERAL_9, len(entity.nodes)
+    kind, count = _TYPES[entity.nodes.shape[1]], len(entity.nodes)
     yield f"{entity.dimension} {entity.tag} {kind} {count}\n".encode()
     yield from in_parts(
         "elements", count, lambda part: rows_text(np.c_[np.r_[part] + first, entity.nodes[part] + 1], b" ")
     )
 
 
-def write(mesh: HexahedralMesh, units: str | None) -> Iterator[bytes]:
+def write(mesh: ElementMesh, units: str | None) -> Iterator[bytes]:
     groups = _boundary_groups(mesh)
     entities = list(_entities(mesh, groups))
     volumes = [entity for entity in entities if entity.dimension == 3]

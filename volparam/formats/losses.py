@@ -4,9 +4,9 @@ from collections.abc import Callable, Iterator
 
 import numpy as np
 
+from volparam.export_options import ELEMENT_FORMATS
 from volparam.formats.iges.records import UNITS
 from volparam.formats.iges.writer import LONGEST_ID, written_unit
-from volparam.formats.names import ELEMENT_FORMATS
 from volparam.formats.set_names import named_sets
 from volparam.formats.text import quoted
 from volparam.patches.boundary_groups import ids_by_group

@@ -19,8 +19,6 @@ EXPORT_SUFFIXES = {
     "abaqus": ".inp",
     "gmsh": ".msh",
 }
-# These hold finite elements, and the others splines.
-ELEMENT_FORMATS = ("abaqus", "gmsh")
 EXPORT_CHOICES = [*EXPORT_SUFFIXES, *(suffix[1:] for suffix in EXPORT_SUFFIXES.values())]
 
 

@@ -52,6 +52,13 @@ def grid_triangles(rows: int, columns: int) -> Array:
     return np.r_[np.c_[a, b, c], np.c_[a, c, d]]
 
 
+def spread_shares(steps: Array) -> Array:
+    """Barycentric coordinates (n, 3) at these `steps` of a sequence that fills a triangle evenly."""
+    shares = (0.5 + steps[:, None] * _STRIDES) % 1
+    shares = np.where(shares.sum(axis=1, keepdims=True) > 1, 1 - shares, shares)
+    return np.c_[1 - shares.sum(axis=1), shares]
+
+
 @dataclass(frozen=True, eq=False)
 class Triangles:
     """`faces` (m, 3) of `points` (n, 3)."""
@@ -138,11 +145,8 @@ class Triangles:
         """
         steps, total = np.arange(count), self.areas.cumsum()
         triangles = np.searchsorted(total, (steps + 0.5) / count * total[-1])
-        shares = (0.5 + steps[:, None] * _STRIDES) % 1
-        shares = np.where(shares.sum(axis=1, keepdims=True) > 1, 1 - shares, shares)
-        weights = np.c_[1 - shares.sum(axis=1), shares]
         at_corners = (self.points if values is None else values)[self.faces[triangles]]
-        return np.einsum("nk,nkc->nc", weights, at_corners), triangles
+        return np.einsum("nk,nkc->nc", spread_shares(steps), at_corners), triangles
 
     @cached_property
     def _guides(self) -> tuple[Any, Array]:

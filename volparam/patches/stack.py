@@ -1,12 +1,13 @@
 """Patches of one shape, held in arrays so that many small ones cost no more calls than one."""
 
+import math
 from collections.abc import Callable, Sequence
 from functools import cache, cached_property
 
 import numpy as np
 
 from volparam.runtime.threads import parallel_map
-from volparam.spline.arrays import Array, along_each
+from volparam.spline.arrays import Array, along_each, batches
 from volparam.spline.knots import KnotVector
 from volparam.spline.tensor import tensor_design
 
@@ -17,6 +18,8 @@ _VALUES_AT_ONCE = 60_000
 # Along axes up to this long, the kernel is quicker than BLAS, whose small calls also hold up other threads.
 _SHORT_AXIS = 7
 _MEMBERS_AT_ONCE = 800
+# Grids gather so many control points at a time, which bounds the memory.
+_POINTS_AT_ONCE = 500_000
 
 
 def _along_small_members(matrices: Sequence[Array], nets: Array) -> Array:
@@ -133,28 +136,40 @@ class Stack:
         """`values` (points, k) at the members' control points, as (k, members, *shape)."""
         return values.T.take(self.numbers, axis=1)
 
-    def grids_in_cells(self, points: Array, members: Array, within: Array, params: Sequence[Array]) -> Array:
-        """The points (3, n, *counts) of a small grid in each of n cells, with `params` (n, count) an axis.
-
-        Each cell is in its entry of `members` (n,), and holds its parameters in `within` (n, 3).
+    def _window(self, axis: int, members: Array, params: Array) -> tuple[Array, Array]:
+        """The functions (n, width) that live between the first and last of each row of `params` (n, count),
+        and their values (n, count, width). Rows are padded to one width with values of zero.
         """
-        matrices, live = [], members
-        for axis, (chained, x) in enumerate(zip(self._chained, params)):
-            first = self.first_functions[axis][self.cell_along(axis, members, within[:, axis])]
-            in_chain = first + members * len(self.bases[0][axis].knots)
-            matrices.append(
-                chained.live_values(in_chain.repeat(x.shape[1]), x.ravel(), 0).reshape(*x.shape, -1)
-            )
-            live = live * self.shape[axis] + first
-        block = np.ravel_multi_index(tuple(np.indices([degree + 1 for degree in self.degrees])), self.shape)
-        live = live[:, None, None, None] + block
-        nets = np.moveaxis(points.take(self.numbers.take(live), axis=0), -1, 0)
-        origin = nets[:, :, :1, :1, :1]
-        if not self.rational:
-            return along_members(matrices, nets - origin) + origin
-        weights = self.weights.take(live)
-        values = along_members(matrices, np.concatenate([(nets - origin) * weights, weights[None]]))
-        return values[:3] / values[3] + origin
+        firsts = self.first_functions[axis]
+        owners = members.repeat(params.shape[1])
+        first = firsts[self.cell_along(axis, owners, params.ravel())]
+        in_chain = first + owners * len(self.bases[0][axis].knots)
+        values = self._chained[axis].live_values(in_chain, params.ravel(), 0)
+        first = first.reshape(params.shape)
+        lowest = first.min(axis=1, keepdims=True)
+        columns = (first - lowest)[..., None] + np.arange(self.degrees[axis] + 1)
+        matrices = np.zeros((*params.shape, columns.max() + 1))
+        np.put_along_axis(matrices, columns, values.reshape(columns.shape), axis=2)
+        return np.minimum(lowest + np.arange(matrices.shape[2]), self.shape[axis] - 1), matrices
+
+    def grids_at(self, points: Array, members: Array, params: Sequence[Array]) -> Array:
+        """The points (3, n, *counts) of n grids in these `members` (n,), with `params` (n, count) an axis."""
+        functions, matrices = zip(*(self._window(axis, members, x) for axis, x in enumerate(params)))
+        found = np.empty((3, len(members), *(x.shape[1] for x in params)))
+        most = max(_POINTS_AT_ONCE // math.prod(each.shape[1] for each in functions), 1)
+        for part in batches(len(members), most):
+            u, v, w = (each[part] for each in functions)
+            live = members[part, None, None, None], u[:, :, None, None], v[:, None, :, None], w[:, None, None]
+            nets = np.moveaxis(points.take(self.numbers[live], axis=0), -1, 0)
+            origin = nets[:, :, :1, :1, :1]
+            of_part = [matrix[part] for matrix in matrices]
+            if self.rational:
+                weights = self.weights[live]
+                values = along_members(of_part, np.concatenate([(nets - origin) * weights, weights[None]]))
+                found[:, part] = values[:3] / values[3] + origin
+            else:
+                found[:, part] = along_members(of_part, nets - origin) + origin
+        return found
 
     def grids(self, points: Array, rule: Callable[[KnotVector], Array]) -> Array:
         """The members' points (members, *counts, 3) at the parameters that `rule` gives for each basis."""

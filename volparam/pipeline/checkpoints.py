@@ -12,6 +12,7 @@ from typing import Any
 
 from volparam.boundary.fit_record import FitRecord
 from volparam.errors import InputError, VolparamError, about
+from volparam.export_options import ExportOptions
 from volparam.formats import geomdl_json
 from volparam.formats.export import exported
 from volparam.formats.geomdl_json import geometry_digest
@@ -40,6 +41,7 @@ FILE_NAMES = {"harmonic": "harmonic.json", "bijective": "bijective.json", "mips"
 FIT_NAME, REPORT_NAME = "fit.json", "report.json"
 RUN_NAMES = (*FILE_NAMES.values(), REPORT_NAME)
 _LONG_LIST = 200
+_AS_STORED = ExportOptions(size="1e6%")
 
 
 def run_names(inputs: Sequence[Path]) -> list[str]:
@@ -174,7 +176,7 @@ def _adopt_old_exports(folder: Path) -> None:
                 provenance_of(path) is Provenance.USER
                 and len((source := read_result(result, 0.0).source).volumes) == 1
             ):
-                data = exported(SplineMap(source.volumes[0]), path, source.header).content
+                data = exported(SplineMap(source.volumes[0]), path, source.header, _AS_STORED).content
                 if data == path.read_bytes():
                     record(path, data)
 

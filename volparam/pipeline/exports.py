@@ -1,20 +1,44 @@
 """Writing a map for another program."""
 
 from collections.abc import Sequence
+from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
 from volparam.errors import printable
+from volparam.export_options import ExportOptions
 from volparam.formats.export import exported
 from volparam.formats.losses import losses
 from volparam.formats.names import export_format
 from volparam.frontends.base import Report
 from volparam.pipeline.outputs import Outputs
 from volparam.runtime.monitor import Monitor, watched_by
+from volparam.runtime.wording import counted
 from volparam.validity.spline_map import SplineMap
 
 # The report's key for the figures of finite element exports, by their files' names.
 ELEMENTS_KEY = "finite_elements"
+# The same for the options that each export was given.
+OPTIONS_KEY = "export_options"
+
+
+@dataclass(frozen=True)
+class Exports:
+    """The `formats` that a run writes beside its result, each with those of the `options` that it takes."""
+
+    formats: Sequence[str] = ()
+    options: ExportOptions = ExportOptions()
+
+    def __post_init__(self) -> None:
+        self.options.check_formats([name for name, _ in self.each()])
+
+    def each(self) -> list[tuple[str, ExportOptions]]:
+        """The result itself is the export in geomdl's format."""
+        names = dict.fromkeys(map(export_format, self.formats))
+        return [(name, self.options.for_format(name)) for name in names if name != "geomdl"]
+
+
+NO_EXPORTS = Exports()
 
 
 def write_export(
@@ -22,9 +46,8 @@ def write_export(
     path: Path,
     mapping: SplineMap,
     header: dict[str, Any],
+    options: ExportOptions,
     format_name: str | None = None,
-    samples: int | None = None,
-    iso: Sequence[tuple[str, float]] = (),
 ) -> Report:
     """As `exported`, with a warning for each thing that the format cannot carry.
 
@@ -32,17 +55,27 @@ def write_export(
     """
     # Writing a file shows its progress, but no time limit cuts it short.
     with watched_by(monitor := Monitor(None, outputs.monitor.tell)):
-        content, figures = exported(mapping, path, header, format_name, samples, iso, monitor)
+        content, figures, refined = exported(mapping, path, header, options, format_name, monitor)
     outputs.write(path, content)
     name = export_format(format_name or path.suffix)
     for loss in losses(name, mapping.model.topology, header.get("units")):
         outputs.warn_of(path, loss)
+    if refined:
+        monitor.tell("note", f"{printable(path)}: {_of_refined(refined)}")
     if not figures:
         return {}
     monitor.tell("note", f"{printable(path)}: {figures}")
     if mapping.certificate.verdict == "singular":
         outputs.warn_of(path, _of_singular(figures.unproved_elements, figures.elements))
     return {path.name: figures._asdict()}
+
+
+def _of_refined(mapping: SplineMap) -> str:
+    space = mapping.model.with_seams_joined().space
+    return (
+        f"{counted(space.cell_count, 'knot cell')}, {mapping.certificate.verdict}; "
+        f"{space.size} control points; {3 * space.size} unknowns"
+    )
 
 
 def _of_singular(unproved: int, elements: int) -> str:

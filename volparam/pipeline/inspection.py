@@ -15,7 +15,8 @@ from volparam.errors import (
     VolparamError,
     about,
 )
-from volparam.formats.names import ELEMENT_FORMATS, export_format
+from volparam.export_options import ELEMENT_FORMATS, ExportOptions
+from volparam.formats.names import export_format
 from volparam.frontends.base import FrontEnd, Report, Request, Source
 from volparam.frontends.reading import name_of, read_input, read_result, require_volumes
 from volparam.options import Options
@@ -46,7 +47,7 @@ class Inspection:
     error: VolparamError | None
 
 
-def _unproved_error(source: Source, mapping: SplineMap) -> NotProvedError:
+def unproved_error(source: Source, mapping: SplineMap) -> NotProvedError:
     remedy = "Run `volparam bijective` on it"
     if not mapping.certificate.finished and not mapping.certificate.fold:
         remedy = "Raise --time-limit"
@@ -68,7 +69,7 @@ def inspect(job: Job) -> Inspection:
     report, mapping, judged = boundary_report(job.front, boundary), boundary.mapping, boundary.has_inside
     error: VolparamError | None = None
     if judged and not mapping.certificate.valid:
-        error = _unproved_error(source, mapping)
+        error = unproved_error(source, mapping)
     # A lone patch that folds is called folded, whatever its boundary.
     if not (error and mapping.model.lone):
         try:
@@ -111,23 +112,23 @@ def export_job(
     output: Path,
     monitor: Monitor,
     format_name: str | None,
-    samples: int | None,
-    iso: Sequence[tuple[str, float]],
+    export_options: ExportOptions,
     options: Options,
 ) -> None:
     """Export the volume in `path`, with a warning unless it is proved anew. Elements need that proof."""
     outputs = Outputs([path], monitor)
     outputs.refuse_inputs([output])
+    with about(output):
+        name = export_format(format_name or output.suffix)
+        export_options.check_formats([name])
     with working(options.threads, monitor):
         front = read_result(path, options.tolerance)
         require_volumes(front, "export")
         found = inspect(inspecting(front, options, monitor))
         if found.error:
-            with about(output):
-                as_elements = export_format(format_name or output.suffix) in ELEMENT_FORMATS
-            if as_elements and not found.boundary.mapping.certificate.valid:
-                raise _unproved_error(front.source, found.boundary.mapping)
+            if name in ELEMENT_FORMATS and not found.boundary.mapping.certificate.valid:
+                raise unproved_error(front.source, found.boundary.mapping)
             monitor.tell("warning", f"exporting a volume that is not proved valid\n{found.error}")
         header = Recipe.of(front.source).header("export", found.boundary.mapping)
         header["verdict"] = found.report["verdict"]
-        write_export(outputs, output, found.boundary.mapping, header, format_name, samples, iso)
+        write_export(outputs, output, found.boundary.mapping, header, export_options, name)

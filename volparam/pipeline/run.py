@@ -19,7 +19,7 @@ from volparam.patches.refine import requested_bases
 from volparam.pipeline import checkpoints
 from volparam.pipeline.checkpoints import FILE_NAMES, FIT_NAME, Recipe, run_names, write_report
 from volparam.pipeline.driver import Store, drive
-from volparam.pipeline.exports import ELEMENTS_KEY, write_export
+from volparam.pipeline.exports import ELEMENTS_KEY, NO_EXPORTS, OPTIONS_KEY, Exports, write_export
 from volparam.pipeline.job import Job
 from volparam.pipeline.outcome import Outcome
 from volparam.pipeline.outputs import Outputs
@@ -64,11 +64,12 @@ class _RunFolder(Store):
     """The files of one `run`. `names` are those that it needs, and `force` redoes every stage."""
 
     def __init__(
-        self, folder: Path, outputs: Outputs, names: Sequence[str], exports: Sequence[str], force: bool
+        self, folder: Path, outputs: Outputs, names: Sequence[str], exports: Exports, force: bool
     ) -> None:
         self.folder, self.outputs, self.names, self.force = folder, outputs, names, force
         self.result, self.fit = folder / FILE_NAMES["mips"], folder / FIT_NAME
-        self.exports = [path for name in exports if (path := export_path(self.result, name)) != self.result]
+        self._export_options = {export_path(self.result, name): options for name, options in exports.each()}
+        self.exports = list(self._export_options)
         self.lock, self._claimed, self._new_fit = ExitStack(), False, False
         self._found: dict[str, tuple[Source, Recipe]] = {}
         self._resumed: list[str] = []
@@ -145,26 +146,33 @@ class _RunFolder(Store):
             self._vacate(self.fit)
         self.attempt = checkpoints.save(self.outputs, self.result, "fit", start.mapping, start.recipe)
 
-    def _export(self, state: State) -> Report:
-        """Write the exports of a valid result. Returns the report's entries on all that are then there."""
-        names = sorted({path.name for path in [*self.exports, *checkpoints.stored_exports(self.folder)]})
-        figures = checkpoints.intact_report(self.folder).get(ELEMENTS_KEY, {})
-        for path in self.exports:
-            figures |= write_export(
-                self.outputs, path, state.mapping, state.recipe.header("mips", state.mapping)
-            )
-        return {"exports": names} | ({ELEMENTS_KEY: figures} if figures else {})
+    def _export(self, state: State) -> tuple[Report, VolparamError | None]:
+        """Write the exports of a valid result, up to any that is refused.
+
+        Returns the report's entries on all that are then there, and that refusal.
+        """
+        names, error = {path.name for path in checkpoints.stored_exports(self.folder)}, None
+        earlier, header = checkpoints.intact_report(self.folder), state.recipe.header("mips", state.mapping)
+        entries = {key: earlier.get(key, {}) for key in (ELEMENTS_KEY, OPTIONS_KEY)}
+        try:
+            for path, options in self._export_options.items():
+                entries[ELEMENTS_KEY] |= write_export(self.outputs, path, state.mapping, header, options)
+                entries[OPTIONS_KEY][path.name] = options.given()
+                names.add(path.name)
+        except VolparamError as refusal:
+            error = refusal
+        return {"exports": sorted(names)} | {key: entry for key, entry in entries.items() if entry}, error
 
     def conclude(self, outcome: Outcome) -> Outcome:
-        report, monitor = outcome.report, self.outputs.monitor
+        report, error, monitor = outcome.report, outcome.error, self.outputs.monitor
         if outcome.state:
-            exports = {"exports": []} if outcome.error else self._export(outcome.state)
+            exports, error = ({"exports": []}, error) if error else self._export(outcome.state)
             report = report | {"resumed": self._resumed} | exports
             for warning in self._earlier_warnings:
                 if warning not in monitor.warnings:
                     monitor.tell("warning", warning)
         report = write_report(self.outputs, self.folder, report | {"warnings": monitor.warnings})
-        return replace(outcome, report=report)
+        return replace(outcome, report=report, error=error)
 
 
 def _start_file(given: Path | None, monitor: Monitor) -> Path | None:
@@ -183,7 +191,7 @@ def run_job(
     monitor: Monitor,
     force: bool = False,
     initial_path: Path | None = None,
-    exports: Sequence[str] = (),
+    exports: Exports = NO_EXPORTS,
     other_inputs: Sequence[Path] = (),
 ) -> Outcome:
     """All three stages, with checkpoints and a report in `folder`. `other_inputs` are those of a batch."""

@@ -2,6 +2,7 @@
 
 from typing import Any
 
+from volparam.elements.mesh import Figures
 from volparam.pipeline.report import NOT_MEASURED
 from volparam.runtime.wording import counted, face_list, net_size, patch_list
 
@@ -164,3 +165,16 @@ def summary_rows(report: dict[str, Any]) -> list[Row]:
             (name, " to ".join(figure(report["quality"][key]) for key in keys), report["sampled"][keys[0]])
         )
     return rows + (_solve_rows(report) if "seconds" in report else [])
+
+
+def element_rows(figures: Figures) -> list[Row]:
+    """What an export of finite elements says of itself."""
+    proof = f"{figures.unproved_elements} not proved" if figures.unproved_elements else "all proved"
+    return [
+        ("tetrahedra" if figures.cells == "tet" else "hexahedra", str(figures.elements), proof),
+        ("unknowns", str(figures.unknowns), f"three for each of {figures.nodes} nodes"),
+        ("median aspect ratio", figure(figures.aspect_ratio_median), "longest edge over shortest"),
+        ("largest aspect ratio", figure(figures.aspect_ratio_max), ""),
+        ("lowest scaled Jacobian", figure(figures.scaled_jacobian_min), ""),
+        ("distance", figure(figures.distance), "from the spline, over the diagonal"),
+    ]

@@ -114,6 +114,11 @@ def groups_of(labels: Array) -> list[Array]:
     return np.split(np.argsort(labels, kind="stable"), np.bincount(labels).cumsum())[:-1]
 
 
+def positions_in_runs(counts: Array) -> Array:
+    """For runs of these lengths, end to end, the position of each entry in its run."""
+    return np.arange(counts.sum()) - np.repeat(counts.cumsum() - counts, counts)
+
+
 def batches(count: int, size: int) -> list[slice]:
     """So many items, at most `size` at a time."""
     return [slice(start, min(start + size, count)) for start in range(0, count, size)]

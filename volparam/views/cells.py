@@ -9,13 +9,15 @@ import numpy as np
 from volparam.geometry.triangles import Triangles
 from volparam.kernels.samplers import Fields
 from volparam.patches.model import Model
-from volparam.patches.topology import layer, number_points
+from volparam.patches.topology import number_points
 from volparam.spline.arrays import Array, extent, lengths
 from volparam.spline.knots import KnotVector
 from volparam.validity.quality import fields_by_patch
 
 # What lies along the edge of a quad.
-PLAIN, KNOT_LINE, PATCH_EDGE = range(3)
+PLAIN, KNOT_LINE, ELEMENT_EDGE, PATCH_EDGE = range(4)
+# What lies beyond a quad, if it is no cell of the same patch.
+OUTSIDE, INTERFACE = -1, -2
 _LEAST_STEPS = 2
 # Pictures are painted back to front, which needs triangles no longer than this share of the diagonal.
 _LONGEST_EDGE = 0.03
@@ -25,8 +27,8 @@ _LONGEST_EDGE = 0.03
 class Cells:
     """The `quads` (n, 4) of a lattice of `points` (m, 3), at which there are `fields` (m,).
 
-    Each quad has a `patch` (n,) and `edges` (n, 4), and lies `between` (n, 2) two of the cells with these
-    `centres`. On the boundary the second is -1. An interface has its quads once for each patch.
+    Each quad has a `patch` (n,) and `edges` (n, 4), and lies `between` (n, 2) two cells. The second may be
+    OUTSIDE, or an INTERFACE, which has its quads once for each patch.
     """
 
     points: Array
@@ -35,23 +37,11 @@ class Cells:
     edges: Array
     patch: Array
     between: Array
-    centres: Array
 
-    def exposed(self, kept: Array) -> Array:
-        """A mask of the quads that show when only the `kept` cells (a mask) are there."""
-        here, there = np.append(kept, False)[self.between.T]
-        owners = np.zeros(len(self.centres) + 1, dtype=int) - 1
-        owners[self.between[:, 0]] = self.patch
-        return (here != there) & (here | (owners[self.between[:, 1]] == self.patch))
-
-    def widest_cut(self, towards: Array) -> Array:
-        """The cells behind the middle plane, across x, y or z, that shows the most to a viewer there."""
-        corners = self.points[self.quads]
-        areas = lengths(np.cross(corners[:, 2] - corners[:, 0], corners[:, 3] - corners[:, 1]))
-        middle = (self.points.min(axis=0) + self.points.max(axis=0)) / 2
-        halves = list(((self.centres - middle) * towards <= 0).T)
-        shown = [areas[self.exposed(kept) & (self.between[:, 1] >= 0)].sum() for kept in halves]
-        return halves[int(np.argmax(shown * np.sqrt(np.abs(towards))))]
+    @property
+    def outer(self) -> Array:
+        """A mask of the quads on the boundary."""
+        return self.between[:, 1] == OUTSIDE
 
 
 def corners_of(sheets: Array) -> Array:
@@ -73,17 +63,15 @@ def _steps(basis: KnotVector, wanted: int) -> tuple[Array, Array]:
 def _local_quads(kinds: Sequence[Array]) -> tuple[Array, Array, Array]:
     """The quads of one patch with these `kinds` of lines, their edges, and the cells that they lie between.
 
-    After the patch's own cells, the numbers run on through those beyond its sides, side after side.
+    Beyond its sides, the numbers run from -6 to -1.
     """
     shape, found = np.array([len(lines) for lines in kinds]), []
     nodes, cells = (np.arange(sizes.prod()).reshape(sizes) for sizes in (shape, shape - 1))
-    taken = cells.size
     for axis in range(3):
         rows, columns = (kinds[other] for other in range(3) if other != axis)
         lines = np.broadcast_arrays(columns[:-1], rows[1:, None], columns[1:], rows[:-1, None])
         along = np.moveaxis(cells, axis, 0)
-        beyond = taken + np.arange(2 * along[0].size).reshape(2, *along[0].shape)
-        taken += beyond.size
+        beyond = np.broadcast_to(np.arange(-6, 0).reshape(3, 2, 1, 1)[axis], (2, *along[0].shape))
         pairs = np.stack([np.r_[along[:1], along], np.r_[beyond[:1], along[1:], beyond[1:]]], -1)
         quads = np.concatenate([corners_of(sheet) for sheet in np.moveaxis(nodes, axis, 0)])
         edges = np.tile(np.stack(lines, axis=-1).reshape(-1, 4), (len(pairs), 1))
@@ -100,27 +88,17 @@ def cells_of(model: Model, scaled: Model, steps: int, turn: int) -> Cells:
     kinds_of = cache(lambda basis: tuple(rule(basis)[1].tolist()))
     shapes = np.array([[len(kinds_of(basis)) for basis in bases] for bases in model.space.bases])
     nodes, cells = (number_points(sizes.tolist(), []) for sizes in (shapes, shapes - 1))
-    beyond = [[np.full(layer(net, side).shape, -1) for side in range(6)] for net in cells]
-    for interface in model.topology.interfaces:
-        here, there = interface.facing(cells)
-        beyond[interface.patch][interface.side][...] = there
-        interface.aligned(beyond[interface.other_patch][interface.other_side])[...] = here
-    parts = []
+    beyond, parts = np.where(model.topology.outer, OUTSIDE, INTERFACE), []
     for bases, patch_nodes, patch_cells, sides in zip(model.space.bases, nodes, cells, beyond):
         quads, edges, between = local_quads(*map(kinds_of, bases))
-        parts.append(
-            (patch_nodes.take(quads), edges, np.concatenate([patch_cells, *sides], axis=None)[between])
-        )
+        parts.append((patch_nodes.take(quads), edges, np.r_[patch_cells.ravel(), sides][between]))
     grids = [np.roll(grid, turn, axis=-1) for grid in model.grids(lambda basis: rule(basis)[0])]
     sampled = [values.reshape(4, -1) for values in fields_by_patch(scaled, lambda basis: rule(basis)[0])]
     fields = dict(zip(Fields._fields, np.concatenate(sampled, axis=1)))
     quads, edges, between = map(np.concatenate, zip(*parts))
     patch = np.repeat(np.arange(len(parts)), [len(part[0]) for part in parts])
-    centres = np.concatenate(
-        [((grid[1:, 1:, 1:] + grid[:-1, :-1, :-1]) / 2).reshape(-1, 3) for grid in grids]
-    )
     return Cells(
-        np.concatenate([grid.reshape(-1, 3) for grid in grids]), fields, quads, edges, patch, between, centres
+        np.concatenate([grid.reshape(-1, 3) for grid in grids]), fields, quads, edges, patch, between
     )
 
 
@@ -147,4 +125,4 @@ def faces_of(faces: Sequence[Triangles], colours: Sequence[int], turn: int) -> C
     quads = np.arange(3 * count).reshape(-1, 3)[:, [0, 1, 2, 0]]
     edges = np.where(np.c_[rims, np.zeros(count, dtype=bool)], PATCH_EDGE, PLAIN)
     patch = np.repeat(colours, [len(first) for first, _ in parts])
-    return Cells(points, {}, quads, edges, patch, np.tile([0, -1], (count, 1)), points.mean(axis=0)[None])
+    return Cells(points, {}, quads, edges, patch, np.tile([0, OUTSIDE], (count, 1)))

@@ -11,7 +11,7 @@ from plotly.offline import get_plotlyjs
 
 from volparam.pipeline.summary import Row
 from volparam.spline.arrays import Array
-from volparam.views.cells import PATCH_EDGE
+from volparam.views.cells import ELEMENT_EDGE
 from volparam.views.scene import FACE_COLOURS, FIELD_TITLES, Scene, longest_axis
 
 
@@ -45,11 +45,11 @@ def render(scene: Scene, field: str, rows: list[Row]) -> str:
     }
     if cells := scene.cells:
         arrays = {"quads": cells.quads, "between": cells.between, "patch": cells.patch}
-        arrays |= {"outlined": cells.edges == PATCH_EDGE, "centres": (cells.centres - centre) / size}
+        arrays["outlined"] = cells.edges >= ELEMENT_EDGE
         data["cells"] = {name: _packed(values) for name, values in arrays.items()}
-    if scene.fields:
-        centres, shares = scene.histogram()
-        data["histogram"] = {"x": centres.tolist(), "y": shares.tolist()}
+    if bars := scene.histogram:
+        data["histogram"] = {"x": bars.centres.tolist(), "y": bars.shares.tolist()}
+        data["histogram_titles"] = bars.across, bars.up
     table = "".join(
         "<tr><th>{}</th><td>{}</td><td>{}</td></tr>\n".format(*map(html.escape, row)) for row in rows
     )

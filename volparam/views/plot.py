@@ -6,18 +6,23 @@ from contextlib import suppress
 from dataclasses import replace
 from pathlib import Path
 
-from volparam.errors import InputError, NoLayoutError, printable
+from volparam.elements.meshing import element_mesh
+from volparam.errors import InputError, NoLayoutError, about, printable
+from volparam.export_options import ExportOptions
 from volparam.formats.names import needs_fit
-from volparam.frontends.base import FrontEnd, Report, Source
+from volparam.formats.sizes import brief_of
+from volparam.frontends.base import FrontEnd, Source
 from volparam.frontends.reading import read_input, require_volumes
 from volparam.options import Options, layout_files
 from volparam.pipeline.checkpoints import stored_report
 from volparam.pipeline.context import working
-from volparam.pipeline.inspection import inspect, inspecting
+from volparam.pipeline.inspection import inspect, inspecting, unproved_error
 from volparam.pipeline.outputs import Outputs
 from volparam.pipeline.report import no_layout_report
-from volparam.pipeline.summary import summary_rows
+from volparam.pipeline.summary import Row, element_rows, summary_rows
 from volparam.runtime.monitor import Monitor
+from volparam.runtime.wording import counted
+from volparam.views.elements import element_scene
 from volparam.views.scene import Scene, blocked_scene, build_scene
 
 # The kinds of picture, and the steps in which each samples a patch. A page must stay light enough to turn.
@@ -49,11 +54,32 @@ def _read(inputs: Sequence[Path], field: str, options: Options) -> tuple[FrontEn
     return front, _fitted_input(inputs[0], front.source, options) if field == "distance" else None
 
 
+def _name(inputs: Sequence[Path]) -> str:
+    return "/".join(inputs[0].parts[-2:]) + (f" and {len(inputs) - 1} more" if len(inputs) > 1 else "")
+
+
+def _elements(
+    inputs: Sequence[Path], wanted: ExportOptions, up: str, options: Options, monitor: Monitor
+) -> tuple[Scene, list[Row]]:
+    """Those that an .inp would hold."""
+    front = read_input(inputs, options)
+    require_volumes(front, "--elements")
+    boundary = inspect(inspecting(front, options, monitor)).boundary
+    if not boundary.mapping.certificate.valid:
+        raise unproved_error(front.source, boundary.mapping)
+    with about(front.source.name):
+        brief = brief_of(boundary.mapping, wanted, boundary.fit)
+        mesh = element_mesh(brief, wanted, True, monitor)
+        title = printable(
+            f"{_name(inputs)}: {counted(len(mesh.numbers), 'element')}, {mesh.figures.unknowns} unknowns"
+        )
+        return element_scene(title, mesh, up), element_rows(mesh.figures)
+
+
 def _scene(
     inputs: Sequence[Path], field: str, up: str, steps: int, options: Options, monitor: Monitor
-) -> tuple[Scene, Report]:
-    front, target = _read(inputs, field, options)
-    name = "/".join(inputs[0].parts[-2:]) + (f" and {len(inputs) - 1} more" if len(inputs) > 1 else "")
+) -> tuple[Scene, list[Row]]:
+    (front, target), name = _read(inputs, field, options), _name(inputs)
     options = options if front.source.from_cad else replace(options, solid=None)
     try:
         found = inspect(inspecting(front, options, monitor))
@@ -62,15 +88,21 @@ def _scene(
             raise
         monitor.tell("warning", str(error))
         scene = blocked_scene(printable(f"{name}: no layout"), front.triangles(), error.faces, up)
-        return scene, no_layout_report(front, error)
+        return scene, summary_rows(no_layout_report(front, error))
     title = printable(f"{name}: {found.report['verdict']}")
-    return build_scene(title, found, steps, up, target), found.report
+    return build_scene(title, found, steps, up, target), summary_rows(found.report)
 
 
 def plot_job(
-    inputs: Sequence[Path], output: Path, field: str, up: str, options: Options, monitor: Monitor
+    inputs: Sequence[Path],
+    output: Path,
+    field: str,
+    up: str,
+    options: Options,
+    monitor: Monitor,
+    elements: ExportOptions | None = None,
 ) -> None:
-    """Draw a volume or a boundary, valid or not."""
+    """Draw a volume or a boundary, valid or not, or else the `elements` that these options give."""
     kind = output.suffix.lower()[1:]
     if kind not in _STEPS:
         raise InputError(f"{printable(output)}: has no picture's suffix; use one of .{', .'.join(_STEPS)}")
@@ -86,12 +118,11 @@ def plot_job(
             f'plot needs {error.name}; install it from the source folder with: pip install ".[plot]"'
         ) from None
     with working(options.threads, monitor):
-        scene, report = _scene(inputs, field, up, _STEPS[kind], options, monitor)
+        if elements:
+            (scene, rows), field = _elements(inputs, elements, up, options, monitor), "aspect"
+        else:
+            scene, rows = _scene(inputs, field, up, _STEPS[kind], options, monitor)
         with warnings.catch_warnings():
             warnings.filterwarnings("ignore", "Glyph .* missing")  # a name in a script that the font lacks
-            picture = (
-                page.render(scene, field, summary_rows(report))
-                if kind == "html"
-                else still.render(scene, field, kind)
-            )
+            picture = page.render(scene, field, rows) if kind == "html" else still.render(scene, field, kind)
     outputs.write(output, picture)

@@ -1,6 +1,7 @@
 """What a picture shows, as plain arrays that any plotting library can draw."""
 
 from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 import numpy as np
 
@@ -16,21 +17,39 @@ from volparam.spline.knots import KnotVector
 from volparam.validity.quality import sample_fields
 from volparam.views.cells import Cells, cells_of, faces_of
 
-FIELD_TITLES = {"kappa": "κ", "orthogonality": "orthogonality", "distance": "distance / diagonal"}
+FIELD_TITLES = {
+    "kappa": "κ",
+    "orthogonality": "orthogonality",
+    "distance": "distance / diagonal",
+    "aspect": "aspect ratio",
+}
 _INSIDE_FIELDS = ("kappa", "orthogonality")
 FACE_COLOURS = ("#e8b04a", "#d9794f", "#6fa8c9", "#4f7fb0", "#8fbf88", "#b596c4")
 PATCH_COLOURS = (*FACE_COLOURS, "#d98fa8", "#5fb3a1", "#c9c26a", "#a9866a", "#8d93d6")
+# By material.
+ELEMENT_COLOURS = ("#9cc3dc", *FACE_COLOURS[:2], *PATCH_COLOURS[4:])
 # A plain face of a solid, and one that is in the way.
 _SOLID_COLOURS = ("#b8c4cf", "#f0866a")
 _MOST_MARKS, _MARKS_A_FACE = 400, 3
+# The farthest point from a mesh or solid is marked from this share of the tolerance on.
+_NEAR_TOLERANCE = 0.8
+
+
+class Histogram(NamedTuple):
+    """The `shares` in per cent of bins with these `centres`, and what it and its two axes are called."""
+
+    centres: Array
+    shares: Array
+    title: str
+    across: str
+    up: str
 
 
 @dataclass(frozen=True)
 class Scene:
     """A lattice of `points` (nu, nv, nw, 3) at `params`, and its `fields`; a boundary has none.
 
-    Knot lines are at the indices `knots`. `marks` holds points (n, 3) by what is wrong there, and
-    `distortion` is log₂ of det J / volume on an even grid, NaN where folded.
+    Knot lines are at the indices `knots`. `marks` holds points (n, 3) by what is wrong there.
     Several patches have `cells` in place of the lattice, and `points` (n, 3) are then theirs.
     """
 
@@ -40,7 +59,7 @@ class Scene:
     points: Array
     fields: dict[str, Array]
     marks: dict[str, Array]
-    distortion: Array
+    histogram: Histogram | None
     cells: Cells | None = None
     palette: tuple[str, ...] = PATCH_COLOURS
 
@@ -50,16 +69,11 @@ class Scene:
             return 0.0, 1.0
         if field == "distance":
             return 0.0, max(float(self.fields[field].max()), 1e-9)
+        if field == "aspect":
+            return 1.0, max(float(np.percentile(self.fields[field], 99)), 2.0)
         finite = self.fields[field][np.isfinite(self.fields[field])]
         percentile = 99 if finite.size == self.fields[field].size else 90
         return 3.0, max(float(np.percentile(finite, percentile)) if len(finite) else 0.0, 3.5)
-
-    def histogram(self) -> tuple[Array, Array]:
-        """Bin centres of `distortion`, and each bin's percentage of the cube. End bins take the tails."""
-        finite = self.distortion[np.isfinite(self.distortion)]
-        reach = max(1.0, float(np.percentile(np.abs(finite), 99.9))) if len(finite) else 1.0
-        counts, edges = np.histogram(np.clip(finite, -reach, reach), np.linspace(-reach, reach, 42))
-        return (edges[1:] + edges[:-1]) / 2, 100 * counts / len(self.distortion)
 
 
 def _lattice(basis: KnotVector, steps: int) -> tuple[Array, Array]:
@@ -86,7 +100,7 @@ def _marks(found: Inspection, is_volume: bool) -> dict[str, Array]:
     }
     for kind in dict.fromkeys(contact.kind for contact in found.boundary.contacts):
         marks[kind] = np.array([contact.point for contact in found.boundary.contacts if contact.kind == kind])
-    if fit := found.boundary.fit:
+    if (fit := found.boundary.fit) and fit.distance.largest > _NEAR_TOLERANCE * fit.tolerance:
         marks["farthest"] = np.array([fit.distance.point])
     return marks
 
@@ -95,7 +109,7 @@ def _with_distance(scene: Scene, model: Model, target: FrontEnd, turn: int) -> S
     """With the distance from a mesh or solid as a field, which is 0 off the boundary."""
     outer = np.ones(scene.points.shape[:-1], dtype=bool)
     if cells := scene.cells:
-        outer = np.isin(np.arange(len(outer)), cells.quads[cells.between[:, 1] < 0])
+        outer = np.isin(np.arange(len(outer)), cells.quads[cells.outer])
     else:
         outer[1:-1, 1:-1, 1:-1] = False
     distances, points = np.zeros(outer.shape), np.roll(scene.points[outer], -turn, axis=-1)
@@ -103,18 +117,25 @@ def _with_distance(scene: Scene, model: Model, target: FrontEnd, turn: int) -> S
     return replace(scene, fields=scene.fields | {"distance": distances})
 
 
-def _distortion(scaled: Model) -> Array:
+def _distortion(scaled: Model) -> Histogram:
+    """Of log₂ (det J / volume) on an even grid. The end bins take the tails."""
     count = max(round(48 / np.cbrt(scaled.space.count)), 3)
     lattice = Lattice(scaled, unweighted(lambda _: (np.arange(count) + 0.5) / count))
     det = np.concatenate(lattice.map_det(scaled.points, lambda _, det: det.ravel()))
-    return np.log2(np.where(det > 0, det, np.nan))
+    logs = np.log2(det[det > 0])
+    reach = max(1.0, float(np.percentile(np.abs(logs), 99.9))) if len(logs) else 1.0
+    counts, edges = np.histogram(np.clip(logs, -reach, reach), np.linspace(-reach, reach, 42))
+    folded = 100 * (1 - len(logs) / len(det))
+    title = "volume distortion" + f" ({folded:.2g}% folded)" * (folded > 0)
+    labels = title, "log₂ (det J / volume)", "% of the parameter cube"
+    return Histogram((edges[1:] + edges[:-1]) / 2, 100 * counts / len(det), *labels)
 
 
 def _sampled(title: str, found: Inspection, steps: int, turn: int) -> Scene:
     mapping, is_volume = found.boundary.mapping, found.report["kind"] == "volume"
     scaled, shown = mapping.scaled(), _INSIDE_FIELDS if is_volume else ()
     marks = {name: np.roll(points, turn, axis=-1) for name, points in _marks(found, is_volume).items()}
-    distortion = _distortion(scaled) if is_volume else np.zeros(0)
+    distortion = _distortion(scaled) if is_volume else None
     if mapping.model.space.count > 1:
         cells = cells_of(mapping.model, scaled, 2 * steps // 3, turn)
         fields = {name: cells.fields[name] for name in shown}
@@ -142,7 +163,7 @@ def blocked_scene(title: str, faces: list[Triangles], marked: list[int], up: str
     marks = {}
     if spots := [faces[number - 1].spread(_MARKS_A_FACE)[0] for number in marked]:
         marks[f"in the way: {face_list(marked)}"] = np.roll(np.concatenate(spots), turn, axis=-1)
-    return Scene(title, [], [], cells.points, {}, marks, np.zeros(0), cells, _SOLID_COLOURS)
+    return Scene(title, [], [], cells.points, {}, marks, None, cells, _SOLID_COLOURS)
 
 
 def longest_axis(points: Array) -> int:

@@ -11,8 +11,17 @@ from matplotlib.colors import LogNorm, Normalize, to_rgb
 from matplotlib.figure import Figure
 
 from volparam.spline.arrays import Array, lengths
-from volparam.views.cells import KNOT_LINE, PATCH_EDGE, Cells, corners_of
-from volparam.views.scene import FACE_COLOURS, FIELD_TITLES, PATCH_COLOURS, Scene, longest_axis
+from volparam.views.cells import ELEMENT_EDGE, KNOT_LINE, PATCH_EDGE, Cells, corners_of
+from volparam.views.cut import widest_cut
+from volparam.views.scene import (
+    ELEMENT_COLOURS,
+    FACE_COLOURS,
+    FIELD_TITLES,
+    PATCH_COLOURS,
+    Histogram,
+    Scene,
+    longest_axis,
+)
 
 _MARK_STYLES = {
     "det J = 0 forced": ("#1a1a1a", "o"),
@@ -22,6 +31,8 @@ _MARK_STYLES = {
 }
 _FOLD_STYLE = ("#e00000", "o")
 _INK, _THIN = (0.1, 0.1, 0.15, 0.7), 0.4
+_LINE_WIDTHS = {KNOT_LINE: _THIN / 2, ELEMENT_EDGE: _THIN, PATCH_EDGE: 3 * _THIN}
+_TITLES = {PATCH_COLOURS: "patches", ELEMENT_COLOURS: "elements"}
 _LIGHT = np.array([-0.3, 0.5, 0.81])
 _TURN, _TILT = np.radians(32), np.radians(20)
 
@@ -35,31 +46,34 @@ def _camera(points: Array) -> Array:
     return np.array([right, np.cross(towards, right), towards])
 
 
-def _shaded(quads: Array, colours: Array) -> Array:
-    normals = np.cross(quads[:, 2] - quads[:, 0], quads[:, 3] - quads[:, 1])
+def _shaded(polygons: Array, colours: Array) -> Array:
+    spokes = polygons[:, 1:] - polygons[:, :1]
+    normals = np.cross(spokes[:, :-1], spokes[:, 1:]).sum(axis=1)
     light = 0.6 + 0.4 * np.abs(normals @ _LIGHT) / np.maximum(lengths(normals), 1e-300)
-    return np.c_[colours * light[:, None], np.ones(len(quads))]
+    return np.c_[colours * light[:, None], np.ones(len(polygons))]
 
 
 def _paint(axes: Any, seen: Array, layers: list[tuple[Array, ...]]) -> None:
     """Paint from back to front. Each layer has its polygons, depths, fills, outlines and line widths."""
-    polygons, depths, fills, outlines, widths = map(np.concatenate, zip(*layers))
+    shapes, *styles = zip(*layers)
+    polygons = [polygon for layer in shapes for polygon in layer]
+    depths, fills, outlines, widths = map(np.concatenate, styles)
     order = np.argsort(depths)
     style: dict[str, Any] = {
         "facecolors": fills[order],
         "edgecolors": outlines[order],
         "linewidths": widths[order],
     }
-    axes.add_collection(PolyCollection(list(polygons[order]), rasterized=True, **style))
+    axes.add_collection(PolyCollection([polygons[k] for k in order], rasterized=True, **style))
     axes.update_datalim(seen.reshape(-1, 3)[:, :2])
     axes.autoscale_view()
     axes.set_aspect("equal")
     axes.set_axis_off()
 
 
-def _surface(quads: Array, colours: Array) -> tuple[Array, ...]:
-    shaded = _shaded(quads, colours)
-    return quads[..., :2], quads[..., 2].mean(axis=1), shaded, shaded, np.full(len(quads), _THIN)
+def _surface(polygons: Array, colours: Array) -> tuple[Array, ...]:
+    shaded = _shaded(polygons, colours)
+    return polygons[..., :2], polygons[..., 2].mean(axis=1), shaded, shaded, np.full(len(polygons), _THIN)
 
 
 def _lines(ends: Array, lift: float | Array, width: float) -> tuple[Array, ...]:
@@ -69,14 +83,30 @@ def _lines(ends: Array, lift: float | Array, width: float) -> tuple[Array, ...]:
     return quads, depths, np.zeros((count, 4)), inks, np.full(count, width)
 
 
-def _draw_cells(axes: Any, cells: Cells, seen: Array, shown: Array, colours: Array) -> None:
-    """The quads that are `shown`, in these colours, with their knot lines and the edges of the patches."""
-    quads = seen[cells.quads[shown]]
-    layers, lift = [_surface(quads, colours)], np.ptp(quads[..., 2], axis=1) / 2
-    for kind, width in ((KNOT_LINE, _THIN / 2), (PATCH_EDGE, 3 * _THIN)):
-        quad, edge = np.nonzero(cells.edges[shown] == kind)
-        layers.append(_lines(quads[quad[:, None], np.c_[edge, (edge + 1) % 4]], lift[quad], width))
-    _paint(axes, seen, layers)
+def _outlined(edges: Array, kinds: Array, colours: Array) -> list[tuple[Array, ...]]:
+    """The layers of quads that have these `edges` (n, 4, 2, 3), with a line along each of some `kinds`."""
+    polygons = edges.reshape(-1, 8, 3)
+    layers, lift = [_surface(polygons, colours)], np.ptp(polygons[..., 2], axis=1) / 2
+    for kind, width in _LINE_WIDTHS.items():
+        quad, edge = np.nonzero((kinds == kind) & np.ptp(edges, axis=2).any(axis=2))
+        layers.append(_lines(edges[quad, edge], lift[quad], width))
+    return layers
+
+
+def _draw_cells(axes: Any, cells: Cells, seen: Array, colours: Array) -> None:
+    """The quads of the boundary, in these colours."""
+    edges = seen[cells.quads[cells.outer][:, [(0, 1), (1, 2), (2, 3), (3, 0)]]]
+    _paint(axes, seen, _outlined(edges, cells.edges[cells.outer], colours))
+
+
+def _draw_cut(axes: Any, cells: Cells, camera: Array, values: Array, scale: ScalarMappable) -> None:
+    """The section faces the viewer and all else lies behind it, so it is painted last."""
+    cut, seen = widest_cut(cells, values, camera[2]), cells.points @ camera.T
+    behind = scale.to_rgba(values[cells.quads[cut.quads]].mean(axis=1))[:, :3]
+    _paint(axes, seen, _outlined(cut.edges[..., :3] @ camera.T, cells.edges[cut.quads], behind))
+    colours = scale.to_rgba(cut.section[:, 0, 3])[:, :3]
+    _paint(axes, seen, [_surface(cut.section[..., :3] @ camera.T, colours)])
+    _paint(axes, seen, [_lines(cut.lines[..., :3] @ camera.T, 0.0, _LINE_WIDTHS[cells.edges.max()])])
 
 
 def _draw_sheets(axes: Any, scene: Scene, seen: Array, sheets: list[tuple[tuple[Any, ...], Array]]) -> None:
@@ -150,9 +180,10 @@ def draw_inside(axes: Any, scene: Scene, field: str) -> ScalarMappable:
     )
     values, seen = np.clip(scene.fields[field], low, high), scene.points @ camera.T
     on_boundary = field == "distance"
-    if cells := scene.cells:
-        shown = cells.between[:, 1] < 0 if on_boundary else cells.exposed(cells.widest_cut(camera[2]))
-        _draw_cells(axes, cells, seen, shown, scale.to_rgba(values[cells.quads[shown]].mean(axis=1))[:, :3])
+    if (cells := scene.cells) and on_boundary:
+        _draw_cells(axes, cells, seen, scale.to_rgba(values[cells.quads[cells.outer]].mean(axis=1))[:, :3])
+    elif cells:
+        _draw_cut(axes, cells, camera, values, scale)
     else:
         sheets = [
             (index, scale.to_rgba(corners_of(values[index]).mean(axis=1))[:, :3])
@@ -174,10 +205,10 @@ def _draw_field(figure: Figure, axes: Any, scene: Scene, field: str) -> None:
 
 
 def _draw_boundary(axes: Any, scene: Scene, seen: Array) -> None:
-    axes.set_title("patches" if scene.cells and scene.palette is PATCH_COLOURS else "boundary")
+    axes.set_title(_TITLES.get(scene.palette, "boundary") if scene.cells else "boundary")
     if cells := scene.cells:
-        shown, palette = cells.between[:, 1] < 0, np.array([to_rgb(colour) for colour in scene.palette])
-        _draw_cells(axes, cells, seen, shown, palette[cells.patch[shown] % len(palette)])
+        palette = np.array([to_rgb(colour) for colour in scene.palette])
+        _draw_cells(axes, cells, seen, palette[cells.patch[cells.outer] % len(palette)])
         return
     sheets = [
         (index, np.tile(to_rgb(colour), (len(corners_of(seen[index])), 1)))
@@ -186,12 +217,10 @@ def _draw_boundary(axes: Any, scene: Scene, seen: Array) -> None:
     _draw_sheets(axes, scene, seen, sheets)
 
 
-def _draw_histogram(axes: Any, scene: Scene) -> None:
-    centres, shares = scene.histogram()
-    axes.bar(centres, shares, 0.95 * (centres[1] - centres[0]), color="#4f7fb0")
-    folded = 100 * float(np.isnan(scene.distortion).mean())
-    axes.set_title("volume distortion" + f" ({folded:.2g}% folded)" * (folded > 0))
-    axes.set(xlabel="log₂ (det J / volume)", ylabel="% of the parameter cube")
+def _draw_histogram(axes: Any, histogram: Histogram) -> None:
+    centres = histogram.centres
+    axes.bar(centres, histogram.shares, 0.95 * (centres[1] - centres[0]), color="#4f7fb0")
+    axes.set(title=histogram.title, xlabel=histogram.across, ylabel=histogram.up)
     axes.spines[["top", "right"]].set_visible(False)
 
 
@@ -209,9 +238,9 @@ def render(scene: Scene, field: str, kind: str) -> bytes:
     figure.suptitle(scene.title, parse_math=False, usetex=False, fontweight="bold")
     axes = figure.subplots(1, panels, squeeze=False, width_ratios=[1, 1.15, 0.75][:panels])[0]
     draw_outside(axes[0], scene)
-    if scene.fields:
+    if scene.histogram:
         _draw_field(figure, axes[1], scene, field)
-        _draw_histogram(axes[2], scene)
+        _draw_histogram(axes[2], scene.histogram)
     output = io.BytesIO()
     undated = {"png": {}, "svg": {"Date": None}, "pdf": {"CreationDate": None}}[kind]
     with matplotlib.rc_context({"svg.hashsalt": "volparam"}):

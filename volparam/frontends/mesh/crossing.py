@@ -12,9 +12,9 @@ import numpy as np
 
 from volparam.errors import InputError
 from volparam.frontends.mesh.kernels.crossing import pierced_faces
-from volparam.frontends.mesh.kernels.rays import count_crossings
 from volparam.geometry.connectivity import components
 from volparam.geometry.frames import frame_about
+from volparam.geometry.ray_kernels import count_crossings
 from volparam.geometry.triangles import Triangles, search_tree
 from volparam.runtime.monitor import tick
 from volparam.runtime.threads import parallel_map

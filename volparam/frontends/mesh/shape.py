@@ -9,9 +9,9 @@ from functools import cached_property
 import numpy as np
 
 from volparam.frontends.mesh.crossing import separated
-from volparam.frontends.mesh.kernels.rays import first_hits
 from volparam.frontends.mesh.remeshing import remeshed
 from volparam.geometry.links import Links, edge_links
+from volparam.geometry.ray_kernels import first_hits
 from volparam.geometry.triangles import Triangles
 from volparam.runtime.monitor import tick
 from volparam.runtime.threads import parallel_map

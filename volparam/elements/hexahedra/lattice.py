@@ -4,30 +4,28 @@ Within a patch the elements are a quadratic spline with double knots, whose cont
 lattice as their nodes. So they make up a `Model`, with a knot cell for each, which the certificate takes.
 """
 
-import math
 from collections.abc import Iterator
 from functools import cache, cached_property
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
-from volparam.elements import quadratic
-from volparam.elements.subdivision import Subdivision
+from volparam.elements.hexahedra import quadratic
+from volparam.elements.mesh import ElementMesh, Rounding
 from volparam.geometry.connectivity import components
 from volparam.patches.model import Model
 from volparam.patches.space import Space
+from volparam.patches.subdivision import Subdivision
 from volparam.runtime.monitor import tick
 from volparam.runtime.threads import parallel_map
+from volparam.sizing.surface import COLLAPSED
 from volparam.spline.arrays import Array, batches, extent, lengths
 from volparam.spline.knots import KnotVector
 from volparam.validity.certificate import certify
 
-# Nodes are rounded to so many digits of the largest coordinate, which fit the 20 characters that CalculiX
-# reads. As whole numbers of that size they give their Bézier points exactly, so the proof is of the file.
-DIGITS = 13
 _ELEMENTS_AT_ONCE, _PARTS_A_ROUND = 2000, 16
-# Neighbouring nodes within this share of the diagonal are one: a side or an edge is collapsed there.
-_COLLAPSED = 1e-9
+# The scaled Jacobian is sampled so often a direction, and in a large mesh only at the lattice.
+_SAMPLES, _FEWER_SAMPLES, _MANY_ELEMENTS = 7, 3, 50_000
 
 
 def _space_of(subdivision: Subdivision) -> Space:
@@ -39,21 +37,21 @@ def _space_of(subdivision: Subdivision) -> Space:
 
 
 class Lattice:
-    """The `points` (m, 3) that the elements' `numbers` (n, 27) refer to, as whole multiples of `quantum`.
+    """The `points` (m, 3) that the elements' `numbers` (n, 27) refer to, as whole numbers of the `rounding`.
 
     A serendipity element uses only 20 of its numbers.
     """
 
     def __init__(self, subdivision: Subdivision, serendipity: bool, singular: bool) -> None:
         self.elements, self.serendipity = subdivision.elements, serendipity
-        self.exponent = math.ceil(math.log10(np.abs(subdivision.model.points).max())) - DIGITS
-        self.quantum = 10.0**self.exponent
+        self._topology = subdivision.model.topology
+        self.rounding = Rounding.for_points(subdivision.model.points)
         self._space = _space_of(subdivision)
         self.numbers = np.empty((len(self.elements), 27), dtype=np.int32)
         for stack in self._space.stacks:
             windows = sliding_window_view(stack.numbers.astype(np.int32), (3, 3, 3), axis=(1, 2, 3))
             self.numbers[self._space.cells_of(stack).ravel()] = windows[:, ::2, ::2, ::2].reshape(-1, 27)
-        self.points = self._interpolated(subdivision.model)
+        self.points = self._interpolated(subdivision)
         # For each number, the first that has its place.
         self.kept = self._without_repeats() if singular else np.arange(len(self.points))
         self.points = self.points[self.kept]
@@ -69,16 +67,12 @@ class Lattice:
             tick(doing, f"{100 * few.start // len(parts)}%")
             yield parts[few]
 
-    def _interpolated(self, model: Model) -> Array:
-        def evaluate(part: slice) -> Array:
-            found = self.elements[part].points(model, [quadratic.NODE_SHARES] * 3)
-            return np.rint(found / self.quantum).reshape(3, -1).T
-
+    def _interpolated(self, subdivision: Subdivision) -> Array:
         points = np.empty((self._space.size, 3))
-        # Elements that share a node may round it differently, so they must write it in a fixed order.
-        for parts in self._in_rounds("placing the nodes"):
-            for part, found in zip(parts, parallel_map(evaluate, parts)):
-                points[self.numbers[part].ravel()] = found
+        for patches, _, grids in subdivision.grids([2, 2, 2]):
+            tick("placing the nodes")
+            numbers = np.array([self._space.numbers[patch] for patch in patches.tolist()])
+            points[numbers.ravel()] = self.rounding.whole(grids).reshape(3, -1).T
         return points
 
     def _without_repeats(self) -> Array:
@@ -87,7 +81,7 @@ class Lattice:
         nets = self.numbers[elements[:, None], quadratic.ON_SIDES[sides]].reshape(-1, 3, 3)
         lines = np.concatenate([nets, nets.swapaxes(1, 2)]).reshape(-1, 3)
         spans = lengths(np.ptp(self.points[lines], axis=1))
-        lines = lines[spans <= _COLLAPSED * extent(self.points) + 2]  # each end is rounded to a whole number
+        lines = lines[spans <= COLLAPSED * extent(self.points) + 2]  # each end is rounded to a whole number
         labels = components(len(self.points), lines[:, :-1].ravel(), lines[:, 1:].ravel())
         return np.unique(labels, return_index=True)[1][labels]
 
@@ -114,3 +108,31 @@ class Lattice:
         # Only the signs matter here, so any unit of det J will do.
         bounds = certify(model, np.ones(self._space.count)).cell_bounds
         return np.flatnonzero(~(bounds > 0))
+
+    def _lowest_scaled_jacobian(self) -> float:
+        samples = _SAMPLES if len(self.numbers) <= _MANY_ELEMENTS else _FEWER_SAMPLES
+
+        def lowest(part: slice) -> float:
+            tick("measuring the elements")
+            return quadratic.lowest_scaled_jacobian(self.nodes(part), samples)
+
+        return min(parallel_map(lowest, self.parts()))
+
+    def mesh(self, distance: float) -> ElementMesh:
+        """With the nodes that are in use alone. `distance` from the spline is over the diagonal."""
+        patches, topology = self.elements.patches, self._topology
+        places = quadratic.IN_SERENDIPITY if self.serendipity else slice(None)
+        used = np.zeros(len(self.points), dtype=bool)
+        for part in self.parts():
+            used[self.kept[self.numbers[part, places]]] = True
+        return ElementMesh(
+            type=quadratic.HEXAHEDRON,
+            points=self.rounding.restored(self.points[used]),
+            numbers=np.where(used, used.cumsum(dtype=np.int32) - 1, -1)[self.kept][self.numbers],
+            materials=topology.materials[patches],
+            boundary_ids=topology.boundary_ids[patches] * self.elements.outer,
+            topology=topology,
+            unproved=self.unproved,
+            scaled_jacobian_min=self._lowest_scaled_jacobian(),
+            distance=distance,
+        )

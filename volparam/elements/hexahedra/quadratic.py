@@ -10,13 +10,21 @@ from functools import cache, reduce
 
 import numpy as np
 
-from volparam.patches.topology import layer
+from volparam.elements.mesh import CellType
+from volparam.patches.topology import layer, outward
 from volparam.spline.arrays import Array
 
 NODE_SHARES = np.array([0.0, 0.5, 1.0])
 LATTICE = np.arange(27).reshape(3, 3, 3)
-# The lattice places (6, 9) on each side.
+# The lattice places (6, 9) on each side, as a grid.
 ON_SIDES = np.array([layer(LATTICE, side).ravel() for side in range(6)])
+# A side's corners, the middles of its edges and its centre, in that grid.
+_ROUND_A_SIDE = (0, 2, 2, 0, 1, 2, 1, 0, 1), (0, 0, 2, 2, 0, 1, 2, 1, 1)
+HEXAHEDRON = CellType(
+    "hex",
+    edges=np.concatenate([np.moveaxis(LATTICE, axis, -1)[::2, ::2].reshape(4, 3) for axis in range(3)]),
+    sides=np.array([layer(LATTICE, side)[_ROUND_A_SIDE[:: outward(side)]] for side in range(6)]),
+)
 # A serendipity element has no node in the middle of a side, nor in its centre.
 IN_SERENDIPITY = (np.indices(LATTICE.shape) == 1).sum(axis=0).ravel() <= 1
 

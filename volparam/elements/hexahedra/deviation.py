@@ -10,10 +10,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from volparam.elements import quadratic
-from volparam.elements.quadratic import dot, shape_slopes, shape_values
-from volparam.elements.subdivision import Elements, Subdivision
+from volparam.elements.hexahedra import quadratic
+from volparam.elements.hexahedra.quadratic import dot, shape_slopes, shape_values
 from volparam.patches.model import Model
+from volparam.patches.subdivision import Elements, Subdivision
 from volparam.patches.topology import outward, plane_axes
 from volparam.runtime.monitor import tick
 from volparam.runtime.threads import parallel_map

@@ -1,0 +1,1 @@
+"""Hexahedra that interpolate the patches, cut sheet by sheet. `meshing.py` is the entry."""

@@ -1,0 +1,184 @@
+"""Changing a mesh, round after round, until its tetrahedra have the wanted size and a fair shape."""
+
+from collections.abc import Callable
+from typing import TypeVar
+
+import numpy as np
+
+from volparam.elements.tetrahedra.kernels.cavity import (
+    MOST_CELLS,
+    NONE,
+    Mesh,
+    Terms,
+    assess_and_link,
+    try_changes,
+)
+from volparam.elements.tetrahedra.kernels.cells import ABSENT, CORNER, INSIDE, Cells, Rules, Vertices
+from volparam.elements.tetrahedra.kernels.smoothing import find_steps
+from volparam.elements.tetrahedra.quadratic import EDGES
+from volparam.geometry.half_edges import edge_keys
+from volparam.runtime.monitor import tick
+from volparam.spline.arrays import Array, lengths
+
+Table = TypeVar("Table", Vertices, Cells)
+
+_CHANGES_AT_ONCE = 50_000
+# An edge is worth collapsing below this share of its size.
+_SHORT = 0.75
+# Below these qualities a tetrahedron is worth a move, a swap, and every change that there is.
+_MOVABLE, _SWAPPABLE, _TROUBLED = 0.6, 0.45, 0.02
+# So that a round's work is bounded, only so many of the worst get every change.
+_MOST_TROUBLED = 1000
+# Halving an edge may halve the quality. Where straight spokes do worse than that, curved ones are tried.
+_SPLITS = (Terms(leeway=16.0), Terms(leeway=1e12, follows=True))
+# Each edge of a tetrahedron with each corner that is not on it.
+_SWAPS = np.array([(a, b, apex) for a, b in EDGES.tolist() for apex in range(4) if apex not in (a, b)])
+
+
+def _with_rows(table: Table, kept: Array, spare: int) -> Table:
+    columns = [np.zeros((len(kept) + spare, *column.shape[1:]), column.dtype) for column in table]
+    for new, old in zip(columns, table):
+        old.take(kept, axis=0, out=new[: len(kept)], mode="clip")
+    return type(table)(*columns)
+
+
+class Remesher:
+    """A mesh that is being changed, within the `rules`. `sizes_at` gives the longest edges at some points."""
+
+    def __init__(self, vertices: Vertices, cells: Cells, rules: Rules, sizes_at: Callable[[Array], Array]):
+        self.rules, self._sizes_at = rules, sizes_at
+        self._load(vertices, cells, np.arange(len(cells.labels)), np.ones(len(vertices.points), dtype=bool))
+
+    def _load(self, vertices: Vertices, cells: Cells, live: Array, touched: Array) -> None:
+        """Take the `live` cells and their vertices, with room to grow. The `touched` get their sizes anew."""
+        used = np.zeros(len(vertices.points) + 1, dtype=bool)
+        used[cells.corners[live]] = True
+        kept = np.flatnonzero(used[:-1])
+        # A lacking corner is -1, which leads to a last row that no vertex takes.
+        numbers = np.r_[used[:-1].cumsum() - 1, -1]
+        vertices = _with_rows(vertices, kept, len(kept) + MOST_CELLS)
+        cells = _with_rows(cells, live, len(live) + 8 * MOST_CELLS)
+        cells.corners[: len(live)] = numbers[cells.corners[: len(live)]]
+        room = len(vertices.points)
+        self._mesh = Mesh(
+            counts=np.array([len(kept), len(live)]),
+            vertices=vertices,
+            cells=cells,
+            heads=np.full(room, NONE),
+            links=np.zeros(cells.corners.shape, dtype=np.int32),
+            touched=np.r_[touched[kept], np.zeros(room - len(kept), dtype=bool)],
+            cavity=np.zeros(MOST_CELLS, dtype=np.int64),
+            spokes=np.zeros((room, 3), dtype=np.int64),
+            spoke_bulges=np.zeros((room, 3)),
+        )
+        stale = self._mesh.touched
+        vertices.sizes[stale] = self._sizes_at(vertices.points[stale])
+        assess_and_link(self._mesh, self.rules, self._touching(stale))
+
+    def reload(self, everywhere: bool = False) -> None:
+        """Drop what is gone, and bring sizes and excesses up to date."""
+        self._load(self._mesh.vertices, self._mesh.cells, self._live(), self._mesh.touched | everywhere)
+
+    @property
+    def vertices(self) -> Vertices:
+        return Vertices(*(column[: self._mesh.counts[0]] for column in self._mesh.vertices))
+
+    @property
+    def cells(self) -> Cells:
+        """Some are ABSENT, except after `reload`."""
+        return Cells(*(column[: self._mesh.counts[1]] for column in self._mesh.cells))
+
+    def _live(self) -> Array:
+        return np.flatnonzero(self.cells.labels != ABSENT)
+
+    def _touching(self, vertices: Array) -> Array:
+        """A mask of the live cells that have any of the marked `vertices`."""
+        cells = self.cells
+        first, second, third, fourth = vertices[cells.corners].T
+        return (first | second | third | fourth) & (cells.labels != ABSENT)
+
+    def _try(
+        self, a: Array, b: Array | int, apex: Array | int, terms: Terms, steps: Array | None = None
+    ) -> None:
+        """As `try_changes`. Splits that there is no room for wait for the next round."""
+        wanted = np.stack(np.broadcast_arrays(a, b, apex), axis=1).astype(np.int64, order="C")
+        steps = np.zeros((len(a), 3)) if steps is None else steps
+        for start in range(0, len(a), _CHANGES_AT_ONCE):
+            tick("meshing with tetrahedra")
+            part = slice(start, start + _CHANGES_AT_ONCE)
+            try_changes(self._mesh, self.rules, wanted[part], steps[part], terms)
+
+    def _by_length(self, ends: Array) -> tuple[Array, Array]:
+        """The distinct ones of the edges (n, 2), the shortest first, and their shares of their sizes."""
+        keys = np.sort(edge_keys(ends))
+        a, b = np.divmod(keys[np.diff(keys, prepend=-1) > 0], 2**31)
+        points, sizes, _ = self._mesh.vertices
+        shares = 2 * lengths(points[a] - points[b]) / (sizes[a] + sizes[b])
+        order = np.argsort(shares, kind="stable")
+        return np.c_[a, b][order], shares[order]
+
+    def _tetrahedra(self, near: Array, below: float = np.inf) -> Array:
+        """The corners (n, 4) of those at the vertices `near` (a mask) whose quality is `below` this."""
+        cells = self.cells
+        return cells.corners[self._touching(near) & (cells.labels == INSIDE) & (cells.quality < below)]
+
+    def _collapse(self, edges: Array, terms: Terms) -> None:
+        a, apex = np.stack([edges, edges[:, ::-1]], axis=1).reshape(-1, 2).T
+        self._try(a, NONE, apex, terms)
+
+    def _swap(self, tetrahedra: Array) -> None:
+        self._try(*tetrahedra[:, _SWAPS].reshape(-1, 3).T, Terms())
+
+    def _move(self, tetrahedra: Array, share: float = 1.0) -> None:
+        """Each of their vertices by this share of its step. Half of them wait, so that few steps are stale."""
+        marked = np.zeros(len(self._mesh.heads), dtype=bool)
+        marked[tetrahedra] = True
+        vertices = np.flatnonzero(marked & (self._mesh.vertices.lies_on != CORNER))
+        for chosen in (vertices[::2].copy(), vertices[1::2].copy()):
+            steps = np.empty((len(chosen), 3))
+            find_steps(self._mesh, self.rules.facets.face_count, chosen, steps)
+            self._try(chosen, NONE, NONE, Terms(), share * np.nan_to_num(steps, posinf=0, neginf=0))
+
+    def excessive(self, beyond: float = 1.0) -> Array:
+        """The cells that are too long, or stray too far."""
+        return np.flatnonzero((self.cells.excess > beyond) & (self.cells.labels != ABSENT))
+
+    def split(self, cells: Array) -> None:
+        """Halve the edges that are to blame in these cells, the longest first."""
+        ends = self.cells.corners[cells[:, None], EDGES[self.cells.culprits[cells]]]
+        a, b = self._by_length(ends)[0][::-1].T
+        for terms in _SPLITS:
+            self._try(a, b, NONE, terms)
+
+    def improve(self, collapses: bool = True) -> int:
+        """Collapse, swap and move wherever the last round changed something. Returns how many vertices that was."""
+        near = self._mesh.touched.copy()
+        self._mesh.touched[:] = False
+        if collapses:
+            edges, shares = self._by_length(self._tetrahedra(near)[:, EDGES].reshape(-1, 2))
+            self._collapse(edges[shares < _SHORT], Terms(may_exceed=False))
+        self._swap(self._tetrahedra(near | self._mesh.touched, _SWAPPABLE))
+        self._move(self._tetrahedra(near | self._mesh.touched, _MOVABLE))
+        return int(near.sum())
+
+    def troubled(self, below: float = _TROUBLED) -> Array:
+        """The worst of the cells that are all but flat, or inside out."""
+        cells = self.cells
+        found = np.flatnonzero((cells.quality < below) & (cells.labels != ABSENT))
+        return found[np.argsort(cells.quality[found], kind="stable")[:_MOST_TROUBLED]]
+
+    def mend(self, cells: Array, random: np.random.Generator, leeway: float = 1.0) -> None:
+        """Try every change on these cells, and moves at random, as bulges can mislead the usual step."""
+        corners = self.cells.corners[cells]
+        corners = np.where(corners < 0, corners[:, :1], corners)
+        edges = corners[:, EDGES].reshape(-1, 2)
+        edges = self._by_length(edges[edges[:, 0] != edges[:, 1]])[0]
+        self._collapse(edges, Terms())
+        self._swap(corners[self.cells.labels[cells] == INSIDE])
+        for share in (1.0, 0.3):
+            self._move(corners, share)
+        a, b = np.r_[edges, edges[:, ::-1]].T
+        reaches = lengths(self._mesh.vertices.points[a] - self._mesh.vertices.points[b])
+        steps = random.normal(size=(len(a), 3)) * (reaches * 10 ** random.uniform(-3, -0.5, len(a)))[:, None]
+        self._try(a, NONE, NONE, Terms(), steps)
+        self._try(*edges[::-1].T, NONE, Terms(leeway))

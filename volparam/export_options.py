@@ -1,0 +1,125 @@
+"""Every setting of an export, and which formats each one applies to."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Collection, Mapping, Sequence
+from contextlib import suppress
+from dataclasses import dataclass, fields, replace
+from numbers import Integral, Real
+from typing import Any
+
+from volparam import limits
+from volparam.errors import InputError, printable
+
+CELLS = ("auto", "hex", "tet")
+INTEGRATIONS = ("reduced", "full")
+# The formats that hold finite elements. The others hold splines.
+ELEMENT_FORMATS = ("abaqus", "gmsh")
+# For each setting that not every format takes: those that do, and the same in words.
+_ONLY_FOR = {
+    "samples": (("vtk", *ELEMENT_FORMATS), ".vtu, .inp and .msh"),
+    "cells": (ELEMENT_FORMATS, ".inp and .msh"),
+    "integration": (("abaqus",), ".inp"),
+    "iso": (("iges",), ".igs"),
+}
+
+# A number in the model's unit, or a share of its diagonal such as "2%".
+Length = float | str
+
+
+def length_of(length: Length, diagonal: float) -> float:
+    """In the model's unit."""
+    if isinstance(length, str) and length.endswith("%"):
+        return float(length[:-1]) / 100 * diagonal
+    return float(length)
+
+
+def _checked_length(given: object, flag: str) -> Length:
+    with suppress(ValueError, OverflowError):
+        if isinstance(given, str | Real) and not isinstance(given, bool):
+            length = given.strip() if isinstance(given, str) else float(given)
+            if 0 < length_of(length, 1.0) < math.inf:
+                return length if str(length).endswith("%") else float(length)
+    raise InputError(
+        f"{flag} is {printable(repr(given))}; give a positive length in the model's unit, such as 2.5, "
+        "or a share of its diagonal, such as 2%"
+    )
+
+
+def _check_whole(value: object, flag: str, most: float) -> None:
+    if value is not None and not (isinstance(value, Integral) and 1 <= int(value) <= most):
+        wanted = "a positive count" if most == math.inf else f"a whole number from 1 to {most}"
+        raise InputError(f"{flag} is {printable(repr(value))}; give {wanted}")
+
+
+def _takes(format_name: str, setting: str) -> bool:
+    if setting == "degree":
+        return format_name not in ELEMENT_FORMATS
+    return setting not in _ONLY_FOR or format_name in _ONLY_FOR[setting][0]
+
+
+@dataclass(frozen=True, kw_only=True)
+class ExportOptions:
+    """The export options of the command line under the same names.
+
+    `size_at` has a length for each boundary group's id or name, as a mapping or as pairs.
+    """
+
+    size: Length | None = None
+    size_at: Mapping[Any, Length] | Sequence[tuple[Any, Length]] = ()
+    degree: int | None = None
+    cells: str = "auto"
+    integration: str | None = None
+    samples: int | None = None
+    iso: Sequence[tuple[str, float]] = ()
+
+    def __post_init__(self) -> None:
+        if self.size is not None:
+            object.__setattr__(self, "size", _checked_length(self.size, "--size"))
+        object.__setattr__(self, "size_at", self.sizes_by_group())
+        object.__setattr__(self, "iso", tuple(self.iso))
+        _check_whole(self.degree, "--degree", limits.DEGREE)
+        _check_whole(self.samples, "--samples", math.inf)
+        for name, choices in (("cells", CELLS), ("integration", INTEGRATIONS)):
+            if (value := getattr(self, name)) not in (*choices, getattr(ExportOptions, name)):
+                raise InputError(f"--{name} is {printable(repr(value))}; choose one of {', '.join(choices)}")
+        if self.samples and self.has_sizes:
+            raise InputError("--samples and --size or --size-at each choose the elements; drop one of them")
+        if self.cells == "tet" and (self.samples or self.integration):
+            flag = "--samples" if self.samples else "--integration"
+            raise InputError(f"{flag} applies to hexahedra alone; drop it or --cells tet")
+
+    def sizes_by_group(self) -> tuple[tuple[str, Length], ...]:
+        """`size_at` as pairs of a group's id or name, as text, and its length."""
+        given = self.size_at.items() if isinstance(self.size_at, Mapping) else self.size_at
+        try:
+            pairs = [(str(group), size) for group, size in given]
+        except (TypeError, ValueError):
+            raise InputError("size_at needs a length for each group, as in {'bore': 0.5}") from None
+        return tuple((group, _checked_length(size, f"--size-at {printable(group)}")) for group, size in pairs)
+
+    @property
+    def has_sizes(self) -> bool:
+        return bool(self.size or self.size_at)
+
+    def given(self) -> dict[str, Any]:
+        """The settings that are not at their defaults, as JSON would hold them."""
+        values = {each.name: getattr(self, each.name) for each in fields(self)}
+        changed = {name: value for name, value in values.items() if value != getattr(ExportOptions, name)}
+        return {name: list(map(list, x)) if isinstance(x, tuple) else x for name, x in changed.items()}
+
+    def check_formats(self, names: Collection[str]) -> None:
+        """Refuse a setting that none of the formats with these `names` takes."""
+        for setting in self.given():
+            if not any(_takes(name, setting) for name in names):
+                flag = "--" + setting.replace("_", "-")
+                if not names:
+                    raise InputError(f"{flag} applies to exports alone; drop it or add --export FORMAT")
+                formats = _ONLY_FOR[setting][1] if setting in _ONLY_FOR else "the spline formats"
+                raise InputError(f"{flag} applies to {formats} alone; drop it or change the format")
+
+    def for_format(self, name: str) -> ExportOptions:
+        """Without the settings that this format does not take."""
+        unused = [setting for setting in self.given() if not _takes(name, setting)]
+        return replace(self, **{setting: getattr(ExportOptions, setting) for setting in unused})

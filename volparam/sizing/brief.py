@@ -1,0 +1,65 @@
+"""What an export has to achieve, in the model's own lengths."""
+
+from dataclasses import dataclass
+
+from volparam.boundary.fit_record import FitRecord
+from volparam.patches.split_tetrahedra import is_unstructured
+from volparam.patches.subdivision import Subdivision
+from volparam.sizing.cutting import gently_turning
+from volparam.sizing.features import Resolution, analysis_field
+from volparam.sizing.field import Limits, SizeField
+from volparam.sizing.surface import CurvedSurface, curved_surface
+from volparam.validity.spline_map import SplineMap
+
+# Elements keep within this share of the diagonal of the spline.
+_DISTANCE = 1e-3
+# That alone would let a slender part lose over 1% of its volume, so the volume must agree this well too.
+# It is 0.1% less some room for the spline's own distance from a solid.
+VOLUME_ERROR = 8e-4
+# The elements of a scan may stray by this share of the fit's own distance.
+_OF_FIT = 0.5
+# No side turns by more than 40° before the surface is sampled on it.
+_SAMPLED_TURN = 0.7
+
+
+@dataclass(frozen=True)
+class Brief:
+    """The `mapping` to export, the user's `limits`, and the `fit` that made it, if that is known."""
+
+    mapping: SplineMap
+    limits: Limits = Limits()
+    fit: FitRecord | None = None
+
+    @property
+    def diagonal(self) -> float:
+        return self.mapping.survey.diagonal
+
+    @property
+    def is_scan(self) -> bool:
+        return bool(self.fit and self.fit.of == "mesh")
+
+    @property
+    def is_split_tetrahedra(self) -> bool:
+        return bool(self.fit and self.fit.layout == "unstructured") or is_unstructured(self.mapping.model)
+
+    @property
+    def distance(self) -> float:
+        """How far the elements may be from the spline, as a length."""
+        of_scan = _OF_FIT * self.fit.distance.largest if self.fit and self.is_scan else 0.0
+        return max(_DISTANCE, of_scan) * self.diagonal
+
+    def first_cut(self, across_smooth_knots: bool) -> Subdivision:
+        """The knot cells, split where the boundary turns much. Seams are joined, as a solver sees them."""
+        knots = Subdivision.at_knots(self.mapping.model.with_seams_joined(), across_smooth_knots)
+        return gently_turning(knots, _SAMPLED_TURN)
+
+    def resolved(self, resolution: Resolution) -> Resolution:
+        return resolution.without_features() if self.is_scan else resolution
+
+    def field(self, first_cut: Subdivision, resolution: Resolution) -> SizeField:
+        """The sizes fit for analysis, within the limits."""
+        return analysis_field(outer_surface(first_cut), self.limits, self.resolved(resolution))
+
+
+def outer_surface(subdivision: Subdivision) -> CurvedSurface:
+    return curved_surface(subdivision, subdivision.elements.outer)
