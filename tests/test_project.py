@@ -10,7 +10,8 @@ from volparam.cli.commands import commands
 # From the top down. A package or module may import only those after it.
 LAYERS = {
     "volparam": "__main__ __init__ cli api batch views pipeline frontends formats elements sizing stages "
-    "boundary optimize validity kernels patches geometry spline export_options options limits units runtime errors version",
+    "boundary optimize validity kernels patches geometry spline export_options options limits units runtime "
+    "errors version",
     "volparam.frontends": "__init__ head_start reading splines solid mesh faces blocks multipatch base",
 }
 

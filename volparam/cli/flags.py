@@ -109,7 +109,7 @@ _FLAGS: dict[str, Decorator] = {
     "size": click.option(
         "--size",
         metavar="H",
-        help="The longest element edge or knot span to export: a length, or a share of the diagonal as in 2%.",
+        help="The longest element edge or knot span to export: a length, or as 2% of the diagonal.",
     ),
     "size-at": click.option(
         "--size-at",

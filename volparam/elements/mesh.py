@@ -11,12 +11,15 @@ from volparam.patches.topology import Topology
 from volparam.runtime.monitor import tick
 from volparam.runtime.threads import parallel_map
 from volparam.runtime.wording import counted
+from volparam.sizing.field import EXCESS, Limits
 from volparam.spline.arrays import Array, batches, groups_of, lengths
 from volparam.units import MILLIMETRES
 
 # Nodes are rounded to so many digits of the largest coordinate, which fit the 20 characters that CalculiX
 # reads. As whole numbers of that size they give their Bézier points exactly, so the proof is of the file.
 DIGITS = 13
+# From so many elements on, each step is announced.
+LARGE_MESH = 100_000
 _ELEMENTS_AT_ONCE = 5000
 
 
@@ -67,7 +70,8 @@ class Figures(NamedTuple):
         return (
             f"{counted(self.elements, 'element')}, {proof}; {self.nodes} nodes; "
             f"{self.unknowns} unknowns in {'tetrahedra' if self.cells == 'tet' else 'hexahedra'}; "
-            f"aspect ratio {self.aspect_ratio_median:.3g} in the median and {self.aspect_ratio_max:.3g} at most; "
+            f"aspect ratio {self.aspect_ratio_median:.3g} in the median "
+            f"and {self.aspect_ratio_max:.3g} at most; "
             f"lowest scaled Jacobian {self.scaled_jacobian_min:.3g}; "
             f"distance from the spline {self.distance:.2g} of the diagonal"
         )
@@ -92,17 +96,36 @@ class ElementMesh:
     scaled_jacobian_min: float
     distance: float
 
+    def _edge_lengths(self, edges: Array) -> Array:
+        """Of `edges` (..., 3), as two chords through their middle nodes."""
+        start, middle, end = (self.points.take(edges[..., k], axis=0) for k in range(3))
+        return lengths(middle - start) + lengths(end - middle)
+
     @cached_property
-    def aspect_ratios(self) -> Array:
-        """Each element's longest edge over its shortest (n,), leaving out any that are collapsed."""
+    def _extremes(self) -> Array:
+        """Each element's shortest and longest edge (n, 2), leaving out any that are collapsed."""
 
         def of_part(part: slice) -> Array:
             tick("measuring the elements")
-            start, middle, end = (self.points.take(self.numbers[part, k], axis=0) for k in self.type.edges.T)
-            edges = lengths(middle - start) + lengths(end - middle)
-            return edges.max(axis=1) / np.where(edges > 0, edges, np.inf).min(axis=1)
+            edges = self._edge_lengths(self.numbers[part, self.type.edges])
+            return np.c_[np.where(edges > 0, edges, np.inf).min(axis=1), edges.max(axis=1)]
 
         return np.concatenate(parallel_map(of_part, batches(len(self.numbers), _ELEMENTS_AT_ONCE)))
+
+    @property
+    def aspect_ratios(self) -> Array:
+        """Each element's longest edge over its shortest (n,)."""
+        return self._extremes[:, 1] / self._extremes[:, 0]
+
+    def over_limits(self, limits: Limits) -> Array:
+        """The elements that have an edge which is longer than the user allows."""
+        sides, corners = np.argwhere(self.boundary_ids), self.type.sides.shape[1] // 2
+        ring = np.arange(corners)
+        edges = self.nodes_on(sides)[:, np.c_[ring, corners + ring, np.roll(ring, -1)]]
+        shares = self._extremes[:, 1] / limits.largest
+        allowed = limits.on(self.boundary_ids[tuple(sides.T)])
+        np.maximum.at(shares, sides[:, 0], self._edge_lengths(edges).max(axis=1) / allowed)
+        return np.flatnonzero(shares > EXCESS)
 
     @cached_property
     def figures(self) -> Figures:

@@ -16,12 +16,12 @@ from volparam.validity.spline_map import SplineMap
 
 # A user needs the whole list, within reason.
 _MOST_NAMED = 60
-# No export within the limits has sizes outside these shares of the diagonal. Beyond, arithmetic would overflow.
+# No export within the limits has sizes outside these shares of the diagonal. Others could overflow.
 _SIZE_RANGE = 1e-12, 1e12
 
 
 def _groups_called(topology: Topology, wanted: str) -> list[int]:
-    """By an id, by a name as the input has it, or by that of a set in an export. Case counts only in a tie."""
+    """By an id, a name as the input has it, or a set's name in an export. Case counts only in a tie."""
     groups = list(ids_by_group(topology))
     by_id = [(str(group), group) for group in groups]
     by_name = [

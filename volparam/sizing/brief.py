@@ -1,5 +1,6 @@
 """What an export has to achieve, in the model's own lengths."""
 
+import math
 from dataclasses import dataclass
 
 from volparam.boundary.fit_record import FitRecord
@@ -15,7 +16,7 @@ from volparam.validity.spline_map import SplineMap
 _DISTANCE = 1e-3
 # That alone would let a slender part lose over 1% of its volume, so the volume must agree this well too.
 # It is 0.1% less some room for the spline's own distance from a solid.
-VOLUME_ERROR = 8e-4
+_VOLUME = 8e-4
 # The elements of a scan may stray by this share of the fit's own distance.
 _OF_FIT = 0.5
 # No side turns by more than 40° before the surface is sampled on it.
@@ -48,17 +49,29 @@ class Brief:
         of_scan = _OF_FIT * self.fit.distance.largest if self.fit and self.is_scan else 0.0
         return max(_DISTANCE, of_scan) * self.diagonal
 
+    def accepts_volume(self, volume: float) -> bool:
+        """A scan's elements may lose as much more of it as they may stray further."""
+        allowed = _VOLUME * self.distance / (_DISTANCE * self.diagonal)
+        return abs(volume / self.mapping.survey.size - 1) <= allowed
+
     def first_cut(self, across_smooth_knots: bool) -> Subdivision:
         """The knot cells, split where the boundary turns much. Seams are joined, as a solver sees them."""
         knots = Subdivision.at_knots(self.mapping.model.with_seams_joined(), across_smooth_knots)
         return gently_turning(knots, _SAMPLED_TURN)
 
+    def coarsening(self, resolution: Resolution) -> float:
+        """A largest size above the usual one makes all sizes larger, by this factor."""
+        ratio = self.limits.largest / (resolution.overall * self.diagonal)
+        return ratio if 1 < ratio < math.inf else 1.0
+
     def resolved(self, resolution: Resolution) -> Resolution:
+        """As it applies to this model and these limits."""
+        resolution = resolution.coarser(self.coarsening(resolution))
         return resolution.without_features() if self.is_scan else resolution
 
-    def field(self, first_cut: Subdivision, resolution: Resolution) -> SizeField:
-        """The sizes fit for analysis, within the limits."""
-        return analysis_field(outer_surface(first_cut), self.limits, self.resolved(resolution))
+    def field(self, surface: CurvedSurface, resolution: Resolution) -> SizeField:
+        """The sizes fit for analysis, within the limits, from the outer `surface`."""
+        return analysis_field(surface, self.limits, self.resolved(resolution))
 
 
 def outer_surface(subdivision: Subdivision) -> CurvedSurface:

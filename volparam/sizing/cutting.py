@@ -14,7 +14,7 @@ from volparam.errors import InputError
 from volparam.patches.subdivision import Subdivision
 from volparam.patches.topology import plane_axes
 from volparam.runtime.monitor import tick
-from volparam.sizing.field import Limits, SizeField
+from volparam.sizing.field import EXCESS, Limits, SizeField
 from volparam.sizing.surface import COLLAPSED
 from volparam.spline.arrays import Array, extent, lengths, unit
 
@@ -23,8 +23,8 @@ _PROBE_DEMAND, _PROBE_ELEMENTS, _PROBE_ROUNDS = 0.6, 12_000, 5
 _MOST_PIECES_A_ROUND = 4
 _ASTRONOMICAL = 1e15
 _TURN_ROUNDS, _LIMIT_ROUNDS = 4, 20
-# An edge is over its limit from this excess on, and its demand is then raised a little more than that.
-_EXCESS, _MARGIN = 1 + 1e-6, 1.003
+# An edge that is over its limit gets a little more demand than that, so that the rounds end.
+_MARGIN = 1.003
 
 
 class Cut(NamedTuple):
@@ -88,7 +88,7 @@ def _raise(demand: Array, edges: _Edges, wanted: Array) -> None:
 def _turn_demand(subdivision: Subdivision, turn: float) -> Array:
     """For no edge on the boundary to turn by more than this angle."""
     demand, least = np.zeros(len(subdivision)), COLLAPSED * extent(subdivision.model.points)
-    for edges in _edges_of(subdivision, 2):
+    for edges in _edges_of(subdivision, 2) if turn < np.inf else ():
         first, second = np.moveaxis(np.diff(edges.points, axis=2), 2, 0)
         # The chords of its halves make half the angle that an arc turns by.
         angles = 4 * np.arcsin(np.minimum(lengths(unit(second) - unit(first)) / 2, 1))
@@ -122,7 +122,7 @@ def _field_demand(subdivision: Subdivision, field: SizeField) -> Array:
 def gently_turning(subdivision: Subdivision, turn: float) -> Subdivision:
     """With the intervals split in which an edge on the boundary turns by more than this angle."""
     for _ in range(_TURN_ROUNDS):
-        pieces = np.ceil(subdivision.symmetric(_turn_demand(subdivision, turn * _EXCESS))).astype(int)
+        pieces = np.ceil(subdivision.symmetric(_turn_demand(subdivision, turn * EXCESS))).astype(int)
         if pieces.max() <= 1:
             break
         subdivision = subdivision.split(np.maximum(pieces, 1))
@@ -151,20 +151,20 @@ def demand_of(probe: Subdivision, field: SizeField, turn: float = np.inf) -> Cut
 
 def check_count(count: float, limit: int, what: str, remedy: str, exact: bool = True) -> None:
     if not count <= limit:
-        number = f"{count:.0f}" if count < _ASTRONOMICAL else f"more than {_ASTRONOMICAL:g}"
-        raise InputError(
-            f"the export would have {'' if exact else 'about '}{number} {what}, over the limit of {limit}; {remedy}"
+        number = (
+            f"{'' if exact else 'about '}{count:.0f}" if count < _ASTRONOMICAL else f"over {_ASTRONOMICAL:g}"
         )
+        raise InputError(f"the export would have {number} {what}, over the limit of {limit}; {remedy}")
 
 
 def within_limits(cut: Cut, limits: Limits, steps: int = 2) -> Cut:
     """A `cut` that is met, with more cuts wherever an edge, measured in so many `steps`, is over a limit."""
     for _ in range(_LIMIT_ROUNDS):
         measured = _limit_demand(cut.subdivision, limits, steps)
-        if measured.max() <= _EXCESS:
+        if measured.max() <= EXCESS:
             return cut
-        cut = cut.at_least(measured * np.where(measured > _EXCESS, _MARGIN, 1)).met()
+        cut = cut.at_least(measured * np.where(measured > EXCESS, _MARGIN, 1)).met()
     # Unlike moving the cuts, halving cannot make another edge too long.
-    while (over := cut.subdivision.symmetric(_limit_demand(cut.subdivision, limits, steps) > _EXCESS)).any():
+    while (over := cut.subdivision.symmetric(_limit_demand(cut.subdivision, limits, steps) > EXCESS)).any():
         cut = Cut(cut.subdivision.split(1 + over), np.repeat(cut.demand / (1 + over), 1 + over))
     return cut

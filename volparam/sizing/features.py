@@ -20,6 +20,8 @@ from volparam.spline.arrays import Array, batches, lengths, positions_in_runs, u
 _RAYS, _RAYS_AT_ONCE = 1500, 500
 # A ray must meet its wall within the angle of this cosine, or it only cuts a corner.
 _OPPOSITE = 0.7
+# The thin edge of a wedge carries no load, so it counts as thick as it is this share of the diagonal away.
+_WEDGE_REACH = 0.06
 # An edge is a re-entrant corner from this angle on, and gets the full refinement from the second.
 _LEAST_CORNER, _FULL_CORNER = np.radians(25), np.radians(80)
 # An element's side that sags by less than this share of the diagonal may owe that to the fit.
@@ -75,7 +77,8 @@ def _thickness(surface: CurvedSurface, triangles: Array) -> Array:
 
     parallel_map(follow, batches(len(triangles), _RAYS_AT_ONCE))
     cosines = np.einsum("nc,nc->n", normals, surface.normals[hits[:, 0]])
-    return np.where(cosines < -_OPPOSITE, spans[:, 0] * surface.flat.diagonal, np.inf)
+    wedges = _WEDGE_REACH * np.arccos(np.minimum(-cosines, 1))
+    return np.where(cosines < -_OPPOSITE, np.maximum(spans[:, 0], wedges) * surface.flat.diagonal, np.inf)
 
 
 def _at_most(counts: Array) -> Array:
@@ -145,11 +148,8 @@ def asked_field(surface: CurvedSurface, limits: Limits, growth: float) -> SizeFi
 
 
 def analysis_field(surface: CurvedSurface, limits: Limits, resolution: Resolution) -> SizeField:
-    """The sizes fit for analysis, within the `limits`. A largest size above the usual one coarsens all."""
-    diagonal = surface.flat.diagonal
-    if limits.largest < np.inf:
-        resolution = resolution.coarser(max(limits.largest / (resolution.overall * diagonal), 1))
-    overall, walls = resolution.overall * diagonal, _walls(surface, resolution)
+    """The sizes fit for analysis, within the `limits`."""
+    overall, walls = resolution.overall * surface.flat.diagonal, _walls(surface, resolution)
     corners = _corners(surface, resolution, SizeField(overall, resolution.growth, [walls]))
     asked = asked_field(surface, limits, resolution.growth)
     sources = [*asked.sources, _concave_faces(surface, resolution), corners, walls]

@@ -12,6 +12,8 @@ import numpy as np
 from volparam.geometry.triangles import cell_keys, search_tree
 from volparam.spline.arrays import Array, groups_of
 
+# An edge is over its limit from this ratio on. Less is rounding.
+EXCESS = 1 + 1e-6
 # Sources within this ratio in size share a search tree, in which the nearest stands for all.
 _BAND = 1.3
 # A source keeps its size within this share of it, so one is enough in a cell of that width.

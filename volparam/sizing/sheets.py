@@ -2,36 +2,40 @@
 
 import numpy as np
 
-from volparam.patches.subdivision import Subdivision
-from volparam.sizing.brief import Brief
+from volparam.sizing.brief import Brief, outer_surface
 from volparam.sizing.cutting import Cut, demand_of
 from volparam.sizing.features import Resolution
 
 HEXAHEDRA = Resolution(
-    overall=0.1, wall=0.6, shell=1.5, concave=0.35, corner=0.3, smallest=0.002, growth=0.6, turn=0.8
+    overall=0.14, wall=0.8, shell=1.3, concave=0.53, corner=0.22, smallest=0.002, growth=0.9, turn=0.8
 )
-# Without a size from the user, features are given up until there are at most so many elements.
-MOST_BY_DEFAULT = 100_000
-_COARSER, _COARSENING_ROUNDS = 0.85, 20
-LAYERS = 2
+# With reduced integration, a single layer of elements has hourglass modes.
+_LAYERS = 2
+# All sizes are scaled by steps until the count of elements is within these, unless the user's size says no.
+# Fewer would save no time that anyone notices, and more would be too many for a first look.
+_FEWEST, _MOST = 150, 100_000
+_STEP, _MOST_STEPS = 1.15, 25
 
 
-def _two_layers(probe: Subdivision) -> np.ndarray:
-    """The demand that keeps an element from reaching through a whole wall, from one outer side to another."""
-    topology = probe.model.topology
+def _with_layers(cut: Cut) -> Cut:
+    """So that no element reaches through a whole wall, from one outer side to the opposite one."""
+    topology, sheet = cut.subdivision.model.topology, cut.subdivision.sheet
     through = topology.sheets.group[topology.outer.reshape(-1, 3, 2).all(axis=2)]
-    return LAYERS * np.isin(probe.sheet, through)
+    shares = cut.demand / np.bincount(sheet, cut.demand)[sheet]
+    return cut.at_least(_LAYERS * np.isin(sheet, through) * shares)
 
 
 def analysis_cut(brief: Brief, across_smooth_knots: bool) -> Cut:
     """The demand of quadratic hexahedra, which serves for knot cells too. It is yet to be met."""
     first = brief.first_cut(across_smooth_knots)
-    cut = demand_of(first, brief.field(first, HEXAHEDRA), brief.resolved(HEXAHEDRA).turn)
-    probe = cut.subdivision
-    totals = np.bincount(probe.sheet, cut.demand)[probe.sheet]
-    cut = cut.at_least(_two_layers(probe) * cut.demand / totals)
-    for _ in range(_COARSENING_ROUNDS):
-        if brief.limits or cut.size <= MOST_BY_DEFAULT:
+    wanted = demand_of(first, brief.field(outer_surface(first), HEXAHEDRA), brief.resolved(HEXAHEDRA).turn)
+    fewest = _FEWEST if brief.coarsening(HEXAHEDRA) == 1 else 0
+    most = np.inf if brief.limits else _MOST
+    cut = _with_layers(wanted)
+    scale = _STEP if cut.size < fewest else 1 / _STEP
+    for _ in range(_MOST_STEPS):
+        if cut.size >= fewest if scale > 1 else cut.size <= most:
             break
-        cut = Cut(probe, _COARSER * cut.demand)
+        wanted = Cut(wanted.subdivision, scale * wanted.demand)
+        cut = _with_layers(wanted)
     return cut

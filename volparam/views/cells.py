@@ -9,8 +9,8 @@ import numpy as np
 from volparam.geometry.triangles import Triangles
 from volparam.kernels.samplers import Fields
 from volparam.patches.model import Model
-from volparam.patches.topology import number_points
-from volparam.spline.arrays import Array, extent, lengths
+from volparam.patches.topology import number_points, outward
+from volparam.spline.arrays import Array, extent, lengths, unit
 from volparam.spline.knots import KnotVector
 from volparam.validity.quality import fields_by_patch
 
@@ -19,6 +19,8 @@ PLAIN, KNOT_LINE, ELEMENT_EDGE, PATCH_EDGE = range(4)
 # What lies beyond a quad, if it is no cell of the same patch.
 OUTSIDE, INTERFACE = -1, -2
 _LEAST_STEPS = 2
+# A quad that faces away by less than this cosine may be twisted, and show in part.
+_GRAZING = 0.1
 # Pictures are painted back to front, which needs triangles no longer than this share of the diagonal.
 _LONGEST_EDGE = 0.03
 
@@ -28,7 +30,8 @@ class Cells:
     """The `quads` (n, 4) of a lattice of `points` (m, 3), at which there are `fields` (m,).
 
     Each quad has a `patch` (n,) and `edges` (n, 4), and lies `between` (n, 2) two cells. The second may be
-    OUTSIDE, or an INTERFACE, which has its quads once for each patch.
+    OUTSIDE, or an INTERFACE, which has its quads once for each patch. If the boundary is `closed`, its quads
+    are all anticlockwise from outside, or all the other way round.
     """
 
     points: Array
@@ -37,11 +40,21 @@ class Cells:
     edges: Array
     patch: Array
     between: Array
+    closed: bool = True
 
     @property
     def outer(self) -> Array:
         """A mask of the quads on the boundary."""
         return self.between[:, 1] == OUTSIDE
+
+    def facing(self, towards: Array) -> Array:
+        """A mask of the quads on the boundary that a viewer in that direction may see."""
+        corners = self.points[self.quads[self.outer]] - self.points[0]
+        normals = np.cross(corners[:, 2] - corners[:, 0], corners[:, 3] - corners[:, 1])
+        handedness = np.sign(np.vdot(normals, corners.mean(axis=1))) * self.closed
+        facing = self.outer
+        facing[self.outer] = handedness * unit(normals) @ towards > -_GRAZING
+        return facing
 
 
 def corners_of(sheets: Array) -> Array:
@@ -75,6 +88,8 @@ def _local_quads(kinds: Sequence[Array]) -> tuple[Array, Array, Array]:
         pairs = np.stack([np.r_[along[:1], along], np.r_[beyond[:1], along[1:], beyond[1:]]], -1)
         quads = np.concatenate([corners_of(sheet) for sheet in np.moveaxis(nodes, axis, 0)])
         edges = np.tile(np.stack(lines, axis=-1).reshape(-1, 4), (len(pairs), 1))
+        inward = (pairs[..., 1].ravel() == 2 * axis - 6) == (outward(2 * axis) < 0)
+        quads[inward], edges[inward] = quads[inward][:, [0, 3, 2, 1]], edges[inward, ::-1]
         found.append((quads, edges, pairs.reshape(-1, 2)))
     quads, edges, between = map(np.concatenate, zip(*found))
     return quads, edges, between
@@ -125,4 +140,4 @@ def faces_of(faces: Sequence[Triangles], colours: Sequence[int], turn: int) -> C
     quads = np.arange(3 * count).reshape(-1, 3)[:, [0, 1, 2, 0]]
     edges = np.where(np.c_[rims, np.zeros(count, dtype=bool)], PATCH_EDGE, PLAIN)
     patch = np.repeat(colours, [len(first) for first, _ in parts])
-    return Cells(points, {}, quads, edges, patch, np.tile([0, OUTSIDE], (count, 1)))
+    return Cells(points, {}, quads, edges, patch, np.tile([0, OUTSIDE], (count, 1)), closed=False)

@@ -70,7 +70,7 @@ class Scene:
         if field == "distance":
             return 0.0, max(float(self.fields[field].max()), 1e-9)
         if field == "aspect":
-            return 1.0, max(float(np.percentile(self.fields[field], 99)), 2.0)
+            return 1.0, max(float(np.percentile(self.fields[field], 95)), 2.0)
         finite = self.fields[field][np.isfinite(self.fields[field])]
         percentile = 99 if finite.size == self.fields[field].size else 90
         return 3.0, max(float(np.percentile(finite, percentile)) if len(finite) else 0.0, 3.5)

@@ -1,6 +1,8 @@
 """PNG, SVG and PDF, drawn without a display: the boundary, a cut-away and a histogram."""
 
 import io
+from collections.abc import Callable
+from functools import partial
 from typing import Any
 
 import matplotlib
@@ -93,17 +95,23 @@ def _outlined(edges: Array, kinds: Array, colours: Array) -> list[tuple[Array, .
     return layers
 
 
-def _draw_cells(axes: Any, cells: Cells, seen: Array, colours: Array) -> None:
-    """The quads of the boundary, in these colours."""
-    edges = seen[cells.quads[cells.outer][:, [(0, 1), (1, 2), (2, 3), (3, 0)]]]
-    _paint(axes, seen, _outlined(edges, cells.edges[cells.outer], colours))
+def _draw_cells(axes: Any, cells: Cells, camera: Array, colours_of: Callable[[Array], Array]) -> None:
+    """The boundary, in the colours (n, 3) of its quads (n,). Leaving out the back keeps it from showing."""
+    seen, shown = cells.points @ camera.T, np.flatnonzero(cells.facing(camera[2]))
+    edges = seen[cells.quads[shown][:, [(0, 1), (1, 2), (2, 3), (3, 0)]]]
+    _paint(axes, seen, _outlined(edges, cells.edges[shown], colours_of(shown)))
+
+
+def _mean_colours(cells: Cells, values: Array, scale: ScalarMappable, quads: Array) -> Array:
+    return scale.to_rgba(values[cells.quads[quads]].mean(axis=1))[:, :3]
 
 
 def _draw_cut(axes: Any, cells: Cells, camera: Array, values: Array, scale: ScalarMappable) -> None:
     """The section faces the viewer and all else lies behind it, so it is painted last."""
     cut, seen = widest_cut(cells, values, camera[2]), cells.points @ camera.T
-    behind = scale.to_rgba(values[cells.quads[cut.quads]].mean(axis=1))[:, :3]
-    _paint(axes, seen, _outlined(cut.edges[..., :3] @ camera.T, cells.edges[cut.quads], behind))
+    shown = cells.facing(camera[2])[cut.quads]
+    quads, edges = cut.quads[shown], cut.edges[shown, ..., :3] @ camera.T
+    _paint(axes, seen, _outlined(edges, cells.edges[quads], _mean_colours(cells, values, scale, quads)))
     colours = scale.to_rgba(cut.section[:, 0, 3])[:, :3]
     _paint(axes, seen, [_surface(cut.section[..., :3] @ camera.T, colours)])
     _paint(axes, seen, [_lines(cut.lines[..., :3] @ camera.T, 0.0, _LINE_WIDTHS[cells.edges.max()])])
@@ -181,7 +189,7 @@ def draw_inside(axes: Any, scene: Scene, field: str) -> ScalarMappable:
     values, seen = np.clip(scene.fields[field], low, high), scene.points @ camera.T
     on_boundary = field == "distance"
     if (cells := scene.cells) and on_boundary:
-        _draw_cells(axes, cells, seen, scale.to_rgba(values[cells.quads[cells.outer]].mean(axis=1))[:, :3])
+        _draw_cells(axes, cells, camera, partial(_mean_colours, cells, values, scale))
     elif cells:
         _draw_cut(axes, cells, camera, values, scale)
     else:
@@ -204,12 +212,13 @@ def _draw_field(figure: Figure, axes: Any, scene: Scene, field: str) -> None:
     axes.set_title(f"{FIELD_TITLES[field]} on {'the boundary' if field == 'distance' else inside}")
 
 
-def _draw_boundary(axes: Any, scene: Scene, seen: Array) -> None:
+def _draw_boundary(axes: Any, scene: Scene, camera: Array) -> None:
     axes.set_title(_TITLES.get(scene.palette, "boundary") if scene.cells else "boundary")
     if cells := scene.cells:
         palette = np.array([to_rgb(colour) for colour in scene.palette])
-        _draw_cells(axes, cells, seen, palette[cells.patch[cells.outer] % len(palette)])
+        _draw_cells(axes, cells, camera, lambda quads: palette[cells.patch[quads] % len(palette)])
         return
+    seen = scene.points @ camera.T
     sheets = [
         (index, np.tile(to_rgb(colour), (len(corners_of(seen[index])), 1)))
         for index, colour in zip(_sides(), FACE_COLOURS)
@@ -227,7 +236,7 @@ def _draw_histogram(axes: Any, histogram: Histogram) -> None:
 def draw_outside(axes: Any, scene: Scene) -> None:
     """The boundary and the marks, on matplotlib's `axes`."""
     camera = _camera(scene.points)
-    _draw_boundary(axes, scene, scene.points @ camera.T)
+    _draw_boundary(axes, scene, camera)
     _draw_marks(axes, scene, camera)
 
 

@@ -10,13 +10,13 @@ from volparam import limits
 from volparam.elements.hexahedra import quadratic
 from volparam.elements.hexahedra.deviation import Deviation, deviation_of
 from volparam.elements.hexahedra.lattice import Lattice
-from volparam.elements.mesh import ElementMesh
+from volparam.elements.mesh import LARGE_MESH, ElementMesh
 from volparam.errors import NotProvedError
 from volparam.patches.model import Model
 from volparam.patches.subdivision import Elements, Subdivision
 from volparam.runtime.monitor import Monitor
 from volparam.runtime.wording import counted, format_point
-from volparam.sizing.brief import VOLUME_ERROR, Brief
+from volparam.sizing.brief import Brief
 from volparam.sizing.cutting import Cut, check_count, within_limits
 from volparam.sizing.sheets import analysis_cut
 from volparam.spline.arrays import Array, batches, gauss
@@ -33,8 +33,6 @@ _WORTH_CUTTING = 0.5
 _TRIALS_AT_ONCE = 500
 # An element touches a singular place if it comes this near in parameter.
 _TOUCHING = 1e-9
-# From so many elements on, each step is announced.
-_LARGE = 100_000
 
 Measure = Callable[[Subdivision], Deviation]
 
@@ -45,7 +43,7 @@ def _following_the_boundary(cut: Cut, brief: Brief, measure: Measure) -> Cut:
     for _ in range(_STRAYING_ROUNDS):
         found = measure(cut.subdivision)
         if found.distances.max() <= allowed:
-            if abs(found.volume / brief.mapping.survey.size - 1) <= VOLUME_ERROR:
+            if brief.accepts_volume(found.volume):
                 break
             allowed = found.distances.max() / 2
         finer = cut.at_least(_STRAYING_DEMAND * cut.subdivision.marked(found.too_long(allowed)))
@@ -139,7 +137,7 @@ def hexahedral_mesh(brief: Brief, serendipity: bool, samples: int | None, monito
     singular = brief.mapping.survey.singular()
     for rounds in itertools.count():
         size = subdivision.size
-        monitor.tell("note" if size >= _LARGE else "detail", f"proving {size:.0f} elements")
+        monitor.tell("note" if size >= LARGE_MESH else "detail", f"proving {size:.0f} elements")
         lattice = Lattice(subdivision, serendipity, bool(singular))
         failed = lattice.elements[_to_split(lattice, singular, rounds)]
         deviation = measure(subdivision)

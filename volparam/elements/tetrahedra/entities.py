@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from volparam.elements.tetrahedra.kernels.projection import Facets
+from volparam.elements.tetrahedra.kernels.projection import FLAT_WITHIN, Facets
 from volparam.geometry.connectivity import components
 from volparam.geometry.half_edges import edge_keys
 from volparam.patches.subdivision import Subdivision
@@ -17,9 +17,7 @@ from volparam.sizing.field import Limits
 from volparam.sizing.surface import CurvedSurface, curved_surface
 from volparam.spline.arrays import Array, equal_rows, lengths, unit
 
-# An entity is a plane or a line if it keeps to one within this share of the diagonal.
-_FLAT = 1e-9
-# With sides that turn by up to 40°, two steps bring the facets within 3e-5 of a radius of the spline.
+# With sides that turn by up to 40°, two steps bring the facets far closer to the spline than is asked.
 _LEAST_STEPS = 2
 
 
@@ -51,8 +49,8 @@ def shared_edges(triangles: Array, sides: Array) -> SharedEdges:
 class Entities:
     """The `facets` of a `surface`, moved to the `origin` and scaled to a `diagonal` of 1.
 
-    The surface lies on these `sides` (q, 2) of elements, and each facet on two of them, its entry in
-    `facet_sides` (n, 2): twice the same, unless it is a segment. Faces have `boundary_ids`, which are 0
+    The surface lies on these `sides` (q, 2) of elements, each in a `face_of_side` (q,). A facet has two of
+    them in `facet_sides` (n, 2), which differ only for a segment. Faces have `boundary_ids`, which are 0
     between materials. `corners` is a mask of the surface's points.
     """
 
@@ -61,9 +59,20 @@ class Entities:
     diagonal: float
     facets: Facets
     sides: Array
+    face_of_side: Array
     facet_sides: Array
     boundary_ids: Array
     corners: Array
+
+
+def facets_of(
+    points: Array, corners: Array, bulges: Array, labels: Array, face_count: int, flat: Array, longest: Array
+) -> Facets:
+    """With the facets round each point worked out."""
+    starts = np.r_[0, np.bincount(corners.ravel(), minlength=len(points)).cumsum()]
+    balls = np.argsort(corners.ravel(), kind="stable") // 3
+    arrays = map(np.ascontiguousarray, (points, corners, bulges, labels))
+    return Facets(*arrays, starts, balls, face_count, flat, longest)
 
 
 def _materials_beyond(subdivision: Subdivision) -> Array:
@@ -82,7 +91,7 @@ def _materials_beyond(subdivision: Subdivision) -> Array:
 
 
 def _on_curves(surface: CurvedSurface, edges: SharedEdges, kinds: Array, crease: float) -> Array:
-    """A mask of the edges. Two sides, of these `kinds`, meet in a curve along all of an edge or none of it."""
+    """A mask of the edges. Two sides, of these `kinds`, meet in a curve all the way or not at all."""
     sharp = edges.of_half_edges[surface.flat.edges.pairs[0, np.abs(surface.creases) > crease]]
     pairs = edge_keys(edges.sides)
     differ = (edges.uses != 2) | (kinds[edges.sides[:, 0]] != kinds[edges.sides[:, 1]])
@@ -102,7 +111,7 @@ def _curves(points: Array, ends: Array, bulges: Array, may_kink: Array, crease: 
 
 
 def _flat(points: Array, corners: Array, bulges: Array, labels: Array, face_count: int) -> Array:
-    """A mask of the entities that are planes or lines."""
+    """For each entity its largest facet if it is a plane or a line, and else -1."""
     first, second, third = np.moveaxis(points[corners], 1, 0)
     is_face = (labels < face_count)[:, None]
     directions = np.where(is_face, np.cross(second - first, third - first), second - first)
@@ -112,7 +121,7 @@ def _flat(points: Array, corners: Array, bulges: Array, labels: Array, face_coun
     direction, origin = unit(directions[largest])[labels, None], first[largest][labels, None]
     offsets = np.concatenate([points[corners] - origin, bulges], axis=1)
     off = np.where(is_face, np.abs((offsets * direction).sum(axis=2)), lengths(np.cross(offsets, direction)))
-    return np.bincount(labels, off.max(axis=1) > _FLAT) == 0
+    return np.where(np.bincount(labels, off.max(axis=1) > FLAT_WITHIN) == 0, largest, -1)
 
 
 def entities_of(subdivision: Subdivision, limits: Limits, crease: float) -> Entities:
@@ -140,16 +149,7 @@ def entities_of(subdivision: Subdivision, limits: Limits, crease: float) -> Enti
     boundary_ids[face_of] = ids
     # The triangles beside a curve hold it to their limit.
     longest = np.r_[limits.on(boundary_ids) / diagonal, np.full(labels.max() + 1 - face_count, np.inf)]
-    facets = Facets(
-        points=points,
-        corners=facet_corners,
-        bulges=facet_bulges,
-        labels=labels,
-        starts=np.r_[0, np.bincount(facet_corners.ravel(), minlength=len(points)).cumsum()],
-        balls=np.argsort(facet_corners.ravel(), kind="stable") // 3,
-        face_count=face_count,
-        flat=_flat(points, facet_corners, facet_bulges, labels, face_count),
-        longest=longest,
-    )
+    flat = _flat(points, facet_corners, facet_bulges, labels, face_count)
+    facets = facets_of(points, facet_corners, facet_bulges, labels, face_count, flat, longest)
     facet_sides = np.r_[np.c_[side_of, side_of], edges.sides[on_curves]]
-    return Entities(surface, origin, diagonal, facets, sides, facet_sides, boundary_ids, corners)
+    return Entities(surface, origin, diagonal, facets, sides, face_of, facet_sides, boundary_ids, corners)

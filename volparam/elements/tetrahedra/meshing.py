@@ -1,80 +1,105 @@
-"""From a model to proved tetrahedra of the wanted size."""
-
+"""From a model to proved tetrahedra that have the wanted size and keep to its boundary."""
 
 import numpy as np
 
-from volparam.elements.mesh import ElementMesh
-from volparam.elements.tetrahedra.entities import entities_of
-from volparam.elements.tetrahedra.kernels.cells import INSIDE, Rules
+from volparam.elements.mesh import LARGE_MESH, ElementMesh
+from volparam.elements.tetrahedra.deviation import distance_of, volume_of
+from volparam.elements.tetrahedra.entities import Entities, entities_of
+from volparam.elements.tetrahedra.kernels.cells import Rules
 from volparam.elements.tetrahedra.kernels.jacobian import work_space
 from volparam.elements.tetrahedra.nodes import finished
 from volparam.elements.tetrahedra.remesher import Remesher
+from volparam.elements.tetrahedra.sizes import TETRAHEDRA, tetrahedra_field
 from volparam.elements.tetrahedra.start import first_mesh, unfolded
-from volparam.runtime.monitor import Monitor
-from volparam.sizing.brief import Brief
-from volparam.sizing.features import Resolution
+from volparam.errors import NotProvedError
+from volparam.runtime.monitor import Monitor, counting
+from volparam.runtime.wording import counted, format_point
+from volparam.sizing.brief import Brief, outer_surface
+from volparam.sizing.field import SizeField
+from volparam.spline.arrays import Array
 
-TETRAHEDRA = Resolution(
-    overall=0.14, wall=0.7, shell=2.0, concave=0.7, corner=0.5, smallest=0.01, growth=0.8, turn=0.9
-)
+# The boundary has a curve where its normal turns by more than this. The patches of a scan meet at kinks.
 _CREASE, _CREASE_OF_SCAN = np.radians(15), np.radians(50)
-ROUNDS = 8
-import os
+# The remesher's few probes miss the peak of a deviation, so it aims at this share of what is allowed.
+_AIM = 0.6
+# Where the boundary or the volume is still off, it aims this much closer, at most so many times.
+_CLOSER, _CLOSER_ROUNDS = 0.6, 5
+# Adapting ends when a round changes the count by less than this share, within these numbers of rounds.
+_SETTLED, _FEWEST_ROUNDS, _MOST_ROUNDS = 0.015, 4, 60
+# Below this quality, the sign of det J could be lost when the nodes are rounded.
+_SOUND = 1e-6
+# In every third round of repairs a split may multiply the cost by this, to get out of a local minimum.
+_REPAIR_ROUNDS, _BOLD_SPLIT = 40, 4.0
 
-DEBUG = os.environ.get("DBG")
 
-
-def _adapt(remesher: Remesher) -> None:
-    random = np.random.default_rng(0)
-
-    def show(name):
-        if DEBUG:
-            import time
-
-            c = remesher.cells
-            q = c.quality[c.labels == INSIDE]
-            print(
-                name,
-                round(time.process_time(), 2),
-                len(q),
-                "inv",
-                (c.quality[c.labels > -2] <= 0).sum(),
-                "exc",
-                len(remesher.excessive()),
-                np.percentile(q, [0, 1, 10, 50]).round(3),
-            )
-
-    show("start")
-    for _ in range(60):
+def _adapt(remesher: Remesher, random: np.random.Generator) -> None:
+    for rounds in counting("round {} of at most {}", range(1, _MOST_ROUNDS + 1)):
         before = len(remesher.cells.labels)
         remesher.split(remesher.excessive())
         remesher.improve()
         remesher.mend(remesher.troubled(), random)
         remesher.reload()
-        show("round")
-        if abs(len(remesher.cells.labels) / before - 1) < 0.01 and _ >= 3:
+        if rounds >= _FEWEST_ROUNDS and abs(len(remesher.cells.labels) / before - 1) < _SETTLED:
             break
-    for _ in range(30):
-        folded, over = remesher.troubled(1e-6), remesher.excessive(1.1)
-        if not len(folded) and not len(over):
+
+
+def _repair(remesher: Remesher, random: np.random.Generator) -> None:
+    """Until no cell is folded, too long or too far off. Nothing collapses, so no excess comes back."""
+    for rounds in range(1, _REPAIR_ROUNDS + 1):
+        folded, excessive = remesher.troubled(_SOUND), remesher.excessive()
+        if not len(folded) and not len(excessive):
             break
-        remesher.split(over)
-        remesher.mend(remesher.troubled(1e-6), random, 3.0 if _ % 3 == 2 else 1.0)
-        remesher.improve(False)
-        remesher.reload()
-        show("final")
+        remesher.split(excessive)
+        remesher.mend(remesher.troubled(_SOUND), random, _BOLD_SPLIT if rounds % 3 == 0 else 1.0)
+        remesher.improve(collapses=False)
+        remesher.reload(resize=False)
+
+
+def _remesher(brief: Brief, entities: Entities, field: SizeField) -> Remesher:
+    def sizes_at(points: Array) -> Array:
+        return field.at(points * entities.diagonal + entities.origin) / entities.diagonal
+
+    bulge = np.tan(brief.resolved(TETRAHEDRA).turn / 4) / 2
+    rules = Rules(entities.facets, _AIM * brief.distance / entities.diagonal, bulge, *work_space())
+    return Remesher(*first_mesh(entities), rules, sizes_at)
+
+
+def _check(mesh: ElementMesh, brief: Brief) -> None:
+    """Refuse a mesh that is not what was promised."""
+    remedy = "try a smaller --size, or --cells hex"
+    too_long = mesh.over_limits(brief.limits)
+    for failed, fault in ((mesh.unproved, "cannot be proved"), (too_long, "cannot be made small enough")):
+        if len(failed):
+            point = mesh.points[mesh.numbers[failed[0]]].mean(axis=0)
+            raise NotProvedError(
+                f"{counted(len(failed), 'element')} of {len(mesh.numbers)} {fault}, the first around "
+                f"{format_point(point)}: the model is too flat or too thin there; {remedy}"
+            )
+    if mesh.distance * brief.diagonal > brief.distance:
+        raise NotProvedError(
+            f"the tetrahedra stay {mesh.distance:.2g} of the diagonal off the spline; {remedy}"
+        )
 
 
 def tetrahedral_mesh(brief: Brief, monitor: Monitor) -> ElementMesh:
+    """Every element is proved, also where the map is singular."""
     first = brief.first_cut(across_smooth_knots=True)
-    field = brief.field(first, TETRAHEDRA)
+    field, count = tetrahedra_field(brief, outer_surface(first))
+    monitor.tell("note" if count >= LARGE_MESH else "detail", f"making about {count:.0f} tetrahedra")
     entities = entities_of(unfolded(first), brief.limits, _CREASE_OF_SCAN if brief.is_scan else _CREASE)
-    bulge = np.tan(brief.resolved(TETRAHEDRA).turn / 4) / 2
-    rules = Rules(entities.facets, 0.7 * brief.distance / entities.diagonal, bulge, *work_space())
-
-    def sizes_at(points):
-        return field.at(points * entities.diagonal + entities.origin) / entities.diagonal
-
-    remesher = Remesher(*first_mesh(entities), rules, sizes_at)
-    _adapt(remesher)
-    return finished(remesher.vertices, remesher.cells, entities, brief)
+    remesher, random = _remesher(brief, entities, field), np.random.default_rng(0)
+    for rounds in range(_CLOSER_ROUNDS + 1):
+        if rounds:
+            remesher.aim_closer(_CLOSER)
+        _adapt(remesher, random)
+        _repair(remesher, random)
+        distance = distance_of(remesher.vertices, remesher.cells, entities) * entities.diagonal
+        volume = volume_of(remesher.vertices, remesher.cells) * entities.diagonal**3
+        monitor.tell(
+            "detail", f"the tetrahedra are {distance / brief.diagonal:.2g} of the diagonal off the spline"
+        )
+        if distance <= brief.distance and brief.accepts_volume(volume):
+            break
+    mesh = finished(remesher.vertices, remesher.cells, entities, distance / brief.diagonal)
+    _check(mesh, brief)
+    return mesh

@@ -49,7 +49,8 @@ def _boundary_ids(corners: Array, lies_on: Array, triangles: Array, ids: Array) 
     return found
 
 
-def finished(vertices: Vertices, cells: Cells, entities: Entities, brief) -> ElementMesh:
+def finished(vertices: Vertices, cells: Cells, entities: Entities, distance: float) -> ElementMesh:
+    """`distance` from the spline is over the diagonal."""
     model, solid = entities.surface.subdivision.model, cells.labels == INSIDE
     on_faces = ~solid & (cells.corners[:, 2] >= 0)
     points, numbers = _nodes(vertices, cells.corners[solid], cells.bulges[solid])
@@ -68,5 +69,5 @@ def finished(vertices: Vertices, cells: Cells, entities: Entities, brief) -> Ele
         scaled_jacobian_min=min(
             parallel_map(lambda part: lowest_scaled_jacobian(whole[numbers[part]]), parts)
         ),
-        distance=0.0,
+        distance=distance,
     )

@@ -22,6 +22,8 @@ TETRAHEDRON = CellType(
 REGULAR = 0.5**0.5
 # The barycentric coordinates of the nodes.
 _NODES = np.r_[np.eye(4), np.eye(4)[EDGES].mean(axis=1)]
+# A rule that integrates cubics exactly, from the corners and the centres of the faces.
+_CUBIC_PLACES, _CUBIC_WEIGHTS = np.r_[np.eye(4), (1 - np.eye(4)) / 3], np.repeat([1, 9], 4) / 240
 
 
 def _slopes(places: Array) -> Array:
@@ -33,12 +35,22 @@ def _slopes(places: Array) -> Array:
     return partials[:, 1:] - partials[:, :1]
 
 
+def _tangents(nodes: Array, places: Array) -> Array:
+    """(n, k, 3, 3), for `nodes` (n, 10, 3)."""
+    return (_slopes(places).reshape(-1, 10) @ (nodes - nodes[:, :1])).reshape(-1, len(places), 3, 3)
+
+
+def volumes(nodes: Array) -> Array:
+    """Of elements with these `nodes` (n, 10, 3)."""
+    return triple(_tangents(nodes, _CUBIC_PLACES)) @ _CUBIC_WEIGHTS
+
+
 def lowest_scaled_jacobian(nodes: Array) -> float:
     """For `nodes` (n, 10, 3), the least det J with unit tangents along the three edges of any corner.
 
     It is sampled at the nodes, and scaled so that a regular tetrahedron has 1.
     """
-    tangents = (_slopes(_NODES).reshape(30, 10) @ (nodes - nodes[:, :1])).reshape(-1, 3, 3)
+    tangents = _tangents(nodes, _NODES).reshape(-1, 3, 3)
     a, b, c = np.moveaxis(tangents, 1, 0)
     edges = np.array([lengths(edge) for edge in (a, b - a, b, c, c - a, c - b)])
     products = [edges[np.delete(EDGE_OF[corner], corner)].prod(axis=0) for corner in range(4)]

@@ -49,8 +49,10 @@ class Remesher:
         self.rules, self._sizes_at = rules, sizes_at
         self._load(vertices, cells, np.arange(len(cells.labels)), np.ones(len(vertices.points), dtype=bool))
 
-    def _load(self, vertices: Vertices, cells: Cells, live: Array, touched: Array) -> None:
-        """Take the `live` cells and their vertices, with room to grow. The `touched` get their sizes anew."""
+    def _load(
+        self, vertices: Vertices, cells: Cells, live: Array, touched: Array, resize: bool = True
+    ) -> None:
+        """Take the `live` cells and their vertices, with room to grow. Those `touched` are assessed anew."""
         used = np.zeros(len(vertices.points) + 1, dtype=bool)
         used[cells.corners[live]] = True
         kept = np.flatnonzero(used[:-1])
@@ -71,13 +73,20 @@ class Remesher:
             spokes=np.zeros((room, 3), dtype=np.int64),
             spoke_bulges=np.zeros((room, 3)),
         )
-        stale = self._mesh.touched
+        stale = self._mesh.touched & resize
         vertices.sizes[stale] = self._sizes_at(vertices.points[stale])
         assess_and_link(self._mesh, self.rules, self._touching(stale))
 
-    def reload(self, everywhere: bool = False) -> None:
-        """Drop what is gone, and bring sizes and excesses up to date."""
-        self._load(self._mesh.vertices, self._mesh.cells, self._live(), self._mesh.touched | everywhere)
+    def reload(self, resize: bool = True) -> None:
+        """Drop what is gone, and if `resize`, look up the sizes at vertices that are new or have moved."""
+        self._load(self._mesh.vertices, self._mesh.cells, self._live(), self._mesh.touched, resize)
+
+    def aim_closer(self, share: float) -> None:
+        """Let the boundary stray only this share as far. A bulge goes with the fourth root of that."""
+        distance, bulge = share * self.rules.distance, share**0.25 * self.rules.bulge
+        self.rules = self.rules._replace(distance=distance, bulge=bulge)
+        self._mesh.touched[: self._mesh.counts[0]] = self.vertices.lies_on != INSIDE
+        self.reload()
 
     @property
     def vertices(self) -> Vertices:
@@ -130,7 +139,7 @@ class Remesher:
         self._try(*tetrahedra[:, _SWAPS].reshape(-1, 3).T, Terms())
 
     def _move(self, tetrahedra: Array, share: float = 1.0) -> None:
-        """Each of their vertices by this share of its step. Half of them wait, so that few steps are stale."""
+        """Each of their vertices by this share of its step. Half wait, so that few steps are stale."""
         marked = np.zeros(len(self._mesh.heads), dtype=bool)
         marked[tetrahedra] = True
         vertices = np.flatnonzero(marked & (self._mesh.vertices.lies_on != CORNER))
@@ -139,9 +148,9 @@ class Remesher:
             find_steps(self._mesh, self.rules.facets.face_count, chosen, steps)
             self._try(chosen, NONE, NONE, Terms(), share * np.nan_to_num(steps, posinf=0, neginf=0))
 
-    def excessive(self, beyond: float = 1.0) -> Array:
+    def excessive(self) -> Array:
         """The cells that are too long, or stray too far."""
-        return np.flatnonzero((self.cells.excess > beyond) & (self.cells.labels != ABSENT))
+        return np.flatnonzero((self.cells.excess > 1) & (self.cells.labels != ABSENT))
 
     def split(self, cells: Array) -> None:
         """Halve the edges that are to blame in these cells, the longest first."""
@@ -150,8 +159,8 @@ class Remesher:
         for terms in _SPLITS:
             self._try(a, b, NONE, terms)
 
-    def improve(self, collapses: bool = True) -> int:
-        """Collapse, swap and move wherever the last round changed something. Returns how many vertices that was."""
+    def improve(self, collapses: bool = True) -> None:
+        """Collapse, swap and move wherever the last round changed something."""
         near = self._mesh.touched.copy()
         self._mesh.touched[:] = False
         if collapses:
@@ -159,7 +168,6 @@ class Remesher:
             self._collapse(edges[shares < _SHORT], Terms(may_exceed=False))
         self._swap(self._tetrahedra(near | self._mesh.touched, _SWAPPABLE))
         self._move(self._tetrahedra(near | self._mesh.touched, _MOVABLE))
-        return int(near.sum())
 
     def troubled(self, below: float = _TROUBLED) -> Array:
         """The worst of the cells that are all but flat, or inside out."""

@@ -205,7 +205,7 @@ def _follow(mesh: Mesh, cavity: Array, a: int, b: int) -> None:
     for cell in cavity:
         own = _bulge(mesh.cells, cell, a, b)
         for vertex in mesh.cells.corners[cell]:
-            if vertex == a or vertex == b:
+            if vertex in (a, b):
                 store(mesh.spoke_bulges[vertex], times(0.25, own))
             elif vertex >= 0:
                 both = plus_times(

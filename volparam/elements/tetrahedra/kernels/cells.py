@@ -1,6 +1,6 @@
 """The cells of a mesh that is being changed, and how good each one is.
 
-Triangles on faces and segments on curves are cells like the tetrahedra, with -1 for the corners that they lack.
+Triangles on faces and segments on curves are cells too, with -1 for the corners that they lack.
 """
 
 from typing import NamedTuple
@@ -99,7 +99,7 @@ def _longest_edge(
 def _probe_boundary(cells: Cells, cell: int, points: Array, rules: Rules) -> None:
     """Raise the excess where a triangle or a segment strays or bulges, and find its home."""
     corners, bulges = cells.corners[cell], cells.bulges[cell]
-    is_triangle, flat = corners[2] >= 0, rules.facets.flat[cells.labels[cell]]
+    is_triangle, flat = corners[2] >= 0, rules.facets.flat[cells.labels[cell]] >= 0
     first, end = (_SEGMENT_PROBES, len(_PROBES)) if is_triangle else (0, _SEGMENT_PROBES)
     normal = ZERO
     for probe in range(end - 1 if flat else first, end):

@@ -5,10 +5,12 @@ A walk keeps to its own side of a thin wall, where the nearest facet of all migh
 
 from typing import NamedTuple
 
-from volparam.geometry.vector_kernels import Vector, cross, dot, load, minus, plus_times, store
+from volparam.geometry.vector_kernels import Vector, cross, dot, load, minus, plus_times, store, times
 from volparam.runtime.jit import helper, kernel_without_allocation, subroutine
 from volparam.spline.arrays import Array
 
+# An entity is a plane or a line if it keeps to one within this share of the diagonal.
+FLAT_WITHIN = 1e-9
 # A facet is nearly flat, so Gauss-Newton needs few steps.
 _STEPS = 2
 # Tangents with a squared sine below this are parallel, as those of a segment are.
@@ -22,7 +24,7 @@ class Facets(NamedTuple):
 
     Each has the label of its entity: one of the `face_count` faces, or after those a curve, whose segments
     are triangles with their second corner twice. Those round point p are `balls[starts[p]:starts[p + 1]]`.
-    By entity, `flat` marks planes and lines, and `longest` is the limit on an edge.
+    By entity, `longest` is the limit on an edge, and `flat` has a facet that spans a plane or line, or -1.
     """
 
     points: Array
@@ -62,7 +64,7 @@ def _on_segment(edge: Vector, target: Vector) -> tuple[float, float]:
 
 @helper
 def _in_triangle(a: Vector, b: Vector, target: Vector) -> tuple[float, float, bool]:
-    """The shares of the flat triangle's edges `a` and `b` at the `target`'s foot, and whether it is inside."""
+    """The shares of the flat triangle's edges `a` and `b` at the `target`'s foot, and if that is inside."""
     normal = cross(a, b)
     square = dot(normal, normal)
     if square > _PARALLEL * dot(a, a) * dot(b, b):
@@ -79,7 +81,7 @@ def _in_triangle(a: Vector, b: Vector, target: Vector) -> tuple[float, float, bo
 
 @subroutine
 def _foot_on(facets: Facets, facet: int, target: Vector) -> tuple[Vector, Vector, float, int]:
-    """The foot, the normal there, the squared distance, and the nearest corner or -1 if the foot is inside."""
+    """The foot, the normal there, the squared distance, and the nearest corner, or -1 inside the facet."""
     s, t, inside = 1 / 3, 1 / 3, True
     point, by_s, by_t = _frame(facets, facet, s, t)
     for _ in range(_STEPS):
@@ -92,13 +94,25 @@ def _foot_on(facets: Facets, facet: int, target: Vector) -> tuple[Vector, Vector
     return point, cross(by_s, by_t), dot(offset, offset), -1 if inside else corner
 
 
+@helper
+def _foot_on_flat(facets: Facets, facet: int, target: Vector) -> tuple[Vector, Vector]:
+    """And a plane's normal. A target that is on it stays, so that straight edges have no bulge at all."""
+    origin, along, across = _frame(facets, facet, 0.0, 0.0)
+    normal, spoke = cross(along, across), minus(target, origin)
+    if facets.labels[facet] < facets.face_count:
+        offset = times(dot(spoke, normal) / dot(normal, normal), normal)
+    else:
+        offset = plus_times(spoke, -dot(spoke, along) / dot(along, along), along)
+    return target if dot(offset, offset) <= (2 * FLAT_WITHIN) ** 2 else minus(target, offset), normal
+
+
 @subroutine
 def project(facets: Facets, start: int, target: Vector) -> tuple[Vector, Vector, int]:
     """The foot of the `target` on the entity of the facet `start`, a face's normal there, and the facet."""
     label = facets.labels[start]
-    if facets.flat[label]:
-        _, by_s, by_t = _frame(facets, start, 1 / 3, 1 / 3)
-        return target, cross(by_s, by_t), start
+    if facets.flat[label] >= 0:
+        foot, normal = _foot_on_flat(facets, facets.flat[label], target)
+        return foot, normal, start
     best, previous = start, -1
     foot, normal, least, corner = _foot_on(facets, best, target)
     while corner >= 0 and best != previous:
