@@ -59,14 +59,10 @@ class Brief:
         knots = Subdivision.at_knots(self.mapping.model.with_seams_joined(), across_smooth_knots)
         return gently_turning(knots, _SAMPLED_TURN)
 
-    def coarsening(self, resolution: Resolution) -> float:
-        """A largest size above the usual one makes all sizes larger, by this factor."""
-        ratio = self.limits.largest / (resolution.overall * self.diagonal)
-        return ratio if 1 < ratio < math.inf else 1.0
-
     def resolved(self, resolution: Resolution) -> Resolution:
-        """As it applies to this model and these limits."""
-        resolution = resolution.coarser(self.coarsening(resolution))
+        """As it applies here. A largest size above the usual one makes all sizes larger alike."""
+        if resolution.overall * self.diagonal < self.limits.largest < math.inf:
+            resolution = resolution.coarser(self.limits.largest / (resolution.overall * self.diagonal))
         return resolution.without_features() if self.is_scan else resolution
 
     def field(self, surface: CurvedSurface, resolution: Resolution) -> SizeField:

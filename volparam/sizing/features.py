@@ -35,8 +35,9 @@ class Resolution(NamedTuple):
 
     # Of D, anywhere. It resolves the waves of the lowest modes.
     overall: float
-    # Of √(t D). Long elements lock in shear when a thin wall bends.
+    # Of D, times t / D to the `wall_power`. A thin wall has shorter waves, and long elements lock in it.
     wall: float
+    wall_power: float
     # Of √(t R), which is the length over which a curved shell's bending dies away.
     shell: float
     # Of R, across a concave face, where stress peaks. So it is an angle.
@@ -107,7 +108,7 @@ def _walls(surface: CurvedSurface, resolution: Resolution) -> Sources:
     points = np.r_[points, flat.points[flat.faces[by_number]].mean(axis=1)]
     distinct, labels = np.unique(triangles, return_inverse=True)
     thickness = _thickness(surface, distinct)[labels]
-    sizes = resolution.wall * np.sqrt(thickness * flat.diagonal)
+    sizes = resolution.wall * flat.diagonal * (thickness / flat.diagonal) ** resolution.wall_power
     curvature = (np.maximum(curvatures.concave, curvatures.convex) * _is_bent(surface))[triangles]
     # A wall that is thicker than its radius is no shell.
     shells = (curvature > 0) & (thickness < 1 / np.maximum(curvature, 1e-300))

@@ -7,14 +7,20 @@ from volparam.sizing.cutting import Cut, demand_of
 from volparam.sizing.features import Resolution
 
 HEXAHEDRA = Resolution(
-    overall=0.14, wall=0.8, shell=1.3, concave=0.53, corner=0.22, smallest=0.002, growth=0.9, turn=0.8
+    overall=0.21,
+    wall=0.27,
+    wall_power=0.25,
+    shell=1.3,
+    concave=0.53,
+    corner=0.19,
+    smallest=0.002,
+    growth=0.9,
+    turn=0.8,
 )
 # With reduced integration, a single layer of elements has hourglass modes.
 _LAYERS = 2
-# All sizes are scaled by steps until the count of elements is within these, unless the user's size says no.
-# Fewer would save no time that anyone notices, and more would be too many for a first look.
-_FEWEST, _MOST = 150, 100_000
-_STEP, _MOST_STEPS = 1.15, 25
+# Without a size from the user, all are made larger by steps until there are at most so many elements.
+_MOST_BY_DEFAULT, _COARSER, _COARSENING_ROUNDS = 100_000, 1.15, 25
 
 
 def _with_layers(cut: Cut) -> Cut:
@@ -29,13 +35,8 @@ def analysis_cut(brief: Brief, across_smooth_knots: bool) -> Cut:
     """The demand of quadratic hexahedra, which serves for knot cells too. It is yet to be met."""
     first = brief.first_cut(across_smooth_knots)
     wanted = demand_of(first, brief.field(outer_surface(first), HEXAHEDRA), brief.resolved(HEXAHEDRA).turn)
-    fewest = _FEWEST if brief.coarsening(HEXAHEDRA) == 1 else 0
-    most = np.inf if brief.limits else _MOST
-    cut = _with_layers(wanted)
-    scale = _STEP if cut.size < fewest else 1 / _STEP
-    for _ in range(_MOST_STEPS):
-        if cut.size >= fewest if scale > 1 else cut.size <= most:
+    for rounds in range(_COARSENING_ROUNDS):
+        cut = _with_layers(Cut(wanted.subdivision, wanted.demand / _COARSER**rounds))
+        if brief.limits or cut.size <= _MOST_BY_DEFAULT:
             break
-        wanted = Cut(wanted.subdivision, scale * wanted.demand)
-        cut = _with_layers(wanted)
     return cut

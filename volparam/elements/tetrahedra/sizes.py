@@ -13,7 +13,15 @@ from volparam.spline.arrays import Array, triple
 
 # Sizes are those of the longest edges, and the mean edge is about 0.7 of that.
 TETRAHEDRA = Resolution(
-    overall=0.16, wall=0.29, shell=1.6, concave=1.0, corner=0.5, smallest=0.008, growth=0.9, turn=0.9
+    overall=0.16,
+    wall=0.29,
+    wall_power=0.5,
+    shell=1.6,
+    concave=1.0,
+    corner=0.5,
+    smallest=0.008,
+    growth=0.9,
+    turn=0.9,
 )
 # The remesher makes about so many tetrahedra in the cube of the size, and at least so many on its square.
 _IN_A_CUBE, _ON_A_SQUARE = 21.0, 4.0
