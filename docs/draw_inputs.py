@@ -34,7 +34,7 @@ def scene_of(path: Path) -> Scene:
     if front.noun == "mesh":
         cells = faces_of(front.triangles(), [0], 0)
         cells = replace(cells, edges=np.full(cells.edges.shape, KNOT_LINE))
-        return Scene("", [], [], cells.points, {}, {}, np.zeros(0), cells, GREY)
+        return Scene("", [], [], cells.points, {}, {}, None, cells, GREY)
     return build_scene("", inspect(inspecting(front, volparam.Options(), Monitor())), STEPS, "z")
 
 

@@ -30,8 +30,8 @@ def _groups_called(topology: Topology, wanted: str) -> list[int]:
     by_set = [(boundary_set(group), group) for group in groups]
     by_set += [(each.name, group) for each in named_sets(topology) for group in each.groups]
     for spelled in (str, str.casefold):
-        for names in (by_id, by_name, by_set):
-            if found := [group for name, group in names if spelled(name) == spelled(wanted.strip())]:
+        for known in (by_id, by_name, by_set):
+            if found := [group for name, group in known if spelled(name) == spelled(wanted.strip())]:
                 return found
     names = topology.boundary_names
     choices = [f"{group} ({quoted(names[group])})" for group in groups if group in names]

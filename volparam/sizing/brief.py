@@ -19,6 +19,8 @@ _DISTANCE = 1e-3
 _VOLUME = 8e-4
 # The elements of a scan may stray by this share of the fit's own distance.
 _OF_FIT = 0.5
+# So few elements are solved in a second, and are not worth saving.
+_FEW_ELEMENTS = 800
 # No side turns by more than 40° before the surface is sampled on it.
 _SAMPLED_TURN = 0.7
 
@@ -49,10 +51,10 @@ class Brief:
         of_scan = _OF_FIT * self.fit.distance.largest if self.fit and self.is_scan else 0.0
         return max(_DISTANCE, of_scan) * self.diagonal
 
-    def accepts_volume(self, volume: float) -> bool:
-        """A scan's elements may lose as much more of it as they may stray further."""
-        allowed = _VOLUME * self.distance / (_DISTANCE * self.diagonal)
-        return abs(volume / self.mapping.survey.size - 1) <= allowed
+    def accepts_volume(self, volume: float, elements: float) -> bool:
+        """Once they are many, a scan's elements may lose as much more of it as they may stray further."""
+        slack = self.distance / (_DISTANCE * self.diagonal) if elements > _FEW_ELEMENTS else 1.0
+        return abs(volume / self.mapping.survey.size - 1) <= slack * _VOLUME
 
     def first_cut(self, across_smooth_knots: bool) -> Subdivision:
         """The knot cells, split where the boundary turns much. Seams are joined, as a solver sees them."""

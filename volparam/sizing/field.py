@@ -57,8 +57,10 @@ class Limits:
 
 def _in_bands(sources: Sources) -> Iterator[Sources]:
     """Those of about one size together, and of any that are close the smallest alone."""
-    sources = sources.part(np.argsort(sources.sizes, kind="stable"))
-    bands = (np.log(sources.sizes / sources.sizes[:1]) / np.log(_BAND)).astype(int)
+    # Sizes that differ by rounding keep their order, so that a model's unit and place change nothing.
+    levels = np.round(np.log(sources.sizes / sources.sizes.min(initial=np.inf)) / np.log(_BAND), 2)
+    order = np.argsort(levels, kind="stable")
+    sources, bands = sources.part(order), levels[order].astype(int)
     for band in (sources.part(rows) for rows in groups_of(bands) if len(rows)):
         cells = cell_keys(band.points, band.points[0], _REACH * band.sizes[0])
         yield band.part(np.unique(cells, return_index=True)[1])
@@ -88,8 +90,7 @@ class SizeField:
             least = band.sizes.min()
             rows = np.flatnonzero(found > least)
             reach = (self.largest - least) / self.growth + _BAND * _REACH * least
-            # A source that is nearly the nearest will do, and is far quicker to find.
-            distances, nearest = tree.query(points[rows], eps=0.1, distance_upper_bound=reach)
+            distances, nearest = tree.query(points[rows], distance_upper_bound=reach)
             within = np.isfinite(distances)
             rows, near = rows[within], band.part(nearest[within])
             sizes = near.sizes + self.growth * np.maximum(distances[within] - _REACH * near.sizes, 0)

@@ -42,9 +42,9 @@ def _fans(cells: Cells, quads: Array, segments: Array) -> Array:
 
 def cut_at(cells: Cells, values: Array, heights: Array) -> Cut:
     """By the plane over which the points have these `heights` (m,). They have `values` (m,) too."""
-    behind = (heights <= 0)[cells.quads]
-    crossing, outer = behind.any(axis=1) & ~behind.all(axis=1), cells.outer
-    quads = np.flatnonzero(crossing | outer & behind.any(axis=1))
+    behind = (heights <= 0)[cells.quads].sum(axis=1)
+    crossing, outer = (behind > 0) & (behind < 4), cells.outer
+    quads = np.flatnonzero(crossing | outer & (behind > 0))
     corners, rows = cells.quads[quads], np.arange(len(quads))
     starts, here = np.c_[cells.points, values][corners], heights[corners][..., None]
     ends, there = np.roll(starts, -1, axis=1), np.roll(here, -1, axis=1)

@@ -43,7 +43,7 @@ def _following_the_boundary(cut: Cut, brief: Brief, measure: Measure) -> Cut:
     for _ in range(_STRAYING_ROUNDS):
         found = measure(cut.subdivision)
         if found.distances.max() <= allowed:
-            if brief.accepts_volume(found.volume):
+            if brief.accepts_volume(found.volume, cut.subdivision.size):
                 break
             allowed = found.distances.max() / 2
         finer = cut.at_least(_STRAYING_DEMAND * cut.subdivision.marked(found.too_long(allowed)))

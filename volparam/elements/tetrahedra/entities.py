@@ -71,8 +71,8 @@ def facets_of(
     """With the facets round each point worked out."""
     starts = np.r_[0, np.bincount(corners.ravel(), minlength=len(points)).cumsum()]
     balls = np.argsort(corners.ravel(), kind="stable") // 3
-    arrays = map(np.ascontiguousarray, (points, corners, bulges, labels))
-    return Facets(*arrays, starts, balls, face_count, flat, longest)
+    corners, bulges = np.ascontiguousarray(corners), np.ascontiguousarray(bulges)
+    return Facets(points, corners, bulges, labels, starts, balls, face_count, flat, longest)
 
 
 def _materials_beyond(subdivision: Subdivision) -> Array:

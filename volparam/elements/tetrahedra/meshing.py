@@ -5,12 +5,12 @@ import numpy as np
 from volparam.elements.mesh import LARGE_MESH, ElementMesh
 from volparam.elements.tetrahedra.deviation import distance_of, volume_of
 from volparam.elements.tetrahedra.entities import Entities, entities_of
-from volparam.elements.tetrahedra.kernels.cells import Rules
+from volparam.elements.tetrahedra.kernels.cells import SOUND, Rules
 from volparam.elements.tetrahedra.kernels.jacobian import work_space
 from volparam.elements.tetrahedra.nodes import finished
 from volparam.elements.tetrahedra.remesher import Remesher
 from volparam.elements.tetrahedra.sizes import TETRAHEDRA, tetrahedra_field
-from volparam.elements.tetrahedra.start import first_mesh, unfolded
+from volparam.elements.tetrahedra.start import fine_enough, first_mesh
 from volparam.errors import NotProvedError
 from volparam.runtime.monitor import Monitor, counting
 from volparam.runtime.wording import counted, format_point
@@ -26,31 +26,30 @@ _AIM = 0.6
 _CLOSER, _CLOSER_ROUNDS = 0.6, 5
 # Adapting ends when a round changes the count by less than this share, within these numbers of rounds.
 _SETTLED, _FEWEST_ROUNDS, _MOST_ROUNDS = 0.015, 4, 60
-# Below this quality, the sign of det J could be lost when the nodes are rounded.
-_SOUND = 1e-6
 # In every third round of repairs a split may multiply the cost by this, to get out of a local minimum.
 _REPAIR_ROUNDS, _BOLD_SPLIT = 40, 4.0
 
 
 def _adapt(remesher: Remesher, random: np.random.Generator) -> None:
     for rounds in counting("round {} of at most {}", range(1, _MOST_ROUNDS + 1)):
-        before = len(remesher.cells.labels)
+        before = remesher.count
         remesher.split(remesher.excessive())
         remesher.improve()
         remesher.mend(remesher.troubled(), random)
         remesher.reload()
-        if rounds >= _FEWEST_ROUNDS and abs(len(remesher.cells.labels) / before - 1) < _SETTLED:
+        if rounds >= _FEWEST_ROUNDS and abs(remesher.count / before - 1) < _SETTLED:
             break
 
 
 def _repair(remesher: Remesher, random: np.random.Generator) -> None:
-    """Until no cell is folded, too long or too far off. Nothing collapses, so no excess comes back."""
-    for rounds in range(1, _REPAIR_ROUNDS + 1):
-        folded, excessive = remesher.troubled(_SOUND), remesher.excessive()
-        if not len(folded) and not len(excessive):
+    """Until no cell is folded, too long or too far off. Only poor cells collapse, and make no new excess."""
+    for rounds in counting("repair {} of at most {}", range(1, _REPAIR_ROUNDS + 1)):
+        if not len(remesher.troubled(SOUND)) and not len(remesher.excessive()):
             break
-        remesher.split(excessive)
-        remesher.mend(remesher.troubled(_SOUND), random, _BOLD_SPLIT if rounds % 3 == 0 else 1.0)
+        remesher.split(remesher.excessive())
+        remesher.mend(remesher.in_the_way(), random)
+        remesher.mend(remesher.troubled(SOUND), random, _BOLD_SPLIT if rounds % 3 == 0 else 1.0)
+        remesher.bend(remesher.troubled(SOUND), random)
         remesher.improve(collapses=False)
         remesher.reload(resize=False)
 
@@ -86,7 +85,8 @@ def tetrahedral_mesh(brief: Brief, monitor: Monitor) -> ElementMesh:
     first = brief.first_cut(across_smooth_knots=True)
     field, count = tetrahedra_field(brief, outer_surface(first))
     monitor.tell("note" if count >= LARGE_MESH else "detail", f"making about {count:.0f} tetrahedra")
-    entities = entities_of(unfolded(first), brief.limits, _CREASE_OF_SCAN if brief.is_scan else _CREASE)
+    boxes = fine_enough(first, TETRAHEDRA.overall * brief.diagonal, brief.distance)
+    entities = entities_of(boxes, brief.limits, _CREASE_OF_SCAN if brief.is_scan else _CREASE)
     remesher, random = _remesher(brief, entities, field), np.random.default_rng(0)
     for rounds in range(_CLOSER_ROUNDS + 1):
         if rounds:
@@ -98,7 +98,11 @@ def tetrahedral_mesh(brief: Brief, monitor: Monitor) -> ElementMesh:
         monitor.tell(
             "detail", f"the tetrahedra are {distance / brief.diagonal:.2g} of the diagonal off the spline"
         )
-        if distance <= brief.distance and brief.accepts_volume(volume):
+        if (
+            len(remesher.troubled(SOUND))
+            or distance <= brief.distance
+            and brief.accepts_volume(volume, remesher.count)
+        ):
             break
     mesh = finished(remesher.vertices, remesher.cells, entities, distance / brief.diagonal)
     _check(mesh, brief)

@@ -5,7 +5,7 @@ import numpy as np
 from volparam.elements.mesh import ElementMesh, Rounding
 from volparam.elements.tetrahedra.entities import Entities
 from volparam.elements.tetrahedra.kernels.cells import INSIDE, Cells, Vertices
-from volparam.elements.tetrahedra.kernels.jacobian import prove, work_space
+from volparam.elements.tetrahedra.kernels.jacobian import are_positive
 from volparam.elements.tetrahedra.quadratic import EDGES, FACES, TETRAHEDRON, lowest_scaled_jacobian
 from volparam.geometry.half_edges import edge_keys
 from volparam.runtime.monitor import tick
@@ -29,10 +29,7 @@ def unproved_among(whole: Array, numbers: Array) -> Array:
     def proved_in(part: slice) -> Array:
         tick("proving the elements")
         start, middle, end = (whole[numbers[part, k]] for k in TETRAHEDRON.edges.T)
-        proved = np.zeros(len(middle), dtype=bool)
-        bulges = np.ascontiguousarray(middle - (start + end) / 2)
-        prove(whole, np.ascontiguousarray(numbers[part, :4]), bulges, *work_space(), proved)
-        return proved
+        return are_positive(whole, numbers[part, :4], middle - (start + end) / 2)
 
     return np.flatnonzero(~np.concatenate(parallel_map(proved_in, batches(len(numbers), _ELEMENTS_AT_ONCE))))
 

@@ -27,8 +27,12 @@ _CHANGES_AT_ONCE = 50_000
 _SHORT = 0.75
 # Below these qualities a tetrahedron is worth a move, a swap, and every change that there is.
 _MOVABLE, _SWAPPABLE, _TROUBLED = 0.6, 0.45, 0.02
+# Below this one it may be why a split next to it fails.
+_IN_THE_WAY = 0.2
 # So that a round's work is bounded, only so many of the worst get every change.
 _MOST_TROUBLED = 1000
+# Random steps are these powers of ten of an edge, and each edge of a folded cell gets so many bends.
+_STEP_EXPONENTS, _BENDS = (-3.5, -0.7), 20
 # Halving an edge may halve the quality. Where straight spokes do worse than that, curved ones are tried.
 _SPLITS = (Terms(leeway=16.0), Terms(leeway=1e12, follows=True))
 # Each edge of a tetrahedron with each corner that is not on it.
@@ -36,10 +40,12 @@ _SWAPS = np.array([(a, b, apex) for a, b in EDGES.tolist() for apex in range(4) 
 
 
 def _with_rows(table: Table, kept: Array, spare: int) -> Table:
-    columns = [np.zeros((len(kept) + spare, *column.shape[1:]), column.dtype) for column in table]
-    for new, old in zip(columns, table):
+    def column_of(old: Array) -> Array:
+        new = np.zeros((len(kept) + spare, *old.shape[1:]), old.dtype)
         old.take(kept, axis=0, out=new[: len(kept)], mode="clip")
-    return type(table)(*columns)
+        return new
+
+    return table._make(map(column_of, table))
 
 
 class Remesher:
@@ -97,6 +103,11 @@ class Remesher:
         """Some are ABSENT, except after `reload`."""
         return Cells(*(column[: self._mesh.counts[1]] for column in self._mesh.cells))
 
+    @property
+    def count(self) -> int:
+        """That of the tetrahedra."""
+        return int((self.cells.labels == INSIDE).sum())
+
     def _live(self) -> Array:
         return np.flatnonzero(self.cells.labels != ABSENT)
 
@@ -136,7 +147,8 @@ class Remesher:
         self._try(a, NONE, apex, terms)
 
     def _swap(self, tetrahedra: Array) -> None:
-        self._try(*tetrahedra[:, _SWAPS].reshape(-1, 3).T, Terms())
+        a, b, apex = tetrahedra[:, _SWAPS].reshape(-1, 3).T
+        self._try(a, b, apex, Terms())
 
     def _move(self, tetrahedra: Array, share: float = 1.0) -> None:
         """Each of their vertices by this share of its step. Half wait, so that few steps are stale."""
@@ -172,21 +184,45 @@ class Remesher:
     def troubled(self, below: float = _TROUBLED) -> Array:
         """The worst of the cells that are all but flat, or inside out."""
         cells = self.cells
-        found = np.flatnonzero((cells.quality < below) & (cells.labels != ABSENT))
-        return found[np.argsort(cells.quality[found], kind="stable")[:_MOST_TROUBLED]]
+        return self._worst(np.flatnonzero((cells.quality < below) & (cells.labels != ABSENT)))
+
+    def in_the_way(self) -> Array:
+        """The poor tetrahedra that keep excessive cells from being split, or that a split has just made."""
+        cells, near = self.cells, np.zeros(len(self._mesh.heads), dtype=bool)
+        near[cells.corners[self.excessive(), :2]] = True
+        poor = np.flatnonzero(self._touching(near) & (cells.quality < _IN_THE_WAY))
+        just_made = np.flatnonzero(self._touching(self._mesh.touched) & (cells.quality < _TROUBLED))
+        return self._worst(np.union1d(poor, just_made))
+
+    def _worst(self, cells: Array) -> Array:
+        return cells[np.argsort(self.cells.quality[cells], kind="stable")[:_MOST_TROUBLED]]
+
+    def _edges_of(self, cells: Array) -> Array:
+        ends = self.cells.corners[cells][:, EDGES].reshape(-1, 2)
+        return self._by_length(ends[ends.min(axis=1) >= 0])[0]
+
+    def _random_steps(self, a: Array, b: Array, random: np.random.Generator) -> Array:
+        """One (n, 3) for each of the edges from `a` to `b`, of any order of magnitude below its length."""
+        points = self._mesh.vertices.points
+        reaches = lengths(points[a] - points[b]) * 10 ** random.uniform(*_STEP_EXPONENTS, len(a))
+        return random.normal(size=(len(a), 3)) * reaches[:, None]
 
     def mend(self, cells: Array, random: np.random.Generator, leeway: float = 1.0) -> None:
         """Try every change on these cells, and moves at random, as bulges can mislead the usual step."""
         corners = self.cells.corners[cells]
         corners = np.where(corners < 0, corners[:, :1], corners)
-        edges = corners[:, EDGES].reshape(-1, 2)
-        edges = self._by_length(edges[edges[:, 0] != edges[:, 1]])[0]
+        edges = self._edges_of(cells)
+        tetrahedra = corners[self.cells.labels[cells] == INSIDE]
         self._collapse(edges, Terms())
-        self._swap(corners[self.cells.labels[cells] == INSIDE])
+        self._swap(tetrahedra)
         for share in (1.0, 0.3):
             self._move(corners, share)
         a, b = np.r_[edges, edges[:, ::-1]].T
-        reaches = lengths(self._mesh.vertices.points[a] - self._mesh.vertices.points[b])
-        steps = random.normal(size=(len(a), 3)) * (reaches * 10 ** random.uniform(-3, -0.5, len(a)))[:, None]
-        self._try(a, NONE, NONE, Terms(), steps)
-        self._try(*edges[::-1].T, NONE, Terms(leeway))
+        self._try(a, NONE, NONE, Terms(follows=True), self._random_steps(a, b, random))
+        for follows in (False, True):
+            self._try(edges[::-1, 0], edges[::-1, 1], NONE, Terms(leeway, True, follows, int(leeway > 1)))
+
+    def bend(self, cells: Array, random: np.random.Generator) -> None:
+        """Bend these cells' edges at random. That opens a cusp, where the tangents of parabolas cross."""
+        a, b = np.tile(self._edges_of(cells), (_BENDS, 1)).T
+        self._try(a, b, a, Terms(), self._random_steps(a, b, random))

@@ -1,4 +1,4 @@
-"""One change of a mesh: a collapse, a swap, a split or a move, all by the cavity operator.
+"""One change of a mesh: a collapse, a swap, a split, a move or a bend, all by the cavity operator.
 
 The cells round a vertex or an edge are taken out, and their hull is joined to one point, the apex (Loseille
 and Menier, "Serial and parallel mesh modification through a unique cavity-based primitive"). A spoke is an
@@ -13,6 +13,7 @@ from volparam.elements.tetrahedra.kernels.cells import (
     ABSENT,
     CORNER,
     INSIDE,
+    SOUND,
     Cells,
     Rules,
     Vertices,
@@ -21,7 +22,7 @@ from volparam.elements.tetrahedra.kernels.cells import (
     straight_det,
 )
 from volparam.elements.tetrahedra.kernels.projection import project
-from volparam.elements.tetrahedra.quadratic import EDGE_OF
+from volparam.elements.tetrahedra.quadratic import EDGE_OF, EDGES
 from volparam.geometry.vector_kernels import ZERO, Vector, load, minus, plus_times, store, times
 from volparam.runtime.jit import helper, kernel_without_allocation
 from volparam.spline.arrays import Array
@@ -57,12 +58,14 @@ class Mesh(NamedTuple):
 class Terms(NamedTuple):
     """A change may multiply the cost by `leeway`. It makes no excess, unless it `may_exceed` the old one.
 
-    A split that `follows` the old cells bends its inner spokes as they were bent, and so can hardly fold.
+    A split or move that `follows` the old cells bends its spokes as they were bent, and so can hardly fold.
+    Where cells are folded already, it may leave so many `more_folds`.
     """
 
     leeway: float = 1.0
     may_exceed: bool = True
     follows: bool = False
+    more_folds: int = 0
 
 
 @helper
@@ -163,16 +166,19 @@ def _copy(cells: Cells, source: int, target: int) -> None:
 
 
 @helper
-def _draft(mesh: Mesh, cavity: Array, a: int, b: int, apex: int, may_fold: bool) -> int:
-    """Join the hull to the apex. Returns the end of the new cells, or NONE if one is inside out."""
+def _draft(mesh: Mesh, cavity: Array, a: int, b: int, apex: int, may_be_bent: bool) -> int:
+    """Join the hull to the apex, and return the end of the new cells.
+
+    Unless they `may_be_bent` into shape, it is NONE at the first whose corners are inside out.
+    """
     cells, end = mesh.cells, mesh.counts[1]
     for cell in cavity:
         for replaced in (a, b):
-            if replaced != NONE and place_of(cells.corners[cell], apex) == NONE:
+            if replaced == apex or replaced != NONE and place_of(cells.corners[cell], apex) == NONE:
                 _copy(cells, cell, end)
                 cells.corners[end, place_of(cells.corners[cell], replaced)] = apex
-                is_solid = cells.labels[cell] == INSIDE
-                if is_solid and not may_fold and straight_det(mesh.vertices.points, cells.corners[end]) <= 0:
+                is_straight = cells.labels[cell] == INSIDE and not may_be_bent
+                if is_straight and straight_det(mesh.vertices.points, cells.corners[end]) <= 0:
                     return NONE
                 end += 1
     return end
@@ -201,17 +207,19 @@ def _find_spokes(mesh: Mesh, end: int, a: int, b: int, apex: int) -> None:
 
 @helper
 def _follow(mesh: Mesh, cavity: Array, a: int, b: int) -> None:
-    """Give the spokes from the middle of an edge the bulges that they have within the old cells."""
+    """Give the spokes from a new apex the bulges that they have within the old cells."""
+    cells = mesh.cells
     for cell in cavity:
-        own = _bulge(mesh.cells, cell, a, b)
-        for vertex in mesh.cells.corners[cell]:
-            if vertex in (a, b):
-                store(mesh.spoke_bulges[vertex], times(0.25, own))
-            elif vertex >= 0:
-                both = plus_times(
-                    _bulge(mesh.cells, cell, a, vertex), 1.0, _bulge(mesh.cells, cell, b, vertex)
-                )
-                store(mesh.spoke_bulges[vertex], plus_times(times(0.5, both), -0.25, own))
+        for vertex in cells.corners[cell]:
+            if vertex < 0:
+                break
+            bulge = _bulge(cells, cell, a, vertex)
+            if b != NONE and vertex in (a, b):
+                bulge = times(0.25, _bulge(cells, cell, a, b))
+            elif b != NONE:
+                both = plus_times(bulge, 1.0, _bulge(cells, cell, b, vertex))
+                bulge = plus_times(times(0.5, both), -0.25, _bulge(cells, cell, a, b))
+            store(mesh.spoke_bulges[vertex], bulge)
 
 
 @helper
@@ -242,13 +250,39 @@ def _bend_spokes(mesh: Mesh, rules: Rules, end: int, apex: int) -> bool:
 
 
 @helper
-def _totals(cells: Cells, cavity: Array) -> tuple[float, float, float]:
-    """Its cost, lowest quality and highest excess."""
-    cost, lowest, excess = 0.0, 1.0, 1.0
+def _any_has(cells: Cells, rows: Array | range, a: int, b: int, c: int) -> bool:
+    found = False
+    for row in rows:
+        found |= _is_in_cavity(cells.corners[row], a, b) and place_of(cells.corners[row], c) >= 0
+    return found
+
+
+@helper
+def _repeats_a_triangle(mesh: Mesh, cavity: Array, end: int, a: int, b: int, apex: int) -> bool:
+    """The link condition for triangles: one in both new and outer cells must be on a vanishing one."""
+    cells, cell = mesh.cells, mesh.heads[apex]
+    while cell != NONE:
+        for edge in range(0 if _is_in_cavity(cells.corners[cell], a, b) else 6):
+            v, w = cells.corners[cell, EDGES[edge, 0]], cells.corners[cell, EDGES[edge, 1]]
+            if min(v, w) < 0 or apex in (v, w):
+                continue
+            on_hull = min(mesh.spokes[v, _VANISHING], mesh.spokes[w, _VANISHING]) > ABSENT
+            is_new = on_hull and not _any_has(cells, cavity, v, w, apex)
+            if is_new and _any_has(cells, range(mesh.counts[1], end), v, w, apex):
+                return True
+        cell = next_cell(mesh, cell, apex)
+    return False
+
+
+@helper
+def _totals(cells: Cells, cavity: Array) -> tuple[float, int, float]:
+    """Its cost, its number of folded cells, and its highest excess or 1."""
+    cost, folds, excess = 0.0, 0, 1.0
     for cell in cavity:
         cost += _cost(cells, cell)
-        lowest, excess = min(lowest, cells.quality[cell]), max(excess, cells.excess[cell])
-    return cost, lowest, excess
+        folds += cells.quality[cell] < SOUND
+        excess = max(excess, cells.excess[cell])
+    return cost, folds, excess
 
 
 @helper
@@ -257,9 +291,7 @@ def _cost(cells: Cells, cell: int) -> float:
 
 
 @helper
-def _is_within(
-    mesh: Mesh, rules: Rules, end: int, apex: int, cost: float, least: float, excess: float
-) -> bool:
+def _is_within(mesh: Mesh, rules: Rules, end: int, apex: int, cost: float, folds: int, excess: float) -> bool:
     """Assess the new cells. The tetrahedra come first, as they need no projection."""
     cells = mesh.cells
     for solid in (True, False):
@@ -272,7 +304,8 @@ def _is_within(
                     store(cells.bulges[new, EDGE_OF[here, corner]], load(mesh.spoke_bulges[vertex]))
             assess(cells, new, mesh.vertices, rules)
             cost -= _cost(cells, new)
-            if not (cost > 0 and cells.quality[new] > least and cells.excess[new] <= excess):
+            folds -= not cells.quality[new] >= SOUND
+            if not (cost > 0 and folds >= 0 and cells.excess[new] <= excess):
                 return False
     return True
 
@@ -297,7 +330,8 @@ def try_changes(mesh: Mesh, rules: Rules, wanted: Array, steps: Array, terms: Te
     """Make those of the `wanted` (n, 3) changes that pay, in order. Returns how many rows there was room for.
 
     A row is a vertex, the other end of an edge or NONE, and the apex. If that is NONE, the apex is new: the
-    middle of the edge, or the vertex moved by one of the `steps` (n, 3).
+    middle of the edge, or the vertex moved by one of the `steps` (n, 3). If it is the vertex itself, the
+    step bends the edge, and may take its middle a little off a curved entity.
     """
     vertices = mesh.vertices
     for row in range(len(wanted)):
@@ -307,23 +341,31 @@ def try_changes(mesh: Mesh, rules: Rules, wanted: Array, steps: Array, terms: Te
         cavity, highest = _gather(mesh, a, b)
         if not len(cavity) or b == NONE and vertices.lies_on[a] == CORNER:
             continue
-        is_new, is_split = apex == NONE, apex == NONE and b != NONE
+        is_new, is_split, is_bend = apex == NONE, apex == NONE and b != NONE, apex == a
+        label = mesh.cells.labels[highest]
         if is_new:
             apex = _new_vertex(mesh, rules, a, b, highest, load(steps[row]))
-        elif not _reaches(mesh.cells, cavity, mesh.cells.labels[highest], apex):
+        elif not _reaches(mesh.cells, cavity, label, apex):
             continue
-        cost, lowest, excess = _totals(mesh.cells, cavity)
-        end = _draft(mesh, cavity, a, b, apex, is_new and lowest <= 0)
+        cost, folds, excess = _totals(mesh.cells, cavity)
+        end = _draft(mesh, cavity, a, b, apex, is_bend or terms.follows or folds > 0)
         if end == NONE:
             continue
         _find_spokes(mesh, end, a, b, apex)
-        if is_split and terms.follows:
+        if is_new and terms.follows:
             _follow(mesh, cavity, a, b)
-        if not _bend_spokes(mesh, rules, end, apex):
+        if is_bend:
+            if label != INSIDE and rules.facets.flat[label] >= 0:
+                continue
+            store(mesh.spoke_bulges[b], plus_times(load(mesh.spoke_bulges[b]), 1.0, load(steps[row])))
+        elif not _bend_spokes(mesh, rules, end, apex):
             continue
-        least = 0.0 if lowest > 0 else -np.inf
+        cost = terms.leeway * cost - _LEAST_GAIN
+        folds += terms.more_folds if folds else 0
         excess = np.inf if is_split and terms.leeway > 1 else excess if terms.may_exceed else 1.0
-        if not _is_within(mesh, rules, end, apex, terms.leeway * cost - _LEAST_GAIN, least, excess):
+        if not _is_within(mesh, rules, end, apex, cost, folds, excess):
+            continue
+        if _repeats_a_triangle(mesh, cavity, end, a, b, apex):
             continue
         moves = is_new and not is_split
         if moves:

@@ -16,9 +16,11 @@ from volparam.spline.arrays import Array
 
 # Labels are entities, and curves come after faces. So of several, the highest says where a thing lies.
 ABSENT, INSIDE, CORNER = -2, -1, 2**30
-# Without its bulges a tetrahedron may be this many times flatter. Keeping that positive keeps the mesh
-# a triangulation, whatever is changed.
-_STRAIGHT_SLACK = 8.0
+# Below this quality a cell counts as folded, as rounding its nodes could change the sign of det J.
+SOUND = 1e-6
+# A tetrahedron that owes its shape to its bulges is hard to change. So its det J counts as at most so many
+# times that without them, though as no less than this share of itself.
+_STRAIGHT_SLACK, _LEAST_SHARE = 8.0, 0.1
 # The cost of a tetrahedron of quality q is 1 + FAIR / q + (POOR / q)³, and linear below FLAT.
 FAIR, POOR, FLAT = 0.4, 0.05, 1e-4
 # An edge of a small feature may bulge by this share of its chord, which is an arc of 95°.
@@ -118,7 +120,9 @@ def _probe_boundary(cells: Cells, cell: int, points: Array, rules: Rules) -> Non
     if is_triangle:
         origin = load(points[corners[0]])
         a, b = minus(load(points[corners[1]]), origin), minus(load(points[corners[2]]), origin)
-        if dot(cross(a, b), normal) <= 0:
+        by_a = plus_times(a, 4 / 3, minus(load(bulges[1]), load(bulges[2])))
+        by_b = plus_times(b, 4 / 3, minus(load(bulges[1]), load(bulges[0])))
+        if dot(cross(by_a, by_b), normal) <= 0:
             cells.quality[cell] = -FLAT
 
 
@@ -138,7 +142,7 @@ def assess(cells: Cells, cell: int, vertices: Vertices, rules: Rules) -> None:
     det = straight_det(points, corners)
     if curved:
         lowest = lowest_coefficient(points, corners, cells.bulges[cell], rules.columns, rules.sums)
-        det = min(lowest, _STRAIGHT_SLACK * det)
+        det = min(lowest, max(_STRAIGHT_SLACK * det, _LEAST_SHARE * lowest))
     cells.quality[cell] = det / (REGULAR * (squares / 6) ** 1.5)
 
 

@@ -46,11 +46,7 @@ def lowest_coefficient(points: Array, cell: Array, bulges: Array, columns: Array
 
 
 @kernel_without_allocation
-def prove(points: Array, cells: Array, bulges: Array, columns: Array, sums: Array, proved: Array) -> None:
-    """Mark the `cells` (n, 4) in which det J is `proved` (n,) to be positive.
-
-    The `points` must be whole numbers and the `bulges` (n, 6, 3) halves, all below 2⁴⁸, so that J is exact.
-    """
+def _prove(points: Array, cells: Array, bulges: Array, columns: Array, sums: Array, proved: Array) -> None:
     for cell in range(len(cells)):
         lowest, error = lowest_coefficient(points, cells[cell], bulges[cell], columns, sums), _ROUNDING
         for column in range(3):
@@ -60,3 +56,13 @@ def prove(points: Array, cells: Array, bulges: Array, columns: Array, sums: Arra
                     largest = max(largest, abs(columns[column, corner, axis]))
             error *= largest
         proved[cell] = lowest > error
+
+
+def are_positive(points: Array, cells: Array, bulges: Array) -> Array:
+    """A mask of the `cells` (n, 4), with these `bulges` (n, 6, 3), in which det J > 0 throughout.
+
+    That is a proof if the `points` are whole and the bulges halves, all below 2⁴⁸, as J is then exact.
+    """
+    proved = np.zeros(len(cells), dtype=bool)
+    _prove(points, np.ascontiguousarray(cells), np.ascontiguousarray(bulges), *work_space(), proved)
+    return proved
