@@ -11,7 +11,8 @@ import pytest
 from click.testing import CliRunner
 
 from tests.support.environment import outside_program
-from tests.support.files import write_faces
+from tests.support.files import write_faces, write_patches
+from tests.support.finite_elements import read_mesh
 from tests.support.groups import GROUPS, gismo_file, named
 from tests.support.meshes import write_egg
 from tests.support.shapes import curved_volume, molar
@@ -70,6 +71,18 @@ def grouped_result(cli, tmp_path):
     """Of two boxes whose boundary groups overlap."""
     cli("run", gismo_file(tmp_path / "in.xml", named(GROUPS)), "-o", tmp_path)
     return tmp_path / "volume.json"
+
+
+@pytest.fixture
+def export(cli, tmp_path):
+    """Exports patches as finite elements. Returns the points, the elements and what the command said."""
+
+    def run(patches, suffix, *flags):
+        source = write_patches(tmp_path / "in.g2", patches)
+        said = cli("export", source, "-o", tmp_path / f"out{suffix}", *flags).stderr
+        return *read_mesh(tmp_path / f"out{suffix}"), said
+
+    return run
 
 
 @pytest.fixture

@@ -1,7 +1,7 @@
 """The lowest natural frequencies of a free steel part in millimetres, by isogeometric analysis in MFEM.
 
     volparam run sample_inputs/solids/bracket.step -o out/bracket
-    volparam export out/bracket/volume.json -o out/bracket/fine.mesh --degree 3 --size 15%
+    volparam export out/bracket/volume.json -o out/bracket/fine.mesh --degree 3 --size 8%
     python docs/examples/modes.py out/bracket/fine.mesh
 
 The splines of the export are the basis of the analysis, so its size and degree decide the accuracy.

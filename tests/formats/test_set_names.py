@@ -146,4 +146,5 @@ def test_the_names_of_step_faces(cli, cad, occ, tmp_path, kind):
         for entries in (report["boundary_groups"], report["solid"]["faces"]):
             assert [each["name"] for each in entries] == ["EinÜ", "it's", None, None, "Вход 😀", "top"]
     points, surfaces = read_mesh(tmp_path / "volume.inp")[0], surfaces_in(tmp_path / "volume.inp")
-    assert set(points[list(*surfaces["top"]), 2]) == {3} and set(points[list(*surfaces["it_s"]), 0]) == {1}
+    top, end = (points[list(surfaces[name])].reshape(-1, 3) for name in ("top", "it_s"))
+    assert set(top[:, 2]) == {3} and set(end[:, 0]) == {1}

@@ -8,14 +8,14 @@ import gmsh
 
 def measure(dimension, entities, rule):
     """The volume or area, and the determinants at the Gauss points."""
-    kind = {2: 10, 3: 12}[dimension]
+    kind = gmsh.model.mesh.getElementTypes(dimension)[0]
     points, weights = gmsh.model.mesh.getIntegrationPoints(kind, rule)
     found = [det for tag in entities for det in gmsh.model.mesh.getJacobians(kind, points, tag)[1]]
     return sum(det * weights[k % len(weights)] for k, det in enumerate(found))
 
 
 def lowest_jacobian():
-    """The least of min J / max J over the hexahedra, which Gmsh bounds by Bézier subdivision."""
+    """The least of min J / max J over the elements, which Gmsh bounds by Bézier subdivision."""
     for option, value in {"JacobianDeterminant": 1, "CreateView": 1, "DimensionOfElements": 3}.items():
         gmsh.plugin.setNumber("AnalyseMeshQuality", option, value)
     gmsh.plugin.run("AnalyseMeshQuality")

@@ -5,6 +5,8 @@ import numpy as np
 import pytest
 
 from tests.support.environment import SAMPLES, cases, lacking, outside_program
+from tests.support.files import write_volume
+from tests.support.shapes import ring
 
 
 @pytest.fixture(scope="module", params=cases(["without WebGL", "with WebGL"], quick=["without WebGL"]))
@@ -76,6 +78,7 @@ def test_the_page_cuts_through_all_patches_with_a_plane(cli, tmp_path, browser):
     browser.execute_script("const s = document.getElementById('slice'); s.value = s.max; draw()")
     (whole,) = browser.execute_script(triangles)
     assert cut > 0 and 0.3 * whole < half < 0.7 * whole
+    assert browser.get_log("browser") == []
 
 
 @pytest.mark.slow
@@ -92,3 +95,21 @@ def test_the_page_colours_the_boundary_of_a_fitted_mesh_by_distance(cli, egg, tm
         assert len(ranges) == (6 if layout == "auto" else 1) and 0 < ranges[0] < 0.032
         assert "largest distance" in browser.find_element("tag name", "table").text
         assert browser.get_log("browser") == []
+
+
+def test_the_page_shows_elements_and_a_flat_section_through_them(cli, tmp_path, browser):
+    source = write_volume(tmp_path / "ring.json", ring())
+    cli("plot", source, "-o", tmp_path / "page.html", "--elements", "--size", 1)
+    browser.get((tmp_path / "page.html").as_uri())
+    assert "unknowns" in browser.find_element("tag name", "table").text
+    browser.execute_script("document.getElementById('slice').value = 20; draw()")
+    section = browser.execute_script(
+        "const t = document.getElementById('view').data.find(t => t.name === 'slice');"
+        "return [[t.x, t.y, t.z], [t.i, t.j, t.k]]"
+    )
+    first, second, third = np.transpose(section[0])[np.array(section[1])]
+    assert np.ptp(section[0][2]) < 1e-6
+    # The page scales the ring's width of 6 to 1.
+    area = np.linalg.norm(np.cross(second - first, third - first), axis=1).sum() / 2
+    assert area == pytest.approx(5 * np.pi / 36, rel=0.01)
+    assert browser.get_log("browser") == []

@@ -1,9 +1,13 @@
+from dataclasses import replace
+
 import numpy as np
 import pytest
 
 from tests.support.environment import outside_program
 from tests.support.files import write_faces, write_volume
+from tests.support.finite_elements import read_mesh
 from tests.support.shapes import cube, moved
+from volparam.views import plot
 
 pytestmark = pytest.mark.usefixtures("coarse_pictures")
 
@@ -44,3 +48,28 @@ def test_vector_formats_are_reproducible_and_names_stay_text(cli, tmp_path, suff
         cli("plot", volume, "-o", tmp_path / f"picture{suffix}", "--field", "orthogonality")
         pictures.append((tmp_path / f"picture{suffix}").read_bytes())
     assert pictures[0].startswith(start) and pictures[0] == pictures[1]
+
+
+@pytest.mark.usefixtures("rough_fit")
+@pytest.mark.parametrize(("share", "marked"), [(0.3, False), (0.95, True)])
+def test_the_farthest_point_is_marked_only_near_the_tolerance(cli, egg, tmp_path, monkeypatch, share, marked):
+    real = plot.inspect
+
+    def with_tolerance(job):
+        found = real(job)
+        fit = replace(found.boundary.fit, tolerance=found.boundary.fit.distance.largest / share)
+        return replace(found, boundary=replace(found.boundary, fit=fit))
+
+    monkeypatch.setattr(plot, "inspect", with_tolerance)
+    cli("plot", egg, "-o", tmp_path / "picture.png", "--fit-tolerance", 0.03)
+    assert (red_pixels(tmp_path / "picture.png") > 0) == marked
+
+
+@pytest.mark.parametrize("cells", ["hex", "tet"])
+def test_the_elements_drawn_are_those_of_the_export(cli, tmp_path, cells):
+    volume, flags = write_volume(tmp_path / "cube.json", cube()), ["--size", 0.4, "--cells", cells]
+    cli("plot", volume, "-o", tmp_path / "picture.svg", "--elements", *flags)
+    cli("export", volume, "-o", tmp_path / "cube.inp", *flags)
+    points, elements = read_mesh(tmp_path / "cube.inp")
+    assert f"{len(elements)} elements, {points.size} unknowns" in (tmp_path / "picture.svg").read_text()
+    assert "--elements" in cli("plot", volume, "-o", tmp_path / "a.png", *flags, expect=2).stderr

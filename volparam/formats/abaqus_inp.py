@@ -78,12 +78,12 @@ def write(mesh: ElementMesh, units: str | None, reduced: bool) -> Iterator[bytes
         yield _set("ELSET", set_names.material_set(material), elements)
     if len(mesh.unproved):
         yield _set("ELSET", set_names.UNPROVED, mesh.unproved)
-    by_id = mesh.sides_by_id()
-    sides = {
-        group: np.concatenate([by_id[k] for k in ids]) for group, ids in ids_by_group(mesh.topology).items()
-    }
-    for group, of_group in sides.items():
-        yield _boundary(mesh, set_names.boundary_set(group), of_group)
-    for groups, name, given in set_names.named_sets(mesh.topology):
-        yield _comment(f"{name} is {json.dumps(given)}") if name != given else b""
-        yield _boundary(mesh, name, np.unique(np.concatenate([sides[group] for group in groups]), axis=0))
+    by_id, ids = mesh.sides_by_id(), ids_by_group(mesh.topology)
+    names = {group: set_names.boundary_set(group) for group in ids}
+    numbered = [set_names.NamedSet([group], name, name) for group, name in names.items()]
+    for groups, name, given in [*numbered, *set_names.named_sets(mesh.topology)]:
+        # Tetrahedra have no side on a face that is collapsed to a line.
+        sides = [by_id[k] for k in sorted({k for group in groups for k in ids[group]}) if k in by_id]
+        if sides:
+            yield _comment(f"{name} is {json.dumps(given)}") if name != given else b""
+            yield _boundary(mesh, name, np.concatenate(sides))

@@ -92,7 +92,9 @@ def write(mesh: ElementMesh, units: str | None) -> Iterator[bytes]:
     groups = _boundary_groups(mesh)
     entities = list(_entities(mesh, groups))
     volumes = [entity for entity in entities if entity.dimension == 3]
-    names = [f'2 {tag} "{name}"' for tag, (name, _) in groups.items()]
+    # Tetrahedra have no side on a face that is collapsed to a line.
+    used = {tag for entity in entities if entity.dimension == 2 for tag in entity.groups}
+    names = [f'2 {tag} "{name}"' for tag, (name, _) in groups.items() if tag in used]
     names += [f'3 {tag} "{set_names.material_set(tag)}"' for volume in volumes for tag in volume.groups]
     yield _section("MeshFormat", ["4.1 0 8"])
     yield _section("Comments", mesh.description(units))

@@ -65,7 +65,7 @@ def write_export(
     if not figures:
         return {}
     monitor.tell("note", f"{printable(path)}: {figures}")
-    if mapping.certificate.verdict == "singular":
+    if mapping.certificate.verdict == "singular" and figures.cells == "hex":
         outputs.warn_of(path, _of_singular(figures.unproved_elements, figures.elements))
     return {path.name: figures._asdict()}
 

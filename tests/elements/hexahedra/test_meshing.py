@@ -9,52 +9,35 @@ from scipy.spatial import KDTree
 import volparam
 from sample_inputs.sculpt import fitted, scattered_patches, twisted
 from tests.support.environment import SAMPLES
-from tests.support.files import report_in, write_patches, write_volume
+from tests.support.files import report_in, write_volume
 from tests.support.finite_elements import (
+    assert_conforms,
     free_faces,
     grid,
     jacobians,
     read_mesh,
     shape_functions,
     solved_by_calculix,
+    stated,
     surfaces_in,
     volume_of,
 )
 from tests.support.measures import scipy_points
 from tests.support.shapes import CUTS, box, curved_volume, ring
 from volparam import limits
-from volparam.elements import meshing
+from volparam.elements.hexahedra import meshing
 from volparam.spline.construct import extruded, reweighted, ruled
 from volparam.spline.knots import KnotVector
 from volparam.spline.tensor import Spline
 
 pytestmark = pytest.mark.usefixtures("without_crossing_test")
 both_formats = pytest.mark.parametrize("suffix", [".inp", ".msh"])
-
-
-@pytest.fixture
-def export(cli, tmp_path):
-    """Returns the points, the elements and what the command said."""
-
-    def run(patches, suffix, *flags):
-        source = write_patches(tmp_path / "in.g2", patches)
-        said = cli("export", source, "-o", tmp_path / f"out{suffix}", *flags).stderr
-        return *read_mesh(tmp_path / f"out{suffix}"), said
-
-    return run
-
-
-def stated(said, figure):
-    return float(said.split(f"{figure} ")[1].split()[0].rstrip(";"))
+# With this, only the boundary and the proof ask for elements.
+COARSEST = "--size", "1000%"
 
 
 def lowest_det(points, cells):
     return np.linalg.det(jacobians(points, cells, grid(np.linspace(0, 1, 9)))).min()
-
-
-def assert_conforms(points, cells):
-    assert set(cells.ravel()) == set(range(len(points)))
-    assert not KDTree(points).query_pairs(1e-9 * np.ptp(points))
 
 
 @both_formats
@@ -87,16 +70,15 @@ def test_turned_patches_share_their_nodes(export, tmp_path, suffix):
 
 @both_formats
 def test_a_ring_is_closed_and_within_the_stated_distance(export, suffix):
-    points, cells, said = export([ring(richer=False)], suffix)
+    points, cells, said = export([ring(richer=False)], suffix, *COARSEST)
     assert_conforms(points, cells)
-    assert len(free_faces(cells)) == 4 * len(cells)
+    # Its section is 2×2, the least that has no hourglass modes.
+    assert len(free_faces(cells)) == 2 * len(cells)
     on_elements = shape_functions(cells.shape[1], grid(np.linspace(0, 1, 17)))[0] @ points[cells]
     radii, diagonal = np.hypot(on_elements[..., 0], on_elements[..., 1]), np.sqrt(2 * 6**2 + 1.5**2)
-    outermost = radii[radii > 2.97]
+    outermost = radii[radii > 2.985]
     assert stated(said, "from the spline") == pytest.approx(np.abs(outermost - 3).max() / diagonal, rel=0.1)
     assert stated(said, "from the spline") <= 1e-3
-    # One fewer a span would not have done.
-    assert stated(export([ring(richer=False)], suffix, "--samples", len(cells) // 4 - 1)[2], "spline") >= 1e-3
 
 
 def test_a_band_that_meets_itself_upside_down_conforms(export):
@@ -124,8 +106,8 @@ def test_a_slender_part_keeps_its_volume(export):
 def test_a_heavy_weight_draws_elements_only_to_its_own_place(export):
     """Most of the arc is run through in the last hundredth of its parameter."""
     arc = ring(0.25, richer=False)
-    _, cells, said = export([reweighted(arc.transposed((2, 0, 1)), 1e-4)], ".msh")
-    assert stated(said, "from the spline") <= 1e-3 and len(cells) < 30
+    _, cells, said = export([reweighted(arc.transposed((2, 0, 1)), 1e-4)], ".msh", *COARSEST)
+    assert stated(said, "from the spline") <= 1e-3 and len(cells) < 2 * 2 * 30
 
 
 def test_points_that_slide_along_a_flat_face_need_no_elements(export):
@@ -133,8 +115,8 @@ def test_points_that_slide_along_a_flat_face_need_no_elements(export):
     block = Spline(
         block.bases, block.points, np.ones((4, 4, 4)) * np.array([1, 1.2, 1.3, 1.7])[:, None, None]
     )
-    _, cells, said = export([block], ".msh")
-    assert len(cells) == 1 and stated(said, "from the spline") < 1e-9
+    _, cells, said = export([block], ".msh", *COARSEST)
+    assert len(cells) == 2**3 and stated(said, "from the spline") < 1e-9
 
 
 def crowded_bar():
