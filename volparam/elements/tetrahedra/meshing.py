@@ -28,6 +28,8 @@ _CLOSER, _CLOSER_ROUNDS = 0.6, 5
 _SETTLED, _FEWEST_ROUNDS, _MOST_ROUNDS = 0.015, 4, 60
 # In every third round of repairs a split may multiply the cost by this, to get out of a local minimum.
 _REPAIR_ROUNDS, _BOLD_SPLIT = 40, 4.0
+# What is still all but flat after so many rounds is so because the part is.
+_POLISH_ROUNDS = 5
 
 
 def _adapt(remesher: Remesher, random: np.random.Generator) -> None:
@@ -50,6 +52,17 @@ def _repair(remesher: Remesher, random: np.random.Generator) -> None:
         remesher.mend(remesher.in_the_way(), random)
         remesher.mend(remesher.troubled(SOUND), random, _BOLD_SPLIT if rounds % 3 == 0 else 1.0)
         remesher.bend(remesher.troubled(SOUND), random)
+        remesher.improve(collapses=False)
+        remesher.reload(resize=False)
+
+
+def _polish(remesher: Remesher, random: np.random.Generator) -> None:
+    """Repairs leave cells that are only just sound. These changes make neither folds nor excess."""
+    for _ in range(_POLISH_ROUNDS):
+        if not len(remesher.troubled()):
+            break
+        remesher.mend(remesher.troubled(), random)
+        remesher.bend(remesher.troubled(), random)
         remesher.improve(collapses=False)
         remesher.reload(resize=False)
 
@@ -93,16 +106,14 @@ def tetrahedral_mesh(brief: Brief, monitor: Monitor) -> ElementMesh:
             remesher.aim_closer(_CLOSER)
         _adapt(remesher, random)
         _repair(remesher, random)
+        _polish(remesher, random)
         distance = distance_of(remesher.vertices, remesher.cells, entities) * entities.diagonal
         volume = volume_of(remesher.vertices, remesher.cells) * entities.diagonal**3
         monitor.tell(
             "detail", f"the tetrahedra are {distance / brief.diagonal:.2g} of the diagonal off the spline"
         )
-        if (
-            len(remesher.troubled(SOUND))
-            or distance <= brief.distance
-            and brief.accepts_volume(volume, remesher.count)
-        ):
+        is_close = distance <= brief.distance and brief.accepts_volume(volume, remesher.count)
+        if is_close or len(remesher.troubled(SOUND)):
             break
     mesh = finished(remesher.vertices, remesher.cells, entities, distance / brief.diagonal)
     _check(mesh, brief)

@@ -24,7 +24,7 @@ TETRAHEDRA = Resolution(
     turn=0.9,
 )
 # The remesher makes about so many tetrahedra in the cube of the size, and at least so many on its square.
-_IN_A_CUBE, _ON_A_SQUARE = 21.0, 4.0
+_IN_A_CUBE, _ON_A_SQUARE = 30.0, 4.0
 # Under a face with a small size lies a layer whose count is this over the growth, on the size's square.
 _UNDER_A_SQUARE = _IN_A_CUBE / 2
 # The count is summed over about so many boxes.
