@@ -40,6 +40,8 @@ class Resolution(NamedTuple):
     wall_power: float
     # Of √(t R), which is the length over which a curved shell's bending dies away.
     shell: float
+    # Of √(t R), where a wall is thinnest between faces that curve apart. A notch hinge bends within that.
+    neck: float
     # Of R, across a concave face, where stress peaks. So it is an angle.
     concave: float
     # Of the size round about, across a re-entrant edge, where stress is singular.
@@ -53,33 +55,48 @@ class Resolution(NamedTuple):
 
     def coarser(self, factor: float) -> "Resolution":
         """With each size so many times as large."""
-        sizes = ("overall", "wall", "shell", "concave", "smallest")
+        sizes = ("overall", "wall", "shell", "neck", "concave", "smallest")
         return self._replace(**{name: factor * getattr(self, name) for name in sizes})
+
+    def in_walls(self, thickness: Array, diagonal: float) -> Array:
+        return self.wall * diagonal * (thickness / diagonal) ** self.wall_power
 
     def without_features(self) -> "Resolution":
         """For a scan, whose small bumps and kinks are the fit's as much as the shape's."""
-        return self._replace(shell=np.inf, concave=np.inf, corner=np.inf, turn=np.pi / 2)
+        return self._replace(shell=np.inf, neck=np.inf, concave=np.inf, corner=np.inf, turn=np.pi / 2)
 
 
-def _thickness(surface: CurvedSurface, triangles: Array) -> Array:
-    """How far (k,) the opposite wall is from the centres of these `triangles`. It is infinite without one."""
+def _across(surface: CurvedSurface, points: Array, normals: Array) -> tuple[Array, Array]:
+    """The lengths (k,) of rays into the model from `points` with these `normals`, and the triangles hit."""
     from volparam.geometry.ray_kernels import first_hits  # numba is slow to load
 
-    corners = surface.flat.points[surface.flat.faces] - surface.flat.points[0]
-    corners /= surface.flat.diagonal
+    flat = surface.flat
+    corners = (flat.points[flat.faces] - flat.points[0]) / flat.diagonal
     centres = corners.mean(axis=1)
     balls = np.r_[centres.T, [lengths(corners - centres[:, None]).max(axis=1) ** 2]].copy()
-    origins, normals = centres[triangles], surface.normals[triangles]
-    spans, hits = np.full((len(triangles), 2), np.inf), np.zeros((len(triangles), 2), dtype=np.intp)
+    origins = (points - flat.points[0]) / flat.diagonal
+    spans, hits = np.full((len(points), 2), np.inf), np.zeros((len(points), 2), dtype=np.intp)
 
     def follow(rays: slice) -> None:
         tick("measuring the walls")
         first_hits(origins[rays], normals[rays], corners, balls, hits[rays], spans[rays])
 
-    parallel_map(follow, batches(len(triangles), _RAYS_AT_ONCE))
-    cosines = np.einsum("nc,nc->n", normals, surface.normals[hits[:, 0]])
-    wedges = _WEDGE_REACH * np.arccos(np.minimum(-cosines, 1))
-    return np.where(cosines < -_OPPOSITE, np.maximum(spans[:, 0], wedges) * surface.flat.diagonal, np.inf)
+    parallel_map(follow, batches(len(points), _RAYS_AT_ONCE))
+    return spans[:, 0] * flat.diagonal, hits[:, 0]
+
+
+def _thickness(surface: CurvedSurface, triangles: Array) -> tuple[Array, Array]:
+    """How far (k,) the opposite wall is from these `triangles`, or infinity, and its own triangle there."""
+    flat, normals = surface.flat, surface.normals[triangles]
+    spans, opposite = _across(surface, flat.points[flat.faces[triangles]].mean(axis=1), normals)
+    cosines = np.einsum("nc,nc->n", normals, surface.normals[opposite])
+    wedges = _WEDGE_REACH * flat.diagonal * np.arccos(np.minimum(-cosines, 1))
+    return np.where(cosines < -_OPPOSITE, np.maximum(spans, wedges), np.inf), opposite
+
+
+def _for_rays(count: int) -> Array:
+    """So many of `count` places as get a ray, evenly spread."""
+    return np.linspace(0, count - 1, min(count, _RAYS)).astype(int)
 
 
 def _at_most(counts: Array) -> Array:
@@ -102,14 +119,14 @@ def _is_bent(surface: CurvedSurface) -> Array:
 
 def _walls(surface: CurvedSurface, resolution: Resolution) -> Sources:
     flat, curvatures = surface.flat, surface.curvatures
-    by_number = np.linspace(0, len(flat.faces) - 1, _RAYS).astype(int)
+    by_number = _for_rays(len(flat.faces))
     points, by_area = flat.spread(_RAYS)
     triangles = np.r_[by_area, by_number]
     points = np.r_[points, flat.points[flat.faces[by_number]].mean(axis=1)]
     distinct, labels = np.unique(triangles, return_inverse=True)
-    thickness = _thickness(surface, distinct)[labels]
-    sizes = resolution.wall * flat.diagonal * (thickness / flat.diagonal) ** resolution.wall_power
-    curvature = (np.maximum(curvatures.concave, curvatures.convex) * _is_bent(surface))[triangles]
+    thickness = _thickness(surface, distinct)[0][labels]
+    sizes = resolution.in_walls(thickness, flat.diagonal)
+    curvature = (np.maximum(curvatures.highest, -curvatures.lowest) * _is_bent(surface))[triangles]
     # A wall that is thicker than its radius is no shell.
     shells = (curvature > 0) & (thickness < 1 / np.maximum(curvature, 1e-300))
     sizes[shells] = np.minimum(
@@ -119,22 +136,45 @@ def _walls(surface: CurvedSurface, resolution: Resolution) -> Sources:
 
 
 def _concave_faces(surface: CurvedSurface, resolution: Resolution) -> Sources:
-    diagonal, (concave, _, along) = surface.flat.diagonal, surface.curvatures
+    diagonal, (_, concave, along) = surface.flat.diagonal, surface.curvatures
     tight = _is_bent(surface) & (concave > resolution.concave / (resolution.overall * diagonal))
     sizes = np.full(len(concave), np.inf)
     sizes[tight] = np.maximum(resolution.concave / concave[tight], resolution.smallest * diagonal)
     return _covering(surface, sizes, along)
 
 
+def _necks(surface: CurvedSurface, resolution: Resolution) -> Sources:
+    """The two faces' curvatures add up to the second derivative of the thickness, and cancel in a shell."""
+    diagonal, curvatures = surface.flat.diagonal, surface.curvatures
+    concave = np.flatnonzero(_is_bent(surface) & (curvatures.highest * diagonal > 1))
+    here = concave[_for_rays(len(concave))]
+    thickness, there = _thickness(surface, here)
+    bends = np.cross(surface.normals[here], curvatures.along[here])
+    widening = curvatures.highest[here] + curvatures.toward(there, bends)
+    sizes, widens = np.full(len(surface.normals), np.inf), widening > 0
+    sizes[here[widens]] = resolution.neck * np.sqrt(thickness[widens] / widening[widens])
+    return _covering(surface, np.maximum(sizes, resolution.smallest * diagonal), curvatures.along)
+
+
+def _size_at_creases(
+    surface: CurvedSurface, resolution: Resolution, around: SizeField, creases: Array, middles: Array
+) -> Array:
+    """That `around` them. What a notch leaves counts as a wall, though its faces are not parallel."""
+    sizes, chosen = around.at(middles), _for_rays(len(creases))
+    bisectors = unit(surface.normals[surface.flat.edges.pairs[:, creases[chosen]] // 3].sum(axis=0))
+    ligaments = _across(surface, middles[chosen], bisectors)[0]
+    sizes[chosen] = np.minimum(sizes[chosen], resolution.in_walls(ligaments, surface.flat.diagonal))
+    return sizes
+
+
 def _corners(surface: CurvedSurface, resolution: Resolution, around: SizeField) -> Sources:
-    sharp = surface.creases > _LEAST_CORNER
+    sharp = np.flatnonzero(surface.creases > _LEAST_CORNER)
     triangles, edges = np.divmod(surface.flat.edges.pairs[0, sharp], 3)
-    starts, chords = (
-        surface.flat.points[surface.flat.faces[triangles, edges]],
-        surface.chords[triangles, edges],
-    )
+    starts = surface.flat.points[surface.flat.faces[triangles, edges]]
+    chords = surface.chords[triangles, edges]
     shares = resolution.corner ** np.minimum(surface.creases[sharp] / _FULL_CORNER, 1)
-    sizes = np.maximum(shares * around.at(starts + chords / 2), resolution.smallest * surface.flat.diagonal)
+    sizes = shares * _size_at_creases(surface, resolution, around, sharp, starts + chords / 2)
+    sizes = np.maximum(sizes, resolution.smallest * surface.flat.diagonal)
     counts = _at_most(2 * lengths(chords) / sizes)
     rows = np.repeat(np.arange(len(counts)), counts)
     along = (positions_in_runs(counts) + 0.5) / counts[rows]
@@ -153,5 +193,6 @@ def analysis_field(surface: CurvedSurface, limits: Limits, resolution: Resolutio
     overall, walls = resolution.overall * surface.flat.diagonal, _walls(surface, resolution)
     corners = _corners(surface, resolution, SizeField(overall, resolution.growth, [walls]))
     asked = asked_field(surface, limits, resolution.growth)
-    sources = [*asked.sources, _concave_faces(surface, resolution), corners, walls]
+    sources = [*asked.sources, _concave_faces(surface, resolution), _necks(surface, resolution)]
+    sources += [corners, walls]
     return replace(asked, largest=min(overall, limits.largest), sources=sources)

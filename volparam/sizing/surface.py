@@ -26,12 +26,17 @@ _BEYOND_EDGES = 2.0
 
 
 class Curvatures(NamedTuple):
-    """Per triangle: the largest `concave` and `convex` curvatures (n,), neither of them negative, and the
-    unit direction (n, 3) that runs `along` the concave bend, as the axis of a hole does."""
+    """Per triangle: the `lowest` and `highest` principal curvatures (n,), where concave is positive, and the
+    unit direction (n, 3) of the lowest. That runs `along` a concave bend, as the axis of a hole does."""
 
-    concave: Array
-    convex: Array
+    lowest: Array
+    highest: Array
     along: Array
+
+    def toward(self, triangles: Array, directions: Array) -> Array:
+        """The normal curvatures (k,) of these `triangles` in unit `directions` (k, 3), by Euler's formula."""
+        shares = np.einsum("nc,nc->n", directions, self.along[triangles]) ** 2
+        return shares * self.lowest[triangles] + (1 - shares) * self.highest[triangles]
 
 
 @dataclass(frozen=True, eq=False)
@@ -101,10 +106,9 @@ class CurvedSurface:
         form = np.array([[-8 * a, 4 * (b - a - c)], [4 * (b - a - c), -8 * c]]).transpose(2, 0, 1)
         values, directions = np.linalg.eigh(to_params @ form @ to_params.swapaxes(1, 2))
         of_edges = -8 * self.heights / lengths(self.chords) ** 2
-        concave = np.minimum(values[:, 1], _BEYOND_EDGES * of_edges.max(axis=1))
-        convex = np.minimum(-values[:, 0], -_BEYOND_EDGES * of_edges.min(axis=1))
-        along = np.einsum("nk,nkc->nc", directions[:, :, 0], frame)
-        return Curvatures(np.maximum(concave, 0), np.maximum(convex, 0), along)
+        least, most = (_BEYOND_EDGES * bound(of_edges, axis=1, initial=0) for bound in (np.min, np.max))
+        lowest, highest = np.clip(values.T, least, most)
+        return Curvatures(lowest, highest, np.einsum("nk,nkc->nc", directions[:, :, 0], frame))
 
     @cached_property
     def creases(self) -> Array:

@@ -17,6 +17,7 @@ TETRAHEDRA = Resolution(
     wall=0.29,
     wall_power=0.5,
     shell=1.6,
+    neck=0.6,
     concave=1.0,
     corner=0.5,
     smallest=0.008,
