@@ -20,7 +20,8 @@ RIGID_MODES, MODES = 6, 5
 
 def assembled(space: mfem.FiniteElementSpace, integrator: mfem.BilinearFormIntegrator) -> csr_array:
     # MFEM's own rule is far larger than splines need.
-    integrator.SetIntRule(mfem.IntRules.Get(mfem.Geometry.CUBE, 2 * space.GetMaxElementOrder() + 1))
+    degree = max(space.GetFE(cell).GetOrder() for cell in range(space.GetNE()))
+    integrator.SetIntRule(mfem.IntRules.Get(mfem.Geometry.CUBE, 2 * degree + 1))
     form = mfem.BilinearForm(space)
     form.AddDomainIntegrator(integrator)
     form.Assemble()

@@ -7,11 +7,13 @@ import sys
 import numpy as np
 import pytest
 
+from sample_inputs.sculpt import fitted
 from tests.support.environment import ROOT, SAMPLES, need_mesher, outside_program
 from tests.support.files import report_in, write_volume
 from tests.support.finite_elements import frequencies_by_calculix, read_mesh, solved_by_calculix
 from tests.support.shapes import box
 from tests.support.solids import PLATE
+from volparam.spline.knots import KnotVector
 
 pytestmark = pytest.mark.usefixtures("cad_in_process")
 # In hertz, for free steel parts. They are extrapolated from Gmsh's 10-node tetrahedra of the STEP files, with
@@ -49,6 +51,22 @@ def test_a_slender_bar_has_the_frequencies_of_a_beam_and_no_hourglass_mode(cli, 
     waves = np.array([4.73004, 7.85320, 10.99561]) ** 2 / 100**2
     known = np.sort(np.outer(waves, [1, 1.5]), axis=None)[:5] * np.sqrt(210000 / 7.85e-9 / 12) / (2 * np.pi)
     np.testing.assert_allclose(frequencies_by_calculix(tmp_path), known, rtol=0.005)
+
+
+def notch_hinge(cube):
+    """A bar 8.5 thick, but for a round notch from either side that leaves 0.5."""
+    x, y, z = cube.T
+    return np.c_[30 * x, y * (4.25 - 4 * np.exp(-((8 * x) ** 2))), 3 * z]
+
+
+def test_a_notch_hinge_has_the_frequencies_of_a_fine_mesh(cli, tmp_path):
+    knots = 0.5 + np.linspace(-1, 1, 19)[1:-1] ** 3 / 2
+    bases = [KnotVector.clamped(3, knots), KnotVector.clamped(1), KnotVector.clamped(1)]
+    source, found = write_volume(tmp_path / "hinge.json", fitted(notch_hinge, bases)), []
+    for flags in (["--samples", 4, "--integration", "reduced"], [], ["--cells", "tet"]):
+        cli("export", source, "-o", tmp_path / "volume.inp", *flags)
+        found.append(frequencies_by_calculix(tmp_path))
+    np.testing.assert_allclose(found[1:], [found[0]] * 2, rtol=0.02)
 
 
 @pytest.mark.slow

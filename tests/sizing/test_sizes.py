@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 import volparam
-from sample_inputs.sculpt import scattered_patches
+from sample_inputs.sculpt import fitted, scattered_patches
 from tests.support.batches import statuses
 from tests.support.environment import SAMPLES
 from tests.support.files import read_model, report_in, write_patches, write_volume
@@ -14,6 +14,7 @@ from tests.support.finite_elements import edge_lengths, edges_of, grid, read_mes
 from tests.support.groups import GROUPS, gismo_file, gismo_groups, named
 from tests.support.measures import scipy_points
 from tests.support.shapes import CUTS, box, curved_volume, ring
+from volparam.spline.knots import KnotVector
 
 pytestmark = pytest.mark.usefixtures("without_crossing_test")
 both_cells = pytest.mark.parametrize("cells", ["hex", "tet"])
@@ -70,6 +71,15 @@ def test_elements_are_graded_toward_a_hole_but_not_along_it(export):
 def test_a_thinner_wall_gets_smaller_elements(export):
     counts = [len(export([box((0, 0, 0), (100, 60, thickness))], ".inp")[1]) for thickness in (10, 0.2)]
     assert counts[1] > 4 * counts[0]
+
+
+def test_lines_that_bend_back_within_a_flat_side_ask_for_no_more_elements(export):
+    """In a bar of 100:1:1, inner control points move along it, so the lines across it are hairpins."""
+    straight = fitted(lambda cube: cube * (100, 1, 1), [KnotVector.clamped(3)] * 3)
+    shifted = straight.points.copy()
+    shifted[1:3, 1:3, :, 0] += 20
+    counts = [len(export([bar], ".msh")[1]) for bar in (straight, straight.with_points(shifted))]
+    assert counts[1] <= 2 * counts[0]
 
 
 @pytest.mark.parametrize("suffix", [".json", ".xml", ".g2", ".txt", ".mesh"])
