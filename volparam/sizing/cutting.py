@@ -168,9 +168,8 @@ def demand_of(probe: Subdivision, field: SizeField, turn: float = np.inf) -> Cut
 
 def check_count(count: float, limit: int, what: str, remedy: str, exact: bool = True) -> None:
     if not count <= limit:
-        number = (
-            f"{'' if exact else 'about '}{count:.0f}" if count < _ASTRONOMICAL else f"over {_ASTRONOMICAL:g}"
-        )
+        number = f"{count:.0f}" if exact else f"about {count:.0f}"
+        number = number if count < _ASTRONOMICAL else f"more than {_ASTRONOMICAL:g}"
         raise InputError(f"the export would have {number} {what}, over the limit of {limit}; {remedy}")
 
 

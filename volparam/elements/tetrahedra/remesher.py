@@ -45,7 +45,7 @@ def _with_rows(table: Table, kept: Array, spare: int) -> Table:
         old.take(kept, axis=0, out=new[: len(kept)], mode="clip")
         return new
 
-    return table._make(map(column_of, table))
+    return type(table)(*map(column_of, table))
 
 
 class Remesher:
