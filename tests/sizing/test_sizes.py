@@ -14,6 +14,9 @@ from tests.support.finite_elements import edge_lengths, edges_of, grid, read_mes
 from tests.support.groups import GROUPS, gismo_file, gismo_groups, named
 from tests.support.measures import scipy_points
 from tests.support.shapes import CUTS, box, curved_volume, ring
+from volparam.patches.model import Model
+from volparam.patches.subdivision import Subdivision
+from volparam.sizing.cutting import gently_turning
 from volparam.spline.knots import KnotVector
 
 pytestmark = pytest.mark.usefixtures("without_crossing_test")
@@ -73,13 +76,15 @@ def test_a_thinner_wall_gets_smaller_elements(export):
     assert counts[1] > 4 * counts[0]
 
 
-def test_lines_that_bend_back_within_a_flat_side_ask_for_no_more_elements(export):
-    """In a bar of 100:1:1, inner control points move along it, so the lines across it are hairpins."""
-    straight = fitted(lambda cube: cube * (100, 1, 1), [KnotVector.clamped(3)] * 3)
-    shifted = straight.points.copy()
-    shifted[1:3, 1:3, :, 0] += 20
-    counts = [len(export([bar], ".msh")[1]) for bar in (straight, straight.with_points(shifted))]
-    assert counts[1] <= 2 * counts[0]
+def test_hairpins_in_the_knot_lines_are_not_cut_without_end():
+    """A wavy bar is stretched to 1000:1:1, so the lines across it run far along it and bend back."""
+
+    def needle(cube):
+        u, v, w = cube.T
+        return np.c_[1000 * (u + 0.3 * np.sin(5 * v + 3 * w) + 0.3 * np.cos(3 * v - 5 * w)), v, w]
+
+    knots = Subdivision.at_knots(Model.of(fitted(needle, [KnotVector.uniform(2, 7)] * 3)))
+    assert knots.size < gently_turning(knots, 0.7).size <= 100_000
 
 
 @pytest.mark.parametrize("suffix", [".json", ".xml", ".g2", ".txt", ".mesh"])

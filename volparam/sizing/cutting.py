@@ -5,7 +5,6 @@ line through the model where that is largest. It is measured on a probe, a subdi
 see the field but is bounded in size, and the cuts then share it out equally.
 """
 
-import itertools
 from collections.abc import Iterator
 from typing import NamedTuple
 
@@ -24,7 +23,7 @@ _PROBE_DEMAND, _PROBE_ELEMENTS, _PROBE_ROUNDS = 0.6, 12_000, 5
 _MOST_PIECES_A_ROUND = 4
 _ASTRONOMICAL = 1e15
 _TURN_ROUNDS, _LIMIT_ROUNDS = 4, 20
-# A sharp ridge across the knot lines turns at any size. So cuts for turns stop at this count or this growth.
+# A hairpin in a knot line turns at any size. So cuts for turns stop at this count or this growth.
 _TURN_ELEMENTS, _TURN_GROWTH = 100_000, 8
 # An edge that is over its limit gets a little more demand than that, so that the rounds end.
 _MARGIN = 1.003
@@ -88,27 +87,15 @@ def _raise(demand: Array, edges: _Edges, wanted: Array) -> None:
     np.maximum.at(demand, edges.intervals, wanted.max(axis=(2, 3)))
 
 
-def _normal_turns(points: Array, least: float) -> Array:
-    """The angles (n, count, m) by which edges of three `points` (n, count, 3, m, 3) turn out of their side.
-
-    A turn within the side is the map's, and not the shape's. Halves no longer than `least` are collapsed.
-    """
-    first, second = np.moveaxis(np.diff(points, axis=2), 2, 0)
-    normals = unit(np.cross(first + second, np.gradient(points[:, :, 1], axis=2)))
-    change = np.abs(((unit(second) - unit(first)) * normals).sum(axis=-1))
-    # The chords of its halves make half the angle that an arc turns by.
-    angles = 4 * np.arcsin(np.minimum(change / 2, 1))
-    return np.where(np.minimum(lengths(first), lengths(second)) > least, angles, 0)
-
-
 def _turn_demand(subdivision: Subdivision, turn: float) -> Array:
-    """For the boundary to turn by no more than this angle along any edge."""
+    """For no edge on the boundary to turn by more than this angle. Even in a flat side, that distorts."""
     demand, least = np.zeros(len(subdivision)), COLLAPSED * extent(subdivision.model.points)
     for edges in _edges_of(subdivision, 2) if turn < np.inf else ():
-        for across, end in itertools.product((0, 1), repeat=2):
-            outer = edges.ids[:, across, end] > 0
-            angles = _normal_turns(edges.points.take(-end, axis=3 + across)[outer], least)
-            np.maximum.at(demand, edges.intervals[outer], angles.max(axis=2) / turn)
+        first, second = np.moveaxis(np.diff(edges.points, axis=2), 2, 0)
+        # The chords of its halves make half the angle that an arc turns by.
+        angles = 4 * np.arcsin(np.minimum(lengths(unit(second) - unit(first)) / 2, 1))
+        angles[np.minimum(lengths(first), lengths(second)) <= least] = 0
+        _raise(demand, edges, angles / edges.on_sides(np.where(edges.ids > 0, turn, np.inf), np.inf))
     return demand
 
 
@@ -135,7 +122,7 @@ def _field_demand(subdivision: Subdivision, field: SizeField) -> Array:
 
 
 def gently_turning(subdivision: Subdivision, turn: float) -> Subdivision:
-    """With the intervals split in which the boundary turns by more than this angle."""
+    """With the intervals split in which an edge on the boundary turns by more than this angle."""
     most = max(_TURN_ELEMENTS, _TURN_GROWTH * subdivision.size)
     for _ in range(_TURN_ROUNDS):
         pieces = np.ceil(subdivision.symmetric(_turn_demand(subdivision, turn * EXCESS))).astype(int)
