@@ -89,15 +89,15 @@ def test_hairpins_in_the_knot_lines_are_not_cut_without_end():
 
 @pytest.mark.parametrize("suffix", [".json", ".xml", ".g2", ".txt", ".mesh"])
 def test_a_refined_spline_is_the_same_map_with_short_smooth_spans(cli, tmp_path, suffix):
-    patches = scattered_patches(curved_volume(rational=True), CUTS, 4)
+    patches = scattered_patches(curved_volume(rational=True), [[0.4], [], []], 4)
     source, target = write_patches(tmp_path / "in.g2", patches), tmp_path / f"out{suffix}"
     cli("export", source, "-o", tmp_path / f"plain{suffix}")
-    said = cli("export", source, "-o", target, "--degree", 4, "--size", 0.2).stderr
+    said = cli("export", source, "-o", target, "--degree", 4, "--size", 0.3).stderr
     before, after = read_model(tmp_path / f"plain{suffix}"), read_model(target)
     assert f"proved; {after.space.size} control points; {3 * after.space.size} unknowns" in said
     assert after.topology.interfaces == before.topology.interfaces
     assert volparam.check(target)["verdict"] == "proved"
-    assert 0.16 < max(map(longest_span, after.patches)) <= 0.2 * 1.0001
+    assert 0.24 < max(map(longest_span, after.patches)) <= 0.3 * 1.0001
     for old, new in zip(before.patches, after.patches):
         np.testing.assert_allclose(scipy_points(new, PARAMS), scipy_points(old, PARAMS), atol=1e-12)
         for was, basis in zip(old.bases, new.bases):

@@ -97,6 +97,7 @@ def test_the_page_colours_the_boundary_of_a_fitted_mesh_by_distance(cli, egg, tm
         assert browser.get_log("browser") == []
 
 
+@pytest.mark.parametrize("webgl", ["without WebGL"], indirect=True)
 def test_the_page_shows_elements_and_a_flat_section_through_them(cli, tmp_path, browser):
     source = write_volume(tmp_path / "ring.json", ring())
     cli("plot", source, "-o", tmp_path / "page.html", "--elements", "--size", 1)
