@@ -35,6 +35,9 @@ _MOST_TROUBLED = 1000
 _STEP_EXPONENTS, _BENDS = (-3.5, -0.7), 20
 # Halving an edge may halve the quality. Where straight spokes do worse than that, curved ones are tried.
 _SPLITS = (Terms(leeway=16.0), Terms(leeway=1e12, follows=True))
+# Beside a sliver even projecting the new nodes folds it. So an edge of this share of its size is at last
+# halved as it lies. That makes it shorter, though no nearer to the boundary.
+_EXACT_SPLIT, _LONG = Terms(leeway=1e12, follows=True, projects=False), 0.85
 # Each edge of a tetrahedron with each corner that is not on it.
 _SWAPS = np.array([(a, b, apex) for a, b in EDGES.tolist() for apex in range(4) if apex not in (a, b)])
 
@@ -167,9 +170,12 @@ class Remesher:
     def split(self, cells: Array) -> None:
         """Halve the edges that are to blame in these cells, the longest first."""
         ends = self.cells.corners[cells[:, None], EDGES[self.cells.culprits[cells]]]
-        a, b = self._by_length(ends)[0][::-1].T
+        edges, shares = self._by_length(ends)
+        a, b = edges[::-1].T
         for terms in _SPLITS:
             self._try(a, b, NONE, terms)
+        is_long = shares[::-1] > _LONG
+        self._try(a[is_long], b[is_long], NONE, _EXACT_SPLIT)
 
     def improve(self, collapses: bool = True) -> None:
         """Collapse, swap and move wherever the last round changed something."""

@@ -59,13 +59,15 @@ class Terms(NamedTuple):
     """A change may multiply the cost by `leeway`. It makes no excess, unless it `may_exceed` the old one.
 
     A split or move that `follows` the old cells bends its spokes as they were bent, and so can hardly fold.
-    Where cells are folded already, it may leave so many `more_folds`.
+    Where cells are folded already, it may leave so many `more_folds`. Unless it `projects` its new nodes
+    onto the entities, a split that follows keeps the very shape of the old cells.
     """
 
     leeway: float = 1.0
     may_exceed: bool = True
     follows: bool = False
     more_folds: int = 0
+    projects: bool = True
 
 
 @helper
@@ -131,16 +133,15 @@ def _bulge(cells: Cells, cell: int, a: int, b: int) -> Vector:
 
 
 @helper
-def _new_vertex(mesh: Mesh, rules: Rules, a: int, b: int, highest: int, step: Vector) -> int:
+def _new_vertex(mesh: Mesh, rules: Rules, a: int, b: int, highest: int, step: Vector, projects: bool) -> int:
     """In the first spare row: a `step` from `a`, or the middle of an edge, put on what that lies on."""
     points, sizes, lies_on = mesh.vertices
     vertex, other, label = mesh.counts[0], a if b == NONE else b, mesh.cells.labels[highest]
     offset = step if b == NONE else _bulge(mesh.cells, highest, a, b)
     point = plus_times(plus_times(offset, 0.5, load(points[a])), 0.5, load(points[other]))
-    store(
-        points[vertex],
-        point if label == INSIDE else project(rules.facets, mesh.cells.homes[highest], point)[0],
-    )
+    if projects and label != INSIDE:
+        point = project(rules.facets, mesh.cells.homes[highest], point)[0]
+    store(points[vertex], point)
     sizes[vertex], lies_on[vertex], mesh.heads[vertex] = (sizes[a] + sizes[other]) / 2, label, NONE
     return vertex
 
@@ -223,7 +224,7 @@ def _follow(mesh: Mesh, cavity: Array, a: int, b: int) -> None:
 
 
 @helper
-def _bend_spokes(mesh: Mesh, rules: Rules, end: int, apex: int) -> bool:
+def _bend_spokes(mesh: Mesh, rules: Rules, end: int, apex: int, projects: bool) -> bool:
     """Put the new spokes on their faces and curves. Returns whether the mesh stays a manifold.
 
     A spoke that exists already must be an edge of the cells that vanish (the link condition), and keeps its
@@ -239,7 +240,7 @@ def _bend_spokes(mesh: Mesh, rules: Rules, end: int, apex: int) -> bool:
             if outside > ABSENT:
                 if vanishing == ABSENT or label > vanishing or label >= rules.facets.face_count:
                     return False
-            elif label > max(vanishing, INSIDE):
+            elif projects and label > max(vanishing, INSIDE):
                 middle = times(0.5, plus_times(load(points[apex]), 1.0, load(points[vertex])))
                 target = plus_times(middle, 1.0, load(mesh.spoke_bulges[vertex]))
                 store(
@@ -344,7 +345,7 @@ def try_changes(mesh: Mesh, rules: Rules, wanted: Array, steps: Array, terms: Te
         is_new, is_split, is_bend = apex == NONE, apex == NONE and b != NONE, apex == a
         label = mesh.cells.labels[highest]
         if is_new:
-            apex = _new_vertex(mesh, rules, a, b, highest, load(steps[row]))
+            apex = _new_vertex(mesh, rules, a, b, highest, load(steps[row]), terms.projects)
         elif not _reaches(mesh.cells, cavity, label, apex):
             continue
         cost, folds, excess = _totals(mesh.cells, cavity)
@@ -358,7 +359,7 @@ def try_changes(mesh: Mesh, rules: Rules, wanted: Array, steps: Array, terms: Te
             if label != INSIDE and rules.facets.flat[label] >= 0:
                 continue
             store(mesh.spoke_bulges[b], plus_times(load(mesh.spoke_bulges[b]), 1.0, load(steps[row])))
-        elif not _bend_spokes(mesh, rules, end, apex):
+        elif not _bend_spokes(mesh, rules, end, apex, terms.projects):
             continue
         cost = terms.leeway * cost - _LEAST_GAIN
         folds += terms.more_folds if folds else 0
