@@ -10,7 +10,7 @@ import pytest
 
 from tests.support.environment import COMMAND, ROOT, need_mesher, outside_program
 from tests.support.files import report_in
-from tests.support.finite_elements import assert_gmsh_agrees
+from tests.support.finite_elements import assert_gmsh_agrees, edge_lengths, read_mesh
 from tests.support.solids import (
     PLATE,
     PORTED_BALL,
@@ -96,6 +96,10 @@ def test_heat_flows_through_the_ported_ball_as_it_is_known_to(cli, tmp_path):
     assert float(re.search(r"off by (\S+)", output)[1]) < 1e-3
     # The model takes half a minute, so it serves Gmsh too.
     assert_gmsh_agrees(tmp_path / "volume.msh", report_in(tmp_path))
+    # One edge of its first tetrahedra lies among slivers, which fold if its middle goes onto the sphere.
+    cli("export", tmp_path / "volume.json", "-o", tmp_path / "fine.inp", "--size", "4%")
+    longest = edge_lengths(*read_mesh(tmp_path / "fine.inp")).max()
+    assert longest <= 0.04 * 40 * 3**0.5
 
 
 @pytest.mark.slow
