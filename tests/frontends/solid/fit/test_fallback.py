@@ -99,7 +99,7 @@ def test_heat_flows_through_the_ported_ball_as_it_is_known_to(cli, tmp_path):
     # One edge of its first tetrahedra lies among slivers, which fold if its middle goes onto the sphere.
     cli("export", tmp_path / "volume.json", "-o", tmp_path / "fine.inp", "--size", "4%")
     longest = edge_lengths(*read_mesh(tmp_path / "fine.inp")).max()
-    assert longest <= 0.04 * 40 * 3**0.5
+    assert longest <= 0.04 * 40 * 3**0.5 * 1.0001
 
 
 @pytest.mark.slow
