@@ -28,7 +28,7 @@ _CLOSER, _CLOSER_ROUNDS = 0.6, 5
 _SETTLED, _FEWEST_ROUNDS, _MOST_ROUNDS = 0.015, 4, 60
 # In every third round of repairs a split may multiply the cost by this, to get out of a local minimum.
 _REPAIR_ROUNDS, _BOLD_SPLIT = 40, 4.0
-# What is still all but flat after so many rounds is so because the part is.
+# A cusp of the part keeps its cells all but flat however long they are polished, so the rounds are few.
 _POLISH_ROUNDS = 5
 
 
