@@ -99,8 +99,8 @@ batch: $(NAMES:%=$(OUT)/%/volume.json)
 source_of = $(filter $(addprefix $(MODELS)/$(1).,$(KINDS)),$(SOURCES))
 only = $(if $(word 2,$(1)),$(error $(1) share a name; rename one or use `volparam batch`),$(1))
 
-# make -j shares the cores, so each stage takes one thread.
-$(OUT)/%/harmonic.json: $$(call only,$$(call source_of,$$*)) | $(INSTALLED)
+# A new release makes every model again. make -j shares the cores, so each stage takes one thread.
+$(OUT)/%/harmonic.json: $$(call only,$$(call source_of,$$*)) $(wildcard volparam/version.py) | $(INSTALLED)
 	$(VOLPARAM) harmonic $< -o $@ --quiet --threads 1 $(HARMONIC_FLAGS)
 
 $(OUT)/%/bijective.json: $(OUT)/%/harmonic.json

@@ -29,13 +29,10 @@ STAGE_SETTINGS = FIT_SETTINGS | {
         "warm_start",
         "auto_refine",
         "max_control_points",
-        "reference",  # no longer shapes the map, but earlier checkpoints record it
         "fixed_interfaces",
     ),
     "mips": ("delta", "warm_start", "reference", "volume_weight", "objective", "fixed_interfaces"),
 }
-# Settings that early checkpoints lack. They are recorded only when changed, so that those still match.
-_LATER = ("objective", "layout", "fixed_interfaces")
 
 _RANGES = {
     "tolerance": (Real, 0, 0.1),
@@ -104,13 +101,12 @@ class Options:
                 f"or give a file of hexahedra ({', '.join(LAYOUT_SUFFIXES)})"
             )
 
-    def settings(self, *stages: str) -> dict[str, object]:
-        """The settings that these stages depend on."""
-        chosen = {name: getattr(self, name) for stage in stages for name in STAGE_SETTINGS[stage]}
+    def settings(self, stage: str) -> dict[str, object]:
+        """The settings that this stage depends on."""
+        chosen = {name: getattr(self, name) for name in STAGE_SETTINGS[stage]}
         if "layout" in chosen and layout_files(self):
             chosen["layout"] = "file"  # its contents count, and not its name
-        unchanged = {name for name in _LATER if getattr(self, name) == getattr(Options, name)}
-        return {name: value for name, value in chosen.items() if name not in unchanged}
+        return chosen
 
 
 def layout_files(options: Options) -> list[Path]:

@@ -152,3 +152,22 @@ def frequencies_by_calculix(folder):
         dtype=float,
     )
     return found[found > 1e-3 * found.max()][:5]
+
+
+def set_areas(path):
+    """The area of each *SURFACE of a deck by name, from VTK's shape functions."""
+    (points, cells), areas = read_mesh(path), {}
+    is_tet, (shares, weights) = cells.shape[1] == 10, np.polynomial.legendre.leggauss(4)
+    s, t = np.stack(np.meshgrid(*[(shares + 1) / 2] * 2)).reshape(2, -1, 1)
+    weights = np.outer(weights, weights).ravel() / 4 * (1 - is_tet * s[:, 0])
+    square = [(0, 0), (1, 0), (1, 1), (0, 1)]
+    corners = np.eye(4, 3, -1) if is_tet else np.array([(*place, w) for w in (0, 1) for place in square])
+    for name, lines in re.findall(r"\*SURFACE, NAME=(\w+), TYPE=ELEMENT\n([^*]*)", path.read_text()):
+        pairs, areas[name] = np.array(re.findall(r"(\d+), S(\d)", lines), dtype=int) - 1, 0.0
+        for side in np.unique(pairs[:, 1]):
+            origin, *others = corners[_faces(cells)[side]]
+            axes = np.array([others[0], others[-1]]) - origin
+            params = origin + s * axes[0] + t * (1 - is_tet * s) * axes[1]
+            tangents = axes @ jacobians(points, cells[pairs[pairs[:, 1] == side, 0]], params)
+            areas[name] += (np.linalg.norm(np.cross(*np.moveaxis(tangents, 2, 0)), axis=-1) @ weights).sum()
+    return areas

@@ -79,12 +79,6 @@ def plan(
     return jobs
 
 
-def _needs_a_second_look(report: dict[str, Any]) -> bool:
-    """Releases whose reports list no groups could lose seams, groups and units, and let thin walls swell."""
-    seams = report.get("boundary", {}).get("seams")
-    return bool(seams or FIT_SETTINGS.keys() & report or report.get("patch_count", 1) > 1)
-
-
 def _has_exports(job: BatchJob, result: Path, report: dict[str, Any]) -> bool:
     """Whether each is there, and was written with the options that are wanted now."""
     recorded = report.get(OPTIONS_KEY)
@@ -101,14 +95,12 @@ def is_finished(job: BatchJob) -> bool:
     report, result = stored_report(folder), folder / FILE_NAMES["mips"]
     if job.force or not report.get("valid") or options.strict and report.get("verdict") != "proved":
         return False
-    if "boundary_groups" not in report and _needs_a_second_look(report):
-        return False
     try:
         recipe = Recipe(digest_of([read_bytes(Path(job.path))]))
         for kind in FIT_SETTINGS.keys() & report:
             recipe = recipe.fitted(kind, options)
         for stage in FILE_NAMES:
-            recipe = recipe.then(stage, options)
+            recipe = recipe.then(stage, options.settings(stage))
         return load_matching(result, recipe) is not None and _has_exports(job, result, report)
     except InputError:
         return False

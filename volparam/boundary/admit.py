@@ -75,6 +75,9 @@ def _fold_error(boundary: Boundary, remedy: str) -> BoundaryError:
         )
     elif _padding_may_help(boundary):
         remedy += f". Or keep them: {_PADDING}"
+    borders = boundary.mapping.model.topology.borders
+    if any(borders[place.patch, list(place.sides)].any() for place in places):
+        remedy += ". A border between materials lies there, and is held; within one material it would be free"
     return BoundaryError(
         f"the boundary forces det J < 0, so every map with it folds:\n{_listing(boundary, places)}\n{remedy}",
         [place.as_dict() for place in places],
@@ -167,11 +170,8 @@ def _contact_remedies(boundary: Boundary) -> list[str]:
     }
     found = list(dict.fromkeys(remedies[contact.cause] for contact in boundary.contacts))
     if widths := [contact.width for contact in boundary.contacts if contact.may_be_a_slit]:
-        keep = (
-            f"if the gap is a slit in the part, keep it with --tolerance {min(widths) / _SLIT_TOLERANCES:.2g}"
-        )
-        # The patches of a fit are not the user's to mend.
-        return [keep] if boundary.fit else [*found, keep]
+        tolerance = min(widths) / _SLIT_TOLERANCES
+        found.append(f"if the gap is a slit in the part, keep it with --tolerance {tolerance:.2g}")
     return found
 
 

@@ -49,13 +49,9 @@ class Contact:
         return _KINDS[self.cause][0]
 
     @property
-    def has_air(self) -> bool:
-        return self.width > _LEAST_SLIT
-
-    @property
     def may_be_a_slit(self) -> bool:
         """Whether there is air between the sides, which may be part of the design."""
-        return self.cause in ("gap", "parameters", "partial") and self.has_air
+        return self.cause in ("gap", "parameters", "partial") and self.width > _LEAST_SLIT
 
     def __str__(self) -> str:
         names, what = " and ".join(side_name(*side) for side in self.sides), _KINDS[self.cause][1]

@@ -34,7 +34,7 @@ def _samples_near(basis: KnotVector, param: float) -> Array:
 
 def _moves(model: Model, place: Place, side: int, monitor: Monitor) -> Array:
     """The least moves (n, 3) that make a side's normal near the place point the way of their mean."""
-    face, moves = model.outer_faces[place.patch, side], np.zeros(model.points.shape)
+    face, moves = model.fixed_faces[place.patch, side], np.zeros(model.points.shape)
     params = mesh([_samples_near(b, place.parameter[axis]) for b, axis in zip(face.bases, plane_axes(side))])
     indices, _, derivatives = face.design(params)
     tangents = face.at(params)[1]
@@ -71,7 +71,7 @@ def without_creases(mapping: SplineMap, monitor: Monitor) -> SplineMap | None:
         if not creases or len(creases) > _MOST_CREASES or monitor.out_of_time():
             break
         for place in creases:
-            for side in (side for side in place.sides if model.topology.outer[place.patch, side]):
+            for side in (side for side in place.sides if model.topology.fixed[place.patch, side]):
                 model = model.with_points(model.points + _moves(model, place, side, monitor))
         mapping = SplineMap(model)
     return None if mapping.survey.folded_faces else mapping

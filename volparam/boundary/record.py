@@ -55,6 +55,8 @@ class Boundary:
 
     Six faces leave a record in `sides` and `gaps`, patches in `joining`, and a mesh or solid in `fit`.
     With `has_inside`, the interior came with the input or the fit, and is worth judging.
+    If it `conforms`, volparam made its patches. Its topology then lists all that meets, and any air between
+    other sides, however narrow, is a slit or a hole.
     """
 
     mapping: SplineMap
@@ -66,6 +68,7 @@ class Boundary:
     joining: Joining = field(default_factory=Joining)
     fit: FitRecord | None = None
     has_inside: bool = False
+    conforms: bool = False
 
     @classmethod
     def of_model(cls, model: Model, tolerance: float) -> Boundary:
@@ -76,10 +79,11 @@ class Boundary:
         return cls(mapping, [Side("the volume's own")] * 6, size, tolerance)
 
     @classmethod
-    def of_fit(cls, mapping: SplineMap, fit: FitRecord, tolerance: float) -> Boundary:
+    def of_own(cls, mapping: SplineMap, tolerance: float, fit: FitRecord | None = None) -> Boundary:
+        """For patches that volparam made, in a fit or in an earlier command."""
         if mapping.model.lone:
-            return replace(cls.of_model(mapping.model, tolerance), fit=fit)
-        return cls(mapping, [], mapping.survey.diagonal, tolerance, fit=fit)
+            return replace(cls.of_model(mapping.model, tolerance), fit=fit, conforms=True)
+        return cls(mapping, [], mapping.survey.diagonal, tolerance, fit=fit, conforms=True)
 
     @property
     def deviation(self) -> float:
@@ -104,18 +108,16 @@ class Boundary:
 
     @cached_property
     def seams(self) -> list[tuple[int, int]]:
-        return (
-            find_seams(self.mapping.volume, self.diagonal, self.tolerance) if self.mapping.model.lone else []
-        )
+        model = self.mapping.model
+        if self.conforms:
+            return [(seam.side, seam.other_side) for seam in model.topology.seams]
+        return find_seams(self.mapping.volume, self.diagonal, self.tolerance) if model.lone else []
 
     @cached_property
     def contacts(self) -> list[Contact]:
         """Where the model does not conform."""
-        if self.mapping.model.lone:
+        if self.conforms or self.mapping.model.lone:
             return self.joining.cracks
-        if self.fit and self.fit.layout == "unstructured":
-            # Split tetrahedra conform as they are made. Any air between their sides is the solid's own.
-            return [crack for crack in self.joining.cracks if not crack.has_air]
         known = {frozenset(crack.sides) for crack in self.joining.cracks}
         found = find_contacts(self._shell, self.tolerance)
         return self.joining.cracks + [contact for contact in found if frozenset(contact.sides) not in known]

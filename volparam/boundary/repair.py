@@ -76,7 +76,7 @@ def _with_det_raised(original: SplineMap, target: float, norm: int, monitor: Mon
 
 def largest_move(before: Model, after: Model) -> float:
     return max(
-        parametric_distance(a, b) for a, b in zip(before.outer_faces.values(), after.outer_faces.values())
+        parametric_distance(a, b) for a, b in zip(before.fixed_faces.values(), after.fixed_faces.values())
     )
 
 

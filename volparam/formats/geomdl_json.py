@@ -14,7 +14,7 @@ from volparam.formats.json_text import field, numbers, parse, whole
 from volparam.formats.shapes import Checked, Contents, checked_spline
 from volparam.formats.topology_json import topology_entry, topology_from
 from volparam.patches.model import Model
-from volparam.runtime.checksum import CHECKSUM_KEY, NO_CHECKSUM, digest_of, with_checksum
+from volparam.runtime.checksum import CHECKSUM_KEY, NO_CHECKSUM, digest_of, is_unedited, with_checksum
 from volparam.spline.arrays import Array
 from volparam.spline.construct import KNOT_PRECISION
 from volparam.spline.knots import KnotVector
@@ -101,6 +101,15 @@ def _header(document: Any) -> dict[str, Any]:
     return header
 
 
+def _states_topology(header: dict[str, Any]) -> bool:
+    """Whether this is the header of patches that were found to conform, and lists all that meets."""
+    # An export passes on any volume, with the verdict on it.
+    if header.get("stage") == "export" and header.get("verdict") not in ("proved", "singular"):
+        return False
+    # The one patch of a fit has no seam. Any other in format 1 may be from before seams were stored.
+    return "fit" in header or "seams_held" in header.get("topology", {}) or header.get("format") == 2
+
+
 def read(text: str, tolerance: float) -> Contents:
     """The shapes in geomdl's JSON, or in splinepy's, which shares the suffix."""
     document = parse(text)
@@ -124,7 +133,9 @@ def read(text: str, tolerance: float) -> Contents:
             contents.add(label, spline_from_record(record), record.get("name"))
     if contents.volumes and "topology" in header:
         with about("its 'topology' entry"):
-            contents.topology = topology_from(header["topology"], len(contents.volumes))
+            topology = topology_from(header["topology"], len(contents.volumes))
+        contents.topology = None if topology.plain else topology
+    contents.conforms = bool(contents.volumes) and _states_topology(header) and is_unedited(text.encode())
     return contents
 
 
@@ -186,14 +197,13 @@ def _record_texts(model: Model) -> list[str]:
     return texts
 
 
-def document(model: Model, header: dict[str, Any]) -> str:
+def write(model: Model, header: dict[str, Any]) -> str:
+    header = {
+        **header,
+        "format": 1 if model.space.count == 1 else 2,
+        CHECKSUM_KEY: NO_CHECKSUM,
+        "topology": topology_entry(model.topology),
+    }
     empty = {"volparam": header, "shape": {"type": "volume", "count": model.space.count, "data": []}}
     before, after = json.dumps(empty).rsplit("[]", 1)
-    return f"{before}[{', '.join(_record_texts(model))}]{after}\n"
-
-
-def write(model: Model, header: dict[str, Any]) -> str:
-    header = {**header, "format": 1 if model.space.count == 1 else 2, CHECKSUM_KEY: NO_CHECKSUM}
-    if not model.topology.plain:
-        header["topology"] = topology_entry(model.topology)
-    return with_checksum(document(model, header))
+    return with_checksum(f"{before}[{', '.join(_record_texts(model))}]{after}\n")

@@ -1,10 +1,9 @@
 """Writing Gmsh's MSH 4.1: quadratic elements and their sides on the boundary, in physical groups.
 
-There is a volume for each material and a surface for each boundary id. A physical group has one name, so
-a boundary with a name of its own is in a second group, under a number that no boundary has.
+There is a volume for each material and a surface for each boundary id. Each is in one physical group, which
+has that number, as MFEM and other readers keep only one.
 """
 
-from collections import defaultdict
 from collections.abc import Iterator
 from typing import NamedTuple
 
@@ -15,7 +14,6 @@ from volparam.elements.mesh import ElementMesh
 from volparam.formats import set_names
 from volparam.formats.shapes import number_line
 from volparam.formats.tables import in_parts, rows_text
-from volparam.patches.boundary_groups import free_ids, ids_by_group
 from volparam.spline.arrays import Array, box_of
 
 # Gmsh's types by their nodes: triangles, quadrilaterals, tetrahedra and hexahedra.
@@ -30,32 +28,22 @@ _NODE_ORDERS = {"hex": LATTICE[tuple(_PLACES.T)], "tet": np.r_[:8, 9, 8]}
 
 
 class _Entity(NamedTuple):
-    """A surface or a volume: its `tag`, its physical `groups`, and its elements' `nodes` (n, k)."""
+    """A surface or a volume: its `tag`, its physical `group` and `name`, and its elements' `nodes` (n, k)."""
 
     dimension: int
     tag: int
-    groups: list[int]
+    group: int
+    name: str
     nodes: Array
 
 
-def _boundary_groups(mesh: ElementMesh) -> dict[int, tuple[str, list[int]]]:
-    """Under each physical tag, the group's name and the boundary ids in it."""
-    ids = ids_by_group(mesh.topology)
-    groups = {group: (set_names.boundary_set(group), members) for group, members in ids.items()}
-    for tag, each in zip(free_ids(ids), set_names.named_sets(mesh.topology)):
-        groups[tag] = each.name, sorted({number for group in each.groups for number in ids[group]})
-    return groups
-
-
-def _entities(mesh: ElementMesh, groups: dict[int, tuple[str, list[int]]]) -> Iterator[_Entity]:
-    tags_by_id = defaultdict(list)
-    for tag, (_, ids) in groups.items():
-        for boundary_id in ids:
-            tags_by_id[boundary_id].append(tag)
+def _entities(mesh: ElementMesh) -> Iterator[_Entity]:
+    names = set_names.names_of_ids(mesh.topology)
     for tag, (boundary_id, sides) in enumerate(mesh.sides_by_id().items(), 1):
-        yield _Entity(2, tag, tags_by_id[boundary_id], mesh.nodes_on(sides))
+        yield _Entity(2, tag, boundary_id, names[boundary_id], mesh.nodes_on(sides))
     for tag, (material, elements) in enumerate(mesh.elements_by_material().items(), 1):
-        yield _Entity(3, tag, [material], mesh.numbers[elements[:, None], _NODE_ORDERS[mesh.type.name]])
+        nodes = mesh.numbers[elements[:, None], _NODE_ORDERS[mesh.type.name]]
+        yield _Entity(3, tag, material, set_names.material_set(material), nodes)
 
 
 def _section(name: str, lines: list[str]) -> bytes:
@@ -63,11 +51,9 @@ def _section(name: str, lines: list[str]) -> bytes:
 
 
 def _entity_line(entity: _Entity, points: Array) -> str:
-    """Its box, its groups, and no entities that bound it."""
+    """Its box, its one group, and no entities that bound it."""
     used = points if entity.dimension == 3 else points[entity.nodes]
-    return (
-        f"{entity.tag} {number_line(box_of(used))} {number_line(np.r_[len(entity.groups), entity.groups])} 0"
-    )
+    return f"{entity.tag} {number_line(box_of(used))} 1 {entity.group} 0"
 
 
 def _nodes(points: Array) -> Iterator[bytes]:
@@ -89,13 +75,9 @@ def _element_block(entity: _Entity, first: int) -> Iterator[bytes]:
 
 
 def write(mesh: ElementMesh, units: str | None) -> Iterator[bytes]:
-    groups = _boundary_groups(mesh)
-    entities = list(_entities(mesh, groups))
+    entities = list(_entities(mesh))
     volumes = [entity for entity in entities if entity.dimension == 3]
-    # Tetrahedra have no side on a face that is collapsed to a line.
-    used = {tag for entity in entities if entity.dimension == 2 for tag in entity.groups}
-    names = [f'2 {tag} "{name}"' for tag, (name, _) in groups.items() if tag in used]
-    names += [f'3 {tag} "{set_names.material_set(tag)}"' for volume in volumes for tag in volume.groups]
+    names = [f'{entity.dimension} {entity.group} "{entity.name}"' for entity in entities]
     yield _section("MeshFormat", ["4.1 0 8"])
     yield _section("Comments", mesh.description(units))
     yield _section("PhysicalNames", [str(len(names)), *names])

@@ -4,7 +4,6 @@ from collections.abc import Callable, Iterator
 
 import numpy as np
 
-from volparam.export_options import ELEMENT_FORMATS
 from volparam.formats.iges.records import UNITS
 from volparam.formats.iges.writer import LONGEST_ID, written_unit
 from volparam.formats.set_names import named_sets
@@ -61,14 +60,19 @@ def _iges(topology: Topology) -> Iterator[str]:
         yield f"an IGES label has no room for a boundary id over {LONGEST_ID}, so those sides have none"
 
 
-def _renamed(topology: Topology) -> Iterator[str]:
+def _renamed(topology: Topology, with_unions: bool = True) -> Iterator[str]:
     changed = [
         f"{quoted(each.given)} is {each.name}" + f" for boundary {each.groups[0]}" * (len(each.groups) == 1)
         for each in named_sets(topology)
-        if each.name != each.given
+        if each.name != each.given and (with_unions or len(each.groups) == 1)
     ]
     if changed:
         yield f"sets need plain and distinct names, so {in_a_row(changed, '; ', _MOST_NAMED)}"
+
+
+def _gmsh(topology: Topology) -> Iterator[str]:
+    yield from _groups_as_ids(topology, "physical group", named=True)
+    yield from _renamed(topology, with_unions=False)
 
 
 _LOSSES: dict[str, Callable[[Topology], Iterator[str]]] = {
@@ -81,7 +85,8 @@ _LOSSES: dict[str, Callable[[Topology], Iterator[str]]] = {
     "geopdes": _geopdes,
     "mfem": lambda topology: _groups_as_ids(topology, "attribute"),
     "iges": _iges,
-    **dict.fromkeys(ELEMENT_FORMATS, _renamed),
+    "abaqus": _renamed,
+    "gmsh": _gmsh,
 }
 
 

@@ -24,6 +24,8 @@ _OFFSET = 0.382
 _LONG, _PAIRED_SHARE = 50, 0.5
 # Of the diagonal: a narrower gap is rounding, whatever the tolerance.
 _ROUNDING = 1e-9
+# Faces are closed within the first of these shares that will do, as the tolerance could reach across a slit.
+TIGHTER_SEAMS = (1e-7, 3e-6, 3e-5)
 
 
 def edges_of(face: Face) -> list[Spline]:
@@ -73,8 +75,10 @@ def _distances(edge: Spline, points: Array) -> Array:
 
 def why_open(faces: Sequence[Face], tolerance: float) -> str | None:
     """The open edges and a remedy, or None if the faces close within `tolerance` of their diagonal."""
-    found = _open_edges(faces, max(tolerance, _ROUNDING) * size_of(faces))
-    if not found:
+    size = size_of(faces)
+    found = _open_edges(faces, max(tolerance, _ROUNDING) * size)
+    tighter = (share * size for share in TIGHTER_SEAMS if share < tolerance)
+    if not found or any(not _open_edges(faces, reach) for reach in tighter):
         return None
     found.sort(key=lambda each: not each[0].loops)
     lines = [

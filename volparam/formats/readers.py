@@ -9,7 +9,7 @@ from volparam.formats import geomdl_json, geopdes, gismo_xml, gotools_g2
 from volparam.formats.iges import faces as iges
 from volparam.formats.mfem import reader as mfem
 from volparam.formats.names import MESH_SUFFIXES, RHINO_SUFFIX, STEP_SUFFIXES
-from volparam.formats.shapes import Contents
+from volparam.formats.shapes import Contents, SolidSorter, as_one_solid
 from volparam.formats.text import decode
 
 READERS: dict[str, Callable[[str, float], Contents]] = {
@@ -37,12 +37,14 @@ def looks_like_a_model(path: Path) -> bool:
     return False
 
 
-def read_contents(path: Path, data: bytes, tolerance: float, solid: int | None = None) -> Contents:
-    """`solid` chooses among those of a Rhino file."""
+def read_contents(
+    path: Path, data: bytes, tolerance: float, solid: int | None = None, sort: SolidSorter = as_one_solid
+) -> Contents:
+    """`solid` chooses among those of a Rhino file, of which `sort` finds the ones that are not joined."""
     if path.suffix.lower() == RHINO_SUFFIX:
         from volparam.formats.rhino import reader as rhino
 
-        return rhino.read(data, tolerance, solid)
+        return rhino.read(data, tolerance, solid, sort)
     reader = READERS.get(path.suffix.lower())
     if reader is None:
         raise InputError(f"has an unknown suffix; give one of {', '.join(SUFFIXES)}")

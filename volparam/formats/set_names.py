@@ -79,3 +79,14 @@ def named_sets(topology: Topology) -> list[NamedSet]:
         name = next(name for name in free if not _RESERVED.fullmatch(name))
         found[name.upper()] = each._replace(name=name)
     return sorted(found.values())
+
+
+def names_of_ids(topology: Topology) -> dict[int, str]:
+    """For a format in which a side has one id and one name. No name stands for less than its whole group."""
+    names = {each.groups[0]: each.name for each in named_sets(topology) if len(each.groups) == 1}
+    ids, found = ids_by_group(topology), {}
+    for boundary_id in topology.sides_by_id():
+        name = names.get(boundary_id, boundary_set(boundary_id))
+        is_whole = ids.get(boundary_id, [boundary_id]) == [boundary_id]
+        found[boundary_id] = name if is_whole else f"PART_OF_{name}"
+    return found

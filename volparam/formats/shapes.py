@@ -3,7 +3,7 @@
 import base64
 import math
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field
 from functools import lru_cache
@@ -61,8 +61,9 @@ class Contents:
     `kinds` counts all its faces by kind, also those not in `faces`, and `others` what was skipped.
     `refusals` says why faces could not be used; a wrong number of faces is reported first.
     `changes` lists each way in which the shapes differ from what the file holds.
-    `topology` is what the file says of how its volumes meet.
+    `topology` is what the file says of how its volumes meet. An unedited result `conforms` just so.
     If the reader took the faces of one solid, `choice` is its number and that of the file's solids.
+    Edges that the file has joined may be the length `gap` apart.
     """
 
     faces: list[Face] = field(default_factory=list)
@@ -74,7 +75,9 @@ class Contents:
     units: str | None = None
     header: dict[str, Any] = field(default_factory=dict)
     topology: Topology | None = None
+    conforms: bool = False
     choice: tuple[int, int] | None = None
+    gap: float = 0.0
 
     def skip(self, kind: str) -> None:
         self.others[kind] += 1
@@ -91,6 +94,14 @@ class Contents:
         else:
             self.faces.append(Face(label, spline.standard(), name=name if isinstance(name, str) else ""))
             self.kinds["B-spline surface"] += 1
+
+
+# For faces that close within a tolerance, the indices of those of each solid that they bound.
+SolidSorter = Callable[[Sequence[Face], float], list[list[int]]]
+
+
+def as_one_solid(faces: Sequence[Face], tolerance: float) -> list[list[int]]:
+    return [list(range(len(faces)))]
 
 
 def checked_side(

@@ -26,8 +26,8 @@ def topology_entry(topology: Topology) -> dict[str, Any]:
     }
     if joined.groups_by_id:
         entry["groups_by_id"] = {str(number): list(groups) for number, groups in joined.groups_by_id.items()}
-    if topology.seams:
-        entry["seams_held"] = True
+    if topology.count == 1:
+        entry["seams_held"] = bool(topology.seams)
     return entry
 
 
@@ -61,6 +61,6 @@ def topology_from(entry: Any, count: int) -> Topology:
     groups = {
         int(key): tuple(sorted(set(_wholes(listed, key, (), 1).tolist()))) or (int(key),) for key in listed
     }
-    # Held seams are found again from the geometry, like those of any single patch.
-    held = count == 1 and entry.get("seams_held") is True
-    return Topology([] if held else interfaces, ids, materials, names, groups)
+    if count == 1 and entry.get("seams_held") is True:
+        return Topology([], ids, materials, names, groups, seams=interfaces)
+    return Topology(interfaces, ids, materials, names, groups)

@@ -33,7 +33,7 @@ class Source:
 
     `changes` lists each way in which the shapes differ from what the files hold.
     If it has an inside, that is `volumes` with what the files say of their `topology`, and `header` is the
-    `volparam` entry of a result.
+    `volparam` entry of a result. An unedited result `conforms` as its topology says, and is not searched.
     """
 
     name: str
@@ -43,6 +43,7 @@ class Source:
     volumes: list[Spline] = field(default_factory=list)
     topology: Topology = Topology.unknown(1)
     header: dict[str, Any] = field(default_factory=dict)
+    conforms: bool = False
     from_cad: bool = False  # it is one of a CAD file's solids, which --solid chooses among
 
 

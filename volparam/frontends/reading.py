@@ -12,11 +12,9 @@ from volparam.formats.names import IGES_SUFFIXES, MESH_SUFFIXES, STEP_SUFFIXES, 
 from volparam.formats.readers import read_contents
 from volparam.formats.text import decode, read_bytes
 from volparam.frontends.base import FrontEnd, Source
-from volparam.frontends.faces.seams import welded
 from volparam.frontends.solid.occ import process
-from volparam.frontends.splines import patch_input, require_box, splines_of
+from volparam.frontends.splines import patch_input, require_box, sorted_into_solids, splines_of
 from volparam.options import Options, layout_files
-from volparam.patches.model import Model
 from volparam.runtime.checksum import digest_of
 from volparam.spline.tensor import Spline
 
@@ -85,7 +83,7 @@ def _read_splines(paths: Sequence[Path], options: Options) -> FrontEnd:
     for path in paths:
         with about(path):
             data = read_bytes(path)
-            parts.append(read_contents(path, data, options.tolerance, options.solid))
+            parts.append(read_contents(path, data, options.tolerance, options.solid, sorted_into_solids))
         blobs.append(data)
         if len(paths) > 1:
             parts[-1].faces = [
@@ -131,12 +129,3 @@ def require_volumes(front: FrontEnd, needed_by: str) -> list[Spline]:
             "make one with `volparam run`"
         )
     return front.source.volumes
-
-
-def stored_model(stored: Source, like: Model, tolerance: float) -> Model | None:
-    """The stored patches with the topology of the model `like`, if they meet in the same way."""
-    if len(stored.volumes) != like.space.count or stored.topology.interfaces != like.topology.interfaces:
-        return None
-    if like.topology.seams:  # early releases stored them unwelded
-        return welded(stored.volumes[0], like.topology, tolerance)
-    return like.with_patches(stored.volumes)

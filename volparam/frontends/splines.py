@@ -4,11 +4,12 @@ from collections import Counter
 from collections.abc import Iterator, Sequence
 from contextlib import suppress
 from dataclasses import replace
+from typing import Any
 
 from volparam import limits
 from volparam.errors import InputError
-from volparam.formats.open_edges import why_open
-from volparam.formats.shapes import Contents, Face
+from volparam.formats.open_edges import size_of, why_open
+from volparam.formats.shapes import Contents, Face, as_one_solid
 from volparam.formats.trimming import LEAST_TOLERANCE
 from volparam.frontends.base import FrontEnd, Source
 from volparam.frontends.faces.arrange import arrange, measure_gaps
@@ -23,6 +24,8 @@ from volparam.spline.measure import diagonal
 
 # Open CASCADE counts as hung after so many seconds, and so many more for each face.
 _PATIENCE, _PATIENCE_A_FACE = 60, 0.2
+# Whatever a file's own tolerance, no gap is sewn for it that is wider than this share of the diagonal.
+_WIDEST_SEAM = 0.01
 
 
 def _counted(counts: Counter[str]) -> str:
@@ -62,7 +65,10 @@ def patch_input(name: str, parts: Sequence[Contents], digest: str | None) -> Fro
     topology, renumbered = merged(listed or [Topology.unknown(1)])
     header = parts[0].header if volumes else {}
     changes = [change for part in parts for change in part.changes] + renumbered
-    source = Source(name, digest, _common_unit(parts), changes, volumes, topology, header)
+    conforms = len(parts) == 1 and parts[0].conforms
+    if not conforms:  # its seams are found again, like those of any single patch
+        topology = replace(topology, seams=())
+    source = Source(name, digest, _common_unit(parts), changes, volumes, topology, header, conforms)
     source = replace(source, from_cad=any(part.choice for part in parts))
     if len(volumes) > 1 or topology.interfaces:
         return PatchesInput(source)
@@ -93,16 +99,27 @@ def _inexact_cuts(faces: list[Face], size: float) -> Iterator[str]:
         yield f"trimmed faces lie up to {share:.2g} of the diagonal off their edges; see {worst.label}"
 
 
+def _sew(function: str, faces: Sequence[Face], *arguments: object) -> Any:
+    doing, patience = f"sewing {counted(len(faces), 'face')}", _PATIENCE + _PATIENCE_A_FACE * len(faces)
+    return process.call(
+        f"volparam.frontends.solid.occ.building.{function}", (faces, *arguments), doing, patience
+    )
+
+
+def sorted_into_solids(faces: Sequence[Face], tolerance: float) -> list[list[int]]:
+    """A `SolidSorter`. Six faces that make a box need no Open CASCADE."""
+    if not process.available() or len(faces) == 6 and _is_box(list(faces), tolerance):
+        return as_one_solid(faces, tolerance)
+    return list(_sew("faces_by_solid", faces, tolerance))
+
+
 def _sewn_input(
-    source: Source, faces: list[Face], options: Options, choice: tuple[int, int] | None
+    source: Source, faces: list[Face], number: int | None, tolerance: float, choice: tuple[int, int] | None
 ) -> FrontEnd:
     """`choice` is as in `Contents`, if a reader has made it already."""
     from volparam.frontends.solid.front_end import SolidInput
 
-    arguments = faces, None if choice else options.solid, options.tolerance
-    doing = f"sewing {counted(len(faces), 'face')}"
-    patience = _PATIENCE + _PATIENCE_A_FACE * len(faces)
-    part = process.call("volparam.frontends.solid.occ.building.part_of", arguments, doing, patience)
+    part = _sew("part_of", faces, None if choice else number, tolerance)
     part = replace(part, number=choice[0], count=choice[1]) if choice else part
     changes = [*source.changes, *_inexact_cuts(faces, part.solid.diagonal), *part.changes]
     return SolidInput(replace(source, changes=changes, from_cad=True), part)
@@ -120,8 +137,10 @@ def splines_of(name: str, parts: Sequence[Contents], options: Options, digest: s
     limits.check_faces(len(faces) if options.solid is None else 0)
     changes = [change for part in parts for change in part.changes]
     source = Source(name, digest, _common_unit(parts), changes)
-    if not (opening := why_open(faces, options.tolerance)):
-        return _sewn_input(source, faces, options, parts[0].choice if len(parts) == 1 else None)
+    gap = max(part.gap for part in parts)
+    reach = max(options.tolerance, min(gap and gap / size_of(faces), _WIDEST_SEAM))
+    if not (opening := why_open(faces, reach)):
+        return _sewn_input(source, faces, options.solid, reach, parts[0].choice if len(parts) == 1 else None)
     if six_sided:  # most likely they are meant as a box, and building that names its gaps
         return patch_input(name, parts, digest)
     raise InputError(f"holds {_held(parts)}, and the skin does not close; {opening}")

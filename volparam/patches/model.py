@@ -36,11 +36,11 @@ class Model:
     def of(
         cls, patches: Spline | Sequence[Spline], topology: Topology | None = None, held: Array | None = None
     ) -> Model:
-        """From patches that conform. Unless `held` says otherwise, the outer sides are the ones held."""
+        """From patches that conform. Unless `held` says otherwise, the fixed sides are the ones held."""
         patches = [patches] if isinstance(patches, Spline) else patches
         topology = (topology or Topology.unknown(len(patches))).labelled()
         bases, weights = [patch.bases for patch in patches], [patch.weights for patch in patches]
-        space = Space(bases, weights, topology, topology.outer if held is None else held)
+        space = Space(bases, weights, topology, topology.fixed if held is None else held)
         return cls(space, space.mean([patch.points for patch in patches]))
 
     @property
@@ -60,13 +60,21 @@ class Model:
     def patches(self) -> list[Spline]:
         return [self.patch(number) for number in range(self.space.count)]
 
-    @cached_property
-    def outer_faces(self) -> dict[tuple[int, int], Spline]:
-        """The boundary, by patch and side."""
+    def faces(self, sides: Array) -> dict[tuple[int, int], Spline]:
+        """The marked `sides` (patches, 6), by patch and side."""
         return {
             (patch, side): self.patches[patch].side(*divmod(side, 2))
-            for patch, side in np.argwhere(self.topology.outer).tolist()
+            for patch, side in np.argwhere(sides).tolist()
         }
+
+    @cached_property
+    def outer_faces(self) -> dict[tuple[int, int], Spline]:
+        return self.faces(self.topology.outer)
+
+    @cached_property
+    def fixed_faces(self) -> dict[tuple[int, int], Spline]:
+        """The boundary, and both sides of each border between materials."""
+        return self.outer_faces | self.faces(self.topology.borders)
 
     def with_points(self, points: Array) -> Model:
         return replace(self, points=points)

@@ -27,7 +27,7 @@ class Elements:
     """Boxes of parameters in these `patches` (n,), with the `ranges` (n, 3, 2) along each axis.
 
     `index` (n, 3) is each one's place in its patch, and `intervals` (n, 3) says which of the subdivision's
-    it spans. `outer` (n, 6) marks boundary sides.
+    it spans. `outer` (n, 6) marks boundary sides, and `fixed` (n, 6) those between materials too.
     """
 
     patches: Array
@@ -35,6 +35,7 @@ class Elements:
     ranges: Array
     intervals: Array
     outer: Array
+    fixed: Array
 
     def __len__(self) -> int:
         return len(self.patches)
@@ -173,8 +174,9 @@ class Subdivision:
         index = np.stack([*np.divmod(rest, shapes[:, 1]), w], axis=1)
         intervals, ranges = zip(*(self._intervals_at(patches, axis, index[:, axis]) for axis in range(3)))
         at_ends = np.stack([index == 0, index == shapes - 1], axis=2).reshape(-1, 6)
-        outer = at_ends & self.model.topology.outer[patches]
-        return Elements(patches, index, np.stack(ranges, axis=1), np.stack(intervals, axis=1), outer)
+        topology = self.model.topology
+        outer, fixed = at_ends & topology.outer[patches], at_ends & topology.fixed[patches]
+        return Elements(patches, index, np.stack(ranges, axis=1), np.stack(intervals, axis=1), outer, fixed)
 
     def grids(self, steps: Sequence[int]) -> Iterator[Grids]:
         """The whole model on a lattice that has so many `steps` an interval along each axis."""

@@ -185,6 +185,19 @@ class Topology:
         return outer
 
     @cached_property
+    def borders(self) -> Array:
+        """A mask (patches, 6) of the sides on which two materials meet."""
+        between = self.table[self.materials[self.table[:, 0]] != self.materials[self.table[:, 2]]]
+        borders = np.zeros((self.count, 6), dtype=bool)
+        borders[between[:, [0, 2]], between[:, [1, 3]]] = True
+        return borders
+
+    @cached_property
+    def fixed(self) -> Array:
+        """A mask (patches, 6) of the sides that are geometry, and never move: outer ones and borders."""
+        return self.outer | self.borders
+
+    @cached_property
     def plain(self) -> bool:
         """Whether this is one patch with nothing to record."""
         usual_ids = not self.boundary_ids.any() or self.boundary_ids.tolist() == [[1, 2, 3, 4, 5, 6]]

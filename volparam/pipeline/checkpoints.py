@@ -11,27 +11,23 @@ from pathlib import Path
 from typing import Any
 
 from volparam.boundary.fit_record import FitRecord
-from volparam.errors import InputError, VolparamError, about
-from volparam.export_options import ExportOptions
+from volparam.errors import InputError, about
 from volparam.formats import geomdl_json
-from volparam.formats.export import exported
 from volparam.formats.geomdl_json import geometry_digest
 from volparam.formats.hexahedra.layout import layout_bytes
 from volparam.formats.names import EXPORT_SUFFIXES, export_path, needs_fit
 from volparam.formats.readers import read_contents
 from volparam.formats.text import read_bytes
 from volparam.frontends.base import Source
-from volparam.frontends.reading import read_result
 from volparam.options import Options, layout_files
 from volparam.patches.topology import Topology
 from volparam.pipeline.outputs import Outputs, free_name
-from volparam.pipeline.provenance import Provenance, provenance_of, record
+from volparam.pipeline.provenance import is_of_this_release
 from volparam.runtime.checksum import (
     CHECKSUM_KEY,
     NO_CHECKSUM,
     checksum_holds,
     digest_of,
-    is_unedited,
     with_checksum,
 )
 from volparam.validity.spline_map import SplineMap
@@ -41,7 +37,6 @@ FILE_NAMES = {"harmonic": "harmonic.json", "bijective": "bijective.json", "mips"
 FIT_NAME, REPORT_NAME = "fit.json", "report.json"
 RUN_NAMES = (*FILE_NAMES.values(), REPORT_NAME)
 _LONG_LIST = 200
-_AS_STORED = ExportOptions(size="1e6%")
 
 
 def run_names(inputs: Sequence[Path]) -> list[str]:
@@ -51,7 +46,7 @@ def run_names(inputs: Sequence[Path]) -> list[str]:
 
 @dataclass(frozen=True)
 class Recipe:
-    """How a map came about: the input, and the settings of each stage run so far.
+    """How a map came about: the input, and the settings and the release of each stage run so far.
 
     Equal recipes give equal maps, unless a time limit left one not `complete`.
     """
@@ -82,10 +77,10 @@ class Recipe:
         for path in layout_files(options):
             with about(path):
                 settings["layout_digest"] = digest_of([layout_bytes(path)])
-        return replace(self, options={"fit": settings})
+        return replace(self, options={}).then("fit", settings)
 
-    def then(self, stage: str, options: Options) -> Recipe:
-        return replace(self, options={**self.options, stage: options.settings(stage)})
+    def then(self, stage: str, settings: dict[str, object]) -> Recipe:
+        return replace(self, options={**self.options, stage: settings | {"version": VERSION}})
 
     def header(self, stage: str, mapping: SplineMap) -> dict[str, Any]:
         """The `volparam` entry. A harmonic map is stored unjudged."""
@@ -167,20 +162,6 @@ def stored_exports(folder: Path) -> list[Path]:
     return [p for p in paths if p.name in listed and p.suffix != ".json"] if isinstance(listed, list) else []
 
 
-def _adopt_old_exports(folder: Path) -> None:
-    """Early releases kept no list of their exports. One that the result still gives is volparam's own."""
-    result = folder / FILE_NAMES["mips"]
-    for path in stored_exports(folder):
-        with suppress(OSError, VolparamError):
-            if (
-                provenance_of(path) is Provenance.USER
-                and len((source := read_result(result, 0.0).source).volumes) == 1
-            ):
-                data = exported(SplineMap(source.volumes[0]), path, source.header, _AS_STORED).content
-                if data == path.read_bytes():
-                    record(path, data)
-
-
 def claim_names(outputs: Outputs, folder: Path, needed: Sequence[str], exports: Sequence[Path]) -> None:
     """Refuse a run's folder if someone else's file has a name that the run needs."""
     listed = stored_exports(folder)
@@ -191,7 +172,6 @@ def claim_names(outputs: Outputs, folder: Path, needed: Sequence[str], exports: 
 def clear_result(outputs: Outputs, folder: Path) -> None:
     """Leave nothing of volparam's in a run's folder that could pass for its result."""
     result = folder / FILE_NAMES["mips"]
-    _adopt_old_exports(folder)
     set_aside(outputs, result)
     outputs.remove(*stored_exports(folder), uncertified_path(result))
     for path in filter(os.path.lexists, stored_exports(folder)):
@@ -210,7 +190,10 @@ def save(outputs: Outputs, path: Path, stage: str, mapping: SplineMap, recipe: R
     if outputs.is_input(path):
         set_aside(outputs, path)
     outputs.write(path, text)
-    outputs.remove(uncertified_path(path), previous_path(path))
+    outputs.remove(uncertified_path(path))
+    # No run can make an earlier release's result again.
+    if is_of_this_release(previous_path(path)):
+        outputs.remove(previous_path(path))
     return path
 
 
@@ -218,14 +201,12 @@ def load_matching(path: Path, recipe: Recipe) -> Source | None:
     """What `path` holds, if it is intact and followed `recipe`. A newer format is an error."""
     try:
         with about(path):
-            data = read_bytes(path)
-            contents = read_contents(path, data, 0.0)
+            contents = read_contents(path, read_bytes(path), 0.0)
     except geomdl_json.NewerFormatError as error:
         raise InputError(f"{error}, or pass --force to replace it") from None
     except InputError:
         return None
-    # Results from before the checksums have no topology, and their geometry has a digest of its own.
-    if (CHECKSUM_KEY in contents.header or contents.topology) and not is_unedited(data):
+    if not contents.conforms:
         return None
     topology = contents.topology or Topology.unknown(len(contents.volumes))
     stored = Source(str(path), volumes=contents.volumes, topology=topology, header=contents.header)

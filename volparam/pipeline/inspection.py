@@ -47,7 +47,7 @@ class Inspection:
     error: VolparamError | None
 
 
-def unproved_error(source: Source, mapping: SplineMap) -> NotProvedError:
+def _unproved_error(source: Source, mapping: SplineMap) -> NotProvedError:
     remedy = "Run `volparam bijective` on it"
     if not mapping.certificate.finished and not mapping.certificate.fold:
         remedy = "Raise --time-limit"
@@ -69,7 +69,7 @@ def inspect(job: Job) -> Inspection:
     report, mapping, judged = boundary_report(job.front, boundary), boundary.mapping, boundary.has_inside
     error: VolparamError | None = None
     if judged and not mapping.certificate.valid:
-        error = unproved_error(source, mapping)
+        error = _unproved_error(source, mapping)
     # A lone patch that folds is called folded, whatever its boundary.
     if not (error and mapping.model.lone):
         try:
@@ -115,7 +115,7 @@ def export_job(
     export_options: ExportOptions,
     options: Options,
 ) -> None:
-    """Export the volume in `path`, with a warning unless it is proved anew. Elements need that proof."""
+    """Export the volume in `path`, with a warning if `check` refuses it. It then gets no finite elements."""
     outputs = Outputs([path], monitor)
     outputs.refuse_inputs([output])
     with about(output):
@@ -126,8 +126,8 @@ def export_job(
         require_volumes(front, "export")
         found = inspect(inspecting(front, options, monitor))
         if found.error:
-            if name in ELEMENT_FORMATS and not found.boundary.mapping.certificate.valid:
-                raise unproved_error(front.source, found.boundary.mapping)
+            if name in ELEMENT_FORMATS:
+                raise found.error
             monitor.tell("warning", f"exporting a volume that is not proved valid\n{found.error}")
         header = Recipe.of(front.source).header("export", found.boundary.mapping)
         header["verdict"] = found.report["verdict"]

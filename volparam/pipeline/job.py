@@ -13,11 +13,16 @@ from volparam.patches.model import Model
 from volparam.pipeline.checkpoints import FIT_NAME, Recipe
 
 
-def _as_it_was_made(recipe: Recipe, request: Request) -> Request:
-    """Unless the user says otherwise, a result is joined as it was made, so that a slit stays one."""
-    # A fit's inside is worth more as a start than its faces alone.
-    if recipe.fit and request.inside == "replace":
-        request = replace(request, inside="keep")
+def _as_it_was_made(recipe: Recipe, request: Request, conforms: bool) -> Request:
+    """Unless the user says otherwise, a result is taken with the tolerance that it was made with.
+
+    One whose labels were edited is searched again. Between the sides of a fit any air is the shape's own.
+    """
+    if recipe.fit:
+        # Its inside is worth more as a start than its faces alone.
+        request = replace(request, inside="keep") if request.inside == "replace" else request
+        if not conforms:
+            return replace(request, options=replace(request.options, tolerance=0.0))
     with suppress(InputError, KeyError, TypeError):
         if request.options.tolerance == Options.tolerance:
             tolerance = recipe.options["harmonic"]["tolerance"]
@@ -53,12 +58,11 @@ class Job:
     def build(self, stored_fit: Source | None = None) -> Boundary:
         """The input as one conforming model. A mesh or solid is fitted, unless the `stored_fit` will do."""
         with about(self.front.source.name):
-            with suppress(InputError, ValueError):  # its list of interfaces was edited
-                if stored_fit and (boundary := self.front.restore(stored_fit, self.request)):
-                    self.request.monitor.tell("note", f"resuming from {FIT_NAME}")
-                    return boundary
+            if stored_fit and (boundary := self.front.restore(stored_fit, self.request)):
+                self.request.monitor.tell("note", f"resuming from {FIT_NAME}")
+                return boundary
             recipe = Recipe.of(self.front.source)
-            boundary = self.front.build(_as_it_was_made(recipe, self.request))
+            boundary = self.front.build(_as_it_was_made(recipe, self.request, self.front.source.conforms))
             return replace(boundary, fit=boundary.fit or recipe.fit)
 
     def admit(self, boundary: Boundary) -> Boundary:

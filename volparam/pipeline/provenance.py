@@ -12,10 +12,8 @@ from enum import Enum
 from pathlib import Path
 
 from volparam import limits
-from volparam.errors import InputError
-from volparam.formats import geomdl_json
-from volparam.patches.model import Model
 from volparam.runtime.checksum import checksum_holds
+from volparam.version import VERSION
 
 LEDGER_NAME = ".volparam-written"
 # The list is cut down to each name's last entry once it is this long.
@@ -26,7 +24,7 @@ _RESULT_START, _REPORT_START = b'{"volparam": {', b'{\n  "version": "'
 class Provenance(Enum):
     NOBODY = "there is no file, or an empty one"
     VOLPARAM = "it is just as volparam wrote it"
-    EDITED = "it has changed since volparam wrote it"
+    EDITED = "it has changed since volparam wrote it, or has no checksum"
     USER = "volparam did not write it"
 
 
@@ -60,16 +58,13 @@ def record(path: Path, data: bytes) -> None:
         ledger.write(b"".join(line + b"\n" for line in entries))
 
 
-def _is_original_without_checksum(data: bytes) -> bool:
-    """Whether a result or report from before the checksums is still in the very form that it was given."""
-    with suppress(InputError, ValueError, RecursionError):
-        text = data.decode()
-        if data.startswith(_REPORT_START):
-            return json.dumps(json.loads(text), indent=2) + "\n" == text
-        contents = geomdl_json.read(text, 0.0)
-        volumes, header = contents.volumes, contents.header
-        intact = header.get("geometry_digest") == geomdl_json.geometry_digest(volumes)
-        return intact and geomdl_json.document(Model.of(volumes), header) == text
+def is_of_this_release(path: Path) -> bool:
+    """Whether this is a result that bears the present version."""
+    start = _RESULT_START + f'"version": "{VERSION}"'.encode()
+    with suppress(OSError):
+        if path.is_file():
+            with path.open("rb") as file:
+                return file.read(len(start)) == start
     return False
 
 
@@ -90,9 +85,7 @@ def provenance_of(path: Path) -> Provenance:
     if not start:
         return Provenance.NOBODY
     if data:
-        holds = checksum_holds(data)
-        intact = holds or holds is None and _is_original_without_checksum(data)
-        return Provenance.VOLPARAM if intact else Provenance.EDITED
+        return Provenance.VOLPARAM if checksum_holds(data) else Provenance.EDITED
     entries = _entries(path.parent)
     if _entry(path.name, digest) in entries:
         return Provenance.VOLPARAM

@@ -10,9 +10,8 @@ from volparam.boundary.admit import refuse_contacts
 from volparam.boundary.record import Boundary
 from volparam.errors import MisfitError, VolparamError, about, printable
 from volparam.formats.names import export_path
-from volparam.formats.topology_json import topology_entry
 from volparam.frontends.base import Report, Request, Source
-from volparam.frontends.reading import name_of, read_input, read_result, require_volumes, stored_model
+from volparam.frontends.reading import name_of, read_input, read_result, require_volumes
 from volparam.options import Options, layout_files
 from volparam.patches.model import Model
 from volparam.patches.refine import requested_bases
@@ -40,24 +39,18 @@ def _matching_checkpoints(folder: Path, job: Job) -> dict[str, tuple[Source, Rec
     return found
 
 
-def _latest_valid(
-    found: dict[str, tuple[Source, Recipe]], start: State, options: Options, monitor: Monitor
-) -> State:
+def _latest_valid(found: dict[str, tuple[Source, Recipe]], start: State, monitor: Monitor) -> State:
     """The state to go on from. A stored verdict counts for nothing: the map is proved again."""
+    model = start.mapping.model
     for stage, (stored, recipe) in reversed(found.items()):
-        if not (model := stored_model(stored, start.mapping.model, options.tolerance)):
+        if stored.topology.interfaces != model.topology.interfaces:  # as after a fit on another machine
             continue
-        mapping = SplineMap.surveyed(model)
+        mapping = SplineMap.surveyed(model.with_patches(stored.volumes))
         if stage == "harmonic" or mapping.certificate.valid:
             monitor.tell("note", f"resuming from {FILE_NAMES[stage]}")
             recipe = replace(recipe, boundary_deviation=start.recipe.boundary_deviation, fit=start.recipe.fit)
             return replace(start, stage=stage, mapping=mapping, recipe=recipe)
     return start
-
-
-def _has_labels_of(stored: Source, model: Model) -> bool:
-    """Whether a result lists the model's seams, groups and materials. Early releases left some out."""
-    return stored.header.get("topology") == (None if model.topology.plain else topology_entry(model.topology))
 
 
 class _RunFolder(Store):
@@ -115,15 +108,12 @@ class _RunFolder(Store):
     def resume(self, job: Job, start: State) -> State:
         if self._new_fit and not self.outputs.is_input(self.fit):
             checkpoints.save(self.outputs, self.fit, "fit", start.mapping, start.recipe)
-        state = _latest_valid(self._found, start, job.request.options, job.request.monitor)
+        state = _latest_valid(self._found, start, job.request.monitor)
         self._resumed += stages_done(job, state)
         if state.stage != "mips":
             checkpoints.clear_result(self.outputs, self.folder)
             return state
         self._earlier_warnings = checkpoints.stored_warnings(self.folder, job.front.source.name)
-        if not _has_labels_of(self._found["mips"][0], state.mapping.model):
-            checkpoints.clear_result(self.outputs, self.folder)
-            self.keep(state)
         return state
 
     def keep(self, state: State) -> None:

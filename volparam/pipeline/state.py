@@ -46,8 +46,8 @@ def stages_done(job: Job, state: State) -> Sequence[str]:
 def next_recipe(recipe: Recipe, stage: str, options: Options, initial: Model | None = None) -> Recipe:
     if stage == "initial" and initial is not None:
         settings = {**options.settings("harmonic"), "initial_digest": geometry_digest(initial.patches)}
-        return replace(recipe, options={**recipe.options, stage: settings})
-    return recipe.then(stage, options)
+        return recipe.then(stage, settings)
+    return recipe.then(stage, options.settings(stage))
 
 
 def _with_map_of(

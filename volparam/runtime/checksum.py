@@ -38,11 +38,11 @@ def is_unedited(data: bytes) -> bool:
     if checksum_holds(data):
         return True
     with suppress(ValueError, RecursionError):
-        return bool(checksum_holds(json.dumps(json.loads(data)).encode() + b"\n"))
+        return checksum_holds(json.dumps(json.loads(data)).encode() + b"\n")
     return False
 
 
-def checksum_holds(data: bytes) -> bool | None:
-    """Whether the file is as it was written, or None if it has no checksum."""
+def checksum_holds(data: bytes) -> bool:
+    """Whether the file has a checksum, and is as it was written."""
     found = _CHECKSUM.search(data)
-    return None if found is None else found[1] == _digest(data, found)
+    return found is not None and found[1] == _digest(data, found)

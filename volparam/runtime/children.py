@@ -17,7 +17,7 @@ from pathlib import Path
 from queue import Empty, SimpleQueue
 from typing import IO, Any
 
-from volparam.errors import VolparamError
+from volparam.errors import InputError, VolparamError
 from volparam.runtime.tuning import tune_process
 
 _POLL_SECONDS = 0.2
@@ -103,6 +103,8 @@ def serve(first_import: str) -> None:
         answer = error
     except ImportError as error:
         answer = ImportError(str(error))
+    except MemoryError:
+        answer = InputError("the memory ran out; free some, or raise its limit")
     except Exception as error:
         answer = ChildError("failed", f"{type(error).__name__}: {error}"[:120])
     _send("answer", answer)

@@ -1,10 +1,12 @@
 """Atomic writing and locking, with failures put in the user's terms."""
 
+import errno
 import os
 import secrets
 import sys
+import tempfile
 from collections.abc import Iterator
-from contextlib import contextmanager, suppress
+from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
 
 from volparam.errors import InputError, printable
@@ -16,9 +18,26 @@ def writing(path: Path) -> Iterator[None]:
     try:
         yield
     except OSError as error:
+        is_full = error.errno in (errno.ENOSPC, errno.EDQUOT, errno.EFBIG)
+        remedy = "make room for it" if is_full else "choose another output path"
         raise InputError(
-            f"{printable(path)}: cannot be written ({error.strerror or error}); choose another output path"
+            f"{printable(path)}: cannot be written ({error.strerror or error}); {remedy}"
         ) from None
+
+
+@contextmanager
+def scratch_file(name: str, data: bytes) -> Iterator[Path]:
+    """A temporary file with this `data`, for a library that reads only from disk."""
+    with ExitStack() as stack:
+        try:
+            path = Path(stack.enter_context(tempfile.TemporaryDirectory()), name)
+            path.write_bytes(data)
+        except OSError as error:
+            raise InputError(
+                f"a temporary file could not be written ({error.strerror or error}); "
+                "make room for it, or set TMPDIR to another folder"
+            ) from None
+        yield path
 
 
 def _temporary(folder: Path) -> Path:

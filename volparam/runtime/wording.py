@@ -21,8 +21,8 @@ def in_a_row(items: Sequence[object], between: str = ", ", most: int = _LISTED) 
     return between.join(map(str, items[:most])) + more
 
 
-def _numbered(one: str, several: str, numbers: Sequence[int]) -> str:
-    return f"{several if len(numbers) > 1 else one} {in_a_row(numbers)}"
+def _numbered(one: str, several: str, numbers: Sequence[int], most: int = _LISTED) -> str:
+    return f"{several if len(numbers) > 1 else one} {in_a_row(numbers, most=most)}"
 
 
 def patch_list(patches: Sequence[int]) -> str:
@@ -30,8 +30,8 @@ def patch_list(patches: Sequence[int]) -> str:
     return _numbered("patch", "patches", patches)
 
 
-def face_list(faces: Sequence[int]) -> str:
-    return _numbered("face", "faces", faces)
+def face_list(faces: Sequence[int], most: int = _LISTED) -> str:
+    return _numbered("face", "faces", faces, most)
 
 
 def counted(count: int, noun: str) -> str:

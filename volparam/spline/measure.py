@@ -154,12 +154,17 @@ def occupied_span(shares: Array, linked: Array) -> tuple[float, float]:
     return float(shares[order[(widest + 1) % len(order)]]), float(1 - gaps[widest])
 
 
+def areas_of(surfaces: Spline, nodes: int = 5) -> Array:
+    """The area of each of several surfaces, from so many Gauss `nodes` a span, or two among many spans."""
+    rules = [spans.quadrature(nodes if spans.cells < 32 else min(nodes, 2)) for spans in even_spans(surfaces)]
+    tangents = surfaces.grid_tangents([params for params, _ in rules])
+    densities = lengths(np.cross(tangents[..., 0, :], tangents[..., 1, :]))
+    return np.einsum("i,ij...,j", rules[0][1], densities, rules[1][1])
+
+
 def are_collapsed(surfaces: Spline, diagonal: float) -> Array:
     """Whether each of several surfaces is only a curve or a point, in a model of this size."""
-    rules = [spans.quadrature(3 if spans.cells < 32 else 1) for spans in even_spans(surfaces)]
-    tangents = surfaces.grid_tangents([nodes for nodes, _ in rules])
-    areas = lengths(np.cross(tangents[..., 0, :], tangents[..., 1, :]))
-    return np.einsum("i,ij...,j", rules[0][1], areas, rules[1][1]) <= 1e-9 * diagonal**2
+    return areas_of(surfaces, 3) <= 1e-9 * diagonal**2
 
 
 def is_collapsed(surface: Spline, diagonal: float) -> bool:

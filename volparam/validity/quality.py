@@ -142,7 +142,7 @@ def _ranges(model: Model, lattice: Lattice) -> tuple[Fields, Fields, float]:
     """Each patch's lowest and highest fields, and the lowest det J away from the edges."""
 
     def reduce(slab: Slab, fields: Fields) -> tuple[Array, ...]:
-        inner = fields.det.min(initial=np.inf, where=away_from_edges(model.topology.outer, slab.where))
+        inner = fields.det.min(initial=np.inf, where=away_from_edges(model.topology.fixed, slab.where))
         low, high = (np.stack([pick(f, axis=(1, 2, 3)) for f in fields], axis=1) for pick in (np.min, np.max))
         return slab.patches, low, high, np.array([inner])
 

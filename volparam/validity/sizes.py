@@ -8,7 +8,7 @@ from volparam.patches.model import Model
 from volparam.patches.topology import layer, plane_axes
 from volparam.spline.arrays import Array, lengths
 from volparam.spline.knots import KnotVector
-from volparam.spline.measure import cone_volume
+from volparam.spline.measure import areas_of, cone_volume
 
 # Steps along an axis when measuring its length.
 _LEAST_STEPS, _MOST_STEPS = 4, 24
@@ -26,6 +26,14 @@ def body_volumes(model: Model) -> Array:
     for side, (patches, _), faces in side_bundles(model, model.topology.outer):
         np.add.at(volumes, bodies[patches], cone_volume(faces, side, apexes[bodies[patches]]))
     return volumes
+
+
+def side_areas(model: Model) -> Array:
+    """The area (patches, 6) of each outer side, and 0 for the others."""
+    areas = np.zeros((model.space.count, 6))
+    for side, (patches, _), faces in side_bundles(model, model.topology.outer):
+        areas[patches, side] = areas_of(faces)
+    return areas
 
 
 def patch_volumes(model: Model) -> Array:

@@ -1,7 +1,7 @@
 """What the boundary forces on J, whatever the interior.
 
-On an edge between two outer sides it fixes all of J, and on a face two columns. The survey samples;
-it explains and steers, and the certificate alone decides validity.
+A border between materials counts as boundary. On an edge between two such sides all of J is fixed, and on
+a face two columns. The survey samples; it explains and steers, and the certificate alone decides validity.
 """
 
 from __future__ import annotations
@@ -208,8 +208,8 @@ def _survey_edges(model: Model, fixed: Array, units: Array) -> list[EdgeProfile]
 
 
 def survey_boundary(model: Model, fixed: Array | None = None) -> Survey:
-    """Survey the outer sides, or those marked in `fixed` (patches, 6). Nothing else decides a sign."""
-    fixed = model.topology.outer if fixed is None else fixed
+    """Survey the fixed sides, or those marked in `fixed` (patches, 6). Nothing else decides a sign."""
+    fixed = model.topology.fixed if fixed is None else fixed
     size = float(body_volumes(model).sum())
     units = np.array([abs(size) or 1.0]) if model.lone else _units(model)
     doubtful = np.argwhere(_doubtful_sides(model, fixed)).tolist()

@@ -16,7 +16,7 @@ from volparam.frontends.reading import read_input, require_volumes
 from volparam.options import Options, layout_files
 from volparam.pipeline.checkpoints import stored_report
 from volparam.pipeline.context import working
-from volparam.pipeline.inspection import inspect, inspecting, unproved_error
+from volparam.pipeline.inspection import inspect, inspecting
 from volparam.pipeline.outputs import Outputs
 from volparam.pipeline.report import no_layout_report
 from volparam.pipeline.summary import Row, element_rows, summary_rows
@@ -64,11 +64,11 @@ def _elements(
     """Those that an .inp would hold."""
     front = read_input(inputs, options)
     require_volumes(front, "--elements")
-    boundary = inspect(inspecting(front, options, monitor)).boundary
-    if not boundary.mapping.certificate.valid:
-        raise unproved_error(front.source, boundary.mapping)
+    found = inspect(inspecting(front, options, monitor))
+    if found.error:
+        raise found.error
     with about(front.source.name):
-        brief = brief_of(boundary.mapping, wanted, boundary.fit)
+        brief = brief_of(found.boundary.mapping, wanted, found.boundary.fit)
         mesh = element_mesh(brief, wanted, True, monitor)
         title = printable(
             f"{_name(inputs)}: {counted(len(mesh.numbers), 'element')}, {mesh.figures.unknowns} unknowns"

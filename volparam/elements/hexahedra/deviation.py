@@ -114,7 +114,8 @@ def _of_sides(model: Model, serendipity: bool, steps: int, batch: tuple[int, Ele
 
 def deviation_of(subdivision: Subdivision, serendipity: bool) -> Deviation:
     elements = subdivision.elements
-    on_sides = [elements[marked] for marked in elements.outer.T]
+    # In the volume, the two sides of a border between materials cancel.
+    on_sides = [elements[marked] for marked in elements.fixed.T]
     work = [
         (k, found[part]) for k, found in enumerate(on_sides) for part in batches(len(found), _SIDES_AT_ONCE)
     ]

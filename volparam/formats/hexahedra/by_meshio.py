@@ -3,13 +3,13 @@
 import contextlib
 import io
 import re
-import tempfile
 import warnings
 from pathlib import Path
 
 from volparam.errors import InputError
 from volparam.formats.hexahedra.cells import Cells
 from volparam.formats.text import cause_of
+from volparam.runtime.files import scratch_file
 
 
 def _gmsh_nodes_and_elements(data: bytes) -> bytes:
@@ -24,18 +24,11 @@ def _gmsh_nodes_and_elements(data: bytes) -> bytes:
     return re.sub(rb"^(\$MeshFormat\s+4) ", rb"\1.0 ", b"".join(found[0] for found in sections if found))
 
 
-def read(data: bytes, name: str) -> Cells:
-    """`name` is meshio's for the format."""
+def _cells_in(copy: Path, data: bytes, name: str) -> Cells:
     import meshio
 
     try:
-        with (
-            tempfile.TemporaryDirectory() as scratch,
-            contextlib.redirect_stderr(io.StringIO()),
-            warnings.catch_warnings(action="ignore"),
-        ):
-            copy = Path(scratch, "layout")
-            copy.write_bytes(_gmsh_nodes_and_elements(data) if name == "gmsh" else data)
+        with contextlib.redirect_stderr(io.StringIO()), warnings.catch_warnings(action="ignore"):
             mesh = getattr(meshio, name).read(str(copy))
         solids = [cells for cells in mesh.cells if cells.dim == 3]
         hexahedra = [cells for cells in solids if "hexahedron" in cells.type.lower()]
@@ -45,3 +38,9 @@ def read(data: bytes, name: str) -> Cells:
         remedy = "save it without parametric coordinates" if parametric else "export it again"
         raise InputError(f"cannot be read as {name} ({cause_of(error)}); {remedy}") from None
     return Cells(corners, [cells.type for cells in solids if cells not in hexahedra])
+
+
+def read(data: bytes, name: str) -> Cells:
+    """`name` is meshio's for the format."""
+    with scratch_file("layout", _gmsh_nodes_and_elements(data) if name == "gmsh" else data) as copy:
+        return _cells_in(copy, data, name)

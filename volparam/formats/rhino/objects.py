@@ -73,7 +73,7 @@ class _Walk:
     def __init__(self, file: Any) -> None:
         self._file, self._placed, self._face_count = file, 0, 0
         self._layers = {layer.Index: layer for layer in file.Layers}
-        self.document = Document(file.Settings.ModelUnitSystem.name)
+        self.document = Document(file.Settings.ModelUnitSystem.name, file.Settings.ModelAbsoluteTolerance)
 
     def _is_hidden(self, attributes: Any) -> bool:
         layer = self._layers.get(attributes.LayerIndex)

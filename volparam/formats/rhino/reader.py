@@ -11,7 +11,7 @@ from volparam.formats.open_edges import why_open
 from volparam.formats.rhino.chunks import START
 from volparam.formats.rhino.faces import face_of
 from volparam.formats.rhino.records import Document, RhinoObject
-from volparam.formats.shapes import Contents, dehomogenised
+from volparam.formats.shapes import Contents, SolidSorter, dehomogenised
 from volparam.formats.solid_choice import chosen_index
 from volparam.formats.text import quoted
 from volparam.formats.trimming import LEAST_TOLERANCE
@@ -80,10 +80,13 @@ def _is_solid(entry: RhinoObject) -> bool:
     return bool(np.isfinite(points).all()) and best_plane(points)[1] > LEAST_TOLERANCE * extent(points)
 
 
-def _close(objects: list[RhinoObject], tolerance: float) -> bool:
+def _loose_solids(objects: list[RhinoObject], tolerance: float, sort: SolidSorter) -> list[list[RhinoObject]]:
+    """The solids that open objects bound together, each as objects of one face. None unless all close."""
+    singles = [entry._replace(faces=[face]) for entry in objects for face in entry.faces]
     with suppress(InputError):
-        return not why_open(_contents(objects, tolerance).faces, tolerance)
-    return False
+        if not why_open(faces := _contents(singles, tolerance).faces, tolerance):
+            return [[singles[index] for index in own] for own in sort(faces, tolerance)]
+    return []
 
 
 def _described(objects: list[RhinoObject]) -> str:
@@ -104,8 +107,8 @@ def _refuse_without_surfaces(document: Document) -> None:
     raise InputError("holds no surface; give a closed polysurface, or surfaces that close")
 
 
-def read(data: bytes, tolerance: float, number: int | None) -> Contents:
-    """`number` chooses among several solids. Loose surfaces beside them count as one if they close."""
+def read(data: bytes, tolerance: float, number: int | None, sort: SolidSorter) -> Contents:
+    """`number` chooses among the closed objects, and after them the solids that loose surfaces bound."""
     document = _document(data)
     if not document.objects:
         _refuse_without_surfaces(document)
@@ -115,8 +118,8 @@ def read(data: bytes, tolerance: float, number: int | None) -> Contents:
     solids = [[entry] for entry in document.objects if _is_solid(entry)]
     loose = [entry for entry in document.objects if not _is_solid(entry)]
     if solids and loose:
-        if _close(loose, tolerance):
-            solids.append(loose)
+        if sewn := _loose_solids(loose, tolerance, sort):
+            solids += sewn
         else:
             changes.append(
                 f"ignored {counted(sum(len(each.faces) for each in loose), 'face')} outside any solid"
@@ -125,4 +128,6 @@ def read(data: bytes, tolerance: float, number: int | None) -> Contents:
     contents = _contents(loose if index is None else solids[index], tolerance)
     unit = _UNITS.get(document.unit, document.unit.lower())
     choice = None if index is None else (index + 1, len(solids))
-    return replace(contents, changes=changes + contents.changes, units=unit, choice=choice)
+    is_joined = index is not None and solids[index][0].closed
+    gap = document.tolerance if is_joined and np.isfinite(document.tolerance) else 0.0
+    return replace(contents, changes=changes + contents.changes, units=unit, choice=choice, gap=gap)

@@ -40,9 +40,13 @@ class RhinoObject(NamedTuple):
 
 @dataclass
 class Document:
-    """The visible `objects` that have faces, the `others` by kind, and how many shapes are `hidden`."""
+    """The visible `objects` that have faces, the `others` by kind, and how many shapes are `hidden`.
+
+    Rhino joins edges that are up to the length `tolerance` apart.
+    """
 
     unit: str
+    tolerance: float
     objects: list[RhinoObject] = field(default_factory=list)
     others: Counter[str] = field(default_factory=Counter)
     hidden: int = 0

@@ -1,7 +1,8 @@
 """Padding, also called pillowing: a layer of patches under the boundary.
 
 An edge between two outer sides of one patch fixes all of J. With a patch of its own under each side, every
-such edge lies on an interface instead, and the optimisers are free to choose J there.
+such edge lies on an interface instead, and the optimisers are free to choose J there. Each material is padded
+by itself, so that a border between two stays exactly where it is.
 """
 
 from dataclasses import replace
@@ -52,14 +53,24 @@ def _pad(inner: Spline, outer: Spline, side: int) -> Spline:
     return pad if outward(side) > 0 else pad.transposed((1, 0, 2))
 
 
+def _materials_apart(model: Model) -> Model:
+    """The model without its interfaces between materials."""
+    topology = model.topology
+    if not topology.borders.any():
+        return model
+    within = [each for each in topology.interfaces if not topology.borders[each.patch, each.side]]
+    return Model.of(model.patches, replace(topology, interfaces=within))
+
+
 def padded_model(model: Model, diagonal: float) -> Model:
-    """The same boundary on the given patches, drawn back, and after them one more for each outer side."""
-    faces = {end: face for end, face in model.outer_faces.items() if not is_collapsed(face, diagonal)}
+    """The same boundary on the given patches, drawn back, and after them one more for each fixed side."""
+    topology, apart = model.topology, _materials_apart(model)
+    faces = {end: face for end, face in apart.outer_faces.items() if not is_collapsed(face, diagonal)}
     if model.space.count + len(faces) > PATCHES:
         raise InputError(f"padding would give more than {PATCHES} patches; drop --layout padded")
     covered = np.zeros((model.space.count, 6), dtype=bool)
     covered[tuple(np.transpose(list(faces)))] = True
-    core, topology = _shrunk(model, covered), model.topology
+    core = _shrunk(apart, covered)
     pads = [_pad(core.outer_faces[end], face, end[1]) for end, face in faces.items()]
     ids = np.r_[topology.boundary_ids * ~covered, np.zeros((len(pads), 6), dtype=int)]
     ids[model.space.count :, 5] = topology.boundary_ids[covered]

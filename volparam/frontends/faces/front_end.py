@@ -36,22 +36,29 @@ class FacesInput(FrontEnd):
         return FILE_REFUSAL if layout == "file" else None
 
     def build(self, request: Request) -> Boundary:
-        if request.keeps_inside and self.source.volumes:
-            return replace(self._with_given_inside(request), has_inside=True)
-        boundary = self._with_names(self._assembled(request), by_side=not request.cuts_up)
-        if request.cuts_up:
-            from volparam.frontends.solid.from_faces import in_blocks
+        source = self.source
+        if source.conforms:
+            model = Model.of(source.volumes, source.topology)
+            boundary = Boundary.of_own(SplineMap(model), request.options.tolerance)
+            boundary = replace(boundary, has_inside=request.keeps_inside)
+        elif request.keeps_inside and source.volumes:
+            boundary = replace(self._with_given_inside(request), has_inside=True)
+        else:
+            boundary = self._with_names(self._assembled(request), by_side=not request.cuts_up)
+            if not request.cuts_up:
+                boundary = with_seams_closed(boundary, keep_volume=False)
+                self._warn_of_lost_ids(boundary, request.monitor)
+        if not request.cuts_up:
+            return padded_if_asked(boundary, request)
+        from volparam.frontends.solid.from_faces import in_blocks
 
-            return in_blocks(boundary, self._face_ids(boundary), request)
-        boundary = with_seams_closed(boundary, keep_volume=False)
-        self._warn_of_lost_ids(boundary, request.monitor)
-        return padded_if_asked(boundary, request)
+        return in_blocks(boundary, self._face_ids(boundary), request)
 
     def given_map(self, boundary: Boundary, request: Request) -> SplineMap | None:
         volumes, topology = self.source.volumes, self.source.topology
         if not volumes or request.inside == "improve" or boundary.deviation >= _UNMOVED:
             return None
-        if not boundary.seams:
+        if self.source.conforms or not boundary.seams:
             return SplineMap(Model.of(volumes, topology))
         given = _as_it_is(volumes[0], topology, boundary.tolerance)
         return None if given.contacts else given.mapping
@@ -86,7 +93,7 @@ class FacesInput(FrontEnd):
         """The boundary id of each side: that of its face in a volume, or else the face's place."""
         labels = [face.label for face in self.faces]
         ids = self.source.topology.labelled().boundary_ids[0].tolist()
-        return [ids[labels.index(side.label)] for side in boundary.sides]
+        return ids if self.source.conforms else [ids[labels.index(side.label)] for side in boundary.sides]
 
     def _warn_of_lost_ids(self, boundary: Boundary, monitor: Monitor) -> None:
         topology = boundary.mapping.model.topology

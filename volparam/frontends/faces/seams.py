@@ -32,7 +32,7 @@ def _best_turn(volume: Spline, sides: tuple[int, int]) -> Interface:
     return min((turn for turn in turns if turn.keeps_handedness), key=lambda turn: _border_gap(volume, turn))
 
 
-def welded(patch: Spline, topology: Topology, tolerance: float) -> Model:
+def _welded(patch: Spline, topology: Topology, tolerance: float) -> Model:
     """The patch with common knots, weights and control points on the two sides of each seam."""
     joined = weld([patch], topology.with_seams_joined(), min(KNOT_PRECISION, tolerance / 10))
     refuse_unequal_weights(joined)
@@ -61,7 +61,7 @@ def with_seams_closed(boundary: Boundary, keep_volume: bool) -> Boundary:
     if cracks:
         return replace(boundary, joining=Joining(cracks=cracks))
     topology = replace(boundary.mapping.model.topology, seams=seams)
-    model = welded(volume, topology, boundary.tolerance)
+    model = _welded(volume, topology, boundary.tolerance)
     # Welding may undo the settling of edges at which the faces meet at 180°.
     if not keep_volume and max(gaps) > _ROUNDING and (quiet := settled(SplineMap(model.with_seams_joined()))):
         model = Model.of(quiet.model.patches, topology)

@@ -14,8 +14,8 @@ from volparam.geometry.connectivity import components, genus_of, joined_by, orie
 from volparam.geometry.half_edges import Edges
 from volparam.geometry.triangles import Triangles, cell_keys, search_tree
 from volparam.runtime.monitor import tick
-from volparam.runtime.wording import counted
-from volparam.spline.arrays import Array, extent, lengths
+from volparam.runtime.wording import counted, format_point, listing
+from volparam.spline.arrays import Array, box_of, extent, lengths
 
 # Corners are one within this share of the diagonal, or at an open edge within the second.
 _SAME, _NEARLY_SAME = 2.0**-20, 2e-5
@@ -23,6 +23,10 @@ _SAME, _NEARLY_SAME = 2.0**-20, 2e-5
 _LARGE = 0.02
 # More closed pieces than this are pores, and no cavities to keep.
 _MOST_CAVITIES = 100
+# A piece is a sheet if its mean normal is at least this long.
+_SHEET = 0.5
+# So many large pieces are described.
+_NAMED = 5
 # Holes are small while their caps have less than this share of the mesh's own area.
 _SMALL_HOLES = 0.25
 # Of the diagonal cubed.
@@ -125,15 +129,48 @@ def _cavities(mesh: Triangles, pieces: Array, suspects: Array, body: Triangles) 
     return found
 
 
-def _refuse_large_pieces(shares: Array) -> None:
-    """`shares` (n,) are those of the area of the body and of the other large pieces that are no cavities."""
-    if len(shares) > 1:
-        listed = ", ".join(f"{share:.0%}" for share in np.sort(shares)[::-1][:5])
-        raise InputError(
-            f"holds {len(shares)} large pieces that share no edge, with {listed} of the area, such as "
-            "separate bodies or the wall of a bore; unite them into one closed surface, "
-            "or give each in a file of its own"
-        )
+def _middle(points: Array) -> str:
+    """To within a twentieth of their extent."""
+    return format_point(box_of(points).mean(axis=0).round(1 - int(np.log10(extent(points)) // 1)))
+
+
+def _refuse_touching_walls(mesh: Triangles, pieces: Array, suspects: Array) -> None:
+    """Where two walls touch, welding leaves a sheet whose whole rim lies on other pieces."""
+    edges, count = mesh.edges, len(suspects)
+    shared = np.ones(len(edges.starts), dtype=bool)
+    shared[edges.open] = shared[edges.pairs] = False
+    attached, loose = (
+        np.bincount(pieces[found // 3], minlength=count) for found in (np.flatnonzero(shared), edges.open)
+    )
+    for number in np.flatnonzero(suspects & (attached > 0) & (loose == 0))[:_MOST_CAVITIES].tolist():
+        wall = mesh.part(pieces == number)
+        # A sheet has a rim, and its normals do not cancel as those of a cup or a tube do.
+        if len(wall.edges.open) and lengths(wall.doubled_areas.sum(axis=0)) > _SHEET * 2 * wall.areas.sum():
+            raise InputError(
+                f"two walls touch at {_middle(wall.points)}, so it is not clear whether the solid is joined "
+                "there; move them apart to keep a slit, or delete both to join it"
+            )
+
+
+def _described(piece: Triangles, share: float) -> str:
+    rim = piece.points[piece.edges.starts[piece.edges.open]]
+    state = f"open at its ends, as at {format_point(rim[0])}" if len(rim) else "closed"
+    return f"{share:.0%} of the area, around {_middle(piece.points)}: {state}"
+
+
+def _refuse_large_pieces(mesh: Triangles, pieces: Array, large: Array, shares: Array) -> None:
+    """The body and the other `large` pieces (a mask) that are no cavities have these `shares` of the area."""
+    if large.sum() < 2:
+        return
+    numbers = np.flatnonzero(large)[np.argsort(-shares[large], kind="stable")][:_NAMED]
+    named = [mesh.part(pieces == number) for number in numbers]
+    cause = "such as separate bodies or the wall of a bore"
+    remedy = "Unite them into one closed surface, or give each in a file of its own"
+    if all(len(piece.edges.open) for piece in named):
+        cause = f"and {'both' if len(named) == 2 else 'the'} walls are open at their ends"
+        remedy = "Close the ends between them, so that they are one closed surface"
+    lines = listing(list(map(_described, named, shares[numbers])))
+    raise InputError(f"holds {large.sum()} large pieces that share no edge, {cause}:\n{lines}\n{remedy}")
 
 
 def cleaned(given: Triangles) -> Scan:
@@ -151,7 +188,9 @@ def cleaned(given: Triangles) -> Scan:
     body, order = _consistent(body, body.edges), np.argsort(-sizes, kind="stable")
     cavities = _cavities(whole, pieces, order[(left & (sizes > DUST * body.diagonal))[order]], body)
     left[list(cavities)] = False
-    _refuse_large_pieces(np.r_[shares[outermost], shares[large & left]])
+    if left.any():
+        _refuse_touching_walls(whole, pieces, left & (sizes > DUST * body.diagonal))
+        _refuse_large_pieces(whole, pieces, large & left | (np.arange(len(sizes)) == outermost), shares)
     before_holes = len(changes)
     body, holes = _capped(body, body.edges, changes)
     if not abs(body.volume) > _NO_VOLUME * body.diagonal**3:

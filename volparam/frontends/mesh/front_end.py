@@ -10,7 +10,7 @@ from volparam.frontends.blocks.corners import with_corners_put_back
 from volparam.frontends.blocks.hexahedra import genus_of_blocks, read_blocks, with_first_knots
 from volparam.frontends.mesh.cleaning import Scan
 from volparam.frontends.mesh.crossing import mended
-from volparam.frontends.mesh.fit.search import DEGREE, LAYOUT_NAMES, Fit, fit
+from volparam.frontends.mesh.fit.search import DEGREE, Fit, fit
 from volparam.frontends.mesh.hausdorff import (
     VOLUME_TOLERANCE,
     Distances,
@@ -60,17 +60,17 @@ class MeshInput(FrontEnd):
         if found.done:
             self._warn_of_losses(found.model, record, request)
         with monitor.outside_grace():
-            boundary = Boundary.of_fit(
-                SplineMap(found.model), replace(record, remedy=remedy), options.tolerance
+            boundary = Boundary.of_own(
+                SplineMap(found.model), options.tolerance, replace(record, remedy=remedy)
             )
         return replace(boundary, has_inside=True)
 
     def restore(self, stored: Source, request: Request) -> Boundary | None:
         options, model = request.options, Model.of(stored.volumes, stored.topology)
         earlier = FitRecord.from_dict(stored.header.get("fit"))
-        layout = earlier and earlier.layout or LAYOUT_NAMES.get(request.layout, request.layout)
-        record = self._record(Distances(model, self.scan.surface).summary(), layout, request)
-        boundary = Boundary.of_fit(SplineMap(model), replace(record, resumed=True), options.tolerance)
+        assert earlier and earlier.layout
+        record = self._record(Distances(model, self.scan.surface).summary(), earlier.layout, request)
+        boundary = Boundary.of_own(SplineMap(model), options.tolerance, replace(record, resumed=True))
         too_far = record.distance.largest > options.fit_tolerance or self._wrong_volume(model)
         if too_far or not boundary.mapping.certificate.valid:
             return None

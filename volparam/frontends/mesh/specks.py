@@ -9,18 +9,25 @@ from volparam.errors import InputError
 from volparam.geometry.triangles import Triangles, solid_angles
 from volparam.runtime.monitor import tick
 from volparam.runtime.wording import counted, format_point, listing
-from volparam.spline.arrays import Array, lengths
+from volparam.spline.arrays import Array, lengths, unit
 
 # Shares of the body's diagonal. A piece this small is dust wherever it is.
 DUST = 0.01
-# One up to this size is dust if it floats outside the body, further from it than it is wide.
+# One up to this size is dust if it floats outside the body, further from it than it is wide, or is
+# closed and does not rest on the body, as a stray voxel.
 _FLOATING_DUST = 0.05
+# It rests there if this share of it faces the body, within the angle of that cosine.
+_RESTING_SHARE, _FACING = 0.02, 0.9
+# Shares of its own size within which it then is near the body, and touches it.
+_NEARBY, _TOUCHING = 0.25, 1e-4
 # One of any size adds nothing if it lies this close to the body's surface all over.
 _ON_THE_SURFACE = 0.002
 # All that is left out may have this share of the body's area.
 _MOST_DROPPED = 0.01
 # A piece is probed at its corners, up to this many, and at as many points spread over it.
 _PROBES = 200
+# So many of those tell whether it reaches into the body.
+_INSIDE_PROBES = 20
 # Only this many pieces that are not dust are looked at, to name them.
 _NAMED = 6
 
@@ -33,6 +40,18 @@ def is_inside(point: Array, body: Triangles) -> bool:
     return bool(abs(solid_angles(*(corner - point for corner in body.corners())).sum()) > 2 * np.pi)
 
 
+def _rests_on(piece: Triangles, body: Triangles) -> bool:
+    """Whether a closed piece reaches into the body or faces it closely. A shared edge is not enough."""
+    probes, faces = piece.spread(_PROBES)
+    offsets = body.offsets(probes)
+    distances = lengths(offsets)
+    facing = np.abs((unit(piece.doubled_areas[faces]) * offsets).sum(axis=1)) >= _FACING * distances
+    touching = distances < _TOUCHING * piece.diagonal
+    if np.mean(touching | facing & (distances < _NEARBY * piece.diagonal)) > _RESTING_SHARE:
+        return True
+    return any(is_inside(probe, body) for probe in probes[:: _PROBES // _INSIDE_PROBES])
+
+
 def _kind_of(piece: Triangles, body: Triangles) -> str | None:
     """What a piece is, unless it is dust."""
     probes = np.r_[piece.points[:: 1 + len(piece.points) // _PROBES], piece.spread(_PROBES)[0]]
@@ -42,7 +61,8 @@ def _kind_of(piece: Triangles, body: Triangles) -> str | None:
     closed = not len(piece.edges.open)
     if is_inside(probes[distances.argmax()], body):
         return "a cavity or pore" if closed else "an inner wall, as of a bore"
-    if piece.diagonal < min(_FLOATING_DUST * body.diagonal, distances.min()):
+    small = piece.diagonal < _FLOATING_DUST * body.diagonal
+    if small and (piece.diagonal < distances.min() or closed and not _rests_on(piece, body)):
         return None
     return "a separate body, such as a pin" if closed else "a loose sheet, such as a fin"
 

@@ -6,6 +6,7 @@ from volparam.boundary.record import Boundary
 from volparam.frontends.base import FILE_REFUSAL, FrontEnd, Request, Source
 from volparam.frontends.blocks.padding import padded_if_asked
 from volparam.frontends.multipatch.join import join
+from volparam.patches.model import Model
 from volparam.validity.spline_map import SplineMap
 
 
@@ -22,8 +23,11 @@ class PatchesInput(FrontEnd):
         return FILE_REFUSAL if layout == "file" else None
 
     def build(self, request: Request) -> Boundary:
-        source, kept = self.source, request.keeps_inside
-        boundary = join(source.volumes, source.topology, request.options.tolerance, settle=not kept)
+        source, kept, tolerance = self.source, request.keeps_inside, request.options.tolerance
+        if source.conforms:
+            boundary = Boundary.of_own(SplineMap(Model.of(source.volumes, source.topology)), tolerance)
+        else:
+            boundary = join(source.volumes, source.topology, tolerance, settle=not kept)
         for remark in boundary.joining.remarks:
             request.monitor.tell("warning", f"{source.name}: {remark}")
         return padded_if_asked(replace(boundary, has_inside=kept), request)

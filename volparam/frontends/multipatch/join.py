@@ -45,11 +45,11 @@ def _left_handed(model: Model, diagonal: float) -> Array:
 
 
 def outer_deviation(given: Sequence[Spline], model: Model, diagonal: float, tolerance: float) -> float:
-    """How far the boundary is from the given one, over the diagonal."""
+    """How far the boundary and the borders are from the given ones, over the diagonal."""
     allowed = (tolerance + _ROUNDING) * diagonal + 8 * np.spacing(np.abs(model.points).max())
     moves = {
         (patch, side): side_distance(face, given[patch].side(*divmod(side, 2)), allowed)
-        for (patch, side), face in model.outer_faces.items()
+        for (patch, side), face in model.fixed_faces.items()
     }
     worst = max(moves, key=moves.__getitem__)
     if moves[worst] > allowed:

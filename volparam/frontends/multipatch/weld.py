@@ -116,14 +116,16 @@ def _common_weights(patches: Sequence[Spline], topology: Topology) -> list[Array
 def weld(patches: Sequence[Spline], topology: Topology, snap: float) -> Model:
     """The conforming model, in which knots within `snap` are one.
 
-    A gap closes in its middle, but no inner side moves the boundary.
+    A gap closes in its middle, but no free side moves a border between materials, and neither moves the
+    boundary.
     """
     patches = _with_common_knots(patches, topology, snap)
     topology = topology.labelled()
     space = Space(
-        [patch.bases for patch in patches], _common_weights(patches, topology), topology, topology.outer
+        [patch.bases for patch in patches], _common_weights(patches, topology), topology, topology.fixed
     )
-    votes = [np.full(patch.shape, EPS) for patch in patches]
-    for patch, side in np.argwhere(topology.outer).tolist():
-        layer(votes[patch], side)[...] = 1
+    votes = [np.full(patch.shape, EPS**2) for patch in patches]
+    for sides, vote in ((topology.borders, EPS), (topology.outer, 1.0)):
+        for patch, side in np.argwhere(sides).tolist():
+            layer(votes[patch], side)[...] = vote
     return Model(space, space.mean([patch.points for patch in patches], votes))

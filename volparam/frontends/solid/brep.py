@@ -74,7 +74,8 @@ class CadFace:
     """The part of a `surface` within some `loops`. Its normal points out of the solid.
 
     `number` counts the file's faces from 1, and is 0 for a cut through the solid.
-    The corners of the `triangles` lie roughly at `params` (n, 2).
+    The corners of the `triangles` lie roughly at `params` (n, 2). The `area` is exact, except in a solid that
+    was cut up.
     """
 
     number: int
@@ -83,6 +84,7 @@ class CadFace:
     loops: list[list[Use]]
     triangles: Triangles
     params: Array
+    area: float
 
     @cached_property
     def normal(self) -> Array | None:
@@ -93,13 +95,8 @@ class CadFace:
         return frame[2] * np.sign(frame[2] @ self.triangles.doubled_areas.sum(axis=0))
 
     @property
-    def area(self) -> float:
-        """That of its triangles, as is its `centre`."""
-        return float(self.triangles.areas.sum())
-
-    @property
     def centre(self) -> Array:
-        return self.triangles.areas @ np.mean(self.triangles.corners(), axis=0) / self.area
+        return np.average(np.mean(self.triangles.corners(), axis=0), axis=0, weights=self.triangles.areas)
 
     @cached_property
     def straying(self) -> float:
@@ -170,7 +167,7 @@ class Solid:
 
     A solid that was cut up has several `cells`. Each lists its faces, and whether their normals point out.
     `native` is Open CASCADE's own record of the faces in order and then the solid, in which
-    the file's unit is `scale` long.
+    the file's unit is `scale` long. Points within the share `same` of the diagonal are one.
     """
 
     vertices: Array
@@ -180,6 +177,7 @@ class Solid:
     volume: float = 0.0
     native: bytes = field(default=b"", repr=False)
     scale: float = 1.0
+    same: float = SAME
 
     @cached_property
     def surface(self) -> Triangles:
@@ -210,7 +208,7 @@ class Solid:
     @property
     def near(self) -> float:
         """The distance within which two points are one."""
-        return SAME * self.diagonal
+        return self.same * self.diagonal
 
     @cached_property
     def users(self) -> list[list[tuple[int, Use]]]:

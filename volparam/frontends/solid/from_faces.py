@@ -37,14 +37,16 @@ def in_blocks(boundary: Boundary, ids: list[int], request: Request) -> Boundary:
         search.offer(
             "six-sided", Model.of(volume, replace(boundary.mapping.model.topology, boundary_ids=numbers))
         )
-    found = best_boundary(search)
-    given = np.zeros(len(solid.faces) + 1, dtype=int)
-    given[numbers[0, kept]] = np.array(ids)[kept]
-    model = found.mapping.model
-    labels = boundary.mapping.model.topology
-    side_ids, materials = given[model.topology.boundary_ids], labels.materials.repeat(model.space.count)
+    face_ids = np.zeros(len(solid.faces), dtype=int)
+    face_ids[numbers[0, kept] - 1] = np.array(ids)[kept]
+    found = best_boundary(search, face_ids.tolist())
+    model, labels = found.mapping.model, boundary.mapping.model.topology
     topology = replace(
-        labels, interfaces=model.topology.interfaces, boundary_ids=side_ids, materials=materials
+        labels,
+        interfaces=model.topology.interfaces,
+        boundary_ids=model.topology.boundary_ids,
+        materials=labels.materials.repeat(model.space.count),
+        seams=(),
     )
     model = Model.of(model.patches, topology)
-    return replace(boundary, mapping=SplineMap(model), fit=found.fit)
+    return replace(boundary, mapping=SplineMap(model), fit=found.fit, conforms=True)

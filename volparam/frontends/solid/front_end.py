@@ -8,14 +8,14 @@ from volparam.boundary.fit_record import FitRecord
 from volparam.boundary.record import Boundary
 from volparam.frontends.base import FrontEnd, Report, Request, Source, warn_of_fallback
 from volparam.frontends.blocks.hexahedra import read_blocks
-from volparam.frontends.solid.fit.boundary import best_boundary, warn_of_shared_sides
+from volparam.frontends.solid.features import Features
+from volparam.frontends.solid.fit.boundary import best_boundary, warn_of_bare_faces
 from volparam.frontends.solid.fit.candidate import Candidate
 from volparam.frontends.solid.fit.search import Search
 from volparam.frontends.solid.part import Part
-from volparam.frontends.solid.pieces import by_face, by_piece
+from volparam.frontends.solid.pieces import by_piece
 from volparam.frontends.solid.virtual_topology import VirtualTopologies
 from volparam.geometry.triangles import Triangles
-from volparam.patches.boundary_groups import ids_by_group
 from volparam.patches.model import Model
 from volparam.spline.arrays import Array, groups_of
 from volparam.validity.spline_map import SplineMap
@@ -32,11 +32,8 @@ class SolidInput(FrontEnd):
         solid, blocks = self.part.solid, None
         if request.layout == "file":
             blocks = read_blocks(solid.surface, solid.genus, self.noun, request.options)
-        boundary = best_boundary(Search(solid, request), blocks)
-        mapping = boundary.mapping
-        if self.part.ids:
-            mapping = SplineMap(by_face(mapping.model, self.part.ids))
-        return replace(boundary, mapping=mapping.named(self.part.names))
+        boundary = best_boundary(Search(solid, request), self._ids, blocks)
+        return replace(boundary, mapping=boundary.mapping.named(self.part.names))
 
     @property
     def _ids(self) -> list[int]:
@@ -44,21 +41,18 @@ class SolidInput(FrontEnd):
         return self.part.ids or [face.number for face in self.part.solid.faces]
 
     def restore(self, stored: Source, request: Request) -> Boundary | None:
-        """The stored layout must have a boundary group for each face, too."""
-        solid, topology, tolerance = self.part.solid, stored.topology, request.options.tolerance
-        record, numbers = FitRecord.from_dict(stored.header.get("fit")), sorted(set(self._ids))
-        known = np.isin(topology.boundary_ids[topology.outer], numbers).all()
-        if not record or not known or list(ids_by_group(topology)) != numbers:
+        solid, tolerance = self.part.solid, request.options.tolerance
+        record, features = FitRecord.from_dict(stored.header.get("fit")), Features(solid, tolerance)
+        mapping = SplineMap(Model.of(stored.volumes, stored.topology))
+        on_faces = SplineMap(by_piece(mapping.model, solid, self._ids))
+        if (
+            not record
+            or not Candidate("stored", on_faces, VirtualTopologies.of(solid).smooth, features).close
+        ):
             return None
-        mapping = SplineMap(Model.of(stored.volumes, replace(topology, boundary_names=self.part.names)))
-        on_faces = SplineMap(by_piece(mapping.model, solid, self.part.ids)) if self.part.ids else mapping
-        virtual = VirtualTopologies.of(solid).smooth
-        if not Candidate("stored", on_faces, virtual, tolerance).close:
-            return None
-        boundary = Boundary.of_fit(mapping, replace(record, resumed=True), tolerance)
         warn_of_fallback(record, request)
-        warn_of_shared_sides(on_faces.model, virtual, request)
-        return boundary
+        warn_of_bare_faces(mapping.model, features, self._ids, request)
+        return Boundary.of_own(mapping, tolerance, replace(record, resumed=True))
 
     def describe(self) -> Report:
         """Its faces are listed under their boundary ids."""
@@ -70,7 +64,8 @@ class SolidInput(FrontEnd):
             if len(pieces) > 1:
                 triangles = Triangles.joined([piece.triangles for piece in pieces])
                 whole = replace(whole, kind="spline surface", triangles=triangles)
-            entry = {"id": number, "kind": whole.kind, "area": whole.area, "centre": whole.centre.tolist()}
+            area = sum(piece.area for piece in pieces)
+            entry = {"id": number, "kind": whole.kind, "area": area, "centre": whole.centre.tolist()}
             faces.append(entry | {"name": part.names.get(number)})
         sizes = {"volume": solid.volume, "diagonal": solid.diagonal}
         return {"solid": {"number": part.number, "solids_in_file": part.count, **sizes, "faces": faces}}

@@ -4,10 +4,13 @@ Samples of each outer side are projected onto the face that it belongs on, and s
 and edges onto the sides. The second way finds any feature that the blocks leave out.
 """
 
+from typing import NamedTuple
+
 import numpy as np
 
 from volparam.boundary.fit_record import Distance
 from volparam.frontends.solid.brep import DEFLECTION, Solid
+from volparam.frontends.solid.features import Features
 from volparam.frontends.solid.virtual_topology import VirtualTopology
 from volparam.geometry.triangles import search_tree
 from volparam.patches.model import Model
@@ -21,8 +24,17 @@ from volparam.spline.tensor import Spline
 _STEPS, _STEPS_A_CELL = 8, 4
 # So many points are spread over the solid.
 _SPREAD = 6000
+# Edges are probed in steps of this share of the diagonal.
+_EDGE_STEP = 2 * DEFLECTION
 # Triangles are trusted to this many times their deflection, or how far their centres stray.
 _TRIANGLE_SLACK = 5
+
+
+class Deviation(NamedTuple):
+    """The `distance` over the diagonal, and the largest one at each face (faces,) as a length."""
+
+    distance: Distance
+    by_face: Array
 
 
 def side_params(side: Spline) -> list[Array]:
@@ -47,32 +59,42 @@ def misses(
     return found
 
 
-def _probes(solid: Solid) -> tuple[Array, Array]:
-    """Points on the solid: spread by area, and along its edges."""
+def _spread_probes(solid: Solid, on_edges: Array) -> tuple[Array, Array]:
+    """Points (n, 3) spread over the solid by area, clear of those `on_edges`, and their faces (n,)."""
     total = solid.surface.areas.sum()
     counts = [max(int(_SPREAD * face.area / total), 8) for face in solid.faces]
     rough = [face.triangles.spread(count)[0] for face, count in zip(solid.faces, counts)]
     spread = np.concatenate([solid.onto([face], points) for face, points in enumerate(rough)])
-    step = 2 * DEFLECTION * solid.diagonal
-    edges = [edge.path(np.linspace(0, 1, int(np.clip(edge.length / step, 16, 5000)))) for edge in solid.edges]
     # Near an edge, a triangle may reach beyond its face.
-    clear = search_tree(np.concatenate(edges)).query(spread, distance_upper_bound=4 * step)[0] > 3 * step
-    return spread[clear], np.concatenate([edge[:: 1 + len(edge) // 100] for edge in edges] + [solid.vertices])
+    step = _EDGE_STEP * solid.diagonal
+    clear = search_tree(on_edges).query(spread, distance_upper_bound=4 * step)[0] > 3 * step
+    return spread[clear], np.repeat(np.arange(len(counts)), counts)[clear]
 
 
-def to_sides(points: Array, sides: list[Spline], samples: list[Array], enough: float) -> Array:
+def _probes(features: Features) -> tuple[Array, Array, int]:
+    """Points (n, 3) on the solid, the two faces (n, 2) of each, and how many of the first are on no edge."""
+    solid = features.solid
+    counts = [int(np.clip(edge.length / (_EDGE_STEP * solid.diagonal), 16, 5000)) for edge in solid.edges]
+    dense = [edge.path(np.linspace(0, 1, count)) for edge, count in zip(solid.edges, counts)]
+    spread, faces = _spread_probes(solid, np.concatenate(dense))
+    on_edges = [np.r_[points[: -1 : 1 + len(points) // 100], points[-1:]] for points in dense]
+    beside = np.repeat(features.beside, list(map(len, on_edges)), axis=0)
+    return np.concatenate([spread, *on_edges]), np.r_[np.c_[faces, faces], beside], len(spread)
+
+
+def to_sides(points: Array, sides: list[Spline], samples: list[Array], enough: Array | float) -> Array:
     """Distances (n,) that are never too small: to the side with the nearest sample, and unless that is near
     `enough`, to every other side whose box is nearer."""
     owners = np.repeat(np.arange(len(sides)), [len(points) for points in samples])
     first = owners[search_tree(np.concatenate(samples)).query(points)[1]]
-    found = np.full(len(points), np.inf)
+    found, precision = np.full(len(points), np.inf), float(np.min(enough)) / 100
     for others in (False, True):
         for number, side in enumerate(sides):
             rows = np.flatnonzero(((first == number) != others) & (found > enough))
             rows = rows[off_box(points[rows], side.points) < found[rows]]
             if len(rows):
                 start = mesh(side_params(side))[search_tree(samples[number]).query(points[rows])[1]]
-                found[rows] = np.minimum(found[rows], project(side, points[rows], start, enough / 100)[1])
+                found[rows] = np.minimum(found[rows], project(side, points[rows], start, precision)[1])
     return found
 
 
@@ -88,7 +110,7 @@ def _beyond_faces(solid: Solid, points: Array) -> Array:
     return distances - slack
 
 
-def distance(model: Model, virtual: VirtualTopology) -> Distance:
+def deviation_of(model: Model, virtual: VirtualTopology, features: Features) -> Deviation:
     """Each outer side is measured against the face of its boundary id, and the solid against all sides."""
     solid, sides = virtual.solid, list(model.outer_faces.values())
     vectors = misses(model, virtual, list(model.outer_faces))
@@ -98,12 +120,17 @@ def distance(model: Model, virtual: VirtualTopology) -> Distance:
     # A surface goes on beyond its face, and the triangles do not.
     few = slice(None, None, 1 + len(points) // _SPREAD)
     from_model[few] = np.maximum(from_model[few], _beyond_faces(solid, points[few]))
-    spread, on_edges = _probes(solid)
-    probes = np.r_[spread, on_edges]
-    from_solid = to_sides(probes, sides, samples, max(from_model.max(), 1e-10 * solid.diagonal))
-    rms = np.sqrt(np.mean(from_solid[: len(spread) or None] ** 2))
+    probes, beside, spread = _probes(features)
+    enough = np.minimum(from_model.max(), features.allowed[beside].min(axis=1) / 2)
+    from_solid = to_sides(probes, sides, samples, np.maximum(enough, 1e-10 * solid.diagonal))
+    by_face = np.zeros(len(solid.faces))
+    under = model.topology.boundary_ids[model.topology.outer] - 1
+    np.maximum.at(by_face, under.repeat(list(map(len, samples))), from_model)
+    np.maximum.at(by_face, beside, from_solid[:, None])
+    rms = np.sqrt(np.mean(from_solid[: spread or None] ** 2))
     on, places, found = max(
         [("solid", probes, from_solid), ("spline", points, from_model)], key=lambda way: way[2].max()
     )
     farthest = tuple(places[found.argmax()].tolist())
-    return Distance(float(found.max() / solid.diagonal), float(rms / solid.diagonal), farthest, on)
+    distance = Distance(float(found.max() / solid.diagonal), float(rms / solid.diagonal), farthest, on)
+    return Deviation(distance, by_face)

@@ -33,7 +33,7 @@ from volparam.patches.model import Model
 
 DEGREE = 2
 # The name in the report of the layout that each --layout starts with.
-LAYOUT_NAMES = {"auto": "single", "file": "given", "blocks": "polycube"}
+_LAYOUT_NAMES = {"auto": "single", "file": "given", "blocks": "polycube"}
 # A fit this close has the right shape, and another start would not help it.
 _RIGHT_SHAPE = 0.005
 # Nor is another begun once the nets so far have had this many control points in all.
@@ -171,7 +171,7 @@ class _Search:
     def _layouts(self, blocks: Model | None) -> Iterator[tuple[str, Iterator[CoarseToFine]]]:
         wanted = self._request.layout
         if not self._request.cuts_up and not (self._automatic and self._rules_out_one_patch()):
-            yield LAYOUT_NAMES.get(wanted, wanted), self._from_starts(blocks)
+            yield _LAYOUT_NAMES.get(wanted, wanted), self._from_starts(blocks)
         if wanted in ("auto", "blocks"):
             yield "polycube", self._from_polycubes()
         if wanted in ("auto", "unstructured"):

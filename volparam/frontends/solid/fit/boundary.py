@@ -1,5 +1,6 @@
 """From the search among layouts to a boundary, or to an error that names the faces in the way."""
 
+from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -8,14 +9,15 @@ from volparam.boundary.fit_record import FitRecord, suggested_tolerance
 from volparam.boundary.record import Boundary
 from volparam.errors import InputError, NoLayoutError, OutOfTimeError
 from volparam.frontends.base import Request, warn_of_fallback
+from volparam.frontends.solid.brep import CadFace
+from volparam.frontends.solid.features import Features
 from volparam.frontends.solid.fit.candidate import Candidate
-from volparam.frontends.solid.fit.face_ids import straddled_edges, with_every_face
 from volparam.frontends.solid.fit.search import Search
-from volparam.frontends.solid.virtual_topology import VirtualTopology
+from volparam.frontends.solid.fit.sets import remarks_on_sets, with_true_sets
 from volparam.patches.model import Model
 from volparam.patches.refine import requested_bases
 from volparam.runtime.threads import using_threads
-from volparam.runtime.wording import counted, face_list, format_point, listing
+from volparam.runtime.wording import counted, format_point, listing
 from volparam.validity.spline_map import SplineMap
 from volparam.validity.warm_up import load_kernels
 
@@ -30,6 +32,10 @@ def _faces_in_the_way(search: Search) -> list[int]:
         ids = best.mapping.model.topology.boundary_ids
         return sorted({int(ids[place.patch, side]) for place in places for side in place.sides} - {0})
     return []
+
+
+def _described(face: CadFace) -> str:
+    return f"face {face.number} ({face.kind}), around {format_point(face.centre)}"
 
 
 def _no_layout(search: Search, request: Request, meshing: Exception | None = None) -> NoLayoutError:
@@ -50,8 +56,7 @@ def _no_layout(search: Search, request: Request, meshing: Exception | None = Non
         remedy = f"Skip the search for blocks by --layout unstructured, or give {_OWN_BLOCKS}"
     if monitor.cut_short or monitor.seconds_left() < 0.25 * (options.time_limit or 0):
         remedy += ". A higher --time-limit may help too"
-    named = [solid.faces[number - 1] for number in faces]
-    lines = [f"face {face.number} ({face.kind}), around {format_point(face.centre)}" for face in named]
+    lines = [_described(solid.faces[number - 1]) for number in faces]
     where = f"; in the way, as `volparam plot` shows:\n{listing(lines)}" if faces else ""
     failure = "".join(f"\n{error}" for error in (search.failure, meshing) if error)
     return NoLayoutError(f"{cause}{where}{failure}\n{remedy}", faces)
@@ -61,22 +66,24 @@ def _remedy(candidate: Candidate, request: Request) -> str | None:
     options = request.options
     if candidate.close:
         return None
+    if candidate.within_tolerance:
+        face = candidate.virtual.solid.faces[int(candidate.strays.argmax())]
+        return (
+            f"For its size, {_described(face)}, is not followed closely enough; "
+            f"remove that feature, or give {_OWN_BLOCKS}"
+        )
     accept = f"try --tolerance {min(suggested_tolerance(candidate.distance.largest), 0.1):.2g}"
+    if candidate.features.gaps_explain(candidate.distance.largest):
+        gap = f"{candidate.features.widest_gap:.2g} of the diagonal"
+        return f"The solid's own edges lie up to {gap} off their faces; heal the part, or {accept}"
     if 2 * candidate.mapping.model.space.size > options.max_control_points:
         return f"Raise --max-control-points (now {options.max_control_points}), or {accept}"
     return f"Give {'other ' if request.layout == 'file' else ''}{_OWN_BLOCKS}, or {accept}"
 
 
-def warn_of_shared_sides(model: Model, virtual: VirtualTopology, request: Request) -> None:
-    solid = virtual.solid
-    between_faces = virtual.hidden & [first != second for (first, _), (second, _) in solid.users]
-    straddled = np.flatnonzero(straddled_edges(model, solid, between_faces, request.options.tolerance))
-    if faces := sorted({face + 1 for edge in straddled for face, _ in solid.users[edge]}):
-        request.monitor.tell(
-            "warning",
-            f"{face_list(faces)} meet smoothly, and some sides lie across them; "
-            "their boundary groups are not exactly their areas, so set loads on them together",
-        )
+def warn_of_bare_faces(model: Model, features: Features, face_ids: Sequence[int], request: Request) -> None:
+    for remark in remarks_on_sets(model, features, face_ids):
+        request.monitor.tell("warning", remark)
 
 
 def _is_sound(candidate: Candidate | None) -> bool:
@@ -92,13 +99,13 @@ def _chosen(search: Search, blocks: Model | None) -> Candidate:
         from volparam.frontends.solid.fit.fallback import MeshingError, unstructured_candidate
 
         try:
-            unstructured = unstructured_candidate(search.solid, request)
+            unstructured = unstructured_candidate(search.features, request)
             if not (found and _is_sound(found)) or unstructured.standing > found.standing:
                 return unstructured
         except MeshingError as error:
             meshing = error
         except OutOfTimeError:
-            if not (_is_sound(found) or search.obstacles):
+            if not (_is_sound(found) or search.timed_out):
                 raise
         except InputError:
             if not _is_sound(found):
@@ -108,16 +115,24 @@ def _chosen(search: Search, blocks: Model | None) -> Candidate:
     return found
 
 
-def best_boundary(search: Search, blocks: Model | None = None) -> Boundary:
-    """Run the search. Unless its best layout is within the tolerance, `admit` refuses the boundary."""
+def _labelled(candidate: Candidate, face_ids: Sequence[int]) -> Model:
+    features, straddled = candidate.features, candidate.straddled
+    straddled = np.zeros(len(features.solid.edges), dtype=bool) if straddled is None else straddled
+    return with_true_sets(candidate.mapping.model, features, face_ids, straddled)
+
+
+def best_boundary(search: Search, face_ids: Sequence[int], blocks: Model | None = None) -> Boundary:
+    """Run the search. `face_ids` has the boundary id of each of the solid's faces.
+
+    Unless the best layout is close to the solid, `admit` refuses the boundary.
+    """
     request = search.request
     options, monitor = request.options, request.monitor
     load_kernels(monitor)
     # SciPy came in with the solid, and its own BLAS must be held to one thread too.
     with monitor.stage("fit"), using_threads(options.threads):
         candidate = _chosen(search, blocks)
-        model = candidate.mapping.model
-        model = with_every_face(model, search.solid) if candidate.close else model
+        model = _labelled(candidate, face_ids)
         record = FitRecord(
             candidate.distance, options.tolerance, _remedy(candidate, request), layout=candidate.kind
         )
@@ -126,7 +141,7 @@ def best_boundary(search: Search, blocks: Model | None = None) -> Boundary:
     warn_of_fallback(record, request)
     monitor.tell("note", f"{candidate.kind} layout of {counted(candidate.count, 'block')}")
     if candidate.close:
-        warn_of_shared_sides(model, candidate.virtual, request)
+        warn_of_bare_faces(model, search.features, face_ids, request)
     model = model.rebased(requested_bases(model, replace(options, refine=0)))
     mapping = candidate.mapping if model is candidate.mapping.model else SplineMap(model)
-    return Boundary.of_fit(mapping, record, options.tolerance)
+    return Boundary.of_own(mapping, options.tolerance, record)

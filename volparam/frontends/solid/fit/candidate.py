@@ -12,12 +12,15 @@ from functools import cached_property
 import numpy as np
 
 from volparam.boundary.fit_record import Distance
-from volparam.frontends.solid.hausdorff import distance
+from volparam.frontends.solid.features import Features
+from volparam.frontends.solid.fit.sets import AREA_TOLERANCE, area_errors
+from volparam.frontends.solid.fit.thin_sheets import has_edge_across_a_step
+from volparam.frontends.solid.hausdorff import Deviation, deviation_of
 from volparam.frontends.solid.virtual_topology import VirtualTopology
 from volparam.optimize.unit_model import UnitModel
 from volparam.options import Options
 from volparam.runtime.monitor import Monitor
-from volparam.spline.arrays import triple, unit
+from volparam.spline.arrays import Array, triple, unit
 from volparam.stages.bijective.stage import bijective_stage
 from volparam.stages.bijective.warm_start import untangled
 from volparam.validity.quality import folded_share
@@ -33,19 +36,22 @@ _FEW_BLOCKS, _TRIAL_POINTS = 700, 3000
 _MOST_POINTS = 20_000
 # The volume may be off by this many times the tolerance, all over the boundary.
 _VOLUME_SLACK = 3
+# If no layout keeps to what the size of a face allows, one may stray so many times further.
+MOST_STRAYING = 3
 
 
 @dataclass(frozen=True)
 class Candidate:
-    """A layout of this `kind`. The `tolerance` is over the diagonal.
+    """A layout of this `kind`. Its sides lie across the `straddled` edges (a mask), if that is given.
 
-    It is `faithful` if the boundary id changes at each smooth edge that blocks should follow.
+    It is `faithful` if those are only edges that blocks need not follow.
     """
 
     kind: str
     mapping: SplineMap
     virtual: VirtualTopology
-    tolerance: float
+    features: Features
+    straddled: Array | None = None
     faithful: bool = True
 
     @property
@@ -53,22 +59,58 @@ class Candidate:
         return self.mapping.model.space.count
 
     @cached_property
+    def _deviation(self) -> Deviation:
+        return deviation_of(self.mapping.model, self.virtual, self.features)
+
+    @property
     def distance(self) -> Distance:
-        return distance(self.mapping.model, self.virtual)
+        return self._deviation.distance
+
+    @property
+    def within_tolerance(self) -> bool:
+        return self.distance.largest <= self.features.tolerance
 
     @cached_property
-    def close(self) -> bool:
-        """Whether it is the solid. The volume shows blocks that cover some of it twice."""
+    def strays(self) -> Array:
+        """For each face, the distance from it over the distance that its own size allows."""
+        return self._deviation.by_face / np.maximum(self.features.allowed, np.finfo(float).tiny)
+
+    @cached_property
+    def area_errors(self) -> Array:
+        labels = None if self.straddled is None else self.virtual.solid.face_groups(self.straddled)
+        return area_errors(self.mapping.model, self.features, labels)
+
+    @property
+    def missed(self) -> Array:
+        """A mask of the faces that it strays from, or whose area their sides lack."""
+        return (self.strays > 1) | (self.area_errors > AREA_TOLERANCE)
+
+    @cached_property
+    def _has_the_volume(self) -> bool:
+        """The volume shows blocks that cover some of the solid twice."""
         solid = self.virtual.solid
-        allowed = _VOLUME_SLACK * max(self.tolerance, 1e-5) * solid.diagonal * solid.surface.areas.sum()
-        return (
-            abs(self.mapping.survey.size - solid.volume) <= allowed
-            and self.distance.largest <= self.tolerance
+        allowed = (
+            _VOLUME_SLACK * max(self.features.tolerance, 1e-5) * solid.diagonal * solid.surface.areas.sum()
         )
+        return bool(abs(self.mapping.survey.size - solid.volume) <= allowed)
+
+    @property
+    def close(self) -> bool:
+        """Whether it is the solid."""
+        return self._has_the_volume and self.within_tolerance and self.strays.max() <= MOST_STRAYING
 
     @property
     def covers_twice(self) -> bool:
-        return not self.close and self.distance.largest <= self.tolerance
+        return not self._has_the_volume and self.within_tolerance
+
+    @property
+    def true(self) -> bool:
+        """Whether it is the solid face by face."""
+        return self.close and self.faithful and not self.missed.any()
+
+    @cached_property
+    def keeps_steps(self) -> bool:
+        return has_edge_across_a_step(self.mapping.model, self.features)
 
     @cached_property
     def angle(self) -> float:
@@ -105,25 +147,25 @@ class Candidate:
 
     @property
     def sufficient(self) -> bool:
-        return self.usable and self.faithful
+        return self.usable and self.true and not self.keeps_steps
 
     @property
     def good(self) -> bool:
-        return self.angle >= _FAIR_ANGLE and self.folded <= _FEW_FOLDS and self.close and self.faithful
+        return self.angle >= _FAIR_ANGLE and self.folded <= _FEW_FOLDS and self.sufficient
 
     @property
     def reliable(self) -> bool:
         """Whether the stages can be trusted to prove it. Padding hides the angles that would tell."""
-        return self.good and bool(self.mapping.survey.edges) or self.usable and self.untangles
+        return self.good and bool(self.mapping.survey.edges) or self.sufficient and self.untangles
 
     @property
-    def standing(self) -> tuple[bool, bool, bool, int]:
+    def standing(self) -> tuple[bool, bool, bool, bool, bool, int]:
         """Between blocks and an unstructured layout, the one that stands higher is taken."""
         valid = self.close and self.folded <= _MOST_FOLDS and self.untangles
-        return valid, self.close, self.angle > 0, -self.count
+        return valid, self.close, self.angle > 0, self.true, not self.keeps_steps, -self.count
 
     @property
-    def merit(self) -> tuple[bool, bool, bool, bool, float]:
+    def merit(self) -> tuple[bool, bool, bool, bool, bool, float]:
         """Higher is better."""
         shape = min(self.angle, _FAIR_ANGLE) - self.folded
-        return self.sufficient, self.usable, self.angle >= 0, self.close, shape
+        return self.sufficient, self.usable, self.angle >= 0, self.close, self.true, shape

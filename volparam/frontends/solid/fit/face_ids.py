@@ -8,11 +8,10 @@ from dataclasses import replace
 
 import numpy as np
 
-from volparam.frontends.solid.brep import Solid
+from volparam.frontends.solid.features import Features
 from volparam.frontends.solid.fit.patches import side_centres
 from volparam.frontends.solid.hausdorff import side_params, to_sides
 from volparam.frontends.solid.virtual_topology import VirtualTopology
-from volparam.patches.boundary_groups import sides_by_group, with_groups
 from volparam.patches.model import Model
 from volparam.patches.split import split
 from volparam.patches.topology import plane_axes
@@ -29,8 +28,8 @@ _DENSE_SHARES = np.linspace(0, 1, 129)
 _SAME_CUT = 1e-3
 
 
-def _reach(solid: Solid, tolerance: float) -> float:
-    return max(_TOLERANCES * tolerance * solid.diagonal, solid.near)
+def _reaches(features: Features) -> Array:
+    return np.maximum(_TOLERANCES * features.allowed, features.solid.near)
 
 
 def _distances(points: Array, sides: list[Spline], enough: float) -> Array:
@@ -39,11 +38,12 @@ def _distances(points: Array, sides: list[Spline], enough: float) -> Array:
     return to_sides(points, sides, [side.grid(side_params(side)).reshape(-1, 3) for side in sides], enough)
 
 
-def straddled_edges(model: Model, solid: Solid, among: Array, tolerance: float) -> Array:
+def straddled_edges(model: Model, features: Features, among: Array) -> Array:
     """A mask of the edges `among` some (a mask) at which the face changes and the boundary id does not."""
-    reach, by_id = _reach(solid, tolerance), model.topology.sides_by_id()
+    solid, by_id = features.solid, model.topology.sides_by_id()
+    among = among & features.at_edges(~features.slivers)
     straddled = np.zeros(len(solid.edges), dtype=bool)
-    for face in solid.faces:
+    for face, reach in zip(solid.faces, _reaches(features)):
         if edges := [use.edge for loop in face.loops for use in loop if among[use.edge]]:
             tick("checking the boundary ids")
             points = np.concatenate([solid.edges[edge].path(_SHARES) for edge in edges])
@@ -80,15 +80,15 @@ def _iso_line(side: Spline, points: Array, reach: float) -> tuple[int, float] | 
     return (axis, float(middles[axis])) if inner and spreads[axis] < reach < spreads[1 - axis] else None
 
 
-def split_along(model: Model, solid: Solid, edges: Array, tolerance: float) -> Model:
+def split_along(model: Model, features: Features, edges: Array) -> Model:
     """The model with its sheets cut wherever one of the `edges` (a mask) runs along an iso-line of a side."""
-    reach, sheets = _reach(solid, tolerance), model.topology.sheets
+    reaches, sheets = features.at_edges(_reaches(features)), model.topology.sheets
     cuts: dict[int, list[float]] = {}
     for edge in np.flatnonzero(edges).tolist():
         tick("splitting blocks between faces")
-        points = solid.edges[edge].path(_DENSE_SHARES)
+        points = features.solid.edges[edge].path(_DENSE_SHARES)
         for (patch, number), side in model.outer_faces.items():
-            if line := _iso_line(side, points, reach):
+            if line := _iso_line(side, points, reaches[edge]):
                 axis = plane_axes(number)[line[0]]
                 sheet = int(sheets.group[patch, axis])
                 cut = 1 - line[1] if sheets.opposed[patch, axis] else line[1]
@@ -97,14 +97,3 @@ def split_along(model: Model, solid: Solid, edges: Array, tolerance: float) -> M
                 for wanted in (cut, 1 - cut) if sheets.twisted[sheet] else (cut,):
                     known += [wanted] if all(abs(wanted - other) > _SAME_CUT for other in known) else []
     return split(model, cuts) if cuts else model
-
-
-def with_every_face(model: Model, solid: Solid) -> Model:
-    """A face that is under the middle of no side gets the side nearest to it, which is then in two groups."""
-    groups = sides_by_group(model.topology)
-    bare = [face for face in solid.faces if face.number not in groups]
-    for face in bare:
-        points = face.frames(face.spread(len(_SHARES)))[0]
-        apart = {end: project(side, points)[1].sum() for end, side in model.outer_faces.items()}
-        groups[face.number] = [min(apart, key=apart.__getitem__)]
-    return Model.of(model.patches, with_groups(model.topology, groups)) if bare else model

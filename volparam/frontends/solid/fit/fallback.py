@@ -2,12 +2,15 @@
 
 from collections.abc import Iterator
 
+import numpy as np
+
 from volparam.boundary.crossing import find_crossing
 from volparam.boundary.facets import Shell
 from volparam.frontends.base import Request
 from volparam.frontends.blocks.mesher import MeshingError, require_mesher
-from volparam.frontends.solid.brep import Solid
+from volparam.frontends.solid.features import Features
 from volparam.frontends.solid.fit.candidate import Candidate
+from volparam.frontends.solid.fit.sets import AREA_TOLERANCE, without_remains_of_slivers
 from volparam.frontends.solid.unstructured.geometry import Geometry
 from volparam.frontends.solid.unstructured.method import (
     WAYS,
@@ -16,15 +19,16 @@ from volparam.frontends.solid.unstructured.method import (
 )
 from volparam.frontends.solid.unstructured.remeshing import BOLD
 from volparam.frontends.solid.virtual_topology import VirtualTopologies
-from volparam.runtime.wording import format_point
+from volparam.runtime.wording import face_list, format_point
+from volparam.spline.arrays import Array
 from volparam.validity.spline_map import SplineMap
 
 # A singular model is a result and a misfit is an answer, so only so many are made in the hope of better.
 _TRIES_FOR_BETTER = 3
-# A misfit within so many of the solid's own gaps is the solid's doing.
-_GAPS = 1.5
 # After a misfit, a mesh may stray only this share as far. That finds tight bends that lay between its probes.
 _CLOSER = 0.35
+# A face that was missed then aims at this share of its limits. Its tolerance falls to that share at most.
+_AFTER_A_MISS, _STRICTEST = 0.4, 0.05
 
 
 def _fault(candidate: Candidate) -> str | None:
@@ -34,58 +38,84 @@ def _fault(candidate: Candidate) -> str | None:
         return f"its boundary folds near {format_point(worst.point)}"
     if candidate.covers_twice:
         return "its volume is not the solid's"
-    if not candidate.close:
+    if not candidate.within_tolerance:
         return f"it is {candidate.distance.largest:.2g} of the diagonal from the solid"
+    if not candidate.close:
+        return f"it strays from face {candidate.strays.argmax() + 1}"
     mapping = candidate.mapping
-    if find_crossing(Shell(mapping.model, mapping.survey.diagonal), 1, [], candidate.tolerance):
+    if find_crossing(Shell(mapping.model, mapping.survey.diagonal), 1, [], candidate.features.tolerance):
         return "its boundary crosses itself"
     return None if candidate.untangles else "its folds could not be removed"
 
 
-def _candidates(geometry: Geometry, request: Request, faults: list[str]) -> Iterator[Candidate]:
-    """One for each way that gives a model. Why the others gave none goes into `faults`."""
-    virtual, meshed, straying = VirtualTopologies.of(geometry.solid).seams, False, 1.0
-    for way in WAYS:
-        # A second bold way helps where the mesher failed, and not where its mesh could not be coarsened.
-        if meshed and way.phases is BOLD:
-            continue
+def _geometry(features: Features, strictness: Array) -> Geometry:
+    """Each face is followed to within its `strictness` (faces,) times the distance that its size allows."""
+    if not features.length:
+        return Geometry(features.solid, np.ones(len(features.solid.faces) + len(features.solid.edges)))
+    shares = strictness * features.allowed / features.length
+    return Geometry(features.solid, np.r_[shares, features.at_edges(shares)])
+
+
+def _stricter(candidate: Candidate) -> Array:
+    """Factors (faces,) on the tolerance that should bring the faces which were missed well within it."""
+    excess = np.maximum(candidate.strays, candidate.area_errors / AREA_TOLERANCE)
+    return np.where(excess > 1, np.maximum(_AFTER_A_MISS / np.maximum(excess, 1), _STRICTEST), 1.0)
+
+
+def _candidates(features: Features, request: Request, faults: list[str]) -> Iterator[Candidate]:
+    """One for each way that gives a model. Why the others gave none goes into `faults`.
+
+    A way that misses only some small faces is taken once more, and is then stricter with those.
+    """
+    virtual, straying = VirtualTopologies.of(features.solid).seams, 1.0
+    strictness, ways, repeated = np.ones(len(features.solid.faces)), list(WAYS), False
+    while ways:
+        way, geometry = ways.pop(0)._replace(straying=straying), _geometry(features, strictness)
         try:
-            model = unstructured(geometry, way._replace(straying=straying), request.options, request.monitor)
+            model = unstructured(geometry, way, request.options, request.monitor)
         except MeshingError as error:
             model, fault = None, str(error)
         else:
-            meshed, fault = True, "the coarse mesh folds"
-        if model:
-            candidate = Candidate("unstructured", SplineMap(model), virtual, request.options.tolerance)
-            yield candidate
-            if candidate.distance.largest > candidate.tolerance:
-                straying *= _CLOSER
-        else:
+            # A second bold way helps where the mesher failed, and not where its mesh could not be coarsened.
+            ways, fault = [each for each in ways if each.phases is not BOLD], "the coarse mesh folds"
+        if not model:
             faults.append(fault)
             request.monitor.tell("detail", f"{fault}; meshing another way")
+            continue
+        mapping = SplineMap(without_remains_of_slivers(model, features))
+        yield (candidate := Candidate("unstructured", mapping, virtual, features))
+        if not candidate.within_tolerance:
+            straying *= _CLOSER
+        elif candidate.missed.any():
+            strictness *= _stricter(candidate)
+            if candidate.angle > 0 and not repeated:
+                ways, repeated = [way, *ways], True
 
 
-def unstructured_candidate(solid: Solid, request: Request) -> Candidate:
-    """The first that is sound, or else a singular one, or else the closest. Raises MeshingError."""
-    geometry, singular, misfits, faults = Geometry(solid), [], [], list[str]()
+def unstructured_candidate(features: Features, request: Request) -> Candidate:
+    """The first that is sound and true, or else the best of those that fall short. Raises MeshingError."""
+    geometry, faults = _geometry(features, np.ones(len(features.widths))), list[str]()
+    lesser, misfits = list[Candidate](), list[Candidate]()
     require_mesher()
     check_narrow_faces(geometry, request.options.tolerance)
-    for tried, candidate in enumerate(_candidates(geometry, request, faults), 1):
+    for tried, candidate in enumerate(_candidates(features, request, faults), 1):
         fault = _fault(candidate)
-        if not fault and candidate.angle > 0:
+        if not fault and candidate.angle > 0 and candidate.true:
             return candidate
-        faults.append(f"a mesh of {candidate.count} hexahedra will not do, as {fault or 'it is singular'}")
+        missed = face_list((np.flatnonzero(candidate.missed) + 1).tolist())
+        flaw = fault or (f"it misses {missed}" if candidate.angle > 0 else "it is singular")
+        faults.append(f"a mesh of {candidate.count} hexahedra will not do, as {flaw}")
         request.monitor.tell("detail", faults[-1])
         if not fault:
-            singular.append(candidate)
-        elif candidate.angle >= 0 and candidate.distance.largest > candidate.tolerance:
+            lesser.append(candidate)
+        elif candidate.angle >= 0 and not candidate.close and not candidate.covers_twice:
             misfits.append(candidate)
-            if candidate.distance.largest < _GAPS * geometry.widest_gap:
-                gap = f"{geometry.widest_gap:.2g} of the diagonal"
-                request.monitor.tell("warning", f"the solid's own edges lie up to {gap} off their faces")
+            if features.gaps_explain(candidate.distance.largest):
                 break
-        if tried >= _TRIES_FOR_BETTER and (singular or len(misfits) == tried):
+        if tried >= _TRIES_FOR_BETTER and (lesser or len(misfits) == tried):
             break
-    if singular or misfits:
-        return singular[0] if singular else min(misfits, key=lambda misfit: misfit.distance.largest)
+    if lesser:
+        return min(lesser, key=lambda each: (each.angle <= 0, each.missed.sum()))
+    if misfits:
+        return min(misfits, key=lambda misfit: misfit.distance.largest)
     raise MeshingError(f"no unstructured mesh was found in {len(faults)} ways; in the first, {faults[0]}")

@@ -129,16 +129,27 @@ def side_centres(patches: Sequence[Spline], sides: Sequence[Sequence[int]]) -> A
     )
 
 
+def _faces_under(wireframe: Wireframe, topology: Topology, patches: Sequence[Spline], solid: Solid) -> Array:
+    faces = np.full((topology.count, 6), -1)
+    for end, face in wireframe.side_faces.items():
+        faces[end] = face
+    if len(unknown := np.argwhere(topology.outer & (faces < 0))):
+        centres = side_centres(patches, unknown.tolist())
+        faces[tuple(unknown.T)] = solid.nearest_faces(centres, range(len(solid.faces)))
+    return faces
+
+
+def faces_under_sides(wireframe: Wireframe, solid: Solid) -> Array:
+    """The index (blocks, 6) of the face that each outer side belongs on, and -1 for the other sides."""
+    topology = topology_of(wireframe.corners)
+    return _faces_under(wireframe, topology, _patches(wireframe, topology), solid)
+
+
 def model_of(wireframe: Wireframe, solid: Solid) -> Model:
     """Right-handed patches, whose boundary ids are the numbers of the faces that their sides belong on."""
     topology = topology_of(wireframe.corners)
-    patches, ids = _patches(wireframe, topology), np.zeros((topology.count, 6), dtype=int)
-    for end, face in wireframe.side_faces.items():
-        ids[end] = face + 1
-    if len(unknown := np.argwhere(topology.outer & (ids == 0))):
-        ids[tuple(unknown.T)] = 1 + solid.nearest_faces(
-            side_centres(patches, unknown.tolist()), range(len(solid.faces))
-        )
+    patches = _patches(wireframe, topology)
+    ids = _faces_under(wireframe, topology, patches, solid) + 1
     return right_handed(Model.of(patches, replace(topology, boundary_ids=ids)))
 
 

@@ -41,7 +41,7 @@ def _moved_onto(model: Model, wanted: Misses) -> Model:
     return model.with_points(model.points + moves)
 
 
-def _coarse_cells(model: Model, wanted: Misses, aim: float) -> list[tuple[int, int]]:
+def _coarse_cells(model: Model, wanted: Misses, aims: Array) -> list[tuple[int, int]]:
     """The sheets and their cells along which a miss varies faster than the basis can follow."""
     sheets, found = model.topology.sheets, set()
     for (patch, number), vectors in wanted.items():
@@ -51,7 +51,7 @@ def _coarse_cells(model: Model, wanted: Misses, aim: float) -> list[tuple[int, i
             rough.append(
                 lengths(vectors - along(matrix @ np.linalg.pinv(matrix), vectors, axis)).max(axis=1 - axis)
             )
-        level = min(0.4 * aim, 0.5 * max(errors.max() for errors in rough))
+        level = min(0.4 * aims[patch, number], 0.5 * max(errors.max() for errors in rough))
         for axis, basis, params, errors in zip(plane_axes(number), side.bases, side_params(side), rough):
             cells = np.unique(basis.cell_of(params[errors >= max(level, 0.1 * errors.max())]))
             cells = basis.cells - 1 - cells if sheets.opposed[patch, axis] else cells
@@ -69,19 +69,24 @@ def _richer(model: Model, cells: list[tuple[int, int]], most: int) -> Model | No
     return halved(model, others, most) if others else model
 
 
-def fitted_to_faces(model: Model, virtual: VirtualTopology, tolerance: float, most: int) -> Model:
-    """The model within the `tolerance`, or as near as `most` control points and some patience get it."""
-    aim, wanted, history = _AIM * tolerance, misses(model, virtual, list(model.outer_faces)), []
+def fitted_to_faces(model: Model, virtual: VirtualTopology, allowed: Array, most: int) -> Model:
+    """The model within the distance `allowed` to each face, or as near as `most` control points get it."""
+    aims, history = _AIM * allowed[model.topology.boundary_ids - 1], []
+
+    def too_far(found: Misses) -> Misses:
+        return {end: vectors for end, vectors in found.items() if lengths(vectors).max() > aims[end]}
+
+    wanted = misses(model, virtual, list(model.outer_faces))
     for _ in range(_ROUNDS):
-        wanted = {end: vectors for end, vectors in wanted.items() if lengths(vectors).max() > aim}
+        wanted = too_far(wanted)
         for _ in range(_MOVES_A_ROUND if wanted else 0):
             model = _moved_onto(model, wanted)
             wanted = misses(model, virtual, list(wanted))
-        wanted = {end: vectors for end, vectors in wanted.items() if lengths(vectors).max() > aim}
+        wanted = too_far(wanted)
         history.append(max((lengths(vectors).max() for vectors in wanted.values()), default=0.0))
         stalled = len(history) > _PATIENCE and history[-1] > _PROGRESS * history[-1 - _PATIENCE]
         stalled |= history[-1] > _FAR * virtual.solid.diagonal and bool(SplineMap(model).survey.folded_faces)
-        if not wanted or stalled or not (finer := _richer(model, _coarse_cells(model, wanted, aim), most)):
+        if not wanted or stalled or not (finer := _richer(model, _coarse_cells(model, wanted, aims), most)):
             break
         model = finer
         wanted = misses(model, virtual, list(wanted))

@@ -5,6 +5,7 @@ one thing after another: the edges that merely split a surface, few blocks (by p
 the smooth edges between faces, and last level layers.
 """
 
+import itertools
 import os
 from collections.abc import Iterable, Sequence
 from contextlib import suppress
@@ -18,11 +19,14 @@ from volparam.errors import InputError, OutOfTimeError
 from volparam.frontends.base import Request
 from volparam.frontends.blocks.padding import padded_model
 from volparam.frontends.solid.brep import Solid
+from volparam.frontends.solid.features import Features
 from volparam.frontends.solid.fit.candidate import Candidate
 from volparam.frontends.solid.fit.face_ids import split_along, straddled_edges, with_true_ids
 from volparam.frontends.solid.fit.opening import opened
 from volparam.frontends.solid.fit.patches import model_of
 from volparam.frontends.solid.fit.projection import fitted_to_faces
+from volparam.frontends.solid.fit.sets import without_remains_of_slivers
+from volparam.frontends.solid.fit.thin_sheets import without_thin_sheets
 from volparam.frontends.solid.layouts.methods import (
     BLOCK_METHODS,
     LAVISH_METHODS,
@@ -31,7 +35,7 @@ from volparam.frontends.solid.layouts.methods import (
 )
 from volparam.frontends.solid.layouts.projected import projected
 from volparam.frontends.solid.layouts.six_sided import six_sided
-from volparam.frontends.solid.layouts.wireframe import Declined, Method
+from volparam.frontends.solid.layouts.wireframe import Declined, Layouts, Method, Wireframe
 from volparam.frontends.solid.occ.process import CadError
 from volparam.frontends.solid.virtual_topology import VirtualTopologies, VirtualTopology
 from volparam.limits import PATCHES
@@ -54,10 +58,11 @@ class Search:
         self.solid, self.request = solid, request
         self._options, self._monitor = request.options, request.monitor
         self._topologies = VirtualTopologies.of(solid)
-        self._tolerance = self._options.tolerance * solid.diagonal
+        self.features = Features(solid, self._options.tolerance)
         self.candidates: list[Candidate] = []
         self.obstacles: list[list[int]] = []
         self.failure: CadError | None = None
+        self.timed_out = False
 
     @property
     def best(self) -> Candidate | None:
@@ -71,10 +76,10 @@ class Search:
 
     def offer(self, kind: str, model: Model, virtual: VirtualTopology | None = None) -> Candidate:
         """Judge a model that lies on the solid, and add it to the candidates. `kind` names its layout."""
-        mapping = SplineMap(model)
+        mapping = SplineMap(without_remains_of_slivers(model, self.features))
         if model.lone:
             mapping = settled(mapping) or mapping
-        candidate = Candidate(kind, mapping, virtual or self._topologies.seams, self._options.tolerance)
+        candidate = Candidate(kind, mapping, virtual or self._topologies.seams, self.features)
         self._monitor.tell(
             "detail",
             f"{kind} layout of {counted(candidate.count, 'block')}: "
@@ -88,47 +93,81 @@ class Search:
 
         Blocks that the user gave, and a single patch, stay as they are.
         """
-        topologies, tolerance = self._topologies, self._options.tolerance
-        wanted = topologies.smooth.hidden & ~topologies.seams.hidden
-        if not wanted.any() or not candidate.close:
+        topologies, features = self._topologies, self.features
+        smooth = topologies.smooth.hidden & ~topologies.seams.hidden
+        if not smooth.any() or not candidate.within_tolerance:
             return candidate
         model = with_true_ids(candidate.mapping.model, candidate.virtual)
-        wanted &= ~(candidate.virtual.hidden & topologies.halving)
-        straddled = straddled_edges(model, self.solid, wanted, tolerance)
+        wanted = ~(candidate.virtual.hidden & topologies.halving)
+        straddled = straddled_edges(model, features, smooth)
         virtual = VirtualTopology(self.solid, candidate.virtual.hidden | straddled)
-        if straddled.any() and candidate.kind != "given" and self.request.layout != "single":
-            finer = with_true_ids(split_along(model, self.solid, straddled, tolerance), virtual)
-            if not straddled_edges(finer, self.solid, wanted, tolerance).any():
-                return replace(candidate, mapping=SplineMap(finer), virtual=virtual)
-        model = with_true_ids(model, virtual) if straddled.any() else model
+        if (straddled & wanted).any():
+            model = with_true_ids(model, virtual)
+            if candidate.kind != "given" and self.request.layout != "single":
+                finer = with_true_ids(split_along(model, features, straddled & wanted), virtual)
+                if not ((left := straddled_edges(finer, features, smooth)) & wanted).any():
+                    model, straddled = finer, left
         if model is candidate.mapping.model and not straddled.any():
             return candidate
-        return replace(candidate, mapping=SplineMap(model), virtual=virtual, faithful=not straddled.any())
+        return Candidate(
+            candidate.kind, SplineMap(model), virtual, features, straddled, not (straddled & wanted).any()
+        )
 
     def _note_obstacle(self, faces: Iterable[int]) -> None:
         if numbers := sorted({int(face) + 1 for face in faces}):
             self.obstacles.append(numbers)
 
-    def _finds_a_good_one(self, method: Method, virtual: VirtualTopology, fewer_than: float) -> bool:
-        """Offer the method's layouts of `fewer_than` so many blocks, until one is good."""
-        if isinstance(layouts := method(virtual, self._tolerance), Declined):
+    def _offer_blocks(self, wireframe: Wireframe, virtual: VirtualTopology, tolerance: float) -> Candidate:
+        allowed = np.minimum(self.features.allowed, tolerance)
+        model = fitted_to_faces(
+            model_of(wireframe, self.solid), virtual, allowed, self._options.max_control_points
+        )
+        return self.offer(wireframe.kind, opened(model), virtual)
+
+    def _offer_layouts(
+        self, layouts: Layouts, virtual: VirtualTopology, tolerance: float, fewer_than: float
+    ) -> None:
+        """Those of `fewer_than` so many blocks, until one is good."""
+        if isinstance(layouts, Declined):
             self._monitor.tell("detail", f"a layout method declined: {layouts.reason}")
             self._note_obstacle(layouts.faces)
-            return False
+            return
         for wireframe in layouts:
             if len(wireframe.corners) < fewer_than:
-                model = model_of(wireframe, self.solid)
-                model = fitted_to_faces(model, virtual, self._tolerance, self._options.max_control_points)
-                if self.offer(wireframe.kind, opened(model), virtual).good:
-                    return True
+                leaner = without_thin_sheets(wireframe, self.features)
+                if not (leaner and self._offer_blocks(leaner, virtual, tolerance).sufficient):
+                    self._offer_blocks(wireframe, virtual, tolerance)
+                if self.candidates[-1].good:
+                    return
             self._note_obstacle(wireframe.faces_in_the_way)
-        return False
+
+    def _tolerance_for(self, candidates: Sequence[Candidate]) -> float:
+        """As a length, that at which the method would follow the small faces that these missed."""
+        features = self.features
+        needs = [features.strictest[each.missed] for each in candidates if each.within_tolerance]
+        return float(np.concatenate([[features.length], *needs]).min())
+
+    def _finds_a_good_one(
+        self, method: Method, virtual: VirtualTopology, same: float, fewer_than: float
+    ) -> bool:
+        """With points within the share `same` of the diagonal taken for one. A second try is more exact."""
+        resolved = (
+            virtual
+            if same == self.solid.same
+            else VirtualTopology(replace(self.solid, same=same), virtual.hidden)
+        )
+        tolerance, earlier = self.features.length, len(self.candidates)
+        self._offer_layouts(method(resolved, tolerance), virtual, tolerance, fewer_than)
+        made = self.candidates[earlier:]
+        if not any(each.true for each in made) and (tighter := self._tolerance_for(made)) < tolerance:
+            self._offer_layouts(method(resolved, tighter), virtual, tighter, fewer_than)
+        return any(each.good for each in self.candidates[earlier:])
 
     def _try(self, methods: Sequence[Method], virtual: VirtualTopology, fewer_than: float = PATCHES) -> None:
         """Methods decline by returning. One that raises has a bug, which must not cost a user the others."""
-        for method in methods:
+        for method, same in itertools.product(methods, self.features.resolutions):
             try:
-                if self._finds_a_good_one(method, virtual, fewer_than):
+                if self._finds_a_good_one(method, virtual, same, fewer_than):
                     return
             except (CadError, ArithmeticError, LookupError, ValueError) as error:
                 if os.environ.get(RAISE_BUGS):
@@ -143,7 +182,7 @@ class Search:
         return list({virtual.hidden.tobytes(): virtual for virtual in topologies}.values())
 
     def _exact(self) -> None:
-        if not self.candidates and isinstance(model := six_sided(self.solid, self._tolerance), Model):
+        if not self.candidates and isinstance(model := six_sided(self.solid, self.features.length), Model):
             self.offer("six-sided", model)
 
     def _padded(self, candidate: Candidate) -> Model:
@@ -202,6 +241,7 @@ class Search:
         except OutOfTimeError:
             if not self.obstacles:
                 raise
+            self.timed_out = True
             return None
         if (best := self.best) and self.request.padded and not best.kind.endswith("padded"):
             return replace(best, kind=f"{best.kind}, padded", mapping=SplineMap(self._padded(best)))

@@ -47,6 +47,13 @@ def _slanted_faces(solid: Solid) -> list[tuple[Array, list[int]]]:
     return found
 
 
+def _levels(solid: Solid, edges: Array, heights: Array) -> Array:
+    """The distinct `heights` of some level `edges`. Of those that are near each other, the longest edge's."""
+    order = np.argsort(heights)
+    clusters = np.split(order, np.flatnonzero(np.diff(heights[order]) > solid.near) + 1)
+    return heights[[max(cluster, key=lambda k: solid.edges[edges[k]].length) for cluster in clusters]]
+
+
 def _along(virtual: VirtualTopology, axis: Array, tolerance: float) -> Wireframe | Declined:
     solid = virtual.solid
     origin = solid.vertices[0]
@@ -61,8 +68,7 @@ def _along(virtual: VirtualTopology, axis: Array, tolerance: float) -> Wireframe
         faces = {face for edge in slanted for face, _ in solid.users[edge]}
         return Declined("an edge runs at a slant to the axis", faces)
     drawn = np.flatnonzero(level & ~virtual.hidden)
-    levels = np.sort([heights[edge].mean() for edge in drawn])
-    levels = levels[np.r_[True, np.diff(levels) > solid.near]]
+    levels = _levels(solid, drawn, np.array([heights[edge].mean() for edge in drawn]))
     corners = flatten(
         solid.vertices[[solid.edges[edge].ends[0] for edge in np.flatnonzero(upright & ~virtual.hidden)]]
     )

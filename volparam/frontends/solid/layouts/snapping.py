@@ -67,7 +67,7 @@ def corner_on(virtual: VirtualTopology, groups: set[int], point: Array) -> Array
     return min(found, key=lambda place: lengths(place - point))
 
 
-def _with_ends(curve: Spline, ends: Array) -> Spline:
+def with_ends(curve: Spline, ends: Array) -> Spline:
     shares = curve.bases[0].greville
     return curve.with_points(curve.points + np.c_[1 - shares, shares] @ (ends - curve.points[[0, -1]]))
 
@@ -114,7 +114,7 @@ def snapped(virtual: VirtualTopology, wireframe: Wireframe, tolerance: float) ->
             (ring, table(ring)) for ring in (path_of(virtual.solid, loop) for loop in virtual.outline(group))
         ]
 
-    moved = {ends: _with_ends(curve, points[list(ends)]) for ends, curve in wireframe.curves.items()}
+    moved = {ends: with_ends(curve, points[list(ends)]) for ends, curve in wireframe.curves.items()}
     result = replace(wireframe, points=points, curves=moved)
     for ends, groups in by_edge.items():
         guide = result.curve(*ends)
@@ -127,7 +127,7 @@ def snapped(virtual: VirtualTopology, wireframe: Wireframe, tolerance: float) ->
             path = _along_outline(outlines_of(min(groups, key=lambda g: len(outlines_of(g)))), guide)
             if nearest_shares(path, table(path), guide.grid([_PROBES]))[1].max() > _NEAR_ENOUGH * tolerance:
                 curve = fitted_curve(path, CURVE_SHARE * tolerance)
-                result.set_curve(*ends, _with_ends(curve, points[list(ends)]))
+                result.set_curve(*ends, with_ends(curve, points[list(ends)]))
     return result
 
 

@@ -17,7 +17,7 @@ from volparam.formats.open_edges import size_of
 from volparam.formats.shapes import Face
 from volparam.frontends.solid.brep import SAME, Solid
 from volparam.frontends.solid.occ.reading import chosen_solid, converted
-from volparam.frontends.solid.occ.sewing import sewn
+from volparam.frontends.solid.occ.sewing import Body, sewn
 from volparam.frontends.solid.occ.shapes import Shape, array_of, compound_of
 from volparam.frontends.solid.part import Part
 from volparam.patches.boundary_groups import names_by_id
@@ -32,6 +32,8 @@ from volparam.spline.tensor import Spline
 # Open CASCADE's tolerances are absolute, and suit a part of about this size.
 _SIZE = 100.0
 _PRECISION, _NEAR = 1e-7, SAME * _SIZE
+# A shorter edge is a point. A longer one may be the floor of a slit.
+_SHORTEST = 100 * _PRECISION
 
 
 def _knots(basis: KnotVector) -> tuple[Any, Any]:
@@ -54,7 +56,7 @@ def _geometry(spline: Spline) -> Any:
 
 def _wire(curves: Sequence[Spline], frame: Array, origin: Array) -> Shape:
     """The loop, pressed into the plane, with its gaps closed and an edge from each corner to the next."""
-    pieces = [piece for curve in curves for piece in smooth_pieces(curve) if extent(piece.points) > _NEAR]
+    pieces = [piece for curve in curves for piece in smooth_pieces(curve) if extent(piece.points) > _SHORTEST]
     wire = BRepBuilderAPI_MakeWire()
     for piece, following in zip(pieces, [*pieces[1:], *pieces[:1]]):
         points = np.r_[piece.points[:-1], following.points[:1]]
@@ -118,21 +120,37 @@ def _pieces(face: Face, scale: float) -> list[Shape]:
     return [_face(piece) for piece in pieces if not is_collapsed(piece, _SIZE)]
 
 
-def part_of(faces: Sequence[Face], number: int | None, tolerance: float) -> Part:
-    """Solid `number` of those that the `faces` bound, or the only one. Its ids keep the faces' order."""
-    scale, pieces = _SIZE / size_of(faces), []
+def _bodies(
+    faces: Sequence[Face], tolerance: float, scale: float, whole: bool
+) -> list[tuple[Body, list[int]]]:
+    """Each solid that the `faces` bound, and which of them each of its own is a piece of.
+
+    They are held to the limit on faces if they are taken `whole`.
+    """
+    pieces = []
     for index, face in enumerate(faces):
         pieces += [(rank > 0, index, piece) for rank, piece in enumerate(_pieces(face, scale))]
     # A face's first piece keeps its place, so that messages give it its own number.
     pieces.sort(key=lambda entry: entry[:2])
-    limits.check_faces(len(pieces) if number is None else 0)
+    limits.check_faces(len(pieces) if whole else 0)
     bodies = sewn(compound_of(piece for *_, piece in pieces), tolerance, scale) if pieces else []
-    if not bodies:
+    return [(body, [pieces[source][1] for source in body.sources]) for body in bodies]
+
+
+def faces_by_solid(faces: Sequence[Face], tolerance: float) -> list[list[int]]:
+    """For each solid that the `faces` bound, the indices of its own."""
+    return [sorted(set(own)) for _, own in _bodies(faces, tolerance, _SIZE / size_of(faces), whole=False)]
+
+
+def part_of(faces: Sequence[Face], number: int | None, tolerance: float) -> Part:
+    """Solid `number` of those that the `faces` bound, or the only one. Its ids keep the faces' order."""
+    scale = _SIZE / size_of(faces)
+    if not (bodies := _bodies(faces, tolerance, scale, whole=number is None)):
         raise InputError("the faces enclose zero volume; check that they bound a solid and not a sheet")
-    chosen = chosen_solid([body.solid for body in bodies], number, scale)
-    body, changes = bodies[chosen], []
-    given, ids = np.unique([pieces[source][1] for source in body.sources], return_inverse=True)
-    if left_out := len(faces) - len({pieces[source][1] for each in bodies for source in each.sources}):
+    chosen = chosen_solid([body.solid for body, _ in bodies], number, scale)
+    (body, own), changes = bodies[chosen], []
+    given, ids = np.unique(own, return_inverse=True)
+    if left_out := len(faces) - len({index for _, indices in bodies for index in indices}):
         changes.append(
             f"dropped {counted(left_out, 'face')} without area, so later ones are renumbered; "
             "the report lists each id under solid.faces"

@@ -22,26 +22,15 @@ from OCP.StepGeom import (
 from OCP.StepShape import StepShape_EdgeLoop, StepShape_FaceBound, StepShape_FaceSurface, StepShape_VertexLoop
 from OCP.TCollection import TCollection_HAsciiString
 
-from volparam.frontends.solid.brep import DEFLECTION
-from volparam.frontends.solid.occ.convert import stored_triangles, triangulate
-from volparam.frontends.solid.occ.shapes import Shape, array_of, footprints_of
+from volparam.frontends.solid.occ.shapes import Shape, area_of, array_of
 from volparam.frontends.solid.occ.step import faces_made_of
-from volparam.geometry.triangles import Triangles
+from volparam.frontends.solid.occ.triangulation import is_covered, triangulate
 from volparam.spline.arrays import Array, lengths
 
 # Whether rounding tips a projection over cannot be foreseen, so the seam is tried at these angles in turn.
 SEAM_ANGLES = (0.0, 1.0, -1.0, 2.5, -2.5)
-# Sound triangles miss under 1% of a cone's area, and a strip as wide as their deflection along its edges.
-_AREA_SLACK = 0.03
 
 _NO_NAME = TCollection_HAsciiString("")
-
-
-def _cover(triangles: Triangles, face: Shape, diagonal: float) -> bool:
-    """Whether they have the face's area. The mesher may leave most of a cone out, or cut across it."""
-    area = footprints_of([face])[0, 3] ** 2
-    slack = _AREA_SLACK * area + DEFLECTION * diagonal * triangles.diagonal
-    return bool(abs(triangles.areas.sum() - area) <= slack)
 
 
 def _is_sound(face: Shape, diagonal: float) -> bool:
@@ -50,8 +39,7 @@ def _is_sound(face: Shape, diagonal: float) -> bool:
         return False
     copy = BRepBuilderAPI_Copy(face, False).Shape()
     triangulate(copy, diagonal)
-    triangles = stored_triangles(copy)
-    return triangles is not None and _cover(triangles, face, diagonal)
+    return is_covered(copy, area_of(face), diagonal)
 
 
 def _is_cone(entity: Any) -> bool:

@@ -6,19 +6,18 @@ from typing import Any
 import numpy as np
 from OCP.BRep import BRep_Tool
 from OCP.BRepAdaptor import BRepAdaptor_Curve, BRepAdaptor_Curve2d, BRepAdaptor_Surface
-from OCP.BRepMesh import BRepMesh_IncrementalMesh
 from OCP.BRepTools import BRepTools, BRepTools_WireExplorer
 from OCP.Geom import Geom_RectangularTrimmedSurface, Geom_TrimmedCurve
 from OCP.GeomAbs import GeomAbs_C1, GeomAbs_C2
 from OCP.GeomConvert import GeomConvert, GeomConvert_ApproxCurve, GeomConvert_ApproxSurface
 from OCP.TopAbs import TopAbs_FACE, TopAbs_FORWARD, TopAbs_REVERSED, TopAbs_WIRE
 from OCP.TopExp import TopExp
-from OCP.TopLoc import TopLoc_Location
 from OCP.TopoDS import TopoDS
 
 from volparam.errors import InputError
-from volparam.frontends.solid.brep import DEFLECTION, CadFace, Edge, Solid, Use
+from volparam.frontends.solid.brep import CadFace, Edge, Solid, Use
 from volparam.frontends.solid.occ.shapes import Numbering, Shape, kind_of, parts
+from volparam.frontends.solid.occ.triangulation import triangulate, triangulation_of
 from volparam.geometry.triangles import Triangles
 from volparam.spline.arrays import Array, lengths
 from volparam.spline.knots import KnotVector
@@ -38,7 +37,7 @@ _KINDS = {
 _OFFSET_ERROR, _OFFSET_SPANS, _OFFSET_DEGREE = 1e-7, 200, 7
 # Open CASCADE fails to convert some whole turns, so they are left open by this share at either end.
 _OPENING = 1e-8
-_MESH_ANGLE, _GUIDES_A_FACE, _STEPS_AN_EDGE = 0.3, 1500, 48
+_GUIDES_A_FACE, _STEPS_AN_EDGE = 1500, 48
 
 
 def _basis(degree: int, knots: Any, count: int) -> tuple[KnotVector, list[int]]:
@@ -64,30 +63,6 @@ def _spline_surface(surface: Any, scale: float) -> Spline:
 def _points_on(curve: Any, shares: Array) -> Array:
     params = np.interp(shares, [0, 1], [curve.FirstParameter(), curve.LastParameter()])
     return np.array([curve.Value(param).Coord() for param in params])
-
-
-def triangulate(shape: Shape, diagonal: float) -> None:
-    """Give the faces triangles, as part of a solid with this `diagonal`."""
-    BRepMesh_IncrementalMesh(shape, DEFLECTION * diagonal, False, _MESH_ANGLE, False)
-
-
-def _triangulation(face: Shape) -> tuple[Any, Array, Array] | None:
-    """Open CASCADE's record of a face's triangles, its points (n, 3) and their outward corners (m, 3)."""
-    place = TopLoc_Location()
-    mesh = BRep_Tool.Triangulation_s(face, place)
-    if mesh is None or not mesh.NbTriangles():
-        return None
-    move = place.Transformation()
-    points = np.array([mesh.Node(k + 1).Transformed(move).Coord() for k in range(mesh.NbNodes())])
-    corners = np.array([mesh.Triangle(k + 1).Get() for k in range(mesh.NbTriangles())]) - 1
-    return mesh, points, corners[:, ::-1] if face.Orientation() == TopAbs_REVERSED else corners
-
-
-def stored_triangles(shape: Shape) -> Triangles | None:
-    """Those that the file gave its faces, if any."""
-    found = filter(None, (_triangulation(TopoDS.Face(face)) for face in parts(shape, TopAbs_FACE)))
-    meshes = [Triangles(points, corners) for _, points, corners in found]
-    return Triangles.joined(meshes) if meshes else None
 
 
 class Converter:
@@ -164,11 +139,12 @@ class Converter:
             shares = np.clip((params - low) / (high - low), 0, 1)
             return np.c_[1 - shares[:, 0], shares[:, 1]] if inward else shares
 
-        if not (triangulation := _triangulation(face)):
+        if not (triangulation := triangulation_of(face)):
             raise InputError(
                 f"face {number} has no area, or its edges cross; heal the part in the CAD system"
             )
         mesh, points, corners = triangulation
+        triangles = Triangles(points / self._scale, corners, _GUIDES_A_FACE)
         surface = self._surface(face, bounds)
         loops = [self._loop(wire, face, normalised) for wire in parts(face, TopAbs_WIRE)]
         return CadFace(
@@ -176,19 +152,21 @@ class Converter:
             _KINDS.get(kind_of(BRepAdaptor_Surface(face)), "spline surface"),
             surface.reversed(0) if inward else surface,
             [loop for loop in loops if loop],
-            Triangles(points / self._scale, corners, _GUIDES_A_FACE),
+            triangles,
             normalised(np.array([mesh.UVNode(k + 1).Coord() for k in range(len(points))])),
+            float(triangles.areas.sum()),
         )
 
-    def solid(self, cells: Sequence[Shape], number_of: Callable[[Shape], int]) -> Solid:
+    def solid(self, cells: Sequence[Shape], number_of: Callable[[Shape], int], meshed: bool = False) -> Solid:
         """Solids that share their common faces, as the cells of one.
 
-        Vertices and edges keep their numbers from call to call, so some may be unused.
+        They get triangles unless they are `meshed`. Vertices and edges keep their numbers from call to call,
+        so some may be unused.
         """
         listed, places = [], dict[int, int]()
         for cell in cells:
             faces = parts(cell, TopAbs_FACE)
-            if not all(map(self._face_numbers.Contains, faces)):
+            if not meshed and not all(map(self._face_numbers.Contains, faces)):
                 triangulate(cell, self._diagonal)
             cell_faces = []
             for face in faces:

@@ -1,7 +1,6 @@
 """From a STEP or IGES text to Open CASCADE's shapes, at a size that suits its absolute tolerances."""
 
 import math
-import tempfile
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, field
@@ -21,6 +20,7 @@ from volparam.errors import InputError
 from volparam.frontends.solid.occ import step
 from volparam.frontends.solid.occ.cones import SEAM_ANGLES, broken_cones, mend_cone
 from volparam.frontends.solid.occ.shapes import Numbering, Shape, parts, unplaced
+from volparam.runtime.files import scratch_file
 from volparam.units import unit_of_length
 
 # Open CASCADE works well on parts of a size in this range. Others are zoomed by a power of the step.
@@ -150,8 +150,6 @@ def has_faces(shape: Shape) -> bool:
 
 @contextmanager
 def opened(text: str, kind: str) -> Iterator[CadFile]:
-    """Open CASCADE reads only from disk."""
-    with tempfile.TemporaryDirectory() as folder:
-        path = Path(folder, "part")
-        path.write_bytes((step.with_escapes(text) if kind == "STEP" else text).encode("ascii", "replace"))
+    data = (step.with_escapes(text) if kind == "STEP" else text).encode("ascii", "replace")
+    with scratch_file("part", data) as path:
         yield CadFile(path, kind, text)

@@ -1,6 +1,7 @@
 """One closed, valid solid from a STEP or IGES file."""
 
 from collections.abc import Iterator
+from dataclasses import replace
 
 from OCP.BRep import BRep_Tool
 from OCP.BRepCheck import BRepCheck_Analyzer
@@ -11,12 +12,13 @@ from volparam import limits
 from volparam.errors import InputError
 from volparam.formats.solid_choice import chosen_index
 from volparam.frontends.solid.brep import DEFLECTION, Solid
-from volparam.frontends.solid.occ.convert import Converter, stored_triangles
+from volparam.frontends.solid.occ.convert import Converter
 from volparam.frontends.solid.occ.loading import CadFile, has_faces, opened
 from volparam.frontends.solid.occ.sewing import Body, sewn
 from volparam.frontends.solid.occ.shapes import (
     Numbering,
     Shape,
+    area_of,
     centre_in_words,
     compound_of,
     diagonal_of,
@@ -25,6 +27,7 @@ from volparam.frontends.solid.occ.shapes import (
     unplaced,
     volume_of,
 )
+from volparam.frontends.solid.occ.triangulation import cover, stored_triangles
 from volparam.frontends.solid.part import Part, TriangulatedPart
 from volparam.geometry.paths import MIDDLE
 from volparam.patches.boundary_groups import names_by_id
@@ -89,9 +92,12 @@ def converted(body: Body, scale: float) -> Solid:
         shape, volume = shape.Reversed(), -volume
     if volume <= 1e-13 * (diagonal := diagonal_of(shape)) ** 3:
         raise InputError("the faces enclose zero volume; check that they bound a solid and not a sheet")
-    solid = Converter(diagonal, scale).solid([shape], numbering.FindIndex)
+    areas = [area_of(face) for face in body.faces]
+    cover(shape, body.faces, areas, diagonal, scale)
+    solid = Converter(diagonal, scale).solid([shape], numbering.FindIndex, meshed=True)
     _refuse_open(solid)
-    faces = sorted(solid.faces, key=lambda face: face.number)
+    in_order = sorted(solid.faces, key=lambda face: face.number)
+    faces = [replace(face, area=area / scale**2) for face, area in zip(in_order, areas)]
     cell = [(index, True) for index in range(len(faces))]
     native = to_bytes(compound_of([*body.faces, shape]))
     volume = _checked(volume / scale**3, solid)

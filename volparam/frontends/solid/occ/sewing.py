@@ -1,17 +1,20 @@
 """From loose faces to the solids that they bound, each with its faces in their given order."""
 
 from collections.abc import Sequence
+from contextlib import suppress
 from typing import NamedTuple
 
 import numpy as np
 from OCP.BRep import BRep_Builder, BRep_Tool
-from OCP.BRepBuilderAPI import BRepBuilderAPI_Sewing
+from OCP.BRepBuilderAPI import BRepBuilderAPI_Copy, BRepBuilderAPI_Sewing
+from OCP.BRepCheck import BRepCheck_Analyzer
 from OCP.BRepClass3d import BRepClass3d_SolidClassifier
 from OCP.ShapeFix import ShapeFix_Solid
 from OCP.TopAbs import TopAbs_FACE, TopAbs_IN, TopAbs_OUT, TopAbs_SHELL, TopAbs_VERTEX
 from OCP.TopoDS import TopoDS, TopoDS_Shell, TopoDS_Solid
 
 from volparam.errors import InputError
+from volparam.formats.open_edges import TIGHTER_SEAMS
 from volparam.frontends.solid.occ.shapes import (
     Numbering,
     Shape,
@@ -92,8 +95,7 @@ def _lies_in(shell: Shape, solid: Shape, reach: float) -> bool:
     return TopAbs_IN in states and TopAbs_OUT not in states
 
 
-def sewn(shape: Shape, tolerance: float, scale: float) -> list[Body]:
-    """The solids that loose faces bound, in the order of their first faces. A shell in another is a void."""
+def _sewn_within(shape: Shape, tolerance: float, scale: float) -> list[Body]:
     faces, reach = parts(shape, TopAbs_FACE), max(tolerance, _LEAST_TOLERANCE) * diagonal_of(shape)
     given, shells = footprints_of(faces), []
     for chosen in faces_by_body(faces, reach):
@@ -116,3 +118,14 @@ def sewn(shape: Shape, tolerance: float, scale: float) -> list[Body]:
         in_order = [listed[k] for k in np.argsort(places, kind="stable")]
         ordered.append(Body(solid, in_order, lost, sources=sorted(places)))
     return ordered
+
+
+def sewn(shape: Shape, tolerance: float, scale: float) -> list[Body]:
+    """The solids that loose faces bound, in the order of their first faces. A shell in another is a void."""
+    for tighter in (share for share in TIGHTER_SEAMS if share < tolerance):
+        with suppress(InputError):
+            # Sewing changes the faces that it is given.
+            bodies = _sewn_within(BRepBuilderAPI_Copy(shape).Shape(), tighter, scale)
+            if all(BRepCheck_Analyzer(body.solid).IsValid() for body in bodies):
+                return bodies
+    return _sewn_within(shape, tolerance, scale)

@@ -67,14 +67,24 @@ def kind_of(adaptor: Any) -> str:
     return str(adaptor.GetType().name).removeprefix("GeomAbs_")
 
 
-def volume_of(shape: Shape) -> float:
-    """Open CASCADE is up to 3% off on swept splines, as it sees their knots only once they are NURBS."""
+def _with_knots_shown(shape: Shape) -> Shape:
+    """Open CASCADE's integrals are up to 3% off on swept splines, as it sees their knots only in NURBS."""
     kinds = {kind_of(BRepAdaptor_Surface(TopoDS.Face(face))) for face in parts(shape, TopAbs_FACE)}
     if kinds & {"SurfaceOfExtrusion", "SurfaceOfRevolution", "OffsetSurface"}:
-        shape = BRepBuilderAPI_NurbsConvert(shape, True).Shape()
+        return BRepBuilderAPI_NurbsConvert(shape, True).Shape()
+    return shape
+
+
+def volume_of(shape: Shape) -> float:
     properties = GProp_GProps()
-    BRepGProp.VolumeProperties_s(shape, properties, 1e-8)
+    BRepGProp.VolumeProperties_s(_with_knots_shown(shape), properties, 1e-8)
     return float(properties.Mass())
+
+
+def area_of(face: Shape) -> float:
+    properties = GProp_GProps()
+    BRepGProp.SurfaceProperties_s(_with_knots_shown(face), properties, 1e-6)
+    return abs(float(properties.Mass()))
 
 
 def footprints_of(faces: Iterable[Shape]) -> Array:

@@ -55,7 +55,7 @@ def _interpolated(geometry: Geometry, hexahedra: Hexahedra, levels: Array) -> Mo
 
 
 def _coarse_sheets(geometry: Geometry, hexahedra: Hexahedra, model: Model, aim: float) -> Array:
-    """A mask of the vertices whose sheets are too coarse for the boundary to come within `aim`."""
+    """A mask of the vertices whose sheets are too coarse for the boundary to come within its `aim`."""
     coarse = np.zeros(len(hexahedra.mesh.points), dtype=bool)
     for pieces in boundary_pieces(hexahedra, model.space):
         tick("fitting the patches to the faces")
@@ -67,7 +67,9 @@ def _coarse_sheets(geometry: Geometry, hexahedra: Hexahedra, model: Model, aim: 
         by_axis = by_axis[:, : len(pieces.axes)]
         at_fault = by_axis >= _AT_FAULT * by_axis.max(axis=1, keepdims=True)
         toward = hexahedra.vertices[pieces.patches, 1:][:, pieces.axes]
-        coarse[toward[at_fault & (misses.max(axis=(1, 2)) > aim)[:, None]]] = True
+        coarse[
+            toward[at_fault & (misses.max(axis=(1, 2)) > aim * geometry.shares[pieces.labels])[:, None]]
+        ] = True
     return coarse
 
 

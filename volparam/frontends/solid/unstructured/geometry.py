@@ -21,7 +21,6 @@ from volparam.spline.tensor import Spline
 CUSP_ANGLE = 0.1
 # Where along an edge the angle between its faces is probed.
 _SHARES = np.linspace(0.001, 0.999, 7)
-_GAP_SHARES = np.linspace(0, 1, 33)
 # A search starts from the nearest of about so many points of a face or an edge.
 _SEEDS_A_FACE, _SEEDS_AN_EDGE = 300, 24
 _MOST_CORNER_SEEDS = 1000
@@ -48,7 +47,9 @@ def _seeds(spline: Spline, params: Array) -> Array:
     return seeds
 
 
-def _packed(splines: list[Spline], params: list[Array], normals: list[Array | None]) -> Entities:
+def _packed(
+    splines: list[Spline], params: list[Array], normals: list[Array | None], shares: Array
+) -> Entities:
     """`params` are the seeds of each spline, and `normals` those of the faces."""
     bases = [basis for spline in splines for basis in (*spline.bases, KnotVector.clamped(0))[:2]]
     knots = np.cumsum([0, *(len(basis.knots) for basis in bases)])
@@ -68,6 +69,7 @@ def _packed(splines: list[Spline], params: list[Array], normals: list[Array | No
         firsts=np.concatenate([basis.first_functions for basis in bases]),
         nets=np.concatenate([spline.homogeneous.reshape(-1, 4) for spline in splines]),
         seeds=np.concatenate(list(map(_seeds, splines, params))),
+        shares=shares,
         tables=np.empty((2, 2, max(degrees) + 1)),
         frame=np.empty((3, 4)),
     )
@@ -75,7 +77,10 @@ def _packed(splines: list[Spline], params: list[Array], normals: list[Array | No
 
 @dataclass(frozen=True, eq=False)
 class Geometry:
+    """A `solid`, each of whose entities is to be followed within its one of the `shares` of the tolerance."""
+
     solid: Solid
+    shares: Array
 
     @cached_property
     def _centre(self) -> Array:
@@ -98,7 +103,7 @@ class Geometry:
         params = [_seed_params(face) for face in faces]
         params += [dense_params(edge.curve.bases[0], _SEEDS_AN_EDGE, 1)[:, None] for edge in edges]
         scaled = [spline.with_points(self.scaled(spline.points)) for spline in splines]
-        return _packed(scaled, params, [face.normal for face in faces])
+        return _packed(scaled, params, [face.normal for face in faces], self.shares)
 
     def project(self, labels: Array, points: Array) -> tuple[Array, Array]:
         """The feet (n, 3) of the `points` on these entities, and the unit normals or tangents there."""
@@ -106,15 +111,6 @@ class Geometry:
         labels, points = np.array(labels, dtype=np.int64), np.array(points, order="C")
         project_each(self.entities, labels, points, _PRECISION, found)
         return found[:, 0], unit(found[:, 1])
-
-    @cached_property
-    def widest_gap(self) -> float:
-        """How far an edge lies off one of its faces. No model can be near both."""
-        solid = self.solid
-        on_edges = [self.scaled(edge.path(_GAP_SHARES)) for edge in solid.edges]
-        points = np.repeat(on_edges, 2, axis=0).reshape(-1, 3)
-        faces = np.repeat([face for users in solid.users for face, _ in users], len(_GAP_SHARES))
-        return float(lengths(self.project(faces, points)[0] - points).max())
 
     @cached_property
     def smooth(self) -> Array:

@@ -1,13 +1,12 @@
 """Netgen's triangles on a solid's faces. This runs in a child process, as `blocks/mesher.py` explains."""
 
-import tempfile
 from collections import defaultdict
-from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from volparam.frontends.blocks.mesher import corners_of
+from volparam.runtime.files import scratch_file
 from volparam.spline.arrays import Array
 
 # Segments on an edge, at least. Below 1, a short edge does not make the elements round it small.
@@ -49,8 +48,7 @@ def mesh_faces(native: bytes, face_count: int, fineness: Fineness) -> Skin:
     from netgen import meshing, occ
 
     meshing.SetMessageImportance(0)
-    with tempfile.TemporaryDirectory() as folder:
-        (path := Path(folder) / "solid.brep").write_bytes(native)
+    with scratch_file("solid.brep", native) as path:
         shape = occ.OCCGeometry(str(path)).shape
     for index, face in enumerate(list(shape.faces)[:face_count]):
         face.name = str(index)

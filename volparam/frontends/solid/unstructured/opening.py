@@ -78,7 +78,7 @@ class _Region:
         self._probes, self._labels = probes_moved_by(hexahedra, space, free)
         self._probes_by_free = self._probes[:, self._free]
         slides = np.r_[np.zeros(geometry.face_count, dtype=bool), geometry.smooth][self._labels]
-        self._limits = tolerance * np.where(slides, _ROOM_TO_SLIDE, _ROOM)
+        self._limits = tolerance * geometry.shares[self._labels] * np.where(slides, _ROOM_TO_SLIDE, _ROOM)
 
     def _offsets(self, points: Array, rows: Array | slice = slice(None)) -> tuple[Array, Array]:
         """From the entities to the probes, over their limits, and the normals or tangents there."""

@@ -142,6 +142,16 @@ def _shares_a_cell(mesh: Mesh, cavity: Array, vertex: int, low: int, high: int) 
 
 
 @helper
+def _least_share(mesh: Mesh, entities: Entities, cavity: Array) -> float:
+    """That of the tolerance, among the faces that pass through the cavity."""
+    least = 1.0
+    for cell in cavity:
+        if INSIDE < mesh.labels[cell] < entities.face_count:
+            least = min(least, entities.shares[mesh.labels[cell]])
+    return least
+
+
+@helper
 def _may_merge(mesh: Mesh, entities: Entities, cavity: Array, a: int, apex: int, tiny: float) -> bool:
     """Whether a vertex on an edge may join one on another, across a sliver or along a tiny edge."""
     if min(mesh.lies_on[a], mesh.lies_on[apex]) < entities.face_count:
@@ -359,13 +369,13 @@ def try_changes(
     A row is a vertex, the other end of an edge or -1, and the apex. If that is -1, the apex is a new point
     one of the `steps` (n, 3) away.
     """
-    tiny = prices.tiny
     for row in range(len(wanted)):
         a, b, apex = wanted[row]
         size, cost, label = _gather(mesh, change, a, b)
         cavity, is_new, merges = change.cavity[:size], apex < 0, False
         if not size or is_new and label == CORNER:
             continue
+        tiny = prices.tiny * _least_share(mesh, entities, cavity)
         if is_new:
             apex = _new_vertex(mesh, entities, a, b, label, load(steps[row]))
         elif not _shares_a_cell(mesh, cavity, apex, label, label):

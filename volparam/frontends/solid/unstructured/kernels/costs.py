@@ -50,6 +50,8 @@ ROUGHLY = 2e-3
 class Prices(NamedTuple):
     """The costs, for a model that is to be within the length `tolerance`. Edges shorter than `tiny` may go.
 
+    On a face or an edge, both count with its share.
+
     A tetrahedron costs 1 more at the scaled Jacobian `aim`, and up to `evenness` times its volume more for
     being irregular. A bend costs 1 at the share `bend` of its chord. If the mesh `is_skin`, it has no
     tetrahedra yet, and the aim is for the sines of the triangles' angles.
@@ -162,7 +164,12 @@ def _triangle_cost(entities: Entities, face: int, points: Array, cell: Array, pr
     """Its shape is the sine of its smallest angle, as seen along the face's normal."""
     first = load(points[cell[0]])
     a, b = minus(load(points[cell[1]]), first), minus(load(points[cell[2]]), first)
-    aa, bb, ab, tiny = dot(a, a), dot(b, b), squared_distance(a, b), prices.tiny**2
+    aa, bb, ab, tiny = (
+        dot(a, a),
+        dot(b, b),
+        squared_distance(a, b),
+        (entities.shares[face] * prices.tiny) ** 2,
+    )
     if max(aa, bb, ab) < 4 * tiny:  # its face is too small for its normal to matter
         return 4 * _TINY_EDGE
     centre = plus_times(plus_times(first, 1 / 3, a), 1 / 3, b)
@@ -187,11 +194,12 @@ def boundary_cost(
     if entities.flat[entity]:
         return cost
     size = farthest = 0.0
+    tolerance = entities.shares[entity] * prices.tolerance
     for i in range(corners):
         for j in range(corners):
             if i != j:
                 # Next to the tolerance, no bend and no straying is large.
-                chord = distance(load(points[cell[i]]), load(points[cell[j]])) + prices.tolerance
+                chord = distance(load(points[cell[i]]), load(points[cell[j]])) + tolerance
                 cost += (distance(load(bends[i, j]), ZERO) / (prices.bend * chord)) ** 8 / 2
                 size = max(size, chord)
     for probe in range(_SEGMENT_PROBES, len(_PROBES)) if corners == 3 else range(0, _SEGMENT_PROBES):
@@ -201,5 +209,5 @@ def boundary_cost(
             for j in range(corners):
                 point = plus_times(point, _PROBE_WEIGHTS[probe, i, j], load(bends[i, j]))
         farthest = max(farthest, distance(point, project(entities, entity, point, ROUGHLY * size / 4)[0]))
-    fair = min(_FAIR_STRAYING * prices.tolerance, _FAIR_SHARE * size + prices.tolerance / 2)
+    fair = min(_FAIR_STRAYING * tolerance, _FAIR_SHARE * size + tolerance / 2)
     return cost + (farthest / fair) ** 4

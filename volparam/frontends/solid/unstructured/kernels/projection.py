@@ -29,7 +29,8 @@ class Entities(NamedTuple):
     range in `knots`, and the range in `breaks` and `firsts`. `closed` (n, 2) marks the axes that come round.
     `starts` (n + 1, 2) point into the homogeneous `nets` and into the `seeds` (k, 5), which are points with
     their parameters. `flat` marks planes and lines, and `normals` (n, 3) are those of the planes.
-    `tables` and `frame` are work space.
+    Each is to be followed within its one of the `shares` (n,) of the tolerance. `tables` and `frame` are work
+    space.
     """
 
     face_count: int
@@ -43,6 +44,7 @@ class Entities(NamedTuple):
     firsts: Array
     nets: Array
     seeds: Array
+    shares: Array
     tables: Array
     frame: Array
 

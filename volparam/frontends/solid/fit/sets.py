@@ -1,0 +1,96 @@
+"""Making each boundary group the face whose number it bears.
+
+A load on a group acts on its sides. So a face keeps its group only if those have its area, and lie on no
+other face. A sliver that was merged away has none, and faces that sides lie across share one with a new id.
+"""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from volparam.frontends.solid.features import Features
+from volparam.frontends.solid.fit.patches import side_centres
+from volparam.geometry.connectivity import joined_by
+from volparam.patches.model import Model
+from volparam.runtime.wording import face_list
+from volparam.spline.arrays import Array, groups_of
+from volparam.validity.sizes import side_areas
+
+# A group has its face's area within 1%. This leaves some of that to finite elements.
+AREA_TOLERANCE = 0.009
+
+
+def _relabelled(model: Model, ids: Array) -> Model:
+    if np.array_equal(ids, model.topology.boundary_ids):
+        return model
+    return Model.of(model.patches, replace(model.topology, boundary_ids=ids))
+
+
+def area_errors(model: Model, features: Features, labels: Array | None = None) -> Array:
+    """For each face, by what share the sides with its number miss its area.
+
+    Faces with the same of the `labels` count together. A sliver without sides misses by nothing.
+    """
+    areas, ids = np.array([face.area for face in features.solid.faces]), model.topology.boundary_ids
+    found = np.bincount(ids.ravel(), side_areas(model).ravel(), len(areas) + 1)[1:]
+    areas = np.where(features.slivers & (found == 0), 0.0, areas)
+    labels = np.arange(len(areas)) if labels is None else labels
+    wanted = np.bincount(labels, areas)
+    return (np.abs(np.bincount(labels, found) - wanted) / np.where(wanted > 0, wanted, 1))[labels]
+
+
+def without_remains_of_slivers(model: Model, features: Features) -> Model:
+    """The sides that are left of a sliver which was merged in part go to the nearest other faces."""
+    if not features.slivers.any():
+        return model
+    broken = features.slivers & (area_errors(model, features) > AREA_TOLERANCE)
+    ids = model.topology.boundary_ids.copy()
+    if len(sides := np.argwhere(np.r_[False, broken][ids])):
+        centres, others = side_centres(model.patches, sides.tolist()), np.flatnonzero(~features.slivers)
+        ids[tuple(sides.T)] = 1 + features.solid.nearest_faces(centres, others.tolist())
+    return _relabelled(model, ids)
+
+
+def _sharing(features: Features, ids: Array, lost: Array) -> list[Array]:
+    """The `lost` (a mask by id) in connected sets of ids."""
+    pairs = ids[features.beside]
+    labels = joined_by(len(lost), pairs[lost[pairs].all(axis=1)])
+    return [members for members in groups_of(labels) if lost[members[0]]]
+
+
+def _merged_away(features: Features, ids: Array) -> Array:
+    """A mask, by id, of the faces that are slivers in all their pieces."""
+    return np.bincount(ids, ~features.slivers) == 0
+
+
+def with_true_sets(model: Model, features: Features, face_ids: Sequence[int], straddled: Array) -> Model:
+    """From the numbers of the solid's faces to their `face_ids`, where the sides then have the right area.
+
+    Sides lie across the `straddled` edges (a mask).
+    """
+    ids = np.array(face_ids)
+    lost, pairs = np.zeros(ids.max() + 1, dtype=bool), ids[features.beside[straddled]]
+    lost[ids[area_errors(model, features, ids) > AREA_TOLERANCE]] = True
+    lost[pairs[pairs[:, 0] != pairs[:, 1]]] = True
+    renumbered = np.arange(len(lost))
+    for number, members in enumerate(_sharing(features, ids, lost), len(lost)):
+        renumbered[members] = number
+    return _relabelled(model, renumbered[np.r_[0, ids][model.topology.boundary_ids]])
+
+
+def remarks_on_sets(model: Model, features: Features, face_ids: Sequence[int]) -> Iterator[str]:
+    """Which faces have no boundary group, and why."""
+    ids, used = np.array(face_ids), np.unique(model.topology.boundary_ids)
+    bare = np.isin(np.arange(ids.max() + 1), np.setdiff1d(ids, used))
+    merged = bare & _merged_away(features, ids)
+    if merged.any():
+        yield (
+            f"no boundary group for {face_list(np.flatnonzero(merged).tolist(), most=len(bare))}: "
+            "narrower than the tolerance, and merged away; a lower --tolerance keeps such faces"
+        )
+    for number, members in enumerate(_sharing(features, ids, bare & ~merged), len(bare)):
+        yield (
+            f"no boundary group for {face_list(members.tolist(), most=len(bare))}, as sides do not end at "
+            f"the edges there; those sides are group {number}"
+        )
