@@ -6,6 +6,7 @@ import pytest
 from benchmarks.regress import regressions
 from tests.support.environment import ROOT
 from volparam.cli.commands import commands
+from volparam.version import VERSION
 
 # From the top down. A package or module may import only those after it.
 LAYERS = {
@@ -81,6 +82,12 @@ def test_every_link_in_the_docs_leads_somewhere():
             target = page.parent / file if file else page
             assert target.exists(), f"{page.name} links to {file}"
             assert not anchor or anchor in anchors(target), f"{page.name} links to {file}#{anchor}"
+
+
+def test_the_changelog_starts_with_this_release():
+    assert (
+        re.findall(r"^## (.*)", (ROOT / "docs/changelog.md").read_text(encoding="utf-8"), re.M)[0] == VERSION
+    )
 
 
 def test_the_regression_check_notices_worse_results_only():

@@ -8,7 +8,7 @@ import meshio
 import numpy as np
 import pytest
 
-from tests.support.environment import ROOT, SAMPLES
+from tests.support.environment import ROOT, SAMPLES, outside_program
 from tests.support.files import report_in
 from tests.support.finite_elements import (
     assert_gmsh_agrees,
@@ -22,7 +22,6 @@ from tests.support.groups import GROUPS, gismo_file, named
 
 pytestmark = pytest.mark.usefixtures("without_crossing_test")
 BOTH = ["--export", "abaqus", "--export", "gmsh"]
-AREAS = {"walls": 30, "warm": 18, "foot": 3, "BOUNDARY_9": 6}
 
 
 @pytest.mark.usefixtures("cad_in_process")
@@ -71,11 +70,29 @@ def two_boxes(cli, tmp_path):
     return tmp_path
 
 
-def test_gmsh_finds_each_group_whole(two_boxes):
+def test_gmsh_finds_each_side_in_one_group_and_no_name_on_less_than_its_group(two_boxes):
     groups = seen_by_gmsh(two_boxes / "volume.msh")["groups"]
-    expected = AREAS | {"MATERIAL_1": 6, "MATERIAL_7": 24, "BOUNDARY_1": AREAS["walls"]}
-    assert {name: groups[name]["size"] for name in expected} == pytest.approx(expected)
+    whole = {"foot": 3, "BOUNDARY_9": 6, "MATERIAL_1": 6, "MATERIAL_7": 24}
+    assert {name: groups[name]["size"] for name in whole} == pytest.approx(whole)
     assert (groups["MATERIAL_7"]["tag"], groups["BOUNDARY_9"]["tag"]) == (7, 9)
+    assert groups["PART_OF_walls"]["size"] == pytest.approx(15) and "walls" not in groups
+    assert sum(group["size"] for group in groups.values() if group["dimension"] == 2) == pytest.approx(62)
+
+
+@pytest.mark.usefixtures("cad_in_process")
+@pytest.mark.parametrize("cells", ["hex", "tet"])
+def test_mfem_finds_each_named_face_under_its_id(cli, cad, tmp_path, cells):
+    mfem = outside_program("mfem.ser")
+    cli("run", SAMPLES / "solids/thick_tube.step", "-o", tmp_path, "--export", "gmsh", "--cells", cells)
+    mesh = mfem.Mesh(str(tmp_path / "volume.msh"), 1, 1)
+    rule, areas = mfem.IntRules.Get(mesh.GetBdrElementGeometry(0), 6), np.zeros(5)
+    for side in range(mesh.GetNBE()):
+        transformation = mesh.GetBdrElementTransformation(side)
+        for point in map(rule.IntPoint, range(rule.GetNPoints())):
+            transformation.SetIntPoint(point)
+            areas[mesh.GetBdrAttribute(side)] += point.weight * transformation.Weight()
+    assert areas[1:] == pytest.approx(np.pi * np.array([400, 300, 300, 200]), rel=3e-3)
+    assert mesh.bdr_attribute_sets.GetAttributeSet("bore").ToList() == [4]
 
 
 def test_the_quadrilaterals_face_outward(two_boxes):

@@ -17,7 +17,7 @@ def test_numbers_are_spelt_as_python_spells_them_since_a_reformatted_file_is_che
     numbers[:9] = 0.0, -0.0, 1e-4, 9.999e-5, 1e15, 1e16, 5e-324, -1e300, 100.0
     points = numbers.reshape(size, size, size, 3)
     volume = Spline.polynomial([KnotVector.uniform(2, size)] * 3, points)
-    text = geomdl_json.document(Model.of(volume), {})
+    text = geomdl_json.write(Model.of(volume), {})
     assert text == json.dumps(json.loads(text)) + "\n"
     (record,) = json.loads(text)["shape"]["data"]
     assert record["control_points"]["points"] == points.transpose(2, 0, 1, 3).reshape(-1, 3).tolist()

@@ -94,7 +94,7 @@ def test_solvers_take_awkward_names(awkward):
     folder, _ = awkward
     labels = ["a_b_STEP", "Uberstrom_1", "FACE", "FACE_nodes", "x" * 64, "FACE_4"]
     assert any('"入口" is FACE'.replace('"', "'") in warning for warning in report_in(folder)["warnings"])
-    assert set(labels) < set(surfaces_in(folder / "volume.inp")) & set(
+    assert set(labels) == set(surfaces_in(folder / "volume.inp")) & set(
         seen_by_gmsh(folder / "volume.msh")["groups"]
     )
     assert (folder / "volume.inp").read_bytes().isascii()

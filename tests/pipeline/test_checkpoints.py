@@ -8,6 +8,7 @@ import pytest
 from tests.support.environment import COMMAND, SAMPLES, cases
 from tests.support.files import report_in, write_faces
 from tests.support.shapes import curved_volume
+from volparam.version import VERSION
 
 pytestmark = pytest.mark.usefixtures("without_crossing_test")
 
@@ -59,6 +60,33 @@ def test_run_reuses_what_matches_and_redoes_the_rest(cli, boundary_file, tmp_pat
     assert (tmp_path / "volume.json").read_bytes() == first
     write_faces(boundary_file, curved_volume().sides())
     assert resumed() == []
+
+
+def as_an_earlier_release(monkeypatch):
+    for module in ("checkpoints", "provenance", "report"):
+        monkeypatch.setattr(f"volparam.pipeline.{module}.VERSION", "0.0.9")
+
+
+@pytest.mark.usefixtures("batch_in_process")
+@pytest.mark.parametrize("command", ["run", "batch"])
+def test_what_an_earlier_release_made_is_redone_and_its_result_kept(cli, boundary_file, tmp_path, command):
+    arguments = command, boundary_file, "-o", tmp_path / ("part" if command == "run" else "")
+    with pytest.MonkeyPatch.context() as patch:
+        as_an_earlier_release(patch)
+        cli(*arguments)
+    old = (tmp_path / "part/volume.json").read_bytes()
+    cli(*arguments)
+    assert (report_in(tmp_path / "part")["version"], report_in(tmp_path / "part")["resumed"]) == (VERSION, [])
+    assert (tmp_path / "part/volume.previous.json").read_bytes() == old
+
+
+def test_a_stage_on_an_earlier_releases_checkpoint_is_not_taken_for_a_new_run(cli, boundary_file, tmp_path):
+    with pytest.MonkeyPatch.context() as patch:
+        as_an_earlier_release(patch)
+        cli("run", boundary_file, "-o", tmp_path)
+    cli("mips", tmp_path / "bijective.json", "-o", tmp_path / "volume.json")
+    cli("run", boundary_file, "-o", tmp_path)
+    assert report_in(tmp_path)["resumed"] == []
 
 
 @pytest.mark.parametrize("signal_number", cases([signal.SIGKILL, signal.SIGINT], quick=[signal.SIGINT]))

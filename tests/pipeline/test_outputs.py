@@ -13,6 +13,7 @@ from tests.support.shapes import box, curved_volume
 from volparam.errors import InputError
 from volparam.formats.names import EXPORT_SUFFIXES
 from volparam.runtime.files import locked
+from volparam.version import VERSION
 
 pytestmark = pytest.mark.usefixtures("without_crossing_test", "batch_in_process")
 
@@ -154,7 +155,7 @@ def test_run_never_replaces_someone_elses_file(cli, other_model, tmp_path, name)
 def test_an_edited_file_survives_and_nothing_else_is_left_over(cli, other_model, out, name, flags):
     data = (out / name).read_bytes()
     (out / name).write_bytes(
-        edited := data.replace(b"0.1.0", b"0.1.1") if name.endswith(".json") else data + b"\n"
+        edited := data.replace(VERSION.encode(), b"9.9.9") if name.endswith(".json") else data + b"\n"
     )
     assert name.split(".")[0] in cli("run", BOX, "-o", out, *flags, "-q").stderr
     cli("run", other_model, "-o", out, *flags)
@@ -190,19 +191,15 @@ def test_the_library_keeps_its_input_and_a_batch_keeps_a_foreign_summary(cli, ou
     assert [path.read_text() for path in tmp_path.glob("summary.kept*")] == ["mine"]
 
 
-def test_a_folder_from_before_the_checksums_is_still_volparams_own(cli, tmp_path):
+def test_a_folder_from_before_the_checksums_is_kept_aside(cli, tmp_path):
     shutil.copy(ROOT / "tests/data/format_1.json", tmp_path / "volume.json")
-    cli("export", tmp_path / "volume.json", "-o", tmp_path / "volume.g2")
-    (tmp_path / ".volparam-written").unlink()
+    (tmp_path / "volume.g2").write_text("an export of that time")
     report = {"version": "0.1.0", "input": "pipe.igs", "exports": ["volume.g2"]}
     (tmp_path / "report.json").write_text(json.dumps(report, indent=2) + "\n")
-    assert cli("run", BOX, "-o", tmp_path, "-q").stderr == ""
-    assert sorted(key for key in contents(tmp_path) if key[0] != ".") == [
-        "bijective.json",
-        "harmonic.json",
-        "report.json",
-        "volume.json",
-    ]
+    before = set(contents(tmp_path).values())
+    cli("run", BOX, "-o", tmp_path, "--export", "gotools")
+    assert before < set(contents(tmp_path).values())
+    assert volparam.check(tmp_path / "volume.g2")["volume"] == pytest.approx(volparam.check(BOX)["volume"])
 
 
 def start_and_wait(arguments, stage):

@@ -125,7 +125,7 @@ def assert_gmsh_agrees(path, report):
     """It finds each group, the volume within 0.1%, and a positive Jacobian throughout."""
     found = seen_by_gmsh(path)
     for group in report["boundary_groups"]:
-        entry = found["groups"][f"BOUNDARY_{group['id']}"]
+        entry = found["groups"][group["name"] or f"BOUNDARY_{group['id']}"]
         assert (entry["dimension"], entry["tag"]) == (2, group["id"]) and entry["size"] > 0
     assert abs(found["groups"]["MATERIAL_1"]["size"] / report["volume"] - 1) < 1e-3
     assert found["elements"] == report["finite_elements"][path.name]["elements"] and found["lowest"] > 0

@@ -30,9 +30,10 @@ def _listing(boundary: Boundary, places: list[Place]) -> str:
     lines = []
     for place in places:
         value = f", det J / volume {place.det:.3g}" if place.det < 0 else ""
-        labels = (
-            dict.fromkeys(boundary.sides[side].label for side in place.sides) if boundary.six_faced else {}
-        )
+        sides = place.sides if boundary.six_faced else ()
+        labels = list(dict.fromkeys(boundary.sides[side].label for side in sides))
+        if boundary.mapping.model.topology.borders[place.patch, list(place.sides)].any():
+            labels = ["on a border between materials, which is held"]
         lines.append(f"{place}{value}" + (f" ({' and '.join(labels)})" if labels else ""))
     return listing(lines)
 
@@ -75,9 +76,6 @@ def _fold_error(boundary: Boundary, remedy: str) -> BoundaryError:
         )
     elif _padding_may_help(boundary):
         remedy += f". Or keep them: {_PADDING}"
-    borders = boundary.mapping.model.topology.borders
-    if any(borders[place.patch, list(place.sides)].any() for place in places):
-        remedy += ". A border between materials lies there, and is held; within one material it would be free"
     return BoundaryError(
         f"the boundary forces det J < 0, so every map with it folds:\n{_listing(boundary, places)}\n{remedy}",
         [place.as_dict() for place in places],

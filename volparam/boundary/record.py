@@ -55,7 +55,7 @@ class Boundary:
 
     Six faces leave a record in `sides` and `gaps`, patches in `joining`, and a mesh or solid in `fit`.
     With `has_inside`, the interior came with the input or the fit, and is worth judging.
-    If it `conforms`, volparam made its patches. Its topology then lists all that meets, and any air between
+    If it `conforms`, as the patches that volparam made do, its topology lists all that meets. Any air between
     other sides, however narrow, is a slit or a hole.
     """
 

@@ -2,7 +2,6 @@
 
 import math
 import re
-from collections import Counter
 from dataclasses import replace
 
 import numpy as np
@@ -23,11 +22,11 @@ from volparam.formats.shapes import (
 )
 from volparam.formats.text import without_comments
 from volparam.formats.words import Words
-from volparam.patches.boundary_groups import sides_by_group, with_groups
+from volparam.patches.boundary_groups import ids_of_combinations, sides_by_group, with_groups
 from volparam.patches.model import Model
 from volparam.patches.split import without_self_interfaces
 from volparam.patches.topology import Interface, Topology
-from volparam.runtime.wording import patch_list
+from volparam.runtime.wording import in_a_row
 from volparam.spline.arrays import Array
 
 _HEADINGS = ("PATCH", "INTERFACE", "SUBDOMAIN", "BOUNDARY")
@@ -86,14 +85,22 @@ def _ids(labels: list[list[str]], heading: str, changes: list[str]) -> list[int]
 
 
 def _materials(subdomains: list[tuple[list[str], list[int]]], count: int, changes: list[str]) -> Array:
-    materials = np.ones(count, dtype=int)
-    ids = _ids([label for label, _ in subdomains], "SUBDOMAIN", changes)
+    """Patches have one material if they are in the same subdomains, so that no border between two is lost."""
+    ids = [
+        checked_id(number, "subdomain")
+        for number in _ids([label for label, _ in subdomains], "SUBDOMAIN", changes)
+    ]
+    memberships: list[tuple[int, ...]] = [()] * count
     for number, (_, members) in zip(ids, subdomains):
-        materials[members] = checked_id(number, "subdomain")
-    uses = Counter(patch for _, members in subdomains for patch in set(members))
-    if shared := sorted(patch for patch, times in uses.items() if times > 1):
-        changes.append(f"{patch_list(shared)}: of several subdomains, only the last is kept as the material")
-    return materials
+        for patch in set(members):
+            memberships[patch] += (number,)
+    material_of = ids_of_combinations(sorted(set(memberships)))
+    for combination, material in material_of.items():
+        if len(combination) > 1:
+            changes.append(
+                f"the patches in all of the subdomains {in_a_row(combination)} have the material {material}"
+            )
+    return np.array([material_of[combination] for combination in memberships])
 
 
 def _topology(words: Words, count: int, changes: list[str]) -> Topology:

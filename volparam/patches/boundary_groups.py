@@ -51,7 +51,7 @@ def sides_by_group(topology: Topology) -> dict[int, list[Side]]:
     }
 
 
-def _ids_of_combinations(combinations: Sequence[tuple[int, ...]]) -> dict[tuple[int, ...], int]:
+def ids_of_combinations(combinations: Sequence[tuple[int, ...]]) -> dict[tuple[int, ...], int]:
     """An id for each combination of groups: that of a group which it makes up alone, or else a new one."""
     uses = Counter(itertools.chain(*combinations))
     new_ids = free_ids(uses)
@@ -70,7 +70,7 @@ def with_groups(
     for group in sorted(groups):
         for side in set(groups[group]):
             memberships[side] += (group,)
-    id_of = _ids_of_combinations(sorted(set(memberships.values())))
+    id_of = ids_of_combinations(sorted(set(memberships.values())))
     ids = np.zeros((topology.count, 6), dtype=int)
     for side, combination in memberships.items():
         ids[side] = id_of[combination]

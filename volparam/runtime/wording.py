@@ -1,5 +1,7 @@
 """How values are written wherever a person reads them."""
 
+import platform
+import sys
 from collections.abc import Iterable, Sequence
 
 _LISTED = 6
@@ -45,3 +47,12 @@ def format_point(point: Iterable[float]) -> str:
 
 def install_command(extra: str) -> str:
     return f'install it from the source folder with: pip install ".[{extra}]"'
+
+
+def how_to_install_cad(with_netgen: bool = False) -> str:
+    """The extra leaves out what has no wheel here, as its markers in pyproject.toml say."""
+    if sys.version_info >= (3, 15):
+        return "it has no build for this Python, so use 3.14 or earlier"
+    if with_netgen and sys.platform == "linux" and platform.machine() != "x86_64":
+        return f"it has no wheel for Linux on {platform.machine()}, so build it from its source"
+    return install_command("cad")

@@ -110,6 +110,41 @@ def test_blocks_are_placed_and_hidden_objects_left_out(tmp_path):
     assert volparam.check(path)["input_changes"] == ["left out 2 hidden objects"]
 
 
+@pytest.mark.usefixtures("in_process", "cad_in_process", "cad")
+def test_joined_and_loose_solids_are_in_one_list(cli, tmp_path):
+    boxes = [
+        spline_box((5, 5, 5), (6, 6, 9)),
+        spline_box((6, 5, 5), (8, 6, 9)),
+        spline_box((9, 0, 0), (10, 1, 5)),
+    ]
+    loose = [nurbs_surface(face) for each in boxes for face in each.sides()]
+    path = write_3dm(tmp_path / "a.3dm", *loose, box((0, 0, 0), (1, 2, 3)))
+    assert "holds 4 solids" in cli("check", path, expect=2).stderr
+    volumes = [volparam.check(path, volparam.Options(solid=number))["volume"] for number in (1, 2, 3, 4)]
+    assert volumes == pytest.approx([6, 4, 8, 5])
+
+
+@pytest.mark.usefixtures("in_process", "cad_in_process", "cad")
+@pytest.mark.parametrize("width", [0.002, 0.008])
+def test_a_slit_below_the_tolerance_is_not_sewn_shut(tmp_path, width):
+    corners = [(0, 0), (90, 0), (90, 50), (40 + width, 50), (40 + width, 10), (40, 10), (40, 50), (0, 50)]
+    path = write_3dm(tmp_path / "a.3dm", rhino().Extrusion.Create(polygon(corners), 20, True))
+    report = volparam.check(path)
+    assert (
+        report["volume"] == pytest.approx(90000 - 800 * width, abs=1e-3)
+        and len(report["boundary_groups"]) == 10
+    )
+
+
+@pytest.mark.usefixtures("in_process", "cad_in_process", "cad")
+def test_a_hole_that_the_first_triangles_flatten_keeps_its_area(tmp_path):
+    plate = rhino().Extrusion.Create(polygon([(-50, -30), (50, -30), (50, 30), (-50, 30)]), 20, True)
+    assert plate.AddInnerProfile(rhino().Circle(point(40, 25, 0), 0.003).ToNurbsCurve())
+    report = volparam.check(write_3dm(tmp_path / "a.3dm", plate))
+    assert min(face["area"] for face in report["solid"]["faces"]) == pytest.approx(0.12 * np.pi)
+    assert report["verdict"] == "admissible" and len(report["boundary_groups"]) == 7
+
+
 @pytest.mark.usefixtures("in_process")
 def test_several_solids_are_listed_and_chosen(cli, tmp_path):
     loose = [nurbs_surface(face) for face in spline_box((5, 5, 5), (6, 6, 9)).sides()]

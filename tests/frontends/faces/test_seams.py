@@ -13,6 +13,8 @@ from tests.support.exports import area_by_mfem, read_vtu
 from tests.support.files import read_model, report_in, write_faces, write_volume
 from tests.support.measures import touching_sides
 from tests.support.shapes import AXIS, moved, right_handed, ring
+from volparam.formats import gismo_xml
+from volparam.patches.model import Model
 from volparam.spline.construct import line, revolved
 from volparam.spline.knots import KnotVector
 from volparam.spline.tensor import Spline
@@ -149,8 +151,33 @@ def test_a_result_that_was_stored_with_an_open_seam_is_joined(cli, tmp_path):
     assert area_by_mfem(tmp_path / "a.mesh") == (pytest.approx(24 * np.pi), [1, 2, 3, 4])
     shutil.copy(stored, tmp_path / "volume.json")
     cli("run", TUBE, "-o", tmp_path)
-    assert "mips" in report_in(tmp_path)["resumed"]
+    assert report_in(tmp_path)["resumed"] == []
     assert len(json.loads((tmp_path / "volume.json").read_text())["volparam"]["topology"]["interfaces"]) == 1
+
+
+def split_ring():
+    """With a slit of about a third of the tolerance."""
+    section = Spline.polynomial(
+        [KnotVector.clamped(1)] * 2, np.array([[[x, 0, z] for z in (0, 1.0)] for x in (4, 5)])
+    )
+    return right_handed(revolved(section, np.zeros(3), AXIS, 0, 2 * np.pi - 1e-4))
+
+
+def test_a_slit_that_a_result_has_stays_open_at_any_tolerance(cli, tmp_path):
+    faces, result = write_faces(tmp_path / "in.json", split_ring().sides()), tmp_path / "volume.json"
+    assert volparam.check(faces)["interface_count"] == 1
+    cli("run", faces, "-o", tmp_path, "--tolerance", 1e-6)
+    assert volparam.check(result, volparam.Options(tolerance=1e-2))["interface_count"] == 0
+    cli("run", result, "-o", tmp_path / "again", "--tolerance", 1e-2)
+    assert report_in(tmp_path / "again")["interface_count"] == 0
+
+
+def test_a_slit_stays_open_if_the_file_gives_both_walls_an_id(cli, tmp_path):
+    for name, volume, seams in (("slit", split_ring(), 0), ("seam", ring(), 1)):
+        (path := tmp_path / f"{name}.xml").write_text(gismo_xml.write_model(Model.of(volume)))
+        cli("run", path, "-o", tmp_path / name)
+        for report in (volparam.check(path), report_in(tmp_path / name)):
+            assert (report["interface_count"], len(report["boundary_groups"])) == (seams, 6 - 2 * seams)
 
 
 def test_a_seam_with_unlike_parameters_inside_is_made_to_match(cli, tmp_path):

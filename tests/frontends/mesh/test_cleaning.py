@@ -73,6 +73,28 @@ def test_the_wall_of_a_bore_is_no_dust():
         cleaned(whole.part(wall | (np.arange(24) < 12)))
 
 
+@pytest.mark.parametrize(
+    "middle", [(0, 15.5, 10.5), (20.5, 15.5, 10.5), (0, 0, 11.5)], ids=["edge", "corner", "apart"]
+)
+def test_a_stray_voxel_is_dust_unless_it_rests_on_the_body(middle):
+    scan = cleaned(block_with((np.array(middle), (1, 1, 1))))
+    assert scan.surface.volume == pytest.approx(24000) and "1 speck" in scan.changes[0]
+    for height in (10.3, 10.5):
+        with pytest.raises(InputError, match="pin"):
+            cleaned(block_with((height * UP, (1, 1, 1))))
+
+
+def test_walls_that_touch_are_named():
+    with pytest.raises(InputError, match=r"two walls touch at \(0, 0, 10\)"):
+        cleaned(block_with((14 * UP, (40, 30, 8))))
+
+
+def test_the_open_ends_of_a_vessels_walls_are_named():
+    whole = block_with((0 * UP, (36, 26, 20)))
+    with pytest.raises(InputError, match="both walls are open at their ends"):
+        cleaned(whole.part(whole.doubled_areas[:, 2] == 0))
+
+
 def test_dust_is_dropped_wherever_it_is():
     scan = cleaned(block_with(*PORES[:5], (10.1 * UP, [0.2] * 3), (20 * UP, [1] * 3), (900 * UP, [0.1] * 3)))
     assert scan.surface.volume == pytest.approx(24000) and "8 specks" in scan.changes[0]

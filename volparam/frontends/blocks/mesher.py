@@ -13,11 +13,12 @@ import numpy as np
 from volparam.errors import printable
 from volparam.runtime.children import ChildError, call_in_child
 from volparam.runtime.monitor import tick
-from volparam.runtime.wording import install_command
+from volparam.runtime.wording import how_to_install_cad
 from volparam.spline.arrays import Array, equal_rows, triple
 
 # Netgen counts as hung after so many seconds, and so many more a triangle. It needs a hundredth of that.
 _PATIENCE, _PATIENCE_A_TRIANGLE = 60.0, 0.005
+_INSTALL = how_to_install_cad(with_netgen=True)
 _FACES = np.array(list(itertools.combinations(range(4), 3)))
 
 
@@ -27,7 +28,7 @@ class MeshingError(Exception):
 
 def require_mesher() -> None:
     if importlib.util.find_spec("netgen") is None:
-        raise MeshingError(f"the unstructured layout needs Netgen; {install_command('cad')}")
+        raise MeshingError(f"the unstructured layout needs Netgen; {_INSTALL}")
 
 
 def call_netgen(function: Any, arguments: tuple[Any, ...], triangles: int, doing: str) -> Any:
@@ -37,7 +38,7 @@ def call_netgen(function: Any, arguments: tuple[Any, ...], triangles: int, doing
             name, arguments, _PATIENCE + _PATIENCE_A_TRIANGLE * triangles, lambda _: tick(doing)
         )
     except ImportError as error:
-        raise MeshingError(f"Netgen does not load ({printable(error)}); {install_command('cad')}") from None
+        raise MeshingError(f"Netgen does not load ({printable(error)}); {_INSTALL}") from None
     except ChildError as error:
         raise MeshingError(f"Netgen {error.how} while {doing} ({printable(error.detail)})") from None
 

@@ -24,7 +24,8 @@ _UNMOVED = 1e-14
 
 def _as_it_is(volume: Spline, topology: Topology, tolerance: float) -> Boundary:
     """The patch with its inside kept."""
-    return with_seams_closed(Boundary.of_model(Model.of(volume, topology), tolerance), keep_volume=True)
+    boundary = Boundary.of_model(Model.of(volume, topology), tolerance)
+    return with_seams_closed(boundary, keep_volume=True, ids=topology.boundary_ids[0].tolist())
 
 
 @dataclass
@@ -46,7 +47,7 @@ class FacesInput(FrontEnd):
         else:
             boundary = self._with_names(self._assembled(request), by_side=not request.cuts_up)
             if not request.cuts_up:
-                boundary = with_seams_closed(boundary, keep_volume=False)
+                boundary = with_seams_closed(boundary, keep_volume=False, ids=self._given_ids(boundary))
                 self._warn_of_lost_ids(boundary, request.monitor)
         if not request.cuts_up:
             return padded_if_asked(boundary, request)
@@ -94,6 +95,11 @@ class FacesInput(FrontEnd):
         labels = [face.label for face in self.faces]
         ids = self.source.topology.labelled().boundary_ids[0].tolist()
         return ids if self.source.conforms else [ids[labels.index(side.label)] for side in boundary.sides]
+
+    def _given_ids(self, boundary: Boundary) -> list[int]:
+        """As `_face_ids`, but 0 for a side to which the file gives none."""
+        given = self.source.topology.sides_by_id()
+        return [number * (number in given) for number in self._face_ids(boundary)]
 
     def _warn_of_lost_ids(self, boundary: Boundary, monitor: Monitor) -> None:
         topology = boundary.mapping.model.topology

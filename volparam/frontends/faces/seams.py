@@ -1,5 +1,6 @@
 """Making the sides of one patch that coincide, as in a tube, an interface that solvers can join."""
 
+from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -19,6 +20,8 @@ from volparam.validity.spline_map import SplineMap
 
 # Gaps up to this share of the diagonal are rounding.
 _ROUNDING = 1e-12
+# Numbers with six digits may leave one of up to this share.
+_PRINTING = 3e-6
 
 
 def _border_gap(volume: Spline, seam: Interface) -> float:
@@ -39,10 +42,11 @@ def _welded(patch: Spline, topology: Topology, tolerance: float) -> Model:
     return Model.of(joined.patches, topology)
 
 
-def with_seams_closed(boundary: Boundary, keep_volume: bool) -> Boundary:
+def with_seams_closed(boundary: Boundary, keep_volume: bool, ids: Sequence[int]) -> Boundary:
     """The boundary with its seams recorded and welded, or with a crack for each that cannot be.
 
     A seam lies inside the solid. So unless the volume is to be kept, only its edges need matching parameters.
+    Two sides with air between them are the walls of a slit, if the file gave both one of its `ids` (6,).
     """
     if not boundary.seams:
         return boundary
@@ -51,6 +55,8 @@ def with_seams_closed(boundary: Boundary, keep_volume: bool) -> Boundary:
     seams, gaps, cracks = [], [], []
     for sides in boundary.seams:
         seam = _best_turn(volume, sides)
+        if all(ids[side] for side in sides) and _border_gap(volume, seam) > _PRINTING * diagonal:
+            continue
         facing = facing_sides([volume], seam)
         gap = side_distance(*facing, allowed) if keep_volume else _border_gap(volume, seam)
         seams.append(seam)
@@ -60,10 +66,14 @@ def with_seams_closed(boundary: Boundary, keep_volume: bool) -> Boundary:
             cracks.append(Contact("seam", seam.ends, gap / diagonal, tuple(middle.tolist())))
     if cracks:
         return replace(boundary, joining=Joining(cracks=cracks))
+    if not seams:
+        return replace(boundary, conforms=True)
     topology = replace(boundary.mapping.model.topology, seams=seams)
     model = _welded(volume, topology, boundary.tolerance)
     # Welding may undo the settling of edges at which the faces meet at 180°.
     if not keep_volume and max(gaps) > _ROUNDING and (quiet := settled(SplineMap(model.with_seams_joined()))):
         model = Model.of(quiet.model.patches, topology)
     deviation = outer_deviation([volume], model.with_seams_joined(), diagonal, boundary.tolerance)
-    return replace(boundary, mapping=SplineMap(model), joining=Joining(gaps, deviation=deviation))
+    return replace(
+        boundary, mapping=SplineMap(model), joining=Joining(gaps, deviation=deviation), conforms=True
+    )

@@ -74,8 +74,8 @@ class CadFace:
     """The part of a `surface` within some `loops`. Its normal points out of the solid.
 
     `number` counts the file's faces from 1, and is 0 for a cut through the solid.
-    The corners of the `triangles` lie roughly at `params` (n, 2). The `area` is exact, except in a solid that
-    was cut up.
+    The corners of the `triangles` lie roughly at `params` (n, 2). The `area` is exact but for an
+    `area_in_doubt` along the edges. In a solid that was cut up it is that of the triangles.
     """
 
     number: int
@@ -85,6 +85,7 @@ class CadFace:
     triangles: Triangles
     params: Array
     area: float
+    area_in_doubt: float = 0.0
 
     @cached_property
     def normal(self) -> Array | None:

@@ -16,7 +16,7 @@ from volparam.geometry.triangles import search_tree
 from volparam.spline.arrays import Array, extent, lengths
 
 # A face is followed to within these shares of its radius of curvature and of its width.
-_OF_RADIUS, _OF_WIDTH = 0.01, 0.05
+_OF_RADIUS, _OF_WIDTH = 0.01, 0.03
 # A shift of all its edges by this share of its width changes its area by twice that share.
 _KEEPING_AREA = 0.004
 # No model can be nearer to a face than its own edges are. It may be so many times further.

@@ -69,12 +69,15 @@ def test_blocks_follow_faces_that_meet_smoothly(cli, cad, occ, step_file, tmp_pa
     assert_follows_its_faces(occ, tmp_path, path)
 
 
-def test_a_face_under_no_side_of_its_own_keeps_a_group_and_a_warning(cli, cad, occ, step_file, tmp_path):
+def test_faces_that_sides_lie_across_share_a_new_group(cli, cad, occ, step_file, tmp_path):
     lines = [cad.edge((x, y, 0), (x, y, 9)) for x, y in ((4, 3), (3, 4), (0, 5), (-4, 3), (0, -5))]
     path = step_file(occ.scribed(cad.cylinder((0, 0, 0), 5, (0, 0, 9)), lines))
     for resumed in (False, True):
         (tmp_path / "report.json").unlink(missing_ok=True)
         cli("run", path, "-o", tmp_path, "--layout", "single")
         report = report_in(tmp_path)
-        assert [group["id"] for group in report["boundary_groups"]] == [1, 2, 3, 4, 5, 6, 7, 8]
-        assert "some sides lie across them" in report["warnings"][0] and bool(report["resumed"]) == resumed
+        assert [group["id"] for group in report["boundary_groups"]] == [7, 8, 9]
+        assert (
+            "faces 1, 2, 3, 4, 5, 6, as sides" in report["warnings"][0] and "group 9" in report["warnings"][0]
+        )
+        assert bool(report["resumed"]) == resumed

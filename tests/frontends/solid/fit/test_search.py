@@ -7,6 +7,7 @@ import volparam
 from tests.support.environment import ROOT, cases, outside_program
 from tests.support.files import report_in
 from tests.support.solids import PLATE, SHIFT, SOLIDS, TURN, assert_follows_its_faces, with_crossing_bores
+from volparam.errors import OutOfTimeError
 from volparam.frontends.solid.fit import search
 from volparam.runtime.monitor import Monitor
 
@@ -122,3 +123,17 @@ def test_the_layout_that_the_manual_adds(cad, step_file, monkeypatch):
     report = volparam.parameterize(step_file(cad.box((0, 0, 0), (1, 2, 3)))).report
     assert (report["verdict"], report["fit"]["layout"]) == ("proved", "cuboid")
     assert report["volume"] == pytest.approx(6)
+
+
+def test_a_time_out_after_the_search_names_the_step_that_was_running(
+    cli, cad, step_file, tmp_path, monkeypatch
+):
+    def out_of_time(*_):
+        raise OutOfTimeError("the time ran out while meshing the faces; raise --time-limit")
+
+    monkeypatch.setattr("volparam.frontends.solid.fit.search.last_resorts", tuple)
+    monkeypatch.setattr("volparam.frontends.solid.fit.fallback.unstructured_candidate", out_of_time)
+    said = cli(
+        "run", step_file(with_crossing_bores(cad)), "-o", tmp_path, "--time-limit", 600, expect=1
+    ).stderr
+    assert "while meshing the faces" in said and "Skip the search" not in said

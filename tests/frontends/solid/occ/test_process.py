@@ -42,3 +42,9 @@ def test_without_the_extra(cli, monkeypatch, tmp_path):
     assert (tmp_path / "with/volume.json").read_bytes() == (tmp_path / "without/volume.json").read_bytes()
     for arguments in ([PLATE], [SAMPLES / "cylinder.json", "--layout", "blocks"]):
         assert 'pip install ".[cad]"' in cli("check", *arguments, expect=2).stderr
+
+
+def test_a_temporary_file_without_room_is_not_the_parts_fault(cad):
+    limited = ["sh", "-c", 'ulimit -f 8; exec "$@"', "sh", *COMMAND, "check", PLATE]
+    done = subprocess.run(limited, capture_output=True, text=True)
+    assert done.returncode == 2 and "file could not be written" in done.stderr and "heal" not in done.stderr

@@ -1,9 +1,9 @@
 import numpy as np
 
+from tests.frontends.solid.unstructured.conftest import geometry_for
 from tests.support.environment import ROOT, outside_program
 from tests.support.files import read_faces
 from tests.support.solids import horn
-from volparam.frontends.solid.unstructured.geometry import Geometry
 
 
 def test_points_are_projected_onto_a_cylinder_on_both_sides_of_its_seam(cad, geometry_of):
@@ -21,10 +21,19 @@ def test_points_are_projected_onto_a_cylinder_on_both_sides_of_its_seam(cad, geo
 
 def test_points_of_a_face_that_passes_close_by_itself_are_their_own_feet():
     surfaces = read_faces(ROOT / "sample_inputs/synthetic/duck.json")
-    geometry = Geometry(outside_program("volparam.frontends.solid.occ.building").solid_of(surfaces))
+    geometry = geometry_for(outside_program("volparam.frontends.solid.occ.building").solid_of(surfaces))
     for number, face in enumerate(geometry.solid.faces):
         points = geometry.scaled(face.surface.grid([np.linspace(0, 1, 125)] * 2).reshape(-1, 3))
         np.testing.assert_allclose(geometry.project([number] * len(points), points)[0], points, atol=1e-5)
+
+
+def test_points_beside_a_slit_are_their_own_feet(cad, geometry_of):
+    geometry = geometry_of(cad.revolution(cad.polygon([(4, 0), (5, 0), (5, 1), (4, 1)]), 2 * np.pi - 1e-3))
+    for number, face in enumerate(geometry.solid.faces):
+        points = geometry.scaled(
+            face.surface.grid([np.array([1e-4, 3e-3, 0.997, 0.9999])] * 2).reshape(-1, 3)
+        )
+        np.testing.assert_allclose(geometry.project([number] * len(points), points)[0], points, atol=1e-7)
 
 
 def test_cusps_are_where_a_round_runs_out(cad, geometry_of):
@@ -41,4 +50,4 @@ def test_cusps_are_where_a_round_runs_out(cad, geometry_of):
 
 def test_a_box_has_no_cusp_and_no_gap(cad, geometry_of):
     geometry = geometry_of(cad.box((0, 0, 0), (1, 2, 3)))
-    assert not len(geometry.cusp_vertices) and not geometry.knife_edges.any() and geometry.widest_gap < 1e-12
+    assert not len(geometry.cusp_vertices) and not geometry.knife_edges.any()

@@ -12,10 +12,12 @@ from volparam.frontends.solid.features import Features
 from volparam.frontends.solid.fit.candidate import Candidate
 from volparam.frontends.solid.fit.sets import AREA_TOLERANCE, without_remains_of_slivers
 from volparam.frontends.solid.unstructured.geometry import Geometry
+from volparam.frontends.solid.unstructured.hexahedra import Hexahedra
 from volparam.frontends.solid.unstructured.method import (
     WAYS,
     check_narrow_faces,
-    unstructured,
+    coarse_hexahedra,
+    patches_on,
 )
 from volparam.frontends.solid.unstructured.remeshing import BOLD
 from volparam.frontends.solid.virtual_topology import VirtualTopologies
@@ -24,9 +26,11 @@ from volparam.spline.arrays import Array
 from volparam.validity.spline_map import SplineMap
 
 # A singular model is a result and a misfit is an answer, so only so many are made in the hope of better.
-_TRIES_FOR_BETTER = 3
+_TRIES_FOR_BETTER = 4
 # After a misfit, a mesh may stray only this share as far. That finds tight bends that lay between its probes.
 _CLOSER = 0.35
+# One mesh is fitted at most so many times.
+_FITS = 2
 # A face that was missed then aims at this share of its limits. Its tolerance falls to that share at most.
 _AFTER_A_MISS, _STRICTEST = 0.4, 0.05
 
@@ -65,31 +69,41 @@ def _stricter(candidate: Candidate) -> Array:
 def _candidates(features: Features, request: Request, faults: list[str]) -> Iterator[Candidate]:
     """One for each way that gives a model. Why the others gave none goes into `faults`.
 
-    A way that misses only some small faces is taken once more, and is then stricter with those.
+    One that misses only some small faces is fitted once more. From then on, those are held more strictly.
     """
-    virtual, straying = VirtualTopologies.of(features.solid).seams, 1.0
-    strictness, ways, repeated = np.ones(len(features.solid.faces)), list(WAYS), False
-    while ways:
-        way, geometry = ways.pop(0)._replace(straying=straying), _geometry(features, strictness)
-        try:
-            model = unstructured(geometry, way, request.options, request.monitor)
-        except MeshingError as error:
-            model, fault = None, str(error)
-        else:
-            # A second bold way helps where the mesher failed, and not where its mesh could not be coarsened.
-            ways, fault = [each for each in ways if each.phases is not BOLD], "the coarse mesh folds"
-        if not model:
-            faults.append(fault)
-            request.monitor.tell("detail", f"{fault}; meshing another way")
+    virtual, options, monitor = VirtualTopologies.of(features.solid).seams, request.options, request.monitor
+    strictness, straying, meshed = np.ones(len(features.solid.faces)), 1.0, False
+
+    def fitted(hexahedra: Hexahedra) -> Candidate:
+        model = patches_on(_geometry(features, strictness), hexahedra, options)
+        return Candidate(
+            "unstructured", SplineMap(without_remains_of_slivers(model, features)), virtual, features
+        )
+
+    for way in WAYS:
+        # A second bold way helps where the mesher failed, and not where its mesh could not be coarsened.
+        if meshed and way.phases is BOLD:
             continue
-        mapping = SplineMap(without_remains_of_slivers(model, features))
-        yield (candidate := Candidate("unstructured", mapping, virtual, features))
-        if not candidate.within_tolerance:
-            straying *= _CLOSER
-        elif candidate.missed.any():
+        try:
+            hexahedra = coarse_hexahedra(
+                _geometry(features, strictness), way._replace(straying=straying), options, monitor
+            )
+        except MeshingError as error:
+            hexahedra, fault = None, str(error)
+        else:
+            meshed, fault = True, "the coarse mesh folds"
+        if not hexahedra:
+            faults.append(fault)
+            monitor.tell("detail", f"{fault}; meshing another way")
+            continue
+        for _ in range(_FITS):
+            yield (candidate := fitted(hexahedra))
+            if not candidate.within_tolerance:
+                straying *= _CLOSER
+                break
             strictness *= _stricter(candidate)
-            if candidate.angle > 0 and not repeated:
-                ways, repeated = [way, *ways], True
+            if candidate.angle <= 0 or not candidate.missed.any():
+                break
 
 
 def unstructured_candidate(features: Features, request: Request) -> Candidate:

@@ -17,8 +17,8 @@ from volparam.runtime.wording import face_list
 from volparam.spline.arrays import Array, groups_of
 from volparam.validity.sizes import side_areas
 
-# A group has its face's area within 1%. This leaves some of that to finite elements.
-AREA_TOLERANCE = 0.009
+# A group has its face's area within the first share. Layouts aim at the second, which leaves some to exports.
+_AREA_LIMIT, AREA_TOLERANCE = 0.01, 0.009
 
 
 def _relabelled(model: Model, ids: Array) -> Model:
@@ -32,12 +32,14 @@ def area_errors(model: Model, features: Features, labels: Array | None = None) -
 
     Faces with the same of the `labels` count together. A sliver without sides misses by nothing.
     """
-    areas, ids = np.array([face.area for face in features.solid.faces]), model.topology.boundary_ids
-    found = np.bincount(ids.ravel(), side_areas(model).ravel(), len(areas) + 1)[1:]
-    areas = np.where(features.slivers & (found == 0), 0.0, areas)
+    areas, doubts = np.transpose([(face.area, face.area_in_doubt) for face in features.solid.faces])
+    found = np.bincount(model.topology.boundary_ids.ravel(), side_areas(model).ravel(), len(areas) + 1)[1:]
+    # A face without sides is missed altogether, whatever is in doubt.
+    areas, doubts = areas * ~(features.slivers & (found == 0)), doubts * (found > 0)
     labels = np.arange(len(areas)) if labels is None else labels
+    misses = np.abs(np.bincount(labels, found - areas)) - np.bincount(labels, doubts)
     wanted = np.bincount(labels, areas)
-    return (np.abs(np.bincount(labels, found) - wanted) / np.where(wanted > 0, wanted, 1))[labels]
+    return (np.maximum(misses, 0) / np.where(wanted > 0, wanted, 1))[labels]
 
 
 def without_remains_of_slivers(model: Model, features: Features) -> Model:
@@ -71,7 +73,7 @@ def with_true_sets(model: Model, features: Features, face_ids: Sequence[int], st
     """
     ids = np.array(face_ids)
     lost, pairs = np.zeros(ids.max() + 1, dtype=bool), ids[features.beside[straddled]]
-    lost[ids[area_errors(model, features, ids) > AREA_TOLERANCE]] = True
+    lost[ids[area_errors(model, features, ids) > _AREA_LIMIT]] = True
     lost[pairs[pairs[:, 0] != pairs[:, 1]]] = True
     renumbered = np.arange(len(lost))
     for number, members in enumerate(_sharing(features, ids, lost), len(lost)):

@@ -10,7 +10,7 @@ from OCP.BRepTools import BRepTools, BRepTools_WireExplorer
 from OCP.Geom import Geom_RectangularTrimmedSurface, Geom_TrimmedCurve
 from OCP.GeomAbs import GeomAbs_C1, GeomAbs_C2
 from OCP.GeomConvert import GeomConvert, GeomConvert_ApproxCurve, GeomConvert_ApproxSurface
-from OCP.TopAbs import TopAbs_FACE, TopAbs_FORWARD, TopAbs_REVERSED, TopAbs_WIRE
+from OCP.TopAbs import TopAbs_EDGE, TopAbs_FACE, TopAbs_FORWARD, TopAbs_REVERSED, TopAbs_WIRE
 from OCP.TopExp import TopExp
 from OCP.TopoDS import TopoDS
 
@@ -38,6 +38,7 @@ _OFFSET_ERROR, _OFFSET_SPANS, _OFFSET_DEGREE = 1e-7, 200, 7
 # Open CASCADE fails to convert some whole turns, so they are left open by this share at either end.
 _OPENING = 1e-8
 _GUIDES_A_FACE, _STEPS_AN_EDGE = 1500, 48
+_DOUBT_SHARES = np.linspace(0, 1, 12)
 
 
 def _basis(degree: int, knots: Any, count: int) -> tuple[KnotVector, list[int]]:
@@ -63,6 +64,17 @@ def _spline_surface(surface: Any, scale: float) -> Spline:
 def _points_on(curve: Any, shares: Array) -> Array:
     params = np.interp(shares, [0, 1], [curve.FirstParameter(), curve.LastParameter()])
     return np.array([curve.Value(param).Coord() for param in params])
+
+
+def area_in_doubt(face: Shape) -> float:
+    """That between a face's edges and their traces on its surface, which a file may give only roughly."""
+    doubt = 0.0
+    for edge in map(TopoDS.Edge, parts(face, TopAbs_EDGE)):
+        if not BRep_Tool.Degenerated_s(edge):
+            curves = BRepAdaptor_Curve(edge), BRepAdaptor_Curve(edge, TopoDS.Face(face))
+            in_space, on_face = (_points_on(curve, _DOUBT_SHARES) for curve in curves)
+            doubt += lengths(on_face - in_space).mean() * lengths(np.diff(in_space, axis=0)).sum()
+    return float(doubt)
 
 
 class Converter:

@@ -8,10 +8,10 @@ from typing import Any
 from volparam.errors import InputError, printable
 from volparam.runtime.children import ChildError, call_in_child
 from volparam.runtime.monitor import tick
-from volparam.runtime.wording import install_command
+from volparam.runtime.wording import how_to_install_cad
 from volparam.validity.warm_up import load_cached_kernels
 
-_INSTALL = install_command("cad")
+_INSTALL = how_to_install_cad()
 
 
 class CadError(InputError):

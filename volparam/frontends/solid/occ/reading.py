@@ -12,7 +12,7 @@ from volparam import limits
 from volparam.errors import InputError
 from volparam.formats.solid_choice import chosen_index
 from volparam.frontends.solid.brep import DEFLECTION, Solid
-from volparam.frontends.solid.occ.convert import Converter
+from volparam.frontends.solid.occ.convert import Converter, area_in_doubt
 from volparam.frontends.solid.occ.loading import CadFile, has_faces, opened
 from volparam.frontends.solid.occ.sewing import Body, sewn
 from volparam.frontends.solid.occ.shapes import (
@@ -97,7 +97,10 @@ def converted(body: Body, scale: float) -> Solid:
     solid = Converter(diagonal, scale).solid([shape], numbering.FindIndex, meshed=True)
     _refuse_open(solid)
     in_order = sorted(solid.faces, key=lambda face: face.number)
-    faces = [replace(face, area=area / scale**2) for face, area in zip(in_order, areas)]
+    faces = [
+        replace(face, area=area / scale**2, area_in_doubt=area_in_doubt(native) / scale**2)
+        for face, area, native in zip(in_order, areas, body.faces)
+    ]
     cell = [(index, True) for index in range(len(faces))]
     native = to_bytes(compound_of([*body.faces, shape]))
     volume = _checked(volume / scale**3, solid)
@@ -176,6 +179,12 @@ def _exact_part(file: CadFile, number: int | None, tolerance: float) -> Part:
         solids = [body.solid for body in bodies]
     if not solids:
         raise InputError("the faces bound no solid; export the part as a solid")
+    # As many as there are exact solids may be mere pictures of those.
+    if file.solids_of_triangles > len(solids) and number is None:
+        raise InputError(
+            f"holds solids of triangles beside {counted(len(solids), 'exact one')}, and those are not read; "
+            "export all with exact faces, or take an exact one with --solid N"
+        )
     if file.solids_of_triangles:
         changes.append(
             f"ignored {counted(file.solids_of_triangles, 'solid')} of triangles beside the exact faces"

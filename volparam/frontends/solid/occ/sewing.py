@@ -1,5 +1,6 @@
 """From loose faces to the solids that they bound, each with its faces in their given order."""
 
+import itertools
 from collections.abc import Sequence
 from contextlib import suppress
 from typing import NamedTuple
@@ -95,10 +96,15 @@ def _lies_in(shell: Shape, solid: Shape, reach: float) -> bool:
     return TopAbs_IN in states and TopAbs_OUT not in states
 
 
-def _sewn_within(shape: Shape, tolerance: float, scale: float) -> list[Body]:
-    faces, reach = parts(shape, TopAbs_FACE), max(tolerance, _LEAST_TOLERANCE) * diagonal_of(shape)
+def _reach(shape: Shape, tolerance: float) -> float:
+    return max(tolerance, _LEAST_TOLERANCE) * diagonal_of(shape)
+
+
+def _sewn_within(shape: Shape, sets: list[list[int]], tolerance: float, scale: float) -> list[Body]:
+    """Each of the `sets` of faces is sewn by itself."""
+    faces, reach = parts(shape, TopAbs_FACE), _reach(shape, tolerance)
     given, shells = footprints_of(faces), []
-    for chosen in faces_by_body(faces, reach):
+    for chosen in sets:
         for shell in map(_facing_out, _shells([faces[k] for k in chosen], reach, tolerance, scale)):
             found = footprints_of(parts(shell, TopAbs_FACE))
             shells.append((shell, [chosen[lengths(given[chosen] - each).argmin()] for each in found]))
@@ -122,10 +128,16 @@ def _sewn_within(shape: Shape, tolerance: float, scale: float) -> list[Body]:
 
 def sewn(shape: Shape, tolerance: float, scale: float) -> list[Body]:
     """The solids that loose faces bound, in the order of their first faces. A shell in another is a void."""
-    for tighter in (share for share in TIGHTER_SEAMS if share < tolerance):
+    faces = parts(shape, TopAbs_FACE)
+    sets = faces_by_body(faces, _reach(shape, tolerance))
+    # The walls of a slit may have been taken for bodies that touch.
+    choices = [sets, [list(range(len(faces)))]] if len(sets) > 1 else [sets]
+    for tighter, chosen in itertools.product(
+        (share for share in TIGHTER_SEAMS if share < tolerance), choices
+    ):
         with suppress(InputError):
             # Sewing changes the faces that it is given.
-            bodies = _sewn_within(BRepBuilderAPI_Copy(shape).Shape(), tighter, scale)
+            bodies = _sewn_within(BRepBuilderAPI_Copy(shape).Shape(), chosen, tighter, scale)
             if all(BRepCheck_Analyzer(body.solid).IsValid() for body in bodies):
                 return bodies
-    return _sewn_within(shape, tolerance, scale)
+    return _sewn_within(shape, sets, tolerance, scale)

@@ -8,11 +8,11 @@ from functools import cached_property
 
 import numpy as np
 
-from volparam.frontends.solid.brep import SAME, CadFace, Solid
+from volparam.frontends.solid.brep import CadFace, Solid
 from volparam.frontends.solid.unstructured.kernels.projection import Entities, project_each
 from volparam.frontends.solid.virtual_topology import inner_angles, smooth_edges, tangents_along
 from volparam.geometry.paths import velocities
-from volparam.spline.arrays import Array, box_of, lengths, unit
+from volparam.spline.arrays import Array, box_of, extent, lengths, unit
 from volparam.spline.knots import KnotVector
 from volparam.spline.sampling import dense_params
 from volparam.spline.tensor import Spline
@@ -25,13 +25,16 @@ _SHARES = np.linspace(0.001, 0.999, 7)
 _SEEDS_A_FACE, _SEEDS_AN_EDGE = 300, 24
 _MOST_CORNER_SEEDS = 1000
 _PRECISION = 1e-8
+# The ends of a spline that comes round are within this share of its size.
+_NEARLY_CLOSED = 0.2
 
 
 def _is_closed(spline: Spline, axis: int) -> bool:
+    """Or nearly so, as a split ring is. A search may then start on the wrong side of the slit."""
     if axis >= spline.dimension:
         return False
     first, last = (spline.points.take(end, axis) for end in (0, -1))
-    return bool(lengths(first - last).max() < SAME)
+    return bool(lengths(first - last).max() < _NEARLY_CLOSED * extent(spline.points))
 
 
 def _seed_params(face: CadFace) -> Array:

@@ -108,11 +108,8 @@ def _skin(geometry: Geometry, fineness: Fineness | None) -> Skin:
     return skin._replace(points=geometry.scaled(skin.points / solid.scale))
 
 
-def unstructured(geometry: Geometry, way: Way, options: Options, monitor: Monitor) -> Model | None:
-    """Patches in the solid's frame, with its faces' numbers as boundary ids. Raises MeshingError.
-
-    None if bold coarsening left folds, so that only a careful way is worth the time.
-    """
+def coarse_hexahedra(geometry: Geometry, way: Way, options: Options, monitor: Monitor) -> Hexahedra | None:
+    """None if bold coarsening left folds, so that only a careful way is worth trying. Raises MeshingError."""
     tolerance = max(options.tolerance, _LEAST_TOLERANCE)
     prices = Prices(way.straying * tolerance, tiny=way.merging * tolerance, aim=0.0, bend=way.bend)
     passes = _PASSES if way.fineness else _PASSES_FOR_NEEDLES
@@ -127,6 +124,12 @@ def unstructured(geometry: Geometry, way: Way, options: Options, monitor: Monito
     _check_count(
         np.bincount(hexahedra.topology.boundary_ids.ravel())[1:], len(hexahedra.vertices), exact=True
     )
+    return hexahedra
+
+
+def patches_on(geometry: Geometry, hexahedra: Hexahedra, options: Options) -> Model:
+    """In the solid's frame, with its faces' numbers as boundary ids."""
+    tolerance = max(options.tolerance, _LEAST_TOLERANCE)
     model = fitted(geometry, hexahedra, tolerance, options.max_control_points)
     _check_points(model)
     return model.with_points(geometry.in_space(opened(geometry, hexahedra, model, tolerance).points))
