@@ -70,7 +70,7 @@ def test_each_row(cli, tmp_path, monkeypatch, row):
         assert all(words in result.stderr for words in wanted)
         return
     report = json.loads(result.stdout)
-    assert report["verdict"] == "proved" and name not in NAMES
+    assert report["verdict"] == "proved" and name not in ("piece_pin", "piece_bore")
     if row["volume"] != "-":
         assert report["volume"] == pytest.approx(float(row["volume"]), rel=0.02 if "mesh" in report else 1e-4)
     assert re.findall("the unit `(.+)`", right) in ([], [report["units"]])

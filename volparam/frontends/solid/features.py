@@ -100,7 +100,9 @@ class Features:
         radii = 1 / np.maximum([_curvature(face) for face in solid.faces], 1 / solid.diagonal)
         wanted = np.minimum(_OF_RADIUS * radii, _OF_WIDTH * self.widths)
         for index in np.flatnonzero(wanted < self.length).tolist():
-            least = max(_GAPS * self._gap(solid.faces[index]), _LEAST_TOLERANCE * solid.diagonal)
+            face = solid.faces[index]
+            strip_in_doubt = self.widths[index] / 2 * face.area_in_doubt / face.area
+            least = max(_GAPS * max(self._gap(face), strip_in_doubt), _LEAST_TOLERANCE * solid.diagonal)
             wanted[index] = max(wanted[index], least)
         return np.minimum(wanted, self.length)
 

@@ -14,7 +14,7 @@ import numpy as np
 from volparam.boundary.fit_record import Distance
 from volparam.frontends.solid.features import Features
 from volparam.frontends.solid.fit.sets import AREA_TOLERANCE, area_errors
-from volparam.frontends.solid.fit.thin_sheets import has_edge_across_a_step
+from volparam.frontends.solid.fit.thin_sheets import resolves_a_step
 from volparam.frontends.solid.hausdorff import Deviation, deviation_of
 from volparam.frontends.solid.virtual_topology import VirtualTopology
 from volparam.optimize.unit_model import UnitModel
@@ -110,7 +110,7 @@ class Candidate:
 
     @cached_property
     def keeps_steps(self) -> bool:
-        return has_edge_across_a_step(self.mapping.model, self.features)
+        return resolves_a_step(self.mapping.model, self.features)
 
     @cached_property
     def angle(self) -> float:

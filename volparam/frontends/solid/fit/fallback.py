@@ -27,6 +27,8 @@ from volparam.validity.spline_map import SplineMap
 
 # A singular model is a result and a misfit is an answer, so only so many are made in the hope of better.
 _TRIES_FOR_BETTER = 4
+# Within so many tolerances another mesh may succeed, even if the solid has gaps as wide.
+_NEAR_MISS = 1.2
 # After a misfit, a mesh may stray only this share as far. That finds tight bends that lay between its probes.
 _CLOSER = 0.35
 # One mesh is fitted at most so many times.
@@ -124,7 +126,8 @@ def unstructured_candidate(features: Features, request: Request) -> Candidate:
             lesser.append(candidate)
         elif candidate.angle >= 0 and not candidate.close and not candidate.covers_twice:
             misfits.append(candidate)
-            if features.gaps_explain(candidate.distance.largest):
+            largest = candidate.distance.largest
+            if largest > _NEAR_MISS * features.tolerance and features.gaps_explain(largest):
                 break
         if tried >= _TRIES_FOR_BETTER and (lesser or len(misfits) == tried):
             break

@@ -22,7 +22,7 @@ from volparam.spline.tensor import Spline
 
 Ends = tuple[int, int]
 
-# An edge is due to a step if it is under so many tolerances long, and as near to it.
+# A leg of a control net is due to a step if it is under so many tolerances long, and as near to it.
 _SHORT = 3
 
 
@@ -107,13 +107,14 @@ def without_thin_sheets(wireframe: Wireframe, features: Features) -> Wireframe |
     )
 
 
-def has_edge_across_a_step(model: Model, features: Features) -> bool:
-    """Whether a block has an edge that is about as short as a step, because it follows one."""
+def resolves_a_step(model: Model, features: Features) -> bool:
+    """Whether the blocks follow a step, by a short edge or by knots that crowd there."""
     steps = [face.triangles for face in itertools.compress(features.solid.faces, features.steps)]
     if not steps:
         return False
-    corners = np.array([net[np.ix_([0, -1], [0, -1], [0, -1])] for net in model.space.numbers])
-    ends = model.points[_edges(corners).reshape(-1, 2)]
+    lines = (np.moveaxis(net, axis, 0) for net in model.space.numbers for axis in range(3))
+    legs = np.concatenate([np.c_[line[:-1].ravel(), line[1:].ravel()] for line in lines])
+    ends = model.points[legs]
     reach = _SHORT * features.length
     short = ends[lengths(ends[:, 1] - ends[:, 0]) < reach].mean(axis=1)
     return bool(len(short)) and any(step.distances(short).min() < reach for step in steps)

@@ -67,13 +67,13 @@ def _points_on(curve: Any, shares: Array) -> Array:
 
 
 def area_in_doubt(face: Shape) -> float:
-    """That between a face's edges and their traces on its surface, which a file may give only roughly."""
+    """A bound on that between a face's edges and their traces on its surface, which may be rough."""
     doubt = 0.0
     for edge in map(TopoDS.Edge, parts(face, TopAbs_EDGE)):
         if not BRep_Tool.Degenerated_s(edge):
             curves = BRepAdaptor_Curve(edge), BRepAdaptor_Curve(edge, TopoDS.Face(face))
             in_space, on_face = (_points_on(curve, _DOUBT_SHARES) for curve in curves)
-            doubt += lengths(on_face - in_space).mean() * lengths(np.diff(in_space, axis=0)).sum()
+            doubt += lengths(on_face - in_space).max() * lengths(np.diff(in_space, axis=0)).sum()
     return float(doubt)
 
 

@@ -76,9 +76,23 @@ class SplitSolid:
                 for piece in splitter.Modified(face):
                     history.note(piece, history.number_of(face))
             result = SplitSolid._of(splitter.Shape(), history)
-            if len(result.cells.cells) > len(self.cells.cells) and _is_whole(result.cells, self.cells):
+            cells = result.cells
+            if (
+                len(cells.cells) > len(self.cells.cells)
+                and _is_whole(cells, self.cells)
+                and _are_closed(cells)
+            ):
                 return result
         return None
+
+
+def _are_closed(cells: Solid) -> bool:
+    """Whether no edge of a cell has a face on one side only, as a cut through a narrow slit may leave."""
+    edges = (
+        [use.edge for face, _ in cell for loop in cells.faces[face].loops for use in loop]
+        for cell in cells.cells
+    )
+    return not any((np.bincount(of_cell) % 2).any() for of_cell in edges)
 
 
 def _is_whole(cells: Solid, before: Solid) -> bool:

@@ -26,28 +26,47 @@ _ROUNDS = 8
 
 
 def _sites_on_boundary(hexahedra: Hexahedra, space: Space) -> tuple[Array, Array]:
-    """Pairs of a control point and an entity that its site belongs on, in order. A corner is on several."""
+    """Pairs (n, 2) of a control point and an entity that its site belongs on, in order.
+
+    A corner is on several. The second array pairs the points on edges with the faces beside them.
+    """
     pairs: dict[int, list[Array]] = {1: [], 2: []}
     for pieces in boundary_pieces(hexahedra, space):
         labels = pieces.labels.repeat(pieces.numbers[0].size)
         pairs[len(pieces.axes)].append(np.c_[pieces.numbers.ravel(), labels])
     on_faces = np.concatenate(pairs[2])
     on_edges = np.concatenate([on_faces[:0], *pairs[1]])
-    points, labels = np.unique(np.r_[on_faces[~np.isin(on_faces[:, 0], on_edges[:, 0])], on_edges], axis=0).T
-    return points, labels
+    at_edge = np.isin(on_faces[:, 0], on_edges[:, 0])
+    return np.unique(np.r_[on_faces[~at_edge], on_edges], axis=0), np.unique(on_faces[at_edge], axis=0)
 
 
-def _interpolated(geometry: Geometry, hexahedra: Hexahedra, levels: Array) -> Model:
+def _put_on_entities(geometry: Geometry, sites: Array, pairs: Array) -> None:
+    """Where edges or vertices within the tolerance became one, the site goes midway between them."""
+    numbers, labels = pairs.T
+    feet, firsts = geometry.project(labels, sites[numbers])[0], np.unique(numbers, return_index=True)[1]
+    sites[numbers[firsts]] = (np.minimum.reduceat(feet, firsts) + np.maximum.reduceat(feet, firsts)) / 2
+
+
+def _bridge_gaps(geometry: Geometry, sites: Array, pairs: Array, tolerance: float) -> None:
+    """Where an edge lies well off one of its faces, its sites move toward that face, to be near both."""
+    numbers, faces = pairs.T
+    offsets = geometry.project(faces, sites[numbers])[0] - sites[numbers]
+    gaps = lengths(offsets) / tolerance
+    wide = np.flatnonzero((gaps > _AIM) & (gaps < 2))
+    wide = wide[np.argsort(gaps[wide], kind="stable")]
+    sites[numbers[wide]] += offsets[wide] * np.minimum(1 - _AIM / gaps[wide], 0.5)[:, None]
+
+
+def _interpolated(geometry: Geometry, hexahedra: Hexahedra, levels: Array, tolerance: float) -> Model:
     bases = [tuple(_BASES[level] for level in row) for row in levels[hexahedra.vertices[:, 1:]].tolist()]
     ones = {axes: np.ones([basis.size for basis in axes]) for axes in set(bases)}
     space = Space(bases, [ones[axes] for axes in bases], hexahedra.topology, hexahedra.topology.outer)
     sites, points = np.zeros((2, space.size, 3))
     for stack in space.stacks:
         sites[stack.numbers] = hexahedra.grids(stack.patches, [basis.greville for basis in stack.bases[0]])
-    numbers, labels = _sites_on_boundary(hexahedra, space)
-    feet, firsts = geometry.project(labels, sites[numbers])[0], np.unique(numbers, return_index=True)[1]
-    # Where edges or vertices within the tolerance became one, the site goes midway between them.
-    sites[numbers[firsts]] = (np.minimum.reduceat(feet, firsts) + np.maximum.reduceat(feet, firsts)) / 2
+    on_entities, beside_edges = _sites_on_boundary(hexahedra, space)
+    _put_on_entities(geometry, sites, on_entities)
+    _bridge_gaps(geometry, sites, beside_edges, tolerance)
     for stack in space.stacks:
         inverses = [np.linalg.inv(basis.matrix(basis.greville)) for basis in stack.bases[0]]
         points[stack.numbers] = along_each(inverses, sites[stack.numbers], 1)
@@ -76,12 +95,12 @@ def _coarse_sheets(geometry: Geometry, hexahedra: Hexahedra, model: Model, aim: 
 def fitted(geometry: Geometry, hexahedra: Hexahedra, tolerance: float, most: int) -> Model:
     """In the geometry's frame. It gets knots only while it has at most `most` control points."""
     levels = np.zeros(len(hexahedra.mesh.points), dtype=int)
-    model = _interpolated(geometry, hexahedra, levels)
+    model = _interpolated(geometry, hexahedra, levels, tolerance)
     for _ in range(_ROUNDS):
         highest = len(_BASES) - 1 if model.space.size < most else 1
         coarse = _coarse_sheets(geometry, hexahedra, model, _AIM * tolerance) & (levels < highest)
         if not coarse.any():
             break
         levels += coarse
-        model = _interpolated(geometry, hexahedra, levels)
+        model = _interpolated(geometry, hexahedra, levels, tolerance)
     return model
