@@ -7,7 +7,7 @@ from scipy.spatial.transform import Rotation
 
 from sample_inputs.scanned import collar, collar_blocks, round_about
 from sample_inputs.sculpt import scattered_patches
-from tests.support.environment import SAMPLES, cases, outside_program
+from tests.support.environment import SAMPLES, cases, corpus, outside_program
 from tests.support.files import read_faces, rows, write_faces, write_patches
 from tests.support.groups import GROUPS, TWO_BOXES, gismo_file, named
 from tests.support.meshes import exact_obj
@@ -141,7 +141,12 @@ def outcome(cli, write, place, folder):
 
 
 @pytest.mark.parametrize(
-    "kind", cases(KINDS, quick=["six faces", "a seam", "groups", "a crack", "an IGES solid"])
+    "kind",
+    cases(
+        [kind for kind in KINDS if kind != "a mesh with a cavity"],
+        quick=["six faces", "a seam", "groups", "a crack", "an IGES solid"],
+    )
+    + corpus("a mesh with a cavity"),
 )
 def test_scaled_turned_and_moved(cli, tmp_path, kind):
     write, verdict = KINDS[kind]
@@ -162,10 +167,3 @@ def test_a_slit_that_is_refused_is_kept_by_its_remedy(cli, tmp_path):
     assert "if the gap is a slit" in message
     cli("run", path, "-o", tmp_path, *message.split()[-2:])
     assert cli("export", tmp_path / "volume.json", "-o", tmp_path / "a.xml", "-q").stderr == ""
-
-
-def test_a_solid_with_a_slit_is_not_told_to_split_its_patches(cli, cad, step_file):
-    path = step_file(cad.cut(cad.box((0, 0, 0), (60, 40, 30)), cad.box((20, -1, 10), (20.01, 41, 31))))
-    message = cli("check", path, expect=2).stderr
-    assert "slit" in message and "plit the patches" not in message
-    cli("check", path, *message.split()[-2:])

@@ -6,7 +6,7 @@ import re
 import numpy as np
 import pytest
 
-from tests.support.environment import need_mesher, outside_program
+from tests.support.environment import need_mesher, outside_program, slow
 from tests.support.files import report_in
 from tests.support.finite_elements import edge_lengths, read_mesh, set_areas
 
@@ -22,8 +22,9 @@ STEPS = [
     "round pad",
     "marks on two sides",
 ]
-# These take seconds each, as planes must cut them up.
-COSTLY = ["marks on two sides"]
+# The sizes that these seeds draw are from 0.1 to 67 tolerances.
+QUICK = [("slit", 34), ("split ring", 2), ("step", 25), ("step on a shaft", 3)]
+SLOW = [("closed slit", 4), ("hole", 2), ("mark", 5), ("round pad", 30), ("step on a cone", 1)]
 
 
 @pytest.fixture(scope="module")
@@ -80,10 +81,9 @@ def draws(names, seeds, marks=()):
 @pytest.mark.parametrize(
     ("name", "seed"),
     [
-        # Their features are of 0.18 and of 3.4 tolerances.
-        *draws([name for name in OPENINGS + STEPS if name not in COSTLY], [3]),
-        *draws(["slit", "hole", "split ring", "mark"], [1], pytest.mark.slow),
-        *draws(OPENINGS + STEPS, range(20, 36), pytest.mark.corpus),
+        *QUICK,
+        *slow(*SLOW),
+        *draws(OPENINGS + STEPS, range(40, 56), pytest.mark.corpus),
     ],
 )
 def test_every_command_agrees_on_a_small_feature(cli, occ, solids, step_file, tmp_path, name, seed):

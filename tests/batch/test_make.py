@@ -5,11 +5,11 @@ import sys
 
 import pytest
 
-from tests.support.environment import ROOT, SAMPLES, cases
+from tests.support.environment import ROOT, SAMPLES, corpus
 from tests.support.meshes import write_egg
 
 
-@pytest.mark.parametrize("with_a_mesh", cases([False, True], quick=[False]))
+@pytest.mark.parametrize("with_a_mesh", [False, *corpus(True)])
 def test_make_redoes_only_what_changed(tmp_path, with_a_mesh):
     (models := tmp_path / "models").mkdir()
     (models / "notes.md").write_text("not a model")

@@ -8,7 +8,7 @@ import pytest
 from tests.support.environment import COMMAND, ROOT, SAMPLES
 
 
-@pytest.mark.slow
+@pytest.mark.corpus
 def test_a_read_only_install_compiles_once_for_processes_that_start_together(tmp_path):
     package = shutil.copytree(
         ROOT / "volparam", tmp_path / "site/volparam", ignore=shutil.ignore_patterns("__pycache__")

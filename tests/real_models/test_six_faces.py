@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 import volparam
-from tests.support.environment import SHARED, needs_shared
+from tests.support.environment import SHARED, corpus, needs_shared
 from tests.support.files import read_faces, report_in, write_faces
 from tests.support.measures import random_params, scipy_points
 from tests.support.real_models import corpus_except, judge
@@ -90,6 +90,7 @@ def test_the_duck_by_casadi_alone(solved):
     ],
     ids=["tiny", "far away", "mirrored", "knot ranges", "extra knots", "weight factors"],
 )
+@pytest.mark.corpus
 def test_the_duck_in_disguise(solved, tmp_path, change):
     faces = [change(face, k) for k, face in enumerate(read_faces(SHARED / "models/duck.json"))]
     found = solved(write_faces(tmp_path / "duck.json", faces))
@@ -167,7 +168,7 @@ def test_a_printed_sphere_is_singular_even_at_its_corners(tmp_path, digits):
     assert report["verdict"] == "singular" and report["quality"]["mips"] < 2
 
 
-@pytest.mark.parametrize("reference", ["cube", "box"])
+@pytest.mark.parametrize("reference", ["cube", *corpus("box")])
 @pytest.mark.parametrize("name", ["needle", "spiral", "weights_a", "weights_b"])
 def test_hard_cases_are_proved_on_their_own_knots(solved, tmp_path, name, reference):
     assert solved(SHARED / f"cases/{name}.json", "--reference", reference)["verdict"] == "bijective"

@@ -9,7 +9,7 @@ pytestmark = [needs_shared, pytest.mark.slow]
 @pytest.mark.parametrize(
     "name",
     corpus_except(
-        ["solids/thickened_sheet_brep.igs"],
+        ["solids/elbow_circle.step"],
         [
             "solids/thickened_sheet_brep.igs",
             "solids/elbow_circle.step",

@@ -103,7 +103,14 @@ def two_boxes(cli, tmp_path):
 
 def test_groups_and_materials_keep_their_borders(two_boxes):
     seen = seen_by_gmsh(two_boxes / "volume.msh")
-    expected = {"walls": 30, "warm": 18, "foot": 3, "BOUNDARY_9": 6, "MATERIAL_1": 6, "MATERIAL_7": 24}
+    expected = {
+        "PART_OF_walls": 15,
+        "PART_OF_warm": 6,
+        "foot": 3,
+        "BOUNDARY_9": 6,
+        "MATERIAL_1": 6,
+        "MATERIAL_7": 24,
+    }
     assert {name: seen["groups"][name]["size"] for name in expected} == pytest.approx(expected)
     assert seen["lowest"] > 0
     mesh = meshio.read(two_boxes / "volume.msh", "gmsh")

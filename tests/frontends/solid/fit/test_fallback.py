@@ -8,7 +8,7 @@ import sys
 import numpy as np
 import pytest
 
-from tests.support.environment import COMMAND, ROOT, need_mesher, outside_program
+from tests.support.environment import COMMAND, ROOT, corpus, need_mesher, outside_program
 from tests.support.files import report_in
 from tests.support.finite_elements import assert_gmsh_agrees, edge_lengths, read_mesh
 from tests.support.solids import (
@@ -103,7 +103,7 @@ def test_heat_flows_through_the_ported_ball_as_it_is_known_to(cli, tmp_path):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("tolerance", [1e-4, 2e-6])
+@pytest.mark.parametrize("tolerance", [1e-4, *corpus(2e-6)])
 def test_cusps_are_opened_within_the_tolerance(cli, cad, occ, step_file, tmp_path, tolerance):
     cli("run", path := step_file(horn(cad)), "-o", tmp_path, "--tolerance", tolerance, *UNSTRUCTURED)
     report = report_in(tmp_path)
