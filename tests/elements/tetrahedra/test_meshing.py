@@ -17,6 +17,7 @@ from tests.support.finite_elements import (
     jacobians,
     read_mesh,
     seen_by_gmsh,
+    set_areas,
     solved_by_calculix,
     stated,
     surfaces_in,
@@ -168,3 +169,14 @@ def test_tetrahedra_that_fold_are_not_written(cli, tmp_path, monkeypatch):
     source = write_volume(tmp_path / "in.json", box((0, 0, 0), (1, 2, 3)))
     said = cli("export", source, "-o", tmp_path / "out.inp", *TET, expect=1).stderr
     assert "cannot be proved, the first around (" in said and not (tmp_path / "out.inp").exists()
+
+
+@pytest.mark.usefixtures("cad_in_process")
+def test_a_tiny_dome_keeps_its_area(cli, cad, step_file, tmp_path):
+    """It is far smaller than the distance that the elements may stray elsewhere."""
+    rim = np.sqrt(0.5) * 0.05
+    profile = [(0, 0), (20, 0), (20, 30), (0.05, 30)]
+    edges = [*map(cad.edge, profile, profile[1:]), cad.edge((0.05, 30), (rim, 30 + rim), (0, 30.05))]
+    dome = cad.revolution(cad.wire(*edges, cad.edge((0, 30.05), (0, 0))))
+    cli("run", step_file(dome), "-o", tmp_path, "--export", "abaqus", *TET)
+    assert min(set_areas(tmp_path / "volume.inp").values()) == pytest.approx(2 * np.pi * 0.05**2, rel=0.007)

@@ -1,4 +1,6 @@
-"""How far the tetrahedra's boundary is from the spline's, and what volume they have."""
+"""How far the tetrahedra's boundary is from the spline's, and what areas and volume they have."""
+
+import itertools
 
 import numpy as np
 
@@ -9,7 +11,7 @@ from volparam.elements.tetrahedra.quadratic import EDGES, volumes
 from volparam.geometry.triangles import search_tree
 from volparam.patches.topology import plane_axes
 from volparam.runtime.monitor import tick
-from volparam.spline.arrays import Array, lengths, triple
+from volparam.spline.arrays import Array, gauss, lengths, triple
 
 # About so many points of the spline are sampled, within these counts a direction on each side.
 _SAMPLES, _FEWEST, _MOST = 100_000, 4, 24
@@ -17,6 +19,8 @@ _SAMPLES, _FEWEST, _MOST = 100_000, 4, 24
 _DOUBTED, _MORE_STARTS = 2000, 12
 # Faces lie this far apart along a fourth axis, in a model of diagonal 1, so a search keeps to its own.
 _APART = 10.0
+# A face may miss this share of its area. If it misses more, it must keep within that share of its bulges.
+_AREA, _OF_BULGE = 0.006, 0.25
 
 
 def _samples(entities: Entities) -> tuple[Array, Array]:
@@ -58,6 +62,41 @@ def distance_of(vertices: Vertices, cells: Cells, entities: Entities) -> float:
             break
         largest = max(largest, float(distances(points[doubted], faces[doubted], _MORE_STARTS).max()))
     return largest
+
+
+def _areas(corners: Array, bulges: Array) -> Array:
+    """Those (n,) of quadratic triangles with these `corners` and `bulges` (n, 3, 3), by Duffy's map."""
+    shares, weights = gauss(4)
+    first, second, third = np.moveaxis(corners, 1, 0)
+    near, far, back = np.moveaxis(bulges, 1, 0)
+    areas = np.zeros(len(corners))
+    for (s, s_weight), (rest, t_weight) in itertools.product(zip(shares, weights), repeat=2):
+        t = rest * (1 - s)
+        r = 1 - s - t
+        by_s = second - first + 4 * ((r - s) * near + t * (far - back))
+        by_t = third - first + 4 * ((r - t) * back + s * (far - near))
+        areas += s_weight * t_weight * (1 - s) * lengths(np.cross(by_s, by_t))
+    return areas
+
+
+def distances_for_areas(vertices: Vertices, cells: Cells, entities: Entities) -> Array | None:
+    """For each entity, a distance within which the faces keep their areas. None if they do already.
+
+    A face far smaller than the distance that is allowed everywhere gets too few triangles otherwise.
+    """
+    facets, count = entities.facets, entities.facets.face_count
+    wanted = np.bincount(facets.labels, _areas(facets.points[facets.corners], facets.bulges))[:count]
+    chosen = (cells.labels != INSIDE) & (cells.corners[:, 2] >= 0)
+    labels, bulges = cells.labels[chosen], cells.bulges[chosen, :3]
+    found = np.bincount(labels, _areas(vertices.points[cells.corners[chosen, :3]], bulges), count)
+    largest = np.zeros(count)
+    np.maximum.at(largest, labels, lengths(bulges).max(axis=1))
+    missed = (np.abs(found - wanted) > _AREA * wanted) & (largest > 0)
+    if not missed.any():
+        return None
+    by_face, distances = np.where(missed, _OF_BULGE * largest, np.inf), np.full(len(facets.flat), np.inf)
+    np.minimum.at(distances, facets.labels, by_face[entities.face_of_side[entities.facet_sides]].min(axis=1))
+    return distances
 
 
 def volume_of(vertices: Vertices, cells: Cells) -> float:

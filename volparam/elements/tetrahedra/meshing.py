@@ -3,7 +3,7 @@
 import numpy as np
 
 from volparam.elements.mesh import LARGE_MESH, ElementMesh
-from volparam.elements.tetrahedra.deviation import distance_of, volume_of
+from volparam.elements.tetrahedra.deviation import distance_of, distances_for_areas, volume_of
 from volparam.elements.tetrahedra.entities import Entities, entities_of
 from volparam.elements.tetrahedra.kernels.cells import SOUND, Rules
 from volparam.elements.tetrahedra.kernels.jacobian import work_space
@@ -72,7 +72,8 @@ def _remesher(brief: Brief, entities: Entities, field: SizeField) -> Remesher:
         return field.at(points * entities.diagonal + entities.origin) / entities.diagonal
 
     bulge = np.tan(brief.resolved(TETRAHEDRA).turn / 4) / 2
-    rules = Rules(entities.facets, _AIM * brief.distance / entities.diagonal, bulge, *work_space())
+    distances = np.full(len(entities.facets.flat), _AIM * brief.distance / entities.diagonal)
+    rules = Rules(entities.facets, distances, bulge, *work_space())
     return Remesher(*first_mesh(entities), rules, sizes_at)
 
 
@@ -101,9 +102,7 @@ def tetrahedral_mesh(brief: Brief, monitor: Monitor) -> ElementMesh:
     boxes = fine_enough(first, TETRAHEDRA.overall * brief.diagonal, brief.distance)
     entities = entities_of(boxes, brief.limits, _CREASE_OF_SCAN if brief.is_scan else _CREASE)
     remesher, random = _remesher(brief, entities, field), np.random.default_rng(0)
-    for rounds in range(_CLOSER_ROUNDS + 1):
-        if rounds:
-            remesher.aim_closer(_CLOSER)
+    for _ in range(_CLOSER_ROUNDS + 1):
         _adapt(remesher, random)
         _repair(remesher, random)
         _polish(remesher, random)
@@ -113,8 +112,16 @@ def tetrahedral_mesh(brief: Brief, monitor: Monitor) -> ElementMesh:
             "detail", f"the tetrahedra are {distance / brief.diagonal:.2g} of the diagonal off the spline"
         )
         is_close = distance <= brief.distance and brief.accepts_volume(volume, remesher.count)
-        if is_close or len(remesher.troubled(SOUND)):
+        # A scan has no faces on which a load must find its area.
+        for_areas = (
+            None if brief.is_scan else distances_for_areas(remesher.vertices, remesher.cells, entities)
+        )
+        if is_close and for_areas is None or len(remesher.troubled(SOUND)):
             break
+        if for_areas is not None:
+            remesher.keep_within(for_areas)
+        if not is_close:
+            remesher.aim_closer(_CLOSER)
     mesh = finished(remesher.vertices, remesher.cells, entities, distance / brief.diagonal)
     _check(mesh, brief)
     return mesh

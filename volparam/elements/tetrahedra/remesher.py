@@ -92,8 +92,12 @@ class Remesher:
 
     def aim_closer(self, share: float) -> None:
         """Let the boundary stray only this share as far. A bulge goes with the fourth root of that."""
-        distance, bulge = share * self.rules.distance, share**0.25 * self.rules.bulge
-        self.rules = self.rules._replace(distance=distance, bulge=bulge)
+        self.rules = self.rules._replace(bulge=share**0.25 * self.rules.bulge)
+        self.keep_within(share * self.rules.distances)
+
+    def keep_within(self, distances: Array) -> None:
+        """Let the boundary stray from each entity by no more than these."""
+        self.rules = self.rules._replace(distances=np.minimum(self.rules.distances, distances))
         self._mesh.touched[: self._mesh.counts[0]] = self.vertices.lies_on != INSIDE
         self.reload()
 

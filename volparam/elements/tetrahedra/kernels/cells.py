@@ -57,13 +57,13 @@ class Vertices(NamedTuple):
 
 
 class Rules(NamedTuple):
-    """The boundary may stray by `distance` from the `facets`, and an edge `bulge` by a share of its chord.
+    """The boundary may stray from the `facets` by the `distances` of their entities.
 
-    `columns` and `sums` are work space for det J.
+    An edge may `bulge` by a share of its chord. `columns` and `sums` are work space for det J.
     """
 
     facets: Facets
-    distance: float
+    distances: Array
     bulge: float
     columns: Array
     sums: Array
@@ -103,17 +103,17 @@ def _probe_boundary(cells: Cells, cell: int, points: Array, rules: Rules) -> Non
     corners, bulges = cells.corners[cell], cells.bulges[cell]
     is_triangle, flat = corners[2] >= 0, rules.facets.flat[cells.labels[cell]] >= 0
     first, end = (_SEGMENT_PROBES, len(_PROBES)) if is_triangle else (0, _SEGMENT_PROBES)
-    normal = ZERO
+    normal, straying = ZERO, rules.distances[cells.labels[cell]]
     for probe in range(end - 1 if flat else first, end):
         point = ZERO
         for k in range(3 if is_triangle else 2):
             point = plus_times(point, _PROBES[probe, k], load(points[corners[k]]))
             point = plus_times(point, 4 * _PROBES[probe, k] * _PROBES[probe, (k + 1) % 3], load(bulges[k]))
         foot, normal, cells.homes[cell] = project(rules.facets, cells.homes[cell], point)
-        cells.excess[cell] = max(cells.excess[cell], distance(foot, point) / rules.distance)
+        cells.excess[cell] = max(cells.excess[cell], distance(foot, point) / straying)
     for edge in range(3 if is_triangle else 1):
         chord = distance(load(points[corners[edge]]), load(points[corners[(edge + 1) % 3]]))
-        allowed = max(rules.bulge * chord, min(_WIDEST_BULGE * chord, rules.distance / 2))
+        allowed = max(rules.bulge * chord, min(_WIDEST_BULGE * chord, straying / 2))
         excess = distance(load(bulges[edge]), ZERO) / allowed
         if excess > cells.excess[cell]:
             cells.excess[cell], cells.culprits[cell] = excess, edge

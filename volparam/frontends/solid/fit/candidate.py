@@ -34,6 +34,8 @@ _MOST_FOLDS = 0.15
 _FEW_BLOCKS, _TRIAL_POINTS = 700, 3000
 # A trial of more control points than this takes longer than the fallback, and leaves a model as large.
 _MOST_POINTS = 20_000
+# A face is tiny if it must be followed to within this share of the tolerance.
+_TINY = 0.25
 # The volume may be off by this many times the tolerance, all over the boundary.
 _VOLUME_SLACK = 3
 # If no layout keeps to what the size of a face allows, one may stray so many times further.
@@ -155,8 +157,13 @@ class Candidate:
 
     @property
     def reliable(self) -> bool:
-        """Whether the stages can be trusted to prove it. Padding hides the angles that would tell."""
-        return self.good and bool(self.mapping.survey.edges) or self.sufficient and self.untangles
+        """Whether the stages can be trusted to prove it, if need be after a trial.
+
+        Padding hides the angles that would tell, and at a tiny feature a deep fold is a small share.
+        """
+        has_tiny_faces = self.features.allowed.min() < _TINY * self.features.length
+        is_evident = self.good and bool(self.mapping.survey.edges) and not has_tiny_faces
+        return is_evident or self.sufficient and self.untangles
 
     @property
     def standing(self) -> tuple[bool, bool, bool, bool, bool, int]:
