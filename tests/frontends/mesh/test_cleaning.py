@@ -89,6 +89,14 @@ def test_walls_that_touch_are_named():
         cleaned(block_with((14 * UP, (40, 30, 8))))
 
 
+def test_a_quad_that_is_there_twice_is_no_wall():
+    block = trimesh.creation.box((40, 30, 20)).subdivide().subdivide().subdivide().subdivide()
+    pair = np.flatnonzero(block.face_adjacency_angles < 1e-9)[0]
+    (a, b), (c, d) = block.face_adjacency_edges[pair], block.face_adjacency_unshared[pair]
+    scan = cleaned(Triangles(np.array(block.vertices), np.r_[block.faces, [[c, d, a], [d, c, b]]]))
+    assert scan.surface.volume == pytest.approx(24000)
+
+
 def test_the_open_ends_of_a_vessels_walls_are_named():
     whole = block_with((0 * UP, (36, 26, 20)))
     with pytest.raises(InputError, match="both walls are open at their ends"):

@@ -4,6 +4,8 @@ Corners are welded, the body and its closed cavities are kept, their triangles a
 holes in the body are closed by fans. Each change is listed for the user.
 """
 
+from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass
 
 import numpy as np
@@ -135,7 +137,10 @@ def _middle(points: Array) -> str:
 
 
 def _refuse_touching_walls(mesh: Triangles, pieces: Array, suspects: Array) -> None:
-    """Where two walls touch, welding leaves a sheet whose whole rim lies on other pieces."""
+    """Where two walls touch, welding leaves a sheet whose whole rim lies on other pieces.
+
+    So does a face that is there twice, which is dust. This therefore only explains a refusal.
+    """
     edges, count = mesh.edges, len(suspects)
     shared = np.ones(len(edges.starts), dtype=bool)
     shared[edges.open] = shared[edges.pairs] = False
@@ -150,6 +155,15 @@ def _refuse_touching_walls(mesh: Triangles, pieces: Array, suspects: Array) -> N
                 f"two walls touch at {_middle(wall.points)}, so it is not clear whether the solid is joined "
                 "there; move them apart to keep a slit, or delete both to join it"
             )
+
+
+@contextmanager
+def _blaming_touching_walls(mesh: Triangles, pieces: Array, suspects: Array) -> Iterator[None]:
+    try:
+        yield
+    except InputError:
+        _refuse_touching_walls(mesh, pieces, suspects)
+        raise
 
 
 def _described(piece: Triangles, share: float) -> str:
@@ -188,8 +202,7 @@ def cleaned(given: Triangles) -> Scan:
     body, order = _consistent(body, body.edges), np.argsort(-sizes, kind="stable")
     cavities = _cavities(whole, pieces, order[(left & (sizes > DUST * body.diagonal))[order]], body)
     left[list(cavities)] = False
-    if left.any():
-        _refuse_touching_walls(whole, pieces, left & (sizes > DUST * body.diagonal))
+    with _blaming_touching_walls(whole, pieces, suspects := left & (sizes > DUST * body.diagonal)):
         _refuse_large_pieces(whole, pieces, large & left | (np.arange(len(sizes)) == outermost), shares)
     before_holes = len(changes)
     body, holes = _capped(body, body.edges, changes)
@@ -199,6 +212,7 @@ def cleaned(given: Triangles) -> Scan:
     surface = Triangles.joined([body, *cavities.values()]) if cavities else body
     if left.any():
         numbers = np.unique(pieces[left[pieces]], return_inverse=True)[1]
-        changes.insert(before_holes, refuse_all_but_dust(whole.part(left[pieces]), numbers, surface))
+        with _blaming_touching_walls(whole, pieces, suspects):
+            changes.insert(before_holes, refuse_all_but_dust(whole.part(left[pieces]), numbers, surface))
     genus = genus_of(len(surface.points), surface.edges.count, len(surface.faces)) + len(cavities)
     return Scan(surface, max(genus, 0), len(given.faces), holes, changes, len(cavities))
