@@ -81,7 +81,7 @@ def _is_solid(entry: RhinoObject) -> bool:
 
 
 def _loose_solids(objects: list[RhinoObject], tolerance: float, sort: SolidSorter) -> list[list[RhinoObject]]:
-    """The solids that open objects bound together, each as objects of one face. None unless all close."""
+    """The solids that open objects bound together, each as objects of one face. Empty unless all close."""
     singles = [entry._replace(faces=[face]) for entry in objects for face in entry.faces]
     with suppress(InputError):
         if not why_open(faces := _contents(singles, tolerance).faces, tolerance):

@@ -25,8 +25,8 @@ _SAME, _NEARLY_SAME = 2.0**-20, 2e-5
 _LARGE = 0.02
 # More closed pieces than this are pores, and no cavities to keep.
 _MOST_CAVITIES = 100
-# A piece is a sheet if its mean normal is at least this long.
-_SHEET = 0.5
+# A piece is a sheet if its mean normal is at least this long. Only so many pieces are looked at for that.
+_SHEET, _MOST_SHEETS = 0.5, 100
 # So many large pieces are described.
 _NAMED = 5
 # Holes are small while their caps have less than this share of the mesh's own area.
@@ -147,7 +147,7 @@ def _refuse_touching_walls(mesh: Triangles, pieces: Array, suspects: Array) -> N
     attached, loose = (
         np.bincount(pieces[found // 3], minlength=count) for found in (np.flatnonzero(shared), edges.open)
     )
-    for number in np.flatnonzero(suspects & (attached > 0) & (loose == 0))[:_MOST_CAVITIES].tolist():
+    for number in np.flatnonzero(suspects & (attached > 0) & (loose == 0))[:_MOST_SHEETS].tolist():
         wall = mesh.part(pieces == number)
         # A sheet has a rim, and its normals do not cancel as those of a cup or a tube do.
         if len(wall.edges.open) and lengths(wall.doubled_areas.sum(axis=0)) > _SHEET * 2 * wall.areas.sum():

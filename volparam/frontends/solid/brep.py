@@ -23,6 +23,8 @@ from volparam.spline.tensor import Spline
 
 # Points closer than this share of the diagonal are one. CAD systems leave gaps of up to about that.
 SAME = 1e-5
+# No tolerance below this share is aimed at, as CAD files are no more exact.
+LEAST_TOLERANCE = 1e-7
 # The triangles of the faces are asked to keep to them within this share of the diagonal.
 DEFLECTION = 1e-3
 _FLAT, _WELD = 1e-7, 1e-9
@@ -219,6 +221,11 @@ class Solid:
             for use in (use for loop in face.loops for use in loop):
                 users[use.edge].append((index, use))
         return users
+
+    @cached_property
+    def beside(self) -> Array:
+        """The two faces (edges, 2) of each edge of an uncut solid."""
+        return np.array([[face for face, _ in users] for users in self.users]).reshape(-1, 2)
 
     def face_groups(self, hidden: Array) -> Array:
         """A label for each face, the same for those that the `hidden` edges (a mask) join."""

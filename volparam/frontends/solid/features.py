@@ -10,7 +10,7 @@ from functools import cached_property
 
 import numpy as np
 
-from volparam.frontends.solid.brep import SAME, CadFace, Solid
+from volparam.frontends.solid.brep import LEAST_TOLERANCE, SAME, CadFace, Solid
 from volparam.frontends.solid.virtual_topology import outline
 from volparam.geometry.triangles import search_tree
 from volparam.spline.arrays import Array, extent, lengths
@@ -23,8 +23,6 @@ _KEEPING_AREA = 0.004
 _GAPS = 2.5
 # Such a gap explains a distance of up to so many times its width.
 _EXPLAINED = 1.5
-# Of the diagonal. CAD files are no more exact.
-_LEAST_TOLERANCE = 1e-7
 # The curvature is sampled at so many places, over this step in parameter.
 _SAMPLES, _STEP = 40, 1e-3
 # It counts where this share of the area has less, as the tip of a cone has no bound.
@@ -65,14 +63,9 @@ class Features:
         return self.tolerance * self.solid.diagonal
 
     @cached_property
-    def beside(self) -> Array:
-        """The two faces (edges, 2) of each edge."""
-        return np.array([[face for face, _ in users] for users in self.solid.users]).reshape(-1, 2)
-
-    @cached_property
     def widths(self) -> Array:
         """Twice the area over the outline's length: the width of a strip, and the radius of a disc."""
-        solid, beside = self.solid, self.beside
+        solid, beside = self.solid, self.solid.beside
         spans = np.array([edge.length for edge in solid.edges]) * (beside[:, 0] != beside[:, 1])
         outlines = np.bincount(beside.ravel(), spans.repeat(2), len(solid.faces))
         areas = np.array([face.area for face in solid.faces])
@@ -102,7 +95,7 @@ class Features:
         for index in np.flatnonzero(wanted < self.length).tolist():
             face = solid.faces[index]
             strip_in_doubt = self.widths[index] / 2 * face.area_in_doubt / face.area
-            least = max(_GAPS * max(self._gap(face), strip_in_doubt), _LEAST_TOLERANCE * solid.diagonal)
+            least = max(_GAPS * max(self._gap(face), strip_in_doubt), LEAST_TOLERANCE * solid.diagonal)
             wanted[index] = max(wanted[index], least)
         return np.minimum(wanted, self.length)
 
@@ -119,7 +112,7 @@ class Features:
     @cached_property
     def slivers(self) -> Array:
         """A mask of the faces that may be merged away: narrower than their neighbours must be followed."""
-        narrow, beside = self.widths < self.length, self.beside
+        narrow, beside = self.widths < self.length, self.solid.beside
         room = np.full(len(narrow), self.length)
         np.minimum.at(room, beside, np.where(narrow, np.inf, self._wanted)[beside[:, ::-1]])
         slivers = self.widths < room
@@ -153,7 +146,7 @@ class Features:
     @cached_property
     def strictest(self) -> Array:
         """A distance within which no shift of a face's edges changes its area by 1%."""
-        keeping_area = np.maximum(_KEEPING_AREA * self.widths, _LEAST_TOLERANCE * self.solid.diagonal)
+        keeping_area = np.maximum(_KEEPING_AREA * self.widths, LEAST_TOLERANCE * self.solid.diagonal)
         return np.minimum(self.allowed, keeping_area)
 
     @cached_property
@@ -165,10 +158,10 @@ class Features:
         solid = self.solid
         apart = search_tree(solid.vertices).query(solid.vertices, 2)[0][:, 1]
         sizes = np.r_[apart, [extent(edge.samples) for edge in solid.edges], self.widths] / solid.diagonal
-        finer = sizes[sizes > _LEAST_TOLERANCE].min() / _RESOLVED
+        finer = sizes[sizes > LEAST_TOLERANCE].min() / _RESOLVED
         coarser = _PASSED_OVER * self.widths[self.steps].max(initial=0) / solid.diagonal
         return list(dict.fromkeys([min(finer, SAME), SAME, max(coarser, SAME)]))
 
     def at_edges(self, by_face: Array) -> Array:
         """For each edge, the lesser of its two faces' values."""
-        return by_face[self.beside].min(axis=1)
+        return by_face[self.solid.beside].min(axis=1)

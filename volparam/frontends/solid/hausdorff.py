@@ -71,14 +71,13 @@ def _spread_probes(solid: Solid, on_edges: Array) -> tuple[Array, Array]:
     return spread[clear], np.repeat(np.arange(len(counts)), counts)[clear]
 
 
-def _probes(features: Features) -> tuple[Array, Array, int]:
+def _probes(solid: Solid) -> tuple[Array, Array, int]:
     """Points (n, 3) on the solid, the two faces (n, 2) of each, and how many of the first are on no edge."""
-    solid = features.solid
     counts = [int(np.clip(edge.length / (_EDGE_STEP * solid.diagonal), 16, 5000)) for edge in solid.edges]
     dense = [edge.path(np.linspace(0, 1, count)) for edge, count in zip(solid.edges, counts)]
     spread, faces = _spread_probes(solid, np.concatenate(dense))
     on_edges = [np.r_[points[: -1 : 1 + len(points) // 100], points[-1:]] for points in dense]
-    beside = np.repeat(features.beside, list(map(len, on_edges)), axis=0)
+    beside = np.repeat(solid.beside, list(map(len, on_edges)), axis=0)
     return np.concatenate([spread, *on_edges]), np.r_[np.c_[faces, faces], beside], len(spread)
 
 
@@ -120,7 +119,7 @@ def deviation_of(model: Model, virtual: VirtualTopology, features: Features) -> 
     # A surface goes on beyond its face, and the triangles do not.
     few = slice(None, None, 1 + len(points) // _SPREAD)
     from_model[few] = np.maximum(from_model[few], _beyond_faces(solid, points[few]))
-    probes, beside, spread = _probes(features)
+    probes, beside, spread = _probes(solid)
     enough = np.minimum(from_model.max(), features.allowed[beside].min(axis=1) / 2)
     from_solid = to_sides(probes, sides, samples, np.maximum(enough, 1e-10 * solid.diagonal))
     by_face = np.zeros(len(solid.faces))

@@ -4,12 +4,11 @@ A layout follows the edges between faces, so a spline face with creases is cut a
 pieces by their numbers, and the user knows only the file's faces. `ids` gives each piece's face.
 """
 
-from dataclasses import replace
-
 import numpy as np
 
 from volparam.frontends.solid.brep import Solid
 from volparam.frontends.solid.fit.patches import side_centres
+from volparam.frontends.solid.fit.sets import relabelled
 from volparam.patches.model import Model
 
 
@@ -22,4 +21,4 @@ def by_piece(model: Model, solid: Solid, ids: list[int]) -> Model:
         pieces = np.flatnonzero(np.equal(ids, face)).tolist() or sharing
         under = solid.nearest_faces(side_centres(model.patches, sides), pieces) if pieces[1:] else pieces[0]
         numbers[tuple(np.transpose(sides))] = 1 + under
-    return Model.of(model.patches, replace(model.topology, boundary_ids=numbers))
+    return relabelled(model, numbers)

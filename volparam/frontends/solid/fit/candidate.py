@@ -39,7 +39,7 @@ _TINY = 0.25
 # The volume may be off by this many times the tolerance, all over the boundary.
 _VOLUME_SLACK = 3
 # If no layout keeps to what the size of a face allows, one may stray so many times further.
-MOST_STRAYING = 3
+_MOST_STRAYING = 3
 
 
 @dataclass(frozen=True)
@@ -99,7 +99,7 @@ class Candidate:
     @property
     def close(self) -> bool:
         """Whether it is the solid."""
-        return self._has_the_volume and self.within_tolerance and self.strays.max() <= MOST_STRAYING
+        return self._has_the_volume and self.within_tolerance and self.strays.max() <= _MOST_STRAYING
 
     @property
     def covers_twice(self) -> bool:

@@ -4,12 +4,11 @@ The distance from the solid forces blocks to follow sharp edges. It says nothing
 meet smoothly, so a side may straddle one, and a load on either face would then act on the wrong area.
 """
 
-from dataclasses import replace
-
 import numpy as np
 
 from volparam.frontends.solid.features import Features
 from volparam.frontends.solid.fit.patches import side_centres
+from volparam.frontends.solid.fit.sets import relabelled
 from volparam.frontends.solid.hausdorff import side_params, to_sides
 from volparam.frontends.solid.virtual_topology import VirtualTopology
 from volparam.patches.model import Model
@@ -59,9 +58,7 @@ def with_true_ids(model: Model, virtual: VirtualTopology) -> Model:
         if ends := [end for end in model.outer_faces if ids[end] - 1 in members]:
             under = virtual.solid.nearest_faces(side_centres(model.patches, ends), members)
             ids[tuple(np.transpose(ends))] = under + 1
-    if (ids == model.topology.boundary_ids).all():
-        return model
-    return Model.of(model.patches, replace(model.topology, boundary_ids=ids))
+    return relabelled(model, ids)
 
 
 def _iso_line(side: Spline, points: Array, reach: float) -> tuple[int, float] | None:

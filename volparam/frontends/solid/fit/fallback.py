@@ -12,7 +12,6 @@ from volparam.frontends.solid.features import Features
 from volparam.frontends.solid.fit.candidate import Candidate
 from volparam.frontends.solid.fit.sets import AREA_TOLERANCE, without_remains_of_slivers
 from volparam.frontends.solid.unstructured.geometry import Geometry
-from volparam.frontends.solid.unstructured.hexahedra import Hexahedra
 from volparam.frontends.solid.unstructured.method import (
     WAYS,
     check_narrow_faces,
@@ -75,21 +74,13 @@ def _candidates(features: Features, request: Request, faults: list[str]) -> Iter
     """
     virtual, options, monitor = VirtualTopologies.of(features.solid).seams, request.options, request.monitor
     strictness, straying, meshed = np.ones(len(features.solid.faces)), 1.0, False
-
-    def fitted(hexahedra: Hexahedra) -> Candidate:
-        model = patches_on(_geometry(features, strictness), hexahedra, options)
-        return Candidate(
-            "unstructured", SplineMap(without_remains_of_slivers(model, features)), virtual, features
-        )
-
+    geometry = _geometry(features, strictness)
     for way in WAYS:
         # A second bold way helps where the mesher failed, and not where its mesh could not be coarsened.
         if meshed and way.phases is BOLD:
             continue
         try:
-            hexahedra = coarse_hexahedra(
-                _geometry(features, strictness), way._replace(straying=straying), options, monitor
-            )
+            hexahedra = coarse_hexahedra(geometry, way._replace(straying=straying), options, monitor)
         except MeshingError as error:
             hexahedra, fault = None, str(error)
         else:
@@ -99,21 +90,24 @@ def _candidates(features: Features, request: Request, faults: list[str]) -> Iter
             monitor.tell("detail", f"{fault}; meshing another way")
             continue
         for _ in range(_FITS):
-            yield (candidate := fitted(hexahedra))
+            model = without_remains_of_slivers(patches_on(geometry, hexahedra, options), features)
+            yield (candidate := Candidate("unstructured", SplineMap(model), virtual, features))
             if not candidate.within_tolerance:
                 straying *= _CLOSER
                 break
+            if not candidate.missed.any():
+                break
             strictness *= _stricter(candidate)
-            if candidate.angle <= 0 or not candidate.missed.any():
+            geometry = _geometry(features, strictness)
+            if candidate.angle <= 0:
                 break
 
 
 def unstructured_candidate(features: Features, request: Request) -> Candidate:
     """The first that is sound and true, or else the best of those that fall short. Raises MeshingError."""
-    geometry, faults = _geometry(features, np.ones(len(features.widths))), list[str]()
-    lesser, misfits = list[Candidate](), list[Candidate]()
+    lesser, misfits, faults = list[Candidate](), list[Candidate](), list[str]()
     require_mesher()
-    check_narrow_faces(geometry, request.options.tolerance)
+    check_narrow_faces(features.solid, request.options.tolerance)
     for tried, candidate in enumerate(_candidates(features, request, faults), 1):
         fault = _fault(candidate)
         if not fault and candidate.angle > 0 and candidate.true:

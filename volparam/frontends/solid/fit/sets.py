@@ -21,7 +21,7 @@ from volparam.validity.sizes import side_areas
 _AREA_LIMIT, AREA_TOLERANCE = 0.01, 0.009
 
 
-def _relabelled(model: Model, ids: Array) -> Model:
+def relabelled(model: Model, ids: Array) -> Model:
     if np.array_equal(ids, model.topology.boundary_ids):
         return model
     return Model.of(model.patches, replace(model.topology, boundary_ids=ids))
@@ -51,12 +51,12 @@ def without_remains_of_slivers(model: Model, features: Features) -> Model:
     if len(sides := np.argwhere(np.r_[False, broken][ids])):
         centres, others = side_centres(model.patches, sides.tolist()), np.flatnonzero(~features.slivers)
         ids[tuple(sides.T)] = 1 + features.solid.nearest_faces(centres, others.tolist())
-    return _relabelled(model, ids)
+    return relabelled(model, ids)
 
 
 def _sharing(features: Features, ids: Array, lost: Array) -> list[Array]:
     """The `lost` (a mask by id) in connected sets of ids."""
-    pairs = ids[features.beside]
+    pairs = ids[features.solid.beside]
     labels = joined_by(len(lost), pairs[lost[pairs].all(axis=1)])
     return [members for members in groups_of(labels) if lost[members[0]]]
 
@@ -72,13 +72,13 @@ def with_true_sets(model: Model, features: Features, face_ids: Sequence[int], st
     Sides lie across the `straddled` edges (a mask).
     """
     ids = np.array(face_ids)
-    lost, pairs = np.zeros(ids.max() + 1, dtype=bool), ids[features.beside[straddled]]
+    lost, pairs = np.zeros(ids.max() + 1, dtype=bool), ids[features.solid.beside[straddled]]
     lost[ids[area_errors(model, features, ids) > _AREA_LIMIT]] = True
     lost[pairs[pairs[:, 0] != pairs[:, 1]]] = True
     renumbered = np.arange(len(lost))
     for number, members in enumerate(_sharing(features, ids, lost), len(lost)):
         renumbered[members] = number
-    return _relabelled(model, renumbered[np.r_[0, ids][model.topology.boundary_ids]])
+    return relabelled(model, renumbered[np.r_[0, ids][model.topology.boundary_ids]])
 
 
 def remarks_on_sets(model: Model, features: Features, face_ids: Sequence[int]) -> Iterator[str]:

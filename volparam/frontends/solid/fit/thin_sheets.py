@@ -12,15 +12,13 @@ import numpy as np
 
 from volparam.frontends.solid.features import Features
 from volparam.frontends.solid.fit.patches import faces_under_sides
-from volparam.frontends.solid.layouts.snapping import with_ends
+from volparam.frontends.solid.layouts.snapping import Ends, with_ends
 from volparam.frontends.solid.layouts.wireframe import Wireframe
 from volparam.geometry.connectivity import joined_by
 from volparam.patches.model import Model
 from volparam.patches.topology import Topology, layer, topology_of
 from volparam.spline.arrays import EPS, Array, groups_of, lengths
 from volparam.spline.tensor import Spline
-
-Ends = tuple[int, int]
 
 # A leg of a control net is due to a step if it is under so many tolerances long, and as near to it.
 _SHORT = 3

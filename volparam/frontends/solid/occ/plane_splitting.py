@@ -98,9 +98,7 @@ def _are_closed(cells: Solid) -> bool:
 def _is_whole(cells: Solid, before: Solid) -> bool:
     """Whether each cut lies between two cells and each other face on one, and no area was lost."""
     uses = np.bincount([face for cell in cells.cells for face, _ in cell])
-    areas = [
-        sum(face.triangles.areas.sum() for face in solid.faces if face.number) for solid in (cells, before)
-    ]
+    areas = [sum(face.area for face in solid.faces if face.number) for solid in (cells, before)]
     return (
         uses.tolist() == [1 if face.number else 2 for face in cells.faces]
         and abs(areas[0] / areas[1] - 1) < 0.01

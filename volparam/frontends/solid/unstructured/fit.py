@@ -20,6 +20,8 @@ from volparam.spline.knots import KnotVector
 _BASES = (KnotVector.clamped(2), *(KnotVector.uniform(3, 3 + cells) for cells in (1, 2, 4, 8)))
 # Sides are brought within this share of the tolerance. That leaves room to open cusps.
 _AIM = 0.7
+# Across a gap of more tolerances than this, no site is near enough to both the edge and the face.
+_WIDEST_GAP = 2
 # An axis is at fault if it misses by this share of what the worse one does.
 _AT_FAULT = 0.6
 _ROUNDS = 8
@@ -52,7 +54,8 @@ def _bridge_gaps(geometry: Geometry, sites: Array, pairs: Array, tolerance: floa
     numbers, faces = pairs.T
     offsets = geometry.project(faces, sites[numbers])[0] - sites[numbers]
     gaps = lengths(offsets) / tolerance
-    wide = np.flatnonzero((gaps > _AIM) & (gaps < 2))
+    wide = np.flatnonzero((gaps > _AIM) & (gaps < _WIDEST_GAP))
+    # A site beside several faces takes the last of its moves, which is across the widest gap.
     wide = wide[np.argsort(gaps[wide], kind="stable")]
     sites[numbers[wide]] += offsets[wide] * np.minimum(1 - _AIM / gaps[wide], 0.5)[:, None]
 

@@ -12,6 +12,7 @@ import numpy as np
 from volparam import limits
 from volparam.errors import InputError
 from volparam.frontends.blocks.mesher import call_netgen, tetrahedra_in
+from volparam.frontends.solid.brep import LEAST_TOLERANCE, Solid
 from volparam.frontends.solid.unstructured import netgen_mesh
 from volparam.frontends.solid.unstructured.fit import fitted
 from volparam.frontends.solid.unstructured.geometry import Geometry
@@ -27,8 +28,6 @@ from volparam.runtime.monitor import Monitor
 from volparam.runtime.wording import face_list
 from volparam.spline.arrays import Array
 
-# No tolerance below this is aimed at, as CAD files are no more exact.
-_LEAST_TOLERANCE = 1e-7
 # A narrow face takes at least this many patches for each time that its width goes into its length.
 _PATCHES_A_WIDTH = 0.6
 # The skin is tidied so many times, and more often if it starts as Open CASCADE's long, thin triangles.
@@ -84,9 +83,8 @@ def _check_points(model: Model) -> None:
         )
 
 
-def check_narrow_faces(geometry: Geometry, tolerance: float) -> None:
+def check_narrow_faces(solid: Solid, tolerance: float) -> None:
     """Refuse, before any meshing, a part whose narrow faces alone would take too many patches."""
-    solid = geometry.solid
     outlines = [
         sum(solid.edges[use.edge].length for loop in face.loops for use in loop) for face in solid.faces
     ]
@@ -110,7 +108,7 @@ def _skin(geometry: Geometry, fineness: Fineness | None) -> Skin:
 
 def coarse_hexahedra(geometry: Geometry, way: Way, options: Options, monitor: Monitor) -> Hexahedra | None:
     """None if bold coarsening left folds, so that only a careful way is worth trying. Raises MeshingError."""
-    tolerance = max(options.tolerance, _LEAST_TOLERANCE)
+    tolerance = max(options.tolerance, LEAST_TOLERANCE)
     prices = Prices(way.straying * tolerance, tiny=way.merging * tolerance, aim=0.0, bend=way.bend)
     passes = _PASSES if way.fineness else _PASSES_FOR_NEEDLES
     skin = tidied(geometry, curved_skin(geometry, _skin(geometry, way.fineness)), prices, passes)
@@ -129,7 +127,7 @@ def coarse_hexahedra(geometry: Geometry, way: Way, options: Options, monitor: Mo
 
 def patches_on(geometry: Geometry, hexahedra: Hexahedra, options: Options) -> Model:
     """In the solid's frame, with its faces' numbers as boundary ids."""
-    tolerance = max(options.tolerance, _LEAST_TOLERANCE)
+    tolerance = max(options.tolerance, LEAST_TOLERANCE)
     model = fitted(geometry, hexahedra, tolerance, options.max_control_points)
     _check_points(model)
     return model.with_points(geometry.in_space(opened(geometry, hexahedra, model, tolerance).points))

@@ -53,7 +53,7 @@ def _segment_labels(geometry: Geometry, skin: Skin) -> tuple[Array, Array]:
     faces = faces.reshape(-1, 2)
     wanted = (faces[:, 0] != faces[:, 1]) | np.isin(keys[::2], edge_keys(skin.segments))
     segments, faces = sides[order[::2]][wanted], faces[wanted]
-    beside = np.array([[face for face, _ in users] for users in solid.users])
+    beside = solid.beside
     rows, edges = matches(edge_keys(faces), edge_keys(beside))
     if len(np.unique(rows[faces[rows, 0] != faces[rows, 1]])) < (faces[:, 0] != faces[:, 1]).sum():
         raise MeshingError("the triangles join faces that do not meet")
