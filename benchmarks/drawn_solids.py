@@ -13,7 +13,7 @@ from scipy.spatial.transform import Rotation
 
 from sample_inputs import modelled as cad
 from sample_inputs.modelled import Shape
-from volparam.frontends.solid.occ.shapes import parts
+from volparam.cad.shapes import parts
 from volparam.spline.arrays import Array
 
 Rng = np.random.Generator

@@ -6,10 +6,10 @@ import numpy as np
 
 from sample_inputs.sculpt import fitted, pulled, rounded, twisted
 from volparam.boundary.record import Boundary
-from volparam.patches.model import Model
 from volparam.spline.arrays import Array
 from volparam.spline.knots import KnotVector
 from volparam.spline.tensor import Spline
+from volparam.validity.spline_map import SplineMap
 
 FAMILIES = (
     "bent",
@@ -112,7 +112,7 @@ def valid_volume(seed: int) -> Spline:
         # Weights from 0.1 to 10 keep that range for as long as a milder shape can make up for it.
         weights = full_range ** min(1, 10 * strength) if family == "weights" else np.exp(strength * spread)
         volume = Spline(volume.bases, volume.points @ (stretch * np.sign(np.linalg.det(stretch))), weights)
-        boundary = Boundary.of_model(Model.of(volume), 0.0)
+        boundary = Boundary.of_model(SplineMap(volume), 0.0)
         if boundary.mapping.certificate.verdict == "proved" and not boundary.crossing:
             return volume
     raise RuntimeError(f"seed {seed} gave no valid volume")

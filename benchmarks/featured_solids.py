@@ -18,7 +18,7 @@ from scipy.spatial.transform import Rotation
 from benchmarks.drawn_solids import Rng, extrusion, loft, shaft, stepped, turned
 from sample_inputs import modelled as cad
 from sample_inputs.modelled import Shape
-from volparam.frontends.solid.occ.shapes import box_of, diagonal_of, parts, volume_of
+from volparam.cad.shapes import box_of, diagonal_of, parts, volume_of
 from volparam.runtime.children import ChildError, call_in_child
 
 _TRIES = 12

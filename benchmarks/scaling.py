@@ -9,7 +9,7 @@ import numpy as np
 from benchmarks.harness import STAND_INS, median_run, print_table, repeats_option, solve, warm_kernel_cache
 from sample_inputs.generate import faces_json
 from volparam.formats.readers import read_contents
-from volparam.frontends.faces.assemble import assemble
+from volparam.joining.faces.assemble import assemble
 from volparam.patches.topology import layer
 from volparam.spline.arrays import lengths
 from volparam.spline.knots import KnotVector

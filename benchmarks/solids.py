@@ -16,9 +16,9 @@ from benchmarks.drawn_solids import drawn, turned
 from benchmarks.featured_solids import featured_text
 from benchmarks.harness import judged, median_run, print_table, solve, warm_kernel_cache
 from sample_inputs.modelled import step_text, write_iges
+from volparam.cad.loading import opened
+from volparam.cad.shapes import diagonal_of, parts
 from volparam.formats.names import is_iges, is_step
-from volparam.frontends.solid.occ.loading import opened
-from volparam.frontends.solid.occ.shapes import diagonal_of, parts
 
 _HEADERS = (
     "Solid",

@@ -9,10 +9,10 @@ import numpy as np
 from sample_inputs import scanned
 from sample_inputs.sculpt import fitted, rounded, scattered_patches, twisted
 from sample_inputs.stand_ins import stand_ins
+from volparam.cad import process
 from volparam.formats import geomdl_json, gismo_xml, gotools_g2
 from volparam.formats.iges import writer as iges
-from volparam.frontends.multipatch.join import join
-from volparam.frontends.solid.occ import process
+from volparam.joining.join import join
 from volparam.patches.model import Model
 from volparam.patches.topology import Topology
 from volparam.runtime.files import write_atomic

@@ -5,7 +5,7 @@ import os
 import pickle
 import pkgutil
 import signal
-from contextlib import nullcontext
+from functools import cache
 
 import pytest
 from click.testing import CliRunner
@@ -16,11 +16,12 @@ from tests.support.finite_elements import read_mesh
 from tests.support.groups import GROUPS, gismo_file, named
 from tests.support.meshes import write_egg
 from tests.support.shapes import curved_volume, molar
+from tests.support.solids import SHIFT, SOLIDS, TURN
 from volparam.batch.worker import solve_here
+from volparam.cad import process
 from volparam.cli.commands import commands
-from volparam.frontends.mesh.layouts.box import boxes_in
-from volparam.frontends.solid.fit.search import RAISE_BUGS
-from volparam.frontends.solid.occ import process
+from volparam.layouts.boxes.box import boxes_in
+from volparam.layouts.problem import RAISE_BUGS
 from volparam.views import plot
 
 # The workers fill the cores already, and the programs that they start would each take them all.
@@ -102,6 +103,19 @@ def occ():
     return outside_program("tests.support.open_cascade")
 
 
+@pytest.fixture(scope="session")
+def solid_named(cad, occ):
+    """One of the `SOLIDS` as a B-rep, turned and moved."""
+    read = outside_program("volparam.cad.reading").read
+
+    @cache
+    def solid(name):
+        shape = cad.placed(SOLIDS[name][0](cad, occ), TURN, SHIFT)
+        return read(cad.step_text(shape), "STEP", None, 1e-4).solid
+
+    return solid
+
+
 @pytest.fixture
 def step_file(cad, tmp_path):
     def write(*shapes, name="part.step", unit="MM"):
@@ -122,7 +136,7 @@ def cad_in_process(monkeypatch):
         return sent(pkgutil.resolve_name(name)(*sent(arguments)))
 
     monkeypatch.setattr(process, "call_in_child", call)
-    monkeypatch.setattr("volparam.runtime.children.child_in_waiting", nullcontext)
+    monkeypatch.setattr("volparam.frontends.head_start.start_worker", lambda _: None)
 
 
 @pytest.fixture
@@ -147,7 +161,7 @@ def without_crossing_test(monkeypatch):
 @pytest.fixture
 def one_start(monkeypatch):
     """For tests of a fit that do not turn on its start. The contest between starts is half of a fit."""
-    starts = "volparam.frontends.mesh.fit.starts"
+    starts = "volparam.layouts.boxes.starts"
     monkeypatch.setattr(f"{starts}.boxes_in", lambda *arguments: boxes_in(*arguments)[:1])
     monkeypatch.setattr(f"{starts}.bent_box", lambda *_: [])
 
@@ -156,13 +170,13 @@ def one_start(monkeypatch):
 def rough_fit(one_start, monkeypatch):
     """For tests of what becomes of a mesh's fit, and not of how good it is: few samples of everything."""
     for name, count in {
-        "fit.level._PROBES": 600,
-        "fit.residuals._POINTS": 2000,
-        "fit.target._LEAST_POINTS": 3000,
+        "level._PROBES": 600,
+        "residuals._POINTS": 2000,
+        "target._LEAST_POINTS": 3000,
         "hausdorff._QUADS": 10_000,
         "hausdorff._SPREAD": 3000,
     }.items():
-        monkeypatch.setattr(f"volparam.frontends.mesh.{name}", count)
+        monkeypatch.setattr(f"volparam.fitting.icp.{name}", count)
 
 
 @pytest.fixture

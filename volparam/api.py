@@ -139,10 +139,10 @@ def parameterize(
     `initial` is an earlier result to start from. `listener(level, message)` hears the progress.
     Raises InputError, BoundaryError, or NotProvedError if no valid map was found.
     """
-    from volparam.frontends.base import Request
     from volparam.pipeline.driver import Store, drive
     from volparam.pipeline.job import Job
     from volparam.pipeline.state import planned_stages
+    from volparam.request import Request
 
     settings = options or Options()
     request = Request(settings, Monitor(settings.time_limit, listener))

@@ -66,6 +66,10 @@ class BoundaryError(VolparamError):
         self.places = list(places)
 
 
+class MeshingError(Exception):
+    """A mesher failed, or its answer is no mesh of the shape. The search for a layout goes on."""
+
+
 @contextmanager
 def about(subject: object) -> Iterator[None]:
     """Put `subject`, such as a file or a face, in front of the message of any error raised inside."""

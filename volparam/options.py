@@ -17,7 +17,7 @@ LAYOUT_SUFFIXES = (".vtk", ".vtu", ".msh", ".inp", ".mesh")
 # The settings that a fit depends on, by the noun of its front end.
 FIT_SETTINGS = {
     "mesh": ("fit_tolerance", "degree", "max_control_points", "layout"),
-    "solid": ("tolerance", "degree", "max_control_points", "layout", "solid"),
+    "solid": ("tolerance", "max_control_points", "layout", "solid"),
 }
 # The settings that each stage's result depends on, beyond those of the stages before it.
 STAGE_SETTINGS = FIT_SETTINGS | {

@@ -16,8 +16,8 @@ from tests.support.shapes import curved_volume, joined, ring_piece
 from volparam.errors import InputError
 from volparam.formats import geomdl_json, geopdes, gismo_xml
 from volparam.formats.mfem import writer as mfem_writer
-from volparam.frontends.multipatch.join import join
 from volparam.frontends.reading import read_result
+from volparam.joining.join import join
 from volparam.patches.model import Model
 from volparam.spline.knots import KnotVector
 from volparam.spline.measure import enclosed_volume

@@ -10,7 +10,7 @@ from tests.support.shapes import box
 from volparam.boundary.record import Boundary
 from volparam.frontends import reading
 from volparam.frontends.base import FrontEnd, Source
-from volparam.patches.model import Model
+from volparam.validity.spline_map import SplineMap
 
 
 @dataclass
@@ -19,7 +19,7 @@ class Brick(FrontEnd):
     sides: list[float]
 
     def build(self, request):
-        return Boundary.of_model(Model.of(box((0, 0, 0), self.sides, 2, 4)), request.options.tolerance)
+        return Boundary.of_model(SplineMap(box((0, 0, 0), self.sides, 2, 4)), request.options.tolerance)
 
     def describe(self):
         return {"brick": self.sides}

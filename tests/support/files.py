@@ -7,8 +7,8 @@ import numpy as np
 from sample_inputs.generate import faces_json
 from volparam.formats import gotools_g2
 from volparam.formats.geomdl_json import record_of
-from volparam.frontends.multipatch.join import join
 from volparam.frontends.reading import read_result
+from volparam.joining.join import join
 
 
 def write_faces(path, faces):

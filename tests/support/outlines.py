@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from volparam.frontends.solid.quad_layout.overlay import overlay
 from volparam.geometry.paths import straight
+from volparam.layouts.quads.overlay import overlay
 
 # Every outline is turned and moved, since symmetry about the axes hides mistakes.
 _TURN, _SHIFT = np.exp(0.7j), 5 - 3j

@@ -3,8 +3,8 @@ import numpy as np
 from sample_inputs import stand_ins
 from sample_inputs.sculpt import fitted, twisted
 from volparam.formats.shapes import Face
-from volparam.frontends.faces.assemble import assemble
-from volparam.frontends.multipatch.join import join
+from volparam.joining.faces.assemble import assemble
+from volparam.joining.join import join
 from volparam.patches.topology import Topology
 from volparam.spline.construct import extruded, line, revolved
 from volparam.spline.knots import KnotVector

@@ -35,7 +35,8 @@ class FitRecord:
 
     A fit that is no result has a `remedy`, and one read from a checkpoint is `resumed`.
     It is `of` a "mesh" or a "solid", and names its kind of `layout`. If that was a fallback, `blocking_faces`
-    are the numbers of those that kept a solid from getting blocks.
+    are the numbers of those that kept a solid from getting blocks. If a trial of stage 2 had a part in the
+    choice, `trial` has its options.
     """
 
     distance: Distance
@@ -45,6 +46,7 @@ class FitRecord:
     layout: str | None = None
     blocking_faces: tuple[int, ...] | None = None
     of: str = "solid"
+    trial: dict[str, object] | None = None
 
     def as_dict(self) -> dict[str, Any]:
         fallback = self.blocking_faces is not None
@@ -57,6 +59,7 @@ class FitRecord:
             "accepted": self.remedy is None,
             **({"layout": self.layout} if self.layout else {}),
             **({"of": self.of} if self.of == "mesh" else {}),
+            **({"trial": self.trial} if self.trial else {}),
             **({"fallback": True, "blocking_faces": list(self.blocking_faces or ())} if fallback else {}),
         }
 
@@ -76,7 +79,8 @@ class FitRecord:
                 remedy = None if entry["accepted"] else _FAILED
                 # The fits of meshes once named no layout.
                 of = "mesh" if entry.get("of") == "mesh" or not layout else "solid"
-                return cls(distance, tolerance, remedy, layout=layout, blocking_faces=faces, of=of)
+                trial = dict(entry["trial"]) if "trial" in entry else None
+                return cls(distance, tolerance, remedy, False, layout, faces, of, trial)
         return None
 
 

@@ -10,7 +10,6 @@ from volparam.boundary.crossing import Crossing, find_crossing, find_seams
 from volparam.boundary.facets import Shell
 from volparam.boundary.fit_record import FitRecord
 from volparam.errors import InputError
-from volparam.patches.model import Model
 from volparam.patches.topology import SIDES, side_name
 from volparam.validity.spline_map import SplineMap
 
@@ -57,6 +56,7 @@ class Boundary:
     With `has_inside`, the interior came with the input or the fit, and is worth judging.
     If it `conforms`, as the patches that volparam made do, its topology lists all that meets. Any air between
     other sides, however narrow, is a slit or a hole.
+    It is `uncrossed` if the search for a layout has found so.
     """
 
     mapping: SplineMap
@@ -69,11 +69,11 @@ class Boundary:
     fit: FitRecord | None = None
     has_inside: bool = False
     conforms: bool = False
+    uncrossed: bool = False
 
     @classmethod
-    def of_model(cls, model: Model, tolerance: float) -> Boundary:
+    def of_model(cls, mapping: SplineMap, tolerance: float) -> Boundary:
         """For a lone patch that stays just as it is."""
-        mapping = SplineMap(model)
         size = mapping.survey.diagonal
         require_volume(mapping.survey.size, size)
         return cls(mapping, [Side("the volume's own")] * 6, size, tolerance)
@@ -82,7 +82,7 @@ class Boundary:
     def of_own(cls, mapping: SplineMap, tolerance: float, fit: FitRecord | None = None) -> Boundary:
         """For patches that volparam made, in a fit or in an earlier command."""
         if mapping.model.lone:
-            return replace(cls.of_model(mapping.model, tolerance), fit=fit, conforms=True)
+            return replace(cls.of_model(mapping, tolerance), fit=fit, conforms=True)
         return cls(mapping, [], mapping.survey.diagonal, tolerance, fit=fit, conforms=True)
 
     @property
@@ -124,6 +124,8 @@ class Boundary:
 
     @cached_property
     def crossing(self) -> Crossing | None:
+        if self.uncrossed:
+            return None
         return find_crossing(
             self._shell, 1 if self.mapping.survey.size > 0 else -1, self.seams, self.tolerance
         )

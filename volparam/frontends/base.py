@@ -6,25 +6,21 @@ kind. A new kind must give `source` and `build`; the other members have defaults
 """
 
 from dataclasses import dataclass, field
-from typing import Any, ClassVar, Literal, Protocol
+from typing import Any, ClassVar, Protocol
 
 import numpy as np
 
-from volparam.boundary.fit_record import FitRecord
 from volparam.boundary.record import Boundary
 from volparam.geometry.triangles import Triangles
-from volparam.options import Options, layout_files
 from volparam.patches.model import Model
 from volparam.patches.topology import Topology
-from volparam.runtime.monitor import Monitor
-from volparam.runtime.wording import face_list
-from volparam.spline.arrays import Array
+from volparam.request import Request
+from volparam.shapes.base import Shape
+from volparam.spline.arrays import Array, lengths
 from volparam.spline.tensor import Spline
 from volparam.validity.spline_map import SplineMap
 
 Report = dict[str, Any]
-# What becomes of an inside that the input came with. To improve one, it is made right-handed first.
-Inside = Literal["replace", "keep", "improve"]
 
 
 @dataclass(frozen=True)
@@ -46,36 +42,9 @@ class Source:
     conforms: bool = False
     from_cad: bool = False  # it is one of a CAD file's solids, which --solid chooses among
 
-
-@dataclass(frozen=True)
-class Request:
-    """What a command asks of a front end. --layout is interpreted here, and nowhere else."""
-
-    options: Options
-    monitor: Monitor
-    inside: Inside = "replace"
-
-    @property
-    def layout(self) -> str:
-        """The name of the layout, or "file" for the user's own blocks."""
-        return "file" if layout_files(self.options) else self.options.layout
-
-    @property
-    def padded(self) -> bool:
-        return self.layout == "padded"
-
-    @property
-    def cuts_up(self) -> bool:
-        """Whether the input is to be laid out as a solid, whatever patches it has."""
-        return self.layout in ("blocks", "unstructured")
-
-    @property
-    def keeps_patches(self) -> bool:
-        return not (self.padded or self.cuts_up)
-
-    @property
-    def keeps_inside(self) -> bool:
-        return self.inside != "replace" and self.keeps_patches
+    def believed(self, tolerance: float) -> Boundary:
+        """The boundary of a result that `conforms`."""
+        return Boundary.of_own(SplineMap(Model.of(self.volumes, self.topology)), tolerance)
 
 
 class FrontEnd(Protocol):
@@ -108,21 +77,20 @@ class FrontEnd(Protocol):
         """The map that came in, if the result can be held against it and must be no worse."""
         return None
 
+    @property
+    def shape(self) -> Shape | None:
+        """What patches are fitted to, if anything."""
+        return None
+
     def triangles(self) -> list[Triangles]:
-        """Each face of the shape that patches are fitted to, for pictures."""
-        return []
+        """Those of each face of the shape, for pictures."""
+        return [face.triangles for face in self.shape.faces] if self.shape else []
 
     def distance_field(self, model: Model, points: Array) -> Array:
         """At `points` (n, 3) on the model's boundary, the distance (n,) to the input over its diagonal."""
-        return np.zeros(len(points))
-
-
-def warn_of_fallback(record: FitRecord, request: Request) -> None:
-    if (faces := record.blocking_faces) is not None:
-        where = f"; in the way: {face_list(faces)}" if faces else ""
-        request.monitor.tell(
-            "warning", f"no blocks were found, so the layout falls back to unstructured hexahedra{where}"
-        )
+        if not (shape := self.shape):
+            return np.zeros(len(points))
+        return lengths(shape.onto(range(len(shape.faces)), points) - points) / shape.surface.diagonal
 
 
 FILE_REFUSAL = "holds splines, and --layout FILE is for a triangle mesh or a CAD solid; drop it"

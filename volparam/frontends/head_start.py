@@ -1,16 +1,18 @@
 """Work for an input that can begin before the numerics are imported. So this module imports none of them."""
 
-from collections.abc import Sequence
-from contextlib import AbstractContextManager, nullcontext
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 from pathlib import Path
 
+from volparam.cad import LIBRARY
 from volparam.formats.names import is_step
+from volparam.runtime.children import keeping_workers, start_worker
 
 
-def head_start(paths: Sequence[Path]) -> AbstractContextManager[None]:
+@contextmanager
+def head_start(paths: Sequence[Path]) -> Iterator[None]:
     """Open CASCADE takes a second to load, which its process can spend while this one loads the rest."""
-    if len(paths) != 1 or not is_step(paths[0]):
-        return nullcontext()
-    from volparam.runtime.children import child_in_waiting
-
-    return child_in_waiting("volparam.frontends.solid.occ.reading")
+    with keeping_workers():
+        if len(paths) == 1 and is_step(paths[0]):
+            start_worker(LIBRARY)
+        yield

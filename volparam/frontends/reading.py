@@ -7,12 +7,12 @@ from collections.abc import Callable, Sequence
 from dataclasses import replace
 from pathlib import Path
 
+from volparam.cad import process
 from volparam.errors import InputError, about, printable
 from volparam.formats.names import IGES_SUFFIXES, MESH_SUFFIXES, STEP_SUFFIXES, is_iges, is_mesh, needs_fit
 from volparam.formats.readers import read_contents
 from volparam.formats.text import decode, read_bytes
 from volparam.frontends.base import FrontEnd, Source
-from volparam.frontends.solid.occ import process
 from volparam.frontends.splines import patch_input, require_box, sorted_into_solids, splines_of
 from volparam.options import Options, layout_files
 from volparam.runtime.checksum import digest_of
@@ -36,15 +36,13 @@ def _read_mesh(path: Path, options: Options) -> FrontEnd:
 
 def _read_solid(path: Path, options: Options, data: bytes = b"") -> FrontEnd:
     """`data` is the file's content, if it has been read already."""
-    from volparam.frontends.solid.front_end import SolidInput
-    from volparam.frontends.solid.part import Part
+    from volparam.cad.part import Part
+    from volparam.frontends.solid import SolidInput
 
     kind, data = "IGES" if is_iges(path) else "STEP", data or read_bytes(path)
     arguments = (decode(data), kind, options.solid, options.tolerance)
     patience = _PATIENCE + _PATIENCE_A_MB * len(data) / 2**20
-    part = process.call(
-        "volparam.frontends.solid.occ.reading.read", arguments, f"reading a solid from {kind}", patience
-    )
+    part = process.call("volparam.cad.reading.read", arguments, f"reading a solid from {kind}", patience)
     source = Source(name_of([path]), digest_of([data]), part.units, part.changes, from_cad=True)
     if isinstance(part, Part):
         return SolidInput(source, part)

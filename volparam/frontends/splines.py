@@ -7,15 +7,15 @@ from dataclasses import replace
 from typing import Any
 
 from volparam import limits
+from volparam.cad import process
 from volparam.errors import InputError
 from volparam.formats.open_edges import size_of, why_open
 from volparam.formats.shapes import Contents, Face, as_one_solid
 from volparam.formats.trimming import LEAST_TOLERANCE
 from volparam.frontends.base import FrontEnd, Source
-from volparam.frontends.faces.arrange import arrange, measure_gaps
-from volparam.frontends.faces.front_end import FacesInput
-from volparam.frontends.multipatch.front_end import PatchesInput
-from volparam.frontends.solid.occ import process
+from volparam.frontends.faces import FacesInput
+from volparam.frontends.patches import PatchesInput
+from volparam.joining.faces.arrange import arrange, measure_gaps
 from volparam.options import Options
 from volparam.patches.boundary_groups import merged
 from volparam.patches.topology import Topology
@@ -101,9 +101,7 @@ def _inexact_cuts(faces: list[Face], size: float) -> Iterator[str]:
 
 def _sew(function: str, faces: Sequence[Face], *arguments: object) -> Any:
     doing, patience = f"sewing {counted(len(faces), 'face')}", _PATIENCE + _PATIENCE_A_FACE * len(faces)
-    return process.call(
-        f"volparam.frontends.solid.occ.building.{function}", (faces, *arguments), doing, patience
-    )
+    return process.call(f"volparam.cad.building.{function}", (faces, *arguments), doing, patience)
 
 
 def sorted_into_solids(faces: Sequence[Face], tolerance: float) -> list[list[int]]:
@@ -117,7 +115,7 @@ def _sewn_input(
     source: Source, faces: list[Face], number: int | None, tolerance: float, choice: tuple[int, int] | None
 ) -> FrontEnd:
     """`choice` is as in `Contents`, if a reader has made it already."""
-    from volparam.frontends.solid.front_end import SolidInput
+    from volparam.frontends.solid import SolidInput
 
     part = _sew("part_of", faces, None if choice else number, tolerance)
     part = replace(part, number=choice[0], count=choice[1]) if choice else part

@@ -132,3 +132,10 @@ class Model:
         for stack in self.space.stacks:
             grids |= zip(stack.patches.tolist(), stack.grids(self.points, rule))
         return [grids[patch] for patch in range(self.space.count)]
+
+
+def side_centres(patches: Sequence[Spline], sides: Sequence[Sequence[int]]) -> Array:
+    """The middles (n, 3) of these `sides`, each a patch and its side."""
+    return np.array(
+        [patches[patch].side(*divmod(side, 2)).grid([np.array([0.5])] * 2)[0, 0] for patch, side in sides]
+    )

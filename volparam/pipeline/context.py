@@ -1,10 +1,11 @@
-"""What every job runs inside: its clock and its threads."""
+"""What every job runs inside: its clock, its threads and its child processes."""
 
 from collections.abc import Iterator
 from contextlib import contextmanager
 
 import numpy as np
 
+from volparam.runtime.children import keeping_workers
 from volparam.runtime.jit import announcing_compilation
 from volparam.runtime.monitor import Monitor, watched_by
 from volparam.runtime.threads import using_threads
@@ -18,6 +19,7 @@ def working(threads: int | None, monitor: Monitor) -> Iterator[None]:
         watched_by(monitor),
         using_threads(threads),
         announcing_compilation(lambda: monitor.tell("note", notice)),
+        keeping_workers(),
         np.errstate(all="ignore"),
     ):
         yield

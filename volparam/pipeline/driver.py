@@ -20,12 +20,13 @@ from volparam.errors import (
     VolparamError,
     printable,
 )
-from volparam.frontends.base import Report, Request, Source
+from volparam.frontends.base import Report, Source
 from volparam.pipeline.context import working
 from volparam.pipeline.job import Job
 from volparam.pipeline.outcome import Outcome, final_report, remedy_for_unproved, why_unproved
 from volparam.pipeline.report import boundary_report, no_layout_report, refusal_report, timeout_report
 from volparam.pipeline.state import PROVING_STAGES, State, advance, stages_done
+from volparam.request import Request
 from volparam.validity.spline_map import SplineMap
 from volparam.validity.warm_up import load_kernels
 

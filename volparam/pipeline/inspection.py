@@ -17,7 +17,7 @@ from volparam.errors import (
 )
 from volparam.export_options import ELEMENT_FORMATS, ExportOptions
 from volparam.formats.names import export_format
-from volparam.frontends.base import FrontEnd, Report, Request, Source
+from volparam.frontends.base import FrontEnd, Report, Source
 from volparam.frontends.reading import name_of, read_input, read_result, require_volumes
 from volparam.options import Options
 from volparam.pipeline.checkpoints import Recipe
@@ -34,6 +34,7 @@ from volparam.pipeline.report import (
     refusal_report,
     timeout_report,
 )
+from volparam.request import Request
 from volparam.runtime.monitor import Monitor
 from volparam.validity.spline_map import SplineMap
 

@@ -7,10 +7,11 @@ from dataclasses import dataclass, replace
 from volparam.boundary.admit import admit
 from volparam.boundary.record import Boundary
 from volparam.errors import InputError, about
-from volparam.frontends.base import FrontEnd, Request, Source
+from volparam.frontends.base import FrontEnd, Source
 from volparam.options import Options
 from volparam.patches.model import Model
 from volparam.pipeline.checkpoints import FIT_NAME, Recipe
+from volparam.request import Request
 
 
 def _as_it_was_made(recipe: Recipe, request: Request, conforms: bool) -> Request:

@@ -10,7 +10,7 @@ from volparam.boundary.admit import refuse_contacts
 from volparam.boundary.record import Boundary
 from volparam.errors import MisfitError, VolparamError, about, printable
 from volparam.formats.names import export_path
-from volparam.frontends.base import Report, Request, Source
+from volparam.frontends.base import Report, Source
 from volparam.frontends.reading import name_of, read_input, read_result, require_volumes
 from volparam.options import Options, layout_files
 from volparam.patches.model import Model
@@ -23,6 +23,7 @@ from volparam.pipeline.job import Job
 from volparam.pipeline.outcome import Outcome
 from volparam.pipeline.outputs import Outputs
 from volparam.pipeline.state import State, next_recipe, planned_stages, stages_done
+from volparam.request import Request
 from volparam.runtime.files import locked
 from volparam.runtime.monitor import Monitor
 from volparam.stages.initial import require_same_layout

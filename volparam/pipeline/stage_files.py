@@ -2,14 +2,16 @@
 
 from collections.abc import Sequence
 from contextlib import ExitStack
+from dataclasses import replace
 from pathlib import Path
 
 from volparam.boundary.record import Boundary
 from volparam.errors import InputError, MisfitError, NoLayoutError, VolparamError, printable
 from volparam.formats.names import EXPORT_SUFFIXES
-from volparam.frontends.base import FrontEnd, Request
+from volparam.frontends.base import FrontEnd
 from volparam.frontends.reading import name_of, read_input
 from volparam.options import Options, layout_files
+from volparam.patches.refine import requested_bases
 from volparam.pipeline import checkpoints
 from volparam.pipeline.checkpoints import FIT_NAME, RUN_NAMES
 from volparam.pipeline.driver import Store, drive
@@ -17,8 +19,10 @@ from volparam.pipeline.job import Job
 from volparam.pipeline.outcome import Outcome
 from volparam.pipeline.outputs import Outputs
 from volparam.pipeline.state import PROVING_STAGES, State
+from volparam.request import Request
 from volparam.runtime.files import ensure_folder, locked
 from volparam.runtime.monitor import Monitor
+from volparam.validity.spline_map import SplineMap
 
 
 class _StageFile(Store):
@@ -52,7 +56,9 @@ class _FirstStageFile(_StageFile):
 
     def resume(self, job: Job, start: State) -> State:
         if not job.stages:
-            self.keep(start)
+            model = start.mapping.model
+            model = model.rebased(requested_bases(model, replace(job.request.options, refine=0)))
+            self.keep(start if model is start.mapping.model else replace(start, mapping=SplineMap(model)))
         return start
 
     def refuse(self, error: VolparamError, start: State | None = None) -> None:

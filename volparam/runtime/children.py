@@ -11,10 +11,11 @@ import sys
 import threading
 import time
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager, nullcontext, suppress
+from contextlib import contextmanager, suppress
 from contextvars import ContextVar
 from pathlib import Path
 from queue import Empty, SimpleQueue
+from subprocess import DEVNULL, PIPE
 from typing import IO, Any
 
 from volparam.errors import InputError, VolparamError
@@ -23,9 +24,7 @@ from volparam.runtime.tuning import tune_process
 _POLL_SECONDS = 0.2
 _PR_SET_PDEATHSIG = 1
 
-Child = subprocess.Popen[bytes]
-
-_waiting: ContextVar[list[Child] | None] = ContextVar("waiting", default=None)
+_kept: ContextVar[dict[str, "_Worker"] | None] = ContextVar("kept", default=None)
 # In a child: the way to its parent, and how long that waits for a word.
 _answers: IO[bytes] | None = None
 _patience = 0.0
@@ -86,96 +85,123 @@ def tell_parent(progress: str) -> None:
         _send("progress", progress)
 
 
+def _answer(name: str, arguments: tuple[Any, ...]) -> Any:
+    """What the function returns, or an error that the parent can raise."""
+    module, _, function = name.rpartition(".")
+    try:
+        return getattr(importlib.import_module(module), function)(*arguments)
+    except VolparamError as error:
+        return error
+    except ImportError as error:
+        return ImportError(str(error))
+    except MemoryError:
+        return InputError("the memory ran out; free some, or raise its limit")
+    except Exception as error:
+        return ChildError("failed", f"{type(error).__name__}: {error}"[:120])
+
+
 def serve(first_import: str) -> None:
-    """The child's side: a call on standard input, and its result or error on standard output."""
+    """The child's side: calls on standard input, and their results or errors on standard output."""
     global _answers, _patience
     _answers = os.fdopen(os.dup(1), "wb")
     os.dup2(os.open(os.devnull, os.O_WRONLY), 1)
     tune_process()
-    with suppress(Exception):  # the call will meet the same error, and report it
+    with suppress(Exception):  # a call will meet the same error, and report it
         importlib.import_module(first_import)
-    name, arguments, _patience = pickle.load(sys.stdin.buffer)
-    _expect_to_hang_after(_patience)
-    module, _, function = name.rpartition(".")
-    try:
-        answer = getattr(importlib.import_module(module), function)(*arguments)
-    except VolparamError as error:
-        answer = error
-    except ImportError as error:
-        answer = ImportError(str(error))
-    except MemoryError:
-        answer = InputError("the memory ran out; free some, or raise its limit")
-    except Exception as error:
-        answer = ChildError("failed", f"{type(error).__name__}: {error}"[:120])
-    _send("answer", answer)
+    with suppress(EOFError):
+        while True:
+            name, arguments, _patience = pickle.load(sys.stdin.buffer)
+            _expect_to_hang_after(_patience)
+            _send("answer", _answer(name, arguments))
+            faulthandler.cancel_dump_traceback_later()
     os._exit(0)  # taking compiled libraries down in order is slow, and can crash
 
 
-@contextmanager
-def _started(first_import: str = "sys") -> Iterator[Child]:
-    command, environment = python_child(f"from {__name__} import serve; serve({first_import!r})")
-    pipes: dict[str, Any] = {
-        "stdin": subprocess.PIPE,
-        "stdout": subprocess.PIPE,
-        "stderr": subprocess.DEVNULL,
-    }
-    with subprocess.Popen(command, env=environment, **pipes) as child:
+class _Worker:
+    """A child that answers one call after another. Pipes block, so each call has a thread of its own."""
+
+    def __init__(self, first_import: str) -> None:
+        command, environment = python_child(f"from {__name__} import serve; serve({first_import!r})")
+        self.child = subprocess.Popen(command, env=environment, stdin=PIPE, stdout=PIPE, stderr=DEVNULL)
+
+    def end(self) -> None:
+        self.child.kill()
+        with suppress(OSError), self.child:  # a question may be left half written
+            pass
+
+    def _converse(self, question: bytes, messages: SimpleQueue[tuple[str, Any]]) -> None:
+        assert self.child.stdin and self.child.stdout
         try:
-            yield child
-        finally:
-            child.kill()
-            assert child.stdin
-            with suppress(OSError):  # a question may be left half written
-                child.stdin.close()
+            self.child.stdin.write(question)
+            self.child.stdin.flush()
+            while (message := pickle.load(self.child.stdout))[0] == "progress":
+                messages.put(message)
+        except Exception:  # a crash may cut a pickle off anywhere
+            message = "end", None
+        messages.put(message)
+
+    def ask(self, question: bytes, patience: float, meanwhile: Callable[[str], None]) -> Any:
+        messages = SimpleQueue[tuple[str, Any]]()
+        threading.Thread(target=self._converse, args=(question, messages), daemon=True).start()
+        deadline, kind, content = time.monotonic() + patience, "progress", ""
+        while kind == "progress":
+            meanwhile(content)
+            if time.monotonic() > deadline:
+                raise ChildError("hung", f"no answer in {patience:.0f} s")
+            with suppress(Empty):
+                kind, content = messages.get(timeout=_POLL_SECONDS)
+                deadline = time.monotonic() + patience
+        if kind == "end":
+            with suppress(subprocess.TimeoutExpired):
+                self.child.wait(_POLL_SECONDS)
+            raise ChildError("crashed", f"exit status {self.child.returncode}")
+        if isinstance(content, Exception):
+            raise content
+        return content
 
 
 @contextmanager
-def child_in_waiting(first_import: str) -> Iterator[None]:
-    """Start the child for the next call now, and have it import this module meanwhile."""
-    with _started(first_import) as child:
-        token = _waiting.set([child])
-        try:
-            yield
-        finally:
-            _waiting.reset(token)
+def keeping_workers() -> Iterator[dict[str, _Worker]]:
+    """Within this, the calls of one library go to one child, which so loads it only once."""
+    if (workers := _kept.get()) is not None:
+        yield workers
+        return
+    token = _kept.set(workers := {})
+    try:
+        yield workers
+    finally:
+        _kept.reset(token)
+        for worker in workers.values():
+            worker.end()
 
 
-def _converse(child: Child, question: bytes, messages: SimpleQueue[tuple[str, Any]]) -> None:
-    """Pass on what the child says, until it ends. Pipes block, so this has a thread of its own."""
-    assert child.stdin and child.stdout
-    with suppress(Exception):  # a crash may cut a pickle off anywhere
-        child.stdin.write(question)
-        child.stdin.close()
-        while True:
-            messages.put(pickle.load(child.stdout))
-    messages.put(("end", None))
+def start_worker(library: str) -> None:
+    """Have the child for calls of this `library`, which is the name of a module, import it from now on."""
+    workers = _kept.get()
+    if workers is not None and (library not in workers or workers[library].child.poll() is not None):
+        workers[library] = _Worker(library)
 
 
 def call_in_child(
-    name: str, arguments: tuple[Any, ...], patience: float, meanwhile: Callable[[str], None]
+    name: str,
+    arguments: tuple[Any, ...],
+    patience: float,
+    meanwhile: Callable[[str], None],
+    library: str = "",
 ) -> Any:
     """What the function with this dotted `name` returns, unless it is silent for `patience` seconds.
 
     `meanwhile` is called a few times a second with the latest progress, and abandons the child by raising.
+    The child is kept for the next call of the same `library`, if that is given and all goes well.
     """
-    question, messages = pickle.dumps((name, arguments, patience)), SimpleQueue[tuple[str, Any]]()
-    with nullcontext(ready.pop()) if (ready := _waiting.get()) else _started() as child:
-        threading.Thread(target=_converse, args=(child, question, messages), daemon=True).start()
-        deadline, kind, content = time.monotonic() + patience, "progress", ""
+    with keeping_workers() as workers:
+        start_worker(library)
+        worker = workers.pop(library)
         try:
-            while kind == "progress":
-                meanwhile(content)
-                if time.monotonic() > deadline:
-                    raise ChildError("hung", f"no answer in {patience:.0f} s")
-                with suppress(Empty):
-                    kind, content = messages.get(timeout=_POLL_SECONDS)
-                    deadline = time.monotonic() + patience
-            if kind == "end":
-                with suppress(subprocess.TimeoutExpired):
-                    child.wait(_POLL_SECONDS)
-                raise ChildError("crashed", f"exit status {child.returncode}")
+            answer = worker.ask(pickle.dumps((name, arguments, patience)), patience, meanwhile)
+            if library:
+                workers[library] = worker
+            return answer
         finally:
-            child.kill()
-    if isinstance(content, Exception):
-        raise content
-    return content
+            if library not in workers:
+                worker.end()

@@ -43,9 +43,10 @@ class Monitor:
         self._deadline = time.monotonic() + (math.inf if time_limit is None else time_limit)
         self._grace = max(_LEAST_GRACE_SECONDS, _GRACE_SHARE * (time_limit or 0))
         self._end_of_grace = math.inf
+        self._is_hurried = False
         self._listener = listener
         self._last_heard = time.monotonic()
-        self._thread = threading.current_thread()
+        self.thread = threading.current_thread()
         self.cut_short = False
         self.nlps: list[NlpRecord] = []
         self.gains: dict[str, dict[str, float]] = {}  # per problem, the lowest inner det J before and after
@@ -70,17 +71,30 @@ class Monitor:
         return now >= self._deadline
 
     def is_own_thread(self) -> bool:
-        """Whether the caller is the thread that made this, which alone reports progress."""
-        return threading.current_thread() is self._thread
+        """Whether the caller is the `thread` that alone reports progress."""
+        return threading.current_thread() is self.thread
 
     def tick(self, doing: str, progress: str = "") -> None:
         """Raise OutOfTimeError once the grace is over too, and break a long silence."""
-        if self._past_deadline() and time.monotonic() >= self._end_of_grace:
+        if self._past_deadline() and (self._is_hurried or time.monotonic() >= self._end_of_grace):
             self.cut_short = True
             raise OutOfTimeError(f"the time ran out while {doing}; raise --time-limit")
         silent = time.monotonic() - self._last_heard > _SILENT_SECONDS
         if silent and self.is_own_thread():
             self.tell("note", "; ".join(filter(None, [f"still {doing}", *self.counts, progress])))
+
+    @contextmanager
+    def without_grace(self) -> Iterator[None]:
+        """For work that can be dropped, and so stops at the time limit itself."""
+        self._is_hurried = True
+        try:
+            yield
+        finally:
+            self._is_hurried = False
+
+    def abandon(self) -> None:
+        """From any thread: have the work under this monitor stop at its next tick."""
+        self._deadline, self._is_hurried = -math.inf, True
 
     @contextmanager
     def outside_grace(self) -> Iterator[None]:
@@ -122,10 +136,18 @@ def watched_by(monitor: Monitor | None) -> Iterator[None]:
         _current.reset(token)
 
 
+def current_monitor() -> Monitor:
+    """The one that `tick` reports to. Outside a job it has no listener and no time limit."""
+    return _current.get() or Monitor()
+
+
+def tell(level: Level, message: str) -> None:
+    current_monitor().tell(level, message)
+
+
 def seconds_left() -> float:
     """Until the job's time limit. It is infinite without one."""
-    monitor = _current.get()
-    return monitor.seconds_left() if monitor else math.inf
+    return current_monitor().seconds_left()
 
 
 def tick(doing: str, progress: str = "") -> None:

@@ -38,6 +38,11 @@ def using_threads(count: int | None) -> Iterator[None]:
             _helpers.reset(token)
 
 
+def has_spare_thread() -> bool:
+    helpers = _helpers.get()
+    return bool(helpers and helpers[1])
+
+
 def parallel_map(function: Callable[[Piece], Answer], pieces: Sequence[Piece]) -> list[Answer]:
     """`function` of each piece, in order. Serial outside `using_threads`."""
     helpers = _helpers.get()

@@ -134,10 +134,12 @@ def harmonic_stage(mapping: SplineMap, monitor: Monitor, fitted: bool = False) -
 
     Patches that meet, and a `fitted` one, come with an inside of their own, which stays if it folds no more.
     """
-    points, iterations = harmonic_extension(mapping.model, mapping.model.points)
-    monitor.tell("detail", f"conjugate gradients: {iterations} iterations")
-    harmonic = mapping.with_points(points)
-    if mapping.model.lone and not fitted or folded_share(harmonic) < folded_share(mapping):
-        return harmonic
+    folded = np.inf if mapping.model.lone and not fitted else folded_share(mapping)
+    if folded:
+        points, iterations = harmonic_extension(mapping.model, mapping.model.points)
+        monitor.tell("detail", f"conjugate gradients: {iterations} iterations")
+        harmonic = mapping.with_points(points)
+        if np.isinf(folded) or folded_share(harmonic) < folded:
+            return harmonic
     monitor.tell("note", "keeping the given inside, as the harmonic map folds no less")
     return mapping

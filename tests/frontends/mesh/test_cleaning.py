@@ -8,8 +8,8 @@ from sample_inputs.scanned import collar, round_about
 from tests.support.meshes import BONE_VOLUME, COARSE_BONE, COLLAR, exact_obj, scan_of
 from volparam.errors import InputError
 from volparam.frontends.mesh.cleaning import cleaned
-from volparam.frontends.mesh.sharp_edges import sharp_points
 from volparam.geometry.triangles import Triangles
+from volparam.shapes.mesh.sharp_edges import sharp_points
 
 UP = np.array([0, 0, 1.0])
 

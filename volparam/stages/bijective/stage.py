@@ -71,7 +71,7 @@ def _worst_first(mapping: SplineMap) -> Array:
     return params[np.argsort(determinants_at(mapping.scaled(), params))]
 
 
-def bijective_stage(mapping: SplineMap, options: Options, monitor: Monitor) -> SplineMap:
+def without_folds(mapping: SplineMap, options: Options, monitor: Monitor) -> SplineMap:
     """A valid map with the same boundary, or the best attempt if none was found."""
     attempts = []
     for refinements in range(_REFINEMENTS + 1):
@@ -86,7 +86,12 @@ def bijective_stage(mapping: SplineMap, options: Options, monitor: Monitor) -> S
         before, after = net_in_words(mapping.model), net_in_words(finer)
         monitor.tell("note", f"the {before} net is too coarse; inserted knots to make it {after}")
         mapping = SplineMap.surveyed(finer)
-    best = max(attempts, key=rank_of)
+    return max(attempts, key=rank_of)
+
+
+def bijective_stage(mapping: SplineMap, options: Options, monitor: Monitor) -> SplineMap:
+    """As `without_folds`, and then with the lowest det J raised."""
+    best = without_folds(mapping, options, monitor)
     if best.certificate.valid and best.model.space.free.any() and not monitor.out_of_time():
         with suppress(OutOfTimeError):
             # In split tetrahedra, a higher det J than δ would be bought with worse angles.

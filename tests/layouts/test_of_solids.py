@@ -1,0 +1,139 @@
+import json
+import re
+
+import pytest
+
+import volparam
+from tests.support.environment import ROOT, cases, outside_program
+from tests.support.files import report_in
+from tests.support.solids import PLATE, SHIFT, SOLIDS, TURN, assert_follows_its_faces, with_crossing_bores
+from volparam.errors import OutOfTimeError
+from volparam.layouts import search
+from volparam.runtime.monitor import Monitor
+
+pytestmark = pytest.mark.usefixtures("cad_in_process")
+
+
+@pytest.mark.parametrize("name", cases(SOLIDS, quick=["shaft", "tetrahedron"]))
+def test_solids_in_any_position(cli, cad, occ, step_file, tmp_path, name):
+    draw, volume, most = SOLIDS[name]
+    path = step_file(cad.placed(draw(cad, occ), TURN, SHIFT))
+    cli("run", path, "-o", tmp_path)
+    report = report_in(tmp_path)
+    assert report["verdict"] == "proved" and report["patch_count"] <= most
+    assert report["volume"] == pytest.approx(volume, rel=2e-4)
+    assert report["quality"]["scaled_jacobian_min"] >= 0.1
+    assert_follows_its_faces(occ, tmp_path, path)
+
+
+@pytest.mark.parametrize("name", cases(["cylinder", "tube", "torus", "pocket"], quick=["torus"]))
+def test_round_faces_stay_exact(cli, cad, occ, step_file, tmp_path, name):
+    draw, volume, _ = SOLIDS[name]
+    report = json.loads(cli("check", step_file(draw(cad, occ)), "--json").stdout)
+    assert report["fit"]["distance_max"] < 1e-9 and report["volume"] == pytest.approx(volume, rel=1e-8)
+
+
+@pytest.mark.parametrize("seed", cases(range(16, 24), quick=[16]))
+def test_a_seeded_solid_of_each_family(cli, occ, step_file, tmp_path, seed):
+    shape = outside_program("benchmarks.drawn_solids").drawn(seed)[1]
+    cli("run", path := step_file(shape), "-o", tmp_path)
+    assert report_in(tmp_path)["verdict"] == "proved"
+    assert_follows_its_faces(occ, tmp_path, path)
+
+
+@pytest.mark.slow
+def test_a_branch_whose_edge_no_plane_can_hold_is_padded(cli, cad, occ, step_file, tmp_path):
+    path = step_file(
+        cad.fused(cad.cylinder((0, 0, -12), 8, (0, 0, 24)), cad.cylinder((0, 0, 0), 5, (14, 0, 0)))
+    )
+    report = json.loads(cli("check", path, "--json").stdout)
+    assert (report["verdict"], report["fit"]["layout"]) == ("admissible", "cut up, padded")
+    assert report["volume"] == pytest.approx(occ.volume(occ.read(path)), rel=2e-4)
+
+
+def test_a_tighter_tolerance_is_met(cli, cad, occ, step_file, tmp_path):
+    dished = cad.cut(cad.box((-3, -4, 0), (3, 4, 5)), cad.placed(occ.sphere(12), TURN, (1, 0, 15)))
+    cli("run", path := step_file(dished), "-o", tmp_path, "--tolerance", 2e-6)
+    assert_follows_its_faces(occ, tmp_path, path, 2e-6)
+
+
+@pytest.mark.parametrize("name", cases(["cylinder", "sphere", "loft"], quick=["cylinder"]))
+def test_a_single_patch_is_singular_where_the_solid_is_round(cli, cad, occ, step_file, tmp_path, name):
+    draw, volume, _ = SOLIDS[name]
+    path = step_file(cad.placed(draw(cad, occ), TURN, (3, 2, 1)))
+    cli("run", path, "-o", tmp_path, "--layout", "single")
+    report = report_in(tmp_path)
+    assert (report["verdict"], report["patch_count"]) == ("singular", 1)
+    assert report["volume"] == pytest.approx(volume, rel=3e-4)
+    assert_follows_its_faces(occ, tmp_path, path)
+    cli("run", path, "-o", tmp_path, "--layout", "single", "--strict", expect=3)
+
+
+def test_a_solid_that_is_no_single_patch(cli, cad, tmp_path):
+    assert "no single patch" in cli("run", PLATE, "-o", tmp_path, "--layout", "single", expect=1).stderr
+
+
+@pytest.fixture
+def hopeless(cad, step_file):
+    return step_file(with_crossing_bores(cad))
+
+
+def run_out_of_time_at_the_first_obstacle(monkeypatch):
+    note = search.Search._note_obstacle
+
+    def note_and_expire(self, faces):
+        note(self, faces)
+        if self.obstacles:
+            monkeypatch.setattr(Monitor, "_past_deadline", lambda _: True)
+            self._monitor._end_of_grace = 0.0
+
+    monkeypatch.setattr(search.Search, "_note_obstacle", note_and_expire)
+
+
+@pytest.mark.parametrize("limit", cases(["work", "time"], quick=["work"]))
+def test_without_a_layout_the_faces_in_the_way_are_named(cli, hopeless, tmp_path, monkeypatch, limit):
+    if limit == "work":
+        monkeypatch.setattr("volparam.layouts.cut_up.cutting._MOST_WORK", 1)
+    else:
+        run_out_of_time_at_the_first_obstacle(monkeypatch)
+    flags = ["--time-limit", 600] if limit == "time" else ["--layout", "blocks"]
+    result = cli("run", hopeless, "-o", tmp_path, *flags, expect=1)
+    report = report_in(tmp_path)
+    assert (
+        report["verdict"] == "no layout" and not report["valid"] and not (tmp_path / "volume.json").exists()
+    )
+    assert "--layout FILE" in result.stderr and f"face {report['blocking_faces'][0]} (" in result.stderr
+    assert ("--layout unstructured" in result.stderr) == (limit == "time")
+
+
+def test_a_bug_in_a_method_fails_the_tests_and_costs_a_user_only_that_method(cad, step_file, monkeypatch):
+    path = step_file(cad.box((0, 0, 0), (1, 2, 3)))
+    monkeypatch.setattr(search, "BLOCK_METHODS", (lambda *_: [][0], *search.BLOCK_METHODS))
+    with pytest.raises(RuntimeError, match="a layout method failed"):
+        volparam.parameterize(path)
+    monkeypatch.delenv(search.RAISE_BUGS)
+    report = volparam.parameterize(path).report
+    assert report["verdict"] == "proved" and "bug in volparam: IndexError" in report["warnings"][0]
+
+
+def test_the_layout_that_the_manual_adds(cad, step_file, monkeypatch):
+    manual = (ROOT / "docs/architecture.md").read_text(encoding="utf-8")
+    exec(re.search(r"```python\n([^`]*def cuboid[^`]*)```", manual)[1], names := {})
+    monkeypatch.setattr(search, "BLOCK_METHODS", (names["cuboid"],))
+    report = volparam.parameterize(step_file(cad.box((0, 0, 0), (1, 2, 3)))).report
+    assert (report["verdict"], report["fit"]["layout"]) == ("proved", "cuboid")
+    assert report["volume"] == pytest.approx(6)
+
+
+def test_a_time_out_after_the_search_names_the_step_that_was_running(
+    cli, cad, step_file, tmp_path, monkeypatch
+):
+    def out_of_time(*_):
+        raise OutOfTimeError("the time ran out while meshing the faces; raise --time-limit")
+
+    monkeypatch.setattr("volparam.layouts.search.last_resorts", tuple)
+    monkeypatch.setattr("volparam.layouts.tetrahedra.fallback.unstructured_candidate", out_of_time)
+    said = cli(
+        "run", step_file(with_crossing_bores(cad)), "-o", tmp_path, "--time-limit", 600, expect=1
+    ).stderr
+    assert "while meshing the faces" in said and "Skip the search" not in said

@@ -1,0 +1,155 @@
+"""From a STEP or IGES text to Open CASCADE's shapes, at a size that suits its absolute tolerances."""
+
+import math
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+from OCP.BRepTools import BRepTools
+from OCP.collections import DataMap_TCollection_AsciiString_TCollection_AsciiString
+from OCP.IFSelect import IFSelect_RetDone
+from OCP.IGESControl import IGESControl_Reader
+from OCP.Interface import Interface_Static
+from OCP.STEPControl import STEPControl_Reader
+from OCP.TCollection import TCollection_AsciiString
+from OCP.TopAbs import TopAbs_FACE
+
+from volparam.cad import step
+from volparam.cad.cones import SEAM_ANGLES, broken_cones, mend_cone
+from volparam.cad.shapes import Numbering, Shape, parts, unplaced
+from volparam.errors import InputError
+from volparam.runtime.files import scratch_file
+from volparam.units import unit_of_length
+
+# Open CASCADE works well on parts of a size in this range. Others are zoomed by a power of the step.
+_SMALLEST, _LARGEST, _ZOOM_STEP = 1.0, 1e4, 1000.0
+# Healing takes nearly all the time of a transfer, and these switch it off.
+_HEALING = (
+    "FixSolidMode", "FixFreeShellMode", "FixFreeFaceMode", "FixFreeWireMode", "FixSameParameterMode",
+    "FixVertexPositionMode", "FixVertexToleranceMode",
+)  # fmt: skip
+
+
+@dataclass(frozen=True)
+class Loaded:
+    """All that a file holds, as a `shape` in which the file's unit is `scale` long.
+
+    `shells` lists, for STEP, the faces that each entry of each shell became, and `named` those that
+    bear each name.
+    """
+
+    shape: Shape
+    scale: float
+    shells: list[list[list[Shape]]] = field(default_factory=list)
+    named: list[tuple[str, list[Shape]]] = field(default_factory=list)
+
+    def names_of(self, faces: list[Shape]) -> list[str]:
+        """It is empty for a face without one. An assembly places the faces that the file names."""
+        numbering = Numbering()
+        names = {numbering.Add(unplaced(face)): name for name, pieces in self.named for face in pieces}
+        return [names.get(numbering.FindIndex(unplaced(face)), "") for face in faces]
+
+
+class CadFile:
+    """A "STEP" or "IGES" file, its `unit`, and the `changes` that reading it makes."""
+
+    def __init__(self, path: Path, kind: str, text: str) -> None:
+        self._path, self._kind = path, kind
+        self.changes: list[str] = []
+        self.linked_files: list[str] = []
+        self.solids_of_triangles = 0
+        reader = self._reader()
+        if kind == "STEP":
+            self._read_step_entities(reader.StepModel(), text)
+        else:
+            self._millimetres = reader.IGESModel().GlobalSection().UnitValue()
+            self.unit = unit_of_length(self._millimetres) or "mm"
+        self.sketch = self._sketch(reader)
+
+    def _read_step_entities(self, model: Any, text: str) -> None:
+        step.refuse_bad_numbers(model, text)
+        self.linked_files = step.linked_files(model, text)
+        self.solids_of_triangles = step.count_solids_of_triangles(model)
+        units = step.length_units(model)
+        if len(units) > 1:
+            self.changes.append(
+                f"its parts are in several units ({', '.join(units)}), so the result is in mm"
+            )
+        self.unit, self._millimetres = units.popitem() if len(units) == 1 else ("mm", 1.0)
+
+    def _reader(self, with_triangles: bool = False) -> Any:
+        reader = STEPControl_Reader() if self._kind == "STEP" else IGESControl_Reader()
+        Interface_Static.SetCVal_s("read.step.tessellated", "On" if with_triangles else "Off")
+        if reader.ReadFile(str(self._path)) != IFSelect_RetDone:
+            raise InputError(f"is not a whole {self._kind} file; export it again")
+        return reader
+
+    def _transferred(self, reader: Any, scale: float) -> Shape:
+        if self._kind == "STEP":
+            reader.SetSystemLengthUnit(self._millimetres / scale)
+        else:
+            reader.IGESModel().ChangeGlobalSection().SetCascadeUnit(self._millimetres / scale)
+        reader.TransferRoots()
+        return reader.OneShape()
+
+    def _sketch(self, reader: Any) -> Shape:
+        """The shapes in the file's unit, unhealed. That is quick, and enough to count and to size them."""
+        switches = DataMap_TCollection_AsciiString_TCollection_AsciiString()
+        for name in _HEALING:
+            switches.Bind(TCollection_AsciiString(f"FixShape.{name}"), TCollection_AsciiString("0"))
+        reader.SetShapeFixParameters(switches)
+        shape = self._transferred(reader, 1.0)
+        # All IGES readers share these switches. With none set, the next transfer takes the defaults.
+        reader.SetShapeFixParameters(DataMap_TCollection_AsciiString_TCollection_AsciiString())
+        return shape
+
+    def triangles(self) -> Shape:
+        """The shapes with their stored triangles, in the file's unit."""
+        return self._sketch(self._reader(with_triangles=True))
+
+    def _scale_for(self, size: float) -> float:
+        """Millimetres, unless a part of this size in the file's unit is too small or too large in them."""
+        size *= self._millimetres
+        if _SMALLEST <= size <= _LARGEST or not 0 < size < math.inf:
+            return self._millimetres
+        return self._millimetres / _ZOOM_STEP ** math.floor(math.log(size, _ZOOM_STEP))
+
+    def _with_cones_mended(self, reader: Any, scale: float, size: float) -> Any:
+        """The `reader` after its transfer, or a later one that got more of the cones right."""
+        broken, angles = broken_cones(reader, scale * size), dict[int, float]()
+        for angle in SEAM_ANGLES:
+            if not broken:
+                break
+            trial, tried = self._reader(), angles | dict.fromkeys(broken, angle)
+            for number, seam_angle in tried.items():
+                mend_cone(trial.StepModel().Value(number), seam_angle)
+            self._transferred(trial, scale)
+            if len(left := broken_cones(trial, scale * size)) < len(broken):
+                angles = {number: each for number, each in tried.items() if number not in left}
+                reader, broken = trial, left
+        return reader
+
+    def load(self, size: float) -> Loaded:
+        """The healed shapes, for work on a part of about this `size` in the file's unit."""
+        reader, scale = self._reader(), self._scale_for(size)
+        shape = self._transferred(reader, scale)
+        if self._kind != "STEP":
+            return Loaded(shape, scale)
+        reader = self._with_cones_mended(reader, scale, size)
+        shape = reader.OneShape()
+        # Stored triangles come along with their faces, and have no parameters on them.
+        BRepTools.Clean_s(shape, True)
+        return Loaded(shape, scale, step.faces_by_shell(reader), step.named_faces(reader))
+
+
+def has_faces(shape: Shape) -> bool:
+    return bool(parts(shape, TopAbs_FACE))
+
+
+@contextmanager
+def opened(text: str, kind: str) -> Iterator[CadFile]:
+    data = (step.with_escapes(text) if kind == "STEP" else text).encode("ascii", "replace")
+    with scratch_file("part", data) as path:
+        yield CadFile(path, kind, text)

@@ -1,0 +1,113 @@
+"""How well a model follows a solid, face by face."""
+
+import itertools
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from volparam.boundary.fit_record import Distance
+from volparam.fitting.base import Fidelity
+from volparam.fitting.faces.hausdorff import Deviation, deviation_of
+from volparam.fitting.faces.sets import AREA_TOLERANCE, area_errors
+from volparam.patches.model import Model
+from volparam.shapes.solid.features import Features
+from volparam.shapes.solid.virtual_topology import VirtualTopology
+from volparam.spline.arrays import Array, lengths
+from volparam.validity.spline_map import SplineMap
+
+# A face is tiny if it must be followed to within this share of the tolerance.
+_TINY = 0.25
+# The volume may be off by this many times the tolerance, all over the boundary.
+_VOLUME_SLACK = 3
+# If no layout keeps to what the size of a face allows, one may stray so many times further.
+_MOST_STRAYING = 3
+# A leg of a control net is due to a step if it is under so many tolerances long, and as near to it.
+_SHORT = 3
+
+
+def _resolves_a_step(model: Model, features: Features) -> bool:
+    """Whether the blocks follow a step, by a short edge or by knots that crowd there."""
+    steps = [face.triangles for face in itertools.compress(features.solid.faces, features.steps)]
+    if not steps:
+        return False
+    lines = (np.moveaxis(net, axis, 0) for net in model.space.numbers for axis in range(3))
+    legs = np.concatenate([np.c_[line[:-1].ravel(), line[1:].ravel()] for line in lines])
+    ends = model.points[legs]
+    reach = _SHORT * features.length
+    short = ends[lengths(ends[:, 1] - ends[:, 0]) < reach].mean(axis=1)
+    return bool(len(short)) and any(step.distances(short).min() < reach for step in steps)
+
+
+@dataclass(frozen=True)
+class FaceFidelity(Fidelity):
+    """Of a `mapping` whose sides lie across the `straddled` edges (a mask), if that is given.
+
+    It is `faithful` if those are only edges that blocks need not follow.
+    """
+
+    mapping: SplineMap
+    virtual: VirtualTopology
+    features: Features
+    straddled: Array | None = None
+    faithful: bool = True
+
+    @cached_property
+    def _deviation(self) -> Deviation:
+        return deviation_of(self.mapping.model, self.virtual, self.features)
+
+    @property
+    def distance(self) -> Distance:
+        return self._deviation.distance
+
+    @property
+    def rough_distance(self) -> float:
+        return self.distance.largest
+
+    @property
+    def within_tolerance(self) -> bool:
+        return self.distance.largest <= self.features.tolerance
+
+    @cached_property
+    def strays(self) -> Array:
+        """For each face, the distance from it over the distance that its own size allows."""
+        return self._deviation.by_face / np.maximum(self.features.allowed, np.finfo(float).tiny)
+
+    @cached_property
+    def area_errors(self) -> Array:
+        labels = None if self.straddled is None else self.virtual.solid.face_groups(self.straddled)
+        return area_errors(self.mapping.model, self.features, labels)
+
+    @property
+    def missed(self) -> Array:
+        """A mask of the faces that it strays from, or whose area their sides lack."""
+        return (self.strays > 1) | (self.area_errors > AREA_TOLERANCE)
+
+    @cached_property
+    def _has_the_volume(self) -> bool:
+        """The volume shows blocks that cover some of the solid twice."""
+        solid = self.virtual.solid
+        allowed = (
+            _VOLUME_SLACK * max(self.features.tolerance, 1e-5) * solid.diagonal * solid.surface.areas.sum()
+        )
+        return bool(abs(self.mapping.survey.size - solid.volume) <= allowed)
+
+    @property
+    def close(self) -> bool:
+        return self._has_the_volume and self.within_tolerance and self.strays.max() <= _MOST_STRAYING
+
+    @property
+    def covers_twice(self) -> bool:
+        return not self._has_the_volume and self.within_tolerance
+
+    @property
+    def misses(self) -> int:
+        return int(self.missed.sum()) + (not self.faithful)
+
+    @cached_property
+    def keeps_steps(self) -> bool:
+        return _resolves_a_step(self.mapping.model, self.features)
+
+    @property
+    def has_tiny_faces(self) -> bool:
+        return bool(self.features.allowed.min() < _TINY * self.features.length)

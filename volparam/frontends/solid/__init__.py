@@ -1,1 +1,0 @@
-"""CAD solids: read by Open CASCADE into a B-rep of plain arrays, laid out in blocks, and fitted."""

@@ -1,1 +1,0 @@
-"""Parts that are layered but for chamfers, rounds, countersinks and cross holes."""

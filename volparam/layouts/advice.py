@@ -1,0 +1,107 @@
+"""What to tell the user of a shape that got no layout, or none that fits."""
+
+from typing import Any
+
+from volparam.boundary.fit_record import suggested_tolerance
+from volparam.errors import NoLayoutError
+from volparam.fitting.faces.fidelity import FaceFidelity
+from volparam.fitting.icp.hausdorff import wrong_volume
+from volparam.layouts.problem import Problem
+from volparam.patches.model import Model
+from volparam.request import Request
+from volparam.runtime.wording import counted, format_point, listing
+from volparam.shapes.mesh.mesh import Mesh
+from volparam.shapes.solid.brep import CadFace, Solid
+
+# The values of --layout that give a mesh one box.
+ONE_BOX = ("single", "padded")
+_OWN_BLOCKS = "coarse hexahedra by --layout FILE"
+
+
+def faces_in_the_way(problem: Problem[Any]) -> list[int]:
+    """The numbers of the fewest faces that stopped a method, or of those under the best layout's folds."""
+    if obstacles := [
+        sorted({int(face) + 1 for face in each.faces}) for each in problem.declined if each.faces
+    ]:
+        return min(obstacles, key=len)
+    for blocks in (each for each in problem.candidates if not problem.fell_back(each.kind)):
+        if places := blocks.mapping.survey.negative():
+            ids = blocks.mapping.model.topology.boundary_ids
+            return sorted({int(ids[place.patch, side]) for place in places for side in place.sides} - {0})
+    return []
+
+
+def _described(face: CadFace) -> str:
+    return f"face {face.number} ({face.kind}), around {format_point(face.centre)}"
+
+
+def no_layout(problem: Problem[Any], solid: Solid) -> NoLayoutError:
+    request, faces = problem.request, faces_in_the_way(problem)
+    options, monitor = request.options, request.monitor
+    if request.layout == "file":
+        cause = "the blocks do not fit the solid"
+        remedy = "Give each face its own sides of blocks in --layout FILE"
+    elif request.layout == "single":
+        cause, remedy = "no single patch fits the solid", f"Drop --layout single, or give {_OWN_BLOCKS}"
+    elif request.layout in ("blocks", "padded"):
+        cause, remedy = "no layout was found", f"Drop --layout {request.layout}, or give {_OWN_BLOCKS}"
+    elif not problem.timed_out:
+        cause, remedy = "no layout was found", f"Give {_OWN_BLOCKS}, or simplify the part there"
+    else:
+        cause = "no layout was found in time"
+        remedy = f"Skip the search for blocks by --layout unstructured, or give {_OWN_BLOCKS}"
+    if monitor.cut_short or monitor.seconds_left() < 0.25 * (options.time_limit or 0):
+        remedy += ". A higher --time-limit may help too"
+    lines = [_described(solid.faces[number - 1]) for number in faces]
+    where = f"; in the way, as `volparam plot` shows:\n{listing(lines)}" if faces else ""
+    failure = "".join(f"\n{error}" for error in dict.fromkeys(map(str, problem.failures)))
+    return NoLayoutError(f"{cause}{where}{failure}\n{remedy}", faces)
+
+
+def remedy_for_misfit(fidelity: FaceFidelity, request: Request) -> str | None:
+    options = request.options
+    if fidelity.close:
+        return None
+    if fidelity.within_tolerance:
+        face = fidelity.virtual.solid.faces[int(fidelity.strays.argmax())]
+        return (
+            f"For its size, {_described(face)}, is not followed closely enough; "
+            f"remove that feature, or give {_OWN_BLOCKS}"
+        )
+    accept = f"try --tolerance {min(suggested_tolerance(fidelity.distance.largest), 0.1):.2g}"
+    if fidelity.features.gaps_explain(fidelity.distance.largest):
+        gap = f"{fidelity.features.widest_gap:.2g} of the diagonal"
+        return f"The solid's own edges lie up to {gap} off their faces; heal the part, or {accept}"
+    if 2 * fidelity.mapping.model.space.size > options.max_control_points:
+        return f"Raise --max-control-points (now {options.max_control_points}), or {accept}"
+    return f"Give {'other ' if request.layout == 'file' else ''}{_OWN_BLOCKS}, or {accept}"
+
+
+def remedy_for_handles(genus: int) -> str:
+    return (
+        f"The mesh has {counted(genus, 'handle')} (genus {genus}), which one patch cannot follow; "
+        "use --layout auto, or give coarse hexahedra with as many handles by --layout FILE"
+    )
+
+
+def remedy_for_mesh(mesh: Mesh, model: Model, distance: float, full: bool, request: Request) -> str:
+    """For a `model` that is no result. It is `full` if --max-control-points left no room for a knot."""
+    options = request.options
+    reached = suggested_tolerance(max(distance, options.fit_tolerance))
+    accept = f"--fit-tolerance {min(reached, 0.5):.2g}"
+    cap = f"--max-control-points (now {options.max_control_points})"
+    if mesh.handles and request.layout in ONE_BOX:
+        return remedy_for_handles(mesh.handles)
+    if request.monitor.cut_short:
+        return "The time ran out; raise --time-limit"
+    blocks = "give blocks that follow the shape by --layout FILE"
+    if request.layout not in ("auto", "file"):
+        blocks = "use --layout auto"
+    if distance <= options.fit_tolerance and (wrong := wrong_volume(model, mesh.surface)):
+        # A wider tolerance would not help.
+        return f"{wrong}, as happens to a thin wall; {f'raise {cap}, or ' * full}{blocks}"
+    if full:
+        return f"Raise {cap}, or try {accept}"
+    if request.layout == "file":
+        return f"Give the layout blocks of its own there, or try {accept}"
+    return f"Try {accept}, or {blocks}"

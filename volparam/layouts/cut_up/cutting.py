@@ -1,0 +1,131 @@
+"""Any other solid: split it by planes until every cell is simple, then apply midpoint subdivision.
+
+The search is greedy. Each step makes the few most promising cuts in Open CASCADE, and keeps the one that
+leaves the least to mend. It gives up once the work done is out of proportion to the progress. Work is
+counted, not timed, so every machine gives up at the same point.
+"""
+
+import time
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from volparam.cad.process import call
+from volparam.layouts.blocks.wireframe import Declined, Layouts
+from volparam.layouts.cut_up.cells import Cells
+from volparam.layouts.cut_up.flaws import Flaw, flaws_of, planes_for
+from volparam.layouts.cut_up.midpoint_subdivision import midpoint_subdivision
+from volparam.layouts.sweeps.sections import CURVE_SHARE
+from volparam.runtime.children import tell_parent
+from volparam.runtime.monitor import seconds_left
+from volparam.runtime.wording import counted
+from volparam.shapes.solid.brep import Solid
+from volparam.shapes.solid.virtual_topology import VirtualTopology
+from volparam.spline.arrays import Array
+
+# A step tries this many planes, and up to that many while none helps. So many steps may be setbacks.
+_TRIES, _MOST_TRIES, _SETBACKS = 4, 10, 3
+_MOST_CELLS = 250
+# The work allowed never mends more flaws than this, so such a solid goes to the fallback at once.
+_MOST_FLAWS = 100
+# A trial's work is one for each face, one for each edge of a new face, and one for so many of its triangles.
+# That is about a millisecond each.
+_TRIANGLES_A_UNIT = 12
+# The search ends after this much work. With cells in hand that padding can mend, it looks longer for better.
+_MOST_WORK, _MOST_WORK_FOR_BETTER = 19_000, 45_000
+# A second search gets what the first left, and at least this share.
+_LEAST_SHARE = 0.1
+# From this much work on, it also ends if so many steps leave more than this share of the flaws.
+_FREE_WORK, _STEPS, _PROGRESS = 5000, 3, 0.8
+# Or if, at the rate so far, more than this much work would be done before the flaws weigh only so much.
+_MOST_FORESEEN, _LAST_FLAW = 60_000, 0.5
+# Open CASCADE counts as hung if one cut takes this long.
+_PATIENCE_SECONDS = 300
+# Under a time limit, cutting takes this share of the time left, so that the fallback has some too.
+_TIME_SHARE = 0.6
+
+
+def _work_of(cut: Solid, before: Solid) -> float:
+    new = set(cut.faces) - set(before.faces)
+    edges = sum(len(loop) for face in new for loop in face.loops)
+    return len(cut.faces) + edges + sum(len(face.triangles.faces) for face in new) / _TRIANGLES_A_UNIT
+
+
+def _hopeless(history: list[float], work: float, has_fallback: bool) -> bool:
+    """`history` has the weight of the flaws after each step. If all goes well, it decays steadily."""
+    if work <= _FREE_WORK:
+        return False
+    stalled = len(history) > _STEPS and min(history) > _PROGRESS * min(history[:-_STEPS])
+    wanted, done = np.log(history[0] / _LAST_FLAW), np.log(history[0] / min(history))
+    return stalled or not has_fallback and work * wanted > _MOST_FORESEEN * done
+
+
+def _needs_only_padding(flaws: list[Flaw]) -> bool:
+    return all(flaw.paddable for flaw in flaws)
+
+
+def search(
+    native: bytes, scale: float, group: Array, error: float, allowed: float, deadline: float
+) -> tuple[Layouts, float]:
+    """The search itself, which runs in Open CASCADE's process, and the work that it took.
+
+    `native` and `scale` are as in `Solid`, `group` as in `VirtualTopology`, and curves may be off by the
+    length `error`. It gives up after the work `allowed`. Blocks that come with faces in the way need padding.
+    """
+    from volparam.cad.plane_splitting import SplitSolid
+
+    piece = SplitSolid.whole(native, scale)
+    cells = Cells(piece.cells, group)
+    flaws, cost = flaws_of(cells)
+    best, work, setbacks, history = (cost, flaws), 0.0, 0, list[float]()
+    fallback = cells if _needs_only_padding(flaws) else None
+    with np.errstate(all="ignore"):
+        while 0 < len(flaws) <= _MOST_FLAWS and setbacks <= _SETBACKS and len(cells.cells) < _MOST_CELLS:
+            history.append(sum(flaw.weight for flaw in flaws))
+            most_work = _MOST_WORK_FOR_BETTER if fallback else allowed
+            if _hopeless(history, work, bool(fallback)):
+                break
+            trials: list[tuple[float, list[Flaw], SplitSolid, Cells]] = []
+            for point, normal in planes_for(cells, flaws)[: 4 * _MOST_TRIES]:
+                if len(trials) >= (_TRIES if any(trial[0] < cost for trial in trials) else _MOST_TRIES):
+                    break
+                if work >= most_work or time.time() > deadline:
+                    break
+                tell_parent(f"{counted(len(flaws), 'flaw')} left, {work / most_work:.0%} of the work allowed")
+                cut = piece.cut(point, normal)
+                work += _work_of((cut or piece).cells, piece.cells)
+                if cut:
+                    cut_cells = Cells(cut.cells, group, cells.known)
+                    trials.append((*flaws_of(cut_cells)[::-1], cut, cut_cells))
+            if not trials:
+                break
+            fallback = fallback or next(
+                (tried for _, left, _, tried in trials if _needs_only_padding(left)), None
+            )
+            before = cost
+            cost, flaws, piece, cells = min(trials, key=lambda trial: (bool(trial[1]), trial[0]))
+            setbacks += cost >= before
+            best = min(best, (cost, flaws), key=lambda entry: entry[0])
+        if not flaws:
+            return [midpoint_subdivision(cells, error)], work
+        faces = [number - 1 for flaw in best[1] for number in flaw.numbers if number]
+        if fallback:
+            return [replace(midpoint_subdivision(fallback, error), faces_in_the_way=faces)], work
+    return Declined("no planes were found that leave only simple cells", faces), work
+
+
+@dataclass
+class CutUp:
+    """The layout method, for one solid. Its searches, one a virtual topology, share the work allowed."""
+
+    work: float = 0.0
+
+    def __call__(self, virtual: VirtualTopology, tolerance: float) -> Layouts:
+        solid, deadline = virtual.solid, time.time() + _TIME_SHARE * seconds_left()
+        allowed = max(_MOST_WORK - self.work, _LEAST_SHARE * _MOST_WORK)
+        arguments = (solid.native, solid.scale, virtual.group, CURVE_SHARE * tolerance, allowed, deadline)
+        layouts, work = call(
+            f"{__name__}.search", arguments, "cutting the solid into cells", _PATIENCE_SECONDS
+        )
+        self.work += work
+        return layouts

@@ -1,0 +1,89 @@
+"""The methods that give a solid blocks. Each gives up one more thing than the last.
+
+First go the edges that merely split a surface. Then goes a low count of blocks, by padding and by plane
+splitting, then the smooth edges between faces, and last level layers.
+"""
+
+from collections.abc import Sequence
+from contextlib import suppress
+from functools import partial
+
+import numpy as np
+
+from volparam.errors import InputError
+from volparam.layouts.assessment import Grade
+from volparam.layouts.blocks.ball import ball
+from volparam.layouts.blocks.six_sided import six_sided
+from volparam.layouts.blocks.wireframe import WireframeMethod
+from volparam.layouts.cut_up.cutting import CutUp
+from volparam.layouts.problem import Proposals
+from volparam.layouts.solids import SolidCandidate, SolidProblem
+from volparam.layouts.sweeps.contoured import contoured
+from volparam.layouts.sweeps.layered import layered
+from volparam.layouts.sweeps.revolved import revolved
+from volparam.layouts.sweeps.swept import swept
+from volparam.limits import PATCHES
+from volparam.patches.model import Model
+
+SWEEPS: tuple[WireframeMethod, ...] = (ball, layered, swept, revolved, partial(swept, stepped=True))
+# Blocks that ignore how a surface was split are tried too, if they number under this share of the others.
+_MUCH_LEANER = 0.4
+
+
+def own_faces(problem: SolidProblem) -> Proposals:
+    if not problem.candidates and isinstance(
+        model := six_sided(problem.solid, problem.features.length), Model
+    ):
+        yield problem.assessed("six-sided", model)
+
+
+def one_block(problem: SolidProblem) -> Proposals:
+    """It may be singular."""
+    return problem.until_close([partial(ball, single=True), partial(swept, single=True)], fewer_than=2)
+
+
+def sweeps(problem: SolidProblem) -> Proposals:
+    return problem.wireframes(SWEEPS, problem.topologies.seams)
+
+
+def leaner_sweeps(problem: SolidProblem) -> Proposals:
+    least = min((each.count for each in problem.candidates if each.grade >= Grade.FAIR), default=np.inf)
+    if _MUCH_LEANER * least > 1:
+        for virtual in problem.topologies.distinct("seams", "split")[1:]:
+            yield from problem.wireframes(SWEEPS, virtual, min(_MUCH_LEANER * least, PATCHES))
+
+
+def _padded(problem: SolidProblem, candidates: Sequence[SolidCandidate]) -> Proposals:
+    """Padding frees the edges, which is all that is wrong with some layouts."""
+    mendable = [
+        each
+        for each in candidates
+        if each.grade < Grade.INEXACT and each.fidelity.close and not each.mapping.survey.folded_faces
+    ]
+    if mendable:
+        best = min(mendable, key=lambda each: (not each.fidelity.faithful, each.angle < 0, each.folded))
+        with suppress(InputError):
+            yield problem.assessed(f"{best.kind}, padded", problem.padded(best), best.fidelity.virtual)
+
+
+def padding(problem: SolidProblem) -> Proposals:
+    return _padded(problem, problem.candidates)
+
+
+def cuts(problem: SolidProblem) -> Proposals:
+    method = CutUp()
+    for virtual in problem.topologies.distinct("seams", "split"):
+        earlier = len(problem.candidates)
+        if not problem.has(Grade.FAIR):
+            yield from problem.guarded(partial(problem.at_one_resolution, method, virtual))
+        if not problem.has(Grade.FAIR):
+            yield from _padded(problem, problem.candidates[earlier:])
+
+
+def smooth_sweeps(problem: SolidProblem) -> Proposals:
+    for virtual in problem.topologies.distinct("split", "smooth")[1:]:
+        yield from problem.wireframes(SWEEPS, virtual)
+
+
+def contours(problem: SolidProblem) -> Proposals:
+    return problem.wireframes([contoured], problem.topologies.seams)

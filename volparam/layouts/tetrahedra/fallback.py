@@ -1,0 +1,110 @@
+"""The unstructured layout as a candidate: when it is wanted, and which of its ways gives a model."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from volparam.errors import MeshingError
+from volparam.fitting.faces.fidelity import FaceFidelity
+from volparam.fitting.faces.sets import AREA_TOLERANCE, without_remains_of_slivers
+from volparam.layouts.assessment import UNSTRUCTURED, Candidate, Grade
+from volparam.layouts.problem import Proposals
+from volparam.layouts.solids import SolidCandidate, SolidProblem
+from volparam.layouts.tetrahedra.geometry import Geometry
+from volparam.layouts.tetrahedra.mesher import require_mesher
+from volparam.layouts.tetrahedra.of_solid import WAYS, check_narrow_faces, coarse_hexahedra, patches_on
+from volparam.layouts.tetrahedra.remeshing import BOLD
+from volparam.runtime.monitor import tell
+from volparam.shapes.solid.features import Features
+from volparam.spline.arrays import Array
+from volparam.validity.spline_map import SplineMap
+
+# A singular model is a result and a misfit is an answer, so only so many are made in the hope of better.
+_TRIES_FOR_BETTER = 4
+# Within so many tolerances another mesh may succeed, even if the solid has gaps as wide.
+_NEAR_MISS = 1.2
+# After a misfit, a mesh may stray only this share as far. That finds tight bends that lay between its probes.
+_CLOSER = 0.35
+# One mesh is fitted at most so many times.
+_FITS = 2
+# A face that was missed then aims at this share of its limits. Its tolerance falls to that share at most.
+_AFTER_A_MISS, _STRICTEST = 0.4, 0.05
+
+
+def _geometry(features: Features, strictness: Array) -> Geometry:
+    """Each face is followed to within its `strictness` (faces,) times the distance that its size allows."""
+    if not features.length:
+        return Geometry(features.solid, np.ones(len(features.solid.faces) + len(features.solid.edges)))
+    shares = strictness * features.allowed / features.length
+    return Geometry(features.solid, np.r_[shares, features.at_edges(shares)])
+
+
+def _stricter(fidelity: FaceFidelity) -> Array:
+    """Factors (faces,) on the tolerance that should bring the faces which were missed well within it."""
+    excess = np.maximum(fidelity.strays, fidelity.area_errors / AREA_TOLERANCE)
+    return np.where(excess > 1, np.maximum(_AFTER_A_MISS / np.maximum(excess, 1), _STRICTEST), 1.0)
+
+
+def _candidates(problem: SolidProblem, faults: list[str]) -> Iterator[SolidCandidate]:
+    """One for each way that gives a model. Why the others gave none goes into `faults`.
+
+    One that misses only some small faces is fitted once more. From then on, those are held more strictly.
+    """
+    features, options = problem.features, problem.options
+    strictness, straying, meshed = np.ones(len(features.solid.faces)), 1.0, False
+    geometry = _geometry(features, strictness)
+    for way in WAYS:
+        # A second bold way helps where the mesher failed, and not where its mesh could not be coarsened.
+        if meshed and way.phases is BOLD:
+            continue
+        try:
+            hexahedra = coarse_hexahedra(geometry, way._replace(straying=straying), options)
+        except MeshingError as error:
+            hexahedra, fault = None, str(error)
+        else:
+            meshed, fault = True, "the coarse mesh folds"
+        if not hexahedra:
+            faults.append(fault)
+            tell("detail", f"{fault}; meshing another way")
+            continue
+        for _ in range(_FITS):
+            mapping = SplineMap(
+                without_remains_of_slivers(patches_on(geometry, hexahedra, options), features)
+            )
+            fidelity = FaceFidelity(mapping, problem.topologies.seams, features)
+            yield (candidate := Candidate(UNSTRUCTURED, mapping, fidelity))
+            if not fidelity.within_tolerance:
+                straying *= _CLOSER
+                break
+            if not fidelity.misses:
+                break
+            strictness *= _stricter(fidelity)
+            geometry = _geometry(features, strictness)
+            if candidate.angle <= 0:
+                break
+
+
+def fallback(problem: SolidProblem) -> Proposals:
+    """Checked candidates, until one is valid and true. Raises MeshingError if none is even an answer."""
+    features, answers, faults = problem.features, list[Grade](), list[str]()
+    require_mesher()
+    check_narrow_faces(features)
+    for tried, candidate in enumerate(_candidates(problem, faults), 1):
+        candidate.check(problem.options, with_trial=True)
+        grade, largest = candidate.grade, candidate.fidelity.distance.largest
+        is_misfit = grade == Grade.MISFIT and candidate.angle >= 0 and not candidate.fidelity.covers_twice
+        if is_misfit or grade >= Grade.SINGULAR:
+            answers.append(grade)
+            yield candidate
+        if grade >= Grade.STEPPED:
+            return
+        faults.append(f"a mesh of {candidate.count} hexahedra will not do, as {candidate.shortcoming}")
+        tell("detail", faults[-1])
+        if is_misfit and largest > _NEAR_MISS * features.tolerance and features.gaps_explain(largest):
+            return
+        if tried >= _TRIES_FOR_BETTER and (
+            len(answers) == tried or max(answers, default=0) >= Grade.SINGULAR
+        ):
+            return
+    if not answers:
+        raise MeshingError(f"no unstructured mesh was found in {len(faults)} ways; in the first, {faults[0]}")

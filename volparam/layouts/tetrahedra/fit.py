@@ -1,0 +1,109 @@
+"""Spline patches for the hexahedra, with their outer sides on the CAD faces.
+
+Each patch interpolates its curved tetrahedron at its Greville sites, once those on the boundary have been
+projected onto their face or edge. A sheet starts quadratic. Where a side then misses its face, the sheet
+along which it misses becomes cubic, and after that gets knots.
+"""
+
+import numpy as np
+
+from volparam.layouts.tetrahedra.geometry import Geometry
+from volparam.layouts.tetrahedra.hexahedra import Hexahedra
+from volparam.layouts.tetrahedra.probes import STEPS, boundary_pieces
+from volparam.patches.model import Model
+from volparam.patches.space import Space
+from volparam.runtime.monitor import tick
+from volparam.spline.arrays import Array, along_each, lengths
+from volparam.spline.knots import KnotVector
+
+# A sheet's basis at each level. All are symmetric, so it does not matter which way a sheet runs.
+_BASES = (KnotVector.clamped(2), *(KnotVector.uniform(3, 3 + cells) for cells in (1, 2, 4, 8)))
+# Sides are brought within this share of the tolerance. That leaves room to open cusps.
+_AIM = 0.7
+# Across a gap of more tolerances than this, no site is near enough to both the edge and the face.
+_WIDEST_GAP = 2
+# An axis is at fault if it misses by this share of what the worse one does.
+_AT_FAULT = 0.6
+_ROUNDS = 8
+
+
+def _sites_on_boundary(hexahedra: Hexahedra, space: Space) -> tuple[Array, Array]:
+    """Pairs (n, 2) of a control point and an entity that its site belongs on, in order.
+
+    A corner is on several. The second array pairs the points on edges with the faces beside them.
+    """
+    pairs: dict[int, list[Array]] = {1: [], 2: []}
+    for pieces in boundary_pieces(hexahedra, space):
+        labels = pieces.labels.repeat(pieces.numbers[0].size)
+        pairs[len(pieces.axes)].append(np.c_[pieces.numbers.ravel(), labels])
+    on_faces = np.concatenate(pairs[2])
+    on_edges = np.concatenate([on_faces[:0], *pairs[1]])
+    at_edge = np.isin(on_faces[:, 0], on_edges[:, 0])
+    return np.unique(np.r_[on_faces[~at_edge], on_edges], axis=0), np.unique(on_faces[at_edge], axis=0)
+
+
+def _put_on_entities(geometry: Geometry, sites: Array, pairs: Array) -> None:
+    """Where edges or vertices within the tolerance became one, the site goes midway between them."""
+    numbers, labels = pairs.T
+    feet, firsts = geometry.project(labels, sites[numbers])[0], np.unique(numbers, return_index=True)[1]
+    sites[numbers[firsts]] = (np.minimum.reduceat(feet, firsts) + np.maximum.reduceat(feet, firsts)) / 2
+
+
+def _bridge_gaps(geometry: Geometry, sites: Array, pairs: Array, tolerance: float) -> None:
+    """Where an edge lies well off one of its faces, its sites move toward that face, to be near both."""
+    numbers, faces = pairs.T
+    offsets = geometry.project(faces, sites[numbers])[0] - sites[numbers]
+    gaps = lengths(offsets) / tolerance
+    wide = np.flatnonzero((gaps > _AIM) & (gaps < _WIDEST_GAP))
+    # A site beside several faces takes the last of its moves, which is across the widest gap.
+    wide = wide[np.argsort(gaps[wide], kind="stable")]
+    sites[numbers[wide]] += offsets[wide] * np.minimum(1 - _AIM / gaps[wide], 0.5)[:, None]
+
+
+def _interpolated(geometry: Geometry, hexahedra: Hexahedra, levels: Array, tolerance: float) -> Model:
+    bases = [tuple(_BASES[level] for level in row) for row in levels[hexahedra.vertices[:, 1:]].tolist()]
+    ones = {axes: np.ones([basis.size for basis in axes]) for axes in set(bases)}
+    space = Space(bases, [ones[axes] for axes in bases], hexahedra.topology, hexahedra.topology.outer)
+    sites, points = np.zeros((2, space.size, 3))
+    for stack in space.stacks:
+        sites[stack.numbers] = hexahedra.grids(stack.patches, [basis.greville for basis in stack.bases[0]])
+    on_entities, beside_edges = _sites_on_boundary(hexahedra, space)
+    _put_on_entities(geometry, sites, on_entities)
+    _bridge_gaps(geometry, sites, beside_edges, tolerance)
+    for stack in space.stacks:
+        inverses = [np.linalg.inv(basis.matrix(basis.greville)) for basis in stack.bases[0]]
+        points[stack.numbers] = along_each(inverses, sites[stack.numbers], 1)
+    return Model(space, points)
+
+
+def _coarse_sheets(geometry: Geometry, hexahedra: Hexahedra, model: Model, aim: float) -> Array:
+    """A mask of the vertices whose sheets are too coarse for the boundary to come within its `aim`."""
+    coarse = np.zeros(len(hexahedra.mesh.points), dtype=bool)
+    for pieces in boundary_pieces(hexahedra, model.space):
+        tick("fitting the patches to the faces")
+        probes = (pieces.matrix @ model.points[pieces.flat_numbers]).reshape(-1, 3)
+        feet = geometry.project(pieces.labels.repeat(len(pieces.matrix)), probes)[0]
+        misses = lengths(probes - feet).reshape(len(pieces.patches), pieces.probe_counts[0], -1)
+        # On the lines through the sites of one axis, only the other axis can be at fault.
+        by_axis = np.c_[misses[:, :, ::STEPS].max(axis=(1, 2)), misses[:, ::STEPS].max(axis=(1, 2))]
+        by_axis = by_axis[:, : len(pieces.axes)]
+        at_fault = by_axis >= _AT_FAULT * by_axis.max(axis=1, keepdims=True)
+        toward = hexahedra.vertices[pieces.patches, 1:][:, pieces.axes]
+        coarse[
+            toward[at_fault & (misses.max(axis=(1, 2)) > aim * geometry.shares[pieces.labels])[:, None]]
+        ] = True
+    return coarse
+
+
+def fitted(geometry: Geometry, hexahedra: Hexahedra, tolerance: float, most: int) -> Model:
+    """In the geometry's frame. It gets knots only while it has at most `most` control points."""
+    levels = np.zeros(len(hexahedra.mesh.points), dtype=int)
+    model = _interpolated(geometry, hexahedra, levels, tolerance)
+    for _ in range(_ROUNDS):
+        highest = len(_BASES) - 1 if model.space.size < most else 1
+        coarse = _coarse_sheets(geometry, hexahedra, model, _AIM * tolerance) & (levels < highest)
+        if not coarse.any():
+            break
+        levels += coarse
+        model = _interpolated(geometry, hexahedra, levels, tolerance)
+    return model

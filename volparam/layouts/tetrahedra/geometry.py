@@ -1,0 +1,144 @@
+"""A solid as the curved mesh sees it: centred, with a diagonal of 1, and with its cusps known.
+
+Faces and edges are both called entities. Faces come first, and keep their indices.
+"""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from volparam.geometry.paths import velocities
+from volparam.layouts.tetrahedra.kernels.projection import Entities, project_each
+from volparam.shapes.solid.brep import CadFace, Solid
+from volparam.shapes.solid.virtual_topology import inner_angles, smooth_edges, tangents_along
+from volparam.spline.arrays import Array, box_of, extent, lengths, unit
+from volparam.spline.knots import KnotVector
+from volparam.spline.sampling import dense_params
+from volparam.spline.tensor import Spline
+
+# Edges or faces that meet at a smaller angle than this make a cusp.
+CUSP_ANGLE = 0.1
+# Where along an edge the angle between its faces is probed.
+_SHARES = np.linspace(0.001, 0.999, 7)
+# A search starts from the nearest of about so many points of a face or an edge.
+_SEEDS_A_FACE, _SEEDS_AN_EDGE = 300, 24
+_MOST_CORNER_SEEDS = 1000
+_PRECISION = 1e-8
+# The ends of a spline that comes round are within this share of its size.
+_NEARLY_CLOSED = 0.2
+
+
+def _is_closed(spline: Spline, axis: int) -> bool:
+    """Or nearly so, as a split ring is. A search may then start on the wrong side of the slit."""
+    if axis >= spline.dimension:
+        return False
+    first, last = (spline.points.take(end, axis) for end in (0, -1))
+    return bool(lengths(first - last).max() < _NEARLY_CLOSED * extent(spline.points))
+
+
+def _seed_params(face: CadFace) -> Array:
+    """A sculpted face may pass close by itself. Its triangles crowd there, so their corners are seeds too."""
+    if face.kind != "spline surface" or len(face.params) < _SEEDS_A_FACE:
+        return face.seed_params(_SEEDS_A_FACE if face.normal is None else 1)
+    return face.seed_params(_SEEDS_A_FACE, face.params[:: 1 + len(face.params) // _MOST_CORNER_SEEDS])
+
+
+def _seeds(spline: Spline, params: Array) -> Array:
+    seeds = np.zeros((len(params), 5))
+    seeds[:, :3], seeds[:, 3 : 3 + spline.dimension] = spline.at(params)[0], params
+    return seeds
+
+
+def _packed(
+    splines: list[Spline], params: list[Array], normals: list[Array | None], shares: Array
+) -> Entities:
+    """`params` are the seeds of each spline, and `normals` those of the faces."""
+    bases = [basis for spline in splines for basis in (*spline.bases, KnotVector.clamped(0))[:2]]
+    knots = np.cumsum([0, *(len(basis.knots) for basis in bases)])
+    cells = np.cumsum([0, *(basis.cells for basis in bases)])
+    degrees = [basis.degree for basis in bases]
+    is_line = [spline.shape == (2,) for spline in splines[len(normals) :]]
+    sizes = [(0, 0), *((spline.weights.size, len(seeds)) for spline, seeds in zip(splines, params))]
+    return Entities(
+        face_count=len(normals),
+        flat=np.array([normal is not None for normal in normals] + is_line),
+        normals=np.array([np.zeros(3) if normal is None else normal for normal in normals]),
+        axes=np.stack([degrees, knots[:-1], knots[1:], cells[:-1], cells[1:]], axis=1).reshape(-1, 2, 5),
+        closed=np.array([[_is_closed(spline, axis) for axis in (0, 1)] for spline in splines]),
+        starts=np.cumsum(sizes, axis=0),
+        knots=np.concatenate([basis.knots for basis in bases]),
+        breaks=np.concatenate([basis.breaks[:-1] for basis in bases]),
+        firsts=np.concatenate([basis.first_functions for basis in bases]),
+        nets=np.concatenate([spline.homogeneous.reshape(-1, 4) for spline in splines]),
+        seeds=np.concatenate(list(map(_seeds, splines, params))),
+        shares=shares,
+        tables=np.empty((2, 2, max(degrees) + 1)),
+        frame=np.empty((3, 4)),
+    )
+
+
+@dataclass(frozen=True, eq=False)
+class Geometry:
+    """A `solid`, each of whose entities is to be followed within its one of the `shares` of the tolerance."""
+
+    solid: Solid
+    shares: Array
+
+    @cached_property
+    def _centre(self) -> Array:
+        return box_of(self.solid.surface.points).mean(axis=0)
+
+    def scaled(self, points: Array) -> Array:
+        return (points - self._centre) / self.solid.diagonal
+
+    def in_space(self, points: Array) -> Array:
+        return points * self.solid.diagonal + self._centre
+
+    @property
+    def face_count(self) -> int:
+        return len(self.solid.faces)
+
+    @cached_property
+    def entities(self) -> Entities:
+        faces, edges = self.solid.faces, self.solid.edges
+        splines = [face.surface for face in faces] + [edge.curve for edge in edges]
+        params = [_seed_params(face) for face in faces]
+        params += [dense_params(edge.curve.bases[0], _SEEDS_AN_EDGE, 1)[:, None] for edge in edges]
+        scaled = [spline.with_points(self.scaled(spline.points)) for spline in splines]
+        return _packed(scaled, params, [face.normal for face in faces], self.shares)
+
+    def project(self, labels: Array, points: Array) -> tuple[Array, Array]:
+        """The feet (n, 3) of the `points` on these entities, and the unit normals or tangents there."""
+        found = np.empty((len(points), 2, 3))
+        labels, points = np.array(labels, dtype=np.int64), np.array(points, order="C")
+        project_each(self.entities, labels, points, _PRECISION, found)
+        return found[:, 0], unit(found[:, 1])
+
+    @cached_property
+    def smooth(self) -> Array:
+        """A mask of the edges at which the faces meet smoothly."""
+        return smooth_edges(self.solid)
+
+    @cached_property
+    def knife_edges(self) -> Array:
+        """A mask of the edges at which the solid is, in some place, as thin as a cusp."""
+        solid, angles = self.solid, []
+        for edge, users in enumerate(solid.users):
+            points = np.tile(self.scaled(solid.edges[edge].path(_SHARES)), (2, 1))
+            faces = [face for face, _ in sorted(users, key=lambda user: not user[1].forward)]
+            left, right = np.split(self.project(np.repeat(faces, len(_SHARES)), points)[1], 2)
+            # At a cusp, rounding decides whether the angle is near 0 or near a full turn.
+            angles.append(inner_angles(tangents_along(solid, edge), left, right))
+        return np.abs(np.array(angles) - np.pi).max(axis=1) > np.pi - CUSP_ANGLE
+
+    @cached_property
+    def cusp_vertices(self) -> Array:
+        """The solid's vertices at which two edges of a face leave the same way."""
+        solid, found = self.solid, []
+        for loop in (loop for face in solid.faces for loop in face.loops):
+            tangents = [unit(velocities(solid.path(use), np.array([0.0, 1.0]))) for use in loop]
+            for use, leaving, before in zip(loop, tangents, [tangents[-1], *tangents]):
+                if leaving[0] @ before[1] < -np.cos(CUSP_ANGLE):
+                    found.append(solid.ends(use)[0])
+        return np.unique(np.array(found, dtype=int))

@@ -1,0 +1,132 @@
+"""From a solid to patches by way of tetrahedra, in one way after another.
+
+No mesher succeeds on every part, and a mesh that was made too coarse may not be mended. So each further way
+is finer and more careful than the last, and one starts from other triangles altogether.
+"""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from volparam import limits
+from volparam.errors import InputError
+from volparam.layouts.tetrahedra import netgen_mesh
+from volparam.layouts.tetrahedra.curved_mesh import curved_skin, filled
+from volparam.layouts.tetrahedra.fit import fitted
+from volparam.layouts.tetrahedra.geometry import Geometry
+from volparam.layouts.tetrahedra.hexahedra import Hexahedra
+from volparam.layouts.tetrahedra.kernels.costs import Prices
+from volparam.layouts.tetrahedra.mesher import call_netgen, tetrahedra_in
+from volparam.layouts.tetrahedra.netgen_mesh import Fineness, Skin
+from volparam.layouts.tetrahedra.opening import opened
+from volparam.layouts.tetrahedra.remeshing import BOLD, CAREFUL, Phase, coarsened, tidied
+from volparam.options import Options
+from volparam.patches.model import Model
+from volparam.runtime.monitor import tell
+from volparam.runtime.wording import face_list
+from volparam.shapes.solid.brep import LEAST_TOLERANCE
+from volparam.shapes.solid.features import Features
+from volparam.spline.arrays import Array
+
+# A narrow face takes at least this many patches for each time that its width goes into its length.
+_PATCHES_A_WIDTH = 0.6
+# The skin is tidied so many times, and more often if it starts as Open CASCADE's long, thin triangles.
+_PASSES, _PASSES_FOR_NEEDLES = 2, 5
+# The fit can open about this many folded cells.
+_FEW_FOLDS = 10
+# The inside's elements may grow this fast, unless the way says otherwise.
+_GRADING = 0.6
+
+
+class Way(NamedTuple):
+    """One way to mesh. Netgen meshes the faces with this `fineness`, or else the solid's triangles serve.
+
+    The skin's edges are kept to this `bend`, and points within the share `merging` of the tolerance may
+    become one. The tetrahedra then go through these `phases`, and may leave the faces by this share of the
+    usual `straying`.
+    """
+
+    fineness: Fineness | None
+    bend: float
+    merging: float
+    phases: Sequence[Phase]
+    straying: float = 1.0
+
+
+WAYS = (
+    Way(Fineness(1.2, 0.8, 0.2), 0.17, 0.95, BOLD),
+    Way(None, 0.14, 0.95, BOLD),
+    Way(Fineness(2.0, 0.6, 0.5), 0.1, 0.95, CAREFUL),
+    Way(None, 0.07, 0.6, CAREFUL),
+    Way(Fineness(3.0, 0.4, 1.0), 0.06, 0.3, CAREFUL),
+)
+
+
+def _check_count(by_face: Array, total: float, exact: bool = False) -> None:
+    """Refuse a `total` of patches past the limit, and name the faces that have the largest shares."""
+    if total > limits.PATCHES:
+        worst = np.flatnonzero(by_face >= by_face.max() / 2) + 1
+        count = f"{total:.0f}" if exact else f"about {total:.0f}"
+        raise InputError(
+            f"an unstructured layout would take {count} patches, over the limit of {limits.PATCHES}, "
+            f"most of them at {face_list(worst.tolist())}; split the part, remove its small features, "
+            "or raise --tolerance above their size"
+        )
+
+
+def _check_points(model: Model) -> None:
+    """A result with more could not be read again."""
+    if (points := sum(stack.numbers.size for stack in model.space.stacks)) > limits.MODEL_POINTS:
+        raise InputError(
+            f"an unstructured layout would take {model.space.count} patches with {points} control points, "
+            f"over the limit of {limits.MODEL_POINTS}; split the part, or raise --tolerance"
+        )
+
+
+def check_narrow_faces(features: Features) -> None:
+    """Refuse, before any meshing, a part whose narrow faces alone would take too many patches."""
+    areas = np.array([face.area for face in features.solid.faces])
+    wanted = (
+        _PATCHES_A_WIDTH * areas / np.where(features.widths > features.length, features.widths, np.inf) ** 2
+    )
+    _check_count(wanted, wanted.sum())
+
+
+def _skin(geometry: Geometry, fineness: Fineness | None) -> Skin:
+    solid = geometry.solid
+    triangles, faces = solid.welded
+    if not fineness:
+        return Skin(geometry.scaled(triangles.points), triangles.faces, faces, np.zeros((0, 2), dtype=int))
+    arguments = solid.native, geometry.face_count, fineness
+    skin = call_netgen(netgen_mesh.mesh_faces, arguments, len(faces), "meshing the faces")
+    # In the end there is about one patch for each of Netgen's triangles.
+    _check_count(np.bincount(skin.faces, minlength=1), len(skin.faces))
+    return skin._replace(points=geometry.scaled(skin.points / solid.scale))
+
+
+def coarse_hexahedra(geometry: Geometry, way: Way, options: Options) -> Hexahedra | None:
+    """None if bold coarsening left folds, so that only a careful way is worth trying. Raises MeshingError."""
+    tolerance = max(options.tolerance, LEAST_TOLERANCE)
+    prices = Prices(way.straying * tolerance, tiny=way.merging * tolerance, aim=0.0, bend=way.bend)
+    passes = _PASSES if way.fineness else _PASSES_FOR_NEEDLES
+    skin = tidied(geometry, curved_skin(geometry, _skin(geometry, way.fineness)), prices, passes)
+    inside = tetrahedra_in(skin.points, skin.triangles, way.fineness.grading if way.fineness else _GRADING)
+    fine = filled(geometry, skin, *inside)
+    mesh, folded = coarsened(geometry, fine, prices, way.phases)
+    tell("detail", f"coarsened {fine.count} tetrahedra to {mesh.count}")
+    if way.phases is BOLD and folded > _FEW_FOLDS:
+        return None
+    hexahedra = Hexahedra(mesh)
+    _check_count(
+        np.bincount(hexahedra.topology.boundary_ids.ravel())[1:], len(hexahedra.vertices), exact=True
+    )
+    return hexahedra
+
+
+def patches_on(geometry: Geometry, hexahedra: Hexahedra, options: Options) -> Model:
+    """In the solid's frame, with its faces' numbers as boundary ids."""
+    tolerance = max(options.tolerance, LEAST_TOLERANCE)
+    model = fitted(geometry, hexahedra, tolerance, options.max_control_points)
+    _check_points(model)
+    return model.with_points(geometry.in_space(opened(geometry, hexahedra, model, tolerance).points))

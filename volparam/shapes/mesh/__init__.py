@@ -1,0 +1,1 @@
+"""A closed triangle mesh: its sharp edges, its thickness, and making its triangles fair and uncrossed."""

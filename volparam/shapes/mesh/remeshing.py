@@ -1,0 +1,163 @@
+"""Another triangulation of a closed surface, with fair triangles and the same topology.
+
+Long edges are bisected, edges are collapsed in the order of their quadric error (Garland and Heckbert), and
+flips mend the shapes. Each vertex remembers the planes of all triangles that it stands for, so sharp edges
+and corners stay where they are.
+"""
+
+import numpy as np
+
+from volparam.geometry.half_edges import edge_keys
+from volparam.geometry.triangles import Triangles
+from volparam.runtime.monitor import tick
+from volparam.shapes.mesh.kernels.collapse import collapse_edges
+from volparam.spline.arrays import Array, lengths, unit
+
+# A collapse may leave a triangle of this shape, where 1 is equilateral.
+_FAIR = 0.45
+# A new vertex is drawn to its edge's middle with this weight, which places it where the planes do not.
+_TO_THE_MIDDLE = 1e-3
+# Rounds end once one changes under this share of the edges, or after so many.
+_SETTLED, _MOST_ROUNDS = 0.002, 80
+# With more triangles than this, a round tries one edge in so many and no flip, as long as that removes this
+# share of the vertices.
+_DENSE, _STRIDE, _BRISK = 60_000, 5, 0.03
+# Edges are cut to this share of the longest that is allowed, or no collapse could lengthen its neighbours.
+_SLACK = 0.7
+# A flip may move the surface by this share of the error, and must gain this factor in shape.
+_FLIP_ERROR, _FLIP_GAIN = 0.7, 1.05
+# The new triangles' normals are within the angle of this cosine of the old ones'.
+_FLIP_COSINE = 0.75
+# Halved edges and flat faces give many ties, which rounding must not break. So ratios are compared to so many
+# decimals, and errors under this share of the limit are all alike.
+_DECIMALS, _NO_ERROR = 4, 0.01
+
+
+def bisected(mesh: Triangles, longest: float) -> Triangles:
+    """With no edge over `longest`. Each triangle is cut across its longest edge, again and again."""
+    points, faces, finished = mesh.points, mesh.faces, []
+    keys = middles = np.zeros(0, dtype=np.intp)
+    while len(faces):
+        tick("remeshing")
+        sizes = lengths(points[np.roll(faces, -1, axis=1)] - points[faces])
+        sizes = np.round(sizes / longest, _DECIMALS)
+        faces = np.take_along_axis(faces, (sizes.argmax(axis=1)[:, None] + np.arange(3)) % 3, axis=1)
+        long = sizes.max(axis=1) > 1
+        finished.append(faces[~long])
+        faces = faces[long]
+        # The triangle across an edge may get to it only in a later round.
+        keys, first, edge = np.unique(np.r_[keys, edge_keys(faces[:, :2])], True, True)
+        known, new = len(middles), first >= len(middles)
+        numbers = np.where(
+            new, len(points) + new.cumsum() - 1, np.r_[middles, np.zeros(len(faces), int)][first]
+        )
+        points, middles = np.r_[points, points[faces[first[new] - known, :2]].mean(axis=1)], numbers
+        (a, b, c), middle = faces.T, middles[edge[known:]]
+        faces = np.r_[np.c_[a, middle, c], np.c_[middle, b, c]]
+    return Triangles(points, np.concatenate(finished))
+
+
+def _quadrics(mesh: Triangles) -> Array:
+    """Per vertex, the form (n, 4, 4) that sums the squared distances to its triangles' planes by area."""
+    normals = unit(mesh.doubled_areas)
+    planes = np.c_[normals, -(normals * mesh.points[mesh.faces[:, 0]]).sum(axis=1)]
+    return np.stack([mesh.summed_at_points((mesh.areas * row)[:, None] * planes) for row in planes.T], axis=1)
+
+
+def _best_places(mesh: Triangles, quadrics: Array, edges: Array) -> tuple[Array, Array]:
+    """Where (n, 3) each of the `edges` would collapse to, and the rms distance (n,) from its planes."""
+    forms = quadrics[edges[:, 0]] + quadrics[edges[:, 1]]
+    forms /= np.einsum("nii->n", forms[:, :3, :3])[:, None, None] + 1e-300
+    pull = _TO_THE_MIDDLE * mesh.points[edges].mean(axis=1) - forms[:, :3, 3]
+    places = np.linalg.solve(forms[:, :3, :3] + _TO_THE_MIDDLE * np.eye(3), pull[..., None])[..., 0]
+    lifted = np.c_[places, np.ones(len(places))]
+    return places, np.sqrt(np.abs(np.einsum("ni,ni->n", lifted, np.einsum("nij,nj->ni", forms, lifted))))
+
+
+def _collapsed(mesh: Triangles, quadrics: Array, limits: Array, stride: int) -> tuple[Triangles, Array]:
+    """One round, and a mask of the vertices that are left.
+
+    `limits` (n, 2) are each vertex's error and longest edge. It takes over these and the quadric of its mate.
+    """
+    half_edges = mesh.edges.pairs[0]
+    edges = np.c_[mesh.edges.starts[half_edges], mesh.edges.ends[half_edges]]
+    sizes = lengths(mesh.points[edges[:, 0]] - mesh.points[edges[:, 1]])
+    if stride > 1:
+        # Few collapses fit into one round anyway. These edges are another sample each time.
+        chosen = np.random.default_rng(len(edges)).random(len(edges)) * stride < 1
+        edges, sizes = edges[chosen], sizes[chosen]
+    places, found = _best_places(mesh, quadrics, edges)
+    errors, longest = limits[edges].min(axis=1).T
+    shares = np.maximum(found / errors, _NO_ERROR)
+    order = np.argsort(np.round(shares + sizes / longest, _DECIMALS), kind="stable")
+    order = order[shares[order] < 1]
+    by_vertex = np.argsort(mesh.edges.starts, kind="stable")
+    rings = np.c_[mesh.edges.ends, np.roll(mesh.faces, 1, axis=1).ravel()][by_vertex]
+    starts = np.searchsorted(mesh.edges.starts[by_vertex], np.arange(len(mesh.points) + 1))
+    points, edges = mesh.points.copy(), edges[order]
+    kept, gone = edges[collapse_edges(points, starts, rings, edges, places[order], _FAIR, longest[order])].T
+    quadrics[kept] += quadrics[gone]
+    limits[kept] = np.minimum(limits[kept], limits[gone])
+    labels = np.arange(len(points))
+    labels[gone] = kept
+    left, faces = labels == np.arange(len(points)), labels[mesh.faces]
+    faces = faces[(faces != np.roll(faces, 1, axis=1)).all(axis=1)]
+    return Triangles(points[left], (left.cumsum() - 1)[faces]), left
+
+
+def _shapes(corners: Array) -> tuple[Array, Array]:
+    """The unit normals (..., 3) of triangles (..., 3, 3), and their areas over their squared edges."""
+    sides = np.roll(corners, -1, axis=-2) - corners
+    normals = np.cross(sides[..., 0, :], sides[..., 1, :])
+    return unit(normals), lengths(normals) / ((sides**2).sum(axis=(-1, -2)) + 1e-300)
+
+
+def _flipped(mesh: Triangles, errors: Array) -> tuple[Triangles, int]:
+    """One round of flips that share no triangle, and their number."""
+    edges, across = mesh.edges, np.roll(mesh.faces, 1, axis=1).ravel()
+    first, second = edges.pairs
+    quads = np.c_[edges.starts[first], edges.ends[first], across[first], across[second]]
+    old, new = quads[:, [[0, 1, 2], [1, 0, 3]]], quads[:, [[0, 3, 2], [1, 2, 3]]]
+    _, old_shapes = _shapes(mesh.points[old])
+    new_normals, new_shapes = _shapes(mesh.points[new])
+    a, b, c, d = mesh.points[quads.T]
+    moves = np.abs((unit(np.cross(b - a, d - c)) * (c - a)).sum(axis=1))
+    mean_normals = unit(mesh.doubled_areas[first // 3] + mesh.doubled_areas[second // 3])
+    gains = new_shapes.min(axis=1) / (old_shapes.min(axis=1) + 1e-300)
+    wanted = (gains > _FLIP_GAIN) & (moves < _FLIP_ERROR * errors[quads].min(axis=1))
+    wanted &= np.einsum("nkc,nc->nk", new_normals, mean_normals).min(axis=1) > _FLIP_COSINE
+    chosen = np.flatnonzero(wanted)
+    chosen = chosen[~np.isin(edge_keys(quads[chosen, 2:]), edge_keys(quads[:, :2]))]
+    chosen = chosen[np.unique(edge_keys(quads[chosen, 2:]), return_index=True)[1]]
+    chosen = chosen[np.argsort(-np.round(1 / gains[chosen], _DECIMALS), kind="stable")]
+    owners, best = edges.pairs[:, chosen].T // 3, np.zeros(len(mesh.faces), dtype=int)
+    np.maximum.at(best, owners, np.arange(len(chosen))[:, None])
+    wins, faces = (best[owners] == np.arange(len(chosen))[:, None]).all(axis=1), mesh.faces.copy()
+    faces[owners[wins]] = new[chosen[wins]]
+    return Triangles(mesh.points, faces), int(wins.sum())
+
+
+def decimated(mesh: Triangles, errors: Array | float, longest: Array | float) -> Triangles:
+    """As few triangles as keep about within these `errors` (n,) and `longest` edges (n,) at the vertices."""
+    quadrics, limits = _quadrics(mesh), np.empty((len(mesh.points), 2))
+    limits[:, 0], limits[:, 1] = errors, longest
+    dense = len(mesh.faces) > _DENSE
+    for _ in range(_MOST_ROUNDS):
+        tick("remeshing")
+        mesh, left = _collapsed(mesh, quadrics, limits, _STRIDE if dense else 1)
+        quadrics, limits = quadrics[left], limits[left]
+        if dense:
+            dense = len(mesh.faces) > _DENSE and (~left).mean() > _BRISK
+            continue
+        mesh, flips = _flipped(mesh, limits[:, 0])
+        if flips + (~left).sum() <= _SETTLED * mesh.edges.count:
+            break
+    return mesh
+
+
+def remeshed(mesh: Triangles, error: float, longest: float) -> Triangles:
+    """With edges of up to about `longest`, and shorter ones where the `error` calls for them."""
+    # Long needles, as CAD systems write them, would be cut into very many pieces. So they are thinned first.
+    if lengths(mesh.points[mesh.edges.starts] - mesh.points[mesh.edges.ends]).mean() > longest:
+        mesh = decimated(mesh, error / 2, mesh.diagonal)
+    return decimated(bisected(mesh, _SLACK * longest), error, longest)
