@@ -91,6 +91,8 @@ class SolidProblem(Problem[FaceFidelity]):
                     yield (candidate := self._fitted(leaner, virtual, tolerance))
                 if not leaner or candidate.grade < Grade.FAIR:
                     yield self._fitted(wireframe, virtual, tolerance)
+            elif len(wireframe.corners) > 2 * fewer_than:
+                return  # the best came first, so no later one will be under half its size
             if wireframe.faces_in_the_way:
                 yield Declined("the blocks have flat edges", wireframe.faces_in_the_way)
 

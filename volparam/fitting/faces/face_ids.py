@@ -6,7 +6,7 @@ meet smoothly, so a side may straddle one, and a load on either face would then 
 
 import numpy as np
 
-from volparam.fitting.faces.hausdorff import side_params, to_sides
+from volparam.fitting.faces.hausdorff import SideSamples
 from volparam.fitting.faces.sets import relabelled
 from volparam.patches.model import Model, side_centres
 from volparam.patches.split import split
@@ -30,12 +30,6 @@ def _reaches(features: Features) -> Array:
     return np.maximum(_TOLERANCES * features.allowed, features.solid.near)
 
 
-def _distances(points: Array, sides: list[Spline], enough: float) -> Array:
-    if not sides:
-        return np.full(len(points), np.inf)
-    return to_sides(points, sides, [side.grid(side_params(side)).reshape(-1, 3) for side in sides], enough)
-
-
 def straddled_edges(model: Model, features: Features, among: Array) -> Array:
     """A mask of the edges `among` some (a mask) at which the face changes and the boundary id does not."""
     solid, by_id = features.solid, model.topology.sides_by_id()
@@ -45,8 +39,8 @@ def straddled_edges(model: Model, features: Features, among: Array) -> Array:
         if edges := [use.edge for loop in face.loops for use in loop if among[use.edge]]:
             tick("checking the boundary ids")
             points = np.concatenate([solid.edges[edge].path(_SHARES) for edge in edges])
-            sides = [model.outer_faces[end] for end in by_id.get(face.number, [])]
-            straddled[edges] |= _distances(points, sides, reach).reshape(len(edges), -1).max(axis=1) > reach
+            distances = SideSamples(model, by_id.get(face.number, [])).distances(points, reach)
+            straddled[edges] |= distances.reshape(len(edges), -1).max(axis=1) > reach
     return straddled
 
 

@@ -91,7 +91,7 @@ def search(
                     break
                 if work >= most_work or time.time() > deadline:
                     break
-                tell_parent(f"{counted(len(flaws), 'flaw')} left, {work / most_work:.0%} of the work allowed")
+                tell_parent(f"{counted(len(cells.cells), 'piece')} so far")
                 cut = piece.cut(point, normal)
                 work += _work_of((cut or piece).cells, piece.cells)
                 if cut:
@@ -125,7 +125,7 @@ class CutUp:
         allowed = max(_MOST_WORK - self.work, _LEAST_SHARE * _MOST_WORK)
         arguments = (solid.native, solid.scale, virtual.group, CURVE_SHARE * tolerance, allowed, deadline)
         layouts, work = call(
-            f"{__name__}.search", arguments, "cutting the solid into cells", _PATIENCE_SECONDS
+            f"{__name__}.search", arguments, "cutting the solid into simple pieces", _PATIENCE_SECONDS
         )
         self.work += work
         return layouts

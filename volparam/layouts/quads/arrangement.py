@@ -31,6 +31,10 @@ class Arc:
         return np.unwrap(np.angle(velocities(self.path, np.linspace(0, 1, len(self.points)))))
 
     @cached_property
+    def box(self) -> Array:
+        return box_round(self.points)
+
+    @cached_property
     def length(self) -> float:
         return float(np.abs(np.diff(self.points)).sum())
 
@@ -52,6 +56,17 @@ def cross(first: Array | complex, second: Array | complex) -> Array:
     return np.asarray(np.conj(first) * second).imag
 
 
+def box_round(points: Array) -> Array:
+    """The lowest x and y, and then the highest."""
+    return np.array([points.real.min(), points.imag.min(), points.real.max(), points.imag.max()])
+
+
+def near_boxes(boxes: Array, point: complex, reach: float = 0.0) -> Array:
+    """The indices of the `boxes` (n, 4) that hold the point, once they have grown by `reach`."""
+    place = np.array([point.real, point.imag])
+    return np.flatnonzero(((boxes[:, :2] - reach <= place) & (place <= boxes[:, 2:] + reach)).all(axis=1))
+
+
 def traced(arcs: list[Arc], loop: Loop) -> Array:
     """The points of a loop, each once."""
     return np.concatenate([arcs[arc].points[:: 1 if forward else -1][:-1] for arc, forward in loop])
@@ -70,11 +85,12 @@ def meetings(start: Array, step: Array, other_start: Array, other_step: Array) -
 
 def encloses(polylines: list[Array], points: Array) -> Array:
     """Whether a ray from each point toward +x crosses the polylines an odd number of times."""
-    start = np.concatenate([line[:-1] for line in polylines]) - points[:, None]
-    end = np.concatenate([line[1:] for line in polylines]) - points[:, None]
-    upward = end.imag > 0
-    crossed = ((start.imag > 0) != upward) & ((cross(start, end) > 0) == upward)
-    return crossed.sum(axis=1) % 2 == 1
+    starts, ends = (
+        np.concatenate([line[part] for line in polylines]) for part in (slice(-1), slice(1, None))
+    )
+    rows, level = np.nonzero((starts.imag > points.imag[:, None]) != (ends.imag > points.imag[:, None]))
+    start, end = starts[level] - points[rows], ends[level] - points[rows]
+    return np.bincount(rows[(cross(start, end) > 0) == (end.imag > 0)], minlength=len(points)) % 2 == 1
 
 
 def free_way(polylines: list[Array], point: complex, direction: complex) -> float:
@@ -86,12 +102,14 @@ def free_way(polylines: list[Array], point: complex, direction: complex) -> floa
     return float(hits.min(initial=np.inf))
 
 
-def inner_point(arcs: list[Arc], loop: Loop) -> complex:
-    """A point on the left of the loop, and clear of all arcs."""
-    longest, forward = max(loop, key=lambda step: arcs[step[0]].length)
-    # Not the middle, where a symmetric arrangement has other arcs in line.
-    index = 5 * len(arcs[longest].points) // 12
-    point = arcs[longest].points[index]
-    left = np.exp(1j * arcs[longest].headings[index]) * (1j if forward else -1j)
-    way = free_way([arc.points for arc in arcs], point, left)
-    return complex(point + 0.47 * min(way, arcs[longest].length) * left)
+def inner_points(arcs: list[Arc], loops: list[Loop]) -> Array:
+    """For each loop, a point on its left that is clear of all arcs."""
+    boxes, found = np.array([arc.box for arc in arcs]), []
+    for loop in loops:
+        number, forward = max(loop, key=lambda step: arcs[step[0]].length)
+        # Not the middle, where a symmetric arrangement has other arcs in line.
+        longest, index = arcs[number], 5 * len(arcs[number].points) // 12
+        point, left = longest.points[index], np.exp(1j * longest.headings[index]) * (1j if forward else -1j)
+        way = free_way([arcs[near].points for near in near_boxes(boxes, point, longest.length)], point, left)
+        found.append(point + 0.47 * min(way, longest.length) * left)
+    return np.array(found, dtype=complex)

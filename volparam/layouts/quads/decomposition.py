@@ -7,22 +7,23 @@ arrangement, so several are tried.
 
 from __future__ import annotations
 
+import heapq
 from dataclasses import dataclass
 
 import numpy as np
 
 from volparam.layouts.quads.arrangement import (
     NO_NODE,
-    Arrangement,
     Loop,
     area,
+    cross,
     encloses,
     free_way,
     meetings,
 )
 from volparam.layouts.quads.polygons import CUT, Polygons, Rim
 from volparam.runtime.monitor import tick
-from volparam.spline.arrays import Array
+from volparam.spline.arrays import Array, batches
 
 # One rational quadratic span follows an arc well up to this angle.
 MOST_TURNING = np.radians(125)
@@ -85,15 +86,20 @@ class Style:
 
 
 class Decomposer:
-    """Cuts one arrangement in one style."""
+    """Cuts some polygons in one style. It looks only at those that the `state` lists as changed."""
 
-    def __init__(self, arrangement: Arrangement, style: Style, rng: np.random.Generator) -> None:
-        self.state, self.style, self.rng = Polygons(arrangement), style, rng
+    def __init__(self, state: Polygons, style: Style, rng: np.random.Generator) -> None:
+        self.state, self.style, self.rng = state, style, rng
         self._settled: set[tuple[int, ...]] = set()
         self._gridded: set[int] = set()
 
     def _key(self, polygon: int) -> tuple[int, ...]:
         return (polygon, *(piece for loop in self.state.polygons[polygon] for piece, _ in loop))
+
+    def _urgency(self, polygon: int) -> tuple[int, int, int]:
+        """Those with holes or many corners go first, so that simple ones take the nodes they are given."""
+        loops = self.state.polygons[polygon]
+        return -len(loops), -sum(map(len, loops)), polygon
 
     def _corner_cost(self, angles: Array) -> Array:
         convex = 1.3 * np.log(np.tan(np.clip(angles, 1e-6, self.style.flat) / 2)) ** 2
@@ -102,45 +108,54 @@ class Decomposer:
 
     def _node_costs(self, rim: Rim) -> Array:
         """What it costs to end a cut at each sample, apart from the angles that it leaves."""
-        turning = np.array([piece.turning for piece in self.state.pieces])[rim.piece]
         # Cuts that go on and on through the neighbours get dearer.
         crowding = len(self.state.pieces) / (10 * len(self.state.arrangement.arcs) + 40)
-        costs = np.where(self.state.uses()[rim.piece] > 1, self.style.shared + crowding, self.style.outline)
+        costs = np.where(rim.shared, self.style.shared + crowding, self.style.outline)
         costs = costs + 0.15 * np.log(4 * rim.share * (1 - rim.share) + 1e-9) ** 2
         # A side that bends too far needs nodes anyway, best at even steps of up to a quarter turn.
-        parts = np.ceil(turning / (np.pi / 2) - 0.05)
+        parts = np.ceil(rim.turning / (np.pi / 2) - 0.05)
         uneven = np.abs(rim.share * parts - np.clip(np.round(rim.share * parts), 1, parts - 1))
-        rootless = np.array([piece.ends[0] == NO_NODE for piece in self.state.pieces])[rim.piece]
-        costs = np.where(turning > MOST_TURNING, np.where(rootless, 0, 2 * uneven) - 1, costs)
+        costs = np.where(rim.turning > MOST_TURNING, np.where(rim.closed, 0, 2 * uneven) - 1, costs)
         return np.where(rim.node == NO_NODE, costs, -self._corner_cost(rim.angles))
 
-    def _scores(self, polygon: int, rim: Rim, sources: Array, optional: bool) -> Array:
-        """The cost (sources, samples) of each cut, whether or not it crosses the rim."""
-        style, chords = self.style, rim.points - rim.points[sources, None]
-        here = (np.angle(chords) - rim.headings[sources, None]) % (2 * np.pi)
-        there = (np.angle(-chords) - rim.headings) % (2 * np.pi)
-        angles = np.array([here, rim.angles[sources, None] - here, there, rim.angles - there])
-        ends = self._node_costs(rim)
-        scores = self._corner_cost(angles).sum(axis=0) + ends + ends[sources, None]
-        scores += style.length * np.log(np.abs(chords) + 1e-300)
+    def _inward_cuts(self, rim: Rim, sources: Array) -> tuple[Array, Array, Array]:
+        """The cuts that leave the rim inward at both ends: rows of `sources`, samples, and angles (4, n)."""
+        chords, ways = rim.points - rim.points[sources, None], np.exp(1j * rim.headings)
+        # Most cuts fail this quick test, which holds wherever the rim has no corner.
+        is_corner = rim.node != NO_NODE
+        may_leave = (cross(ways[sources, None], chords) > 0) | is_corner[sources, None]
+        rows, targets = np.nonzero(may_leave & ((cross(chords, ways) > 0) | is_corner))
+        starts, chords = sources[rows], chords[rows, targets]
+        here = (np.angle(chords) - rim.headings[starts]) % (2 * np.pi)
+        there = (np.angle(-chords) - rim.headings[targets]) % (2 * np.pi)
+        angles = np.array([here, rim.angles[starts] - here, there, rim.angles[targets] - there])
+        kept = (angles.min(axis=0) >= _NARROWEST) & (np.abs(chords) >= 1e-9 * self.state.size)
+        return rows[kept], targets[kept], angles[:, kept]
+
+    def _best_cuts(self, polygon: int, rim: Rim, sources: Array, optional: bool) -> Array:
+        """Pairs (n, 2) of samples, the cheapest cut first, whether or not it crosses the rim."""
+        style, (rows, ends, angles) = self.style, self._inward_cuts(rim, sources)
+        starts, node_costs = sources[rows], self._node_costs(rim)
+        scores = self._corner_cost(angles).sum(axis=0) + node_costs[ends] + node_costs[starts]
+        scores += style.length * np.log(np.abs(rim.points[ends] - rim.points[starts]))
         # The corners of the two polygons that a cut within one loop makes.
-        counts = np.array([len(loop) for loop in self.state.polygons[polygon]])[rim.loop]
-        low = np.minimum(rim.ranks, rim.ranks[sources, None])
-        high = np.maximum(rim.ranks, rim.ranks[sources, None])
-        between = np.maximum(np.ceil(high) - np.floor(low) - 1, 0)
-        new = (rim.ranks % 1 > 0) * 1 + (rim.ranks[sources, None] % 1 > 0)
+        counts = np.array([len(loop) for loop in self.state.polygons[polygon]])[rim.loop[ends]]
+        ranks, is_new = rim.ranks[[starts, ends]], rim.ranks % 1 > 0
+        between = np.maximum(np.ceil(ranks.max(axis=0)) - np.floor(ranks.min(axis=0)) - 1, 0).astype(int)
+        new = is_new[starts].astype(int) + is_new[ends]
         corners = np.array([between + 2, counts + new - between])
-        one_loop = rim.loop == rim.loop[sources, None]
+        one_loop = rim.loop[starts] == rim.loop[ends]
         scores += one_loop * (
             style.triangle * (corners == 3) - style.quad * (corners == 4) + 0.3 * style.quad * (corners % 2)
         ).sum(axis=0)
-        barred = (angles.min(axis=0) < _NARROWEST) | (np.abs(chords) < 1e-9 * self.state.size)
-        barred |= one_loop & (corners.min(axis=0) < 3)
-        barred |= one_loop & (rim.piece == rim.piece[sources, None]) & (new == 2)
+        scores += style.noise * self.rng.standard_normal((len(sources), len(rim.points)))[rows, ends]
+        barred = one_loop & ((corners.min(axis=0) < 3) | (rim.piece[starts] == rim.piece[ends]) & (new == 2))
         if optional:
             barred |= (corners.min(axis=0) < 4) | (angles.min(axis=0) < _FAIR_ANGLE)
-            barred |= (rim.node == NO_NODE) & (self.state.uses()[rim.piece] > 1)
-        return np.where(barred, np.inf, scores + style.noise * self.rng.standard_normal(scores.shape))
+            barred |= ((rim.node == NO_NODE) & rim.shared)[ends]
+        allowed = np.flatnonzero(~barred & np.isfinite(scores))
+        best = allowed[np.argsort(scores[allowed])[:_MOST_TESTED]]
+        return np.c_[starts[best], ends[best]]
 
     def _is_clear(self, rim: Rim, starts: Array, ends: Array) -> Array:
         """Whether each segment keeps off the rim, but for its own ends."""
@@ -150,16 +165,12 @@ class Decomposer:
 
     def _cut(self, polygon: int, rim: Rim, sources: Array, optional: bool = False) -> bool:
         """Make the best cut from one of the rim's samples `sources` (n,). An `optional` one must be fair."""
-        scores = self._scores(polygon, rim, sources, optional)
-        best = np.flatnonzero(np.isfinite(scores))
-        best = best[np.argsort(scores.flat[best])[:_MOST_TESTED]]
-        joined = {frozenset(self.state.pieces[piece].ends) for piece in np.flatnonzero(self.state.uses())}
-        for start in range(0, len(best), _BATCH):
-            rows, targets = np.unravel_index(best[start : start + _BATCH], scores.shape)
-            clear = self._is_clear(rim, rim.points[sources[rows]], rim.points[targets])
-            for pair in zip(sources[rows][clear].tolist(), targets[clear].tolist()):
-                if NO_NODE in rim.node[list(pair)] or frozenset(rim.node[list(pair)].tolist()) not in joined:
-                    self._join(polygon, rim, pair)
+        cuts = self._best_cuts(polygon, rim, sources, optional)
+        for batch in batches(len(cuts), _BATCH):
+            for start, end in cuts[batch][self._is_clear(rim, *rim.points[cuts[batch]].T)].tolist():
+                nodes = rim.node[[start, end]].tolist()
+                if NO_NODE in nodes or not self.state.are_joined(*nodes):
+                    self._join(polygon, rim, (start, end))
                     return True
         return False
 
@@ -275,7 +286,7 @@ class Decomposer:
         nodes = rim.node != NO_NODE
         flat = nodes & (rim.angles >= self.style.flat)
         alone = len(state.polygons) == 1 and len(loops) == 1 and len(loop) == 4
-        bent = np.array([not alone and piece.turning > MOST_TURNING for piece in state.pieces])[rim.piece]
+        bent = (rim.turning > MOST_TURNING) & (not alone)
         simple = len(loops) == 1 and len(set(rim.node[nodes].tolist())) == len(loop) > 2
         if simple and not flat.any() and not bent.any():
             sharpest = np.sin(rim.angles[nodes]).min()
@@ -297,14 +308,18 @@ class Decomposer:
 
     def run(self, most: int) -> Polygons | None:
         """The polygons, unless they would be more than `most`."""
-        state = self.state
+        state, queue = self.state, list[tuple[int, int, int]]()
         for _ in range(_STEPS_A_POLYGON * most):
-            numbers = range(len(state.polygons))
-            if not (unsettled := [number for number in numbers if self._key(number) not in self._settled]):
+            while state.changed:
+                heapq.heappush(queue, self._urgency(state.changed.pop()))
+            # Entries go out of date as their polygons change.
+            while queue and (
+                queue[0] != self._urgency(queue[0][-1]) or self._key(queue[0][-1]) in self._settled
+            ):
+                heapq.heappop(queue)
+            if not queue:
                 return state
             tick("cutting a section into blocks")
-            # Those with holes or many corners go first, so that simple ones take the nodes they are given.
-            polygon = max(unsettled, key=lambda number: (len(state.polygons[number]), len(self._key(number))))
-            if len(state.polygons) > most or not self._mend(polygon):
+            if len(state.polygons) > most or not self._mend(queue[0][-1]):
                 break
         return None

@@ -18,10 +18,12 @@ from volparam.layouts.quads.arrangement import (
     Loop,
     Step,
     area,
+    box_round,
     cross,
     encloses,
-    inner_point,
+    inner_points,
     meetings,
+    near_boxes,
     traced,
 )
 from volparam.runtime.monitor import tick
@@ -83,7 +85,8 @@ def _crossings(first: Arc, second: Arc, near: float) -> Array:
 
 def _split_at_nodes(arc: Arc, nodes: _Nodes) -> list[Arc]:
     reach = np.abs(np.diff(arc.points)).max() + nodes.near
-    close = np.flatnonzero(np.abs(nodes.points[:, None] - arc.points).min(axis=1) < reach)
+    close = np.flatnonzero(np.abs(nodes.points - arc.points[0]) < arc.length + reach)
+    close = close[np.abs(nodes.points[close, None] - arc.points).min(axis=1) < reach]
     if not len(close := np.setdiff1d(close, arc.ends)):
         return [arc]
     shares, distances = nearest_shares(arc.path, arc.points, nodes.points[close])
@@ -156,12 +159,14 @@ def _blunted(arcs: list[Arc], nodes: _Nodes, node: int, cusp: tuple[Step, Step],
 
 def _without_cusps(arcs: list[Arc], nodes: _Nodes, gap: float) -> list[Arc]:
     """Where an arc branches off another at a tangent, it does so at a small angle instead."""
-    for node in list(_leaving(arcs)):
+    leaving = _leaving(arcs)
+    for node in list(leaving):
         for _ in range(2):  # a node may have a cusp on either side
-            steps = _leaving(arcs).get(node, []) if sum(arc.ends.count(node) for arc in arcs) > 2 else []
+            steps = leaving[node] if len(leaving.get(node, [])) > 2 else []
             for pair in zip(steps, steps[1:] + steps[:1]):
                 if abs(np.angle(_direction(arcs, pair[0]) / _direction(arcs, pair[1]))) < _CUSP:
                     arcs = _blunted(arcs, nodes, node, pair, gap)
+                    leaving = _leaving(arcs)
                     break
             else:
                 break
@@ -182,17 +187,22 @@ def _loops(arcs: Sequence[Arc]) -> list[Loop]:
     return loops
 
 
-def _regions(arcs: list[Arc]) -> list[list[Loop]]:
+def regions_of(arcs: list[Arc]) -> list[list[Loop]]:
     """Each counterclockwise loop, with the clockwise ones that are its holes."""
     loops = _loops(arcs)
     polygons = [traced(arcs, loop) for loop in loops]
     areas = [area(polygon) for polygon in polygons]
     regions = {number: [loops[number]] for number in np.argsort(areas).tolist() if areas[number] > 0}
-    for hole in (loop for loop, size in zip(loops, areas) if size <= 0):
-        beside = np.array([inner_point(arcs, hole)])
-        around = (k for k in regions if encloses([np.r_[polygons[k], polygons[k][0]]], beside)[0])
-        if (smallest := next(around, None)) is not None:
-            regions[smallest].append(hole)
+    holes, outlines = (
+        [loop for loop, size in zip(loops, areas) if size <= 0],
+        np.array(list(regions), dtype=int),
+    )
+    boxes = np.reshape([box_round(polygons[number]) for number in outlines], (-1, 4))
+    for hole, beside in zip(holes, inner_points(arcs, holes)):
+        for number in outlines[near_boxes(boxes, beside)].tolist():
+            if encloses([np.r_[polygons[number], polygons[number][0]]], beside[None])[0]:
+                regions[number].append(hole)
+                break
     return list(regions.values())
 
 
@@ -210,8 +220,7 @@ def overlay(
         Arc(path, (nodes.number(ends[0]), nodes.number(ends[1]))) for path in paths for ends in [path(ENDS)]
     ]
     arcs = _without_repeats([arc for arc in arcs if arc.length > 2 * near], near)
-    lines = [arc.points for arc in arcs]
-    boxes = np.array([[line.real.min(), line.imag.min(), line.real.max(), line.imag.max()] for line in lines])
+    boxes = np.array([arc.box for arc in arcs])
     reaches = (boxes[:, None, :2] <= boxes[:, 2:] + near).all(axis=2)
     for first, second in np.argwhere(np.triu(reaches & reaches.T, 1)).tolist():
         tick("overlaying the sections")
@@ -222,4 +231,4 @@ def overlay(
     for node in sorted(set(range(len(nodes.points))) - needed):
         arcs = _joined_at(arcs, node)
     arcs = _without_cusps(arcs, nodes, gap)
-    return Arrangement(nodes.points, arcs, _regions(arcs))
+    return Arrangement(nodes.points, arcs, regions_of(arcs))

@@ -2,19 +2,22 @@
 
 from __future__ import annotations
 
+import itertools
+from collections import defaultdict
 from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
 
 from volparam.layouts.quads.arrangement import NO_NODE, Arrangement, Loop, Step, cross
-from volparam.spline.arrays import Array
+from volparam.spline.arrays import Array, positions_in_runs
 from volparam.spline.blend import coons_grid
 
 CUT = -1
 # A piece is sampled in this range of steps.
 # A step turns by at most so much, and is at most this share of the size.
 _LEAST_STEPS, _MOST_STEPS, _STEP_TURN, _STEP_LENGTH = 8, 128, np.radians(8), 0.03
+_HAIR = 1e-4
 # The samples at which a four-sided patch is tested for folds.
 SHARES = np.linspace(0, 1, 9)
 
@@ -43,7 +46,8 @@ class Rim:
     """Samples (n,) around a polygon, loop after loop. Each starts a segment, which `steps` to the next.
 
     `angles` are the polygon's there. A sample is on a `piece`, at a `share` of it, and may be a `node`.
-    `ranks` count the nodes along its `loop`, with a half between two.
+    `ranks` count the nodes along its `loop`, with a half between two. The piece has this `turning`, may be
+    `shared` with another polygon, and may be a `closed` curve without a node.
     """
 
     points: Array
@@ -55,6 +59,9 @@ class Rim:
     share: Array
     loop: Array
     ranks: Array
+    turning: Array
+    shared: Array
+    closed: Array
 
 
 def lowest_sine(sides: list[Array]) -> float:
@@ -69,18 +76,31 @@ def lowest_sine(sides: list[Array]) -> float:
 
 
 class Polygons:
-    """Each of the `polygons` is a list of loops of `pieces`, and lies in one of the `regions`."""
+    """Each of the `polygons` is a list of loops of `pieces`, and lies in one of the `regions`.
+
+    `users` lists the polygons of each piece, once for each time that it is in a loop. `changed` gathers the
+    polygons whose loops have changed. So no move need look at more than its own neighbourhood.
+    """
 
     def __init__(self, arrangement: Arrangement) -> None:
         self.arrangement, self.nodes = arrangement, list(arrangement.nodes)
-        self.size = float(
-            np.abs((everything := np.concatenate([s.points for s in arrangement.arcs])) - everything[0]).max()
-        )
-        self.pieces = [self._piece(arc.ends, number, (0, 1)) for number, arc in enumerate(arrangement.arcs)]
+        everything = np.concatenate([arc.points for arc in arrangement.arcs])
+        self.size = float(np.abs(everything - everything[0]).max())
+        self.pieces, self.users = list[Piece](), list[list[int]]()
+        self._between: dict[frozenset[int], list[int]] = defaultdict(list)
+        for number, arc in enumerate(arrangement.arcs):
+            self._add_piece(arc.ends, number, (0, 1))
         self.polygons = [[list(loop) for loop in region] for region in arrangement.regions]
-        self.regions = list(range(len(arrangement.regions)))
+        self.regions, self.changed = list(range(len(arrangement.regions))), set[int]()
+        for polygon in self.regions:
+            self._enter(polygon)
 
-    def _piece(self, ends: tuple[int, int], arc: int, span: tuple[float, float]) -> Piece:
+    def _enter(self, polygon: int) -> None:
+        self.changed.add(polygon)
+        for piece, _ in itertools.chain(*self.polygons[polygon]):
+            self.users[piece].append(polygon)
+
+    def _add_piece(self, ends: tuple[int, int], arc: int, span: tuple[float, float]) -> int:
         if arc == CUT:
             points = np.array([self.nodes[end] for end in ends])
             headings = np.angle(np.diff(points)).repeat(2)
@@ -101,15 +121,21 @@ class Polygons:
             steps *= 2
         if ends[0] != NO_NODE:
             piece.points[[0, -1]] = [self.nodes[end] for end in ends]
-        return piece
+        self._between[frozenset(ends)].append(len(self.pieces))
+        self.pieces.append(piece)
+        self.users.append([])
+        return len(self.pieces) - 1
 
     def add_node(self, point: complex) -> int:
         self.nodes.append(point)
         return len(self.nodes) - 1
 
     def add_cut(self, start: int, end: int) -> int:
-        self.pieces.append(self._piece((start, end), CUT, (0, 1)))
-        return len(self.pieces) - 1
+        return self._add_piece((start, end), CUT, (0, 1))
+
+    def are_joined(self, first: int, second: int) -> bool:
+        """Whether some polygon has a side between these nodes."""
+        return any(self.users[piece] for piece in self._between[frozenset((first, second))])
 
     def start(self, step: Step) -> int:
         return self.pieces[step[0]].ends[not step[1]]
@@ -117,10 +143,8 @@ class Polygons:
     def points(self, step: Step) -> Array:
         return self.pieces[step[0]].points[:: 1 if step[1] else -1]
 
-    def uses(self) -> Array:
-        """How many times each piece is in a loop."""
-        used = [piece for polygon in self.polygons for loop in polygon for piece, _ in loop]
-        return np.bincount(used, minlength=len(self.pieces))
+    def live_pieces(self) -> list[int]:
+        return [piece for piece, users in enumerate(self.users) if users]
 
     def split(self, number: int, share: float) -> int:
         """Put a node on a piece, in every polygon that has it. Returns the node."""
@@ -134,47 +158,66 @@ class Polygons:
             point = self.arrangement.arcs[piece.arc].path(np.array([at]))
         node = self.add_node(point[0])
         if piece.ends[0] == NO_NODE:
-            halves = [self._piece((node, node), piece.arc, (at, at + 1))]
+            halves = [self._add_piece((node, node), piece.arc, (at, at + 1))]
         else:
             halves = [
-                self._piece((piece.ends[0], node), piece.arc, (first, at)),
-                self._piece((node, piece.ends[1]), piece.arc, (at, last)),
+                self._add_piece((piece.ends[0], node), piece.arc, (first, at)),
+                self._add_piece((node, piece.ends[1]), piece.arc, (at, last)),
             ]
-        numbers = range(len(self.pieces), len(self.pieces) + len(halves))
-        self.pieces += halves
-        for loop in (loop for polygon in self.polygons for loop in polygon):
+        users, self.users[number] = self.users[number], []
+        self.changed.update(users)
+        for half in halves:
+            self.users[half] = list(users)
+        for loop in (loop for polygon in set(users) for loop in self.polygons[polygon]):
             for forward in (True, False):
                 if (number, forward) in loop:
                     place = loop.index((number, forward))
-                    loop[place : place + 1] = [(piece, forward) for piece in numbers[:: 1 if forward else -1]]
+                    loop[place : place + 1] = [(half, forward) for half in halves[:: 1 if forward else -1]]
         return node
 
     def replace(self, polygon: int, loops: list[list[Loop]]) -> None:
         """Put these polygons in the place of one."""
+        for piece, _ in itertools.chain(*self.polygons[polygon]):
+            self.users[piece].remove(polygon)
+        first_new = len(self.polygons)
         self.polygons[polygon] = loops[0]
         self.polygons += loops[1:]
         self.regions += [self.regions[polygon]] * (len(loops) - 1)
+        for number in (polygon, *range(first_new, len(self.polygons))):
+            self._enter(number)
 
     def rim(self, polygon: int) -> Rim:
-        rows = []
-        for number, loop in enumerate(self.polygons[polygon]):
-            headings = [
-                self.pieces[p].headings if forward else self.pieces[p].headings[::-1] + np.pi
-                for p, forward in loop
-            ]
-            for rank, step in enumerate(loop):
-                points, count = self.points(step), len(headings[rank]) - 1
-                first = np.arange(count) == 0
-                # A sharp turn is a cusp if it is leftward by a hair.
-                turn = (
-                    (headings[rank][0] - headings[rank - 1][-1] + np.pi - 1e-4) % (2 * np.pi) - np.pi + 1e-4
-                )
-                shares = np.arange(count) / count
-                geometry = points[:-1], np.diff(points), headings[rank][:-1], np.pi - turn * first
-                nodes = np.where(first, self.start(step), NO_NODE)
-                on_piece = np.full(count, step[0]), shares if step[1] else 1 - shares
-                rows.append((*geometry, nodes, *on_piece, np.full(count, number), rank + 0.5 * ~first))
-        return Rim(*map(np.concatenate, zip(*rows)))
+        loops = self.polygons[polygon]
+        steps, sizes = list(itertools.chain(*loops)), np.array([len(loop) for loop in loops])
+        pieces, outlines = [self.pieces[piece] for piece, _ in steps], [self.points(step) for step in steps]
+        headings = [
+            piece.headings if forward else piece.headings[::-1] + np.pi
+            for piece, (_, forward) in zip(pieces, steps)
+        ]
+        # By step: its loop, its rank in that, and the angle by which the rim turns at its start.
+        loop, rank = np.arange(len(loops)).repeat(sizes), positions_in_runs(sizes)
+        before = np.arange(len(steps)) - 1 + (rank == 0) * sizes[loop]
+        leaving, arriving = np.array([each[[0, -1]] for each in headings]).T
+        # A sharp turn is a cusp if it is leftward by a hair.
+        turn = (leaving - arriving[before] + np.pi - _HAIR) % (2 * np.pi) - np.pi + _HAIR
+        counts = np.array([len(each) - 1 for each in headings])
+        step, index = np.arange(len(steps)).repeat(counts), positions_in_runs(counts)
+        numbers, is_forward = np.array(steps).T[:, step]
+        is_node, shares = index == 0, index / counts[step]
+        return Rim(
+            points=np.concatenate([each[:-1] for each in outlines]),
+            steps=np.concatenate([each[1:] - each[:-1] for each in outlines]),
+            headings=np.concatenate([each[:-1] for each in headings]),
+            angles=np.pi - turn[step] * is_node,
+            node=np.where(is_node, np.array([self.start(each) for each in steps])[step], NO_NODE),
+            piece=numbers,
+            share=np.where(is_forward, shares, 1 - shares),
+            loop=loop[step],
+            ranks=rank[step] + 0.5 * ~is_node,
+            turning=np.array([piece.turning for piece in pieces])[step],
+            shared=np.array([len(self.users[piece]) > 1 for piece, _ in steps])[step],
+            closed=np.array([piece.ends[0] == NO_NODE for piece in pieces])[step],
+        )
 
     def lowest_sine(self, loop: Loop) -> float:
         """The worst angle in a four-sided polygon, or in the patches around the centre of any other."""

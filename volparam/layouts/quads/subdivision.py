@@ -74,7 +74,7 @@ def _halved_pieces(state: Polygons) -> Array:
     """A mask of the pieces that get a node in their middle."""
     loops = [[piece for piece, _ in polygon[0]] for polygon in state.polygons]
     # Sides are known by their ends, so two with the same ends must part.
-    ends = {piece: frozenset(state.pieces[piece].ends) for piece in np.flatnonzero(state.uses()).tolist()}
+    ends = {piece: frozenset(state.pieces[piece].ends) for piece in state.live_pieces()}
     counts = Counter(ends.values())
     return halved_sides(len(state.pieces), loops, [piece for piece in ends if counts[ends[piece]] > 1])
 
@@ -108,7 +108,7 @@ def quads_of(state: Polygons) -> QuadLayout:
     """This adds nodes to the `state`."""
     halved, middles = _halved_pieces(state), {}
     spans: dict[Ends, tuple[int, float, float]] = {}
-    for number in np.flatnonzero(state.uses()).tolist():
+    for number in state.live_pieces():
         piece = state.pieces[number]
         nodes, shares = list(piece.ends), list(piece.span)
         if halved[number]:

@@ -16,7 +16,7 @@ from volparam.geometry.mean_value import mean_value_weights
 from volparam.geometry.paths import ENDS, Curve, looped, mapped, nearest_shares, part, straight, table
 from volparam.layouts.quads.arrangement import NO_NODE, Arc, Arrangement, area, encloses, traced
 from volparam.layouts.quads.overlay import overlay
-from volparam.layouts.sweeps.sections import inner_points, with_regions
+from volparam.layouts.sweeps.sections import points_in_regions, with_regions
 from volparam.layouts.sweeps.walls import Sweep
 from volparam.shapes.solid.brep import Edge
 from volparam.shapes.solid.virtual_topology import VirtualTopology, path_of
@@ -189,7 +189,7 @@ def _with_edges(caps: Caps, rings: list[Curve], paths: list[Curve], edges: list[
         [*(arc.path for arc in outline), *paths], np.concatenate([caps.outline.nodes, *ends]), 3 * near, 0.0
     )
     arrangement = with_regions(
-        arrangement, encloses([arc.points for arc in outline], inner_points(arrangement))
+        arrangement, encloses([arc.points for arc in outline], points_in_regions(arrangement))
     )
     on_outline, on_caps, turned = {}, {}, set()
     for number, arc in enumerate(arrangement.arcs):

@@ -32,7 +32,7 @@ from volparam.layouts.sweeps.floors import (
 from volparam.layouts.sweeps.sections import (
     CUSP_SHARE,
     flat_curves,
-    inner_points,
+    points_in_regions,
     stacked,
     with_regions,
 )
@@ -184,7 +184,7 @@ def _along(plan: _Plan) -> Wireframe | Declined:
     arrangement = overlay(paths, corners, solid.near, CUSP_SHARE * plan.tolerance)
     if len(arrangement.arcs) > _MOST_ARCS:
         return Declined("the overlaid floors have too many arcs")
-    probes = inner_points(arrangement)
+    probes = points_in_regions(arrangement)
     floor_at, entering = (
         np.full((len(levels), len(probes)), -1),
         np.zeros((len(levels), len(probes)), dtype=int),

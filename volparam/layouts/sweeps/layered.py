@@ -17,7 +17,7 @@ from volparam.layouts.quads.overlay import overlay
 from volparam.layouts.sweeps.sections import (
     CUSP_SHARE,
     flat_curves,
-    inner_points,
+    points_in_regions,
     stacked,
     with_regions,
 )
@@ -75,7 +75,10 @@ def _along(virtual: VirtualTopology, axis: Array, tolerance: float) -> Wireframe
     paths = [mapped(solid.edges[edge].path, flatten) for edge in drawn]
     arrangement = overlay(paths, corners, solid.near, CUSP_SHARE * tolerance)
     # Going up through a region, each face across the axis leads into the solid or out of it.
-    probes, crossed = inner_points(arrangement), np.zeros((len(levels), len(arrangement.regions)), dtype=bool)
+    probes, crossed = (
+        points_in_regions(arrangement),
+        np.zeros((len(levels), len(arrangement.regions)), dtype=bool),
+    )
     for face in (face for face in solid.faces if face.normal is not None and abs(face.normal @ axis) > 0.5):
         edges = [use.edge for loop in face.loops for use in loop]
         level_number = np.abs(levels - heights[edges[0]].mean()).argmin()

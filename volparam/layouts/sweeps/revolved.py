@@ -19,7 +19,7 @@ from volparam.layouts.sweeps.sections import (
     CURVE_SHARE,
     CUSP_SHARE,
     flat_curves,
-    inner_points,
+    points_in_regions,
     stacked,
     with_regions,
 )
@@ -101,7 +101,7 @@ def _arrangement(
     arrangement = overlay(
         [*paths, border] if radius else paths, corners, near, CUSP_SHARE * tolerance, is_kept
     )
-    return with_regions(arrangement, encloses(whole, inner_points(arrangement))), radius
+    return with_regions(arrangement, encloses(whole, points_in_regions(arrangement))), radius
 
 
 def _column(quads: QuadLayout, radius: float, near: float) -> list[tuple[int, int]]:

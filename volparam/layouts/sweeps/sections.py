@@ -6,7 +6,7 @@ import numpy as np
 
 from volparam.geometry.frames import in_plane
 from volparam.geometry.paths import mapped
-from volparam.layouts.quads.arrangement import Arrangement, inner_point
+from volparam.layouts.quads.arrangement import Arrangement, inner_points
 from volparam.layouts.quads.subdivision import Ends, QuadLayout
 from volparam.spline.arrays import Array
 from volparam.spline.curves import fitted_curve, parabola
@@ -27,10 +27,8 @@ def flat_curves(quads: QuadLayout, tolerance: float) -> dict[Ends, Spline]:
     }
 
 
-def inner_points(arrangement: Arrangement) -> Array:
-    return np.array(
-        [inner_point(arrangement.arcs, region[0]) for region in arrangement.regions], dtype=complex
-    )
+def points_in_regions(arrangement: Arrangement) -> Array:
+    return inner_points(arrangement.arcs, [region[0] for region in arrangement.regions])
 
 
 def with_regions(arrangement: Arrangement, wanted: Array) -> Arrangement:

@@ -19,7 +19,7 @@ from volparam.layouts.tetrahedra.hexahedra import Hexahedra
 from volparam.layouts.tetrahedra.kernels.costs import Prices
 from volparam.layouts.tetrahedra.mesher import call_netgen, tetrahedra_in
 from volparam.layouts.tetrahedra.netgen_mesh import Fineness, Skin
-from volparam.layouts.tetrahedra.opening import opened
+from volparam.layouts.tetrahedra.opening import with_angles_raised
 from volparam.layouts.tetrahedra.remeshing import BOLD, CAREFUL, Phase, coarsened, tidied
 from volparam.options import Options
 from volparam.patches.model import Model
@@ -129,4 +129,6 @@ def patches_on(geometry: Geometry, hexahedra: Hexahedra, options: Options) -> Mo
     tolerance = max(options.tolerance, LEAST_TOLERANCE)
     model = fitted(geometry, hexahedra, tolerance, options.max_control_points)
     _check_points(model)
-    return model.with_points(geometry.in_space(opened(geometry, hexahedra, model, tolerance).points))
+    return model.with_points(
+        geometry.in_space(with_angles_raised(geometry, hexahedra, model, tolerance).points)
+    )

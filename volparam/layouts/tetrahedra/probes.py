@@ -1,8 +1,8 @@
 """Places on the outer sides and along the CAD edges at which a model is held against the solid."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
-from functools import reduce
+from functools import cached_property, reduce
 from typing import Any
 
 import numpy as np
@@ -36,7 +36,7 @@ class Pieces:
     def probe_counts(self) -> list[int]:
         return [STEPS * (basis.size - 1) + 1 for basis in self.bases]
 
-    @property
+    @cached_property
     def matrix(self) -> Array:
         """From a piece's control points to its probes, both flattened."""
         factors = [
@@ -67,14 +67,19 @@ def boundary_pieces(hexahedra: Hexahedra, space: Space) -> Iterator[Pieces]:
                     yield Pieces(patches, axes, [stack.bases[0][each] for each in axes], numbers, labels)
 
 
-def probes_moved_by(hexahedra: Hexahedra, space: Space, free: Array) -> tuple[Any, Array]:
-    """The probes of the pieces with a `free` control point: a sparse matrix (n, points), and their labels."""
-    matrices, labels = [sparse.csr_array((0, space.size))], [np.zeros(0, dtype=int)]
-    for pieces in boundary_pieces(hexahedra, space):
-        moved = free[pieces.flat_numbers].any(axis=1)
-        if moved.any():
-            gather = sparse.eye_array(space.size, format="csr")[pieces.flat_numbers[moved].ravel()]
-            blocks = sparse.kron(sparse.eye_array(moved.sum()), sparse.csr_array(pieces.matrix), "csr")
-            matrices.append(blocks @ gather)
-            labels.append(pieces.labels[moved].repeat(len(pieces.matrix)))
-    return sparse.vstack(matrices, "csr"), np.concatenate(labels)
+def probes_moved_by(all_pieces: Sequence[Pieces], free: Array) -> tuple[Any, Array]:
+    """The probes that a `free` control point (a mask) moves: a sparse matrix (n, points), and labels."""
+    values, columns, counts, labels = [np.zeros(0)], *([np.zeros(0, dtype=int)] for _ in range(3))
+    for pieces in all_pieces:
+        if (is_free := free[pieces.flat_numbers]).any():
+            live = pieces.matrix != 0
+            members, probes = np.nonzero(is_free @ live.T)
+            values.append(pieces.matrix[probes][live[probes]])
+            columns.append(pieces.flat_numbers[members][live[probes]])
+            counts.append(live.sum(axis=1)[probes])
+            labels.append(pieces.labels[members])
+    starts = np.r_[0, np.concatenate(counts).cumsum()]
+    matrix = sparse.csr_array(
+        (np.concatenate(values), np.concatenate(columns), starts), (len(starts) - 1, len(free))
+    )
+    return matrix, np.concatenate(labels)

@@ -31,8 +31,8 @@ _FLAWED, _POOR, _BAD, _FLAT = 0.2, 2.5, 60.0, 400.0
 # One with a scaled Jacobian of about zero costs this.
 _FOLDED = 8000.0
 # Tries at moving a vertex and at splitting an edge of such cells.
-_MOVES = {_FLAWED: 4, _POOR: 12, _BAD: 30}
-_SPLITS = {_POOR: 3, _BAD: 20}
+_MOVES = {_FLAWED: 2, _POOR: 6, _BAD: 20}
+_SPLITS = {_POOR: 2, _BAD: 12}
 # So that a round's work is bounded, each such search takes only this many of the dearest cells.
 _MOST_CELLS = {_FLAWED: 10**9, _POOR: 4000, _BAD: 600, _FLAT: 200}
 # A vertex moves by at least this share of its shortest edge, and at most that share of a middling one.

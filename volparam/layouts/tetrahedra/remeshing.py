@@ -38,15 +38,13 @@ class Phase(NamedTuple):
 
 
 BOLD = (
-    Phase(0.35, 7, 20.0),
-    Phase(0.7, 5),
-    Phase(0.3, 5, 20.0),
-    Phase(0.7, 4),
-    Phase(0.35, 5, 20.0),
-    Phase(0.8, 4),
-    Phase(0.4, 5, 10.0),
-    Phase(1.05, 5),
-    Phase(1.0, 6),
+    Phase(share=0.35, rounds=5, bonus=20.0),
+    Phase(share=0.7, rounds=3),
+    Phase(share=0.35, rounds=3, bonus=20.0),
+    Phase(share=0.8, rounds=3),
+    Phase(share=0.4, rounds=3, bonus=10.0),
+    Phase(share=1.1, rounds=4),
+    Phase(share=1.1, rounds=3),
 )
 # This gives more tetrahedra, and seldom a fold.
 CAREFUL = (Phase(1.15, 6), Phase(0.8, 6), Phase(1.4, 6), Phase(1.4, 6))

@@ -12,6 +12,7 @@ import numpy as np
 
 from volparam.geometry.triangles import search_tree
 from volparam.shapes.solid.brep import LEAST_TOLERANCE, SAME, CadFace, Solid
+from volparam.shapes.solid.probes import Probes, probes_on
 from volparam.shapes.solid.virtual_topology import outline
 from volparam.spline.arrays import Array, extent, lengths
 
@@ -161,6 +162,10 @@ class Features:
         finer = sizes[sizes > LEAST_TOLERANCE].min() / _RESOLVED
         coarser = _PASSED_OVER * self.widths[self.steps].max(initial=0) / solid.diagonal
         return list(dict.fromkeys([min(finer, SAME), SAME, max(coarser, SAME)]))
+
+    @cached_property
+    def probes(self) -> Probes:
+        return probes_on(self.solid)
 
     def at_edges(self, by_face: Array) -> Array:
         """For each edge, the lesser of its two faces' values."""

@@ -5,6 +5,8 @@ cure those, and the next round would fold others. So each step is instead taken 
 the control points of a patch that folds, or that becomes one of the worst, go only a part of the way.
 """
 
+from dataclasses import dataclass
+
 import numpy as np
 
 from volparam.kernels.lattice import Lattice, Slab, unweighted
@@ -13,15 +15,26 @@ from volparam.runtime.monitor import counting
 from volparam.spline.arrays import Array
 from volparam.stages.mips.search import MipsSearch
 
-# Long descents stray so far that much is taken back. Another round follows one that gains this share.
-_ROUNDS, _STEPS, _WORTHWHILE = 3, 12, 0.1
-# As many a cell as the report takes, or a patch could sink between them unseen.
-_SAMPLES = 7
-# No patch's scaled Jacobian may fall below this, or below the model's lowest if that is higher.
-_FAIR_ANGLE = 0.07
-# A point that went too far goes this share as far, and under the least share not at all.
-_SHORTER, _LEAST_SHARE = 0.5, 0.1
-_MOST_RETREATS = 40
+
+@dataclass(frozen=True)
+class Polishing:
+    # The first steps gain the most. After them a few patches that would fold keep every step short.
+    steps: int = 4
+    # Another round follows one that gains this share, until so many points have been swept.
+    most_rounds: int = 4
+    worthwhile: float = 0.1
+    most_work: int = 15_000_000
+    # As many a cell as the report takes, or a patch could sink between them unseen.
+    samples: int = 7
+    # No patch's scaled Jacobian may fall below this, or below the model's lowest if that is higher.
+    fair_angle: float = 0.07
+    # A point that went too far goes this share as far, and under the least share not at all.
+    shorter: float = 0.5
+    least_share: float = 0.1
+    most_retreats: int = 40
+
+
+POLISHING = Polishing()
 
 
 def _lowest(lattice: Lattice, points: Array, count: int) -> Array:
@@ -38,7 +51,7 @@ def _lowest(lattice: Lattice, points: Array, count: int) -> Array:
 def _take_safe_part(search: MipsSearch, target: Array, lattice: Lattice, floors: Array) -> None:
     """Accept as much of the way to `target` as is proved, and keeps each patch above its `floors`."""
     space, start, shares = search.model.space, search.points, np.ones((len(target), 1))
-    for _ in range(_MOST_RETREATS):
+    for _ in range(POLISHING.most_retreats):
         points = start + shares * (target - start)
         harmed = (_lowest(lattice, points, space.count) < floors).any(axis=1)
         cells = np.flatnonzero(harmed.repeat(np.diff(space.first_cells)))
@@ -50,22 +63,23 @@ def _take_safe_part(search: MipsSearch, target: Array, lattice: Lattice, floors:
             cells = np.unique(candidate.certificate.unproved.cell)
         if search.monitor.out_of_time():
             return
-        shares[space.points_living_on(cells)] *= _SHORTER
-        shares[shares < _LEAST_SHARE] = 0
+        shares[space.points_living_on(cells)] *= POLISHING.shorter
+        shares[shares < POLISHING.least_share] = 0
 
 
 def minimise_patchwise(search: MipsSearch, least_det: float) -> None:
     """A few rounds of descent, in which no patch's det J falls below `least_det`."""
-    lattice = Lattice(search.model.scaled, unweighted(lambda basis: basis.closed_samples(_SAMPLES)))
-    for _ in counting("round {} of at most {}", range(_ROUNDS)):
+    lattice = Lattice(search.model.scaled, unweighted(lambda basis: basis.closed_samples(POLISHING.samples)))
+    for _ in counting("round {} of at most {}", range(POLISHING.most_rounds)):
         before, energy = (search.mapping, search.points), search.integral()
-        target = search.step(search.points, search.density, _STEPS).points
+        target = search.step(search.points, search.density, POLISHING.steps).points
         lowest = _lowest(lattice, search.points, search.model.space.count)
-        floors = np.minimum(lowest, [max(lowest[:, 0].min(), _FAIR_ANGLE), least_det])
+        floors = np.minimum(lowest, [max(lowest[:, 0].min(), POLISHING.fair_angle), least_det])
         _take_safe_part(search, target, lattice, floors - 1e-9 * np.abs(floors))
         reached = search.integral()
         search.monitor.tell("detail", f"energy {energy:.6g} to {reached:.6g}, patch by patch")
         if reached > energy:
             search.mapping, search.points = before
-        if reached > (1 - _WORTHWHILE) * energy or search.must_stop():
+        is_spent = search.energy.work > POLISHING.most_work
+        if reached > (1 - POLISHING.worthwhile) * energy or is_spent or search.must_stop():
             return
