@@ -1,8 +1,8 @@
-"""A disk cache of machine code that notices damage. Only this module uses numba's private classes."""
+"""A disk cache of machine code that notices damage. It uses numba's private classes."""
 
 import hashlib
 from collections.abc import Callable
-from contextlib import suppress
+from contextlib import ExitStack, suppress
 from pathlib import Path
 from typing import Any
 
@@ -62,10 +62,25 @@ class _MendingCache(FunctionCache):
             super().save_overload(signature, result)
 
 
-def install(compiled: Any, function: Callable[..., Any]) -> None:
+def _one_process_at_a_time(compile_or_load: Callable[[Any], Any], lock: Path) -> Callable[[Any], Any]:
+    """A process that needs a kernel which another is compiling waits, and then loads it."""
+
+    def in_turn(signature: Any) -> Any:
+        with ExitStack() as stack:
+            with suppress(ImportError, OSError):
+                import fcntl
+
+                fcntl.flock(stack.enter_context(lock.open("a")), fcntl.LOCK_EX)
+            return compile_or_load(signature)
+
+    return in_turn
+
+
+def install(compiled: Any, function: Callable[..., Any], folder: Path) -> None:
     """Give a jitted function the cache. Raises AttributeError if numba no longer has what that builds on."""
     for name in ("_save_data", "_load_data", "_load_index", "_data_path"):
         getattr(IndexDataCacheFile, name)
     if not hasattr(compiled, "_cache") or not hasattr(FunctionCache, "_load_overload"):
         raise AttributeError("numba keeps a function's cache elsewhere")
     compiled._cache = _MendingCache(function)
+    compiled.compile = _one_process_at_a_time(compiled.compile, folder / f"{function.__name__}.lock")

@@ -23,6 +23,8 @@ from volparam.runtime.tuning import tune_process
 
 _POLL_SECONDS = 0.2
 _PR_SET_PDEATHSIG = 1
+# A child that nobody waits for ends after about this long.
+_LONGEST_SECONDS = 600
 
 _kept: ContextVar[dict[str, "_Worker"] | None] = ContextVar("kept", default=None)
 # In a child: the way to its parent, and how long that waits for a word.
@@ -129,7 +131,7 @@ class _Worker:
         with suppress(OSError), self.child:  # a question may be left half written
             pass
 
-    def _converse(self, question: bytes, messages: SimpleQueue[tuple[str, Any]]) -> None:
+    def converse(self, question: bytes, messages: SimpleQueue[tuple[str, Any]]) -> None:
         assert self.child.stdin and self.child.stdout
         try:
             self.child.stdin.write(question)
@@ -142,7 +144,7 @@ class _Worker:
 
     def ask(self, question: bytes, patience: float, meanwhile: Callable[[str], None]) -> Any:
         messages = SimpleQueue[tuple[str, Any]]()
-        threading.Thread(target=self._converse, args=(question, messages), daemon=True).start()
+        threading.Thread(target=self.converse, args=(question, messages), daemon=True).start()
         deadline, kind, content = time.monotonic() + patience, "progress", ""
         while kind == "progress":
             meanwhile(content)
@@ -180,6 +182,14 @@ def start_worker(library: str) -> None:
     workers = _kept.get()
     if workers is not None and (library not in workers or workers[library].child.poll() is not None):
         workers[library] = _Worker(library)
+
+
+def leave_to_child(name: str) -> None:
+    """Have a child run the function with this dotted `name`, for as long as workers are kept."""
+    start_worker(name)
+    if worker := (_kept.get() or {}).get(name):
+        question = pickle.dumps((name, (), _LONGEST_SECONDS))
+        threading.Thread(target=worker.converse, args=(question, SimpleQueue()), daemon=True).start()
 
 
 def call_in_child(

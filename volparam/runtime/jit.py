@@ -15,6 +15,8 @@ from typing import Any
 import numba
 from numba.core import event
 
+from volparam.runtime.linked_only import HelperCompiler
+
 # No flag here assumes finite values: an infinite energy is how a fold shows.
 FAST = {"contract", "reassoc", "nsz", "arcp"}
 # The helpers of another package are compiled into a kernel too, so their source is part of its key.
@@ -55,17 +57,19 @@ _COMMON = {"fastmath": FAST, "error_model": "numpy", "no_cfunc_wrapper": True}
 
 # For functions that only kernels call. They are inlined: a call would go to whichever copy was loaded first,
 # and copies round differently, so a run that compiles would not give the bytes of one that loads.
-helper = numba.njit(no_cpython_wrapper=True, forceinline=True, **_COMMON)
+helper = numba.njit(no_cpython_wrapper=True, forceinline=True, pipeline_class=HelperCompiler, **_COMMON)
 # For long functions that kernels call in many places. They keep to IEEE arithmetic, so copies round alike.
-subroutine = numba.njit(no_cpython_wrapper=True, **{**_COMMON, "fastmath": False})
+subroutine = numba.njit(
+    no_cpython_wrapper=True, pipeline_class=HelperCompiler, **{**_COMMON, "fastmath": False}
+)
 
 
-def _cached(compiled: Any, function: Callable[..., Any], options: dict[str, Any]) -> Any:
+def _cached(compiled: Any, function: Callable[..., Any], options: dict[str, Any], folder: str) -> Any:
     """With the cache that notices damage, or with numba's own if its private parts have changed."""
     try:
         from volparam.runtime import checked_cache
 
-        checked_cache.install(compiled, function)
+        checked_cache.install(compiled, function, Path(folder))
     except (ImportError, AttributeError, TypeError):
         return numba.njit(cache=True, **options)(function)
     return compiled
@@ -77,7 +81,7 @@ def _compiled(function: Callable[..., Any], **more: Any) -> Any:
     numba.config.CACHE_DIR = folder or previous
     try:
         compiled = numba.njit(**options)(function)
-        return compiled if folder is None else _cached(compiled, function, options)
+        return compiled if folder is None else _cached(compiled, function, options, folder)
     finally:
         numba.config.CACHE_DIR = previous
 

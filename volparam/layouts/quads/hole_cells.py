@@ -198,7 +198,7 @@ class _Cell:
         return _node_near(self.state, loop, self.centre + share * far, 1e-6 * abs(share * far))
 
     def _matches(self) -> dict[int, int]:
-        """For some nodes of the hole, the wall's node that is in line. Both count along their loops."""
+        """For some nodes of the hole, the wall's node in line. Both count along their loops."""
         slants = np.abs(np.angle(self._ways(self.hole)[:, None] / self._ways(self.wall)))
         if not slants.size:
             return {}
@@ -210,7 +210,7 @@ class _Cell:
         }
 
     def prepare_wall(self) -> None:
-        """Give it a node for each of the hole's, and no side that is too wide. The neighbours get them too."""
+        """Give it a node for each of the hole's, and no side too wide. The neighbours get them too."""
         matches = self._matches()
         for way in np.delete(self._ways(self.hole), list(matches)):
             self._node_toward(self.wall, way)
