@@ -5,6 +5,7 @@ import os
 import pickle
 import pkgutil
 import signal
+from dataclasses import replace
 from functools import cache
 
 import pytest
@@ -20,6 +21,7 @@ from tests.support.solids import SHIFT, SOLIDS, TURN
 from volparam.batch.worker import solve_here
 from volparam.cad import process
 from volparam.cli.commands import commands
+from volparam.layouts import search
 from volparam.layouts.boxes.box import boxes_in
 from volparam.layouts.problem import RAISE_BUGS
 from volparam.views import plot
@@ -137,6 +139,22 @@ def cad_in_process(monkeypatch):
 
     monkeypatch.setattr(process, "call_in_child", call)
     monkeypatch.setattr("volparam.frontends.head_start.start_worker", lambda _: None)
+
+
+@pytest.fixture
+def retune(monkeypatch):
+    """Changes fields of a settings record, which is given by its dotted name below `volparam`."""
+
+    def change(name, **fields):
+        monkeypatch.setattr(f"volparam.{name}", replace(pkgutil.resolve_name(f"volparam.{name}"), **fields))
+
+    return change
+
+
+@pytest.fixture
+def without_cutting(monkeypatch):
+    """The search for planes takes long to give up."""
+    monkeypatch.setattr(search, "METHODS", [method for method in search.METHODS if not method.is_slow])
 
 
 @pytest.fixture

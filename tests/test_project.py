@@ -10,10 +10,10 @@ from volparam.version import VERSION
 
 # From the top down. A package or module may import only those after it.
 LAYERS = {
-    "volparam": "__main__ __init__ cli api batch views pipeline frontends formats elements sizing stages "
-    "boundary optimize validity kernels patches geometry spline export_options options limits units runtime "
-    "errors version",
-    "volparam.frontends": "__init__ head_start reading splines solid mesh faces blocks multipatch base",
+    "volparam": "__main__ __init__ cli api batch views pipeline frontends layouts fitting cad shapes joining "
+    "formats elements sizing stages boundary optimize validity kernels patches geometry spline request "
+    "export_options options limits units runtime errors version",
+    "volparam.frontends": "__init__ head_start reading splines solid mesh faces patches base",
 }
 
 
@@ -35,10 +35,15 @@ def part_of(package, name):
 def test_imports_point_one_way(package):
     order = LAYERS[package].split()
     for module, name in imports():
-        if package != "volparam" and module.endswith(".front_end"):
-            continue  # a front end may hand over to another kind, as faces do for --layout blocks
         if (upper := part_of(package, module)) and (lower := part_of(package, name)):
             assert order.index(upper) <= order.index(lower), f"{module} imports {name}"
+
+
+def test_no_front_end_imports_another():
+    kinds = {"solid", "mesh", "faces", "patches"}
+    for module, name in imports():
+        importer, imported = (part_of("volparam.frontends", each) for each in (module, name))
+        assert importer == imported or not {importer, imported} <= kinds, f"{module} imports {name}"
 
 
 def test_nothing_outside_the_front_ends_knows_a_kind_of_input():
@@ -57,7 +62,7 @@ def test_the_tests_mirror_the_packages():
 
     packages, tested = folders("volparam", "__init__.py"), folders("tests", "test_*.py") - {"real_models"}
     assert tested <= packages
-    assert {name for name in packages if name.count("/") == name.startswith("frontends")} <= tested
+    assert {name for name in packages if "/" not in name} <= tested
 
 
 def test_every_flag_is_in_the_manual():

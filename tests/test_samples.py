@@ -10,17 +10,26 @@ from volparam.frontends.reading import read_result
 
 
 @pytest.mark.usefixtures("cad_in_process")
-def test_the_committed_samples_are_what_the_generator_writes(tmp_path):
+def test_the_committed_samples_are_what_the_generator_writes(cad, tmp_path):
     from sample_inputs.generate import generate
 
     generate(tmp_path)
-    for path in tmp_path.rglob("*.*"):
-        committed = SAMPLES / path.relative_to(tmp_path)
+    names = {
+        path.relative_to(SAMPLES)
+        for path in SAMPLES.rglob("*.*")
+        if path.suffix not in (".py", ".pyc", ".md")
+    }
+    assert {path.relative_to(tmp_path) for path in tmp_path.rglob("*.*")} == names
+    for path, committed in ((tmp_path / name, SAMPLES / name) for name in sorted(names)):
         if path.parent.name == "meshes":
             numbers = (re.findall(r"-?\d[\d.e-]*", file.read_text()) for file in (committed, path))
             np.testing.assert_allclose(*(np.array(words, dtype=float) for words in numbers), atol=2e-4)
         elif path.parent.name == "solids":
             old, new = (read_result(file, 1e-4).part.solid for file in (committed, path))
+            assert new.volume == pytest.approx(old.volume, rel=1e-6)
+            np.testing.assert_allclose(
+                *([face.area for face in solid.faces] for solid in (old, new)), rtol=1e-5
+            )
             np.testing.assert_allclose(
                 *([face.centre for face in solid.faces] for solid in (old, new)), atol=1e-3
             )

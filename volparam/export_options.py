@@ -1,11 +1,11 @@
-"""Every setting of an export, and which formats each one applies to."""
+"""Every setting of an export."""
 
 from __future__ import annotations
 
 import math
-from collections.abc import Collection, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from contextlib import suppress
-from dataclasses import dataclass, fields, replace
+from dataclasses import dataclass, fields
 from numbers import Integral, Real
 from typing import Any
 
@@ -14,15 +14,6 @@ from volparam.errors import InputError, printable
 
 CELLS = ("auto", "hex", "tet")
 INTEGRATIONS = ("reduced", "full")
-# The formats that hold finite elements. The others hold splines.
-ELEMENT_FORMATS = ("abaqus", "gmsh")
-# For each setting that not every format takes: those that do, and the same in words.
-_ONLY_FOR = {
-    "samples": (("vtk", *ELEMENT_FORMATS), ".vtu, .inp and .msh"),
-    "cells": (ELEMENT_FORMATS, ".inp and .msh"),
-    "integration": (("abaqus",), ".inp"),
-    "iso": (("iges",), ".igs"),
-}
 
 # A number in the model's unit, or a share of its diagonal such as "2%".
 Length = float | str
@@ -51,12 +42,6 @@ def _check_whole(value: object, flag: str, most: float) -> None:
     if value is not None and not (isinstance(value, Integral) and 1 <= int(value) <= most):
         wanted = "a positive count" if most == math.inf else f"a whole number from 1 to {most}"
         raise InputError(f"{flag} is {printable(repr(value))}; give {wanted}")
-
-
-def _takes(format_name: str, setting: str) -> bool:
-    if setting == "degree":
-        return format_name not in ELEMENT_FORMATS
-    return setting not in _ONLY_FOR or format_name in _ONLY_FOR[setting][0]
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -108,18 +93,3 @@ class ExportOptions:
         values = {each.name: getattr(self, each.name) for each in fields(self)}
         changed = {name: value for name, value in values.items() if value != getattr(ExportOptions, name)}
         return {name: list(map(list, x)) if isinstance(x, tuple) else x for name, x in changed.items()}
-
-    def check_formats(self, names: Collection[str]) -> None:
-        """Refuse a setting that none of the formats with these `names` takes."""
-        for setting in self.given():
-            if not any(_takes(name, setting) for name in names):
-                flag = "--" + setting.replace("_", "-")
-                if not names:
-                    raise InputError(f"{flag} applies to exports alone; drop it or add --export FORMAT")
-                formats = _ONLY_FOR[setting][1] if setting in _ONLY_FOR else "the spline formats"
-                raise InputError(f"{flag} applies to {formats} alone; drop it or change the format")
-
-    def for_format(self, name: str) -> ExportOptions:
-        """Without the settings that this format does not take."""
-        unused = [setting for setting in self.given() if not _takes(name, setting)]
-        return replace(self, **{setting: getattr(ExportOptions, setting) for setting in unused})

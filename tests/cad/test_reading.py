@@ -7,6 +7,7 @@ import pytest
 from tests.support.environment import SAMPLES, cases, outside_program
 from tests.support.files import mutated, read_model, report_in
 from tests.support.solids import PLATE
+from volparam.runtime.children import keeping_workers
 
 
 @pytest.mark.usefixtures("cad_in_process")
@@ -74,16 +75,27 @@ def test_damaged_step_files_get_a_short_error(cli, cad, tmp_path, damage):
     assert f"error: {path}: " in message and len(message.splitlines()) < 12
 
 
-@pytest.mark.parametrize("seed", cases(range(12), quick=range(2)))
-def test_mutated_step_files_give_the_solid_or_a_clear_error(cli, cad, tmp_path, seed):
-    (path := tmp_path / "part.step").write_text(mutated(PLATE.read_text(), np.random.default_rng(seed)))
+def outcome_of(cli, path):
+    """Whether the file is read, which it may be only as the very plate."""
     result = cli("check", path, "--json", expect=None)
     if result.exit_code:
-        assert f"error: {path}: " in result.stderr
-        return
+        assert result.exit_code == 2 and f"error: {path}: " in result.stderr, result.stderr
+        assert len(result.stderr.splitlines()) < 12 and not re.search("Error|bug", result.stderr)
+        return False
     report = json.loads(result.stdout)
     assert (report["verdict"], report["units"], len(report["solid"]["faces"])) == ("admissible", "mm", 7)
     assert report["volume"] == pytest.approx(6400 - 100 * np.pi, rel=1e-4)
+    return True
+
+
+@pytest.mark.parametrize("first", cases([0, 8], quick=[0]))
+def test_mutated_step_files_give_the_solid_or_a_clear_error(cli, cad, tmp_path, first):
+    path, outcomes = tmp_path / "part.step", set()
+    with keeping_workers():
+        for seed in range(first, first + 8):
+            path.write_text(mutated(PLATE.read_text(), np.random.default_rng(seed)))
+            outcomes.add(outcome_of(cli, path))
+    assert outcomes == {False, True}
 
 
 def test_a_volume_that_the_triangles_contradict_is_replaced_by_theirs(cad, monkeypatch):

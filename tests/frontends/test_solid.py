@@ -79,12 +79,9 @@ def test_blocks_that_do_not_suit_the_solid(cli, cad, step_file, tmp_path):
 @pytest.mark.parametrize(
     ("name", "volume"), [("cylinder", 2 * np.pi), *slow(("tube", 9 * np.pi), ("wedge", 2 * np.pi / 3))]
 )
-def test_six_faces_are_cut_into_blocks_that_keep_their_order_as_ids(
-    cli, cad, tmp_path, monkeypatch, name, volume
-):
+def test_six_faces_are_cut_into_blocks_that_keep_their_order_as_ids(cli, cad, tmp_path, retune, name, volume):
     # A short search is enough for these sections.
-    monkeypatch.setattr("volparam.layouts.quads.few_quads._ROUNDS", 1)
-    monkeypatch.setattr("volparam.layouts.quads.few_quads._MOST_STYLES", 6)
+    retune("layouts.quads.few_quads.SEARCH", rounds=1, most_styles=6)
     cli("run", SAMPLES / f"{name}.json", "-o", tmp_path, "--layout", "blocks")
     report = report_in(tmp_path)
     assert report["verdict"] == "proved" and 1 < report["patch_count"] <= 5

@@ -12,7 +12,7 @@ from volparam.layouts.blocks.ball import ball
 from volparam.layouts.blocks.interpolation import model_of
 from volparam.layouts.blocks.six_sided import six_sided
 from volparam.layouts.blocks.wireframe import Declined
-from volparam.layouts.cut_up import cutting as cutting
+from volparam.layouts.cut_up import cutting
 from volparam.layouts.cut_up.cutting import CutUp
 from volparam.layouts.sweeps.layered import layered
 from volparam.layouts.sweeps.revolved import revolved

@@ -85,11 +85,9 @@ def test_a_cavity_is_kept(cli, tmp_path, layout):
 
 
 @pytest.mark.usefixtures("rough_fit")
-def test_one_patch_that_cannot_be_mended_is_given_up(cli, egg, tmp_path, monkeypatch):
+def test_one_patch_that_cannot_be_mended_is_given_up(cli, egg, tmp_path, monkeypatch, retune):
     monkeypatch.setattr("volparam.fitting.icp.level.RefinementLevel.mend", lambda *_: np.ones((1, 3)))
-    monkeypatch.setattr(f"{SEARCH}._AMPLE_FOR_ONE_PATCH", 100)
-    monkeypatch.setattr(f"{SEARCH}._MOST_EFFORT_BEFORE_BLOCKS", 1)
-    monkeypatch.setattr(f"{SEARCH}._NARROW_MISS", 0)
+    retune("layouts.meshes.PATIENCE", ample_for_one_patch=100, most_effort_before_blocks=1, narrow_miss=0)
     for method in ("polycubes", "split_tetrahedra"):
         monkeypatch.setattr(f"{SEARCH}.{method}", lambda *_: [])
     progress = cli("run", egg, "-o", tmp_path, "--fit-tolerance", 0.05, expect=1).stderr
@@ -105,8 +103,8 @@ def test_only_a_narrow_miss_earns_one_patch_a_late_start(egg, monkeypatch, toler
 
     real = CoarseToFine.run
     monkeypatch.setattr(CoarseToFine, "run", miss_once)
-    monkeypatch.setattr(f"{SEARCH}._Search._from_polycubes", lambda _: iter([]))
-    monkeypatch.setattr(f"{SEARCH}._Search._from_tetrahedra", lambda _: iter([]))
+    for method in ("polycubes", "split_tetrahedra"):
+        monkeypatch.setattr(f"{SEARCH}.{method}", lambda *_: [])
     with nullcontext() if stays_one_patch else pytest.raises(volparam.NotProvedError):
         assert volparam.parameterize(egg).report["fit"]["layout"] == "single"
 

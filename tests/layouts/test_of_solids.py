@@ -1,15 +1,17 @@
 import json
 import re
+from dataclasses import replace
 
 import pytest
+import trimesh
 
 import volparam
 from tests.support.environment import ROOT, cases, outside_program
-from tests.support.files import report_in
+from tests.support.files import read_model, report_in
 from tests.support.solids import PLATE, SHIFT, SOLIDS, TURN, assert_follows_its_faces, with_crossing_bores
 from volparam.errors import OutOfTimeError
-from volparam.layouts import search
-from volparam.runtime.monitor import Monitor
+from volparam.layouts import search, solid_blocks
+from volparam.layouts.problem import RAISE_BUGS
 
 pytestmark = pytest.mark.usefixtures("cad_in_process")
 
@@ -78,24 +80,22 @@ def hopeless(cad, step_file):
     return step_file(with_crossing_bores(cad))
 
 
-def run_out_of_time_at_the_first_obstacle(monkeypatch):
-    note = search.Search._note_obstacle
+def out_of_time(_):
+    raise OutOfTimeError("the time ran out while meshing the faces; raise --time-limit")
 
-    def note_and_expire(self, faces):
-        note(self, faces)
-        if self.obstacles:
-            monkeypatch.setattr(Monitor, "_past_deadline", lambda _: True)
-            self._monitor._end_of_grace = 0.0
 
-    monkeypatch.setattr(search.Search, "_note_obstacle", note_and_expire)
+def replace_method(monkeypatch, kind, proposes):
+    """`kind` is a flag of the table."""
+    table = [replace(each, proposes=proposes) if getattr(each, kind) else each for each in search.METHODS]
+    monkeypatch.setattr(search, "METHODS", table)
 
 
 @pytest.mark.parametrize("limit", cases(["work", "time"], quick=["work"]))
-def test_without_a_layout_the_faces_in_the_way_are_named(cli, hopeless, tmp_path, monkeypatch, limit):
+def test_without_a_layout_the_faces_in_the_way_are_named(cli, hopeless, tmp_path, monkeypatch, retune, limit):
     if limit == "work":
-        monkeypatch.setattr("volparam.layouts.cut_up.cutting._MOST_WORK", 1)
+        retune("layouts.cut_up.cutting.CUTTING", most_work=1)
     else:
-        run_out_of_time_at_the_first_obstacle(monkeypatch)
+        replace_method(monkeypatch, "is_slow", out_of_time)
     flags = ["--time-limit", 600] if limit == "time" else ["--layout", "blocks"]
     result = cli("run", hopeless, "-o", tmp_path, *flags, expect=1)
     report = report_in(tmp_path)
@@ -108,32 +108,43 @@ def test_without_a_layout_the_faces_in_the_way_are_named(cli, hopeless, tmp_path
 
 def test_a_bug_in_a_method_fails_the_tests_and_costs_a_user_only_that_method(cad, step_file, monkeypatch):
     path = step_file(cad.box((0, 0, 0), (1, 2, 3)))
-    monkeypatch.setattr(search, "BLOCK_METHODS", (lambda *_: [][0], *search.BLOCK_METHODS))
+    monkeypatch.setattr(solid_blocks, "SWEEPS", (lambda *_: [][0], *solid_blocks.SWEEPS))
     with pytest.raises(RuntimeError, match="a layout method failed"):
         volparam.parameterize(path)
-    monkeypatch.delenv(search.RAISE_BUGS)
+    monkeypatch.delenv(RAISE_BUGS)
     report = volparam.parameterize(path).report
     assert report["verdict"] == "proved" and "bug in volparam: IndexError" in report["warnings"][0]
 
 
-def test_the_layout_that_the_manual_adds(cad, step_file, monkeypatch):
+@pytest.mark.parametrize("kind", ["solid", "mesh"])
+def test_the_method_that_the_manual_adds_serves_any_shape(cad, step_file, tmp_path, monkeypatch, kind):
     manual = (ROOT / "docs/architecture.md").read_text(encoding="utf-8")
-    exec(re.search(r"```python\n([^`]*def cuboid[^`]*)```", manual)[1], names := {})
-    monkeypatch.setattr(search, "BLOCK_METHODS", (names["cuboid"],))
-    report = volparam.parameterize(step_file(cad.box((0, 0, 0), (1, 2, 3)))).report
-    assert (report["verdict"], report["fit"]["layout"]) == ("proved", "cuboid")
-    assert report["volume"] == pytest.approx(6)
+    exec(re.search(r"```python\n([^`]*def bounding_box[^`]*)```", manual)[1], names := {})
+    monkeypatch.setattr(search, "METHODS", [names["ROW"]])
+    if kind == "solid":
+        path = step_file(cad.box((0, 0, 0), (1, 2, 3)))
+    else:
+        trimesh.creation.box([1, 2, 3]).export(path := tmp_path / "box.stl")
+    report = volparam.parameterize(path).report
+    assert (report["verdict"], report["fit"]["layout"]) == ("proved", "bounding box")
+    assert report["volume"] == pytest.approx(6, rel=1e-9 if kind == "solid" else 0.01)
 
 
 def test_a_time_out_after_the_search_names_the_step_that_was_running(
-    cli, cad, step_file, tmp_path, monkeypatch
+    cli, hopeless, tmp_path, monkeypatch, without_cutting
 ):
-    def out_of_time(*_):
-        raise OutOfTimeError("the time ran out while meshing the faces; raise --time-limit")
-
-    monkeypatch.setattr("volparam.layouts.search.last_resorts", tuple)
-    monkeypatch.setattr("volparam.layouts.tetrahedra.fallback.unstructured_candidate", out_of_time)
-    said = cli(
-        "run", step_file(with_crossing_bores(cad)), "-o", tmp_path, "--time-limit", 600, expect=1
-    ).stderr
+    replace_method(monkeypatch, "is_fallback", out_of_time)
+    said = cli("run", hopeless, "-o", tmp_path, "--time-limit", 600, expect=1).stderr
     assert "while meshing the faces" in said and "Skip the search" not in said
+
+
+def test_a_higher_degree_and_more_knots_reuse_the_stored_layout(cli, tmp_path):
+    flags = "--degree", 3, "--refine", 1
+    cli("run", PLATE, "-o", tmp_path / "again")
+    cli("run", PLATE, "-o", tmp_path / "again", *flags)
+    cli("run", PLATE, "-o", tmp_path / "afresh", *flags)
+    assert report_in(tmp_path / "again")["resumed"] == ["fit"]
+    assert (tmp_path / "again/volume.json").read_bytes() == (tmp_path / "afresh/volume.json").read_bytes()
+    cli("fit", PLATE, "-o", tmp_path / "fit.json", "--degree", 3)
+    for path in ("again/volume.json", "fit.json"):
+        assert {patch.degrees for patch in read_model(tmp_path / path).patches} == {(3, 3, 3)}

@@ -11,7 +11,7 @@ from tests.support.environment import COMMAND, ROOT, SAMPLES, cases, slow
 from tests.support.files import report_in, write_faces, write_volume
 from tests.support.shapes import box, curved_volume
 from volparam.errors import InputError
-from volparam.formats.names import EXPORT_SUFFIXES
+from volparam.formats.exporters import EXPORTERS
 from volparam.runtime.files import locked
 from volparam.version import VERSION
 
@@ -34,7 +34,7 @@ def test_nothing_is_lost_to_bad_input_or_a_bad_output_path(cli, boundary_file, t
 
 
 BOX = SAMPLES / "sheared_box.json"
-EXPORTS = [f"volume{suffix}" for suffix in EXPORT_SUFFIXES.values() if suffix != ".json"]
+EXPORTS = [f"volume{each.suffix}" for each in EXPORTERS if each.suffix != ".json"]
 STAGE_NAMES = [
     f"{stem}{tag}.json"
     for stem in ("harmonic", "bijective", "volume")
@@ -42,7 +42,7 @@ STAGE_NAMES = [
 ]
 RUN_NAMES = [*STAGE_NAMES, "report.json", *EXPORTS]
 READABLE = [name for name in RUN_NAMES if name.endswith((".json", ".xml", ".g2", ".igs"))]
-ALL_EXPORTS = [word for name in EXPORT_SUFFIXES for word in ("--export", name)]
+ALL_EXPORTS = [word for each in EXPORTERS for word in ("--export", each.name)]
 
 
 def contents(folder):

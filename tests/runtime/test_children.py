@@ -37,19 +37,23 @@ def test_no_child_outlives_its_parent(tmp_path, command, signal_number):
     assert not alive
 
 
-def test_progress_reaches_the_parent_and_a_waiting_child_takes_the_call():
+def pid_of(library):
+    return children.call_in_child("os.getpid", (), 60, lambda _: None, library)
+
+
+def test_one_child_answers_all_calls_of_a_library_until_it_crashes():
     heard = []
-    with children.child_in_waiting("json"):
-        (waiting,) = children._waiting.get()
-        assert children.call_in_child("os.getpid", (), 60, heard.append) == waiting.pid
-        assert (
-            children.call_in_child("volparam.runtime.children.tell_parent", ("half",), 60, heard.append)
-            is None
-        )
-    assert heard[-1] == "half"
+    with children.keeping_workers() as workers:
+        children.start_worker("json")
+        first = workers["json"].child.pid
+        children.call_in_child("volparam.runtime.children.tell_parent", ("half",), 60, heard.append, "json")
+        assert heard[-1] == "half" and pid_of("json") == first != pid_of("")
+        with pytest.raises(children.ChildError, match="crashed"):
+            children.call_in_child("os.abort", (), 60, heard.append, "json")
+        assert pid_of("json") == workers["json"].child.pid != first
 
 
 def test_a_child_that_is_not_needed_ends():
-    with children.child_in_waiting("json"):
-        (waiting,) = children._waiting.get()
-    assert waiting.returncode is not None
+    with children.keeping_workers() as workers:
+        children.start_worker("json")
+    assert workers["json"].child.returncode is not None

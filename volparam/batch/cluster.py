@@ -12,8 +12,8 @@ from volparam.batch.connect import await_workers
 from volparam.batch.plan import BatchJob
 from volparam.batch.worker import Ending, solve_in_child
 from volparam.errors import InputError, about, printable
+from volparam.formats.exporters import export_paths, exporter_of
 from volparam.formats.hexahedra.layout import layout_bytes
-from volparam.formats.names import EXPORT_SUFFIXES, export_path
 from volparam.formats.text import read_bytes
 from volparam.options import Options, layout_files
 from volparam.pipeline import checkpoints
@@ -28,7 +28,7 @@ _RESULT = Path(FILE_NAMES["mips"])
 # The only names taken from a worker. The report comes last, as it marks a model finished.
 _RETURNED = [
     FIT_NAME,
-    *dict.fromkeys([*FILE_NAMES.values(), *(export_path(_RESULT, name).name for name in EXPORT_SUFFIXES)]),
+    *dict.fromkeys([*FILE_NAMES.values(), *(path.name for path in export_paths(_RESULT))]),
     checkpoints.uncertified_path(_RESULT).name,
     REPORT_NAME,
 ]
@@ -73,7 +73,7 @@ def _contents(job: BatchJob) -> tuple[bytes, bytes | None]:
 def _claim(job: BatchJob, outputs: Outputs) -> None:
     """Refuse a model whose results could not be stored, as `run` would."""
     folder = Path(job.folder)
-    exports = [export_path(folder / _RESULT, name) for name in job.exports]
+    exports = [(folder / _RESULT).with_suffix(exporter_of(name).suffix) for name in job.exports]
     names = run_names([Path(job.path)])
     outputs.refuse_inputs([*(folder / name for name in names), *exports])
     if not job.force:

@@ -10,7 +10,6 @@ from typing import Any
 
 from volparam.errors import InputError, printable
 from volparam.export_options import ExportOptions
-from volparam.formats.names import export_path
 from volparam.formats.readers import SUFFIXES, looks_like_a_model
 from volparam.formats.text import read_bytes
 from volparam.options import FIT_SETTINGS, Options
@@ -82,7 +81,9 @@ def plan(
 def _has_exports(job: BatchJob, result: Path, report: dict[str, Any]) -> bool:
     """Whether each is there, and was written with the options that are wanted now."""
     recorded = report.get(OPTIONS_KEY)
-    wanted = {export_path(result, name): options.given() for name, options in job.wanted_exports().each()}
+    wanted = {
+        result.with_suffix(each.suffix): options.given() for each, options in job.wanted_exports().each()
+    }
     return all(
         path.exists() and isinstance(recorded, dict) and recorded.get(path.name) == options
         for path, options in wanted.items()

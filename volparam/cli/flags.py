@@ -7,7 +7,7 @@ from typing import Any
 import click
 
 from volparam.export_options import CELLS, INTEGRATIONS, ExportOptions
-from volparam.formats.names import EXPORT_CHOICES
+from volparam.formats.exporters import EXPORT_CHOICES
 from volparam.options import LAYOUTS, OBJECTIVES, REFERENCES, Options
 
 Decorator = Callable[[Callable[..., Any]], Callable[..., Any]]

@@ -14,6 +14,7 @@ from volparam.formats.shapes import (
     u_fastest,
 )
 from volparam.formats.words import Words
+from volparam.patches.model import Model
 from volparam.spline.tensor import Spline
 
 _CLASSES = {1: 100, 2: 200, 3: 700}
@@ -77,3 +78,7 @@ def write(*splines: Spline) -> str:
         net = spline.homogeneous if spline.rational else spline.points
         lines.append(number_lines(u_fastest(net, spline.dimension)))
     return "\n".join(lines) + "\n"
+
+
+def write_model(model: Model) -> str:
+    return write(*model.patches)

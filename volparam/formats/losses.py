@@ -1,6 +1,9 @@
-"""What a format cannot carry of a model's interfaces, boundary groups, materials and unit, in words."""
+"""What a format cannot carry of a model's interfaces, boundary groups, materials and unit, in words.
 
-from collections.abc import Callable, Iterator
+Each public function serves one format. It takes the topology and the unit, and yields a sentence a loss.
+"""
+
+from collections.abc import Iterator
 
 import numpy as np
 
@@ -39,7 +42,7 @@ def _renumbered(ids: list[int], what: str) -> Iterator[str]:
         yield f"GeoPDEs numbers {what} by their order, so {in_a_row(moved, most=_MOST_NAMED)}"
 
 
-def _geopdes(topology: Topology) -> Iterator[str]:
+def geopdes(topology: Topology, _: str | None) -> Iterator[str]:
     yield from _renumbered(list(ids_by_group(topology)), "boundaries")
     yield from _renumbered(np.unique(topology.materials).tolist(), "subdomains")
 
@@ -54,10 +57,15 @@ def _without_topology(topology: Topology, program: str, lacking: str) -> Iterato
         yield f"{program} holds no {lacking}; set them in your solver"
 
 
-def _iges(topology: Topology) -> Iterator[str]:
+def iges(topology: Topology, units: str | None) -> Iterator[str]:
     yield from _groups_as_ids(topology, "label", named=True)
     if topology.boundary_ids.max() > LONGEST_ID:
         yield f"an IGES label has no room for a boundary id over {LONGEST_ID}, so those sides have none"
+    written, factor = written_unit(units) if units else (units, 1.0)
+    if written != units:
+        yield f"IGES lacks the unit {units}, so the coordinates are in {written}, {factor:g} times as large"
+    elif units and units not in UNITS.values():
+        yield f"IGES lacks the unit {units}, so readers may take the coordinates for millimetres"
 
 
 def _renamed(topology: Topology, with_unions: bool = True) -> Iterator[str]:
@@ -70,35 +78,22 @@ def _renamed(topology: Topology, with_unions: bool = True) -> Iterator[str]:
         yield f"sets need plain and distinct names, so {in_a_row(changed, '; ', _MOST_NAMED)}"
 
 
-def _gmsh(topology: Topology) -> Iterator[str]:
+def gmsh(topology: Topology, _: str | None) -> Iterator[str]:
     yield from _groups_as_ids(topology, "physical group", named=True)
     yield from _renamed(topology, with_unions=False)
 
 
-_LOSSES: dict[str, Callable[[Topology], Iterator[str]]] = {
-    "gotools": lambda topology: _without_topology(
-        topology, "GoTools", "interfaces, boundary ids or materials"
-    ),
-    "lsdyna": lambda topology: _without_topology(
-        topology, "the LS-DYNA deck", "interfaces or boundary ids, except in comments"
-    ),
-    "geopdes": _geopdes,
-    "mfem": lambda topology: _groups_as_ids(topology, "attribute"),
-    "iges": _iges,
-    "abaqus": _renamed,
-    "gmsh": _gmsh,
-}
+def gotools(topology: Topology, _: str | None) -> Iterator[str]:
+    return _without_topology(topology, "GoTools", "interfaces, boundary ids or materials")
 
 
-def losses(format_name: str, topology: Topology, units: str | None) -> list[str]:
-    """A sentence for each thing that a user of this format must know."""
-    found = list(_LOSSES[format_name](topology.with_seams_joined())) if format_name in _LOSSES else []
-    if format_name == "iges" and units:
-        written, factor = written_unit(units)
-        if written != units:
-            found.append(
-                f"IGES lacks the unit {units}, so the coordinates are in {written}, {factor:g} times as large"
-            )
-        elif units not in UNITS.values():
-            found.append(f"IGES lacks the unit {units}, so readers may take the coordinates for millimetres")
-    return found
+def lsdyna(topology: Topology, _: str | None) -> Iterator[str]:
+    return _without_topology(topology, "the LS-DYNA deck", "interfaces or boundary ids, except in comments")
+
+
+def mfem(topology: Topology, _: str | None) -> Iterator[str]:
+    return _groups_as_ids(topology, "attribute")
+
+
+def abaqus(topology: Topology, _: str | None) -> Iterator[str]:
+    return _renamed(topology)

@@ -1,19 +1,23 @@
 """The one place where input files are opened and decoded."""
 
 import codecs
+import io
+import json
 import re
 from pathlib import Path
+from typing import Any
 
 from volparam import limits
 from volparam.errors import InputError, printable
 from volparam.formats.names import is_mesh
 
-_MARKS = (
-    (codecs.BOM_UTF32_LE, "utf-32"),
-    (codecs.BOM_UTF32_BE, "utf-32"),
-    (codecs.BOM_UTF16_LE, "utf-16"),
-    (codecs.BOM_UTF16_BE, "utf-16"),
-)
+
+def _rest_as_latin_1(error: Any) -> tuple[str, int]:
+    """Only names depend on a code page, so any will do for a file that is not Unicode."""
+    return error.object[error.start :].decode("latin-1"), len(error.object)
+
+
+codecs.register_error("rest_as_latin_1", _rest_as_latin_1)
 
 
 def read_bytes(path: Path) -> bytes:
@@ -34,17 +38,12 @@ def read_bytes(path: Path) -> bytes:
 
 
 def decode(data: bytes, most_lines: int | None = None) -> str:
-    """The text, with plain line ends. Only names depend on a code page, so Latin-1 is a safe last resort."""
-    encoding = next((name for mark, name in _MARKS if data.startswith(mark)), None)
-    if encoding is None and b"\0" in data[:2]:
-        encoding = "utf-16-be" if data[0] == 0 else "utf-16-le"
-    try:
-        text = data.decode(encoding or "utf-8-sig")
-    except UnicodeDecodeError as error:
-        if encoding:
-            raise InputError(f"byte {error.start}: not valid {encoding}; the file may be truncated") from None
-        text = data.removeprefix(codecs.BOM_UTF8).decode("latin-1")
-    text = text.replace("\r\n", "\n").replace("\r", "\n").rstrip("\0\x1a")
+    """The text, with plain line ends and without any padding at its end."""
+    text = (
+        io.TextIOWrapper(io.BytesIO(data), json.detect_encoding(data), "rest_as_latin_1")
+        .read()
+        .rstrip("\0\x1a")
+    )
     limits.check_count(text.count("\n"), most_lines or limits.LINES, "lines")
     if not text or text.isspace():
         raise InputError("is empty; export the model again")

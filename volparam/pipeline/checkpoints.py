@@ -13,9 +13,10 @@ from typing import Any
 from volparam.boundary.fit_record import FitRecord
 from volparam.errors import InputError, about
 from volparam.formats import geomdl_json
+from volparam.formats.exporters import export_paths
 from volparam.formats.geomdl_json import geometry_digest
 from volparam.formats.hexahedra.layout import layout_bytes
-from volparam.formats.names import EXPORT_SUFFIXES, export_path, needs_fit
+from volparam.formats.names import needs_fit
 from volparam.formats.readers import read_contents
 from volparam.formats.text import read_bytes
 from volparam.frontends.base import Source
@@ -158,7 +159,7 @@ def stored_warnings(folder: Path, name: str) -> list[str]:
 def stored_exports(folder: Path) -> list[Path]:
     """The exports that the last run's report lists."""
     listed = stored_report(folder).get("exports")
-    paths = [export_path(folder / FILE_NAMES["mips"], name) for name in EXPORT_SUFFIXES]
+    paths = export_paths(folder / FILE_NAMES["mips"])
     return [p for p in paths if p.name in listed and p.suffix != ".json"] if isinstance(listed, list) else []
 
 

@@ -5,11 +5,11 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from volparam.errors import printable
+from volparam.errors import about, printable
 from volparam.export_options import ExportOptions
+from volparam.formats import losses
 from volparam.formats.export import exported
-from volparam.formats.losses import losses
-from volparam.formats.names import export_format
+from volparam.formats.exporters import Exporter, check_options, exporter_of
 from volparam.frontends.base import Report
 from volparam.pipeline.outputs import Outputs
 from volparam.runtime.monitor import Monitor, watched_by
@@ -30,12 +30,12 @@ class Exports:
     options: ExportOptions = ExportOptions()
 
     def __post_init__(self) -> None:
-        self.options.check_formats([name for name, _ in self.each()])
+        check_options(self.options, [exporter for exporter, _ in self.each()])
 
-    def each(self) -> list[tuple[str, ExportOptions]]:
+    def each(self) -> list[tuple[Exporter, ExportOptions]]:
         """The result itself is the export in geomdl's format."""
-        names = dict.fromkeys(map(export_format, self.formats))
-        return [(name, self.options.for_format(name)) for name in names if name != "geomdl"]
+        exporters = dict.fromkeys(map(exporter_of, self.formats))
+        return [(each, each.own_options(self.options)) for each in exporters if each.name != "geomdl"]
 
 
 NO_EXPORTS = Exports()
@@ -54,11 +54,12 @@ def write_export(
     Returns what belongs under `ELEMENTS_KEY`.
     """
     # Writing a file shows its progress, but no time limit cuts it short.
-    with watched_by(monitor := Monitor(None, outputs.monitor.tell)):
-        content, figures, refined = exported(mapping, path, header, options, format_name, monitor)
+    with watched_by(monitor := Monitor(None, outputs.monitor.tell)), about(path):
+        exporter = exporter_of(format_name or path.suffix)
+        content, figures, refined = exported(mapping, exporter, header, options)
     outputs.write(path, content)
-    name = export_format(format_name or path.suffix)
-    for loss in losses(name, mapping.model.topology, header.get("units")):
+    topology = mapping.model.topology.with_seams_joined()
+    for loss in getattr(losses, exporter.losses)(topology, header.get("units")) if exporter.losses else ():
         outputs.warn_of(path, loss)
     if refined:
         monitor.tell("note", f"{printable(path)}: {_of_refined(refined)}")

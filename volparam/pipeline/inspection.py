@@ -15,8 +15,8 @@ from volparam.errors import (
     VolparamError,
     about,
 )
-from volparam.export_options import ELEMENT_FORMATS, ExportOptions
-from volparam.formats.names import export_format
+from volparam.export_options import ExportOptions
+from volparam.formats.exporters import check_options, exporter_of
 from volparam.frontends.base import FrontEnd, Report, Source
 from volparam.frontends.reading import name_of, read_input, read_result, require_volumes
 from volparam.options import Options
@@ -120,16 +120,15 @@ def export_job(
     outputs = Outputs([path], monitor)
     outputs.refuse_inputs([output])
     with about(output):
-        name = export_format(format_name or output.suffix)
-        export_options.check_formats([name])
+        check_options(export_options, [exporter := exporter_of(format_name or output.suffix)])
     with working(options.threads, monitor):
         front = read_result(path, options.tolerance)
         require_volumes(front, "export")
         found = inspect(inspecting(front, options, monitor))
         if found.error:
-            if name in ELEMENT_FORMATS:
+            if exporter.holds_elements:
                 raise found.error
             monitor.tell("warning", f"exporting a volume that is not proved valid\n{found.error}")
         header = Recipe.of(front.source).header("export", found.boundary.mapping)
         header["verdict"] = found.report["verdict"]
-        write_export(outputs, output, found.boundary.mapping, header, export_options, name)
+        write_export(outputs, output, found.boundary.mapping, header, export_options, exporter.name)

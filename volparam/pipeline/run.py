@@ -9,7 +9,6 @@ from pathlib import Path
 from volparam.boundary.admit import refuse_contacts
 from volparam.boundary.record import Boundary
 from volparam.errors import MisfitError, VolparamError, about, printable
-from volparam.formats.names import export_path
 from volparam.frontends.base import Report, Source
 from volparam.frontends.reading import name_of, read_input, read_result, require_volumes
 from volparam.options import Options, layout_files
@@ -62,7 +61,9 @@ class _RunFolder(Store):
     ) -> None:
         self.folder, self.outputs, self.names, self.force = folder, outputs, names, force
         self.result, self.fit = folder / FILE_NAMES["mips"], folder / FIT_NAME
-        self._export_options = {export_path(self.result, name): options for name, options in exports.each()}
+        self._export_options = {
+            self.result.with_suffix(each.suffix): options for each, options in exports.each()
+        }
         self.exports = list(self._export_options)
         self.lock, self._claimed, self._new_fit = ExitStack(), False, False
         self._found: dict[str, tuple[Source, Recipe]] = {}

@@ -7,7 +7,7 @@ from pathlib import Path
 
 from volparam.boundary.record import Boundary
 from volparam.errors import InputError, MisfitError, NoLayoutError, VolparamError, printable
-from volparam.formats.names import EXPORT_SUFFIXES
+from volparam.formats.exporters import EXPORTERS
 from volparam.frontends.base import FrontEnd
 from volparam.frontends.reading import name_of, read_input
 from volparam.options import Options, layout_files
@@ -29,7 +29,7 @@ class _StageFile(Store):
     """The one file that a stage writes."""
 
     def __init__(self, path: Path, outputs: Outputs) -> None:
-        if path.suffix.lower() in set(EXPORT_SUFFIXES.values()) - {".json"}:
+        if path.suffix.lower() in {exporter.suffix for exporter in EXPORTERS} - {".json"}:
             raise InputError(
                 f"{printable(path)}: a stage writes geomdl JSON; name it .json, then use `volparam export`"
             )

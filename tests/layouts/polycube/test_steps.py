@@ -14,7 +14,7 @@ from volparam.layouts.polycube.sheet_collapse import collapsed
 from volparam.layouts.polycube.terraces import level_terraces
 from volparam.layouts.polycube.voxels import Voxels, voxels_in
 from volparam.runtime.monitor import Monitor
-from volparam.shapes.mesh.thickness import shape_of
+from volparam.shapes.mesh.thickness import thickness_of
 
 
 class EvenSizes:
@@ -46,7 +46,7 @@ def test_bending_straightens_a_slanted_limb_and_widens_a_narrow_gap():
     skin = voxel_skin(fork)
     x, y, z = skin.points.T
     x = np.interp(x, [0, 1, 2, 3], [0, 1, 1.1, 2.1]) + 0.4 * np.maximum(y - 6, 0)
-    straight = bent(shape_of(Triangles(np.c_[x, y, z], skin.faces)), np.eye(3), 0.5)
+    straight = bent(thickness_of(Triangles(np.c_[x, y, z], skin.faces)), np.eye(3), 0.5)
     mesh = as_trimesh(straight)
     assert np.average(np.abs(mesh.face_normals).max(axis=1), weights=mesh.area_faces) > 0.98
     filled = voxels_in(straight, 0.2, 0).filled
@@ -57,7 +57,7 @@ def test_bending_straightens_a_slanted_limb_and_widens_a_narrow_gap():
 def test_steep_pits_that_face_each_other_leave_no_tunnel():
     ball = trimesh.creation.icosphere(4)
     x, y, z = ball.vertices.T
-    apple = shape_of(
+    apple = thickness_of(
         Triangles(np.c_[x, y, z * np.interp(np.hypot(x, y), [0, 0.25], [0.12, 0.6])], ball.faces)
     )
     assert voxels_in(bent(apple, np.eye(3), 0.09), 0.03, 0).genus == 1

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 from tests.support.outlines import circle, overlaid, placed, polygon
-from volparam.layouts.quads.arrangement import area, encloses, inner_point, traced
+from volparam.layouts.quads.arrangement import area, encloses, inner_points, traced
 
 SQUARE = polygon(0, 4, 4 + 4j, 4j)
 LENS = 2 * np.pi / 3 - np.sqrt(3) / 2
@@ -31,7 +31,7 @@ def test_the_regions_have_their_known_areas(paths, areas):
     assert areas_of(arrangement) == pytest.approx(areas, rel=2e-3)
     for loops in arrangement.regions:
         outlines = [np.r_[points, points[0]] for points in (traced(arrangement.arcs, loop) for loop in loops)]
-        inner = np.array([inner_point(arrangement.arcs, region[0]) for region in arrangement.regions])
+        inner = inner_points(arrangement.arcs, [region[0] for region in arrangement.regions])
         assert encloses(outlines, inner).tolist() == [region is loops for region in arrangement.regions]
 
 

@@ -6,7 +6,7 @@ import pytest
 from tests.support.environment import cases
 from tests.support.files import report_in
 from tests.support.solids import SHIFT, TURN, assert_follows_its_faces
-from volparam.layouts import search
+from volparam.layouts import solid_blocks
 from volparam.layouts.blocks.wireframe import Declined
 from volparam.layouts.sweeps.contoured import contoured
 from volparam.shapes.solid.virtual_topology import VirtualTopologies
@@ -49,7 +49,7 @@ PARTS = {
 
 @pytest.mark.parametrize("draw", cases(PARTS, quick=[countersunk]))
 def test_the_blocks_are_proved_in_any_position(cli, cad, occ, step_file, tmp_path, monkeypatch, draw):
-    monkeypatch.setattr(search, "BLOCK_METHODS", (contoured,))
+    monkeypatch.setattr(solid_blocks, "SWEEPS", (contoured,))
     path, (volume, most) = step_file(cad.placed(draw(cad, occ), TURN, SHIFT)), PARTS[draw]
     cli("run", path, "-o", tmp_path, "--layout", "blocks")
     report = report_in(tmp_path)

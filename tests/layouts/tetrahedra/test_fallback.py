@@ -33,12 +33,6 @@ def mesher():
     need_mesher()
 
 
-@pytest.fixture
-def without_cutting(monkeypatch):
-    """The search for planes takes long to give up."""
-    monkeypatch.setattr("volparam.layouts.cut_up.cutting._MOST_WORK", 1)
-
-
 def break_netgen(monkeypatch, function):
     """Each call of a function whose name ends so now crashes."""
     real = netgen_calls.call_in_child

@@ -7,14 +7,19 @@ import numpy as np
 import pytest
 
 from tests.support.environment import need_mesher
+from tests.support.solids import horn
+from volparam import Options
 from volparam.errors import MeshingError
 from volparam.layouts.tetrahedra import netgen_mesh
+from volparam.layouts.tetrahedra.angles import lowest_angles
 from volparam.layouts.tetrahedra.curved_mesh import curved_skin, filled
 from volparam.layouts.tetrahedra.fit import fitted
 from volparam.layouts.tetrahedra.hexahedra import Hexahedra
 from volparam.layouts.tetrahedra.kernels.cavity import INSIDE
 from volparam.layouts.tetrahedra.kernels.costs import Prices
 from volparam.layouts.tetrahedra.mesher import tetrahedra_in
+from volparam.layouts.tetrahedra.of_solid import WAYS, coarse_hexahedra
+from volparam.layouts.tetrahedra.opening import with_angles_raised
 from volparam.layouts.tetrahedra.remeshing import BOLD, coarsened, tidied
 from volparam.spline.measure import enclosed_volume
 
@@ -62,6 +67,19 @@ def test_a_tighter_tolerance_takes_more_control_points_and_no_more_patches(tube)
         assert volume == pytest.approx(25 * np.pi, rel=10 * tolerance)
         sizes.append(model.space.size)
     assert sizes[0] < sizes[1]
+
+
+def test_opening_raises_a_cusp_from_zero_and_keeps_to_the_faces(cad, geometry_of):
+    need_mesher()
+    geometry = geometry_of(horn(cad))
+    hexahedra = coarse_hexahedra(geometry, WAYS[0], Options())
+    model = fitted(geometry, hexahedra, 1e-4, 10**6)
+    opened, patches = with_angles_raised(geometry, hexahedra, model, 1e-4), np.arange(model.space.count)
+    assert lowest_angles(model, patches).min() < 0.003 < lowest_angles(opened, patches).min()
+    grid = [np.linspace(0, 1, 9)] * 2
+    x, y, z = geometry.in_space(np.concatenate([side.grid(grid) for side in opened.outer_faces.values()])).T
+    off_the_faces = np.abs([x, y, z, z - 3, np.hypot(x - 4, y - 4) - 4]).min(axis=0)
+    assert off_the_faces.max() <= 1e-4 * geometry.solid.diagonal
 
 
 def test_triangles_with_a_hole_are_refused(cad, geometry_of):

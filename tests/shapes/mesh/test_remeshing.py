@@ -8,7 +8,7 @@ from tests.support.environment import outside_program
 from tests.support.meshes import as_trimesh, from_trimesh, hollow_ball
 from volparam.geometry.triangles import Triangles
 from volparam.shapes.mesh.remeshing import bisected, decimated, remeshed
-from volparam.shapes.mesh.thickness import INWARD, OUTWARD, shape_of
+from volparam.shapes.mesh.thickness import INWARD, OUTWARD, thickness_of
 
 
 def test_bisection_leaves_no_long_edge_and_no_crack():
@@ -52,7 +52,7 @@ def test_a_dense_mesh_is_thinned_as_far_as_a_light_one(monkeypatch):
 
 
 def test_the_sizes_of_a_hollow_ball_are_its_walls():
-    shape = shape_of(hollow_ball())
+    shape = thickness_of(hollow_ball())
     outer = np.linalg.norm(shape.mesh.points, axis=1) > 0.9
     walls = 0.4 - shape.mesh.points[outer] @ [0.1, 0.05, 0]
     assert shape.sizes[outer, INWARD] == pytest.approx(walls, abs=0.04)

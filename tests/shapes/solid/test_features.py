@@ -38,8 +38,7 @@ def test_a_chamfer_below_the_tolerance_counts_on_a_thin_rod(cad, occ, features_o
 
 @pytest.mark.slow
 @pytest.mark.usefixtures("cad_in_process")
-def test_a_hole_in_a_long_rod_stays_round(cli, cad, occ, step_file, tmp_path, monkeypatch):
-    monkeypatch.setattr("volparam.layouts.search.last_resorts", tuple)
+def test_a_hole_in_a_long_rod_stays_round(cli, cad, occ, step_file, tmp_path, without_cutting):
     rod = cad.cut(cad.cylinder((0, 0, 0), 1.5, (0, 0, 2500)), cad.cylinder((0, -2, 900), 0.5, (0, 4, 0)))
     cli("run", step_file(rod), "-o", tmp_path)
     hole = min(
