@@ -185,12 +185,12 @@ def one_start(monkeypatch):
 
 
 @pytest.fixture
-def rough_fit(one_start, monkeypatch):
+def rough_fit(one_start, monkeypatch, retune):
     """For tests of what becomes of a mesh's fit, and not of how good it is: few samples of everything."""
+    retune("fitting.icp.target.SAMPLING", least_points=3000)
     for name, count in {
         "level._PROBES": 600,
         "residuals._POINTS": 2000,
-        "target._LEAST_POINTS": 3000,
         "hausdorff._QUADS": 10_000,
         "hausdorff._SPREAD": 3000,
     }.items():

@@ -1,5 +1,6 @@
 """The assessment alone, on maps whose faults are known, with a stand-in for their fit to a shape."""
 
+import itertools
 from dataclasses import dataclass
 
 import numpy as np
@@ -71,7 +72,7 @@ def test_within_a_grade_blocks_go_first_and_then_the_better_angles():
         candidate(sheared(30)),
         candidate(sheared(20)),
     ]
-    assert sorted(worst_first[::-1], key=lambda each: each.rank) == worst_first
+    assert all(worse.rank < better.rank for worse, better in itertools.pairwise(worst_first))
 
 
 def test_a_trial_keeps_its_map_and_the_boundary():

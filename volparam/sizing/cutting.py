@@ -6,6 +6,7 @@ see the field but is bounded in size, and the cuts then share it out equally.
 """
 
 from collections.abc import Iterator
+from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
@@ -18,15 +19,28 @@ from volparam.sizing.field import EXCESS, Limits, SizeField
 from volparam.sizing.surface import COLLAPSED
 from volparam.spline.arrays import Array, extent, lengths, unit
 
-# A probe is refined until each interval has this demand, or it has so many elements, in so many rounds.
-_PROBE_DEMAND, _PROBE_ELEMENTS, _PROBE_ROUNDS = 0.6, 12_000, 5
-_MOST_PIECES_A_ROUND = 4
-_ASTRONOMICAL = 1e15
-_TURN_ROUNDS, _LIMIT_ROUNDS = 4, 20
-# A hairpin in a knot line turns at any size. So cuts for turns stop at this count or this growth.
-_TURN_ELEMENTS, _TURN_GROWTH = 100_000, 8
-# An edge that is over its limit gets a little more demand than that, so that the rounds end.
-_MARGIN = 1.003
+
+@dataclass(frozen=True)
+class CutSettings:
+    # A probe is refined until each interval has this demand, or it has so many elements, in so many rounds.
+    probe_demand: float = 0.6
+    probe_elements: int = 12_000
+    probe_rounds: int = 5
+    # An interval is cut into at most so many at a time, as the demand changes once it is cut.
+    most_pieces_a_round: int = 4
+    # A larger count is not worth stating in a refusal.
+    astronomical: float = 1e15
+    # The most rounds of cuts for turns, and of those for the user's limits.
+    turn_rounds: int = 4
+    limit_rounds: int = 20
+    # A hairpin in a knot line turns at any size. So cuts for turns stop at this count or this growth.
+    turn_elements: int = 100_000
+    turn_growth: int = 8
+    # An edge that is over its limit gets a little more demand than that, so that the rounds end.
+    margin: float = 1.003
+
+
+CUTS = CutSettings()
 
 
 class Cut(NamedTuple):
@@ -123,8 +137,8 @@ def _field_demand(subdivision: Subdivision, field: SizeField) -> Array:
 
 def gently_turning(subdivision: Subdivision, turn: float) -> Subdivision:
     """With the intervals split in which an edge on the boundary turns by more than this angle."""
-    most = max(_TURN_ELEMENTS, _TURN_GROWTH * subdivision.size)
-    for _ in range(_TURN_ROUNDS):
+    most = max(CUTS.turn_elements, CUTS.turn_growth * subdivision.size)
+    for _ in range(CUTS.turn_rounds):
         pieces = np.ceil(subdivision.symmetric(_turn_demand(subdivision, turn * EXCESS))).astype(int)
         pieces = np.maximum(pieces, 1)
         if pieces.max() == 1 or subdivision.size_with(pieces) > most:
@@ -135,9 +149,9 @@ def gently_turning(subdivision: Subdivision, turn: float) -> Subdivision:
 
 def _finer_probe(probe: Subdivision, demand: Array) -> Subdivision:
     """Split where the demand is highest, as far as the bound on its size allows."""
-    aim, demand = _PROBE_DEMAND, probe.symmetric(demand)
-    while (pieces := np.clip(np.ceil(demand / aim), 1, _MOST_PIECES_A_ROUND)).max() > 1:
-        if probe.size_with(pieces) <= _PROBE_ELEMENTS:
+    aim, demand = CUTS.probe_demand, probe.symmetric(demand)
+    while (pieces := np.clip(np.ceil(demand / aim), 1, CUTS.most_pieces_a_round)).max() > 1:
+        if probe.size_with(pieces) <= CUTS.probe_elements:
             return probe.split(pieces.astype(int))
         aim *= 1.25
     return probe
@@ -146,7 +160,7 @@ def _finer_probe(probe: Subdivision, demand: Array) -> Subdivision:
 def demand_of(probe: Subdivision, field: SizeField, turn: float = np.inf) -> Cut:
     """What the `field` wants, and the boundary if no edge may `turn` further. Nothing large is made yet."""
     demand = _field_demand(probe, field)
-    for _ in range(_PROBE_ROUNDS):
+    for _ in range(CUTS.probe_rounds):
         if (finer := _finer_probe(probe, demand)) is probe:
             break
         probe, demand = finer, _field_demand(finer, field)
@@ -156,17 +170,17 @@ def demand_of(probe: Subdivision, field: SizeField, turn: float = np.inf) -> Cut
 def check_count(count: float, limit: int, what: str, remedy: str, exact: bool = True) -> None:
     if not count <= limit:
         number = f"{count:.0f}" if exact else f"about {count:.0f}"
-        number = number if count < _ASTRONOMICAL else f"more than {_ASTRONOMICAL:g}"
+        number = number if count < CUTS.astronomical else f"more than {CUTS.astronomical:g}"
         raise InputError(f"the export would have {number} {what}, over the limit of {limit}; {remedy}")
 
 
 def within_limits(cut: Cut, limits: Limits, steps: int = 2) -> Cut:
     """A `cut` that is met, with more cuts wherever an edge, measured in so many `steps`, is over a limit."""
-    for _ in range(_LIMIT_ROUNDS):
+    for _ in range(CUTS.limit_rounds):
         measured = _limit_demand(cut.subdivision, limits, steps)
         if measured.max() <= EXCESS:
             return cut
-        cut = cut.at_least(measured * np.where(measured > EXCESS, _MARGIN, 1)).met()
+        cut = cut.at_least(measured * np.where(measured > EXCESS, CUTS.margin, 1)).met()
     # Unlike moving the cuts, halving cannot make another edge too long.
     while (over := cut.subdivision.symmetric(_limit_demand(cut.subdivision, limits, steps) > EXCESS)).any():
         cut = Cut(cut.subdivision.split(1 + over), np.repeat(cut.demand / (1 + over), 1 + over))

@@ -44,10 +44,10 @@ def test_needles_become_fair_triangles_and_corners_stay():
     assert fair.volume == pytest.approx(60, rel=0.01)
 
 
-def test_a_dense_mesh_is_thinned_as_far_as_a_light_one(monkeypatch):
+def test_a_dense_mesh_is_thinned_as_far_as_a_light_one(retune):
     ball = round_about(lambda way: np.ones(len(way)), 30)
     light = decimated(ball, 0.01, 1.0)
-    monkeypatch.setattr("volparam.shapes.mesh.remeshing._DENSE", 1000)
+    retune("shapes.mesh.remeshing.REMESHING", dense=1000)
     assert len(decimated(ball, 0.01, 1.0).faces) == pytest.approx(len(light.faces), rel=0.2)
 
 

@@ -36,22 +36,21 @@ def test_reference_and_volume_weight_trade_as_documented(molar_file):
     assert even["mips"] > plain["mips"]
 
 
-def test_polishing_ends_with_a_proved_map_once_its_work_is_used_up(monkeypatch):
+def test_polishing_ends_with_a_proved_map_once_its_work_is_used_up(retune):
     mapping, rounds = bijective_stage(folded_start(), Options(), Monitor()), {}
     for name in ("whole", "short"):
         heard = []
         monitor = Monitor(listener=lambda _, message, heard=heard: heard.append(message))
         assert mips_stage(mapping, Options(), monitor).certificate.valid and not monitor.cut_short
         rounds[name] = sum(message.startswith("energy") for message in heard)
-        monkeypatch.setattr("volparam.stages.mips.search._LEAST_WORK", 0)
-        monkeypatch.setattr("volparam.stages.mips.search._LEAST_SWEEPS", 1)
+        retune("stages.mips.search.MIPS", least_work=0, least_sweeps=1)
     assert rounds["short"] == 1 < rounds["whole"]
 
 
-def test_a_penalty_at_every_node_reaches_the_same_bounds(molar_file, monkeypatch):
+def test_a_penalty_at_every_node_reaches_the_same_bounds(molar_file, monkeypatch, retune):
     coarse = volparam.parameterize(molar_file).report["quality"]
     monkeypatch.setattr("volparam.stages.mips.bounds.FINE_CELLS", 100)
-    monkeypatch.setattr("volparam.stages.mips.bounds._HANDOVER", 1.03)
+    retune("stages.mips.bounds.BOUNDING", handover=1.03)
     fine = volparam.parameterize(molar_file).report["quality"]
     assert fine != coarse
     for name in ("mips", "dvol_inner_min", "dvol_max"):

@@ -1,5 +1,7 @@
 """From a model to proved tetrahedra that have the wanted size and keep to its boundary."""
 
+from dataclasses import dataclass
+
 import numpy as np
 
 from volparam.elements.mesh import LARGE_MESH, ElementMesh
@@ -18,39 +20,50 @@ from volparam.sizing.brief import Brief, outer_surface
 from volparam.sizing.field import SizeField
 from volparam.spline.arrays import Array
 
-# The boundary has a curve where its normal turns by more than this. The patches of a scan meet at kinks.
-_CREASE, _CREASE_OF_SCAN = np.radians(15), np.radians(50)
-# The remesher's few probes miss the peak of a deviation, so it aims at this share of what is allowed.
-_AIM = 0.6
-# Where the boundary or the volume is still off, it aims this much closer, at most so many times.
-_CLOSER, _CLOSER_ROUNDS = 0.6, 5
-# Adapting ends when a round changes the count by less than this share, within these numbers of rounds.
-_SETTLED, _FEWEST_ROUNDS, _MOST_ROUNDS = 0.015, 4, 60
-# In every third round of repairs a split may multiply the cost by this, to get out of a local minimum.
-_REPAIR_ROUNDS, _BOLD_SPLIT = 40, 4.0
-# A cusp of the part keeps its cells all but flat however long they are polished, so the rounds are few.
-_POLISH_ROUNDS = 5
+
+@dataclass(frozen=True)
+class MeshingSettings:
+    # The boundary has a curve where its normal turns by more than this. The patches of a scan meet at kinks.
+    crease: float = np.radians(15)
+    crease_of_scan: float = np.radians(50)
+    # The remesher's few probes miss the peak of a deviation, so it aims at this share of what is allowed.
+    aim: float = 0.6
+    # Where the boundary or the volume is still off, it aims this much closer, at most so many times.
+    closer: float = 0.6
+    closer_rounds: int = 5
+    # Adapting ends when a round changes the count by less than this share, within these numbers of rounds.
+    settled: float = 0.015
+    fewest_rounds: int = 4
+    most_rounds: int = 60
+    # In every third round of repairs a split may multiply the cost by this, to get out of a local minimum.
+    repair_rounds: int = 40
+    bold_split: float = 4.0
+    # A cusp of the part keeps its cells all but flat however long they are polished, so the rounds are few.
+    polish_rounds: int = 5
+
+
+MESHING = MeshingSettings()
 
 
 def _adapt(remesher: Remesher, random: np.random.Generator) -> None:
-    for rounds in counting("round {} of at most {}", range(1, _MOST_ROUNDS + 1)):
+    for rounds in counting("round {} of at most {}", range(1, MESHING.most_rounds + 1)):
         before = remesher.count
         remesher.split(remesher.excessive())
         remesher.improve()
         remesher.mend(remesher.troubled(), random)
         remesher.reload()
-        if rounds >= _FEWEST_ROUNDS and abs(remesher.count / before - 1) < _SETTLED:
+        if rounds >= MESHING.fewest_rounds and abs(remesher.count / before - 1) < MESHING.settled:
             break
 
 
 def _repair(remesher: Remesher, random: np.random.Generator) -> None:
     """Until no cell is folded, too long or too far off. Only poor cells collapse, and make no new excess."""
-    for rounds in counting("repair {} of at most {}", range(1, _REPAIR_ROUNDS + 1)):
+    for rounds in counting("repair {} of at most {}", range(1, MESHING.repair_rounds + 1)):
         if not len(remesher.troubled(SOUND)) and not len(remesher.excessive()):
             break
         remesher.split(remesher.excessive())
         remesher.mend(remesher.in_the_way(), random)
-        remesher.mend(remesher.troubled(SOUND), random, _BOLD_SPLIT if rounds % 3 == 0 else 1.0)
+        remesher.mend(remesher.troubled(SOUND), random, MESHING.bold_split if rounds % 3 == 0 else 1.0)
         remesher.bend(remesher.troubled(SOUND), random)
         remesher.improve(collapses=False)
         remesher.reload(resize=False)
@@ -58,7 +71,7 @@ def _repair(remesher: Remesher, random: np.random.Generator) -> None:
 
 def _polish(remesher: Remesher, random: np.random.Generator) -> None:
     """Repairs leave cells that are only just sound. These changes make neither folds nor excess."""
-    for _ in range(_POLISH_ROUNDS):
+    for _ in range(MESHING.polish_rounds):
         if not len(remesher.troubled()):
             break
         remesher.mend(remesher.troubled(), random)
@@ -72,7 +85,7 @@ def _remesher(brief: Brief, entities: Entities, field: SizeField) -> Remesher:
         return field.at(points * entities.diagonal + entities.origin) / entities.diagonal
 
     bulge = np.tan(brief.resolved(TETRAHEDRA).turn / 4) / 2
-    distances = np.full(len(entities.facets.flat), _AIM * brief.distance / entities.diagonal)
+    distances = np.full(len(entities.facets.flat), MESHING.aim * brief.distance / entities.diagonal)
     rules = Rules(entities.facets, distances, bulge, *work_space())
     return Remesher(*first_mesh(entities), rules, sizes_at)
 
@@ -100,9 +113,9 @@ def tetrahedral_mesh(brief: Brief, monitor: Monitor) -> ElementMesh:
     field, count = tetrahedra_field(brief, outer_surface(first))
     monitor.tell("note" if count >= LARGE_MESH else "detail", f"making about {count:.0f} tetrahedra")
     boxes = fine_enough(first, TETRAHEDRA.overall * brief.diagonal, brief.distance)
-    entities = entities_of(boxes, brief.limits, _CREASE_OF_SCAN if brief.is_scan else _CREASE)
+    entities = entities_of(boxes, brief.limits, MESHING.crease_of_scan if brief.is_scan else MESHING.crease)
     remesher, random = _remesher(brief, entities, field), np.random.default_rng(0)
-    for _ in range(_CLOSER_ROUNDS + 1):
+    for _ in range(MESHING.closer_rounds + 1):
         _adapt(remesher, random)
         _repair(remesher, random)
         _polish(remesher, random)
@@ -121,7 +134,7 @@ def tetrahedral_mesh(brief: Brief, monitor: Monitor) -> ElementMesh:
         if for_areas is not None:
             remesher.keep_within(for_areas)
         if not is_close:
-            remesher.aim_closer(_CLOSER)
+            remesher.aim_closer(MESHING.closer)
     mesh = finished(remesher.vertices, remesher.cells, entities, distance / brief.diagonal)
     _check(mesh, brief)
     return mesh

@@ -4,6 +4,8 @@ Samples of a side are projected onto its face, and least squares moves its inner
 Its edges are on the solid already. Sides that are exact are left alone, and so stay exact.
 """
 
+from dataclasses import dataclass
+
 import numpy as np
 
 from volparam.fitting.faces.hausdorff import misses, side_params
@@ -18,13 +20,22 @@ from volparam.validity.spline_map import SplineMap
 
 Misses = dict[tuple[int, int], Array]
 
-# Sides are brought within this share of the tolerance, as the samples may pass over the worst place.
-_AIM = 0.8
-_ROUNDS, _MOVES_A_ROUND = 12, 2
-# Refining stops after so many rounds that leave more than this share of the largest miss.
-_PATIENCE, _PROGRESS = 3, 0.8
-# It stops at once if a side folds while one misses by this share of the diagonal: the layout is wrong.
-_FAR = 0.01
+
+@dataclass(frozen=True)
+class Projection:
+    # Sides are brought within this share of the tolerance, as the samples may pass over the worst place.
+    aim: float = 0.8
+    # Each round halves some spans. Moving a side shifts its feet, so it is moved again before that.
+    rounds: int = 12
+    moves_a_round: int = 2
+    # Refining stops after so many rounds that leave more than this share of the largest miss.
+    patience: int = 3
+    progress: float = 0.8
+    # It stops at once if a side folds while one misses by this share of the diagonal: the layout is wrong.
+    far: float = 0.01
+
+
+PROJECTION = Projection()
 
 
 def _moved_onto(model: Model, wanted: Misses) -> Model:
@@ -71,21 +82,26 @@ def _richer(model: Model, cells: list[tuple[int, int]], most: int) -> Model | No
 
 def fitted_to_faces(model: Model, virtual: VirtualTopology, allowed: Array, most: int) -> Model:
     """The model within the distance `allowed` to each face, or as near as `most` control points get it."""
-    aims, history = _AIM * allowed[model.topology.boundary_ids - 1], []
+    aims, history = PROJECTION.aim * allowed[model.topology.boundary_ids - 1], []
 
     def too_far(found: Misses) -> Misses:
         return {end: vectors for end, vectors in found.items() if lengths(vectors).max() > aims[end]}
 
     wanted = misses(model, virtual, list(model.outer_faces))
-    for _ in range(_ROUNDS):
+    for _ in range(PROJECTION.rounds):
         wanted = too_far(wanted)
-        for _ in range(_MOVES_A_ROUND if wanted else 0):
+        for _ in range(PROJECTION.moves_a_round if wanted else 0):
             model = _moved_onto(model, wanted)
             wanted = misses(model, virtual, list(wanted))
         wanted = too_far(wanted)
         history.append(max((lengths(vectors).max() for vectors in wanted.values()), default=0.0))
-        stalled = len(history) > _PATIENCE and history[-1] > _PROGRESS * history[-1 - _PATIENCE]
-        stalled |= history[-1] > _FAR * virtual.solid.diagonal and bool(SplineMap(model).survey.folded_faces)
+        stalled = (
+            len(history) > PROJECTION.patience
+            and history[-1] > PROJECTION.progress * history[-1 - PROJECTION.patience]
+        )
+        stalled |= history[-1] > PROJECTION.far * virtual.solid.diagonal and bool(
+            SplineMap(model).survey.folded_faces
+        )
         if not wanted or stalled or not (finer := _richer(model, _coarse_cells(model, wanted, aims), most)):
             break
         model = finer

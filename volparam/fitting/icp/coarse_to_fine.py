@@ -20,31 +20,48 @@ from volparam.patches.refine import halved, refined_at
 from volparam.runtime.monitor import Monitor
 from volparam.spline.arrays import Array
 
-_ROUNDS, _MOST_LEVELS = 4, 16
-# A net's goal is the first share of the last largest distance, and at most the second of the last goal.
-_AMBITION, _LEAST_AMBITION = 0.3, 0.7
-# Nor is it over this share of the first net's, which matters to a shape thinner than the tolerance.
-_THIN = 0.7
-# Normals count in matching by this many goals, and by at most this share of the diagonal.
-_REACH, _MOST_REACH = 3.0, 0.05
-# Shares of the tolerance: the last goal, what calls for a knot, and what the sampled distance must be under.
-_LAST_GOAL, _COARSE, _SAFE = 0.5, 0.75, 0.97
-# Within this many tolerances, the distance is measured closely.
-_NEAR = 1.3
-# A distance under this share of the largest calls for no knot.
-_MINOR = 0.2
-# What a crease costs at first, so that it does not hinder the fit, and once the last goal is set.
-_CREASE, _LAST_CREASE = 1.5, 4.0
-# The most that one refinement multiplies the control points by.
-_GROWTH = 2.2
-# The fit ends after this many nets in a row that gained less than this factor.
-_PATIENCE, _WORTHWHILE = 3, 1.1
-# So many control points that are still this far off are caught in a web, and get one net less.
-_AMPLE, _CAUGHT = 1500, 0.008
-# With another layout to go on to, it ends after this many large nets that could not be mended.
-_MOST_FAULTY = 2
-# While the volume is off, each net aims at a distance of this share of the last one.
-_TIGHTENING = 0.3
+
+@dataclass(frozen=True)
+class Schedule:
+    # Rounds of ICP on each net, and nets in all. Knots gain more than further rounds do.
+    # Rounds of ICP on each net, and nets in all. Knots gain more than further rounds do.
+    rounds: int = 4
+    most_levels: int = 16
+    # A net's goal is the first share of the last largest distance, and at most the second of the last goal.
+    ambition: float = 0.3
+    least_ambition: float = 0.7
+    # Nor is it over this share of the first net's, which matters to a shape thinner than the tolerance.
+    thin: float = 0.7
+    # Normals count in matching by this many goals, and by at most this share of the diagonal.
+    reach: float = 3.0
+    most_reach: float = 0.05
+    # Shares of the tolerance: the last goal, what calls for a knot, and what the sampled distance must be
+    # under.
+    last_goal: float = 0.5
+    coarse: float = 0.75
+    safe: float = 0.97
+    # Within this many tolerances, the distance is measured closely.
+    near: float = 1.3
+    # A distance under this share of the largest calls for no knot.
+    minor: float = 0.2
+    # What a crease costs at first, so that it does not hinder the fit, and once the last goal is set.
+    crease: float = 1.5
+    last_crease: float = 4.0
+    # The most that one refinement multiplies the control points by.
+    growth: float = 2.2
+    # The fit ends after this many nets in a row that gained less than this factor.
+    patience: int = 3
+    worthwhile: float = 1.1
+    # So many control points that are still this far off are caught in a web, and get one net less.
+    ample: int = 1500
+    caught: float = 0.008
+    # With another layout to go on to, it ends after this many large nets that could not be mended.
+    most_faulty: int = 2
+    # While the volume is off, each net aims at a distance of this share of the last one.
+    tightening: float = 0.3
+
+
+SCHEDULE = Schedule()
 
 
 @dataclass(frozen=True)
@@ -80,25 +97,28 @@ class CoarseToFine:
         """With a close look once the fit is near enough. What that finds, the next rounds aim at too."""
         level, tolerance = self._level, self._tolerance
         residuals = Residuals(level.model, level.target, goal)
-        if residuals.largest < _NEAR * tolerance:
+        if residuals.largest < SCHEDULE.near * tolerance:
             self._close = Distances(level.model, level.target.surface)
             for on, (points, distances) in self._close.farthest().items():
                 residuals.enter(points, distances)
                 if on == "mesh":
-                    level.target.insist_on(points[distances > _COARSE * tolerance])
+                    level.target.insist_on(points[distances > SCHEDULE.coarse * tolerance])
         return residuals
 
     def _has_the_volume(self) -> bool:
-        return abs(volume_error(self._level.model, self._level.target.surface)) <= _SAFE * VOLUME_TOLERANCE
+        return (
+            abs(volume_error(self._level.model, self._level.target.surface))
+            <= SCHEDULE.safe * VOLUME_TOLERANCE
+        )
 
     def _is_near_enough(self, residuals: Residuals) -> bool:
-        return residuals.largest <= _SAFE * self._options.fit_tolerance and self._has_the_volume()
+        return residuals.largest <= SCHEDULE.safe * self._options.fit_tolerance and self._has_the_volume()
 
     def _attend_to_the_volume(self, largest: float) -> None:
         """Once the shape is nearly right, a wrong volume gets a penalty of its own, and the aim tightens."""
-        if largest < _NEAR * self._options.fit_tolerance and not self._has_the_volume():
+        if largest < SCHEDULE.near * self._options.fit_tolerance and not self._has_the_volume():
             self.holds_volume = True
-            self._tolerance = min(self._tolerance, _TIGHTENING * largest)
+            self._tolerance = min(self._tolerance, SCHEDULE.tightening * largest)
 
     def _is_on_course(self, largest: float) -> bool:
         """The distance falls about as the root of the number of control points grows."""
@@ -115,9 +135,12 @@ class CoarseToFine:
         """Halve the knot spans under the `faults` (n, 3), or else under the largest residuals."""
         level, model, options = self._level, self._level.model, self._options
         room = min(
-            options.max_control_points, int(_GROWTH * sum(numbers.size for numbers in model.space.numbers))
+            options.max_control_points,
+            int(SCHEDULE.growth * sum(numbers.size for numbers in model.space.numbers)),
         )
-        spans = residuals.coarse_spans(max(_COARSE * self._tolerance, _MINOR * residuals.largest))
+        spans = residuals.coarse_spans(
+            max(SCHEDULE.coarse * self._tolerance, SCHEDULE.minor * residuals.largest)
+        )
         if len(faults):
             finer = refined_at(model, residuals.params_nearest(faults), room)
         else:
@@ -129,17 +152,21 @@ class CoarseToFine:
     def run(self) -> None:
         monitor, goal, idle, faulty = self._monitor, np.inf, 0, 0
         largest = Residuals(self._level.model, self._level.target, goal).largest
-        for number in range(_MOST_LEVELS):
+        for number in range(SCHEDULE.most_levels):
             level, tolerance = self._level, self._tolerance
             goal = max(
-                min(_AMBITION * largest, _LEAST_AMBITION * goal),
-                _LAST_GOAL * tolerance * _LEAST_AMBITION**idle,
+                min(SCHEDULE.ambition * largest, SCHEDULE.least_ambition * goal),
+                SCHEDULE.last_goal * tolerance * SCHEDULE.least_ambition**idle,
             )
-            goal = min(goal, level.target.coarsest_goal * _THIN)
+            goal = min(goal, level.target.coarsest_goal * SCHEDULE.thin)
             # The two faces of a thin wall are nearer than the probes on one, so normals must tell them apart.
-            reach = np.clip(_REACH * goal, _MOST_REACH * (1 - level.target.stoutness) ** 2, _MOST_REACH)
-            firmest = goal <= _LAST_GOAL * self._options.fit_tolerance
-            crease = (_LAST_CREASE if firmest else _CREASE) * self._matching.creases
+            reach = np.clip(
+                SCHEDULE.reach * goal,
+                SCHEDULE.most_reach * (1 - level.target.stoutness) ** 2,
+                SCHEDULE.most_reach,
+            )
+            firmest = goal <= SCHEDULE.last_goal * self._options.fit_tolerance
+            crease = (SCHEDULE.last_crease if firmest else SCHEDULE.crease) * self._matching.creases
             settings = IcpSettings(
                 1 / goal**2,
                 float(reach) * self._matching.normals,
@@ -148,7 +175,7 @@ class CoarseToFine:
                 crease,
                 self.holds_volume,
             )
-            for _ in range(_ROUNDS):
+            for _ in range(SCHEDULE.rounds):
                 level.iterate(settings, monitor)
             residuals, faults, before_mending = self._measured(goal), np.zeros((0, 3)), level.model
             if self._is_near_enough(residuals):
@@ -158,20 +185,20 @@ class CoarseToFine:
                 residuals = residuals if level.model is before_mending else self._measured(goal)
             largest, self.effort = residuals.largest, self.effort + level.model.space.size
             monitor.tell("note", f"{level.model.space.size} control points: largest distance {largest:.2g}")
-            idle = idle + 1 if largest * _WORTHWHILE > self.best.distance else 0
+            idle = idle + 1 if largest * SCHEDULE.worthwhile > self.best.distance else 0
             # Creases and sharp edges are not measured, so they get the highest weight before a fit counts.
             shaped = level.smooth or len(level.target.sharp.points) > 0
             hasty = shaped and not firmest
             done = self._is_near_enough(residuals) and not len(faults) and not hasty
             if done or largest < self.best.distance and not len(faults) and not level.folds:
                 self.best = Attempt(level.model, largest, done)
-            caught = largest > max(_CAUGHT, tolerance) and level.model.space.size > _AMPLE
+            caught = largest > max(SCHEDULE.caught, tolerance) and level.model.space.size > SCHEDULE.ample
             hopeless = number >= self._matching.grace and not self._is_on_course(largest)
             hopeless |= level.net_only and level.folds
             # Walls that still cross on large nets are caught in a crevice, however close the fit is.
             faulty += len(faults) > 0 and level.model.space.size > self._ample / 2
-            hopeless |= faulty >= _MOST_FAULTY
-            if done or hopeless or idle + caught >= _PATIENCE or monitor.out_of_time():
+            hopeless |= faulty >= SCHEDULE.most_faulty
+            if done or hopeless or idle + caught >= SCHEDULE.patience or monitor.out_of_time():
                 break
             self._attend_to_the_volume(largest)
             self._refine(residuals, faults)

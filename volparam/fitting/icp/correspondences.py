@@ -17,25 +17,33 @@ from volparam.runtime.monitor import tick
 from volparam.runtime.threads import parallel_map
 from volparam.spline.arrays import Array, lengths, unit
 
-# As many points of the mesh seek the spline as there are probes, and at least this many.
-_LEAST_SOURCES = 3000
-# A match may be this much further than the nearest, which makes the search several times faster.
-_SLACK = 0.5
-# A match's weight along the surface, as a share of that across it.
-_SIDEWAYS = 0.02
-# Matches longer than this share of the diagonal are tested at these shares of their way.
-# They are cut if they are on the wrong side of the mesh there by the last share of their length.
-_LONG, _ALONG_THE_WAY, _ASTRAY = 0.02, (0.2, 0.5, 0.8), 0.1
-# Within this share of the diagonal the two sides count more and more alike, or the fit would lose volume.
-_FAIR = 0.01
-# In multiples of its own distance from the mesh.
-_DRAWN_BACK = 3.0
-# A sharp edge holds a patch's edge that is within the angle of this cosine.
-_PARALLEL = 0.7
-# A crease that runs within this share of the diagonal of a sharp edge may stay.
-_BESIDE = 0.02
-# A sharp edge counts as much as a strip of surface would that is this share of the diagonal wide.
-_STRIP = 0.15
+
+@dataclass(frozen=True)
+class Weighting:
+    # As many points of the mesh seek the spline as there are probes, and at least this many.
+    least_sources: int = 3000
+    # A match may be this much further than the nearest, which makes the search several times faster.
+    slack: float = 0.5
+    # A match's weight along the surface, as a share of that across it.
+    sideways: float = 0.02
+    # Matches longer than this share of the diagonal are tested at these shares of their way.
+    # They are cut if they are on the wrong side of the mesh there by the last share of their length.
+    long: float = 0.02
+    along_the_way: tuple[float, ...] = (0.2, 0.5, 0.8)
+    astray: float = 0.1
+    # Within this share of the diagonal the two sides count more and more alike, or the fit would lose volume.
+    fair: float = 0.01
+    # In multiples of its own distance from the mesh.
+    drawn_back: float = 3.0
+    # A sharp edge holds a patch's edge that is within the angle of this cosine.
+    parallel: float = 0.7
+    # A crease that runs within this share of the diagonal of a sharp edge may stay.
+    beside: float = 0.02
+    # A sharp edge counts as much as a strip of surface would that is this share of the diagonal wide.
+    strip: float = 0.15
+
+
+WEIGHTING = Weighting()
 
 
 @dataclass(frozen=True)
@@ -85,12 +93,12 @@ def _astray(target: Target, here: Cloud, there: Cloud) -> Array:
     limb would be fed from another.
     """
     offsets = here.points - there.points
-    long = np.flatnonzero(lengths(offsets) > _LONG * target.stoutness * target.size)
+    long = np.flatnonzero(lengths(offsets) > WEIGHTING.long * target.stoutness * target.size)
     shrinking = np.sign((offsets * here.normals).sum(axis=1))[long]
-    on_the_way = [there.points[long] + share * offsets[long] for share in _ALONG_THE_WAY]
+    on_the_way = [there.points[long] + share * offsets[long] for share in WEIGHTING.along_the_way]
     heights = parallel_map(target.heights, on_the_way)
     astray = np.zeros(len(offsets), dtype=bool)
-    astray[long] = (shrinking * heights).min(axis=0) < -_ASTRAY * lengths(offsets[long])
+    astray[long] = (shrinking * heights).min(axis=0) < -WEIGHTING.astray * lengths(offsets[long])
     return astray
 
 
@@ -105,14 +113,16 @@ def surface_penalties(
     tick("matching the mesh")
     skin, reach, goal = probes.cloud(points), settings.reach * target.size, settings.goal * target.size
     count = len(skin.areas)
-    sources, owners = target.sources(max(count, _LEAST_SOURCES))
+    sources, owners = target.sources(max(count, WEIGHTING.least_sources))
     searches = [
-        lambda: target.tree(reach).query(skin.keys(reach), eps=_SLACK)[1],
-        lambda: search_tree(skin.keys(reach)).query(target.cloud[sources].keys(reach), eps=_SLACK)[1],
+        lambda: target.tree(reach).query(skin.keys(reach), eps=WEIGHTING.slack)[1],
+        lambda: search_tree(skin.keys(reach)).query(target.cloud[sources].keys(reach), eps=WEIGHTING.slack)[
+            1
+        ],
     ]
     to_mesh, to_skin = parallel_map(lambda search: search(), searches)
     lost = _astray(target, skin, target.cloud[to_mesh])
-    to_mesh[lost] = target.tree(0.0).query(skin.points[lost], eps=_SLACK)[1]
+    to_mesh[lost] = target.tree(0.0).query(skin.points[lost], eps=WEIGHTING.slack)[1]
     attached, aimed = np.r_[np.arange(count), to_skin], np.r_[to_mesh, sources]
     here, there = skin[attached], target.cloud[aimed]
     gaps = np.r_[there[:count].gaps_to(skin.points), here[count:].gaps_to(there.points[count:])]
@@ -124,16 +134,16 @@ def surface_penalties(
 
     outside = (offsets * there.normals).sum(axis=1) > 0
     # A probe that is outside already may be drawn a good way back. Beyond that, its matches fade too.
-    beyond = np.maximum(gaps - _DRAWN_BACK * (gaps * outside)[attached] * outside, 0)
+    beyond = np.maximum(gaps - WEIGHTING.drawn_back * (gaps * outside)[attached] * outside, 0)
     fading = 1 / (1 + (beyond / (settings.matching.horizon * target.size)) ** 2)
     weights = np.r_[skin.areas / target.area, np.full(len(sources), 1 / len(sources))]
     weights *= settings.weight / target.size**2 * target.point_weights[aimed]
     weights *= fading * np.where(
-        outside, settings.matching.outside ** np.minimum(gaps / (_FAIR * target.size), 1), 1
+        outside, settings.matching.outside ** np.minimum(gaps / (WEIGHTING.fair * target.size), 1), 1
     )
     weights[count:][_astray(target, here[count:], there[count:])] = 0
     # Near the mesh a probe may slide. Far from it, or from a point once missed, it heads for its match.
-    metrics = (_along(here.normals) + _along(there.normals)) / 2 + _SIDEWAYS * np.eye(3)
+    metrics = (_along(here.normals) + _along(there.normals)) / 2 + WEIGHTING.sideways * np.eye(3)
     metrics += np.clip(gaps / goal - 1, insisted, 1)[:, None, None] * _along(unit(offsets))
     penalties = [
         QuadraticPenalty(probes.values, attached, target.goals[aimed], weights[:, None, None] * metrics)
@@ -154,7 +164,7 @@ def crease_penalties(
     rows, normals, places, tangents = probes.creases(points)
     stiffness = np.full(len(normals), settings.weight * (settings.crease * settings.goal) ** 2 / len(normals))
     if len((sharp := target.sharp).points):
-        near = _BESIDE * target.size
+        near = WEIGHTING.beside * target.size
         keys = np.r_[np.c_[sharp.points, near * sharp.tangents], np.c_[sharp.points, -near * sharp.tangents]]
         stiffness *= search_tree(keys).query(np.c_[places, near * tangents])[0] > near
     return [QuadraticPenalty.one_each(rows, stiffness[:, None, None] * _along(normals))]
@@ -171,13 +181,13 @@ def sharp_edge_penalties(
     # An edge has no direction, so each probe is listed both ways.
     border, tangents = np.tile(border, 2), np.r_[tangents, -tangents]
     skin = probes.cloud(points)[border]
-    turn = _STRIP * target.size
+    turn = WEIGHTING.strip * target.size
     nearest = search_tree(np.c_[skin.points, turn * tangents]).query(
         np.c_[sharp.points, turn * sharp.tangents]
     )[1]
     offsets, tangents = skin.points[nearest] - sharp.points, tangents[nearest]
     across = np.eye(3) - (_along(tangents) + _along(sharp.tangents)) / 2
-    held = (tangents * sharp.tangents).sum(axis=1) > _PARALLEL
+    held = (tangents * sharp.tangents).sum(axis=1) > WEIGHTING.parallel
     held &= (lengths(np.cross(offsets, tangents)) < capture) & (
         lengths(offsets) < capture + skin.radii[nearest]
     )
@@ -185,7 +195,7 @@ def sharp_edge_penalties(
     least = search_tree(sharp.points).query(skin.points[nearest])[0]
     held &= lengths(offsets) < least + skin.radii[nearest] + settings.goal * target.size / 2
     rows, attached = np.unique(border[nearest[held]], return_inverse=True)
-    stiffness = settings.weight / target.size**2 * sharp.length * _STRIP * target.size / target.area
+    stiffness = settings.weight / target.size**2 * sharp.length * WEIGHTING.strip * target.size / target.area
     if not held.any():
         return []
     return [QuadraticPenalty(probes.values[rows], attached, sharp.points[held], stiffness * across[held])]

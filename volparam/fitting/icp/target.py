@@ -7,7 +7,7 @@ largest distance.
 from __future__ import annotations
 
 import copy
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -17,26 +17,42 @@ from volparam.geometry.triangles import Triangles, search_tree
 from volparam.shapes.mesh.sharp_edges import NO_SHARP_POINTS, sharp_points
 from volparam.spline.arrays import Array, unit
 
-# Points lie about this share of the tolerance apart, within these limits on their number.
-_SPACING, _LEAST_POINTS, _MOST_POINTS = 0.5, 20_000, 200_000
-# They are picked from this many times as many, which leaves no wide gap between them.
-_SURPLUS = 4
-# A point's weight changes by at most the first two factors in a round, and never exceeds the last.
-_EASING, _TIGHTENING, _MOST_WEIGHT = 0.85, 1.5, 10.0
-# Twice the volume over the area, as a share of the diagonal, at which a shape is stout; its first goal then.
-_STOUT, _COARSEST_GOAL = 0.06, 0.05
-# In goals: one setback of a wall, the width of a crevice, and how far a setback reaches in one and elsewhere.
-_SETBACK, _CREVICE, _ALONG_CREVICE, _AROUND = 0.3, 2.0, 30.0, 6.0
-# A point this much further than the nearest tells inside from outside as well, and is found sooner.
-_SLACK = 0.3
+
+@dataclass(frozen=True)
+class Sampling:
+    # Points lie about this share of the tolerance apart, within these limits on their number.
+    spacing: float = 0.5
+    least_points: int = 20_000
+    most_points: int = 200_000
+    # They are picked from this many times as many, which leaves no wide gap between them.
+    surplus: int = 4
+    # A point's weight changes by at most the first two factors in a round, and never exceeds the last.
+    easing: float = 0.85
+    tightening: float = 1.5
+    most_weight: float = 10.0
+    # Twice the volume over the area, as a share of the diagonal, at which a shape is stout; its first goal
+    # then.
+    stout: float = 0.06
+    coarsest_goal: float = 0.05
+    # In goals: one setback of a wall, the width of a crevice, and how far a setback reaches in one and
+    # elsewhere.
+    setback: float = 0.3
+    crevice: float = 2.0
+    along_crevice: float = 30.0
+    around: float = 6.0
+    # A point this much further than the nearest tells inside from outside as well, and is found sooner.
+    slack: float = 0.3
+
+
+SAMPLING = Sampling()
 
 
 def _even_cloud(surface: Triangles, count: int) -> Cloud:
     """In an order that keeps neighbours together, so that every k-th point is an even cloud too."""
     from scipy.spatial import KDTree
 
-    points, triangles = surface.spread(_SURPLUS * count)
-    kept = KDTree(points, leafsize=_SURPLUS).indices[::_SURPLUS]
+    points, triangles = surface.spread(SAMPLING.surplus * count)
+    kept = KDTree(points, leafsize=SAMPLING.surplus).indices[:: SAMPLING.surplus]
     areas = np.full(count, surface.areas.sum() / count)
     return Cloud(points[kept], unit(surface.doubled_areas[triangles[kept]]), areas, np.sqrt(areas))
 
@@ -50,12 +66,18 @@ class Target:
 
     def __init__(self, surface: Triangles, tolerance: float, apart: Triangles | None = None) -> None:
         self.surface, self.size, self.area = surface, surface.diagonal, float(surface.areas.sum())
-        count = int(np.clip(self.area / (_SPACING * tolerance * self.size) ** 2, _LEAST_POINTS, _MOST_POINTS))
+        count = int(
+            np.clip(
+                self.area / (SAMPLING.spacing * tolerance * self.size) ** 2,
+                SAMPLING.least_points,
+                SAMPLING.most_points,
+            )
+        )
         self._apart = apart or surface
         self.cloud, self.even = _even_cloud(self._apart, count), count
         # 1 for a stout shape. Lengths that are shares of the diagonal shrink by it to suit a thin one.
-        self.stoutness = min(2 / self.area / self.size / _STOUT, 1.0)
-        self.coarsest_goal = _COARSEST_GOAL * self.stoutness
+        self.stoutness = min(2 / self.area / self.size / SAMPLING.stout, 1.0)
+        self.coarsest_goal = SAMPLING.coarsest_goal * self.stoutness
         self.sharp = NO_SHARP_POINTS
         self.point_weights, self._setbacks = np.ones(count), np.zeros(count)
         self._trees: dict[float, Any] = {}
@@ -88,7 +110,7 @@ class Target:
 
     def heights(self, points: Array) -> Array:
         """About how far outside the mesh the `points` (n, 3) are. Inside it is negative."""
-        near = self.cloud[self.tree(0.0).query(points, eps=_SLACK)[1]]
+        near = self.cloud[self.tree(0.0).query(points, eps=SAMPLING.slack)[1]]
         return ((points - near.points) * near.normals).sum(axis=1)
 
     def insist_on(self, points: Array) -> None:
@@ -104,19 +126,21 @@ class Target:
     def tighten(self, stretch: Array) -> None:
         """Lawson's rule, from least squares to the least maximum. `stretch` (n,) is distance over goal."""
         self.point_weights = np.clip(
-            self.point_weights * np.clip(stretch, _EASING, _TIGHTENING), 1, _MOST_WEIGHT
+            self.point_weights * np.clip(stretch, SAMPLING.easing, SAMPLING.tightening),
+            1,
+            SAMPLING.most_weight,
         )
 
     def set_back(self, points: Array, goal: float) -> None:
         """Aim further inside near these `points` (n, 3), and along any crevice that they lie in."""
         cloud, goal = self.cloud, goal * self.size
         near = search_tree(points).query(cloud.points)[0] / goal
-        reach = _CREVICE * goal
+        reach = SAMPLING.crevice * goal
         opposite = self.tree(reach).query(
             np.c_[cloud.points, -reach * cloud.normals], distance_upper_bound=reach
         )[0]
-        radii = np.where(np.isfinite(opposite), _ALONG_CREVICE, _AROUND)
-        self._setbacks += _SETBACK * goal * np.exp(-((near / radii) ** 2))
+        radii = np.where(np.isfinite(opposite), SAMPLING.along_crevice, SAMPLING.around)
+        self._setbacks += SAMPLING.setback * goal * np.exp(-((near / radii) ** 2))
         # A sharp edge would hold the wall where it is.
-        kept = self._setbacks[self.tree(0.0).query(self.sharp.points)[1]] < _SETBACK * goal / 2
+        kept = self._setbacks[self.tree(0.0).query(self.sharp.points)[1]] < SAMPLING.setback * goal / 2
         self.sharp = self.sharp.part(kept)

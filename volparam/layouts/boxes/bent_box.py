@@ -4,6 +4,8 @@ Geodesic distances from the two ends order the surface's points. Slices of them 
 and rotation-minimising frames carry a square along it.
 """
 
+from dataclasses import dataclass
+
 import numpy as np
 
 from volparam.geometry.triangles import Triangles, search_tree
@@ -12,14 +14,25 @@ from volparam.spline.arrays import Array, lengths, mesh, unit
 from volparam.spline.knots import KnotVector
 from volparam.spline.tensor import Spline
 
-_SAMPLES, _NEIGHBOURS = 6000, 10
-# A shape is bent if its middle is this much longer than the way between its ends.
-_BENT = 1.15
-# A slice is about as long as this many times the volume over the area, and there are this many slices.
-_SLICE, _LEAST_SLICES, _MOST_SLICES = 4.0, 6, 60
-_CELLS_ACROSS = 2
-# The box's width, in standard deviations of a slice's points. Its corners then lie just inside a tube.
-_WIDTH = 1.8
+
+@dataclass(frozen=True)
+class Bending:
+    # The way through the shape is found on a graph of so many points, each with so many neighbours.
+    samples: int = 6000
+    neighbours: int = 10
+    # A shape is bent if its middle is this much longer than the way between its ends.
+    bent: float = 1.15
+    # A slice is about as long as this many times the volume over the area, and there are this many slices.
+    slice: float = 4.0
+    least_slices: int = 6
+    most_slices: int = 60
+    # The first net is coarse across, so that it can slide.
+    cells_across: int = 2
+    # The box's width, in standard deviations of a slice's points. Its corners then lie just inside a tube.
+    width: float = 1.8
+
+
+BENDING = Bending()
 
 
 def _progress(points: Array) -> Array:
@@ -30,8 +43,8 @@ def _progress(points: Array) -> Array:
     from scipy.sparse import csr_array
     from scipy.sparse.csgraph import dijkstra
 
-    steps, neighbours = search_tree(points).query(points, _NEIGHBOURS)
-    graph = csr_array((steps.ravel(), neighbours.ravel(), _NEIGHBOURS * np.arange(len(points) + 1)))
+    steps, neighbours = search_tree(points).query(points, BENDING.neighbours)
+    graph = csr_array((steps.ravel(), neighbours.ravel(), BENDING.neighbours * np.arange(len(points) + 1)))
     ways = [np.zeros(len(points))]
     for _ in range(3):
         ways.append(np.nan_to_num(dijkstra(graph, directed=False, indices=ways[-1].argmax()), posinf=0.0))
@@ -49,22 +62,25 @@ def _frames(tangents: Array, first: Array) -> Array:
 
 def bent_box(surface: Triangles, degree: int, most: int) -> list[Model]:
     """One model within `most` control points, or none if the shape is not bent."""
-    points = surface.spread(_SAMPLES)[0]
-    along, step = _progress(points), _SLICE * surface.volume / surface.areas.sum()
+    points = surface.spread(BENDING.samples)[0]
+    along, step = _progress(points), BENDING.slice * surface.volume / surface.areas.sum()
     # A tube's area gives its length.
-    wanted = np.clip(surface.areas.sum() / (np.pi * step**2), _LEAST_SLICES, _MOST_SLICES)
-    count = min(int(wanted), most // (_CELLS_ACROSS + degree) ** 2)
+    wanted = np.clip(surface.areas.sum() / (np.pi * step**2), BENDING.least_slices, BENDING.most_slices)
+    count = min(int(wanted), most // (BENDING.cells_across + degree) ** 2)
     if count <= degree + 2:
         return []
     slices = np.array_split(points[np.argsort(along)], count)
     centres = np.array([ring.mean(axis=0) for ring in slices])
     reached = np.r_[0, lengths(np.diff(centres, axis=0)).cumsum()]
-    if reached[-1] < _BENT * lengths(centres[-1] - centres[0]):
+    if reached[-1] < BENDING.bent * lengths(centres[-1] - centres[0]):
         return []
     tangents = unit(np.gradient(centres, axis=0))
     frames = _frames(tangents, np.cross(tangents[0], np.linalg.eigh(np.cov(centres.T))[1][:, 0]) + 1e-6)
-    widths = np.array([_WIDTH * (ring @ frame.T).std(axis=0) for ring, frame in zip(slices, frames)])
-    across, lengthwise = KnotVector.uniform(degree, _CELLS_ACROSS + degree), KnotVector.uniform(degree, count)
+    widths = np.array([BENDING.width * (ring @ frame.T).std(axis=0) for ring, frame in zip(slices, frames)])
+    across, lengthwise = (
+        KnotVector.uniform(degree, BENDING.cells_across + degree),
+        KnotVector.uniform(degree, count),
+    )
     sections = centres[:, None] + (mesh([across.greville] * 2) - 0.5) @ (widths[..., None] * frames)
     columns = [
         np.interp(lengthwise.greville, reached / reached[-1], column)

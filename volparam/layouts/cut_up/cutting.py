@@ -23,41 +23,56 @@ from volparam.shapes.solid.brep import Solid
 from volparam.shapes.solid.virtual_topology import VirtualTopology
 from volparam.spline.arrays import Array
 
-# A step tries this many planes, and up to that many while none helps. So many steps may be setbacks.
-_TRIES, _MOST_TRIES, _SETBACKS = 4, 10, 3
-_MOST_CELLS = 250
-# The work allowed never mends more flaws than this, so such a solid goes to the fallback at once.
-_MOST_FLAWS = 100
-# A trial's work is one for each face, one for each edge of a new face, and one for so many of its triangles.
-# That is about a millisecond each.
-_TRIANGLES_A_UNIT = 12
-# The search ends after this much work. With cells in hand that padding can mend, it looks longer for better.
-_MOST_WORK, _MOST_WORK_FOR_BETTER = 19_000, 45_000
-# A second search gets what the first left, and at least this share.
-_LEAST_SHARE = 0.1
-# From this much work on, it also ends if so many steps leave more than this share of the flaws.
-_FREE_WORK, _STEPS, _PROGRESS = 5000, 3, 0.8
-# Or if, at the rate so far, more than this much work would be done before the flaws weigh only so much.
-_MOST_FORESEEN, _LAST_FLAW = 60_000, 0.5
-# Open CASCADE counts as hung if one cut takes this long.
-_PATIENCE_SECONDS = 300
-# Under a time limit, cutting takes this share of the time left, so that the fallback has some too.
-_TIME_SHARE = 0.6
+
+@dataclass(frozen=True)
+class Cutting:
+    # A step tries this many planes, and up to that many while none helps. So many steps may be setbacks.
+    tries: int = 4
+    most_tries: int = 10
+    setbacks: int = 3
+    most_cells: int = 250
+    # The work allowed never mends more flaws than this, so such a solid goes to the fallback at once.
+    most_flaws: int = 100
+    # A trial's work is one for each face, one for each edge of a new face, and one for so many of its
+    # triangles. That is about a millisecond each.
+    triangles_a_unit: int = 12
+    # The search ends after this much work. With cells in hand that padding can mend, it looks longer for
+    # better.
+    most_work: int = 19_000
+    most_work_for_better: int = 45_000
+    # A second search gets what the first left, and at least this share.
+    least_share: float = 0.1
+    # From this much work on, it also ends if so many steps leave more than this share of the flaws.
+    free_work: int = 5000
+    steps: int = 3
+    progress: float = 0.8
+    # Or if, at the rate so far, more than this much work would be done before the flaws weigh only so much.
+    most_foreseen: int = 60_000
+    last_flaw: float = 0.5
+    # Open CASCADE counts as hung if one cut takes this long.
+    patience_seconds: int = 300
+    # Under a time limit, cutting takes this share of the time left, so that the fallback has some too.
+    time_share: float = 0.6
+
+
+CUTTING = Cutting()
 
 
 def _work_of(cut: Solid, before: Solid) -> float:
     new = set(cut.faces) - set(before.faces)
     edges = sum(len(loop) for face in new for loop in face.loops)
-    return len(cut.faces) + edges + sum(len(face.triangles.faces) for face in new) / _TRIANGLES_A_UNIT
+    return len(cut.faces) + edges + sum(len(face.triangles.faces) for face in new) / CUTTING.triangles_a_unit
 
 
 def _hopeless(history: list[float], work: float, has_fallback: bool) -> bool:
     """`history` has the weight of the flaws after each step. If all goes well, it decays steadily."""
-    if work <= _FREE_WORK:
+    if work <= CUTTING.free_work:
         return False
-    stalled = len(history) > _STEPS and min(history) > _PROGRESS * min(history[:-_STEPS])
-    wanted, done = np.log(history[0] / _LAST_FLAW), np.log(history[0] / min(history))
-    return stalled or not has_fallback and work * wanted > _MOST_FORESEEN * done
+    stalled = len(history) > CUTTING.steps and min(history) > CUTTING.progress * min(
+        history[: -CUTTING.steps]
+    )
+    wanted, done = np.log(history[0] / CUTTING.last_flaw), np.log(history[0] / min(history))
+    return stalled or not has_fallback and work * wanted > CUTTING.most_foreseen * done
 
 
 def _needs_only_padding(flaws: list[Flaw]) -> bool:
@@ -80,14 +95,20 @@ def search(
     best, work, setbacks, history = (cost, flaws), 0.0, 0, list[float]()
     fallback = cells if _needs_only_padding(flaws) else None
     with np.errstate(all="ignore"):
-        while 0 < len(flaws) <= _MOST_FLAWS and setbacks <= _SETBACKS and len(cells.cells) < _MOST_CELLS:
+        while (
+            0 < len(flaws) <= CUTTING.most_flaws
+            and setbacks <= CUTTING.setbacks
+            and len(cells.cells) < CUTTING.most_cells
+        ):
             history.append(sum(flaw.weight for flaw in flaws))
-            most_work = _MOST_WORK_FOR_BETTER if fallback else allowed
+            most_work = CUTTING.most_work_for_better if fallback else allowed
             if _hopeless(history, work, bool(fallback)):
                 break
             trials: list[tuple[float, list[Flaw], SplitSolid, Cells]] = []
-            for point, normal in planes_for(cells, flaws)[: 4 * _MOST_TRIES]:
-                if len(trials) >= (_TRIES if any(trial[0] < cost for trial in trials) else _MOST_TRIES):
+            for point, normal in planes_for(cells, flaws)[: 4 * CUTTING.most_tries]:
+                if len(trials) >= (
+                    CUTTING.tries if any(trial[0] < cost for trial in trials) else CUTTING.most_tries
+                ):
                     break
                 if work >= most_work or time.time() > deadline:
                     break
@@ -121,11 +142,11 @@ class CutUp:
     work: float = 0.0
 
     def __call__(self, virtual: VirtualTopology, tolerance: float) -> Layouts:
-        solid, deadline = virtual.solid, time.time() + _TIME_SHARE * seconds_left()
-        allowed = max(_MOST_WORK - self.work, _LEAST_SHARE * _MOST_WORK)
+        solid, deadline = virtual.solid, time.time() + CUTTING.time_share * seconds_left()
+        allowed = max(CUTTING.most_work - self.work, CUTTING.least_share * CUTTING.most_work)
         arguments = (solid.native, solid.scale, virtual.group, CURVE_SHARE * tolerance, allowed, deadline)
         layouts, work = call(
-            f"{__name__}.search", arguments, "cutting the solid into simple pieces", _PATIENCE_SECONDS
+            f"{__name__}.search", arguments, "cutting the solid into simple pieces", CUTTING.patience_seconds
         )
         self.work += work
         return layouts

@@ -20,18 +20,32 @@ from volparam.spline.measure import best_plane
 
 Plane = tuple[Array, Array]  # a point and a unit normal
 
-_FLAT_CORNER, _CONCAVE, _SHARP = np.radians(176), np.radians(186), np.radians(15)
-_MOST_TURNING, _STRAIGHT = np.radians(185), 1e-4
-_PARALLEL = 1e-4
-# Chains under this share of the diagonal make slivers.
-_SHORT = 0.01
-# The costs of a cut that is left flat, of a sliver or sharp wedge, and of a block.
-# An edge's flaw costs about 1.
-_FLAT_CUT_COST, _SLIVER_COST, _BLOCK_COST = 0.03, 0.08, 0.004
-# The quads of a facet must have at least this share of the sine of its sharpest corner.
-_SOUND = 0.05
-# A plane in line with a face of the part promises this much more.
-_IN_LINE = 1.3
+
+@dataclass(frozen=True)
+class FlawSettings:
+    # A facet's corner is flat from this angle on, a cut is concave from that, and a wedge sharp below that.
+    flat_corner: float = np.radians(176)
+    concave: float = np.radians(186)
+    sharp: float = np.radians(15)
+    # A chain must be cut if it turns by over half a circle. One that turns by under `straight` is a line.
+    most_turning: float = np.radians(185)
+    straight: float = 1e-4
+    # Directions are parallel, or square, within this sine.
+    parallel: float = 1e-4
+    # Chains under this share of the diagonal make slivers.
+    short: float = 0.01
+    # The costs of a cut that is left flat, of a sliver or sharp wedge, and of a block.
+    # An edge's flaw costs about 1.
+    flat_cut_cost: float = 0.03
+    sliver_cost: float = 0.08
+    block_cost: float = 0.004
+    # The quads of a facet must have at least this share of the sine of its sharpest corner.
+    sound: float = 0.05
+    # A plane in line with a face of the part promises this much more.
+    in_line: float = 1.3
+
+
+FLAWS = FlawSettings()
 # A direction along which no two normals of a real part reach equally far.
 _ASKEW = np.array([0.81, 0.53, 0.25])
 
@@ -64,7 +78,7 @@ class Flaw:
 def _edge_flaw(cells: Cells, chain: Chain, normals: Array, numbers: list[int]) -> Flaw:
     points, (left, right) = chain.samples, normals[:, normals.shape[1] // 2]
     weight = 0.3 + chain.length / cells.solid.diagonal
-    if chain.turning > _STRAIGHT:
+    if chain.turning > FLAWS.straight:
         frame, straying = best_plane(points)
         return Flaw(
             weight, numbers, points, planes=[(points[0], frame[2])] if straying < cells.solid.near else []
@@ -98,16 +112,16 @@ def _chain_flaws(cells: Cells, cell: int) -> Iterator[Flaw | float]:
         chain, numbers = cells.chains[number], [cells.facets[facet].number for facet in facets]
         wedges = [cells.wedge(cell, use.edge) for use in chain.uses]
         angles = np.concatenate([angles for angles, _ in wedges])
-        if angles.max() > (FLAT if all(numbers) else _CONCAVE) or len(facets) != 2:
+        if angles.max() > (FLAT if all(numbers) else FLAWS.concave) or len(facets) != 2:
             flaw = _edge_flaw(cells, chain, wedges[0][1], numbers)
             yield replace(flaw, paddable=all(numbers) and len(facets) == 2)
         elif angles.max() > FLAT:
-            yield _FLAT_CUT_COST
-        yield _SLIVER_COST * (
-            max(np.log(_SHORT * cells.solid.diagonal / chain.length), 0)
-            + max(_SHARP / max(angles.min(), 0.01) - 1, 0)
+            yield FLAWS.flat_cut_cost
+        yield FLAWS.sliver_cost * (
+            max(np.log(FLAWS.short * cells.solid.diagonal / chain.length), 0)
+            + max(FLAWS.sharp / max(angles.min(), 0.01) - 1, 0)
         )
-        if chain.turning > _MOST_TURNING or len(set(chain.ends)) < 2:
+        if chain.turning > FLAWS.most_turning or len(set(chain.ends)) < 2:
             lines = [line for facet in facets for line in _axis_of(cells, cells.facets[facet])]
             yield Flaw(0.3 + chain.turning / (2 * np.pi), numbers, chain.samples, True, _across(chain), lines)
 
@@ -115,7 +129,7 @@ def _chain_flaws(cells: Cells, cell: int) -> Iterator[Flaw | float]:
 def _node_flaws(cells: Cells, cell: int) -> Iterator[Flaw | float]:
     sides = cells.chains_of(cell)
     for node, links in cells.nodes_of(cell).items():
-        yield _BLOCK_COST
+        yield FLAWS.block_cost
         if len(links) != 3:
             point, ways = cells.solid.vertices[node], [cells.direction(link) for link in links]
             beside = [set(sides[chain]) for chain, _ in links]
@@ -137,16 +151,16 @@ def _facet_flaws(cells: Cells, facet: Facet) -> Iterator[Flaw | float]:
         if not facet.number:
             return
         corners = corners_of(cells, facet)
-        if flat := [corner.links[0] for corner in corners if corner.angle > _FLAT_CORNER]:
+        if flat := [corner.links[0] for corner in corners if corner.angle > FLAWS.flat_corner]:
             for link in flat:
                 point = cells.solid.vertices[cells.start(link)]
                 yield Flaw(0.2, [facet.number], point[None], False, [(point, cells.direction(link))])
             return
-        if (sine := hub_of(cells, facet).sine) > _SOUND * worst_sine(cells, facet):
-            yield _SLIVER_COST * max(np.sin(_SHARP) / sine - 1, 0) ** 0.5
+        if (sine := hub_of(cells, facet).sine) > FLAWS.sound * worst_sine(cells, facet):
+            yield FLAWS.sliver_cost * max(np.sin(FLAWS.sharp) / sine - 1, 0) ** 0.5
             return
     curved = sorted(
-        (chain for chain in chains if chain.turning > _STRAIGHT), key=lambda chain: -chain.turning
+        (chain for chain in chains if chain.turning > FLAWS.straight), key=lambda chain: -chain.turning
     )
     to_cut = curved[:3] or sorted(chains, key=lambda chain: -chain.length)[:2]
     planes = [plane for chain in to_cut for plane in _across(chain)]
@@ -177,9 +191,9 @@ def flaws_of(cells: Cells) -> tuple[list[Flaw], float]:
 def _through_two(lines: list[Plane], diagonal: float) -> Array:
     """The planes (n, 2, 3) that hold two parallel `lines`."""
     points, ways = (np.array([line[k] for line in lines]).reshape(-1, 3) for k in (0, 1))
-    first, second = np.nonzero(np.triu(np.abs(ways @ ways.T) > 1 - _PARALLEL**2 / 2, 1))
+    first, second = np.nonzero(np.triu(np.abs(ways @ ways.T) > 1 - FLAWS.parallel**2 / 2, 1))
     normals = np.cross(ways[first], points[second] - points[first])
-    apart = lengths(normals) > _SHORT * diagonal
+    apart = lengths(normals) > FLAWS.short * diagonal
     return np.stack([points[first], unit(normals)], axis=1)[apart]
 
 
@@ -191,7 +205,7 @@ def planes_for(cells: Cells, flaws: list[Flaw]) -> list[Plane]:
     planes = [plane for flaw in flaws for plane in flaw.planes]
     lines = [line for flaw in flaws for line in flaw.lines]
     for point, along in lines:
-        planes += [(point, way) for way in ways[np.abs(ways @ along) < _PARALLEL]]
+        planes += [(point, way) for way in ways[np.abs(ways @ along) < FLAWS.parallel]]
     points, normals = np.r_[np.reshape(planes, (-1, 2, 3)), _through_two(lines, solid.diagonal)].swapaxes(
         0, 1
     )
@@ -203,6 +217,6 @@ def planes_for(cells: Cells, flaws: list[Flaw]) -> list[Plane]:
     levels, promise = (points * normals).sum(axis=1), np.zeros(len(points))
     for flaw in flaws:
         promise += flaw.weight * flaw.is_met_by(normals, levels, solid.near)
-    promise[np.abs(normals @ ways.T).max(axis=1, initial=0) > 1 - _PARALLEL] *= _IN_LINE
+    promise[np.abs(normals @ ways.T).max(axis=1, initial=0) > 1 - FLAWS.parallel] *= FLAWS.in_line
     order = np.argsort(-promise, kind="stable")
     return list(zip(points[order], normals[order]))

@@ -27,25 +27,37 @@ from volparam.spline.arrays import Array
 from volparam.spline.knots import KnotVector
 from volparam.validity.sizes import patch_lengths
 
-# All but this share of the vertices have so many voxels across their wall or gap. Bending gives the rest
-# the third number.
-_THIN_SHARE, _VOXELS_ACROSS, _LEAST_ACROSS = 0.02, 3.5, 3.0
-# Walls that are fewer voxels apart than this after bending may have given the voxels a false handle.
-_TOO_NEAR = 1.5
-# A voxel's width is within these shares of the diagonal, unless that gives more than so many.
-_FINEST, _COARSEST, _MOST_VOXELS = 1 / 200, 1 / 90, 150_000
-# Each way tries these multiples of that width, until so many have given the mesh's genus.
-_WIDTHS, _ENOUGH_WIDTHS = (1.0, 0.87, 1.13, 0.75, 0.94, 0.65), 3
-# With sharp edges, voxels are at most this wide.
-_COARSEST_IF_SHARP = 1 / 150
-# Within this share of the diagonal, a vertex counts as on a sharp edge.
-_NEAR_AN_EDGE = 0.015
-# Voxels with less than this share of the volume have lost a part of the shape.
-_LEAST_FILLED = 0.6
-# Terraces move by this share of what sheets may.
-_TERRACE_SHARE = 0.6
-# A first knot span is so many local sizes long, within these shares of the diagonal.
-_SPAN, _SPAN_RANGE = 1.3, (0.045, 0.1)
+
+@dataclass(frozen=True)
+class PolycubeSettings:
+    # All but this share of the vertices have so many voxels across their wall or gap. Bending gives the rest
+    # the third number.
+    thin_share: float = 0.02
+    voxels_across: float = 3.5
+    least_across: float = 3.0
+    # Walls that are fewer voxels apart than this after bending may have given the voxels a false handle.
+    too_near: float = 1.5
+    # A voxel's width is within these shares of the diagonal, unless that gives more than so many.
+    finest: float = 1 / 200
+    coarsest: float = 1 / 90
+    most_voxels: int = 150_000
+    # Each way tries these multiples of that width, until so many have given the mesh's genus.
+    widths: tuple[float, ...] = (1.0, 0.87, 1.13, 0.75, 0.94, 0.65)
+    enough_widths: int = 3
+    # With sharp edges, voxels are at most this wide.
+    coarsest_if_sharp: float = 1 / 150
+    # Within this share of the diagonal, a vertex counts as on a sharp edge.
+    near_an_edge: float = 0.015
+    # Voxels with less than this share of the volume have lost a part of the shape.
+    least_filled: float = 0.6
+    # Terraces move by this share of what sheets may.
+    terrace_share: float = 0.6
+    # A first knot span is so many local sizes long, within these shares of the diagonal.
+    span: float = 1.3
+    span_range: tuple[float, float] = (0.045, 0.1)
+
+
+POLYCUBES = PolycubeSettings()
 
 
 class Way(NamedTuple):
@@ -68,9 +80,11 @@ class Polycube:
 
 
 def _voxel_width(shape: Thickness, coarsest: float) -> float:
-    mesh, thin = shape.mesh, np.quantile(shape.sizes.min(axis=1), _THIN_SHARE)
-    width = np.clip(thin / _VOXELS_ACROSS, _FINEST * mesh.diagonal, coarsest * mesh.diagonal)
-    return float(max(width, np.cbrt(mesh.volume / _MOST_VOXELS)))
+    mesh, thin = shape.mesh, np.quantile(shape.sizes.min(axis=1), POLYCUBES.thin_share)
+    width = np.clip(
+        thin / POLYCUBES.voxels_across, POLYCUBES.finest * mesh.diagonal, coarsest * mesh.diagonal
+    )
+    return float(max(width, np.cbrt(mesh.volume / POLYCUBES.most_voxels)))
 
 
 def _fewest_blocks(
@@ -79,21 +93,21 @@ def _fewest_blocks(
     """With their genus. That is the mesh's, unless every set of voxels is too coarse for some handle."""
     fillings = [
         voxels
-        for voxels in (voxels_in(mesh, share * width, cavities) for share in _WIDTHS)
+        for voxels in (voxels_in(mesh, share * width, cavities) for share in POLYCUBES.widths)
         if voxels.genus <= genus
         and voxels.cavities == cavities
-        and voxels.volume > _LEAST_FILLED * mesh.volume
+        and voxels.volume > POLYCUBES.least_filled * mesh.volume
     ]
     most, found = max((voxels.genus for voxels in fillings), default=0), []
-    for voxels in [voxels for voxels in fillings if voxels.genus == most][:_ENOUGH_WIDTHS]:
-        level_terraces(voxels, sizes, _TERRACE_SHARE * price)
+    for voxels in [voxels for voxels in fillings if voxels.genus == most][: POLYCUBES.enough_widths]:
+        level_terraces(voxels, sizes, POLYCUBES.terrace_share * price)
         found.append(collapsed(voxels.as_cubes(), sizes, price))
     return (min(found, key=lambda cubes: cubes.padded_count), most) if found else None
 
 
 def _with_knots(blocks: Model, sizes: Sizes, degree: int, diagonal: float) -> Model:
     topology, centres = blocks.topology, blocks.points[np.array(blocks.space.numbers)].mean(axis=(1, 2, 3))
-    spans = np.clip(_SPAN * sizes.near(centres) / diagonal, *_SPAN_RANGE) * diagonal
+    spans = np.clip(POLYCUBES.span * sizes.near(centres) / diagonal, *POLYCUBES.span_range) * diagonal
     counts = np.ceil(sheet_means(topology, patch_lengths(blocks) / spans[:, None])).astype(int)
     bases = [KnotVector.uniform(degree, degree + count) for count in counts.tolist()]
     return blocks.rebased(bases_from_sheets(topology, bases))
@@ -108,14 +122,16 @@ def polycubes(
     points on those.
     """
     lacking, best = [], best_frame(shape.mesh)
-    width = _voxel_width(shape, _COARSEST_IF_SHARP if len(sharp_edges) else _COARSEST)
-    sharp = search_tree(sharp_edges).query(shape.mesh.points)[0] < _NEAR_AN_EDGE * shape.mesh.diagonal
+    width = _voxel_width(shape, POLYCUBES.coarsest_if_sharp if len(sharp_edges) else POLYCUBES.coarsest)
+    sharp = (
+        search_tree(sharp_edges).query(shape.mesh.points)[0] < POLYCUBES.near_an_edge * shape.mesh.diagonal
+    )
     for way in WAYS:
-        mesh = bent(shape, rotations(np.array(way.turn)).as_matrix() @ best, _LEAST_ACROSS * width)
+        mesh = bent(shape, rotations(np.array(way.turn)).as_matrix() @ best, POLYCUBES.least_across * width)
         sizes = Sizes(mesh, sharp)
         found = _fewest_blocks(mesh, sizes, width, genus, cavities, way.price)
         if not found:
-            mesh = flattened(mesh, _TOO_NEAR * width)
+            mesh = flattened(mesh, POLYCUBES.too_near * width)
             sizes = Sizes(mesh, sharp)
             found = _fewest_blocks(mesh, sizes, width, genus, cavities, way.price)
         if not found:

@@ -27,21 +27,30 @@ from volparam.spline.arrays import Array, batches
 
 # One rational quadratic span follows an arc well up to this angle.
 MOST_TURNING = np.radians(125)
-# The cost of a corner that needs another cut, as against 1 for one of 45° or 135°.
-_OPEN_CORNER = 3.0
-# A cut that is not needed must leave angles of at least this.
-_FAIR_ANGLE = np.radians(25)
-_NARROWEST = np.radians(0.2)
-# A polygon with more corners is split if it can be, as its centre would have too many patches around it.
-_MANY_CORNERS = 6
-# Cuts are tested for crossing the rim so many at a time, and so many in all.
-_BATCH, _MOST_TESTED = 24, 1500
-# How deep pads are, as a share of the way across.
-_PAD_DEPTH = 0.22
-# A ring has no more pads than this, since a side that doubles back turns as much however it is split.
-_MOST_PADS = 32
-# A polygon takes one step to make and one to be found sound, and another whenever a side of it is split.
-_STEPS_A_POLYGON = 4
+
+
+@dataclass(frozen=True)
+class CutLimits:
+    # The cost of a corner that needs another cut, as against 1 for one of 45° or 135°.
+    open_corner: float = 3.0
+    # A cut that is not needed must leave angles of at least this.
+    fair_angle: float = np.radians(25)
+    # Any cut must leave this angle, or it runs along the rim.
+    narrowest: float = np.radians(0.2)
+    # A polygon with more corners is split if it can be, as its centre would have too many patches around it.
+    many_corners: int = 6
+    # Cuts are tested for crossing the rim so many at a time, and so many in all.
+    batch: int = 24
+    most_tested: int = 1500
+    # How deep pads are, as a share of the way across.
+    pad_depth: float = 0.22
+    # A ring has no more pads than this, since a side that doubles back turns as much however it is split.
+    most_pads: int = 32
+    # A polygon takes one step to make and one to be found sound, and another whenever a side of it is split.
+    steps_a_polygon: int = 4
+
+
+LIMITS = CutLimits()
 
 
 @dataclass(frozen=True)
@@ -103,8 +112,8 @@ class Decomposer:
 
     def _corner_cost(self, angles: Array) -> Array:
         convex = 1.3 * np.log(np.tan(np.clip(angles, 1e-6, self.style.flat) / 2)) ** 2
-        convex = np.where(angles > np.pi / 2, np.minimum(convex, _OPEN_CORNER - 0.3), convex)
-        return np.where(angles < self.style.flat, convex, _OPEN_CORNER * np.maximum(angles / np.pi, 1))
+        convex = np.where(angles > np.pi / 2, np.minimum(convex, LIMITS.open_corner - 0.3), convex)
+        return np.where(angles < self.style.flat, convex, LIMITS.open_corner * np.maximum(angles / np.pi, 1))
 
     def _node_costs(self, rim: Rim) -> Array:
         """What it costs to end a cut at each sample, apart from the angles that it leaves."""
@@ -129,7 +138,7 @@ class Decomposer:
         here = (np.angle(chords) - rim.headings[starts]) % (2 * np.pi)
         there = (np.angle(-chords) - rim.headings[targets]) % (2 * np.pi)
         angles = np.array([here, rim.angles[starts] - here, there, rim.angles[targets] - there])
-        kept = (angles.min(axis=0) >= _NARROWEST) & (np.abs(chords) >= 1e-9 * self.state.size)
+        kept = (angles.min(axis=0) >= LIMITS.narrowest) & (np.abs(chords) >= 1e-9 * self.state.size)
         return rows[kept], targets[kept], angles[:, kept]
 
     def _best_cuts(self, polygon: int, rim: Rim, sources: Array, optional: bool) -> Array:
@@ -151,10 +160,10 @@ class Decomposer:
         scores += style.noise * self.rng.standard_normal((len(sources), len(rim.points)))[rows, ends]
         barred = one_loop & ((corners.min(axis=0) < 3) | (rim.piece[starts] == rim.piece[ends]) & (new == 2))
         if optional:
-            barred |= (corners.min(axis=0) < 4) | (angles.min(axis=0) < _FAIR_ANGLE)
+            barred |= (corners.min(axis=0) < 4) | (angles.min(axis=0) < LIMITS.fair_angle)
             barred |= ((rim.node == NO_NODE) & rim.shared)[ends]
         allowed = np.flatnonzero(~barred & np.isfinite(scores))
-        best = allowed[np.argsort(scores[allowed])[:_MOST_TESTED]]
+        best = allowed[np.argsort(scores[allowed])[: LIMITS.most_tested]]
         return np.c_[starts[best], ends[best]]
 
     def _is_clear(self, rim: Rim, starts: Array, ends: Array) -> Array:
@@ -166,7 +175,7 @@ class Decomposer:
     def _cut(self, polygon: int, rim: Rim, sources: Array, optional: bool = False) -> bool:
         """Make the best cut from one of the rim's samples `sources` (n,). An `optional` one must be fair."""
         cuts = self._best_cuts(polygon, rim, sources, optional)
-        for batch in batches(len(cuts), _BATCH):
+        for batch in batches(len(cuts), LIMITS.batch):
             for start, end in cuts[batch][self._is_clear(rim, *rim.points[cuts[batch]].T)].tolist():
                 nodes = rim.node[[start, end]].tolist()
                 if NO_NODE in nodes or not self.state.are_joined(*nodes):
@@ -211,14 +220,15 @@ class Decomposer:
     def _inset(self, rim: Rim, sample: int, direction: complex) -> complex:
         closed = np.r_[rim.points, rim.points[0]]
         return complex(
-            rim.points[sample] + _PAD_DEPTH * free_way([closed], rim.points[sample], direction) * direction
+            rim.points[sample]
+            + LIMITS.pad_depth * free_way([closed], rim.points[sample], direction) * direction
         )
 
     def _o_grid(self, polygon: int) -> None:
         """An O-grid: a pad under every side, and a smaller polygon within them."""
         state, loop = self.state, self.state.polygons[polygon][0]
         while len(loop) < 4 or max(state.pieces[piece].turning for piece, _ in loop) > 1.3 * MOST_TURNING:
-            if len(loop) >= _MOST_PADS:
+            if len(loop) >= LIMITS.most_pads:
                 break
             runs = [self._run(piece) for piece, _ in loop]
             longest = int(np.argmax([run[-1] for run in runs]))
@@ -290,7 +300,7 @@ class Decomposer:
         simple = len(loops) == 1 and len(set(rim.node[nodes].tolist())) == len(loop) > 2
         if simple and not flat.any() and not bent.any():
             sharpest = np.sin(rim.angles[nodes]).min()
-            splitting = len(loop) > 4 and (self.style.eager or len(loop) > _MANY_CORNERS)
+            splitting = len(loop) > 4 and (self.style.eager or len(loop) > LIMITS.many_corners)
             if splitting and self._cut(polygon, rim, np.flatnonzero(nodes), optional=True):
                 return True
             if state.lowest_sine(loop) > self.style.least_sine * sharpest:
@@ -309,7 +319,7 @@ class Decomposer:
     def run(self, most: int) -> Polygons | None:
         """The polygons, unless they would be more than `most`."""
         state, queue = self.state, list[tuple[int, int, int]]()
-        for _ in range(_STEPS_A_POLYGON * most):
+        for _ in range(LIMITS.steps_a_polygon * most):
             while state.changed:
                 heapq.heappush(queue, self._urgency(state.changed.pop()))
             # Entries go out of date as their polygons change.

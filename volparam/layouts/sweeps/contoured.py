@@ -7,6 +7,7 @@ them flat.
 """
 
 from collections.abc import Iterator
+from dataclasses import dataclass
 from functools import partial
 
 import numpy as np
@@ -39,14 +40,25 @@ from volparam.layouts.sweeps.sections import (
 from volparam.shapes.solid.virtual_topology import VirtualTopology
 from volparam.spline.arrays import Array
 
-_MOST_AXES = 2
-# An overlay of more arcs than this takes long to lay out, and gives more blocks than tetrahedra would.
-_MOST_ARCS = 250
-# Nor are more blocks than so many a CAD face worth having.
-_MOST_BLOCKS_A_FACE = 25
-_NEWTON_STEPS, _LEAST_SLOPE, _SEEDS = 12, 0.05, 300
-# A shadow is measured in so many steps, and kept as it is if they differ by less than this share.
-_SHADOW_STEPS, _EVEN = 256, 0.01
+
+@dataclass(frozen=True)
+class Contouring:
+    # Each axis takes a whole quad layout, so only the most promising are tried.
+    most_axes: int = 2
+    # An overlay of more arcs than this takes long to lay out, and gives more blocks than tetrahedra would.
+    most_arcs: int = 250
+    # Nor are more blocks than so many a CAD face worth having.
+    most_blocks_a_face: int = 25
+    # A floor's height is found in so many steps from the nearest of the seeds. A steep one is damped.
+    newton_steps: int = 12
+    least_slope: float = 0.05
+    seeds: int = 300
+    # A shadow is measured in so many steps, and kept as it is if they differ by less than this share.
+    shadow_steps: int = 256
+    even: float = 0.01
+
+
+CONTOURING = Contouring()
 
 
 class _Plan:
@@ -68,11 +80,11 @@ class _Plan:
         """A path in the plan, at an even speed however steeply it rises."""
         from scipy.interpolate import PchipInterpolator
 
-        flat, shares = mapped(path, self.flatten), np.linspace(0, 1, _SHADOW_STEPS + 1)
+        flat, shares = mapped(path, self.flatten), np.linspace(0, 1, CONTOURING.shadow_steps + 1)
         steps = np.abs(np.diff(places := flat(shares)))
         if steps.sum() - abs(places[-1] - places[0]) < 1e-3 * self.solid.near:
             return straight(places[0], places[-1])
-        if np.ptp(steps) < _EVEN * steps.mean():
+        if np.ptp(steps) < CONTOURING.even * steps.mean():
             return flat
         share_at = PchipInterpolator(joints(steps + 1e-12 * steps.sum()), shares)
         return lambda even: flat(np.clip(share_at(even), 0, 1))
@@ -86,12 +98,14 @@ class _Plan:
                 @ face.normal
                 / (face.normal @ self.axis)
             )
-        seeds, normals = face.frames(face.spread(_SEEDS))
+        seeds, normals = face.frames(face.spread(CONTOURING.seeds))
         seeds = seeds[floor.sign * normals @ self.axis > 0]
         heights = seeds[np.abs(places[:, None] - self.flatten(seeds)).argmin(axis=1)] @ self.axis
-        for _ in range(_NEWTON_STEPS):
+        for _ in range(CONTOURING.newton_steps):
             gaps, normals = face.heights(self.placed(places, heights))
-            heights = heights - floor.sign * gaps / np.maximum(abs(normals @ self.axis), _LEAST_SLOPE)
+            heights = heights - floor.sign * gaps / np.maximum(
+                abs(normals @ self.axis), CONTOURING.least_slope
+            )
         for (path, _), line in zip(floor.outline, floor.polylines):
             shares, distances = nearest_shares(mapped(path, self.flatten), self.flatten(line), places)
             heights = np.where(distances < self.tolerance, path(shares) @ self.axis, heights)
@@ -182,7 +196,7 @@ def _along(plan: _Plan) -> Wireframe | Declined:
     )
     corners = plan.flatten(solid.vertices[np.bincount(shown, minlength=len(solid.vertices)) > 2])
     arrangement = overlay(paths, corners, solid.near, CUSP_SHARE * plan.tolerance)
-    if len(arrangement.arcs) > _MOST_ARCS:
+    if len(arrangement.arcs) > CONTOURING.most_arcs:
         return Declined("the overlaid floors have too many arcs")
     probes = points_in_regions(arrangement)
     floor_at, entering = (
@@ -203,7 +217,7 @@ def _along(plan: _Plan) -> Wireframe | Declined:
     if not (quads := few_quads(with_regions(arrangement, kept))):
         return Declined("no quad layout was found for the overlaid floors")
     floor_at, filled = floor_at[:, kept][:, quads.regions], filled[:-1, kept][:, quads.regions] > 0
-    most = _MOST_BLOCKS_A_FACE * len(solid.faces)
+    most = CONTOURING.most_blocks_a_face * len(solid.faces)
     if filled.sum() > most:
         return Declined("the layers have too many blocks")
     if (heights := _node_heights(plan, quads, levels, floor_at)) is None:
@@ -221,7 +235,7 @@ def contoured(virtual: VirtualTopology, tolerance: float) -> Layouts:
     """A layout for each of the most promising axes that will do."""
     found = facings(virtual.solid)
     # Without a slanted face the part is layered, and has been tried as such.
-    fitting = [facing for facing in found if not facing.in_the_way and facing.slanted][:_MOST_AXES]
+    fitting = [facing for facing in found if not facing.in_the_way and facing.slanted][: CONTOURING.most_axes]
     if not fitting:
         return Declined(
             "no axis has only floors, walls and cylinders across it", found[0].in_the_way if found else ()

@@ -1,6 +1,7 @@
 """The unstructured layout as a candidate: when it is wanted, and which of its ways gives a model."""
 
 from collections.abc import Iterator
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -19,16 +20,24 @@ from volparam.shapes.solid.features import Features
 from volparam.spline.arrays import Array
 from volparam.validity.spline_map import SplineMap
 
-# A singular model is a result and a misfit is an answer, so only so many are made in the hope of better.
-_TRIES_FOR_BETTER = 4
-# Within so many tolerances another mesh may succeed, even if the solid has gaps as wide.
-_NEAR_MISS = 1.2
-# After a misfit, a mesh may stray only this share as far. That finds tight bends that lay between its probes.
-_CLOSER = 0.35
-# One mesh is fitted at most so many times.
-_FITS = 2
-# A face that was missed then aims at this share of its limits. Its tolerance falls to that share at most.
-_AFTER_A_MISS, _STRICTEST = 0.4, 0.05
+
+@dataclass(frozen=True)
+class Retries:
+    # A singular model is a result and a misfit is an answer, so only so many are made in the hope of better.
+    tries_for_better: int = 4
+    # Within so many tolerances another mesh may succeed, even if the solid has gaps as wide.
+    near_miss: float = 1.2
+    # After a misfit, a mesh may stray only this share as far. That finds tight bends that lay between its
+    # probes.
+    closer: float = 0.35
+    # One mesh is fitted at most so many times.
+    fits: int = 2
+    # A face that was missed then aims at this share of its limits. Its tolerance falls to that share at most.
+    after_a_miss: float = 0.4
+    strictest: float = 0.05
+
+
+RETRIES = Retries()
 
 
 def _geometry(features: Features, strictness: Array) -> Geometry:
@@ -42,7 +51,9 @@ def _geometry(features: Features, strictness: Array) -> Geometry:
 def _stricter(fidelity: FaceFidelity) -> Array:
     """Factors (faces,) on the tolerance that should bring the faces which were missed well within it."""
     excess = np.maximum(fidelity.strays, fidelity.area_errors / AREA_TOLERANCE)
-    return np.where(excess > 1, np.maximum(_AFTER_A_MISS / np.maximum(excess, 1), _STRICTEST), 1.0)
+    return np.where(
+        excess > 1, np.maximum(RETRIES.after_a_miss / np.maximum(excess, 1), RETRIES.strictest), 1.0
+    )
 
 
 def _candidates(problem: SolidProblem, faults: list[str]) -> Iterator[SolidCandidate]:
@@ -67,14 +78,14 @@ def _candidates(problem: SolidProblem, faults: list[str]) -> Iterator[SolidCandi
             faults.append(fault)
             tell("detail", f"{fault}; meshing another way")
             continue
-        for _ in range(_FITS):
+        for _ in range(RETRIES.fits):
             mapping = SplineMap(
                 without_remains_of_slivers(patches_on(geometry, hexahedra, options), features)
             )
             fidelity = FaceFidelity(mapping, problem.topologies.seams, features)
             yield (candidate := Candidate(UNSTRUCTURED, mapping, fidelity))
             if not fidelity.within_tolerance:
-                straying *= _CLOSER
+                straying *= RETRIES.closer
                 break
             if not fidelity.misses:
                 break
@@ -100,9 +111,9 @@ def fallback(problem: SolidProblem) -> Proposals:
             return
         faults.append(f"a mesh of {candidate.count} hexahedra will not do, as {candidate.shortcoming}")
         tell("detail", faults[-1])
-        if is_misfit and largest > _NEAR_MISS * features.tolerance and features.gaps_explain(largest):
+        if is_misfit and largest > RETRIES.near_miss * features.tolerance and features.gaps_explain(largest):
             return
-        if tried >= _TRIES_FOR_BETTER and (
+        if tried >= RETRIES.tries_for_better and (
             len(answers) == tried or max(answers, default=0) >= Grade.SINGULAR
         ):
             return

@@ -5,6 +5,8 @@ projected onto their face or edge. A sheet starts quadratic. Where a side then m
 along which it misses becomes cubic, and after that gets knots.
 """
 
+from dataclasses import dataclass
+
 import numpy as np
 
 from volparam.layouts.tetrahedra.geometry import Geometry
@@ -18,13 +20,21 @@ from volparam.spline.knots import KnotVector
 
 # A sheet's basis at each level. All are symmetric, so it does not matter which way a sheet runs.
 _BASES = (KnotVector.clamped(2), *(KnotVector.uniform(3, 3 + cells) for cells in (1, 2, 4, 8)))
-# Sides are brought within this share of the tolerance. That leaves room to open cusps.
-_AIM = 0.7
-# Across a gap of more tolerances than this, no site is near enough to both the edge and the face.
-_WIDEST_GAP = 2
-# An axis is at fault if it misses by this share of what the worse one does.
-_AT_FAULT = 0.6
-_ROUNDS = 8
+
+
+@dataclass(frozen=True)
+class FitSettings:
+    # Sides are brought within this share of the tolerance. That leaves room to open cusps.
+    aim: float = 0.7
+    # Across a gap of more tolerances than this, no site is near enough to both the edge and the face.
+    widest_gap: int = 2
+    # An axis is at fault if it misses by this share of what the worse one does.
+    at_fault: float = 0.6
+    # Each round raises a sheet by one level, and may call for its neighbours to follow.
+    rounds: int = 8
+
+
+FIT = FitSettings()
 
 
 def _sites_on_boundary(hexahedra: Hexahedra, space: Space) -> tuple[Array, Array]:
@@ -54,10 +64,10 @@ def _bridge_gaps(geometry: Geometry, sites: Array, pairs: Array, tolerance: floa
     numbers, faces = pairs.T
     offsets = geometry.project(faces, sites[numbers])[0] - sites[numbers]
     gaps = lengths(offsets) / tolerance
-    wide = np.flatnonzero((gaps > _AIM) & (gaps < _WIDEST_GAP))
+    wide = np.flatnonzero((gaps > FIT.aim) & (gaps < FIT.widest_gap))
     # A site beside several faces takes the last of its moves, which is across the widest gap.
     wide = wide[np.argsort(gaps[wide], kind="stable")]
-    sites[numbers[wide]] += offsets[wide] * np.minimum(1 - _AIM / gaps[wide], 0.5)[:, None]
+    sites[numbers[wide]] += offsets[wide] * np.minimum(1 - FIT.aim / gaps[wide], 0.5)[:, None]
 
 
 def _interpolated(geometry: Geometry, hexahedra: Hexahedra, levels: Array, tolerance: float) -> Model:
@@ -87,7 +97,7 @@ def _coarse_sheets(geometry: Geometry, hexahedra: Hexahedra, model: Model, aim: 
         # On the lines through the sites of one axis, only the other axis can be at fault.
         by_axis = np.c_[misses[:, :, ::STEPS].max(axis=(1, 2)), misses[:, ::STEPS].max(axis=(1, 2))]
         by_axis = by_axis[:, : len(pieces.axes)]
-        at_fault = by_axis >= _AT_FAULT * by_axis.max(axis=1, keepdims=True)
+        at_fault = by_axis >= FIT.at_fault * by_axis.max(axis=1, keepdims=True)
         toward = hexahedra.vertices[pieces.patches, 1:][:, pieces.axes]
         coarse[
             toward[at_fault & (misses.max(axis=(1, 2)) > aim * geometry.shares[pieces.labels])[:, None]]
@@ -99,9 +109,9 @@ def fitted(geometry: Geometry, hexahedra: Hexahedra, tolerance: float, most: int
     """In the geometry's frame. It gets knots only while it has at most `most` control points."""
     levels = np.zeros(len(hexahedra.mesh.points), dtype=int)
     model = _interpolated(geometry, hexahedra, levels, tolerance)
-    for _ in range(_ROUNDS):
+    for _ in range(FIT.rounds):
         highest = len(_BASES) - 1 if model.space.size < most else 1
-        coarse = _coarse_sheets(geometry, hexahedra, model, _AIM * tolerance) & (levels < highest)
+        coarse = _coarse_sheets(geometry, hexahedra, model, FIT.aim * tolerance) & (levels < highest)
         if not coarse.any():
             break
         levels += coarse

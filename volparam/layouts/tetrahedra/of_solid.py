@@ -31,35 +31,40 @@ from volparam.spline.arrays import Array
 
 # A narrow face takes at least this many patches for each time that its width goes into its length.
 _PATCHES_A_WIDTH = 0.6
-# The skin is tidied so many times, and more often if it starts as Open CASCADE's long, thin triangles.
-_PASSES, _PASSES_FOR_NEEDLES = 2, 5
 # The fit can open about this many folded cells.
 _FEW_FOLDS = 10
-# The inside's elements may grow this fast, unless the way says otherwise.
-_GRADING = 0.6
 
 
 class Way(NamedTuple):
     """One way to mesh. Netgen meshes the faces with this `fineness`, or else the solid's triangles serve.
 
-    The skin's edges are kept to this `bend`, and points within the share `merging` of the tolerance may
-    become one. The tetrahedra then go through these `phases`, and may leave the faces by this share of the
-    usual `straying`.
+    The skin is tidied in so many `passes`, more for the solid's own long, thin triangles. Its edges are kept
+    to this `bend`, and points within the share `merging` of the tolerance may become one. The inside is
+    meshed with this `grading`. The tetrahedra then go through these `phases`, and may leave the faces by this
+    share of the usual `straying`.
     """
 
     fineness: Fineness | None
     bend: float
-    merging: float
     phases: Sequence[Phase]
+    merging: float = 0.95
+    passes: int = 2
+    grading: float = 0.6
     straying: float = 1.0
 
 
 WAYS = (
-    Way(Fineness(1.2, 0.8, 0.2), 0.17, 0.95, BOLD),
-    Way(None, 0.14, 0.95, BOLD),
-    Way(Fineness(2.0, 0.6, 0.5), 0.1, 0.95, CAREFUL),
-    Way(None, 0.07, 0.6, CAREFUL),
-    Way(Fineness(3.0, 0.4, 1.0), 0.06, 0.3, CAREFUL),
+    Way(Fineness(per_radius=1.2, grading=0.8, across_narrows=0.2), bend=0.17, phases=BOLD, grading=0.8),
+    Way(fineness=None, bend=0.14, phases=BOLD, passes=5),
+    Way(Fineness(per_radius=2.0, grading=0.6, across_narrows=0.5), bend=0.1, phases=CAREFUL),
+    Way(fineness=None, bend=0.07, phases=CAREFUL, merging=0.6, passes=5),
+    Way(
+        Fineness(per_radius=3.0, grading=0.4, across_narrows=1.0),
+        bend=0.06,
+        phases=CAREFUL,
+        merging=0.3,
+        grading=0.4,
+    ),
 )
 
 
@@ -109,9 +114,8 @@ def coarse_hexahedra(geometry: Geometry, way: Way, options: Options) -> Hexahedr
     """None if bold coarsening left folds, so that only a careful way is worth trying. Raises MeshingError."""
     tolerance = max(options.tolerance, LEAST_TOLERANCE)
     prices = Prices(way.straying * tolerance, tiny=way.merging * tolerance, aim=0.0, bend=way.bend)
-    passes = _PASSES if way.fineness else _PASSES_FOR_NEEDLES
-    skin = tidied(geometry, curved_skin(geometry, _skin(geometry, way.fineness)), prices, passes)
-    inside = tetrahedra_in(skin.points, skin.triangles, way.fineness.grading if way.fineness else _GRADING)
+    skin = tidied(geometry, curved_skin(geometry, _skin(geometry, way.fineness)), prices, way.passes)
+    inside = tetrahedra_in(skin.points, skin.triangles, way.grading)
     fine = filled(geometry, skin, *inside)
     mesh, folded = coarsened(geometry, fine, prices, way.phases)
     tell("detail", f"coarsened {fine.count} tetrahedra to {mesh.count}")

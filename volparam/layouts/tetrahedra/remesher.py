@@ -4,6 +4,9 @@ Each kind is offered wherever the last round changed something, and the cavity o
 the cost. New points are tried at random, from a fixed seed.
 """
 
+from dataclasses import dataclass
+from typing import NamedTuple
+
 import numpy as np
 
 from volparam.geometry.half_edges import edge_keys
@@ -22,27 +25,59 @@ from volparam.layouts.tetrahedra.kernels.costs import Prices
 from volparam.runtime.monitor import tick
 from volparam.spline.arrays import Array, equal_rows, lengths, matches, unit
 
-# A vertex may gain this many cells before the mesh is loaded again.
-_SPARE_DEGREE = 150
-_SPARE_VERTICES, _SPARE_CELLS = 500, 3000
-_CHANGES_AT_ONCE = 20_000
-# A cell is worth some effort if it costs this much more than a perfect one, and the worst are worth more.
-_FLAWED, _POOR, _BAD, _FLAT = 0.2, 2.5, 60.0, 400.0
-# One with a scaled Jacobian of about zero costs this.
-_FOLDED = 8000.0
-# Tries at moving a vertex and at splitting an edge of such cells.
-_MOVES = {_FLAWED: 2, _POOR: 6, _BAD: 20}
-_SPLITS = {_POOR: 2, _BAD: 12}
-# So that a round's work is bounded, each such search takes only this many of the dearest cells.
-_MOST_CELLS = {_FLAWED: 10**9, _POOR: 4000, _BAD: 600, _FLAT: 200}
-# A vertex moves by at least this share of its shortest edge, and at most that share of a middling one.
-_LEAST_STEP, _MOST_STEP = 0.03, 0.25
-# An edge is split within about this share of its length from its middle.
-_OFF_MIDDLE = 0.2
-_FLAT_ANGLE, _ANY_PRICE = np.radians(172), 1e100
-# A cap or an ear is split at a gain if that can be found, then at a loss, and then at any price.
-# Each row has the leeway, the tries and the reach.
-_CAP_SPLITS = ((1.0, 6, _OFF_MIDDLE), (3.0, 3, _OFF_MIDDLE / 2), (_ANY_PRICE, 1, 0.0))
+
+class Effort(NamedTuple):
+    """For cells that cost `excess` more than a perfect one: tries at moving each vertex and at splitting each
+    edge. So that a round's work is bounded, only the dearest `most_cells` get them."""
+
+    excess: float
+    most_cells: int
+    moves: int = 0
+    splits: int = 0
+
+
+class CapSplit(NamedTuple):
+    """So many `tries` within this `reach` of an edge's middle, which may multiply the cost by `leeway`."""
+
+    leeway: float
+    tries: int
+    reach: float
+
+
+_ANY_PRICE = 1e100
+
+
+@dataclass(frozen=True)
+class Changes:
+    # The worse a cell is, the more effort it is worth. More tries than these gain few patches.
+    flawed: Effort = Effort(excess=0.2, most_cells=10**9, moves=2)
+    poor: Effort = Effort(excess=2.5, most_cells=4000, moves=6, splits=2)
+    bad: Effort = Effort(excess=60.0, most_cells=600, moves=20, splits=12)
+    flat: Effort = Effort(excess=400.0, most_cells=200)
+    # A cell with a scaled Jacobian of about zero costs this.
+    folded: float = 8000.0
+    # A vertex moves by at least this share of its shortest edge, and at most that share of a middling one.
+    least_step: float = 0.03
+    most_step: float = 0.25
+    # An edge is split within about this share of its length from its middle.
+    off_middle: float = 0.2
+    # Two segments make an ear from this angle on.
+    flat_angle: float = np.radians(172)
+    # A cap or an ear is split at a gain if that can be found, then at a loss, and then at any price.
+    cap_splits: tuple[CapSplit, ...] = (
+        CapSplit(leeway=1.0, tries=6, reach=0.2),
+        CapSplit(leeway=3.0, tries=3, reach=0.1),
+        CapSplit(leeway=_ANY_PRICE, tries=1, reach=0.0),
+    )
+    # Room to grow before the mesh is loaded again: cells at one vertex, vertices, and cells.
+    spare_degree: int = 150
+    spare_vertices: int = 500
+    spare_cells: int = 3000
+    # So many changes are tried between looks at the clock.
+    at_once: int = 20_000
+
+
+CHANGES = Changes()
 # Each edge of a tetrahedron with each corner that is not on it.
 _SWAPS = [(a, b, apex) for a, b in EDGES.tolist() for apex in range(4) if apex not in (a, b)]
 
@@ -54,8 +89,8 @@ def _grown(array: Array, rows: int) -> Array:
 def _with_room(mesh: CurvedMesh) -> Mesh:
     """Room for the mesh to double, and more if it is small."""
     vertices, cells = len(mesh.points), len(mesh.cells)
-    room, cell_room = 2 * vertices + _SPARE_VERTICES, 2 * cells + _SPARE_CELLS
-    width = np.bincount(mesh.cells[mesh.cells >= 0]).max() + _SPARE_DEGREE
+    room, cell_room = 2 * vertices + CHANGES.spare_vertices, 2 * cells + CHANGES.spare_cells
+    width = np.bincount(mesh.cells[mesh.cells >= 0]).max() + CHANGES.spare_degree
     return Mesh(
         counts=np.array([vertices, cells]),
         points=_grown(mesh.points, room),
@@ -110,9 +145,9 @@ class Remesher:
         wanted = np.stack(np.broadcast_arrays(a, b, apex), axis=1).astype(np.int64, order="C")
         steps = self._random.normal(size=(len(a), 3)) * np.reshape(reach, (-1, 1))
         prices = self._prices._replace(leeway=leeway)
-        for start in range(0, len(a), _CHANGES_AT_ONCE):
+        for start in range(0, len(a), CHANGES.at_once):
             tick("coarsening the mesh")
-            part = slice(start, start + _CHANGES_AT_ONCE)
+            part = slice(start, start + CHANGES.at_once)
             try_changes(self._mesh, self._geometry.entities, self._change, wanted[part], steps[part], prices)
 
     def _edges(self, cells: Array) -> tuple[Array, Array]:
@@ -129,9 +164,11 @@ class Remesher:
         live = self._live()
         return live[(vertices | self._mesh.touched)[self._mesh.cells[live, :2]].any(axis=1)]
 
-    def _dearer(self, level: float, cells: Array) -> Array:
+    def _dearer(self, effort: Effort, cells: Array) -> Array:
         excess = self._mesh.costs[cells] - (self._mesh.labels[cells] == INSIDE)
-        return cells[np.argsort(-excess, kind="stable")[: min((excess > level).sum(), _MOST_CELLS[level])]]
+        return cells[
+            np.argsort(-excess, kind="stable")[: min((excess > effort.excess).sum(), effort.most_cells)]
+        ]
 
     def _collapse(self, cells: Array) -> None:
         edges = self._edges(cells)[0]
@@ -150,12 +187,14 @@ class Remesher:
         np.minimum.at(shortest, edges, sizes[:, None])
         np.maximum.at(longest, edges, sizes[:, None])
         vertices = np.flatnonzero((longest > 0) & (self._mesh.lies_on != CORNER)).repeat(tries)
-        low = _LEAST_STEP * shortest[vertices]
-        high = _MOST_STEP * np.sqrt(shortest[vertices] * longest[vertices])
+        low = CHANGES.least_step * shortest[vertices]
+        high = CHANGES.most_step * np.sqrt(shortest[vertices] * longest[vertices])
         shares = self._random.random(len(vertices))
         self._try(vertices, -1, -1, low ** (1 - shares) * high**shares)
 
-    def _split(self, edges: Array, tries: int, reach: float = _OFF_MIDDLE, leeway: float = 1.0) -> None:
+    def _split(
+        self, edges: Array, tries: int, reach: float = CHANGES.off_middle, leeway: float = 1.0
+    ) -> None:
         a, b = edges.repeat(tries, axis=0).T
         sizes = lengths(self._mesh.points[a] - self._mesh.points[b])
         self._try(a, b, -1, reach * sizes * self._random.random(len(sizes)), leeway)
@@ -189,7 +228,9 @@ class Remesher:
         bends = np.r_[self._mesh.bends[segments, 0, 1], self._mesh.bends[segments, 1, 0]]
         tangents = unit((self._mesh.points[end] - self._mesh.points[start]) / 3 + bends)
         first, second = matches(start, start)
-        flat = (first < second) & ((tangents[first] * tangents[second]).sum(axis=1) < np.cos(_FLAT_ANGLE))
+        flat = (first < second) & (
+            (tangents[first] * tangents[second]).sum(axis=1) < np.cos(CHANGES.flat_angle)
+        )
         return np.c_[end[first], end[second]][flat]
 
     @property
@@ -199,11 +240,11 @@ class Remesher:
     @property
     def folded(self) -> int:
         """The number of cells that are flat or inside out."""
-        return int((self._mesh.costs[self._live()] > _FOLDED).sum())
+        return int((self._mesh.costs[self._live()] > CHANGES.folded).sum())
 
     def split_the_worst(self) -> bool:
         """Split an edge of each cell that is all but flat, at any price. Returns whether there were any."""
-        cells = self._dearer(_FLAT, self._live())
+        cells = self._dearer(CHANGES.flat, self._live())
         edges = self._edges(cells)[0]
         if not len(edges):
             return False
@@ -217,18 +258,18 @@ class Remesher:
         active = self._mesh.touched.copy()
         self._mesh.touched[:] = False
         self._collapse(self._near(active))
-        self._swap(self._dearer(_FLAWED, self._near(active)))
+        self._swap(self._dearer(CHANGES.flawed, self._near(active)))
         return active
 
     def refine(self, active: Array | bool = False) -> None:
         """Moves and splits alone. Cells that are only flawed count if they have an `active` vertex."""
         if not self._prices.is_skin and len(edges := np.r_[self._across_caps(), self._across_ears()]):
-            for leeway, tries, reach in _CAP_SPLITS:
+            for leeway, tries, reach in CHANGES.cap_splits:
                 self._split(edges, tries, reach, leeway)
-        for level, tries in _MOVES.items():
-            self._move(self._dearer(level, self._near(active) if level == _FLAWED else self._live()), tries)
-            if level in _SPLITS:
-                self._split(self._edges(self._dearer(level, self._live()))[0][::-1], _SPLITS[level])
+        self._move(self._dearer(CHANGES.flawed, self._near(active)), CHANGES.flawed.moves)
+        for effort in (CHANGES.poor, CHANGES.bad):
+            self._move(self._dearer(effort, self._live()), effort.moves)
+            self._split(self._edges(self._dearer(effort, self._live()))[0][::-1], effort.splits)
 
     def improve(self) -> None:
         """Changes of every kind."""

@@ -5,6 +5,7 @@ mesh first becomes too coarse, and is then mended where it must be.
 """
 
 from collections.abc import Sequence
+from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
@@ -15,18 +16,32 @@ from volparam.layouts.tetrahedra.kernels.costs import Prices
 from volparam.layouts.tetrahedra.remesher import Remesher
 from volparam.runtime.monitor import counting
 
-# The scaled Jacobian at which a tetrahedron costs as much as two, and the like for a triangle of the skin.
-_AIM, _SKIN_AIM = 0.082, 0.3
-# Edges are kept to about this bend, which is an arc of 110°.
-_BEND = 0.35
-# What a wholly irregular mesh would cost more, in tetrahedra a CAD face. It holds up the mean quality.
-_EVENNESS = 10.0
-# No collapse may make a cell dearer than this, which is nearly flat.
-_CEILING = 3000.0
-# With more tetrahedra than this, and so many a CAD face, the aim is lowered. Thin walls would take no end.
-_PLENTY, _PLENTY_A_FACE = 2500, 15
-_FIRST_ROUNDS, _SKIN_ROUNDS = 3, 3
-_MENDING_TRIES, _MENDING_ROUNDS = 8, 2
+
+@dataclass(frozen=True)
+class Annealing:
+    # The scaled Jacobian at which a tetrahedron costs as much as two, and the like for a triangle of the
+    # skin.
+    aim: float = 0.082
+    skin_aim: float = 0.3
+    # Edges are kept to about this bend, which is an arc of 110°.
+    bend: float = 0.35
+    # What a wholly irregular mesh would cost more, in tetrahedra a CAD face. It holds up the mean quality.
+    evenness: float = 10.0
+    # No collapse may make a cell dearer than this, which is nearly flat.
+    ceiling: float = 3000.0
+    # With more tetrahedra than this, and so many a CAD face, the aim is lowered. Thin walls would take no
+    # end.
+    plenty: int = 2500
+    plenty_a_face: int = 15
+    # Rounds of collapses alone, which thin the mesher's fine mesh cheaply, and rounds in a pass on the skin.
+    first_rounds: int = 3
+    skin_rounds: int = 3
+    # Flat cells are split at a loss so many times, each followed by so many rounds to win it back.
+    mending_tries: int = 8
+    mending_rounds: int = 2
+
+
+ANNEALING = Annealing()
 
 
 class Phase(NamedTuple):
@@ -47,15 +62,15 @@ BOLD = (
     Phase(share=1.1, rounds=3),
 )
 # This gives more tetrahedra, and seldom a fold.
-CAREFUL = (Phase(1.15, 6), Phase(0.8, 6), Phase(1.4, 6), Phase(1.4, 6))
+CAREFUL = tuple(Phase(share, rounds=6) for share in (1.15, 0.8, 1.4, 1.4))
 
 
 def tidied(geometry: Geometry, skin: CurvedMesh, prices: Prices, passes: int) -> CurvedMesh:
     """The skin without its slivers and tiny edges, and with triangles that a mesher can fill."""
     random = np.random.default_rng(0)
     for _ in counting("tidying the surface, pass {} of {}", range(passes)):
-        remesher = Remesher(geometry, skin, prices._replace(aim=_SKIN_AIM, is_skin=True), random)
-        for _ in range(_SKIN_ROUNDS):
+        remesher = Remesher(geometry, skin, prices._replace(aim=ANNEALING.skin_aim, is_skin=True), random)
+        for _ in range(ANNEALING.skin_rounds):
             remesher.improve()
         skin = remesher.result()
     return skin
@@ -64,13 +79,13 @@ def tidied(geometry: Geometry, skin: CurvedMesh, prices: Prices, passes: int) ->
 def _mended(geometry: Geometry, mesh: CurvedMesh, prices: Prices, random: np.random.Generator) -> CurvedMesh:
     """Cells that are still all but flat sit in a local minimum, which splitting them at a loss may leave."""
     best, least = mesh, np.inf
-    for _ in counting("mending, try {} of at most {}", range(_MENDING_TRIES)):
+    for _ in counting("mending, try {} of at most {}", range(ANNEALING.mending_tries)):
         remesher = Remesher(geometry, mesh, prices, random)
         least = min(least, remesher.cost)
         if not remesher.split_the_worst():
             break
         remesher.refine()
-        for _ in range(_MENDING_ROUNDS):
+        for _ in range(ANNEALING.mending_rounds):
             remesher.improve()
         mesh = remesher.result()
         best = mesh if remesher.cost < least else best
@@ -82,10 +97,13 @@ def coarsened(
 ) -> tuple[CurvedMesh, int]:
     """The coarse mesh, and how many of its cells are still folded."""
     solid, random = geometry.solid, np.random.default_rng(0)
-    evenness = _EVENNESS * geometry.face_count * solid.diagonal**3 / solid.volume
-    prices, aim = prices._replace(bend=_BEND, evenness=evenness, ceiling=_CEILING), _AIM
+    evenness = ANNEALING.evenness * geometry.face_count * solid.diagonal**3 / solid.volume
+    prices, aim = (
+        prices._replace(bend=ANNEALING.bend, evenness=evenness, ceiling=ANNEALING.ceiling),
+        ANNEALING.aim,
+    )
     remesher = Remesher(geometry, mesh, prices._replace(aim=aim / 2), random)
-    for _ in range(_FIRST_ROUNDS):
+    for _ in range(ANNEALING.first_rounds):
         remesher.coarsen()
     mesh = remesher.result()
     for phase in counting("coarsening, phase {} of {}", phases):
@@ -94,7 +112,7 @@ def coarsened(
             remesher.improve()
         mesh = remesher.result()
         # In a thin wall the count goes with the square of the aim.
-        aim *= min((_PLENTY + _PLENTY_A_FACE * geometry.face_count) / mesh.count, 1) ** 0.5
+        aim *= min((ANNEALING.plenty + ANNEALING.plenty_a_face * geometry.face_count) / mesh.count, 1) ** 0.5
     prices = prices._replace(aim=phases[-1].share * aim)
     mesh = _mended(geometry, mesh, prices, random)
     return mesh, Remesher(geometry, mesh, prices, random).folded

@@ -21,23 +21,37 @@ from volparam.runtime.wording import format_point, listing
 from volparam.shapes.mesh.kernels.crossing import pierced_faces
 from volparam.spline.arrays import Array, batches, box_of, extent, groups_of, lengths, off_box, unit
 
-# Triangles that overlap by less than this share of the diagonal only touch.
-_SLACK = 1e-7
-_FACES_AT_ONCE = 20_000
-# A wall moves by at most this share of the tolerance, which leaves the rest to the fit.
-_MOST_MOVE = 0.7
-# That is so many steps. One more than is needed leaves a gap.
-_STEPS, _MOST_ROUNDS = 10, 40
-# A vertex follows the neighbour that moved furthest by this share.
-_DRAG = 0.75
-# A crossing is mended if it is the first share of the tolerance deep.
-# It is refused if it is the second share deep, and the third is left after mending.
-_SHALLOW, _DEEP, _LEFT = 0.02, 0.7, 0.15
-# Thin walls cross without depth, but over more than the first number of tolerances.
-# One that is narrower than the second is a tangle.
-_WIDE, _NARROW = 8, 0.2
-# Only so many of the largest crossings are probed. Each gets probes in this range, fewer in a larger mesh.
-_MOST_PROBED, _PROBES, _PROBE_WORK = 10, (8, 60), 6_000_000
+
+@dataclass(frozen=True)
+class Separation:
+    # Triangles that overlap by less than this share of the diagonal only touch.
+    slack: float = 1e-7
+    # So many are tested between looks at the clock.
+    faces_at_once: int = 20_000
+    # A wall moves by at most this share of the tolerance, which leaves the rest to the fit.
+    most_move: float = 0.7
+    # That is so many steps. One more than is needed leaves a gap.
+    steps: int = 10
+    most_rounds: int = 40
+    # A vertex follows the neighbour that moved furthest by this share.
+    drag: float = 0.75
+    # A crossing is mended if it is the first share of the tolerance deep.
+    # It is refused if it is the second share deep, and the third is left after mending.
+    shallow: float = 0.02
+    deep: float = 0.7
+    left: float = 0.15
+    # Thin walls cross without depth, but over more than the first number of tolerances.
+    # One that is narrower than the second is a tangle.
+    wide: int = 8
+    narrow: float = 0.2
+    # Only so many of the largest crossings are probed. Each gets probes in this range, fewer in a larger
+    # mesh.
+    most_probed: int = 10
+    probes: tuple[int, int] = (8, 60)
+    probe_work: int = 6_000_000
+
+
+SEPARATION = Separation()
 # Rays run along no direction that a designer would choose, so that they meet no edge.
 _ASKEW = frame_about(unit(np.sqrt([2.0, 3.0, 5.0])), np.array([1.0, 0.0, 0.0])).T
 
@@ -73,9 +87,11 @@ def crossing_of(mesh: Triangles) -> Crossing | None:
 
     def search(part: slice) -> None:
         tick("looking for crossings in the mesh")
-        pierced_faces(points, faces, boxes, asked[part], _SLACK * mesh.diagonal, found[part], hits[part])
+        pierced_faces(
+            points, faces, boxes, asked[part], SEPARATION.slack * mesh.diagonal, found[part], hits[part]
+        )
 
-    parallel_map(search, batches(len(order), _FACES_AT_ONCE))
+    parallel_map(search, batches(len(order), SEPARATION.faces_at_once))
     return Crossing(order[np.c_[asked, found][found >= 0]], hits[found >= 0]) if found.max() >= 0 else None
 
 
@@ -97,7 +113,10 @@ def _windings(mesh: Triangles, crossings: list[Crossing], depth: float) -> Array
     They are 1 and 0 on a sound mesh. An overlap has 2 behind, and a wall that is inside out has -1 in front.
     """
     corners, probes = mesh.points[mesh.faces], []
-    centres, count = corners.mean(axis=1), int(np.clip(_PROBE_WORK // len(corners), *_PROBES))
+    centres, count = (
+        corners.mean(axis=1),
+        int(np.clip(SEPARATION.probe_work // len(corners), *SEPARATION.probes)),
+    )
     for crossing in crossings:
         around = mesh.part(off_box(centres, corners[crossing.pairs]) == 0)
         points, faces = around.spread(count)
@@ -117,7 +136,7 @@ def _windings(mesh: Triangles, crossings: list[Crossing], depth: float) -> Array
 
 def _thick(mesh: Triangles, crossings: list[Crossing], width: float, depth: float) -> list[Crossing]:
     """Those over this `width` that enclose space twice, or less than not at all, to this `depth`."""
-    wide = [each for each in crossings[:_MOST_PROBED] if each.size > width]
+    wide = [each for each in crossings[: SEPARATION.most_probed] if each.size > width]
     behind, before = _windings(mesh, wide, depth)
     return list(itertools.compress(wide, ((behind > 1) | (before < 0)).any(axis=1)))
 
@@ -131,10 +150,10 @@ def separated(mesh: Triangles, reach: float) -> tuple[Triangles, list[Crossing]]
     """With vertices moved by up to `reach` so that no walls cross, and the crossings that this leaves."""
     if not (left := crossing_of(mesh)):
         return mesh, []
-    crossings, step = _crossings(mesh, left), reach / _STEPS
-    behind, before = _windings(mesh, crossings[:_MOST_PROBED], _SHALLOW * reach)
+    crossings, step = _crossings(mesh, left), reach / SEPARATION.steps
+    behind, before = _windings(mesh, crossings[: SEPARATION.most_probed], SEPARATION.shallow * reach)
     outward = np.zeros(len(crossings), dtype=bool)
-    outward[:_MOST_PROBED] = (before < 0).sum(axis=1) > (behind > 1).sum(axis=1)
+    outward[: SEPARATION.most_probed] = (before < 0).sum(axis=1) > (behind > 1).sum(axis=1)
     counts = [len(each.pairs) for each in crossings]
     crossed = np.concatenate([each.hits for each in crossings])
     signs = np.repeat(np.where(outward, 1, -1), counts)[search_tree(crossed).query(mesh.points)[1]]
@@ -143,11 +162,11 @@ def separated(mesh: Triangles, reach: float) -> tuple[Triangles, list[Crossing]]
     def moved_by(depths: Array) -> Triangles:
         return Triangles(mesh.points + np.minimum(depths, reach)[:, None] * ways, mesh.faces)
 
-    for _ in range(_MOST_ROUNDS):
+    for _ in range(SEPARATION.most_rounds):
         if depths[corners := np.unique(mesh.faces[left.pairs])].min() >= reach:
             break
         depths[corners] = np.minimum(depths[corners] + step, reach)
-        np.maximum.at(depths, mesh.edges.ends, _DRAG * depths[mesh.edges.starts])
+        np.maximum.at(depths, mesh.edges.ends, SEPARATION.drag * depths[mesh.edges.starts])
         if not (left := crossing_of(moved := moved_by(depths))):
             wider = moved_by(depths + step * (depths >= step))
             return moved if crossing_of(wider) else wider, []
@@ -161,12 +180,16 @@ def mended(mesh: Triangles, tolerance: float) -> tuple[Triangles, str | None]:
     """
     allowed = tolerance * mesh.diagonal
     crossings = _crossings(mesh, crossing_of(mesh))
-    if not crossings or not (before := _thick(mesh, crossings, _NARROW * allowed, _SHALLOW * allowed)):
+    if not crossings or not (
+        before := _thick(mesh, crossings, SEPARATION.narrow * allowed, SEPARATION.shallow * allowed)
+    ):
         return mesh, None
-    apart, left = separated(mesh, _MOST_MOVE * allowed)
-    deep = _thick(apart, left, allowed, _LEFT * allowed)
+    apart, left = separated(mesh, SEPARATION.most_move * allowed)
+    deep = _thick(apart, left, allowed, SEPARATION.left * allowed)
     # Noise may get worse by being pushed about, so what is left must be wide, or have been deep before.
-    if deep and (deep[0].size > _WIDE * allowed or _thick(mesh, before, allowed, _DEEP * allowed)):
+    if deep and (
+        deep[0].size > SEPARATION.wide * allowed or _thick(mesh, before, allowed, SEPARATION.deep * allowed)
+    ):
         lines = [f"near point {format_point(each.place)}, {each.size:.3g} across" for each in deep]
         raise InputError(
             f"passes through itself, more deeply than --fit-tolerance {tolerance:g} can mend:\n"

@@ -5,6 +5,8 @@ flips mend the shapes. Each vertex remembers the planes of all triangles that it
 and corners stay where they are.
 """
 
+from dataclasses import dataclass
+
 import numpy as np
 
 from volparam.geometry.half_edges import edge_keys
@@ -13,24 +15,36 @@ from volparam.runtime.monitor import tick
 from volparam.shapes.mesh.kernels.collapse import collapse_edges
 from volparam.spline.arrays import Array, lengths, unit
 
-# A collapse may leave a triangle of this shape, where 1 is equilateral.
-_FAIR = 0.45
-# A new vertex is drawn to its edge's middle with this weight, which places it where the planes do not.
-_TO_THE_MIDDLE = 1e-3
-# Rounds end once one changes under this share of the edges, or after so many.
-_SETTLED, _MOST_ROUNDS = 0.002, 80
-# With more triangles than this, a round tries one edge in so many and no flip, as long as that removes this
-# share of the vertices.
-_DENSE, _STRIDE, _BRISK = 60_000, 5, 0.03
-# Edges are cut to this share of the longest that is allowed, or no collapse could lengthen its neighbours.
-_SLACK = 0.7
-# A flip may move the surface by this share of the error, and must gain this factor in shape.
-_FLIP_ERROR, _FLIP_GAIN = 0.7, 1.05
-# The new triangles' normals are within the angle of this cosine of the old ones'.
-_FLIP_COSINE = 0.75
-# Halved edges and flat faces give many ties, which rounding must not break. So ratios are compared to so many
-# decimals, and errors under this share of the limit are all alike.
-_DECIMALS, _NO_ERROR = 4, 0.01
+
+@dataclass(frozen=True)
+class Remeshing:
+    # A collapse may leave a triangle of this shape, where 1 is equilateral.
+    fair: float = 0.45
+    # A new vertex is drawn to its edge's middle with this weight, which places it where the planes do not.
+    to_the_middle: float = 1e-3
+    # Rounds end once one changes under this share of the edges, or after so many.
+    settled: float = 0.002
+    most_rounds: int = 80
+    # With more triangles than this, a round tries one edge in so many and no flip, as long as that removes
+    # this share of the vertices.
+    dense: int = 60_000
+    stride: int = 5
+    brisk: float = 0.03
+    # Edges are cut to this share of the longest that is allowed, or no collapse could lengthen its
+    # neighbours.
+    slack: float = 0.7
+    # A flip may move the surface by this share of the error, and must gain this factor in shape.
+    flip_error: float = 0.7
+    flip_gain: float = 1.05
+    # The new triangles' normals are within the angle of this cosine of the old ones'.
+    flip_cosine: float = 0.75
+    # Halved edges and flat faces give many ties, which rounding must not break. So ratios are compared to so
+    # many decimals, and errors under this share of the limit are all alike.
+    decimals: int = 4
+    no_error: float = 0.01
+
+
+REMESHING = Remeshing()
 
 
 def bisected(mesh: Triangles, longest: float) -> Triangles:
@@ -40,7 +54,7 @@ def bisected(mesh: Triangles, longest: float) -> Triangles:
     while len(faces):
         tick("remeshing")
         sizes = lengths(points[np.roll(faces, -1, axis=1)] - points[faces])
-        sizes = np.round(sizes / longest, _DECIMALS)
+        sizes = np.round(sizes / longest, REMESHING.decimals)
         faces = np.take_along_axis(faces, (sizes.argmax(axis=1)[:, None] + np.arange(3)) % 3, axis=1)
         long = sizes.max(axis=1) > 1
         finished.append(faces[~long])
@@ -68,8 +82,8 @@ def _best_places(mesh: Triangles, quadrics: Array, edges: Array) -> tuple[Array,
     """Where (n, 3) each of the `edges` would collapse to, and the rms distance (n,) from its planes."""
     forms = quadrics[edges[:, 0]] + quadrics[edges[:, 1]]
     forms /= np.einsum("nii->n", forms[:, :3, :3])[:, None, None] + 1e-300
-    pull = _TO_THE_MIDDLE * mesh.points[edges].mean(axis=1) - forms[:, :3, 3]
-    places = np.linalg.solve(forms[:, :3, :3] + _TO_THE_MIDDLE * np.eye(3), pull[..., None])[..., 0]
+    pull = REMESHING.to_the_middle * mesh.points[edges].mean(axis=1) - forms[:, :3, 3]
+    places = np.linalg.solve(forms[:, :3, :3] + REMESHING.to_the_middle * np.eye(3), pull[..., None])[..., 0]
     lifted = np.c_[places, np.ones(len(places))]
     return places, np.sqrt(np.abs(np.einsum("ni,ni->n", lifted, np.einsum("nij,nj->ni", forms, lifted))))
 
@@ -88,14 +102,16 @@ def _collapsed(mesh: Triangles, quadrics: Array, limits: Array, stride: int) -> 
         edges, sizes = edges[chosen], sizes[chosen]
     places, found = _best_places(mesh, quadrics, edges)
     errors, longest = limits[edges].min(axis=1).T
-    shares = np.maximum(found / errors, _NO_ERROR)
-    order = np.argsort(np.round(shares + sizes / longest, _DECIMALS), kind="stable")
+    shares = np.maximum(found / errors, REMESHING.no_error)
+    order = np.argsort(np.round(shares + sizes / longest, REMESHING.decimals), kind="stable")
     order = order[shares[order] < 1]
     by_vertex = np.argsort(mesh.edges.starts, kind="stable")
     rings = np.c_[mesh.edges.ends, np.roll(mesh.faces, 1, axis=1).ravel()][by_vertex]
     starts = np.searchsorted(mesh.edges.starts[by_vertex], np.arange(len(mesh.points) + 1))
     points, edges = mesh.points.copy(), edges[order]
-    kept, gone = edges[collapse_edges(points, starts, rings, edges, places[order], _FAIR, longest[order])].T
+    kept, gone = edges[
+        collapse_edges(points, starts, rings, edges, places[order], REMESHING.fair, longest[order])
+    ].T
     quadrics[kept] += quadrics[gone]
     limits[kept] = np.minimum(limits[kept], limits[gone])
     labels = np.arange(len(points))
@@ -124,12 +140,12 @@ def _flipped(mesh: Triangles, errors: Array) -> tuple[Triangles, int]:
     moves = np.abs((unit(np.cross(b - a, d - c)) * (c - a)).sum(axis=1))
     mean_normals = unit(mesh.doubled_areas[first // 3] + mesh.doubled_areas[second // 3])
     gains = new_shapes.min(axis=1) / (old_shapes.min(axis=1) + 1e-300)
-    wanted = (gains > _FLIP_GAIN) & (moves < _FLIP_ERROR * errors[quads].min(axis=1))
-    wanted &= np.einsum("nkc,nc->nk", new_normals, mean_normals).min(axis=1) > _FLIP_COSINE
+    wanted = (gains > REMESHING.flip_gain) & (moves < REMESHING.flip_error * errors[quads].min(axis=1))
+    wanted &= np.einsum("nkc,nc->nk", new_normals, mean_normals).min(axis=1) > REMESHING.flip_cosine
     chosen = np.flatnonzero(wanted)
     chosen = chosen[~np.isin(edge_keys(quads[chosen, 2:]), edge_keys(quads[:, :2]))]
     chosen = chosen[np.unique(edge_keys(quads[chosen, 2:]), return_index=True)[1]]
-    chosen = chosen[np.argsort(-np.round(1 / gains[chosen], _DECIMALS), kind="stable")]
+    chosen = chosen[np.argsort(-np.round(1 / gains[chosen], REMESHING.decimals), kind="stable")]
     owners, best = edges.pairs[:, chosen].T // 3, np.zeros(len(mesh.faces), dtype=int)
     np.maximum.at(best, owners, np.arange(len(chosen))[:, None])
     wins, faces = (best[owners] == np.arange(len(chosen))[:, None]).all(axis=1), mesh.faces.copy()
@@ -141,16 +157,16 @@ def decimated(mesh: Triangles, errors: Array | float, longest: Array | float) ->
     """As few triangles as keep about within these `errors` (n,) and `longest` edges (n,) at the vertices."""
     quadrics, limits = _quadrics(mesh), np.empty((len(mesh.points), 2))
     limits[:, 0], limits[:, 1] = errors, longest
-    dense = len(mesh.faces) > _DENSE
-    for _ in range(_MOST_ROUNDS):
+    dense = len(mesh.faces) > REMESHING.dense
+    for _ in range(REMESHING.most_rounds):
         tick("remeshing")
-        mesh, left = _collapsed(mesh, quadrics, limits, _STRIDE if dense else 1)
+        mesh, left = _collapsed(mesh, quadrics, limits, REMESHING.stride if dense else 1)
         quadrics, limits = quadrics[left], limits[left]
         if dense:
-            dense = len(mesh.faces) > _DENSE and (~left).mean() > _BRISK
+            dense = len(mesh.faces) > REMESHING.dense and (~left).mean() > REMESHING.brisk
             continue
         mesh, flips = _flipped(mesh, limits[:, 0])
-        if flips + (~left).sum() <= _SETTLED * mesh.edges.count:
+        if flips + (~left).sum() <= REMESHING.settled * mesh.edges.count:
             break
     return mesh
 
@@ -160,4 +176,4 @@ def remeshed(mesh: Triangles, error: float, longest: float) -> Triangles:
     # Long needles, as CAD systems write them, would be cut into very many pieces. So they are thinned first.
     if lengths(mesh.points[mesh.edges.starts] - mesh.points[mesh.edges.ends]).mean() > longest:
         mesh = decimated(mesh, error / 2, mesh.diagonal)
-    return decimated(bisected(mesh, _SLACK * longest), error, longest)
+    return decimated(bisected(mesh, REMESHING.slack * longest), error, longest)

@@ -16,39 +16,48 @@ from volparam.shapes.solid.probes import Probes, probes_on
 from volparam.shapes.solid.virtual_topology import outline
 from volparam.spline.arrays import Array, extent, lengths
 
-# A face is followed to within these shares of its radius of curvature and of its width.
-_OF_RADIUS, _OF_WIDTH = 0.01, 0.03
-# A shift of all its edges by this share of its width changes its area by twice that share.
-_KEEPING_AREA = 0.004
-# No model can be nearer to a face than its own edges are. It may be so many times further.
-_GAPS = 2.5
-# Such a gap explains a distance of up to so many times its width.
-_EXPLAINED = 1.5
-# The curvature is sampled at so many places, over this step in parameter.
-_SAMPLES, _STEP = 40, 1e-3
-# It counts where this share of the area has less, as the tip of a cone has no bound.
-_MOST_OF_THE_AREA = 0.9
+
+@dataclass(frozen=True)
+class FeatureSettings:
+    # A face is followed to within these shares of its radius of curvature and of its width.
+    of_radius: float = 0.01
+    of_width: float = 0.03
+    # A shift of all its edges by this share of its width changes its area by twice that share.
+    keeping_area: float = 0.004
+    # No model can be nearer to a face than its own edges are. It may be so many times further.
+    gaps: float = 2.5
+    # Such a gap explains a distance of up to so many times its width.
+    explained: float = 1.5
+    # The curvature is sampled at so many places, over this step in parameter.
+    samples: int = 40
+    step: float = 1e-3
+    # It counts where this share of the area has less, as the tip of a cone has no bound.
+    most_of_the_area: float = 0.9
+    # The wall of a hole or a pin reaches so many times further than a rim of it does.
+    slender: float = 2.0
+    # Faces whose normals have a cosine below this are the two sides of a slit or of a thin wall.
+    opposed: float = -0.5
+    # A feature is resolved if it is so many times the distance within which points are one, and is passed
+    # over if that distance is so many times its width.
+    resolved: float = 10.0
+    passed_over: float = 1.2
+
+
+FEATURES = FeatureSettings()
 _GAP_SHARES = np.linspace(0, 1, 33)
-# The wall of a hole or a pin reaches so many times further than a rim of it does.
-_SLENDER = 2.0
-# Faces whose normals have a cosine below this are the two sides of a slit or of a thin wall.
-_OPPOSED = -0.5
-# A feature is resolved if it is so many times the distance within which points are one, and is passed over if
-# that distance is so many times its width.
-_RESOLVED, _PASSED_OVER = 10.0, 1.2
 
 
 def _curvature(face: CadFace) -> float:
     """How fast the normal turns along the parameter lines."""
     if face.normal is not None:
         return 0.0
-    params = np.clip(face.spread(_SAMPLES), _STEP, 1 - 2 * _STEP)
+    params = np.clip(face.spread(FEATURES.samples), FEATURES.step, 1 - 2 * FEATURES.step)
     points, normals = face.frames(params)
     rates = []
-    for step in _STEP * np.eye(2):
+    for step in FEATURES.step * np.eye(2):
         moved, turned = face.frames(params + step)
         rates.append(lengths(turned - normals) / np.maximum(lengths(moved - points), 1e-300))
-    return float(np.quantile(np.max(rates, axis=0), _MOST_OF_THE_AREA))
+    return float(np.quantile(np.max(rates, axis=0), FEATURES.most_of_the_area))
 
 
 @dataclass(frozen=True, eq=False)
@@ -85,18 +94,20 @@ class Features:
 
     def gaps_explain(self, distance: float) -> bool:
         """Whether a misfit by this share of the diagonal is the solid's own doing."""
-        return self.tolerance < distance < _EXPLAINED * self.widest_gap
+        return self.tolerance < distance < FEATURES.explained * self.widest_gap
 
     @cached_property
     def _wanted(self) -> Array:
         """The distance allowed to each face, if it is kept."""
         solid = self.solid
         radii = 1 / np.maximum([_curvature(face) for face in solid.faces], 1 / solid.diagonal)
-        wanted = np.minimum(_OF_RADIUS * radii, _OF_WIDTH * self.widths)
+        wanted = np.minimum(FEATURES.of_radius * radii, FEATURES.of_width * self.widths)
         for index in np.flatnonzero(wanted < self.length).tolist():
             face = solid.faces[index]
             strip_in_doubt = self.widths[index] / 2 * face.area_in_doubt / face.area
-            least = max(_GAPS * max(self._gap(face), strip_in_doubt), LEAST_TOLERANCE * solid.diagonal)
+            least = max(
+                FEATURES.gaps * max(self._gap(face), strip_in_doubt), LEAST_TOLERANCE * solid.diagonal
+            )
             wanted[index] = max(wanted[index], least)
         return np.minimum(wanted, self.length)
 
@@ -108,7 +119,7 @@ class Features:
             extent(np.concatenate([solid.samples(use.edge) for use in loop]))
             for loop in outline(solid, faces.tolist(), within)
         )
-        return reach > max(self.length, _SLENDER * min(rims, default=0.0))
+        return reach > max(self.length, FEATURES.slender * min(rims, default=0.0))
 
     @cached_property
     def slivers(self) -> Array:
@@ -129,7 +140,7 @@ class Features:
         longest = sorted(uses, key=lambda use: -solid.edges[use.edge].length)[:2]
         points = solid.path(longest[0])(np.array([0.5]))
         normals = [solid.faces[solid.across(use)[0]].heights(points)[1][0] for use in longest]
-        return bool(normals[0] @ normals[-1] < _OPPOSED)
+        return bool(normals[0] @ normals[-1] < FEATURES.opposed)
 
     @cached_property
     def steps(self) -> Array:
@@ -147,7 +158,7 @@ class Features:
     @cached_property
     def strictest(self) -> Array:
         """A distance within which no shift of a face's edges changes its area by 1%."""
-        keeping_area = np.maximum(_KEEPING_AREA * self.widths, LEAST_TOLERANCE * self.solid.diagonal)
+        keeping_area = np.maximum(FEATURES.keeping_area * self.widths, LEAST_TOLERANCE * self.solid.diagonal)
         return np.minimum(self.allowed, keeping_area)
 
     @cached_property
@@ -159,8 +170,8 @@ class Features:
         solid = self.solid
         apart = search_tree(solid.vertices).query(solid.vertices, 2)[0][:, 1]
         sizes = np.r_[apart, [extent(edge.samples) for edge in solid.edges], self.widths] / solid.diagonal
-        finer = sizes[sizes > LEAST_TOLERANCE].min() / _RESOLVED
-        coarser = _PASSED_OVER * self.widths[self.steps].max(initial=0) / solid.diagonal
+        finer = sizes[sizes > LEAST_TOLERANCE].min() / FEATURES.resolved
+        coarser = FEATURES.passed_over * self.widths[self.steps].max(initial=0) / solid.diagonal
         return list(dict.fromkeys([min(finer, SAME), SAME, max(coarser, SAME)]))
 
     @cached_property

@@ -5,6 +5,8 @@ to take, and any place that the step made worse joins the next attempt. On the w
 too many constraints, so they are pooled into one penalty; only `--no-warm-start` needs that.
 """
 
+from dataclasses import dataclass
+
 import casadi
 import numpy as np
 
@@ -24,19 +26,32 @@ from volparam.stages.bijective.subdomains import Subdomain
 from volparam.validity.certificate import determinants_at
 from volparam.validity.quality import sample_fields
 
-_MARGIN = 0.05  # t gains nothing beyond δ plus this
-_GUARDED_BELOW = 0.4
-_ATTEMPTS = 2
-_MOST_POINTS, _MOST_GUARDS = 400, 700
-# The shares of an NLP's step that are tried.
-_STEP_SHARES = (1.0, 0.6, 0.3, 0.1)
-# In the pooled problem: what a higher t is worth against the shortfall, the range of t, and the
-# objective's scale, which keeps it well above IPOPT's barrier.
-_POOLED_GAIN, _POOLED_RANGE, _POOLED_SCALE = 1.0, (0.02, 0.3), 1e3
-# Its steps end once they each lower the logarithm by less than this.
-_POOLED_LEAST_GAIN = 0.004
+
+@dataclass(frozen=True)
+class Unfolding:
+    # An NLP aims this far above δ, so that what lies between its points rises enough too.
+    margin: float = 0.05
+    # Points with a det J under this are held from sinking.
+    guarded_below: float = 0.4
+    # If a step sinks points that it did not hold, it is solved again with them.
+    attempts: int = 2
+    # IPOPT pays for each constraint, so an NLP raises and guards only so many points.
+    most_points: int = 400
+    most_guards: int = 700
+    # The shares of an NLP's step that are tried.
+    step_shares: tuple[float, ...] = (1.0, 0.6, 0.3, 0.1)
+    # In the pooled problem: what a higher t is worth against the shortfall, the range of t, and the
+    # objective's scale, which keeps it well above IPOPT's barrier.
+    pooled_gain: float = 1.0
+    pooled_range: tuple[float, ...] = (0.02, 0.3)
+    pooled_scale: float = 1e3
+    # Its steps end once they each lower the logarithm by less than this.
+    pooled_least_gain: float = 0.004
+
+
+UNFOLDING = Unfolding()
 _POOLED_SETTINGS = {
-    **limited_memory(_POOLED_LEAST_GAIN * _POOLED_SCALE),
+    **limited_memory(UNFOLDING.pooled_least_gain * UNFOLDING.pooled_scale),
     "mu_init": 1e-2,
     "max_iter": 60,
     "tol": 1e-1,
@@ -55,7 +70,7 @@ def raise_everywhere(
     energy, density = Energy(model, face_share=1.0), Density(pointwise.BOUNDS, model.box)
     plate, precondition = thin_plate(model.scaled), CompactPreconditioner(energy, density)
     weight = fairness * options.fairness * FAIRNESS_SCALE
-    unit, size = _POOLED_SCALE**-0.5, precondition.size
+    unit, size = UNFOLDING.pooled_scale**-0.5, precondition.size
     latest: dict[bytes, tuple[float, Array]] = {}
 
     def placed(variables: Array) -> Array:
@@ -70,17 +85,17 @@ def raise_everywhere(
             total = found.energy + np.vdot(bending, net) / 2 + 1e-9
             by_net = precondition.whitened(shrink * found.output + bending)
             by_log_t = -shrink * np.vdot(found.output, net) / 3
-            gradient = np.r_[by_net / total, by_log_t / total - _POOLED_GAIN]
+            gradient = np.r_[by_net / total, by_log_t / total - UNFOLDING.pooled_gain]
             latest.clear()
             latest[key] = (
-                _POOLED_SCALE * (np.log(total) - _POOLED_GAIN * log_t),
-                _POOLED_SCALE * unit * gradient,
+                UNFOLDING.pooled_scale * (np.log(total) - UNFOLDING.pooled_gain * log_t),
+                UNFOLDING.pooled_scale * unit * gradient,
             )
         return latest[key]
 
     function, x = NumpyFunction([size + 1], [1, size + 1], evaluate), casadi.MX.sym("x", size + 1)
     value, gradient = function(x)
-    low, high = np.log(_POOLED_RANGE) / unit
+    low, high = np.log(UNFOLDING.pooled_range) / unit
     bounds = {"x0": np.r_[np.zeros(size), (low + high) / 2], "lbx": np.r_[np.full(size, -np.inf), low]}
     bounds["ubx"] = np.r_[np.full(size, np.inf), high]
     problem = {"x": x, "f": value + OFFSET, "g": casadi.MX(0, 1)}
@@ -90,7 +105,7 @@ def raise_everywhere(
 
 def _thinned(model: UnitModel, params: Array, det: Array, delta: float, most: int) -> Array:
     """Up to `most` `params` where det J is low."""
-    low = np.flatnonzero((det < _GUARDED_BELOW + delta) & (model.demand(params, delta) > 0))
+    low = np.flatnonzero((det < UNFOLDING.guarded_below + delta) & (model.demand(params, delta) > 0))
     params = params[low[np.argsort(det[low])]]
     return params[spread_out(model.space, params, most)]
 
@@ -101,8 +116,8 @@ def _collocation(
     """Low points in the domain's own cells rise with t; the others are guards, and may not sink far."""
     share = model.demand(params, delta)
     now = determinants_at(model.at(points), params) / share
-    rises = np.isin(model.space.cell_of(params), domain.cells) & (now < delta + _MARGIN / 2)
-    return Collocation(params, share, rises, np.minimum(now - 0.1 * abs(now), delta + _MARGIN / 2))
+    rises = np.isin(model.space.cell_of(params), domain.cells) & (now < delta + UNFOLDING.margin / 2)
+    return Collocation(params, share, rises, np.minimum(now - 0.1 * abs(now), delta + UNFOLDING.margin / 2))
 
 
 def raise_minimum(
@@ -127,20 +142,20 @@ def raise_minimum(
 
     det, split = sample(points), len(collocation)
     params = np.r_[
-        _thinned(model, watched[:split], det[:split], delta, _MOST_POINTS),
-        _thinned(model, watched[split:], det[split:], delta, _MOST_GUARDS),
+        _thinned(model, watched[:split], det[:split], delta, UNFOLDING.most_points),
+        _thinned(model, watched[split:], det[split:], delta, UNFOLDING.most_guards),
     ]
     if not len(params):
         return points
     best = points
-    for _ in range(_ATTEMPTS):
+    for _ in range(UNFOLDING.attempts):
         held = _collocation(model, points, domain, params, delta)
-        step = max_min_step(scaled, domain.free, held, delta + _MARGIN, options, monitor)
+        step = max_min_step(scaled, domain.free, held, delta + UNFOLDING.margin, options, monitor)
         # The NLP sees only its own points, so all the samples decide how much of its step to take.
-        best = min([best, *(points + share * step for share in _STEP_SHARES)], key=deficit)
+        best = min([best, *(points + share * step for share in UNFOLDING.step_shares)], key=deficit)
         after = sample(points + step)
         sunk = after < np.minimum(det, 0) - 0.01
         if deficit(points + step) <= deficit(best) or not sunk.any() or monitor.out_of_time():
             break
-        params = np.r_[params, _thinned(model, watched[sunk], after[sunk], delta, _MOST_POINTS // 2)]
+        params = np.r_[params, _thinned(model, watched[sunk], after[sunk], delta, UNFOLDING.most_points // 2)]
     return best

@@ -5,6 +5,8 @@ folds that would take IPOPT minutes. The quadrature can miss a fold, so wherever
 points are added. `--no-warm-start` leaves this out, as the paper does.
 """
 
+from dataclasses import dataclass
+
 import numpy as np
 
 from volparam.kernels import pointwise
@@ -16,15 +18,25 @@ from volparam.optimize.untangling import Next, untangle
 from volparam.runtime.monitor import Monitor
 from volparam.spline.arrays import Array
 
-_FIRST_EPSILON = 0.3
-_LAST_EPSILON = 2e-4
-_EPSILON_STEP = 2.5
-_VOLUME_WEIGHT = 0.3
-_ROUNDS = 12
-# Descent in one round ends after so many steps, or at this relative gain.
-_STEPS, _TOLERANCE = 80, 1e-2
-# So many rounds in a row may leave more than this share of the deepest fold.
-_PATIENCE, _PROGRESS = 3, 0.8
+
+@dataclass(frozen=True)
+class WarmStart:
+    # ε softens det J. It starts large, where the energy is smooth, and falls by the step each round.
+    first_epsilon: float = 0.3
+    last_epsilon: float = 2e-4
+    epsilon_step: float = 2.5
+    # A term for even volumes keeps cells from shrinking to nothing in place of unfolding.
+    volume_weight: float = 0.3
+    rounds: int = 12
+    # Descent in one round ends after so many steps, or at this relative gain.
+    steps: int = 80
+    tolerance: float = 1e-2
+    # So many rounds in a row may leave more than this share of the deepest fold.
+    patience: int = 3
+    progress: float = 0.8
+
+
+WARM_START = WarmStart()
 
 
 def untangled(model: UnitModel, monitor: Monitor) -> Array:
@@ -35,8 +47,8 @@ def untangled(model: UnitModel, monitor: Monitor) -> Array:
 
     def minimise(epsilon: float) -> Next:
         nonlocal points, best, best_rank, idle
-        density = Density(pointwise.UNTANGLE, model.box, epsilon, _VOLUME_WEIGHT)
-        found = descend(energy, density, points, _STEPS, _TOLERANCE, monitor)
+        density = Density(pointwise.UNTANGLE, model.box, epsilon, WARM_START.volume_weight)
+        found = descend(energy, density, points, WARM_START.steps, WARM_START.tolerance, monitor)
         points, lowest = found.points, found.lowest
         monitor.tell(
             "detail", f"untangling, ε {epsilon:.2g}: {found.iterations} steps, lowest det J {lowest:.3g}"
@@ -49,13 +61,15 @@ def untangled(model: UnitModel, monitor: Monitor) -> Array:
             lowest = certificate.fold.det if certificate.fold else 0.0
         rank = (found.lowest > 0, lowest)
         # A fold that can be removed shrinks about as fast as ε does.
-        idle = 0 if rank > (best_rank[0], _PROGRESS * best_rank[1]) else idle + 1
+        idle = 0 if rank > (best_rank[0], WARM_START.progress * best_rank[1]) else idle + 1
         if rank > best_rank:
             best, best_rank = points, rank
-        if idle >= _PATIENCE or monitor.out_of_time():
+        if idle >= WARM_START.patience or monitor.out_of_time():
             return Next.STOP
         return Next.TIGHTEN if found.converged else Next.REPEAT
 
-    epsilons = np.divide.accumulate([_FIRST_EPSILON, *[_EPSILON_STEP] * _ROUNDS])
-    untangle(np.maximum(epsilons, _LAST_EPSILON).tolist(), minimise, _ROUNDS)
+    epsilons = np.divide.accumulate(
+        [WARM_START.first_epsilon, *[WARM_START.epsilon_step] * WARM_START.rounds]
+    )
+    untangle(np.maximum(epsilons, WARM_START.last_epsilon).tolist(), minimise, WARM_START.rounds)
     return best

@@ -4,7 +4,7 @@ One patch has its worst angles on its edges, beyond reach. Where patches meet th
 and the mean that MIPS takes hardly notices them.
 """
 
-from dataclasses import replace
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -17,15 +17,28 @@ from volparam.stages.mips.search import MipsSearch
 from volparam.validity.quality import samples_per_cell
 from volparam.validity.survey import CLOSED_SAMPLES
 
-# A scaled Jacobian this high troubles no solver.
-_GOOD = 0.3
-# Each round aims this much higher, holds samples up to this factor above its aim, and must gain this factor.
-_STRIDE, _NEAR, _WORTHWHILE = 0.1, 1.4, 1.04
-_ROUNDS, _MOST_NEW = 6, 2500
-# The penalty starts at this share of the energy, which bounds what a round can cost.
-_BUDGET = 0.15
-# A later step must leave this share of the lowest scaled Jacobian, or else is undone by these shares in turn.
-_KEPT, _RETREATS = 0.5, (0.25, 0.5, 0.75, 1.0)
+
+@dataclass(frozen=True)
+class AngleSettings:
+    # A scaled Jacobian this high troubles no solver.
+    good: float = 0.3
+    # Each round aims this much higher, holds samples up to this factor above its aim, and must gain this
+    # factor.
+    stride: float = 0.1
+    near: float = 1.4
+    worthwhile: float = 1.04
+    # The most rounds, and the most samples that one adds to those held.
+    rounds: int = 6
+    most_new: int = 2500
+    # The penalty starts at this share of the energy, which bounds what a round can cost.
+    budget: float = 0.15
+    # A later step must leave this share of the lowest scaled Jacobian, or else is undone by these shares in
+    # turn.
+    kept: float = 0.5
+    retreats: tuple[float, ...] = (0.25, 0.5, 0.75, 1.0)
+
+
+ANGLES = AngleSettings()
 
 
 def _samples(search: MipsSearch) -> Lattice:
@@ -37,7 +50,7 @@ def _low_samples(search: MipsSearch, lattice: Lattice) -> tuple[Array, Array]:
     """Places (n, 4) within reach whose scaled Jacobian is not yet good, and its values, lowest first."""
 
     def reduce(slab: Slab, fields: Fields) -> tuple[Array, Array]:
-        index = np.nonzero(fields.scaled_jacobian < _NEAR * _GOOD)
+        index = np.nonzero(fields.scaled_jacobian < ANGLES.near * ANGLES.good)
         params, values = slab.places(index), fields.scaled_jacobian[index]
         reachable = search.model.taper(params.T) == 1
         return params[reachable], values[reachable]
@@ -61,18 +74,18 @@ def raise_angles(search: MipsSearch, most_energy: float = np.inf) -> None:
     model, held, may_retry = search.model, np.zeros((0, 4)), True
     lattice = _samples(search)
     params, values = _low_samples(search, lattice)
-    for _ in counting("raising the angles, round {} of at most {}", range(_ROUNDS)):
+    for _ in counting("raising the angles, round {} of at most {}", range(ANGLES.rounds)):
         lowest = values.min(initial=1.0)
-        goal = min(_GOOD, _ceiling(search, params[0])) if len(params) else _GOOD
-        if lowest * _WORTHWHILE >= goal or search.must_stop():
+        goal = min(ANGLES.good, _ceiling(search, params[0])) if len(params) else ANGLES.good
+        if lowest * ANGLES.worthwhile >= goal or search.must_stop():
             return
-        level = min(lowest + _STRIDE, goal)
-        near = np.flatnonzero(values < _NEAR * level)
-        near = near[spread_out(model.space, params[near], _MOST_NEW)]
+        level = min(lowest + ANGLES.stride, goal)
+        near = np.flatnonzero(values < ANGLES.near * level)
+        near = near[spread_out(model.space, params[near], ANGLES.most_new)]
         held = np.unique(np.r_[held, params[near]], axis=0)
         search.energy.bound_angles(held, level)
         before, energy = (search.mapping, search.points, search.density), search.integral()
-        allowance = np.clip((most_energy - energy) / 2, 0, _BUDGET * energy)
+        allowance = np.clip((most_energy - energy) / 2, 0, ANGLES.budget * energy)
         shortfall = (np.maximum(1 - values[near] / level, 0) ** 2).sum()
         search.density = replace(search.density, angle_weight=allowance / shortfall)
         search.minimise(rounds=1)
@@ -83,11 +96,11 @@ def raise_angles(search: MipsSearch, most_energy: float = np.inf) -> None:
             search.mapping, search.points, search.density = before
             if may_retry:
                 # The penalty pushed down samples that it did not hold. Next time it holds them too.
-                pushed = params[values < _NEAR * level]
-                held, may_retry = np.r_[held, pushed[spread_out(model.space, pushed, _MOST_NEW)]], False
+                pushed = params[values < ANGLES.near * level]
+                held, may_retry = np.r_[held, pushed[spread_out(model.space, pushed, ANGLES.most_new)]], False
                 params, values = _low_samples(search, lattice)
                 continue
-        if reached < _WORTHWHILE * lowest:
+        if reached < ANGLES.worthwhile * lowest:
             return
 
 
@@ -101,9 +114,9 @@ def keep_angles(search: MipsSearch, earlier: Array) -> bool:
     def lowest(points: Array) -> float:
         return min(lattice.map_fields(points, lambda _, fields: float(fields.scaled_jacobian.min())))
 
-    if (now := lowest(later)) >= _KEPT * _GOOD:
+    if (now := lowest(later)) >= ANGLES.kept * ANGLES.good:
         return False
-    if now >= (least := _KEPT * min(lowest(earlier), _GOOD)):
+    if now >= (least := ANGLES.kept * min(lowest(earlier), ANGLES.good)):
         return False
-    trials = (share * earlier + (1 - share) * later for share in _RETREATS)
+    trials = (share * earlier + (1 - share) * later for share in ANGLES.retreats)
     return any(lowest(trial) >= least and search.accept(trial) for trial in trials)

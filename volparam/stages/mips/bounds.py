@@ -5,7 +5,7 @@ what the max-min problem reached, and the upper one cuts off the highest tail. A
 thousands of samples near their bound, and NLPs on an active set then put the worst of them on it.
 """
 
-from dataclasses import replace
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -19,31 +19,43 @@ from volparam.stages.mips.search import MipsSearch
 from volparam.validity.certificate import determinants_at
 from volparam.validity.survey import Survey
 
-# Samples within this factor of a level are held, since their neighbours' moves may push them over.
-_NEAR = 1.15
-_MOST_NEW = 3000
-# Constraints on each side in the first NLP. Each later one has this many more.
-_CONSTRAINTS = 150
-# The upper level stays this far above what the edges force.
-_ABOVE_EDGES = 1.02
-# The penalty on one sample, as a share of the energy, and the factor by which each descent raises it.
-_FIRST_WEIGHT, _LAST_WEIGHT, _GROWTH, _DESCENTS = 2e-3, 0.1, 4, 5
-# The factors outside the bounds at which descent hands over to the NLPs, and at which they stop.
-_HANDOVER, _WITHIN = 1.2, 1.06
-# On a fine net a penalty at every node comes first, with these weights against a node's mean energy.
-_NODE_WEIGHTS = 10, 100
-# An NLP's few constraints do less on such a net, so descent hands over later.
-_FINE_HANDOVER = 1.1
-# The descents come last and matter much, so they may take the search's work this far past its limit.
-_OVERRUN = 1.6
-# NLPs for the bounds, and in all while δ is not reached.
-_NLPS, _NLPS_FOR_DELTA = 3, 6
-# The shares of the energy that descent may give up for the bounds, and that the NLPs may take this to.
-# A map with the last factor more than that has gone astray.
-_BUDGETS = (0.04, 0.12)
-_ASTRAY = 1.25
-# The shares of the way back to the start that are tried when δ is lost.
-_RETREATS = (0.05, 0.15, 0.3, 0.5, 0.75, 1.0)
+
+@dataclass(frozen=True)
+class Bounding:
+    # Samples within this factor of a level are held, since their neighbours' moves may push them over.
+    near: float = 1.15
+    # A round holds at most so many more, as each costs several points of a lattice.
+    most_new: int = 3000
+    # Constraints on each side in the first NLP. Each later one has this many more.
+    constraints: int = 150
+    # The upper level stays this far above what the edges force.
+    above_edges: float = 1.02
+    # The penalty on one sample, as a share of the energy, and the factor by which each descent raises it.
+    first_weight: float = 2e-3
+    last_weight: float = 0.1
+    growth: int = 4
+    descents: int = 5
+    # The factors outside the bounds at which descent hands over to the NLPs, and at which they stop.
+    handover: float = 1.2
+    within: float = 1.06
+    # On a fine net a penalty at every node comes first, with these weights against a node's mean energy.
+    node_weights: tuple[int, ...] = (10, 100)
+    # An NLP's few constraints do less on such a net, so descent hands over later.
+    fine_handover: float = 1.1
+    # The descents come last and matter much, so they may take the search's work this far past its limit.
+    overrun: float = 1.6
+    # NLPs for the bounds, and in all while δ is not reached.
+    nlps: int = 3
+    nlps_for_delta: int = 6
+    # The shares of the energy that descent may give up for the bounds, and that the NLPs may take this to.
+    # A map with the last factor more than that has gone astray.
+    budgets: tuple[float, ...] = (0.04, 0.12)
+    astray: float = 1.25
+    # The shares of the way back to the start that are tried when δ is lost.
+    retreats: tuple[float, ...] = (0.05, 0.15, 0.3, 0.5, 0.75, 1.0)
+
+
+BOUNDING = Bounding()
 
 
 def _highest_on_edges(survey: Survey) -> float:
@@ -74,25 +86,25 @@ class DetBounds:
         """Set the upper bound under the highest tail of det J as it is now, and the lower if asked."""
         low, high = self._extremes.tails(self._search.points)
         forced = _highest_on_edges(self._search.model.survey)
-        self.high = max(high, _ABOVE_EDGES * forced)
+        self.high = max(high, BOUNDING.above_edges * forced)
         if lowest_too:
             self.low = max(self.low, low)
 
     def _look(self, points: Array) -> Range:
-        return self._extremes.find(points, _NEAR * self.low, self.high / _NEAR)
+        return self._extremes.find(points, BOUNDING.near * self.low, self.high / BOUNDING.near)
 
     def _excess(self, found: Range) -> float:
         """The largest factor by which det J is outside the bounds, or 1 if it is within."""
         return max(self.low / max(found.lowest, 1e-300), found.highest / self.high, 1.0)
 
     def _near_levels(self, found: Range, most: int) -> list[Spots]:
-        sides = found.spots.below(_NEAR * self.low), found.spots.above(self.high / _NEAR)
+        sides = found.spots.below(BOUNDING.near * self.low), found.spots.above(self.high / BOUNDING.near)
         return [spots[spread_out(self._search.model.space, spots.params, most)] for spots in sides]
 
-    def hold(self, found: Range | None = None, weight: float = _FIRST_WEIGHT) -> None:
+    def hold(self, found: Range | None = None, weight: float = BOUNDING.first_weight) -> None:
         """Add the samples now near a level to the search's penalty, and give all of them this weight."""
         search = self._search
-        lower, upper = self._near_levels(found or self._look(search.points), _MOST_NEW)
+        lower, upper = self._near_levels(found or self._look(search.points), BOUNDING.most_new)
         self._lower, self._upper = self._lower.union(lower), self._upper.union(upper)
         search.energy.bound_det(
             np.r_[self._lower.params, self._upper.params],
@@ -116,8 +128,8 @@ class DetBounds:
         """
         search = self._search
         points, found = search.points, self._look(search.points)
-        for weight in _NODE_WEIGHTS if self._fine else ():
-            if self._excess(found) < _HANDOVER or search.must_stop(_OVERRUN):
+        for weight in BOUNDING.node_weights if self._fine else ():
+            if self._excess(found) < BOUNDING.handover or search.must_stop(BOUNDING.overrun):
                 break
             per_node = weight * search.integral() / search.energy.lattice.size
             density = replace(search.density, range_weight=per_node, det_range=(self.low, self.high))
@@ -134,27 +146,27 @@ class DetBounds:
         A round that takes the energy above `affordable` is tried again with a lighter penalty, unless δ
         needs it. The upper level then gives way to what is within reach.
         """
-        search, weight, ceiling = self._search, _FIRST_WEIGHT, _LAST_WEIGHT
+        search, weight, ceiling = self._search, BOUNDING.first_weight, BOUNDING.last_weight
         points, found = self._press(affordable)
-        start, handover = points, _FINE_HANDOVER if self._fine else _HANDOVER
-        for _ in counting("bounding det J, round {} of at most {}", range(_DESCENTS)):
-            if self._excess(found) < handover or search.must_stop(_OVERRUN):
+        start, handover = points, BOUNDING.fine_handover if self._fine else BOUNDING.handover
+        for _ in counting("bounding det J, round {} of at most {}", range(BOUNDING.descents)):
+            if self._excess(found) < handover or search.must_stop(BOUNDING.overrun):
                 break
             self.hold(found, weight)
             trial = search.step(points, search.density).points
-            if search.integral(trial) > affordable and found.lowest * _HANDOVER >= self._promised:
+            if search.integral(trial) > affordable and found.lowest * BOUNDING.handover >= self._promised:
                 if points is not start:
                     break
-                weight = ceiling = weight / _GROWTH**2
+                weight = ceiling = weight / BOUNDING.growth**2
                 continue
             self._tell(after := self._look(trial))
             if points is not start and self._excess(after) > self._excess(found):
                 # The penalty pushed out samples that it did not hold. Next time it holds them too.
-                self.hold(after, weight := weight / _GROWTH)
+                self.hold(after, weight := weight / BOUNDING.growth)
                 continue
-            points, found, weight = trial, after, min(weight * _GROWTH, ceiling)
-        if found.highest >= _HANDOVER * self.high:
-            self.high = found.highest / _WITHIN
+            points, found, weight = trial, after, min(weight * BOUNDING.growth, ceiling)
+        if found.highest >= BOUNDING.handover * self.high:
+            self.high = found.highest / BOUNDING.within
             self.hold(found := self._look(points), weight)
         return points, found
 
@@ -177,13 +189,13 @@ class DetBounds:
                 self._tell(after)
                 return after
             # The next NLP then knows what this one pushed out.
-            self.hold(after, _LAST_WEIGHT)
+            self.hold(after, BOUNDING.last_weight)
         return found
 
     def _retreat(self, found: Range) -> Range:
         """Go back toward the start, just far enough to keep the promise on δ."""
         search, points = self._search, self._search.points
-        for share in _RETREATS if found.lowest < self._promised else ():
+        for share in BOUNDING.retreats if found.lowest < self._promised else ():
             trial = share * self._start + (1 - share) * points
             found = self._look(trial)
             if found.lowest >= self._promised and search.accept(trial):
@@ -201,17 +213,17 @@ class DetBounds:
         """
         search = self._search
         free = search.integral()
-        for_descent, in_all = (np.clip(most_energy, free, (1 + share) * free) for share in _BUDGETS)
+        for_descent, in_all = (np.clip(most_energy, free, (1 + share) * free) for share in BOUNDING.budgets)
         points, found = self._descend(for_descent)
         if points is not search.points and not search.accept(points):
             unbounded = search.mapping, search.points
             search.minimise(points)
             # Descent from a map that folds may end far above where it began.
-            if search.integral() > _ASTRAY * in_all:
+            if search.integral() > BOUNDING.astray * in_all:
                 search.mapping, search.points = unbounded
             found = self._look(search.points)
         first = found
-        for done in range(1, _NLPS_FOR_DELTA + 1):
+        for done in range(1, BOUNDING.nlps_for_delta + 1):
             even = found.lowest >= max(NO_DIP, self._promised) and found.highest <= 1 / NO_DIP
             if (
                 even
@@ -220,9 +232,11 @@ class DetBounds:
             ):
                 break
             before = found
-            found = self._constrain(found, done * _CONSTRAINTS, max(in_all, 1.01 * search.integral()))
+            found = self._constrain(found, done * BOUNDING.constraints, max(in_all, 1.01 * search.integral()))
             stalled = found is before and done > 1
-            if (done >= _NLPS or stalled or self._excess(found) < _WITHIN) and found.lowest >= self._promised:
+            if (
+                done >= BOUNDING.nlps or stalled or self._excess(found) < BOUNDING.within
+            ) and found.lowest >= self._promised:
                 break
         found = self._retreat(found)
         search.monitor.gains["mips"] = {"before": first.lowest, "after": found.lowest}

@@ -5,7 +5,7 @@ grows without bound as det J falls to zero. That barrier acts only at the nodes.
 each round, and where det J dips between the nodes, guard points join the quadrature.
 """
 
-from dataclasses import replace
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -26,19 +26,37 @@ from volparam.stages.mips.worst_samples import NEAR_FLOOR, WorstSamples, worst_e
 from volparam.validity.quality import GAUSS_POINTS, samples_per_cell
 from volparam.validity.spline_map import SplineMap
 
-_FACE_SHARE = 0.05
-_TOLERANCE = 1e-3
-# Polishing a valid map ends after this much work, in points swept, which is some seconds. A large model may
-# have so many sweeps instead. A proof counts as so many.
-_LEAST_WORK, _LEAST_SWEEPS, _PROOF_SWEEPS = 120_000_000, 150, 8
-_STEPS, _ROUNDS, _CAP_ROUNDS = 40, 25, 6
-# Shares of the integral that one round may give up: the large one while max κ is far above its floor.
-_SMALL_BUDGET, _LARGE_BUDGET, _FAR_ABOVE = 0.01, 0.15, 1.8
-_ELEMENT_CAP = 0.85
-# Against the logarithm of the squared error, that of the distortion counts by this much.
-_ANGLES = 0.4
-# The two weights change as the error falls, so it is lowered twice, and less fully than distortion.
-_ERROR_ROUNDS, _ERROR_STEPS, _ERROR_TOLERANCE = 2, 20, 4e-3
+
+@dataclass(frozen=True)
+class MipsSettings:
+    # Nodes on the faces weigh this share of their neighbours: enough to be a barrier against folds there.
+    face_share: float = 0.05
+    # A descent ends once a few steps gain less than this share.
+    tolerance: float = 1e-3
+    # Polishing a valid map ends after this much work, in points swept, which is some seconds. A large model
+    # may have so many sweeps instead. A proof counts as so many.
+    least_work: int = 120_000_000
+    least_sweeps: int = 150
+    proof_sweeps: int = 8
+    # Steps between proofs, rounds of those in all, and rounds of capping κ.
+    steps: int = 40
+    rounds: int = 25
+    cap_rounds: int = 6
+    # Shares of the integral that one round may give up: the large one while max κ is far above its floor.
+    small_budget: float = 0.01
+    large_budget: float = 0.15
+    far_above: float = 1.8
+    # With κ at its floor already, the worst elements are capped at this share of their highest.
+    element_cap: float = 0.85
+    # Against the logarithm of the squared error, that of the distortion counts by this much.
+    angles: float = 0.4
+    # The two weights change as the error falls, so it is lowered twice, and less fully than distortion.
+    error_rounds: int = 2
+    error_steps: int = 20
+    error_tolerance: float = 4e-3
+
+
+MIPS = MipsSettings()
 
 
 class MipsSearch:
@@ -52,14 +70,14 @@ class MipsSearch:
     ) -> None:
         self.options, self.monitor = options, monitor
         self.model = UnitModel(mapping, reach, options.reference)
-        self.energy = Energy(self.model, _FACE_SHARE)
+        self.energy = Energy(self.model, MIPS.face_share)
         self.density = Density(pointwise.MIPS, self.model.box)
         self.mapping, self.points = mapping, self.model.scaled.points
         self._minimiser = descend if options.warm_start else minimise_whole
 
     def must_stop(self, overrun: float = 1.0) -> bool:
         """Whether the time is up, or `overrun` times the work allowed is done. Ask only with work left."""
-        allowed = max(_LEAST_WORK, _LEAST_SWEEPS * self.energy.lattice.cost)
+        allowed = max(MIPS.least_work, MIPS.least_sweeps * self.energy.lattice.cost)
         return self.monitor.out_of_time() or self.energy.work > overrun * allowed
 
     def value(self, points: Array, density: Density | None = None) -> float:
@@ -68,13 +86,13 @@ class MipsSearch:
     def accept(self, points: Array) -> bool:
         """Keep `points` if they are proved. Wherever det J dips unseen between samples, add guards."""
         candidate = self.model.restore(points)
-        self.energy.work += _PROOF_SWEEPS * self.energy.lattice.cost
+        self.energy.work += MIPS.proof_sweeps * self.energy.lattice.cost
         self.energy.guard(weak_subcells(self.model, candidate, 1, self.options.delta).params)
         if candidate.certificate.valid:
             self.mapping, self.points = candidate, points
         return candidate.certificate.valid
 
-    def minimise(self, start: Array | None = None, rounds: int = _ROUNDS) -> None:
+    def minimise(self, start: Array | None = None, rounds: int = MIPS.rounds) -> None:
         """Descend over the whole interior until that converges on a proved map, undoing any fold.
 
         `start` (n, 3) may be folded, and is by default the best map. Each of the `rounds` ends in a proof.
@@ -87,7 +105,7 @@ class MipsSearch:
             self.monitor.tell(
                 "detail", f"energy {found.energy:.6g} after {found.iterations} steps, {outcome}"
             )
-            settled = abs(found.energy / previous - 1) < 5 * _TOLERANCE or self.density.error_weight
+            settled = abs(found.energy / previous - 1) < 5 * MIPS.tolerance or self.density.error_weight
             # det J is always low beside a singular place, so new guards there call for no further round.
             unguarded = len(self.energy.guards) == guards or self.mapping.certificate.verdict == "singular"
             if proved and (settled or found.converged and unguarded):
@@ -115,9 +133,9 @@ class MipsSearch:
         trials = [self.points + share * (points - self.points) for share in (1, 0.9, 0.7, 0.4, 0.15)]
         return min([self.points, *trials], key=self.value)
 
-    def step(self, start: Array, density: Density, steps: int = _STEPS) -> Descent:
+    def step(self, start: Array, density: Density, steps: int = MIPS.steps) -> Descent:
         """One descent, which is not proved."""
-        effort = (_ERROR_STEPS, _ERROR_TOLERANCE) if density.error_weight else (steps, _TOLERANCE)
+        effort = (MIPS.error_steps, MIPS.error_tolerance) if density.error_weight else (steps, MIPS.tolerance)
         return self._minimiser(self.energy, density, start, *effort, self.monitor)
 
     def weigh_volume(self) -> None:
@@ -127,10 +145,10 @@ class MipsSearch:
         self.density = replace(self.density, volume_weight=self.options.volume_weight * angles / unevenness)
 
     def weigh_error(self) -> None:
-        """Add the error estimate, so that the sum now falls as log(error) + _ANGLES log(the rest) does."""
+        """Add the error estimate, so that the sum falls as log(error) + `angles` log(the rest) does."""
         self.density = replace(self.density, error_weight=0.0)
         estimate = self.energy.error_estimate = self.energy.error_estimate or ModelEstimate(self.model.scaled)
-        weight = self.integral() / estimate(self.points)[0] / _ANGLES
+        weight = self.integral() / estimate(self.points)[0] / MIPS.angles
         self.density = replace(self.density, error_weight=weight if np.isfinite(weight) else 0.0)
 
     def _cap(self, groups: list[tuple[WorstSamples, float]], budget: float, most_energy: float) -> None:
@@ -155,18 +173,18 @@ class MipsSearch:
         if worst.highest <= NEAR_FLOOR * floor:
             elements = worst_elements(self.model, self.points)
             groups = [
-                (elements, max(_ELEMENT_CAP * elements.highest, 4.0)),
+                (elements, max(MIPS.element_cap * elements.highest, 4.0)),
                 (worst, max(floor, worst.highest)),
             ]
-            self._cap(groups, _SMALL_BUDGET, most_energy)
+            self._cap(groups, MIPS.small_budget, most_energy)
             if self.density.cap_weight and not self.must_stop() or not converged:
                 self.minimise()
             return
-        for _ in range(_CAP_ROUNDS):
+        for _ in range(MIPS.cap_rounds):
             if worst.highest <= NEAR_FLOOR * floor or self.must_stop():
                 return
             before = self.mapping, self.points, worst.highest
-            budget = _LARGE_BUDGET if worst.highest > _FAR_ABOVE * floor else _SMALL_BUDGET
+            budget = MIPS.large_budget if worst.highest > MIPS.far_above * floor else MIPS.small_budget
             self._cap([(worst, max(floor, 0.6 * worst.highest))], budget, most_energy)
             self.minimise()
             worst = worst_points(self.model, self.points)
@@ -179,7 +197,7 @@ class MipsSearch:
                 return
 
     def lower_error(self) -> None:
-        for _ in range(_ERROR_ROUNDS):
+        for _ in range(MIPS.error_rounds):
             if not self.monitor.out_of_time():
                 self.weigh_error()
                 self.minimise()
