@@ -62,7 +62,7 @@ def test_the_tests_mirror_the_packages():
 
     packages, tested = folders("volparam", "__init__.py"), folders("tests", "test_*.py") - {"real_models"}
     assert tested <= packages
-    assert {name for name in packages if "/" not in name} <= tested
+    assert {name for name in packages if "/" not in name} <= {name.partition("/")[0] for name in tested}
 
 
 def test_every_flag_is_in_the_manual():

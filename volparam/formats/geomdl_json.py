@@ -4,6 +4,7 @@ import json
 from collections.abc import Sequence
 from functools import cache
 from typing import Any
+from weakref import WeakKeyDictionary
 
 import numpy as np
 import orjson
@@ -197,6 +198,10 @@ def _record_texts(model: Model) -> list[str]:
     return texts
 
 
+# A stage that finds nothing to do passes its model on, and its checkpoint has the same shape.
+_written: WeakKeyDictionary[Model, str] = WeakKeyDictionary()
+
+
 def write(model: Model, header: dict[str, Any]) -> str:
     header = {
         **header,
@@ -206,4 +211,7 @@ def write(model: Model, header: dict[str, Any]) -> str:
     }
     empty = {"volparam": header, "shape": {"type": "volume", "count": model.space.count, "data": []}}
     before, after = json.dumps(empty).rsplit("[]", 1)
-    return with_checksum(f"{before}[{', '.join(_record_texts(model))}]{after}\n")
+    if not (records := _written.get(model)):
+        _written.clear()
+        records = _written[model] = ", ".join(_record_texts(model))
+    return with_checksum(f"{before}[{records}]{after}\n")

@@ -48,9 +48,11 @@ def sweeps(problem: SolidProblem) -> Proposals:
 
 def leaner_sweeps(problem: SolidProblem) -> Proposals:
     least = min((each.count for each in problem.candidates if each.grade >= Grade.FAIR), default=np.inf)
-    if _MUCH_LEANER * least > 1:
-        for virtual in problem.topologies.distinct("seams", "split")[1:]:
-            yield from problem.wireframes(SWEEPS, virtual, min(_MUCH_LEANER * least, PATCHES))
+    fewer_than = min(_MUCH_LEANER * least, PATCHES)
+    for virtual in problem.topologies.distinct("seams", "split")[1:]:
+        # A layer of n blocks has at most 2 n + 2 walls, and two caps.
+        if fewer_than > 1 and len(virtual.members) < 2 * fewer_than + 4:
+            yield from problem.wireframes(SWEEPS, virtual, fewer_than)
 
 
 def _padded(problem: SolidProblem, candidates: Sequence[SolidCandidate]) -> Proposals:

@@ -25,6 +25,8 @@ _INSET = 0.27
 # A block may be flat in several directions, and each round cures one.
 _ROUNDS = 3
 _RING = ((0, 0), (1, 0), (1, 1), (0, 1))
+# One chord's O-grid may spare another's, so a count ahead must pass a limit by this factor.
+_SURELY = 1.2
 
 
 def _flat_places(virtual: VirtualTopology, wireframe: Wireframe) -> list[tuple[int, int]]:
@@ -126,18 +128,30 @@ def _with_o_grid(
     )
 
 
-def with_o_grids(virtual: VirtualTopology, wireframe: Wireframe, tolerance: float) -> Wireframe:
-    """Every outer side of the wireframe must have its face. A chord that crosses itself is left as it is."""
+def with_o_grids(
+    virtual: VirtualTopology, wireframe: Wireframe, tolerance: float, most: int
+) -> Wireframe | None:
+    """None if that would take more than `most` blocks.
+
+    Every outer side of the wireframe must have its face. A chord that crosses itself is left as it is.
+    """
     for _ in range(_ROUNDS):
         if not (places := _flat_places(virtual, wireframe)):
             break
         changed: set[int] = set()
+        chords = (_chord(wireframe.corners, block, axis) for block, axis in dict(places).items())
+        gridded = {block for chord in chords if len(dict(chord)) == len(chord) for block, _ in chord}
+        # Each gains four blocks. Counting them takes far less time than drawing them.
+        if len(wireframe.corners) + 4 * len(gridded) > _SURELY * most:
+            return None
         for block, axis in dict.fromkeys(places):
             if block not in changed:
                 chord = _chord(wireframe.corners, block, axis)
                 blocks = {each for each, _ in chord}
                 if len(blocks) == len(chord):
                     wireframe, changed = _with_o_grid(virtual, wireframe, chord, tolerance), changed | blocks
+                if len(wireframe.corners) > most:
+                    return None
         if not changed:
             break
     return wireframe

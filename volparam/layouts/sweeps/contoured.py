@@ -16,7 +16,7 @@ from volparam.geometry.frames import flattened, frame_about, in_plane
 from volparam.geometry.paths import ENDS, MIDDLE, Curve, joints, mapped, nearest_shares, straight
 from volparam.layouts.blocks.snapping import snapped, with_corners_opened
 from volparam.layouts.blocks.wireframe import Declined, Layouts, Wireframe
-from volparam.layouts.quads.arrangement import encloses
+from volparam.layouts.quads.arrangement import NO_NODE, encloses
 from volparam.layouts.quads.few_quads import few_quads
 from volparam.layouts.quads.overlay import overlay
 from volparam.layouts.quads.subdivision import QuadLayout
@@ -59,6 +59,7 @@ class Contouring:
 
 
 CONTOURING = Contouring()
+_OUT_OF_ORDER = Declined("the floors cannot be put in order")
 
 
 class _Plan:
@@ -114,16 +115,16 @@ class _Plan:
         return heights
 
 
-def _node_heights(plan: _Plan, quads: QuadLayout, levels: Array, floor_at: Array) -> Array | None:
-    """Those (levels, nodes) of each level. `floor_at` (levels, quads) is -1 off the floors.
+def _node_heights(plan: _Plan, nodes: Array, corners: Array, levels: Array, floor_at: Array) -> Array | None:
+    """Those (levels, nodes) of each level. `floor_at` (levels, n) is -1 off the floors, for `corners` (n, k).
 
     None if two floors lie the other way round than their levels do.
     """
-    heights = np.full((len(levels), len(quads.nodes)), np.nan)
+    heights = np.full((len(levels), len(nodes)), np.nan)
     for number, floor in enumerate(plan.floors):
         level, covered = np.nonzero(floor_at == number)
-        if len(nodes := np.unique(quads.corners[covered])):
-            heights[level[0], nodes] = plan.heights_on(floor, quads.nodes[nodes])
+        if len(on_it := np.unique(corners[covered])):
+            heights[level[0], on_it] = plan.heights_on(floor, nodes[on_it])
     for column in heights.T:
         known = np.isfinite(column)
         if (np.diff(column[known]) < plan.solid.near).any():
@@ -214,21 +215,31 @@ def _along(plan: _Plan) -> Wireframe | Declined:
     if filled[-1].any() or not filled.any() or not np.isin(filled, (0, 1)).all():
         return Declined("the floors do not close the layers")
     kept = filled.max(axis=0) > 0
+    # The arcs' own ends mostly show such floors already, and spare the search for quads.
+    sides = [
+        (region, arc)
+        for region in np.flatnonzero(kept)
+        for loop in arrangement.regions[region]
+        for arc, _ in loop
+    ]
+    ends = np.array([(region, *arrangement.arcs[arc].ends) for region, arc in sides])
+    ends = ends[ends[:, 1] != NO_NODE]
+    if _node_heights(plan, arrangement.nodes, ends[:, 1:], levels, floor_at[:, ends[:, 0]]) is None:
+        return _OUT_OF_ORDER
     if not (quads := few_quads(with_regions(arrangement, kept))):
         return Declined("no quad layout was found for the overlaid floors")
     floor_at, filled = floor_at[:, kept][:, quads.regions], filled[:-1, kept][:, quads.regions] > 0
     most = CONTOURING.most_blocks_a_face * len(solid.faces)
     if filled.sum() > most:
         return Declined("the layers have too many blocks")
-    if (heights := _node_heights(plan, quads, levels, floor_at)) is None:
-        return Declined("the floors cannot be put in order")
+    if (heights := _node_heights(plan, quads.nodes, quads.corners, levels, floor_at)) is None:
+        return _OUT_OF_ORDER
     wireframe = snapped(plan.virtual, _stack(plan, quads, floor_at, filled, heights), plan.tolerance)
     if isinstance(wireframe, Declined):
         return wireframe
-    wireframe = with_o_grids(plan.virtual, wireframe, plan.tolerance)
-    if len(wireframe.corners) > most:
+    if not (gridded := with_o_grids(plan.virtual, wireframe, plan.tolerance, most)):
         return Declined("the O-grids have too many blocks")
-    return with_corners_opened(plan.virtual, wireframe, plan.tolerance)
+    return with_corners_opened(plan.virtual, gridded, plan.tolerance)
 
 
 def contoured(virtual: VirtualTopology, tolerance: float) -> Layouts:

@@ -25,7 +25,7 @@ from volparam.validity.spline_map import SplineMap
 class Retries:
     # A singular model is a result and a misfit is an answer, so only so many are made in the hope of better.
     tries_for_better: int = 4
-    # Within so many tolerances another mesh may succeed, even if the solid has gaps as wide.
+    # Within so many tolerances another fit may succeed, even if the solid has gaps as wide.
     near_miss: float = 1.2
     # After a misfit, a mesh may stray only this share as far. That finds tight bends that lay between its
     # probes.
@@ -59,7 +59,7 @@ def _stricter(fidelity: FaceFidelity) -> Array:
 def _candidates(problem: SolidProblem, faults: list[str]) -> Iterator[SolidCandidate]:
     """One for each way that gives a model. Why the others gave none goes into `faults`.
 
-    One that misses only some small faces is fitted once more. From then on, those are held more strictly.
+    One that misses only some small faces, or the tolerance narrowly, is fitted once more. From then on, those are held more strictly.
     """
     features, options = problem.features, problem.options
     strictness, straying, meshed = np.ones(len(features.solid.faces)), 1.0, False
@@ -84,8 +84,7 @@ def _candidates(problem: SolidProblem, faults: list[str]) -> Iterator[SolidCandi
             )
             fidelity = FaceFidelity(mapping, problem.topologies.seams, features)
             yield (candidate := Candidate(UNSTRUCTURED, mapping, fidelity))
-            if not fidelity.within_tolerance:
-                straying *= RETRIES.closer
+            if fidelity.distance.largest > RETRIES.near_miss * features.tolerance:
                 break
             if not fidelity.misses:
                 break
@@ -93,15 +92,19 @@ def _candidates(problem: SolidProblem, faults: list[str]) -> Iterator[SolidCandi
             geometry = _geometry(features, strictness)
             if candidate.angle <= 0:
                 break
+        if not fidelity.within_tolerance:
+            straying *= RETRIES.closer
 
 
 def fallback(problem: SolidProblem) -> Proposals:
-    """Checked candidates, until one is valid and true. Raises MeshingError if none is even an answer."""
+    """Candidates, until one is valid and true. Raises MeshingError if none is even an answer."""
     features, answers, faults = problem.features, list[Grade](), list[str]()
     require_mesher()
     check_narrow_faces(features)
     for tried, candidate in enumerate(_candidates(problem, faults), 1):
-        candidate.check(problem.options, with_trial=True)
+        # An inexact one is about to be fitted again. If it wins all the same, the search checks it.
+        if candidate.grade != Grade.INEXACT:
+            candidate.check(problem.options, with_trial=True)
         grade, largest = candidate.grade, candidate.fidelity.distance.largest
         is_misfit = grade == Grade.MISFIT and candidate.angle >= 0 and not candidate.fidelity.covers_twice
         if is_misfit or grade >= Grade.SINGULAR:

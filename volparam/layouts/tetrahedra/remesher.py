@@ -243,7 +243,11 @@ class Remesher:
         return int((self._mesh.costs[self._live()] > CHANGES.folded).sum())
 
     def split_the_worst(self) -> bool:
-        """Split an edge of each cell that is all but flat, at any price. Returns whether there were any."""
+        """Split an edge of each cell that is all but flat, at any price. Returns whether there were any.
+
+        Later rounds then look only where that changed the mesh.
+        """
+        self._mesh.touched[:] = False
         cells = self._dearer(CHANGES.flat, self._live())
         edges = self._edges(cells)[0]
         if not len(edges):

@@ -39,6 +39,8 @@ class Annealing:
     # Flat cells are split at a loss so many times, each followed by so many rounds to win it back.
     mending_tries: int = 8
     mending_rounds: int = 2
+    # Unless a cell is folded, mending ends after so many tries in a row that gained nothing.
+    idle_tries: int = 3
 
 
 ANNEALING = Annealing()
@@ -78,17 +80,17 @@ def tidied(geometry: Geometry, skin: CurvedMesh, prices: Prices, passes: int) ->
 
 def _mended(geometry: Geometry, mesh: CurvedMesh, prices: Prices, random: np.random.Generator) -> CurvedMesh:
     """Cells that are still all but flat sit in a local minimum, which splitting them at a loss may leave."""
-    best, least = mesh, np.inf
+    best, least, idle = mesh, np.inf, 0
     for _ in counting("mending, try {} of at most {}", range(ANNEALING.mending_tries)):
         remesher = Remesher(geometry, mesh, prices, random)
         least = min(least, remesher.cost)
-        if not remesher.split_the_worst():
+        if idle >= ANNEALING.idle_tries and not remesher.folded or not remesher.split_the_worst():
             break
         remesher.refine()
         for _ in range(ANNEALING.mending_rounds):
             remesher.improve()
         mesh = remesher.result()
-        best = mesh if remesher.cost < least else best
+        best, idle = (mesh, 0) if remesher.cost < least else (best, idle + 1)
     return best
 
 

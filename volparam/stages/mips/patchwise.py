@@ -23,7 +23,7 @@ class Polishing:
     # Another round follows one that gains this share, until so many points have been swept.
     most_rounds: int = 4
     worthwhile: float = 0.1
-    most_work: int = 15_000_000
+    most_work: int = 10_000_000
     # As many a cell as the report takes, or a patch could sink between them unseen.
     samples: int = 7
     # No patch's scaled Jacobian may fall below this, or below the model's lowest if that is higher.
