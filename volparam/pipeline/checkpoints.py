@@ -10,6 +10,8 @@ from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
+import orjson
+
 from volparam.boundary.fit_record import FitRecord
 from volparam.errors import InputError, about
 from volparam.formats import geomdl_json
@@ -129,7 +131,7 @@ def write_report(outputs: Outputs, folder: Path, report: dict[str, Any]) -> dict
     """Returns the report as it was written, with its checksum."""
     text = with_checksum(_report_text(report | {CHECKSUM_KEY: NO_CHECKSUM}))
     outputs.write(folder / REPORT_NAME, text)
-    return json.loads(text)
+    return orjson.loads(text)
 
 
 def stored_report(folder: Path) -> dict[str, Any]:

@@ -59,7 +59,8 @@ def _stricter(fidelity: FaceFidelity) -> Array:
 def _candidates(problem: SolidProblem, faults: list[str]) -> Iterator[SolidCandidate]:
     """One for each way that gives a model. Why the others gave none goes into `faults`.
 
-    One that misses only some small faces, or the tolerance narrowly, is fitted once more. From then on, those are held more strictly.
+    One that misses only some small faces, or the tolerance narrowly, is fitted once more. From then on,
+    those are held more strictly.
     """
     features, options = problem.features, problem.options
     strictness, straying, meshed = np.ones(len(features.solid.faces)), 1.0, False

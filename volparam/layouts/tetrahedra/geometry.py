@@ -8,11 +8,13 @@ from functools import cached_property
 
 import numpy as np
 
+from volparam.geometry.frames import axis_through
 from volparam.geometry.paths import velocities
 from volparam.layouts.tetrahedra.kernels.projection import Entities, project_each
+from volparam.runtime.threads import parallel_map
 from volparam.shapes.solid.brep import CadFace, Solid
 from volparam.shapes.solid.virtual_topology import inner_angles, smooth_edges, tangents_along
-from volparam.spline.arrays import Array, box_of, extent, lengths, unit
+from volparam.spline.arrays import Array, batches, box_of, extent, lengths, unit
 from volparam.spline.knots import KnotVector
 from volparam.spline.sampling import dense_params
 from volparam.spline.tensor import Spline
@@ -23,8 +25,8 @@ CUSP_ANGLE = 0.1
 _SHARES = np.linspace(0.001, 0.999, 7)
 # A search starts from the nearest of about so many points of a face or an edge.
 _SEEDS_A_FACE, _SEEDS_AN_EDGE = 300, 24
-_MOST_CORNER_SEEDS = 1000
-_PRECISION = 1e-8
+_MOST_CORNER_SEEDS, _POINTS_A_CYLINDER = 1000, 24
+_PRECISION, _POINTS_A_THREAD = 1e-8, 4000
 # The ends of a spline that comes round are within this share of its size.
 _NEARLY_CLOSED = 0.2
 
@@ -51,7 +53,7 @@ def _seeds(spline: Spline, params: Array) -> Array:
 
 
 def _packed(
-    splines: list[Spline], params: list[Array], normals: list[Array | None], shares: Array
+    splines: list[Spline], params: list[Array], normals: list[Array | None], cylinders: Array, shares: Array
 ) -> Entities:
     """`params` are the seeds of each spline, and `normals` those of the faces."""
     bases = [basis for spline in splines for basis in (*spline.bases, KnotVector.clamped(0))[:2]]
@@ -64,6 +66,7 @@ def _packed(
         face_count=len(normals),
         flat=np.array([normal is not None for normal in normals] + is_line),
         normals=np.array([np.zeros(3) if normal is None else normal for normal in normals]),
+        cylinders=cylinders,
         axes=np.stack([degrees, knots[:-1], knots[1:], cells[:-1], cells[1:]], axis=1).reshape(-1, 2, 5),
         closed=np.array([[_is_closed(spline, axis) for axis in (0, 1)] for spline in splines]),
         starts=np.cumsum(sizes, axis=0),
@@ -99,6 +102,16 @@ class Geometry:
     def face_count(self) -> int:
         return len(self.solid.faces)
 
+    def _cylinder(self, face: CadFace) -> Array:
+        """Its row in `Entities`. Most curved faces are cylinders, which need no search."""
+        if face.kind == "cylinder" and face.normal is None:
+            points, normals = face.frames(face.spread(_POINTS_A_CYLINDER))
+            centre, axis, _ = axis_through(points := self.scaled(points), normals)
+            radii = ((points - centre) * normals).sum(axis=1)
+            if lengths(np.cross(points - centre - radii.mean() * normals, axis)).max() < _PRECISION:
+                return np.r_[centre, axis, radii.mean()]
+        return np.zeros(7)
+
     @cached_property
     def entities(self) -> Entities:
         faces, edges = self.solid.faces, self.solid.edges
@@ -106,13 +119,19 @@ class Geometry:
         params = [_seed_params(face) for face in faces]
         params += [dense_params(edge.curve.bases[0], _SEEDS_AN_EDGE, 1)[:, None] for edge in edges]
         scaled = [spline.with_points(self.scaled(spline.points)) for spline in splines]
-        return _packed(scaled, params, [face.normal for face in faces], self.shares)
+        cylinders = np.array([self._cylinder(face) for face in faces])
+        return _packed(scaled, params, [face.normal for face in faces], cylinders, self.shares)
 
     def project(self, labels: Array, points: Array) -> tuple[Array, Array]:
         """The feet (n, 3) of the `points` on these entities, and the unit normals or tangents there."""
         found = np.empty((len(points), 2, 3))
         labels, points = np.array(labels, dtype=np.int64), np.array(points, order="C")
-        project_each(self.entities, labels, points, _PRECISION, found)
+
+        def fill(rows: slice) -> None:
+            own = self.entities._replace(tables=self.entities.tables.copy(), frame=self.entities.frame.copy())
+            project_each(own, labels[rows], points[rows], _PRECISION, found[rows])
+
+        parallel_map(fill, batches(len(points), _POINTS_A_THREAD))
         return found[:, 0], unit(found[:, 1])
 
     @cached_property

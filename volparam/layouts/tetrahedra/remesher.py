@@ -53,7 +53,7 @@ class Changes:
     flawed: Effort = Effort(excess=0.2, most_cells=10**9, moves=2)
     poor: Effort = Effort(excess=2.5, most_cells=4000, moves=6, splits=2)
     bad: Effort = Effort(excess=60.0, most_cells=600, moves=20, splits=12)
-    flat: Effort = Effort(excess=400.0, most_cells=200)
+    flat: Effort = Effort(excess=100.0, most_cells=200)
     # A cell with a scaled Jacobian of about zero costs this.
     folded: float = 8000.0
     # A vertex moves by at least this share of its shortest edge, and at most that share of a middling one.

@@ -13,6 +13,7 @@ from volparam.geometry.vector_kernels import (
     plus_times,
     squared_distance,
     store,
+    times,
 )
 from volparam.runtime.jit import helper, kernel_without_allocation, subroutine
 from volparam.spline.arrays import Array
@@ -29,6 +30,8 @@ class Entities(NamedTuple):
     range in `knots`, and the range in `breaks` and `firsts`. `closed` (n, 2) marks the axes that come round.
     `starts` (n + 1, 2) point into the homogeneous `nets` and into the `seeds` (k, 5), which are points with
     their parameters. `flat` marks planes and lines, and `normals` (n, 3) are those of the planes.
+    A row of `cylinders` (faces, 7) has a point of the axis, its direction and the radius, which is negative
+    for a hole and 0 for any other face.
     Each is to be followed within its one of the `shares` (n,) of the tolerance. `tables` and `frame` are work
     space.
     """
@@ -36,6 +39,7 @@ class Entities(NamedTuple):
     face_count: int
     flat: Array
     normals: Array
+    cylinders: Array
     axes: Array
     closed: Array
     starts: Array
@@ -59,6 +63,14 @@ def _nearest_seed(seeds: Array, point: Vector) -> tuple[float, float]:
     return seeds[best, 3], seeds[best, 4]
 
 
+@helper
+def _onto_cylinder(cylinder: Array, point: Vector) -> tuple[Vector, Vector]:
+    axis, offset = load(cylinder[3:]), minus(point, load(cylinder))
+    radial = plus_times(offset, -dot(offset, axis), axis)
+    scale = cylinder[6] / np.sqrt(dot(radial, radial) + 1e-300)
+    return plus_times(point, abs(scale) - 1, radial), times(scale, radial)
+
+
 @subroutine
 def project(entities: Entities, entity: int, point: Vector, precision: float) -> tuple[Vector, Vector]:
     """The foot of a point, and there the normal of a face or the tangent of an edge, of any length.
@@ -70,6 +82,8 @@ def project(entities: Entities, entity: int, point: Vector, precision: float) ->
     if is_face and entities.flat[entity]:
         normal = load(entities.normals[entity])
         return plus_times(point, dot(minus(load(entities.seeds[first_seed]), point), normal), normal), normal
+    if is_face and entities.cylinders[entity, 6] != 0:
+        return _onto_cylinder(entities.cylinders[entity], point)
     knots, breaks, firsts = entities.knots, entities.breaks, entities.firsts
     u_row, v_row = entities.axes[entity, 0], entities.axes[entity, 1]
     along = u_row[0], knots[u_row[1] : u_row[2]], breaks[u_row[3] : u_row[4]], firsts[u_row[3] : u_row[4]]
