@@ -63,6 +63,7 @@ accuracy: $(VENV)/.product
 
 pictures: $(VENV)/.product
 	$(BIN)/python docs/draw_inputs.py
+	$(BIN)/python -m docs.draw_figures
 
 samples: $(VENV)/.product
 	$(BIN)/python -m sample_inputs.generate

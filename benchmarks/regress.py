@@ -21,6 +21,7 @@ _OTHER_KINDS = (
     "meshes/collar.stl",
     "solids/plate_with_hole.step",
     "solids/bracket.step",
+    "solids/ported_ball.step",
     "folded_elbow.xml",
 )
 _SAME = ("verdict", "size", "patch_count")
@@ -39,6 +40,8 @@ _SAME_ON_A_MESH = ("verdict", "patch_count")
 _SLACK_ON_A_MESH = {"control_points": 1.3, "mips": 1.3, "orth_mean": 0.9, "dvol_cell_min": 0.6}
 # A knot in a polycube runs through many patches, so one more or less changes the net by more.
 _SLACK_ON_A_POLYCUBE = {**_SLACK_ON_A_MESH, "control_points": 1.5}
+# Rounding leads the random changes of the fallback to another mesh altogether.
+_SLACK_IN_THE_FALLBACK = {"patch_count": 1.25, "scaled_jacobian_min": 0.7, "orth_mean": 0.85, "mips": 1.6}
 _AT_ONCE = 2
 
 Summary = dict[str, Any]
@@ -53,7 +56,11 @@ def summary(model: Path) -> tuple[str, Summary]:
     quality = report.get("quality", {})
     return report["input_digest"], {
         **{name: report.get(name) for name in (*_SAME, "control_points")},
-        **{name: quality.get(name) and float(f"{quality[name]:.5g}") for name in _SLACK},
+        **{
+            name: quality.get(name) and float(f"{quality[name]:.5g}")
+            for name in (*_SLACK, "scaled_jacobian_min")
+        },
+        "fallback": bool(report.get("fit", {}).get("fallback")),
         "from_mesh": "mesh" in report,
         "polycube": report.get("fit", {}).get("layout") == "polycube",
         "result_digest": digest,
@@ -65,6 +72,8 @@ def regressions(found: Summary, baseline: Summary, exact: bool = False) -> list[
     same, slacks = (_SAME_ON_A_MESH, _SLACK_ON_A_MESH) if baseline["from_mesh"] else (_SAME, _SLACK)
     if baseline.get("polycube"):
         slacks = _SLACK_ON_A_POLYCUBE
+    if baseline.get("fallback"):
+        same, slacks = ("verdict", "fallback"), _SLACK_IN_THE_FALLBACK
     worse = [name for name in same if found[name] != baseline[name]]
     for name, slack in slacks.items():
         if baseline[name] is not None and (

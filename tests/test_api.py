@@ -1,3 +1,4 @@
+import doctest
 import re
 
 import numpy as np
@@ -9,6 +10,7 @@ from tests.support.environment import ROOT, SAMPLES
 from tests.support.files import read_faces, read_volume, write_faces
 from tests.support.measures import face_error, random_params, scipy_points
 from tests.support.shapes import curved_volume
+from volparam import api, options
 
 
 @pytest.mark.parametrize("rational", [False, True])
@@ -36,3 +38,17 @@ def test_the_manuals_example_runs_and_its_table_is_the_public_interface(tmp_path
     assert all(
         f"`{name}" in manual and getattr(volparam, name) for name in volparam.__all__ if name[0] != "_"
     )
+
+
+def test_the_examples_in_the_docstrings_run(tmp_path, monkeypatch):
+    (tmp_path / "sample_inputs").symlink_to(SAMPLES)
+    monkeypatch.chdir(tmp_path)
+    for public in (
+        volparam.parameterize,
+        volparam.check,
+        volparam.Options,
+        volparam.Result,
+        volparam.Result.save,
+    ):
+        assert ">>>" in public.__doc__
+    assert [doctest.testmod(module).failed for module in (api, options)] == [0, 0]

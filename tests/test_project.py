@@ -128,3 +128,7 @@ def test_the_regression_check_notices_worse_results_only():
     of_a_mesh = baseline | {"from_mesh": True}
     assert regressions(of_a_mesh | {"size": [5, 5, 6], "control_points": 150}, of_a_mesh) == []
     assert len(regressions(of_a_mesh | {"control_points": 170}, of_a_mesh)) == 1
+    fallen_back = baseline | {"fallback": True, "patch_count": 1000, "scaled_jacobian_min": 0.06}
+    assert regressions(fallen_back | {"patch_count": 1100, "mips": 12}, fallen_back) == []
+    for change in ({"patch_count": 1300}, {"scaled_jacobian_min": 0.04}):
+        assert len(regressions(fallen_back | change, fallen_back)) == 1

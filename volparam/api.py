@@ -29,7 +29,14 @@ if TYPE_CHECKING:
 
 @dataclass(frozen=True)
 class Result:
-    """A valid map. `report` has the keys of report.json."""
+    """A valid map. `report` has the keys of report.json.
+
+    >>> result = parameterize("sample_inputs/sheared_box.json")
+    >>> result.verdict, result.report["patch_count"]
+    ('proved', 1)
+    >>> [round(x, 6) for x in result.volume.evaluate_single((0.5, 0.5, 0.5))]
+    [1.4, 1.7, 1.25]
+    """
 
     report: dict[str, Any] = field(repr=False)
     _state: State = field(repr=False)
@@ -73,6 +80,12 @@ class Result:
 
         What the format cannot carry is added to `report["warnings"]`, and the figures of an .inp or .msh
         to `report["finite_elements"]`.
+
+        >>> result = parameterize("sample_inputs/sheared_box.json")
+        >>> result.save("out/box.xml")
+        >>> result.save("out/box.inp", size="20%")
+        >>> result.report["finite_elements"]["box.inp"]["cells"]
+        'hex'
         """
         from volparam.pipeline.context import working
         from volparam.pipeline.exports import ELEMENTS_KEY, write_export
@@ -136,8 +149,16 @@ def parameterize(
 ) -> Result:
     """Fill a boundary: files, which may hold a CAD solid or a mesh, six geomdl surfaces, or volumes.
 
-    `initial` is an earlier result to start from. `listener(level, message)` hears the progress.
+    `options` are those of `volparam run`. `initial` is an earlier result to start from.
+    `listener(level, message)` hears the progress.
     Raises InputError, BoundaryError, or NotProvedError if no valid map was found.
+
+    >>> result = parameterize("sample_inputs/quarter_pipe.json", Options(refine=1))
+    >>> result.verdict, round(result.report["volume"], 4)
+    ('proved', 3.5343)
+    >>> parameterize("missing.step")
+    Traceback (most recent call last):
+    volparam.errors.InputError: missing.step: cannot be read (No such file or directory); check the path
     """
     from volparam.pipeline.driver import Store, drive
     from volparam.pipeline.job import Job
@@ -161,7 +182,15 @@ def parameterize(
 
 
 def check(shapes: Shapes, options: Options | None = None) -> dict[str, Any]:
-    """The report of `volparam check`: what a boundary allows, or a volume's verdict and quality."""
+    """The report of `volparam check`: what a boundary allows, or a volume's verdict and quality.
+
+    `shapes` and `options` are as for `parameterize`. A fault of the model is a verdict here, not an error.
+
+    >>> check("sample_inputs/cylinder.json")["verdict"]
+    'singular'
+    >>> check("sample_inputs/folded_elbow.xml")["verdict"]
+    'folded'
+    """
     from volparam.pipeline.inspection import check_job
 
     settings = options or Options()

@@ -54,7 +54,14 @@ _RANGES = {
 @dataclass(frozen=True, kw_only=True)
 class Options:
     """The command line's options under the same names, except that `fairness` is --lambda and
-    `auto_refine=False` is --no-refine."""
+    `auto_refine=False` is --no-refine.
+
+    >>> Options(degree=3, layout="blocks").degree
+    3
+    >>> Options(refine=12)
+    Traceback (most recent call last):
+    volparam.errors.InputError: --refine is 12; give a whole number from 0 to 9
+    """
 
     tolerance: float = 1e-4
     repair_boundary: float | None = None

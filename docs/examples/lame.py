@@ -17,7 +17,8 @@ import numpy as np
 INNER, OUTER, PRESSURE = 10.0, 20.0, 100.0
 
 
-def main(folder: Path) -> None:
+def solved(folder: Path) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """The radius, the hoop stress and the radial stress at each Gauss point."""
     (folder / "lame.inp").write_bytes(Path(__file__).with_suffix(".inp").read_bytes())
     subprocess.run(["ccx", "lame"], cwd=folder, check=True, stdout=subprocess.DEVNULL)
     # Each row is an element, a Gauss point, and six stresses or three coordinates.
@@ -28,10 +29,19 @@ def main(folder: Path) -> None:
 
     squares = x**2 + y**2
     radial = (xx * x**2 + 2 * xy * x * y + yy * y**2) / squares
-    hoop = xx + yy - radial
+    return np.sqrt(squares), xx + yy - radial, radial
+
+
+def known(radii: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Lamé's hoop stress and radial stress."""
     mean = PRESSURE * INNER**2 / (OUTER**2 - INNER**2)
-    known_hoop, known_radial = mean * (1 + OUTER**2 / squares), mean * (1 - OUTER**2 / squares)
-    print(f"{len(x)} Gauss points, hoop stress up to {hoop.max():.1f} MPa")
+    return mean * (1 + (OUTER / radii) ** 2), mean * (1 - (OUTER / radii) ** 2)
+
+
+def main(folder: Path) -> None:
+    radii, hoop, radial = solved(folder)
+    known_hoop, known_radial = known(radii)
+    print(f"{len(radii)} Gauss points, hoop stress up to {hoop.max():.1f} MPa")
     print(f"hoop stress: off by {np.abs(hoop / known_hoop - 1).max():.2%}")
     print(f"radial stress: off by {np.abs(radial - known_radial).max() / PRESSURE:.2%} of the pressure")
 

@@ -25,13 +25,17 @@ BOTH = ["--export", "abaqus", "--export", "gmsh"]
 
 
 @pytest.mark.usefixtures("cad_in_process")
-def test_a_step_tube_has_lames_stresses_in_calculix(cli, cad, tmp_path):
+def test_the_tutorial_gives_lames_stresses_in_calculix(cli, cad, tmp_path, monkeypatch, coarse_pictures):
     need_calculix()
-    cli("run", SAMPLES / "solids/thick_tube.step", "-o", tmp_path, "--export", "gmsh")
-    groups = assert_gmsh_agrees(tmp_path / "volume.msh", report_in(tmp_path))["groups"]
+    (tmp_path / "sample_inputs").symlink_to(SAMPLES)
+    monkeypatch.chdir(tmp_path)
+    tutorial, folder = (ROOT / "docs/tutorial.md").read_text(encoding="utf-8"), tmp_path / "out/tube"
+    for command in re.findall(r"^volparam (.*tube.*)", tutorial, re.MULTILINE):
+        cli(*command.split())
+    cli("export", folder / "volume.json", "-o", folder / "volume.msh")
+    groups = assert_gmsh_agrees(folder / "volume.msh", report_in(folder))["groups"]
     assert groups["bore"]["size"] == pytest.approx(200 * np.pi, rel=2e-3)
-    cli("export", tmp_path / "volume.json", "-o", tmp_path / "volume.inp", "--samples", 8)
-    output = subprocess.check_output([sys.executable, ROOT / "docs/examples/lame.py", tmp_path], text=True)
+    output = subprocess.check_output([sys.executable, ROOT / "docs/examples/lame.py", folder], text=True)
     errors = [float(error) for error in re.findall(r"off by ([\d.]+)%", output)]
     assert len(errors) == 2 and max(errors) < 1
     # At the bore it is 5/3 of the pressure, and the nearest Gauss points lie a little way in.
@@ -40,7 +44,7 @@ def test_a_step_tube_has_lames_stresses_in_calculix(cli, cad, tmp_path):
 
 def test_the_manual_shows_the_examples_deck():
     deck = (ROOT / "docs/examples/lame.inp").read_text()
-    assert deck in (ROOT / "docs/finite_elements.md").read_text(encoding="utf-8")
+    assert deck in (ROOT / "docs/tutorial.md").read_text(encoding="utf-8")
 
 
 def test_gmsh_opens_a_ring_with_a_seam(cli, tmp_path):

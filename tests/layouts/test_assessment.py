@@ -87,7 +87,8 @@ def test_a_trial_keeps_its_map_and_the_boundary():
 def test_a_trial_has_the_users_options_and_its_failure_lowers_the_grade(monkeypatch):
     seen = []
     monkeypatch.setattr(
-        "volparam.layouts.assessment.without_folds", lambda same, given, _: seen.append(given) or same
+        "volparam.layouts.assessment.without_folds",
+        lambda _, given, __: seen.append(given) or tangled.mapping,
     )
     tangled = candidate(with_move((2, 2, 2), (1.5, 0, 0)), has_tiny_faces=True)
     tangled.check(options := Options(auto_refine=False, fairness=3, max_control_points=300), with_trial=True)

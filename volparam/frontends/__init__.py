@@ -1,1 +1,1 @@
-"""A package for each kind of input, behind the protocol in `base`. `reading` decides which kind a file is."""
+"""Each kind of input, behind the protocol in `base`. `reading` decides which kind a file is."""

@@ -1,1 +1,1 @@
-"""Models of several patches: finding their interfaces, and making them conform there."""
+"""Making given splines conform: finding their interfaces, welding them, closing seams, and padding."""

@@ -16,11 +16,12 @@ from volparam.boundary.record import Boundary
 from volparam.fitting.base import Fidelity
 from volparam.optimize.unit_model import UnitModel
 from volparam.options import Options
-from volparam.runtime.monitor import current_monitor
+from volparam.runtime.monitor import Monitor, current_monitor
 from volparam.runtime.wording import format_point
 from volparam.spline.arrays import triple, unit
 from volparam.stages.bijective.stage import without_folds
 from volparam.stages.bijective.warm_start import untangled
+from volparam.stages.harmonic import harmonic_stage
 from volparam.validity.quality import folded_share
 from volparam.validity.spline_map import SplineMap
 
@@ -143,6 +144,7 @@ class Candidate(Generic[AnyFidelity]):
             model = UnitModel(mapping, even=True)
             return model.restore(untangled(model, current_monitor()))
         self.tried, most = True, min(2 * size + STANDARDS.spare_points, options.max_control_points)
+        mapping = harmonic_stage(mapping, Monitor(), fitted=True)
         return without_folds(mapping, replace(options, max_control_points=most), current_monitor())
 
     def check(self, options: Options, with_trial: bool) -> None:

@@ -1,1 +1,1 @@
-"""From block wireframes to patches on a solid's faces, and the choice among them."""
+"""Moving a model's sides onto a solid's faces, giving them those faces' ids, and measuring the result."""

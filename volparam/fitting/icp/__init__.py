@@ -2,7 +2,6 @@
 
 Iterative closest point (ICP) alternates two steps. `correspondences` matches points of the spline's boundary
 with points of the mesh, and `energy` moves all control points to bring the matches together at low
-distortion. `level` repeats that on one net, `coarse_to_fine` adds knots where the `residuals` are large, and
-`search` tries several layouts and `starts`. A polycube starts by `unbending`, and has its energy summed on
-the `control_net` alone.
+distortion. `level` repeats that on one net, `coarse_to_fine` adds knots where the `residuals` are large.
+A polycube has its energy summed on the `control_net` alone.
 """

@@ -1,1 +1,1 @@
-"""Blocks that any kind of input may use: the user's own hexahedra, padding, and split tetrahedra."""
+"""Block wireframes, the patches that fill them, and the simplest methods: a ball, six faces, given blocks."""

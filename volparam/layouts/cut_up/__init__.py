@@ -1,1 +1,1 @@
-"""Plane splitting and midpoint subdivision, for solids of no special kind. The entry is `method.cut_up`."""
+"""Plane splitting and midpoint subdivision, for solids of no special kind. The entry is `cutting.CutUp`."""

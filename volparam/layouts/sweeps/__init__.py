@@ -1,1 +1,1 @@
-"""Sweeping: two caps joined by walls, as in lofts and pipes. The entry is `method.swept`."""
+"""Blocks from the quads of one plane section: `layered`, `swept`, `revolved` and `contoured`."""

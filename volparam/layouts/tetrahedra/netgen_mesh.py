@@ -1,4 +1,4 @@
-"""Netgen's triangles on a solid's faces. This runs in a child process, as `blocks/mesher.py` explains."""
+"""Netgen's triangles on a solid's faces. This runs in a child process, as `mesher.py` explains."""
 
 from collections import defaultdict
 from typing import Any, NamedTuple

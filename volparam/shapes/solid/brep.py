@@ -1,6 +1,6 @@
 """A solid as a boundary representation (B-rep): NURBS faces, trimmed by loops of NURBS edges.
 
-It holds plain arrays, so that nothing but `occ/` needs Open CASCADE. Each face also has triangles. They say
+It holds plain arrays, so that nothing but `cad/` needs Open CASCADE. Each face also has triangles. They say
 roughly where it is, and which part of its surface lies within the loops; exact answers come from projecting
 onto the surface.
 """
