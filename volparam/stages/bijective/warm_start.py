@@ -31,7 +31,7 @@ class WarmStart:
     # Descent in one round ends after so many steps, or at this relative gain.
     steps: int = 80
     tolerance: float = 1e-2
-    # So many rounds in a row may leave more than this share of the deepest fold.
+    # So many rounds in a row may leave more than this share of the last one's deepest fold.
     patience: int = 3
     progress: float = 0.8
 
@@ -43,10 +43,11 @@ def untangled(model: UnitModel, monitor: Monitor) -> Array:
     """Control points without folds, or with as few as descent can manage."""
     energy = Energy(model, face_share=1.0, folded=True)
     points = best = model.scaled.points
-    best_rank, idle = (False, -np.inf), 0
+    best_rank = last_rank = (False, -np.inf)
+    idle = 0
 
     def minimise(epsilon: float) -> Next:
-        nonlocal points, best, best_rank, idle
+        nonlocal points, best, best_rank, last_rank, idle
         density = Density(pointwise.UNTANGLE, model.box, epsilon, WARM_START.volume_weight)
         found = descend(energy, density, points, WARM_START.steps, WARM_START.tolerance, monitor)
         points, lowest = found.points, found.lowest
@@ -60,8 +61,9 @@ def untangled(model: UnitModel, monitor: Monitor) -> Array:
             energy.guard(certificate.unproved.params)
             lowest = certificate.fold.det if certificate.fold else 0.0
         rank = (found.lowest > 0, lowest)
-        # A fold that can be removed shrinks about as fast as ε does.
-        idle = 0 if rank > (best_rank[0], WARM_START.progress * best_rank[1]) else idle + 1
+        # A fold that can be removed shrinks about as fast as ε does. On a fine net it may deepen first.
+        idle = 0 if rank > (last_rank[0], WARM_START.progress * last_rank[1]) else idle + 1
+        last_rank = rank
         if rank > best_rank:
             best, best_rank = points, rank
         if idle >= WARM_START.patience or monitor.out_of_time():
