@@ -27,6 +27,7 @@ from tests.support.finite_elements import (
 from tests.support.groups import GROUPS, gismo_file, named
 from tests.support.shapes import CUTS, box, curved_volume, ring
 from volparam.elements.tetrahedra import meshing
+from volparam.elements.tetrahedra.kernels.cells import INSIDE
 from volparam.spline.knots import KnotVector
 
 pytestmark = pytest.mark.usefixtures("without_crossing_test")
@@ -180,3 +181,22 @@ def test_a_tiny_dome_keeps_its_area(cli, cad, step_file, tmp_path):
     dome = cad.revolution(cad.wire(*edges, cad.edge((0, 30.05), (0, 0))))
     cli("run", step_file(dome), "-o", tmp_path, "--export", "abaqus", *TET)
     assert min(set_areas(tmp_path / "volume.inp").values()) == pytest.approx(2 * np.pi * 0.05**2, rel=0.007)
+
+
+@pytest.mark.parametrize(("lift", "stays"), [(0.0, True), (np.inf, False)])
+def test_a_bend_lifts_an_edge_off_its_face_only_as_far_as_allowed(export, monkeypatch, lift, stays):
+    def bend_everything(remesher, random):
+        remesher.bend(np.flatnonzero(remesher.cells.labels == INSIDE), random, lift)
+        remesher.reload(resize=False)
+
+    monkeypatch.setattr(meshing, "_polish", bend_everything)
+    points, _, _ = export([ring()], ".inp", *TET, "--size", "40%")
+    assert (np.hypot(*points.T[:2]).max() < 3 + 5e-4) == stays
+
+
+def test_tetrahedra_that_miss_an_area_are_not_written(cli, tmp_path, retune):
+    """Parabolas are no arcs, so a ring's areas are always a little off."""
+    retune("elements.tetrahedra.meshing.MESHING", area_error=1e-9)
+    source = write_volume(tmp_path / "in.json", ring())
+    said = cli("export", source, "-o", tmp_path / "out.inp", *TET, "--size", "40%", expect=1).stderr
+    assert "miss the area of boundary" in said and not (tmp_path / "out.inp").exists()

@@ -38,10 +38,14 @@ def _samples(entities: Entities) -> tuple[Array, Array]:
     return (np.concatenate(points) - entities.origin) / entities.diagonal, np.concatenate(faces)
 
 
+def _triangles(cells: Cells) -> Array:
+    return np.flatnonzero((cells.labels != INSIDE) & (cells.corners[:, 2] >= 0))
+
+
 def distance_of(vertices: Vertices, cells: Cells, entities: Entities) -> float:
     """The largest from a sample of the spline to the triangles of its own face, over the diagonal."""
     tick("measuring the elements' distance")
-    chosen = (cells.labels != INSIDE) & (cells.corners[:, 2] >= 0)
+    chosen = _triangles(cells)
     corners, labels, count = cells.corners[chosen, :3], cells.labels[chosen], entities.facets.face_count
     curved, unlimited = np.full(count, -1), np.full(count, np.inf)
     facets = facets_of(vertices.points, corners, cells.bulges[chosen, :3], labels, count, curved, unlimited)
@@ -79,18 +83,22 @@ def _areas(corners: Array, bulges: Array) -> Array:
     return areas
 
 
+def face_areas(vertices: Vertices, cells: Cells, entities: Entities) -> tuple[Array, Array]:
+    """Each face's area (faces,) in the mesh, and on the spline."""
+    facets, count, chosen = entities.facets, entities.facets.face_count, _triangles(cells)
+    found = _areas(vertices.points[cells.corners[chosen, :3]], cells.bulges[chosen, :3])
+    wanted = _areas(facets.points[facets.corners], facets.bulges)
+    return np.bincount(cells.labels[chosen], found, count), np.bincount(facets.labels, wanted)[:count]
+
+
 def distances_for_areas(vertices: Vertices, cells: Cells, entities: Entities) -> Array | None:
     """For each entity, a distance within which the faces keep their areas. None if they do already.
 
     A face far smaller than the distance that is allowed everywhere gets too few triangles otherwise.
     """
-    facets, count = entities.facets, entities.facets.face_count
-    wanted = np.bincount(facets.labels, _areas(facets.points[facets.corners], facets.bulges))[:count]
-    chosen = (cells.labels != INSIDE) & (cells.corners[:, 2] >= 0)
-    labels, bulges = cells.labels[chosen], cells.bulges[chosen, :3]
-    found = np.bincount(labels, _areas(vertices.points[cells.corners[chosen, :3]], bulges), count)
-    largest = np.zeros(count)
-    np.maximum.at(largest, labels, lengths(bulges).max(axis=1))
+    found, wanted = face_areas(vertices, cells, entities)
+    facets, chosen, largest = entities.facets, _triangles(cells), np.zeros(len(found))
+    np.maximum.at(largest, cells.labels[chosen], lengths(cells.bulges[chosen, :3]).max(axis=1))
     missed = (np.abs(found - wanted) > _AREA * wanted) & (largest > 0)
     if not missed.any():
         return None

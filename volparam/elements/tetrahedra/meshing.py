@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from volparam.elements.mesh import LARGE_MESH, ElementMesh
-from volparam.elements.tetrahedra.deviation import distance_of, distances_for_areas, volume_of
+from volparam.elements.tetrahedra.deviation import distance_of, distances_for_areas, face_areas, volume_of
 from volparam.elements.tetrahedra.entities import Entities, entities_of
 from volparam.elements.tetrahedra.kernels.cells import SOUND, Rules
 from volparam.elements.tetrahedra.kernels.jacobian import work_space
@@ -38,11 +38,18 @@ class MeshingSettings:
     # In every third round of repairs a split may multiply the cost by this, to get out of a local minimum.
     repair_rounds: int = 40
     bold_split: float = 4.0
+    # A bend may lift an edge off its face by this share of a triangle's height, which adds 0.3% to that
+    # triangle's area. Folds that are left after so many rounds of repairs may have all the lift they need.
+    lift: float = 0.03
+    gentle_rounds: int = 10
     # A cusp of the part keeps its cells all but flat however long they are polished, so the rounds are few.
     polish_rounds: int = 5
+    # A load on a boundary group is as wrong as its area, which may be off by this share.
+    area_error: float = 0.01
 
 
 MESHING = MeshingSettings()
+_REMEDY = "try a smaller --size, or --cells hex"
 
 
 def _adapt(remesher: Remesher, random: np.random.Generator) -> None:
@@ -64,7 +71,8 @@ def _repair(remesher: Remesher, random: np.random.Generator) -> None:
         remesher.split(remesher.excessive())
         remesher.mend(remesher.in_the_way(), random)
         remesher.mend(remesher.troubled(SOUND), random, MESHING.bold_split if rounds % 3 == 0 else 1.0)
-        remesher.bend(remesher.troubled(SOUND), random)
+        lift = MESHING.lift if rounds <= MESHING.gentle_rounds else np.inf
+        remesher.bend(remesher.troubled(SOUND), random, lift)
         remesher.improve(collapses=False)
         remesher.reload(resize=False)
 
@@ -75,7 +83,7 @@ def _polish(remesher: Remesher, random: np.random.Generator) -> None:
         if not len(remesher.troubled()):
             break
         remesher.mend(remesher.troubled(), random)
-        remesher.bend(remesher.troubled(), random)
+        remesher.bend(remesher.troubled(), random, MESHING.lift)
         remesher.improve(collapses=False)
         remesher.reload(resize=False)
 
@@ -92,19 +100,27 @@ def _remesher(brief: Brief, entities: Entities, field: SizeField) -> Remesher:
 
 def _check(mesh: ElementMesh, brief: Brief) -> None:
     """Refuse a mesh that is not what was promised."""
-    remedy = "try a smaller --size, or --cells hex"
     too_long = mesh.over_limits(brief.limits)
     for failed, fault in ((mesh.unproved, "cannot be proved"), (too_long, "cannot be made small enough")):
         if len(failed):
             point = mesh.points[mesh.numbers[failed[0]]].mean(axis=0)
             raise NotProvedError(
                 f"{counted(len(failed), 'element')} of {len(mesh.numbers)} {fault}, the first around "
-                f"{format_point(point)}: the model is too flat or too thin there; {remedy}"
+                f"{format_point(point)}: the model is too flat or too thin there; {_REMEDY}"
             )
     if mesh.distance * brief.diagonal > brief.distance:
         raise NotProvedError(
-            f"the tetrahedra stay {mesh.distance:.2g} of the diagonal off the spline; {remedy}"
+            f"the tetrahedra stay {mesh.distance:.2g} of the diagonal off the spline; {_REMEDY}"
         )
+
+
+def _check_areas(remesher: Remesher, entities: Entities) -> None:
+    by_face = face_areas(remesher.vertices, remesher.cells, entities)
+    found, wanted = (np.bincount(entities.boundary_ids, areas) for areas in by_face)
+    # Id 0 is the border between two materials, which takes no load.
+    for group in 1 + np.flatnonzero(np.abs(found - wanted)[1:] > MESHING.area_error * wanted[1:]):
+        error = abs(found[group] / wanted[group] - 1)
+        raise NotProvedError(f"the tetrahedra miss the area of boundary {group} by {error:.1%}; {_REMEDY}")
 
 
 def tetrahedral_mesh(brief: Brief, monitor: Monitor) -> ElementMesh:
@@ -137,4 +153,6 @@ def tetrahedral_mesh(brief: Brief, monitor: Monitor) -> ElementMesh:
             remesher.aim_closer(MESHING.closer)
     mesh = finished(remesher.vertices, remesher.cells, entities, distance / brief.diagonal)
     _check(mesh, brief)
+    if not brief.is_scan:
+        _check_areas(remesher, entities)
     return mesh

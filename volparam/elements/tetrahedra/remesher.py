@@ -232,7 +232,7 @@ class Remesher:
         for follows in (False, True):
             self._try(edges[::-1, 0], edges[::-1, 1], NONE, Terms(leeway, True, follows, int(leeway > 1)))
 
-    def bend(self, cells: Array, random: np.random.Generator) -> None:
+    def bend(self, cells: Array, random: np.random.Generator, lift: float) -> None:
         """Bend these cells' edges at random. That opens a cusp, where the tangents of parabolas cross."""
         a, b = np.tile(self._edges_of(cells), (_BENDS, 1)).T
-        self._try(a, b, a, Terms(), self._random_steps(a, b, random))
+        self._try(a, b, a, Terms(lift=lift), self._random_steps(a, b, random))

@@ -57,7 +57,6 @@ WAYS = (
     Way(Fineness(per_radius=1.2, grading=0.8, across_narrows=0.2), bend=0.17, phases=BOLD, grading=0.8),
     Way(fineness=None, bend=0.14, phases=BOLD, passes=5),
     Way(Fineness(per_radius=2.0, grading=0.6, across_narrows=0.5), bend=0.1, phases=CAREFUL),
-    Way(fineness=None, bend=0.07, phases=CAREFUL, merging=0.6, passes=5),
     Way(
         Fineness(per_radius=3.0, grading=0.4, across_narrows=1.0),
         bend=0.06,

@@ -23,7 +23,17 @@ from volparam.elements.tetrahedra.kernels.cells import (
 )
 from volparam.elements.tetrahedra.kernels.projection import project
 from volparam.elements.tetrahedra.quadratic import EDGE_OF, EDGES
-from volparam.geometry.vector_kernels import ZERO, Vector, load, minus, plus_times, store, times
+from volparam.geometry.vector_kernels import (
+    ZERO,
+    Vector,
+    cross,
+    distance,
+    load,
+    minus,
+    plus_times,
+    store,
+    times,
+)
 from volparam.runtime.jit import helper, kernel_without_allocation
 from volparam.spline.arrays import Array
 
@@ -60,7 +70,8 @@ class Terms(NamedTuple):
 
     A split or move that `follows` the old cells bends its spokes as they were bent, and so can hardly fold.
     Where cells are folded already, it may leave so many `more_folds`. Unless it `projects` its new nodes
-    onto the entities, a split that follows keeps the very shape of the old cells.
+    onto the entities, a split that follows keeps the very shape of the old cells. A bend may `lift` an edge
+    off a curved entity by this share of the height of the narrowest triangle at it.
     """
 
     leeway: float = 1.0
@@ -68,6 +79,7 @@ class Terms(NamedTuple):
     follows: bool = False
     more_folds: int = 0
     projects: bool = True
+    lift: float = 0.0
 
 
 @helper
@@ -251,6 +263,32 @@ def _bend_spokes(mesh: Mesh, rules: Rules, end: int, apex: int, projects: bool) 
 
 
 @helper
+def _least_height(mesh: Mesh, cavity: Array, a: int, b: int) -> float:
+    """Of the triangles at an edge, over that edge."""
+    points, least = mesh.vertices.points, np.inf
+    start, end = load(points[a]), load(points[b])
+    for cell in cavity:
+        corners = mesh.cells.corners[cell]
+        if corners[2] >= 0 and corners[3] < 0:
+            third = load(points[corners[0] + corners[1] + corners[2] - a - b])
+            least = min(least, distance(cross(minus(end, start), minus(third, start)), ZERO))
+    return least / distance(start, end)
+
+
+@helper
+def _bend_edge(mesh: Mesh, rules: Rules, highest: int, a: int, b: int, step: Vector, lift: float) -> None:
+    """Move an edge's middle by the step, but no further than `lift` off its entity."""
+    bulge = plus_times(load(mesh.spoke_bulges[b]), 1.0, step)
+    if mesh.cells.labels[highest] != INSIDE:
+        points = mesh.vertices.points
+        middle = plus_times(plus_times(bulge, 0.5, load(points[a])), 0.5, load(points[b]))
+        foot = project(rules.facets, mesh.cells.homes[highest], middle)[0]
+        if distance(foot, middle) > lift:
+            bulge = plus_times(bulge, 1 - lift / distance(foot, middle), minus(foot, middle))
+    store(mesh.spoke_bulges[b], bulge)
+
+
+@helper
 def _any_has(cells: Cells, rows: Array | range, a: int, b: int, c: int) -> bool:
     found = False
     for row in rows:
@@ -332,7 +370,7 @@ def try_changes(mesh: Mesh, rules: Rules, wanted: Array, steps: Array, terms: Te
 
     A row is a vertex, the other end of an edge or NONE, and the apex. If that is NONE, the apex is new: the
     middle of the edge, or the vertex moved by one of the `steps` (n, 3). If it is the vertex itself, the
-    step bends the edge, and may take its middle a little off a curved entity.
+    step bends the edge.
     """
     vertices = mesh.vertices
     for row in range(len(wanted)):
@@ -358,7 +396,8 @@ def try_changes(mesh: Mesh, rules: Rules, wanted: Array, steps: Array, terms: Te
         if is_bend:
             if label != INSIDE and rules.facets.flat[label] >= 0:
                 continue
-            store(mesh.spoke_bulges[b], plus_times(load(mesh.spoke_bulges[b]), 1.0, load(steps[row])))
+            lift = terms.lift * _least_height(mesh, cavity, a, b)
+            _bend_edge(mesh, rules, highest, a, b, load(steps[row]), lift)
         elif not _bend_spokes(mesh, rules, end, apex, terms.projects):
             continue
         cost = terms.leeway * cost - _LEAST_GAIN
