@@ -10,7 +10,7 @@ from tests.support.environment import need_mesher
 from tests.support.solids import horn
 from volparam import Options
 from volparam.errors import MeshingError
-from volparam.layouts.tetrahedra import netgen_mesh
+from volparam.layouts.tetrahedra import fit, netgen_mesh
 from volparam.layouts.tetrahedra.angles import lowest_angles
 from volparam.layouts.tetrahedra.curved_mesh import curved_skin, filled
 from volparam.layouts.tetrahedra.fit import fitted
@@ -99,3 +99,17 @@ def test_tetrahedra_that_leave_a_void_are_refused(cad, geometry_of, monkeypatch)
     monkeypatch.setattr("volparam.layouts.tetrahedra.mesher.call_netgen", lambda *_: (points, fan[1:]))
     with pytest.raises(MeshingError, match="do not fill"):
         tetrahedra_in(skin.points, skin.triangles, 0.6)
+
+
+def test_a_fine_net_does_not_fold_where_its_side_moves_far(cad, geometry_of, monkeypatch):
+    """The mesh has bends that reach out of a box by more than the first layer of a net with eight cells."""
+    geometry = geometry_of(cad.box((0, 0, 0), (2, 2, 2)))
+    skin = curved_skin(geometry, own_skin(geometry))
+    fan = np.c_[np.full(len(skin.triangles), len(skin.points)), skin.triangles]
+    mesh = filled(geometry, skin, np.r_[skin.points, np.zeros((1, 3))], fan)
+    corners = mesh.points[mesh.cells]
+    is_diagonal = np.isclose(np.linalg.norm(corners[:, :, None] - corners[:, None], axis=-1), (2 / 3) ** 0.5)
+    mesh.bends[:] = 0.1 * is_diagonal[..., None] * (corners[:, :, None] + corners[:, None]) / 2
+    monkeypatch.setattr(fit, "_BASES", fit._BASES[-1:])
+    model = fitted(geometry, Hexahedra(mesh), 1e-4, 10**6)
+    assert lowest_angles(model, np.arange(model.space.count)).min() > 0.1

@@ -40,14 +40,15 @@ class Cutting:
     # better.
     most_work: int = 19_000
     most_work_for_better: int = 45_000
-    # A second search gets what the first left, and at least this share.
-    least_share: float = 0.1
-    # From this much work on, it also ends if so many steps leave more than this share of the flaws.
-    free_work: int = 5000
-    steps: int = 3
-    progress: float = 0.8
+    # Searches that succeed mend something at every step. So from this much work on, a search ends at a step
+    # that leaves more than this share of the flaws' weight.
+    free_work: int = 2500
+    progress: float = 0.96
+    # It ends at once if cutting has made this many flaws, and this many times as many as there were.
+    many_flaws: int = 35
+    growth: float = 1.1
     # Or if, at the rate so far, more than this much work would be done before the flaws weigh only so much.
-    most_foreseen: int = 60_000
+    most_foreseen: int = 45_000
     last_flaw: float = 0.5
     # Open CASCADE counts as hung if one cut takes this long.
     patience_seconds: int = 300
@@ -64,35 +65,35 @@ def _work_of(cut: Solid, before: Solid) -> float:
     return len(cut.faces) + edges + sum(len(face.triangles.faces) for face in new) / CUTTING.triangles_a_unit
 
 
-def _hopeless(history: list[float], work: float, has_fallback: bool) -> bool:
-    """`history` has the weight of the flaws after each step. If all goes well, it decays steadily."""
+def _hopeless(history: list[list[Flaw]], work: float, has_fallback: bool) -> bool:
+    """`history` has the flaws after each step. If all goes well, their weight decays steadily."""
+    if len(history[-1]) > max(CUTTING.many_flaws, CUTTING.growth * len(history[0])):
+        return True
     if work <= CUTTING.free_work:
         return False
-    stalled = len(history) > CUTTING.steps and min(history) > CUTTING.progress * min(
-        history[: -CUTTING.steps]
-    )
-    wanted, done = np.log(history[0] / CUTTING.last_flaw), np.log(history[0] / min(history))
-    return stalled or not has_fallback and work * wanted > CUTTING.most_foreseen * done
+    weights = [sum(flaw.weight for flaw in flaws) for flaws in history]
+    if weights[-1] > CUTTING.progress * min(weights[:-1]):
+        return True
+    wanted, done = np.log(weights[0] / CUTTING.last_flaw), np.log(weights[0] / weights[-1])
+    return not has_fallback and work * wanted > CUTTING.most_foreseen * done
 
 
 def _needs_only_padding(flaws: list[Flaw]) -> bool:
     return all(flaw.paddable for flaw in flaws)
 
 
-def search(
-    native: bytes, scale: float, group: Array, error: float, allowed: float, deadline: float
-) -> tuple[Layouts, float]:
+def search(native: bytes, scale: float, group: Array, error: float, deadline: float) -> tuple[Layouts, float]:
     """The search itself, which runs in Open CASCADE's process, and the work that it took.
 
     `native` and `scale` are as in `Solid`, `group` as in `VirtualTopology`, and curves may be off by the
-    length `error`. It gives up after the work `allowed`. Blocks that come with faces in the way need padding.
+    length `error`. Blocks that come with faces in the way need padding.
     """
     from volparam.cad.plane_splitting import SplitSolid
 
     piece = SplitSolid.whole(native, scale)
     cells = Cells(piece.cells, group)
     flaws, cost = flaws_of(cells)
-    best, work, setbacks, history = (cost, flaws), 0.0, 0, list[float]()
+    best, work, setbacks, history = (cost, flaws), 0.0, 0, list[list[Flaw]]()
     fallback = cells if _needs_only_padding(flaws) else None
     with np.errstate(all="ignore"):
         while (
@@ -100,8 +101,8 @@ def search(
             and setbacks <= CUTTING.setbacks
             and len(cells.cells) < CUTTING.most_cells
         ):
-            history.append(sum(flaw.weight for flaw in flaws))
-            most_work = CUTTING.most_work_for_better if fallback else allowed
+            history.append(flaws)
+            most_work = CUTTING.most_work_for_better if fallback else CUTTING.most_work
             if _hopeless(history, work, bool(fallback)):
                 break
             trials: list[tuple[float, list[Flaw], SplitSolid, Cells]] = []
@@ -137,14 +138,15 @@ def search(
 
 @dataclass
 class CutUp:
-    """The layout method, for one solid. Its searches, one a virtual topology, share the work allowed."""
+    """The layout method, for one solid. It tries another virtual topology only if the last ended early."""
 
     work: float = 0.0
 
     def __call__(self, virtual: VirtualTopology, tolerance: float) -> Layouts:
+        if self.work > CUTTING.free_work:
+            return []
         solid, deadline = virtual.solid, time.time() + CUTTING.time_share * seconds_left()
-        allowed = max(CUTTING.most_work - self.work, CUTTING.least_share * CUTTING.most_work)
-        arguments = (solid.native, solid.scale, virtual.group, CURVE_SHARE * tolerance, allowed, deadline)
+        arguments = (solid.native, solid.scale, virtual.group, CURVE_SHARE * tolerance, deadline)
         layouts, work = call(
             f"{__name__}.search", arguments, "cutting the solid into simple pieces", CUTTING.patience_seconds
         )

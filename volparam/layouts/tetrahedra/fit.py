@@ -12,6 +12,7 @@ import numpy as np
 from volparam.layouts.tetrahedra.geometry import Geometry
 from volparam.layouts.tetrahedra.hexahedra import Hexahedra
 from volparam.layouts.tetrahedra.probes import STEPS, boundary_pieces
+from volparam.patches.blending import parts_of_a_block
 from volparam.patches.model import Model
 from volparam.patches.space import Space
 from volparam.runtime.monitor import tick
@@ -70,6 +71,23 @@ def _bridge_gaps(geometry: Geometry, sites: Array, pairs: Array, tolerance: floa
     sites[numbers[wide]] += offsets[wide] * np.minimum(1 - FIT.aim / gaps[wide], 0.5)[:, None]
 
 
+def _carry_inward(space: Space, moves: Array, known: Array) -> None:
+    """Fill in the `moves` (n, 3) of the sites that are not `known`, so that they fade away from the boundary.
+
+    Otherwise a fine net folds wherever the boundary moves further than its first layer is thick. This is
+    transfinite interpolation from the three sides at a patch's first corner, as only those can be outer.
+    """
+    for axes, index in (part for dimension in (1, 2, 3) for part in parts_of_a_block(dimension)):
+        for stack in space.stacks if -1 not in index else ():
+            numbers = stack.numbers[:, *index]
+            residual = moves[numbers] * known[numbers, None]
+            for place, axis in enumerate(axes, 1):
+                fading = 1 - stack.bases[0][axis].greville.reshape(-1, *[1] * (len(axes) + 1 - place))
+                residual = residual - fading * residual.take([0], place)
+            unknown = ~known[numbers]
+            moves[numbers[unknown]], known[numbers] = -residual[unknown], True
+
+
 def _interpolated(geometry: Geometry, hexahedra: Hexahedra, levels: Array, tolerance: float) -> Model:
     bases = [tuple(_BASES[level] for level in row) for row in levels[hexahedra.vertices[:, 1:]].tolist()]
     ones = {axes: np.ones([basis.size for basis in axes]) for axes in set(bases)}
@@ -78,8 +96,13 @@ def _interpolated(geometry: Geometry, hexahedra: Hexahedra, levels: Array, toler
     for stack in space.stacks:
         sites[stack.numbers] = hexahedra.grids(stack.patches, [basis.greville for basis in stack.bases[0]])
     on_entities, beside_edges = _sites_on_boundary(hexahedra, space)
-    _put_on_entities(geometry, sites, on_entities)
-    _bridge_gaps(geometry, sites, beside_edges, tolerance)
+    moved = sites.copy()
+    _put_on_entities(geometry, moved, on_entities)
+    _bridge_gaps(geometry, moved, beside_edges, tolerance)
+    moves, known = moved - sites, np.zeros(space.size, dtype=bool)
+    known[on_entities[:, 0]] = True
+    _carry_inward(space, moves, known)
+    sites += moves
     for stack in space.stacks:
         inverses = [np.linalg.inv(basis.matrix(basis.greville)) for basis in stack.bases[0]]
         points[stack.numbers] = along_each(inverses, sites[stack.numbers], 1)
