@@ -113,8 +113,8 @@ def draw_quads() -> None:
     figure, row = panels(
         "Cuts leave simple polygons", "Midpoint subdivision", "Smoothing", "Cells round many holes"
     )
-    state = Polygons(section([0, 7, 7 + 2j, 4 + 3j, 2.5 + 6j, 5j], [(2 + 2j, 0.9)]))
-    Decomposer(state, Style(), np.random.default_rng(0)).run(100)
+    state = Polygons(section([0, 6, 8 + 2j, 7 + 4.5j, 4 + 3.6j, 2 + 6j, 4j], [(2 + 2j, 0.9)]))
+    Decomposer(state, Style(eager=False, quad=0.0, triangle=0.5), np.random.default_rng(0)).run(100)
     for piece in (state.pieces[number] for number in state.live_pieces()):
         row[0].plot(piece.points.real, piece.points.imag, color=ACCENT if piece.arc < 0 else INK, linewidth=1)
     draw_sides(row[1], quads := quads_of(state))

@@ -20,7 +20,6 @@ from volparam.layouts.problem import Method, Problem
 from volparam.runtime.ahead import Ahead
 from volparam.runtime.threads import has_spare_thread, using_threads
 from volparam.runtime.wording import counted
-from volparam.validity.warm_up import load_kernels
 
 
 class Search:
@@ -112,7 +111,6 @@ class Search:
 def best_boundary(problem: Problem[Any]) -> Boundary:
     """The shape's boundary in the best layout that any method finds."""
     options, monitor = problem.options, problem.request.monitor
-    load_kernels(monitor)
     # SciPy came in with the shape, and its own BLAS must be held to one thread too.
     with monitor.stage("fit"), using_threads(options.threads):
         winner = Search(problem, METHODS).run()
