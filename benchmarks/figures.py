@@ -10,7 +10,7 @@ from typing import Any
 
 import click
 
-from benchmarks import meshes, patches, scaling, solids, speed
+from benchmarks import holes, meshes, patches, scaling, solids, speed
 from benchmarks.harness import model_files, models_option, repeats_option, solve, timed
 
 _FOLDER = click.Path(exists=True, file_okay=False, path_type=Path)
@@ -44,12 +44,14 @@ def main(
     in_pairs = {"jobs": 2, "flags": ("--threads", "1")}
     sections: list[tuple[str, Any, dict[str, Any]]] = [
         ("Six faces", speed, {"models": models, "repeats": repeats}),
-        ("Solids", solid_folder and solids, {"solids": solid_folder, "repeats": repeats}),
-        ("Meshes", mesh_folder and meshes, {"meshes": mesh_folder, "only": only, "repeats": repeats}),
-        ("Scaling", scaling, {"model": largest, "repeats": repeats}),
-        ("Many patches", patches, {"repeats": repeats}),
-        *((f"Parts in {folder.name}", solids, {"solids": folder, **in_pairs}) for folder in parts),
+        ("Solids", solid_folder and solids, {"solids": solid_folder}),
+        ("Meshes", mesh_folder and meshes, {"meshes": mesh_folder, "only": only, "repeats": 1}),
+        ("Scaling", scaling, {"model": largest, "repeats": 1}),
+        ("Many patches", patches, {"repeats": 1}),
+        *((f"Parts in {folder.name}", solids, {"solids": folder}) for folder in parts),
+        ("Holes", holes, {"repeats": 1}),
         ("Seeded solids", seeds and solids, {"count": seeds, **in_pairs}),
+        ("Featured solids", seeds and solids, {"count": seeds // 4, "featured": True, **in_pairs}),
     ]
     with tempfile.TemporaryDirectory() as scratch:
         solve(largest, keep_in=Path(scratch))

@@ -31,6 +31,7 @@ _HEADERS = (
     "Scaled Jacobian",
     "Seconds",
     "Of which MIPS",
+    "Peak MB",
 )
 
 
@@ -66,6 +67,7 @@ def _row(
         return {"Solid": path.name, "Verdict": "refused"}
     report = run.report
     row = {"Solid": path.name, "Verdict": report["verdict"], "Seconds": round(run.seconds, 1)}
+    row["Peak MB"] = round(run.megabytes)
     if solid := report.get("solid"):
         row["Faces"] = len(solid["faces"])
     if report["valid"]:

@@ -104,15 +104,17 @@ def test_the_wall_of_a_cylinder_is_spanned_by_its_circles_and_rulings(solid_name
 
 
 @pytest.mark.parametrize(
-    ("history", "work", "hopeless"),
+    ("weights", "counts", "work", "hopeless"),
     [
-        ([200, 199], 3000, False),  # too early to tell
-        ([200, 180], 6000, True),
-        ([15, 12, 9, 7], 6000, False),
-        ([10, 3, 2.9, 2.8, 2.7], 6000, True),
+        ([200, 199], [30, 30], 2000, False),  # too early to tell
+        ([200, 180], [30, 30], 6000, True),  # too slow
+        ([15, 12, 9, 7], [23, 26, 20, 15], 6000, False),
+        ([10, 3, 2.95], [20, 9, 9], 6000, True),  # stalled
+        ([30, 25], [50, 70], 900, True),  # cuts make more flaws than they mend
     ],
 )
-def test_the_search_for_planes_gives_up_by_its_work_and_progress(history, work, hopeless):
+def test_the_search_for_planes_gives_up_by_its_work_and_progress(weights, counts, work, hopeless):
+    history = [[SimpleNamespace(weight=weight / count)] * count for weight, count in zip(weights, counts)]
     assert cutting._hopeless(history, work, has_fallback=False) == hopeless
 
 

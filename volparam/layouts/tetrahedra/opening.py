@@ -48,6 +48,9 @@ class Opening:
     # Against the squared shortfall: the weight of the barrier, and that of a leg's squared strain.
     barrier: float = 3e-6
     stiffness: float = 1e-4
+    # Patches that stay poor need their nets bent more. So each step leaves this share of the stiffness.
+    softening: float = 0.8
+    softest: float = 3e-6
     # The barrier grows no further beyond this squared share of the limit.
     steepest: float = 0.95
     # In tolerances: how far a probe may be off, and how far off an edge between faces that meet smoothly.
@@ -148,7 +151,7 @@ class _Step:
         scales = 1 / np.maximum(lengths(model.points[ends[:, 1]] - model.points[ends[:, 0]]), 1e-9)
         entries = np.outer(scales, [1, -1]).ravel(), (np.arange(len(ends)).repeat(2), ends.ravel())
         strains = sparse.csc_array(entries, (len(ends), self._space.size))[:, self._free]
-        return OPENING.stiffness * sparse.kron(strains.T @ strains, sparse.eye_array(3))
+        return sparse.kron(strains.T @ strains, sparse.eye_array(3))
 
     def _floors(self, lowest: Array) -> Array:
         """How low each patch may sink: to its lowest neighbour, but not from sound to folded."""
@@ -181,7 +184,7 @@ class _Step:
             shares[changed] = share
         return None
 
-    def taken(self, model: Model, lowest: Array) -> tuple[Model, Array] | None:
+    def taken(self, model: Model, lowest: Array, stiffness: float) -> tuple[Model, Array] | None:
         """The model after the step, and each patch's `lowest` scaled Jacobian then."""
         low = self._patches[lowest[self._patches] < OPENING.goal]
         places = low_samples(model, low, OPENING.goal * self._scale, OPENING.samples_a_cell)
@@ -189,7 +192,7 @@ class _Step:
         terms = self._shortfall_terms(model, places), self._barrier_terms(offsets, directions)
         matrix = sparse.vstack([rows for rows, _ in terms], "csr")
         residuals = np.concatenate([values for _, values in terms])
-        normal = sparse.csc_array(matrix.T @ matrix + self._stiffness(model))
+        normal = sparse.csc_array(matrix.T @ matrix + stiffness * self._stiffness(model))
         factors = splu(normal, "MMD_AT_PLUS_A", 0.0, options={"SymmetricMode": True})
         step = -factors.solve(matrix.T @ residuals).reshape(-1, 3)
         return self._shortened(model, step, lowest, np.maximum(lengths(offsets), 1) + 1e-6)
@@ -198,7 +201,7 @@ class _Step:
 def _raised(whole: _Whole, model: Model, lowest: Array, scale: float) -> tuple[Model, Array]:
     """The model whose worst patch was best. `lowest` has each patch's scaled Jacobian."""
     best, lowest, shortfalls = (model, lowest), lowest / scale, list[float]()
-    for _ in range(OPENING.most_steps):
+    for step in range(OPENING.most_steps):
         tick("improving the worst angles")
         shortfalls.append((np.maximum(OPENING.fair - lowest, 0) ** 2).sum())
         # The first steps may leave a patch in its dip.
@@ -206,7 +209,8 @@ def _raised(whole: _Whole, model: Model, lowest: Array, scale: float) -> tuple[M
         if earlier and min(shortfalls[-OPENING.window :]) > (1 - OPENING.worthwhile) * min(earlier):
             break
         free = whole.points_of_the_worst(lowest)
-        if not (moved := free.any() and _Step(whole, free, scale).taken(model, lowest)):
+        stiffness = max(OPENING.stiffness * OPENING.softening**step, OPENING.softest)
+        if not (moved := free.any() and _Step(whole, free, scale).taken(model, lowest, stiffness)):
             break
         model, lowest = moved
         if lowest.min() * scale >= best[1].min():

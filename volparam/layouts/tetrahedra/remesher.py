@@ -54,6 +54,8 @@ class Changes:
     poor: Effort = Effort(excess=2.5, most_cells=4000, moves=6, splits=2)
     bad: Effort = Effort(excess=60.0, most_cells=600, moves=20, splits=12)
     flat: Effort = Effort(excess=100.0, most_cells=200)
+    # Splitting does not mend a cusp, so a cell at one counts as flat only from this cost on.
+    flat_at_cusp: float = 400.0
     # A cell with a scaled Jacobian of about zero costs this.
     folded: float = 8000.0
     # A vertex moves by at least this share of its shortest edge, and at most that share of a middling one.
@@ -248,7 +250,9 @@ class Remesher:
         Later rounds then look only where that changed the mesh.
         """
         self._mesh.touched[:] = False
-        cells = self._dearer(CHANGES.flat, self._live())
+        mesh, live = self._mesh, self._live()
+        is_excused = mesh.cusps[mesh.cells[live]].any(axis=1) & (mesh.costs[live] < CHANGES.flat_at_cusp)
+        cells = self._dearer(CHANGES.flat, live[~is_excused])
         edges = self._edges(cells)[0]
         if not len(edges):
             return False
