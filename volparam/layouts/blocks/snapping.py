@@ -107,6 +107,9 @@ def snapped(virtual: VirtualTopology, wireframe: Wireframe, tolerance: float) ->
                     "the faces around a corner of the blocks do not meet", virtual.faces_of(groups)
                 )
             points[corner] = point
+    for ends, groups in by_edge.items():
+        if lengths(np.diff(points[list(ends)], axis=0)[0]) < virtual.solid.near:
+            return Declined("an edge of a block shrinks to a point", virtual.faces_of(groups))
 
     @cache
     def outlines_of(group: int) -> list[tuple[Curve, Array]]:
@@ -118,8 +121,6 @@ def snapped(virtual: VirtualTopology, wireframe: Wireframe, tolerance: float) ->
     result = replace(wireframe, points=points, curves=moved)
     for ends, groups in by_edge.items():
         guide = result.curve(*ends)
-        if lengths(np.diff(points[list(ends)], axis=0)[0]) < virtual.solid.near:
-            return Declined("an edge of a block shrinks to a point", virtual.faces_of(groups))
         if len(groups) == 1 and not _is_on(virtual, groups, guide.grid([_PROBES]), tolerance):
             result.set_curve(*ends, on_faces(virtual, min(groups), along_spline(guide), tolerance))
         elif len(groups) > 1:

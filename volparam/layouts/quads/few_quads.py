@@ -79,9 +79,9 @@ def _decompositions(
     return sorted(found, key=quad_count), work
 
 
-def _by_styles(arrangement: Arrangement) -> _Best:
+def _by_styles(arrangement: Arrangement, rounds: int) -> _Best:
     rng, best, work = np.random.default_rng(0), _Best(), 0
-    for round_number in range(SEARCH.rounds):
+    for round_number in range(rounds):
         decompositions, made = _decompositions(arrangement, [] if round_number else list(_FIRST_STYLES), rng)
         work += made
         counts = [quad_count(polygons) for polygons in decompositions]
@@ -106,14 +106,14 @@ def _by_cells(arrangement: Arrangement) -> _Best:
     return best
 
 
-def few_quads(arrangement: Arrangement) -> QuadLayout | None:
+def few_quads(arrangement: Arrangement, rounds: int = SEARCH.rounds) -> QuadLayout | None:
     """Few quads with good angles, the same every time. None if no way without folds was found."""
     holes = max((len(region) - 1 for region in arrangement.regions), default=0)
     by_cells = _by_cells(arrangement) if holes >= CELLS.least_holes else _Best()
     is_lean = by_cells.cost < SEARCH.lean_quads_a_hole * holes
     if by_cells.quads and holes > (SEARCH.few_holes if is_lean else SEARCH.many_holes):
         return by_cells.quads
-    by_styles = _by_styles(arrangement)
+    by_styles = _by_styles(arrangement, rounds)
     cells_win = by_cells.cost < by_styles.cost and by_cells.count <= by_styles.count
     return by_cells.quads if cells_win else by_styles.quads
 

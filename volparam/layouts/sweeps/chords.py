@@ -45,17 +45,24 @@ def _flat_places(virtual: VirtualTopology, wireframe: Wireframe) -> list[tuple[i
     return found
 
 
-def _chord(corners: Array, block: int, axis: int) -> list[tuple[int, int]]:
-    """The blocks of the chord through this one, and the axis along which it passes through each."""
-    sides: dict[frozenset[int], list[tuple[int, int]]] = {}
-    for end in itertools.product(range(len(corners)), range(6)):
-        sides.setdefault(frozenset(layer(corners[end[0]], end[1]).flat), []).append(end)
-    chord = [(block, axis)]
-    for block, axis in chord:
-        for side in (2 * axis, 2 * axis + 1):
-            beyond = sides[frozenset(layer(corners[block], side).flat)]
-            chord += [(other, way // 2) for other, way in beyond if (other, way // 2) not in chord]
-    return chord
+class _Chords:
+    """Those of the blocks with these `corners` (n, 2, 2, 2)."""
+
+    def __init__(self, corners: Array) -> None:
+        self._corners, self._sides = corners, dict[frozenset[int], list[tuple[int, int]]]()
+        for side in range(6):
+            squares = corners.take(side % 2, 1 + side // 2).reshape(-1, 4).tolist()
+            for block, square in enumerate(squares):
+                self._sides.setdefault(frozenset(square), []).append((block, side // 2))
+
+    def through(self, block: int, axis: int) -> list[tuple[int, int]]:
+        """The chord's blocks, and the axis along which it passes through each."""
+        chord = [(block, axis)]
+        for block, axis in chord:
+            for side in (2 * axis, 2 * axis + 1):
+                beyond = self._sides[frozenset(layer(self._corners[block], side).flat)]
+                chord += [each for each in beyond if each not in chord]
+        return chord
 
 
 class _Inserter:
@@ -139,14 +146,14 @@ def with_o_grids(
         if not (places := _flat_places(virtual, wireframe)):
             break
         changed: set[int] = set()
-        chords = (_chord(wireframe.corners, block, axis) for block, axis in dict(places).items())
+        chords = itertools.starmap(_Chords(wireframe.corners).through, dict(places).items())
         gridded = {block for chord in chords if len(dict(chord)) == len(chord) for block, _ in chord}
         # Each gains four blocks. Counting them takes far less time than drawing them.
         if len(wireframe.corners) + 4 * len(gridded) > _SURELY * most:
             return None
         for block, axis in dict.fromkeys(places):
             if block not in changed:
-                chord = _chord(wireframe.corners, block, axis)
+                chord = _Chords(wireframe.corners).through(block, axis)
                 blocks = {each for each, _ in chord}
                 if len(blocks) == len(chord):
                     wireframe, changed = _with_o_grid(virtual, wireframe, chord, tolerance), changed | blocks

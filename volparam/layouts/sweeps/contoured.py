@@ -49,6 +49,8 @@ class Contouring:
     most_arcs: int = 250
     # Nor are more blocks than so many a CAD face worth having.
     most_blocks_a_face: int = 25
+    # A layout that takes more rounds of styles than this to find has too many blocks.
+    quad_rounds: int = 1
     # A floor's height is found in so many steps from the nearest of the seeds. A steep one is damped.
     newton_steps: int = 12
     least_slope: float = 0.05
@@ -226,7 +228,7 @@ def _along(plan: _Plan) -> Wireframe | Declined:
     ends = ends[ends[:, 1] != NO_NODE]
     if _node_heights(plan, arrangement.nodes, ends[:, 1:], levels, floor_at[:, ends[:, 0]]) is None:
         return _OUT_OF_ORDER
-    if not (quads := few_quads(with_regions(arrangement, kept))):
+    if not (quads := few_quads(with_regions(arrangement, kept), CONTOURING.quad_rounds)):
         return Declined("no quad layout was found for the overlaid floors")
     floor_at, filled = floor_at[:, kept][:, quads.regions], filled[:-1, kept][:, quads.regions] > 0
     most = CONTOURING.most_blocks_a_face * len(solid.faces)
