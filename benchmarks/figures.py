@@ -10,7 +10,7 @@ from typing import Any
 
 import click
 
-from benchmarks import holes, meshes, patches, scaling, solids, speed
+from benchmarks import first_run, holes, meshes, patches, scaling, solids, speed
 from benchmarks.harness import model_files, models_option, repeats_option, solve, timed
 
 _FOLDER = click.Path(exists=True, file_okay=False, path_type=Path)
@@ -44,6 +44,7 @@ def main(
     in_pairs = {"jobs": 2, "flags": ("--threads", "1")}
     sections: list[tuple[str, Any, dict[str, Any]]] = [
         ("Six faces", speed, {"models": models, "repeats": repeats}),
+        ("First runs", first_run, {}),
         ("Solids", solid_folder and solids, {"solids": solid_folder}),
         ("Meshes", mesh_folder and meshes, {"meshes": mesh_folder, "only": only, "repeats": 1}),
         ("Scaling", scaling, {"model": largest, "repeats": 1}),
