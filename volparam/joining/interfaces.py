@@ -135,10 +135,8 @@ def _net_distances(apart: Model, interfaces: Sequence[Interface]) -> Array:
         knots = second.reversed().knots if against else second.knots
         return first.knots.shape == knots.shape and np.abs(first.knots - knots).max() <= _ROUNDING
 
-    bases, links = (
-        [basis for axes in space.bases for basis in axes],
-        axis_links(table).reshape(-1, 3).tolist(),
-    )
+    bases = [basis for axes in space.bases for basis in axes]
+    links = axis_links(table).reshape(-1, 3).tolist()
     same = np.array([same_knots(bases[axis], bases[other], against) for axis, other, against in links])
     return np.where(same.reshape(-1, 2).all(axis=1), bounds, np.inf)
 

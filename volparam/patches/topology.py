@@ -89,10 +89,8 @@ class Interface(NamedTuple):
         first, second = (
             flip ^ (here and axis == 0) ^ (there and other == 0) for axis, other, flip in self.axis_pairs
         )
-        side, other_side = (
-            self.side ^ (here and self.side < 2),
-            self.other_side ^ (there and self.other_side < 2),
-        )
+        side = self.side ^ (here and self.side < 2)
+        other_side = self.other_side ^ (there and self.other_side < 2)
         return self._replace(side=side, other_side=other_side, flips=(first, second))
 
 

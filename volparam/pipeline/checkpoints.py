@@ -26,13 +26,7 @@ from volparam.options import Options, layout_files
 from volparam.patches.topology import Topology
 from volparam.pipeline.outputs import Outputs, free_name
 from volparam.pipeline.provenance import is_of_this_release
-from volparam.runtime.checksum import (
-    CHECKSUM_KEY,
-    NO_CHECKSUM,
-    checksum_holds,
-    digest_of,
-    with_checksum,
-)
+from volparam.runtime.checksum import CHECKSUM_KEY, NO_CHECKSUM, checksum_holds, digest_of, with_checksum
 from volparam.validity.spline_map import SplineMap
 from volparam.version import VERSION
 

@@ -47,10 +47,8 @@ class CellNets:
         members, orders = space.member_of[patches], tuple(degree + 1 for degree in stack.degrees)
         index = np.unravel_index(cells - space.first_cells[patches], stack.cells)
         firsts = [first[along] for first, along in zip(stack.first_functions, index)]
-        corners, live = (
-            np.ravel_multi_index((members, *firsts), stack.numbers.shape),
-            offsets(orders, stack.shape),
-        )
+        corners = np.ravel_multi_index((members, *firsts), stack.numbers.shape)
+        live = offsets(orders, stack.shape)
         net, reach = np.empty((3, len(live), len(cells))), np.empty(len(cells))
         gather_cells(model.points, stack.numbers.ravel(), corners, live, net, reach)
         if stack.rational:

@@ -27,7 +27,7 @@ from tests.support.finite_elements import (
 from tests.support.groups import GROUPS, gismo_file, named
 from tests.support.shapes import CUTS, box, curved_volume, ring
 from volparam.elements.tetrahedra import meshing
-from volparam.elements.tetrahedra.kernels.cells import INSIDE
+from volparam.geometry.cell_kernels import INSIDE
 from volparam.spline.knots import KnotVector
 
 pytestmark = pytest.mark.usefixtures("without_crossing_test")

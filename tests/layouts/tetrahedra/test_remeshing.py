@@ -10,12 +10,12 @@ from tests.support.environment import need_mesher
 from tests.support.solids import horn
 from volparam import Options
 from volparam.errors import MeshingError
+from volparam.geometry.cell_kernels import INSIDE
 from volparam.layouts.tetrahedra import fit, netgen_mesh
 from volparam.layouts.tetrahedra.angles import lowest_angles
 from volparam.layouts.tetrahedra.curved_mesh import curved_skin, filled
 from volparam.layouts.tetrahedra.fit import fitted
 from volparam.layouts.tetrahedra.hexahedra import Hexahedra
-from volparam.layouts.tetrahedra.kernels.cavity import INSIDE
 from volparam.layouts.tetrahedra.kernels.costs import Prices
 from volparam.layouts.tetrahedra.mesher import tetrahedra_in
 from volparam.layouts.tetrahedra.of_solid import WAYS, coarse_hexahedra

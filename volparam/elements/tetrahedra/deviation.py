@@ -5,9 +5,10 @@ import itertools
 import numpy as np
 
 from volparam.elements.tetrahedra.entities import Entities, facets_of
-from volparam.elements.tetrahedra.kernels.cells import INSIDE, Cells, Vertices
+from volparam.elements.tetrahedra.kernels.cells import Cells, Vertices
 from volparam.elements.tetrahedra.kernels.projection import project_each
 from volparam.elements.tetrahedra.quadratic import EDGES, volumes
+from volparam.geometry.cell_kernels import INSIDE
 from volparam.geometry.triangles import search_tree
 from volparam.patches.topology import plane_axes
 from volparam.runtime.monitor import tick

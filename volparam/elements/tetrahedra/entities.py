@@ -78,10 +78,8 @@ def facets_of(
 def _materials_beyond(subdivision: Subdivision) -> Array:
     """For each side of each element (n, 6), the material beyond it if that is a higher one, and else 0."""
     topology, elements = subdivision.model.topology, subdivision.elements
-    beyond, (patch, side, other, other_side) = (
-        np.zeros((topology.count, 6), dtype=int),
-        topology.table[:, :4].T,
-    )
+    beyond = np.zeros((topology.count, 6), dtype=int)
+    patch, side, other, other_side = topology.table[:, :4].T
     beyond[patch, side], beyond[other, other_side] = topology.materials[other], topology.materials[patch]
     beyond[beyond <= topology.materials[:, None]] = 0
     last = subdivision.shapes[elements.patches] - 1

@@ -4,9 +4,10 @@ import numpy as np
 
 from volparam.elements.mesh import ElementMesh, Rounding
 from volparam.elements.tetrahedra.entities import Entities
-from volparam.elements.tetrahedra.kernels.cells import INSIDE, Cells, Vertices
+from volparam.elements.tetrahedra.kernels.cells import Cells, Vertices
 from volparam.elements.tetrahedra.kernels.jacobian import are_positive
 from volparam.elements.tetrahedra.quadratic import EDGES, FACES, TETRAHEDRON, lowest_scaled_jacobian
+from volparam.geometry.cell_kernels import INSIDE
 from volparam.geometry.half_edges import edge_keys
 from volparam.runtime.monitor import tick
 from volparam.runtime.threads import parallel_map

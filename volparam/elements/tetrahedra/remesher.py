@@ -13,9 +13,11 @@ from volparam.elements.tetrahedra.kernels.cavity import (
     assess_and_link,
     try_changes,
 )
-from volparam.elements.tetrahedra.kernels.cells import ABSENT, CORNER, INSIDE, Cells, Rules, Vertices
+from volparam.elements.tetrahedra.kernels.cells import Cells, Rules, Vertices
 from volparam.elements.tetrahedra.kernels.smoothing import find_steps
 from volparam.elements.tetrahedra.quadratic import EDGES
+from volparam.geometry.cell_kernels import ABSENT, CORNER, INSIDE
+from volparam.geometry.cells import both_ways, swaps_of
 from volparam.geometry.half_edges import edge_keys
 from volparam.runtime.monitor import tick
 from volparam.spline.arrays import Array, lengths
@@ -38,8 +40,7 @@ _SPLITS = (Terms(leeway=16.0), Terms(leeway=1e12, follows=True))
 # Beside a sliver even projecting the new nodes folds it. So an edge of this share of its size is at last
 # halved as it lies. That makes it shorter, though no nearer to the boundary.
 _EXACT_SPLIT, _LONG = Terms(leeway=1e12, follows=True, projects=False), 0.85
-# Each edge of a tetrahedron with each corner that is not on it.
-_SWAPS = np.array([(a, b, apex) for a, b in EDGES.tolist() for apex in range(4) if apex not in (a, b)])
+_SWAPS = swaps_of(EDGES)
 
 
 def _with_rows(table: Table, kept: Array, spare: int) -> Table:
@@ -150,7 +151,7 @@ class Remesher:
         return cells.corners[self._touching(near) & (cells.labels == INSIDE) & (cells.quality < below)]
 
     def _collapse(self, edges: Array, terms: Terms) -> None:
-        a, apex = np.stack([edges, edges[:, ::-1]], axis=1).reshape(-1, 2).T
+        a, apex = both_ways(edges)
         self._try(a, NONE, apex, terms)
 
     def _swap(self, tetrahedra: Array) -> None:

@@ -10,10 +10,12 @@ import numpy as np
 from volparam.elements.hexahedra.deviation import deviation_of
 from volparam.elements.hexahedra.quadratic import HEXAHEDRON, LATTICE, NODE_SHARES
 from volparam.elements.tetrahedra.entities import Entities, shared_edges
-from volparam.elements.tetrahedra.kernels.cells import CORNER, INSIDE, Cells, Vertices
+from volparam.elements.tetrahedra.kernels.cells import Cells, Vertices
 from volparam.elements.tetrahedra.kernels.jacobian import are_positive
 from volparam.elements.tetrahedra.kernels.projection import project_each
 from volparam.elements.tetrahedra.quadratic import EDGES
+from volparam.geometry.cell_kernels import CORNER, INSIDE
+from volparam.geometry.cells import as_cells
 from volparam.geometry.half_edges import edge_keys
 from volparam.patches.subdivision import LatticeNumbers, Subdivision
 from volparam.runtime.monitor import tick
@@ -121,10 +123,7 @@ def _boundary_cells(entities: Entities, boxes: Array, points: Array) -> tuple[Ar
     between = edges.sides[:, 0] != edges.sides[:, 1]
     ends = edges.ends[between]
     on_curves, of_segments = _nearest_facets(entities, edges.sides[between], points[ends].mean(axis=1))
-    padded = [
-        np.pad(x, ((0, 0), (0, 4 - x.shape[1])), constant_values=-1) for x in (triangles, ends[on_curves])
-    ]
-    return np.concatenate(padded), np.r_[homes, of_segments]
+    return np.r_[as_cells(triangles), as_cells(ends[on_curves])], np.r_[homes, of_segments]
 
 
 def _bulges(entities: Entities, points: Array, corners: Array, homes: Array, of_spline: Array) -> Array:

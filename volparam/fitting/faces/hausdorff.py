@@ -50,11 +50,9 @@ class SideSamples:
 
     def __init__(self, model: Model, ends: Sequence[End]) -> None:
         self._model, self.ends = model, ends
-        wanted, grids, params = (
-            np.zeros((model.space.count, 6), dtype=bool),
-            dict[End, Array](),
-            dict[End, Array](),
-        )
+        wanted = np.zeros((model.space.count, 6), dtype=bool)
+        grids = dict[End, Array]()
+        params = dict[End, Array]()
         wanted[tuple(np.reshape(ends, (-1, 2)).T.astype(int))] = True
         for side, bundle, faces in side_bundles(model, wanted):
             lines = side_params(faces)

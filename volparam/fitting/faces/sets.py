@@ -73,10 +73,8 @@ def with_true_sets(
     Sides lie across the `straddled` edges (a mask), if that is given.
     """
     ids, beside = np.array(face_ids), features.solid.beside
-    lost, pairs = (
-        np.zeros(ids.max() + 1, dtype=bool),
-        ids[beside[:0] if straddled is None else beside[straddled]],
-    )
+    lost = np.zeros(ids.max() + 1, dtype=bool)
+    pairs = ids[beside[:0] if straddled is None else beside[straddled]]
     lost[ids[area_errors(model, features, ids) > _AREA_LIMIT]] = True
     lost[pairs[pairs[:, 0] != pairs[:, 1]]] = True
     renumbered = np.arange(len(lost))

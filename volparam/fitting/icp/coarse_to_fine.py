@@ -24,7 +24,6 @@ from volparam.spline.arrays import Array
 @dataclass(frozen=True)
 class Schedule:
     # Rounds of ICP on each net, and nets in all. Knots gain more than further rounds do.
-    # Rounds of ICP on each net, and nets in all. Knots gain more than further rounds do.
     rounds: int = 4
     most_levels: int = 16
     # A net's goal is the first share of the last largest distance, and at most the second of the last goal.
@@ -35,8 +34,7 @@ class Schedule:
     # Normals count in matching by this many goals, and by at most this share of the diagonal.
     reach: float = 3.0
     most_reach: float = 0.05
-    # Shares of the tolerance: the last goal, what calls for a knot, and what the sampled distance must be
-    # under.
+    # Shares of the tolerance: the last goal, what calls for a knot, and the most for a sampled distance.
     last_goal: float = 0.5
     coarse: float = 0.75
     safe: float = 0.97

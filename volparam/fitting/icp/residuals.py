@@ -53,10 +53,8 @@ class Residuals:
         sheets, bases = model.topology.sheets, sheet_bases(model)
         params, axes = self._grids.params[bad], self._grids.axes[bad]
         patches, along = patch_of(params)[:, None], np.take_along_axis(params, axes, axis=1)
-        sheet_of, along = (
-            sheets.group[patches, axes],
-            np.where(sheets.opposed[patches, axes], 1 - along, along),
-        )
+        sheet_of = sheets.group[patches, axes]
+        along = np.where(sheets.opposed[patches, axes], 1 - along, along)
         cells = np.zeros(sheet_of.shape, dtype=int)
         sizes = np.take_along_axis(lengths(model.at(params)[1]), axes, axis=1)
         for sheet in np.unique(sheet_of).tolist():

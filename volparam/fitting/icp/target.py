@@ -30,12 +30,10 @@ class Sampling:
     easing: float = 0.85
     tightening: float = 1.5
     most_weight: float = 10.0
-    # Twice the volume over the area, as a share of the diagonal, at which a shape is stout; its first goal
-    # then.
+    # A shape is stout if twice its volume over its area is this share of the diagonal. It gets that goal.
     stout: float = 0.06
     coarsest_goal: float = 0.05
-    # In goals: one setback of a wall, the width of a crevice, and how far a setback reaches in one and
-    # elsewhere.
+    # In goals: a wall's setback, a crevice's width, and a setback's reach in a crevice and elsewhere.
     setback: float = 0.3
     crevice: float = 2.0
     along_crevice: float = 30.0

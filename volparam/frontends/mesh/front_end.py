@@ -41,10 +41,8 @@ class MeshInput(FrontEnd):
 
     def restore(self, stored: Source, request: Request) -> Boundary | None:
         options, surface = request.options, self.scan.surface
-        model, earlier = (
-            Model.of(stored.volumes, stored.topology),
-            FitRecord.from_dict(stored.header.get("fit")),
-        )
+        model = Model.of(stored.volumes, stored.topology)
+        earlier = FitRecord.from_dict(stored.header.get("fit"))
         assert earlier and earlier.layout
         distance, mapping = Distances(model, surface).summary(), SplineMap(model)
         too_far = distance.largest > options.fit_tolerance or wrong_volume(model, surface)

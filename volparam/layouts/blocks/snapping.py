@@ -10,15 +10,7 @@ from functools import cache, partial
 
 import numpy as np
 
-from volparam.geometry.paths import (
-    Curve,
-    along_spline,
-    looped,
-    mapped,
-    nearest_shares,
-    part,
-    table,
-)
+from volparam.geometry.paths import Curve, along_spline, looped, mapped, nearest_shares, part, table
 from volparam.layouts.blocks.wireframe import Declined, Wireframe
 from volparam.layouts.sweeps.sections import CURVE_SHARE
 from volparam.patches.topology import layer

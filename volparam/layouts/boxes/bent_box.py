@@ -77,10 +77,8 @@ def bent_box(surface: Triangles, degree: int, most: int) -> list[Model]:
     tangents = unit(np.gradient(centres, axis=0))
     frames = _frames(tangents, np.cross(tangents[0], np.linalg.eigh(np.cov(centres.T))[1][:, 0]) + 1e-6)
     widths = np.array([BENDING.width * (ring @ frame.T).std(axis=0) for ring, frame in zip(slices, frames)])
-    across, lengthwise = (
-        KnotVector.uniform(degree, BENDING.cells_across + degree),
-        KnotVector.uniform(degree, count),
-    )
+    across = KnotVector.uniform(degree, BENDING.cells_across + degree)
+    lengthwise = KnotVector.uniform(degree, count)
     sections = centres[:, None] + (mesh([across.greville] * 2) - 0.5) @ (widths[..., None] * frames)
     columns = [
         np.interp(lengthwise.greville, reached / reached[-1], column)

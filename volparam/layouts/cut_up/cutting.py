@@ -36,8 +36,7 @@ class Cutting:
     # A trial's work is one for each face, one for each edge of a new face, and one for so many of its
     # triangles. That is about a millisecond each.
     triangles_a_unit: int = 12
-    # The search ends after this much work. With cells in hand that padding can mend, it looks longer for
-    # better.
+    # The search ends after this much work. With cells in hand that padding can mend, it looks longer.
     most_work: int = 19_000
     most_work_for_better: int = 45_000
     # Searches that succeed mend something at every step. So from this much work on, a search ends at a step

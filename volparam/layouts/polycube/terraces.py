@@ -9,12 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from volparam.layouts.polycube.cubes import (
-    EULER_SHARES,
-    IS_CORNER,
-    IS_MANIFOLD,
-    masks_of,
-)
+from volparam.layouts.polycube.cubes import EULER_SHARES, IS_CORNER, IS_MANIFOLD, masks_of
 from volparam.layouts.polycube.sizes import Sizes
 from volparam.layouts.polycube.voxels import Voxels
 from volparam.runtime.monitor import tick

@@ -6,14 +6,7 @@ from functools import cached_property
 import numpy as np
 
 from volparam.geometry.triangles import Triangles
-from volparam.layouts.polycube.cubes import (
-    BITS,
-    EULER_SHARES,
-    FILLED,
-    IS_MANIFOLD,
-    Cubes,
-    masks_of,
-)
+from volparam.layouts.polycube.cubes import BITS, EULER_SHARES, FILLED, IS_MANIFOLD, Cubes, masks_of
 from volparam.spline.arrays import Array, mesh
 
 # Voxels of air round the shape. No coordinate that a person would type falls on a voxel's centre with these.

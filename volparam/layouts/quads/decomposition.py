@@ -12,15 +12,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from volparam.layouts.quads.arrangement import (
-    NO_NODE,
-    Loop,
-    area,
-    cross,
-    encloses,
-    free_way,
-    meetings,
-)
+from volparam.layouts.quads.arrangement import NO_NODE, Loop, area, cross, encloses, free_way, meetings
 from volparam.layouts.quads.polygons import CUT, Polygons, Rim
 from volparam.runtime.monitor import tick
 from volparam.spline.arrays import Array, batches

@@ -240,10 +240,7 @@ class _Cell:
             if min(map(state.lowest_sine, quads)) > 0:
                 first_new = len(state.polygons)
                 state.replace(self.polygon, [[quad] for quad in quads])
-                state.changed -= {
-                    self.polygon,
-                    *range(first_new, len(state.polygons)),
-                }
+                state.changed -= {self.polygon, *range(first_new, len(state.polygons))}
 
 
 def cut_into_cells(state: Polygons) -> None:

@@ -193,10 +193,8 @@ def regions_of(arcs: list[Arc]) -> list[list[Loop]]:
     polygons = [traced(arcs, loop) for loop in loops]
     areas = [area(polygon) for polygon in polygons]
     regions = {number: [loops[number]] for number in np.argsort(areas).tolist() if areas[number] > 0}
-    holes, outlines = (
-        [loop for loop, size in zip(loops, areas) if size <= 0],
-        np.array(list(regions), dtype=int),
-    )
+    holes = [loop for loop, size in zip(loops, areas) if size <= 0]
+    outlines = np.array(list(regions), dtype=int)
     boxes = np.reshape([box_round(polygons[number]) for number in outlines], (-1, 4))
     for hole, beside in zip(holes, inner_points(arcs, holes)):
         for number in outlines[near_boxes(boxes, beside)].tolist():

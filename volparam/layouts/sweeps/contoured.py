@@ -30,13 +30,7 @@ from volparam.layouts.sweeps.floors import (
     level_edges_in_walls,
     nominal_heights,
 )
-from volparam.layouts.sweeps.sections import (
-    CUSP_SHARE,
-    flat_curves,
-    points_in_regions,
-    stacked,
-    with_regions,
-)
+from volparam.layouts.sweeps.sections import CUSP_SHARE, flat_curves, points_in_regions, stacked, with_regions
 from volparam.shapes.solid.virtual_topology import VirtualTopology
 from volparam.spline.arrays import Array
 
@@ -202,15 +196,11 @@ def _along(plan: _Plan) -> Wireframe | Declined:
     if len(arrangement.arcs) > CONTOURING.most_arcs:
         return Declined("the overlaid floors have too many arcs")
     probes = points_in_regions(arrangement)
-    floor_at, entering = (
-        np.full((len(levels), len(probes)), -1),
-        np.zeros((len(levels), len(probes)), dtype=int),
-    )
+    floor_at = np.full((len(levels), len(probes)), -1)
+    entering = np.zeros((len(levels), len(probes)), dtype=int)
     for number, (floor, height) in enumerate(zip(floors, nominal)):
-        level, covered = (
-            abs(levels - height).argmin(),
-            encloses(list(map(plan.flatten, floor.polylines)), probes),
-        )
+        level = abs(levels - height).argmin()
+        covered = encloses(list(map(plan.flatten, floor.polylines)), probes)
         floor_at[level, covered] = number
         entering[level, covered] -= floor.sign
     filled = entering.cumsum(axis=0)

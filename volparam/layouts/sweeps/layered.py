@@ -14,13 +14,7 @@ from volparam.layouts.blocks.wireframe import Declined, Layouts, Wireframe
 from volparam.layouts.quads.arrangement import encloses
 from volparam.layouts.quads.few_quads import few_quads
 from volparam.layouts.quads.overlay import overlay
-from volparam.layouts.sweeps.sections import (
-    CUSP_SHARE,
-    flat_curves,
-    points_in_regions,
-    stacked,
-    with_regions,
-)
+from volparam.layouts.sweeps.sections import CUSP_SHARE, flat_curves, points_in_regions, stacked, with_regions
 from volparam.shapes.solid.brep import Solid
 from volparam.shapes.solid.virtual_topology import VirtualTopology
 from volparam.spline.arrays import Array, lengths
@@ -75,10 +69,8 @@ def _along(virtual: VirtualTopology, axis: Array, tolerance: float) -> Wireframe
     paths = [mapped(solid.edges[edge].path, flatten) for edge in drawn]
     arrangement = overlay(paths, corners, solid.near, CUSP_SHARE * tolerance)
     # Going up through a region, each face across the axis leads into the solid or out of it.
-    probes, crossed = (
-        points_in_regions(arrangement),
-        np.zeros((len(levels), len(arrangement.regions)), dtype=bool),
-    )
+    probes = points_in_regions(arrangement)
+    crossed = np.zeros((len(levels), len(arrangement.regions)), dtype=bool)
     for face in (face for face in solid.faces if face.normal is not None and abs(face.normal @ axis) > 0.5):
         edges = [use.edge for loop in face.loops for use in loop]
         level_number = np.abs(levels - heights[edges[0]].mean()).argmin()

@@ -6,10 +6,12 @@ from dataclasses import dataclass
 import numpy as np
 
 from volparam.errors import MeshingError
+from volparam.geometry.cell_kernels import CORNER, INSIDE
+from volparam.geometry.cells import as_cells
 from volparam.geometry.half_edges import edge_keys
 from volparam.geometry.triangles import search_tree
 from volparam.layouts.tetrahedra.geometry import Geometry
-from volparam.layouts.tetrahedra.kernels.cavity import CORNER, INSIDE, bend_edges
+from volparam.layouts.tetrahedra.kernels.cavity import bend_edges
 from volparam.layouts.tetrahedra.netgen_mesh import Skin
 from volparam.spline.arrays import Array, lengths, matches
 
@@ -83,15 +85,11 @@ def _bends(geometry: Geometry, points: Array, cells: Array, labels: Array) -> Ar
     return bends
 
 
-def _as_cells(corners: Array) -> Array:
-    return np.pad(corners, ((0, 0), (0, 4 - corners.shape[1])), constant_values=-1)
-
-
 def curved_skin(geometry: Geometry, skin: Skin) -> CurvedMesh:
     """Triangles in the geometry's frame, bent onto the solid. They have no tetrahedra yet."""
     points, count = skin.points, geometry.face_count
     segments, edge_labels = _segment_labels(geometry, skin)
-    cells, labels = np.r_[_as_cells(skin.triangles), _as_cells(segments)], np.r_[skin.faces, edge_labels]
+    cells, labels = np.r_[as_cells(skin.triangles), as_cells(segments)], np.r_[skin.faces, edge_labels]
     lies_on, cusps = np.full(len(points), INSIDE), np.zeros(len(points), dtype=bool)
     np.maximum.at(lies_on, skin.triangles, skin.faces[:, None])
     np.maximum.at(lies_on, segments, edge_labels[:, None])

@@ -27,8 +27,7 @@ class Retries:
     tries_for_better: int = 4
     # Within so many tolerances another fit may succeed, even if the solid has gaps as wide.
     near_miss: float = 1.2
-    # After a misfit, a mesh may stray only this share as far. That finds tight bends that lay between its
-    # probes.
+    # After a misfit, a mesh may stray only this share as far. That finds tight bends between its probes.
     closer: float = 0.35
     # One mesh is fitted at most so many times.
     fits: int = 2

@@ -10,9 +10,9 @@ from functools import cached_property
 
 import numpy as np
 
+from volparam.geometry.cell_kernels import INSIDE
 from volparam.geometry.half_edges import edge_keys
 from volparam.layouts.tetrahedra.curved_mesh import CurvedMesh
-from volparam.layouts.tetrahedra.kernels.cavity import INSIDE
 from volparam.layouts.tetrahedra.kernels.costs import bend_weights
 from volparam.layouts.tetrahedra.midpoint_subdivision import ORDERS, barycentric, interfaces_of
 from volparam.patches.topology import Topology

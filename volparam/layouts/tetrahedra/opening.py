@@ -13,10 +13,10 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse.linalg import splu
 
+from volparam.geometry.cell_kernels import CORNER
 from volparam.layouts.tetrahedra.angles import low_samples, lowest_angles, values_and_slopes
 from volparam.layouts.tetrahedra.geometry import Geometry
 from volparam.layouts.tetrahedra.hexahedra import Hexahedra
-from volparam.layouts.tetrahedra.kernels.cavity import CORNER
 from volparam.layouts.tetrahedra.probes import boundary_pieces, probes_moved_by
 from volparam.patches.model import Model
 from volparam.patches.space import Space, patch_of
@@ -125,10 +125,8 @@ class _Step:
         held = np.r_[np.where(on_edge[:, None], across, directions), np.cross(directions, across)[on_edge]]
         rows = np.r_[np.arange(len(offsets)), np.flatnonzero(on_edge)]
         squares = np.minimum(lengths(offsets[rows]) ** 2, OPENING.steepest)
-        slopes, roots = (
-            OPENING.barrier / (1 - squares),
-            np.sqrt(OPENING.barrier * (1 + squares)) / (1 - squares),
-        )
+        slopes = OPENING.barrier / (1 - squares)
+        roots = np.sqrt(OPENING.barrier * (1 + squares)) / (1 - squares)
         matrix = _along(self._probes_by_free[rows], held * (roots / self._limits[rows])[:, None])
         return matrix, (offsets[rows] * held).sum(axis=1) * slopes / roots
 

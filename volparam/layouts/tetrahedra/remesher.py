@@ -9,18 +9,12 @@ from typing import NamedTuple
 
 import numpy as np
 
+from volparam.geometry.cell_kernels import ABSENT, CORNER, INSIDE
+from volparam.geometry.cells import both_ways, swaps_of
 from volparam.geometry.half_edges import edge_keys
 from volparam.layouts.tetrahedra.curved_mesh import EDGES, CurvedMesh
 from volparam.layouts.tetrahedra.geometry import Geometry
-from volparam.layouts.tetrahedra.kernels.cavity import (
-    ABSENT,
-    CORNER,
-    INSIDE,
-    Change,
-    Mesh,
-    price_cells,
-    try_changes,
-)
+from volparam.layouts.tetrahedra.kernels.cavity import Change, Mesh, price_cells, try_changes
 from volparam.layouts.tetrahedra.kernels.costs import Prices
 from volparam.runtime.monitor import tick
 from volparam.spline.arrays import Array, equal_rows, lengths, matches, unit
@@ -80,8 +74,7 @@ class Changes:
 
 
 CHANGES = Changes()
-# Each edge of a tetrahedron with each corner that is not on it.
-_SWAPS = [(a, b, apex) for a, b in EDGES.tolist() for apex in range(4) if apex not in (a, b)]
+_SWAPS = swaps_of(EDGES)
 
 
 def _grown(array: Array, rows: int) -> Array:
@@ -173,8 +166,7 @@ class Remesher:
         ]
 
     def _collapse(self, cells: Array) -> None:
-        edges = self._edges(cells)[0]
-        a, apex = np.stack([edges, edges[:, ::-1]], axis=1).reshape(-1, 2).T
+        a, apex = both_ways(self._edges(cells)[0])
         self._try(a, -1, apex)
 
     def _swap(self, cells: Array) -> None:

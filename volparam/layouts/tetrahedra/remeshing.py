@@ -19,8 +19,7 @@ from volparam.runtime.monitor import counting
 
 @dataclass(frozen=True)
 class Annealing:
-    # The scaled Jacobian at which a tetrahedron costs as much as two, and the like for a triangle of the
-    # skin.
+    # The scaled Jacobian at which a tetrahedron costs as much as two, and the like for the skin's triangles.
     aim: float = 0.082
     skin_aim: float = 0.3
     # Edges are kept to about this bend, which is an arc of 110°.
@@ -29,8 +28,7 @@ class Annealing:
     evenness: float = 10.0
     # No collapse may make a cell dearer than this, which is nearly flat.
     ceiling: float = 3000.0
-    # With more tetrahedra than this, and so many a CAD face, the aim is lowered. Thin walls would take no
-    # end.
+    # Past so many tetrahedra, and so many a CAD face, the aim is lowered. Thin walls would take no end.
     plenty: int = 2500
     plenty_a_face: int = 15
     # Rounds of collapses alone, which thin the mesher's fine mesh cheaply, and rounds in a pass on the skin.
@@ -100,10 +98,8 @@ def coarsened(
     """The coarse mesh, and how many of its cells are still folded."""
     solid, random = geometry.solid, np.random.default_rng(0)
     evenness = ANNEALING.evenness * geometry.face_count * solid.diagonal**3 / solid.volume
-    prices, aim = (
-        prices._replace(bend=ANNEALING.bend, evenness=evenness, ceiling=ANNEALING.ceiling),
-        ANNEALING.aim,
-    )
+    prices = prices._replace(bend=ANNEALING.bend, evenness=evenness, ceiling=ANNEALING.ceiling)
+    aim = ANNEALING.aim
     remesher = Remesher(geometry, mesh, prices._replace(aim=aim / 2), random)
     for _ in range(ANNEALING.first_rounds):
         remesher.coarsen()

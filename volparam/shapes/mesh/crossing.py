@@ -44,8 +44,7 @@ class Separation:
     # One that is narrower than the second is a tangle.
     wide: int = 8
     narrow: float = 0.2
-    # Only so many of the largest crossings are probed. Each gets probes in this range, fewer in a larger
-    # mesh.
+    # So many of the largest crossings are probed. Each gets probes in this range, fewer in a larger mesh.
     most_probed: int = 10
     probes: tuple[int, int] = (8, 60)
     probe_work: int = 6_000_000
@@ -113,10 +112,8 @@ def _windings(mesh: Triangles, crossings: list[Crossing], depth: float) -> Array
     They are 1 and 0 on a sound mesh. An overlap has 2 behind, and a wall that is inside out has -1 in front.
     """
     corners, probes = mesh.points[mesh.faces], []
-    centres, count = (
-        corners.mean(axis=1),
-        int(np.clip(SEPARATION.probe_work // len(corners), *SEPARATION.probes)),
-    )
+    centres = corners.mean(axis=1)
+    count = int(np.clip(SEPARATION.probe_work // len(corners), *SEPARATION.probes))
     for crossing in crossings:
         around = mesh.part(off_box(centres, corners[crossing.pairs]) == 0)
         points, faces = around.spread(count)

@@ -30,8 +30,7 @@ class Remeshing:
     dense: int = 60_000
     stride: int = 5
     brisk: float = 0.03
-    # Edges are cut to this share of the longest that is allowed, or no collapse could lengthen its
-    # neighbours.
+    # Edges are cut to this share of the longest allowed, or no collapse could lengthen its neighbours.
     slack: float = 0.7
     # A flip may move the surface by this share of the error, and must gain this factor in shape.
     flip_error: float = 0.7

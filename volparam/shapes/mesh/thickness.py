@@ -36,8 +36,7 @@ class ThicknessSettings:
     thinnest: float = 0.012
     thickest: float = 0.2
     thickness_blur: float = 0.012
-    # Chords through the air count up to this share of the diagonal, and with this share of the solid's
-    # weight.
+    # Chords through the air count up to this share of the diagonal, and with that share of the weight.
     widest_gap: float = 0.08
     air: float = 0.25
     # Only every so-manyth vertex has a chord, unless it is short. More would fill the factorised matrices.

@@ -41,8 +41,7 @@ class Raising:
     watched: float = 1.3
     # Near an edge, det J may sink to this share of its value.
     edge_share: float = 0.7
-    # Beyond δ, a higher det J may add this share to the distortion. On a very small face it would add far
-    # more.
+    # Beyond δ, a higher det J may add this share to the distortion. On a tiny face it would add far more.
     budget: float = 0.01
     # The weight of nodes on the faces in that distortion, against their neighbours.
     face_share: float = 0.3

@@ -22,8 +22,7 @@ from volparam.validity.survey import CLOSED_SAMPLES
 class AngleSettings:
     # A scaled Jacobian this high troubles no solver.
     good: float = 0.3
-    # Each round aims this much higher, holds samples up to this factor above its aim, and must gain this
-    # factor.
+    # Each round aims this much higher, holds samples up to this factor above that, and must gain so much.
     stride: float = 0.1
     near: float = 1.4
     worthwhile: float = 1.04
@@ -32,8 +31,7 @@ class AngleSettings:
     most_new: int = 2500
     # The penalty starts at this share of the energy, which bounds what a round can cost.
     budget: float = 0.15
-    # A later step must leave this share of the lowest scaled Jacobian, or else is undone by these shares in
-    # turn.
+    # A later step must leave this share of the lowest scaled Jacobian, or is undone by these shares in turn.
     kept: float = 0.5
     retreats: tuple[float, ...] = (0.25, 0.5, 0.75, 1.0)
 

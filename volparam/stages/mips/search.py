@@ -207,9 +207,7 @@ def accurate_energy(scaled: Model, density: Density) -> float:
     """The energy by the rule that reports use, which makes no allowance for singular places."""
     count = samples_per_cell(scaled.space, GAUSS_POINTS)
     lattice = Lattice(
-        scaled,
-        lambda basis: basis.quadrature(count),
-        lambda where: np.ones(np.broadcast(*where).shape, bool),
+        scaled, lambda basis: basis.quadrature(count), lambda where: np.ones(np.broadcast(*where).shape, bool)
     )
     found = lattice.sweep(scaled.points, density, pointwise.NOTHING)
     error = density.error_weight * ModelEstimate(scaled)(scaled.points)[0] if density.error_weight else 0.0

@@ -10,9 +10,6 @@ from typing import NamedTuple
 import numpy as np
 
 from volparam.elements.tetrahedra.kernels.cells import (
-    ABSENT,
-    CORNER,
-    INSIDE,
     SOUND,
     Cells,
     Rules,
@@ -23,6 +20,7 @@ from volparam.elements.tetrahedra.kernels.cells import (
 )
 from volparam.elements.tetrahedra.kernels.projection import project
 from volparam.elements.tetrahedra.quadratic import EDGE_OF, EDGES
+from volparam.geometry.cell_kernels import ABSENT, CORNER, INSIDE, corner_of
 from volparam.geometry.vector_kernels import (
     ZERO,
     Vector,
@@ -83,17 +81,8 @@ class Terms(NamedTuple):
 
 
 @helper
-def place_of(corners: Array, vertex: int) -> int:
-    """The corner that is this vertex, or NONE."""
-    for corner in range(4):
-        if corners[corner] == vertex:
-            return corner
-    return NONE
-
-
-@helper
 def next_cell(mesh: Mesh, cell: int, vertex: int) -> int:
-    return mesh.links[cell, place_of(mesh.cells.corners[cell], vertex)]
+    return mesh.links[cell, corner_of(mesh.cells.corners[cell], vertex)]
 
 
 @helper
@@ -115,12 +104,12 @@ def _unlink(mesh: Mesh, cell: int) -> None:
             continue
         while next_cell(mesh, before, vertex) != cell:
             before = next_cell(mesh, before, vertex)
-        mesh.links[before, place_of(mesh.cells.corners[before], vertex)] = mesh.links[cell, corner]
+        mesh.links[before, corner_of(mesh.cells.corners[before], vertex)] = mesh.links[cell, corner]
 
 
 @helper
 def _is_in_cavity(corners: Array, a: int, b: int) -> bool:
-    return place_of(corners, a) >= 0 and (b == NONE or place_of(corners, b) >= 0)
+    return corner_of(corners, a) >= 0 and (b == NONE or corner_of(corners, b) >= 0)
 
 
 @helper
@@ -140,7 +129,7 @@ def _gather(mesh: Mesh, a: int, b: int) -> tuple[Array, int]:
 @helper
 def _bulge(cells: Cells, cell: int, a: int, b: int) -> Vector:
     return load(
-        cells.bulges[cell, EDGE_OF[place_of(cells.corners[cell], a), place_of(cells.corners[cell], b)]]
+        cells.bulges[cell, EDGE_OF[corner_of(cells.corners[cell], a), corner_of(cells.corners[cell], b)]]
     )
 
 
@@ -163,7 +152,7 @@ def _reaches(cells: Cells, cavity: Array, label: int, apex: int) -> bool:
     """Whether the apex is on a cell with this label, so that the cavity's face or curve stays in place."""
     found = False
     for cell in cavity:
-        found |= cells.labels[cell] == label and place_of(cells.corners[cell], apex) >= 0
+        found |= cells.labels[cell] == label and corner_of(cells.corners[cell], apex) >= 0
     return found
 
 
@@ -187,9 +176,9 @@ def _draft(mesh: Mesh, cavity: Array, a: int, b: int, apex: int, may_be_bent: bo
     cells, end = mesh.cells, mesh.counts[1]
     for cell in cavity:
         for replaced in (a, b):
-            if replaced == apex or replaced != NONE and place_of(cells.corners[cell], apex) == NONE:
+            if replaced == apex or replaced != NONE and corner_of(cells.corners[cell], apex) == NONE:
                 _copy(cells, cell, end)
-                cells.corners[end, place_of(cells.corners[cell], replaced)] = apex
+                cells.corners[end, corner_of(cells.corners[cell], replaced)] = apex
                 is_straight = cells.labels[cell] == INSIDE and not may_be_bent
                 if is_straight and straight_det(mesh.vertices.points, cells.corners[end]) <= 0:
                     return NONE
@@ -292,7 +281,7 @@ def _bend_edge(mesh: Mesh, rules: Rules, highest: int, a: int, b: int, step: Vec
 def _any_has(cells: Cells, rows: Array | range, a: int, b: int, c: int) -> bool:
     found = False
     for row in rows:
-        found |= _is_in_cavity(cells.corners[row], a, b) and place_of(cells.corners[row], c) >= 0
+        found |= _is_in_cavity(cells.corners[row], a, b) and corner_of(cells.corners[row], c) >= 0
     return found
 
 
@@ -337,7 +326,7 @@ def _is_within(mesh: Mesh, rules: Rules, end: int, apex: int, cost: float, folds
         for new in range(mesh.counts[1], end):
             if (cells.labels[new] == INSIDE) != solid:
                 continue
-            here = place_of(cells.corners[new], apex)
+            here = corner_of(cells.corners[new], apex)
             for corner, vertex in enumerate(cells.corners[new]):
                 if vertex >= 0 and corner != here:
                     store(cells.bulges[new, EDGE_OF[here, corner]], load(mesh.spoke_bulges[vertex]))
@@ -359,7 +348,7 @@ def _replace(mesh: Mesh, cavity: Array, end: int, apex: int, renamed: int) -> No
     for new in range(first, end):
         cell = cavity[end - 1 - new] if new >= mesh.counts[1] else new
         _copy(cells, new, cell)
-        cells.corners[cell, place_of(cells.corners[cell], apex)] = renamed
+        cells.corners[cell, corner_of(cells.corners[cell], apex)] = renamed
         _link(mesh, cell)
     mesh.touched[renamed] = True
 

@@ -1,7 +1,4 @@
-"""The cells of a mesh that is being changed, and how good each one is.
-
-Triangles on faces and segments on curves are cells too, with -1 for the corners that they lack.
-"""
+"""The cells of a mesh that is being changed, and how good each one is."""
 
 from typing import NamedTuple
 
@@ -10,12 +7,11 @@ import numpy as np
 from volparam.elements.tetrahedra.kernels.jacobian import lowest_coefficient
 from volparam.elements.tetrahedra.kernels.projection import Facets, project
 from volparam.elements.tetrahedra.quadratic import EDGES, REGULAR
+from volparam.geometry.cell_kernels import INSIDE, edges_of
 from volparam.geometry.vector_kernels import ZERO, cross, distance, dot, load, minus, plus_times
 from volparam.runtime.jit import helper, subroutine
 from volparam.spline.arrays import Array
 
-# Labels are entities, and curves come after faces. So of several, the highest says where a thing lies.
-ABSENT, INSIDE, CORNER = -2, -1, 2**30
 # Below this quality a cell counts as folded, as rounding its nodes could change the sign of det J.
 SOUND = 1e-6
 # A tetrahedron that owes its shape to its bulges is hard to change. So its det J counts as at most so many
@@ -84,10 +80,8 @@ def _longest_edge(
     corners, largest, longest, squares, curved = cells.corners[cell], 0.0, 0, 0.0, False
     for edge in range(6 if corners[3] >= 0 else 3 if corners[2] >= 0 else 1):
         a, b = corners[EDGES[edge, 0]], corners[EDGES[edge, 1]]
-        chord, bulge = (
-            minus(load(vertices.points[b]), load(vertices.points[a])),
-            load(cells.bulges[cell, edge]),
-        )
+        chord = minus(load(vertices.points[b]), load(vertices.points[a]))
+        bulge = load(cells.bulges[cell, edge])
         size = min((vertices.sizes[a] + vertices.sizes[b]) / 2, limit)
         # The mean squared speed of a parabola, which is no less than its squared length.
         share = (dot(chord, chord) + 16 / 3 * dot(bulge, bulge)) / size**2
@@ -148,6 +142,5 @@ def assess(cells: Cells, cell: int, vertices: Vertices, rules: Rules) -> None:
 
 @helper
 def straight_det(points: Array, corners: Array) -> float:
-    origin = load(points[corners[0]])
-    a, b = minus(load(points[corners[1]]), origin), minus(load(points[corners[2]]), origin)
-    return dot(cross(a, b), minus(load(points[corners[3]]), origin))
+    a, b, c = edges_of(points, corners)
+    return dot(cross(a, b), c)

@@ -43,10 +43,8 @@ def _frame(facets: Facets, facet: int, s: float, t: float) -> tuple[Vector, Vect
     """The point at the shares `s` and `t` toward the second and third corners, and its two derivatives."""
     corners, bulges, r = facets.corners[facet], facets.bulges[facet], 1 - s - t
     origin, a, b, c = load(facets.points[corners[0]]), load(bulges[0]), load(bulges[1]), load(bulges[2])
-    first, second = (
-        minus(load(facets.points[corners[1]]), origin),
-        minus(load(facets.points[corners[2]]), origin),
-    )
+    first = minus(load(facets.points[corners[1]]), origin)
+    second = minus(load(facets.points[corners[2]]), origin)
     point = plus_times(plus_times(origin, s, first), t, second)
     point = plus_times(plus_times(plus_times(point, 4 * r * s, a), 4 * s * t, b), 4 * t * r, c)
     by_s = plus_times(plus_times(first, 4 * (r - s), a), 4 * t, minus(b, c))

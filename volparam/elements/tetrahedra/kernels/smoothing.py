@@ -2,9 +2,10 @@
 
 import numpy as np
 
-from volparam.elements.tetrahedra.kernels.cavity import NONE, Mesh, next_cell, place_of
-from volparam.elements.tetrahedra.kernels.cells import FAIR, FLAT, INSIDE, POOR
+from volparam.elements.tetrahedra.kernels.cavity import NONE, Mesh, next_cell
+from volparam.elements.tetrahedra.kernels.cells import FAIR, FLAT, POOR
 from volparam.elements.tetrahedra.quadratic import REGULAR
+from volparam.geometry.cell_kernels import INSIDE, corner_of
 from volparam.geometry.vector_kernels import ZERO, Vector, cross, dot, load, minus, plus_times, store, times
 from volparam.runtime.jit import helper, kernel_without_allocation
 from volparam.spline.arrays import Array
@@ -48,22 +49,18 @@ def _quadratic_model(mesh: Mesh, vertex: int) -> tuple[Vector, Matrix]:
     downhill, hessian, cell = ZERO, (ZERO, ZERO, ZERO), mesh.heads[vertex]
     while cell != NONE:
         if mesh.cells.labels[cell] == INSIDE:
-            i, j, k = _OTHERS[place_of(mesh.cells.corners[cell], vertex)]
-            a, b, c = (
-                _spoke(mesh, cell, vertex, i),
-                _spoke(mesh, cell, vertex, j),
-                _spoke(mesh, cell, vertex, k),
-            )
+            i, j, k = _OTHERS[corner_of(mesh.cells.corners[cell], vertex)]
+            a = _spoke(mesh, cell, vertex, i)
+            b = _spoke(mesh, cell, vertex, j)
+            c = _spoke(mesh, cell, vertex, k)
             ab, ac, bc = minus(b, a), minus(c, a), minus(c, b)
             squares = dot(a, a) + dot(b, b) + dot(c, c) + dot(ab, ab) + dot(ac, ac) + dot(bc, bc)
             quality = max(abs(mesh.cells.quality[cell]), FLAT)
             by_det = times(1 / (REGULAR * (squares / 6) ** 1.5), cross(ac, ab))
             slope = plus_times(by_det, 3 * quality / squares, plus_times(plus_times(a, 1.0, b), 1.0, c))
             poor = (POOR / quality) ** 3
-            falls, bends = (
-                (FAIR / quality + 3 * poor) / quality,
-                (2 * FAIR / quality + 12 * poor) / quality**2,
-            )
+            falls = (FAIR / quality + 3 * poor) / quality
+            bends = (2 * FAIR / quality + 12 * poor) / quality**2
             downhill = plus_times(downhill, falls, slope)
             hessian = _plus_outer(hessian, bends, slope, 9 * falls * quality / squares)
         cell = next_cell(mesh, cell, vertex)

@@ -2,23 +2,15 @@
 
 The cavity is the cells round a vertex or an edge. They are taken out, and their hull is joined to one point,
 the apex. With an apex on the hull that is an edge collapse or an edge swap, and with a new one a move or a
-split. The change is kept if it lowers the cost. The triangles on CAD faces and the segments on CAD edges are
-cells like the tetrahedra, with -1 for the corners that they lack, so the boundary follows by the same steps.
+split. The change is kept if it lowers the cost.
 """
 
 from typing import NamedTuple
 
 import numpy as np
 
-from volparam.geometry.vector_kernels import (
-    ZERO,
-    Vector,
-    distance,
-    load,
-    minus,
-    plus_times,
-    store,
-)
+from volparam.geometry.cell_kernels import ABSENT, CORNER, INSIDE, corner_of
+from volparam.geometry.vector_kernels import ZERO, Vector, distance, load, minus, plus_times, store
 from volparam.layouts.tetrahedra.kernels.costs import (
     ROUGHLY,
     Prices,
@@ -31,8 +23,6 @@ from volparam.layouts.tetrahedra.kernels.projection import Entities, project
 from volparam.runtime.jit import helper, kernel_without_allocation, subroutine
 from volparam.spline.arrays import Array
 
-# Labels are entities, and edges come after faces. So of several, the highest says where a thing lies.
-ABSENT, INSIDE, CORNER = -2, -1, 2**30
 # A change must save this much, and this share of what the cavity cost.
 _LEAST_GAIN, _LEAST_SHARE = 0.005, 0.002
 # Even without its bends, a tetrahedron keeps this scaled Jacobian.
@@ -98,14 +88,6 @@ def _is_among(cell: int, cells: Array) -> bool:
     return found
 
 
-@helper
-def _corner_of(cell: Array, vertex: int) -> int:
-    for corner in range(4):
-        if cell[corner] == vertex:
-            return corner
-    return -1
-
-
 @subroutine
 def _edge_bends(entities: Entities, label: int, start: Vector, end: Vector) -> tuple[Vector, Vector]:
     """Those of the cubic through the feet of the chord's thirds."""
@@ -126,7 +108,7 @@ def _gather(mesh: Mesh, change: Change, a: int, b: int) -> tuple[int, float, int
     """Fill in the cavity. Returns its size, its cost and the label of what it surrounds."""
     size, cost, label = 0, 0.0, INSIDE
     for cell in mesh.balls[a, : mesh.degrees[a]]:
-        if b < 0 or _corner_of(mesh.cells[cell], b) >= 0:
+        if b < 0 or corner_of(mesh.cells[cell], b) >= 0:
             change.cavity[size] = cell
             size, cost, label = size + 1, cost + mesh.costs[cell], max(label, mesh.labels[cell])
     return size, cost, mesh.lies_on[a] if b < 0 else label
@@ -136,7 +118,7 @@ def _gather(mesh: Mesh, change: Change, a: int, b: int) -> tuple[int, float, int
 def _shares_a_cell(mesh: Mesh, cavity: Array, vertex: int, low: int, high: int) -> bool:
     """Whether a cell of the cavity with a label from `low` to `high` has the vertex."""
     for cell in cavity:  # noqa: SIM110, as numba has no generators
-        if low <= mesh.labels[cell] <= high and _corner_of(mesh.cells[cell], vertex) >= 0:
+        if low <= mesh.labels[cell] <= high and corner_of(mesh.cells[cell], vertex) >= 0:
             return True
     return False
 
@@ -167,7 +149,7 @@ def _stays_on_entities(mesh: Mesh, entities: Entities, cavity: Array, apex: int,
     """Whether the apex is near each edge that passes through the cavity."""
     point = load(mesh.points[apex])
     for cell in cavity:
-        if mesh.labels[cell] >= entities.face_count and _corner_of(mesh.cells[cell], apex) < 0:
+        if mesh.labels[cell] >= entities.face_count and corner_of(mesh.cells[cell], apex) < 0:
             foot = project(entities, mesh.labels[cell], point, tiny / 10)[0]
             if distance(foot, point) > tiny:
                 return False
@@ -178,7 +160,7 @@ def _stays_on_entities(mesh: Mesh, entities: Entities, cavity: Array, apex: int,
 def _copy_cell(mesh: Mesh, change: Change, cell: int, new: int, replaced: int, apex: int) -> None:
     for corner in range(4):
         change.cells[new, corner] = mesh.cells[cell, corner]
-    change.apexes[new] = _corner_of(mesh.cells[cell], replaced)
+    change.apexes[new] = corner_of(mesh.cells[cell], replaced)
     change.cells[new, change.apexes[new]] = apex
     change.labels[new], change.sources[new] = mesh.labels[cell], cell
 
@@ -190,7 +172,7 @@ def _join(
     """Make the new cells. Returns their number, or -1 if one is inside out or they cannot be cheap enough."""
     count = 0
     for cell in cavity:
-        if _corner_of(mesh.cells[cell], apex) >= 0:
+        if corner_of(mesh.cells[cell], apex) >= 0:
             continue
         for replaced in (a, b):
             if replaced >= 0:
@@ -216,7 +198,7 @@ def _label_spokes(mesh: Mesh, change: Change, cavity: Array, count: int, apex: i
         for vertex in change.cells[new]:
             labels[vertex, _NEW] = max(labels[vertex, _NEW], change.labels[new])
     for cell in ball:
-        where, here = _VANISHING if _is_among(cell, cavity) else _OUTSIDE, _corner_of(mesh.cells[cell], apex)
+        where, here = _VANISHING if _is_among(cell, cavity) else _OUTSIDE, corner_of(mesh.cells[cell], apex)
         for corner in range(4):
             vertex = mesh.cells[cell, corner]
             labels[vertex, where] = max(labels[vertex, where], mesh.labels[cell])

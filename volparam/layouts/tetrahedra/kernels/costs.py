@@ -10,6 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from volparam.geometry.cell_kernels import edges_of
 from volparam.geometry.vector_kernels import (
     ZERO,
     Vector,
@@ -106,19 +107,9 @@ def _shape(a: Vector, b: Vector, c: Vector) -> tuple[float, float, float]:
 
 
 @helper
-def _edges_of(points: Array, cell: Array) -> tuple[Vector, Vector, Vector]:
-    origin = load(points[cell[0]])
-    return (
-        minus(load(points[cell[1]]), origin),
-        minus(load(points[cell[2]]), origin),
-        minus(load(points[cell[3]]), origin),
-    )
-
-
-@helper
 def straight_shape(points: Array, cell: Array) -> float:
     """The lowest scaled Jacobian of a tetrahedron without its bends."""
-    a, b, c = _edges_of(points, cell)
+    a, b, c = edges_of(points, cell)
     return _shape(a, b, c)[0]
 
 
@@ -132,7 +123,7 @@ def shape_price(shape: float, aim: float) -> float:
 @subroutine
 def tetrahedron_cost(points: Array, cusps: Array, cell: Array, bends: Array, prices: Prices) -> float:
     """`cusps` marks the points at which the solid may force det J to zero."""
-    a, b, c = _edges_of(points, cell)
+    a, b, c = edges_of(points, cell)
     straight, det, squares = _shape(a, b, c)
     irregularity = 1 - det / (_REGULAR * squares * np.sqrt(squares))
     cost = 1 + (_IRREGULARITY + prices.evenness * det / 6) * irregularity
@@ -164,12 +155,10 @@ def _triangle_cost(entities: Entities, face: int, points: Array, cell: Array, pr
     """Its shape is the sine of its smallest angle, as seen along the face's normal."""
     first = load(points[cell[0]])
     a, b = minus(load(points[cell[1]]), first), minus(load(points[cell[2]]), first)
-    aa, bb, ab, tiny = (
-        dot(a, a),
-        dot(b, b),
-        squared_distance(a, b),
-        (entities.shares[face] * prices.tiny) ** 2,
-    )
+    aa = dot(a, a)
+    bb = dot(b, b)
+    ab = squared_distance(a, b)
+    tiny = (entities.shares[face] * prices.tiny) ** 2
     if max(aa, bb, ab) < 4 * tiny:  # its face is too small for its normal to matter
         return 4 * _TINY_EDGE
     centre = plus_times(plus_times(first, 1 / 3, a), 1 / 3, b)
