@@ -1,7 +1,7 @@
 """From a solid to patches by way of tetrahedra, in one way after another.
 
 No mesher succeeds on every part, and a mesh that was made too coarse may not be mended. So each further way
-is finer and more careful than the last, and one starts from other triangles altogether.
+is finer and more careful than the last, and two start from other triangles altogether.
 """
 
 from collections.abc import Sequence
@@ -57,6 +57,8 @@ WAYS = (
     Way(Fineness(per_radius=1.2, grading=0.8, across_narrows=0.2), bend=0.17, phases=BOLD, grading=0.8),
     Way(fineness=None, bend=0.14, phases=BOLD, passes=5),
     Way(Fineness(per_radius=2.0, grading=0.6, across_narrows=0.5), bend=0.1, phases=CAREFUL),
+    # Where Netgen cannot mesh the faces, this is the only second try.
+    Way(fineness=None, bend=0.07, phases=CAREFUL, merging=0.6, passes=5),
     Way(
         Fineness(per_radius=3.0, grading=0.4, across_narrows=1.0),
         bend=0.06,
