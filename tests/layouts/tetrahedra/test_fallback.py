@@ -139,8 +139,11 @@ def test_a_sliver_below_the_tolerance_does_not_drive_the_mesh(cli, cad, step_fil
 
 
 @pytest.mark.slow
-def test_if_the_mesher_crashes_on_the_faces_other_triangles_serve(cli, tmp_path, monkeypatch):
+@pytest.mark.parametrize("bold_mesh_folds", [False, True])
+def test_if_the_mesher_crashes_on_the_faces_other_triangles_serve(cli, monkeypatch, bold_mesh_folds):
     break_netgen(monkeypatch, "mesh_faces")
+    if bold_mesh_folds:
+        monkeypatch.setattr("volparam.layouts.tetrahedra.of_solid._FEW_FOLDS", -1)
     report = json.loads(cli("check", PLATE, "--json", *UNSTRUCTURED).stdout)
     assert report["verdict"] == "admissible"
     assert report["volume"] == pytest.approx(6400 - 100 * np.pi, rel=2e-4)
