@@ -110,6 +110,8 @@ def test_the_wall_of_a_cylinder_is_spanned_by_its_circles_and_rulings(solid_name
         ([200, 180], [30, 30], 6000, True),  # too slow
         ([15, 12, 9, 7], [23, 26, 20, 15], 6000, False),
         ([10, 3, 2.95], [20, 9, 9], 6000, True),  # stalled
+        ([10, 3, 2.95], [20, 9, 9], 3000, False),  # after much progress for little work
+        ([10, 7, 6.95], [20, 9, 9], 3000, True),
         ([30, 25], [50, 70], 900, True),  # cuts make more flaws than they mend
     ],
 )

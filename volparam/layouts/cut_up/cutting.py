@@ -43,6 +43,9 @@ class Cutting:
     # that leaves more than this share of the flaws' weight.
     free_work: int = 2500
     progress: float = 0.96
+    # One that has brought the weight below this share has so much work free. Later stalls mean many blocks.
+    well_along: float = 0.5
+    free_work_well_along: int = 5000
     # It ends at once if cutting has made this many flaws, and this many times as many as there were.
     many_flaws: int = 35
     growth: float = 1.1
@@ -68,9 +71,10 @@ def _hopeless(history: list[list[Flaw]], work: float, has_fallback: bool) -> boo
     """`history` has the flaws after each step. If all goes well, their weight decays steadily."""
     if len(history[-1]) > max(CUTTING.many_flaws, CUTTING.growth * len(history[0])):
         return True
-    if work <= CUTTING.free_work:
-        return False
     weights = [sum(flaw.weight for flaw in flaws) for flaws in history]
+    is_well_along = weights[-1] < CUTTING.well_along * weights[0]
+    if work <= (CUTTING.free_work_well_along if is_well_along else CUTTING.free_work):
+        return False
     if weights[-1] > CUTTING.progress * min(weights[:-1]):
         return True
     wanted, done = np.log(weights[0] / CUTTING.last_flaw), np.log(weights[0] / weights[-1])
