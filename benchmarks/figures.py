@@ -29,7 +29,7 @@ def _time_yardstick(program: Path | None, result: Path, repeats: int) -> None:
 @click.option("--only", multiple=True, metavar="NAME", help="Take this mesh alone; may be repeated.")
 @click.option("--solids", "solid_folder", type=_FOLDER, help="A folder of everyday solids.")
 @click.option("--parts", type=_FOLDER, multiple=True, help="A folder of hard solids; may be repeated.")
-@click.option("--seeds", default=200, show_default=True, help="Seeded solids to draw, and as many featured ones.")
+@click.option("--seeds", default=200, show_default=True, help="Solids to draw, plain and featured.")
 @click.option(
     "--yardstick",
     type=click.Path(exists=True, path_type=Path),
