@@ -30,8 +30,9 @@ class Sampling:
     easing: float = 0.85
     tightening: float = 1.5
     most_weight: float = 10.0
-    # A shape is stout if twice its volume over its area is this share of the diagonal. It gets that goal.
+    # A shape is stout if twice its volume over its area is this share of the diagonal.
     stout: float = 0.06
+    # The first goal of a stout shape, as a share of the diagonal.
     coarsest_goal: float = 0.05
     # In goals: a wall's setback, a crevice's width, and a setback's reach in a crevice and elsewhere.
     setback: float = 0.3

@@ -39,7 +39,7 @@ class Cutting:
     # The search ends after this much work. With cells in hand that padding can mend, it looks longer.
     most_work: int = 19_000
     most_work_for_better: int = 45_000
-    # Searches that succeed mend something at every step. So from this much work on, a search ends at a step
+    # Searches that succeed seldom stall for a step. So from this much work on, a search ends at a step
     # that leaves more than this share of the flaws' weight.
     free_work: int = 2500
     progress: float = 0.96
