@@ -5,53 +5,40 @@ from dataclasses import replace
 from typing import Any
 
 import numpy as np
+from OCP.BRep import BRep_Builder
 from OCP.BRepBuilderAPI import BRepBuilderAPI_MakeEdge, BRepBuilderAPI_MakeFace, BRepBuilderAPI_MakeWire
-from OCP.collections import Array1_double, Array1_gp_Pnt, Array1_int, Array2_double, Array2_gp_Pnt
-from OCP.Geom import Geom_BSplineCurve, Geom_BSplineSurface
 from OCP.gp import gp_Dir, gp_Pln, gp_Pnt
-from OCP.ShapeFix import ShapeFix_Face
+from OCP.ShapeFix import ShapeFix_Edge, ShapeFix_Face
+from OCP.TopoDS import TopoDS_Face, TopoDS_Wire
 
 from volparam import limits
+from volparam.cad.nurbs import PRECISION, SIZE, geometry_of, scaled, trim_through
 from volparam.cad.part import Part
 from volparam.cad.reading import chosen_solid, converted
 from volparam.cad.sewing import Body, sewn
-from volparam.cad.shapes import Shape, array_of, compound_of
+from volparam.cad.shapes import Shape, compound_of
 from volparam.errors import InputError
+from volparam.formats.marks import ids_by_mark
 from volparam.formats.open_edges import size_of
 from volparam.formats.shapes import Face
+from volparam.geometry.paths import along_spline, nearest_shares, table
 from volparam.patches.boundary_groups import names_by_id
 from volparam.runtime.wording import counted
 from volparam.shapes.solid.brep import SAME, Solid
 from volparam.spline.arrays import Array, extent
-from volparam.spline.construct import border_loop
+from volparam.spline.construct import border_loop, with_even_joints
 from volparam.spline.creases import smooth_pieces
-from volparam.spline.knots import KnotVector
 from volparam.spline.measure import best_plane, diagonal, is_collapsed, parametric_distance
+from volparam.spline.sampling import dense_params
 from volparam.spline.tensor import Spline
 
-# Open CASCADE's tolerances are absolute, and suit a part of about this size.
-_SIZE = 100.0
-_PRECISION, _NEAR = 1e-7, SAME * _SIZE
+_NEAR = SAME * SIZE
 # A shorter edge is a point. A longer one may be the floor of a slit.
-_SHORTEST = 100 * _PRECISION
-
-
-def _knots(basis: KnotVector) -> tuple[Any, Any]:
-    values, counts = np.unique(basis.knots, return_counts=True)
-    return array_of(Array1_double, values.tolist()), array_of(Array1_int, counts.tolist())
-
-
-def _geometry(spline: Spline) -> Any:
-    is_curve = len(spline.bases) == 1
-    points = (gp_Pnt(*point) for point in spline.points.reshape(-1, 3))
-    poles = array_of(Array1_gp_Pnt if is_curve else Array2_gp_Pnt, points, spline.shape)
-    weights = array_of(
-        Array1_double if is_curve else Array2_double, spline.weights.ravel().tolist(), spline.shape
-    )
-    knots, counts = zip(*map(_knots, spline.bases))
-    return (Geom_BSplineCurve if is_curve else Geom_BSplineSurface)(
-        poles, weights, *knots, *counts, *spline.degrees
-    )
+_SHORTEST = 100 * PRECISION
+# A trim is interpolated in at least so many steps, and so many in each span of its edge.
+_TRIM_STEPS, _TRIM_STEPS_A_SPAN = 48, 4
+# Between the ends of two edges.
+_WIDEST_GAP = 1e-3 * SIZE
 
 
 def _wire(curves: Sequence[Spline], frame: Array, origin: Array) -> Shape:
@@ -61,7 +48,7 @@ def _wire(curves: Sequence[Spline], frame: Array, origin: Array) -> Shape:
     for piece, following in zip(pieces, [*pieces[1:], *pieces[:1]]):
         points = np.r_[piece.points[:-1], following.points[:1]]
         points -= np.outer((points - origin) @ frame[2], frame[2])
-        wire.Add(BRepBuilderAPI_MakeEdge(_geometry(piece.with_points(points))).Edge())
+        wire.Add(BRepBuilderAPI_MakeEdge(geometry_of(piece.with_points(points))).Edge())
     return wire.Wire()
 
 
@@ -78,6 +65,43 @@ def _flat_face(loops: Sequence[Sequence[Spline]]) -> Shape:
     return mender.Face()
 
 
+def _trace_along(edge: Spline, surface: Spline, trim: Spline, even: Spline) -> Any:
+    """The `trim` with the parameter of its `edge`, as Open CASCADE needs it, on the surface made `even`."""
+
+    def on_surface(shares: Array) -> Array:
+        return surface.at(along_spline(trim)(shares)[:, :2].clip(0, 1))[0]
+
+    steps = dense_params(edge.bases[0], _TRIM_STEPS, _TRIM_STEPS_A_SPAN)
+    inner = nearest_shares(on_surface, table(on_surface), edge.grid([steps[1:-1]]))[0]
+    params = along_spline(trim)(np.r_[0, inner, 1]).T
+    moved = [np.interp(x, old.breaks, new.breaks) for x, old, new in zip(params, surface.bases, even.bases)]
+    return trim_through(steps, np.transpose(moved))
+
+
+def _trimmed_face(given: Face, scale: float) -> Shape:
+    """Healing joins the edges at their ends, and makes those that are points, as at a pole."""
+    builder, face = BRep_Builder(), TopoDS_Face()
+    # Rhino joins curves without regard to their speeds, and meshers fail where that jumps.
+    even = with_even_joints(given.surface)
+    builder.MakeFace(face, geometry_of(scaled(even, scale)), PRECISION)
+    for curves, trims in zip(given.loops, given.trims):
+        builder.MakeWire(wire := TopoDS_Wire())
+        for curve, trim in zip(map(with_even_joints, curves), trims):
+            edge = BRepBuilderAPI_MakeEdge(geometry_of(scaled(curve, scale))).Edge()
+            builder.UpdateEdge(edge, _trace_along(curve, given.surface, trim, even), face, PRECISION)
+            builder.SameParameter(edge, False)
+            ShapeFix_Edge().FixSameParameter(edge)
+            builder.Add(wire, edge)
+        builder.Add(face, wire)
+    mender = ShapeFix_Face(face)
+    mender.SetPrecision(_NEAR)
+    mender.SetMaxTolerance(_WIDEST_GAP)
+    mender.FixMissingSeamMode = 0
+    mender.FixAddNaturalBoundMode = 0
+    mender.Perform()
+    return mender.Face()
+
+
 def _border(surface: Spline) -> list[list[Spline]]:
     """Its loops, the outer one first. A seam is no part of them, so a ring has two and a disc one."""
     left, right, bottom, top = surface.sides()
@@ -90,19 +114,15 @@ def _border(surface: Spline) -> list[list[Spline]]:
 
 def _face(surface: Spline) -> Shape:
     """A flat face is made from its outline, as the spline that fills that may fold."""
-    if best_plane(surface.points)[1] > _PRECISION:
-        return BRepBuilderAPI_MakeFace(_geometry(surface), _PRECISION).Face()
+    if best_plane(surface.points)[1] > PRECISION:
+        return BRepBuilderAPI_MakeFace(geometry_of(surface), PRECISION).Face()
     return _flat_face(_border(surface))
-
-
-def _scaled(spline: Spline, scale: float) -> Spline:
-    return spline.with_points(scale * spline.points)
 
 
 def solid_of(surfaces: Sequence[Spline]) -> Solid:
     """The `surfaces` close already. The faces of the solid may come in another order."""
-    scale = _SIZE / diagonal(surfaces)
-    faces = compound_of(_face(_scaled(surface, scale)) for surface in surfaces)
+    scale = SIZE / diagonal(surfaces)
+    faces = compound_of(_face(scaled(surface, scale)) for surface in surfaces)
     if len(solids := sewn(faces, SAME, scale)) != 1:
         raise InputError("the faces do not bound one solid; drop --layout")
     return converted(solids[0], scale)
@@ -110,14 +130,16 @@ def solid_of(surfaces: Sequence[Spline]) -> Solid:
 
 def _pieces(face: Face, scale: float) -> list[Shape]:
     """A face without creases for each smooth part of the `face`, and none if it has no area."""
+    if face.trims:
+        return [_trimmed_face(face, scale)]
     if face.loops:
-        return [_flat_face([[_scaled(curve, scale) for curve in loop] for loop in face.loops])]
-    surface = _scaled(face.surface, scale)
+        return [_flat_face([[scaled(curve, scale) for curve in loop] for loop in face.loops])]
+    surface = scaled(face.surface, scale)
     if face.cap:
         return [_flat_face(_border(surface))]
-    is_flat = best_plane(surface.points)[1] <= _PRECISION
+    is_flat = best_plane(surface.points)[1] <= PRECISION
     pieces = [surface] if is_flat else smooth_pieces(surface)
-    return [_face(piece) for piece in pieces if not is_collapsed(piece, _SIZE)]
+    return [_face(piece) for piece in pieces if not is_collapsed(piece, SIZE)]
 
 
 def _bodies(
@@ -139,12 +161,12 @@ def _bodies(
 
 def faces_by_solid(faces: Sequence[Face], tolerance: float) -> list[list[int]]:
     """For each solid that the `faces` bound, the indices of its own."""
-    return [sorted(set(own)) for _, own in _bodies(faces, tolerance, _SIZE / size_of(faces), whole=False)]
+    return [sorted(set(own)) for _, own in _bodies(faces, tolerance, SIZE / size_of(faces), whole=False)]
 
 
 def part_of(faces: Sequence[Face], number: int | None, tolerance: float) -> Part:
     """Solid `number` of those that the `faces` bound, or the only one. Its ids keep the faces' order."""
-    scale = _SIZE / size_of(faces)
+    scale = SIZE / size_of(faces)
     if not (bodies := _bodies(faces, tolerance, scale, whole=number is None)):
         raise InputError("the faces enclose zero volume; check that they bound a solid and not a sheet")
     chosen = chosen_solid([body.solid for body, _ in bodies], number, scale)
@@ -156,5 +178,6 @@ def part_of(faces: Sequence[Face], number: int | None, tolerance: float) -> Part
             "the report lists each id under solid.faces"
         )
     names = names_by_id([faces[index].name for index in given])
-    part = Part(converted(body, scale), None, chosen + 1, len(bodies), changes, names)
+    marks = ids_by_mark([faces[index].marks for index in given])
+    part = Part(converted(body, scale), None, chosen + 1, len(bodies), changes, names, marks)
     return replace(part, ids=(ids + 1).tolist()) if len(ids) > len(given) else part

@@ -1,16 +1,19 @@
-"""One closed, valid solid from a STEP or IGES file."""
+"""One closed, valid solid from a STEP, IGES or BREP file."""
 
 from collections.abc import Iterator
 from dataclasses import replace
 
+import numpy as np
 from OCP.BRep import BRep_Tool
+from OCP.BRepAdaptor import BRepAdaptor_Surface
 from OCP.BRepCheck import BRepCheck_Analyzer
 from OCP.TopAbs import TopAbs_EDGE, TopAbs_FACE, TopAbs_SOLID
 from OCP.TopoDS import TopoDS
 
 from volparam import limits
 from volparam.cad.convert import Converter, area_in_doubt
-from volparam.cad.loading import CadFile, has_faces, opened
+from volparam.cad.loading import BrepFile, CadFile, Loaded, has_faces, opened
+from volparam.cad.marks import marks_on
 from volparam.cad.part import Part, TriangulatedPart
 from volparam.cad.sewing import Body, sewn
 from volparam.cad.shapes import (
@@ -20,21 +23,26 @@ from volparam.cad.shapes import (
     centre_in_words,
     compound_of,
     diagonal_of,
+    kind_of,
     parts,
     to_bytes,
     unplaced,
     volume_of,
 )
-from volparam.cad.triangulation import cover, stored_triangles
+from volparam.cad.triangulation import cover, stored_triangles, triangulate
 from volparam.errors import InputError
+from volparam.formats.marks import MarkedTriangles, ids_by_mark
 from volparam.formats.solid_choice import chosen_index
 from volparam.geometry.paths import MIDDLE
+from volparam.geometry.triangles import Triangles
 from volparam.patches.boundary_groups import names_by_id
 from volparam.runtime.wording import counted, format_point, in_a_row, listing
 from volparam.shapes.solid.brep import DEFLECTION, Solid
 
 # The triangles give the volume to within so many times their deflection, all over the boundary.
 _VOLUME_DEFLECTIONS = 3
+# A solid is a mesh if it has more faces than this, all flat, and at least that share of them triangles.
+_FEW_FACETS, _TRIANGLE_SHARE = 300, 0.5
 _HEAL = "heal the part in the CAD system"
 
 
@@ -81,8 +89,8 @@ def _checked(volume: float, solid: Solid) -> float:
     return volume if abs(volume - abs(triangles.volume)) <= slack else abs(triangles.volume)
 
 
-def converted(body: Body, scale: float) -> Solid:
-    """The solid as arrays, once it is known to be sound."""
+def converted(body: Body, scale: float, diagonal: float | None = None) -> Solid:
+    """The solid as arrays, once it is known to be sound. Its `diagonal` takes long to find on splines."""
     limits.check_faces(len(body.faces))
     _refuse_invalid(body, scale)
     shape, numbering = body.solid, Numbering()
@@ -90,7 +98,7 @@ def converted(body: Body, scale: float) -> Solid:
         numbering.Add(face)
     if (volume := volume_of(shape)) < 0:
         shape, volume = shape.Reversed(), -volume
-    if volume <= 1e-13 * (diagonal := diagonal_of(shape)) ** 3:
+    if volume <= 1e-13 * (diagonal := diagonal or diagonal_of(shape)) ** 3:
         raise InputError("the faces enclose zero volume; check that they bound a solid and not a sheet")
     areas = [area_of(face) for face in body.faces]
     cover(shape, body.faces, areas, diagonal, scale)
@@ -166,7 +174,7 @@ def _rough_size(sketch: Shape) -> float:
     return diagonal_of(compound_of(edges) if edges else sketch)
 
 
-def _exact_part(file: CadFile, number: int | None, tolerance: float) -> Part:
+def _exact_part(file: CadFile | BrepFile, number: int | None, tolerance: float) -> Part:
     loaded = file.load(_rough_size(_likely_choice(file.sketch, number)))
     scale, changes = loaded.scale, list(file.changes)
     bodies: list[Body] = []
@@ -193,28 +201,55 @@ def _exact_part(file: CadFile, number: int | None, tolerance: float) -> Part:
     body = bodies[index] if bodies else _in_listed_order(solids[index], loaded.shells)
     changes += _renumbering(body)
     loose_faces = parts(loaded.shape, TopAbs_FACE)
-    names = loaded.names_of([loose_faces[source] for source in body.sources] or body.faces)
-    return Part(converted(body, scale), file.unit, index + 1, len(solids), changes, names_by_id(names))
+    given = [loose_faces[source] for source in body.sources] or body.faces
+    names, marks = names_by_id(loaded.names_of(given)), ids_by_mark(marks_on(given, loaded.marked))
+    return Part(converted(body, scale), file.unit, index + 1, len(solids), changes, names, marks)
 
 
-def _triangulated_part(file: CadFile, number: int | None) -> TriangulatedPart:
-    shape = file.triangles()
-    pieces = (parts(shape, TopAbs_SOLID) or [shape]) if has_faces(shape) else []
-    meshes = [mesh for piece in pieces if (mesh := stored_triangles(piece))]
+def _is_faceted(sketch: Shape, number: int | None) -> bool:
+    """Whether the solid that will be taken is a mesh, of which a converter made a face for each triangle."""
+    solids = parts(sketch, TopAbs_SOLID)
+    faces = parts(solids[number - 1] if number and number <= len(solids) else sketch, TopAbs_FACE)
+    if len(faces) <= _FEW_FACETS * (1 if number else max(len(solids), 1)):
+        return False
+    if any(kind_of(BRepAdaptor_Surface(TopoDS.Face(face), False)) != "Plane" for face in faces):
+        return False
+    return sum(len(parts(face, TopAbs_EDGE)) == 3 for face in faces) >= _TRIANGLE_SHARE * len(faces)
+
+
+def _marked_triangles(piece: Shape, loaded: Loaded) -> MarkedTriangles | None:
+    faces = parts(piece, TopAbs_FACE)
+    names = names_by_id(loaded.names_of(faces))
+    # A name that each facet has to itself is a serial number.
+    names = {} if len(set(names.values())) == len(faces) > _FEW_FACETS else names
+    marks = [(names.get(number, ""), *own) for number, own in enumerate(marks_on(faces, loaded.marked), 1)]
+    meshes = [
+        mesh.with_labels(np.full(len(mesh.faces), label))
+        for label, face in enumerate(faces)
+        if (mesh := stored_triangles(face))
+    ]
+    return MarkedTriangles(Triangles.joined(meshes), marks) if meshes else None
+
+
+def _triangulated_part(
+    file: CadFile | BrepFile, loaded: Loaded, number: int | None, holds: str
+) -> TriangulatedPart:
+    pieces = (parts(loaded.shape, TopAbs_SOLID) or [loaded.shape]) if has_faces(loaded.shape) else []
+    meshes = [mesh for piece in pieces if (mesh := _marked_triangles(piece, loaded))]
     if not meshes:
         raise InputError("holds no solid and no face; export the part as a solid")
 
     def describe(index: int) -> str:
-        mesh = meshes[index]
+        mesh = meshes[index].triangles
         centre = format_point((mesh.points.min(axis=0) + mesh.points.max(axis=0)) / 2)
         return f"{counted(len(mesh.faces), 'triangle')}, volume {abs(mesh.volume):.7g}, around {centre}"
 
-    changes = [*file.changes, "holds triangles and no exact faces, so it is fitted as a mesh"]
+    changes = [*file.changes, f"holds {holds}, so it is fitted as a mesh"]
     return TriangulatedPart(meshes[chosen_index(len(meshes), number, describe)], file.unit, changes)
 
 
 def read(text: str, kind: str, number: int | None, tolerance: float) -> Part | TriangulatedPart:
-    """Solid `number` of a "STEP" or "IGES" file, or its only one."""
+    """Solid `number` of a "STEP", "IGES" or "BREP" file, or its only one."""
     with opened(text, kind) as file:
         exact = has_faces(file.sketch)
         if file.linked_files and not (exact and number):
@@ -224,4 +259,11 @@ def read(text: str, kind: str, number: int | None, tolerance: float) -> Part | T
                 f"is an assembly with parts in other files ({names}), which are not read; "
                 f"give the file of one part{local_solid}"
             )
-        return _exact_part(file, number, tolerance) if exact else _triangulated_part(file, number)
+        if not exact:
+            return _triangulated_part(
+                file, file.unhealed(with_triangles=True), number, "triangles and no exact faces"
+            )
+        if _is_faceted(file.sketch, number):
+            triangulate(file.sketch, _rough_size(file.sketch))
+            return _triangulated_part(file, file.unhealed(), number, "only flat facets")
+        return _exact_part(file, number, tolerance)

@@ -6,6 +6,7 @@ So a distance is never too small, and more triangles are tried where it matters,
 
 from __future__ import annotations
 
+import copy
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
@@ -61,18 +62,21 @@ def spread_shares(steps: Array) -> Array:
 
 @dataclass(frozen=True, eq=False)
 class Triangles:
-    """`faces` (m, 3) of `points` (n, 3)."""
+    """`faces` (m, 3) of `points` (n, 3). Any `labels` (m,) stay with their triangles."""
 
     points: Array
     faces: Array
     guides: int = _GUIDES
+    labels: Array | None = None
 
     @classmethod
     def joined(cls, meshes: Sequence[Triangles]) -> Triangles:
         """One mesh after another, with no point shared."""
         firsts = np.cumsum([0, *(len(mesh.points) for mesh in meshes)])
         faces = [mesh.faces + first for mesh, first in zip(meshes, firsts)]
-        return cls(np.concatenate([mesh.points for mesh in meshes]), np.concatenate(faces))
+        labels = [mesh.labels for mesh in meshes if mesh.labels is not None]
+        points = np.concatenate([mesh.points for mesh in meshes])
+        return cls(points, np.concatenate(faces), labels=np.concatenate(labels) if labels else None)
 
     def part(self, kept: Array | slice = slice(None)) -> Triangles:
         """These triangles, and no point that they do not use."""
@@ -80,7 +84,14 @@ class Triangles:
         used[faces := self.faces[kept]] = True
         if used.all() and len(faces) == len(self.faces):
             return self
-        return Triangles(self.points[used], (used.cumsum() - 1)[faces])
+        labels = None if self.labels is None else self.labels[kept]
+        return Triangles(self.points[used], (used.cumsum() - 1)[faces], labels=labels)
+
+    def with_labels(self, labels: Array | None) -> Triangles:
+        """With what has been worked out so far."""
+        labelled = copy.copy(self)
+        vars(labelled).update(labels=labels)
+        return labelled
 
     @cached_property
     def edges(self) -> Edges:
@@ -105,6 +116,11 @@ class Triangles:
     def areas(self) -> Array:
         return lengths(self.doubled_areas) / 2
 
+    @property
+    def centre(self) -> Array:
+        """That of the area."""
+        return np.average(np.mean(self.corners(), axis=0), axis=0, weights=self.areas + 1e-300)
+
     @cached_property
     def vertex_normals(self) -> Array:
         return unit(self.summed_at_points(self.doubled_areas))
@@ -121,7 +137,7 @@ class Triangles:
 
     def normalised(self, origin: Array, size: float) -> Triangles:
         """Moved and scaled, with what has been worked out so far."""
-        moved = Triangles((self.points - origin) / size, self.faces)
+        moved = Triangles((self.points - origin) / size, self.faces, labels=self.labels)
         vars(moved).update(doubled_areas=self.doubled_areas / size**2)
         if "edges" in vars(self):
             vars(moved).update(edges=self.edges)

@@ -40,7 +40,8 @@ def _arc_through(points: Array, error: float) -> Spline | None:
     return circular_arc(points[0], centre, axis, sweep)
 
 
-def _cubic(path: Callable[[Array], Array], error: float) -> Spline:
+def fitted_cubic(path: Callable[[Array], Array], error: float) -> Spline:
+    """A cubic within `error` of a `path` from shares (n,) to points (n, 3), with the same ends."""
     basis = KnotVector.clamped(3)
     while True:
         params = dense_params(basis, _SAMPLES, _SAMPLES_A_SPAN)
@@ -63,7 +64,7 @@ def fitted_curve(path: Callable[[Array], Array], error: float) -> Spline:
     chord = points[-1] - points[0]
     if lengths(np.cross(points - points[0], chord)).max() <= _EXACT * error * lengths(chord):
         return line(points[0], points[-1])
-    return _arc_through(points, _EXACT * error) or _cubic(path, error)
+    return _arc_through(points, _EXACT * error) or fitted_cubic(path, error)
 
 
 def parabola(start: Array, middle: Array, end: Array) -> Spline:

@@ -154,12 +154,25 @@ def occupied_span(shares: Array, linked: Array) -> tuple[float, float]:
     return float(shares[order[(widest + 1) % len(order)]]), float(1 - gaps[widest])
 
 
-def areas_of(surfaces: Spline, nodes: int = 5) -> Array:
-    """The area of each of several surfaces, from so many Gauss `nodes` a span, or two among many spans."""
+def _area_elements(surfaces: Spline, nodes: int) -> tuple[list[tuple[Array, Array]], Array]:
+    """The rules of so many Gauss `nodes` a span, or two among many spans, and the density of area there."""
     rules = [spans.quadrature(nodes if spans.cells < 32 else min(nodes, 2)) for spans in even_spans(surfaces)]
     tangents = surfaces.grid_tangents([params for params, _ in rules])
-    densities = lengths(np.cross(tangents[..., 0, :], tangents[..., 1, :]))
+    return rules, lengths(np.cross(tangents[..., 0, :], tangents[..., 1, :]))
+
+
+def areas_of(surfaces: Spline, nodes: int = 5) -> Array:
+    """The area of each of several surfaces."""
+    rules, densities = _area_elements(surfaces, nodes)
     return np.einsum("i,ij...,j", rules[0][1], densities, rules[1][1])
+
+
+def moments_of(surfaces: Spline) -> Array:
+    """The integrals (..., 4) of x, y, z and 1 over each of several surfaces."""
+    rules, densities = _area_elements(surfaces, 5)
+    points = surfaces.grid([params for params, _ in rules])
+    values = densities[..., None] * np.insert(points, 3, 1.0, axis=-1)
+    return np.einsum("i,ij...,j", rules[0][1], values, rules[1][1])
 
 
 def are_collapsed(surfaces: Spline, diagonal: float) -> Array:
