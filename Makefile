@@ -87,7 +87,8 @@ $(VENV)/.tests: $(VENV)/.product
 	-$(INSTALL) --no-compile --editable ".[interop]"
 	touch $@
 
-KINDS := json igs iges step stp 3dm xml g2 mesh txt stl obj ply off JSON IGS IGES STEP STP 3DM XML G2 MESH TXT STL OBJ PLY OFF
+KINDS := json igs iges step stp stpz stpZ brep 3dm xml g2 mesh txt stl obj ply off 3mf glb gltf \
+  JSON IGS IGES STEP STP STPZ BREP 3DM XML G2 MESH TXT STL OBJ PLY OFF 3MF GLB GLTF
 # A .txt counts only if it holds a GeoPDEs patch.
 TEXTS := $(wildcard $(MODELS)/*.txt $(MODELS)/*.TXT)
 NOTES := $(if $(TEXTS),$(shell grep -L -E '^PATCH|^. nurbs' $(TEXTS)))

@@ -57,7 +57,7 @@ def _open_edges(faces: Sequence[Face], reach: float) -> list[tuple[Face, Spline]
         box = box_of(edge.points)
         near = np.array(tree.query_ball_point(box.mean(axis=0), extent(box) / 2 + reach), dtype=int)
         if len(near := near[owners[near] != number]):
-            others[near] += _distances(edge, probes[near]) <= reach
+            others[near] += distances_to_edge(edge, probes[near]) <= reach
     found = []
     for (face, edge), met in zip(edges, np.split(others, np.bincount(owners).cumsum())):
         # Near a vertex any number of edges come close, so only most of a long edge can tell.
@@ -67,7 +67,7 @@ def _open_edges(faces: Sequence[Face], reach: float) -> list[tuple[Face, Spline]
     return found
 
 
-def _distances(edge: Spline, points: Array) -> Array:
+def distances_to_edge(edge: Spline, points: Array) -> Array:
     """On a closed edge the search may stop on the wrong side of the seam, so it starts at both ends too."""
     starts = [None, np.zeros((len(points), 1)), np.ones((len(points), 1))]
     return np.min([project(edge, points, start)[1] for start in starts], axis=0)

@@ -8,7 +8,7 @@ from volparam.errors import InputError
 from volparam.formats import geomdl_json, geopdes, gismo_xml, gotools_g2
 from volparam.formats.iges import faces as iges
 from volparam.formats.mfem import reader as mfem
-from volparam.formats.names import MESH_SUFFIXES, RHINO_SUFFIX, STEP_SUFFIXES
+from volparam.formats.names import BREP_SUFFIX, MESH_SUFFIXES, RHINO_SUFFIX, STEP_SUFFIXES
 from volparam.formats.shapes import Contents, SolidSorter, as_one_solid
 from volparam.formats.text import decode
 
@@ -21,7 +21,21 @@ READERS: dict[str, Callable[[str, float], Contents]] = {
     ".txt": geopdes.read,
     ".mesh": mfem.read,
 }
-SUFFIXES = (*READERS, RHINO_SUFFIX, *STEP_SUFFIXES, *MESH_SUFFIXES)
+SUFFIXES = (*READERS, RHINO_SUFFIX, *STEP_SUFFIXES, BREP_SUFFIX, *MESH_SUFFIXES)
+_IMAGE = (
+    "is an image, and no surface. Extract the surface of its label, as 3D Slicer or ParaView's Contour does, "
+    "and save that as STL"
+)
+# Files that hold a shape in a form that is not read, and what to do about it.
+_UNREAD = {
+    ".vtp": "is VTK PolyData, which is not read. Convert it to STL, PLY or OBJ, as ParaView's Save Data does",
+    **dict.fromkeys(
+        (".nii", ".nii.gz", ".nrrd", ".nhdr", ".mha", ".mhd", ".vti", ".dcm", ".tif", ".tiff"), _IMAGE
+    ),
+    **dict.fromkeys(
+        (".gz", ".zip"), "is compressed. Unpack it, or if it holds a STEP file, give it the suffix .stpZ"
+    ),
+}
 # Files with these suffixes are mostly something else, so in a folder their start decides.
 _RECOGNISERS = {".txt": geopdes.recognises, ".mesh": mfem.recognises}
 _START_BYTES = 1 << 16
@@ -35,6 +49,13 @@ def looks_like_a_model(path: Path) -> bool:
     with suppress(OSError, InputError), path.open("rb") as file:
         return _RECOGNISERS[suffix](decode(file.read(_START_BYTES)))
     return False
+
+
+def refuse_unread(path: Path) -> None:
+    """Before the file is opened, since an image may be large."""
+    for suffix, refusal in _UNREAD.items():
+        if path.name.lower().endswith(suffix):
+            raise InputError(refusal)
 
 
 def read_contents(

@@ -89,4 +89,7 @@ def names_of_ids(topology: Topology) -> dict[int, str]:
         name = names.get(boundary_id, boundary_set(boundary_id))
         is_whole = ids.get(boundary_id, [boundary_id]) == [boundary_id]
         found[boundary_id] = name if is_whole else f"PART_OF_{name}"
+        named = [group for group in topology.groups_by_id.get(boundary_id, ()) if group in names]
+        if boundary_id in ids and boundary_id not in names and named:
+            found[boundary_id] = f"PART_{boundary_id}_OF_{names[named[0]]}"
     return found

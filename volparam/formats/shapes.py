@@ -30,13 +30,14 @@ _KEPT_BASES = 4096
 
 @dataclass(frozen=True)
 class Face:
-    """A surface, its `label` in messages, and any `name` that the user gave it.
+    """A surface, its `label` in messages, and any `name` and other `marks` that the user gave it.
 
     A `cap` is a flat region of which only the outline is given; `surface` then merely has that outline.
     `deviation` is how far the reader's `surface` may be from what the file describes.
 
     A flat face that is no quadrilateral has `loops` of curves, the outer one first. Its `surface` then says
-    only which plane it lies in, and only a solid can have such a face.
+    only which plane it lies in, and only a solid can have such a face. So it is with a curved face that has
+    `trims`: the same loops in the surface's parameters, as x and y. They lie up to a `gap` off its edges.
     """
 
     label: str
@@ -45,6 +46,9 @@ class Face:
     deviation: float = 0.0
     name: str = ""
     loops: Sequence[Sequence[Spline]] = ()
+    trims: Sequence[Sequence[Spline]] = ()
+    gap: float = 0.0
+    marks: tuple[str, ...] = ()
 
 
 class Checked(NamedTuple):

@@ -4,6 +4,7 @@ from dataclasses import replace
 
 from volparam.errors import InputError, about
 from volparam.formats.iges.curves import segments
+from volparam.formats.iges.marks import marks_of
 from volparam.formats.iges.records import Entity, IgesFile
 from volparam.formats.iges.structure import Chain, base_of, face_chains, in_model_space, is_parent_of_holes
 from volparam.formats.iges.surfaces import PLANES, ROUND, read_surface, round_surface
@@ -121,11 +122,12 @@ def read(text: str, tolerance: float) -> Contents:
         contents.kinds[
             "hole in a plane" if base.form == -1 else _KIND_NAMES.get(base.kind, "other surface")
         ] += 1
-    for number, chain in enumerate(chains if len(chains) <= 6 else (), 1):
+    taken = chains if len(chains) <= 6 else []
+    for number, (chain, marks) in enumerate(zip(taken, marks_of(file, taken)), 1):
         label = f"face {number} (D{chain[0].pointer})"
         try:
             with about(label):
-                contents.faces.append(_placed_face(label, chain, tolerance))
+                contents.faces.append(replace(_placed_face(label, chain, tolerance), marks=marks))
         except InputError as error:
             contents.refusals.append(error)
     if not chains:

@@ -93,6 +93,8 @@ class Entity:
     transform: int
     form: int
     hidden: bool
+    level: int = 0
+    colour: int = 0
 
     def __str__(self) -> str:
         return f"entity {self.kind} at D{self.pointer} (line {self.line})"
@@ -199,8 +201,11 @@ class IgesFile:
                     f"line {number}: {quoted(upper.strip())} is not a directory entry; {_REMEDY}"
                 ) from None
             hidden = upper[64:66].strip().lstrip("0") == "1"
+            level, colour = (
+                int(x) if re.fullmatch(" *-?[0-9]+ *", x) else 0 for x in (upper[32:40], lower[16:24])
+            )
             self.entities[index + 1] = Entity(
-                self, index + 1, number, kind, first_line, transform, form, hidden
+                self, index + 1, number, kind, first_line, transform, form, hidden, level, colour
             )
 
     @staticmethod

@@ -1,7 +1,7 @@
-"""A Rhino face as a spline, where rhino3dm tells enough to know it exactly.
+"""A Rhino face as a spline, with its trims where it needs them.
 
-It gives a face's surface and its edges in space, but not the trims in the surface's parameters. The edges
-suffice for a flat face, and for one that is trimmed along iso-parameter lines.
+A flat face is known by its edges, and one that is trimmed along iso-parameter lines is cut there. Both can
+then be sides of a patch.
 """
 
 from contextlib import suppress
@@ -9,17 +9,22 @@ from contextlib import suppress
 import numpy as np
 
 from volparam.errors import InputError
+from volparam.formats.open_edges import distances_to_edge
 from volparam.formats.outlines import sampled
-from volparam.formats.rhino.records import Nurbs, RhinoFace
+from volparam.formats.rhino.records import REBUILD, Nurbs, RhinoFace
 from volparam.formats.shapes import Face, checked_spline, dehomogenised
 from volparam.formats.trimming import LEAST_TOLERANCE, cap_face, cut_to_outline
-from volparam.spline.arrays import Array
+from volparam.runtime.wording import format_point
+from volparam.spline.arrays import Array, lengths
 from volparam.spline.construct import border_loop
 from volparam.spline.measure import best_plane, diagonal
+from volparam.spline.sampling import dense_params
 from volparam.spline.tensor import Spline
 
 # Two loops are taken to run against each other if their vector areas' product is below this, over size⁴.
 _AGAINST = -1e-8
+# A trim may lie this share of its loop's size off its edge. Sewing judges any lesser gap.
+_OFF_ITS_EDGE = 0.02
 
 
 def _spline(nurbs: Nurbs, placement: Array, changes: list[str]) -> Spline:
@@ -44,6 +49,29 @@ def _is_inside(part: Spline, loop: list[Spline]) -> bool:
     return bool(_vector_area(loop, origin) @ _vector_area(border, origin) > _AGAINST * diagonal([part]) ** 4)
 
 
+def _trace(nurbs: Nurbs, surface: Nurbs) -> Spline:
+    """In parameters that run from 0 to 1, as those of the surface will."""
+    curve = _spline(nurbs, np.eye(4), [])
+    low, high = np.transpose(
+        [knots[[degree - 1, -degree]] for knots, degree in zip(surface.knots, surface.degrees)]
+    )
+    return curve.with_points(np.c_[(curve.points[:, :2] - low) / (high - low), np.zeros(len(curve.points))])
+
+
+def _off_edges(surface: Spline, edges: list[Spline], traces: list[Spline]) -> float:
+    """How far the trims of a loop lie from its edges. Refuses one that does not run along its own."""
+    allowed, largest = _OFF_ITS_EDGE * diagonal(edges), 0.0
+    for edge, trace in zip(edges, traces):
+        points = surface.at(trace.grid([dense_params(trace.bases[0], 8, 2)])[:, :2].clip(0, 1))[0]
+        at_ends = lengths(points[[0, -1]] - edge.points[[0, -1]]).max()
+        on_the_way = distances_to_edge(edge, points).max()
+        if max(at_ends, on_the_way) > allowed:
+            place = format_point(edge.grid([np.array([0.5])])[0])
+            raise InputError(f"has a damaged trim, which leaves its edge through {place}; {REBUILD}")
+        largest = max(largest, at_ends, on_the_way)
+    return largest
+
+
 def _flat_face(label: str, surface: Spline, loops: list[list[Spline]], tolerance: float) -> Face:
     if len(loops) == 1:
         with suppress(InputError):
@@ -57,15 +85,15 @@ def face_of(label: str, record: RhinoFace, placement: Array, tolerance: float, c
     if not record.loops:
         return Face(label, surface)
     loops = [
-        [_spline(curve, placement, changes).reversed(*[0] * against) for curve, against in loop]
+        [_spline(curve, placement, changes).reversed(*[0] * against) for curve, against, _ in loop if curve]
         for loop in record.loops
     ]
+    trims = [[_trace(trim.trace, record.surface) for trim in loop if trim.curve] for loop in record.loops]
+    gap = max(_off_edges(surface, edges, traces) for edges, traces in zip(loops, trims))
     if best_plane(surface.points)[1] <= LEAST_TOLERANCE * diagonal([surface]):
         return _flat_face(label, surface, loops, tolerance)
     if len(loops) == 1:
         part, off_border = cut_to_outline(surface, sampled(loops[0]))
         if off_border <= max(tolerance, LEAST_TOLERANCE) * diagonal([part]) and _is_inside(part, loops[0]):
             return Face(label, part, deviation=off_border)
-    raise InputError(
-        "is a curved face with free trims, which rhino3dm cannot give exactly; export the part as STEP"
-    )
+    return Face(label, surface, loops=loops, trims=trims, gap=gap)

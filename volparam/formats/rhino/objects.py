@@ -1,6 +1,9 @@
 """From a file's bytes to its objects. All that calls rhino3dm is here, as a damaged file can crash it."""
 
+import base64
 from collections.abc import Iterable
+from contextlib import suppress
+from functools import cache
 from typing import Any
 
 import numpy as np
@@ -8,8 +11,9 @@ import rhino3dm
 
 from volparam import limits
 from volparam.errors import InputError, printable
-from volparam.formats.rhino.chunks import count_objects
-from volparam.formats.rhino.records import Document, Nurbs, RhinoFace, RhinoObject, Trim
+from volparam.formats.marks import colour_mark
+from volparam.formats.rhino import chunks
+from volparam.formats.rhino.records import REBUILD, Document, Nurbs, RhinoFace, RhinoObject, Trim
 from volparam.runtime.children import tell_parent
 from volparam.runtime.wording import counted
 from volparam.spline.arrays import Array
@@ -18,6 +22,8 @@ _DAMAGED = "is damaged or cut short; save it again in Rhino"
 _BOUNDING_LOOPS = (rhino3dm.BrepLoopType.Outer, rhino3dm.BrepLoopType.Inner)
 # Blocks that hold blocks can multiply without end.
 _MOST_PLACED = 1_000_000
+# A trim is interpolated in so many steps where its surface is no NURBS.
+_TRACE_STEPS = 96
 
 
 def _weighted(points: Iterable[Any]) -> Array:
@@ -40,20 +46,74 @@ def _curve(curve: Any) -> Nurbs:
     return Nurbs([nurbs.Order - 1], [np.array(list(nurbs.Knots))], points)
 
 
-def _face(brep: Any, face: Any) -> RhinoFace:
-    if face.DuplicateFace(False).IsSurface:
-        return RhinoFace(_surface(face), [])
-    loops = sorted((loop for loop in face.Loops if loop.LoopType in _BOUNDING_LOOPS), key=_is_hole)
-    # A trim without an edge lies at a pole.
-    trims = [[trim for trim in loop.Trims if trim.EdgeIndex >= 0] for loop in loops]
-    if not trims or not all(trims):
-        raise InputError(_DAMAGED)
-    edges = [[Trim(_curve(brep.Edges[trim.EdgeIndex]), trim.IsReversed) for trim in loop] for loop in trims]
-    return RhinoFace(_surface(face), edges)
+def _in_nurbs_form(face: Any, trace: Any) -> Nurbs:
+    """A trace in the parameters of the face's NURBS form. Those of a revolved surface are not its angles."""
+    from scipy.interpolate import make_interp_spline
+
+    exact = _curve(trace)
+    if face.UnderlyingSurface().__class__ is rhino3dm.NurbsSurface:
+        return exact
+    steps = np.linspace(trace.Domain.T0, trace.Domain.T1, _TRACE_STEPS + 1)
+    given = np.array([(point.X, point.Y) for point in map(trace.PointAt, steps.tolist())])
+    params = np.array([face.GetNurbsFormParameterFromSurfaceParameter(*pair)[1:] for pair in given.tolist()])
+    if np.allclose(params, given, rtol=0, atol=1e-12 * np.abs(given).max()):
+        return exact
+    curve = make_interp_spline(steps, np.c_[params, 0 * steps, 0 * steps + 1])
+    return Nurbs([3], [curve.t[1:-1]], curve.c)
 
 
-def _is_hole(loop: Any) -> bool:
-    return bool(loop.LoopType == rhino3dm.BrepLoopType.Inner)
+class _Trims:
+    """Those of a B-rep. rhino3dm gives them only in the bytes of its `Encode`."""
+
+    def __init__(self, brep: Any) -> None:
+        self._brep, self._encoded = brep, brep.Encode()
+        arrays = chunks.BrepArrays.of(memoryview(base64.b64decode(self._encoded["data"])))
+        self._traces, self._trims = chunks.objects_in(arrays.traces), chunks.trims_in(arrays.trims)
+        self._loops = chunks.index_lists_in(arrays.loops, chunks.AFTER_A_LOOP)
+        self._faces = chunks.index_lists_in(arrays.faces, chunks.AFTER_A_FACE)
+
+    def _trim(self, face: Any, index: int) -> Trim:
+        record = self._trims[index]
+        data = base64.b64encode(self._traces[record["trace"]]).decode()
+        if min(index, record["trace"]) < 0 or not data:
+            raise IndexError
+        trace = rhino3dm.CommonObject.Decode(self._encoded | {"data": data})
+        if record["stretch"].tolist() != [trace.Domain.T0, trace.Domain.T1]:
+            trace = trace.Trim(*record["stretch"].tolist())
+        if record["backward"]:
+            trace.Reverse()
+        curve = _curve(self._brep.Edges[int(record["edge"])]) if record["edge"] >= 0 else None
+        return Trim(curve, bool(record["against"]), _in_nurbs_form(face, trace))
+
+    def of_face(self, index: int) -> list[list[Trim]]:
+        """Its loops, the outer one first."""
+        face = self._brep.Faces[index]
+        kinds = [loop.LoopType for loop in face.Loops]
+        loops = [
+            own for kind in _BOUNDING_LOOPS for own, its in zip(self._faces[index], kinds) if its == kind
+        ]
+        return [[self._trim(face, trim) for trim in self._loops[loop].tolist()] for loop in loops]
+
+
+def _brep_faces(brep: Any) -> list[RhinoFace]:
+    trims, faces = cache(lambda: _Trims(brep)), []
+    for index, face in enumerate(brep.Faces):
+        if face.DuplicateFace(False).IsSurface:
+            faces.append(RhinoFace(_surface(face), []))
+            continue
+        loops = []
+        with suppress(AttributeError, IndexError, TypeError, ValueError):
+            loops = trims().of_face(index)
+        if not loops or not all(any(trim.curve for trim in loop) for loop in loops):
+            raise InputError(f"face {index + 1} of a polysurface has a damaged trim; {REBUILD}")
+        faces.append(RhinoFace(_surface(face), loops))
+    return faces
+
+
+def _colour(attributes: Any) -> str:
+    """An object's own. That of its layer would only repeat the layer."""
+    is_own = attributes.ColorSource == rhino3dm.ObjectColorSource.ColorFromObject
+    return colour_mark(np.divide(attributes.ObjectColor[:3], 255)) if is_own else ""
 
 
 def _faces(geometry: Any) -> tuple[list[RhinoFace], bool]:
@@ -63,14 +123,16 @@ def _faces(geometry: Any) -> tuple[list[RhinoFace], bool]:
     if geometry is None:
         raise InputError(_DAMAGED)
     if isinstance(geometry, rhino3dm.Brep):
-        return [_face(geometry, face) for face in geometry.Faces], geometry.IsSolid
+        return _brep_faces(geometry), geometry.IsSolid
     return [RhinoFace(_surface(geometry), [])], geometry.IsSolid
 
 
 class _Walk:
     """Goes through a file's objects, and those in its blocks, to fill in a `document`."""
 
-    def __init__(self, file: Any) -> None:
+    def __init__(self, file: Any, records: dict[Any, memoryview]) -> None:
+        """The `records` of its objects go by their ids, if they can hold the colours of faces."""
+        self._records = records
         self._file, self._placed, self._face_count = file, 0, 0
         self._layers = {layer.Index: layer for layer in file.Layers}
         self.document = Document(file.Settings.ModelUnitSystem.name, file.Settings.ModelAbsoluteTolerance)
@@ -110,18 +172,29 @@ class _Walk:
             limits.check_count(self._face_count, limits.SHAPES, "faces")
             tell_parent(f"{self._face_count} faces so far")
             faces, closed = _faces(geometry)
-            self.document.objects.append(RhinoObject(entry.Attributes.Name, closed, faces, placement))
+            attributes = entry.Attributes
+            if isinstance(geometry, rhino3dm.Brep) and attributes.Id in self._records:
+                colours = chunks.face_colours(self._records[attributes.Id])
+                for index, colour in enumerate(colours):
+                    faces[index] = faces[index]._replace(
+                        colour=colour_mark(np.divide(colour, 255)) if colour else ""
+                    )
+            layer = self._layers.get(attributes.LayerIndex)
+            marks = layer.Name if layer else "", _colour(attributes)
+            self.document.objects.append(RhinoObject(attributes.Name, closed, faces, placement, *marks))
 
 
 def document_of(data: bytes) -> Document:
     if (file := rhino3dm.File3dm.FromByteArray(data)) is None:
         raise InputError(_DAMAGED)
-    if (lost := count_objects(data) - len(file.Objects)) > 0:
+    records = chunks.object_records(data)
+    if (lost := len(records) - len(file.Objects)) > 0:
         raise InputError(
             f"{counted(lost, 'object')} in it cannot be read, being damaged or a plug-in's; "
             "save the part alone with Rhino's Export Selected"
         )
-    walk = _Walk(file)
+    ids = [entry.Attributes.Id for entry in file.Objects]
+    walk = _Walk(file, dict(zip(ids, records)) if chunks.version_of(data) >= chunks.COLOURS_VERSION else {})
     for entry in file.Objects:
         if not entry.Attributes.IsInstanceDefinitionObject:
             walk.add(entry, np.eye(4))

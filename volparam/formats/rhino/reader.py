@@ -66,7 +66,9 @@ def _contents(objects: list[RhinoObject], tolerance: float) -> Contents:
         changes: list[str] = []
         with about(label):
             face = face_of(label, record, entry.placement, tolerance, changes)
-        contents.faces.append(replace(face, name=entry.name))
+        contents.faces.append(
+            replace(face, name=entry.name, marks=(entry.layer, record.colour or entry.colour))
+        )
         contents.kinds["trimmed surface" if record.loops else "NURBS surface"] += 1
         contents.changes += [f"{label}: {change}" for change in changes]
     return contents
@@ -130,4 +132,6 @@ def read(data: bytes, tolerance: float, number: int | None, sort: SolidSorter) -
     choice = None if index is None else (index + 1, len(solids))
     is_joined = index is not None and solids[index][0].closed
     gap = document.tolerance if is_joined and np.isfinite(document.tolerance) else 0.0
+    # Rhino also joins edges that are further apart, and the faces on both sides may be off them.
+    gap = max(gap, *(2 * face.gap * is_joined for face in contents.faces))
     return replace(contents, changes=changes + contents.changes, units=unit, choice=choice, gap=gap)

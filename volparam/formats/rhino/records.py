@@ -6,6 +6,8 @@ from typing import NamedTuple
 
 from volparam.spline.arrays import Array
 
+REBUILD = "rebuild it in Rhino, where SelBadObjects may find it, or export the part as STEP"
+
 
 class Nurbs(NamedTuple):
     """A curve or surface: its `knots` as Rhino keeps them, and its weighted `points` (*shape, 4)."""
@@ -16,10 +18,14 @@ class Nurbs(NamedTuple):
 
 
 class Trim(NamedTuple):
-    """An edge's `curve`, and whether its loop runs `against` it."""
+    """An edge's `curve`, and whether its loop runs `against` it. A trim at a pole has none.
 
-    curve: Nurbs
+    Its `trace` runs with the loop, in the parameters of the face's surface.
+    """
+
+    curve: Nurbs | None
     against: bool
+    trace: Nurbs
 
 
 class RhinoFace(NamedTuple):
@@ -27,15 +33,18 @@ class RhinoFace(NamedTuple):
 
     surface: Nurbs
     loops: list[list[Trim]]
+    colour: str = ""
 
 
 class RhinoObject(NamedTuple):
-    """A surface or polysurface, which its blocks move by the matrix `placement` (4, 4)."""
+    """A surface or polysurface, which its blocks move by the matrix `placement` (4, 4). Colours are marks."""
 
     name: str
     closed: bool
     faces: list[RhinoFace]
     placement: Array
+    layer: str = ""
+    colour: str = ""
 
 
 @dataclass
