@@ -36,7 +36,7 @@ class FitRecord:
     A fit that is no result has a `remedy`, and one read from a checkpoint is `resumed`.
     It is `of` a "mesh" or a "solid", and names its kind of `layout`. If that was a fallback, `blocking_faces`
     are the numbers of those that kept a solid from getting blocks. If a trial of stage 2 had a part in the
-    choice, `trial` has its options.
+    choice, `trial` has its options. A mesh is `machined` if it was laid out as the solid that it shows.
     """
 
     distance: Distance
@@ -47,6 +47,7 @@ class FitRecord:
     blocking_faces: tuple[int, ...] | None = None
     of: str = "solid"
     trial: dict[str, object] | None = None
+    machined: bool = False
 
     def as_dict(self) -> dict[str, Any]:
         fallback = self.blocking_faces is not None
@@ -59,6 +60,7 @@ class FitRecord:
             "accepted": self.remedy is None,
             **({"layout": self.layout} if self.layout else {}),
             **({"of": self.of} if self.of == "mesh" else {}),
+            **({"machined": True} if self.machined else {}),
             **({"trial": self.trial} if self.trial else {}),
             **({"fallback": True, "blocking_faces": list(self.blocking_faces or ())} if fallback else {}),
         }
@@ -80,7 +82,7 @@ class FitRecord:
                 # The fits of meshes once named no layout.
                 of = "mesh" if entry.get("of") == "mesh" or not layout else "solid"
                 trial = dict(entry["trial"]) if "trial" in entry else None
-                return cls(distance, tolerance, remedy, False, layout, faces, of, trial)
+                return cls(distance, tolerance, remedy, False, layout, faces, of, trial, "machined" in entry)
         return None
 
 

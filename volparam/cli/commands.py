@@ -97,7 +97,8 @@ def run(
     as_json: bool, quiet: bool, verbose: bool, **settings: Any,
 ) -> None:  # fmt: skip
     """Solve a model: spline faces or volumes (.json, .igs, .3dm, .xml, .g2, .txt, .mesh), in one file
-    or several, a CAD solid (.step, .stp, .igs), or a triangle mesh (.stl, .obj, .ply, .off).
+    or several, a CAD solid (.step, .stp, .stpZ, .igs, .brep), or a triangle mesh (.stl, .obj, .ply, .off,
+    .3mf, .glb, .gltf), whole or as open pieces that close together.
 
     Checkpoints in DIR that match the input and options are reused.
     """
@@ -131,8 +132,7 @@ def _stage(
 @output("FILE", "The fitted model, as geomdl JSON.")
 @flags("solid layout fit tolerance degree cap time threads json")
 def fit(file: Path, **arguments: Any) -> None:
-    """Fit patches to a solid (.step, .stp, .igs, or a skin of spline faces) or a mesh (.stl, .obj, .ply,
-    .off).
+    """Fit patches to a solid (as a STEP file, or a skin of spline faces) or a mesh (as an STL file).
 
     `volparam harmonic` goes on from them.
     """
@@ -225,10 +225,11 @@ def export(
 @output("FILE", "A .png, .svg, .pdf or .html file.")
 @click.option(
     "--field",
-    type=click.Choice(["kappa", "orthogonality", "distance"]),
+    type=click.Choice(["kappa", "orthogonality", "distance", "groups"]),
     default="kappa",
     show_default=True,
-    help="What colours the iso-surfaces, or the boundary by its distance from the mesh or solid.",
+    help="What colours the iso-surfaces, or the boundary by its distance from the mesh or solid, "
+    "or by its groups.",
 )
 @click.option(
     "--up",

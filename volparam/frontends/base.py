@@ -5,13 +5,14 @@ are the input's surface. All that follows, from admitting the boundary to the re
 kind. A new kind must give `source` and `build`; the other members have defaults.
 """
 
-from dataclasses import dataclass, field
-from typing import Any, ClassVar, Protocol
+from dataclasses import dataclass, field, replace
+from typing import Any, ClassVar, NamedTuple, Protocol
 
 import numpy as np
 
 from volparam.boundary.record import Boundary
 from volparam.geometry.triangles import Triangles
+from volparam.patches.boundary_groups import ids_by_group, with_marks
 from volparam.patches.model import Model
 from volparam.patches.topology import Topology
 from volparam.request import Request
@@ -47,6 +48,45 @@ class Source:
         return Boundary.of_own(SplineMap(Model.of(self.volumes, self.topology)), tolerance)
 
 
+class Group(NamedTuple):
+    """A boundary group of a shape that has no patches yet, with the `triangles` of each of its `ids`."""
+
+    number: int
+    name: str | None
+    area: float
+    ids: list[int]
+    triangles: list[Triangles]
+
+    def as_dict(self) -> Report:
+        """As a model's group is in a report."""
+        centre = Triangles.joined(self.triangles).centre.tolist()
+        return {
+            "id": self.number,
+            "name": self.name,
+            "side_ids": self.ids,
+            "area": self.area,
+            "centre": centre,
+        }
+
+
+def listed_groups(
+    pieces: list[Triangles], areas: list[float], names: dict[int, str], marks: dict[str, list[int]]
+) -> list[Group]:
+    """Those that a model will have, from the `pieces` and `areas` of the ids from 1 on."""
+    sides = np.arange(1, len(pieces) + 1).repeat(6).reshape(-1, 6)
+    topology = with_marks(replace(Topology.unknown(len(pieces)), boundary_ids=sides), names, marks)
+    return [
+        Group(
+            group,
+            topology.boundary_names.get(group),
+            sum(areas[k - 1] for k in ids),
+            ids,
+            [pieces[k - 1] for k in ids],
+        )
+        for group, ids in ids_by_group(topology).items()
+    ]
+
+
 class FrontEnd(Protocol):
     """One input of one kind. If it `needs_fit`, patches are fitted to it, and `fit.json` keeps them."""
 
@@ -68,6 +108,10 @@ class FrontEnd(Protocol):
     def describe(self) -> Report:
         """Its own entries in the report."""
         return {}
+
+    def groups(self, request: Request) -> list[Group]:
+        """Those of its shape, if it has one."""
+        return []
 
     def check(self, request: Request) -> Report | None:
         """The verdict of `volparam check`, if that needs no boundary."""

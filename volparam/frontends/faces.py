@@ -5,12 +5,13 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from volparam.boundary.record import Boundary
+from volparam.formats.marks import ids_by_mark
 from volparam.formats.shapes import Face
 from volparam.frontends.base import FILE_REFUSAL, FrontEnd, Source
 from volparam.joining.faces.assemble import assemble
 from volparam.joining.padding import padded_if_asked
 from volparam.joining.seams import with_seams_closed
-from volparam.patches.boundary_groups import names_by_id
+from volparam.patches.boundary_groups import names_by_id, with_marks
 from volparam.patches.model import Model
 from volparam.patches.topology import Topology
 from volparam.request import Request
@@ -82,12 +83,15 @@ class FacesInput(FrontEnd):
         return replace(boundary, mapping=SplineMap(Model.of(boundary.mapping.volume, topology)))
 
     def _with_names(self, boundary: Boundary, by_side: bool) -> Boundary:
-        """Each face's name on its boundary id, which goes `by_side` or else by the face's place."""
-        if not (names := names_by_id([face.name for face in self.faces])):
-            return boundary
-        if by_side:
-            names = {side: names[k] for side, k in enumerate(self._face_ids(boundary), 1) if k in names}
-        return replace(boundary, mapping=boundary.mapping.named(names))
+        """Each face's name and marks on its boundary id, which goes `by_side` or else by the face's place."""
+        names = names_by_id([face.name for face in self.faces])
+        marks = ids_by_mark([face.marks for face in self.faces])
+        if by_side and (names or marks):
+            side_of = {face: side for side, face in enumerate(self._face_ids(boundary), 1)}
+            names = {side_of[face]: name for face, name in names.items()}
+            marks = {name: sorted(side_of[face] for face in faces) for name, faces in marks.items()}
+        topology = with_marks(boundary.mapping.model.topology, names, marks)
+        return replace(boundary, mapping=boundary.mapping.grouped(topology))
 
     def _face_ids(self, boundary: Boundary) -> list[int]:
         """The boundary id of each side: that of its face in a volume, or else the face's place."""

@@ -9,8 +9,17 @@ from pathlib import Path
 
 from volparam.cad import process
 from volparam.errors import InputError, about, printable
-from volparam.formats.names import IGES_SUFFIXES, MESH_SUFFIXES, STEP_SUFFIXES, is_iges, is_mesh, needs_fit
-from volparam.formats.readers import read_contents
+from volparam.formats.archives import unpacked_step
+from volparam.formats.names import (
+    BREP_SUFFIX,
+    IGES_SUFFIXES,
+    STEP_SUFFIXES,
+    is_iges,
+    is_mesh,
+    is_step,
+    needs_fit,
+)
+from volparam.formats.readers import read_contents, refuse_unread
 from volparam.formats.text import decode, read_bytes
 from volparam.frontends.base import FrontEnd, Source
 from volparam.frontends.splines import patch_input, require_box, sorted_into_solids, splines_of
@@ -26,12 +35,12 @@ def name_of(paths: Sequence[Path]) -> str:
     return ", ".join(printable(path) for path in paths)
 
 
-def _read_mesh(path: Path, options: Options) -> FrontEnd:
+def _read_meshes(paths: Sequence[Path]) -> FrontEnd:
     from volparam.frontends.mesh.front_end import MeshInput
-    from volparam.frontends.mesh.reading import read_scan
+    from volparam.frontends.mesh.reading import read_meshes
 
-    scan, digest = read_scan(path)
-    return MeshInput(Source(name_of([path]), digest, changes=scan.changes), scan)
+    scan, digest, units = read_meshes(paths)
+    return MeshInput(Source(name_of(paths), digest, units, scan.changes), scan)
 
 
 def _read_solid(path: Path, options: Options, data: bytes = b"") -> FrontEnd:
@@ -39,18 +48,20 @@ def _read_solid(path: Path, options: Options, data: bytes = b"") -> FrontEnd:
     from volparam.cad.part import Part
     from volparam.frontends.solid import SolidInput
 
-    kind, data = "IGES" if is_iges(path) else "STEP", data or read_bytes(path)
+    kind, data = "IGES" if is_iges(path) else "STEP" if is_step(path) else "BREP", data or read_bytes(path)
+    data = unpacked_step(data) if kind == "STEP" else data
     arguments = (decode(data), kind, options.solid, options.tolerance)
     patience = _PATIENCE + _PATIENCE_A_MB * len(data) / 2**20
     part = process.call("volparam.cad.reading.read", arguments, f"reading a solid from {kind}", patience)
     source = Source(name_of([path]), digest_of([data]), part.units, part.changes, from_cad=True)
     if isinstance(part, Part):
         return SolidInput(source, part)
-    from volparam.formats.mesh_files import checked_triangles
+    from volparam.formats.mesh_files import check_triangles
     from volparam.frontends.mesh.cleaning import cleaned
     from volparam.frontends.mesh.front_end import MeshInput
 
-    scan = cleaned(checked_triangles(part.triangles.points, part.triangles.faces))
+    check_triangles(part.triangles.triangles)
+    scan = cleaned(part.triangles)
     return MeshInput(replace(source, changes=part.changes + scan.changes), scan)
 
 
@@ -95,17 +106,21 @@ def _read_splines(paths: Sequence[Path], options: Options) -> FrontEnd:
         return splines_of(name, parts, options, digest_of(blobs))
 
 
-# The suffixes of files that may be a whole model of another kind than splines.
+# The suffixes of files that may hold a CAD solid.
 _READERS: dict[str, Callable[[Path, Options], FrontEnd]] = {
-    **dict.fromkeys(MESH_SUFFIXES, _read_mesh),
-    **dict.fromkeys(STEP_SUFFIXES, _read_solid),
+    **dict.fromkeys((*STEP_SUFFIXES, BREP_SUFFIX), _read_solid),
     **dict.fromkeys(IGES_SUFFIXES, _read_iges),
 }
 
 
 def read_input(paths: Sequence[Path], options: Options) -> FrontEnd:
+    for path in paths:
+        with about(path):
+            refuse_unread(path)
+    if paths and all(map(is_mesh, paths)):
+        return _read_meshes(paths)
     if len(paths) > 1 and any(map(needs_fit, paths)):
-        whole = "a mesh" if any(map(is_mesh, paths)) else "a STEP file"
+        whole = "a mesh" if any(map(is_mesh, paths)) else "a STEP or BREP file"
         raise InputError(
             f"{name_of(paths)}: {whole} is a whole model; give it alone, or use `volparam batch`"
         )

@@ -112,12 +112,13 @@ def sorted_into_solids(faces: Sequence[Face], tolerance: float) -> list[list[int
 
 
 def _sewn_input(
-    source: Source, faces: list[Face], number: int | None, tolerance: float, choice: tuple[int, int] | None
+    source: Source, faces: list[Face], options: Options, reach: float, choice: tuple[int, int] | None
 ) -> FrontEnd:
     """`choice` is as in `Contents`, if a reader has made it already."""
     from volparam.frontends.solid import SolidInput
 
-    part = _sew("part_of", faces, None if choice else number, tolerance)
+    part = _sew("part_of", faces, None if choice else options.solid, reach)
+    part = replace(part, joined_within=reach) if reach > options.tolerance else part
     part = replace(part, number=choice[0], count=choice[1]) if choice else part
     changes = [*source.changes, *_inexact_cuts(faces, part.solid.diagonal), *part.changes]
     return SolidInput(replace(source, changes=changes, from_cad=True), part)
@@ -138,7 +139,7 @@ def splines_of(name: str, parts: Sequence[Contents], options: Options, digest: s
     gap = max(part.gap for part in parts)
     reach = max(options.tolerance, min(gap and gap / size_of(faces), _WIDEST_SEAM))
     if not (opening := why_open(faces, reach)):
-        return _sewn_input(source, faces, options.solid, reach, parts[0].choice if len(parts) == 1 else None)
+        return _sewn_input(source, faces, options, reach, parts[0].choice if len(parts) == 1 else None)
     if six_sided:  # most likely they are meant as a box, and building that names its gaps
         return patch_input(name, parts, digest)
     raise InputError(f"holds {_held(parts)}, and the skin does not close; {opening}")

@@ -6,10 +6,13 @@ from volparam.boundary.fit_record import suggested_tolerance
 from volparam.errors import NoLayoutError
 from volparam.fitting.faces.fidelity import FaceFidelity
 from volparam.fitting.icp.hausdorff import wrong_volume
+from volparam.fitting.icp.walls import wrong_wall
+from volparam.formats.text import quoted
 from volparam.layouts.problem import Problem
 from volparam.patches.model import Model
 from volparam.request import Request
-from volparam.runtime.wording import counted, format_point, listing
+from volparam.runtime.wording import counted, format_point, in_a_row, listing
+from volparam.shapes.mesh.groups import MeshGroups
 from volparam.shapes.mesh.mesh import Mesh
 from volparam.shapes.solid.brep import CadFace, Solid
 
@@ -84,6 +87,17 @@ def remedy_for_handles(genus: int) -> str:
     )
 
 
+def remark_on_marks(lost: list[str], wide: MeshGroups | None, request: Request) -> str:
+    """On the marks that a model lacks. `wide` has those of the mesh that are as wide as the tolerance."""
+    if not wide or not set(lost) & set(wide.present_marks):
+        cause = "narrower than the tolerance; a lower --fit-tolerance keeps such groups"
+    elif request.layout in ("auto", "blocks"):
+        cause = f"no sides could be drawn to the borders there; mark simpler regions, or give {_OWN_BLOCKS}"
+    else:
+        cause = "the sides do not end at the borders there; --layout auto cuts the patches along them"
+    return f"no boundary group for {in_a_row([quoted(name) for name in lost])}: {cause}"
+
+
 def remedy_for_mesh(mesh: Mesh, model: Model, distance: float, full: bool, request: Request) -> str:
     """For a `model` that is no result. It is `full` if --max-control-points left no room for a knot."""
     options = request.options
@@ -100,6 +114,8 @@ def remedy_for_mesh(mesh: Mesh, model: Model, distance: float, full: bool, reque
     if distance <= options.fit_tolerance and (wrong := wrong_volume(model, mesh.surface)):
         # A wider tolerance would not help.
         return f"{wrong}, as happens to a thin wall; {f'raise {cap}, or ' * full}{blocks}"
+    if distance <= options.fit_tolerance and (wall := wrong_wall(model, mesh.surface, distance)):
+        return f"{wall}; {f'raise {cap}, or ' * full}thicken it, give the part as STEP, or {blocks}"
     if full:
         return f"Raise {cap}, or try {accept}"
     if request.layout == "file":

@@ -5,10 +5,12 @@ in turn until one is within the tolerance, or the work done so far says that ano
 """
 
 import itertools
-from collections.abc import Iterable
+from collections import deque
+from collections.abc import Iterable, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
@@ -22,26 +24,36 @@ from volparam.fitting.icp.level import RefinementLevel
 from volparam.fitting.icp.target import Target
 from volparam.geometry.triangles import Triangles
 from volparam.joining.padding import padded_model
-from volparam.layouts.advice import remedy_for_mesh
+from volparam.layouts.advice import ONE_BOX, remark_on_marks, remedy_for_mesh
 from volparam.layouts.assessment import UNSTRUCTURED, Candidate
 from volparam.layouts.blocks.corners import with_corners_put_back
 from volparam.layouts.blocks.given import genus_of_blocks, with_first_knots
-from volparam.layouts.boxes.starts import ON_THE_MESH, box_starts, given_starts, polycube_start
+from volparam.layouts.boxes.starts import ON_THE_MARKS, ON_THE_MESH, box_starts, given_starts, polycube_start
+from volparam.layouts.imprinting import imprinted
 from volparam.layouts.polycube.polycubes import polycubes
 from volparam.layouts.polycube.voxels import voxels_in
-from volparam.layouts.problem import Problem, Proposals, warn_of_fallback
+from volparam.layouts.problem import Problem, Proposals
 from volparam.layouts.shells import grouped_by_shell
 from volparam.layouts.tetrahedra.of_mesh import split_tetrahedra
+from volparam.patches.boundary_groups import with_marks
 from volparam.patches.model import Model
 from volparam.request import Request
 from volparam.runtime.monitor import tell, tick
 from volparam.runtime.wording import counted
+from volparam.shapes.mesh.groups import MeshGroups
 from volparam.shapes.mesh.mesh import Mesh
 from volparam.shapes.mesh.thickness import Thickness, thickness_of
 from volparam.spline.arrays import Array
 from volparam.validity.spline_map import SplineMap
 
 DEGREE = 2
+
+
+class Imprint(NamedTuple):
+    """A try at the marks: the `strictness` of its cuts, and the `least_width` of a group in tolerances."""
+
+    strictness: float
+    least_width: float
 
 
 @dataclass(frozen=True)
@@ -71,6 +83,11 @@ class Patience:
     padding: int = 6
     # Tunnels are sought with voxels as wide as the tolerance, or at least this share of the diagonal.
     finest_voxel: float = 0.008
+    # A fit within so many tolerances is near enough to tell where the marks lie on it.
+    rough: float = 2.2
+    # With more blocks than this, the fit sums the distortion over the control net alone, as for a polycube.
+    few_blocks: int = 1
+    imprints: tuple[Imprint, ...] = (Imprint(1.0, 1.0), Imprint(0.4, 1.0), Imprint(0.6, 4.0))
 
 
 PATIENCE = Patience()
@@ -78,11 +95,19 @@ PATIENCE = Patience()
 
 @dataclass(frozen=True)
 class MeshFidelity(Fidelity):
-    """That of the best model of a `fit`, which was made about an `origin` and in the unit `size`."""
+    """That of the best model of a `fit`, which was made about an `origin` and in the unit `size`.
+
+    If it `lacks_marks`, its sides do not end at the borders of the mesh's.
+    """
 
     fit: CoarseToFine
     origin: Array
     size: float
+    lacks_marks: bool
+
+    @property
+    def misses(self) -> int:
+        return int(self.lacks_marks)
 
     @property
     def distance(self) -> Distance:
@@ -123,6 +148,17 @@ class MeshProblem(Problem[MeshFidelity]):
         return Target(surface, self.options.fit_tolerance, apart)
 
     @cached_property
+    def groups(self) -> MeshGroups | None:
+        """Those that the marks give, in the fits' frame. None if no mark is as wide as the tolerance."""
+        if len(self.mesh.marks) == 1:
+            return None
+        groups = MeshGroups.by_shell(
+            self.scaled.surface.with_labels(self.mesh.surface.labels), self.mesh.marks
+        )
+        groups = groups.without_pieces_under(self.options.fit_tolerance * self.target.size)
+        return groups if len(np.unique(groups.ids)) > 1 and groups.present_marks else None
+
+    @cached_property
     def thickness(self) -> Thickness:
         return thickness_of(self.scaled.surface)
 
@@ -146,16 +182,55 @@ class MeshProblem(Problem[MeshFidelity]):
                 f"raise --max-control-points (now {most})"
             )
 
-    def fitted(self, kind: str, level: RefinementLevel, matching: Matching, ample: float) -> MeshCandidate:
-        """From this start. If the time runs out, it is the closest model so far."""
-        fit = CoarseToFine(level, matching, self.options, self.request.monitor, ample)
-        with suppress(OutOfTimeError):
-            fit.run()
+    def _candidate(self, kind: str, fit: CoarseToFine, is_marked: bool = False) -> MeshCandidate:
         model = fit.best.model
         model = model.with_points(self._origin + self._size * model.points).holding(model.topology.outer)
-        if kind in ("polycube", UNSTRUCTURED):
+        if kind in ("polycube", UNSTRUCTURED) and not is_marked:
             model = grouped_by_shell(model)
-        return Candidate(kind, SplineMap(model), MeshFidelity(fit, self._origin, self._size))
+        fidelity = MeshFidelity(fit, self._origin, self._size, bool(self.groups) and not is_marked)
+        return Candidate(kind, SplineMap(model), fidelity)
+
+    def _on_the_marks(self, kind: str, plain: CoarseToFine, tries: Sequence[Imprint]) -> MeshCandidate | None:
+        """The `plain` fit so far, cut along the marks and fitted on, if one of the `tries` succeeds."""
+        may_cut = kind != UNSTRUCTURED and self.request.layout not in ("file", *ONE_BOX)
+        start, earlier, groups = plain.best.model, plain.level, self.groups
+        for strictness, least_width in tries[: None if may_cut else 1] if groups else ():
+            assert groups
+            wide = groups.without_pieces_under(least_width * self.options.fit_tolerance * self.target.size)
+            is_new = least_width == 1 or wide is not groups and wide.present_marks
+            if not is_new or not (model := imprinted(start, wide, strictness, may_cut)):
+                continue
+            model = Model.of(model.patches, with_marks(model.topology, {}, wide.present_marks))
+            tell("note", f"drawing the sides of {counted(model.space.count, 'block')} to the marks")
+            level = RefinementLevel(
+                model,
+                earlier.target.with_borders(wide.ids),
+                earlier.smooth,
+                model.space.count > PATIENCE.few_blocks,
+            )
+            fit = CoarseToFine(
+                level, ON_THE_MARKS, self.options, self.request.monitor, PATIENCE.ample_for_blocks
+            )
+            fit.run()
+            if fit.best.done:
+                return self._candidate(kind + ", split" * (model.space.count > start.space.count), fit, True)
+        return None
+
+    def fitted(self, kind: str, level: RefinementLevel, matching: Matching, ample: float) -> MeshCandidate:
+        """From this start. If the time runs out, it is the closest model so far.
+
+        Sides are drawn to any marks while the net is still coarse, and failing that once the fit is done.
+        """
+        fit = CoarseToFine(level, matching, self.options, self.request.monitor, ample)
+        with suppress(OutOfTimeError):
+            nets, rough = fit.nets(), PATIENCE.rough * self.options.fit_tolerance
+            if any(best.distance < rough for best in nets):
+                if marked := self._on_the_marks(kind, fit, PATIENCE.imprints[:1]):
+                    return marked
+                deque(nets)
+            if fit.best.done and (marked := self._on_the_marks(kind, fit, PATIENCE.imprints)):
+                return marked
+        return self._candidate(kind, fit)
 
     def _is_late(self) -> bool:
         return self.effort("single") >= PATIENCE.most_effort_before_blocks
@@ -198,9 +273,8 @@ class MeshProblem(Problem[MeshFidelity]):
         diagonal, most = self.mesh.surface.diagonal, self.options.max_control_points
         blocks = with_first_knots(with_corners_put_back(blocks), diagonal, self.degree, most)
         blocks = blocks.with_points((blocks.points - self._origin) / self._size)
-        return self.from_starts(
-            kind, given_starts(self.target.with_sharp_edges(), blocks, self.request.monitor)
-        )
+        starts = given_starts(self.target.with_sharp_edges(), blocks, self.request.monitor)
+        return self.from_starts(kind, starts)
 
     def answer(self) -> MeshCandidate:
         if not (best := self.best):
@@ -218,7 +292,10 @@ class MeshProblem(Problem[MeshFidelity]):
         """Of all that a user would not expect of a `model` that is the mesh."""
         if lost := self.mesh.genus - genus_of_blocks(model):
             tell("warning", f"the mesh has {counted(lost, 'handle')} that the model lacks")
-        warn_of_fallback(record)
+        self.warn_of_fallback(record)
+        names = dict.fromkeys(name for marks in self.mesh.marks for name in marks)
+        if lost_marks := [name for name in names if name not in model.topology.boundary_names.values()]:
+            tell("warning", remark_on_marks(lost_marks, self.groups, self.request))
 
     def boundary_of(self, candidate: MeshCandidate) -> Boundary:
         model = candidate.mapping.model

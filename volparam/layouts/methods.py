@@ -32,6 +32,6 @@ METHODS = (
     Method("layering along the floors", solid_blocks.contours, SolidProblem, _ANY_BLOCKS, Grade.INEXACT),
     Method("splitting tetrahedra", fallback, SolidProblem, _TETRAHEDRA, Grade.FAIR, is_fallback=True),
     Method("fitting one box", meshes.one_box, MeshProblem, _ONE_BOX),
-    Method("fitting a polycube", meshes.polycube, MeshProblem, ("auto", "blocks"), Grade.TANGLED),
+    Method("fitting a polycube", meshes.polycube, MeshProblem, ("auto", "blocks"), Grade.STEPPED),
     Method("splitting tetrahedra", meshes.tetrahedra, MeshProblem, _TETRAHEDRA, Grade.TANGLED),
 )

@@ -73,6 +73,14 @@ class Problem(ABC, Generic[AnyFidelity]):
     def boundary_of(self, candidate: Candidate[AnyFidelity]) -> Boundary:
         """With its boundary ids and the record of its fit. Unless it is close, `admit` refuses it."""
 
+    def warn(self, remark: str) -> None:
+        tell("warning", remark)
+
+    def warn_of_fallback(self, record: FitRecord) -> None:
+        if (faces := record.blocking_faces) is not None:
+            where = f"; in the way: {face_list(faces)}" if faces else ""
+            self.warn(f"no blocks were found, so the layout falls back to unstructured hexahedra{where}")
+
     def fell_back(self, kind: str) -> bool:
         return kind == UNSTRUCTURED and self.request.layout == "auto"
 
@@ -92,9 +100,3 @@ class Method:
     unless: Grade | None = None
     is_slow: bool = False
     is_fallback: bool = False
-
-
-def warn_of_fallback(record: FitRecord) -> None:
-    if (faces := record.blocking_faces) is not None:
-        where = f"; in the way: {face_list(faces)}" if faces else ""
-        tell("warning", f"no blocks were found, so the layout falls back to unstructured hexahedra{where}")

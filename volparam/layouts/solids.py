@@ -14,7 +14,13 @@ from volparam.errors import InputError
 from volparam.fitting.faces.face_ids import split_along, straddled_edges, with_true_ids
 from volparam.fitting.faces.fidelity import FaceFidelity
 from volparam.fitting.faces.projection import fitted_to_faces
-from volparam.fitting.faces.sets import remarks_on_sets, with_true_sets, without_remains_of_slivers
+from volparam.fitting.faces.sets import (
+    followed_marks,
+    remarks_on_sets,
+    with_true_sets,
+    without_remains_of_slivers,
+)
+from volparam.formats.text import quoted
 from volparam.joining.padding import padded_model
 from volparam.layouts.advice import faces_in_the_way, no_layout, remedy_for_misfit
 from volparam.layouts.assessment import Candidate, Grade
@@ -23,12 +29,13 @@ from volparam.layouts.blocks.interpolation import model_of
 from volparam.layouts.blocks.projected import projected
 from volparam.layouts.blocks.thin_sheets import without_thin_sheets
 from volparam.layouts.blocks.wireframe import Declined, Layouts, Wireframe, WireframeMethod
-from volparam.layouts.problem import Problem, Proposals, warn_of_fallback
+from volparam.layouts.problem import Problem, Proposals
 from volparam.limits import PATCHES
+from volparam.patches.boundary_groups import with_marks
 from volparam.patches.model import Model
 from volparam.request import Request
 from volparam.runtime.monitor import tell
-from volparam.runtime.wording import counted
+from volparam.runtime.wording import counted, in_a_row
 from volparam.shapes.solid.brep import Solid
 from volparam.shapes.solid.features import Features
 from volparam.shapes.solid.virtual_topology import VirtualTopologies, VirtualTopology
@@ -143,9 +150,19 @@ class SolidProblem(Problem[FaceFidelity]):
 
     def warn_of(self, record: FitRecord, model: Model) -> None:
         """Of all that a user would not expect of a `model` that is the solid."""
-        warn_of_fallback(record)
+        self.warn_of_fallback(record)
         for remark in () if record.remedy else remarks_on_sets(model, self.features, self._face_ids):
-            tell("warning", remark)
+            self.warn(remark)
+
+    def marked(self, boundary: Boundary, names: dict[int, str], marks: dict[str, list[int]]) -> Boundary:
+        """With the `names` of its ids, and a group for each of the `marks` on them that the sides follow."""
+        model = boundary.mapping.model
+        followed = followed_marks(model, self.features, self._face_ids, marks)
+        if lost := [quoted(name) for name in marks if name not in followed]:
+            self.warn(f"no boundary group for {in_a_row(lost)}, as no sides end at the edges there")
+        return replace(
+            boundary, mapping=boundary.mapping.grouped(with_marks(model.topology, names, followed))
+        )
 
     def boundary_of(self, candidate: SolidCandidate) -> Boundary:
         fidelity, mapping, tolerance = candidate.fidelity, candidate.mapping, self.options.tolerance

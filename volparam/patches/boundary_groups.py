@@ -78,6 +78,26 @@ def with_groups(
     return replace(topology, boundary_ids=ids, boundary_names=dict(names or {}), groups_by_id=shared)
 
 
+def with_marks(topology: Topology, names: Mapping[int, str], marks: Mapping[str, Sequence[int]]) -> Topology:
+    """With these `names` on its ids, and a group for each of the `marks`, of the sides with its ids. Each id stays a group too.
+
+    A mark on one nameless id is that id's name. Any other is a new group, numbered after all others.
+    """
+    if not names and not marks:
+        return topology
+    names, groups = dict(names), dict(topology.groups_by_id)
+    numbers = itertools.count(1 + max([int(topology.boundary_ids.max()), *names]))
+    for name, ids in marks.items():
+        if {group for group, given in names.items() if given == name} == set(ids):
+            continue
+        if len(ids) == 1 and ids[0] not in names:
+            names[ids[0]] = name
+            continue
+        names[number := next(numbers)] = name
+        groups |= {each: (*groups.get(each, (each,)), number) for each in ids}
+    return replace(topology, boundary_names=names, groups_by_id=groups)
+
+
 def merged(parts: Sequence[Topology]) -> tuple[Topology, list[str]]:
     """The topology of several files' patches, and a remark on each group that had to be renumbered.
 

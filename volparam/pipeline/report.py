@@ -21,6 +21,7 @@ from volparam.patches.topology import SIDES
 from volparam.runtime.monitor import Monitor
 from volparam.spline.arrays import Array
 from volparam.validity.quality import measure_quality, sampled_at
+from volparam.validity.sizes import areas_and_centres
 from volparam.validity.spline_map import SplineMap
 from volparam.version import VERSION
 
@@ -49,9 +50,12 @@ def _topology_report(boundary: Boundary) -> Report:
         {"sides": _sides(each.ends), "swap": each.swap, "flips": list(each.flips), "gap": gap}
         for each, gap in zip(topology.interfaces, gaps)
     ]
+    by_group = ids_by_group(topology)
+    sizes = areas_and_centres(boundary.mapping.model, by_group.values())
     groups = [
         {"id": group, "name": topology.boundary_names.get(group), "side_ids": ids}
-        for group, ids in ids_by_group(topology).items()
+        | {"area": area, "centre": centre.tolist()}
+        for (group, ids), (area, centre) in zip(by_group.items(), sizes)
     ]
     contacts = [
         {"kind": each.kind, "sides": _sides(each.sides), "width": each.width, "point": list(each.point)}

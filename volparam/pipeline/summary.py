@@ -1,14 +1,17 @@
 """A report as rows of text, for the terminal and the HTML page alike."""
 
+import math
 from typing import Any
 
 from volparam.elements.mesh import Figures
 from volparam.pipeline.report import NOT_MEASURED
-from volparam.runtime.wording import counted, face_list, net_size, patch_list
+from volparam.runtime.wording import counted, face_list, in_a_row, net_size, patch_list
 
 Row = tuple[str, str, str]
 
-_MOST_ROWS = 12
+_MOST_ROWS, _MOST_GROUPS = 12, 300
+# A coordinate under this share of a group's width is shown as 0.
+_NOISE = 1e-6
 _VERDICTS = {
     "proved": "det J > 0 everywhere",
     "singular": "det J = 0 only where the boundary forces it",
@@ -126,10 +129,37 @@ def _fit_rows(report: dict[str, Any]) -> list[Row]:
     return rows
 
 
+def group_rows(groups: list[dict[str, Any]], most: int = _MOST_GROUPS) -> list[Row]:
+    """Each with its area, as the report has them. Named ones go first if there are more than `most`."""
+    shown = sorted(sorted(groups, key=lambda group: not group["name"])[:most], key=lambda group: group["id"])
+    rows = []
+    for group in shown:
+        remark = f"{group['name']}: " if group["name"] else ""
+        noise = _NOISE * math.sqrt(group["area"])
+        remark += f"area, around ({', '.join(figure(x if abs(x) > noise else 0) for x in group['centre'])})"
+        if group["side_ids"] != [group["id"]]:
+            remark += f"; of the ids {in_a_row(group['side_ids'])}"
+        rows.append((f"group {group['id']}", f"{group['area']:.6g}", remark))
+    more = len(groups) - len(shown)
+    return rows + [("more groups", str(more), "the report lists them all")] * bool(more)
+
+
+def _group_rows(report: dict[str, Any]) -> list[Row]:
+    """`check` lists them all, and a solve those with names."""
+    groups = [group for group in report.get("boundary_groups", []) if "area" in group]
+    if "kind" in report:
+        return group_rows(groups)
+    return group_rows([group for group in groups if group["name"]], _MOST_ROWS)
+
+
 def summary_rows(report: dict[str, Any]) -> list[Row]:
     """Name, value and remark."""
     if report.get("kind") == "mesh":
-        return [("verdict", report["verdict"], "one closed surface"), *_fit_rows(report)]
+        return [
+            ("verdict", report["verdict"], "one closed surface"),
+            *_fit_rows(report),
+            *_group_rows(report),
+        ]
     if "fit" not in report and (faces := report.get("blocking_faces")):
         return [("verdict", report["verdict"], f"in the way: {face_list(faces)}"), *_fit_rows(report)]
     if "boundary" not in report:
@@ -142,6 +172,7 @@ def summary_rows(report: dict[str, Any]) -> list[Row]:
         ("volume", f"{report['volume']:.7g}", unit),
         ("boundary deviation", figure(boundary["deviation"]), "of the diagonal"),
         *_fit_rows(report),
+        *_group_rows(report),
     ]
     if report.get("lower_bound"):
         rows.insert(1, ("proved lower bound", figure(report["lower_bound"]), "of det J / volume"))

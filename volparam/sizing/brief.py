@@ -39,7 +39,7 @@ class Brief:
 
     @property
     def is_scan(self) -> bool:
-        return bool(self.fit and self.fit.of == "mesh")
+        return bool(self.fit and self.fit.of == "mesh" and not self.fit.machined)
 
     @property
     def is_split_tetrahedra(self) -> bool:

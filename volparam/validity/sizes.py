@@ -1,5 +1,7 @@
 """How large each patch is: its volume, and its length along each axis."""
 
+from collections.abc import Iterable, Iterator, Sequence
+
 import numpy as np
 
 from volparam.kernels.lattice import Lattice
@@ -8,7 +10,7 @@ from volparam.patches.model import Model
 from volparam.patches.topology import layer, plane_axes
 from volparam.spline.arrays import Array, lengths
 from volparam.spline.knots import KnotVector
-from volparam.spline.measure import areas_of, cone_volume
+from volparam.spline.measure import areas_of, cone_volume, moments_of
 
 # Steps along an axis when measuring its length.
 _LEAST_STEPS, _MOST_STEPS = 4, 24
@@ -34,6 +36,18 @@ def side_areas(model: Model) -> Array:
     for side, (patches, _), faces in side_bundles(model, model.topology.outer):
         areas[patches, side] = areas_of(faces)
     return areas
+
+
+def areas_and_centres(model: Model, groups: Iterable[Sequence[int]]) -> Iterator[tuple[float, Array]]:
+    """For the outer sides with each of some lists of boundary ids."""
+    moments = np.zeros((model.space.count, 6, 4))
+    for side, (patches, _), faces in side_bundles(model, model.topology.outer):
+        moments[patches, side] = moments_of(faces)
+    ids, rows = np.unique(model.topology.boundary_ids.ravel(), return_inverse=True)
+    sums = np.array([np.bincount(rows, column) for column in moments.reshape(-1, 4).T]).T
+    for members in groups:
+        total = sums[np.searchsorted(ids, members)].sum(axis=0)
+        yield float(total[3]), total[:3] / (total[3] or 1.0)
 
 
 def patch_volumes(model: Model) -> Array:

@@ -8,6 +8,7 @@ from functools import cached_property
 import numpy as np
 
 from volparam.patches.model import Model
+from volparam.patches.topology import Topology
 from volparam.runtime.monitor import watched_by
 from volparam.spline.arrays import Array, condition_numbers
 from volparam.spline.tensor import Spline
@@ -73,12 +74,11 @@ class SplineMap:
         )
         return max(float(condition_numbers(tangents).max()), 3.0)
 
-    def named(self, boundary_names: dict[int, str]) -> SplineMap:
-        """The same map with these names on its boundary groups. A survey that was made still holds."""
+    def grouped(self, topology: Topology) -> SplineMap:
+        """The same map with the boundary groups of this `topology`. A survey that was made still holds."""
         model = self.model
-        if boundary_names == model.topology.boundary_names:
+        if topology is model.topology:
             return self
-        topology = replace(model.topology, boundary_names=boundary_names)
         named = SplineMap(Model.of(model.patches, topology, model.space.held))
         if "survey" in vars(self):
             named.survey = replace(self.survey, model=named.model)

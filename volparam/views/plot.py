@@ -1,5 +1,6 @@
 """From a file to a picture of it."""
 
+import importlib
 import warnings
 from collections.abc import Sequence
 from contextlib import suppress
@@ -18,11 +19,12 @@ from volparam.pipeline.checkpoints import stored_report
 from volparam.pipeline.context import working
 from volparam.pipeline.inspection import inspect, inspecting
 from volparam.pipeline.outputs import Outputs
-from volparam.pipeline.report import no_layout_report
-from volparam.pipeline.summary import Row, element_rows, summary_rows
+from volparam.pipeline.report import boundary_report, no_layout_report
+from volparam.pipeline.summary import Row, element_rows, group_rows, summary_rows
 from volparam.runtime.monitor import Monitor
 from volparam.runtime.wording import counted
 from volparam.views.elements import element_scene
+from volparam.views.groups import GroupScene, group_scene, groups_of_model
 from volparam.views.scene import Scene, blocked_scene, build_scene
 
 # The kinds of picture, and the steps in which each samples a patch. A page must stay light enough to turn.
@@ -93,6 +95,38 @@ def _scene(
     return build_scene(title, found, steps, up, target), summary_rows(found.report)
 
 
+def _groups(
+    inputs: Sequence[Path], up: str, options: Options, monitor: Monitor
+) -> tuple[GroupScene, list[Row]]:
+    """A mesh or solid needs no patches for them."""
+    job = inspecting(front := read_input(inputs, options), options, monitor)
+    with about(front.source.name):
+        groups = front.groups(job.request)
+    if not groups:
+        boundary = job.build()
+        groups = groups_of_model(boundary.mapping.model, boundary_report(front, boundary)["boundary_groups"])
+    title = printable(f"{_name(inputs)}: {counted(len(groups), 'boundary group')}")
+    return group_scene(title, groups, up), group_rows([group.as_dict() for group in groups])
+
+
+def _picture(scene: Scene | GroupScene, field: str, rows: list[Row], kind: str) -> str | bytes:
+    if kind == "html":
+        from volparam.views import page
+
+        return (
+            page.render_groups(scene, rows)
+            if isinstance(scene, GroupScene)
+            else page.render(scene, field, rows)
+        )
+    from volparam.views import still
+
+    return (
+        still.render_groups(scene, kind)
+        if isinstance(scene, GroupScene)
+        else still.render(scene, field, kind)
+    )
+
+
 def plot_job(
     inputs: Sequence[Path],
     output: Path,
@@ -109,20 +143,20 @@ def plot_job(
     outputs = Outputs([*inputs, *layout_files(options)], monitor)
     outputs.refuse_inputs([output])
     try:
-        if kind == "html":
-            from volparam.views import page
-        else:
-            from volparam.views import still
+        importlib.import_module("volparam.views.page" if kind == "html" else "volparam.views.still")
     except ImportError as error:
         raise InputError(
             f'plot needs {error.name}; install it from the source folder with: pip install ".[plot]"'
         ) from None
     with working(options.threads, monitor):
-        if elements:
+        scene: Scene | GroupScene
+        if field == "groups":
+            scene, rows = _groups(inputs, up, options, monitor)
+        elif elements:
             (scene, rows), field = _elements(inputs, elements, up, options, monitor), "aspect"
         else:
             scene, rows = _scene(inputs, field, up, _STEPS[kind], options, monitor)
         with warnings.catch_warnings():
             warnings.filterwarnings("ignore", "Glyph .* missing")  # a name in a script that the font lacks
-            picture = page.render(scene, field, rows) if kind == "html" else still.render(scene, field, kind)
+            picture = _picture(scene, field, rows, kind)
     outputs.write(output, picture)

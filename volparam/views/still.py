@@ -11,10 +11,13 @@ from matplotlib.cm import ScalarMappable
 from matplotlib.collections import PolyCollection
 from matplotlib.colors import LogNorm, Normalize, to_rgb
 from matplotlib.figure import Figure
+from matplotlib.patches import Patch
 
+from volparam.geometry.triangles import Triangles
 from volparam.spline.arrays import Array, lengths
 from volparam.views.cells import ELEMENT_EDGE, KNOT_LINE, PATCH_EDGE, Cells, corners_of
 from volparam.views.cut import widest_cut
+from volparam.views.groups import GroupScene
 from volparam.views.scene import (
     ELEMENT_COLOURS,
     FACE_COLOURS,
@@ -36,6 +39,9 @@ _INK, _THIN = (0.1, 0.1, 0.15, 0.7), 0.4
 _LINE_WIDTHS = {KNOT_LINE: _THIN / 2, ELEMENT_EDGE: _THIN, PATCH_EDGE: 3 * _THIN}
 _TITLES = {PATCH_COLOURS: "patches", ELEMENT_COLOURS: "elements"}
 _LIGHT = np.array([-0.3, 0.5, 0.81])
+# What can be seen is found on a square of so many pixels. A group gets a tag if it has so many of them.
+_PIXELS, _POINTS_A_PIXEL, _LEAST_PIXELS = 120, 30, 12
+_LONGEST_TAG, _MOST_LISTED = 40, 90
 _TURN, _TILT = np.radians(32), np.radians(20)
 
 
@@ -240,18 +246,67 @@ def draw_outside(axes: Any, scene: Scene) -> None:
     _draw_marks(axes, scene, camera)
 
 
-def render(scene: Scene, field: str, kind: str) -> bytes:
-    """The picture as a file of this `kind`: png, svg or pdf."""
-    panels = 3 if scene.fields else 1
-    figure = Figure(figsize=(13, 4.8) if scene.fields else (7, 6), dpi=130, layout="constrained")
-    figure.suptitle(scene.title, parse_math=False, usetex=False, fontweight="bold")
-    axes = figure.subplots(1, panels, squeeze=False, width_ratios=[1, 1.15, 0.75][:panels])[0]
-    draw_outside(axes[0], scene)
-    if scene.histogram:
-        _draw_field(figure, axes[1], scene, field)
-        _draw_histogram(axes[2], scene.histogram)
+def _saved(figure: Figure, kind: str) -> bytes:
     output = io.BytesIO()
     undated = {"png": {}, "svg": {"Date": None}, "pdf": {"CreationDate": None}}[kind]
     with matplotlib.rc_context({"svg.hashsalt": "volparam"}):
         figure.savefig(output, format=kind, metadata=undated)
     return output.getvalue()
+
+
+def _figure(title: str, size: tuple[float, float]) -> Figure:
+    figure = Figure(figsize=size, dpi=130, layout="constrained")
+    figure.suptitle(title, parse_math=False, usetex=False, fontweight="bold")
+    return figure
+
+
+def render(scene: Scene, field: str, kind: str) -> bytes:
+    """The picture as a file of this `kind`: png, svg or pdf."""
+    panels = 3 if scene.fields else 1
+    figure = _figure(scene.title, (13, 4.8) if scene.fields else (7, 6))
+    axes = figure.subplots(1, panels, squeeze=False, width_ratios=[1, 1.15, 0.75][:panels])[0]
+    draw_outside(axes[0], scene)
+    if scene.histogram:
+        _draw_field(figure, axes[1], scene, field)
+        _draw_histogram(axes[2], scene.histogram)
+    return _saved(figure, kind)
+
+
+def _tag_places(cells: Cells, camera: Array) -> dict[int, Array]:
+    """For each patch that can be seen, the point (2,) of the picture that is furthest within it."""
+    from scipy.ndimage import distance_transform_edt
+
+    seen = Triangles(cells.points @ camera.T, cells.quads[:, :3])
+    points, triangles = seen.spread(_POINTS_A_PIXEL * _PIXELS**2)
+    low, width = points[:, :2].min(axis=0), np.ptp(points[:, :2], axis=0).max() / (_PIXELS - 1)
+    order = np.argsort(points[:, 2])
+    shown = np.full((_PIXELS + 2, _PIXELS + 2), -1)
+    shown[tuple(1 + ((points[order, :2] - low) / width).astype(int).T)] = cells.patch[triangles[order]]
+    places = {}
+    for patch in np.flatnonzero(np.bincount(shown[shown >= 0]) >= _LEAST_PIXELS).tolist():
+        depths = distance_transform_edt(shown == patch)
+        places[patch] = low + width * (np.array(np.unravel_index(depths.argmax(), depths.shape)) - 0.5)
+    return places
+
+
+def render_groups(scene: GroupScene, kind: str) -> bytes:
+    """From the front and from behind, with a legend for those that neither shows."""
+    figure, cells = _figure(scene.title, (13, 6.5)), scene.cells
+    palette, front = np.array([to_rgb(colour) for colour in scene.colours]), _camera(cells.points)
+    plain: dict[str, Any] = {"parse_math": False, "usetex": False, "fontsize": 8}
+    box = {"facecolor": "white", "alpha": 0.8, "linewidth": 0, "pad": 1.5}
+    cameras = {"from above": front, "from below and behind": front * [[-1], [1], [-1]]}
+    for axes, (title, camera) in zip(figure.subplots(1, 2), cameras.items()):
+        _draw_cells(axes, cells, camera, lambda quads: palette[cells.patch[quads]])
+        axes.set_title(title)
+        for patch, place in _tag_places(cells, camera).items():
+            axes.text(*place, scene.tags[patch][:_LONGEST_TAG], ha="center", va="center", bbox=box, **plain)
+    # If not all fit in, those with names do.
+    listed = sorted(sorted(range(len(palette)), key=lambda k: scene.tags[k].isdecimal())[:_MOST_LISTED])
+    handles = [Patch(color=scene.colours[patch], label=scene.tags[patch][:_LONGEST_TAG]) for patch in listed]
+    legend = figure.legend(
+        handles=handles, loc="outside right center", ncols=1 + len(listed) // 31, frameon=False
+    )
+    for text in legend.get_texts():
+        text.set(**plain)
+    return _saved(figure, kind)

@@ -83,6 +83,22 @@ def with_true_sets(
     return relabelled(model, renumbered[np.r_[0, ids][model.topology.boundary_ids]])
 
 
+def followed_marks(
+    model: Model, features: Features, face_ids: Sequence[int], marks: dict[str, list[int]]
+) -> dict[str, list[int]]:
+    """The ids of the model's sides for each of the `marks` on faces, unless sides lie across its border."""
+    ids, used = np.array(face_ids), np.unique(model.topology.boundary_ids[model.topology.outer])
+    bare = np.isin(np.arange(ids.max() + 1), np.setdiff1d(ids, used))
+    shared = _sharing(features, ids, bare & ~_merged_away(features, ids)) if marks else []
+    followed = {}
+    for name, faces in marks.items():
+        shares = np.array([np.isin(members, faces).mean() for members in shared])
+        own = [*np.intersect1d(faces, used).tolist(), *(len(bare) + np.flatnonzero(shares == 1)).tolist()]
+        if own and np.isin(shares, (0, 1)).all():
+            followed[name] = own
+    return followed
+
+
 def remarks_on_sets(model: Model, features: Features, face_ids: Sequence[int]) -> Iterator[str]:
     """Which faces have no boundary group, and why."""
     ids, used = np.array(face_ids), np.unique(model.topology.boundary_ids)

@@ -9,7 +9,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from volparam.fitting.icp.penalties import QuadraticPenalty
+from volparam.fitting.icp.penalties import QuadraticPenalty, projectors
 from volparam.fitting.icp.probes import Cloud, Probes
 from volparam.fitting.icp.target import Target
 from volparam.geometry.triangles import search_tree
@@ -81,11 +81,6 @@ class IcpSettings:
     holds_volume: bool = False
 
 
-def _along(directions: Array) -> Array:
-    """Metrics (n, 3, 3) that measure along unit `directions` (n, 3) only."""
-    return directions[:, :, None] * directions[:, None]
-
-
 def _astray(target: Target, here: Cloud, there: Cloud) -> Array:
     """A mask of the matches, from `here` on the spline to `there` on the mesh, that take a short cut.
 
@@ -143,8 +138,8 @@ def surface_penalties(
     )
     weights[count:][_astray(target, here[count:], there[count:])] = 0
     # Near the mesh a probe may slide. Far from it, or from a point once missed, it heads for its match.
-    metrics = (_along(here.normals) + _along(there.normals)) / 2 + WEIGHTING.sideways * np.eye(3)
-    metrics += np.clip(gaps / goal - 1, insisted, 1)[:, None, None] * _along(unit(offsets))
+    metrics = (projectors(here.normals) + projectors(there.normals)) / 2 + WEIGHTING.sideways * np.eye(3)
+    metrics += np.clip(gaps / goal - 1, insisted, 1)[:, None, None] * projectors(unit(offsets))
     penalties = [
         QuadraticPenalty(probes.values, attached, target.goals[aimed], weights[:, None, None] * metrics)
     ]
@@ -167,7 +162,7 @@ def crease_penalties(
         near = WEIGHTING.beside * target.size
         keys = np.r_[np.c_[sharp.points, near * sharp.tangents], np.c_[sharp.points, -near * sharp.tangents]]
         stiffness *= search_tree(keys).query(np.c_[places, near * tangents])[0] > near
-    return [QuadraticPenalty.one_each(rows, stiffness[:, None, None] * _along(normals))]
+    return [QuadraticPenalty.one_each(rows, stiffness[:, None, None] * projectors(normals))]
 
 
 def sharp_edge_penalties(
@@ -186,7 +181,7 @@ def sharp_edge_penalties(
         np.c_[sharp.points, turn * sharp.tangents]
     )[1]
     offsets, tangents = skin.points[nearest] - sharp.points, tangents[nearest]
-    across = np.eye(3) - (_along(tangents) + _along(sharp.tangents)) / 2
+    across = np.eye(3) - (projectors(tangents) + projectors(sharp.tangents)) / 2
     held = (tangents * sharp.tangents).sum(axis=1) > WEIGHTING.parallel
     held &= (lengths(np.cross(offsets, tangents)) < capture) & (
         lengths(offsets) < capture + skin.radii[nearest]

@@ -11,7 +11,7 @@ from dataclasses import replace
 import numpy as np
 
 from volparam.fitting.icp.control_net import NetCells, NetLaplacian
-from volparam.fitting.icp.penalties import QuadraticPenalty, VolumePenalty
+from volparam.fitting.icp.penalties import LinearPenalty, QuadraticPenalty
 from volparam.geometry.triangles import search_tree
 from volparam.kernels import pointwise
 from volparam.kernels.lattice import Lattice
@@ -90,7 +90,7 @@ class FittingEnergy:
             self._splines.append(Lattice(self._scaled, _nodes, _relief))
             self._laplacian = Laplacian(self.space, self.space.shares[:, None] * scales**2)
         self._guards: list[Scatter] = []
-        self.penalties: Sequence[QuadraticPenalty | VolumePenalty] = []
+        self.penalties: Sequence[QuadraticPenalty | LinearPenalty] = []
 
     def laplacian(self, box: tuple[float, ...]) -> InverseLaplacian:
         return self._laplacian
@@ -148,7 +148,7 @@ class FittingEnergy:
 
     def minimised(
         self,
-        penalties: Sequence[QuadraticPenalty | VolumePenalty],
+        penalties: Sequence[QuadraticPenalty | LinearPenalty],
         points: Array,
         monitor: Monitor,
         steps: int = _STEPS,

@@ -6,6 +6,7 @@ import numpy as np
 
 from volparam.geometry.triangles import Triangles, grid_triangles
 from volparam.patches.model import Model
+from volparam.patches.space import patch_of
 from volparam.patches.topology import plane_axes
 from volparam.spline.arrays import Array, mesh
 
@@ -40,6 +41,10 @@ class Grids:
     def axes(self) -> Array:
         """The parameters (n, 2) that run along the side at each point."""
         return np.array([plane_axes(side) for side in range(6)])[self._sides]
+
+    def boundary_ids(self, model: Model) -> Array:
+        """That (n,) of each point's side."""
+        return model.topology.boundary_ids[patch_of(self.params), self._sides]
 
     def skin_of(self, model: Model) -> Triangles:
         grids = [

@@ -17,7 +17,7 @@ from volparam.fitting.icp.correspondences import (
 )
 from volparam.fitting.icp.energy import FittingEnergy
 from volparam.fitting.icp.hausdorff import boundary_triangles, volume_error
-from volparam.fitting.icp.penalties import QuadraticPenalty, VolumePenalty
+from volparam.fitting.icp.penalties import LinearPenalty, QuadraticPenalty, volume_penalty
 from volparam.fitting.icp.probes import Probes
 from volparam.fitting.icp.target import Target
 from volparam.kernels.lattice import Lattice, Slab, unweighted
@@ -58,13 +58,15 @@ class RefinementLevel:
     def iterate(self, settings: IcpSettings, monitor: Monitor) -> None:
         """One round of ICP: match, then descend."""
         points = self._energy.unfolded(self.model.points, monitor)
-        penalties = list[QuadraticPenalty | VolumePenalty](
+        penalties = list[QuadraticPenalty | LinearPenalty](
             surface_penalties(self.target, self._probes, points, settings)
         )
         if settings.holds_volume:
             error = volume_error(self.model.with_points(points), self.target.surface)
-            penalties.append(VolumePenalty(self._probes, points, error))
+            penalties.append(volume_penalty(self._probes, points, error))
         penalties += sharp_edge_penalties(self.target, self._probes, points, settings)
+        if borders := self.target.borders:
+            penalties += borders.penalties(self.model.with_points(points), self._probes, settings.goal)
         if self.smooth:
             penalties += crease_penalties(self.target, self._probes, points, settings)
         self.model = self.model.with_points(self._energy.minimised(penalties, points, monitor))

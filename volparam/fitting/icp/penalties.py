@@ -12,6 +12,11 @@ from volparam.spline.arrays import Array
 _VOLUME_STIFFNESS = 1e3
 
 
+def projectors(directions: Array) -> Array:
+    """Metrics (n, 3, 3) that measure along unit `directions` (n, 3) only."""
+    return directions[:, :, None] * directions[:, None]
+
+
 class QuadraticPenalty:
     """Σ ‖row · G - goal‖², each term in a metric of its own."""
 
@@ -40,23 +45,28 @@ class QuadraticPenalty:
         return energy, 2 * (self._columns.power(2) @ self._metrics[[0, 1, 2], others].T)
 
 
-class VolumePenalty:
-    """The squared error of the volume, linearised at the control `points` (n, 3), where it is `error`.
-
-    A thin wall needs it: to be half as thick again costs the other penalties next to nothing.
+class LinearPenalty:
+    """`stiffness` times the square of an error that is `error` at the control points `start` (n, 3), and
+    changes by this `slope` (n, 3).
     """
 
-    def __init__(self, probes: Probes, points: Array, error: float) -> None:
-        skin = probes.cloud(points)
-        self._slope = probes.values.T @ (skin.areas[:, None] * skin.normals)
-        self._start, self._error = points, error
+    def __init__(self, slope: Array, start: Array, error: float, stiffness: float) -> None:
+        self._slope, self._start, self._error, self._stiffness = slope, start, error, stiffness
 
     def sweep(self, points: Array, output: int) -> tuple[float, Array]:
         """As for `QuadraticPenalty`."""
         slope = self._slope
         error = self._error + float(np.vdot(slope, points - self._start))
-        energy = _VOLUME_STIFFNESS * error**2
+        energy = self._stiffness * error**2
         if output <= pointwise.GRADIENT:
-            return energy, 2 * _VOLUME_STIFFNESS * error * slope
+            return energy, 2 * self._stiffness * error * slope
         others = [0, 1, 2] if output == pointwise.STIFFNESS_DIAGONAL else [1, 2, 0]
-        return energy, 2 * _VOLUME_STIFFNESS * slope * slope[:, others]
+        return energy, 2 * self._stiffness * slope * slope[:, others]
+
+
+def volume_penalty(probes: Probes, points: Array, error: float) -> LinearPenalty:
+    """On the `error` of the volume. To be half as thick again costs a thin wall next to nothing otherwise."""
+    skin = probes.cloud(points)
+    return LinearPenalty(
+        probes.values.T @ (skin.areas[:, None] * skin.normals), points, error, _VOLUME_STIFFNESS
+    )

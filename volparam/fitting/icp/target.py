@@ -8,13 +8,16 @@ from __future__ import annotations
 
 import copy
 from dataclasses import dataclass, replace
+from functools import cache, partial
 from typing import Any
 
 import numpy as np
 
+from volparam.fitting.icp.borders import Borders
 from volparam.fitting.icp.probes import Cloud
 from volparam.geometry.triangles import Triangles, search_tree
 from volparam.shapes.mesh.sharp_edges import NO_SHARP_POINTS, sharp_points
+from volparam.shapes.mesh.walls import thin_walls
 from volparam.spline.arrays import Array, unit
 
 
@@ -77,7 +80,8 @@ class Target:
         # 1 for a stout shape. Lengths that are shares of the diagonal shrink by it to suit a thin one.
         self.stoutness = min(2 / self.area / self.size / SAMPLING.stout, 1.0)
         self.coarsest_goal = SAMPLING.coarsest_goal * self.stoutness
-        self.sharp = NO_SHARP_POINTS
+        self.sharp, self.walls = NO_SHARP_POINTS, cache(partial(thin_walls, self._apart))
+        self.borders: Borders | None = None
         self.point_weights, self._setbacks = np.ones(count), np.zeros(count)
         self._trees: dict[float, Any] = {}
 
@@ -91,6 +95,13 @@ class Target:
     def with_sharp_edges(self) -> Target:
         other = self.fresh()
         other.sharp = sharp_points(self._apart)
+        return other
+
+    def with_borders(self, ids: Array) -> Target:
+        """For a model whose sides are to end where the `ids` (m,) of the triangles change."""
+        other = self.fresh()
+        borders = Borders(self._apart.with_labels(ids))
+        other.borders = borders if len(borders.given.points) else None
         return other
 
     def tree(self, reach: float) -> Any:

@@ -6,11 +6,13 @@ holes in the body are closed by fans. Each change is listed for the user.
 
 from collections.abc import Iterator
 from contextlib import contextmanager
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from volparam.errors import InputError
+from volparam.formats.marks import MarkedTriangles, Marks, telling_marks
+from volparam.frontends.mesh.polygons import with_polygons_unfolded
 from volparam.frontends.mesh.specks import DUST, is_inside, piece_sizes, refuse_all_but_dust
 from volparam.geometry.connectivity import components, genus_of, joined_by, oriented_components
 from volparam.geometry.half_edges import Edges
@@ -37,14 +39,24 @@ _NO_VOLUME = 1e-7
 
 @dataclass(frozen=True)
 class Scan:
-    """A closed `surface` with its handles and `cavities`, made from so many `triangles` by `changes`."""
+    """A closed `surface` with its handles and `cavities`, made from so many `triangles` by `changes`.
+
+    The surface's labels count through the `marks`. The first is that of no mark, and the last ones are the
+    caps of the `holes`.
+    """
 
     surface: Triangles
     genus: int
     triangles: int
     holes: int
     changes: list[str]
-    cavities: int = 0
+    cavities: int
+    marks: list[Marks]
+
+
+def _marks_of(mesh: Triangles) -> Array:
+    assert mesh.labels is not None
+    return mesh.labels
 
 
 def _relabelled(mesh: Triangles, labels: Array) -> Triangles:
@@ -60,7 +72,7 @@ def _relabelled(mesh: Triangles, labels: Array) -> Triangles:
     kept = proper[np.sort(np.unique(keys, return_index=True)[1])]
     points = np.zeros((labels.max() + 1, 3))
     points[labels] = mesh.points
-    return Triangles(points, faces.take(kept, axis=0))
+    return Triangles(points, faces.take(kept, axis=0), labels=_marks_of(mesh)[kept])
 
 
 def _welded(mesh: Triangles) -> Triangles:
@@ -76,6 +88,10 @@ def _welded(mesh: Triangles) -> Triangles:
     return mesh
 
 
+def is_closed(mesh: Triangles) -> bool:
+    return not len(_welded(mesh.part()).edges.open)
+
+
 def _consistent(mesh: Triangles, edges: Edges) -> Triangles:
     """A connected mesh with each triangle turned like the first."""
     disagree = edges.starts[edges.pairs[0]] == edges.starts[edges.pairs[1]]
@@ -86,11 +102,11 @@ def _consistent(mesh: Triangles, edges: Edges) -> Triangles:
         raise InputError(
             "has no inside and outside, as its triangles cannot all be turned alike; mend the mesh"
         )
-    return Triangles(mesh.points, np.where(found.opposed[:, None], mesh.faces[:, ::-1], mesh.faces))
+    return replace(mesh, faces=np.where(found.opposed[:, None], mesh.faces[:, ::-1], mesh.faces))
 
 
-def _capped(mesh: Triangles, edges: Edges, changes: list[str]) -> tuple[Triangles, int]:
-    """With a fan of triangles over each hole, and the number of holes."""
+def _capped(mesh: Triangles, edges: Edges, first_label: int, changes: list[str]) -> tuple[Triangles, int]:
+    """With a fan of triangles over each hole, and the number of holes. Their labels go by falling size."""
     starts, ends = edges.starts[edges.open], edges.ends[edges.open]
     if not len(starts):
         return mesh, 0
@@ -101,6 +117,10 @@ def _capped(mesh: Triangles, edges: Edges, changes: list[str]) -> tuple[Triangle
     closed = Triangles(
         np.r_[mesh.points, centres], np.r_[mesh.faces, np.c_[ends, starts, len(mesh.points) + hole]]
     )
+    ranks = np.argsort(
+        np.argsort(-np.bincount(hole, closed.areas[len(mesh.faces) :]).astype(np.float32), kind="stable")
+    )
+    closed = closed.with_labels(np.r_[_marks_of(mesh), first_label + ranks[hole]])
     widest = 2 * lengths(mesh.points[starts] - centres[hole]).max() / mesh.diagonal
     share = closed.areas[len(mesh.faces) :].sum() / mesh.areas.sum()
     if share > _SMALL_HOLES:
@@ -114,7 +134,7 @@ def _capped(mesh: Triangles, edges: Edges, changes: list[str]) -> tuple[Triangle
 
 def _facing_out(mesh: Triangles, sign: int = 1) -> Triangles:
     """Turned so that its volume has this `sign`."""
-    return mesh if sign * mesh.volume > 0 else Triangles(mesh.points, mesh.faces[:, ::-1])
+    return mesh if sign * mesh.volume > 0 else replace(mesh, faces=mesh.faces[:, ::-1])
 
 
 def _cavities(mesh: Triangles, pieces: Array, suspects: Array, body: Triangles) -> dict[int, Triangles]:
@@ -187,9 +207,9 @@ def _refuse_large_pieces(mesh: Triangles, pieces: Array, large: Array, shares: A
     raise InputError(f"holds {large.sum()} large pieces that share no edge, {cause}:\n{lines}\n{remedy}")
 
 
-def cleaned(given: Triangles) -> Scan:
+def cleaned(marked: MarkedTriangles) -> Scan:
     """Refuses an open sheet, and any further piece that is neither a closed cavity nor dust."""
-    changes: list[str] = []
+    changes, given = list[str](), marked.triangles
     whole = _welded(given.part())
     if dropped := len(given.faces) - len(whole.faces):
         changes.append(f"left out {counted(dropped, 'empty or repeated triangle')}")
@@ -205,7 +225,7 @@ def cleaned(given: Triangles) -> Scan:
     with _blaming_touching_walls(whole, pieces, suspects := left & (sizes > DUST * body.diagonal)):
         _refuse_large_pieces(whole, pieces, large & left | (np.arange(len(sizes)) == outermost), shares)
     before_holes = len(changes)
-    body, holes = _capped(body, body.edges, changes)
+    body, holes = _capped(body, body.edges, len(marked.marks), changes)
     if not abs(body.volume) > _NO_VOLUME * body.diagonal**3:
         raise InputError("encloses no volume; check that it is the skin of a solid and not a sheet")
     body = _facing_out(body)
@@ -214,5 +234,12 @@ def cleaned(given: Triangles) -> Scan:
         numbers = np.unique(pieces[left[pieces]], return_inverse=True)[1]
         with _blaming_touching_walls(whole, pieces, suspects):
             changes.insert(before_holes, refuse_all_but_dust(whole.part(left[pieces]), numbers, surface))
+    marks = [*marked.marks, *((f"hole_{number + 1}",) for number in range(holes))]
+    # A cap lacks the marks of the whole file, which would then seem to set something apart.
+    own = np.flatnonzero(np.bincount(_marks_of(surface))[: len(marked.marks)]).tolist()
+    for label, telling in zip(own, telling_marks([marks[label] for label in own])):
+        marks[label] = telling
+    marked = MarkedTriangles(with_polygons_unfolded(surface), marks).told_apart()
+    surface = marked.triangles
     genus = genus_of(len(surface.points), surface.edges.count, len(surface.faces)) + len(cavities)
-    return Scan(surface, max(genus, 0), len(given.faces), holes, changes, len(cavities))
+    return Scan(surface, max(genus, 0), len(given.faces), holes, changes, len(cavities), marked.marks)

@@ -1,24 +1,31 @@
 """A triangle mesh, which becomes patches whose spline boundary follows it within a tolerance."""
 
+from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass, replace
 
 from volparam.boundary.fit_record import FitRecord
 from volparam.boundary.record import Boundary
 from volparam.errors import about
 from volparam.fitting.icp.hausdorff import Distances, boundary_triangles, distances_both_ways, wrong_volume
-from volparam.frontends.base import FrontEnd, Report, Source
+from volparam.frontends.base import FrontEnd, Group, Report, Source, listed_groups
 from volparam.frontends.mesh.cleaning import Scan
+from volparam.frontends.mesh.machined import machined
 from volparam.geometry.triangles import Triangles
 from volparam.layouts.advice import ONE_BOX, remedy_for_handles
 from volparam.layouts.blocks.given import read_blocks
+from volparam.layouts.machined import Machined, machined_boundary
 from volparam.layouts.meshes import MeshProblem
 from volparam.layouts.search import best_boundary
 from volparam.patches.model import Model
+from volparam.recognition.tessellation import Unrecognised
 from volparam.request import Request
+from volparam.runtime.threads import using_threads
 from volparam.runtime.wording import counted
 from volparam.shapes.mesh.crossing import mended
+from volparam.shapes.mesh.groups import MeshGroups
 from volparam.shapes.mesh.mesh import Mesh
-from volparam.spline.arrays import Array
+from volparam.spline.arrays import Array, groups_of
 from volparam.validity.spline_map import SplineMap
 
 
@@ -36,21 +43,54 @@ class MeshInput(FrontEnd):
         return None
 
     def build(self, request: Request) -> Boundary:
-        """The closest fit. Unless it is valid and within the tolerance, `admit` refuses it."""
-        return best_boundary(MeshProblem(self.shape, self._with_walls_apart(request), request))
+        """As a solid if it is machined, and else the closest fit. `admit` refuses one that is no result."""
+        apart = self._with_walls_apart(request)
+        with self._unless_a_scan(request):
+            return machined_boundary(self._machined(apart, request), request)
+        return best_boundary(MeshProblem(self.shape, apart, request))
+
+    def _machined(self, apart: Triangles, request: Request) -> Machined:
+        if apart is not self.scan.surface:
+            raise Unrecognised
+        with using_threads(request.options.threads):
+            return machined(self.shape, request.options.fit_tolerance)
+
+    @contextmanager
+    def _unless_a_scan(self, request: Request) -> Iterator[None]:
+        """Passes over a mesh that is no solid. If it looks like one, the user hears why it loses its faces."""
+        try:
+            yield
+        except Unrecognised as reason:
+            if str(reason) and request.layout not in (*ONE_BOX, "file"):
+                remark = f"is fitted like a scan, without groups for its faces, as {reason}"
+                request.monitor.tell("warning", f"{self.source.name}: {remark}")
 
     def restore(self, stored: Source, request: Request) -> Boundary | None:
         options, surface = request.options, self.scan.surface
         model = Model.of(stored.volumes, stored.topology)
         earlier = FitRecord.from_dict(stored.header.get("fit"))
         assert earlier and earlier.layout
-        distance, mapping = Distances(model, surface).summary(), SplineMap(model)
-        too_far = distance.largest > options.fit_tolerance or wrong_volume(model, surface)
-        if too_far or not mapping.certificate.valid:
+        if earlier.trial not in (None, options.settings("bijective")):
             return None
-        problem = MeshProblem(self.shape, self._with_walls_apart(request), request)
-        problem.warn_of(record := problem.record(distance, earlier.layout), model)
-        return Boundary.of_own(mapping, options.tolerance, replace(record, resumed=True))
+        # The search among long, thin triangles overrates the distance of a model that follows them exactly.
+        distance = earlier.distance if earlier.machined else Distances(model, surface).summary()
+        too_far, mapping = (
+            distance.largest > options.fit_tolerance or wrong_volume(model, surface),
+            SplineMap(model),
+        )
+        if too_far or not (earlier.machined or mapping.certificate.valid):
+            return None
+        record = replace(earlier, distance=distance, resumed=True)
+        MeshProblem(self.shape, self._with_walls_apart(request), request).warn_of(record, model)
+        return Boundary.of_own(mapping, options.tolerance, record)
+
+    def groups(self, request: Request) -> list[Group]:
+        apart = self._with_walls_apart(request)
+        groups = MeshGroups.by_shell(self.scan.surface, self.scan.marks)
+        with self._unless_a_scan(request):
+            groups = self._machined(apart, request).groups
+        pieces = [self.scan.surface.part(rows) for rows in groups_of(groups.ids)[1:]]
+        return listed_groups(pieces, groups.areas[1:].tolist(), {}, groups.marks)
 
     def describe(self) -> Report:
         scan = self.scan
@@ -66,14 +106,18 @@ class MeshInput(FrontEnd):
         """Reading showed that it is closed. It may still cross itself, or not suit the layout."""
         read_blocks(self.shape, request.options)
         with about(self.source.name):
-            self._with_walls_apart(request)
+            groups = self.groups(request)
         if self.scan.genus and request.layout in ONE_BOX:
             request.monitor.tell("warning", f"{self.source.name}: {remedy_for_handles(self.scan.genus)}")
-        return {"kind": "mesh", "verdict": "admissible"}
+        return {
+            "kind": "mesh",
+            "verdict": "admissible",
+            "boundary_groups": [each.as_dict() for each in groups],
+        }
 
     @property
     def shape(self) -> Mesh:
-        return Mesh(self.scan.surface, self.scan.genus, self.scan.cavities)
+        return Mesh(self.scan.surface, self.scan.genus, self.scan.cavities, self.scan.marks)
 
     def distance_field(self, model: Model, points: Array) -> Array:
         return distances_both_ways(points, boundary_triangles(model), self.scan.surface)

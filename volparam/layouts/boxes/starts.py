@@ -23,6 +23,7 @@ _FILLING, _STRICT = Matching(outside=2.0, horizon=0.05), Matching(outside=10.0, 
 _CREEPING, _GROWING = Matching(outside=4.0, horizon=0.01), Matching(outside=4.0, horizon=0.03)
 # A polycube starts within a few percent of the mesh, and split tetrahedra on it.
 _NEAR = replace(_FILLING, capture=0.04, normals=0.5, grace=1)
+ON_THE_MARKS = replace(_NEAR, grace=2)
 ON_THE_MESH = replace(_FILLING, capture=0.005, normals=0.2, grace=0)
 # A box's share of the size that fills the shape, from thin shapes to stout ones. A small one grows from
 # within, but in a thin shape it would grow in fingers.

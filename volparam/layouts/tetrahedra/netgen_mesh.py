@@ -5,12 +5,16 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from volparam.geometry.connectivity import components
+from volparam.geometry.half_edges import Edges
 from volparam.layouts.tetrahedra.mesher import corners_of
 from volparam.runtime.files import scratch_file
 from volparam.spline.arrays import Array
 
 # Segments on an edge, at least. Below 1, a short edge does not make the elements round it small.
 _SEGMENTS_AN_EDGE = 0.3
+# With more, a face was not meshed.
+_MOST_OPEN_EDGES = 8
 
 
 class Fineness(NamedTuple):
@@ -43,6 +47,19 @@ def _halve_twin_edges(shape: Any) -> None:
             edge.maxh = edge.mass / 2
 
 
+def _with_pinholes_closed(skin: Skin) -> Skin:
+    """Netgen may give up on the last few triangles of a face, as at a pole. They are cut as a fan."""
+    edges = Edges(skin.triangles)
+    if not 0 < len(edges.open) <= _MOST_OPEN_EDGES:
+        return skin
+    starts, ends = edges.starts[edges.open], edges.ends[edges.open]
+    holes = components(len(skin.points), starts, ends)[starts]
+    apexes = starts[(holes[:, None] == holes).argmax(axis=1)]
+    kept = (starts != apexes) & (ends != apexes)
+    triangles = np.r_[skin.triangles, np.c_[ends, starts, apexes][kept]]
+    return skin._replace(triangles=triangles, faces=np.r_[skin.faces, skin.faces[edges.open[kept] // 3]])
+
+
 def mesh_faces(native: bytes, face_count: int, fineness: Fineness) -> Skin:
     """Triangles on the faces of a `Solid.native`, in Open CASCADE's unit."""
     from netgen import meshing, occ
@@ -64,4 +81,4 @@ def mesh_faces(native: bytes, face_count: int, fineness: Fineness) -> Skin:
     face_of_region = np.array([int(name) for name in mesh.GetRegionNames(dim=2)])
     faces = face_of_region[mesh.Elements2D().NumPy()["index"] - 1]
     triangles, segments = corners_of(mesh.Elements2D(), 3), corners_of(mesh.Elements1D(), 2)
-    return Skin(np.array(mesh.Coordinates()), triangles, faces, segments)
+    return _with_pinholes_closed(Skin(np.array(mesh.Coordinates()), triangles, faces, segments))

@@ -1,10 +1,11 @@
 """A triangle mesh as a `Shape`."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 from typing import ClassVar, NamedTuple
 
+from volparam.formats.marks import Marks
 from volparam.geometry.triangles import Triangles
 from volparam.shapes.mesh.sharp_edges import sharp_points
 from volparam.spline.arrays import Array, groups_of
@@ -20,13 +21,14 @@ class MeshEdge(NamedTuple):
 
 @dataclass(frozen=True)
 class Mesh:
-    """One body within a closed `surface`, which is its one face."""
+    """One body within a closed `surface`, which is its one face. Its labels count through the `marks`."""
 
     noun: ClassVar[str] = "mesh"
     bodies: ClassVar[tuple[tuple[int, ...], ...]] = ((0,),)
     surface: Triangles
     handles: int
     cavities: int
+    marks: list[Marks] = field(default_factory=lambda: [()])
 
     @property
     def genus(self) -> int:

@@ -32,6 +32,8 @@ _FLAT, _WELD = 1e-7, 1e-9
 _SEEDS, _SEEDS_A_POLE, _RING = 500, 48, 1e-3
 # A surface may have no normal on the border of its parameters, as at a pole.
 _OFF_POLE = 1e-7
+# The normals at a thin edge have a cosine below this.
+_KNIFE = -0.5
 # Between faces on one surface, the distance to their triangles decides, with this weight.
 _TRIANGLES_SAY = 0.01
 
@@ -99,7 +101,7 @@ class CadFace:
 
     @property
     def centre(self) -> Array:
-        return np.average(np.mean(self.triangles.corners(), axis=0), axis=0, weights=self.triangles.areas)
+        return self.triangles.centre
 
     @cached_property
     def straying(self) -> float:
@@ -149,7 +151,19 @@ class CadFace:
                 if len(crossed := crossed[closed]):
                     other, apart = project(self.surface, points[crossed], start[closed], self._precision)
                     params[crossed[apart < distances[crossed]]] = other[apart < distances[crossed]]
+        for axis in self._knife_seams if self.kind == "spline surface" else ():
+            start = np.where(np.arange(2) == axis, 1 - params, params)
+            other, apart = project(self.surface, points, start, self._precision)
+            params = np.where((apart < distances)[:, None], other, params)
         return params
+
+    @cached_property
+    def _knife_seams(self) -> list[int]:
+        """The axes along which it closes in a thin edge, as an airfoil does. Its two sides lie close there."""
+        middles = np.array([[0, 0.5], [1, 0.5], [0.5, 0], [0.5, 1]])
+        points, normals = (each.reshape(2, 2, 3) for each in self.frames(middles))
+        meet = lengths(points[:, 0] - points[:, 1]) < SAME * extent(self.surface.points)
+        return np.flatnonzero(meet & ((normals[:, 0] * normals[:, 1]).sum(axis=1) < _KNIFE)).tolist()
 
     def frames(self, params: Array) -> tuple[Array, Array]:
         """Points (n, 3) and unit normals (n, 3)."""
