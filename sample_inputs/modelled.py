@@ -15,6 +15,7 @@ from OCP.BRepBuilderAPI import (
     BRepBuilderAPI_MakeWire,
     BRepBuilderAPI_Transform,
 )
+from OCP.BRepMesh import BRepMesh_IncrementalMesh
 from OCP.BRepOffsetAPI import BRepOffsetAPI_ThruSections
 from OCP.BRepPrimAPI import (
     BRepPrimAPI_MakeBox,
@@ -23,6 +24,7 @@ from OCP.BRepPrimAPI import (
     BRepPrimAPI_MakeRevol,
     BRepPrimAPI_MakeSphere,
 )
+from OCP.BRepTools import BRepTools
 from OCP.collections import HArray1_gp_Pnt
 from OCP.GC import GC_MakeArcOfCircle
 from OCP.GeomAPI import GeomAPI_Interpolate
@@ -32,6 +34,7 @@ from OCP.Interface import Interface_Static
 from OCP.Message import Message
 from OCP.ShapeUpgrade import ShapeUpgrade_UnifySameDomain
 from OCP.STEPControl import STEPControl_AsIs, STEPControl_Writer
+from OCP.StlAPI import StlAPI_Writer
 from OCP.TopoDS import TopoDS
 
 from volparam.spline.arrays import Array
@@ -163,6 +166,16 @@ def write_iges(shape: Shape, path: Path, as_solid: bool) -> None:
     writer.AddShape(shape)
     writer.ComputeModel()
     if not writer.Write(str(path)):
+        raise OSError(f"{path} could not be written")
+
+
+def write_stl(shape: Shape, path: Path, sag: float, angle: float = 0.5, as_text: bool = False) -> None:
+    """Its facets lie within `sag` of the faces, and turn by at most `angle` from one to the next."""
+    BRepTools.Clean_s(shape, True)
+    BRepMesh_IncrementalMesh(shape, sag, False, angle)
+    writer = StlAPI_Writer()
+    writer.ASCIIMode = as_text
+    if not writer.Write(shape, str(path)):
         raise OSError(f"{path} could not be written")
 
 

@@ -24,6 +24,7 @@ from volparam.cli.commands import commands
 from volparam.layouts import search
 from volparam.layouts.boxes.box import boxes_in
 from volparam.layouts.problem import RAISE_BUGS
+from volparam.recognition.tessellation import Unrecognised
 from volparam.views import plot
 
 # The workers fill the cores already, and the programs that they start would each take them all.
@@ -200,3 +201,13 @@ def rough_fit(one_start, monkeypatch, retune):
 @pytest.fixture
 def coarse_pictures(monkeypatch):
     monkeypatch.setattr(plot, "_STEPS", dict.fromkeys(plot._STEPS, 16))
+
+
+@pytest.fixture
+def as_a_scan(monkeypatch):
+    """For tests of a scan's layouts, on meshes that are simple enough to be recognised as solids."""
+
+    def machined(*_):
+        raise Unrecognised
+
+    monkeypatch.setattr("volparam.frontends.mesh.front_end.machined", machined)

@@ -1,4 +1,4 @@
-"""Which layout a mesh gets, and what each keeps of it."""
+"""Which layout a scan gets, and what each keeps of it."""
 
 from contextlib import nullcontext
 
@@ -17,6 +17,7 @@ from volparam.fitting.icp.coarse_to_fine import Attempt, CoarseToFine
 from volparam.geometry.triangles import Triangles
 
 SEARCH = "volparam.layouts.meshes"
+pytestmark = pytest.mark.usefixtures("as_a_scan")
 
 
 def written(folder, surface):
@@ -98,11 +99,12 @@ def test_one_patch_that_cannot_be_mended_is_given_up(cli, egg, tmp_path, monkeyp
 @pytest.mark.parametrize(("tolerances", "stays_one_patch"), [(1.2, True), (3, False)])
 def test_only_a_narrow_miss_earns_one_patch_a_late_start(egg, monkeypatch, tolerances, stays_one_patch):
     def miss_once(fit):
-        monkeypatch.setattr(CoarseToFine, "run", real)
+        monkeypatch.setattr(CoarseToFine, "nets", real)
         fit.best, fit.effort = Attempt(fit.best.model, tolerances * 0.01), 10**6
+        return iter(())
 
-    real = CoarseToFine.run
-    monkeypatch.setattr(CoarseToFine, "run", miss_once)
+    real = CoarseToFine.nets
+    monkeypatch.setattr(CoarseToFine, "nets", miss_once)
     for method in ("polycubes", "split_tetrahedra"):
         monkeypatch.setattr(f"{SEARCH}.{method}", lambda *_: [])
     with nullcontext() if stays_one_patch else pytest.raises(volparam.NotProvedError):

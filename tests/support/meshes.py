@@ -5,6 +5,8 @@ from sample_inputs.scanned import knucklebone, obj_text, round_about
 from tests.support.environment import SAMPLES, outside_program
 from tests.support.files import read_model
 from tests.support.measures import scipy_points, touching_sides
+from volparam.formats.marks import MarkedTriangles
+from volparam.frontends.mesh import cleaning
 from volparam.frontends.reading import read_result
 from volparam.geometry.triangles import Triangles, grid_triangles
 
@@ -89,3 +91,7 @@ def hollow_ball():
     """A volume of about 4π (1 - 0.6³) / 3."""
     outer, inner = (round_about(lambda way, size=size: np.full(len(way), size), 10) for size in (1, 0.6))
     return Triangles.joined([outer, Triangles(inner.points + [0.1, 0.05, 0], inner.faces[:, ::-1])])
+
+
+def cleaned(surface):
+    return cleaning.cleaned(MarkedTriangles.plain(surface))

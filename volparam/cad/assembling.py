@@ -1,7 +1,7 @@
 """A solid from the faces that were recognised on a mesh.
 
-They come as a STEP file's do: surfaces, with loops of shared edges in space. So the same healing serves, which
-adds the curves on the surfaces and the seams.
+They come as a STEP file's do: surfaces, with loops of shared edges in space. So the same healing serves,
+which adds the curves on the surfaces and the seams.
 """
 
 from typing import Any

@@ -58,7 +58,7 @@ class Loaded:
 
 
 def _scale_for(size: float, millimetres: float) -> float:
-    """The `millimetres` in the file's unit, unless a part of this `size` is too small or too large in them."""
+    """The `millimetres` in the file's unit, unless a part of this `size` is too small or large in them."""
     size *= millimetres
     if _SMALLEST <= size <= _LARGEST or not 0 < size < math.inf:
         return millimetres

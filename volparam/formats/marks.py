@@ -1,4 +1,4 @@
-"""Marks: the colours, layers and names by which a file sets some faces apart. Each becomes a boundary group."""
+"""Marks: the colours, layers and names by which a file sets some faces apart. Each becomes a group."""
 
 from __future__ import annotations
 

@@ -41,7 +41,7 @@ def _with_solids_numbered(text: bytes) -> tuple[bytes, list[Marks]]:
 
 
 def _plain_stl(data: bytes) -> tuple[bytes, list[Marks]]:
-    """A binary file without any bytes after its triangles, or a text as UTF-8. And the marks of its solids."""
+    """A binary file without bytes after its triangles, or a text as UTF-8. And the marks of its solids."""
     promised = int.from_bytes(data[_STL_HEADER - 4 : _STL_HEADER], "little")
     spare = len(data) - _STL_HEADER - _STL_TRIANGLE * promised
     if not promised and spare > 0 and spare % _STL_TRIANGLE == 0:

@@ -37,12 +37,13 @@ class SolidInput(FrontEnd):
         return problem.marked(best_boundary(problem), self.part.names, self.part.marks)
 
     def _problem(self, request: Request) -> SolidProblem:
-        """No model is nearer to faces than they are to each other. Gaps that the file allows widen the default."""
+        """No model is nearer to faces than they are to each other, so gaps that the file allows count."""
         options, solid = request.options, self.part.solid
         if self.part.joined_within and options.tolerance == Options.tolerance:
             gap = min(Features(solid, 0.0).widest_gap, self.part.joined_within)
             if (needed := suggested_tolerance(max(_ROOM_FOR_GAPS * gap, SAME))) > options.tolerance:
-                remark = f"its faces lie up to {gap:.2g} of the diagonal apart, so they are followed within {needed:.2g}"
+                remark = f"its faces lie up to {gap:.2g} of the diagonal apart"
+                remark += f", so they are followed within {needed:.2g}"
                 request.monitor.tell("warning", f"{self.source.name}: {remark}")
                 request = replace(request, options=replace(options, tolerance=needed))
         return SolidProblem(solid, self._ids, request)

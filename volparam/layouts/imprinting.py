@@ -111,7 +111,7 @@ class _Labelling:
 
 
 def _evenly_thinned(grid: _Grid, labelling: _Labelling, cuts: Array, allowed: float) -> Array:
-    """A mask with as few of the `cuts` (n,) as will do. A slanting border can lose no single one of its stairs."""
+    """A mask with as few of the `cuts` (n,) as will do. A slanting border can lose no stair alone."""
     for stride in range(IMPRINTING.widest_stride, 0, -1):
         for offset in range(0, stride, 1 + stride // 4):
             kept = np.isin(np.arange(grid.firsts[-1]), np.r_[cuts[cuts % stride == offset], grid.firsts])

@@ -45,22 +45,33 @@ class MachinedProblem(SolidProblem):
         self.warnings.append(remark.replace("--tolerance", "--fit-tolerance"))
 
 
+def _layout_for(part: Part, request: Request) -> str:
+    """A mesh without edges between its groups gains nothing from the fallback, and a polycube is leaner."""
+    first, second = np.array(part.ids)[part.solid.beside.T]
+    if request.layout == "auto" and (first == second).all():
+        return "blocks"
+    return "single" if request.padded else request.options.layout
+
+
 def machined_boundary(machined: Machined, request: Request) -> Boundary:
-    """Raises Unrecognised unless the patches are a model of the mesh. Their distance is that by way of the solid."""
+    """Raises Unrecognised unless the patches are a model of the mesh. Distances go by way of the solid."""
     (part, groups, tolerance, to_mesh), options = machined, request.options
-    layout = "single" if request.padded else options.layout
+    layout = _layout_for(part, request)
     problem = MachinedProblem(
         part, replace(request, options=replace(options, tolerance=tolerance, layout=layout))
     )
+    no_layout = Unrecognised("no layout follows them" if layout == options.layout else "")
     try:
         boundary = problem.marked(best_boundary(problem), {}, part.marks)
     except (NoLayoutError, InputError):
-        raise Unrecognised("no layout follows them") from None
+        raise no_layout from None
     boundary = replace(padded_if_asked(boundary, request), tolerance=options.tolerance)
     fit = boundary.fit
     assert fit
     if fit.remedy or problem.best and problem.best.fault or boundary.mapping.survey.singular():
-        raise Unrecognised("no layout follows them")
+        raise no_layout
+    if boundary.mapping.model.space.size > options.max_control_points:
+        raise Unrecognised("their layout needs more than --max-control-points")
     model = boundary.mapping.model
     distance = replace(
         to_mesh, largest=to_mesh.largest + fit.distance.largest, rms=to_mesh.rms + fit.distance.rms

@@ -79,9 +79,10 @@ def with_groups(
 
 
 def with_marks(topology: Topology, names: Mapping[int, str], marks: Mapping[str, Sequence[int]]) -> Topology:
-    """With these `names` on its ids, and a group for each of the `marks`, of the sides with its ids. Each id stays a group too.
+    """With these `names` on its ids, and a group for each of the `marks`, of the sides with its ids.
 
-    A mark on one nameless id is that id's name. Any other is a new group, numbered after all others.
+    A mark on one nameless id is that id's name. Any other is a new group, numbered after all others, and
+    each of its ids stays a group too.
     """
     if not names and not marks:
         return topology

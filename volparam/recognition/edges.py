@@ -170,7 +170,7 @@ class Network:
         return [MeshEdge((first, last), chain.curve) for (first, last), chain in zip(numbers, self.chains)]
 
     def points_along(self, loop: Array, counts: Array) -> tuple[Array, Array, Array]:
-        """Points (n, 3) of a loop's edges, so many (3 m,) on each half-edge. Each is on one (n,), at a share."""
+        """Points (n, 3) of a loop's edges, so many (3 m,) a half-edge. And their half-edges and shares."""
         found = []
         for run, (edge, forward) in zip(self.runs(loop), self.uses(loop)):
             ends, steps = joints(self._tessellation.spans[run]), np.arange(len(run)).repeat(counts[run])

@@ -45,7 +45,7 @@ _IN_A_TRIANGLE = np.array([(a, b, 6 - a - b) for a in range(7) for b in range(7 
 
 
 class Gaps(NamedTuple):
-    """`points` (n, 3) of the mesh, at most one on each triangle or edge, and their `distances` from the solid."""
+    """`points` (n, 3) of the mesh, at most one a triangle or edge, and their `distances` from the solid."""
 
     points: Array
     distances: Array
@@ -138,7 +138,7 @@ class _Assembly:
             self._loops[self._owners[loop[0] // 3]].append(loop)
 
     def fit_freeforms(self, facets: Array) -> list[Piece]:
-        """Returns the pieces that no spline fits. It stops at one that has too many `facets` to stay those."""
+        """Returns the pieces that no spline fits. It stops at one with too many `facets` to keep."""
         unfitted = [index for index, piece in enumerate(self.pieces) if not piece.primitive]
         unfitted.sort(key=lambda index: -len(self.pieces[index].triangles))
         for index in unfitted:

@@ -21,7 +21,8 @@ class Sharpness:
     # A triangle is an ear if its height is under this share of its shortest side.
     ear: float = 0.35
     # A mesh is rough if it has more than so many regions, this share of its area lies in triangles that
-    # are no needles and under that share of the diagonal, and the last share of it lies in regions hardly wider than a triangle.
+    # are no needles and under that share of the diagonal, and the last share of it lies in regions hardly
+    # wider than a triangle.
     few_regions: int = 40
     fine_area: float = 0.9
     needle: float = 12.0
@@ -79,7 +80,7 @@ def _continuation(tessellation: Tessellation, borders: Array, degrees: Array, la
 
 
 def _is_rough(tessellation: Tessellation, borders: Array) -> bool:
-    """Whether the regions are as small as the triangles, as voxel steps and the facets of a coarse scan are."""
+    """Whether the regions are as small as the triangles, as voxel steps and a coarse scan's facets are."""
     mesh, regions = tessellation.mesh, tessellation.parted_by(borders)
     if (_degrees(tessellation, borders) == 1).sum() > SHARPNESS.loose_ends + regions.max():
         return True
@@ -95,7 +96,7 @@ def _is_rough(tessellation: Tessellation, borders: Array) -> bool:
 
 
 def _without_ears(tessellation: Tessellation, borders: Array) -> Array:
-    """A sliver on three points of a curved edge may stand at any angle. It belongs across its longest side."""
+    """A sliver on three points of a curved edge may stand at any angle. It joins across its longest side."""
     spans, regions = tessellation.spans.reshape(-1, 3), tessellation.parted_by(borders)
     is_ear = tessellation.heights < SHARPNESS.ear * spans.min(axis=1)
     ears = np.flatnonzero((np.bincount(regions, ~is_ear) == 0)[regions])

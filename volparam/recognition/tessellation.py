@@ -1,4 +1,4 @@
-"""A closed mesh as recognition walks on it. Half-edge 3 t + k runs from corner k of triangle t to the next."""
+"""A closed mesh to walk on. Half-edge 3 t + k runs from corner k of triangle t to the next."""
 
 from __future__ import annotations
 

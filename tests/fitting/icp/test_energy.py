@@ -3,6 +3,7 @@ import pytest
 import trimesh
 
 from sample_inputs.sculpt import fitted
+from tests.support.meshes import cleaned
 from volparam.boundary.crossing import crossing_points
 from volparam.boundary.facets import Shell
 from volparam.fitting.icp.correspondences import (
@@ -17,7 +18,6 @@ from volparam.fitting.icp.hausdorff import boundary_triangles
 from volparam.fitting.icp.level import RefinementLevel
 from volparam.fitting.icp.probes import Probes
 from volparam.fitting.icp.target import Target
-from volparam.frontends.mesh.cleaning import cleaned
 from volparam.geometry.triangles import Triangles
 from volparam.kernels import pointwise
 from volparam.kernels.samplers import Density

@@ -5,9 +5,8 @@ from scipy.spatial.transform import Rotation
 
 import volparam
 from sample_inputs.scanned import collar, round_about
-from tests.support.meshes import BONE_VOLUME, COARSE_BONE, COLLAR, exact_obj, scan_of
+from tests.support.meshes import BONE_VOLUME, COARSE_BONE, COLLAR, cleaned, exact_obj, scan_of
 from volparam.errors import InputError
-from volparam.frontends.mesh.cleaning import cleaned
 from volparam.geometry.triangles import Triangles
 from volparam.shapes.mesh.sharp_edges import sharp_points
 

@@ -103,7 +103,7 @@ def test_a_fit_outside_the_tolerance_is_never_a_result(cli, tmp_path, mesh, flag
         assert not (tmp_path / "next.json").exists()
 
 
-@pytest.mark.usefixtures("rough_fit")
+@pytest.mark.usefixtures("rough_fit", "as_a_scan")
 def test_a_resumed_fit_warns_again_of_a_lost_handle(cli, tmp_path):
     washer = trimesh.creation.annulus(0.02, 6, 4, 32)
     washer.export(path := tmp_path / "washer.stl")

@@ -42,8 +42,8 @@ class WallErrors(NamedTuple):
             f"{thickness * (1 + share):.3g} thick in the model" if share > -1 else "missing from the model"
         )
         return (
-            f"The wall at {format_point(self.points[index])} is {thickness:.3g} thick in the mesh and {found}, "
-            f"and may differ by only {WALL_TOLERANCE:.0%}"
+            f"The wall at {format_point(self.points[index])} is {thickness:.3g} thick in the mesh "
+            f"and {found}, and may differ by only {WALL_TOLERANCE:.0%}"
         )
 
 
@@ -65,7 +65,7 @@ def wall_errors(model: Model, walls: Walls) -> WallErrors:
 
 
 def wrong_wall(model: Model, mesh: Triangles, distance: float) -> str | None:
-    """A sentence on the worst wall, if one is too far off. The model is within a `distance` over the diagonal."""
+    """A sentence on the worst wall, if any is too far off. `distance` is the model's, over the diagonal."""
     if distance < _EXACT:
         return None
     walls = thin_walls(mesh, thickest=2 * distance / WALL_TOLERANCE)

@@ -57,7 +57,7 @@ class MeshInput(FrontEnd):
 
     @contextmanager
     def _unless_a_scan(self, request: Request) -> Iterator[None]:
-        """Passes over a mesh that is no solid. If it looks like one, the user hears why it loses its faces."""
+        """Passes over a mesh that is no solid. If it looks like one, the user hears why."""
         try:
             yield
         except Unrecognised as reason:

@@ -1,4 +1,4 @@
-"""Flat polygons that are not convex. A fan of triangles folds over in them, so they are cut by ear clipping."""
+"""Flat polygons that are not convex. A fan would fold over in them, so they are cut by ear clipping."""
 
 import numpy as np
 

@@ -1,4 +1,4 @@
-"""The boundary groups of a mesh: an id for each triangle, from its marks and from the region that it is in."""
+"""The boundary groups of a mesh: an id for each triangle, from its marks and its region."""
 
 from __future__ import annotations
 

@@ -159,7 +159,7 @@ class CadFace:
 
     @cached_property
     def _knife_seams(self) -> list[int]:
-        """The axes along which it closes in a thin edge, as an airfoil does. Its two sides lie close there."""
+        """The axes along which it closes in a thin edge, as an airfoil does. Its sides lie close there."""
         middles = np.array([[0, 0.5], [1, 0.5], [0.5, 0], [0.5, 1]])
         points, normals = (each.reshape(2, 2, 3) for each in self.frames(middles))
         meet = lengths(points[:, 0] - points[:, 1]) < SAME * extent(self.surface.points)
