@@ -7,8 +7,11 @@ from typing import Any
 import numpy as np
 from OCP.BRep import BRep_Builder
 from OCP.BRepBuilderAPI import BRepBuilderAPI_MakeEdge, BRepBuilderAPI_MakeFace, BRepBuilderAPI_MakeWire
+from OCP.GeomAbs import GeomAbs_C0, GeomAbs_C1
 from OCP.gp import gp_Dir, gp_Pln, gp_Pnt
 from OCP.ShapeFix import ShapeFix_Edge, ShapeFix_Face
+from OCP.ShapeUpgrade import ShapeUpgrade_ShapeDivideContinuity
+from OCP.TopAbs import TopAbs_FACE
 from OCP.TopoDS import TopoDS_Face, TopoDS_Wire
 
 from volparam import limits
@@ -16,7 +19,7 @@ from volparam.cad.nurbs import PRECISION, SIZE, geometry_of, scaled, trim_throug
 from volparam.cad.part import Part
 from volparam.cad.reading import chosen_solid, converted
 from volparam.cad.sewing import Body, sewn
-from volparam.cad.shapes import Shape, compound_of
+from volparam.cad.shapes import Shape, compound_of, parts
 from volparam.errors import InputError
 from volparam.formats.marks import ids_by_mark
 from volparam.formats.open_edges import size_of
@@ -102,6 +105,20 @@ def _trimmed_face(given: Face, scale: float) -> Shape:
     return mender.Face()
 
 
+def _cut_at_joints(face: Shape) -> list[Shape]:
+    """Its pieces between the knots at which the surface is only C⁰. A crease can lie nowhere else.
+
+    Meshers also confuse the two sides of a thin wall if they are one face, as on a revolved cup.
+    """
+    divider = ShapeUpgrade_ShapeDivideContinuity(face)
+    divider.SetBoundaryCriterion(GeomAbs_C0)
+    divider.SetPCurveCriterion(GeomAbs_C0)
+    divider.SetSurfaceCriterion(GeomAbs_C1)
+    divider.SetTolerance(PRECISION)
+    divider.Perform()
+    return parts(divider.Result(), TopAbs_FACE)
+
+
 def _border(surface: Spline) -> list[list[Spline]]:
     """Its loops, the outer one first. A seam is no part of them, so a ring has two and a disc one."""
     left, right, bottom, top = surface.sides()
@@ -131,7 +148,7 @@ def solid_of(surfaces: Sequence[Spline]) -> Solid:
 def _pieces(face: Face, scale: float) -> list[Shape]:
     """A face without creases for each smooth part of the `face`, and none if it has no area."""
     if face.trims:
-        return [_trimmed_face(face, scale)]
+        return _cut_at_joints(_trimmed_face(face, scale))
     if face.loops:
         return [_flat_face([[scaled(curve, scale) for curve in loop] for loop in face.loops])]
     surface = scaled(face.surface, scale)
