@@ -29,7 +29,7 @@ from volparam.patches.boundary_groups import names_by_id
 from volparam.runtime.wording import counted
 from volparam.shapes.solid.brep import SAME, Solid
 from volparam.spline.arrays import Array, extent
-from volparam.spline.construct import border_loop, with_even_joints
+from volparam.spline.construct import border_loop
 from volparam.spline.creases import smooth_pieces
 from volparam.spline.measure import best_plane, diagonal, is_collapsed, parametric_distance
 from volparam.spline.sampling import dense_params
@@ -68,30 +68,26 @@ def _flat_face(loops: Sequence[Sequence[Spline]]) -> Shape:
     return mender.Face()
 
 
-def _trace_along(edge: Spline, surface: Spline, trim: Spline, even: Spline) -> Any:
-    """The `trim` with the parameter of its `edge`, as Open CASCADE needs it, on the surface made `even`."""
+def _trace_along(edge: Spline, surface: Spline, trim: Spline) -> Any:
+    """The `trim` with the parameter of its `edge`, as Open CASCADE needs it."""
 
     def on_surface(shares: Array) -> Array:
         return surface.at(along_spline(trim)(shares)[:, :2].clip(0, 1))[0]
 
     steps = dense_params(edge.bases[0], _TRIM_STEPS, _TRIM_STEPS_A_SPAN)
     inner = nearest_shares(on_surface, table(on_surface), edge.grid([steps[1:-1]]))[0]
-    params = along_spline(trim)(np.r_[0, inner, 1]).T
-    moved = [np.interp(x, old.breaks, new.breaks) for x, old, new in zip(params, surface.bases, even.bases)]
-    return trim_through(steps, np.transpose(moved))
+    return trim_through(steps, along_spline(trim)(np.r_[0, inner, 1])[:, :2])
 
 
 def _trimmed_face(given: Face, scale: float) -> Shape:
     """Healing joins the edges at their ends, and makes those that are points, as at a pole."""
     builder, face = BRep_Builder(), TopoDS_Face()
-    # Rhino joins curves without regard to their speeds, and meshers fail where that jumps.
-    even = with_even_joints(given.surface)
-    builder.MakeFace(face, geometry_of(scaled(even, scale)), PRECISION)
+    builder.MakeFace(face, geometry_of(scaled(given.surface, scale)), PRECISION)
     for curves, trims in zip(given.loops, given.trims):
         builder.MakeWire(wire := TopoDS_Wire())
-        for curve, trim in zip(map(with_even_joints, curves), trims):
+        for curve, trim in zip(curves, trims):
             edge = BRepBuilderAPI_MakeEdge(geometry_of(scaled(curve, scale))).Edge()
-            builder.UpdateEdge(edge, _trace_along(curve, given.surface, trim, even), face, PRECISION)
+            builder.UpdateEdge(edge, _trace_along(curve, given.surface, trim), face, PRECISION)
             builder.SameParameter(edge, False)
             ShapeFix_Edge().FixSameParameter(edge)
             builder.Add(wire, edge)

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from volparam.spline.arrays import Array, lengths, side_index
+from volparam.spline.arrays import Array, side_index
 from volparam.spline.blend import blend_inside
 from volparam.spline.knots import KnotVector, unify
 from volparam.spline.tensor import Spline
@@ -130,19 +130,3 @@ def border_loop(surface: Spline) -> list[Spline]:
 def interpolated(basis: KnotVector, points: Array) -> Spline:
     """The polynomial curve through `points` (size, 3) at the basis's Greville sites."""
     return Spline.polynomial([basis], points).through(points)
-
-
-def with_even_joints(shape: Spline) -> Spline:
-    """The same shape, with the pieces between its C⁰ knots as long in its parameters as they are in space.
-
-    Its parameters go over linearly from the old `breaks` to the new.
-    """
-    bases = []
-    for axis, basis in enumerate(shape.bases):
-        knots, counts = np.unique(basis.knots, return_counts=True)
-        joints = knots[counts >= basis.degree]
-        legs = np.moveaxis(lengths(np.diff(shape.points, axis=axis)), axis, 0).reshape(basis.size - 1, -1)
-        run = np.r_[0, (legs.mean(axis=1) + 1e-6 * legs.mean()).cumsum()]
-        shares = np.interp(joints, basis.greville, run) / run[-1]
-        bases.append(KnotVector(basis.degree, np.interp(basis.knots, joints, np.r_[0, shares[1:-1], 1])))
-    return Spline(tuple(bases), shape.points, shape.weights)
