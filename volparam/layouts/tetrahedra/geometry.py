@@ -25,6 +25,8 @@ CUSP_ANGLE = 0.1
 _SHARES = np.linspace(0.001, 0.999, 7)
 # A search starts from the nearest of about so many points of a face or an edge.
 _SEEDS_A_FACE, _SEEDS_AN_EDGE = 300, 24
+# Where one folds back, its other side is looked for within so many spacings of those seeds.
+_SPACINGS = 2.0
 _MOST_CORNER_SEEDS, _POINTS_A_CYLINDER = 1000, 24
 _PRECISION, _POINTS_A_THREAD = 1e-8, 4000
 # The ends of a spline that comes round are within this share of its size.
@@ -52,10 +54,22 @@ def _seeds(spline: Spline, params: Array) -> Array:
     return seeds
 
 
+def _fold(solid: Solid, entity: int, params: Array) -> tuple[Array, float]:
+    """The normals or tangents (n, 3) at its seeds, and how far a search looks for its other side."""
+    if entity >= len(solid.faces):
+        points, tangents = solid.edges[entity - len(solid.faces)].curve.at(params)
+        return unit(tangents.reshape(-1, 3)), _SPACINGS * lengths(np.diff(points, axis=0)).max()
+    if (face := solid.faces[entity]).folds_back:
+        return face.frames(params)[1], _SPACINGS * np.sqrt(face.area / _SEEDS_A_FACE)
+    return np.zeros((len(params), 3)), 0.0
+
+
 def _packed(
-    splines: list[Spline], params: list[Array], normals: list[Array | None], cylinders: Array, shares: Array
+    solid: Solid, splines: list[Spline], params: list[Array], cylinders: Array, shares: Array
 ) -> Entities:
-    """`params` are the seeds of each spline, and `normals` those of the faces."""
+    """`splines` are the solid's entities in the geometry's frame, and `params` the seeds of each."""
+    normals = [face.normal for face in solid.faces]
+    directions, reaches = zip(*(_fold(solid, entity, seeds) for entity, seeds in enumerate(params)))
     bases = [basis for spline in splines for basis in (*spline.bases, KnotVector.clamped(0))[:2]]
     knots = np.cumsum([0, *(len(basis.knots) for basis in bases)])
     cells = np.cumsum([0, *(basis.cells for basis in bases)])
@@ -75,6 +89,8 @@ def _packed(
         firsts=np.concatenate([basis.first_functions for basis in bases]),
         nets=np.concatenate([spline.homogeneous.reshape(-1, 4) for spline in splines]),
         seeds=np.concatenate(list(map(_seeds, splines, params))),
+        directions=np.concatenate(directions),
+        reaches=np.array(reaches) / solid.diagonal,
         shares=shares,
         tables=np.empty((2, 2, max(degrees) + 1)),
         frame=np.empty((3, 4)),
@@ -120,7 +136,7 @@ class Geometry:
         params += [dense_params(edge.curve.bases[0], _SEEDS_AN_EDGE, 1)[:, None] for edge in edges]
         scaled = [spline.with_points(self.scaled(spline.points)) for spline in splines]
         cylinders = np.array([self._cylinder(face) for face in faces])
-        return _packed(scaled, params, [face.normal for face in faces], cylinders, self.shares)
+        return _packed(self.solid, scaled, params, cylinders, self.shares)
 
     def project(self, labels: Array, points: Array) -> tuple[Array, Array]:
         """The feet (n, 3) of the `points` on these entities, and the unit normals or tangents there."""

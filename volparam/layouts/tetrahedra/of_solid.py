@@ -11,6 +11,7 @@ import numpy as np
 
 from volparam import limits
 from volparam.errors import InputError
+from volparam.geometry.triangles import search_tree
 from volparam.layouts.tetrahedra import netgen_mesh
 from volparam.layouts.tetrahedra.curved_mesh import curved_skin, filled
 from volparam.layouts.tetrahedra.fit import fitted
@@ -103,7 +104,11 @@ def _skin(geometry: Geometry, fineness: Fineness | None) -> Skin:
     solid = geometry.solid
     triangles, faces = solid.welded
     if not fineness:
-        return Skin(geometry.scaled(triangles.points), triangles.faces, faces, np.zeros((0, 2), dtype=int))
+        # Before they are welded, the triangles are open along every edge, and so along each sharp seam.
+        edges, points = solid.surface.edges, solid.surface.points
+        ends = points[np.c_[edges.starts, edges.ends][edges.open]]
+        segments = search_tree(triangles.points).query(ends)[1]
+        return Skin(geometry.scaled(triangles.points), triangles.faces, faces, segments)
     arguments = solid.native, geometry.face_count, fineness
     skin = call_netgen(netgen_mesh.mesh_faces, arguments, len(faces), "meshing the faces")
     # In the end there is about one patch for each of Netgen's triangles.

@@ -32,8 +32,12 @@ _FLAT, _WELD = 1e-7, 1e-9
 _SEEDS, _SEEDS_A_POLE, _RING = 500, 48, 1e-3
 # A surface may have no normal on the border of its parameters, as at a pole.
 _OFF_POLE = 1e-7
-# The normals at a thin edge have a cosine below this.
-_KNIFE = -0.5
+# A face folds back where its normals have a cosine below this, as at a lip, a tip or a sharp seam.
+# It then has so many seeds.
+_FOLDED, _FOLD_SEEDS = 0.2, 4000
+# In a search for its other side, a unit of difference in the normals counts as so many spacings of the seeds.
+# A seed must be within so many units of the opposite normal. One with the same normal is 2 away.
+_SPACINGS, _AWAY = 2.0, 1.7
 # Between faces on one surface, the distance to their triangles decides, with this weight.
 _TRIANGLES_SAY = 0.01
 
@@ -128,8 +132,22 @@ class CadFace:
 
     @cached_property
     def _seeds(self) -> tuple[Any, Array]:
-        params = self.seed_params(_SEEDS, self.params)
+        params = self.seed_params(_FOLD_SEEDS if self.folds_back else _SEEDS, self.params)
         return search_tree(self.surface.at(params)[0]), params
+
+    @cached_property
+    def _seeds_by_normal(self) -> tuple[Any, float]:
+        """A tree of the seeds' points beside their normals, and the length that those are given."""
+        (points, normals), weight = self.frames(self._seeds[1]), _SPACINGS * np.sqrt(self.area / _FOLD_SEEDS)
+        return search_tree(np.c_[points, weight * normals]), weight
+
+    @cached_property
+    def folds_back(self) -> bool:
+        """Whether a sculpted face has two sides, of which a search may find the wrong one."""
+        if self.kind != "spline surface" or self.normal is not None:
+            return False
+        normals = self.frames(self.spread(_SEEDS))[1]
+        return bool((normals @ normals.T).min() < _FOLDED)
 
     @cached_property
     def _precision(self) -> float:
@@ -151,19 +169,17 @@ class CadFace:
                 if len(crossed := crossed[closed]):
                     other, apart = project(self.surface, points[crossed], start[closed], self._precision)
                     params[crossed[apart < distances[crossed]]] = other[apart < distances[crossed]]
-        for axis in self._knife_seams if self.kind == "spline surface" else ():
-            start = np.where(np.arange(2) == axis, 1 - params, params)
-            other, apart = project(self.surface, points, start, self._precision)
-            params = np.where((apart < distances)[:, None], other, params)
-        return params
+        return self._or_other_side(points, params) if self.folds_back else params
 
-    @cached_property
-    def _knife_seams(self) -> list[int]:
-        """The axes along which it closes in a thin edge, as an airfoil does. Its sides lie close there."""
-        middles = np.array([[0, 0.5], [1, 0.5], [0.5, 0], [0.5, 1]])
-        points, normals = (each.reshape(2, 2, 3) for each in self.frames(middles))
-        meet = lengths(points[:, 0] - points[:, 1]) < SAME * extent(self.surface.points)
-        return np.flatnonzero(meet & ((normals[:, 0] * normals[:, 1]).sum(axis=1) < _KNIFE)).tolist()
+    def _or_other_side(self, points: Array, params: Array) -> Array:
+        """The `params` that a search found, unless one from a seed nearby that faces away ends nearer."""
+        (tree, weight), (feet, normals) = self._seeds_by_normal, self.frames(params)
+        found = tree.query(np.c_[feet, -weight * normals], distance_upper_bound=_AWAY * weight)[1]
+        if len(rows := np.flatnonzero(found < tree.n)):
+            other, apart = project(self.surface, points[rows], self._seeds[1][found[rows]], self._precision)
+            is_nearer = apart < lengths(feet[rows] - points[rows]) - self._precision
+            params[rows[is_nearer]] = other[is_nearer]
+        return params
 
     def frames(self, params: Array) -> tuple[Array, Array]:
         """Points (n, 3) and unit normals (n, 3)."""

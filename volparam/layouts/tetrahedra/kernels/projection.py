@@ -21,6 +21,8 @@ from volparam.spline.surface_kernels import descend, evaluate
 
 # Tangents with a squared sine below this give no normal, as at a pole.
 _NO_NORMAL = 1e-14
+# Two directions with a cosine below this are on different sides of a fold.
+_AWAY = 0.2
 
 
 class Entities(NamedTuple):
@@ -29,7 +31,9 @@ class Entities(NamedTuple):
     Each is a surface, and an edge is one of degree 0 across. A row of `axes` (n, 2, 5) has the degree, the
     range in `knots`, and the range in `breaks` and `firsts`. `closed` (n, 2) marks the axes that come round.
     `starts` (n + 1, 2) point into the homogeneous `nets` and into the `seeds` (k, 5), which are points with
-    their parameters. `flat` marks planes and lines, and `normals` (n, 3) are those of the planes.
+    their parameters. An entity that folds back has its normals or tangents there as `directions` (k, 3), and
+    a search on it looks for its other side within its one of the `reaches` (n,).
+    `flat` marks planes and lines, and `normals` (n, 3) are those of the planes.
     A row of `cylinders` (faces, 7) has a point of the axis, its direction and the radius, which is negative
     for a hole and 0 for any other face.
     Each is to be followed within its one of the `shares` (n,) of the tolerance. `tables` and `frame` are work
@@ -48,6 +52,8 @@ class Entities(NamedTuple):
     firsts: Array
     nets: Array
     seeds: Array
+    directions: Array
+    reaches: Array
     shares: Array
     tables: Array
     frame: Array
@@ -61,6 +67,17 @@ def _nearest_seed(seeds: Array, point: Vector) -> tuple[float, float]:
         if square < least:
             best, least = seed, square
     return seeds[best, 3], seeds[best, 4]
+
+
+@helper
+def _seed_facing_away(seeds: Array, directions: Array, point: Vector, way: Vector, reach: float) -> int:
+    """The nearest within `reach` of a point, or -1."""
+    best, least, limit = -1, reach**2, _AWAY * np.sqrt(dot(way, way))
+    for seed in range(len(seeds)):
+        square = squared_distance(load(seeds[seed]), point)
+        if square < least and dot(load(directions[seed]), way) < limit:
+            best, least = seed, square
+    return best
 
 
 @helper
@@ -90,7 +107,8 @@ def project(entities: Entities, entity: int, point: Vector, precision: float) ->
     across = v_row[0], knots[v_row[1] : v_row[2]], breaks[v_row[3] : v_row[4]], firsts[v_row[3] : v_row[4]]
     net = entities.nets[first:end].reshape(len(along[1]) - along[0] - 1, len(across[1]) - across[0] - 1, 4)
     tables, frame = entities.tables, entities.frame
-    start = _nearest_seed(entities.seeds[first_seed:end_seed], point)
+    seeds = entities.seeds[first_seed:end_seed]
+    start = _nearest_seed(seeds, point)
     u, v, least = start[0], start[1], np.inf
     # A search that runs into a seam goes on from its other side.
     for _ in range(3):
@@ -104,6 +122,16 @@ def project(entities: Entities, entity: int, point: Vector, precision: float) ->
             break
         start = 1 - u if wraps_u else u, 1 - v if wraps_v else v
     evaluate(along, across, net, u, v, tables, frame)
+    if entities.reaches[entity] > 0:
+        way = cross(load(frame[1]), load(frame[2])) if is_face else load(frame[1])
+        directions = entities.directions[first_seed:end_seed]
+        seed = _seed_facing_away(seeds, directions, point, way, entities.reaches[entity])
+        if seed >= 0:
+            start = seeds[seed, 3], seeds[seed, 4]
+            new_u, new_v, square = descend(along, across, net, point, start, precision, tables, frame)
+            if square < least:
+                u, v = new_u, new_v
+            evaluate(along, across, net, u, v, tables, frame)
     foot, by_u, by_v = load(frame[0]), load(frame[1]), load(frame[2])
     if not is_face:
         return foot, by_u
