@@ -132,6 +132,7 @@ def generate(folder: Path) -> None:
     write_atomic(folder / "capped_prism.igs", capped_prism())
     write_atomic(folder / "meshes" / "knucklebone.obj", scanned.obj_text(scanned.knucklebone()))
     write_atomic(folder / "meshes" / "neckbone.obj", scanned.obj_text(scanned.neckbone()))
+    write_atomic(folder / "meshes" / "shank.obj", scanned.obj_text(scanned.shank()))
     write_atomic(folder / "meshes" / "collar.stl", scanned.stl_text(scanned.collar()))
     write_atomic(folder / "meshes" / "collar_blocks.vtk", scanned.vtk_text(*scanned.collar_blocks()))
     for name, volume in stand_ins().items():

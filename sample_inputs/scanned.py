@@ -51,6 +51,17 @@ def neckbone(steps: int = 24) -> Triangles:
     )
 
 
+def shank(steps: int = 28) -> Triangles:
+    """The rough shaft of a long bone, sawn off and open at z = 0 and at z = 80, where it is narrower."""
+    angles = np.arange(steps) * 2 * np.pi / steps
+    around, along = mesh([angles, np.linspace(0, 1, steps + 1)]).reshape(-1, 2).T
+    radii = 9 + 10 * (along - 0.6) ** 2 + 0.7 * np.cos(3 * around + 2 * along) + 0.9 * np.cos(2 * around)
+    radii += np.random.default_rng(0).normal(scale=0.04, size=len(radii))
+    points = np.c_[radii * np.cos(around), radii * np.sin(around), 80 * along]
+    # The last row of the grid is its first again.
+    return Triangles(points, grid_triangles(steps + 1, steps + 1) % len(points))
+
+
 def _on_collar(angles: Array, across: Array, up: Array) -> Array:
     """An oval ring with a slanted top. `across` and `up` run from 0 to 1."""
     radius = 8 + 6 * across

@@ -6,8 +6,9 @@ import pytest
 import volparam
 from tests.support.environment import SAMPLES, cases
 from tests.support.files import read_faces
+from tests.support.marks import named_areas
 from tests.support.measures import random_params, scipy_points
-from tests.support.shapes import cube, curved_volume
+from tests.support.shapes import box, cube, curved_volume
 from volparam.formats.iges import faces as reader
 from volparam.formats.iges.writer import surface_parameters, write_entities
 from volparam.spline.construct import extruded
@@ -396,3 +397,15 @@ def test_entities_that_all_share_one_long_record_are_refused():
     ]
     with pytest.raises(volparam.InputError, match="many entities share parameter line 1"):
         reader.read(text_of(*entities, fields=fields), 1e-4)
+
+
+def test_colours_and_levels_of_six_faces_are_groups(tmp_path):
+    """The second face has a numbered colour, the third a defined one, and the last two a named level."""
+    faces = [surface_parameters(face) for face in box((0, 0, 0), (2, 3, 5)).sides()]
+    colours, levels = [(3, 1, 2, 2), (5, 1, 2, -13)], [(1, 0, 4, 4), (9, 0, 4, 7), (11, 0, 4, 7)]
+    text = text_of(
+        *faces, [314, 20.0, 40.0, 100.0], [406, 2, 7, "caps"], fields=[*colours, *levels, (15, 1, 4, 3)]
+    )
+    (path := tmp_path / "a.igs").write_text(text)
+    expected = {"layer_4": 15, "colour_ff0000": 15, "colour_3366ff": 10, "caps": 12}
+    assert named_areas(volparam.check(path)) == pytest.approx(expected)

@@ -1,3 +1,4 @@
+import html
 import os
 import shutil
 
@@ -6,6 +7,7 @@ import pytest
 
 from tests.support.environment import SAMPLES, cases, lacking, outside_program
 from tests.support.files import write_volume
+from tests.support.marks import BAR, by_ends, groups_text
 from tests.support.shapes import ring
 
 
@@ -113,4 +115,19 @@ def test_the_page_shows_elements_and_a_flat_section_through_them(cli, tmp_path, 
     # The page scales the ring's width of 6 to 1.
     area = np.linalg.norm(np.cross(second - first, third - first), axis=1).sum() / 2
     assert area == pytest.approx(5 * np.pi / 36, rel=0.01)
+    assert browser.get_log("browser") == []
+
+
+@pytest.mark.usefixtures("as_a_scan")
+@pytest.mark.parametrize("webgl", ["without WebGL"], indirect=True)
+def test_hovering_names_a_group_and_its_name_stays_text(cli, tmp_path, browser):
+    names = ("<b>held</b>", "</script>", "free")
+    (path := tmp_path / "bar.obj").write_text(groups_text(BAR, by_ends(BAR, names)))
+    cli("plot", path, "--field", "groups", "-o", tmp_path / "page.html")
+    browser.get((tmp_path / "page.html").as_uri())
+    texts = browser.execute_script("return document.getElementById('view').data.map(t => t.hovertext)")
+    assert [html.unescape(text) for text in texts[:2]] == [
+        f"group {k + 1} {names[k]}, area 60" for k in (0, 1)
+    ]
+    assert "<" not in "".join(texts[:3]) and names[0] in browser.find_element("tag name", "table").text
     assert browser.get_log("browser") == []

@@ -6,6 +6,7 @@ import pytest
 from tests.support.environment import outside_program
 from tests.support.files import write_faces, write_volume
 from tests.support.finite_elements import read_mesh
+from tests.support.marks import BAR, by_ends, groups_text
 from tests.support.shapes import cube, moved
 from volparam.views import plot
 
@@ -73,3 +74,14 @@ def test_the_elements_drawn_are_those_of_the_export(cli, tmp_path, cells):
     points, elements = read_mesh(tmp_path / "cube.inp")
     assert f"{len(elements)} elements, {points.size} unknowns" in (tmp_path / "picture.svg").read_text()
     assert "--elements" in cli("plot", volume, "-o", tmp_path / "a.png", *flags, expect=2).stderr
+
+
+@pytest.mark.usefixtures("cad", "cad_in_process")
+def test_groups_are_drawn_with_their_names_on_an_input_and_on_its_result(cli, tmp_path):
+    (path := tmp_path / "bar.obj").write_text(
+        groups_text(BAR, by_ends(BAR, ("colour_ff0000", "$x$", "free")))
+    )
+    cli("run", path, "-o", tmp_path)
+    for given in (path, tmp_path / "volume.json"):
+        cli("plot", given, "--field", "groups", "-o", picture := tmp_path / "groups.svg")
+        assert all(label in picture.read_text() for label in ("1 colour_ff0000", "2 $x$", "3 free"))

@@ -128,15 +128,15 @@ def _stage(
 
 
 @commands.command(short_help="Before the stages: fit patches to a solid or a mesh.")
-@_FILE
+@_INPUTS
 @output("FILE", "The fitted model, as geomdl JSON.")
 @flags("solid layout fit tolerance degree cap time threads json")
-def fit(file: Path, **arguments: Any) -> None:
+def fit(**arguments: Any) -> None:
     """Fit patches to a solid (as a STEP file, or a skin of spline faces) or a mesh (as an STL file).
 
     `volparam harmonic` goes on from them.
     """
-    _stage("fit", (file,), **arguments)
+    _stage("fit", **arguments)
 
 
 @commands.command(short_help="Stage 1: the harmonic map, which usually folds.")

@@ -19,19 +19,22 @@ from volparam.spline.arrays import Array
 
 _STL_HEADER, _STL_TRIANGLE = 84, 50
 _HEADER_CHARACTERS = 50_000
-_NEXT_SOLID = re.compile(rb"\n\s*solid")
+_NEXT_SOLID = re.compile(rb"\n[ \t]*solid")
 # What programs call the faces of an OBJ that are in no group.
 _NO_GROUP = ("default", "(null)")
 
 
 def _with_solids_numbered(text: bytes) -> tuple[bytes, list[Marks]]:
     """A text STL in lower case with a number in place of each solid's name, and those names."""
-    lower, solids, names = text.lower(), list[bytes](), list[Marks]()
+    lower, solids, names = text.lower() + b"\n", list[bytes](), list[Marks]()
     start = lower.find(b"solid")
-    while start >= 0 and (end := lower.find(b"endsolid", start)) >= 0:
-        # The name runs to the end of its line, unless the whole file is one line.
-        line_end = lower.find(b"\n", start, end)
-        body = line_end if line_end >= 0 else max(lower.find(b"facet", start, end), start)
+    while start >= 0:
+        # The name runs to the end of its line, unless the whole solid is on that line.
+        body = lower.find(b"\n", start)
+        if lower.find(b"endloop", start, body) >= 0:
+            body = max(lower.find(b"facet", start, body), start)
+        if (end := lower.find(b"endsolid", body)) < 0:
+            break
         if lower.find(b"vertex", body, end) >= 0:
             solids.append(b"solid %d\n%b\nendsolid\n" % (len(names), lower[body:end]))
             names.append((text[start + len(b"solid") : body].decode(),))

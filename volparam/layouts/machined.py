@@ -16,8 +16,13 @@ from volparam.layouts.search import best_boundary
 from volparam.layouts.solids import SolidProblem
 from volparam.recognition.tessellation import Unrecognised
 from volparam.request import Request
-from volparam.runtime.monitor import tell
+from volparam.runtime.monitor import Monitor, tell
 from volparam.shapes.mesh.groups import MeshGroups
+from volparam.stages.bijective.stage import without_folds
+from volparam.stages.harmonic import harmonic_stage
+
+# A mesh is sculpted if more than this share of its area is free-form.
+_SCULPTED = 0.5
 
 
 class Machined(NamedTuple):
@@ -45,10 +50,17 @@ class MachinedProblem(SolidProblem):
         self.warnings.append(remark.replace("--tolerance", "--fit-tolerance"))
 
 
+def _is_like_a_scan(part: Part) -> bool:
+    """Whether it is sculpted, or has no edges between its groups. Split tetrahedra serve such a one badly."""
+    faces, (first, second) = part.solid.faces, np.array(part.ids)[part.solid.beside.T]
+    freeform = sum(face.area for face in faces if face.kind == "spline surface")
+    return bool(freeform > _SCULPTED * sum(face.area for face in faces) or (first == second).all())
+
+
 def _layout_for(part: Part, request: Request) -> str:
-    """A mesh without edges between its groups gains nothing from the fallback, and a polycube is leaner."""
-    first, second = np.array(part.ids)[part.solid.beside.T]
-    if request.layout == "auto" and (first == second).all():
+    if request.layout == "unstructured" and _is_like_a_scan(part):
+        raise Unrecognised
+    if request.layout == "auto" and _is_like_a_scan(part):
         return "blocks"
     return "single" if request.padded else request.options.layout
 
@@ -60,7 +72,9 @@ def machined_boundary(machined: Machined, request: Request) -> Boundary:
     problem = MachinedProblem(
         part, replace(request, options=replace(options, tolerance=tolerance, layout=layout))
     )
-    no_layout = Unrecognised("no layout follows them" if layout == options.layout else "")
+    # A scan keeps the groups of its marks and of its shells, so the user hears only of any others.
+    unmarked = set(part.ids).difference(*part.marks.values())
+    no_layout = Unrecognised("no layout follows them" if len(unmarked) > groups.shell_count else "")
     try:
         boundary = problem.marked(best_boundary(problem), {}, part.marks)
     except (NoLayoutError, InputError):
@@ -70,9 +84,15 @@ def machined_boundary(machined: Machined, request: Request) -> Boundary:
     assert fit
     if fit.remedy or problem.best and problem.best.fault or boundary.mapping.survey.singular():
         raise no_layout
-    if boundary.mapping.model.space.size > options.max_control_points:
+    # The fit of a mesh is proved, whichever way it was made.
+    if not (mapping := boundary.mapping).certificate.valid:
+        mapping = without_folds(harmonic_stage(mapping, Monitor(), fitted=True), options, request.monitor)
+        if not mapping.certificate.valid:
+            raise no_layout
+        fit = replace(fit, trial=options.settings("bijective"))
+    if mapping.model.space.size > options.max_control_points:
         raise Unrecognised("their layout needs more than --max-control-points")
-    model = boundary.mapping.model
+    model = mapping.model
     distance = replace(
         to_mesh, largest=to_mesh.largest + fit.distance.largest, rms=to_mesh.rms + fit.distance.rms
     )
@@ -84,4 +104,5 @@ def machined_boundary(machined: Machined, request: Request) -> Boundary:
     for remark in problem.warnings:
         tell("warning", remark)
     fit = replace(fit, distance=distance, tolerance=options.fit_tolerance, of="mesh", machined=True)
-    return replace(boundary, fit=replace(fit, layout="padded") if request.padded else fit)
+    fit = replace(fit, layout="padded") if request.padded else fit
+    return replace(boundary, mapping=mapping, fit=fit, has_inside=True)

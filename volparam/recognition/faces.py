@@ -16,7 +16,7 @@ from volparam.recognition.edges import SEAM_WAY, Circle, MeshEdge, Network
 from volparam.recognition.flattening import Chart, charts
 from volparam.recognition.freeform import Freeform, fitted_freeform
 from volparam.recognition.primitives import Primitive
-from volparam.recognition.regions import region_borders, require_few_faces, without_loose_ends
+from volparam.recognition.regions import SHARPNESS, region_borders, require_few_faces, without_loose_ends
 from volparam.recognition.segmentation import Piece, Segmenter, outward_sign
 from volparam.recognition.tessellation import Tessellation, Unrecognised, following
 from volparam.runtime.wording import format_point
@@ -281,6 +281,9 @@ def recognised(mesh: Triangles, marks: Array, sag: float, as_facets: bool = Fals
     creases = region_borders(tessellation)
     segmenter = Segmenter(tessellation, creases, sag)
     pieces, smooth = segmenter.pieces(), np.zeros(len(creases), dtype=bool)
+    is_sharp = (tessellation.angles[creases] > SHARPNESS.angle).any()
+    if not is_sharp and not any(piece.primitive for piece in pieces):
+        raise Unrecognised
     # The pieces that are to be their facets go by their first triangles.
     faceted = {piece.triangles.min() for piece in pieces if as_facets and not piece.is_flat}
     while True:

@@ -6,6 +6,7 @@ import pytest
 import volparam
 from tests.support.environment import cases
 from tests.support.files import assert_same_faces, read_faces, report_in
+from tests.support.marks import named_areas
 from tests.support.rhino import (
     box,
     cylinder,
@@ -20,7 +21,7 @@ from tests.support.rhino import (
 from tests.support.shapes import box as spline_box
 from tests.support.shapes import curved_volume
 from tests.support.skins import L_CORNERS
-from volparam.formats.rhino import reader
+from volparam.formats.rhino import chunks, reader
 
 pytestmark = pytest.mark.usefixtures("without_crossing_test")
 
@@ -183,3 +184,44 @@ def test_the_missing_extra_is_named(cli, tmp_path, monkeypatch):
     (path := tmp_path / "a.3dm").write_bytes(b"3D Geometry File Format       80")
     monkeypatch.setattr(importlib.util, "find_spec", lambda *_: None)
     assert 'pip install ".[rhino]"' in cli("check", path, expect=2).stderr
+
+
+@pytest.mark.usefixtures("in_process")
+def test_layers_and_colours_of_surfaces_are_groups(tmp_path):
+    file = rhino().File3dm()
+    for name in ("Default", "held"):
+        layer = rhino().Layer()
+        layer.Name = name
+        file.Layers.Add(layer)
+    red = {"ColorSource": rhino().ObjectColorSource.ColorFromObject, "ObjectColor": (255, 0, 16, 255)}
+    attributes = [{"LayerIndex": 1}, {"LayerIndex": 1, **red}, red, {}, {}, {}]
+    faces = map(nurbs_surface, spline_box((0, 0, 0), (2, 3, 5)).sides())
+    report = volparam.check(write_3dm(tmp_path / "a.3dm", *zip(faces, attributes), file=file))
+    assert named_areas(report) == pytest.approx({"held": 30, "colour_ff0010": 25, "Default": 32})
+
+
+def with_face_colours(record, count, colours):
+    """A B-rep's bytes as Rhino 7 writes them if faces have `colours`. rhino3dm has no way to set one."""
+    array = bytes(chunks.BrepArrays.of(memoryview(record)).faces)
+    listed = b"".join(bytes([*colours[face], 0]) if face in colours else b"\xff" * 4 for face in range(count))
+    longer, start = array[:-5] + b"\x01" + listed + array[-4:], record.index(array)
+    data = bytearray(record[:start] + longer + record[start + len(array) :])
+    # The lengths of the object's chunk, of its data and of the array all grow.
+    for place in (4, record.index((0x0002FFFC).to_bytes(4, "little")) + 4, start - 8):
+        grown = int.from_bytes(data[place : place + 8], "little") + len(listed)
+        data[place : place + 8] = grown.to_bytes(8, "little")
+    return memoryview(bytes(data))
+
+
+def test_the_colours_of_faces_are_found(tmp_path):
+    data = write_3dm(tmp_path / "a.3dm", box((0, 0, 0), (1, 2, 3))).read_bytes()
+    (record,) = chunks.object_records(data)
+    assert chunks.face_colours(record) == [None] * 6
+    record = bytes(record)
+    record = record[record.index((0x00027FFA).to_bytes(4, "little")) :]
+    assert chunks.face_colours(with_face_colours(record, 6, {2: (9, 8, 7)})) == [
+        None,
+        None,
+        (9, 8, 7),
+        *[None] * 3,
+    ]

@@ -78,7 +78,7 @@ class MeshInput(FrontEnd):
             distance.largest > options.fit_tolerance or wrong_volume(model, surface),
             SplineMap(model),
         )
-        if too_far or not (earlier.machined or mapping.certificate.valid):
+        if too_far or not mapping.certificate.valid:
             return None
         record = replace(earlier, distance=distance, resumed=True)
         MeshProblem(self.shape, self._with_walls_apart(request), request).warn_of(record, model)
