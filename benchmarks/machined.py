@@ -11,7 +11,7 @@ import numpy as np
 from OCP.BRep import BRep_Tool
 from OCP.BRepLib import BRepLib
 from OCP.GeomAbs import GeomAbs_C0
-from OCP.TopAbs import TopAbs_EDGE, TopAbs_FACE
+from OCP.TopAbs import TopAbs_EDGE, TopAbs_FACE, TopAbs_SOLID
 from OCP.TopoDS import TopoDS
 
 from benchmarks.harness import STAND_INS, judged, print_table, solve, warm_kernel_cache
@@ -41,7 +41,7 @@ def _smooth_regions(shape: Shape) -> int:
 
 def _row(path: Path, sag: float, angle: float, folder: Path, judge: Path | None) -> dict[str, Any]:
     part: Any = read(path.read_text(encoding="latin-1"), "IGES" if is_iges(path) else "STEP", 1, 1e-4)
-    shape, mesh = from_bytes(part.solid.native), folder / f"{path.name}.stl"
+    shape, mesh = parts(from_bytes(part.solid.native), TopAbs_SOLID)[0], folder / f"{path.name}.stl"
     write_stl(shape, mesh, sag * diagonal_of(shape), angle)
     run = solve(mesh, "--force", keep_in=(kept := folder / path.name))
     row = {"Solid": path.name, "Verdict": run.report["verdict"], "Seconds": round(run.seconds, 1)}

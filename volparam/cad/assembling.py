@@ -47,6 +47,8 @@ from volparam.spline.tensor import Spline
 
 # Healing may take edges and faces to be this far apart.
 _WIDEST_GAP = 2e-3 * SIZE
+# A seam this near to a vertex ends there, and does not split off an edge without length.
+_SNAP = 1e-6 * SIZE
 
 
 def _curve(edge: MeshEdge, ends: Array, scale: float) -> tuple[Any, float, float]:
@@ -165,7 +167,7 @@ def part_of(found: Recognised, ids: list[int], diagonal: float) -> Part:
     builder = _Builder(found, scale := SIZE / diagonal)
     faces = list(map(builder.face, found.faces))
     healer = ShapeFix_Shape(builder.solid(faces, _shells(found)))
-    healer.SetPrecision(PRECISION)
+    healer.SetPrecision(_SNAP)
     healer.SetMaxTolerance(_WIDEST_GAP)
     healer.Perform()
     if len(solids := parts(healer.Shape(), TopAbs_SOLID)) != 1:

@@ -28,6 +28,8 @@ class Segmenting:
     # the curves in which surfaces meet.
     sure: int = 4
     rough: float = 4e-5
+    # A cone of a wider half-angle is a plane with its rounding.
+    flattest_cone: float = np.radians(89.9)
     # Any three circles on one axis lie on a torus.
     torus_rings: int = 4
     # A primitive's border goes round its axis at most so many times.
@@ -121,7 +123,8 @@ class Segmenter:
         """Whether the triangles are a tessellation of a curved primitive that their `points` lie on."""
         if self._sags(primitive, triangles).max() > 1:
             return False
-        if primitive.kind == "cone" and not (primitive.radius > 0 and 0 < abs(primitive.second) < np.pi / 2):
+        is_open = primitive.radius > 0 and 0 < abs(primitive.second) < SEGMENTING.flattest_cone
+        if primitive.kind == "cone" and not is_open:
             return False
         if primitive.kind != "sphere" and self._is_coiled(primitive, triangles):
             return False

@@ -15,6 +15,7 @@ from typing import Any, ClassVar, NamedTuple
 import numpy as np
 
 from volparam.geometry.connectivity import genus_of, joined_by
+from volparam.geometry.half_edges import Edges
 from volparam.geometry.paths import Curve, by_length, length_of, part, table, turns
 from volparam.geometry.triangles import Triangles, search_tree
 from volparam.spline.arrays import Array, extent, lengths, off_box, unit
@@ -28,6 +29,8 @@ LEAST_TOLERANCE = 1e-7
 # The triangles of the faces are asked to keep to them within this share of the diagonal.
 DEFLECTION = 1e-3
 _FLAT, _WELD = 1e-7, 1e-9
+# Where the triangles are still open, points within this share are welded too.
+_SLIT = 3e-6
 # Searches on a face start from the nearest of its corners and of so many points spread over it.
 _SEEDS, _SEEDS_A_POLE, _RING = 500, 48, 1e-3
 # A surface may have no normal on the border of its parameters, as at a pole.
@@ -194,6 +197,13 @@ class CadFace:
         return ((points - feet) * normals).sum(axis=1), normals
 
 
+def _welded(points: Array, corners: Array, among: Array, reach: float) -> Array:
+    """The `corners` (m, 3), once those `among` the `points` that are within `reach` of each other are one."""
+    twins = among[search_tree(points[among]).query_pairs(reach, output_type="ndarray")]
+    labels = joined_by(len(points), twins)
+    return np.unique(labels, return_index=True)[1][labels[corners]]
+
+
 @dataclass(frozen=True, eq=False)
 class Solid:
     """`vertices` (n, 3), edges and faces, in the file's frame and unit.
@@ -230,9 +240,12 @@ class Solid:
     def welded(self) -> tuple[Triangles, Array]:
         """The triangles once the faces' common points are one, and the index (m,) of each one's face."""
         surface = self.surface
-        twins = search_tree(surface.points).query_pairs(_WELD * self.diagonal, output_type="ndarray")
-        labels = joined_by(len(surface.points), twins)
-        corners = np.unique(labels, return_index=True)[1][labels[surface.faces]]
+        corners = _welded(
+            surface.points, surface.faces, np.arange(len(surface.points)), _WELD * self.diagonal
+        )
+        # Healing may leave an edge without length, which only one of its faces has in its triangles.
+        edges = Edges(corners)
+        corners = _welded(surface.points, corners, np.unique(edges.starts[edges.open]), _SLIT * self.diagonal)
         whole = (corners != np.roll(corners, 1, axis=1)).all(axis=1)
         faces = np.repeat(np.arange(len(self.faces)), [len(face.triangles.faces) for face in self.faces])
         return Triangles(surface.points, corners).part(whole), faces[whole]
