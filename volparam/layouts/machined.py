@@ -46,6 +46,11 @@ class MachinedProblem(SolidProblem):
         self.topologies = replace(self.topologies, halving=first == second)
         self.warnings: list[str] = []
 
+    @property
+    def suits_netgen(self) -> bool:
+        """It can hang for minutes on a spline that was fitted to a few facets."""
+        return all(face.kind != "spline surface" for face in self.solid.faces)
+
     def warn(self, remark: str) -> None:
         self.warnings.append(remark.replace("--tolerance", "--fit-tolerance"))
 

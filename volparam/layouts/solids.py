@@ -148,6 +148,11 @@ class SolidProblem(Problem[FaceFidelity]):
                 return best
         raise no_layout(self, self.solid)
 
+    @property
+    def suits_netgen(self) -> bool:
+        """Whether Netgen may be asked for triangles on its faces."""
+        return True
+
     def warn_of(self, record: FitRecord, model: Model) -> None:
         """Of all that a user would not expect of a `model` that is the solid."""
         self.warn_of_fallback(record)

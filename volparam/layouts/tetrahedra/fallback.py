@@ -66,7 +66,7 @@ def _candidates(problem: SolidProblem, faults: list[str]) -> Iterator[SolidCandi
     geometry = _geometry(features, strictness)
     for way in WAYS:
         # A second bold way helps where the mesher failed, and not where its mesh could not be coarsened.
-        if meshed and way.phases is BOLD:
+        if meshed and way.phases is BOLD or way.fineness and not problem.suits_netgen:
             continue
         try:
             hexahedra = coarse_hexahedra(geometry, way._replace(straying=straying), options)
