@@ -71,7 +71,7 @@ def test_a_brep_is_read_unless_it_is_cut_short(cli, cad, tmp_path):
     BRepTools.Write_s(cad.plate_with_hole(), str(path := tmp_path / "a.brep"))
     report, data = volparam.check(path), path.read_bytes()
     assert (report["volume"], report["units"]) == (pytest.approx(PLATE_VOLUME), None)
-    assert volparam.check(written(path, data.replace(b"\n", b"\r\n")))["volume"] == report["volume"]
+    assert volparam.check(written(path, data.replace(b"\n", b" \r\n")))["volume"] == report["volume"]
     assert "not a whole BREP" in cli("check", written(path, data[: len(data) // 2]), expect=2).stderr
 
 
@@ -97,6 +97,7 @@ def test_a_gltf_is_placed_and_reads_only_the_files_beside_it(cli, tmp_path):
     for path in (written(tmp_path / "a.glb", scene.export(file_type="glb")), folder / "model.gltf"):
         report = volparam.check(path)
         assert (report["units"], report["mesh"]["volume"]) == ("m", pytest.approx(3 * BONE_VOLUME, rel=1e-6))
+    assert "b.gltf" in cli("check", written(folder / "b.gltf", path.read_bytes()[:-9]), expect=2).stderr
     tree = json.loads(path.read_text())
     (folder / tree["buffers"][0]["uri"]).rename(tmp_path / "outside.bin")
     tree["buffers"][0]["uri"] = "../outside.bin"

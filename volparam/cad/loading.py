@@ -165,6 +165,7 @@ class BrepFile:
 
     def __init__(self, text: str) -> None:
         self.changes, self.linked_files = list[str](), list[str]()
+        text = "\n".join(line.rstrip() for line in text.split("\n"))
         # Its reader never ends on a file that is cut short. The last line names the shape that it holds.
         is_whole = "CASCADE Topology" in text[:200] and re.search(
             r"\n\s*\n[-+ie]\d+ \d+\s*0?\s*$", text[-200:]

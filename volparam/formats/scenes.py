@@ -1,6 +1,7 @@
 """3MF and glTF through trimesh. They place meshes by transforms, and have a unit."""
 
 import io
+import json
 import re
 from pathlib import Path
 
@@ -8,9 +9,10 @@ import numpy as np
 
 from volparam import limits
 from volparam.errors import InputError
+from volparam.formats import json_text
 from volparam.formats.archives import check_archive
 from volparam.formats.mesh_files import check_triangles, parsing
-from volparam.formats.text import quoted, read_bytes
+from volparam.formats.text import decode, quoted, read_bytes
 from volparam.geometry.triangles import Triangles
 
 _UNITS = {"micron": "um", "millimeter": "mm", "centimeter": "cm", "inch": "in", "foot": "ft", "meter": "m"}
@@ -37,7 +39,10 @@ def read_scene(data: bytes, path: Path) -> tuple[Triangles, str | None]:
     """All its triangles in their places, and their unit."""
     import trimesh
 
-    if (suffix := path.suffix.lower()) == ".3mf":
+    if (suffix := path.suffix.lower()) == ".gltf":
+        # For one that it cannot parse, trimesh would read any model.gltf beside it.
+        data = json.dumps(json_text.parse(decode(data))).encode()
+    if suffix == ".3mf":
         check_archive(data)
     elif extension := _COMPRESSED.search(data):
         raise InputError(
