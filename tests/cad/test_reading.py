@@ -4,7 +4,7 @@ import re
 import numpy as np
 import pytest
 
-from tests.support.environment import SAMPLES, cases, outside_program
+from tests.support.environment import SAMPLES, cases, corpus, outside_program
 from tests.support.files import mutated, read_model, report_in
 from tests.support.solids import PLATE
 from volparam.runtime.children import keeping_workers
@@ -88,7 +88,7 @@ def outcome_of(cli, path):
     return True
 
 
-@pytest.mark.parametrize("first", cases([0, 8], quick=[0]))
+@pytest.mark.parametrize("first", [0, *corpus(8)])
 def test_mutated_step_files_give_the_solid_or_a_clear_error(cli, cad, tmp_path, first):
     path, outcomes = tmp_path / "part.step", set()
     with keeping_workers():

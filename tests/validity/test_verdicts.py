@@ -27,7 +27,7 @@ def test_the_exact_determinant_is_the_one_that_scipy_finds():
     np.testing.assert_allclose(exact, np.linalg.det(scipy_jacobians(volume, params)), rtol=1e-6)
 
 
-@pytest.mark.parametrize("first", [*cases([0, 70], quick=[0]), *corpus(140, 210)])
+@pytest.mark.parametrize("first", [0, *corpus(70, 140, 210)])
 def test_no_planted_fold_gets_a_valid_verdict(first):
     results = [judged(seed) for seed in range(first, first + 70)]
     assert [fault for *_, fault in results if fault] == []

@@ -6,6 +6,8 @@ from sample_inputs.scanned import collar_blocks, vtk_text
 from tests.support.meshes import COLLAR
 from volparam.formats.hexahedra.layout import read_hexahedra
 
+pytestmark = pytest.mark.usefixtures("as_a_scan")
+
 
 def bad_layouts():
     points, blocks = collar_blocks()
