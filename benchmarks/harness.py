@@ -25,6 +25,9 @@ models_option = click.option(
     default=STAND_INS,
     help="A folder of boundaries.",
 )
+mesh_judge_option = click.option(
+    "--judge", type=click.Path(exists=True, path_type=Path), help="A checker to run as PROGRAM MODEL MESH."
+)
 repeats_option = click.option("--repeats", default=5, show_default=True, help="Runs to take the median of.")
 
 

@@ -14,7 +14,7 @@ from OCP.GeomAbs import GeomAbs_C0
 from OCP.TopAbs import TopAbs_EDGE, TopAbs_FACE, TopAbs_SOLID
 from OCP.TopoDS import TopoDS
 
-from benchmarks.harness import STAND_INS, judged, print_table, solve, warm_kernel_cache
+from benchmarks.harness import STAND_INS, judged, mesh_judge_option, print_table, solve, warm_kernel_cache
 from sample_inputs.modelled import write_stl
 from volparam.cad.reading import read
 from volparam.cad.shapes import Numbering, Shape, diagonal_of, from_bytes, parts
@@ -62,9 +62,7 @@ def _row(path: Path, sag: float, angle: float, folder: Path, judge: Path | None)
 )
 @click.option("--sag", default=0.001, show_default=True, help="Of the facets, over the diagonal.")
 @click.option("--angle", default=0.5, show_default=True, help="Between facets, in radians.")
-@click.option(
-    "--judge", type=click.Path(exists=True, path_type=Path), help="A checker to run as PROGRAM MODEL MESH."
-)
+@mesh_judge_option
 @click.option("--keep", type=click.Path(path_type=Path), help="Keep the meshes and results in this folder.")
 def main(solids: Path, sag: float, angle: float, judge: Path | None, keep: Path | None) -> None:
     """Exits 1 unless every mesh gets a valid model."""

@@ -14,6 +14,7 @@ from benchmarks.harness import (
     judged,
     layout_flags,
     median_run,
+    mesh_judge_option,
     print_table,
     solve,
     warm_kernel_cache,
@@ -73,9 +74,7 @@ def _turned(path: Path, seed: int, folder: Path) -> Path:
     help="A folder of meshes. NAME_blocks.* is the layout of the mesh NAME.",
 )
 @click.option("--only", multiple=True, metavar="NAME", help="Take this mesh alone; may be repeated.")
-@click.option(
-    "--judge", type=click.Path(exists=True, path_type=Path), help="A checker to run as PROGRAM MODEL MESH."
-)
+@mesh_judge_option
 @click.option("--keep", type=click.Path(path_type=Path), help="Keep the results in this folder.")
 @click.option("--repeats", default=1, show_default=True, help="Runs to take the median of.")
 @click.option("--turns", default=0, help="Solve so many seeded random turns of each mesh in its place.")

@@ -16,7 +16,7 @@ from volparam.layouts.solids import SolidProblem
 from volparam.options import Options
 from volparam.patches.model import Model
 from volparam.request import Request
-from volparam.shapes.solid.brep import SAME, Solid
+from volparam.shapes.solid.brep import SAME, CadFace, Solid
 from volparam.shapes.solid.features import Features
 from volparam.spline.arrays import groups_of
 from volparam.validity.spline_map import SplineMap
@@ -65,9 +65,13 @@ class SolidInput(FrontEnd):
         problem.warn_of(record, mapping.model)
         return Boundary.of_own(mapping, options.tolerance, replace(record, resumed=True))
 
-    def groups(self, request: Request) -> list[Group]:
+    @property
+    def _faces_by_id(self) -> list[list[CadFace]]:
         faces = self.part.solid.faces
-        members = [[faces[index] for index in own] for own in groups_of(np.array(self._ids) - 1)]
+        return [[faces[index] for index in own] for own in groups_of(np.array(self._ids) - 1)]
+
+    def groups(self, request: Request) -> list[Group]:
+        members = self._faces_by_id
         pieces = [Triangles.joined([face.triangles for face in own]) for own in members]
         areas = [sum(face.area for face in own) for own in members]
         return listed_groups(pieces, areas, self.part.names, self.part.marks)
@@ -76,8 +80,7 @@ class SolidInput(FrontEnd):
         """Its faces are listed under their boundary ids."""
         part, solid = self.part, self.part.solid
         faces = []
-        for number, members in enumerate(groups_of(np.array(self._ids) - 1), 1):
-            pieces = [solid.faces[index] for index in members]
+        for number, pieces in enumerate(self._faces_by_id, 1):
             whole = pieces[0]
             if len(pieces) > 1:
                 triangles = Triangles.joined([piece.triangles for piece in pieces])

@@ -14,6 +14,7 @@ from typing import Any
 
 import numpy as np
 
+from volparam.geometry.connectivity import joined_by
 from volparam.geometry.half_edges import Edges
 from volparam.runtime.monitor import tick
 from volparam.spline.arrays import Array, extent, frozen, lengths, triple, unit
@@ -53,6 +54,12 @@ def grid_triangles(rows: int, columns: int) -> Array:
     return np.r_[np.c_[a, b, c], np.c_[a, c, d]]
 
 
+def near_labels(points: Array, reach: float, among: Array | None = None) -> Array:
+    """A label (n,) for each point, the same for those (`among` some) within `reach` of each other."""
+    among = np.arange(len(points)) if among is None else among
+    return joined_by(len(points), among[search_tree(points[among]).query_pairs(reach, output_type="ndarray")])
+
+
 def spread_shares(steps: Array) -> Array:
     """Barycentric coordinates (n, 3) at these `steps` of a sequence that fills a triangle evenly."""
     shares = (0.5 + steps[:, None] * _STRIDES) % 1
@@ -86,6 +93,11 @@ class Triangles:
             return self
         labels = None if self.labels is None else self.labels[kept]
         return Triangles(self.points[used], (used.cumsum() - 1)[faces], labels=labels)
+
+    def welded(self, reach: float, among: Array | None = None) -> Triangles:
+        """With the first of the points that have one of the `near_labels` in the place of them all."""
+        labels = near_labels(self.points, reach, among)
+        return Triangles(self.points, np.unique(labels, return_index=True)[1][labels[self.faces]])
 
     def with_labels(self, labels: Array | None) -> Triangles:
         """With what has been worked out so far."""

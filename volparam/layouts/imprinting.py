@@ -9,9 +9,8 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from volparam.geometry.connectivity import joined_by
 from volparam.geometry.regions import Polygons
-from volparam.geometry.triangles import search_tree
+from volparam.geometry.triangles import near_labels, search_tree
 from volparam.patches.model import Model, side_centres
 from volparam.patches.sheets import sheet_bases
 from volparam.patches.split import split
@@ -64,8 +63,7 @@ class _Grid:
             places.append(mesh([np.array([number]), *along]))
             count += index.size
         points, table = np.concatenate(nodes), np.concatenate(places)
-        twins = search_tree(points).query_pairs(_SAME_NODE * np.ptp(points), output_type="ndarray")
-        self.polygons = Polygons(joined_by(len(points), twins)[np.concatenate(quads)])
+        self.polygons = Polygons(near_labels(points, _SAME_NODE * np.ptp(points))[np.concatenate(quads)])
         self.sides, self.steps = table[:, 0], table[:, 1:]
         a, b, c, d = points[np.concatenate(quads).T]
         self.centres, self.doubled_areas = (a + b + c + d) / 4, np.cross(c - a, d - b)

@@ -18,6 +18,7 @@ from volparam.recognition.tessellation import Unrecognised
 from volparam.request import Request
 from volparam.runtime.monitor import Monitor, tell
 from volparam.shapes.mesh.groups import MeshGroups
+from volparam.spline.arrays import Array
 from volparam.stages.bijective.stage import without_folds
 from volparam.stages.harmonic import harmonic_stage
 
@@ -37,13 +38,18 @@ class Machined(NamedTuple):
     distance: Distance
 
 
+def _within_groups(part: Part) -> Array:
+    """A mask of the edges that have one id on both sides."""
+    first, second = np.array(part.ids)[part.solid.beside.T]
+    return first == second
+
+
 class MachinedProblem(SolidProblem):
     """Blocks need not follow the edges within a smooth region. Warnings wait until the model is taken."""
 
     def __init__(self, part: Part, request: Request) -> None:
         super().__init__(part.solid, part.ids, request)
-        first, second = np.array(part.ids)[part.solid.beside.T]
-        self.topologies = replace(self.topologies, halving=first == second)
+        self.topologies = replace(self.topologies, halving=_within_groups(part))
         self.warnings: list[str] = []
 
     @property
@@ -57,9 +63,9 @@ class MachinedProblem(SolidProblem):
 
 def _is_like_a_scan(part: Part) -> bool:
     """Whether it is sculpted, or has no edges between its groups. Split tetrahedra serve such a one badly."""
-    faces, (first, second) = part.solid.faces, np.array(part.ids)[part.solid.beside.T]
+    faces = part.solid.faces
     freeform = sum(face.area for face in faces if face.kind == "spline surface")
-    return bool(freeform > _SCULPTED * sum(face.area for face in faces) or (first == second).all())
+    return bool(freeform > _SCULPTED * sum(face.area for face in faces) or _within_groups(part).all())
 
 
 def _layout_for(part: Part, request: Request) -> str:
@@ -70,7 +76,7 @@ def _layout_for(part: Part, request: Request) -> str:
     return "single" if request.padded else request.options.layout
 
 
-def machined_boundary(machined: Machined, request: Request) -> Boundary:
+def machined_boundary(machined: Machined, cavities: int, request: Request) -> Boundary:
     """Raises Unrecognised unless the patches are a model of the mesh. Distances go by way of the solid."""
     (part, groups, tolerance, to_mesh), options = machined, request.options
     layout = _layout_for(part, request)
@@ -79,7 +85,7 @@ def machined_boundary(machined: Machined, request: Request) -> Boundary:
     )
     # A scan keeps the groups of its marks and of its shells, so the user hears only of any others.
     unmarked = set(part.ids).difference(*part.marks.values())
-    no_layout = Unrecognised("no layout follows them" if len(unmarked) > groups.shell_count else "")
+    no_layout = Unrecognised("no layout follows them" if len(unmarked) > 1 + cavities else "")
     try:
         boundary = problem.marked(best_boundary(problem), {}, part.marks)
     except (NoLayoutError, InputError):

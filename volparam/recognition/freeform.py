@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from volparam.geometry.triangles import spread_shares
+from volparam.geometry.triangles import Triangles
 from volparam.recognition.flattening import Chart
 from volparam.runtime.monitor import tick
 from volparam.spline.arrays import Array, lengths
@@ -138,10 +138,8 @@ def _samples(corners: Array, chart: Chart, on_edges: tuple[Array, Array]) -> tup
     """Those on the surface first, and how many those are."""
     vertices = np.unique(np.c_[corners.reshape(-1, 3), chart.corners.reshape(-1, 2)], axis=0)
     vertices = vertices[:: 1 + len(vertices) // FREEFORM.most_vertices]
-    total = lengths(np.cross(corners[:, 1] - corners[:, 0], corners[:, 2] - corners[:, 0])).cumsum()
-    steps = np.arange(FREEFORM.spread)
-    triangles = np.searchsorted(total, (steps + 0.5) / len(steps) * total[-1])
-    spread = np.einsum("nk,nkc->nc", spread_shares(steps), np.dstack([corners, chart.corners])[triangles])
+    loose = Triangles(corners.reshape(-1, 3), np.arange(3 * len(corners)).reshape(-1, 3))
+    spread = loose.spread(FREEFORM.spread, np.c_[loose.points, chart.corners.reshape(-1, 2)])[0]
     parts = [vertices, np.c_[on_edges], spread]
     weights = np.repeat([1.0, FREEFORM.on_edge, FREEFORM.on_triangle], list(map(len, parts)))
     points, params = np.hsplit(np.concatenate(parts), [3])

@@ -4,12 +4,9 @@ import colorsys
 import re
 from dataclasses import dataclass
 
-import numpy as np
-
 from volparam.fitting.icp.grids import Grids
 from volparam.frontends.base import Group
-from volparam.geometry.connectivity import joined_by
-from volparam.geometry.triangles import Triangles, search_tree
+from volparam.geometry.triangles import Triangles
 from volparam.patches.model import Model
 from volparam.pipeline.report import Report
 from volparam.views.cells import Cells, faces_of
@@ -52,12 +49,6 @@ def groups_of_model(model: Model, listed: list[Report]) -> list[Group]:
     ]
 
 
-def _welded(piece: Triangles) -> Triangles:
-    twins = search_tree(piece.points).query_pairs(_SAME * piece.diagonal, output_type="ndarray")
-    labels = joined_by(len(piece.points), twins)
-    return Triangles(piece.points, np.unique(labels, return_index=True)[1][labels[piece.faces]])
-
-
 def _colour(group: Group, rank: int) -> str:
     """A group that is a colour keeps it. Other named groups are bold, and nameless ones pale."""
     if given := re.fullmatch("colour_([0-9a-f]{6})", group.name or ""):
@@ -77,7 +68,8 @@ def group_scene(title: str, groups: list[Group], up: str) -> GroupScene:
         pieces |= zip(group.ids, group.triangles)
         for number in group.ids:
             owners.setdefault(number, []).append((rank, group))
-    cells = faces_of(list(map(_welded, pieces.values())), range(len(pieces)), 2 - "xyz".index(up))
+    welded = [piece.welded(_SAME * piece.diagonal) for piece in pieces.values()]
+    cells = faces_of(welded, range(len(pieces)), 2 - "xyz".index(up))
     colours = [_colour(group, rank) for *_, (rank, group) in owners.values()]
     tags = [", ".join(_label(group) for _, group in own) for own in owners.values()]
     descriptions = [

@@ -162,7 +162,7 @@ class Borders:
             [QuadraticPenalty(values, attached, goals, weight * shares[:, None, None] * metrics)]
         )
         # Far from its border, a group's area says nothing of where it should go.
-        if lengths(found.points[attached] - goals).max() < BORDERS.strip * self._surface.diagonal / 4:
+        if lengths(offsets).max() < BORDERS.strip * size / 4:
             outward = np.cross(steps[:, None], normals) * np.array([1, -1])[:, None]
             errors = self._area_errors(model)
             for number in np.unique(ids).tolist():

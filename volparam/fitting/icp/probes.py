@@ -90,29 +90,24 @@ class Probes(Grids):
         tangents = np.array([slope[probes] @ points for slope in self._slopes])
         return probes, unit(tangents[1 - across, np.arange(len(probes))])
 
-    def _twins(self, points: Array) -> Array:
-        """The pairs (n, 2) of rows of `edges` that lie in one place on one edge."""
+    def _twins(self, places: Array, tangents: Array) -> Array:
+        """The pairs (k, 2) of rows of `edges`, with these `places` and `tangents`, that lie on one edge."""
         border, across = np.nonzero(self._inward)
-        cloud, inward = self.cloud(points)[border], self._inward[border]
         # At a corner, the way in which an edge leaves tells it from the others.
-        tangents = self.edges(points)[1]
-        leaving = inward[np.arange(len(border)), 1 - across, None] * tangents
-        return search_tree(np.c_[cloud.points, leaving]).query_pairs(_SAME_PLACE, output_type="ndarray")
+        leaving = self._inward[border, 1 - across, None] * tangents
+        return search_tree(np.c_[places, leaving]).query_pairs(_SAME_PLACE, output_type="ndarray")
 
     def borders(self, model: Model) -> tuple[Array, Array, Array, Array]:
         """The probes (n,) where the boundary id changes, as in `BorderPoints` their steps and ids, and the
         normals (n, 2, 3) on the two sides.
         """
         (border, across), points = np.nonzero(self._inward), model.points
-        ids = self.boundary_ids(model)[border]
-        pairs = self._twins(points)
+        ids, cloud = self.boundary_ids(model)[border], self.cloud(points)
+        pairs, normals = self._twins(cloud.points[border], self.edges(points)[1]), cloud.normals
         pairs = pairs[ids[pairs[:, 0]] != ids[pairs[:, 1]]]
         pairs = np.take_along_axis(pairs, ids[pairs].argsort(axis=1), axis=1)
         rows, across, each = border[pairs[:, 0]], across[pairs[:, 0]], np.arange(len(pairs))
-        slopes, normals = (
-            np.array([slope[rows] @ points for slope in self._slopes]),
-            self.cloud(points).normals,
-        )
+        slopes = np.array([slope[rows] @ points for slope in self._slopes])
         # The two ends of an edge stand for half a step each.
         widths = self._steps[rows, 1 - across] / (1 + np.abs(self._inward[rows, 1 - across]))
         steps, inward = slopes[1 - across, each] * widths[:, None], slopes[across, each]
@@ -126,7 +121,8 @@ class Probes(Grids):
         """
         border, across = np.nonzero(self._inward)
         cloud, inward = self.cloud(points)[border], self._inward[border]
-        tangents, pairs = self.edges(points)[1], self._twins(points)
+        tangents = self.edges(points)[1]
+        pairs = self._twins(cloud.points, tangents)
         first, second = self.unit_slopes(points, border)
         signs = inward * np.eye(2)[across]
         away = (first.multiply(signs[:, :1]) + second.multiply(signs[:, 1:])).tocsr()

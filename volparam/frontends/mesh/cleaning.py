@@ -14,9 +14,9 @@ from volparam.errors import InputError
 from volparam.formats.marks import MarkedTriangles, Marks, telling_marks
 from volparam.frontends.mesh.polygons import with_polygons_unfolded
 from volparam.frontends.mesh.specks import DUST, is_inside, piece_sizes, refuse_all_but_dust
-from volparam.geometry.connectivity import components, genus_of, joined_by, oriented_components
+from volparam.geometry.connectivity import components, genus_of, oriented_components
 from volparam.geometry.half_edges import Edges
-from volparam.geometry.triangles import Triangles, cell_keys, search_tree
+from volparam.geometry.triangles import Triangles, cell_keys, near_labels
 from volparam.runtime.monitor import tick
 from volparam.runtime.wording import counted, format_point, listing
 from volparam.spline.arrays import Array, box_of, extent, lengths
@@ -83,8 +83,7 @@ def _welded(mesh: Triangles) -> Triangles:
     edges = mesh.edges
     loose = np.unique(edges.starts[edges.open])
     if len(loose):
-        near = loose[search_tree(mesh.points[loose]).query_pairs(_NEARLY_SAME * size, output_type="ndarray")]
-        mesh = _relabelled(mesh, joined_by(len(mesh.points), near))
+        mesh = _relabelled(mesh, near_labels(mesh.points, _NEARLY_SAME * size, loose))
     return mesh
 
 

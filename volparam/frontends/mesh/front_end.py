@@ -46,7 +46,7 @@ class MeshInput(FrontEnd):
         """As a solid if it is machined, and else the closest fit. `admit` refuses one that is no result."""
         apart = self._with_walls_apart(request)
         with self._unless_a_scan(request):
-            return machined_boundary(self._machined(apart, request), request)
+            return machined_boundary(self._machined(apart, request), self.scan.cavities, request)
         return best_boundary(MeshProblem(self.shape, apart, request))
 
     def _machined(self, apart: Triangles, request: Request) -> Machined:
@@ -74,10 +74,8 @@ class MeshInput(FrontEnd):
             return None
         # The search among long, thin triangles overrates the distance of a model that follows them exactly.
         distance = earlier.distance if earlier.machined else Distances(model, surface).summary()
-        too_far, mapping = (
-            distance.largest > options.fit_tolerance or wrong_volume(model, surface),
-            SplineMap(model),
-        )
+        too_far = distance.largest > options.fit_tolerance or wrong_volume(model, surface)
+        mapping = SplineMap(model)
         if too_far or not mapping.certificate.valid:
             return None
         record = replace(earlier, distance=distance, resumed=True)

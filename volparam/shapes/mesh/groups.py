@@ -40,10 +40,6 @@ class MeshGroups:
         return cls.of(surface, marks, np.argsort(np.argsort(-sizes, kind="stable"))[shells])
 
     @property
-    def shell_count(self) -> int:
-        return int(Polygons(self.surface.faces).pieces(np.zeros_like(self.ids)).max()) + 1
-
-    @property
     def areas(self) -> Array:
         """By id."""
         return np.bincount(self.ids, self.surface.areas)

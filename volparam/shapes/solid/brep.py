@@ -15,7 +15,6 @@ from typing import Any, ClassVar, NamedTuple
 import numpy as np
 
 from volparam.geometry.connectivity import genus_of, joined_by
-from volparam.geometry.half_edges import Edges
 from volparam.geometry.paths import Curve, by_length, length_of, part, table, turns
 from volparam.geometry.triangles import Triangles, search_tree
 from volparam.spline.arrays import Array, extent, lengths, off_box, unit
@@ -197,13 +196,6 @@ class CadFace:
         return ((points - feet) * normals).sum(axis=1), normals
 
 
-def _welded(points: Array, corners: Array, among: Array, reach: float) -> Array:
-    """The `corners` (m, 3), once those `among` the `points` that are within `reach` of each other are one."""
-    twins = among[search_tree(points[among]).query_pairs(reach, output_type="ndarray")]
-    labels = joined_by(len(points), twins)
-    return np.unique(labels, return_index=True)[1][labels[corners]]
-
-
 @dataclass(frozen=True, eq=False)
 class Solid:
     """`vertices` (n, 3), edges and faces, in the file's frame and unit.
@@ -239,13 +231,10 @@ class Solid:
     @cached_property
     def welded(self) -> tuple[Triangles, Array]:
         """The triangles once the faces' common points are one, and the index (m,) of each one's face."""
-        surface = self.surface
-        corners = _welded(
-            surface.points, surface.faces, np.arange(len(surface.points)), _WELD * self.diagonal
-        )
+        surface = self.surface.welded(_WELD * self.diagonal)
         # Healing may leave an edge without length, which only one of its faces has in its triangles.
-        edges = Edges(corners)
-        corners = _welded(surface.points, corners, np.unique(edges.starts[edges.open]), _SLIT * self.diagonal)
+        loose = np.unique(surface.edges.starts[surface.edges.open])
+        corners = surface.welded(_SLIT * self.diagonal, loose).faces
         whole = (corners != np.roll(corners, 1, axis=1)).all(axis=1)
         faces = np.repeat(np.arange(len(self.faces)), [len(face.triangles.faces) for face in self.faces])
         return Triangles(surface.points, corners).part(whole), faces[whole]
