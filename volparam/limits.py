@@ -49,7 +49,7 @@ def check_faces(count: int) -> None:
     if count > CAD_FACES:
         raise InputError(
             f"holds {count} faces, which is more than {CAD_FACES} faces and over the limit; "
-            "simplify the part, or of several solids choose one with --solid N"
+            "simplify the part, or of several solids choose fewer with --solid N"
         )
 
 

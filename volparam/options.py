@@ -2,6 +2,8 @@
 
 import math
 import os
+import re
+from collections.abc import Sequence
 from dataclasses import dataclass
 from numbers import Integral, Real
 from pathlib import Path
@@ -12,12 +14,14 @@ from volparam.errors import InputError
 REFERENCES = ("cube", "box", "auto")
 OBJECTIVES = ("mips", "accuracy")
 LAYOUTS = ("auto", "single", "padded", "blocks", "unstructured")
+OVERLAPS = ("smaller", "earlier")
 LAYOUT_SUFFIXES = (".vtk", ".vtu", ".msh", ".inp", ".mesh")
 
 # The settings that a fit depends on, by the noun of its front end.
 FIT_SETTINGS = {
     "mesh": ("fit_tolerance", "degree", "max_control_points", "layout"),
     "solid": ("tolerance", "max_control_points", "layout", "solid"),
+    "assembly": ("tolerance", "fit_tolerance", "degree", "max_control_points", "layout", "solid", "overlap"),
 }
 # The settings that each stage's result depends on, beyond those of the stages before it.
 STAGE_SETTINGS = FIT_SETTINGS | {
@@ -38,7 +42,6 @@ _RANGES = {
     "tolerance": (Real, 0, 0.1),
     "fit_tolerance": (Real, 1e-5, 0.5),
     "repair_boundary": (Real, 0, 1),
-    "solid": (Integral, 1, limits.IDS),
     "refine": (Integral, 0, 9),
     "degree": (Integral, 1, limits.DEGREE),
     "delta": (Real, 1e-9, 1),
@@ -51,10 +54,20 @@ _RANGES = {
 }
 
 
+def _chosen_body(given: object) -> int | str:
+    """Digits are a number, and any other text is a name."""
+    if isinstance(given, str) and given.strip() and not re.fullmatch(r"\s*[-+]?[0-9]{1,20}\s*", given):
+        return given
+    number = int(given) if isinstance(given, Integral) or isinstance(given, str) and given.strip() else 0
+    if not 1 <= number <= limits.IDS:
+        raise InputError(f"--solid is {given!r}; give a name, or a whole number from 1 to {limits.IDS}")
+    return number
+
+
 @dataclass(frozen=True, kw_only=True)
 class Options:
     """The command line's options under the same names, except that `fairness` is --lambda and
-    `auto_refine=False` is --no-refine.
+    `auto_refine=False` is --no-refine. `solid` is a body's number or name, or several of those.
 
     >>> Options(degree=3, layout="blocks").degree
     3
@@ -79,7 +92,8 @@ class Options:
     layout: str = "auto"
     fixed_interfaces: bool = False
     fit_tolerance: float = 0.01
-    solid: int | None = None
+    solid: int | str | Sequence[int | str] | None = None
+    overlap: str | None = None
     strict: bool = False
     time_limit: float | None = None
     threads: int | None = None
@@ -99,6 +113,10 @@ class Options:
         for name, choices in (("reference", REFERENCES), ("objective", OBJECTIVES)):
             if getattr(self, name) not in choices:
                 raise InputError(f"--{name} is {getattr(self, name)!r}; choose one of {', '.join(choices)}")
+        if self.overlap not in (None, *OVERLAPS):
+            raise InputError(f"--overlap is {self.overlap!r}; choose one of {', '.join(OVERLAPS)}")
+        bodies = tuple(dict.fromkeys(map(_chosen_body, self.solids)))
+        object.__setattr__(self, "solid", bodies if len(bodies) > 1 else next(iter(bodies), None))
 
         if isinstance(self.layout, os.PathLike):
             object.__setattr__(self, "layout", os.fspath(self.layout))
@@ -108,11 +126,25 @@ class Options:
                 f"or give a file of hexahedra ({', '.join(LAYOUT_SUFFIXES)})"
             )
 
+    @property
+    def solids(self) -> tuple[int | str, ...]:
+        """The bodies to take. With none, it is all of them."""
+        if self.solid is None:
+            return ()
+        return tuple(self.solid) if isinstance(self.solid, list | tuple) else (self.solid,)  # type: ignore[return-value]
+
+    @property
+    def chooses_among_bodies(self) -> bool:
+        """Any input has a first body."""
+        return self.solids not in ((), (1,))
+
     def settings(self, stage: str) -> dict[str, object]:
         """The settings that this stage depends on."""
         chosen = {name: getattr(self, name) for name in STAGE_SETTINGS[stage]}
         if "layout" in chosen and layout_files(self):
             chosen["layout"] = "file"  # its contents count, and not its name
+        if "solid" in chosen and len(self.solids) > 1:
+            chosen["solid"] = list(self.solids)  # as a checkpoint has it
         return chosen
 
 

@@ -15,8 +15,10 @@ from volparam.boundary.record import Boundary
 from volparam.boundary.repair import largest_move, repair
 from volparam.errors import BoundaryError, HeldFoldError, MisfitError, NonconformingError, OutOfTimeError
 from volparam.options import Options
+from volparam.patches.topology import Topology
 from volparam.runtime.monitor import Monitor
-from volparam.runtime.wording import format_point, listing, patch_list
+from volparam.runtime.wording import body_titles, format_point, listing, loose_bodies, patch_list
+from volparam.spline.arrays import groups_of
 from volparam.validity.places import Place, distances_to
 from volparam.validity.spline_map import SplineMap
 from volparam.validity.survey import survey_boundary
@@ -223,8 +225,22 @@ def _note_changes(boundary: Boundary, monitor: Monitor) -> None:
     widest = max([0.0, *(gap.width for gap in boundary.gaps), *boundary.joining.gaps])
     if widest > 1e-12:
         monitor.tell("note", f"closed gaps of up to {widest:.2g} of the diagonal")
-    if (bodies := len(boundary.mapping.model.topology.bodies.twisted)) > 1:
-        monitor.tell("warning", f"the patches form {bodies} separate bodies, with no interface between them")
+    _warn_of_loose_pieces(boundary.mapping.model.topology, monitor)
+
+
+def _warn_of_loose_pieces(topology: Topology, monitor: Monitor) -> None:
+    pieces = [np.unique(topology.materials[patches]).tolist() for patches in groups_of(topology.bodies.group)]
+    if len(pieces) == 1:
+        return
+    if sum(map(len, pieces)) > len(np.unique(topology.materials)):
+        monitor.tell(
+            "warning", f"the patches form {len(pieces)} separate bodies, with no interface between them"
+        )
+        return
+    titles = [
+        body_titles({number: topology.material_names.get(number) for number in piece}) for piece in pieces
+    ]
+    monitor.tell("warning", loose_bodies(titles))
 
 
 def admit(boundary: Boundary, options: Options, monitor: Monitor) -> Boundary:

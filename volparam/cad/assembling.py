@@ -33,9 +33,9 @@ from OCP.TopoDS import (
 
 from volparam.cad.nurbs import PRECISION, SIZE, geometry_of, scaled, trim_through
 from volparam.cad.part import Part
-from volparam.cad.reading import converted
-from volparam.cad.sewing import Body
+from volparam.cad.sewing import ListedSolid
 from volparam.cad.shapes import Shape, parts
+from volparam.cad.solids import converted
 from volparam.errors import InputError
 from volparam.geometry.connectivity import joined_by
 from volparam.recognition.edges import Circle, MeshEdge
@@ -179,5 +179,5 @@ def part_of(found: Recognised, ids: list[int], diagonal: float) -> Part:
     ]
     firsts = np.unique([number for number, _ in pieces], return_index=True)[1]
     ordered = [pieces[index] for index in np.r_[firsts, np.setdiff1d(np.arange(len(pieces)), firsts)]]
-    solid = converted(Body(solids[0], [piece for _, piece in ordered]), scale, SIZE)
+    solid = converted(ListedSolid(solids[0], [piece for _, piece in ordered]), scale, SIZE)
     return Part(solid, None, ids=[number for number, _ in ordered])

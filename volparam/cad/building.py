@@ -16,14 +16,15 @@ from OCP.TopoDS import TopoDS_Face, TopoDS_Wire
 
 from volparam import limits
 from volparam.cad.nurbs import PRECISION, SIZE, geometry_of, scaled, trim_through
-from volparam.cad.part import Part
-from volparam.cad.reading import chosen_solid, converted
-from volparam.cad.sewing import Body, sewn
+from volparam.cad.part import CadContents, Part
+from volparam.cad.sewing import ListedSolid, sewn
 from volparam.cad.shapes import Shape, compound_of, parts
+from volparam.cad.solids import converted, described
 from volparam.errors import InputError
 from volparam.formats.marks import ids_by_mark
 from volparam.formats.open_edges import size_of
 from volparam.formats.shapes import Face
+from volparam.formats.solid_choice import Choice, about_body
 from volparam.geometry.paths import along_spline, nearest_shares, table
 from volparam.patches.boundary_groups import names_by_id
 from volparam.runtime.wording import counted
@@ -157,7 +158,7 @@ def _pieces(face: Face, scale: float) -> list[Shape]:
 
 def _bodies(
     faces: Sequence[Face], tolerance: float, scale: float, whole: bool
-) -> list[tuple[Body, list[int]]]:
+) -> list[tuple[ListedSolid, list[int]]]:
     """Each solid that the `faces` bound, and which of them each of its own is a piece of.
 
     They are held to the limit on faces if they are taken `whole`.
@@ -177,20 +178,28 @@ def faces_by_solid(faces: Sequence[Face], tolerance: float) -> list[list[int]]:
     return [sorted(set(own)) for _, own in _bodies(faces, tolerance, SIZE / size_of(faces), whole=False)]
 
 
-def part_of(faces: Sequence[Face], number: int | None, tolerance: float) -> Part:
-    """Solid `number` of those that the `faces` bound, or the only one. Its ids keep the faces' order."""
-    scale = SIZE / size_of(faces)
-    if not (bodies := _bodies(faces, tolerance, scale, whole=number is None)):
-        raise InputError("the faces enclose zero volume; check that they bound a solid and not a sheet")
-    chosen = chosen_solid([body.solid for body, _ in bodies], number, scale)
-    (body, own), changes = bodies[chosen], []
+def _part(body: ListedSolid, own: list[int], faces: Sequence[Face], scale: float) -> Part:
+    """Its ids keep the order of the `faces`, of which each of its own is a piece of that in `own`."""
     given, ids = np.unique(own, return_inverse=True)
-    if left_out := len(faces) - len({index for _, indices in bodies for index in indices}):
+    names = names_by_id([faces[index].name for index in given])
+    marks = ids_by_mark([faces[index].marks for index in given])
+    part = Part(converted(body, scale), None, names=names, marks=marks)
+    return replace(part, ids=(ids + 1).tolist()) if len(ids) > len(given) else part
+
+
+def parts_of(faces: Sequence[Face], choice: Choice, tolerance: float) -> CadContents:
+    """The chosen solids among those that the `faces` bound."""
+    scale = SIZE / size_of(faces)
+    if not (bodies := _bodies(faces, tolerance, scale, whole=not choice.wanted)):
+        raise InputError("the faces enclose zero volume; check that they bound a solid and not a sheet")
+    indices = choice.indices([None] * len(bodies), lambda index: described(bodies[index][0].solid, scale))
+    found, changes = [], []
+    if left_out := len(faces) - len({index for _, own in bodies for index in own}):
         changes.append(
             f"dropped {counted(left_out, 'face')} without area, so later ones are renumbered; "
             "the report lists each id under solid.faces"
         )
-    names = names_by_id([faces[index].name for index in given])
-    marks = ids_by_mark([faces[index].marks for index in given])
-    part = Part(converted(body, scale), None, chosen + 1, len(bodies), changes, names, marks)
-    return replace(part, ids=(ids + 1).tolist()) if len(ids) > len(given) else part
+    for index in indices:
+        with about_body(index + 1, None, len(indices)):
+            found.append(replace(_part(*bodies[index], faces, scale), number=index + 1, count=len(bodies)))
+    return CadContents(found, len(bodies), None, changes)

@@ -20,6 +20,7 @@ from OCP.TCollection import TCollection_AsciiString
 from OCP.TopAbs import TopAbs_FACE
 
 from volparam.cad import step
+from volparam.cad.body_names import BodyName, body_names
 from volparam.cad.cones import SEAM_ANGLES, broken_cones, mend_cone
 from volparam.cad.marks import Marked, iges_marks, step_marks
 from volparam.cad.shapes import Numbering, Shape, from_bytes, parts, unplaced
@@ -41,7 +42,7 @@ class Loaded:
     """All that a file holds, as a `shape` in which the file's unit is `scale` long.
 
     `shells` lists, for STEP, the faces that each entry of each shell became, and `named` those that
-    bear each name. Others are `marked`.
+    bear each name. Others are `marked`. Some solids have `body_names`.
     """
 
     shape: Shape
@@ -49,6 +50,7 @@ class Loaded:
     shells: list[list[list[Shape]]] = field(default_factory=list)
     named: list[tuple[str, list[Shape]]] = field(default_factory=list)
     marked: list[Marked] = field(default_factory=list)
+    body_names: list[BodyName] = field(default_factory=list)
 
     def names_of(self, faces: list[Shape]) -> list[str]:
         """It is empty for a face without one. An assembly places the faces that the file names."""
@@ -121,12 +123,17 @@ class CadFile:
     def _marked(self, reader: Any) -> list[Marked]:
         return step_marks(reader) if self._kind == "STEP" else iges_marks(reader, self._text)
 
+    def names_in_sketch(self) -> list[BodyName]:
+        return body_names(self._sketch_reader, self._kind)
+
     def unhealed(self, with_triangles: bool = False) -> Loaded:
         """The sketch, or the shapes with their stored triangles, in the file's unit."""
         reader = self._reader(with_triangles) if with_triangles else self._sketch_reader
         shape = self._sketch(reader) if with_triangles else self.sketch
         named = step.named_faces(reader) if self._kind == "STEP" else []
-        return Loaded(shape, 1.0, named=named, marked=self._marked(reader))
+        return Loaded(
+            shape, 1.0, named=named, marked=self._marked(reader), body_names=body_names(reader, self._kind)
+        )
 
     def _with_cones_mended(self, reader: Any, scale: float, size: float) -> Any:
         """The `reader` after its transfer, or a later one that got more of the cones right."""
@@ -148,13 +155,20 @@ class CadFile:
         reader, scale = self._reader(), _scale_for(size, self._millimetres)
         shape = self._transferred(reader, scale)
         if self._kind != "STEP":
-            return Loaded(shape, scale, marked=self._marked(reader))
+            return Loaded(
+                shape, scale, marked=self._marked(reader), body_names=body_names(reader, self._kind)
+            )
         reader = self._with_cones_mended(reader, scale, size)
         shape = reader.OneShape()
         # Stored triangles come along with their faces, and have no parameters on them.
         BRepTools.Clean_s(shape, True)
         return Loaded(
-            shape, scale, step.faces_by_shell(reader), step.named_faces(reader), self._marked(reader)
+            shape,
+            scale,
+            step.faces_by_shell(reader),
+            step.named_faces(reader),
+            self._marked(reader),
+            body_names(reader, self._kind),
         )
 
 
@@ -173,6 +187,9 @@ class BrepFile:
         if not is_whole or (shape := from_bytes(text.encode("ascii", "replace"))).IsNull():
             raise InputError("is not a whole BREP file in text form; export it again, or as STEP")
         self.sketch = shape
+
+    def names_in_sketch(self) -> list[BodyName]:
+        return []
 
     def unhealed(self, with_triangles: bool = False) -> Loaded:
         return Loaded(self.sketch, 1.0)

@@ -21,7 +21,7 @@ from OCP.TopAbs import TopAbs_FACE, TopAbs_SOLID
 from OCP.TopoDS import TopoDS_Shape
 
 from volparam.cad.shapes import Numbering, Shape, parts, unplaced
-from volparam.cad.step import entities
+from volparam.cad.step import entities, numbered_entities
 from volparam.errors import InputError
 from volparam.formats.iges.marks import marks_of
 from volparam.formats.iges.records import IgesFile
@@ -33,7 +33,7 @@ _PREDEFINED = {
     "yellow": (1, 1, 0), "magenta": (1, 0, 1), "cyan": (0, 1, 1), "white": (1, 1, 1),
 }  # fmt: skip
 # What programs call a part that the user did not name.
-_MADE_UP = re.compile(r"Open CASCADE .*|NONE|FACE|SHELL|COMPOUND|(shell_|NAUO|#)?\d*|=>.*")
+MADE_UP = re.compile(r"Open CASCADE .*|NONE|FACE|SHELL|COMPOUND|(shell_|NAUO|#)?\d*|=>.*")
 
 
 class Marked(NamedTuple):
@@ -57,7 +57,7 @@ def marks_on(faces: list[Shape], marked: list[Marked]) -> list[Marks]:
     return [tuple(name for _, name in sorted(own.values())) for own in merged]
 
 
-def _made_of(reader: Any, number: int) -> Shape:
+def made_of(reader: Any, number: int) -> Shape:
     """What the transfer made of the entity with this number, which asking for it again returns."""
     return reader.Shape(reader.NbShapes()) if reader.TransferOne(number) else TopoDS_Shape()
 
@@ -66,7 +66,7 @@ def _unless_solid(shape: Shape) -> list[Shape]:
     return [] if parts(shape, TopAbs_SOLID) else parts(shape, TopAbs_FACE)
 
 
-def _text(string: Any) -> str:
+def text_of(string: Any) -> str:
     with suppress(UnicodeDecodeError):  # its escapes spell no text
         return "" if string is None else str(string.ToCString())
     return ""
@@ -97,7 +97,7 @@ def _colour(styled: Any) -> str | None:
         if isinstance(colour, StepVisual_ColourRgb):
             return colour_mark([colour.Red(), colour.Green(), colour.Blue()])
         if isinstance(colour, StepVisual_DraughtingPreDefinedColour):
-            shares = _PREDEFINED.get(_text(colour.GetPreDefinedItem().Name()).lower())
+            shares = _PREDEFINED.get(text_of(colour.GetPreDefinedItem().Name()).lower())
             return shares and colour_mark(shares)
     return None
 
@@ -114,10 +114,6 @@ class _Step:
             STEPConstruct.FindShape_s(self._reader.WS().TransferReader().TransientProcess(), item)
         )
 
-    def _numbered(self, kind: Any) -> list[tuple[int, Any]]:
-        every = ((number, self._model.Value(number)) for number in range(1, self._model.NbEntities() + 1))
-        return [(number, entity) for number, entity in every if isinstance(entity, kind)]
-
     def colours(self) -> list[Marked]:
         """That of a shell comes before those of its faces, and a style before one that overrides it."""
         found = []
@@ -129,7 +125,7 @@ class _Step:
 
     def layers(self) -> Iterator[Marked]:
         for layer in entities(self._model, StepVisual_PresentationLayerAssignment):
-            name = _text(layer.Name()).strip()
+            name = text_of(layer.Name()).strip()
             for item in (each.RepresentationItem() for each in _listed(layer, "AssignedItems")):
                 faces = self._faces(item.Item() if isinstance(item, StepVisual_StyledItem) else item)
                 yield Marked(f"layer_{name}" if name.isdecimal() else name, faces)
@@ -139,24 +135,24 @@ class _Step:
         surfaces = list(entities(self._model, StepShape_ShellBasedSurfaceModel))
         if not surfaces:
             return
-        yield from (Marked(_text(surface.Name()), self._faces(surface), "part") for surface in surfaces)
-        uses = self._numbered(StepRepr_NextAssemblyUsageOccurrence)
+        yield from (Marked(text_of(surface.Name()), self._faces(surface), "part") for surface in surfaces)
+        uses = numbered_entities(self._model, StepRepr_NextAssemblyUsageOccurrence)
         assemblies = [use.RelatingProductDefinition() for _, use in uses]
         used = [use.RelatedProductDefinition() for _, use in uses]
-        for number, part in self._numbered(StepBasic_ProductDefinition):
+        for number, part in numbered_entities(self._model, StepBasic_ProductDefinition):
             if part in used and part not in assemblies:
-                faces = _unless_solid(_made_of(self._reader, number))
-                yield Marked(_text(part.Formation().OfProduct().Name()), faces, "product")
+                faces = _unless_solid(made_of(self._reader, number))
+                yield Marked(text_of(part.Formation().OfProduct().Name()), faces, "product")
         for (number, use), part in zip(uses, used):
             if used.count(part) > 1 and part not in assemblies:
                 yield Marked(
-                    _text(use.Name()), _unless_solid(_made_of(self._reader, number)), "product", placed=True
+                    text_of(use.Name()), _unless_solid(made_of(self._reader, number)), "product", placed=True
                 )
 
 
 def step_marks(reader: Any) -> list[Marked]:
     step = _Step(reader)
-    names = [marked for marked in step.part_names() if not _MADE_UP.fullmatch(marked.name.strip())]
+    names = [marked for marked in step.part_names() if not MADE_UP.fullmatch(marked.name.strip())]
     return [*names, *step.layers(), *step.colours()]
 
 
@@ -166,6 +162,6 @@ def iges_marks(reader: Any, text: str) -> list[Marked]:
     with suppress(InputError):
         chains = face_chains(file := IgesFile(text))
         for chain, names in zip(chains, telling_marks(marks_of(file, chains))):
-            faces = parts(_made_of(reader, (chain[0].pointer + 1) // 2), TopAbs_FACE) if names else []
+            faces = parts(made_of(reader, (chain[0].pointer + 1) // 2), TopAbs_FACE) if names else []
             found += [Marked(name, faces) for name in names]
     return found

@@ -1,14 +1,18 @@
-"""A solid as a file gave it."""
+"""Solids as a file gave them, and as bonding leaves them."""
 
-from dataclasses import dataclass, field
+from collections.abc import Sequence
+from dataclasses import dataclass, field, replace
+from typing import NamedTuple
 
 from volparam.formats.marks import MarkedTriangles
+from volparam.formats.solid_choice import names_across_files, refuse_unknown
+from volparam.shapes.assembly import Body
 from volparam.shapes.solid.brep import Solid
 
 
 @dataclass(frozen=True)
 class Part:
-    """The `solid` with this `number` among `count`, and each way in which it differs from the file.
+    """The `solid` with this `number` among `count` and any `name`, and how it differs from the file.
 
     Some boundary ids have `names` and `marks`. A face's id is its number, unless the solid's faces are pieces
     of the file's; `ids` then has that of each. The file may say that its faces are `joined_within` a share of
@@ -24,6 +28,15 @@ class Part:
     marks: dict[str, list[int]] = field(default_factory=dict)
     ids: list[int] = field(default_factory=list)
     joined_within: float = 0.0
+    name: str | None = None
+
+    @property
+    def face_ids(self) -> list[int]:
+        return self.ids or [face.number for face in self.solid.faces]
+
+    @property
+    def body(self) -> Body:
+        return Body(self.number, self.name, self.solid.volume, self.solid.surface)
 
 
 @dataclass(frozen=True)
@@ -31,5 +44,56 @@ class TriangulatedPart:
     """A solid of which the file holds only `triangles`."""
 
     triangles: MarkedTriangles
+    number: int = 1
+    name: str | None = None
+
+
+@dataclass(frozen=True)
+class CadContents:
+    """The chosen `solids` or `meshes` among a file's `count`, and the `changes` that are not one's own."""
+
+    solids: Sequence[Part]
+    count: int
     units: str | None
     changes: list[str]
+    meshes: Sequence[TriangulatedPart] = ()
+
+    @property
+    def names(self) -> list[str | None]:
+        return [each.name for each in self.solids] + [each.name for each in self.meshes]
+
+
+class BondedSet(NamedTuple):
+    """The bodies with these `numbers` as one `solid`.
+
+    Each of its faces is a piece of one of the `origins`: the number of a body, and the id of a face in it.
+    """
+
+    solid: Solid
+    numbers: list[int]
+    origins: list[tuple[int, int]]
+
+    @classmethod
+    def of(cls, part: Part) -> "BondedSet":
+        return cls(part.solid, [part.number], [(part.number, face_id) for face_id in part.face_ids])
+
+
+def joined_contents(
+    files: Sequence[CadContents], stems: Sequence[str], wanted: Sequence[int | str], units: str | None
+) -> CadContents:
+    """Those of several files with these `stems`, which must hold all bodies that are `wanted`."""
+    solids, meshes, changes, earlier = [], [], [], 0
+    names = names_across_files(
+        [file.names for file in files], stems
+    )
+    total = sum(file.count for file in files)
+    for file, stem, own in zip(files, stems, map(iter, names)):
+        solids += [
+            replace(each, number=earlier + each.number, count=total, name=next(own)) for each in file.solids
+        ]
+        meshes += [replace(each, number=earlier + each.number, name=next(own)) for each in file.meshes]
+        changes += [f"in {stem}, {change}" for change in file.changes]
+        earlier += file.count
+    known = {*stems, *(name for file in files for name in file.names)}
+    refuse_unknown(wanted, total, known)
+    return CadContents(solids, total, units, changes, meshes)

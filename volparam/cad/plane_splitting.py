@@ -2,30 +2,25 @@
 
 from __future__ import annotations
 
+import itertools
+from collections.abc import Sequence
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from OCP.BRepAlgoAPI import BRepAlgoAPI_Splitter
 from OCP.BRepBuilderAPI import BRepBuilderAPI_MakeFace
-from OCP.collections import List_TopoDS_Shape
 from OCP.gp import gp_Dir, gp_Pln, gp_Pnt
 from OCP.TopAbs import TopAbs_FACE, TopAbs_SOLID
 
 from volparam.cad.convert import Converter
-from volparam.cad.shapes import Numbering, Shape, diagonal_of, from_bytes, parts
+from volparam.cad.shapes import Numbering, Shape, compound_of, diagonal_of, from_bytes, list_of, parts
 from volparam.shapes.solid.brep import SAME, Solid
 from volparam.spline.arrays import Array
 
 
-def _listed(shape: Shape) -> List_TopoDS_Shape:
-    shapes = List_TopoDS_Shape()
-    shapes.Append(shape)
-    return shapes
-
-
 class _History:
-    """What all the cut-up forms of one solid share, and the number of the face that each face came from."""
+    """What all the cut-up forms of one solid share, and the number of each face and each cell's material."""
 
     def __init__(self, shape: Shape, scale: float) -> None:
         self.diagonal, self.scale = diagonal_of(shape), scale
@@ -50,13 +45,18 @@ class SplitSolid:
 
     @classmethod
     def _of(cls, shape: Shape, history: _History) -> SplitSolid:
-        return cls(history.converter.solid(parts(shape, TopAbs_SOLID), history.number_of), shape, history)
+        cells = parts(shape, TopAbs_SOLID)
+        solid = history.converter.solid(cells, history.number_of)
+        return cls(replace(solid, materials=[history.number_of(cell) or 1 for cell in cells]), shape, history)
 
     @classmethod
-    def whole(cls, native: bytes, scale: float) -> SplitSolid:
+    def whole(cls, native: bytes, scale: float, materials: Sequence[int] = ()) -> SplitSolid:
         record = from_bytes(native)
-        (shape,) = parts(record, TopAbs_SOLID)
+        cells = parts(record, TopAbs_SOLID)
+        shape = compound_of(cells) if cells[1:] else cells[0]
         history = _History(shape, scale)
+        for cell, material in zip(cells, materials):
+            history.note(cell, material)
         for number, face in enumerate(parts(record, TopAbs_FACE), 1):
             history.note(face, number)
         return cls._of(shape, history)
@@ -66,15 +66,15 @@ class SplitSolid:
         history, reach = self._history, 2 * self._history.diagonal
         plane = gp_Pln(gp_Pnt(*(point * history.scale)), gp_Dir(*normal))
         splitter = BRepAlgoAPI_Splitter()
-        splitter.SetArguments(_listed(self._shape))
-        splitter.SetTools(_listed(BRepBuilderAPI_MakeFace(plane, -reach, reach, -reach, reach).Face()))
+        splitter.SetArguments(list_of([self._shape]))
+        splitter.SetTools(list_of([BRepBuilderAPI_MakeFace(plane, -reach, reach, -reach, reach).Face()]))
         splitter.SetNonDestructive(True)
         splitter.SetFuzzyValue(0.1 * SAME * history.diagonal)
         with suppress(Exception):  # its errors share no base class
             splitter.Build()
-            for face in parts(self._shape, TopAbs_FACE):
-                for piece in splitter.Modified(face):
-                    history.note(piece, history.number_of(face))
+            for whole in [*parts(self._shape, TopAbs_FACE), *parts(self._shape, TopAbs_SOLID)]:
+                for piece in splitter.Modified(whole):
+                    history.note(piece, history.number_of(whole))
             result = SplitSolid._of(splitter.Shape(), history)
             cells = result.cells
             if (
@@ -96,10 +96,11 @@ def _are_closed(cells: Solid) -> bool:
 
 
 def _is_whole(cells: Solid, before: Solid) -> bool:
-    """Whether each cut lies between two cells and each other face on one, and no area was lost."""
+    """Whether cuts and borders lie between two cells and other faces on one, and no area was lost."""
+    inner = {0, *(face.number for face in itertools.compress(before.faces, before.borders))}
     uses = np.bincount([face for cell in cells.cells for face, _ in cell])
     areas = [sum(face.area for face in solid.faces if face.number) for solid in (cells, before)]
     return (
-        uses.tolist() == [1 if face.number else 2 for face in cells.faces]
+        uses.tolist() == [2 if face.number in inner else 1 for face in cells.faces]
         and abs(areas[0] / areas[1] - 1) < 0.01
     )

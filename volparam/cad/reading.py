@@ -1,4 +1,4 @@
-"""One closed, valid solid from a STEP, IGES or BREP file."""
+"""Closed, valid solids from a STEP, IGES or BREP file."""
 
 from collections.abc import Iterator
 from dataclasses import replace
@@ -6,116 +6,39 @@ from dataclasses import replace
 import numpy as np
 from OCP.BRep import BRep_Tool
 from OCP.BRepAdaptor import BRepAdaptor_Surface
-from OCP.BRepCheck import BRepCheck_Analyzer
 from OCP.TopAbs import TopAbs_EDGE, TopAbs_FACE, TopAbs_SOLID
 from OCP.TopoDS import TopoDS
 
 from volparam import limits
-from volparam.cad.convert import Converter, area_in_doubt
+from volparam.cad.body_names import BodyName, names_of_bodies
 from volparam.cad.loading import BrepFile, CadFile, Loaded, has_faces, opened
 from volparam.cad.marks import marks_on
-from volparam.cad.part import Part, TriangulatedPart
-from volparam.cad.sewing import Body, sewn
+from volparam.cad.part import CadContents, Part, TriangulatedPart
+from volparam.cad.sewing import ListedSolid, sewn
 from volparam.cad.shapes import (
     Numbering,
     Shape,
-    area_of,
-    centre_in_words,
     compound_of,
     diagonal_of,
     kind_of,
     parts,
-    to_bytes,
     unplaced,
-    volume_of,
 )
-from volparam.cad.triangulation import cover, stored_triangles, triangulate
+from volparam.cad.solids import converted, described
+from volparam.cad.triangulation import stored_triangles, triangulate
 from volparam.errors import InputError
 from volparam.formats.marks import MarkedTriangles, ids_by_mark
-from volparam.formats.solid_choice import chosen_index
-from volparam.geometry.paths import MIDDLE
+from volparam.formats.solid_choice import Choice, about_body, described_mesh
 from volparam.geometry.triangles import Triangles
 from volparam.patches.boundary_groups import names_by_id
-from volparam.runtime.wording import counted, format_point, in_a_row, listing
-from volparam.shapes.solid.brep import DEFLECTION, Solid
+from volparam.runtime.children import tell_parent
+from volparam.runtime.wording import counted, in_a_row
 
-# The triangles give the volume to within so many times their deflection, all over the boundary.
-_VOLUME_DEFLECTIONS = 3
 # A solid is a mesh if it has more faces than this, all flat, and at least that share of them triangles.
 _FEW_FACETS, _TRIANGLE_SHARE = 300, 0.5
-_HEAL = "heal the part in the CAD system"
 
 
-def chosen_solid(solids: list[Shape], number: int | None, scale: float) -> int:
-    """The index of solid `number`, or of the only one."""
-
-    def describe(index: int) -> str:
-        solid = solids[index]
-        faces, volume = counted(len(parts(solid, TopAbs_FACE)), "face"), volume_of(solid) / scale**3
-        return f"{faces}, volume {volume:.7g}, around {centre_in_words(solid, scale)}"
-
-    return chosen_index(len(solids), number, describe)
-
-
-def _refuse_invalid(body: Body, scale: float) -> None:
-    if BRepCheck_Analyzer(body.solid).IsValid():
-        return
-    faults = [
-        f"face {number}, around {centre_in_words(face, scale)}"
-        for number, face in enumerate(body.faces, 1)
-        if not BRepCheck_Analyzer(face).IsValid()
-    ]
-    if faults:
-        raise InputError(
-            f"is not a valid solid, as edges cross or leave their face on:\n{listing(faults)}\n"
-            "Heal it in the CAD system"
-        )
-    raise InputError(f"is not a valid solid: its faces do not close, or do not agree on its outside; {_HEAL}")
-
-
-def _refuse_open(solid: Solid) -> None:
-    for edge, users in zip(solid.edges, solid.users):
-        if len(users) != 2:
-            raise InputError(
-                f"is not a closed solid: the edge through {format_point(edge.path(MIDDLE)[0])} "
-                f"has {counted(len(users), 'face')} in place of two; {_HEAL}"
-            )
-
-
-def _checked(volume: float, solid: Solid) -> float:
-    """Open CASCADE's integral can be far off on trimmed splines. That of the triangles is then the better."""
-    triangles = solid.surface
-    slack = _VOLUME_DEFLECTIONS * DEFLECTION * solid.diagonal * triangles.areas.sum()
-    return volume if abs(volume - abs(triangles.volume)) <= slack else abs(triangles.volume)
-
-
-def converted(body: Body, scale: float, diagonal: float | None = None) -> Solid:
-    """The solid as arrays, once it is known to be sound. Its `diagonal` takes long to find on splines."""
-    limits.check_faces(len(body.faces))
-    _refuse_invalid(body, scale)
-    shape, numbering = body.solid, Numbering()
-    for face in body.faces:
-        numbering.Add(face)
-    if (volume := volume_of(shape)) < 0:
-        shape, volume = shape.Reversed(), -volume
-    if volume <= 1e-13 * (diagonal := diagonal or diagonal_of(shape)) ** 3:
-        raise InputError("the faces enclose zero volume; check that they bound a solid and not a sheet")
-    areas = [area_of(face) for face in body.faces]
-    cover(shape, body.faces, areas, diagonal, scale)
-    solid = Converter(diagonal, scale).solid([shape], numbering.FindIndex, meshed=True)
-    _refuse_open(solid)
-    in_order = sorted(solid.faces, key=lambda face: face.number)
-    faces = [
-        replace(face, area=area / scale**2, area_in_doubt=area_in_doubt(native) / scale**2)
-        for face, area, native in zip(in_order, areas, body.faces)
-    ]
-    cell = [(index, True) for index in range(len(faces))]
-    native = to_bytes(compound_of([*body.faces, shape]))
-    volume = _checked(volume / scale**3, solid)
-    return Solid(solid.vertices, solid.edges, faces, [cell], volume, native, scale)
-
-
-def _in_listed_order(solid: Shape, shells: list[list[list[Shape]]]) -> Body:
+def _in_listed_order(solid: Shape, shells: list[list[list[Shape]]]) -> ListedSolid:
     """The solid with the faces of each of its shells in the order in which the file lists them.
 
     Of a face that healing has split, one piece keeps the place, and the others go to the very end.
@@ -124,7 +47,7 @@ def _in_listed_order(solid: Shape, shells: list[list[list[Shape]]]) -> Body:
     for face in faces:
         numbering.Add(unplaced(face))
     if numbering.Extent() < len(faces):
-        return Body(solid, faces)
+        return ListedSolid(solid, faces)
 
     def indices_of(pieces: list[Shape]) -> list[int]:
         numbers = (numbering.FindIndex(unplaced(piece)) for piece in pieces)
@@ -143,10 +66,10 @@ def _in_listed_order(solid: Shape, shells: list[list[list[Shape]]]) -> Body:
                 ranks[index] = len(faces), split_off
                 split_off += 1
     order = sorted(range(len(faces)), key=ranks.__getitem__)
-    return Body(solid, [faces[index] for index in order], lost, split_off)
+    return ListedSolid(solid, [faces[index] for index in order], lost, split_off)
 
 
-def _renumbering(body: Body) -> Iterator[str]:
+def _renumbering(body: ListedSolid) -> Iterator[str]:
     """What healing did to the faces' ids."""
     listed = "the report lists each id under solid.faces"
     if body.lost:
@@ -156,16 +79,17 @@ def _renumbering(body: Body) -> Iterator[str]:
         yield f"healing split faces, and their further pieces have the ids from {first} on; {listed}"
 
 
-def _likely_choice(sketch: Shape, number: int | None) -> Shape:
-    """The unhealed shape of the solid that will be taken, as far as can be told. Refuses one too large."""
-    solids = parts(sketch, TopAbs_SOLID)
-    if not solids:
-        # Loose faces may bound several solids. Without a number they are refused either way.
-        limits.check_faces(len(parts(sketch, TopAbs_FACE)) if number is None else 0)
-        return sketch
-    candidates = solids[number - 1 : number] if number and number <= len(solids) else solids
-    limits.check_faces(min(len(parts(solid, TopAbs_FACE)) for solid in candidates))
-    return candidates[0] if len(candidates) == 1 else sketch
+def _names(solids: list[Shape], known: list[BodyName]) -> list[str | None]:
+    return names_of_bodies(solids, [parts(solid, TopAbs_FACE) for solid in solids], known)
+
+
+def _likely_choice(file: CadFile | BrepFile, choice: Choice) -> list[Shape]:
+    """The unhealed solids that will be taken, as far as can be told. With loose faces, that is none."""
+    solids = parts(file.sketch, TopAbs_SOLID)
+    by_name = any(isinstance(each, str) for each in choice.wanted)
+    return [
+        solids[index] for index in choice.matching(_names(solids, file.names_in_sketch() if by_name else []))
+    ]
 
 
 def _rough_size(sketch: Shape) -> float:
@@ -174,21 +98,33 @@ def _rough_size(sketch: Shape) -> float:
     return diagonal_of(compound_of(edges) if edges else sketch)
 
 
-def _exact_part(file: CadFile | BrepFile, number: int | None, tolerance: float) -> Part:
-    loaded = file.load(_rough_size(_likely_choice(file.sketch, number)))
-    scale, changes = loaded.scale, list(file.changes)
-    bodies: list[Body] = []
+def _part(body: ListedSolid, loaded: Loaded, given: list[Shape]) -> Part:
+    """`given` are its faces as they were before any sewing."""
+    names, marks = names_by_id(loaded.names_of(given)), ids_by_mark(marks_on(given, loaded.marked))
+    return Part(
+        converted(body, loaded.scale), None, changes=list(_renumbering(body)), names=names, marks=marks
+    )
+
+
+def _exact_parts(
+    file: CadFile | BrepFile, likely: list[Shape], choice: Choice, tolerance: float
+) -> CadContents:
+    # Loose faces may bound several solids, of which only some are wanted.
+    taken = compound_of(likely) if likely else file.sketch
+    limits.check_faces(len(parts(taken, TopAbs_FACE)) if likely or not choice.wanted else 0)
+    loaded = file.load(_rough_size(taken))
+    scale, changes, all_faces = loaded.scale, list(file.changes), parts(loaded.shape, TopAbs_FACE)
+    bodies: list[ListedSolid] = []
     if solids := parts(loaded.shape, TopAbs_SOLID):
-        in_solids = sum(len(parts(solid, TopAbs_FACE)) for solid in solids)
-        if (loose := len(parts(loaded.shape, TopAbs_FACE)) - in_solids) > 0:
+        if loose := len(all_faces) - len(parts(compound_of(solids), TopAbs_FACE)):
             changes.append(f"ignored {counted(loose, 'face')} outside any solid")
-    elif has_faces(loaded.shape):
+    elif all_faces:
         bodies = sewn(loaded.shape, tolerance, scale)
         solids = [body.solid for body in bodies]
     if not solids:
         raise InputError("the faces bound no solid; export the part as a solid")
     # As many as there are exact solids may be mere pictures of those.
-    if file.solids_of_triangles > len(solids) and number is None:
+    if file.solids_of_triangles > len(solids) and not choice.wanted:
         raise InputError(
             f"holds solids of triangles beside {counted(len(solids), 'exact one')}, and those are not read; "
             "export all with exact faces, or take an exact one with --solid N"
@@ -197,20 +133,26 @@ def _exact_part(file: CadFile | BrepFile, number: int | None, tolerance: float) 
         changes.append(
             f"ignored {counted(file.solids_of_triangles, 'solid')} of triangles beside the exact faces"
         )
-    index = chosen_solid(solids, number, scale)
-    body = bodies[index] if bodies else _in_listed_order(solids[index], loaded.shells)
-    changes += _renumbering(body)
-    loose_faces = parts(loaded.shape, TopAbs_FACE)
-    given = [loose_faces[source] for source in body.sources] or body.faces
-    names, marks = names_by_id(loaded.names_of(given)), ids_by_mark(marks_on(given, loaded.marked))
-    return Part(converted(body, scale), file.unit, index + 1, len(solids), changes, names, marks)
+    unsewn = [[all_faces[source] for source in body.sources] for body in bodies]
+    names = (
+        names_of_bodies(solids, unsewn, loaded.body_names) if bodies else _names(solids, loaded.body_names)
+    )
+    indices = choice.indices(names, lambda index: described(solids[index], scale))
+    limits.check_faces(sum(len(parts(solids[index], TopAbs_FACE)) for index in indices))
+    found = []
+    for index in indices:
+        tell_parent(f"solid {index + 1} of {len(solids)}")
+        body = bodies[index] if bodies else _in_listed_order(solids[index], loaded.shells)
+        with about_body(index + 1, names[index], len(indices)):
+            part = _part(body, loaded, unsewn[index] if bodies else body.faces)
+        found.append(replace(part, units=file.unit, number=index + 1, count=len(solids), name=names[index]))
+    return CadContents(found, len(solids), file.unit, changes)
 
 
-def _is_faceted(sketch: Shape, number: int | None) -> bool:
-    """Whether the solid that will be taken is a mesh, of which a converter made a face for each triangle."""
-    solids = parts(sketch, TopAbs_SOLID)
-    faces = parts(solids[number - 1] if number and number <= len(solids) else sketch, TopAbs_FACE)
-    if len(faces) <= _FEW_FACETS * (1 if number else max(len(solids), 1)):
+def _is_faceted(solids: list[Shape]) -> bool:
+    """Whether these are meshes, of which a converter made a face for each triangle."""
+    faces = parts(compound_of(solids), TopAbs_FACE)
+    if len(faces) <= min(_FEW_FACETS * len(solids), limits.CAD_FACES):
         return False
     if any(kind_of(BRepAdaptor_Surface(TopoDS.Face(face), False)) != "Plane" for face in faces):
         return False
@@ -231,39 +173,41 @@ def _marked_triangles(piece: Shape, loaded: Loaded) -> MarkedTriangles | None:
     return MarkedTriangles(Triangles.joined(meshes), marks) if meshes else None
 
 
-def _triangulated_part(
-    file: CadFile | BrepFile, loaded: Loaded, number: int | None, holds: str
-) -> TriangulatedPart:
+def _triangulated_parts(file: CadFile | BrepFile, loaded: Loaded, choice: Choice, holds: str) -> CadContents:
     pieces = (parts(loaded.shape, TopAbs_SOLID) or [loaded.shape]) if has_faces(loaded.shape) else []
-    meshes = [mesh for piece in pieces if (mesh := _marked_triangles(piece, loaded))]
-    if not meshes:
+    found = [
+        (mesh, name)
+        for piece, name in zip(pieces, _names(pieces, loaded.body_names))
+        if (mesh := _marked_triangles(piece, loaded))
+    ]
+    if not found:
         raise InputError("holds no solid and no face; export the part as a solid")
+    meshes, names = zip(*found)
+    chosen = [
+        TriangulatedPart(meshes[index], index + 1, names[index])
+        for index in choice.indices(names, lambda index: described_mesh(meshes[index].triangles))
+    ]
+    return CadContents(
+        [], len(meshes), file.unit, [*file.changes, f"holds {holds}, so it is fitted as a mesh"], chosen
+    )
 
-    def describe(index: int) -> str:
-        mesh = meshes[index].triangles
-        centre = format_point((mesh.points.min(axis=0) + mesh.points.max(axis=0)) / 2)
-        return f"{counted(len(mesh.faces), 'triangle')}, volume {abs(mesh.volume):.7g}, around {centre}"
 
-    changes = [*file.changes, f"holds {holds}, so it is fitted as a mesh"]
-    return TriangulatedPart(meshes[chosen_index(len(meshes), number, describe)], file.unit, changes)
-
-
-def read(text: str, kind: str, number: int | None, tolerance: float) -> Part | TriangulatedPart:
-    """Solid `number` of a "STEP", "IGES" or "BREP" file, or its only one."""
+def read(text: str, kind: str, choice: Choice, tolerance: float) -> CadContents:
+    """The chosen solids of a "STEP", "IGES" or "BREP" file."""
     with opened(text, kind) as file:
         exact = has_faces(file.sketch)
-        if file.linked_files and not (exact and number):
+        if file.linked_files and not (exact and choice.wanted):
             names = in_a_row(file.linked_files)
             local_solid = ", or take a solid of this one with --solid N" if exact else ""
             raise InputError(
                 f"is an assembly with parts in other files ({names}), which are not read; "
-                f"give the file of one part{local_solid}"
+                f"export it as one file, give the file of one part{local_solid}"
             )
         if not exact:
-            return _triangulated_part(
-                file, file.unhealed(with_triangles=True), number, "triangles and no exact faces"
-            )
-        if _is_faceted(file.sketch, number):
+            unhealed = file.unhealed(with_triangles=True)
+            return _triangulated_parts(file, unhealed, choice, "triangles and no exact faces")
+        likely = _likely_choice(file, choice)
+        if _is_faceted(likely or [file.sketch]):
             triangulate(file.sketch, _rough_size(file.sketch))
-            return _triangulated_part(file, file.unhealed(), number, "only flat facets")
-        return _exact_part(file, number, tolerance)
+            return _triangulated_parts(file, file.unhealed(), choice, "only flat facets")
+        return _exact_parts(file, likely, choice, tolerance)

@@ -36,7 +36,7 @@ _LEAST_TOLERANCE = 1e-9
 _PROBES = 8
 
 
-class Body(NamedTuple):
+class ListedSolid(NamedTuple):
     """A `solid`, and its `faces` in the file's order.
 
     Healing has `lost` some more, and the last few are `split_off` from earlier ones.
@@ -100,7 +100,7 @@ def _reach(shape: Shape, tolerance: float) -> float:
     return max(tolerance, _LEAST_TOLERANCE) * diagonal_of(shape)
 
 
-def _sewn_within(shape: Shape, sets: list[list[int]], tolerance: float, scale: float) -> list[Body]:
+def _sewn_within(shape: Shape, sets: list[list[int]], tolerance: float, scale: float) -> list[ListedSolid]:
     """Each of the `sets` of faces is sewn by itself."""
     faces, reach = parts(shape, TopAbs_FACE), _reach(shape, tolerance)
     given, shells = footprints_of(faces), []
@@ -122,11 +122,11 @@ def _sewn_within(shape: Shape, sets: list[list[int]], tolerance: float, scale: f
         solid = _solid_of(body_shells)
         listed = parts(solid, TopAbs_FACE)
         in_order = [listed[k] for k in np.argsort(places, kind="stable")]
-        ordered.append(Body(solid, in_order, lost, sources=sorted(places)))
+        ordered.append(ListedSolid(solid, in_order, lost, sources=sorted(places)))
     return ordered
 
 
-def sewn(shape: Shape, tolerance: float, scale: float) -> list[Body]:
+def sewn(shape: Shape, tolerance: float, scale: float) -> list[ListedSolid]:
     """The solids that loose faces bound, in the order of their first faces. A shell in another is a void."""
     faces = parts(shape, TopAbs_FACE)
     sets = faces_by_body(faces, _reach(shape, tolerance))

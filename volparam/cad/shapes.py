@@ -12,7 +12,7 @@ from OCP.BRepBndLib import BRepBndLib
 from OCP.BRepBuilderAPI import BRepBuilderAPI_NurbsConvert
 from OCP.BRepGProp import BRepGProp
 from OCP.BRepTools import BRepTools
-from OCP.collections import IndexedMap_TopoDS_Shape_TopTools_ShapeMapHasher
+from OCP.collections import IndexedMap_TopoDS_Shape_TopTools_ShapeMapHasher, List_TopoDS_Shape
 from OCP.GProp import GProp_GProps
 from OCP.TopAbs import TopAbs_FACE
 from OCP.TopExp import TopExp
@@ -60,6 +60,13 @@ def compound_of(shapes: Iterable[Shape]) -> Shape:
     for shape in shapes:
         builder.Add(compound, shape)
     return compound
+
+
+def list_of(shapes: Iterable[Shape]) -> Any:
+    listed = List_TopoDS_Shape()
+    for shape in shapes:
+        listed.Append(shape)
+    return listed
 
 
 def kind_of(adaptor: Any) -> str:

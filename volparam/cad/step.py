@@ -38,6 +38,11 @@ def entities(model: Any, kind: Any) -> Iterator[Any]:
     return (entity for entity in every if isinstance(entity, kind))
 
 
+def numbered_entities(model: Any, kind: Any) -> list[tuple[int, Any]]:
+    every = ((number, model.Value(number)) for number in range(1, model.NbEntities() + 1))
+    return [(number, entity) for number, entity in every if isinstance(entity, kind)]
+
+
 def refuse_bad_numbers(model: Any, text: str) -> None:
     """Open CASCADE takes a number that it cannot read as 0, which gives another part."""
     for number in range(1, model.NbEntities() + 1):

@@ -8,7 +8,7 @@ import click
 
 from volparam.export_options import CELLS, INTEGRATIONS, ExportOptions
 from volparam.formats.exporters import EXPORT_CHOICES
-from volparam.options import LAYOUTS, OBJECTIVES, REFERENCES, Options
+from volparam.options import LAYOUTS, OBJECTIVES, OVERLAPS, REFERENCES, Options
 
 Decorator = Callable[[Callable[..., Any]], Callable[..., Any]]
 
@@ -89,7 +89,15 @@ _FLAGS: dict[str, Decorator] = {
         "The patches: what suits the input, one, a layer of patches under the boundary, blocks found from "
         "the shape, tetrahedra split into hexahedra, or for a mesh or solid a file of coarse hexahedra.",
     ),
-    "solid": _setting("--solid", int, "N", "The solid to take from an assembly, counted from 1."),
+    "solid": click.option(
+        "--solid",
+        multiple=True,
+        metavar="N|NAME",
+        help="Take only this body of an assembly, by its name or counted from 1. May be repeated.",
+    ),
+    "overlap": _setting(
+        "--overlap", click.Choice(OVERLAPS), None, "Which of two bodies keeps a space that both claim."
+    ),
     "fit": _setting(
         "--fit-tolerance", float, "TOL", "Follow a mesh to within this share of its diagonal, both ways."
     ),
@@ -144,7 +152,7 @@ _FLAGS: dict[str, Decorator] = {
 }
 
 SOLVING = (
-    "solid layout fit fixed tolerance repair refine degree no-refine cap delta lambda level cold "
+    "solid overlap layout fit fixed tolerance repair refine degree no-refine cap delta lambda level cold "
     "reference volume objective strict time threads"
 )
 EXPORTING = "size size-at cells integration samples"

@@ -10,6 +10,7 @@ from volparam.formats.iges import faces as iges
 from volparam.formats.mfem import reader as mfem
 from volparam.formats.names import BREP_SUFFIX, MESH_SUFFIXES, RHINO_SUFFIX, STEP_SUFFIXES
 from volparam.formats.shapes import Contents, SolidSorter, as_one_solid
+from volparam.formats.solid_choice import EVERY_BODY, Choice
 from volparam.formats.text import decode
 
 READERS: dict[str, Callable[[str, float], Contents]] = {
@@ -59,13 +60,13 @@ def refuse_unread(path: Path) -> None:
 
 
 def read_contents(
-    path: Path, data: bytes, tolerance: float, solid: int | None = None, sort: SolidSorter = as_one_solid
+    path: Path, data: bytes, tolerance: float, choice: Choice = EVERY_BODY, sort: SolidSorter = as_one_solid
 ) -> Contents:
-    """`solid` chooses among those of a Rhino file, of which `sort` finds the ones that are not joined."""
+    """The `choice` is among a Rhino file's solids, of which `sort` finds those that are not joined."""
     if path.suffix.lower() == RHINO_SUFFIX:
         from volparam.formats.rhino import reader as rhino
 
-        return rhino.read(data, tolerance, solid, sort)
+        return rhino.read(data, tolerance, choice, sort)
     reader = READERS.get(path.suffix.lower())
     if reader is None:
         raise InputError(f"has an unknown suffix; give one of {', '.join(SUFFIXES)}")

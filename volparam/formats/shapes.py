@@ -51,6 +51,15 @@ class Face:
     marks: tuple[str, ...] = ()
 
 
+class SplineBody(NamedTuple):
+    """A solid by its `number` and `name`. Its `faces` may be the length `gap` apart."""
+
+    number: int
+    name: str | None
+    faces: list[Face]
+    gap: float
+
+
 class Checked(NamedTuple):
     """A spline in the file's own parameters, and what had to be changed to read it."""
 
@@ -66,8 +75,7 @@ class Contents:
     `refusals` says why faces could not be used; a wrong number of faces is reported first.
     `changes` lists each way in which the shapes differ from what the file holds.
     `topology` is what the file says of how its volumes meet. An unedited result `conforms` just so.
-    If the reader took the faces of one solid, `choice` is its number and that of the file's solids.
-    Edges that the file has joined may be the length `gap` apart.
+    If the file says which faces make a solid, the chosen `bodies` among its `body_count` have those.
     """
 
     faces: list[Face] = field(default_factory=list)
@@ -80,8 +88,8 @@ class Contents:
     header: dict[str, Any] = field(default_factory=dict)
     topology: Topology | None = None
     conforms: bool = False
-    choice: tuple[int, int] | None = None
-    gap: float = 0.0
+    bodies: list[SplineBody] = field(default_factory=list)
+    body_count: int = 0
 
     def skip(self, kind: str) -> None:
         self.others[kind] += 1

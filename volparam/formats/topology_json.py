@@ -1,6 +1,7 @@
 """A model's topology as JSON, for results and reports."""
 
 import re
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -26,6 +27,8 @@ def topology_entry(topology: Topology) -> dict[str, Any]:
     }
     if joined.groups_by_id:
         entry["groups_by_id"] = {str(number): list(groups) for number, groups in joined.groups_by_id.items()}
+    if joined.material_names:
+        entry["material_names"] = {str(number): name for number, name in joined.material_names.items()}
     if topology.count == 1:
         entry["seams_held"] = bool(topology.seams)
     return entry
@@ -46,6 +49,10 @@ def _by_id(entry: dict[str, Any], key: str, what: str) -> dict[str, Any]:
     return table
 
 
+def _names(entry: dict[str, Any], key: str) -> dict[int, str]:
+    return {int(number): printable(name) for number, name in _by_id(entry, key, "names").items()}
+
+
 def topology_from(entry: Any, count: int) -> Topology:
     ids, materials = _wholes(entry, "boundary_ids", (6,), 0), _wholes(entry, "materials", (), 1)
     if not len(ids) == len(materials) == count:
@@ -56,11 +63,12 @@ def topology_from(entry: Any, count: int) -> Topology:
         )
         for patch, side, other, other_side, swap, *flips in _wholes(entry, "interfaces", (7,), 0).tolist()
     ]
-    names = {int(key): printable(name) for key, name in _by_id(entry, "boundary_names", "names").items()}
     listed = _by_id(entry, "groups_by_id", "lists of groups")
     groups = {
         int(key): tuple(sorted(set(_wholes(listed, key, (), 1).tolist()))) or (int(key),) for key in listed
     }
+    names, material_names = _names(entry, "boundary_names"), _names(entry, "material_names")
+    topology = Topology(interfaces, ids, materials, names, groups, material_names=material_names)
     if count == 1 and entry.get("seams_held") is True:
-        return Topology([], ids, materials, names, groups, seams=interfaces)
-    return Topology(interfaces, ids, materials, names, groups)
+        return replace(topology, interfaces=[], seams=interfaces)
+    return topology

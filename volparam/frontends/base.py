@@ -5,6 +5,8 @@ are the input's surface. All that follows, from admitting the boundary to the re
 kind. A new kind must give `source` and `build`; the other members have defaults.
 """
 
+import itertools
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field, replace
 from typing import Any, ClassVar, NamedTuple, Protocol
 
@@ -16,6 +18,7 @@ from volparam.patches.boundary_groups import ids_by_group, with_marks
 from volparam.patches.model import Model
 from volparam.patches.topology import Topology
 from volparam.request import Request
+from volparam.shapes.assembly import Assembly, Contact
 from volparam.shapes.base import Shape
 from volparam.spline.arrays import Array, lengths
 from volparam.spline.tensor import Spline
@@ -41,7 +44,7 @@ class Source:
     topology: Topology = Topology.unknown(1)
     header: dict[str, Any] = field(default_factory=dict)
     conforms: bool = False
-    from_cad: bool = False  # it is one of a CAD file's solids, which --solid chooses among
+    has_bodies: bool = False  # it is solids or meshes, which --solid chooses among
 
     def believed(self, tolerance: float) -> Boundary:
         """The boundary of a result that `conforms`."""
@@ -70,20 +73,36 @@ class Group(NamedTuple):
 
 
 def listed_groups(
-    pieces: list[Triangles], areas: list[float], names: dict[int, str], marks: dict[str, list[int]]
+    faces: dict[int, tuple[Triangles, float]], names: dict[int, str], marks: dict[str, list[int]]
 ) -> list[Group]:
-    """Those that a model will have, from the `pieces` and `areas` of the ids from 1 on."""
-    sides = np.arange(1, len(pieces) + 1).repeat(6).reshape(-1, 6)
-    topology = with_marks(replace(Topology.unknown(len(pieces)), boundary_ids=sides), names, marks)
+    """Those that a model will have, from the triangles and the area of each id."""
+    sides = np.array(list(faces)).repeat(6).reshape(-1, 6)
+    topology = with_marks(replace(Topology.unknown(len(faces)), boundary_ids=sides), names, marks)
     return [
         Group(
             group,
             topology.boundary_names.get(group),
-            sum(areas[k - 1] for k in ids),
+            sum(faces[k][1] for k in ids),
             ids,
-            [pieces[k - 1] for k in ids],
+            [faces[k][0] for k in ids],
         )
         for group, ids in ids_by_group(topology).items()
+    ]
+
+
+def body_entries(
+    volumes: Mapping[int, float], names: Mapping[int, str | None], contacts: Iterable[Contact]
+) -> list[Report]:
+    """The report's `bodies`, by their numbers. Each contact is listed under both of its own."""
+    listed: dict[int, list[Report]] = {number: [] for number in volumes}
+    for contact in contacts:
+        size = {"area": {"area": contact.size}, "overlap": {"volume": contact.size}}.get(contact.kind, {})
+        for own, other in itertools.permutations(contact.bodies):
+            entry = {"body": other, "kind": contact.kind, **size, "point": list(contact.point)}
+            listed.get(own, []).append(entry)
+    return [
+        {"id": number, "name": names.get(number), "volume": volume, "contacts": listed[number]}
+        for number, volume in volumes.items()
     ]
 
 
@@ -114,7 +133,7 @@ class FrontEnd(Protocol):
         return []
 
     def check(self, request: Request) -> Report | None:
-        """The verdict of `volparam check`, if that needs no boundary."""
+        """The verdict of `volparam check`, if that needs no boundary. With an `error`, the input is bad."""
         return None
 
     def given_map(self, boundary: Boundary, request: Request) -> SplineMap | None:
@@ -125,6 +144,11 @@ class FrontEnd(Protocol):
     def shape(self) -> Shape | None:
         """What patches are fitted to, if anything."""
         return None
+
+    @property
+    def bodies(self) -> Assembly:
+        """Those of a shape, by the numbers of their materials."""
+        return Assembly([])
 
     def triangles(self) -> list[Triangles]:
         """Those of each face of the shape, for pictures."""

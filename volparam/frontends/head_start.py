@@ -16,6 +16,6 @@ _OFTEN_MACHINED = (".stl", ".3mf")
 def head_start(paths: Sequence[Path]) -> Iterator[None]:
     """Open CASCADE takes a second to load, which its process can spend while this one loads the rest."""
     with keeping_workers():
-        if len(paths) == 1 and (is_solid(paths[0]) or paths[0].suffix.lower() in _OFTEN_MACHINED):
+        if any(map(is_solid, paths)) or len(paths) == 1 and paths[0].suffix.lower() in _OFTEN_MACHINED:
             start_worker(LIBRARY)
         yield

@@ -1,4 +1,4 @@
-"""From the splines in some files to a front end: for patches, for six faces, or for a sewn solid."""
+"""From the splines in some files to a front end for patches or six faces, or to sewn solids."""
 
 from collections import Counter
 from collections.abc import Iterator, Sequence
@@ -8,9 +8,11 @@ from typing import Any
 
 from volparam import limits
 from volparam.cad import process
+from volparam.cad.part import CadContents
 from volparam.errors import InputError
 from volparam.formats.open_edges import size_of, why_open
 from volparam.formats.shapes import Contents, Face, as_one_solid
+from volparam.formats.solid_choice import EVERY_BODY, Choice, about_body
 from volparam.formats.trimming import LEAST_TOLERANCE
 from volparam.frontends.base import FrontEnd, Source
 from volparam.frontends.faces import FacesInput
@@ -20,6 +22,7 @@ from volparam.options import Options
 from volparam.patches.boundary_groups import merged
 from volparam.patches.topology import Topology
 from volparam.runtime.wording import counted
+from volparam.shapes.assembly import Assembly
 from volparam.spline.measure import diagonal
 
 # Open CASCADE counts as hung after so many seconds, and so many more for each face.
@@ -41,7 +44,7 @@ def _held(parts: Sequence[Contents]) -> str:
     return held + f", besides {_counted(others)}" * bool(others)
 
 
-def _common_unit(parts: Sequence[Contents]) -> str | None:
+def common_unit(parts: Sequence[Contents | CadContents]) -> str | None:
     units = {part.units for part in parts if part.units}
     if len(units) > 1:
         raise InputError(f"the files are in different units ({', '.join(sorted(units))}); export them alike")
@@ -68,8 +71,8 @@ def patch_input(name: str, parts: Sequence[Contents], digest: str | None) -> Fro
     conforms = len(parts) == 1 and parts[0].conforms
     if not conforms:  # its seams are found again, like those of any single patch
         topology = replace(topology, seams=())
-    source = Source(name, digest, _common_unit(parts), changes, volumes, topology, header, conforms)
-    source = replace(source, from_cad=any(part.choice for part in parts))
+    source = Source(name, digest, common_unit(parts), changes, volumes, topology, header, conforms)
+    source = replace(source, has_bodies=any(part.bodies for part in parts))
     if len(volumes) > 1 or topology.interfaces:
         return PatchesInput(source)
     if volumes:
@@ -111,35 +114,63 @@ def sorted_into_solids(faces: Sequence[Face], tolerance: float) -> list[list[int
     return list(_sew("faces_by_solid", faces, tolerance))
 
 
-def _sewn_input(
-    source: Source, faces: list[Face], options: Options, reach: float, choice: tuple[int, int] | None
-) -> FrontEnd:
-    """`choice` is as in `Contents`, if a reader has made it already."""
-    from volparam.frontends.solid import SolidInput
-
-    part = _sew("part_of", faces, None if choice else options.solid, reach)
-    part = replace(part, joined_within=reach) if reach > options.tolerance else part
-    part = replace(part, number=choice[0], count=choice[1]) if choice else part
-    changes = [*source.changes, *_inexact_cuts(faces, part.solid.diagonal), *part.changes]
-    return SolidInput(replace(source, changes=changes, from_cad=True), part)
+def _sewn(faces: list[Face], gap: float, choice: Choice, tolerance: float) -> CadContents | str:
+    """The solids that the `faces` bound, which may be the length `gap` apart. Or else where they are open."""
+    reach = max(tolerance, min(gap and gap / size_of(faces), _WIDEST_SEAM))
+    if opening := why_open(faces, reach):
+        return opening
+    found: CadContents = _sew("parts_of", faces, choice, reach)
+    parts = [replace(part, joined_within=reach if reach > tolerance else 0.0) for part in found.solids]
+    inexact = _inexact_cuts(faces, Assembly([part.body for part in parts]).diagonal) if parts else ()
+    return replace(found, solids=parts, changes=[*inexact, *found.changes])
 
 
-def splines_of(name: str, parts: Sequence[Contents], options: Options, digest: str | None = None) -> FrontEnd:
-    """The input that `parts` make up: volumes, the six sides of a box, or else a skin to sew into a solid."""
+def solids_in(parts: Sequence[Contents], choice: Choice, tolerance: float) -> CadContents | str:
+    """The chosen solids, by what a file says of its bodies or else by sewing. Or why a skin is open."""
+    changes, unit = [change for part in parts for change in part.changes], common_unit(parts)
+    if len(parts) > 1 or not parts[0].body_count:
+        faces = [face for part in parts for face in part.faces]
+        limits.check_faces(0 if choice.wanted else len(faces))
+        found = _sewn(faces, 0.0, choice, tolerance)
+        return (
+            found if isinstance(found, str) else replace(found, units=unit, changes=changes + found.changes)
+        )
+    bodies, count, solids = parts[0].bodies, parts[0].body_count, []
+    for body in bodies:
+        with about_body(body.number, body.name, len(bodies)):
+            if isinstance(found := _sewn(body.faces, body.gap, EVERY_BODY, tolerance), str):
+                return found
+            if found.count > 1:
+                raise InputError("is one object of several solids; explode it, and join each by itself")
+        solids.append(replace(found.solids[0], number=body.number, count=count, name=body.name))
+        changes += found.changes
+    return CadContents(solids, count, unit, changes)
+
+
+def _faces_of(parts: Sequence[Contents]) -> list[Face]:
+    """None unless they hold faces alone, and all of those were read."""
     faces = [face for part in parts for face in part.faces]
     all_read = len(faces) == sum(part.kinds.total() for part in parts)
-    if not (faces and all_read) or any(part.volumes for part in parts):
+    return faces if all_read and not any(part.volumes for part in parts) else []
+
+
+def is_whole(contents: Contents, tolerance: float) -> bool:
+    """Whether one of several files holds solids by itself, and not just some of their faces."""
+    if contents.body_count or contents.kinds.total() > 6 and not contents.faces:
+        return True
+    return bool(faces := _faces_of([contents])) and not why_open(faces, tolerance)
+
+
+def splines_in(
+    name: str, parts: Sequence[Contents], options: Options, digest: str | None
+) -> FrontEnd | CadContents:
+    """The input that `parts` make up: volumes, the six sides of a box, or else skins to sew into solids."""
+    faces = _faces_of(parts)
+    six_sided = len(faces) == 6 and not any(face.loops for face in faces) and not parts[0].bodies[1:]
+    if not faces or six_sided and _is_box(faces, options.tolerance):
         return patch_input(name, parts, digest)
-    six_sided = len(faces) == 6 and not any(face.loops for face in faces)
-    if six_sided and _is_box(faces, options.tolerance):
-        return patch_input(name, parts, digest)
-    limits.check_faces(len(faces) if options.solid is None else 0)
-    changes = [change for part in parts for change in part.changes]
-    source = Source(name, digest, _common_unit(parts), changes)
-    gap = max(part.gap for part in parts)
-    reach = max(options.tolerance, min(gap and gap / size_of(faces), _WIDEST_SEAM))
-    if not (opening := why_open(faces, reach)):
-        return _sewn_input(source, faces, options, reach, parts[0].choice if len(parts) == 1 else None)
+    if not isinstance(found := solids_in(parts, Choice(options.solids), options.tolerance), str):
+        return found
     if six_sided:  # most likely they are meant as a box, and building that names its gaps
         return patch_input(name, parts, digest)
-    raise InputError(f"holds {_held(parts)}, and the skin does not close; {opening}")
+    raise InputError(f"holds {_held(parts)}, and the skin does not close; {found}")

@@ -14,14 +14,14 @@ from volparam.request import Request
 from volparam.runtime.wording import counted, format_point, in_a_row, listing
 from volparam.shapes.mesh.groups import MeshGroups
 from volparam.shapes.mesh.mesh import Mesh
-from volparam.shapes.solid.brep import CadFace, Solid
+from volparam.shapes.solid.brep import Solid
 
 # The values of --layout that give a mesh one box.
 ONE_BOX = ("single", "padded")
 _OWN_BLOCKS = "coarse hexahedra by --layout FILE"
 
 
-def faces_in_the_way(problem: Problem[Any]) -> list[int]:
+def _faces_in_the_way(problem: Problem[Any]) -> list[int]:
     """The numbers of the fewest faces that stopped a method, or of those under the best layout's folds."""
     if obstacles := [
         sorted({int(face) + 1 for face in each.faces}) for each in problem.declined if each.faces
@@ -34,12 +34,17 @@ def faces_in_the_way(problem: Problem[Any]) -> list[int]:
     return []
 
 
-def _described(face: CadFace) -> str:
-    return f"face {face.number} ({face.kind}), around {format_point(face.centre)}"
+def ids_in_the_way(problem: Problem[Any], solid: Solid) -> list[int]:
+    return sorted({solid.id_of(number - 1) for number in _faces_in_the_way(problem)})
+
+
+def _described(solid: Solid, index: int) -> str:
+    face = solid.faces[index]
+    return f"face {solid.id_of(index)} ({face.kind}), around {format_point(face.centre)}"
 
 
 def no_layout(problem: Problem[Any], solid: Solid) -> NoLayoutError:
-    request, faces = problem.request, faces_in_the_way(problem)
+    request, faces = problem.request, _faces_in_the_way(problem)
     options, monitor = request.options, request.monitor
     if request.layout == "file":
         cause = "the blocks do not fit the solid"
@@ -55,10 +60,10 @@ def no_layout(problem: Problem[Any], solid: Solid) -> NoLayoutError:
         remedy = f"Skip the search for blocks by --layout unstructured, or give {_OWN_BLOCKS}"
     if monitor.cut_short or monitor.seconds_left() < 0.25 * (options.time_limit or 0):
         remedy += ". A higher --time-limit may help too"
-    lines = [_described(solid.faces[number - 1]) for number in faces]
+    lines = [_described(solid, number - 1) for number in faces]
     where = f"; in the way, as `volparam plot` shows:\n{listing(lines)}" if faces else ""
     failure = "".join(f"\n{error}" for error in dict.fromkeys(map(str, problem.failures)))
-    return NoLayoutError(f"{cause}{where}{failure}\n{remedy}", faces)
+    return NoLayoutError(f"{cause}{where}{failure}\n{remedy}", ids_in_the_way(problem, solid))
 
 
 def remedy_for_misfit(fidelity: FaceFidelity, request: Request) -> str | None:
@@ -66,9 +71,9 @@ def remedy_for_misfit(fidelity: FaceFidelity, request: Request) -> str | None:
     if fidelity.close:
         return None
     if fidelity.within_tolerance:
-        face = fidelity.virtual.solid.faces[int(fidelity.strays.argmax())]
+        face = _described(fidelity.virtual.solid, int(fidelity.strays.argmax()))
         return (
-            f"For its size, {_described(face)}, is not followed closely enough; "
+            f"For its size, {face}, is not followed closely enough; "
             f"remove that feature, or give {_OWN_BLOCKS}"
         )
     accept = f"try --tolerance {min(suggested_tolerance(fidelity.distance.largest), 0.1):.2g}"

@@ -9,6 +9,7 @@ from volparam.boundary.fit_record import Distance
 from volparam.boundary.record import Boundary
 from volparam.cad.part import Part
 from volparam.errors import InputError, NoLayoutError
+from volparam.fitting.faces.sets import FaceIds
 from volparam.fitting.icp.hausdorff import wrong_volume
 from volparam.fitting.icp.walls import wrong_wall
 from volparam.joining.padding import padded_if_asked
@@ -48,7 +49,7 @@ class MachinedProblem(SolidProblem):
     """Blocks need not follow the edges within a smooth region. Warnings wait until the model is taken."""
 
     def __init__(self, part: Part, request: Request) -> None:
-        super().__init__(part.solid, part.ids, request)
+        super().__init__(part.solid, FaceIds.of(part.solid, part.ids), request)
         self.topologies = replace(self.topologies, halving=_within_groups(part))
         self.warnings: list[str] = []
 

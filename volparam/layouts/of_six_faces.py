@@ -6,6 +6,7 @@ import numpy as np
 
 from volparam.boundary.record import Boundary
 from volparam.cad import process
+from volparam.fitting.faces.sets import FaceIds
 from volparam.layouts.search import best_boundary
 from volparam.layouts.solids import SolidProblem
 from volparam.patches.model import Model, side_centres
@@ -33,7 +34,7 @@ def in_blocks(boundary: Boundary, ids: list[int], request: Request) -> Boundary:
     options = replace(request.options, tolerance=max(request.options.tolerance - boundary.deviation, 0.0))
     face_ids = np.zeros(len(solid.faces), dtype=int)
     face_ids[numbers[0, kept] - 1] = np.array(ids)[kept]
-    problem = SolidProblem(solid, face_ids.tolist(), replace(request, options=options))
+    problem = SolidProblem(solid, FaceIds.of(solid, face_ids.tolist()), replace(request, options=options))
     if len(kept) == 6 and request.layout == "blocks":
         model = Model.of(volume, replace(boundary.mapping.model.topology, boundary_ids=numbers))
         problem.candidates.append(problem.assessed("six-sided", model))

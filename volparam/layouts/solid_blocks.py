@@ -26,11 +26,19 @@ from volparam.limits import PATCHES
 from volparam.patches.model import Model
 
 SWEEPS: tuple[WireframeMethod, ...] = (ball, layered, swept, revolved, partial(swept, stepped=True))
+# The others find their way by the two faces of each edge, and borders between bodies add a third.
+_BONDED_SWEEPS: tuple[WireframeMethod, ...] = (layered, revolved)
 # Blocks that ignore how a surface was split are tried too, if they number under this share of the others.
 _MUCH_LEANER = 0.4
 
 
+def _sweeps_for(problem: SolidProblem) -> Sequence[WireframeMethod]:
+    return _BONDED_SWEEPS if problem.solid.is_bonded else SWEEPS
+
+
 def own_faces(problem: SolidProblem) -> Proposals:
+    if problem.solid.is_bonded:
+        return
     if not problem.candidates and isinstance(
         model := six_sided(problem.solid, problem.features.length), Model
     ):
@@ -43,7 +51,7 @@ def one_block(problem: SolidProblem) -> Proposals:
 
 
 def sweeps(problem: SolidProblem) -> Proposals:
-    return problem.wireframes(SWEEPS, problem.topologies.seams)
+    return problem.wireframes(_sweeps_for(problem), problem.topologies.seams)
 
 
 def leaner_sweeps(problem: SolidProblem) -> Proposals:
@@ -52,7 +60,7 @@ def leaner_sweeps(problem: SolidProblem) -> Proposals:
     for virtual in problem.topologies.distinct("seams", "split")[1:]:
         # A layer of n blocks has at most 2 n + 2 walls, and two caps.
         if fewer_than > 1 and len(virtual.members) < 2 * fewer_than + 4:
-            yield from problem.wireframes(SWEEPS, virtual, fewer_than)
+            yield from problem.wireframes(_sweeps_for(problem), virtual, fewer_than)
 
 
 def _padded(problem: SolidProblem, candidates: Sequence[SolidCandidate]) -> Proposals:
@@ -84,8 +92,8 @@ def cuts(problem: SolidProblem) -> Proposals:
 
 def smooth_sweeps(problem: SolidProblem) -> Proposals:
     for virtual in problem.topologies.distinct("split", "smooth")[1:]:
-        yield from problem.wireframes(SWEEPS, virtual)
+        yield from problem.wireframes(_sweeps_for(problem), virtual)
 
 
 def contours(problem: SolidProblem) -> Proposals:
-    return problem.wireframes([contoured], problem.topologies.seams)
+    return problem.wireframes([] if problem.solid.is_bonded else [contoured], problem.topologies.seams)

@@ -7,22 +7,26 @@ from functools import partial
 
 import numpy as np
 
-from volparam.boundary.fit_record import FitRecord
+from volparam.boundary.fit_record import FitRecord, suggested_tolerance
 from volparam.boundary.record import Boundary
 from volparam.boundary.settle import settled
 from volparam.errors import InputError
 from volparam.fitting.faces.face_ids import split_along, straddled_edges, with_true_ids
 from volparam.fitting.faces.fidelity import FaceFidelity
+from volparam.fitting.faces.pieces import by_piece
 from volparam.fitting.faces.projection import fitted_to_faces
 from volparam.fitting.faces.sets import (
+    FaceIds,
     followed_marks,
     remarks_on_sets,
+    with_ids_on_borders,
     with_true_sets,
+    without_ids_on_borders,
     without_remains_of_slivers,
 )
 from volparam.formats.text import quoted
 from volparam.joining.padding import padded_model
-from volparam.layouts.advice import faces_in_the_way, no_layout, remedy_for_misfit
+from volparam.layouts.advice import ids_in_the_way, no_layout, remedy_for_misfit
 from volparam.layouts.assessment import Candidate, Grade
 from volparam.layouts.blocks.flat_edges import with_flat_edges_opened
 from volparam.layouts.blocks.interpolation import model_of
@@ -31,25 +35,43 @@ from volparam.layouts.blocks.thin_sheets import without_thin_sheets
 from volparam.layouts.blocks.wireframe import Declined, Layouts, Wireframe, WireframeMethod
 from volparam.layouts.problem import Problem, Proposals
 from volparam.limits import PATCHES
+from volparam.options import Options
 from volparam.patches.boundary_groups import with_marks
 from volparam.patches.model import Model
 from volparam.request import Request
 from volparam.runtime.monitor import tell
 from volparam.runtime.wording import counted, in_a_row
-from volparam.shapes.solid.brep import Solid
+from volparam.shapes.solid.brep import SAME, Solid
 from volparam.shapes.solid.features import Features
 from volparam.shapes.solid.virtual_topology import VirtualTopologies, VirtualTopology
 from volparam.validity.spline_map import SplineMap
 
 SolidCandidate = Candidate[FaceFidelity]
 
+# A fit needs a tolerance of so many times the widest gap.
+_ROOM_FOR_GAPS = 2.0
+
+
+def with_room_for_gaps(solid: Solid, joined_within: float, request: Request, name: str = "") -> Request:
+    """No model is nearer to faces than they are to each other, so gaps that the file allows count."""
+    options = request.options
+    if not joined_within or options.tolerance != Options.tolerance:
+        return request
+    gap = min(Features(solid, 0.0).widest_gap, joined_within)
+    if (needed := suggested_tolerance(max(_ROOM_FOR_GAPS * gap, SAME))) <= options.tolerance:
+        return request
+    subject = f"{name}: its faces" if name else "some faces"
+    remark = f"{subject} lie up to {gap:.2g} of the diagonal apart, so they are followed within {needed:.2g}"
+    request.monitor.tell("warning", remark)
+    return replace(request, options=replace(options, tolerance=needed))
+
 
 class SolidProblem(Problem[FaceFidelity]):
     """A `solid`, each of whose faces has its boundary id in `face_ids`."""
 
-    def __init__(self, solid: Solid, face_ids: Sequence[int], request: Request) -> None:
+    def __init__(self, solid: Solid, face_ids: FaceIds, request: Request) -> None:
         super().__init__(solid, request)
-        self.solid, self._face_ids = solid, face_ids
+        self.solid, self.face_ids = solid, face_ids
         self.topologies, self.features = VirtualTopologies.of(solid), Features(solid, self.options.tolerance)
 
     def assessed(self, kind: str, model: Model, virtual: VirtualTopology | None = None) -> SolidCandidate:
@@ -133,10 +155,10 @@ class SolidProblem(Problem[FaceFidelity]):
         return self.until_close([partial(projected, kind=kind, blocks=blocks)])
 
     def padded(self, candidate: SolidCandidate) -> Model:
-        model = padded_model(candidate.mapping.model, self.solid.diagonal)
+        model = padded_model(without_ids_on_borders(candidate.mapping.model), self.solid.diagonal)
         if model.topology.boundary_ids.max() > len(self.solid.faces):
             raise InputError("padding leaves a gap at a collapsed side of a block; drop --layout padded")
-        return model
+        return with_ids_on_borders(model, self.solid)
 
     def answer(self) -> SolidCandidate:
         """Blocks that fold or cover some of the solid twice are not even a misfit."""
@@ -156,26 +178,36 @@ class SolidProblem(Problem[FaceFidelity]):
     def warn_of(self, record: FitRecord, model: Model) -> None:
         """Of all that a user would not expect of a `model` that is the solid."""
         self.warn_of_fallback(record)
-        for remark in () if record.remedy else remarks_on_sets(model, self.features, self._face_ids):
+        for remark in () if record.remedy else remarks_on_sets(model, self.features, self.face_ids):
             self.warn(remark)
+
+    def warn_of_marks(self, lost: Sequence[str]) -> None:
+        if names := [quoted(name) for name in dict.fromkeys(lost)]:
+            self.warn(f"no boundary group for {in_a_row(names)}, as no sides end at the edges there")
+
+    def accepts_stored(self, model: Model, record: FitRecord) -> bool:
+        """Whether a `model` with its final ids is the solid. If so, the user is warned as after a search."""
+        on_faces = SplineMap(by_piece(model, self.solid, self.face_ids.of_faces))
+        if is_close := FaceFidelity(on_faces, self.topologies.smooth, self.features).close:
+            self.warn_of(record, model)
+        return is_close
 
     def marked(self, boundary: Boundary, names: dict[int, str], marks: dict[str, list[int]]) -> Boundary:
         """With the `names` of its ids, and a group for each of the `marks` on them that the sides follow."""
         model = boundary.mapping.model
-        followed = followed_marks(model, self.features, self._face_ids, marks)
-        if lost := [quoted(name) for name in marks if name not in followed]:
-            self.warn(f"no boundary group for {in_a_row(lost)}, as no sides end at the edges there")
+        followed = followed_marks(model, self.features, self.face_ids, marks)
+        self.warn_of_marks([name for name in marks if name not in followed])
         return replace(
             boundary, mapping=boundary.mapping.grouped(with_marks(model.topology, names, followed))
         )
 
     def boundary_of(self, candidate: SolidCandidate) -> Boundary:
         fidelity, mapping, tolerance = candidate.fidelity, candidate.mapping, self.options.tolerance
-        model = with_true_sets(mapping.model, self.features, self._face_ids, fidelity.straddled)
+        model = with_true_sets(mapping.model, self.features, self.face_ids, fidelity.straddled)
         remedy = remedy_for_misfit(fidelity, self.request)
         record = FitRecord(fidelity.distance, tolerance, remedy, layout=candidate.kind)
         if self.fell_back(candidate.kind):
-            record = replace(record, blocking_faces=tuple(faces_in_the_way(self)))
+            record = replace(record, blocking_faces=tuple(ids_in_the_way(self, self.solid)))
         self.warn_of(record, model)
         tell("note", f"{candidate.kind} layout of {counted(candidate.count, 'block')}")
         return Boundary.of_own(mapping if model is mapping.model else SplineMap(model), tolerance, record)

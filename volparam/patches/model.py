@@ -76,6 +76,10 @@ class Model:
         """The boundary, and both sides of each border between materials."""
         return self.outer_faces | self.faces(self.topology.borders)
 
+    @cached_property
+    def faces_with_ids(self) -> dict[tuple[int, int], Spline]:
+        return self.faces(self.topology.fixed) if self.topology.ids_on_borders else self.outer_faces
+
     def with_points(self, points: Array) -> Model:
         return replace(self, points=points)
 

@@ -51,7 +51,7 @@ def split(model: Model, cuts: Mapping[int, Sequence[float]]) -> Model:
         pairs = zip(*(side.ravel().tolist() for side in interface.facing(pieces)))
         interfaces += [interface._replace(patch=piece, other_patch=other) for piece, other in pairs]
     ids = np.zeros((len(patches), 6), dtype=int)
-    for number, side in np.argwhere(topology.outer).tolist():
+    for number, side in np.argwhere(topology.with_ids).tolist():
         ids[layer(pieces[number], side), side] = topology.boundary_ids[number, side]
     materials = topology.materials.repeat([net.size for net in pieces])
     return Model.of(patches, replace(topology, interfaces=interfaces, boundary_ids=ids, materials=materials))

@@ -141,6 +141,8 @@ class Topology:
     number, unless `groups_by_id` lists the groups that they are in. Some groups have `boundary_names`.
 
     `seams` are the interfaces of a single patch with itself that the stages hold like its boundary.
+    Some materials have `material_names`. While patches are fitted to bonded bodies, there are
+    `ids_on_borders` too, which say what faces those belong on.
     """
 
     interfaces: Sequence[Interface]
@@ -149,6 +151,8 @@ class Topology:
     boundary_names: dict[int, str] = field(default_factory=dict)
     groups_by_id: dict[int, tuple[int, ...]] = field(default_factory=dict)
     seams: Sequence[Interface] = ()
+    material_names: dict[int, str] = field(default_factory=dict)
+    ids_on_borders: bool = False
 
     @classmethod
     def unknown(cls, count: int) -> Topology:
@@ -165,7 +169,10 @@ class Topology:
             for each in part.interfaces
         ]
         materials = np.concatenate([part.materials for part in parts])
-        return replace(cls.unknown(len(materials)), interfaces=interfaces, materials=materials)
+        names = {material: name for part in parts[::-1] for material, name in part.material_names.items()}
+        return replace(
+            cls.unknown(len(materials)), interfaces=interfaces, materials=materials, material_names=names
+        )
 
     @property
     def count(self) -> int:
@@ -195,12 +202,24 @@ class Topology:
         """A mask (patches, 6) of the sides that are geometry, and never move: outer ones and borders."""
         return self.outer | self.borders
 
+    @property
+    def with_ids(self) -> Array:
+        """A mask (patches, 6) of the sides that have an id once it is `labelled`."""
+        return self.fixed if self.ids_on_borders else self.outer
+
+    @cached_property
+    def materials_beyond(self) -> Array:
+        """That (patches, 6) of the patch across each side, and 0 on the outside."""
+        beyond = np.zeros((self.count, 6), dtype=int)
+        beyond[self.table[:, [0, 2]], self.table[:, [1, 3]]] = self.materials[self.table[:, [2, 0]]]
+        return beyond
+
     @cached_property
     def plain(self) -> bool:
         """Whether this is one patch with nothing to record."""
         usual_ids = not self.boundary_ids.any() or self.boundary_ids.tolist() == [[1, 2, 3, 4, 5, 6]]
         extras = self.interfaces or self.seams or self.boundary_names or self.groups_by_id
-        return self.materials.tolist() == [1] and usual_ids and not extras
+        return self.materials.tolist() == [1] and usual_ids and not extras and not self.material_names
 
     @cached_property
     def sheets(self) -> Groups:
@@ -220,7 +239,7 @@ class Topology:
 
         If none has one, each gets its own, in order. Otherwise those without share the next free id.
         """
-        ids = self.boundary_ids * self.outer
+        ids = self.boundary_ids * self.with_ids
         missing = self.outer & (ids == 0)
         if not missing.any() and np.array_equal(ids, self.boundary_ids):
             return self
@@ -229,6 +248,10 @@ class Topology:
         )
         ids[missing] = taken + 1 if ids.any() else taken + np.arange(1, missing.sum() + 1)
         return replace(self, boundary_ids=ids)
+
+    def of_bodies(self, materials: Array) -> Topology:
+        """With these `materials` (patches,), and room for ids on the borders between them."""
+        return replace(self, materials=materials, ids_on_borders=bool(np.ptp(materials)))
 
     def with_seams_joined(self) -> Topology:
         """As a solver must see it: the seams are interfaces, and have no ids."""

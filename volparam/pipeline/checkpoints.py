@@ -67,10 +67,10 @@ class Recipe:
         return cls(source.digest, source.units)
 
     def fitted(self, kind: str, options: Options) -> Recipe:
-        """With the step that makes a model of a "mesh" or a "solid"."""
+        """With the step that makes a model of a "mesh", a "solid" or an "assembly"."""
         settings = options.settings(kind)
-        if (options.solid or 1) > 1:  # a mesh too may be one of a STEP file's solids
-            settings["solid"] = options.solid
+        if options.chooses_among_bodies:  # a mesh too may be one of several
+            settings.setdefault("solid", options.solid)
         for path in layout_files(options):
             with about(path):
                 settings["layout_digest"] = digest_of([layout_bytes(path)])

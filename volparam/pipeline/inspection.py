@@ -7,6 +7,7 @@ from pathlib import Path
 from volparam.boundary.record import Boundary
 from volparam.errors import (
     BoundaryError,
+    InputError,
     MisfitError,
     NoLayoutError,
     NonconformingError,
@@ -95,7 +96,8 @@ def check_job(read: Callable[[], FrontEnd], name: str, options: Options, monitor
             with about(name):
                 verdict = front.check(job.request)
             if verdict:
-                return Outcome(input_report(front) | {"input_changes": front.source.changes} | verdict)
+                report = input_report(front) | {"input_changes": front.source.changes} | verdict
+                return Outcome(report, InputError(verdict["error"]) if "error" in verdict else None)
             found = inspect(job)
         except NoLayoutError as error:
             return Outcome(no_layout_report(front, error), error)

@@ -51,8 +51,8 @@ class Job:
         source, request = self.front.source, self.request
         for change in source.changes:
             request.monitor.tell("warning", f"{source.name}: {change}")
-        if (request.options.solid or 1) > 1 and not source.from_cad:
-            raise InputError(f"{source.name}: is no assembly of CAD solids; drop --solid")
+        if request.options.chooses_among_bodies and not source.has_bodies:
+            raise InputError(f"{source.name}: is no assembly of CAD solids or meshes; drop --solid")
         if refusal := self.front.refusal(request.layout):
             raise InputError(f"{source.name}: {refusal}")
 

@@ -13,15 +13,16 @@ from volparam.errors import (
     OutOfTimeError,
     VolparamError,
 )
-from volparam.frontends.base import FrontEnd, Report
+from volparam.frontends.base import FrontEnd, Report, body_entries
 from volparam.options import Options
 from volparam.patches.boundary_groups import ids_by_group
 from volparam.patches.model import Model
 from volparam.patches.topology import SIDES
 from volparam.runtime.monitor import Monitor
+from volparam.shapes.assembly import Contact
 from volparam.spline.arrays import Array
 from volparam.validity.quality import measure_quality, sampled_at
-from volparam.validity.sizes import areas_and_centres
+from volparam.validity.sizes import areas_and_centres, border_sizes, material_volumes
 from volparam.validity.spline_map import SplineMap
 from volparam.version import VERSION
 
@@ -72,6 +73,17 @@ def _topology_report(boundary: Boundary) -> Report:
     }
 
 
+def _body_entries(front: FrontEnd, model: Model) -> list[Report]:
+    """Volumes and areas are the model's. The input knows of the contacts that are no bonds."""
+    names = {body.number: body.name for body in front.bodies.bodies} | model.topology.material_names
+    bonds = [
+        Contact(pair, "area", tuple(centre.tolist()), area)
+        for pair, (area, centre) in border_sizes(model).items()
+    ]
+    others = [contact for contact in front.bodies.contacts if contact.kind != "area"]
+    return body_entries(material_volumes(model), names, bonds + others)
+
+
 def fit_distance(boundary: Boundary) -> float:
     return boundary.fit.distance.largest if boundary.fit else 0.0
 
@@ -97,6 +109,7 @@ def boundary_report(front: FrontEnd, boundary: Boundary) -> Report:
         **({"blocking_faces": fit["blocking_faces"]} if "blocking_faces" in fit else {}),
         "input_changes": front.source.changes + boundary.joining.remarks,
         "volume": survey.size,
+        "bodies": _body_entries(front, model),
         **_topology_report(boundary),
         "boundary": {
             **_net(model),

@@ -6,6 +6,7 @@ from typing import Any
 from volparam.elements.mesh import Figures
 from volparam.pipeline.report import NOT_MEASURED
 from volparam.runtime.wording import counted, face_list, in_a_row, net_size, patch_list
+from volparam.shapes.assembly import TOUCHES
 
 Row = tuple[str, str, str]
 
@@ -22,6 +23,7 @@ _VERDICTS = {
     "nonconforming": "patches touch without sharing a side",
     "misfit": "no valid model was found within the tolerance of the mesh or solid",
     "no layout": "no blocks were found for the solid",
+    "overlapping": "bodies claim the same space",
 }
 _FIGURES = {
     "MIPS energy": ("mips",),
@@ -152,6 +154,30 @@ def _group_rows(report: dict[str, Any]) -> list[Row]:
     return group_rows([group for group in groups if group["name"]], _MOST_ROWS)
 
 
+def _contact_in_words(contact: dict[str, Any]) -> str:
+    other = f"body {contact['body']}"
+    if contact["kind"] == "area":
+        return f"bonded to {other} over {contact['area']:.6g}"
+    if contact["kind"] == "overlap":
+        return f"overlaps {other} by {contact['volume']:.6g}"
+    return f"touches {other} {TOUCHES[contact['kind']]}"
+
+
+def body_rows(bodies: list[dict[str, Any]], most: int = _MOST_GROUPS) -> list[Row]:
+    rows = []
+    for body in bodies[:most]:
+        contacts = in_a_row([_contact_in_words(contact) for contact in body["contacts"]], "; ")
+        remark = f"{body['name']}: " * bool(body["name"]) + "volume" + f"; {contacts}" * bool(contacts)
+        rows.append((f"body {body['id']}", f"{body['volume']:.7g}", remark))
+    more = len(bodies) - len(rows)
+    return rows + [("more bodies", str(more), "the report lists them all")] * bool(more)
+
+
+def _body_rows(report: dict[str, Any]) -> list[Row]:
+    bodies = report.get("bodies", [])
+    return body_rows(bodies, _MOST_GROUPS if "kind" in report else _MOST_ROWS) if bodies[1:] else []
+
+
 def summary_rows(report: dict[str, Any]) -> list[Row]:
     """Name, value and remark."""
     if report.get("kind") == "mesh":
@@ -160,6 +186,9 @@ def summary_rows(report: dict[str, Any]) -> list[Row]:
             *_fit_rows(report),
             *_group_rows(report),
         ]
+    if report.get("kind") == "assembly":
+        remark = _VERDICTS["overlapping"] if "error" in report else "closed bodies; no layout was looked for"
+        return [("verdict", report["verdict"], remark), *_body_rows(report), *_group_rows(report)]
     if "fit" not in report and (faces := report.get("blocking_faces")):
         return [("verdict", report["verdict"], f"in the way: {face_list(faces)}"), *_fit_rows(report)]
     if "boundary" not in report:
@@ -172,6 +201,7 @@ def summary_rows(report: dict[str, Any]) -> list[Row]:
         ("volume", f"{report['volume']:.7g}", unit),
         ("boundary deviation", figure(boundary["deviation"]), "of the diagonal"),
         *_fit_rows(report),
+        *_body_rows(report),
         *_group_rows(report),
     ]
     if report.get("lower_bound"):

@@ -2,9 +2,9 @@
 
 import platform
 import sys
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 
-_LISTED = 6
+_LISTED, _LONGEST_NAME = 6, 60
 
 
 def net_size(sizes: Iterable[int]) -> str:
@@ -56,3 +56,21 @@ def how_to_install_cad(with_netgen: bool = False) -> str:
     if with_netgen and sys.platform == "linux" and platform.machine() != "x86_64":
         return f"it has no wheel for Linux on {platform.machine()}, so build it from its source"
     return install_command("cad")
+
+
+def body_title(number: int, name: str | None) -> str:
+    return f"body {number} ({name[:_LONGEST_NAME]})" if name else f"body {number}"
+
+
+def body_titles(names: Mapping[int, str | None]) -> str:
+    """For bodies by their numbers."""
+    titles = [body_title(number, name) for number, name in names.items()]
+    return in_a_row(titles, " and " if len(titles) == 2 else ", ")
+
+
+def loose_bodies(pieces: Sequence[str]) -> str:
+    """The warning of so many `pieces`, each given by its bodies."""
+    return (
+        f"the bodies make {len(pieces)} loose pieces, which do not touch over any area, "
+        f"so a solver must hold each by itself:\n{listing(pieces)}"
+    )

@@ -43,7 +43,10 @@ class Brief:
 
     @property
     def is_split_tetrahedra(self) -> bool:
-        return bool(self.fit and self.fit.layout == "unstructured") or is_unstructured(self.mapping.model)
+        """Or whether one of its loose pieces is."""
+        return bool(self.fit and "unstructured" in (self.fit.layout or "")) or is_unstructured(
+            self.mapping.model
+        )
 
     @property
     def distance(self) -> float:

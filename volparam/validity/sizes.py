@@ -1,5 +1,6 @@
 """How large each patch is: its volume, and its length along each axis."""
 
+from collections import defaultdict
 from collections.abc import Iterable, Iterator, Sequence
 
 import numpy as np
@@ -31,11 +32,32 @@ def body_volumes(model: Model) -> Array:
 
 
 def side_areas(model: Model) -> Array:
-    """The area (patches, 6) of each outer side, and 0 for the others."""
+    """The area (patches, 6) of each side with an id, and 0 for the others."""
     areas = np.zeros((model.space.count, 6))
-    for side, (patches, _), faces in side_bundles(model, model.topology.outer):
+    for side, (patches, _), faces in side_bundles(model, model.topology.with_ids):
         areas[patches, side] = areas_of(faces)
     return areas
+
+
+def material_volumes(model: Model) -> dict[int, float]:
+    """∫ det J over each material, from the sides round it."""
+    materials, ranks = np.unique(model.topology.materials, return_inverse=True)
+    volumes = np.zeros(len(materials))
+    firsts = np.unique(ranks, return_index=True)[1]
+    apexes = np.array([model.points[model.space.numbers[patch][0, 0, 0]] for patch in firsts])
+    for side, (patches, _), faces in side_bundles(model, model.topology.fixed):
+        np.add.at(volumes, ranks[patches], cone_volume(faces, side, apexes[ranks[patches]]))
+    return dict(zip(materials.tolist(), volumes.tolist()))
+
+
+def border_sizes(model: Model) -> dict[tuple[int, int], tuple[float, Array]]:
+    """The area and the centre of the border between each two materials, the lower first."""
+    topology, sums = model.topology, defaultdict[tuple[int, int], Array](lambda: np.zeros(4))
+    beyond = topology.materials_beyond
+    for side, (patches, _), faces in side_bundles(model, beyond > topology.materials[:, None]):
+        for patch, moments in zip(patches.tolist(), moments_of(faces)):
+            sums[int(topology.materials[patch]), int(beyond[patch, side])] += moments
+    return {pair: (float(total[3]), total[:3] / (total[3] or 1.0)) for pair, total in sorted(sums.items())}
 
 
 def areas_and_centres(model: Model, groups: Iterable[Sequence[int]]) -> Iterator[tuple[float, Array]]:

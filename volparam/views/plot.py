@@ -82,7 +82,7 @@ def _scene(
     inputs: Sequence[Path], field: str, up: str, steps: int, options: Options, monitor: Monitor
 ) -> tuple[Scene, list[Row]]:
     (front, target), name = _read(inputs, field, options), _name(inputs)
-    options = options if front.source.from_cad else replace(options, solid=None)
+    options = options if front.source.has_bodies else replace(options, solid=None)
     try:
         found = inspect(inspecting(front, options, monitor))
     except NoLayoutError as error:

@@ -48,7 +48,7 @@ def with_true_ids(model: Model, virtual: VirtualTopology) -> Model:
     """Each outer side with the id of the face under its middle, of those that count as one with its own."""
     ids = model.topology.boundary_ids.copy()
     for members in (faces for faces in virtual.members if len(faces) > 1):
-        if ends := [end for end in model.outer_faces if ids[end] - 1 in members]:
+        if ends := [end for end in model.faces_with_ids if ids[end] - 1 in members]:
             under = virtual.solid.nearest_faces(side_centres(model.patches, ends), members)
             ids[tuple(np.transpose(ends))] = under + 1
     return relabelled(model, ids)
@@ -77,7 +77,7 @@ def split_along(model: Model, features: Features, edges: Array) -> Model:
     for edge in np.flatnonzero(edges).tolist():
         tick("splitting blocks between faces")
         points = features.solid.edges[edge].path(_DENSE_SHARES)
-        for (patch, number), side in model.outer_faces.items():
+        for (patch, number), side in model.faces_with_ids.items():
             if line := _iso_line(side, points, reaches[edge]):
                 axis = plane_axes(number)[line[0]]
                 sheet = int(sheets.group[patch, axis])

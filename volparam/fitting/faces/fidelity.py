@@ -14,12 +14,15 @@ from volparam.patches.model import Model
 from volparam.shapes.solid.features import Features
 from volparam.shapes.solid.virtual_topology import VirtualTopology
 from volparam.spline.arrays import Array, lengths
+from volparam.validity.sizes import material_volumes
 from volparam.validity.spline_map import SplineMap
 
 # A face is tiny if it must be followed to within this share of the tolerance.
 _TINY = 0.25
 # The volume may be off by this many times the tolerance, all over the boundary.
 _VOLUME_SLACK = 3
+# Each body of an assembly should have its volume within this share, however small it is.
+_BODY_VOLUME = 9e-4
 # If no layout keeps to what the size of a face allows, one may stray so many times further.
 _MOST_STRAYING = 3
 # A leg of a control net is due to a step if it is under so many tolerances long, and as near to it.
@@ -81,7 +84,7 @@ class FaceFidelity(Fidelity):
     @property
     def missed(self) -> Array:
         """A mask of the faces that it strays from, or whose area their sides lack."""
-        return (self.strays > 1) | (self.area_errors > AREA_TOLERANCE)
+        return self.excess > 1
 
     @cached_property
     def _has_the_volume(self) -> bool:
@@ -90,7 +93,25 @@ class FaceFidelity(Fidelity):
         allowed = (
             _VOLUME_SLACK * max(self.features.tolerance, 1e-5) * solid.diagonal * solid.surface.areas.sum()
         )
-        return bool(abs(self.mapping.survey.size - solid.volume) <= allowed)
+        if abs(self.mapping.survey.size - solid.volume) > allowed:
+            return False
+        return all(abs(error) * solid.volumes[body] <= allowed for body, error in self.volume_errors.items())
+
+    @cached_property
+    def volume_errors(self) -> dict[int, float]:
+        """By what share each of an assembly's bodies is too large."""
+        wanted = self.virtual.solid.volumes
+        found = material_volumes(self.mapping.model) if wanted else {}
+        return {body: found.get(body, 0.0) / volume - 1 for body, volume in wanted.items()}
+
+    @cached_property
+    def excess(self) -> Array:
+        """For each face, the largest share of what is allowed: of distance, area, or its body's volume."""
+        solid, excess = self.virtual.solid, np.maximum(self.strays, self.area_errors / AREA_TOLERANCE)
+        for body, error in self.volume_errors.items():
+            faces = solid.faces_of(body)
+            excess[faces] = np.maximum(excess[faces], abs(error) / _BODY_VOLUME)
+        return excess
 
     @property
     def close(self) -> bool:

@@ -78,7 +78,7 @@ class SideSamples:
         found, params = np.zeros(len(points)), np.concatenate(self._params)
         for end, rows in zip(self.ends, groups_of(self.owners[starts])):
             if len(rows):
-                side = self._model.outer_faces[end]
+                side = self._model.faces_with_ids[end]
                 found[rows] = project(side, points[rows], params[starts[rows]], precision)[1]
         return found
 
@@ -86,7 +86,7 @@ class SideSamples:
         """Pairs of a point and its nearest sample, on each side whose box is within the point's reach."""
         tree, first, pairs = search_tree(points), 0, [np.zeros((2, 0), dtype=int)]
         for end, grid in zip(self.ends, self.grids):
-            box, samples = box_of(self._model.outer_faces[end].points), grid.reshape(-1, 3)
+            box, samples = box_of(self._model.faces_with_ids[end].points), grid.reshape(-1, 3)
             rows = np.array(
                 tree.query_ball_point(box.mean(axis=0), extent(box) / 2 + reaches.max()), dtype=int
             )
@@ -132,7 +132,7 @@ def _beyond_faces(solid: Solid, points: Array) -> Array:
 
 def deviation_of(model: Model, virtual: VirtualTopology, features: Features) -> Deviation:
     """Each outer side is measured against the face of its boundary id, and the solid against all sides."""
-    solid, samples = virtual.solid, SideSamples(model, list(model.outer_faces))
+    solid, samples = virtual.solid, SideSamples(model, list(model.faces_with_ids))
     points, from_model = samples.points, lengths(samples.misses(virtual))
     # A surface goes on beyond its face, and the triangles do not.
     few = slice(None, None, 1 + len(points) // _ON_TRIANGLES)
@@ -141,7 +141,7 @@ def deviation_of(model: Model, virtual: VirtualTopology, features: Features) -> 
     enough = np.minimum(from_model.max(), features.allowed[beside].min(axis=1) / 2)
     from_solid = samples.distances(probes, np.maximum(enough, 1e-10 * solid.diagonal))
     by_face = np.zeros(len(solid.faces))
-    under = model.topology.boundary_ids[model.topology.outer] - 1
+    under = model.topology.boundary_ids[model.topology.with_ids] - 1
     np.maximum.at(by_face, under[samples.owners], from_model)
     np.maximum.at(by_face, beside, from_solid[:, None])
     rms = np.sqrt(np.mean(from_solid[: spread or None] ** 2))

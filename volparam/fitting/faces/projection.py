@@ -42,10 +42,11 @@ def _moved_onto(model: Model, wanted: Misses) -> Model:
     """Each of these sides moved by least squares, and the insides moved along."""
     space, moves = model.space, np.zeros(model.points.shape)
     for (patch, number), vectors in wanted.items():
-        side = model.outer_faces[patch, number]
+        side = model.faces_with_ids[patch, number]
         matrices = [basis.matrix(params) for basis, params in zip(side.bases, side_params(side))]
         weighted = vectors * along_each(matrices, side.weights)[..., None]
         inner = along_each([np.linalg.pinv(matrix[:, 1:-1]) for matrix in matrices], weighted)
+        # A border comes once from each side, with the same moves.
         moves[layer(space.numbers[patch], number)[1:-1, 1:-1]] = inner / side.weights[1:-1, 1:-1, None]
     on_sides = space.on_sides(np.ones((space.count, 6), dtype=bool))
     blend_inward(space.numbers, space.bases, moves, on_sides)
@@ -56,7 +57,7 @@ def _coarse_cells(model: Model, wanted: Misses, aims: Array) -> list[tuple[int, 
     """The sheets and their cells along which a miss varies faster than the basis can follow."""
     sheets, found = model.topology.sheets, set()
     for (patch, number), vectors in wanted.items():
-        side, rough = model.outer_faces[patch, number], []
+        side, rough = model.faces_with_ids[patch, number], []
         for axis, (basis, params) in enumerate(zip(side.bases, side_params(side))):
             matrix = basis.matrix(params)
             rough.append(
@@ -87,7 +88,7 @@ def fitted_to_faces(model: Model, virtual: VirtualTopology, allowed: Array, most
     def too_far(found: Misses) -> Misses:
         return {end: vectors for end, vectors in found.items() if lengths(vectors).max() > aims[end]}
 
-    wanted = misses(model, virtual, list(model.outer_faces))
+    wanted = misses(model, virtual, list(model.faces_with_ids))
     for _ in range(PROJECTION.rounds):
         wanted = too_far(wanted)
         for _ in range(PROJECTION.moves_a_round if wanted else 0):

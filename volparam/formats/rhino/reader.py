@@ -1,4 +1,4 @@
-"""The faces of the one solid in a file: a closed polysurface, or all its loose surfaces."""
+"""The faces of the solids in a file: closed polysurfaces, or all its loose surfaces."""
 
 import importlib.util
 from contextlib import suppress
@@ -6,13 +6,14 @@ from dataclasses import replace
 
 import numpy as np
 
+from volparam import limits
 from volparam.errors import InputError, about, printable
 from volparam.formats.open_edges import why_open
 from volparam.formats.rhino.chunks import START
 from volparam.formats.rhino.faces import face_of
 from volparam.formats.rhino.records import Document, RhinoObject
-from volparam.formats.shapes import Contents, SolidSorter, dehomogenised
-from volparam.formats.solid_choice import chosen_index
+from volparam.formats.shapes import Contents, Face, SolidSorter, SplineBody, dehomogenised
+from volparam.formats.solid_choice import Choice, about_body
 from volparam.formats.text import quoted
 from volparam.formats.trimming import LEAST_TOLERANCE
 from volparam.runtime.children import ChildError, call_in_child
@@ -95,9 +96,28 @@ def _described(objects: list[RhinoObject]) -> str:
     nets = [
         face.surface.points.reshape(-1, 4) @ entry.placement.T for entry in objects for face in entry.faces
     ]
-    name = f"{quoted(objects[0].name)}, " if len(objects) == 1 and objects[0].name else ""
     centre = box_of(dehomogenised(np.concatenate(nets))[0]).mean(axis=0)
-    return f"{name}{counted(len(nets), 'face')}, around {format_point(centre)}"
+    return f"{counted(len(nets), 'face')}, around {format_point(centre)}"
+
+
+def _names(solids: list[list[RhinoObject]]) -> list[str | None]:
+    """A solid without a name has that of its layer, unless all are on one."""
+    has_layers = len({entry.layer for objects in solids for entry in objects}) > 1
+    names = []
+    for objects in solids:
+        own, layers = {entry.name for entry in objects}, {entry.layer for entry in objects if has_layers}
+        candidates = (printable(each.pop().strip()) for each in (own, layers) if len(each) == 1)
+        names.append(next(filter(None, candidates), None))
+    return names
+
+
+def _gap(document: Document, objects: list[RhinoObject], faces: list[Face]) -> float:
+    """Rhino also joins edges that are further apart than its tolerance, and both faces may be off them."""
+    if not objects[0].closed:
+        return 0.0
+    return max(
+        document.tolerance if np.isfinite(document.tolerance) else 0.0, *(2 * face.gap for face in faces)
+    )
 
 
 def _refuse_without_surfaces(document: Document) -> None:
@@ -109,8 +129,8 @@ def _refuse_without_surfaces(document: Document) -> None:
     raise InputError("holds no surface; give a closed polysurface, or surfaces that close")
 
 
-def read(data: bytes, tolerance: float, number: int | None, sort: SolidSorter) -> Contents:
-    """`number` chooses among the closed objects, and after them the solids that loose surfaces bound."""
+def read(data: bytes, tolerance: float, choice: Choice, sort: SolidSorter) -> Contents:
+    """The `choice` is among the closed objects, and after them the solids that loose surfaces bound."""
     document = _document(data)
     if not document.objects:
         _refuse_without_surfaces(document)
@@ -126,12 +146,19 @@ def read(data: bytes, tolerance: float, number: int | None, sort: SolidSorter) -
             changes.append(
                 f"ignored {counted(sum(len(each.faces) for each in loose), 'face')} outside any solid"
             )
-    index = chosen_index(len(solids), number, lambda k: _described(solids[k])) if solids else None
-    contents = _contents(loose if index is None else solids[index], tolerance)
     unit = _UNITS.get(document.unit, document.unit.lower())
-    choice = None if index is None else (index + 1, len(solids))
-    is_joined = index is not None and solids[index][0].closed
-    gap = document.tolerance if is_joined and np.isfinite(document.tolerance) else 0.0
-    # Rhino also joins edges that are further apart, and the faces on both sides may be off them.
-    gap = max(gap, *(2 * face.gap * is_joined for face in contents.faces))
-    return replace(contents, changes=changes + contents.changes, units=unit, choice=choice, gap=gap)
+    if not solids:
+        contents = _contents(loose, tolerance)
+        return replace(contents, changes=changes + contents.changes, units=unit)
+    names, contents = _names(solids), Contents(changes=changes, units=unit, body_count=len(solids))
+    indices = choice.indices(names, lambda index: _described(solids[index]))
+    limits.check_faces(sum(len(entry.faces) for index in indices for entry in solids[index]))
+    for index in indices:
+        with about_body(index + 1, names[index], len(indices)):
+            own = _contents(solids[index], tolerance)
+        gap = _gap(document, solids[index], own.faces)
+        contents.bodies.append(SplineBody(index + 1, names[index], own.faces, gap))
+        contents.faces += own.faces
+        contents.kinds += own.kinds
+        contents.changes += own.changes
+    return contents

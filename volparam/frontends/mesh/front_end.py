@@ -22,6 +22,7 @@ from volparam.recognition.tessellation import Unrecognised
 from volparam.request import Request
 from volparam.runtime.threads import using_threads
 from volparam.runtime.wording import counted
+from volparam.shapes.assembly import Assembly, Body
 from volparam.shapes.mesh.crossing import mended
 from volparam.shapes.mesh.groups import MeshGroups
 from volparam.shapes.mesh.mesh import Mesh
@@ -35,6 +36,7 @@ class MeshInput(FrontEnd):
     needs_fit = True
     source: Source
     scan: Scan
+    name: str | None = None
 
     def refusal(self, layout: str) -> str | None:
         if self.scan.cavities and layout in ONE_BOX:
@@ -88,7 +90,11 @@ class MeshInput(FrontEnd):
         with self._unless_a_scan(request):
             groups = self._machined(apart, request).groups
         pieces = [self.scan.surface.part(rows) for rows in groups_of(groups.ids)[1:]]
-        return listed_groups(pieces, groups.areas[1:].tolist(), {}, groups.marks)
+        return listed_groups(dict(enumerate(zip(pieces, groups.areas[1:].tolist()), 1)), {}, groups.marks)
+
+    @property
+    def bodies(self) -> Assembly:
+        return Assembly([Body(1, self.name, self.scan.surface.volume, self.scan.surface)])
 
     def describe(self) -> Report:
         scan = self.scan

@@ -10,11 +10,12 @@ from dataclasses import replace
 
 import numpy as np
 
+from volparam.fitting.faces.sets import faces_under
 from volparam.layouts.blocks.wireframe import Wireframe
 from volparam.patches.blending import blend_inward, parts_of_a_block
-from volparam.patches.model import Model, side_centres
+from volparam.patches.model import Model
 from volparam.patches.sheets import bases_from_sheets
-from volparam.patches.topology import Topology, layer, number_points, topology_of
+from volparam.patches.topology import Topology, layer, number_points
 from volparam.runtime.monitor import tick
 from volparam.shapes.solid.brep import Solid
 from volparam.spline.arrays import Array, extent, lengths, unit
@@ -102,21 +103,20 @@ def _faces_under(wireframe: Wireframe, topology: Topology, patches: Sequence[Spl
     faces = np.full((topology.count, 6), -1)
     for end, face in wireframe.side_faces.items():
         faces[end] = face
-    if len(unknown := np.argwhere(topology.outer & (faces < 0))):
-        centres = side_centres(patches, unknown.tolist())
-        faces[tuple(unknown.T)] = solid.nearest_faces(centres, range(len(solid.faces)))
+    if len(unknown := np.argwhere(topology.with_ids & (faces < 0))):
+        faces[tuple(unknown.T)] = faces_under(unknown, patches, topology, solid)
     return faces
 
 
 def faces_under_sides(wireframe: Wireframe, solid: Solid) -> Array:
-    """The index (blocks, 6) of the face that each outer side belongs on, and -1 for the other sides."""
-    topology = topology_of(wireframe.corners)
+    """The index (blocks, 6) of the face that each side belongs on, and -1 for those within a body."""
+    topology = wireframe.topology()
     return _faces_under(wireframe, topology, _patches(wireframe, topology), solid)
 
 
 def model_of(wireframe: Wireframe, solid: Solid) -> Model:
     """Right-handed patches, whose boundary ids are the numbers of the faces that their sides belong on."""
-    topology = topology_of(wireframe.corners)
+    topology = wireframe.topology()
     patches = _patches(wireframe, topology)
     ids = _faces_under(wireframe, topology, patches, solid) + 1
     return right_handed(Model.of(patches, replace(topology, boundary_ids=ids)))

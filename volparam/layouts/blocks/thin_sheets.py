@@ -13,7 +13,7 @@ from volparam.geometry.connectivity import joined_by
 from volparam.layouts.blocks.interpolation import faces_under_sides
 from volparam.layouts.blocks.snapping import Ends, with_ends
 from volparam.layouts.blocks.wireframe import Wireframe
-from volparam.patches.topology import Topology, layer, topology_of
+from volparam.patches.topology import Topology, layer
 from volparam.shapes.solid.features import Features
 from volparam.spline.arrays import EPS, Array, groups_of, lengths
 from volparam.spline.tensor import Spline
@@ -33,9 +33,9 @@ def _in_sheets_without(marked: Array, topology: Topology) -> Array:
 def _must_stay(topology: Topology, faces: Array, features: Features) -> Array:
     """A mask (blocks, 3) of the axes through a thin wall, or across a narrow face that is no step."""
     narrow = (features.widths < features.length) & ~features.steps
-    on_narrow = (topology.outer & narrow[faces]).reshape(-1, 3, 2).any(axis=2)
+    on_narrow = (topology.with_ids & narrow[faces]).reshape(-1, 3, 2).any(axis=2)
     beside = on_narrow.sum(axis=1, keepdims=True) > on_narrow
-    return beside | topology.outer.reshape(-1, 3, 2).all(axis=2)
+    return beside | topology.with_ids.reshape(-1, 3, 2).all(axis=2)
 
 
 def _shares(wireframe: Wireframe, faces: Array, labels: Array, features: Features) -> Array:
@@ -77,7 +77,7 @@ def without_thin_sheets(wireframe: Wireframe, features: Features) -> Wireframe |
     """None if there is no such sheet, or if taking it out would leave a block without eight corners."""
     edges = _edges(wireframe.corners)
     thick = lengths(np.diff(wireframe.points[edges], axis=3)).max(axis=(2, 3)) > features.length
-    if thick.all() or not _in_sheets_without(thick, topology := topology_of(wireframe.corners)).any():
+    if thick.all() or not _in_sheets_without(thick, topology := wireframe.topology()).any():
         return None
     faces = faces_under_sides(wireframe, features.solid)
     thin = _in_sheets_without(thick | _must_stay(topology, faces, features), topology)
@@ -88,11 +88,11 @@ def without_thin_sheets(wireframe: Wireframe, features: Features) -> Wireframe |
         return None
     shares = _shares(wireframe, faces, labels, features)
     points = np.stack([np.bincount(labels, shares * column) for column in wireframe.points.T], axis=1)
-    outer, inside = topology_of(corners).outer, wireframe.inside
-    known = np.argwhere(outer & (faces[kept] >= 0)).tolist()
+    materials = None if wireframe.materials is None else wireframe.materials[kept]
+    leaner, inside = replace(wireframe, corners=corners, materials=materials), wireframe.inside
+    known = np.argwhere(leaner.topology().with_ids & (faces[kept] >= 0)).tolist()
     return replace(
-        wireframe,
-        corners=corners,
+        leaner,
         points=points,
         curves=_merged_curves(wireframe, labels, shares, points),
         side_faces={(block, side): int(faces[kept[block], side]) for block, side in known},

@@ -3,6 +3,7 @@
 from collections.abc import Callable, Collection, Iterable, Sequence
 from dataclasses import dataclass, field
 
+from volparam.patches.topology import Topology, topology_of
 from volparam.shapes.solid.virtual_topology import VirtualTopology
 from volparam.spline.arrays import Array
 from volparam.spline.construct import line
@@ -17,6 +18,7 @@ class Wireframe:
     `side_faces` has the face that an outer side (block, side) lies on, if the nearest one may be wrong.
     `inside` gives a block's points on a grid of parameters, where blending its edges is not good enough.
     `faces_in_the_way` are those to blame if the blocks turn out to be of no use.
+    In bonded bodies, each block has one of the `materials` (n,), and sides between two are on faces too.
     """
 
     kind: str
@@ -26,6 +28,11 @@ class Wireframe:
     side_faces: dict[tuple[int, int], int] = field(default_factory=dict)
     inside: Callable[[int, list[Array]], Array] | None = None
     faces_in_the_way: Sequence[int] = ()
+    materials: Array | None = None
+
+    def topology(self) -> Topology:
+        topology = topology_of(self.corners)
+        return topology if self.materials is None else topology.of_bodies(self.materials)
 
     def curve(self, start: int, end: int) -> Spline:
         if (end, start) in self.curves:

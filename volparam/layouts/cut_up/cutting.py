@@ -6,6 +6,7 @@ counted, not timed, so every machine gives up at the same point.
 """
 
 import time
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -85,15 +86,17 @@ def _needs_only_padding(flaws: list[Flaw]) -> bool:
     return all(flaw.paddable for flaw in flaws)
 
 
-def search(native: bytes, scale: float, group: Array, error: float, deadline: float) -> tuple[Layouts, float]:
+def search(
+    native: bytes, scale: float, materials: Sequence[int], group: Array, error: float, deadline: float
+) -> tuple[Layouts, float]:
     """The search itself, which runs in Open CASCADE's process, and the work that it took.
 
-    `native` and `scale` are as in `Solid`, `group` as in `VirtualTopology`, and curves may be off by the
-    length `error`. Blocks that come with faces in the way need padding.
+    `native`, `scale` and `materials` are as in `Solid`, `group` as in `VirtualTopology`, and curves may be
+    off by the length `error`. Blocks that come with faces in the way need padding.
     """
     from volparam.cad.plane_splitting import SplitSolid
 
-    piece = SplitSolid.whole(native, scale)
+    piece = SplitSolid.whole(native, scale, materials)
     cells = Cells(piece.cells, group)
     flaws, cost = flaws_of(cells)
     best, work, setbacks, history = (cost, flaws), 0.0, 0, list[list[Flaw]]()
@@ -149,7 +152,14 @@ class CutUp:
         if self.work > CUTTING.free_work:
             return []
         solid, deadline = virtual.solid, time.time() + CUTTING.time_share * seconds_left()
-        arguments = (solid.native, solid.scale, virtual.group, CURVE_SHARE * tolerance, deadline)
+        arguments = (
+            solid.native,
+            solid.scale,
+            solid.materials,
+            virtual.group,
+            CURVE_SHARE * tolerance,
+            deadline,
+        )
         layouts, work = call(
             f"{__name__}.search", arguments, "cutting the solid into simple pieces", CUTTING.patience_seconds
         )

@@ -114,7 +114,7 @@ def midpoint_subdivision(cells: Cells, error: float) -> Wireframe:
     """The blocks of simple `cells`, with curves that follow the solid within the length `error`."""
     halved, geometry = _halved_chains(cells), _Geometry(cells, error)
     numbers: dict[Spot, int] = {}
-    blocks, curves, side_faces = list[Array](), {}, {}
+    blocks, curves, side_faces, materials = list[Array](), {}, {}, []
     for cell in range(len(cells.cells)):
         for spots, facets in _cell_blocks(cells, cell, halved):
             corners = [numbers.setdefault(spot, len(numbers)) for spot in spots]
@@ -128,6 +128,7 @@ def midpoint_subdivision(cells: Cells, error: float) -> Wireframe:
                 if on_facet and cells.facets[facet].number:
                     side_faces[len(blocks), side] = cells.facets[facet].number - 1
             blocks.append(np.reshape(corners, (2, 2, 2)))
+            materials.append(cells.solid.material_of(cell))
     points = np.array([geometry.point(spot) for spot in numbers])
     bent = {ends: curve for ends, curve in curves.items() if curve}
-    return Wireframe("cut up", np.array(blocks), points, bent, side_faces)
+    return Wireframe("cut up", np.array(blocks), points, bent, side_faces, materials=np.array(materials))

@@ -4,6 +4,7 @@ All edges across the axis are projected into one plane and overlaid. That arrang
 and each layer between two heights takes the quads that lie in the solid there. So all layers conform.
 """
 
+from collections.abc import Callable
 from functools import partial
 
 import numpy as np
@@ -48,6 +49,23 @@ def _levels(solid: Solid, edges: Array, heights: Array) -> Array:
     return heights[[max(cluster, key=lambda k: solid.edges[edges[k]].length) for cluster in clusters]]
 
 
+def _materials(
+    solid: Solid, axis: Array, levels: Array, probes: Array, flatten: Callable[[Array], Array]
+) -> Array:
+    """That (levels, probes) above each level, or 0 for none.
+
+    Going up, each face across the axis leads out of the material on one side and into that on its other.
+    """
+    changes = np.zeros((len(levels), len(probes)), dtype=int)
+    for face, (behind, in_front) in zip(solid.faces, solid.materials_beside.tolist()):
+        if face.normal is not None and abs(face.normal @ axis) > 0.5:
+            edges = [use.edge for loop in face.loops for use in loop]
+            height = ((solid.edges[edges[0]].samples - solid.vertices[0]) @ axis).mean()
+            crossed = encloses([flatten(solid.samples(edge)) for edge in edges], probes)
+            changes[np.abs(levels - height).argmin(), crossed] ^= behind ^ in_front
+    return np.bitwise_xor.accumulate(changes)
+
+
 def _along(virtual: VirtualTopology, axis: Array, tolerance: float) -> Wireframe | Declined:
     solid = virtual.solid
     origin = solid.vertices[0]
@@ -68,20 +86,13 @@ def _along(virtual: VirtualTopology, axis: Array, tolerance: float) -> Wireframe
     )
     paths = [mapped(solid.edges[edge].path, flatten) for edge in drawn]
     arrangement = overlay(paths, corners, solid.near, CUSP_SHARE * tolerance)
-    # Going up through a region, each face across the axis leads into the solid or out of it.
-    probes = points_in_regions(arrangement)
-    crossed = np.zeros((len(levels), len(arrangement.regions)), dtype=bool)
-    for face in (face for face in solid.faces if face.normal is not None and abs(face.normal @ axis) > 0.5):
-        edges = [use.edge for loop in face.loops for use in loop]
-        level_number = np.abs(levels - heights[edges[0]].mean()).argmin()
-        crossed[level_number] ^= encloses([flatten(solid.samples(edge)) for edge in edges], probes)
-    filled = np.logical_xor.accumulate(crossed)
-    if filled[-1].any() or not filled.any():
+    materials = _materials(solid, axis, levels, points_in_regions(arrangement), flatten)
+    if materials[-1].any() or not materials.any():
         return Declined("the faces across the axis do not close the layers")
-    if not (quads := few_quads(with_regions(arrangement, filled.sum(axis=0) > 0))):
+    if not (quads := few_quads(with_regions(arrangement, materials.max(axis=0) > 0))):
         return Declined("no quad layout was found for the overlaid sections")
-    filled, count = filled[:-1, filled.any(axis=0)], len(quads.nodes)
-    blocks = [stacked(quads.squares[layer[quads.regions]], k, k + 1, count) for k, layer in enumerate(filled)]
+    materials, count = materials[:-1, materials.any(axis=0)][:, quads.regions], len(quads.nodes)
+    blocks = [stacked(quads.squares[layer > 0], k, k + 1, count) for k, layer in enumerate(materials)]
 
     def placed(points: Array, height: float) -> Array:
         return origin + points @ frame + height * axis
@@ -92,7 +103,7 @@ def _along(virtual: VirtualTopology, axis: Array, tolerance: float) -> Wireframe
         for k, height in enumerate(levels)
     }
     points = np.concatenate([placed(in_plane(quads.nodes), height) for height in levels])
-    return Wireframe("layered", np.concatenate(blocks), points, curves)
+    return Wireframe("layered", np.concatenate(blocks), points, curves, materials=materials[materials > 0])
 
 
 def layered(virtual: VirtualTopology, tolerance: float) -> Layouts:

@@ -4,6 +4,7 @@ Blocks that reached the axis would collapse there. So where the solid touches it
 with square sections stands on it, and each section is an O-grid.
 """
 
+from collections import defaultdict
 from functools import partial
 
 import numpy as np
@@ -50,8 +51,10 @@ def _axis(solid: Solid) -> tuple[Array, Array] | None:
     return origin, axis
 
 
-def _profile(virtual: VirtualTopology, origin: Array, axis: Array) -> tuple[list[Curve], Array] | Declined:
-    """Its curves, with the radius as x, and the points at which faces change."""
+def _profile(
+    virtual: VirtualTopology, origin: Array, axis: Array
+) -> tuple[list[list[Curve]], Array] | Declined:
+    """The curves of each face, with the radius as x, and the points at which faces change."""
     solid = virtual.solid
 
     def unrolled(points: Array) -> Array:
@@ -63,13 +66,13 @@ def _profile(virtual: VirtualTopology, origin: Array, axis: Array) -> tuple[list
     for face in solid.faces:
         edges = list({use.edge: None for loop in face.loops for use in loop})
         if face.normal is None:
-            paths += [mapped(solid.edges[edge].path, unrolled) for edge in edges if not circles[edge]]
+            paths.append([mapped(solid.edges[edge].path, unrolled) for edge in edges if not circles[edge]])
             continue
         rims = sorted((traces[edge][0] for edge in edges if circles[edge]), key=lambda point: point.real)
         if not rims:
             return Declined("a flat face has no circle for an edge", [face.number - 1])
         ring = rims[-1].real - rims[0].real > 3 * solid.near
-        paths.append(straight(rims[0] if ring else 1j * rims[0].imag, rims[-1]))
+        paths.append([straight(rims[0] if ring else 1j * rims[0].imag, rims[-1])])
     return paths, np.array(
         [traces[edge][0] for edge in np.flatnonzero(circles & ~virtual.hidden)], dtype=complex
     )
@@ -84,24 +87,40 @@ def _column_radius(lines: list[Array], near: float) -> float:
     return _COLUMN * turning[turning > 3 * near].min() if turning.min() <= 3 * near else 0.0
 
 
+def _outline(paths: list[Curve], corners: Array, near: float) -> list[Array]:
+    return [arc.points for arc in overlay(paths, corners, near, 0.0).arcs]
+
+
 def _arrangement(
-    virtual: VirtualTopology, paths: list[Curve], corners: Array, tolerance: float
-) -> tuple[Arrangement, float]:
-    """The profile without the strip that the column takes, and the column's radius."""
-    near, lines = virtual.solid.near, [Arc(path, (0, 0)).points for path in paths]
+    solid: Solid, by_face: list[list[Curve]], corners: Array, tolerance: float
+) -> tuple[Arrangement, Array, float]:
+    """The profile without the column's strip, the materials of its regions, and the column's radius."""
+    paths = [path for own in by_face for path in own]
+    near, lines = solid.near, [Arc(path, (0, 0)).points for path in paths]
     radius, heights = _column_radius(lines, near), np.concatenate(lines).imag
     margin = 0.1 * np.ptp(heights)
     border = straight(radius + 1j * (heights.min() - margin), radius + 1j * (heights.max() + margin))
-    whole = [arc.points for arc in overlay(paths, corners, near, 0.0).arcs]
+    outlines = {
+        material: _outline(
+            [path for face in solid.faces_of(material) for path in by_face[face]], corners, near
+        )
+        for material in dict.fromkeys(solid.materials or [1])
+    }
+
+    def materials_at(points: Array) -> Array:
+        return np.max(
+            [material * encloses(outline, points) for material, outline in outlines.items()], axis=0
+        )
 
     def is_kept(arc: Arc) -> bool:
         middle = arc.points[len(arc.points) // 2 :][:1]
-        return bool(encloses(whole, middle)[0] if abs(middle.real - radius) < near else middle.real > radius)
+        return bool(materials_at(middle)[0] if abs(middle.real - radius) < near else middle.real > radius)
 
     arrangement = overlay(
         [*paths, border] if radius else paths, corners, near, CUSP_SHARE * tolerance, is_kept
     )
-    return with_regions(arrangement, encloses(whole, points_in_regions(arrangement))), radius
+    materials = materials_at(points_in_regions(arrangement))
+    return with_regions(arrangement, materials > 0), materials[materials > 0], radius
 
 
 def _column(quads: QuadLayout, radius: float, near: float) -> list[tuple[int, int]]:
@@ -113,13 +132,13 @@ def _column(quads: QuadLayout, radius: float, near: float) -> list[tuple[int, in
 def _side_faces(
     solid: Solid, quads: QuadLayout, column: list[tuple[int, int]], origin: Array, planes: list[Array]
 ) -> dict[tuple[int, int], int]:
-    """The face of each outer side of the rings. A blended side may sag nearer to another."""
+    """The face of each side of the rings that has one. A blended side may sag nearer to another."""
+    on_faces = [(quad, side, nodes) for quad, side, nodes in quads.outline_sides() if nodes not in column]
     ends, points = [], []
     for k, (plane, after) in enumerate(zip(planes, [*planes[1:], planes[0]])):
-        for quad, side, nodes in quads.outline_sides():
-            if nodes not in column:
-                ends.append((k * len(quads.corners) + quad, side))
-                points.append(origin + in_plane(quads.path(*nodes)(MIDDLE))[0] @ unit(plane + after))
+        for quad, side, nodes in on_faces:
+            ends.append((k * len(quads.corners) + quad, side))
+            points.append(origin + in_plane(quads.path(*nodes)(MIDDLE))[0] @ unit(plane + after))
     return dict(zip(ends, solid.nearest_faces(np.array(points), range(len(solid.faces))).tolist()))
 
 
@@ -130,7 +149,7 @@ def revolved(virtual: VirtualTopology, tolerance: float) -> Layouts:
     origin, axis = line
     if isinstance(profile := _profile(virtual, origin, axis), Declined):
         return profile
-    arrangement, radius = _arrangement(virtual, *profile, tolerance)
+    arrangement, of_regions, radius = _arrangement(solid, *profile, tolerance)
     if not arrangement.regions or not (quads := few_quads(arrangement)):
         return Declined("no quad layout was found for the profile")
     # Sectors start at a vertex, so that they follow the edges of faces that come in halves or quarters.
@@ -142,7 +161,14 @@ def revolved(virtual: VirtualTopology, tolerance: float) -> Layouts:
     ]
     points = np.concatenate([origin + in_plane(quads.nodes) @ plane for plane in planes])
     column, flat, curves, blocks = _column(quads, radius, solid.near), flat_curves(quads, tolerance), {}, []
-    uses = np.bincount(np.ravel(column).astype(int), minlength=count)
+    of_quads = of_regions[quads.regions]
+    beside = {frozenset(nodes): of_quads[quad] for quad, _, nodes in quads.outline_sides()}
+    of_column = [beside[frozenset(ends)] for ends in column]
+    # The materials of the column at each node. Two that are the same have no face between them.
+    in_column: dict[int, list[int]] = defaultdict(list)
+    for ends, material in zip(column, of_column):
+        for node in ends:
+            in_column[node].append(material)
     for k, plane in enumerate(planes):
         after = (k + 1) % _SECTORS
         blocks.append(stacked(quads.squares, k, after, count))
@@ -150,14 +176,15 @@ def revolved(virtual: VirtualTopology, tolerance: float) -> Layouts:
             curves[a + k * count, b + k * count] = curve.with_points(origin + curve.points @ plane)
         for node in np.unique(quads.corners).tolist():
             start, end = node + k * count, node + after * count
-            if not uses[node]:
+            if node not in in_column:
                 curves[start, end] = circular_arc(
                     points[start], origin + quads.nodes[node].imag * axis, axis, sweep
                 )
-            elif uses[node] == 1:  # the column ends here, on the boundary
+            elif in_column[node][:1] != in_column[node][1:]:  # the column ends here, on a face
                 face = virtual.with_face(solid.nearest_faces(points[[start]], range(len(solid.faces)))[0])
                 on_face = mapped(straight(points[start], points[end]), partial(solid.onto, face))
                 curves[start, end] = fitted_curve(on_face, CURVE_SHARE * tolerance)
     blocks += [np.array([[0, 3], [1, 2]])[None, ..., None] * count + np.array(ends) for ends in column]
     side_faces = _side_faces(solid, quads, column, origin, planes)
-    return [Wireframe("revolved", np.concatenate(blocks), points, curves, side_faces)]
+    materials = np.r_[np.tile(of_quads, _SECTORS), of_column].astype(int)
+    return [Wireframe("revolved", np.concatenate(blocks), points, curves, side_faces, materials=materials)]

@@ -8,12 +8,15 @@ import numpy as np
 from volparam.errors import MeshingError
 from volparam.geometry.cell_kernels import CORNER, INSIDE
 from volparam.geometry.cells import as_cells
+from volparam.geometry.connectivity import components
 from volparam.geometry.half_edges import edge_keys
 from volparam.geometry.triangles import search_tree
 from volparam.layouts.tetrahedra.geometry import Geometry
 from volparam.layouts.tetrahedra.kernels.cavity import bend_edges
+from volparam.layouts.tetrahedra.mesher import SIDES
 from volparam.layouts.tetrahedra.netgen_mesh import Skin
-from volparam.spline.arrays import Array, lengths, matches
+from volparam.shapes.solid.brep import Solid
+from volparam.spline.arrays import Array, equal_rows, lengths, matches, triple
 
 EDGES = np.array(list(itertools.combinations(range(4), 2)))
 
@@ -40,8 +43,37 @@ class CurvedMesh:
         return int((self.labels == INSIDE).sum())
 
     @property
+    def _is_triangle(self) -> Array:
+        return (self.cells[:, 2] >= 0) & (self.labels != INSIDE)
+
+    @property
     def triangles(self) -> Array:
-        return self.cells[(self.cells[:, 2] >= 0) & (self.labels != INSIDE), :3]
+        return self.cells[self._is_triangle, :3]
+
+    @property
+    def faces(self) -> Array:
+        """The index of each triangle's."""
+        return self.labels[self._is_triangle]
+
+    def materials(self, solid: Solid) -> Array:
+        """That of each tetrahedron, by a flood fill from the triangles. Raises MeshingError at a leak."""
+        tetrahedra, triangles = self.cells[self.labels == INSIDE], self.triangles
+        if not solid.is_bonded:
+            return np.full(len(tetrahedra), solid.material_of(0))
+        sides = tetrahedra[:, SIDES].reshape(-1, 3)
+        keys, walls = np.split(equal_rows(np.sort(np.r_[sides, triangles], axis=1)), [len(sides)])
+        first, second = matches(keys, keys)
+        is_open = ~np.isin(keys[first], walls)
+        regions = components(len(tetrahedra), first[is_open] // 4, second[is_open] // 4)
+        touching, walls = matches(keys, walls)
+        corners, centres = self.points[triangles[walls]], self.points[tetrahedra[touching // 4]].mean(axis=1)
+        in_front = triple(corners - centres[:, None]) < 0
+        seen = solid.materials_beside[self.faces[walls], in_front.astype(int)]
+        of_regions = np.zeros(regions.max() + 1, dtype=int)
+        of_regions[regions[touching // 4]] = seen
+        if (of_regions[regions[touching // 4]] != seen).any() or not of_regions.all():
+            raise MeshingError("the triangles do not keep the bodies apart")
+        return of_regions[regions]
 
 
 def _segment_labels(geometry: Geometry, skin: Skin) -> tuple[Array, Array]:
@@ -50,13 +82,15 @@ def _segment_labels(geometry: Geometry, skin: Skin) -> tuple[Array, Array]:
     sides = skin.triangles[:, [[0, 1], [1, 2], [2, 0]]].reshape(-1, 2)
     order = np.argsort(edge_keys(sides), kind="stable")
     keys, faces = edge_keys(sides)[order], skin.faces.repeat(3)[order]
-    if not len(keys) or len(keys) % 2 or (keys[::2] != keys[1::2]).any() or (keys[2::2] == keys[:-2:2]).any():
+    _, firsts, uses = np.unique(keys, return_index=True, return_counts=True)
+    if not len(keys) or uses.min() < 2 or uses.max() > max(map(len, solid.users), default=2):
         raise MeshingError("the triangles do not close")
-    faces = faces.reshape(-1, 2)
-    wanted = (faces[:, 0] != faces[:, 1]) | np.isin(keys[::2], edge_keys(skin.segments))
-    segments, faces = sides[order[::2]][wanted], faces[wanted]
-    beside = solid.beside
-    rows, edges = matches(edge_keys(faces), edge_keys(beside))
+    faces = np.c_[np.minimum.reduceat(faces, firsts), np.maximum.reduceat(faces, firsts)]
+    wanted = (faces[:, 0] != faces[:, 1]) | np.isin(keys[firsts], edge_keys(skin.segments))
+    segments, faces = sides[order[firsts]][wanted], faces[wanted]
+    beside, (pairs, edges) = solid.beside, solid.neighbours
+    rows, found = matches(edge_keys(faces), edge_keys(pairs))
+    edges = edges[found]
     if len(np.unique(rows[faces[rows, 0] != faces[rows, 1]])) < (faces[:, 0] != faces[:, 1]).sum():
         raise MeshingError("the triangles join faces that do not meet")
     ends = skin.points[segments[rows]]

@@ -7,7 +7,7 @@ import numpy as np
 
 from volparam.errors import MeshingError
 from volparam.fitting.faces.fidelity import FaceFidelity
-from volparam.fitting.faces.sets import AREA_TOLERANCE, without_remains_of_slivers
+from volparam.fitting.faces.sets import without_remains_of_slivers
 from volparam.layouts.assessment import UNSTRUCTURED, Candidate, Grade
 from volparam.layouts.problem import Proposals
 from volparam.layouts.solids import SolidCandidate, SolidProblem
@@ -49,7 +49,7 @@ def _geometry(features: Features, strictness: Array) -> Geometry:
 
 def _stricter(fidelity: FaceFidelity) -> Array:
     """Factors (faces,) on the tolerance that should bring the faces which were missed well within it."""
-    excess = np.maximum(fidelity.strays, fidelity.area_errors / AREA_TOLERANCE)
+    excess = fidelity.excess
     return np.where(
         excess > 1, np.maximum(RETRIES.after_a_miss / np.maximum(excess, 1), RETRIES.strictest), 1.0
     )

@@ -91,7 +91,7 @@ def _carry_inward(space: Space, moves: Array, known: Array) -> None:
 def _interpolated(geometry: Geometry, hexahedra: Hexahedra, levels: Array, tolerance: float) -> Model:
     bases = [tuple(_BASES[level] for level in row) for row in levels[hexahedra.vertices[:, 1:]].tolist()]
     ones = {axes: np.ones([basis.size for basis in axes]) for axes in set(bases)}
-    space = Space(bases, [ones[axes] for axes in bases], hexahedra.topology, hexahedra.topology.outer)
+    space = Space(bases, [ones[axes] for axes in bases], hexahedra.topology, hexahedra.topology.fixed)
     sites, points = np.zeros((2, space.size, 3))
     for stack in space.stacks:
         sites[stack.numbers] = hexahedra.grids(stack.patches, [basis.greville for basis in stack.bases[0]])

@@ -3,6 +3,7 @@
 Faces and edges are both called entities. Faces come first, and keep their indices.
 """
 
+import itertools
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -13,7 +14,7 @@ from volparam.geometry.paths import velocities
 from volparam.layouts.tetrahedra.kernels.projection import Entities, project_each
 from volparam.runtime.threads import parallel_map
 from volparam.shapes.solid.brep import CadFace, Solid
-from volparam.shapes.solid.virtual_topology import inner_angles, smooth_edges, tangents_along
+from volparam.shapes.solid.virtual_topology import smooth_edges, tangents_along
 from volparam.spline.arrays import Array, batches, box_of, extent, lengths, unit
 from volparam.spline.knots import KnotVector
 from volparam.spline.sampling import dense_params
@@ -158,14 +159,15 @@ class Geometry:
     @cached_property
     def knife_edges(self) -> Array:
         """A mask of the edges at which the solid is, in some place, as thin as a cusp."""
-        solid, angles = self.solid, []
+        solid, cosines = self.solid, []
         for edge, users in enumerate(solid.users):
-            points = np.tile(self.scaled(solid.edges[edge].path(_SHARES)), (2, 1))
-            faces = [face for face, _ in sorted(users, key=lambda user: not user[1].forward)]
-            left, right = np.split(self.project(np.repeat(faces, len(_SHARES)), points)[1], 2)
-            # At a cusp, rounding decides whether the angle is near 0 or near a full turn.
-            angles.append(inner_angles(tangents_along(solid, edge), left, right))
-        return np.abs(np.array(angles) - np.pi).max(axis=1) > np.pi - CUSP_ANGLE
+            points = np.tile(self.scaled(solid.edges[edge].path(_SHARES)), (len(users), 1))
+            normals = self.project(np.repeat([face for face, _ in users], len(_SHARES)), points)[1]
+            signs = np.array([1 if use.forward else -1 for _, use in users])[:, None, None]
+            # The ways from the edge into each of its faces.
+            ways = signs * unit(np.cross(normals.reshape(len(users), -1, 3), tangents_along(solid, edge)))
+            cosines.append(max((a * b).sum(axis=1).max() for a, b in itertools.combinations(ways, 2)))
+        return np.array(cosines) > np.cos(CUSP_ANGLE)
 
     @cached_property
     def cusp_vertices(self) -> Array:

@@ -22,7 +22,9 @@ from volparam.spline.arrays import Array, equal_rows, matches
 class Hexahedra:
     """Those of a mesh. `vertices` (n, 4) are each one's own vertex, and those that its axes run toward."""
 
-    def __init__(self, tetrahedra: CurvedMesh) -> None:
+    def __init__(self, tetrahedra: CurvedMesh, materials: Array | None = None) -> None:
+        """`materials` has that of each tetrahedron."""
+        self._materials = np.ones(tetrahedra.count, dtype=int) if materials is None else materials
         self.mesh, self._cells = tetrahedra, np.flatnonzero(tetrahedra.labels == INSIDE)
         self.vertices = tetrahedra.cells[self._cells][:, ORDERS].reshape(-1, 4)
 
@@ -36,7 +38,7 @@ class Hexahedra:
 
     @cached_property
     def topology(self) -> Topology:
-        """Each outer side has the number of its CAD face as its id."""
+        """Each side on the boundary or a border has the number of its CAD face as its id."""
         cells, labels, count = self.mesh.cells, self.mesh.labels, len(self.vertices)
         triangles = np.flatnonzero((cells[:, 2] >= 0) & (labels != INSIDE))
         under_sides = self.vertices[:, [[0, 2, 3], [0, 1, 3], [0, 1, 2]]].reshape(-1, 3)
@@ -44,7 +46,8 @@ class Hexahedra:
         id_of, ids = np.zeros(keys.max() + 1, dtype=int), np.zeros((count, 6), dtype=int)
         id_of[keys[3 * count :]] = labels[triangles] + 1
         ids[:, ::2] = id_of[keys[: 3 * count]].reshape(-1, 3)
-        return replace(Topology.unknown(count), interfaces=interfaces_of(self.vertices), boundary_ids=ids)
+        topology = replace(Topology.unknown(count), interfaces=interfaces_of(self.vertices), boundary_ids=ids)
+        return topology.of_bodies(self._materials.repeat(4))
 
     @cached_property
     def on_edges(self) -> Array:
@@ -55,6 +58,6 @@ class Hexahedra:
         segments = np.flatnonzero(self.mesh.cells[:, 2] < 0)
         spokes = self.vertices[:, [[0, 1], [0, 2], [0, 3]]].reshape(-1, 2)
         rows, found = matches(edge_keys(spokes), edge_keys(self.mesh.cells[segments, :2]))
-        outer = self.topology.outer[:, ::2]
+        outer = self.topology.fixed[:, ::2]
         beside = (outer.sum(axis=1, keepdims=True) > outer).ravel()[rows]
         return np.c_[rows // 3, rows % 3, self.mesh.labels[segments[found]]][beside]

@@ -11,6 +11,7 @@ from typing import Any
 import numpy as np
 
 from volparam.errors import MeshingError, printable
+from volparam.geometry.half_edges import Edges
 from volparam.runtime.children import ChildError, call_in_child, start_worker
 from volparam.runtime.monitor import tick
 from volparam.runtime.wording import how_to_install_cad
@@ -20,7 +21,7 @@ from volparam.spline.arrays import Array, equal_rows, triple
 _PATIENCE, _PATIENCE_A_TRIANGLE = 60.0, 0.005
 _LIBRARY = "netgen.occ"
 _INSTALL = how_to_install_cad(with_netgen=True)
-_FACES = np.array(list(itertools.combinations(range(4), 3)))
+SIDES = np.array(list(itertools.combinations(range(4), 3)))
 
 
 def require_mesher() -> None:
@@ -64,8 +65,29 @@ def tetrahedra_in(skin: Array, triangles: Array, grading: float, passes: int = 1
     """Right-handed tetrahedra (m, 4) that fill outward `triangles`, after points that begin with `skin`."""
     arguments = skin, triangles, grading, passes
     points, tetrahedra = call_netgen(mesh_inside, arguments, len(triangles), "meshing the inside")
-    sides = equal_rows(np.sort(np.r_[tetrahedra[:, _FACES].reshape(-1, 3), triangles], axis=1))
+    sides = equal_rows(np.sort(np.r_[tetrahedra[:, SIDES].reshape(-1, 3), triangles], axis=1))
     if not np.array_equal(points[: len(skin)], skin) or (np.bincount(sides) != 2).any():
         raise MeshingError("the tetrahedra do not fill the solid")
     volumes = triple(points[tetrahedra[:, 1:]] - points[tetrahedra[:, :1]])
     return points, tetrahedra if volumes.sum() > 0 else tetrahedra[:, [0, 1, 3, 2]]
+
+
+def tetrahedra_of_bodies(
+    skin: Array, triangles: Array, beside: Array, grading: float, passes: int = 1
+) -> tuple[Array, Array, Array]:
+    """As `tetrahedra_in`, for each material in turn, and with that (m,) of each tetrahedron.
+
+    `beside` (triangles, 2) has the material behind each triangle and that in front of it, or 0 for none.
+    """
+    points, tetrahedra, materials = [skin], [], []
+    for material in np.setdiff1d(beside, [0]).tolist():
+        own = np.r_[triangles[beside[:, 0] == material], triangles[beside[:, 1] == material, ::-1]]
+        if len(Edges(own).open):
+            raise MeshingError("the triangles do not close")
+        used, corners = np.unique(own, return_inverse=True)
+        found, cells = tetrahedra_in(skin[used], corners.reshape(-1, 3), grading, passes)
+        first = sum(map(len, points))
+        points.append(found[len(used) :])
+        tetrahedra.append(np.r_[used, first + np.arange(len(points[-1]))][cells])
+        materials.append(np.full(len(cells), material))
+    return np.concatenate(points), np.concatenate(tetrahedra), np.concatenate(materials)

@@ -40,7 +40,7 @@ class Skin(NamedTuple):
 def _halve_twin_edges(shape: Any) -> None:
     """Two edges with the same ends would otherwise become one segment, and the face between them none."""
     by_ends = defaultdict(list)
-    for edge in dict.fromkeys(shape.solids[0].edges):
+    for edge in dict.fromkeys(edge for solid in shape.solids for edge in solid.edges):
         by_ends[frozenset(tuple(vertex.p) for vertex in edge.vertices)].append(edge)
     for edge in (edge for twins in by_ends.values() if len(twins) > 1 for edge in twins):
         if edge.mass > 0:
@@ -70,7 +70,8 @@ def mesh_faces(native: bytes, face_count: int, fineness: Fineness) -> Skin:
     for index, face in enumerate(list(shape.faces)[:face_count]):
         face.name = str(index)
     _halve_twin_edges(shape)
-    mesh = occ.OCCGeometry(shape.solids[0]).GenerateMesh(
+    solids = list(shape.solids)
+    mesh = occ.OCCGeometry(occ.Compound(solids) if solids[1:] else solids[0]).GenerateMesh(
         curvaturesafety=fineness.per_radius,
         grading=fineness.grading,
         closeedgefac=fineness.across_narrows or None,

@@ -18,7 +18,7 @@ from volparam.layouts.tetrahedra.fit import fitted
 from volparam.layouts.tetrahedra.geometry import Geometry
 from volparam.layouts.tetrahedra.hexahedra import Hexahedra
 from volparam.layouts.tetrahedra.kernels.costs import Prices
-from volparam.layouts.tetrahedra.mesher import call_netgen, tetrahedra_in
+from volparam.layouts.tetrahedra.mesher import call_netgen, tetrahedra_of_bodies
 from volparam.layouts.tetrahedra.netgen_mesh import Fineness, Skin
 from volparam.layouts.tetrahedra.opening import with_angles_raised
 from volparam.layouts.tetrahedra.remeshing import BOLD, CAREFUL, Phase, coarsened, tidied
@@ -26,7 +26,7 @@ from volparam.options import Options
 from volparam.patches.model import Model
 from volparam.runtime.monitor import tell
 from volparam.runtime.wording import face_list
-from volparam.shapes.solid.brep import LEAST_TOLERANCE
+from volparam.shapes.solid.brep import LEAST_TOLERANCE, Solid
 from volparam.shapes.solid.features import Features
 from volparam.spline.arrays import Array
 
@@ -70,14 +70,14 @@ WAYS = (
 )
 
 
-def _check_count(by_face: Array, total: float, exact: bool = False) -> None:
+def _check_count(solid: Solid, by_face: Array, total: float, exact: bool = False) -> None:
     """Refuse a `total` of patches past the limit, and name the faces that have the largest shares."""
     if total > limits.PATCHES:
-        worst = np.flatnonzero(by_face >= by_face.max() / 2) + 1
+        worst = sorted({solid.id_of(face) for face in np.flatnonzero(by_face >= by_face.max() / 2).tolist()})
         count = f"{total:.0f}" if exact else f"about {total:.0f}"
         raise InputError(
             f"an unstructured layout would take {count} patches, over the limit of {limits.PATCHES}, "
-            f"most of them at {face_list(worst.tolist())}; split the part, remove its small features, "
+            f"most of them at {face_list(worst)}; split the part, remove its small features, "
             "or raise --tolerance above their size"
         )
 
@@ -97,7 +97,7 @@ def check_narrow_faces(features: Features) -> None:
     wanted = (
         _PATCHES_A_WIDTH * areas / np.where(features.widths > features.length, features.widths, np.inf) ** 2
     )
-    _check_count(wanted, wanted.sum())
+    _check_count(features.solid, wanted, wanted.sum())
 
 
 def _skin(geometry: Geometry, fineness: Fineness | None) -> Skin:
@@ -112,7 +112,7 @@ def _skin(geometry: Geometry, fineness: Fineness | None) -> Skin:
     arguments = solid.native, geometry.face_count, fineness
     skin = call_netgen(netgen_mesh.mesh_faces, arguments, len(faces), "meshing the faces")
     # In the end there is about one patch for each of Netgen's triangles.
-    _check_count(np.bincount(skin.faces, minlength=1), len(skin.faces))
+    _check_count(solid, np.bincount(skin.faces, minlength=1), len(skin.faces))
     return skin._replace(points=geometry.scaled(skin.points / solid.scale))
 
 
@@ -121,15 +121,18 @@ def coarse_hexahedra(geometry: Geometry, way: Way, options: Options) -> Hexahedr
     tolerance = max(options.tolerance, LEAST_TOLERANCE)
     prices = Prices(way.straying * tolerance, tiny=way.merging * tolerance, aim=0.0, bend=way.bend)
     skin = tidied(geometry, curved_skin(geometry, _skin(geometry, way.fineness)), prices, way.passes)
-    inside = tetrahedra_in(skin.points, skin.triangles, way.grading)
-    fine = filled(geometry, skin, *inside)
+    beside = geometry.solid.materials_beside[skin.faces]
+    fine = filled(geometry, skin, *tetrahedra_of_bodies(skin.points, skin.triangles, beside, way.grading)[:2])
     mesh, folded = coarsened(geometry, fine, prices, way.phases)
     tell("detail", f"coarsened {fine.count} tetrahedra to {mesh.count}")
     if way.phases is BOLD and folded > _FEW_FOLDS:
         return None
-    hexahedra = Hexahedra(mesh)
+    hexahedra = Hexahedra(mesh, mesh.materials(geometry.solid))
     _check_count(
-        np.bincount(hexahedra.topology.boundary_ids.ravel())[1:], len(hexahedra.vertices), exact=True
+        geometry.solid,
+        np.bincount(hexahedra.topology.boundary_ids.ravel())[1:],
+        len(hexahedra.vertices),
+        exact=True,
     )
     return hexahedra
 

@@ -7,6 +7,7 @@ onto the surface.
 
 from __future__ import annotations
 
+import itertools
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
@@ -50,6 +51,10 @@ class Edge:
 
     ends: tuple[int, int]
     curve: Spline
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        """Without its `path`, which cannot be sent to another process."""
+        return Edge, (self.ends, self.curve)
 
     @cached_property
     def path(self) -> Curve:
@@ -201,8 +206,11 @@ class Solid:
     """`vertices` (n, 3), edges and faces, in the file's frame and unit.
 
     A solid that was cut up has several `cells`. Each lists its faces, and whether their normals point out.
-    `native` is Open CASCADE's own record of the faces in order and then the solid, in which
+    `native` is Open CASCADE's own record of the faces in order and then the cells, in which
     the file's unit is `scale` long. Points within the share `same` of the diagonal are one.
+
+    Bodies that are bonded are cells too, each of one of the `materials`, which have these `volumes`. They
+    share the faces that are borders between them, and their faces are pieces of those with the `file_ids`.
     """
 
     noun: ClassVar[str] = "solid"
@@ -214,6 +222,42 @@ class Solid:
     native: bytes = field(default=b"", repr=False)
     scale: float = 1.0
     same: float = SAME
+    materials: Sequence[int] = ()
+    volumes: dict[int, float] = field(default_factory=dict)
+    file_ids: Sequence[int] = ()
+
+    @property
+    def is_bonded(self) -> bool:
+        return len(set(self.materials)) > 1
+
+    def material_of(self, cell: int) -> int:
+        return self.materials[cell] if self.materials else 1
+
+    def id_of(self, face: int) -> int:
+        """What a user knows the face with this index as."""
+        return self.file_ids[face] if self.file_ids else face + 1
+
+    @cached_property
+    def materials_beside(self) -> Array:
+        """For each face (faces, 2), the material behind it and that in front of it, or 0 for none."""
+        beside = np.zeros((len(self.faces), 2), dtype=int)
+        for cell, faces in enumerate(self.cells):
+            for face, outward in faces:
+                beside[face, int(not outward)] = self.material_of(cell)
+        return beside
+
+    @cached_property
+    def borders(self) -> Array:
+        """A mask of the faces that two bodies share."""
+        return self.materials_beside.min(axis=1) > 0
+
+    def faces_between(self, material: int, other: int) -> list[int]:
+        """If the `other` is 0, they are the outside of the material."""
+        is_between = np.sort(self.materials_beside, axis=1) == sorted((material, other))
+        return np.flatnonzero(is_between.all(axis=1)).tolist()
+
+    def faces_of(self, material: int) -> list[int]:
+        return np.flatnonzero((self.materials_beside == material).any(axis=1)).tolist()
 
     @property
     def bodies(self) -> list[list[int]]:
@@ -264,8 +308,24 @@ class Solid:
 
     @cached_property
     def beside(self) -> Array:
-        """The two faces (edges, 2) of each edge of an uncut solid."""
-        return np.array([[face for face, _ in users] for users in self.users]).reshape(-1, 2)
+        """The first two faces (edges, 2) of each edge of an uncut solid. Only `junctions` have more."""
+        return np.array([[face for face, _ in users[:2]] for users in self.users]).reshape(-1, 2)
+
+    @cached_property
+    def junctions(self) -> Array:
+        """A mask of the edges with more than two faces, as where a border comes to the surface."""
+        return np.array([len(users) > 2 for users in self.users], dtype=bool)
+
+    @cached_property
+    def neighbours(self) -> tuple[Array, Array]:
+        """Every two faces (n, 2) that meet at an edge, and that edge (n,)."""
+        rows = [
+            (first, second, edge)
+            for edge, users in enumerate(self.users)
+            for (first, _), (second, _) in itertools.combinations(users, 2)
+        ]
+        found = np.array(rows, dtype=int).reshape(-1, 3)
+        return found[:, :2], found[:, 2]
 
     def face_groups(self, hidden: Array) -> Array:
         """A label for each face, the same for those that the `hidden` edges (a mask) join."""

@@ -11,7 +11,7 @@ from functools import cached_property
 import numpy as np
 
 from volparam.geometry.triangles import search_tree
-from volparam.shapes.solid.brep import LEAST_TOLERANCE, SAME, CadFace, Solid
+from volparam.shapes.solid.brep import LEAST_TOLERANCE, CadFace, Solid
 from volparam.shapes.solid.probes import Probes, probes_on
 from volparam.shapes.solid.virtual_topology import outline
 from volparam.spline.arrays import Array, extent, lengths
@@ -75,9 +75,10 @@ class Features:
     @cached_property
     def widths(self) -> Array:
         """Twice the area over the outline's length: the width of a strip, and the radius of a disc."""
-        solid, beside = self.solid, self.solid.beside
-        spans = np.array([edge.length for edge in solid.edges]) * (beside[:, 0] != beside[:, 1])
-        outlines = np.bincount(beside.ravel(), spans.repeat(2), len(solid.faces))
+        solid, outlines = self.solid, np.zeros(len(self.solid.faces))
+        for edge, users in zip(solid.edges, solid.users):
+            faces = [face for face, _ in users]
+            outlines[[face for face in faces if faces.count(face) == 1]] += edge.length
         areas = np.array([face.area for face in solid.faces])
         return 2 * areas / np.maximum(outlines, areas / solid.diagonal)
 
@@ -124,11 +125,11 @@ class Features:
     @cached_property
     def slivers(self) -> Array:
         """A mask of the faces that may be merged away: narrower than their neighbours must be followed."""
-        narrow, beside = self.widths < self.length, self.solid.beside
+        narrow, beside = self.widths < self.length, self.solid.neighbours[0]
         room = np.full(len(narrow), self.length)
         np.minimum.at(room, beside, np.where(narrow, np.inf, self._wanted)[beside[:, ::-1]])
         slivers = self.widths < room
-        within = slivers[beside[:, 0]] & slivers[beside[:, 1]]
+        within = self.at_edges(slivers) & ~self.solid.junctions
         groups = self.solid.face_groups(within)
         for group in np.unique(groups[slivers]):
             slivers[groups == group] = not self._is_tube(np.flatnonzero(groups == group), within)
@@ -172,12 +173,14 @@ class Features:
         sizes = np.r_[apart, [extent(edge.samples) for edge in solid.edges], self.widths] / solid.diagonal
         finer = sizes[sizes > LEAST_TOLERANCE].min() / FEATURES.resolved
         coarser = FEATURES.passed_over * self.widths[self.steps].max(initial=0) / solid.diagonal
-        return list(dict.fromkeys([min(finer, SAME), SAME, max(coarser, SAME)]))
+        return list(dict.fromkeys([min(finer, solid.same), solid.same, max(coarser, solid.same)]))
 
     @cached_property
     def probes(self) -> Probes:
         return probes_on(self.solid)
 
     def at_edges(self, by_face: Array) -> Array:
-        """For each edge, the lesser of its two faces' values."""
-        return by_face[self.solid.beside].min(axis=1)
+        """For each edge, the least of its faces' values."""
+        (pairs, edges), least = self.solid.neighbours, by_face[self.solid.beside[:, 0]]
+        np.minimum.at(least, edges, by_face[pairs].min(axis=1))
+        return least

@@ -44,12 +44,12 @@ def tangents_along(solid: Solid, edge: int) -> Array:
 
 
 def smooth_edges(solid: Solid) -> Array:
-    """A mask of the edges of an uncut solid at which the faces meet smoothly."""
+    """A mask of the edges of an uncut solid at which just two faces meet, and smoothly."""
     cosines = [
         (normals_along(solid, *first) * normals_along(solid, *second)).sum(axis=1).min()
-        for first, second in solid.users
+        for first, second, *_ in solid.users
     ]
-    return np.array(cosines) > np.cos(SMOOTH)
+    return (np.array(cosines) > np.cos(SMOOTH)) & ~solid.junctions
 
 
 def outline(solid: Solid, faces: Sequence[int], hidden: Array) -> list[list[Use]]:
@@ -138,7 +138,7 @@ class VirtualTopologies:
     @classmethod
     def of(cls, solid: Solid) -> VirtualTopologies:
         smooth = smooth_edges(solid)
-        pairs = [(solid.faces[a], solid.faces[b]) for (a, _), (b, _) in solid.users]
+        pairs = [(solid.faces[a], solid.faces[b]) for a, b in solid.beside.tolist()]
         seams = np.array([a is b for a, b in pairs])
         alike = np.array([a.kind == b.kind and a.normal is None and b.normal is None for a, b in pairs])
         halves = np.array(
