@@ -11,7 +11,7 @@ VOLPARAM := $(BIN)/volparam
 INSTALLED := $(VENV)/.product
 endif
 
-.PHONY: demo test slow corpus oldest lint regress bench figures scans solids machined accuracy batch samples pictures clean
+.PHONY: demo test slow corpus oldest lint regress bench figures scans solids assemblies machined accuracy batch samples pictures clean
 .SECONDARY:
 .SECONDEXPANSION:
 
@@ -57,6 +57,9 @@ scans: $(VENV)/.product
 
 solids: $(VENV)/.product
 	$(BIN)/python -m benchmarks.solids $(FLAGS)
+
+assemblies: $(VENV)/.product
+	$(BIN)/python -m benchmarks.assemblies $(FLAGS)
 
 machined: $(VENV)/.product
 	$(BIN)/python -m benchmarks.machined $(FLAGS)

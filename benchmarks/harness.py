@@ -104,12 +104,12 @@ def print_table(headers: Sequence[str], rows: Sequence[Sequence[object]]) -> Non
     click.echo()
 
 
-def judged(judge: Path, folder: Path, shape: Path) -> str:
-    """What an outside checker says of the result in `folder`, and its largest distance from the `shape`."""
-    done = subprocess.run(
-        [sys.executable, "-B", judge, folder / "volume.json", shape], capture_output=True, text=True
-    )
+def judged(judge: Path, folder: Path, shape: Path | None) -> str:
+    """What an outside checker says of the result in `folder`, and its largest distance from any `shape`."""
+    command = [sys.executable, "-B", judge, folder / "volume.json", *filter(None, [shape])]
+    done = subprocess.run(command, capture_output=True, text=True)
     try:
-        return f"{'fails' if done.returncode else 'passes'}, {json.loads(done.stdout)['distance_max']:.2g}"
+        verdict, found = "fails" if done.returncode else "passes", json.loads(done.stdout)
+        return f"{verdict}, {found['distance_max']:.2g}" if shape else verdict
     except (ValueError, KeyError):
         return "no answer"

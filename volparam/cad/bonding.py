@@ -25,7 +25,7 @@ from volparam.cad.solids import as_arrays
 from volparam.errors import InputError
 from volparam.runtime.children import tell_parent
 from volparam.runtime.wording import body_titles, format_point
-from volparam.shapes.assembly import Contact, joined_sets, keeper
+from volparam.shapes.assembly import Contact, OverlapRule, joined_sets
 from volparam.shapes.solid.brep import DEFLECTION, SAME
 from volparam.shapes.solid.facing import Facing, facing_faces
 from volparam.shapes.solid.features import Features
@@ -48,7 +48,7 @@ def _centre(shape: Shape, scale: float) -> tuple[float, ...]:
 class _Bonding:
     """The `given` parts, fused within the length `reach`. Overlaps go to the body that the `rule` says."""
 
-    def __init__(self, given: Sequence[Part], reach: float, rule: str | None) -> None:
+    def __init__(self, given: Sequence[Part], reach: float, rule: OverlapRule) -> None:
         self._given, self._reach, self._rule = given, reach, rule
         self._bodies = [part.body for part in given]
         self._scale = max((part.solid for part in given), key=lambda solid: solid.diagonal).scale
@@ -97,7 +97,7 @@ class _Bonding:
         """What is left of each body, as solids with its index. One may be cut in two by another."""
         kept, numbers = defaultdict[int, list[Shape]](list), [body.number for body in self._bodies]
         for cell, claimants in zip(self._fusion.cells, self._fusion.claimants):
-            owner = keeper([self._bodies[index] for index in claimants], self._rule)
+            owner = self._rule.by_priority([self._bodies[index] for index in claimants])[0]
             kept[numbers.index(owner.number)].append(cell)
         return [(index, lump) for index in sorted(kept) for lump in united(kept[index])]
 
@@ -181,14 +181,14 @@ class _Bonding:
                 yield contact
 
 
-def bonded(given: Sequence[Part], reach: float, rule: str | None) -> tuple[list[BondedSet], list[Contact]]:
+def bonded(given: Sequence[Part], reach: float, rule: OverlapRule) -> tuple[list[BondedSet], list[Contact]]:
     """The sets of bodies that share area within the length `reach`, and all contacts.
 
-    If bodies overlap and no `rule` says which keeps the space, each is a set by itself.
+    If bodies overlap and the `rule` does not say which keeps the space, each is a set by itself.
     """
     whole = _Bonding(given, reach, rule)
     contacts = list(whole.overlaps())
-    overlapping = set() if rule else {contact.bodies for contact in contacts}
+    overlapping = {contact.bodies for contact in contacts if not rule.settles(contact.bodies)}
     contacts += [contact for contact in whole.bonds() if contact.bodies not in overlapping]
     joined = {contact.bodies for contact in contacts}
     contacts += whole.touches(joined)

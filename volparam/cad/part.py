@@ -83,9 +83,7 @@ def joined_contents(
 ) -> CadContents:
     """Those of several files with these `stems`, which must hold all bodies that are `wanted`."""
     solids, meshes, changes, earlier = [], [], [], 0
-    names = names_across_files(
-        [file.names for file in files], stems
-    )
+    names = names_across_files([file.names for file in files], stems)
     total = sum(file.count for file in files)
     for file, stem, own in zip(files, stems, map(iter, names)):
         solids += [

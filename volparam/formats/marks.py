@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
@@ -36,6 +37,23 @@ def ids_by_mark(given: Sequence[Iterable[str]]) -> dict[str, list[int]]:
     return found
 
 
+class Objects(NamedTuple):
+    """The `names` of the objects that some files list, which may be empty, and each triangle's (m,) `labels`."""
+
+    labels: Array
+    names: list[str]
+
+    @classmethod
+    def joined(cls, parts: Sequence[Objects]) -> Objects:
+        firsts = np.cumsum([0, *(len(part.names) for part in parts)])
+        labels = np.concatenate([part.labels + first for part, first in zip(parts, firsts)])
+        return cls(labels, [name for part in parts for name in part.names])
+
+    @property
+    def used_names(self) -> set[str]:
+        return {self.names[label] for label in np.flatnonzero(np.bincount(self.labels)).tolist()}
+
+
 @dataclass(frozen=True)
 class MarkedTriangles:
     """`triangles` whose labels count through the `marks`."""
@@ -57,6 +75,10 @@ class MarkedTriangles:
         firsts = np.cumsum([0, *(len(part.marks) for part in parts)])
         meshes = [part.triangles.with_labels(part.labels + first) for part, first in zip(parts, firsts)]
         return cls(Triangles.joined(meshes), [marks for part in parts for marks in part.marks])
+
+    def objects(self) -> Objects:
+        """A triangle's first mark is its STL solid or its OBJ object."""
+        return Objects(self.labels, [printable(marks[0].strip()) if marks else "" for marks in self.marks])
 
     def with_mark(self, name: str) -> MarkedTriangles:
         return MarkedTriangles(self.triangles, [(name, *marks) for marks in self.marks])

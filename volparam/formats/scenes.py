@@ -8,9 +8,10 @@ from pathlib import Path
 import numpy as np
 
 from volparam import limits
-from volparam.errors import InputError
+from volparam.errors import InputError, printable
 from volparam.formats import json_text
 from volparam.formats.archives import check_archive
+from volparam.formats.marks import Objects
 from volparam.formats.mesh_files import check_triangles, parsing
 from volparam.formats.text import decode, quoted, read_bytes
 from volparam.geometry.triangles import Triangles
@@ -18,6 +19,8 @@ from volparam.geometry.triangles import Triangles
 _UNITS = {"micron": "um", "millimeter": "mm", "centimeter": "cm", "inch": "in", "foot": "ft", "meter": "m"}
 # trimesh takes the points of a compressed glTF for zeros.
 _COMPRESSED = re.compile(rb'"extensionsRequired"\s*:\s*\[[^]]*"(\w+_(?:draco_mesh|meshopt)_compression)"')
+_RANDOM_ENDING = re.compile(r"_?(?=[0-9a-f]*[0-9])([0-9a-f]{6}|[0-9a-f]{12,})$")
+_MADE_UP = re.compile(r"(GLTF|geometry|world)?[\d_]*")
 
 
 class _Buffers:
@@ -35,8 +38,14 @@ class _Buffers:
         return read_bytes(path)
 
 
-def read_scene(data: bytes, path: Path) -> tuple[Triangles, str | None]:
-    """All its triangles in their places, and their unit."""
+def _name_of(node: str, mesh: str) -> str:
+    """Without what trimesh makes up: a name where there is none, and a random ending where one is repeated."""
+    names = (_RANDOM_ENDING.sub("", name) for name in (node, mesh))
+    return printable(next((name for name in names if not _MADE_UP.fullmatch(name)), ""))
+
+
+def read_scene(data: bytes, path: Path) -> tuple[Triangles, Objects, str | None]:
+    """All its triangles in their places, the nodes that they belong to, and their unit."""
     import trimesh
 
     if (suffix := path.suffix.lower()) == ".gltf":
@@ -51,14 +60,18 @@ def read_scene(data: bytes, path: Path) -> tuple[Triangles, str | None]:
     with parsing(suffix):
         buffers: trimesh.resolvers.ResolverLike = _Buffers(path.parent)  # type: ignore[assignment]
         scene = trimesh.load_scene(io.BytesIO(data), suffix[1:], buffers, process=False, skip_materials=True)
-        placed = [
-            (move, scene.geometry[name]) for move, name in map(scene.graph.get, scene.graph.nodes_geometry)
+        nodes = [
+            node
+            for node in scene.graph.nodes_geometry
+            if isinstance(scene.geometry[scene.graph[node][1]], trimesh.Trimesh)
         ]
-        placed = [(move, mesh) for move, mesh in placed if isinstance(mesh, trimesh.Trimesh)]
+        placed = [(move, scene.geometry[name]) for move, name in map(scene.graph.get, nodes)]
+        names = [_name_of(str(node), str(scene.graph[node][1])) for node in nodes]
         limits.check_triangles(sum(len(mesh.faces) for _, mesh in placed))
         meshes = [Triangles(np.zeros((0, 3)), np.zeros((0, 3), np.int64))]
         for move, mesh in placed:
             meshes.append(Triangles(trimesh.transform_points(mesh.vertices, move), np.asarray(mesh.faces)))
     for mesh in meshes[1:] or meshes:
         check_triangles(mesh)
-    return Triangles.joined(meshes), _UNITS.get(str(scene.units).removesuffix("s"))
+    labels = np.repeat(np.arange(len(names)), [len(mesh.faces) for mesh in meshes[1:]])
+    return Triangles.joined(meshes), Objects(labels, names), _UNITS.get(str(scene.units).removesuffix("s"))

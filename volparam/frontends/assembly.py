@@ -18,7 +18,7 @@ from volparam.options import Options
 from volparam.patches.model import Model
 from volparam.request import Request
 from volparam.runtime.wording import format_point, listing, loose_bodies
-from volparam.shapes.assembly import TOUCHES, Assembly, Contact, keeper
+from volparam.shapes.assembly import TOUCHES, Assembly, Contact, OverlapRule
 from volparam.spline.arrays import Array, groups_of, lengths
 
 # A body lies inside another if they share this much of its volume.
@@ -41,7 +41,9 @@ class AssemblyInput(FrontEnd):
         cls, source: Source, parts: Sequence[Part], count: int, options: Options
     ) -> "AssemblyInput":
         bodies = [part.body for part in parts]
-        sets, contacts = bonded(parts, options.tolerance * Assembly(bodies).diagonal, options.overlap)
+        sets, contacts = bonded(
+            parts, options.tolerance * Assembly(bodies).diagonal, OverlapRule(options.overlap)
+        )
         return cls(source, Assembly(bodies, contacts), SolidPiece.all_of(sets, parts), count)
 
     def refusal(self, layout: str) -> str | None:
@@ -74,7 +76,7 @@ class AssemblyInput(FrontEnd):
         """On all that a user may not expect of how the bodies meet."""
         assembly, lines = self.assembly, []
         for overlap in assembly.overlaps if options.overlap else ():
-            winner = keeper([assembly.body(number) for number in overlap.bodies], options.overlap)
+            winner = OverlapRule(options.overlap).by_priority(list(map(assembly.body, overlap.bodies)))[0]
             lines.append(f"{self._overlap_in_words(overlap)}, which goes to body {winner.number}")
         if lines:
             yield f"--overlap {options.overlap} changes the bodies:\n{listing(lines)}"
@@ -82,8 +84,7 @@ class AssemblyInput(FrontEnd):
         if lost := [body.number for body in assembly.bodies if body.number not in kept]:
             yield f"--overlap {options.overlap or 'earlier'} leaves nothing of {assembly.titles(lost)}"
         lines = [
-            f"{assembly.titles(each.bodies)} touch {TOUCHES[each.kind]}, "
-            f"near {format_point(each.point)}"
+            f"{assembly.titles(each.bodies)} touch {TOUCHES[each.kind]}, near {format_point(each.point)}"
             for each in assembly.contacts
             if not each.joins
         ]

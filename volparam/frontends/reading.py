@@ -63,7 +63,8 @@ def _of_meshes(source: Source, bodies: "Sequence[MeshBody]", count: int, options
     from volparam.frontends.assembly import AssemblyInput
     from volparam.frontends.mesh.assembly import pieces_of
 
-    return AssemblyInput(source, *pieces_of(source, bodies, options), count)
+    assembly, pieces = pieces_of(source, bodies, options)
+    return AssemblyInput(source, assembly, pieces, count)
 
 
 def _read_meshes(paths: Sequence[Path], options: Options) -> FrontEnd:
@@ -71,9 +72,7 @@ def _read_meshes(paths: Sequence[Path], options: Options) -> FrontEnd:
 
     found = read_meshes(paths, options.solids)
     with about(name := name_of(paths)):
-        return _of_meshes(
-            Source(name, found.digest, found.units, found.changes), found.bodies, found.total, options
-        )
+        return _of_meshes(Source(name, found.digest, found.units), found.bodies, found.total, options)
 
 
 def _of_body(body: "Part | MeshBody", change: str, count: int) -> str:

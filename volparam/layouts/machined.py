@@ -62,11 +62,15 @@ class MachinedProblem(SolidProblem):
         self.warnings.append(remark.replace("--tolerance", "--fit-tolerance"))
 
 
-def _is_like_a_scan(part: Part) -> bool:
-    """Whether it is sculpted, or has no edges between its groups. Split tetrahedra serve such a one badly."""
+def is_sculpted(part: Part) -> bool:
     faces = part.solid.faces
     freeform = sum(face.area for face in faces if face.kind == "spline surface")
-    return bool(freeform > _SCULPTED * sum(face.area for face in faces) or _within_groups(part).all())
+    return freeform > _SCULPTED * sum(face.area for face in faces)
+
+
+def _is_like_a_scan(part: Part) -> bool:
+    """Whether it is sculpted, or has no edges between its groups. Split tetrahedra serve such a one badly."""
+    return is_sculpted(part) or bool(_within_groups(part).all())
 
 
 def _layout_for(part: Part, request: Request) -> str:

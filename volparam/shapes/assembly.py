@@ -73,8 +73,26 @@ def joined_sets(numbers: Sequence[int], pairs: Sequence[tuple[int, int]]) -> lis
     return [members.tolist() for members in groups_of(labels)]
 
 
-def keeper(claimants: Sequence[Body], rule: str | None) -> Body:
-    """Which of the bodies that claim one space keeps it. Volumes that differ by rounding are the same."""
-    if rule == "smaller":
-        return min(claimants, key=lambda body: (float(f"{body.volume:.6g}"), body.number))
-    return min(claimants, key=lambda body: body.number)
+class OverlapRule(NamedTuple):
+    """Which body keeps a space that several claim. `name` is that of --overlap.
+
+    Whatever that is, a body keeps its room if it is `nested`, as the first of a pair, in another.
+    """
+
+    name: str | None = None
+    nested: frozenset[tuple[int, int]] = frozenset()
+
+    def explains(self, pair: tuple[int, int]) -> bool:
+        return pair in self.nested or pair[::-1] in self.nested
+
+    def settles(self, pair: tuple[int, int]) -> bool:
+        return bool(self.name) or self.explains(pair)
+
+    def by_priority(self, bodies: Sequence[Body]) -> list[Body]:
+        """The first keeps the space. Volumes that differ only by rounding are the same."""
+
+        def rank(body: Body) -> tuple[float, ...]:
+            depth = sum(inner == body.number for inner, _ in self.nested)
+            return -depth, float(f"{body.volume:.6g}") if self.name == "smaller" else 0.0, body.number
+
+        return sorted(bodies, key=rank)

@@ -18,7 +18,7 @@ class Grids:
     """
 
     def __init__(self, model: Model, wanted: int, least_steps: int, most_steps: int = 24) -> None:
-        self._ends = np.argwhere(model.topology.outer).tolist()
+        self._ends = np.argwhere(model.topology.with_ids).tolist()
         bases = [[model.space.bases[patch][axis] for axis in plane_axes(side)] for patch, side in self._ends]
         cells = sum(first.cells * second.cells for first, second in bases)
         steps = int(np.clip(np.sqrt(wanted / cells), least_steps, most_steps))
@@ -48,7 +48,7 @@ class Grids:
 
     def skin_of(self, model: Model) -> Triangles:
         grids = [
-            model.outer_faces[patch, side].grid(lines)
+            model.faces_with_ids[patch, side].grid(lines)
             for (patch, side), lines in zip(self._ends, self._lines)
         ]
         return Triangles(np.concatenate([grid.reshape(-1, 3) for grid in grids]), self.triangles)

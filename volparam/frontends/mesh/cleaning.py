@@ -34,7 +34,7 @@ _NAMED = 5
 # Holes are small while their caps have less than this share of the mesh's own area.
 _SMALL_HOLES = 0.25
 # Of the diagonal cubed.
-_NO_VOLUME = 1e-7
+NO_VOLUME = 1e-7
 
 
 @dataclass(frozen=True)
@@ -75,11 +75,17 @@ def _relabelled(mesh: Triangles, labels: Array) -> Triangles:
     return Triangles(points, faces.take(kept, axis=0), labels=_marks_of(mesh)[kept])
 
 
-def _welded(mesh: Triangles) -> Triangles:
+def _same_corners(mesh: Triangles) -> tuple[Array, float]:
+    """A label (n,) for each point, the same for those that are one, and the size that this goes by."""
     # The bulk of the points sets the scale, so that a speck far away cannot coarsen it.
     low, high = np.quantile(mesh.points[:: 1 + len(mesh.points) // 100_000], [0.1, 0.9], axis=0)
     size = extent(np.array([low, high])) or mesh.diagonal or 1.0
-    mesh = _relabelled(mesh, np.unique(cell_keys(mesh.points, low, _SAME * size), return_inverse=True)[1])
+    return np.unique(cell_keys(mesh.points, low, _SAME * size), return_inverse=True)[1], size
+
+
+def _welded(mesh: Triangles) -> Triangles:
+    labels, size = _same_corners(mesh)
+    mesh = _relabelled(mesh, labels)
     edges = mesh.edges
     loose = np.unique(edges.starts[edges.open])
     if len(loose):
@@ -87,8 +93,13 @@ def _welded(mesh: Triangles) -> Triangles:
     return mesh
 
 
-def is_closed(mesh: Triangles) -> bool:
-    return not len(_welded(mesh.part()).edges.open)
+def corner_labels(mesh: Triangles) -> Array:
+    """A label (n,) for each point, the same for those that welding makes one."""
+    labels, size = _same_corners(mesh)
+    points, edges = np.zeros((labels.max() + 1, 3)), Edges(labels[mesh.faces])
+    points[labels] = mesh.points
+    loose = np.unique(edges.starts[edges.open])
+    return near_labels(points, _NEARLY_SAME * size, loose)[labels] if len(loose) else labels
 
 
 def _consistent(mesh: Triangles, edges: Edges) -> Triangles:
@@ -145,7 +156,7 @@ def _cavities(mesh: Triangles, pieces: Array, suspects: Array, body: Triangles) 
         if len(piece.edges.open) or any(is_inside(tips[0], other) for other in found.values()):
             continue
         piece = _consistent(piece, piece.edges)
-        if abs(piece.volume) > _NO_VOLUME * piece.diagonal**3 and all(is_inside(tip, body) for tip in tips):
+        if abs(piece.volume) > NO_VOLUME * piece.diagonal**3 and all(is_inside(tip, body) for tip in tips):
             found[number] = _facing_out(piece, -1)
     return found
 
@@ -225,7 +236,7 @@ def cleaned(marked: MarkedTriangles) -> Scan:
         _refuse_large_pieces(whole, pieces, large & left | (np.arange(len(sizes)) == outermost), shares)
     before_holes = len(changes)
     body, holes = _capped(body, body.edges, len(marked.marks), changes)
-    if not abs(body.volume) > _NO_VOLUME * body.diagonal**3:
+    if not abs(body.volume) > NO_VOLUME * body.diagonal**3:
         raise InputError("encloses no volume; check that it is the skin of a solid and not a sheet")
     body = _facing_out(body)
     surface = Triangles.joined([body, *cavities.values()]) if cavities else body

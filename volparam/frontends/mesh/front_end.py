@@ -51,6 +51,9 @@ class MeshInput(FrontEnd):
             return machined_boundary(self._machined(apart, request), self.scan.cavities, request)
         return best_boundary(MeshProblem(self.shape, apart, request))
 
+    def fitted_as_a_scan(self, request: Request) -> Boundary:
+        return best_boundary(MeshProblem(self.shape, self._with_walls_apart(request), request))
+
     def _machined(self, apart: Triangles, request: Request) -> Machined:
         if apart is not self.scan.surface:
             raise Unrecognised

@@ -1,5 +1,6 @@
-"""From mesh files to a closed surface, within the time limit however large they are."""
+"""From mesh files to the closed surfaces of their bodies, within the time limit however large they are."""
 
+import json
 import math
 import os
 from collections.abc import Sequence
@@ -10,12 +11,12 @@ from typing import NamedTuple
 
 from volparam import limits
 from volparam.errors import InputError, OutOfTimeError, about, printable
-from volparam.formats.marks import MarkedTriangles
+from volparam.formats.marks import MarkedTriangles, Objects
 from volparam.formats.mesh_files import read_triangles
 from volparam.formats.names import SCENE_SUFFIXES
 from volparam.formats.scenes import read_scene
 from volparam.formats.text import read_bytes
-from volparam.frontends.mesh.cleaning import Scan, cleaned, is_closed
+from volparam.frontends.mesh.bodies import MeshBody, bodies_in
 from volparam.runtime.checksum import digest_of
 from volparam.runtime.children import ChildError, call_in_child
 from volparam.runtime.monitor import seconds_left, tick
@@ -27,57 +28,65 @@ _SPARE_SECONDS, _LONGEST_SECONDS = 60, 1e6
 
 
 class MeshFiles(NamedTuple):
-    scan: Scan
+    """The chosen `bodies` among a `total`."""
+
+    bodies: list[MeshBody]
+    total: int
     digest: str
     units: str | None
 
 
-def _read_one(path: Path) -> tuple[MarkedTriangles, bytes, str | None]:
-    """Its triangles, the bytes that identify them, and their unit."""
+def _read_one(path: Path) -> tuple[MarkedTriangles, Objects, bytes, str | None]:
+    """Its triangles, their objects, the bytes that identify them, and their unit."""
     data = read_bytes(path)
     if path.suffix.lower() not in SCENE_SUFFIXES:
-        return read_triangles(data, path.suffix.lower()), data, None
-    triangles, units = read_scene(data, path)
+        marked = read_triangles(data, path.suffix.lower())
+        return marked, marked.objects(), data, None
+    triangles, objects, units = read_scene(data, path)
     # A .gltf may keep its points in other files.
-    return (
-        MarkedTriangles.plain(triangles),
-        triangles.points[triangles.faces].tobytes() + f"{units}".encode(),
-        units,
-    )
+    data = triangles.points[triangles.faces].tobytes() + f"{units}".encode()
+    names = json.dumps(objects.names).encode() if len(objects.used_names) > 1 else b""
+    return MarkedTriangles.plain(triangles), objects, data + names, units
 
 
-def _read_together(paths: Sequence[Path]) -> MeshFiles:
-    """Open pieces of one surface, each of which is marked by its file's name."""
-    parts, blobs, units = [], [], set()
+def _read_together(paths: Sequence[Path], wanted: Sequence[int | str]) -> MeshFiles:
+    """Bodies, or open pieces of their surfaces. A file's name marks the one and names the other."""
+    parts, objects, blobs, units = [], [], [], set()
     for path in paths:
         with about(path):
-            marked, data, unit = _read_one(path)
-            if is_closed(marked.triangles):
-                raise InputError(
-                    "is a closed mesh, and so a whole model; give it alone, or use `volparam batch`"
-                )
+            marked, own, data, unit = _read_one(path)
         parts.append(marked.told_apart().with_mark(path.stem))
+        is_one_object = len(own.used_names) == 1
+        objects.append(
+            own._replace(
+                names=[printable(path.stem) if is_one_object or not name else name for name in own.names]
+            )
+        )
         blobs += [data, os.fsencode(path.stem)]
         units |= {unit} - {None}
     with about(", ".join(map(printable, paths))):
         if len(units) > 1:
             raise InputError("the files are in different units; export them alike")
         limits.check_triangles(sum(len(part.labels) for part in parts))
-        return MeshFiles(cleaned(MarkedTriangles.joined(parts)), digest_of(blobs), next(iter(units), None))
+        found = bodies_in(MarkedTriangles.joined(parts), Objects.joined(objects), wanted)
+        return MeshFiles(*found, digest_of(blobs), next(iter(units), None))
 
 
-def _read(paths: Sequence[Path]) -> MeshFiles:
+def _read(paths: Sequence[Path], wanted: Sequence[int | str]) -> MeshFiles:
     if len(paths) > 1:
-        return _read_together(paths)
+        return _read_together(paths, wanted)
     with about(paths[0]):
-        marked, data, units = _read_one(paths[0])
-        return MeshFiles(cleaned(marked), digest_of([data]), units)
+        marked, objects, data, units = _read_one(paths[0])
+        return MeshFiles(*bodies_in(marked, objects, wanted), digest_of([data]), units)
 
 
-def read_for_parent(paths: Sequence[Path]) -> MeshFiles:
-    """Without what was worked out about the surface, which takes longer to send than to work out again."""
-    found = _read(paths)
-    return found._replace(scan=replace(found.scan, surface=replace(found.scan.surface)))
+def read_for_parent(paths: Sequence[Path], wanted: Sequence[int | str]) -> MeshFiles:
+    """Without what was worked out about the surfaces, which takes longer to send than to work out again."""
+    found = _read(paths, wanted)
+    bare = [
+        body._replace(scan=replace(body.scan, surface=replace(body.scan.surface))) for body in found.bodies
+    ]
+    return found._replace(bodies=bare)
 
 
 def _stop_at_the_limit(_: str) -> None:
@@ -87,11 +96,11 @@ def _stop_at_the_limit(_: str) -> None:
     tick("reading the mesh")
 
 
-def read_meshes(paths: Sequence[Path]) -> MeshFiles:
+def read_meshes(paths: Sequence[Path], wanted: Sequence[int | str]) -> MeshFiles:
     """With a time limit, a child process reads large files."""
     # If the child cannot read them, reading them here says why.
     with suppress(OSError, ChildError):
         if math.isfinite(seconds_left()) and sum(path.stat().st_size for path in paths) > _LARGE_BYTES:
             patience = min(max(seconds_left(), 0) + _SPARE_SECONDS, _LONGEST_SECONDS)
-            return call_in_child(f"{__name__}.read_for_parent", (paths,), patience, _stop_at_the_limit)
-    return _read(paths)
+            return call_in_child(f"{__name__}.read_for_parent", (paths, wanted), patience, _stop_at_the_limit)
+    return _read(paths, wanted)

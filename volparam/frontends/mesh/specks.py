@@ -67,6 +67,10 @@ def _kind_of(piece: Triangles, body: Triangles) -> str | None:
     return "a separate body, such as a pin" if closed else "a loose sheet, such as a fin"
 
 
+def is_dust(piece: Triangles, body: Triangles) -> bool:
+    return piece.diagonal < _FLOATING_DUST * body.diagonal and _kind_of(piece, body) is None
+
+
 def piece_sizes(mesh: Triangles, pieces: Array) -> Array:
     """The diagonal of each piece's box."""
     low, high = np.full((pieces.max() + 1, 3), np.inf), np.full((pieces.max() + 1, 3), -np.inf)

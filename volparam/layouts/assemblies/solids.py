@@ -20,7 +20,7 @@ from volparam.patches.model import Model
 from volparam.request import Request
 from volparam.runtime.monitor import tell
 from volparam.runtime.wording import counted, in_a_row
-from volparam.shapes.assembly import Contact
+from volparam.shapes.assembly import Contact, OverlapRule
 from volparam.shapes.solid.brep import Solid
 from volparam.spline.arrays import groups_of
 
@@ -28,7 +28,7 @@ from volparam.spline.arrays import groups_of
 _PATIENCE, _PATIENCE_A_FACE = 60, 0.3
 
 
-def bonded(parts: Sequence[Part], reach: float, rule: str | None) -> tuple[list[BondedSet], list[Contact]]:
+def bonded(parts: Sequence[Part], reach: float, rule: OverlapRule) -> tuple[list[BondedSet], list[Contact]]:
     """As in `cad/bonding.py`."""
     patience = _PATIENCE + _PATIENCE_A_FACE * sum(len(part.solid.faces) for part in parts)
     doing = f"bonding {counted(len(parts), 'solid')}"

@@ -71,7 +71,7 @@ def _bridge_gaps(geometry: Geometry, sites: Array, pairs: Array, tolerance: floa
     sites[numbers[wide]] += offsets[wide] * np.minimum(1 - FIT.aim / gaps[wide], 0.5)[:, None]
 
 
-def _carry_inward(space: Space, moves: Array, known: Array) -> None:
+def carry_inward(space: Space, moves: Array, known: Array) -> None:
     """Fill in the `moves` (n, 3) of the sites that are not `known`, so that they fade away from the boundary.
 
     Otherwise a fine net folds wherever the boundary moves further than its first layer is thick. This is
@@ -101,7 +101,7 @@ def _interpolated(geometry: Geometry, hexahedra: Hexahedra, levels: Array, toler
     _bridge_gaps(geometry, moved, beside_edges, tolerance)
     moves, known = moved - sites, np.zeros(space.size, dtype=bool)
     known[on_entities[:, 0]] = True
-    _carry_inward(space, moves, known)
+    carry_inward(space, moves, known)
     sites += moves
     for stack in space.stacks:
         inverses = [np.linalg.inv(basis.matrix(basis.greville)) for basis in stack.bases[0]]

@@ -77,29 +77,52 @@ def _quadrics(mesh: Triangles) -> Array:
     return np.stack([mesh.summed_at_points((mesh.areas * row)[:, None] * planes) for row in planes.T], axis=1)
 
 
-def _best_places(mesh: Triangles, quadrics: Array, edges: Array) -> tuple[Array, Array]:
+def _junctions(mesh: Triangles) -> Array:
+    """The edges (n, 2) that more than two triangles share."""
+    ends = np.c_[mesh.edges.starts, mesh.edges.ends]
+    ends = np.delete(ends, np.r_[mesh.edges.pairs.ravel(), mesh.edges.open], axis=0)
+    return ends[np.unique(edge_keys(ends), return_index=True)[1]]
+
+
+def _collapsible(mesh: Triangles, junctions: Array) -> tuple[Array, Array]:
+    """The edges (n, 2) that may collapse, and each vertex's rank: 1 on a junction, 2 at a fork, and else 0.
+
+    An edge collapses to its end of the higher rank, so junctions stay where they are.
+    """
+    counts = np.bincount(junctions.ravel(), minlength=len(mesh.points))
+    ranks, half_edges = np.where(counts == 2, 1, 2 * (counts > 0)), mesh.edges.pairs[0]
+    edges = np.c_[mesh.edges.starts[half_edges], mesh.edges.ends[half_edges]]
+    if len(junctions):
+        edges = np.r_[edges[ranks[edges].min(axis=1) == 0], junctions[ranks[junctions].min(axis=1) == 1]]
+    return edges, ranks
+
+
+def _best_places(mesh: Triangles, quadrics: Array, edges: Array, ranks: Array) -> tuple[Array, Array]:
     """Where (n, 3) each of the `edges` would collapse to, and the rms distance (n,) from its planes."""
     forms = quadrics[edges[:, 0]] + quadrics[edges[:, 1]]
     forms /= np.einsum("nii->n", forms[:, :3, :3])[:, None, None] + 1e-300
     pull = REMESHING.to_the_middle * mesh.points[edges].mean(axis=1) - forms[:, :3, 3]
     places = np.linalg.solve(forms[:, :3, :3] + REMESHING.to_the_middle * np.eye(3), pull[..., None])[..., 0]
+    held = np.flatnonzero(ranks[edges[:, 0]] != ranks[edges[:, 1]])
+    places[held] = mesh.points[edges[held, ranks[edges[held]].argmax(axis=1)]]
     lifted = np.c_[places, np.ones(len(places))]
     return places, np.sqrt(np.abs(np.einsum("ni,ni->n", lifted, np.einsum("nij,nj->ni", forms, lifted))))
 
 
-def _collapsed(mesh: Triangles, quadrics: Array, limits: Array, stride: int) -> tuple[Triangles, Array]:
+def _collapsed(
+    mesh: Triangles, quadrics: Array, limits: Array, stride: int, junctions: Array
+) -> tuple[Triangles, Array]:
     """One round, and a mask of the vertices that are left.
 
     `limits` (n, 2) are each vertex's error and longest edge. It takes over these and the quadric of its mate.
     """
-    half_edges = mesh.edges.pairs[0]
-    edges = np.c_[mesh.edges.starts[half_edges], mesh.edges.ends[half_edges]]
+    edges, ranks = _collapsible(mesh, junctions)
     sizes = lengths(mesh.points[edges[:, 0]] - mesh.points[edges[:, 1]])
     if stride > 1:
         # Few collapses fit into one round anyway. These edges are another sample each time.
         chosen = np.random.default_rng(len(edges)).random(len(edges)) * stride < 1
         edges, sizes = edges[chosen], sizes[chosen]
-    places, found = _best_places(mesh, quadrics, edges)
+    places, found = _best_places(mesh, quadrics, edges, ranks)
     errors, longest = limits[edges].min(axis=1).T
     shares = np.maximum(found / errors, REMESHING.no_error)
     order = np.argsort(np.round(shares + sizes / longest, REMESHING.decimals), kind="stable")
@@ -109,15 +132,16 @@ def _collapsed(mesh: Triangles, quadrics: Array, limits: Array, stride: int) -> 
     starts = np.searchsorted(mesh.edges.starts[by_vertex], np.arange(len(mesh.points) + 1))
     points, edges = mesh.points.copy(), edges[order]
     kept, gone = edges[
-        collapse_edges(points, starts, rings, edges, places[order], REMESHING.fair, longest[order])
+        collapse_edges(points, starts, rings, edges, places[order], REMESHING.fair, longest[order], ranks > 0)
     ].T
     quadrics[kept] += quadrics[gone]
     limits[kept] = np.minimum(limits[kept], limits[gone])
     labels = np.arange(len(points))
     labels[gone] = kept
     left, faces = labels == np.arange(len(points)), labels[mesh.faces]
-    faces = faces[(faces != np.roll(faces, 1, axis=1)).all(axis=1)]
-    return Triangles(points[left], (left.cumsum() - 1)[faces]), left
+    whole = (faces != np.roll(faces, 1, axis=1)).all(axis=1)
+    walls = None if mesh.labels is None else mesh.labels[whole]
+    return Triangles(points[left], (left.cumsum() - 1)[faces[whole]], labels=walls), left
 
 
 def _shapes(corners: Array) -> tuple[Array, Array]:
@@ -142,24 +166,31 @@ def _flipped(mesh: Triangles, errors: Array) -> tuple[Triangles, int]:
     wanted = (gains > REMESHING.flip_gain) & (moves < REMESHING.flip_error * errors[quads].min(axis=1))
     wanted &= np.einsum("nkc,nc->nk", new_normals, mean_normals).min(axis=1) > REMESHING.flip_cosine
     chosen = np.flatnonzero(wanted)
-    chosen = chosen[~np.isin(edge_keys(quads[chosen, 2:]), edge_keys(quads[:, :2]))]
+    chosen = chosen[~np.isin(edge_keys(quads[chosen, 2:]), edge_keys(np.c_[edges.starts, edges.ends]))]
     chosen = chosen[np.unique(edge_keys(quads[chosen, 2:]), return_index=True)[1]]
     chosen = chosen[np.argsort(-np.round(1 / gains[chosen], REMESHING.decimals), kind="stable")]
     owners, best = edges.pairs[:, chosen].T // 3, np.zeros(len(mesh.faces), dtype=int)
     np.maximum.at(best, owners, np.arange(len(chosen))[:, None])
     wins, faces = (best[owners] == np.arange(len(chosen))[:, None]).all(axis=1), mesh.faces.copy()
     faces[owners[wins]] = new[chosen[wins]]
-    return Triangles(mesh.points, faces), int(wins.sum())
+    return Triangles(mesh.points, faces, labels=mesh.labels), int(wins.sum())
 
 
-def decimated(mesh: Triangles, errors: Array | float, longest: Array | float) -> Triangles:
-    """As few triangles as keep about within these `errors` (n,) and `longest` edges (n,) at the vertices."""
+def decimated(
+    mesh: Triangles, errors: Array | float, longest: Array | float, with_junctions: bool = False
+) -> Triangles:
+    """As few triangles as keep about within these `errors` (n,) and `longest` edges (n,) at the vertices.
+
+    A mesh `with_junctions` is the walls of several bodies, each wall with a label of its own, which it keeps.
+    """
+    mesh = mesh if with_junctions else mesh.with_labels(None)
     quadrics, limits = _quadrics(mesh), np.empty((len(mesh.points), 2))
     limits[:, 0], limits[:, 1] = errors, longest
     dense = len(mesh.faces) > REMESHING.dense
     for _ in range(REMESHING.most_rounds):
         tick("remeshing")
-        mesh, left = _collapsed(mesh, quadrics, limits, REMESHING.stride if dense else 1)
+        junctions = _junctions(mesh) if with_junctions else np.zeros((0, 2), dtype=np.intp)
+        mesh, left = _collapsed(mesh, quadrics, limits, REMESHING.stride if dense else 1, junctions)
         quadrics, limits = quadrics[left], limits[left]
         if dense:
             dense = len(mesh.faces) > REMESHING.dense and (~left).mean() > REMESHING.brisk

@@ -33,22 +33,59 @@ def _keeps_topology(first: Array, second: Array) -> bool:
     return shared == 2 and len(first) + len(second) > 6
 
 
+@helper
+def _uses(ring: Array, vertex: int) -> int:
+    """How many triangles have the edge from the middle of a `ring` (k, 2) to this vertex."""
+    count = 0
+    for row in range(len(ring)):
+        count += (ring[row, 0] == vertex) + (ring[row, 1] == vertex)
+    return count
+
+
+@helper
+def _keeps_walls(first: Array, second: Array, other_end: int) -> bool:
+    """The link condition where walls join: the ends share no vertex but those across from their edge.
+
+    Nor may two junctions become one.
+    """
+    shared = 0.0
+    for row in range(len(first)):
+        for vertex in first[row]:
+            here, there = _uses(first, vertex), _uses(second, vertex)
+            if min(here, there) > 2:
+                return False
+            shared += (there > 0) / here
+    return abs(shared - _uses(first, other_end)) < 0.01
+
+
 @kernel
 def collapse_edges(
-    points: Array, starts: Array, rings: Array, edges: Array, places: Array, fair: float, longest: Array
+    points: Array,
+    starts: Array,
+    rings: Array,
+    edges: Array,
+    places: Array,
+    fair: float,
+    longest: Array,
+    on_junction: Array,
 ) -> Array:
     """Move both ends of `edges` (n, 2) to their `places` (n, 3), in order. Returns a mask of those done.
 
     The rows of `rings` (m, 2) from `starts[v]` on are the edges that face vertex v in its triangles. No two
     collapses share a triangle. None makes the worst shape round it worse and under `fair`, or the longest
-    edge longer and over its `longest` (n,).
+    edge longer and over its `longest` (n,). Some points are `on_junction` (a mask), where three walls meet.
     """
     done, locked = np.zeros(len(edges), np.bool_), np.zeros(len(points), np.bool_)
     for edge in range(len(edges)):
         a, b = edges[edge, 0], edges[edge, 1]
         if locked[a] or locked[b]:
             continue
-        if not _keeps_topology(rings[starts[a] : starts[a + 1]], rings[starts[b] : starts[b + 1]]):
+        first, second = rings[starts[a] : starts[a + 1]], rings[starts[b] : starts[b + 1]]
+        if not (
+            _keeps_walls(first, second, b)
+            if on_junction[a] or on_junction[b]
+            else _keeps_topology(first, second)
+        ):
             continue
         place, upright = load(places[edge]), True
         old_shape, new_shape, old_reach, new_reach = fair, 1.0, longest[edge], 0.0
@@ -68,5 +105,5 @@ def collapse_edges(
             for end in (a, b):
                 store(points[end], place)
                 for row in range(starts[end], starts[end + 1]):
-                    locked[rings[row, 0]] = True
+                    locked[rings[row, 0]] = locked[rings[row, 1]] = True
     return done
