@@ -105,12 +105,14 @@ def folded_elbow() -> Model:
 
 
 def _write_solids(folder: Path) -> None:
-    from sample_inputs import modelled
+    from sample_inputs import assembled, modelled
 
     for part in (modelled.plate_with_hole, modelled.bracket, modelled.ported_ball):
         write_atomic(folder / f"{part.__name__}.step", modelled.step_text(part()))
     tube = modelled.with_face_names(modelled.step_text(modelled.thick_tube()), TUBE_FACES)
     write_atomic(folder / "thick_tube.step", tube)
+    for assembly in (assembled.bimetal, assembled.bushed_link):
+        write_atomic(folder / f"{assembly.__name__}.step", assembled.assembly_text(assembly()))
 
 
 def generate(folder: Path) -> None:

@@ -97,8 +97,10 @@ def run(
     as_json: bool, quiet: bool, verbose: bool, **settings: Any,
 ) -> None:  # fmt: skip
     """Solve a model: spline faces or volumes (.json, .igs, .3dm, .xml, .g2, .txt, .mesh), in one file
-    or several, a CAD solid (.step, .stp, .stpZ, .igs, .brep), or a triangle mesh (.stl, .obj, .ply, .off,
+    or several, CAD solids (.step, .stp, .stpZ, .igs, .brep), or triangle meshes (.stl, .obj, .ply, .off,
     .3mf, .glb, .gltf), whole or as open pieces that close together.
+
+    Several bodies, in one file or several, are bonded where they share area, and each is a material.
 
     Checkpoints in DIR that match the input and options are reused.
     """
@@ -225,11 +227,11 @@ def export(
 @output("FILE", "A .png, .svg, .pdf or .html file.")
 @click.option(
     "--field",
-    type=click.Choice(["kappa", "orthogonality", "distance", "groups"]),
+    type=click.Choice(["kappa", "orthogonality", "distance", "groups", "bodies"]),
     default="kappa",
     show_default=True,
     help="What colours the iso-surfaces, or the boundary by its distance from the mesh or solid, "
-    "or by its groups.",
+    "by its groups or by body.",
 )
 @click.option(
     "--up",

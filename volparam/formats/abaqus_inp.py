@@ -76,6 +76,9 @@ def write(mesh: ElementMesh, units: str | None, reduced: bool) -> Iterator[bytes
     yield from _elements(mesh, reduced)
     for material, elements in mesh.elements_by_material().items():
         yield _set("ELSET", set_names.material_set(material), elements)
+    for materials, name, given in set_names.material_sets(mesh.topology):
+        yield _comment(f"{name} is {json.dumps(given)}") if name != given else b""
+        yield _set("ELSET", name, np.flatnonzero(np.isin(mesh.materials, materials)))
     if len(mesh.unproved):
         yield _set("ELSET", set_names.UNPROVED, mesh.unproved)
     by_id, ids = mesh.sides_by_id(), ids_by_group(mesh.topology)

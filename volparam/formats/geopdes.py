@@ -27,7 +27,6 @@ from volparam.patches.model import Model
 from volparam.patches.split import without_self_interfaces
 from volparam.patches.topology import Interface, Topology
 from volparam.runtime.wording import in_a_row
-from volparam.spline.arrays import Array
 
 _HEADINGS = ("PATCH", "INTERFACE", "SUBDOMAIN", "BOUNDARY")
 _START = re.compile(r"\s*[123]([ \t]+\d+){1,4}[ \t]*\n\s*(PATCH|\d+([ \t]+\d+){0,2}[ \t]*\n)")
@@ -84,7 +83,17 @@ def _ids(labels: list[list[str]], heading: str, changes: list[str]) -> list[int]
     return ids
 
 
-def _materials(subdomains: list[tuple[list[str], list[int]]], count: int, changes: list[str]) -> Array:
+def _names(labels: list[list[str]], ids: list[int]) -> dict[int, str]:
+    """What the headings say besides their numbers."""
+    texts = (
+        " ".join(label[1:] if label[:1] == [str(number)] else label) for label, number in zip(labels, ids)
+    )
+    return {number: printable(text) for number, text in zip(ids, texts) if text}
+
+
+def _with_materials(
+    subdomains: list[tuple[list[str], list[int]]], count: int, changes: list[str]
+) -> Topology:
     """Patches have one material if they are in the same subdomains, so that no border between two is lost."""
     ids = [
         checked_id(number, "subdomain")
@@ -100,7 +109,12 @@ def _materials(subdomains: list[tuple[list[str], list[int]]], count: int, change
             changes.append(
                 f"the patches in all of the subdomains {in_a_row(combination)} have the material {material}"
             )
-    return np.array([material_of[combination] for combination in memberships])
+    materials = np.array([material_of[combination] for combination in memberships])
+    names = _names([label for label, _ in subdomains], ids)
+    names = {
+        number: name for number, name in names.items() if (number,) in material_of and not name.isdecimal()
+    }
+    return replace(Topology.unknown(count), materials=materials, material_names=names)
 
 
 def _topology(words: Words, count: int, changes: list[str]) -> Topology:
@@ -121,15 +135,11 @@ def _topology(words: Words, count: int, changes: list[str]) -> Topology:
                 while words and words.peek() not in _HEADINGS:
                     members.append(checked_side(words.whole(1, "patches")[0], 1, count, 1, 1)[0])
                 subdomains.append((label, members))
-    groups, names = {}, {}
-    ids = _ids([label for label, _ in boundaries], "BOUNDARY", changes)
-    for number, (label, sides) in zip(ids, boundaries):
-        groups[number] = sides
-        if name := " ".join(label[1:] if label[:1] == [str(number)] else label):
-            names[number] = printable(name)
-    materials = _materials(subdomains, count, changes)
+    labels = [label for label, _ in boundaries]
+    ids = _ids(labels, "BOUNDARY", changes)
+    topology = replace(_with_materials(subdomains, count, changes), interfaces=interfaces)
     return with_groups(
-        replace(Topology.unknown(count), interfaces=interfaces, materials=materials), groups, names
+        topology, {number: sides for number, (_, sides) in zip(ids, boundaries)}, _names(labels, ids)
     )
 
 
@@ -150,6 +160,11 @@ def read(text: str, tolerance: float) -> Contents:
     return contents
 
 
+def _heading(word: str, number: int, names: dict[int, str]) -> str:
+    name = names.get(number, "").replace("#", "_")  # that would start a comment
+    return f"{word} {number} {name}".strip()
+
+
 def write(model: Model) -> str:
     """GeoPDEs crashes on a patch that is joined to itself, so such a patch is cut in two."""
     model = without_self_interfaces(model)
@@ -165,9 +180,9 @@ def write(model: Model) -> str:
         lines += [f"INTERFACE {number}", *(f"{patch + 1} {side + 1}" for patch, side in interface.ends)]
         lines.append(" ".join("-1" if turned else "1" for turned in (interface.swap, *interface.flips)))
     for material in materials:
-        lines += [f"SUBDOMAIN {material}", number_line(np.flatnonzero(topology.materials == material) + 1)]
+        lines.append(_heading("SUBDOMAIN", material, topology.material_names))
+        lines.append(number_line(np.flatnonzero(topology.materials == material) + 1))
     for number, sides in sides_by_group(topology).items():
-        name = topology.boundary_names.get(number, "").replace("#", "_")  # that would start a comment
-        lines += [f"BOUNDARY {number} {name}".strip(), str(len(sides))]
+        lines += [_heading("BOUNDARY", number, topology.boundary_names), str(len(sides))]
         lines += [f"{patch + 1} {side + 1}" for patch, side in sides]
     return "\n".join(lines) + "\n"

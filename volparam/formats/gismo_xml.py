@@ -195,11 +195,13 @@ def _topology(multi: Element, listed: list[int], materials: Array, conditions: l
     return with_groups(topology, *_numbered_groups(named, conditions))
 
 
+def _material(volume: Element) -> int:
+    return checked_id(_whole(volume, "material"), "material") if volume.get("material") else 1
+
+
 def _arrange_volumes(root: Element, volumes: list[Element], contents: Contents) -> None:
     """Take the volumes of the first <MultiPatch>, in its order. G+Smo has no materials, so those are ours."""
-    materials = np.array(
-        [checked_id(_whole(v, "material"), "material") if v.get("material") else 1 for v in volumes]
-    )
+    materials = np.array(list(map(_material, volumes)))
     multi = next((each for each in root.iter("MultiPatch") if each.get("parDim", "").strip() == "3"), None)
     ids = [volume.get("id", "").strip() for volume in volumes]
     contents.topology = replace(Topology.unknown(len(volumes)), materials=materials)
@@ -238,10 +240,15 @@ def read(text: str, tolerance: float) -> Contents:
             volumes.append(geometry)
     if volumes:
         _arrange_volumes(root, volumes, contents)
+        assert contents.topology
+        names = {
+            _material(volume): printable(name) for volume in volumes if (name := volume.get("materialName"))
+        }
+        contents.topology = replace(contents.topology, material_names=names)
     return contents
 
 
-def _geometry_element(spline: Spline, number: int, material: int = 1) -> str:
+def _geometry_element(spline: Spline, number: int, material: int = 1, name: str | None = None) -> str:
     directions = "".join(
         f'<Basis type="BSplineBasis" index="{axis}">\n'
         f'<KnotVector degree="{basis.degree}">{number_line(basis.knots)}</KnotVector>\n</Basis>\n'
@@ -255,6 +262,7 @@ def _geometry_element(spline: Spline, number: int, material: int = 1) -> str:
     coefs = f'<coefs geoDim="3">{number_lines(u_fastest(spline.points, dimension))}</coefs>\n'
     kind = f"Tensor{'Nurbs' if spline.rational else 'BSpline'}{dimension}"
     extra = f' material="{material}"' if material != 1 else ""
+    extra += f' materialName="{escape(name)}"' if name else ""
     return f'<Geometry type="{kind}" id="{number}"{extra}>\n{basis}{coefs}</Geometry>\n'
 
 
@@ -278,7 +286,10 @@ def _interface_line(interface: Interface) -> str:
 def write_model(model: Model) -> str:
     """The patches and their <MultiPatch>, which G+Smo's solvers ask for."""
     topology = model.topology
-    elements = [_geometry_element(patch, k, topology.materials[k]) for k, patch in enumerate(model.patches)]
+    elements = [
+        _geometry_element(patch, number, material, topology.material_names.get(material))
+        for number, (patch, material) in enumerate(zip(model.patches, topology.materials.tolist()))
+    ]
     elements.append(f'<MultiPatch parDim="3" id="{topology.count}">\n')
     elements.append(f'<patches type="id_range">0 {topology.count - 1}</patches>\n')
     if topology.interfaces:

@@ -38,12 +38,12 @@ class _Entity(NamedTuple):
 
 
 def _entities(mesh: ElementMesh) -> Iterator[_Entity]:
-    names = set_names.names_of_ids(mesh.topology)
+    names, material_names = set_names.names_of_ids(mesh.topology), set_names.names_of_materials(mesh.topology)
     for tag, (boundary_id, sides) in enumerate(mesh.sides_by_id().items(), 1):
         yield _Entity(2, tag, boundary_id, names[boundary_id], mesh.nodes_on(sides))
     for tag, (material, elements) in enumerate(mesh.elements_by_material().items(), 1):
         nodes = mesh.numbers[elements[:, None], _NODE_ORDERS[mesh.type.name]]
-        yield _Entity(3, tag, material, set_names.material_set(material), nodes)
+        yield _Entity(3, tag, material, material_names[material], nodes)
 
 
 def _section(name: str, lines: list[str]) -> bytes:

@@ -9,7 +9,7 @@ import numpy as np
 
 from volparam.formats.iges.records import UNITS
 from volparam.formats.iges.writer import LONGEST_ID, written_unit
-from volparam.formats.set_names import named_sets
+from volparam.formats.set_names import material_sets, named_sets
 from volparam.formats.text import quoted
 from volparam.patches.boundary_groups import ids_by_group
 from volparam.patches.topology import Topology
@@ -36,6 +36,11 @@ def _groups_as_ids(topology: Topology, called: str, named: bool = False) -> Iter
         yield f"a side has one {called}{nameless}, so {in_a_row(changed, '; ', _MOST_NAMED)}"
 
 
+def _materials_as_numbers(topology: Topology, called: str) -> Iterator[str]:
+    if named := [f"{name} is {material}" for material, name in topology.material_names.items()]:
+        yield f"a body has one {called} and no name, so {in_a_row(named, '; ', _MOST_NAMED)}"
+
+
 def _renumbered(ids: list[int], what: str) -> Iterator[str]:
     moved = [f"{old} becomes {new}" for new, old in enumerate(ids, 1) if old != new]
     if moved:
@@ -59,6 +64,8 @@ def _without_topology(topology: Topology, program: str, lacking: str) -> Iterato
 
 def iges(topology: Topology, units: str | None) -> Iterator[str]:
     yield from _groups_as_ids(topology, "label", named=True)
+    if topology.borders.any():
+        yield "IGES gets the outside alone, without the materials and the borders between them"
     if topology.boundary_ids.max() > LONGEST_ID:
         yield f"an IGES label has no room for a boundary id over {LONGEST_ID}, so those sides have none"
     written, factor = written_unit(units) if units else (units, 1.0)
@@ -72,6 +79,11 @@ def _renamed(topology: Topology, with_unions: bool = True) -> Iterator[str]:
     changed = [
         f"{quoted(each.given)} is {each.name}" + f" for boundary {each.groups[0]}" * (len(each.groups) == 1)
         for each in named_sets(topology)
+        if each.name != each.given and (with_unions or len(each.groups) == 1)
+    ]
+    changed += [
+        f"{quoted(each.given)} is {each.name}" + f" for body {each.groups[0]}" * (len(each.groups) == 1)
+        for each in material_sets(topology)
         if each.name != each.given and (with_unions or len(each.groups) == 1)
     ]
     if changed:
@@ -92,7 +104,8 @@ def lsdyna(topology: Topology, _: str | None) -> Iterator[str]:
 
 
 def mfem(topology: Topology, _: str | None) -> Iterator[str]:
-    return _groups_as_ids(topology, "attribute")
+    yield from _groups_as_ids(topology, "attribute")
+    yield from _materials_as_numbers(topology, "attribute")
 
 
 def abaqus(topology: Topology, _: str | None) -> Iterator[str]:

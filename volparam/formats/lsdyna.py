@@ -37,6 +37,9 @@ def write(model: Model) -> str:
     lines += [
         f"$ interface: {_side(*each.ends[0])} and {_side(*each.ends[1])}" for each in topology.interfaces
     ]
+    lines += [
+        f"$ part {number} is named {json.dumps(name)}" for number, name in topology.material_names.items()
+    ]
     for number, sides in sides_by_group(topology).items():
         if name := topology.boundary_names.get(number):
             lines.append(f"$ boundary {number} is named {json.dumps(name)}")

@@ -2,6 +2,7 @@
 
 import base64
 import math
+import re
 import zlib
 from functools import cache
 from html import escape
@@ -89,6 +90,7 @@ def _labels(model: Model, samples: int | None) -> dict[str, tuple[Array, int]]:
     """Each cell's patch and material, and the boundary id on each of its six sides, with their widths.
 
     A group that its id alone does not pick out gets a mask of the sides, and so does one with a name.
+    A body with a name gets a mask of its cells.
     """
     ids = []
     for bases, patch_ids in zip(model.space.bases, model.topology.boundary_ids):
@@ -107,7 +109,13 @@ def _labels(model: Model, samples: int | None) -> dict[str, tuple[Array, int]]:
     for group, members in ids_by_group(model.topology).items():
         for name in filter(None, [f"boundary_{group}" * (members != [group]), names.get(group)]):
             labels[name] = (np.isin(on_sides, members).astype(np.uint8), 6)
-    return labels
+    bodies: dict[str, list[int]] = {}
+    for material, name in model.topology.material_names.items():
+        while name in labels or re.fullmatch(_ARRAY_NAMES, name):
+            name = f"{name} (body)"
+        bodies.setdefault(name, []).append(material)
+    masks = {name: np.isin(labels["material"][0], materials) for name, materials in bodies.items()}
+    return labels | {name: (mask.astype(np.uint8), 1) for name, mask in masks.items()}
 
 
 def write(mapping: SplineMap, samples: int | None = None) -> str:

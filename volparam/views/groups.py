@@ -1,4 +1,4 @@
-"""The boundary groups of a shape or a model, as a scene."""
+"""The boundary groups or the bodies of a shape or a model, as a scene."""
 
 import colorsys
 import re
@@ -8,7 +8,9 @@ from volparam.fitting.icp.grids import Grids
 from volparam.frontends.base import Group
 from volparam.geometry.triangles import Triangles
 from volparam.patches.model import Model
+from volparam.patches.space import patch_of
 from volparam.pipeline.report import Report
+from volparam.shapes.assembly import Body
 from volparam.views.cells import Cells, faces_of
 
 # A model's boundary is drawn with about so many quads, and with these steps across a cell.
@@ -49,12 +51,16 @@ def groups_of_model(model: Model, listed: list[Report]) -> list[Group]:
     ]
 
 
+def _hue(rank: int, bold: bool) -> str:
+    shares = colorsys.hsv_to_rgb((0.08 + rank * _GOLDEN) % 1, 0.7 if bold else 0.28, 0.92)
+    return "#" + "".join(f"{round(255 * share):02x}" for share in shares)
+
+
 def _colour(group: Group, rank: int) -> str:
     """A group that is a colour keeps it. Other named groups are bold, and nameless ones pale."""
     if given := re.fullmatch("colour_([0-9a-f]{6})", group.name or ""):
         return f"#{given[1]}"
-    shares = colorsys.hsv_to_rgb((0.08 + rank * _GOLDEN) % 1, 0.7 if group.name else 0.28, 0.92)
-    return "#" + "".join(f"{round(255 * share):02x}" for share in shares)
+    return _hue(rank, bold=bool(group.name))
 
 
 def _label(group: Group) -> str:
@@ -77,3 +83,28 @@ def group_scene(title: str, groups: list[Group], up: str) -> GroupScene:
         for own in owners.values()
     ]
     return GroupScene(title, cells, colours, tags, descriptions)
+
+
+def bodies_of_model(model: Model, listed: list[Report]) -> list[Body]:
+    """Those `listed` in its report, each with its outside and its borders."""
+    walled = Model.of(model.patches, model.topology.of_bodies(model.topology.materials))
+    grids = Grids(walled, _QUADS, _LEAST_STEPS, _MOST_STEPS)
+    skin, materials = (
+        grids.skin_of(walled),
+        model.topology.materials[patch_of(grids.params)][grids.triangles[:, 0]],
+    )
+    return [
+        Body(each["id"], each["name"], each["volume"], skin.part(materials == each["id"])) for each in listed
+    ]
+
+
+def body_scene(title: str, bodies: list[Body], up: str) -> GroupScene:
+    """Each body is one of the scene's patches."""
+    surfaces = [body.surface.welded(_SAME * body.surface.diagonal) for body in bodies]
+    return GroupScene(
+        title,
+        faces_of(surfaces, range(len(bodies)), 2 - "xyz".index(up)),
+        [_hue(rank, bold=True) for rank in range(len(bodies))],
+        [f"{body.number} {body.name or ''}".strip() for body in bodies],
+        [f"{body.title}, volume {body.volume:.6g}" for body in bodies],
+    )

@@ -12,7 +12,7 @@ from volparam.errors import InputError, NoLayoutError, about, printable
 from volparam.export_options import ExportOptions
 from volparam.formats.names import needs_fit
 from volparam.formats.sizes import brief_of
-from volparam.frontends.base import FrontEnd, Source
+from volparam.frontends.base import FrontEnd, Source, body_entries
 from volparam.frontends.reading import read_input, require_volumes
 from volparam.options import Options, layout_files
 from volparam.pipeline.checkpoints import stored_report
@@ -20,11 +20,11 @@ from volparam.pipeline.context import working
 from volparam.pipeline.inspection import inspect, inspecting
 from volparam.pipeline.outputs import Outputs
 from volparam.pipeline.report import boundary_report, no_layout_report
-from volparam.pipeline.summary import Row, element_rows, group_rows, summary_rows
+from volparam.pipeline.summary import Row, body_rows, element_rows, group_rows, summary_rows
 from volparam.runtime.monitor import Monitor
 from volparam.runtime.wording import counted
 from volparam.views.elements import element_scene
-from volparam.views.groups import GroupScene, group_scene, groups_of_model
+from volparam.views.groups import GroupScene, bodies_of_model, body_scene, group_scene, groups_of_model
 from volparam.views.scene import Scene, blocked_scene, build_scene
 
 # The kinds of picture, and the steps in which each samples a patch. A page must stay light enough to turn.
@@ -36,7 +36,8 @@ def _fitted_input(result: Path, source: Source, options: Options) -> FrontEnd:
     report = stored_report(result.parent)
     with suppress(InputError, KeyError, TypeError):
         number = report["solid"]["number"] if "solid" in report else report.get("options", {}).get("solid")
-        found = read_input([Path(str(report["input"]))], replace(options, solid=number))
+        overlap = report.get("options", {}).get("overlap")
+        found = read_input([Path(str(report["input"]))], replace(options, solid=number, overlap=overlap))
         if found.needs_fit and found.source.digest == source.header.get("input_digest"):
             return found
     raise InputError(f"{source.name}: --field distance needs the mesh or solid; name it after the volume")
@@ -109,6 +110,24 @@ def _groups(
     return group_scene(title, groups, up), group_rows([group.as_dict() for group in groups])
 
 
+def _bodies(
+    inputs: Sequence[Path], up: str, options: Options, monitor: Monitor
+) -> tuple[GroupScene, list[Row]]:
+    """Solids and meshes are drawn as they were given, so they may overlap."""
+    job = inspecting(front := read_input(inputs, options), options, monitor)
+    if bodies := front.bodies.bodies:
+        listed = body_entries(
+            {body.number: body.volume for body in bodies},
+            {body.number: body.name for body in bodies},
+            front.bodies.contacts,
+        )
+    else:
+        boundary = job.build()
+        bodies = bodies_of_model(boundary.mapping.model, listed := boundary_report(front, boundary)["bodies"])
+    title = printable(f"{_name(inputs)}: {len(bodies)} {'body' if len(bodies) == 1 else 'bodies'}")
+    return body_scene(title, bodies, up), body_rows(listed)
+
+
 def _picture(scene: Scene | GroupScene, field: str, rows: list[Row], kind: str) -> str | bytes:
     if kind == "html":
         from volparam.views import page
@@ -152,6 +171,8 @@ def plot_job(
         scene: Scene | GroupScene
         if field == "groups":
             scene, rows = _groups(inputs, up, options, monitor)
+        elif field == "bodies":
+            scene, rows = _bodies(inputs, up, options, monitor)
         elif elements:
             (scene, rows), field = _elements(inputs, elements, up, options, monitor), "aspect"
         else:
