@@ -25,6 +25,8 @@ _MARGIN = 1e-6
 _LONGEST_STEP = 0.05
 # Sines of the angles below which two tangents give no normal, and two faces only touch.
 _DEGENERATE, _GRAZING = 1e-6, 1e-3
+# Models of bodies that touch at a tangent may cross within the tolerance. That is at a sine of up to this.
+_TOUCHING = 0.15
 
 
 @dataclass(frozen=True)
@@ -86,12 +88,12 @@ def depth_in(face: Spline, params: Array, points: Array) -> Array:
 
 
 def _confirmed(
-    faces: dict[int, Spline], sides: tuple[int, int], starts: tuple[Array, Array], margin: float
+    faces: dict[int, Spline], sides: tuple[int, int], starts: tuple[Array, Array], margin: float, may_touch: bool
 ) -> tuple[Array, Array] | None:
     """The two places of a true crossing near one of the pairs `starts` (n, 4), if there is one.
 
     It is found by Gauss-Newton steps on both faces at once. One within `margin` of both borders does not
-    count.
+    count. If the faces `may_touch`, nor does one at the border of either, or at a slight angle.
     """
     params = [np.delete(start, [side % 6 // 2, 3], axis=1) for start, side in zip(starts, sides)]
     for _ in range(25):
@@ -114,12 +116,12 @@ def _confirmed(
     in_cube = [
         np.insert(x, [side % 6 // 2, 2], [side % 2, side // 6], axis=1) for x, side in zip(hits, sides)
     ]
-    depth = np.maximum(*(depth_in(faces[side], x, a) for side, x in zip(sides, hits)))
+    depth = (np.minimum if may_touch else np.maximum)(*(depth_in(faces[side], x, a) for side, x in zip(sides, hits)))
     real = (lengths(b - a) < 1e-9) & (depth > margin)
     if sides[0] == sides[1]:  # two hits on one face are apart if the way between them leaves their point
         real &= lengths(faces[sides[0]].at((hits[0] + hits[1]) / 2)[0] - a) > margin
     real &= ((areas > _DEGENERATE * speeds.prod(axis=-1)) & (speeds.min(axis=-1) > 1e-9)).all(axis=0)
-    real &= lengths(np.cross(normals[0], normals[1])) > _GRAZING * areas.prod(axis=0)
+    real &= lengths(np.cross(normals[0], normals[1])) > (_TOUCHING if may_touch else _GRAZING) * areas.prod(axis=0)
     best = int(np.argmax(depth * real))
     return (in_cube[0][best], in_cube[1][best]) if real[best] else None
 
@@ -142,19 +144,24 @@ def _piercing_pairs(shell: Shell, seams: list[tuple[int, int]]) -> tuple[Array, 
     return first[hit], second[hit]
 
 
-def find_crossing(shell: Shell, sign: int, seams: list[tuple[int, int]], tolerance: float) -> Crossing | None:
-    """A place where the boundary crosses or overlaps itself, or None. `sign` is -1 if it is left-handed."""
-    facets, margin = shell.facets, max(_MARGIN, 2 * tolerance if seams else 0)
+def find_crossing(shell: Shell, sign: int, seams: list[tuple[int, int]], tolerance: float, is_fitted: bool = False) -> Crossing | None:
+    """A place where the boundary crosses or overlaps itself, or None. `sign` is -1 if it is left-handed.
+
+    If it `is_fitted` to several bodies, those may touch each other, to within the tolerance.
+    """
+    facets, materials = shell.facets, shell.model.topology.materials
+    margin, between_bodies = max(_MARGIN, 2 * tolerance if seams else 0), max(_MARGIN, 2 * tolerance)
     first, second = _piercing_pairs(shell, seams)
     for a, b in np.unique(facets.side[np.c_[first, second]], axis=0).tolist():
         chosen = np.flatnonzero((facets.side[first] == a) & (facets.side[second] == b))
         chosen = chosen[:: 1 + len(chosen) // _MOST_CONFIRMED]
         starts = facets.centre[first[chosen]], facets.centre[second[chosen]]
-        if found := _confirmed(shell.faces, (a, b), starts, margin):
+        may_touch = is_fitted and materials[a // 6] != materials[b // 6]
+        if found := _confirmed(shell.faces, (a, b), starts, between_bodies if may_touch else margin, may_touch):
             return Crossing(
                 (a, b), (Place.on(shell.model, found[0], 0.0), Place.on(shell.model, found[1], 0.0))
             )
-    if overlap := find_overlap(shell, sign, margin):
+    if overlap := find_overlap(shell, sign, between_bodies if is_fitted and np.ptp(materials) else margin):
         point, turns, quads = overlap
         here, there = (Place.on(shell.model, centre, 0.0) for centre in facets.centre[quads])
         return Crossing(tuple(facets.side[quads].tolist()), (here, there), (shell.in_space(point), turns))

@@ -25,10 +25,11 @@ _VOLUME_SLACK = 1e-4
 
 @dataclass(frozen=True)
 class Native:
-    """A `solid` and its `faces` in order, as Open CASCADE has them."""
+    """A `solid`, its `faces` in order and its `volume`, as Open CASCADE has them."""
 
     solid: Shape
     faces: list[Shape]
+    volume: float
 
     @classmethod
     def of(cls, solid: Solid, scale: float) -> Native:
@@ -39,7 +40,8 @@ class Native:
             zoom = gp_Trsf()
             zoom.SetScaleFactor(scale / solid.scale)
             record = BRepBuilderAPI_Transform(record, zoom, True).Shape()
-        return cls(parts(record, TopAbs_SOLID)[0], parts(record, TopAbs_FACE))
+        shape = parts(record, TopAbs_SOLID)[0]
+        return cls(shape, parts(record, TopAbs_FACE), abs(volume_of(shape)))
 
 
 class Fusion:
@@ -51,7 +53,8 @@ class Fusion:
     def __init__(self, natives: Sequence[Native], fuzzy: float) -> None:
         self._natives, self.fuzzy = natives, fuzzy
         builder = BOPAlgo_Builder()
-        builder.SetArguments(list_of(native.solid for native in natives))
+        # Of two faces that become one, the earlier is kept. Moving the other changes its body's volume less.
+        builder.SetArguments(list_of(native.solid for native in sorted(natives, key=lambda native: native.volume)))
         builder.SetFuzzyValue(fuzzy)
         builder.SetNonDestructive(True)
         builder.SetUseOBB(True)
@@ -97,7 +100,7 @@ class Fusion:
             for index in claimants:
                 found[index] += volume
         for native, volume in zip(self._natives, found):
-            wanted = abs(volume_of(native.solid))
+            wanted = native.volume
             if not volume or abs(volume - wanted) > _VOLUME_SLACK * wanted + self.fuzzy * area_of(
                 native.solid
             ):

@@ -11,6 +11,7 @@ from volparam.fitting.base import Fidelity
 from volparam.fitting.faces.hausdorff import Deviation, deviation_of
 from volparam.fitting.faces.sets import AREA_TOLERANCE, area_errors
 from volparam.patches.model import Model
+from volparam.shapes.solid.brep import SAME
 from volparam.shapes.solid.features import Features
 from volparam.shapes.solid.virtual_topology import VirtualTopology
 from volparam.spline.arrays import Array, lengths
@@ -110,7 +111,10 @@ class FaceFidelity(Fidelity):
         solid, excess = self.virtual.solid, np.maximum(self.strays, self.area_errors / AREA_TOLERANCE)
         for body, error in self.volume_errors.items():
             faces = solid.faces_of(body)
-            excess[faces] = np.maximum(excess[faces], abs(error) / _BODY_VOLUME)
+            # A gap that was closed leaves the place of a border in doubt.
+            doubt = (solid.same - SAME) * solid.diagonal * sum(solid.faces[k].area for k in faces if solid.borders[k])
+            allowed = _BODY_VOLUME + max(doubt, 0.0) / solid.volumes[body]
+            excess[faces] = np.maximum(excess[faces], abs(error) / allowed)
         return excess
 
     @property
