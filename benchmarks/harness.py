@@ -107,7 +107,7 @@ def print_table(headers: Sequence[str], rows: Sequence[Sequence[object]]) -> Non
 def judged(judge: Path, folder: Path, shape: Path | None) -> str:
     """What an outside checker says of the result in `folder`, and its largest distance from any `shape`."""
     command = [sys.executable, "-B", judge, folder / "volume.json", *filter(None, [shape])]
-    done = subprocess.run(command, capture_output=True, text=True)
+    done = subprocess.run(list(map(str, command)), capture_output=True, text=True)
     try:
         verdict, found = "fails" if done.returncode else "passes", json.loads(done.stdout)
         return f"{verdict}, {found['distance_max']:.2g}" if shape else verdict

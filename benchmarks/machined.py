@@ -19,6 +19,7 @@ from sample_inputs.modelled import write_stl
 from volparam.cad.reading import read
 from volparam.cad.shapes import Numbering, Shape, diagonal_of, from_bytes, parts
 from volparam.formats.names import is_iges, is_step
+from volparam.formats.solid_choice import Choice
 from volparam.geometry.connectivity import joined_by
 
 _HEADERS = ("Solid", "Verdict", "Layout", "Regions", "Groups", "Patches", "As STEP", "Seconds", "Judge")
@@ -40,7 +41,8 @@ def _smooth_regions(shape: Shape) -> int:
 
 
 def _row(path: Path, sag: float, angle: float, folder: Path, judge: Path | None) -> dict[str, Any]:
-    part: Any = read(path.read_text(encoding="latin-1"), "IGES" if is_iges(path) else "STEP", 1, 1e-4)
+    kind = "IGES" if is_iges(path) else "STEP"
+    (part,) = read(path.read_text(encoding="latin-1"), kind, Choice([1]), 1e-4).solids
     shape, mesh = parts(from_bytes(part.solid.native), TopAbs_SOLID)[0], folder / f"{path.name}.stl"
     write_stl(shape, mesh, sag * diagonal_of(shape), angle)
     run = solve(mesh, "--force", keep_in=(kept := folder / path.name))

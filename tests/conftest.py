@@ -16,6 +16,7 @@ from tests.support.files import write_faces, write_patches
 from tests.support.finite_elements import read_mesh
 from tests.support.groups import GROUPS, gismo_file, named
 from tests.support.meshes import write_egg
+from tests.support.parts import solid_of
 from tests.support.shapes import curved_volume, molar
 from tests.support.solids import SHIFT, SOLIDS, TURN
 from volparam.batch.worker import solve_here
@@ -109,12 +110,11 @@ def occ():
 @pytest.fixture(scope="session")
 def solid_named(cad, occ):
     """One of the `SOLIDS` as a B-rep, turned and moved."""
-    read = outside_program("volparam.cad.reading").read
 
     @cache
     def solid(name):
         shape = cad.placed(SOLIDS[name][0](cad, occ), TURN, SHIFT)
-        return read(cad.step_text(shape), "STEP", None, 1e-4).solid
+        return solid_of(shape)
 
     return solid
 

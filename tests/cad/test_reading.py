@@ -4,8 +4,9 @@ import re
 import numpy as np
 import pytest
 
-from tests.support.environment import SAMPLES, cases, corpus, outside_program
+from tests.support.environment import SAMPLES, cases, corpus
 from tests.support.files import mutated, read_model, report_in
+from tests.support.parts import solid_of
 from tests.support.solids import PLATE
 from volparam.runtime.children import keeping_workers
 
@@ -99,7 +100,6 @@ def test_mutated_step_files_give_the_solid_or_a_clear_error(cli, cad, tmp_path, 
 
 
 def test_a_volume_that_the_triangles_contradict_is_replaced_by_theirs(cad, monkeypatch):
-    reading = outside_program("volparam.cad.reading")
-    monkeypatch.setattr(reading, "volume_of", lambda _: 90.0)
-    solid = reading.read(cad.step_text(cad.cylinder((0, 0, 0), 3, (0, 0, 7))), "STEP", None, 1e-4).solid
+    monkeypatch.setattr("volparam.cad.solids.volume_of", lambda _: 90.0)
+    solid = solid_of(cad.cylinder((0, 0, 0), 3, (0, 0, 7)))
     assert solid.volume == pytest.approx(63 * np.pi, rel=0.005)

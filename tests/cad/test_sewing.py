@@ -4,19 +4,16 @@ import numpy as np
 import pytest
 
 from tests.support import written_step
-from tests.support.environment import cases, outside_program
+from tests.support.environment import cases
+from tests.support.parts import part_in
 from tests.support.solids import TURN
 
 pytestmark = pytest.mark.usefixtures("cad_in_process")
 PENTAGON = [(0, 0), (9, -1), (12, 5), (6, 11), (-2, 6)]
 
 
-@pytest.fixture
-def read():
-    reading = outside_program("volparam.cad.reading")
-    return lambda path, number=None: reading.read(
-        path.read_text(), "IGES" if path.suffix == ".igs" else "STEP", number, 1e-4
-    )
+def read(path, number=None):
+    return part_in(path.read_text(), number, "IGES" if path.suffix == ".igs" else "STEP")
 
 
 def centres(part):
@@ -33,7 +30,7 @@ def write_loose(cad, occ, faces, path):
 
 @pytest.mark.parametrize("suffix", [".igs", ".step"])
 @pytest.mark.parametrize("name", ["bracket", "hollow"])
-def test_sewn_faces_keep_the_files_order(cad, occ, read, tmp_path, suffix, name):
+def test_sewn_faces_keep_the_files_order(cad, occ, tmp_path, suffix, name):
     hollow = cad.cut(cad.box((0, 0, 0), (9, 8, 7)), cad.box((1, 2, 3), (4, 4, 4)))
     shape = cad.bracket() if name == "bracket" else hollow
     faces = list(occ.faces(shape))
@@ -43,7 +40,7 @@ def test_sewn_faces_keep_the_files_order(cad, occ, read, tmp_path, suffix, name)
     assert part.solid.volume == pytest.approx(occ.volume(shape), rel=1e-6) and not part.changes
 
 
-def test_a_shell_keeps_its_order_though_a_face_must_be_turned(read, tmp_path):
+def test_a_shell_keeps_its_order_though_a_face_must_be_turned(tmp_path):
     step = written_step.Step()
     faces = written_step.prism(step, PENTAGON, 4.0)
     order = [5, 2, 0, 6, 4, 1, 3]
@@ -56,7 +53,7 @@ def test_a_shell_keeps_its_order_though_a_face_must_be_turned(read, tmp_path):
     np.testing.assert_allclose(centres(read(path)), expected, atol=1e-9)
 
 
-def test_a_face_that_healing_splits_renumbers_no_other(read, tmp_path):
+def test_a_face_that_healing_splits_renumbers_no_other(tmp_path):
     """The tips of a U are one face with two outlines."""
     step = written_step.Step()
     faces = written_step.prism(step, [(0, 0), (9, 0), (9, 6), (6, 6), (6, 2), (3, 2), (3, 6), (0, 6)], 4.0)
@@ -83,7 +80,7 @@ def bodies_that_touch(cad):
 
 
 @pytest.mark.parametrize("seed", cases([None, 0, 1], quick=[0]))
-def test_bodies_that_touch_are_told_apart(cad, occ, read, tmp_path, seed):
+def test_bodies_that_touch_are_told_apart(cad, occ, tmp_path, seed):
     shuffled = seed is not None
     for name, bodies in bodies_that_touch(cad):
         faces = [face for body in bodies for face in occ.faces(cad.placed(body, TURN, (3, 2, 1)))]

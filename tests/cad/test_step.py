@@ -7,18 +7,13 @@ import trimesh
 from tests.support import written_step
 from tests.support.environment import cases, outside_program
 from tests.support.files import report_in
+from tests.support.parts import part_in
 from tests.support.written_step import Step
 from volparam import limits
 from volparam.errors import InputError
 
 pytestmark = pytest.mark.usefixtures("cad_in_process")
 TRIANGLE = [(1, 1), (5, 1), (1, 4)]
-
-
-@pytest.fixture
-def read():
-    reading = outside_program("volparam.cad.reading")
-    return lambda text, number=None: reading.read(text, "STEP", number, 1e-4)
 
 
 def si_unit(prefix):
@@ -54,8 +49,8 @@ def wedge(unit):
 
 
 @pytest.mark.parametrize("unit", UNITS)
-def test_any_unit_is_kept_with_the_files_own_numbers(read, unit):
-    part = read(wedge(unit))
+def test_any_unit_is_kept_with_the_files_own_numbers(unit):
+    part = part_in(wedge(unit))
     assert (part.units, part.solid.volume, part.changes) == (unit, pytest.approx(12), [])
     np.testing.assert_allclose(part.solid.vertices.max(axis=0), [5, 4, 2])
 
@@ -70,10 +65,10 @@ def test_a_unit_that_iges_lacks_is_converted_with_a_warning(cli, occ, tmp_path):
 
 
 @pytest.mark.parametrize("first", cases([0, 50, 100], quick=[0]))
-def test_cones_with_any_seam_and_rounded_numbers(read, first):
+def test_cones_with_any_seam_and_rounded_numbers(first):
     for seed in range(first, first + 50):
         text, volume, faces = written_step.seeded_cone(seed)
-        part = read(text)
+        part = part_in(text)
         assert (part.solid.volume, len(part.solid.faces)) == (pytest.approx(volume, rel=1e-4), faces), seed
         assert part.solid.surface.volume == pytest.approx(volume, rel=0.02), seed
 
@@ -88,9 +83,9 @@ def test_a_mended_cone_is_proved(cli, cad, tmp_path, seed):
     assert report["volume"] == pytest.approx(volume, rel=1e-4)
 
 
-def test_stored_triangles_give_way_to_exact_faces(cad, occ, read):
+def test_stored_triangles_give_way_to_exact_faces(cad, occ):
     text = occ.with_triangles(cad.plate_with_hole())
-    part = read(text)
+    part = part_in(text)
     assert "TRIANGULATED_FACE" in text and not part.changes
     assert part.solid.volume == pytest.approx(6400 - 100 * np.pi) and len(part.solid.faces) == 7
 
@@ -108,22 +103,22 @@ def test_triangles_alone_are_fitted_as_a_mesh(cli, cad, tmp_path):
     assert report["volume"] == pytest.approx(24, rel=0.02)
 
 
-def test_an_assembly_with_parts_in_other_files_is_refused(read):
+def test_an_assembly_with_parts_in_other_files_is_refused():
     step = Step()
     solid = step.solid(written_step.prism(step, TRIANGLE, 2.0))
     step.add(f"DOCUMENT_FILE('lid.STEP','',$,{step.add('DOCUMENT_TYPE(' + repr('') + ')')},'',$)")
     step.add("NEXT_ASSEMBLY_USAGE_OCCURRENCE('1','','',$,$,$)")
     text = step.text([solid])
     with pytest.raises(InputError, match=r"other files \(lid.STEP\).*--solid N"):
-        read(text)
-    assert read(text, 1).solid.volume == pytest.approx(12)
+        part_in(text)
+    assert part_in(text, 1).solid.volume == pytest.approx(12)
 
 
-def test_too_many_faces_are_counted_before_any_is_healed(read, monkeypatch):
+def test_too_many_faces_are_counted_before_any_is_healed(monkeypatch):
     loading = outside_program("volparam.cad.loading")
     step, angles = Step(), np.linspace(0, 2 * np.pi, limits.CAD_FACES)[1:]
     large = step.solid(written_step.prism(step, 900 * np.c_[np.cos(angles), np.sin(angles)], 10.0))
     text = step.text([step.solid(written_step.prism(step, TRIANGLE, 2.0)), large])
     monkeypatch.setattr(loading.CadFile, "load", lambda *_: pytest.fail("it was healed"))
     with pytest.raises(InputError, match="holds 2001 faces"):
-        read(text, 2)
+        part_in(text, 2)

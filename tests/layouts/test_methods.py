@@ -6,7 +6,7 @@ from types import SimpleNamespace
 import numpy as np
 import pytest
 
-from tests.support.environment import outside_program
+from tests.support.parts import part_in, solid_of
 from tests.support.solids import PORTED_BALL, SOLIDS, as_drawn
 from volparam.layouts.blocks.ball import ball
 from volparam.layouts.blocks.interpolation import model_of
@@ -50,8 +50,7 @@ def test_the_blocks_have_the_solids_volume_and_every_face(solid_named, method, n
 @pytest.mark.parametrize("way_round", [1, -1])
 def test_a_ring_is_revolved_whichever_way_its_profile_runs(cad, way_round):
     ring = cad.revolution(cad.polygon([(4, 1), (7, 0), (8, 3), (5, 5)][::way_round]))
-    read = outside_program("volparam.cad.reading").read
-    (wireframe,) = layouts_of(revolved, read(cad.step_text(ring), "STEP", None, 1e-4).solid)
+    (wireframe,) = layouts_of(revolved, solid_of(ring))
     assert len(wireframe.corners) == 4
     assert sorted(wireframe.side_faces.values()) == sorted([0, 1, 2, 3] * 4)
 
@@ -123,14 +122,13 @@ def test_the_search_for_planes_gives_up_by_its_work_and_progress(weights, counts
 def test_the_clock_does_not_end_the_search_for_planes(cad, monkeypatch):
     years = itertools.count(0, 1e8)
     monkeypatch.setattr(cutting, "time", SimpleNamespace(time=lambda: next(years)))
-    read, method = outside_program("volparam.cad.reading").read, CutUp()
+    method = CutUp()
     corner = cad.cut(cad.box((0, 0, 0), (2, 3, 4)), cad.box((1, 1, 1), (5, 5, 5)))
-    (wireframe,) = layouts_of(method, read(cad.step_text(corner), "STEP", None, 1e-4).solid)
+    (wireframe,) = layouts_of(method, solid_of(corner))
     assert len(wireframe.corners) >= 7 and method.work > 0
 
 
 def test_no_quads_are_sought_for_a_cap_with_holes_on_its_far_side(cad, monkeypatch):
     monkeypatch.setattr("volparam.layouts.sweeps.swept.few_quads", None)
-    read = outside_program("volparam.cad.reading").read
-    solid = read(PORTED_BALL.read_text(), "STEP", None, 1e-4).solid
+    solid = part_in(PORTED_BALL.read_text()).solid
     assert list(layouts_of(swept, solid)) == []

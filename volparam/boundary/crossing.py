@@ -88,7 +88,11 @@ def depth_in(face: Spline, params: Array, points: Array) -> Array:
 
 
 def _confirmed(
-    faces: dict[int, Spline], sides: tuple[int, int], starts: tuple[Array, Array], margin: float, may_touch: bool
+    faces: dict[int, Spline],
+    sides: tuple[int, int],
+    starts: tuple[Array, Array],
+    margin: float,
+    may_touch: bool,
 ) -> tuple[Array, Array] | None:
     """The two places of a true crossing near one of the pairs `starts` (n, 4), if there is one.
 
@@ -116,12 +120,16 @@ def _confirmed(
     in_cube = [
         np.insert(x, [side % 6 // 2, 2], [side % 2, side // 6], axis=1) for x, side in zip(hits, sides)
     ]
-    depth = (np.minimum if may_touch else np.maximum)(*(depth_in(faces[side], x, a) for side, x in zip(sides, hits)))
+    depth = (np.minimum if may_touch else np.maximum)(
+        *(depth_in(faces[side], x, a) for side, x in zip(sides, hits))
+    )
     real = (lengths(b - a) < 1e-9) & (depth > margin)
     if sides[0] == sides[1]:  # two hits on one face are apart if the way between them leaves their point
         real &= lengths(faces[sides[0]].at((hits[0] + hits[1]) / 2)[0] - a) > margin
     real &= ((areas > _DEGENERATE * speeds.prod(axis=-1)) & (speeds.min(axis=-1) > 1e-9)).all(axis=0)
-    real &= lengths(np.cross(normals[0], normals[1])) > (_TOUCHING if may_touch else _GRAZING) * areas.prod(axis=0)
+    real &= lengths(np.cross(normals[0], normals[1])) > (_TOUCHING if may_touch else _GRAZING) * areas.prod(
+        axis=0
+    )
     best = int(np.argmax(depth * real))
     return (in_cube[0][best], in_cube[1][best]) if real[best] else None
 
@@ -144,7 +152,9 @@ def _piercing_pairs(shell: Shell, seams: list[tuple[int, int]]) -> tuple[Array, 
     return first[hit], second[hit]
 
 
-def find_crossing(shell: Shell, sign: int, seams: list[tuple[int, int]], tolerance: float, is_fitted: bool = False) -> Crossing | None:
+def find_crossing(
+    shell: Shell, sign: int, seams: list[tuple[int, int]], tolerance: float, is_fitted: bool = False
+) -> Crossing | None:
     """A place where the boundary crosses or overlaps itself, or None. `sign` is -1 if it is left-handed.
 
     If it `is_fitted` to several bodies, those may touch each other, to within the tolerance.
@@ -157,7 +167,9 @@ def find_crossing(shell: Shell, sign: int, seams: list[tuple[int, int]], toleran
         chosen = chosen[:: 1 + len(chosen) // _MOST_CONFIRMED]
         starts = facets.centre[first[chosen]], facets.centre[second[chosen]]
         may_touch = is_fitted and materials[a // 6] != materials[b // 6]
-        if found := _confirmed(shell.faces, (a, b), starts, between_bodies if may_touch else margin, may_touch):
+        if found := _confirmed(
+            shell.faces, (a, b), starts, between_bodies if may_touch else margin, may_touch
+        ):
             return Crossing(
                 (a, b), (Place.on(shell.model, found[0], 0.0), Place.on(shell.model, found[1], 0.0))
             )

@@ -127,7 +127,11 @@ class Boundary:
         if self.uncrossed:
             return None
         return find_crossing(
-            self._shell, 1 if self.mapping.survey.size > 0 else -1, self.seams, self.tolerance, self.fit is not None
+            self._shell,
+            1 if self.mapping.survey.size > 0 else -1,
+            self.seams,
+            self.tolerance,
+            self.fit is not None,
         )
 
 

@@ -54,7 +54,9 @@ class Fusion:
         self._natives, self.fuzzy = natives, fuzzy
         builder = BOPAlgo_Builder()
         # Of two faces that become one, the earlier is kept. Moving the other changes its body's volume less.
-        builder.SetArguments(list_of(native.solid for native in sorted(natives, key=lambda native: native.volume)))
+        builder.SetArguments(
+            list_of(native.solid for native in sorted(natives, key=lambda native: native.volume))
+        )
         builder.SetFuzzyValue(fuzzy)
         builder.SetNonDestructive(True)
         builder.SetUseOBB(True)

@@ -69,7 +69,8 @@ def wedge(volume):
 
 
 def test_freely_trimmed_faces_bound_their_solid(cad):
-    from volparam.cad.building import part_of
+    from volparam.cad.building import parts_of
+    from volparam.formats.solid_choice import EVERY_BODY
 
     volume = curved_volume(rational=True)
     # Gauss points on the triangle, by collapsing a square.
@@ -77,7 +78,8 @@ def test_freely_trimmed_faces_bound_their_solid(cad):
     u, v, w = mesh([(shares + 1) / 2] * 3).reshape(-1, 3).T
     jacobians = np.linalg.det(scipy_jacobians(volume, np.c_[u, v * (1 - u), w])) * (1 - u)
     expected = jacobians @ np.einsum("i,j,k->ijk", *[weights / 2] * 3).ravel()
-    assert part_of(wedge(volume), None, 1e-4).solid.volume == pytest.approx(abs(expected), rel=1e-4)
+    (part,) = parts_of(wedge(volume), EVERY_BODY, 1e-4).solids
+    assert part.solid.volume == pytest.approx(abs(expected), rel=1e-4)
 
 
 def test_a_hole_stays_a_hole():

@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from tests.support.environment import outside_program
+from tests.support.parts import solid_of
 from volparam.layouts.tetrahedra.geometry import Geometry
 
 
@@ -11,5 +11,4 @@ def geometry_for(solid):
 
 @pytest.fixture(scope="session")
 def geometry_of(cad):
-    read = outside_program("volparam.cad.reading").read
-    return lambda shape: geometry_for(read(cad.step_text(shape), "STEP", None, 1e-4).solid)
+    return lambda shape: geometry_for(solid_of(shape))

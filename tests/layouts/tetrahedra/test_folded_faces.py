@@ -3,6 +3,7 @@
 import numpy as np
 import pytest
 
+from tests.support.parts import solid_of
 from volparam.layouts.tetrahedra import of_solid
 from volparam.layouts.tetrahedra.curved_mesh import curved_skin
 from volparam.layouts.tetrahedra.geometry import Geometry
@@ -10,14 +11,12 @@ from volparam.layouts.tetrahedra.geometry import Geometry
 
 @pytest.fixture(scope="module")
 def airfoil(cad):
-    from volparam.cad.reading import read
-
     turn = np.linspace(0, 2 * np.pi, 21)
     outline = np.c_[50 * np.cos(turn), 6 * np.sin(turn) * np.sin(turn / 2)]
     sections = (
         cad.wire(cad.edge(*np.c_[scale * outline, np.full(21, z)])) for scale, z in ((1, 0), (0.7, 80))
     )
-    solid = read(cad.step_text(cad.loft(*sections)), "STEP", None, 1e-4).solid
+    solid = solid_of(cad.loft(*sections))
     return Geometry(solid, np.ones(len(solid.faces) + len(solid.edges)))
 
 

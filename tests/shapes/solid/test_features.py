@@ -3,14 +3,14 @@ import pytest
 
 from tests.support.environment import outside_program
 from tests.support.files import report_in
+from tests.support.parts import solid_of
 from tests.support.solids import side_grids
 from volparam.shapes.solid.features import Features
 
 
 @pytest.fixture(scope="module")
 def features_of(cad):
-    read = outside_program("volparam.cad.reading").read
-    return lambda shape: Features(read(cad.step_text(shape), "STEP", None, 1e-4).solid, 1e-4)
+    return lambda shape: Features(solid_of(shape), 1e-4)
 
 
 @pytest.mark.parametrize(

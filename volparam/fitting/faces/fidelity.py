@@ -112,7 +112,11 @@ class FaceFidelity(Fidelity):
         for body, error in self.volume_errors.items():
             faces = solid.faces_of(body)
             # A gap that was closed leaves the place of a border in doubt.
-            doubt = (solid.same - SAME) * solid.diagonal * sum(solid.faces[k].area for k in faces if solid.borders[k])
+            doubt = (
+                (solid.same - SAME)
+                * solid.diagonal
+                * sum(solid.faces[k].area for k in faces if solid.borders[k])
+            )
             allowed = _BODY_VOLUME + max(doubt, 0.0) / solid.volumes[body]
             excess[faces] = np.maximum(excess[faces], abs(error) / allowed)
         return excess

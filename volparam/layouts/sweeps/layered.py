@@ -81,7 +81,14 @@ def _along(virtual: VirtualTopology, axis: Array, tolerance: float) -> Wireframe
         return Declined("an edge runs at a slant to the axis", faces)
     drawn = np.flatnonzero(level & ~virtual.hidden)
     # Of curves that nearly coincide the first is kept, and a small body's volume suffers most from a shift.
-    largest_body = [max(solid.volumes.get(body, 0.0) for face, _ in solid.users[edge] for body in solid.materials_beside[face]) for edge in drawn]
+    largest_body = [
+        max(
+            solid.volumes.get(body, 0.0)
+            for face, _ in solid.users[edge]
+            for body in solid.materials_beside[face]
+        )
+        for edge in drawn
+    ]
     drawn = drawn[np.argsort(largest_body, kind="stable")]
     levels = _levels(solid, drawn, np.array([heights[edge].mean() for edge in drawn]))
     corners = flatten(
