@@ -29,7 +29,8 @@ from volparam.runtime.wording import in_a_row
 from volparam.shapes.assembly import Assembly, OverlapRule
 from volparam.shapes.mesh.crossing import crossing_of
 from volparam.shapes.mesh.inside import lies_inside
-from volparam.shapes.mesh.marching import Walls, walls_between
+from volparam.shapes.mesh.marching import walls_between
+from volparam.shapes.mesh.walls import Walls
 from volparam.shapes.mesh.remeshing import bisected, decimated
 from volparam.shapes.mesh.thickness import INWARD, thickness_of
 from volparam.spline.arrays import Array, along_each, box_of, lengths, off_box
@@ -49,10 +50,9 @@ class ScanBonding:
     # Bending may lower a patch's scaled Jacobian to this, or to that share of what it was.
     fair_angle: float = 0.1
     kept_angle: float = 0.6
-    # What is left of the bend at a control point, after each round that finds its patch too low.
-    shares: tuple[float, ...] = (0.6, 0.3, 0.0, 0.0, 0.0, 0.0)
-    # Volumes aim at this share of their tolerance, as they are held against the walls and not the meshes.
-    volume: float = 0.7
+    # In a patch that is too low, the bend is cut to this share each round, and dropped once it is under that.
+    eased: float = 0.7
+    least_bend: float = 0.2
 
 
 BONDING = ScanBonding()
@@ -148,7 +148,7 @@ class ScanPiece(Piece):
 
     @cached_property
     def _walls(self) -> Walls:
-        return self._nested_walls() or walls_between(self._materials, self._box, self._step)
+        return self._nested_walls() or walls_between(self._materials, self._box, self._step).smoothed()
 
     def listed(self, request: Request, first_free: int) -> tuple[list[OuterFace], list[FaceSet]]:
         walls, faces = self._walls, []
@@ -171,9 +171,8 @@ class ScanPiece(Piece):
             )
         for of_tolerance, of_size in ERRORS:
             errors = np.minimum(of_tolerance * self._tolerance, of_size * limits[:, 0])
-            yield walls._replace(
-                triangles=decimated(walls.triangles, errors, limits[:, 1], with_junctions=True)
-            )
+            coarse = decimated(walls.triangles, errors, limits[:, 1], with_junctions=True)
+            yield Walls(coarse, walls.beside).straddling(walls)
 
     def _filled(self, walls: Walls, degree: int, first_free: int) -> Model:
         if any(crossing_of(walls.skin_of(number).part()) for number in self.numbers):
@@ -197,21 +196,24 @@ class ScanPiece(Piece):
         for label, (behind, in_front) in enumerate(walls.beside.tolist()):
             sides = (topology.materials == behind)[:, None] & (topology.materials_beyond == in_front)
             if len(rows := np.flatnonzero(space.on_sides(sides))):
-                sums[rows] -= walls.triangles.part(walls.triangles.labels == label).offsets(sites[rows], 8)
+                sums[rows] -= walls.wall(label).offsets(sites[rows], 8)
                 counts[rows] += 1
         moves = sums / np.maximum(counts, 1)[:, None]
         carry_inward(space, moves, counts > 0)
         inverses = [np.linalg.inv(basis.matrix(basis.greville)) for basis in stack.bases[0]]
-        everywhere, shares = np.arange(space.count), np.ones(space.size)
-        floors = np.minimum(BONDING.kept_angle * lowest_angles(model, everywhere), BONDING.fair_angle)
-        for share in BONDING.shares:
+        doubted, shares = np.arange(space.count), np.ones(space.size)
+        floors = np.minimum(BONDING.kept_angle * lowest_angles(model, doubted), BONDING.fair_angle)
+        while len(doubted):
             points = model.points.copy()
             points[stack.numbers] += along_each(inverses, (shares[:, None] * moves)[stack.numbers], 1)
-            low = lowest_angles(bent := model.with_points(points), everywhere) < floors
-            if not low.any():
-                return bent
-            shares[stack.numbers[low]] = np.minimum(shares[stack.numbers[low]], share)
-        return model
+            bent = model.with_points(points)
+            is_eased = np.zeros(space.size, dtype=bool)
+            is_eased[stack.numbers[lowest_angles(bent, doubted) < floors]] = True
+            is_eased &= shares > 0
+            shares[is_eased] *= BONDING.eased
+            shares[shares < BONDING.least_bend] = 0
+            doubted = np.flatnonzero(is_eased[stack.numbers].any(axis=(1, 2, 3)))
+        return bent
 
     @cached_property
     def _followed(self) -> Triangles:

@@ -1,8 +1,8 @@
 """The walls between materials, by marching tetrahedra on a lattice whose points are labelled.
 
-Each cube is six tetrahedra round its diagonal (Freudenthal). A wall crosses each edge whose ends differ. Where
-three materials meet, the walls join in the middle of a face and of the tetrahedron. So each material has a
-closed manifold for its skin, and two share the very same triangles.
+Each cube is six tetrahedra round its diagonal (Freudenthal). A wall crosses each edge whose ends differ.
+Where three materials meet, the walls join in the middle of a face and of the tetrahedron. So each material
+has a closed manifold for its skin, and two share the very same triangles.
 """
 
 import itertools
@@ -13,6 +13,7 @@ import numpy as np
 
 from volparam.geometry.triangles import Triangles
 from volparam.runtime.monitor import tick
+from volparam.shapes.mesh.walls import Walls
 from volparam.spline.arrays import Array, equal_rows, mesh
 
 # The corners (6, 4, 3) of the tetrahedra in a cube. Each steps along the axes in one order.
@@ -24,6 +25,9 @@ _TETRAHEDRA = np.array(
 )
 _EDGES = list(itertools.combinations(range(4), 2))
 _FACES = list(itertools.combinations(range(4), 3))
+_NEIGHBOURS = list(itertools.permutations(range(3), 2))
+# The lattice reaches so many steps past the box. Flat faces lie at round coordinates, and its planes do not.
+_MARGIN = 1.37
 # So many bisections place a wall on its edge, which keeps it a thirty-second of that from the ends.
 _BISECTIONS = 4
 # An island of fewer lattice points is noise, as in a wedge of air between two bodies.
@@ -31,24 +35,6 @@ _LEAST_POINTS = 40
 
 # From points (n, 3) to their materials (n,), with 0 for air.
 Labelling = Callable[[Array], Array]
-
-
-class Walls(NamedTuple):
-    """`triangles` whose labels count through the pairs `beside` (k, 2): the material behind, and that in front."""
-
-    triangles: Triangles
-    beside: Array
-
-    @property
-    def materials_beside(self) -> Array:
-        """For each triangle (m, 2)."""
-        return self.beside[self.triangles.labels]
-
-    def skin_of(self, material: int) -> Triangles:
-        """Facing outward, on all the points."""
-        behind, in_front = (self.materials_beside == material).T
-        faces = self.triangles.faces
-        return Triangles(self.triangles.points, np.r_[faces[behind], faces[in_front, ::-1]])
 
 
 def _without_islands(labels: Array) -> Array:
@@ -114,41 +100,41 @@ def _triangles(tetrahedra: Array, labels: Array) -> Array:
     return np.concatenate(found)
 
 
+def _centre_junctions(points: Array, faces: Array, on_edge: Array) -> None:
+    """Put each point where walls join amid the crossings round it, so that no wall passes through another."""
+    links = np.unique(faces[~on_edge[faces].all(axis=1)][:, _NEIGHBOURS].reshape(-1, 2), axis=0)
+    junctions, crossings = links[~on_edge[links[:, 0]] & on_edge[links[:, 1]]].T
+    points[~on_edge] = 0
+    np.add.at(points, junctions, points[crossings] / np.bincount(junctions)[junctions, None])
+
+
 def walls_between(labelling: Labelling, box: Array, step: float) -> Walls:
     """Those within a `box` (2, 3), on a lattice with this `step`. Walls face the lower material."""
-    # Flat faces lie at round coordinates, and the lattice's planes should not.
-    lines = [np.arange(low - 1.37 * step, high + 1.5 * step, step) for low, high in box.T]
+    lines = [np.arange(low - _MARGIN * step, high + _MARGIN * step, step) for low, high in box.T]
     lattice = mesh(lines)
-    labels = _without_islands(labelling(lattice).reshape(list(map(len, lines)))).ravel()
-    corners = _triangles(_mixed_tetrahedra(labels.reshape(list(map(len, lines)))), labels)
+    grid = _without_islands(labelling(lattice).reshape(list(map(len, lines))))
+    labels = grid.ravel()
+
+    def downward(edges: Array) -> Array:
+        """The ends (n, 2), that in the higher material first."""
+        return np.take_along_axis(edges, np.argsort(-labels[edges], axis=1), axis=1)
+
+    corners = _triangles(_mixed_tetrahedra(grid), labels)
     faces = equal_rows(corners.reshape(-1, 4)).reshape(-1, 3)
     nodes = np.zeros((faces.max() + 1, 4), dtype=np.intp)
     nodes[faces] = corners
-    points = (lattice[nodes] * (nodes >= 0)[..., None]).sum(axis=1) / (nodes >= 0).sum(axis=1, keepdims=True)
+    is_used = nodes >= 0
+    points = (lattice[nodes] * is_used[..., None]).sum(axis=1) / is_used.sum(axis=1, keepdims=True)
+
     # With each point in its middle no triangle is degenerate, so its normal tells its sides apart.
-    ends = corners[:, 0, :2]
-    ends = np.take_along_axis(ends, np.argsort(-labels[ends], axis=1), axis=1)
-    is_backward = (Triangles(points, faces).doubled_areas * np.diff(lattice[ends], axis=1)[:, 0]).sum(
-        axis=1
-    ) < 0
+    across = downward(corners[:, 0, :2])
+    ways = lattice[across[:, 1]] - lattice[across[:, 0]]
+    is_backward = (Triangles(points, faces).doubled_areas * ways).sum(axis=1) < 0
     faces[is_backward] = faces[is_backward, ::-1]
-    on_edge = nodes[:, 2] < 0
-    crossed = np.take_along_axis(nodes[on_edge, :2], np.argsort(-labels[nodes[on_edge, :2]], axis=1), axis=1)
-    points[on_edge] = _crossings(*lattice[crossed.T], labels[crossed[:, 0]], labelling)
-    # A point where walls join lies amid the crossings round it, which keeps them from passing through each other.
-    links = np.unique(
-        np.r_[
-            faces[:, [0, 1]],
-            faces[:, [1, 2]],
-            faces[:, [2, 0]],
-            faces[:, [1, 0]],
-            faces[:, [2, 1]],
-            faces[:, [0, 2]],
-        ][~on_edge[np.r_[faces[:, 0], faces[:, 1], faces[:, 2], faces[:, 1], faces[:, 2], faces[:, 0]]]],
-        axis=0,
-    )
-    links = links[on_edge[links[:, 1]]]
-    points[~on_edge] = 0
-    np.add.at(points, links[:, 0], points[links[:, 1]] / np.bincount(links[:, 0])[links[:, 0], None])
-    beside, numbers = np.unique(labels[ends], axis=0, return_inverse=True)
+
+    on_edge = ~is_used[:, 2]
+    starts, ends = downward(nodes[on_edge, :2]).T
+    points[on_edge] = _crossings(lattice[starts], lattice[ends], labels[starts], labelling)
+    _centre_junctions(points, faces, on_edge)
+    beside, numbers = np.unique(labels[across], axis=0, return_inverse=True)
     return Walls(Triangles(points, faces, labels=numbers.ravel()), beside)

@@ -77,7 +77,7 @@ def _quadrics(mesh: Triangles) -> Array:
     return np.stack([mesh.summed_at_points((mesh.areas * row)[:, None] * planes) for row in planes.T], axis=1)
 
 
-def _junctions(mesh: Triangles) -> Array:
+def junctions_of(mesh: Triangles) -> Array:
     """The edges (n, 2) that more than two triangles share."""
     ends = np.c_[mesh.edges.starts, mesh.edges.ends]
     ends = np.delete(ends, np.r_[mesh.edges.pairs.ravel(), mesh.edges.open], axis=0)
@@ -189,7 +189,7 @@ def decimated(
     dense = len(mesh.faces) > REMESHING.dense
     for _ in range(REMESHING.most_rounds):
         tick("remeshing")
-        junctions = _junctions(mesh) if with_junctions else np.zeros((0, 2), dtype=np.intp)
+        junctions = junctions_of(mesh) if with_junctions else np.zeros((0, 2), dtype=np.intp)
         mesh, left = _collapsed(mesh, quadrics, limits, REMESHING.stride if dense else 1, junctions)
         quadrics, limits = quadrics[left], limits[left]
         if dense:
