@@ -6,6 +6,7 @@ import pytest
 import volparam
 from tests.support.environment import SAMPLES
 from tests.support.files import assert_same_faces, read_faces
+from tests.support.parts import solids_in
 from volparam.frontends.reading import read_result
 
 
@@ -25,14 +26,11 @@ def test_the_committed_samples_are_what_the_generator_writes(cad, tmp_path):
             numbers = (re.findall(r"-?\d[\d.e-]*", file.read_text()) for file in (committed, path))
             np.testing.assert_allclose(*(np.array(words, dtype=float) for words in numbers), atol=2e-4)
         elif path.parent.name == "solids":
-            old, new = (read_result(file, 1e-4).part.solid for file in (committed, path))
-            assert new.volume == pytest.approx(old.volume, rel=1e-6)
-            np.testing.assert_allclose(
-                *([face.area for face in solid.faces] for solid in (old, new)), rtol=1e-5
-            )
-            np.testing.assert_allclose(
-                *([face.centre for face in solid.faces] for solid in (old, new)), atol=1e-3
-            )
+            old, new = (solids_in(file) for file in (committed, path))
+            assert [solid.volume for solid in new] == pytest.approx([solid.volume for solid in old], rel=1e-6)
+            faces = [[face for solid in solids for face in solid.faces] for solids in (old, new)]
+            np.testing.assert_allclose(*([face.area for face in own] for own in faces), rtol=1e-5)
+            np.testing.assert_allclose(*([face.centre for face in own] for own in faces), atol=1e-3)
         elif path.name == "folded_elbow.xml":
             assert_same_faces(*(read_result(file, 1e-4).source.volumes for file in (committed, path)), 2e-5)
         else:

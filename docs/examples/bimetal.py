@@ -22,9 +22,8 @@ def solved(folder: Path) -> tuple[np.ndarray, np.ndarray]:
     """The nodes (n, 3), and their displacements (n, 3)."""
     (folder / "bimetal.inp").write_bytes(Path(__file__).with_suffix(".inp").read_bytes())
     subprocess.run(["ccx", "bimetal"], cwd=folder, check=True, stdout=subprocess.DEVNULL)
-    nodes = (
-        (folder / "volume.inp").read_text(encoding="ascii").split("*NODE")[1].split("*")[0].splitlines()[1:]
-    )
+    deck = (folder / "volume.inp").read_text(encoding="ascii")
+    nodes = deck.split("*NODE")[1].split("*")[0].splitlines()[1:]
     rows = [line.split() for line in (folder / "bimetal.dat").read_text(encoding="ascii").splitlines()]
     displacements = [row[1:] for row in rows if row and row[0].isdigit()]
     return np.loadtxt(nodes, delimiter=",")[:, 1:], np.array(displacements, dtype=float)
@@ -42,19 +41,14 @@ def known() -> float:
     """Timoshenko's formula, with his ratios m of the thicknesses and n of the moduli."""
     m, n = THICKNESSES[0] / THICKNESSES[1], MODULI[0] / MODULI[1]
     strain = (EXPANSIONS[0] - EXPANSIONS[1]) * HEATING
-    return (
-        6
-        * strain
-        * (1 + m) ** 2
-        / (sum(THICKNESSES) * (3 * (1 + m) ** 2 + (1 + m * n) * (m**2 + 1 / (m * n))))
-    )
+    stiffness = 3 * (1 + m) ** 2 + (1 + m * n) * (m**2 + 1 / (m * n))
+    return 6 * strain * (1 + m) ** 2 / (sum(THICKNESSES) * stiffness)
 
 
 def main(folder: Path) -> None:
     found = curvature(*solved(folder))
-    print(
-        f"curvature: {found:.6g} per mm, and by Timoshenko {known():.6g}; off by {abs(found / known() - 1):.2%}"
-    )
+    error = abs(found / known() - 1)
+    print(f"curvature: {found:.6g} per mm, and by Timoshenko {known():.6g}; off by {error:.2%}")
 
 
 if __name__ == "__main__":

@@ -78,7 +78,7 @@ def test_six_faces_with_one_short_gap_are_still_a_box_that_is_open(cli, tmp_path
 
 def test_several_solids_are_chosen_among(cli, tmp_path):
     source = write_faces(tmp_path / "skin.json", l_bracket() + box((5, 0, 0), (6, 2, 4)).sides())
-    assert "2: 6 faces, volume 8," in cli("check", source, expect=2).stderr
+    assert "2: 6 faces, volume 8," in cli("check", source, "--solid", 3, expect=2).stderr
     assert volparam.check(source, volparam.Options(solid=2))["volume"] == pytest.approx(8)
 
 

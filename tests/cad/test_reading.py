@@ -24,9 +24,8 @@ def test_the_unit_and_the_place_are_kept(cli, cad, step_file, tmp_path, unit, na
 @pytest.mark.usefixtures("cad_in_process")
 def test_the_solids_of_an_assembly_are_listed_and_chosen(cli, cad, step_file, tmp_path):
     path = step_file(cad.box((0, 0, 0), (1, 2, 3)), cad.box((5, 0, 0), (7, 3, 4)))
-    for flags in ([], ["--solid", 3]):
-        message = cli("run", path, "-o", tmp_path / "out", *flags, expect=2).stderr
-        assert "--solid N" in message and "1: 6 faces, volume 6," in message and "volume 24," in message
+    message = cli("run", path, "-o", tmp_path / "out", "--solid", 3, expect=2).stderr
+    assert "from 1 to 2" in message and "1: 6 faces, volume 6," in message and "volume 24," in message
     for number, volume in ((2, 24), (1, 6)):
         cli("run", path, "-o", tmp_path / "out", "--solid", number)
         assert report_in(tmp_path / "out")["volume"] == pytest.approx(volume)

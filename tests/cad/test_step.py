@@ -97,7 +97,7 @@ def test_triangles_alone_are_fitted_as_a_mesh(cli, cad, tmp_path):
     (path := tmp_path / "part.step").write_text(
         step.text(solids, UNITS["in"](step), "TESSELLATED_SHAPE_REPRESENTATION")
     )
-    assert "2: 12 triangles, volume 24," in cli("check", path, expect=2).stderr
+    assert "2: 12 triangles, volume 24," in cli("check", path, "--solid", 3, expect=2).stderr
     report = json.loads(cli("run", path, "-o", tmp_path, "--solid", 2, "--json").stdout)
     assert (report["verdict"], report["units"], report["mesh"]["triangles"]) == ("proved", "in", 12)
     assert report["volume"] == pytest.approx(24, rel=0.02)

@@ -29,6 +29,7 @@ BASES = [KnotVector.clamped(2, [0.3, 0.55]), KnotVector.clamped(3, [0.2, 0.45]),
 VOLUME, PARAMS = curved_volume(True, bases=BASES), random_params(6)
 LOSSES = {
     ".g2": "holds no interfaces",
+    ".igs": "without the materials",
     ".k": "holds no interfaces",
     ".txt": "2 becomes 1, 4 becomes 2, 6 becomes 3",
 }

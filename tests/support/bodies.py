@@ -1,8 +1,18 @@
-"""Meshes of several bodies."""
+"""Meshes of several bodies, and what a solver finds in a model of them."""
 
+import meshio
 import numpy as np
+import pytest
 
 from sample_inputs.scanned import round_about
+from tests.support.finite_elements import (
+    assert_conforms,
+    free_faces,
+    read_mesh,
+    set_areas,
+    surfaces_in,
+    volumes_of,
+)
 from tests.support.meshes import voxel_skin
 from volparam.geometry.triangles import Triangles
 
@@ -40,3 +50,34 @@ def write_bodies(path, *unnamed, **named):
         lines.append(f"endsolid {name}")
     path.write_text("\n".join(lines) + "\n")
     return path
+
+
+def volumes_in(report):
+    return {body["name"] or body["id"]: body["volume"] for body in report["bodies"]}
+
+
+def contacts_in(report):
+    """By the pair of bodies, the area that they share, or else the kind of their contact."""
+    return {
+        (body["id"], each["body"]): each.get("area", each["kind"])
+        for body in report["bodies"]
+        for each in body["contacts"]
+        if body["id"] < each["body"]
+    }
+
+
+def set_volumes(deck):
+    """The volume of each *ELSET by name, as meshio and VTK find it."""
+    volumes = volumes_of(*read_mesh(deck))
+    return {name: volumes[np.concatenate(rows)].sum() for name, rows in meshio.read(deck).cell_sets.items()}
+
+
+def assert_bonded(deck, volumes, outside, rel=1e-3):
+    """The named sets have these `volumes`. Only an `outside` of that area is free, so there is no crack."""
+    points, cells = read_mesh(deck)
+    assert_conforms(points, cells)
+    found = set_volumes(deck)
+    assert {name: found[name] for name in volumes} == pytest.approx(volumes, rel=rel)
+    assert set().union(*surfaces_in(deck).values()) == free_faces(cells)
+    areas = [area for name, area in set_areas(deck).items() if name.startswith("BOUNDARY_")]
+    assert outside is None or sum(areas) == pytest.approx(outside, rel=rel)

@@ -19,7 +19,7 @@ from volparam.errors import printable
 # What programs call a body that the user did not name.
 _MADE_UP_BODY = re.compile(r"(COMP)?SOLID|ASSEMBLY|MSBO.*|\(Unsaved\)|Unnamed|Untitled")
 # In IGES a solid, a group of faces, and a subfigure may stand for a body.
-_IGES_HOLDERS = (186, 402, 308)
+_SOLID, _GROUP, _SUBFIGURE = _IGES_HOLDERS = 186, 402, 308
 # The ranks of a STEP file's names, from that which tells a body best from the others.
 _ONE_OF_SEVERAL_USES, _ONE_OF_SEVERAL_SOLIDS, _PRODUCT, _ONLY_USE, _ONLY_SOLID = range(5)
 
@@ -83,11 +83,8 @@ def _step_names(reader: Any) -> Iterator[BodyName]:
             if solids[1:]:
                 with_siblings.Add(unplaced(solid))
             # The name of a file's only product tells none of its solids apart.
-            if (
-                (products[1:] or not solids[1:])
-                and (formation := product.Formation())
-                and formation.OfProduct()
-            ):
+            is_telling = len(products) > 1 or len(solids) == 1
+            if is_telling and (formation := product.Formation()) and formation.OfProduct():
                 yield BodyName(text_of(formation.OfProduct().Name()), parts(solid, TopAbs_FACE), _PRODUCT)
     for number, use in uses:
         if (part := use.RelatedProductDefinition()) not in assemblies:
@@ -106,14 +103,9 @@ def _iges_names(reader: Any) -> Iterator[BodyName]:
     for number in range(1, model.NbEntities() + 1):
         entity = model.Entity(number)
         if entity.TypeNumber() in _IGES_HOLDERS:
-            name = (
-                entity.Name()
-                if hasattr(entity, "Depth")
-                else entity.NameValue()
-                if entity.HasName()
-                else None
-            )
-            if text := text_of(name):
+            is_subfigure = entity.TypeNumber() == _SUBFIGURE
+            label = entity.NameValue() if entity.HasName() else None
+            if text := text_of(entity.Name() if is_subfigure else label):
                 yield BodyName(text, parts(made_of(reader, number), TopAbs_FACE))
 
 

@@ -102,11 +102,8 @@ class _Bonding:
         return [(index, lump) for index in sorted(kept) for lump in united(kept[index])]
 
     def bonds(self) -> Iterator[Contact]:
-        numbering, owners, shared = (
-            Numbering(),
-            dict[int, int](),
-            defaultdict[tuple[int, int], list[Shape]](list),
-        )
+        numbering, owners = Numbering(), dict[int, int]()
+        shared = defaultdict[tuple[int, int], list[Shape]](list)
         for index, lump in self._lumps():
             for face in parts(lump, TopAbs_FACE):
                 if (other := owners.setdefault(numbering.Add(face), index)) != index:
@@ -133,10 +130,8 @@ class _Bonding:
                     faces.append(face)
                     origins.append(self._origin(face, index))
         limits.check_faces(len(faces))
-        materials, volumes = (
-            [self._bodies[index].number for index, _ in lumps],
-            defaultdict[int, float](float),
-        )
+        materials = [self._bodies[index].number for index, _ in lumps]
+        volumes = defaultdict[int, float](float)
         for material, (_, lump) in zip(materials, lumps):
             volumes[material] += volume_of(lump) / scale**3
         solid = as_arrays([lump for _, lump in lumps], faces, sum(volumes.values()), scale)
@@ -145,29 +140,29 @@ class _Bonding:
         gap = min(Features(solid, 0.0).widest_gap, self._reach / solid.diagonal)
         return BondedSet(replace(solid, same=max(SAME, _ROOM_FOR_GAPS * gap)), list(volumes), origins)
 
-    def _touch(self, first: int, second: int) -> Contact | None:
-        """Two bodies that share no area, by the nearest points of those of their faces that are near."""
-        boxes = [self._given[index].solid.surface.points for index in (second, first)]
-        near = []
-        for index, others in zip((first, second), boxes):
-            slack = self._reach + 2 * DEFLECTION * max(map(extent, boxes))
-            low, high = others.min(axis=0) - slack, others.max(axis=0) + slack
-            near.append(
-                [
-                    native
-                    for native, face in zip(self._natives[index].faces, self._given[index].solid.faces)
-                    if (face.triangles.points.max(axis=0) >= low).all()
-                    and (face.triangles.points.min(axis=0) <= high).all()
-                ]
+    def _faces_near(self, index: int, other: int) -> list[Shape]:
+        """Those of one body that may reach the box of the `other`."""
+        solid, around = self._given[index].solid, self._given[other].solid
+        slack = self._reach + 2 * DEFLECTION * max(solid.diagonal, around.diagonal)
+        low, high = around.surface.points.min(axis=0) - slack, around.surface.points.max(axis=0) + slack
+        return [
+            native
+            for native, points in zip(
+                self._natives[index].faces, (face.triangles.points for face in solid.faces)
             )
+            if (points.max(axis=0) >= low).all() and (points.min(axis=0) <= high).all()
+        ]
+
+    def _touch(self, first: int, second: int) -> Contact | None:
+        """Two bodies that share no area, by their nearest points."""
+        near = self._faces_near(first, second), self._faces_near(second, first)
         if not all(near):
             return None
         search = BRepExtrema_DistShapeShape(*map(compound_of, near))
         if not search.IsDone() or search.Value() > self._reach * self._scale:
             return None
-        points = (
-            np.array([search.PointOnShape1(k + 1).Coord() for k in range(search.NbSolution())]) / self._scale
-        )
+        points = np.array([search.PointOnShape1(k + 1).Coord() for k in range(search.NbSolution())])
+        points /= self._scale
         is_line = extent(points) > _LINE * self._reach or self._fusion.share_an_edge(first, second)
         return Contact(self._pair(first, second), "line" if is_line else "point", tuple(points[0].tolist()))
 

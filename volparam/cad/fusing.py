@@ -62,10 +62,8 @@ class Fusion:
         builder.SetUseOBB(True)
         builder.Perform()
         cells, self._faces = Numbering(), Numbering()
-        claimants, self._origins = (
-            defaultdict[int, list[int]](list),
-            defaultdict[int, list[tuple[int, int]]](list),
-        )
+        claimants = defaultdict[int, list[int]](list)
+        self._origins = defaultdict[int, list[tuple[int, int]]](list)
         for index, native in enumerate(() if builder.HasErrors() else natives):
             for cell in _pieces(builder, native.solid):
                 claimants[cells.Add(cell)].append(index)
@@ -102,10 +100,8 @@ class Fusion:
             for index in claimants:
                 found[index] += volume
         for native, volume in zip(self._natives, found):
-            wanted = native.volume
-            if not volume or abs(volume - wanted) > _VOLUME_SLACK * wanted + self.fuzzy * area_of(
-                native.solid
-            ):
+            allowed = _VOLUME_SLACK * native.volume + self.fuzzy * area_of(native.solid)
+            if not volume or abs(volume - native.volume) > allowed:
                 return False
         return True
 

@@ -38,16 +38,21 @@ def ids_by_mark(given: Sequence[Iterable[str]]) -> dict[str, list[int]]:
 
 
 class Objects(NamedTuple):
-    """The `names` of the objects that some files list, which may be empty, and each triangle's (m,) `labels`."""
+    """The objects of some files. Each triangle has one of the `labels` (m,), which count through the `names`.
+
+    A name may be empty. The `ranks` give their order in the files, where that of the triangles does not.
+    """
 
     labels: Array
     names: list[str]
+    ranks: list[int]
 
     @classmethod
     def joined(cls, parts: Sequence[Objects]) -> Objects:
         firsts = np.cumsum([0, *(len(part.names) for part in parts)])
         labels = np.concatenate([part.labels + first for part, first in zip(parts, firsts)])
-        return cls(labels, [name for part in parts for name in part.names])
+        ranks = [first + rank for part, first in zip(parts, firsts.tolist()) for rank in part.ranks]
+        return cls(labels, [name for part in parts for name in part.names], ranks)
 
     @property
     def used_names(self) -> set[str]:
@@ -78,7 +83,8 @@ class MarkedTriangles:
 
     def objects(self) -> Objects:
         """A triangle's first mark is its STL solid or its OBJ object."""
-        return Objects(self.labels, [printable(marks[0].strip()) if marks else "" for marks in self.marks])
+        names = [printable(marks[0].strip()) if marks else "" for marks in self.marks]
+        return Objects(self.labels, names, [0] * len(names))
 
     def with_mark(self, name: str) -> MarkedTriangles:
         return MarkedTriangles(self.triangles, [(name, *marks) for marks in self.marks])

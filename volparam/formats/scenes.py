@@ -39,7 +39,7 @@ class _Buffers:
 
 
 def _name_of(node: str, mesh: str) -> str:
-    """Without what trimesh makes up: a name where there is none, and a random ending where one is repeated."""
+    """Without what trimesh makes up: a name where there is none, and a random ending to a repeated one."""
     names = (_RANDOM_ENDING.sub("", name) for name in (node, mesh))
     return printable(next((name for name in names if not _MADE_UP.fullmatch(name)), ""))
 
@@ -67,6 +67,9 @@ def read_scene(data: bytes, path: Path) -> tuple[Triangles, Objects, str | None]
         ]
         placed = [(move, scene.geometry[name]) for move, name in map(scene.graph.get, nodes)]
         names = [_name_of(str(node), str(scene.graph[node][1])) for node in nodes]
+        # trimesh keeps the order of the meshes, but not that of the nodes.
+        order = {name: rank for rank, name in enumerate(scene.geometry)}
+        ranks = [order[scene.graph[node][1]] for node in nodes]
         limits.check_triangles(sum(len(mesh.faces) for _, mesh in placed))
         meshes = [Triangles(np.zeros((0, 3)), np.zeros((0, 3), np.int64))]
         for move, mesh in placed:
@@ -74,4 +77,5 @@ def read_scene(data: bytes, path: Path) -> tuple[Triangles, Objects, str | None]
     for mesh in meshes[1:] or meshes:
         check_triangles(mesh)
     labels = np.repeat(np.arange(len(names)), [len(mesh.faces) for mesh in meshes[1:]])
-    return Triangles.joined(meshes), Objects(labels, names), _UNITS.get(str(scene.units).removesuffix("s"))
+    units = _UNITS.get(str(scene.units).removesuffix("s"))
+    return Triangles.joined(meshes), Objects(labels, names, ranks), units

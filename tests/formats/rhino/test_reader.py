@@ -112,7 +112,7 @@ def test_blocks_are_placed_and_hidden_objects_left_out(tmp_path):
 
 
 @pytest.mark.usefixtures("in_process", "cad_in_process", "cad")
-def test_joined_and_loose_solids_are_in_one_list(cli, tmp_path):
+def test_joined_and_loose_solids_are_in_one_list(tmp_path):
     boxes = [
         spline_box((5, 5, 5), (6, 6, 9)),
         spline_box((6, 5, 5), (8, 6, 9)),
@@ -120,7 +120,7 @@ def test_joined_and_loose_solids_are_in_one_list(cli, tmp_path):
     ]
     loose = [nurbs_surface(face) for each in boxes for face in each.sides()]
     path = write_3dm(tmp_path / "a.3dm", *loose, box((0, 0, 0), (1, 2, 3)))
-    assert "holds 4 solids" in cli("check", path, expect=2).stderr
+    assert volparam.check(path)["assembly"]["pieces"] == [[1], [2, 3], [4]]
     volumes = [volparam.check(path, volparam.Options(solid=number))["volume"] for number in (1, 2, 3, 4)]
     assert volumes == pytest.approx([6, 4, 8, 5])
 
@@ -150,8 +150,10 @@ def test_a_hole_that_the_first_triangles_flatten_keeps_its_area(tmp_path):
 def test_several_solids_are_listed_and_chosen(cli, tmp_path):
     loose = [nurbs_surface(face) for face in spline_box((5, 5, 5), (6, 6, 9)).sides()]
     path = write_3dm(tmp_path / "a.3dm", (box((0, 0, 0), (1, 2, 3)), {"Name": "lug"}), *loose)
-    assert "1: 'lug', 6 faces, around (0.5, 1, 1.5)\n  2: 6 faces" in cli("check", path, expect=2).stderr
-    for number, volume in ((1, 6), (2, 4)):
+    message = cli("check", path, "--solid", "lid", expect=2).stderr
+    assert "1: 'lug', 6 faces, around (0.5, 1, 1.5)\n  2: 6 faces" in message
+    assert [body["name"] for body in volparam.check(path)["bodies"]] == ["lug", None]
+    for number, volume in (("lug", 6), (2, 4)):
         cli("run", path, "-o", tmp_path, "--solid", number)
         assert report_in(tmp_path)["volume"] == pytest.approx(volume)
     report = volparam.check(write_3dm(tmp_path / "b.3dm", loose[0], box((0, 0, 0), (1, 2, 3))))

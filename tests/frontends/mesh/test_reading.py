@@ -92,12 +92,7 @@ def test_what_trimesh_alone_would_refuse_or_misread(tmp_path):
 def bad_meshes():
     upper = COARSE_BONE.points[COARSE_BONE.faces].mean(axis=1)[:, 2] > 2
     text, binary = obj_text(COARSE_BONE), trimesh.Trimesh(COARSE_BONE.points, COARSE_BONE.faces)
-    twice = Triangles(
-        np.r_[COARSE_BONE.points, COARSE_BONE.points + 100],
-        np.r_[COARSE_BONE.faces, COARSE_BONE.faces + len(COARSE_BONE.points)],
-    )
     yield "sheet.obj", obj_text(Triangles(COARSE_BONE.points, COARSE_BONE.faces[upper])), "open sheet"
-    yield "two.obj", obj_text(twice), "2 large pieces"
     yield "cloud.obj", text[: text.index("f ")], "no triangles"
     yield "nan.obj", text.replace("v ", "v nan 0 0\nv ", 1), "NaN"
     yield "index.obj", text + "f 1 2 99999\n", "export it again"

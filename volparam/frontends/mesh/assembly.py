@@ -1,17 +1,16 @@
 """The meshes of several bodies as the pieces of an assembly.
 
-Machined meshes that meet are bonded as the solids that they show. Scans that are bonded share one set of walls.
+Machined meshes that meet are bonded as the solids that they show, and scans by one set of walls.
 A body that is bonded to nothing is laid out as any single mesh is.
 """
 
-import itertools
 from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import dataclass, replace
 
 import numpy as np
 
-from volparam.boundary.fit_record import FitRecord
+from volparam.boundary.fit_record import Distance, FitRecord
 from volparam.boundary.record import Boundary
 from volparam.cad.part import BondedSet
 from volparam.errors import InputError, NoLayoutError
@@ -40,8 +39,8 @@ from volparam.validity.spline_map import SplineMap
 
 # Scans touch within this share of --fit-tolerance, which leaves the rest to the fit.
 _REACH = 0.5
-# A loose scan that touches another body draws back by this share of --fit-tolerance there, and is fitted within
-# that share, so that the two models cannot cross.
+# A loose scan that touches another body draws back by this share of --fit-tolerance there, and is fitted
+# within that share, so that the two models cannot cross.
 _SETBACK, _CLOSER_FIT = 0.5, 0.4
 
 
@@ -133,41 +132,40 @@ class MachinedPiece(Piece):
     def listed(self, request: Request, first_free: int) -> tuple[list[OuterFace], list[FaceSet]]:
         return self._solids(first_free).listed(request, first_free)
 
-    def laid_out(self, request: Request, first_free: int) -> tuple[Boundary, list[FaceSet]]:
-        options, solids, diagonal = request.options, self._solids(first_free), self.bonded.solid.diagonal
-        within = replace(
-            request,
-            options=replace(options, tolerance=min(self.reach / diagonal, _REACH * options.fit_tolerance)),
+    def _to_the_meshes(self, to_solids: Distance) -> Distance:
+        """At most the distance to the solids, and that of the farthest solid from its mesh."""
+        shares = [each.part.solid.diagonal / self.bonded.solid.diagonal for each in self.meshes]
+        distances = [each.distance for each in self.meshes]
+        share, farthest = max(zip(shares, distances), key=lambda each: each[0] * each[1].largest)
+        return replace(
+            farthest,
+            largest=share * farthest.largest + to_solids.largest,
+            rms=share * farthest.rms + to_solids.rms,
         )
+
+    def laid_out(self, request: Request, first_free: int) -> tuple[Boundary, list[FaceSet]]:
+        options, solids = request.options, self._solids(first_free)
+        tolerance = min(self.reach / self.bonded.solid.diagonal, _REACH * options.fit_tolerance)
+        within = replace(request, options=replace(options, tolerance=tolerance))
         with suppress(NoLayoutError):
             boundary, sets = solids.laid_out(within, solids.last_id + 1)
             if (fit := boundary.fit) and not fit.remedy:
-                shares = [each.part.solid.diagonal / diagonal for each in self.meshes]
-                share, farthest = max(
-                    zip(shares, self.meshes), key=lambda each: each[0] * each[1].distance.largest
-                )
-                to_mesh = farthest.distance
-                distance = replace(
-                    to_mesh,
-                    largest=share * to_mesh.largest + fit.distance.largest,
-                    rms=share * to_mesh.rms + fit.distance.rms,
-                )
-                fit = replace(
-                    fit, distance=distance, tolerance=options.fit_tolerance, of="mesh", machined=True
-                )
-                return replace(boundary, fit=fit), sets
-        tell(
-            "warning",
-            f"{self.as_scans.assembly.titles(self.numbers)} are bonded like scans, as no layout follows their faces",
-        )
+                distance = self._to_the_meshes(fit.distance)
+                fit = replace(fit, distance=distance, tolerance=options.fit_tolerance)
+                return replace(boundary, fit=replace(fit, of="mesh", machined=True)), sets
+        titles = self.as_scans.assembly.titles(self.numbers)
+        tell("warning", f"{titles} are bonded like scans, as no layout follows their faces")
         return self.as_scans.laid_out(request, first_free)
 
     def is_followed(self, model: Model, record: FitRecord, request: Request, first_free: int) -> bool:
         wanted = self.bonded.solid.volumes or {1: self.bonded.solid.volume}
-        return all(
-            abs(volume / wanted[number] - 1) < VOLUME_TOLERANCE
-            for number, volume in material_volumes(model).items()
-        )
+        errors = [volume / wanted[number] - 1 for number, volume in material_volumes(model).items()]
+        is_near = self.as_scans.distance(model).largest <= request.options.fit_tolerance
+        return is_near and max(map(abs, errors)) < VOLUME_TOLERANCE
+
+
+def _is_a_core(inner: Body, outer: Body) -> bool:
+    return bool(inner.name) and is_nested(inner, outer)
 
 
 class _Sorter:
@@ -186,14 +184,8 @@ class _Sorter:
         self._sampled = list(
             mesh_contacts(self.bodies, _REACH * options.fit_tolerance * self._whole.diagonal)
         )
-        pairs = (
-            map(self._whole.body, pair)
-            for each in self._sampled
-            for pair in itertools.permutations(each.bodies)
-        )
-        nested = {
-            (inner.number, outer.number) for inner, outer in pairs if inner.name and is_nested(inner, outer)
-        }
+        pairs = [pair for each in self._sampled for pair in (each.bodies, each.bodies[::-1])]
+        nested = {pair for pair in pairs if _is_a_core(*map(self._whole.body, pair))}
         self.rule = OverlapRule(options.overlap, frozenset(nested))
         self.pieces, self.contacts = list[Piece](), list[Contact]()
         for numbers in self._sets(list(self._fronts), self._sampled):
@@ -232,17 +224,14 @@ class _Sorter:
         )
         sets, contacts = bonded(parts, reach, self.rule)
         self.contacts += contacts
+        joined = {number for contact in contacts if contact.joins for number in contact.bodies}
         for each in sets:
-            if each.numbers[1:] or any(
-                contact.joins and each.numbers[0] in contact.bodies for contact in contacts
-            ):
-                own = [
-                    meshes[number]
-                    for number in sorted({body for body, _ in each.origins}.union(each.numbers))
-                ]
+            if (first := each.numbers[0]) in joined:
+                sources = sorted({body for body, _ in each.origins}.union(each.numbers))
+                own = [meshes[number] for number in sources]
                 self.pieces.append(MachinedPiece(each, own, reach, self._as_scans(each.numbers)))
             else:
-                self.pieces.append(LoneMesh(each.numbers[0], self._fronts[each.numbers[0]]))
+                self.pieces.append(LoneMesh(first, self._fronts[first]))
 
     def _add(self, numbers: list[int]) -> None:
         """For bodies that are near each other, and far from all others."""
@@ -254,15 +243,13 @@ class _Sorter:
                 tell("detail", str(error))
         self.contacts += (contacts := self._sampled_among(numbers))
         for own in self._sets(numbers, [contact for contact in contacts if contact.joins]):
-            others = {
-                number for contact in contacts if own[0] in contact.bodies for number in contact.bodies
-            } - {own[0]}
-            touched = (
-                [] if own[0] in meshes else [self._whole.body(number).surface for number in sorted(others)]
-            )
-            self.pieces.append(
-                self._as_scans(own) if own[1:] else LoneMesh(own[0], self._fronts[own[0]], touched)
-            )
+            first, *more = own
+            if more:
+                self.pieces.append(self._as_scans(own))
+                continue
+            near = {number for contact in contacts if first in contact.bodies for number in contact.bodies}
+            touched = [self._whole.body(number).surface for number in sorted(near - {first})]
+            self.pieces.append(LoneMesh(first, self._fronts[first], [] if first in meshes else touched))
 
 
 def pieces_of(source: Source, given: Sequence[MeshBody], options: Options) -> tuple[Assembly, list[Piece]]:

@@ -38,7 +38,7 @@ class MeshBody(NamedTuple):
 
 @dataclass
 class _Shell:
-    """The triangles in some `rows` of the files. A body's outer one has `more`: its cavities and any dust."""
+    """The triangles in some `rows` of the files. A body's outer one has its cavities and any dust."""
 
     rows: Array
     triangles: Triangles
@@ -76,8 +76,8 @@ class _Shell:
 def _shell_labels(faces: Array) -> Array:
     """A label (m,) for each triangle, the same for those of one shell.
 
-    The triangles so far are closed where each edge has come an even number of times. So random keys of the edges
-    cancel there, under exclusive or.
+    The triangles so far are closed where each edge has come an even number of times. So random keys of the
+    edges cancel there, under exclusive or.
     """
     keys = np.random.default_rng(0).integers(2**63, size=faces.max() + 1, dtype=np.uint64)[faces]
     following = np.roll(keys, -1, axis=1)
@@ -97,13 +97,15 @@ def _shells(given: Triangles, objects: Objects) -> tuple[list[_Shell], list[Arra
     labels = _shell_labels(whole.faces)
     sizes, areas = piece_sizes(whole, labels), np.bincount(labels, whole.areas)
     is_speck = sizes < DUST * sizes.max()
-    names = (
-        [name or None for name in objects.names]
-        if len(objects.used_names) > 1
-        else [None] * len(objects.names)
-    )
-    if (~is_speck).sum() > limits.MESH_BODIES:
-        return [], []
+    has_names = len(objects.used_names) > 1
+    names = [name if name and has_names else None for name in objects.names]
+    if (count := int((~is_speck).sum())) > limits.MESH_BODIES:
+        if len(whole.edges.open):
+            return [], []
+        raise InputError(
+            f"holds {count} closed shells, which is over the limit of {limits.MESH_BODIES}; "
+            "unite them, or export fewer"
+        )
     shells, rest, seen = [], [], set()
     for label, members in enumerate(groups_of(labels)):
         own = {names[index] for index in np.unique(objects.labels[proper[members]]).tolist()}
@@ -146,24 +148,23 @@ def _bodies(given: Triangles, objects: Objects) -> list[_Shell]:
         around = next((body for body in bodies[::-1] if body.holds(shell)), None)
         if around and around.has_for_a_cavity(shell):
             around.cavities.append(shell)
-        elif (
-            bodies
-            and not shell.name
-            and all(
-                is_dust(shell.triangles, body.triangles)
-                for body in bodies[:1] + _nearest(bodies, shell.triangles.points[0])
-            )
-        ):
+        elif bodies and _is_dust(shell, bodies):
             rest.append(shell.rows)
         else:
             bodies.append(shell)
     for rows in rest if bodies[1:] else ():
-        _nearest(bodies, given.points[given.faces[rows[0], 0]])[0].dust.append(rows)
-    return sorted(bodies, key=lambda body: body.rows[0])
+        _nearest(bodies, given.points[given.faces[rows[0], 0]]).dust.append(rows)
+    return sorted(bodies, key=lambda body: (objects.ranks[objects.labels[body.rows[0]]], body.rows[0]))
 
 
-def _nearest(bodies: list[_Shell], point: Array) -> list[_Shell]:
-    return [min(bodies, key=lambda body: off_box(point[None], body.tips)[0])]
+def _nearest(bodies: list[_Shell], point: Array) -> _Shell:
+    return min(bodies, key=lambda body: off_box(point[None], body.tips)[0])
+
+
+def _is_dust(shell: _Shell, bodies: list[_Shell]) -> bool:
+    """Beside the largest of the `bodies`, and beside the nearest."""
+    beside = bodies[0], _nearest(bodies, shell.triangles.points[0])
+    return not shell.name and all(is_dust(shell.triangles, body.triangles) for body in beside)
 
 
 def _cleaned_apart(
@@ -194,13 +195,8 @@ def bodies_in(
     except InputError as error:
         refusal = error
     # With names, or with repeated triangles, what seemed a cavity may be a body.
-    is_in_doubt = (
-        scan is None
-        or len(objects.used_names) > 1
-        and (scan.cavities or scan.changes)
-        or scan.cavities
-        and scan.changes
-    )
+    signs = [len(objects.used_names) > 1, scan and scan.cavities, scan and scan.changes]
+    is_in_doubt = scan is None or sum(map(bool, signs)) > 1
     if is_in_doubt and len(bodies := _bodies(marked.triangles, objects)) > 1:
         if all(body.is_closed for body in bodies):
             return _cleaned_apart(marked, bodies, wanted), len(bodies)

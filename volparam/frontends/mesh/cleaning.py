@@ -93,6 +93,10 @@ def _welded(mesh: Triangles) -> Triangles:
     return mesh
 
 
+def is_closed(mesh: Triangles) -> bool:
+    return not len(Edges(corner_labels(mesh)[mesh.faces]).open)
+
+
 def corner_labels(mesh: Triangles) -> Array:
     """A label (n,) for each point, the same for those that welding makes one."""
     labels, size = _same_corners(mesh)

@@ -17,6 +17,7 @@ from volparam.formats.names import SCENE_SUFFIXES
 from volparam.formats.scenes import read_scene
 from volparam.formats.text import read_bytes
 from volparam.frontends.mesh.bodies import MeshBody, bodies_in
+from volparam.frontends.mesh.cleaning import is_closed
 from volparam.runtime.checksum import digest_of
 from volparam.runtime.children import ChildError, call_in_child
 from volparam.runtime.monitor import seconds_left, tick
@@ -68,8 +69,14 @@ def _read_together(paths: Sequence[Path], wanted: Sequence[int | str]) -> MeshFi
         if len(units) > 1:
             raise InputError("the files are in different units; export them alike")
         limits.check_triangles(sum(len(part.labels) for part in parts))
-        found = bodies_in(MarkedTriangles.joined(parts), Objects.joined(objects), wanted)
-        return MeshFiles(*found, digest_of(blobs), next(iter(units), None))
+        bodies, total = bodies_in(MarkedTriangles.joined(parts), Objects.joined(objects), wanted)
+    closed = [path for path, part in zip(paths, parts) if total == 1 and is_closed(part.triangles)]
+    if 0 < len(closed) < len(paths):
+        raise InputError(
+            f"{printable(closed[0])}: is a closed mesh, and the open ones beside it bound no other body; "
+            "give it alone, or give only open pieces that close together"
+        )
+    return MeshFiles(bodies, total, digest_of(blobs), next(iter(units), None))
 
 
 def _read(paths: Sequence[Path], wanted: Sequence[int | str]) -> MeshFiles:

@@ -7,6 +7,7 @@ body is filled by itself.
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
@@ -30,8 +31,8 @@ from volparam.shapes.assembly import Assembly, OverlapRule
 from volparam.shapes.mesh.crossing import crossing_of
 from volparam.shapes.mesh.inside import lies_inside
 from volparam.shapes.mesh.marching import walls_between
-from volparam.shapes.mesh.walls import Walls
 from volparam.shapes.mesh.remeshing import bisected, decimated
+from volparam.shapes.mesh.shared_walls import CANDIDATES, SharedWalls
 from volparam.shapes.mesh.thickness import INWARD, thickness_of
 from volparam.spline.arrays import Array, along_each, box_of, lengths, off_box
 from volparam.validity.sizes import material_volumes
@@ -41,8 +42,9 @@ from volparam.validity.spline_map import SplineMap
 @dataclass(frozen=True)
 class ScanBonding:
     # The lattice's step is this share of the tolerance, and at most that share of the thinnest body.
+    # Sharp rims are rounded by about a step, which then costs under 1% of a body's volume.
     of_tolerance: float = 0.7
-    of_thickness: float = 0.5
+    of_thickness: float = 0.2
     # It has at most so many points.
     most_points: int = 3_000_000
     # Air between two bodies is filled where it is under so many steps wide, as the lattice cannot hold it.
@@ -57,6 +59,13 @@ class ScanBonding:
 
 BONDING = ScanBonding()
 _DEGREE = 2
+# A nested body lies clear of the one around it from this share of its diagonal on.
+_CLEAR = 1e-4
+
+
+def _lies_clear_inside(inner: Triangles, outer: Triangles) -> bool:
+    is_clear = outer.distances(inner.points).min() >= _CLEAR * inner.diagonal
+    return bool(is_clear and lies_inside(outer, inner.points).all())
 
 
 @dataclass(frozen=True)
@@ -97,35 +106,36 @@ class ScanPiece(Piece):
         return materials
 
     @cached_property
-    def _near_surfaces(self) -> list[object]:
+    def _samples(self) -> dict[int, Any]:
         """For each body, a tree of points about half a step apart."""
-        counts = (int(4 * body.surface.areas.sum() / self._step**2) + 1 for body in self.assembly.bodies)
-        return [
-            search_tree(body.surface.spread(count)[0]) for body, count in zip(self.assembly.bodies, counts)
-        ]
+        trees = {}
+        for body in self.assembly.bodies:
+            count = 1 + int(body.surface.areas.sum() / (self._step / 2) ** 2)
+            trees[body.number] = search_tree(body.surface.spread(count)[0])
+        return trees
+
+    def _near(self, number: int, points: Array, width: float) -> Array:
+        """The indices of the `points` that are about within this `width` of a body's surface."""
+        rows = np.flatnonzero(off_box(points, self.assembly.body(number).surface.points) < width)
+        gaps = self._samples[number].query(points[rows], distance_upper_bound=width)[0]
+        return rows[np.isfinite(gaps)]
 
     def _materials(self, points: Array) -> Array:
         """As `_claimed`, but narrow air between two bodies that are bonded goes to the nearer."""
-        materials, width, bodies = self._claimed(points), BONDING.closing * self._step, self.assembly.bodies
-        index = {body.number: k for k, body in enumerate(bodies)}
+        materials, width = self._claimed(points), BONDING.closing * self._step
         for contact in self.assembly.contacts:
             rows = np.flatnonzero(materials == 0)
-            for k in map(index.__getitem__, contact.bodies):
-                rows = rows[off_box(points[rows], bodies[k].surface.points) < width]
-                rows = rows[
-                    np.isfinite(self._near_surfaces[k].query(points[rows], distance_upper_bound=width)[0])
-                ]
+            for number in contact.bodies:
+                rows = rows[self._near(number, points[rows], width)]
             if len(rows):
-                first, second = (
-                    bodies[index[number]].surface.offsets(points[rows], 8) for number in contact.bodies
-                )
+                surfaces = [self.assembly.body(number).surface for number in contact.bodies]
+                first, second = (surface.offsets(points[rows], CANDIDATES) for surface in surfaces)
                 is_between = (lengths(first) + lengths(second) < width) & ((first * second).sum(axis=1) <= 0)
-                materials[rows[is_between]] = np.where(lengths(first) < lengths(second), *contact.bodies)[
-                    is_between
-                ]
+                nearer = np.where(lengths(first) < lengths(second), *contact.bodies)
+                materials[rows[is_between]] = nearer[is_between]
         return materials
 
-    def _nested_walls(self) -> Walls | None:
+    def _nested_walls(self) -> SharedWalls | None:
         """The meshes themselves, if each lies clear inside or outside each other."""
         bodies = self.assembly.bodies
         if any(not self.rule.explains(contact.bodies) for contact in self.assembly.contacts):
@@ -133,21 +143,16 @@ class ScanPiece(Piece):
         beside = []
         for body in bodies:
             around = [other for other in bodies if (body.number, other.number) in self.rule.nested]
-            if any(
-                other.surface.distances(body.surface.points).min() < 1e-4 * body.surface.diagonal
-                for other in around
-            ):
-                return None
-            if any(not lies_inside(other.surface, body.surface.points).all() for other in around):
+            if not all(_lies_clear_inside(body.surface, other.surface) for other in around):
                 return None
             beside.append((body.number, min(around, key=lambda other: other.volume).number if around else 0))
         meshes = [
             body.surface.with_labels(np.full(len(body.surface.faces), k)) for k, body in enumerate(bodies)
         ]
-        return Walls(Triangles.joined(meshes), np.array(beside))
+        return SharedWalls(Triangles.joined(meshes), np.array(beside))
 
     @cached_property
-    def _walls(self) -> Walls:
+    def _walls(self) -> SharedWalls:
         return self._nested_walls() or walls_between(self._materials, self._box, self._step).smoothed()
 
     def listed(self, request: Request, first_free: int) -> tuple[list[OuterFace], list[FaceSet]]:
@@ -158,7 +163,7 @@ class ScanPiece(Piece):
                 faces.append(OuterFace(first_free + rank, number, "mesh", float(own.areas.sum()), own))
         return faces, []
 
-    def _coarse_walls(self) -> Iterator[Walls]:
+    def _coarse_walls(self) -> Iterator[SharedWalls]:
         """Ever finer ones. Each vertex keeps to the limits of the thinnest body that it is on."""
         walls = self._walls
         limits = np.full((len(walls.triangles.points), 2), np.inf)
@@ -172,9 +177,9 @@ class ScanPiece(Piece):
         for of_tolerance, of_size in ERRORS:
             errors = np.minimum(of_tolerance * self._tolerance, of_size * limits[:, 0])
             coarse = decimated(walls.triangles, errors, limits[:, 1], with_junctions=True)
-            yield Walls(coarse, walls.beside).straddling(walls)
+            yield SharedWalls(coarse, walls.beside).straddling(walls)
 
-    def _filled(self, walls: Walls, degree: int, first_free: int) -> Model:
+    def _filled(self, walls: SharedWalls, degree: int, first_free: int) -> Model:
         if any(crossing_of(walls.skin_of(number).part()) for number in self.numbers):
             raise MeshingError("its triangles cross")
         triangles = walls.triangles
@@ -196,7 +201,7 @@ class ScanPiece(Piece):
         for label, (behind, in_front) in enumerate(walls.beside.tolist()):
             sides = (topology.materials == behind)[:, None] & (topology.materials_beyond == in_front)
             if len(rows := np.flatnonzero(space.on_sides(sides))):
-                sums[rows] -= walls.wall(label).offsets(sites[rows], 8)
+                sums[rows] -= walls.wall(label).offsets(sites[rows], CANDIDATES)
                 counts[rows] += 1
         moves = sums / np.maximum(counts, 1)[:, None]
         carry_inward(space, moves, counts > 0)
@@ -219,32 +224,26 @@ class ScanPiece(Piece):
     def _followed(self) -> Triangles:
         """The meshes, without what lies deep in a body that keeps the space."""
         bodies, kept = self.rule.by_priority(self.assembly.bodies), []
+        overlapping = [set(each.bodies) for each in self.assembly.overlaps]
         for rank, body in enumerate(bodies):
             surface = body.surface
-            rivals = [
-                other
-                for other in bodies[:rank]
-                if any(set(each.bodies) == {body.number, other.number} for each in self.assembly.overlaps)
-            ]
+            rivals = [other for other in bodies[:rank] if {body.number, other.number} in overlapping]
             surface = bisected(surface, self._step) if rivals else Triangles(surface.points, surface.faces)
             for other in rivals:
                 surface = surface.part(~lies_inside(other.surface, np.mean(surface.corners(), axis=0)))
             kept.append(surface)
         return Triangles.joined(kept)
 
-    def _distance(self, model: Model) -> Distance:
+    def distance(self, model: Model) -> Distance:
         on_walls = Model.of(model.patches, replace(model.topology, ids_on_borders=True))
         return Distances(on_walls, self._followed).summary()
 
     def _volume_errors(self, model: Model) -> dict[int, float]:
-        """Against a body's own mesh, or against its walls if an overlap or a gap has changed it."""
+        """Against a body's own mesh, or against its walls if an overlap has changed it."""
         changed = {number for contact in self.assembly.overlaps for number in contact.bodies}
-        return {
-            number: volume
-            / (self._walls.skin_of(number).volume if number in changed else self.assembly.body(number).volume)
-            - 1
-            for number, volume in material_volumes(model).items()
-        }
+        wanted = {body.number: body.volume for body in self.assembly.bodies}
+        wanted |= {number: self._walls.skin_of(number).volume for number in changed}
+        return {number: volume / wanted[number] - 1 for number, volume in material_volumes(model).items()}
 
     def _remedy(self, model: Model, distance: Distance) -> str | None:
         if distance.largest > self.fit_tolerance:
@@ -253,8 +252,8 @@ class ScanPiece(Piece):
         if abs(errors[worst := max(errors, key=lambda number: abs(errors[number]))]) <= VOLUME_TOLERANCE:
             return None
         return (
-            f"The volume of {self.assembly.body(worst).title} is {errors[worst]:+.1%} off the mesh's, and may be "
-            f"only {VOLUME_TOLERANCE:.0%}; lower --fit-tolerance, or give the bodies as STEP"
+            f"The volume of {self.assembly.body(worst).title} is {errors[worst]:+.1%} off the mesh's, "
+            f"and may be only {VOLUME_TOLERANCE:.0%}; lower --fit-tolerance, or give the bodies as STEP"
         )
 
     def _models(self, request: Request, first_free: int) -> Iterator[Model]:
@@ -276,16 +275,13 @@ class ScanPiece(Piece):
     def laid_out(self, request: Request, first_free: int) -> tuple[Boundary, list[FaceSet]]:
         if request.layout not in ("auto", UNSTRUCTURED):
             raise NoLayoutError(f"bonded scans get no blocks\nDrop --layout {request.layout}")
-        if self.marks:
-            tell(
-                "warning",
-                f"no boundary group for {in_a_row(list(map(quoted, self.marks)))}, as bonded scans keep no marks",
-            )
+        if names := list(map(quoted, self.marks)):
+            tell("warning", f"no boundary group for {in_a_row(names)}, as bonded scans keep no marks")
         tries = []
         try:
             require_mesher()
             for model in self._models(request, first_free):
-                remedy = self._remedy(model, distance := self._distance(model))
+                remedy = self._remedy(model, distance := self.distance(model))
                 fallback = () if request.layout == "auto" else None
                 record = FitRecord(
                     distance, self.fit_tolerance, remedy, False, UNSTRUCTURED, fallback, "mesh"
@@ -298,4 +294,4 @@ class ScanPiece(Piece):
         return tries[-1], []
 
     def is_followed(self, model: Model, record: FitRecord, request: Request, first_free: int) -> bool:
-        return self._remedy(model, self._distance(model)) is None
+        return self._remedy(model, self.distance(model)) is None

@@ -10,7 +10,7 @@ from volparam.geometry.triangles import Triangles
 from volparam.runtime.monitor import tick
 from volparam.shapes.assembly import Body, Contact
 from volparam.shapes.mesh.inside import lies_inside
-from volparam.spline.arrays import Array, box_of, lengths, mesh, off_box
+from volparam.spline.arrays import Array, box_of, extent, lengths, mesh, off_box
 
 
 @dataclass(frozen=True)
@@ -19,6 +19,8 @@ class Sampling:
     on_surface: int = 8000
     # The boxes' common part gets a grid of so many steps each way.
     steps: int = 48
+    # So many of its points tell how deep an overlap is.
+    for_the_depth: int = 5000
     # Of the area that is within so many reaches, a contact over an area has that share within one.
     # Along a line it is the root of a third, and at a point a third.
     wider: float = 3.0
@@ -62,10 +64,11 @@ def _overlap(first: Body, second: Body, reach: float) -> Contact | None:
     points = _grid(box)
     for body in (first, second):
         points = points[lies_inside(body.surface, points)]
+    volume = float(np.prod(box[1] - box[0])) * len(points) / SAMPLING.steps**3
+    points = np.random.default_rng(0).permutation(points)[: SAMPLING.for_the_depth]
     depths = np.minimum(*(_distances(body.surface, points) for body in (first, second)))
     if 2 * depths.max(initial=0) <= reach:
         return None
-    volume = float(np.prod(box[1] - box[0])) * len(points) / SAMPLING.steps**3
     return Contact((first.number, second.number), "overlap", tuple(points[depths.argmax()].tolist()), volume)
 
 
@@ -88,26 +91,18 @@ def _touch(first: Body, second: Body, reach: float) -> Contact | None:
         tips.append(vertices[_distances(another, vertices) < reach])
     if not len(touching := np.concatenate(tips)):
         return None
-    numbers, middle = (
-        (first.number, second.number),
-        touching[lengths(touching - touching.mean(axis=0)).argmin()],
-    )
+    numbers = first.number, second.number
+    middle = touching[lengths(touching - touching.mean(axis=0)).argmin()]
+    length = extent(touching)
     # The faces beside a contact lead away from it, and their samples are not over the other body.
     normals = own.doubled_areas[triangles] / (2 * own.areas[triangles, None])
     is_over = (lengths(np.cross(offsets, normals)) < 0.5 * gaps) | (gaps < 0.1 * reach)
     near, around = (is_over & (gaps < reach)).sum(), (is_over & (gaps < widest)).sum()
     area = float(near * own.areas.sum() / len(points))
-    if (
-        near > SAMPLING.of_an_area * around
-        and area > widest * max(widest, float(lengths(np.ptp(touching, axis=0)))) / SAMPLING.wider
-    ):
+    if near > SAMPLING.of_an_area * around and area > reach * max(widest, length):
         return Contact(numbers, "area", tuple(middle.tolist()), area)
     spreads = np.linalg.svd(touching - middle, compute_uv=False)
-    is_line = (
-        len(spreads) > 1
-        and spreads[0] > SAMPLING.slender * spreads[1]
-        and lengths(np.ptp(touching, axis=0)) > widest
-    )
+    is_line = length > widest and spreads[0] > SAMPLING.slender * spreads[1]
     return Contact(numbers, "line" if is_line else "point", tuple(middle.tolist()))
 
 

@@ -7,13 +7,12 @@ has a closed manifold for its skin, and two share the very same triangles.
 
 import itertools
 from collections.abc import Callable
-from typing import NamedTuple
 
 import numpy as np
 
 from volparam.geometry.triangles import Triangles
 from volparam.runtime.monitor import tick
-from volparam.shapes.mesh.walls import Walls
+from volparam.shapes.mesh.shared_walls import SharedWalls
 from volparam.spline.arrays import Array, equal_rows, mesh
 
 # The corners (6, 4, 3) of the tetrahedra in a cube. Each steps along the axes in one order.
@@ -108,7 +107,7 @@ def _centre_junctions(points: Array, faces: Array, on_edge: Array) -> None:
     np.add.at(points, junctions, points[crossings] / np.bincount(junctions)[junctions, None])
 
 
-def walls_between(labelling: Labelling, box: Array, step: float) -> Walls:
+def walls_between(labelling: Labelling, box: Array, step: float) -> SharedWalls:
     """Those within a `box` (2, 3), on a lattice with this `step`. Walls face the lower material."""
     lines = [np.arange(low - _MARGIN * step, high + _MARGIN * step, step) for low, high in box.T]
     lattice = mesh(lines)
@@ -137,4 +136,4 @@ def walls_between(labelling: Labelling, box: Array, step: float) -> Walls:
     points[on_edge] = _crossings(lattice[starts], lattice[ends], labels[starts], labelling)
     _centre_junctions(points, faces, on_edge)
     beside, numbers = np.unique(labels[across], axis=0, return_inverse=True)
-    return Walls(Triangles(points, faces, labels=numbers.ravel()), beside)
+    return SharedWalls(Triangles(points, faces, labels=numbers.ravel()), beside)

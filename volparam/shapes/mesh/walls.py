@@ -1,71 +1,98 @@
-"""The walls of several bodies, in which two that touch share their triangles."""
+"""The thin walls of a mesh, as pairs of points that face each other through them.
 
+A wall is flat for a few times its thickness all round. That leaves out limbs, rims and the tips of wedges,
+whose thickness no fit within a tolerance can keep.
+"""
+
+from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
-from scipy import sparse
 
-from volparam.geometry.triangles import Triangles
-from volparam.shapes.mesh.remeshing import junctions_of
-from volparam.spline.arrays import Array
-
-# Each of so many rounds of smoothing takes these shares of the way to the mean of a vertex's neighbours.
-# The step back keeps the walls from shrinking (Taubin).
-_ROUNDS, _SHARES = 10, (0.6, -0.5)
-# The steps of a junction are longer, so it gets so many rounds to each of the walls'.
-_JUNCTION_ROUNDS = 10
+from volparam.geometry.triangles import Triangles, search_tree
+from volparam.runtime.monitor import tick
+from volparam.spline.arrays import Array, lengths, unit
 
 
-def _toward_means(links: Array, count: int) -> sparse.csr_array:
-    """The matrix that leads from the start of each of the `links` (n, 2) to the mean of its ends."""
-    starts, ends = links.T
-    weights = 1 / np.bincount(starts)[starts]
-    return sparse.csr_array((np.r_[weights, -weights], (np.r_[starts, starts], np.r_[ends, starts])), (count, count))
+@dataclass(frozen=True)
+class WallSettings:
+    # A wall is at most this share of the diagonal thick. The distance and the volume hold thicker ones.
+    thickest: float = 0.04
+    # Its two sides are parallel within the angle of this cosine.
+    parallel: float = 0.96
+    # It goes on all round for so many times its thickness, and for at least this share of the diagonal.
+    wide: float = 2.0
+    least_radius: float = 0.006
+    # At that radius it has bent by at most this share of it, and by the angle of that cosine.
+    bend: float = 0.18
+    turn: float = 0.85
+    # It has so many points within so many radii. Fewer are a scanner's tangle.
+    least_points: int = 7
+    together: float = 4.0
+    # So many points are spread over the mesh, and at most so many of them are kept.
+    points: int = 40_000
+    most_kept: int = 4000
+
+
+WALLS = WallSettings()
+_ROUND = np.exp(2j * np.pi * np.arange(6) / 6)
 
 
 class Walls(NamedTuple):
-    """`triangles` whose labels count through `beside` (k, 2): the material behind them, and that in front."""
+    """`points` (2, n, 3) on the two sides, and the outward `normals` (n, 3) of the first."""
 
-    triangles: Triangles
-    beside: Array
+    points: Array
+    normals: Array
 
     @property
-    def materials_beside(self) -> Array:
-        """For each triangle (m, 2)."""
-        return self.beside[self.triangles.labels]
+    def thicknesses(self) -> Array:
+        return lengths(self.points[0] - self.points[1])
 
-    def wall(self, label: int) -> Triangles:
-        return self.triangles.part(self.triangles.labels == label)
 
-    def skin_of(self, material: int) -> Triangles:
-        """Facing outward, on all the points."""
-        behind, in_front = (self.materials_beside == material).T
-        faces = self.triangles.faces
-        return Triangles(self.triangles.points, np.r_[faces[behind], faces[in_front, ::-1]])
+def _are_flat(surface: Triangles, points: Array, normals: Array, radii: Array) -> Array:
+    """A mask of the `points` (n, 3) round which the surface stays near its tangent plane to these `radii`."""
+    first = unit(np.cross(normals, np.eye(3)[np.abs(normals).argmin(axis=1)]))
+    flat = np.arange(len(points))
+    for way in _ROUND:
+        spokes = way.real * first[flat] + way.imag * np.cross(normals[flat], first[flat])
+        offsets = surface.offsets(points[flat] + radii[flat, None] * spokes, candidates=8)
+        # Beyond a rim the offset runs along the wall.
+        across = np.abs((offsets * normals[flat]).sum(axis=1)) + 1e-3 * radii[flat]
+        flat = flat[(lengths(offsets) < WALLS.bend * radii[flat]) & (across > WALLS.turn * lengths(offsets))]
+    return np.isin(np.arange(len(points)), flat)
 
-    def smoothed(self) -> "Walls":
-        """Without the steps and needles that a lattice leaves. A junction of walls is smoothed along itself."""
-        mesh, junctions = self.triangles, junctions_of(self.triangles)
-        links = np.c_[mesh.edges.starts, mesh.edges.ends]
-        within = _toward_means(links[~np.isin(links[:, 0], junctions)], len(mesh.points))
-        along = _toward_means(np.r_[junctions, junctions[:, ::-1]], len(mesh.points))
-        points = mesh.points
-        for laplacian in ([along] * _JUNCTION_ROUNDS + [within]) * _ROUNDS:
-            for share in _SHARES:
-                points = points + share * (laplacian @ points)
-        return self._at(points)
 
-    def straddling(self, fine: "Walls") -> "Walls":
-        """Moved to lie as much before the `fine` walls as behind them, so that chords lose no volume."""
-        mesh = self.triangles
-        corners = mesh.points[mesh.faces]
-        # The mean over the middles of its edges is that over a triangle, up to second order.
-        middles, offsets = (corners + np.roll(corners, 1, axis=1)) / 2, np.zeros((len(corners), 3))
-        for label in np.unique(mesh.labels).tolist():
-            own = mesh.labels == label
-            offsets[own] = fine.wall(label).offsets(middles[own].reshape(-1, 3), 8).reshape(-1, 3, 3).mean(axis=1)
-        areas = mesh.areas[:, None]
-        return self._at(mesh.points - mesh.summed_at_points(areas * offsets) / mesh.summed_at_points(areas))
-
-    def _at(self, points: Array) -> "Walls":
-        return self._replace(triangles=Triangles(points, self.triangles.faces, labels=self.triangles.labels))
+def thin_walls(surface: Triangles, thickest: float = WALLS.thickest) -> Walls:
+    """Those under a share `thickest` of the diagonal, of a closed surface that faces outward."""
+    tick("looking for thin walls")
+    reach = min(thickest, WALLS.thickest) * surface.diagonal
+    points, triangles = surface.spread(WALLS.points)
+    normals, spacing = unit(surface.doubled_areas[triangles]), np.sqrt(surface.areas.sum() / WALLS.points)
+    # Each point looks behind itself for one that faces the other way.
+    weight = 2 * (reach + spacing)
+    sought = np.c_[points - reach / 4 * normals, -weight * normals]
+    tree = search_tree(np.c_[points, weight * normals])
+    other = tree.query(sought, eps=0.2, distance_upper_bound=reach + 2 * spacing)[1]
+    own = np.flatnonzero(other < len(points))
+    other = other[own]
+    mean_normals = unit(normals[own] - normals[other])
+    depths = ((points[own] - points[other]) * mean_normals).sum(axis=1)
+    facing = (normals[own] * normals[other]).sum(axis=1) < -WALLS.parallel
+    kept = facing & (depths > 0) & (depths < reach)
+    own, depths = own[kept], depths[kept]
+    behind = points[own] - depths[:, None] * normals[own]
+    pairs = np.array([points[own], behind - surface.offsets(behind, candidates=8)])
+    guesses, depths = depths, ((pairs[0] - pairs[1]) * normals[own]).sum(axis=1)
+    radii = np.maximum(WALLS.wide * depths, WALLS.least_radius * surface.diagonal)
+    rows = np.flatnonzero((depths > WALLS.parallel * lengths(pairs[0] - pairs[1])) & (depths > guesses / 2))
+    # A small wall keeps its points, however many a large one has.
+    if len(rows) > WALLS.most_kept:
+        octaves = np.unique(np.round(np.log2(depths[rows])), return_inverse=True)[1]
+        strides = 1 + np.bincount(octaves)[octaves] * (octaves.max() + 1) // WALLS.most_kept
+        rows = rows[np.arange(len(rows)) % strides == 0]
+    for side in pairs:
+        rows = rows[_are_flat(surface, side[rows], normals[own[rows]], radii[rows])]
+    if len(rows):
+        around = search_tree(pairs[0, rows]).query(pairs[0, rows], [WALLS.least_points])[0][:, 0]
+        rows = rows[around < WALLS.together * (radii[rows] + spacing)]
+    return Walls(pairs[:, rows], normals[own[rows]])
