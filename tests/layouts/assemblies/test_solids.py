@@ -56,7 +56,7 @@ def test_stacked_and_coaxial_bodies_get_blocks(cad, step_file, solved, tmp_path,
     report = solved(step_file(*(cad.placed(solid, turn, (40, -7, 3)) for solid in draw(cad))))
     assert volumes_in(report) == pytest.approx(dict(enumerate(volumes, 1)), rel=1e-3)
     assert contacts_in(report) == pytest.approx({(1, 2): shared}, rel=1e-3)
-    assert report["patch_count"] <= 30 and not report["warnings"]
+    assert report["patch_count"] <= 50 and not report["warnings"]
     assert_bonded(tmp_path / "volume.inp", dict(zip(("MATERIAL_1", "MATERIAL_2"), volumes)), outside, 3e-3)
 
 

@@ -26,7 +26,7 @@ def assert_closed_skins(walls, rel):
 
 
 def test_each_material_has_a_closed_skin_however_few_triangles_are_left():
-    walls = walls_between(three_parts_of_a_ball, BOX, 0.1)
+    walls = walls_between(three_parts_of_a_ball, BOX, 0.07)
     assert walls.beside.tolist() == [[1, 0], [2, 0], [2, 1], [3, 0], [3, 1], [3, 2]]
     assert_closed_skins(walls, 0.015)
     assert_closed_skins(smooth := walls.smoothed(), 0.02)

@@ -9,6 +9,7 @@ import itertools
 from collections.abc import Callable
 
 import numpy as np
+from scipy import ndimage
 
 from volparam.geometry.triangles import Triangles
 from volparam.runtime.monitor import tick
@@ -31,14 +32,14 @@ _MARGIN = 1.37
 _BISECTIONS = 4
 # An island of fewer lattice points is noise, as in a wedge of air between two bodies.
 _LEAST_POINTS = 40
+# So many rounds of the mode filter close a tunnel that is two steps wide.
+_VOTES = 2
 
 # From points (n, 3) to their materials (n,), with 0 for air.
 Labelling = Callable[[Array], Array]
 
 
 def _without_islands(labels: Array) -> Array:
-    from scipy import ndimage
-
     linked = np.zeros((3, 3, 3), dtype=bool)
     linked[1:, 1:, 1:] = linked[:2, :2, :2] = True
     noise = np.zeros(labels.shape, dtype=bool)
@@ -49,6 +50,21 @@ def _without_islands(labels: Array) -> Array:
     if not noise.any():
         return labels
     return labels[tuple(ndimage.distance_transform_edt(noise, return_distances=False, return_indices=True))]
+
+
+def _without_spikes(labels: Array) -> Array:
+    """Where three materials meet, each point takes the commonest label round it (a mode filter).
+
+    A ragged rim would else leave tunnels and tiny patches of contact, which only tiny triangles can follow.
+    """
+    padded, around = np.pad(labels, 1, "edge"), mesh([np.arange(3)] * 3)
+    materials = np.unique(labels)
+    counts = sum(ndimage.maximum_filter(labels == material, 3).astype(int) for material in materials)
+    places = np.argwhere(counts > 2)
+    for _ in range(_VOTES):
+        votes = padded[*(places[:, None] + around).T]
+        padded[*(places + 1).T] = materials[(votes == materials[:, None, None]).sum(axis=1).argmax(axis=0)]
+    return padded[1:-1, 1:-1, 1:-1]
 
 
 def _mixed_tetrahedra(labels: Array) -> Array:
@@ -111,7 +127,7 @@ def walls_between(labelling: Labelling, box: Array, step: float) -> SharedWalls:
     """Those within a `box` (2, 3), on a lattice with this `step`. Walls face the lower material."""
     lines = [np.arange(low - _MARGIN * step, high + _MARGIN * step, step) for low, high in box.T]
     lattice = mesh(lines)
-    grid = _without_islands(labelling(lattice).reshape(list(map(len, lines))))
+    grid = _without_islands(_without_spikes(labelling(lattice).reshape(list(map(len, lines)))))
     labels = grid.ravel()
 
     def downward(edges: Array) -> Array:

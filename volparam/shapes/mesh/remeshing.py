@@ -6,12 +6,14 @@ and corners stay where they are.
 """
 
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
 from volparam.geometry.half_edges import edge_keys
-from volparam.geometry.triangles import Triangles
+from volparam.geometry.triangles import Triangles, search_tree
 from volparam.runtime.monitor import tick
+from volparam.shapes.mesh.crossing import crossing_of
 from volparam.shapes.mesh.kernels.collapse import collapse_edges
 from volparam.spline.arrays import Array, lengths, unit
 
@@ -41,6 +43,8 @@ class Remeshing:
     # many decimals, and errors under this share of the limit are all alike.
     decimals: int = 4
     no_error: float = 0.01
+    # So many vertices are held for a round, at each corner of a triangle that would cross another.
+    held: int = 3
 
 
 REMESHING = Remeshing()
@@ -110,7 +114,7 @@ def _best_places(mesh: Triangles, quadrics: Array, edges: Array, ranks: Array) -
 
 
 def _collapsed(
-    mesh: Triangles, quadrics: Array, limits: Array, stride: int, junctions: Array
+    mesh: Triangles, quadrics: Array, limits: Array, stride: int, junctions: Array, held: Array
 ) -> tuple[Triangles, Array]:
     """One round, and a mask of the vertices that are left.
 
@@ -126,7 +130,7 @@ def _collapsed(
     errors, longest = limits[edges].min(axis=1).T
     shares = np.maximum(found / errors, REMESHING.no_error)
     order = np.argsort(np.round(shares + sizes / longest, REMESHING.decimals), kind="stable")
-    order = order[shares[order] < 1]
+    order = order[(shares[order] < 1) & ~held[edges[order]].any(axis=1)]
     by_vertex = np.argsort(mesh.edges.starts, kind="stable")
     rings = np.c_[mesh.edges.ends, np.roll(mesh.faces, 1, axis=1).ravel()][by_vertex]
     starts = np.searchsorted(mesh.edges.starts[by_vertex], np.arange(len(mesh.points) + 1))
@@ -176,6 +180,38 @@ def _flipped(mesh: Triangles, errors: Array) -> tuple[Triangles, int]:
     return Triangles(mesh.points, faces, labels=mesh.labels), int(wins.sum())
 
 
+class _Round(NamedTuple):
+    """What a round leaves, and the number of its collapses and flips."""
+
+    mesh: Triangles
+    quadrics: Array
+    limits: Array
+    changes: int
+
+
+def _round(mesh: Triangles, quadrics: Array, limits: Array, dense: bool, held: Array | None = None) -> _Round:
+    """Nothing changes at the vertices that are `held` (a mask)."""
+    junctions = np.zeros((0, 2), dtype=np.intp) if mesh.labels is None else junctions_of(mesh)
+    held = np.zeros(len(mesh.points), dtype=bool) if held is None else held
+    mesh, left = _collapsed(mesh, quadrics, limits, REMESHING.stride if dense else 1, junctions, held)
+    mesh, flips = (mesh, 0) if dense else _flipped(mesh, (limits[:, 0] * ~held)[left])
+    return _Round(mesh, quadrics[left], limits[left], flips + int((~left).sum()))
+
+
+def _uncrossed_round(mesh: Triangles, quadrics: Array, limits: Array, dense: bool) -> _Round:
+    """If walls come to pass through each other, the round is redone with the vertices there held."""
+    held = np.zeros(len(mesh.points), dtype=bool)
+    while True:
+        done = _round(mesh, quadrics.copy(), limits.copy(), dense, held)
+        if not (crossing := crossing_of(done.mesh)):
+            return done
+        corners = done.mesh.points[done.mesh.faces[crossing.pairs]]
+        near = search_tree(mesh.points).query(corners, REMESHING.held)[1]
+        if held[near].all():
+            return done
+        held[near] = True
+
+
 def decimated(
     mesh: Triangles, errors: Array | float, longest: Array | float, with_junctions: bool = False
 ) -> Triangles:
@@ -189,14 +225,12 @@ def decimated(
     dense = len(mesh.faces) > REMESHING.dense
     for _ in range(REMESHING.most_rounds):
         tick("remeshing")
-        junctions = junctions_of(mesh) if with_junctions else np.zeros((0, 2), dtype=np.intp)
-        mesh, left = _collapsed(mesh, quadrics, limits, REMESHING.stride if dense else 1, junctions)
-        quadrics, limits = quadrics[left], limits[left]
+        one_round = _uncrossed_round if with_junctions and not dense else _round
+        before = len(mesh.points)
+        mesh, quadrics, limits, changes = one_round(mesh, quadrics, limits, dense)
         if dense:
-            dense = len(mesh.faces) > REMESHING.dense and (~left).mean() > REMESHING.brisk
-            continue
-        mesh, flips = _flipped(mesh, limits[:, 0])
-        if flips + (~left).sum() <= REMESHING.settled * mesh.edges.count:
+            dense = len(mesh.faces) > REMESHING.dense and changes / before > REMESHING.brisk
+        elif changes <= REMESHING.settled * mesh.edges.count:
             break
     return mesh
 

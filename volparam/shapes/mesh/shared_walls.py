@@ -6,6 +6,7 @@ import numpy as np
 from scipy import sparse
 
 from volparam.geometry.triangles import Triangles
+from volparam.shapes.mesh.crossing import crossing_of
 from volparam.shapes.mesh.remeshing import junctions_of
 from volparam.spline.arrays import Array
 
@@ -32,6 +33,10 @@ class SharedWalls(NamedTuple):
 
     triangles: Triangles
     beside: Array
+
+    @property
+    def materials(self) -> list[int]:
+        return np.setdiff1d(self.beside, [0]).tolist()
 
     @property
     def materials_beside(self) -> Array:
@@ -73,7 +78,12 @@ class SharedWalls(NamedTuple):
             found = fine.wall(label).offsets(middles[own].reshape(-1, 3), CANDIDATES)
             offsets[own] = found.reshape(-1, 3, 3).mean(axis=1)
         areas = mesh.areas[:, None]
-        return self._at(mesh.points - mesh.summed_at_points(areas * offsets) / mesh.summed_at_points(areas))
+        moves = -mesh.summed_at_points(areas * offsets) / mesh.summed_at_points(areas)
+        while crossing := crossing_of((moved := self._at(mesh.points + moves)).triangles):
+            if not moves[corners := mesh.faces[crossing.pairs]].any():
+                break
+            moves[corners] = 0
+        return moved
 
     def _at(self, points: Array) -> "SharedWalls":
         return self._replace(triangles=Triangles(points, self.triangles.faces, labels=self.triangles.labels))
