@@ -20,16 +20,18 @@ INPUTS = {
     "Six NURBS faces": "synthetic/duck.json",
     "A CAD solid": "solids/bracket.step",
     "A solid without blocks": "solids/ported_ball.step",
+    "An assembly": "solids/bushed_link.step",
     "A scan": "meshes/knucklebone.obj",
     "Patches that fold": "folded_elbow.xml",
 }
 GREY, STEPS = ("#b8c4cf",), 64
+MATERIALS = ("#8fb4d9", "#e8b04a", "#e8b04a", "#d9695f", "#7fbf8b")
 
 
 def scene_of(path: Path) -> Scene:
     """What the file holds, before anything is fitted to it."""
     front = read_input([path], volparam.Options())
-    if front.noun == "solid":
+    if front.noun in ("solid", "assembly"):
         return blocked_scene("", front.triangles(), [], "z")
     if front.noun == "mesh":
         cells = faces_of(front.triangles(), [0], 0)
@@ -39,20 +41,24 @@ def scene_of(path: Path) -> Scene:
 
 
 def main() -> None:
-    figure = Figure(figsize=(14, 5.4), dpi=100, layout="constrained")
+    figure = Figure(figsize=(16, 5.4), dpi=100, layout="constrained")
     for (title, name), (above, below) in zip(INPUTS.items(), np.transpose(figure.subplots(2, len(INPUTS)))):
         given, result = scene_of(SAMPLES / name), volparam.parameterize(SAMPLES / name)
         draw_outside(above, replace(given, palette=GREY))
         with tempfile.TemporaryDirectory() as folder:
             result.save(path := Path(folder, "volume.json"))
             solved = replace(scene_of(path), marks={})
-        if given.cells:
+            materials = read_input([path], volparam.Options()).source.topology.materials
+        if len(result.report["bodies"]) > 1:
+            draw_outside(below, replace(solved, palette=tuple(MATERIALS[k - 1] for k in materials)))
+        elif given.cells:
             draw_outside(below, solved)
         else:  # from outside, the result would look just like its six faces
             draw_inside(below, solved, "kappa")
         count = len(result.volumes)
         above.set_title(title, fontweight="bold")
-        below.set_title(f"↓\n{count} {'patch' if count == 1 else 'patches'}, {result.verdict}")
+        bodies = f" in {len(listed)} bodies" if (listed := result.report["bodies"])[1:] else ""
+        below.set_title(f"↓\n{count} {'patch' if count == 1 else 'patches'}{bodies}, {result.verdict}")
         for axes in (above, below):
             axes.set_adjustable("datalim")
     figure.savefig(Path(__file__).with_name("inputs.png"))

@@ -99,13 +99,8 @@ def _shells(given: Triangles, objects: Objects) -> tuple[list[_Shell], list[Arra
     is_speck = sizes < DUST * sizes.max()
     has_names = len(objects.used_names) > 1
     names = [name if name and has_names else None for name in objects.names]
-    if (count := int((~is_speck).sum())) > limits.MESH_BODIES:
-        if len(whole.edges.open):
-            return [], []
-        raise InputError(
-            f"holds {count} closed shells, which is over the limit of {limits.MESH_BODIES}; "
-            "unite them, or export fewer"
-        )
+    if (~is_speck).sum() > limits.MESH_BODIES:
+        return [], []
     shells, rest, seen = [], [], set()
     for label, members in enumerate(groups_of(labels)):
         own = {names[index] for index in np.unique(objects.labels[proper[members]]).tolist()}

@@ -10,6 +10,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from volparam import limits
 from volparam.errors import InputError
 from volparam.formats.marks import MarkedTriangles, Marks, telling_marks
 from volparam.frontends.mesh.polygons import with_polygons_unfolded
@@ -214,7 +215,9 @@ def _refuse_large_pieces(mesh: Triangles, pieces: Array, large: Array, shares: A
     named = [mesh.part(pieces == number) for number in numbers]
     cause = "such as separate bodies or the wall of a bore"
     remedy = "Unite them into one closed surface, or give each in a file of its own"
-    if all(len(piece.edges.open) for piece in named):
+    if large.sum() > limits.MESH_BODIES:
+        cause, remedy = f"which is over the limit of {limits.MESH_BODIES} bodies", "Export fewer of them"
+    elif all(len(piece.edges.open) for piece in named):
         cause = f"and {'both' if len(named) == 2 else 'the'} walls are open at their ends"
         remedy = "Close the ends between them, so that they are one closed surface"
     lines = listing(list(map(_described, named, shares[numbers])))
