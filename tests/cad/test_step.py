@@ -114,6 +114,16 @@ def test_an_assembly_with_parts_in_other_files_is_refused():
     assert part_in(text, 1).solid.volume == pytest.approx(12)
 
 
+def test_a_solid_that_does_not_close_is_not_dropped_from_an_assembly():
+    step = Step()
+    square = [(10, 0), (12, 0), (12, 2), (10, 2)]
+    whole, lidless = written_step.prism(step, TRIANGLE, 2.0), written_step.prism(step, square, 4.0)[1:]
+    text = step.text([step.solid(whole), step.solid(lidless)])
+    with pytest.raises(InputError, match=r"lists 2 solids, .* around \(11, 1, 2\) do not close"):
+        part_in(text)
+    assert part_in(text, 1).solid.volume == pytest.approx(12)
+
+
 def test_too_many_faces_are_counted_before_any_is_healed(monkeypatch):
     loading = outside_program("volparam.cad.loading")
     step, angles = Step(), np.linspace(0, 2 * np.pi, limits.CAD_FACES)[1:]

@@ -37,6 +37,8 @@ _FUZZY_SHARES = (1.0, 0.3, 0.1, 0.01, 0.001)
 _DEPTH = 4.0
 # A contact is a line if it is so many tolerances long.
 _LINE = 100.0
+# A gap of up to so many tolerances is named, as the user may not know of it.
+_NEAR_MISS = 20.0
 # Layouts take points for one within so many times the widest gap that was closed.
 _ROOM_FOR_GAPS = 1.5
 
@@ -143,7 +145,7 @@ class _Bonding:
     def _faces_near(self, index: int, other: int) -> list[Shape]:
         """Those of one body that may reach the box of the `other`."""
         solid, around = self._given[index].solid, self._given[other].solid
-        slack = self._reach + 2 * DEFLECTION * max(solid.diagonal, around.diagonal)
+        slack = _NEAR_MISS * self._reach + 2 * DEFLECTION * max(solid.diagonal, around.diagonal)
         low, high = around.surface.points.min(axis=0) - slack, around.surface.points.max(axis=0) + slack
         return [
             native
@@ -159,17 +161,19 @@ class _Bonding:
         if not all(near):
             return None
         search = BRepExtrema_DistShapeShape(*map(compound_of, near))
-        if not search.IsDone() or search.Value() > self._reach * self._scale:
+        if not search.IsDone() or (gap := search.Value() / self._scale) > _NEAR_MISS * self._reach:
             return None
         points = np.array([search.PointOnShape1(k + 1).Coord() for k in range(search.NbSolution())])
         points /= self._scale
+        if gap > self._reach:
+            return Contact(self._pair(first, second), "gap", tuple(points[0].tolist()), gap)
         is_line = extent(points) > _LINE * self._reach or self._fusion.share_an_edge(first, second)
         return Contact(self._pair(first, second), "line" if is_line else "point", tuple(points[0].tolist()))
 
     def touches(self, joined: set[tuple[int, int]]) -> Iterator[Contact]:
-        """The contacts along a line or at a point, of bodies that are not `joined`."""
+        """The contacts along a line or at a point, and the narrow gaps, of bodies that are not `joined`."""
         boxes = np.array([box_of(native.solid) for native in self._natives]) / self._scale
-        meets = (boxes[:, None, 0] <= boxes[:, 1] + self._reach).all(axis=2)
+        meets = (boxes[:, None, 0] <= boxes[:, 1] + _NEAR_MISS * self._reach).all(axis=2)
         for first, second in np.argwhere(np.triu(meets & meets.T, 1)).tolist():
             tell_parent("looking for contacts")
             if self._pair(first, second) not in joined and (contact := self._touch(first, second)):

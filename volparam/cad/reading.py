@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 from OCP.BRep import BRep_Tool
 from OCP.BRepAdaptor import BRepAdaptor_Surface
-from OCP.TopAbs import TopAbs_EDGE, TopAbs_FACE, TopAbs_SOLID
+from OCP.TopAbs import TopAbs_EDGE, TopAbs_FACE, TopAbs_SHELL, TopAbs_SOLID
 from OCP.TopoDS import TopoDS
 
 from volparam import limits
@@ -18,6 +18,7 @@ from volparam.cad.sewing import ListedSolid, sewn
 from volparam.cad.shapes import (
     Numbering,
     Shape,
+    box_of,
     compound_of,
     diagonal_of,
     kind_of,
@@ -32,7 +33,7 @@ from volparam.formats.solid_choice import Choice, about_body, described_mesh
 from volparam.geometry.triangles import Triangles
 from volparam.patches.boundary_groups import names_by_id
 from volparam.runtime.children import tell_parent
-from volparam.runtime.wording import counted, in_a_row
+from volparam.runtime.wording import counted, format_point, in_a_row
 
 # A solid is a mesh if it has more faces than this, all flat, and at least that share of them triangles.
 _FEW_FACETS, _TRIANGLE_SHARE = 300, 0.5
@@ -106,6 +107,16 @@ def _part(body: ListedSolid, loaded: Loaded, given: list[Shape]) -> Part:
     )
 
 
+def _refuse_open_solid(loaded: Loaded, count: int) -> None:
+    """Healing leaves a solid that does not close as a mere shell, and the model would lack that body."""
+    shells = [shell for shell in parts(loaded.shape, TopAbs_SHELL) if not BRep_Tool.IsClosed_s(shell)]
+    centre = box_of(shells[0] if shells else loaded.shape).mean(axis=0) / loaded.scale
+    raise InputError(
+        f"lists {count} solids, but the faces of the one around {format_point(centre)} do not close; "
+        "heal it in the CAD system, or take others with --solid N"
+    )
+
+
 def _exact_parts(
     file: CadFile | BrepFile, likely: list[Shape], choice: Choice, tolerance: float
 ) -> CadContents:
@@ -118,6 +129,8 @@ def _exact_parts(
     if solids := parts(loaded.shape, TopAbs_SOLID):
         if loose := len(all_faces) - len(parts(compound_of(solids), TopAbs_FACE)):
             changes.append(f"ignored {counted(loose, 'face')} outside any solid")
+        if loose and len(likely) > len(solids) and not choice.wanted:
+            _refuse_open_solid(loaded, len(likely))
     elif all_faces:
         bodies = sewn(loaded.shape, tolerance, scale)
         solids = [body.solid for body in bodies]

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from volparam.boundary.fit_record import FitRecord
+from volparam.boundary.fit_record import FitRecord, suggested_tolerance
 from volparam.boundary.record import Boundary
 from volparam.cad.part import Part
 from volparam.errors import InputError, about
@@ -72,6 +72,9 @@ class AssemblyInput(FrontEnd):
                 "or leave a body out with --solid"
             )
 
+    def _are_loose(self, contact: Contact) -> bool:
+        return not any(set(contact.bodies) <= set(piece.numbers) for piece in self.pieces)
+
     def _remarks(self, options: Options) -> Iterator[str]:
         """On all that a user may not expect of how the bodies meet."""
         assembly, lines = self.assembly, []
@@ -86,10 +89,17 @@ class AssemblyInput(FrontEnd):
         lines = [
             f"{assembly.titles(each.bodies)} touch {TOUCHES[each.kind]}, near {format_point(each.point)}"
             for each in assembly.contacts
-            if not each.joins
+            if each.kind in TOUCHES
         ]
         if lines:
             yield f"contact along a line or at a point is no bond, and carries no load:\n{listing(lines)}"
+        if gaps := [each for each in assembly.contacts if each.kind == "gap" and self._are_loose(each)]:
+            lines = [
+                f"{assembly.titles(each.bodies)} by {each.size:.3g}, near {format_point(each.point)}"
+                for each in gaps
+            ]
+            needed = suggested_tolerance(max(each.size for each in gaps) / assembly.diagonal)
+            yield f"some bodies are just apart, and touch within --tolerance {needed:.2g}:\n{listing(lines)}"
 
     def _warn(self, request: Request) -> None:
         for remark in self._remarks(request.options):

@@ -90,13 +90,17 @@ def listed_groups(
     ]
 
 
+# What the report calls the size of each kind of contact.
+_SIZES = {"area": "area", "overlap": "volume", "gap": "width"}
+
+
 def body_entries(
     volumes: Mapping[int, float], names: Mapping[int, str | None], contacts: Iterable[Contact]
 ) -> list[Report]:
     """The report's `bodies`, by their numbers. Each contact is listed under both of its own."""
     listed: dict[int, list[Report]] = {number: [] for number in volumes}
     for contact in contacts:
-        size = {"area": {"area": contact.size}, "overlap": {"volume": contact.size}}.get(contact.kind, {})
+        size = {_SIZES[contact.kind]: contact.size} if contact.kind in _SIZES else {}
         for own, other in itertools.permutations(contact.bodies):
             entry = {"body": other, "kind": contact.kind, **size, "point": list(contact.point)}
             listed.get(own, []).append(entry)

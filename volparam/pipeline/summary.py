@@ -160,6 +160,8 @@ def _contact_in_words(contact: dict[str, Any]) -> str:
         return f"bonded to {other} over {contact['area']:.6g}"
     if contact["kind"] == "overlap":
         return f"overlaps {other} by {contact['volume']:.6g}"
+    if contact["kind"] == "gap":
+        return f"misses {other} by {contact['width']:.3g}"
     return f"touches {other} {TOUCHES[contact['kind']]}"
 
 

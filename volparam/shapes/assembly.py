@@ -32,11 +32,12 @@ class Body(NamedTuple):
 class Contact(NamedTuple):
     """Two `bodies`, by their ascending numbers, that meet near a `point`.
 
-    The `size` is the area that they share, or the volume of an overlap. They may have been a `gap` apart.
+    The `size` is the area that they share, the volume of an overlap, or the width of a gap that is just over
+    the tolerance. Bodies that are bonded may have been a `gap` apart.
     """
 
     bodies: tuple[int, int]
-    kind: Literal["area", "line", "point", "overlap"]
+    kind: Literal["area", "line", "point", "overlap", "gap"]
     point: tuple[float, ...]
     size: float = 0.0
     gap: float = 0.0

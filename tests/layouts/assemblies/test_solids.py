@@ -94,7 +94,7 @@ def test_a_gap_or_an_overlap_within_the_tolerance_is_a_bond(cad, step_file, solv
 
 
 @pytest.mark.parametrize(
-    ("corner", "kind"), [((4, 0, 2), "line"), ((4, 3, 2), "point"), ((4.01, 0, 0), None)], ids=str
+    ("corner", "kind"), [((4, 0, 2), "line"), ((4, 3, 2), "point"), ((4.1, 0, 0), None)], ids=str
 )
 def test_bodies_that_share_no_area_share_no_node(cad, step_file, solved, tmp_path, corner, kind):
     report = solved(step_file(cad.box((0, 0, 0), (4, 3, 2)), cad.box(corner, np.add(corner, (4, 3, 2)))))
@@ -103,6 +103,14 @@ def test_bodies_that_share_no_area_share_no_node(cad, step_file, solved, tmp_pat
     assert "2 loose pieces" in said and ("is no bond" in said) == bool(kind)
     first, second = np.split(read_mesh(tmp_path / "volume.inp")[1], 2)
     assert not set(first.ravel()) & set(second.ravel())
+
+
+def test_a_gap_just_over_the_tolerance_is_named_with_one_that_bonds(cad, step_file, solved):
+    path = step_file(cad.box((0, 0, 0), (10, 8, 2)), cad.box((0, 0, 2.004), (10, 8, 5)))
+    report = solved(path)
+    assert contacts_in(report) == {(1, 2): "gap"} and "body 1 and body 2 by 0.004," in report["warnings"][0]
+    tolerance = re.search(r"--tolerance (\S+):", report["warnings"][0])[1]
+    assert contacts_in(solved(path, "--tolerance", tolerance)) == pytest.approx({(1, 2): 80})
 
 
 def test_two_bodies_on_a_third_may_touch_along_a_line(cad, step_file, solved, tmp_path):

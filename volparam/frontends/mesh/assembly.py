@@ -223,7 +223,7 @@ class _Sorter:
             *(each.tolerance * each.part.solid.diagonal for each in meshes.values()),
         )
         sets, contacts = bonded(parts, reach, self.rule)
-        self.contacts += contacts
+        self.contacts += [contact for contact in contacts if contact.kind != "gap"]
         joined = {number for contact in contacts if contact.joins for number in contact.bodies}
         for each in sets:
             if (first := each.numbers[0]) in joined:
