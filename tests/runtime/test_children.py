@@ -1,6 +1,8 @@
 import signal
 import subprocess
 import sys
+import threading
+from contextvars import copy_context
 
 import pytest
 
@@ -57,3 +59,16 @@ def test_a_child_that_is_not_needed_ends():
     with children.keeping_workers() as workers:
         children.start_worker("json")
     assert workers["json"].child.returncode is not None
+
+
+def test_a_worker_is_replaced_once_the_thread_that_started_it_has_ended(monkeypatch):
+    def child_id():
+        return children.call_in_child("os.getpid", (), 60, lambda _: None, "os")
+
+    with children.keeping_workers() as workers:
+        thread = threading.Thread(target=copy_context().run, args=[child_id])
+        thread.start()
+        thread.join()
+        first = workers["os"].child
+        monkeypatch.setattr(first, "poll", lambda: None)  # as while it is being killed
+        assert child_id() != first.pid

@@ -125,6 +125,12 @@ class _Worker:
     def __init__(self, first_import: str) -> None:
         command, environment = python_child(f"from {__name__} import serve; serve({first_import!r})")
         self.child = subprocess.Popen(command, env=environment, stdin=PIPE, stdout=PIPE, stderr=DEVNULL)
+        self._starter = threading.current_thread()
+
+    @property
+    def is_gone(self) -> bool:
+        """Linux ends it with the thread that started it, which takes a moment to show."""
+        return self.child.poll() is not None or not self._starter.is_alive()
 
     def end(self) -> None:
         self.child.kill()
@@ -180,7 +186,11 @@ def keeping_workers() -> Iterator[dict[str, _Worker]]:
 def start_worker(library: str) -> None:
     """Have the child for calls of this `library`, which is the name of a module, import it from now on."""
     workers = _kept.get()
-    if workers is not None and (library not in workers or workers[library].child.poll() is not None):
+    if workers is None:
+        return
+    if library in workers and workers[library].is_gone:
+        workers.pop(library).end()
+    if library not in workers:
         workers[library] = _Worker(library)
 
 
