@@ -32,7 +32,7 @@ def solved(folder: Path) -> tuple[np.ndarray, np.ndarray]:
 def curvature(points: np.ndarray, displacements: np.ndarray) -> float:
     """That of a parabola along the middle half of the underside, where the ends are not felt."""
     x, y, z = points.T
-    chosen = (np.abs(z) < 1e-9) & (np.abs(x - LENGTH / 2) < LENGTH / 4)
+    chosen = (np.abs(z) < 0.01) & (np.abs(x - LENGTH / 2) < LENGTH / 4)
     terms = np.c_[x**2 / 2, x, np.ones(len(x)), y, y**2]  # the strip curls across its width too
     return float(np.linalg.lstsq(terms[chosen], displacements[chosen, 2])[0][0])
 

@@ -20,9 +20,12 @@ from volparam.request import Request
 from volparam.runtime.wording import format_point, listing, loose_bodies
 from volparam.shapes.assembly import TOUCHES, Assembly, Contact, OverlapRule
 from volparam.spline.arrays import Array, groups_of, lengths
+from volparam.validity.sizes import material_volumes
 
 # A body lies inside another if they share this much of its volume.
 _WHOLLY = 0.999
+# A solid whose model is off its volume by more than this share is named.
+_VOLUME_TOLERANCE = 1e-3
 
 
 @dataclass
@@ -45,6 +48,10 @@ class AssemblyInput(FrontEnd):
             parts, options.tolerance * Assembly(bodies).diagonal, OverlapRule(options.overlap)
         )
         return cls(source, Assembly(bodies, contacts), SolidPiece.all_of(sets, parts), count)
+
+    @property
+    def _solid_pieces(self) -> list[SolidPiece]:
+        return [piece for piece in self.pieces if isinstance(piece, SolidPiece)]
 
     def refusal(self, layout: str) -> str | None:
         is_bonded = any(piece.numbers[1:] for piece in self.pieces)
@@ -105,10 +112,27 @@ class AssemblyInput(FrontEnd):
         for remark in self._remarks(request.options):
             request.monitor.tell("warning", f"{self.source.name}: {remark}")
 
+    def _warn_of_volumes(self, boundary: Boundary, request: Request) -> None:
+        """A thin body may be followed within the tolerance and still be off."""
+        if boundary.fit and boundary.fit.remedy:
+            return
+        found, lines = material_volumes(boundary.mapping.model), []
+        for piece in self._solid_pieces:
+            for number, volume in (piece.solid.volumes or {piece.numbers[0]: piece.solid.volume}).items():
+                if abs(error := found[number] / volume - 1) > _VOLUME_TOLERANCE:
+                    lines.append(f"{self.assembly.body(number).title} by {error:+.2%}")
+        if lines:
+            remark = (
+                f"some bodies miss their volume; a lower --tolerance brings them nearer:\n{listing(lines)}"
+            )
+            request.monitor.tell("warning", f"{self.source.name}: {remark}")
+
     def build(self, request: Request) -> Boundary:
         self._refuse_overlaps(request.options)
         self._warn(request)
-        return assembly_boundary(self.assembly, self.pieces, request)
+        boundary = assembly_boundary(self.assembly, self.pieces, request)
+        self._warn_of_volumes(boundary, request)
+        return boundary
 
     def restore(self, stored: Source, request: Request) -> Boundary | None:
         record = FitRecord.from_dict(stored.header.get("fit"))
@@ -116,6 +140,7 @@ class AssemblyInput(FrontEnd):
             return None
         if boundary := restored(self.pieces, Model.of(stored.volumes, stored.topology), record, request):
             self._warn(request)
+            self._warn_of_volumes(boundary, request)
         return boundary
 
     def groups(self, request: Request) -> list[Group]:
@@ -136,8 +161,7 @@ class AssemblyInput(FrontEnd):
                 "area": face.area,
                 "centre": face.triangles.centre.tolist(),
             }
-            for piece in self.pieces
-            if isinstance(piece, SolidPiece)
+            for piece in self._solid_pieces
             for face in piece.outer_faces()
         ]
         entry = {
@@ -167,12 +191,7 @@ class AssemblyInput(FrontEnd):
 
     def triangles(self) -> list[Triangles]:
         """Those of each face, by its id. Meshes have no ids of their own, and come whole."""
-        faces = {
-            face.id: face.triangles
-            for piece in self.pieces
-            if isinstance(piece, SolidPiece)
-            for face in piece.outer_faces()
-        }
+        faces = {face.id: face.triangles for piece in self._solid_pieces for face in piece.outer_faces()}
         if not faces:
             return [body.surface for body in self.assembly.bodies]
         # A face that is wholly bonded is not seen, and any other may stand in for it.
@@ -182,7 +201,7 @@ class AssemblyInput(FrontEnd):
         ]
 
     def distance_field(self, model: Model, points: Array) -> Array:
-        solids = [piece.solid for piece in self.pieces if isinstance(piece, SolidPiece)]
+        solids = [piece.solid for piece in self._solid_pieces]
         if not solids:
             surface = Triangles.joined([body.surface for body in self.assembly.bodies])
             return surface.distances(points) / surface.diagonal

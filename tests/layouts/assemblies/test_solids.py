@@ -72,7 +72,7 @@ def test_tetrahedra_follow_a_curved_border(cad, step_file, solved, tmp_path):
 
 
 @pytest.mark.usefixtures("without_cutting")
-@pytest.mark.slow
+@pytest.mark.corpus
 def test_a_loose_body_keeps_its_blocks_beside_one_that_falls_back(cad, step_file, solved, tmp_path):
     need_mesher()
     cap = cad.box((0, 0, 0), (4, 5, 6))
@@ -103,6 +103,12 @@ def test_bodies_that_share_no_area_share_no_node(cad, step_file, solved, tmp_pat
     assert "2 loose pieces" in said and ("is no bond" in said) == bool(kind)
     first, second = np.split(read_mesh(tmp_path / "volume.inp")[1], 2)
     assert not set(first.ravel()) & set(second.ravel())
+
+
+def test_a_body_that_misses_its_volume_is_named(cad, step_file, solved, monkeypatch):
+    monkeypatch.setattr("volparam.frontends.assembly.material_volumes", lambda _: {1: 24.02, 2: 23.9})
+    report = solved(step_file(cad.box((0, 0, 0), (4, 3, 2)), cad.box((0, 0, 2), (4, 3, 4))))
+    assert report["warnings"][0].endswith("brings them nearer:\n  body 2 by -0.42%")
 
 
 def test_a_gap_just_over_the_tolerance_is_named_with_one_that_bonds(cad, step_file, solved):
