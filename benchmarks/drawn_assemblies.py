@@ -237,7 +237,7 @@ def pin_board(count: int) -> list[Instance]:
 
 
 def studded_board(count: int) -> list[Instance]:
-    """A board with tilted studs in it, which no blocks follow. It needs --overlap."""
+    """A board with tilted studs in it, which no sweep follows. It needs --overlap."""
     places, stud = _grid(count - 1), cad.cylinder((0, 0, 2), 2, (2, 1, 7))
     board = cad.box((-8, -8, 0), np.max(places, axis=0) + (8, 8, 5))
     return [Instance("board", board), *(Instance(f"stud_{k}", stud, place) for k, place in enumerate(places))]
