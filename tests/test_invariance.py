@@ -143,10 +143,10 @@ def outcome(cli, write, place, folder):
 @pytest.mark.parametrize(
     "kind",
     cases(
-        [kind for kind in KINDS if kind != "a mesh with a cavity"],
+        [kind for kind in KINDS if not kind.startswith("a mesh with")],
         quick=["six faces", "a seam", "groups", "a crack", "an IGES solid"],
     )
-    + corpus("a mesh with a cavity"),
+    + corpus(*(kind for kind in KINDS if kind.startswith("a mesh with"))),
 )
 def test_scaled_turned_and_moved(cli, tmp_path, kind):
     write, verdict = KINDS[kind]

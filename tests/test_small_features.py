@@ -24,7 +24,8 @@ STEPS = [
 ]
 # The sizes that these seeds draw are from 0.1 to 67 tolerances.
 QUICK = [("slit", 34), ("split ring", 2), ("step", 25), ("step on a shaft", 3)]
-SLOW = [("closed slit", 4), ("hole", 2), ("mark", 5), ("round pad", 30), ("step on a cone", 1)]
+SLOW = [("closed slit", 4), ("hole", 2), ("round pad", 30)]
+LONG = [("mark", 5), ("step on a cone", 1)]
 
 
 @pytest.fixture(scope="module")
@@ -83,6 +84,7 @@ def draws(names, seeds, marks=()):
     [
         *QUICK,
         *slow(*SLOW),
+        *(pytest.param(*row, marks=pytest.mark.corpus) for row in LONG),
         *draws(OPENINGS + STEPS, range(40, 56), pytest.mark.corpus),
     ],
 )

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from tests.support import written_step
-from tests.support.environment import cases
+from tests.support.environment import corpus
 from tests.support.parts import part_in
 from tests.support.solids import TURN
 
@@ -79,7 +79,7 @@ def bodies_that_touch(cad):
     yield "in a bore", [cad.plate_with_hole(), cad.cylinder((0, 0, 0), 5, (0, 0, 4))]
 
 
-@pytest.mark.parametrize("seed", cases([None, 0, 1], quick=[0]))
+@pytest.mark.parametrize("seed", [0, *corpus(None, 1)])
 def test_bodies_that_touch_are_told_apart(cad, occ, tmp_path, seed):
     shuffled = seed is not None
     for name, bodies in bodies_that_touch(cad):

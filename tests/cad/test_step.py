@@ -5,7 +5,7 @@ import pytest
 import trimesh
 
 from tests.support import written_step
-from tests.support.environment import cases, outside_program
+from tests.support.environment import cases, corpus, outside_program
 from tests.support.files import report_in
 from tests.support.parts import part_in
 from tests.support.written_step import Step
@@ -64,7 +64,7 @@ def test_a_unit_that_iges_lacks_is_converted_with_a_warning(cli, occ, tmp_path):
     assert corners[:, 2].max() == pytest.approx(200) and report_in(tmp_path)["units"] == "dm"
 
 
-@pytest.mark.parametrize("first", cases([0, 50, 100], quick=[0]))
+@pytest.mark.parametrize("first", [0, *corpus(50, 100)])
 def test_cones_with_any_seam_and_rounded_numbers(first):
     for seed in range(first, first + 50):
         text, volume, faces = written_step.seeded_cone(seed)

@@ -59,6 +59,7 @@ def notch_hinge(cube):
     return np.c_[30 * x, y * (4.25 - 4 * np.exp(-((8 * x) ** 2))), 3 * z]
 
 
+@pytest.mark.corpus
 def test_a_notch_hinge_has_the_frequencies_of_a_fine_mesh(cli, tmp_path):
     knots = 0.5 + np.linspace(-1, 1, 19)[1:-1] ** 3 / 2
     bases = [KnotVector.clamped(3, knots), KnotVector.clamped(1), KnotVector.clamped(1)]

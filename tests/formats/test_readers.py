@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 import volparam
-from tests.support.environment import SAMPLES, cases, outside_program
+from tests.support.environment import SAMPLES, corpus, outside_program
 from tests.support.files import assert_same_faces, mutated, read_faces, read_volume, write_faces
 from tests.support.measures import random_params, scipy_points
 from tests.support.shapes import cube, curved_volume
@@ -156,7 +156,7 @@ def test_limits_hold_for_file_size_and_for_merged_knots(cli, tmp_path):
 @pytest.mark.parametrize(
     "sample", [PIPE.with_suffix(suffix).name for suffix in SUFFIXES] + ["capped_prism.igs"]
 )
-@pytest.mark.parametrize("first", cases([0, 20, 40], quick=[0]))
+@pytest.mark.parametrize("first", [0, *corpus(20, 40)])
 def test_mutated_files_give_a_result_or_a_clear_error(cli, without_cad, tmp_path, sample, first):
     text, path, codes = (SAMPLES / sample).read_text(), tmp_path / sample, set()
     for seed in range(first, first + 20):

@@ -4,14 +4,13 @@ import re
 import pytest
 
 from tests.support.environment import SHARED, needs_shared, outside_program
-from tests.support.real_models import corpus_except, expected_rows, judge
+from tests.support.real_models import expected_rows, judge
 
 pytestmark = [needs_shared, pytest.mark.slow]
 
 
-@pytest.mark.parametrize(
-    "row", corpus_except(["shapeopt_jig3d_5.xml"], expected_rows("patches"), lambda row: row["file"])
-)
+@pytest.mark.corpus
+@pytest.mark.parametrize("row", expected_rows("patches"), ids=lambda row: row["file"])
 def test_public_models_of_several_patches(cli, tmp_path, row):
     path, wider = (
         SHARED / "patches" / row["file"],

@@ -100,16 +100,16 @@ def test_the_duck_in_disguise(solved, tmp_path, change):
 @pytest.mark.parametrize(
     ("name", "verdict", "volume"),
     [
-        ("cases/duck.xml", "bijective", 1.1905),
+        pytest.param("cases/duck.xml", "bijective", 1.1905, marks=pytest.mark.corpus),
         ("cases/twisted_pipe.json", "bijective", 2.07566),
-        ("cases/igloo.json", "bijective", 0.221284),
-        ("cases/bent_pipe.json", "bijective", 72.6876),
+        pytest.param("cases/igloo.json", "bijective", 0.221284, marks=pytest.mark.corpus),
+        pytest.param("cases/bent_pipe.json", "bijective", 72.6876, marks=pytest.mark.corpus),
         ("cases/g_shape.json", "undecided", 0.29772),
-        ("cases/sphere.xml", "undecided", 4.1886),
-        ("cases/jigsaw.json", "bijective", 134.239),
+        pytest.param("cases/sphere.xml", "undecided", 4.1886, marks=pytest.mark.corpus),
+        pytest.param("cases/jigsaw.json", "bijective", 134.239, marks=pytest.mark.corpus),
         ("cases/jigsaw_deep.json", "bijective", 1168.61),
-        ("iges/occ_duck.igs", "bijective", 1.1905),
-        ("iges/occ_igloo.igs", "bijective", 0.221284),
+        pytest.param("iges/occ_duck.igs", "bijective", 1.1905, marks=pytest.mark.corpus),
+        pytest.param("iges/occ_igloo.igs", "bijective", 0.221284, marks=pytest.mark.corpus),
         ("iges/occ_loft.igs", "bijective", 29608.8),
         ("iges/rhino_cube.iges", "bijective", 1),
         ("iges/rhino_beam_mixed_degree.iges", "bijective", 5),
@@ -157,7 +157,7 @@ def test_repairs_stay_within_their_limit(solved, tmp_path, name, limit):
     assert found["boundary_error"] <= 1.001 * report_in(tmp_path)["boundary"]["deviation"] <= limit
 
 
-@pytest.mark.parametrize("digits", [7, 9, 10, 11, 12, 14])
+@pytest.mark.parametrize("digits", [7, 11, *corpus(9, 10, 12, 14)])
 def test_a_printed_sphere_is_singular_even_at_its_corners(tmp_path, digits):
     turn = np.linalg.qr(np.random.default_rng(1).normal(size=(3, 3)))[0]
     faces = [

@@ -1,23 +1,21 @@
 import pytest
 
 from tests.support.environment import SHARED, needs_shared, outside_program
-from tests.support.real_models import corpus_except, judge
+from tests.support.real_models import judge
 
 pytestmark = [needs_shared, pytest.mark.slow]
 
 
+@pytest.mark.corpus
 @pytest.mark.parametrize(
     "name",
-    corpus_except(
-        ["solids/elbow_circle.step"],
-        [
-            "solids/thickened_sheet_brep.igs",
-            "solids/elbow_circle.step",
-            "parts/occwl_block_fillet3.step",
-            "parts/occ_face_recognition.stp",
-            "parts/ordinary/fusion_119129_8f04623b_0.step",
-        ],
-    ),
+    [
+        "solids/thickened_sheet_brep.igs",
+        "solids/elbow_circle.step",
+        "parts/occwl_block_fillet3.step",
+        "parts/occ_face_recognition.stp",
+        "parts/ordinary/fusion_119129_8f04623b_0.step",
+    ],
 )
 @pytest.mark.usefixtures("cad_in_process")
 def test_public_solids_pass_the_judge(cli, cad, tmp_path, name):

@@ -5,7 +5,7 @@ import pytest
 
 import volparam
 from sample_inputs.sculpt import scattered_patches
-from tests.support.environment import cases
+from tests.support.environment import cases, corpus
 from tests.support.files import read_model, report_in, write_patches, write_volume
 from tests.support.measures import random_params, scipy_jacobians, scipy_points, touching_sides
 from tests.support.shapes import CUTS, box, cube, curved_volume, moved
@@ -31,7 +31,7 @@ def assert_sound(path, volume, interfaces):
     assert sum(map(enclosed_volume, model.patches)) == pytest.approx(enclosed_volume(volume))
 
 
-@pytest.mark.parametrize("seed", cases(range(8), quick=[0, 1]))
+@pytest.mark.parametrize("seed", cases(range(4), quick=[0, 1]) + corpus(4, 5, 6, 7))
 def test_a_patch_that_is_split_turned_shuffled_and_scrambled_comes_back_proved(cli, tmp_path, seed):
     random = np.random.default_rng(seed)
     volume = curved_volume(rational=bool(seed % 2), bend=random.uniform(0.5, 2.9))
@@ -119,7 +119,7 @@ def test_fixed_interfaces_stay_and_a_fold_that_they_force_is_not_the_boundarys(c
     cli("run", path, "-o", tmp_path)
 
 
-@pytest.mark.parametrize("seed", cases(range(3), quick=[1]))
+@pytest.mark.parametrize("seed", [1, *corpus(0, 2)])
 def test_a_valid_model_is_never_made_worse(tmp_path, seed):
     path = write_patches(tmp_path / "0.g2", scattered_patches(curved_volume(seed == 1, 1 + seed), CUTS, seed))
     before = volparam.check(path)["quality"]

@@ -60,7 +60,7 @@ def test_careful_coefficients_hold_the_exact_values_at_their_corners(seed):
         assert abs(boxes.coefficients[0][index] - exact) <= error[0][index] < 1e-5 * abs(exact)
 
 
-@pytest.mark.parametrize("ratio", cases([1e2, 1e4, 1e6, 1e11], quick=[1e6]))
+@pytest.mark.parametrize("ratio", cases([1e6, 1e11], quick=[1e6]) + corpus(1e2, 1e4))
 @pytest.mark.parametrize("degree", [1, 2])
 @pytest.mark.parametrize("heavy", [np.s_[-1], np.s_[0, 0, 0], np.s_[1, :, 1], np.s_[1, 1, 1]], ids=str)
 def test_a_cube_is_proved_and_has_volume_one_under_any_weights(cli, tmp_path, ratio, degree, heavy):

@@ -172,6 +172,7 @@ def test_tetrahedra_that_fold_are_not_written(cli, tmp_path, monkeypatch):
     assert "cannot be proved, the first around (" in said and not (tmp_path / "out.inp").exists()
 
 
+@pytest.mark.corpus
 @pytest.mark.usefixtures("cad_in_process")
 def test_a_tiny_dome_keeps_its_area(cli, cad, step_file, tmp_path):
     """It is far smaller than the distance that the elements may stray elsewhere."""

@@ -29,7 +29,7 @@ def test_the_degree_and_the_cap_are_obeyed(egg, degree):
     assert report["fit"]["distance_max"] <= 0.015
 
 
-@pytest.mark.slow
+@pytest.mark.corpus
 def test_a_mesh_may_be_turned_tiny_and_far_away(cli, tmp_path):
     bone = knucklebone(14)
     points = 1e-3 * Rotation.random(random_state=1).apply(bone.points) + [400, -900, 30]

@@ -4,7 +4,7 @@ import pytest
 import volparam
 from benchmarks.families import FAMILIES, valid_volume
 from sample_inputs.generate import small_shapes
-from tests.support.environment import cases
+from tests.support.environment import corpus
 from tests.support.files import read_volume, write_faces
 from tests.support.shapes import assembled, curved_volume
 from volparam.spline.tensor import Spline
@@ -13,7 +13,7 @@ from volparam.validity.spline_map import SplineMap
 
 
 @pytest.mark.parametrize(
-    "seed", cases(range(WILD := FAMILIES.index("weights"), 50, len(FAMILIES)), quick=[WILD])
+    "seed", [WILD := FAMILIES.index("weights"), *corpus(*range(WILD + len(FAMILIES), 50, len(FAMILIES)))]
 )
 def test_wild_weights_stay_in_the_faces_range_and_beat_their_source(tmp_path, seed):
     source = valid_volume(seed)

@@ -29,7 +29,7 @@ SCANS = {
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("name", ["core", "halves", *corpus("overhang", "two pads")])
+@pytest.mark.parametrize("name", ["halves", *corpus("core", "overhang", "two pads")])
 def test_scans_share_their_walls(solved, tmp_path, name):
     need_mesher()
     meshes = SCANS[name]()
@@ -54,7 +54,7 @@ def test_overlapping_scans_are_cut_by_the_rule(cli, solved, tmp_path):
     assert volumes == pytest.approx({"large": large.volume - 451, "small": small.volume}, rel=0.02)
 
 
-@pytest.mark.slow
+@pytest.mark.corpus
 @pytest.mark.usefixtures("rough_fit")
 def test_scans_apart_get_a_patch_each(solved, tmp_path):
     meshes = blob(10, steps=8), blob(6, (30, 0, 0), 8)

@@ -49,7 +49,7 @@ BLOCKS = {
 }
 
 
-@pytest.mark.parametrize("name", [*list(BLOCKS)[:3], *corpus("ball in a shell")])
+@pytest.mark.parametrize("name", ["overhang", "pin in a tube", *corpus("post on a base", "ball in a shell")])
 def test_stacked_and_coaxial_bodies_get_blocks(cad, step_file, solved, tmp_path, name):
     draw, volumes, shared, outside = BLOCKS[name]
     turn = Rotation.from_rotvec([0.3, -0.5, 0.8]).as_matrix()

@@ -77,7 +77,7 @@ def test_another_process_on_other_threads_gives_the_same_bytes(cli, tmp_path):
     assert report["volume"] == pytest.approx(6400 - 100 * np.pi, rel=2e-4)
 
 
-@pytest.mark.slow
+@pytest.mark.corpus
 def test_heat_flows_through_the_ported_ball_as_it_is_known_to(cli, tmp_path):
     outside_program("mfem.ser")
     cli("run", PORTED_BALL, "-o", tmp_path, *UNSTRUCTURED, "--export", "mfem", "--export", "gmsh")
