@@ -9,6 +9,7 @@ from sample_inputs.scanned import obj_text, stl_text
 from tests.support.bodies import blob, box, contacts_in, turned_over, volumes_in, write_bodies
 from tests.support.meshes import as_trimesh
 from volparam import limits
+from volparam.frontends.mesh.reading import read_meshes
 from volparam.geometry.triangles import Triangles
 
 pytestmark = pytest.mark.usefixtures("cad", "cad_in_process")
@@ -64,6 +65,17 @@ def test_a_named_shell_inside_another_is_a_body_and_a_nameless_one_a_cavity(tmp_
         assert volparam.check(write_bodies(path, OUTER, hollow))["mesh"]["volume"] == pytest.approx(976)
     report = volparam.check(write_bodies(path, outside=OUTER, inside=turned_over(INNER)))
     assert report["mesh"]["volume"] == pytest.approx(976)
+
+
+@pytest.mark.parametrize("sides", [24, 17])
+def test_a_ring_that_is_flush_with_its_bore_is_no_cavity(tmp_path, sides):
+    rings = [
+        trimesh.creation.annulus(3, 5, 4, sections=24),
+        trimesh.creation.annulus(1, 3, 4, sections=sides),
+    ]
+    (path := tmp_path / "a.stl").write_bytes(trimesh.util.concatenate(rings).export(file_type="stl"))
+    bodies = read_meshes([path], ()).bodies
+    assert [body.scan.surface.volume for body in bodies] == pytest.approx([ring.volume for ring in rings])
 
 
 def test_overlapping_meshes_are_refused_with_the_volume_and_the_place(cli, tmp_path):

@@ -18,7 +18,7 @@ from volparam.formats.marks import MarkedTriangles, Objects
 from volparam.formats.mesh_files import check_triangles
 from volparam.formats.solid_choice import Choice, about_body, described_mesh
 from volparam.frontends.mesh.cleaning import NO_VOLUME, Scan, cleaned, corner_labels
-from volparam.frontends.mesh.specks import DUST, is_dust, is_inside, piece_sizes
+from volparam.frontends.mesh.specks import DUST, encloses, is_dust, is_inside, piece_sizes
 from volparam.geometry.connectivity import components
 from volparam.geometry.half_edges import Edges
 from volparam.geometry.triangles import Triangles
@@ -51,11 +51,6 @@ class _Shell:
         return not len(self.triangles.edges.open)
 
     @property
-    def tips(self) -> Array:
-        points = self.triangles.points
-        return points[np.r_[points.argmin(axis=0), points.argmax(axis=0)]]
-
-    @property
     def inner_point(self) -> Array:
         mesh, largest = self.triangles, self.triangles.areas.argmax()
         way = -np.sign(mesh.volume) * unit(mesh.doubled_areas[largest])
@@ -63,7 +58,7 @@ class _Shell:
 
     def holds(self, other: "_Shell") -> bool:
         """Whether the other lies within this one's material."""
-        if not all(is_inside(tip, self.triangles) for tip in other.tips):
+        if not encloses(self.triangles, other.triangles):
             return False
         return not any(is_inside(other.inner_point, cavity.triangles) for cavity in self.cavities)
 
@@ -153,7 +148,7 @@ def _bodies(given: Triangles, objects: Objects) -> list[_Shell]:
 
 
 def _nearest(bodies: list[_Shell], point: Array) -> _Shell:
-    return min(bodies, key=lambda body: off_box(point[None], body.tips)[0])
+    return min(bodies, key=lambda body: off_box(point[None], body.triangles.points)[0])
 
 
 def _is_dust(shell: _Shell, bodies: list[_Shell]) -> bool:

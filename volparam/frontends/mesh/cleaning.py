@@ -14,7 +14,7 @@ from volparam import limits
 from volparam.errors import InputError
 from volparam.formats.marks import MarkedTriangles, Marks, telling_marks
 from volparam.frontends.mesh.polygons import with_polygons_unfolded
-from volparam.frontends.mesh.specks import DUST, is_inside, piece_sizes, refuse_all_but_dust
+from volparam.frontends.mesh.specks import DUST, encloses, is_inside, piece_sizes, refuse_all_but_dust
 from volparam.geometry.connectivity import components, genus_of, oriented_components
 from volparam.geometry.half_edges import Edges
 from volparam.geometry.triangles import Triangles, cell_keys, near_labels
@@ -157,11 +157,11 @@ def _cavities(mesh: Triangles, pieces: Array, suspects: Array, body: Triangles) 
     found: dict[int, Triangles] = {}
     for number in suspects.tolist() if len(suspects) <= _MOST_CAVITIES else []:
         piece = mesh.part(pieces == number)
-        tips = piece.points[np.r_[piece.points.argmin(axis=0), piece.points.argmax(axis=0)]]
-        if len(piece.edges.open) or any(is_inside(tips[0], other) for other in found.values()):
+        tip = piece.points[piece.points[:, 0].argmin()]
+        if len(piece.edges.open) or any(is_inside(tip, other) for other in found.values()):
             continue
         piece = _consistent(piece, piece.edges)
-        if abs(piece.volume) > NO_VOLUME * piece.diagonal**3 and all(is_inside(tip, body) for tip in tips):
+        if abs(piece.volume) > NO_VOLUME * piece.diagonal**3 and encloses(body, piece):
             found[number] = _facing_out(piece, -1)
     return found
 

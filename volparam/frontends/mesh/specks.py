@@ -40,6 +40,20 @@ def is_inside(point: Array, body: Triangles) -> bool:
     return bool(abs(solid_angles(*(corner - point for corner in body.corners())).sum()) > 2 * np.pi)
 
 
+def encloses(body: Triangles, piece: Triangles) -> bool:
+    """Whether a closed `piece` lies within the `body`.
+
+    Its tips do not tell, as those of a pin that is flush with its bore lie on the body. So points deep in it
+    are tried too.
+    """
+    tips = piece.points[np.r_[piece.points.argmin(axis=0), piece.points.argmax(axis=0)]]
+    if not all(is_inside(tip, body) for tip in tips):
+        return False
+    points, faces = piece.spread(len(tips))
+    deep = points - piece.volume / piece.areas.sum() * unit(piece.doubled_areas[faces])
+    return 2 * sum(is_inside(point, body) for point in deep) > len(deep)
+
+
 def _rests_on(piece: Triangles, body: Triangles) -> bool:
     """Whether a closed piece reaches into the body or faces it closely. A shared edge is not enough."""
     probes, faces = piece.spread(_PROBES)
