@@ -14,7 +14,7 @@ from tests.support.environment import COMMAND, SAMPLES, cases, outside_program
 from volparam.batch.worker import solve_here
 
 
-@pytest.mark.slow
+@pytest.mark.corpus
 def test_a_dask_cluster_survives_a_killed_worker(models, tmp_path):
     distributed = outside_program("distributed")
     with (

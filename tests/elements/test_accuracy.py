@@ -91,7 +91,7 @@ def test_the_stress_at_a_hole_is_howlands(cli, cad, step_file, tmp_path):
         assert peak == pytest.approx(3.036, rel=within)
 
 
-@pytest.mark.slow
+@pytest.mark.corpus
 def test_mfem_gets_the_frequencies_from_refined_splines(cli, cad, tmp_path):
     outside_program("mfem.ser")
     cli("run", SAMPLES / "solids/bracket.step", "-o", tmp_path)

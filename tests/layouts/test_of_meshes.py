@@ -9,7 +9,7 @@ from scipy.spatial.transform import Rotation
 
 import volparam
 from sample_inputs.scanned import neckbone, obj_text
-from tests.support.environment import corpus, need_mesher
+from tests.support.environment import need_mesher
 from tests.support.files import read_model, report_in
 from tests.support.measures import scipy_points
 from tests.support.meshes import COLLAR, as_trimesh, hollow_ball, side_params, true_distance, voxel_skin
@@ -68,9 +68,9 @@ def test_a_turned_fork_keeps_its_sharp_edges_and_its_narrow_slot(cli, tmp_path):
     assert KDTree(patch_corners).query(corners[np.isin(x, (0, 3)) & (y != 1)])[0].max() < 0.02
 
 
-@pytest.mark.slow
+@pytest.mark.corpus
 @pytest.mark.usefixtures("rough_fit")
-@pytest.mark.parametrize("layout", ["auto", *corpus("unstructured")])
+@pytest.mark.parametrize("layout", ["auto", "unstructured"])
 def test_a_cavity_is_kept(cli, tmp_path, layout):
     need_mesher()
     path = written(tmp_path, ball := hollow_ball())

@@ -14,6 +14,7 @@ from tests.support.solids import side_grids
 pytestmark = [needs_shared, pytest.mark.slow]
 
 
+@pytest.mark.corpus
 @pytest.mark.parametrize("row", expected_rows("faults"), ids=lambda row: row["file"])
 def test_inputs_that_were_once_misjudged(cli, tmp_path, row):
     output = ["-o", tmp_path] if row["command"] == "run" else []

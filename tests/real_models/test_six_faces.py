@@ -168,7 +168,8 @@ def test_a_printed_sphere_is_singular_even_at_its_corners(tmp_path, digits):
     assert report["verdict"] == "singular" and report["quality"]["mips"] < 2
 
 
-@pytest.mark.parametrize("reference", ["cube", *corpus("box")])
+@pytest.mark.corpus
+@pytest.mark.parametrize("reference", ["cube", "box"])
 @pytest.mark.parametrize("name", ["needle", "spiral", "weights_a", "weights_b"])
 def test_hard_cases_are_proved_on_their_own_knots(solved, tmp_path, name, reference):
     assert solved(SHARED / f"cases/{name}.json", "--reference", reference)["verdict"] == "bijective"

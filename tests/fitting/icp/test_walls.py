@@ -55,7 +55,7 @@ def test_a_web_that_is_little_of_the_volume_keeps_its_thickness(cli, tmp_path, w
     assert np.median(heights[above]) - np.median(heights[~above]) == pytest.approx(web, rel=0.2)
 
 
-@pytest.mark.slow
+@pytest.mark.corpus
 def test_a_wall_that_cannot_be_kept_exits_1_with_its_place(cli, tmp_path):
     (path := tmp_path / "a.obj").write_text(obj_text(dimpled(0.05)))
     flags = "--layout", "single", "--fit-tolerance", 0.05, "--max-control-points", 400

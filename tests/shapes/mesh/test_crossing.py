@@ -70,7 +70,7 @@ def test_thin_plates_that_cross_are_refused():
         mended(Triangles.joined([from_trimesh(plate) for plate in plates]), 0.01)
 
 
-@pytest.mark.slow
+@pytest.mark.corpus
 @pytest.mark.usefixtures("rough_fit")
 def test_a_mended_mesh_gets_a_model_near_the_one_that_was_given(cli, tmp_path):
     (path := tmp_path / "ring.obj").write_text(obj_text(split_ring(0.3)))
