@@ -120,16 +120,13 @@ def _confirmed(
     in_cube = [
         np.insert(x, [side % 6 // 2, 2], [side % 2, side // 6], axis=1) for x, side in zip(hits, sides)
     ]
-    depth = (np.minimum if may_touch else np.maximum)(
-        *(depth_in(faces[side], x, a) for side, x in zip(sides, hits))
-    )
+    depths = [depth_in(faces[side], x, a) for side, x in zip(sides, hits)]
+    depth, least_sine = (np.minimum(*depths), _TOUCHING) if may_touch else (np.maximum(*depths), _GRAZING)
     real = (lengths(b - a) < 1e-9) & (depth > margin)
     if sides[0] == sides[1]:  # two hits on one face are apart if the way between them leaves their point
         real &= lengths(faces[sides[0]].at((hits[0] + hits[1]) / 2)[0] - a) > margin
     real &= ((areas > _DEGENERATE * speeds.prod(axis=-1)) & (speeds.min(axis=-1) > 1e-9)).all(axis=0)
-    real &= lengths(np.cross(normals[0], normals[1])) > (_TOUCHING if may_touch else _GRAZING) * areas.prod(
-        axis=0
-    )
+    real &= lengths(np.cross(normals[0], normals[1])) > least_sine * areas.prod(axis=0)
     best = int(np.argmax(depth * real))
     return (in_cube[0][best], in_cube[1][best]) if real[best] else None
 

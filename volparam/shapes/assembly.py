@@ -10,7 +10,7 @@ import numpy as np
 from volparam.geometry.connectivity import joined_by
 from volparam.geometry.triangles import Triangles
 from volparam.runtime.wording import body_title, body_titles
-from volparam.spline.arrays import box_of, extent, groups_of
+from volparam.spline.arrays import Array, box_of, extent, groups_of
 
 # The kinds of contact that are no bond, in words.
 TOUCHES = {"line": "along a line", "point": "at a point"}
@@ -57,8 +57,12 @@ class Assembly:
         return [contact for contact in self.contacts if contact.kind == "overlap"]
 
     @cached_property
+    def box(self) -> Array:
+        return box_of(np.array([box_of(body.surface.points) for body in self.bodies]))
+
+    @property
     def diagonal(self) -> float:
-        return extent(np.array([box_of(body.surface.points) for body in self.bodies]))
+        return extent(self.box)
 
     def titles(self, numbers: Sequence[int]) -> str:
         return body_titles({number: self.body(number).name for number in numbers})

@@ -7,6 +7,7 @@ is a cavity, unless it has a name of its own and faces the same way.
 from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -22,7 +23,7 @@ from volparam.frontends.mesh.specks import DUST, encloses, is_dust, is_inside, p
 from volparam.geometry.connectivity import components
 from volparam.geometry.half_edges import Edges
 from volparam.geometry.triangles import Triangles
-from volparam.spline.arrays import Array, equal_rows, groups_of, off_box, unit
+from volparam.spline.arrays import Array, box_of, equal_rows, groups_of, off_box, unit
 
 # A point this share of its size behind a shell's largest triangle is inside it.
 _JUST_INSIDE = 1e-4
@@ -49,6 +50,10 @@ class _Shell:
     @property
     def is_closed(self) -> bool:
         return not len(self.triangles.edges.open)
+
+    @cached_property
+    def box(self) -> Array:
+        return box_of(self.triangles.points)
 
     @property
     def inner_point(self) -> Array:
@@ -148,7 +153,7 @@ def _bodies(given: Triangles, objects: Objects) -> list[_Shell]:
 
 
 def _nearest(bodies: list[_Shell], point: Array) -> _Shell:
-    return min(bodies, key=lambda body: off_box(point[None], body.triangles.points)[0])
+    return min(bodies, key=lambda body: off_box(point[None], body.box)[0])
 
 
 def _is_dust(shell: _Shell, bodies: list[_Shell]) -> bool:
@@ -175,6 +180,13 @@ def _cleaned_apart(
     return found
 
 
+def _may_hide_a_body(scan: Scan, objects: Objects) -> bool:
+    """Cleaning may have taken a named body for a cavity or for dust, or dropped one that fills a cavity."""
+    if len(objects.used_names) > 1:
+        return bool(scan.cavities or scan.changes)
+    return bool(scan.cavities and scan.changes)
+
+
 def bodies_in(
     marked: MarkedTriangles, objects: Objects, wanted: Sequence[int | str]
 ) -> tuple[list[MeshBody], int]:
@@ -184,9 +196,7 @@ def bodies_in(
         scan = cleaned(marked)
     except InputError as error:
         refusal = error
-    # With names, or with repeated triangles, what seemed a cavity may be a body.
-    signs = [len(objects.used_names) > 1, scan and scan.cavities, scan and scan.changes]
-    is_in_doubt = scan is None or sum(map(bool, signs)) > 1
+    is_in_doubt = scan is None or _may_hide_a_body(scan, objects)
     if is_in_doubt and len(bodies := _bodies(marked.triangles, objects)) > 1:
         if all(body.is_closed for body in bodies):
             return _cleaned_apart(marked, bodies, wanted), len(bodies)

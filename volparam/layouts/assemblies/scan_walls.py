@@ -19,7 +19,7 @@ from volparam.shapes.mesh.marching import walls_between
 from volparam.shapes.mesh.remeshing import bisected, decimated
 from volparam.shapes.mesh.shared_walls import CANDIDATES, SharedWalls
 from volparam.shapes.mesh.thickness import INWARD, thickness_of
-from volparam.spline.arrays import Array, box_of, lengths, off_box
+from volparam.spline.arrays import Array, lengths, off_box
 
 
 @dataclass(frozen=True)
@@ -53,14 +53,11 @@ class ScanWalls:
     tolerance: float
 
     @cached_property
-    def _box(self) -> Array:
-        return box_of(np.array([box_of(body.surface.points) for body in self.assembly.bodies]))
-
-    @cached_property
     def _step(self) -> float:
         thinnest = min(2 * body.surface.volume / body.surface.areas.sum() for body in self.assembly.bodies)
         wanted = min(LATTICE.of_tolerance * self.tolerance, LATTICE.of_thickness * thinnest)
-        return max(wanted, float(np.cbrt(np.prod(self._box[1] - self._box[0]) / LATTICE.most_points)))
+        low, high = self.assembly.box
+        return max(wanted, float(np.cbrt(np.prod(high - low) / LATTICE.most_points)))
 
     def _claimed(self, points: Array) -> Array:
         """The material (n,) at each point, or 0 outside all bodies."""
@@ -117,7 +114,9 @@ class ScanWalls:
 
     @cached_property
     def fine(self) -> SharedWalls:
-        return self._nested_walls() or walls_between(self._materials, self._box, self._step).smoothed()
+        return (
+            self._nested_walls() or walls_between(self._materials, self.assembly.box, self._step).smoothed()
+        )
 
     def coarse(self) -> Iterator[SharedWalls]:
         """Ever finer ones. Each vertex keeps to the limits of the thinnest body that it is on."""
