@@ -6,7 +6,7 @@ The names below are the whole public interface; the sub-packages may change betw
 # Nothing is imported until it is asked for, so the command can catch Ctrl-C from its first moment.
 TYPE_CHECKING = False
 if TYPE_CHECKING:
-    from volparam.api import Result, check, parameterize
+    from volparam.api import Result, check, load, parameterize
     from volparam.errors import BoundaryError, InputError, NotProvedError, VolparamError
     from volparam.options import Options
     from volparam.version import VERSION as __version__
@@ -20,6 +20,7 @@ __all__ = [
     "VolparamError",
     "__version__",
     "check",
+    "load",
     "parameterize",
 ]
 

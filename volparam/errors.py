@@ -52,6 +52,14 @@ class NoLayoutError(NotProvedError):
         self.faces = list(faces)
 
 
+class FacesDifferError(NoLayoutError):
+    """An earlier layout cannot be kept, as the shape has other faces now."""
+
+
+class LargeChangeError(NoLayoutError):
+    """An earlier layout cannot be kept, as the shape has changed too much."""
+
+
 class HeldFoldError(NotProvedError):
     """Interfaces that may not move force a fold."""
 

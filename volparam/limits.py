@@ -27,6 +27,7 @@ TRIANGLES = 10_000_000
 # What that many take as text.
 MESH_BYTES, MESH_LINES = 2047 * 2**20, 80_000_000
 FINITE_ELEMENTS = 3_000_000  # of an export
+EXTRACTION = 80_000_000  # coefficients, or references to them, in a Bézier extraction
 IDS = 2**31 - 1
 COORDINATE = 1e60
 WEIGHT_RATIO = 1e12

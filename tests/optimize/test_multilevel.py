@@ -3,8 +3,8 @@ import pytest
 from scipy.sparse import csr_array
 from scipy.sparse.linalg import LaplacianNd
 
+from volparam.optimize.conjugate_gradients import conjugate_gradients
 from volparam.optimize.multilevel import Multilevel
-from volparam.stages.harmonic import conjugate_gradients
 
 
 def laplacian(shape, condition):

@@ -49,6 +49,14 @@ class Joining:
 
 
 @dataclass(frozen=True)
+class Renumbering:
+    """The ids that a model keeps for those `faces` and `bodies` which its input now numbers otherwise."""
+
+    faces: dict[int, int] = field(default_factory=dict)
+    bodies: dict[int, int] = field(default_factory=dict)
+
+
+@dataclass(frozen=True)
 class Boundary:
     """A map with the wanted boundary, whatever its interior. Distances are over the `diagonal`.
 
@@ -56,7 +64,7 @@ class Boundary:
     With `has_inside`, the interior came with the input or the fit, and is worth judging.
     If it `conforms`, as the patches that volparam made do, its topology lists all that meets. Any air between
     other sides, however narrow, is a slit or a hole.
-    It is `uncrossed` if the search for a layout has found so.
+    It is `uncrossed` if the search for a layout has found so. An earlier layout may need a `renumbering`.
     """
 
     mapping: SplineMap
@@ -70,6 +78,7 @@ class Boundary:
     has_inside: bool = False
     conforms: bool = False
     uncrossed: bool = False
+    renumbering: Renumbering = field(default_factory=Renumbering)
 
     @classmethod
     def of_model(cls, mapping: SplineMap, tolerance: float) -> Boundary:

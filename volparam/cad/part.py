@@ -35,6 +35,16 @@ class Part:
         return self.ids or [face.number for face in self.solid.faces]
 
     @property
+    def all_marks(self) -> dict[str, list[int]]:
+        """The ids that bear each name or mark."""
+        by_name: dict[str, list[int]] = {}
+        for face_id, name in self.names.items():
+            by_name.setdefault(name, []).append(face_id)
+        for name, ids in self.marks.items():
+            by_name[name] = sorted({*by_name.get(name, []), *ids})
+        return by_name
+
+    @property
     def body(self) -> Body:
         return Body(self.number, self.name, self.solid.volume, self.solid.surface)
 

@@ -89,7 +89,10 @@ _FILE = click.argument("file", type=PATH)
 @_INPUTS
 @output("DIR", "Gets harmonic.json, bijective.json, volume.json and report.json.")
 @click.option(
-    "--initial", type=PATH, metavar="VOLUME", help="Start from this earlier result, not the harmonic map."
+    "--initial",
+    type=PATH,
+    metavar="VOLUME",
+    help="Keep the patches of this earlier result, and start from its map.",
 )
 @flags(f"{SOLVING} force export {EXPORTING} json")
 def run(
@@ -210,10 +213,10 @@ def export(
     \b
     gismo .xml    gotools .g2    geopdes .txt    mfem .mesh
     vtk .vtu      iges .igs      geomdl .json    lsdyna .k
-    abaqus .inp   gmsh .msh
+    bext .bxt     abaqus .inp    gmsh .msh
 
     The last two hold quadratic elements, each of them proved, and refuse a volume that is not.
-    Those two and .k get a size fit for analysis. The others stay as stored unless you give one.
+    Those two, .k and .bxt get a size fit for analysis. The others stay as stored unless you give one.
     """
     export_options = take_export_options(settings, degree=degree, iso=iso)
     with _watched(quiet, verbose, settings) as (options, monitor):

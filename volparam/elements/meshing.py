@@ -12,7 +12,9 @@ def element_mesh(brief: Brief, options: ExportOptions, serendipity: bool, monito
 
     In split tetrahedra they are so skewed that no count of them is as accurate as tetrahedra.
     """
-    by_default = options.cells == "auto" and not options.samples and brief.is_split_tetrahedra
+    by_default = (
+        options.cells == "auto" and not options.samples and (brief.origin or brief).is_split_tetrahedra
+    )
     if options.cells == "tet" or by_default:
         from volparam.elements.tetrahedra.meshing import tetrahedral_mesh  # its kernels are slow to load
 

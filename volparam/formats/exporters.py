@@ -16,6 +16,7 @@ class Exporter:
 
     It `takes` some export options. If it cannot carry all of a model's interfaces, groups and unit, its
     `losses` name the function in `losses.py` that says so. A spline is `sized` if its solver does not refine.
+    If it `has_one_degree`, that is the model's highest.
     """
 
     name: str
@@ -25,6 +26,7 @@ class Exporter:
     takes: tuple[str, ...] = _OF_SPLINES
     losses: str | None = None
     sized: bool = False
+    has_one_degree: bool = False
 
     @property
     def holds_elements(self) -> bool:
@@ -44,6 +46,7 @@ EXPORTERS = (
     Exporter("geopdes", ".txt", "geopdes.write", losses="geopdes"),
     Exporter("mfem", ".mesh", "mfem.writer.write", losses="mfem"),
     Exporter("lsdyna", ".k", "lsdyna.write", losses="lsdyna", sized=True),
+    Exporter("bext", ".bxt", "bext.write", losses="bext", sized=True, has_one_degree=True),
     Exporter("vtk", ".vtu", "vtu.write", ("mapping", "samples"), (*_OF_SPLINES, "samples")),
     Exporter("iges", ".igs", "iges.export.write", ("model", "iso", "units"), (*_OF_SPLINES, "iso"), "iges"),
     Exporter(

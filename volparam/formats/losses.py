@@ -52,16 +52,6 @@ def geopdes(topology: Topology, _: str | None) -> Iterator[str]:
     yield from _renumbered(np.unique(topology.materials).tolist(), "subdomains")
 
 
-def _without_topology(topology: Topology, program: str, lacking: str) -> Iterator[str]:
-    if topology.interfaces:
-        yield (
-            f"{program} holds no {lacking}; the model has {counted(len(topology.interfaces), 'interface')}, "
-            "which your solver must couple or it will see cracks"
-        )
-    elif not topology.plain:
-        yield f"{program} holds no {lacking}; set them in your solver"
-
-
 def iges(topology: Topology, units: str | None) -> Iterator[str]:
     yield from _groups_as_ids(topology, "label", named=True)
     if topology.borders.any():
@@ -96,11 +86,23 @@ def gmsh(topology: Topology, _: str | None) -> Iterator[str]:
 
 
 def gotools(topology: Topology, _: str | None) -> Iterator[str]:
-    return _without_topology(topology, "GoTools", "interfaces, boundary ids or materials")
+    lacking = "GoTools holds no interfaces, boundary ids or materials"
+    if topology.interfaces:
+        yield (
+            f"{lacking}; the model has {counted(len(topology.interfaces), 'interface')}, "
+            "which your solver must couple or it will see cracks"
+        )
+    elif not topology.plain:
+        yield f"{lacking}; set them in your solver"
 
 
 def lsdyna(topology: Topology, _: str | None) -> Iterator[str]:
-    return _without_topology(topology, "the LS-DYNA deck", "interfaces or boundary ids, except in comments")
+    return _renamed(topology, with_unions=False)
+
+
+def bext(topology: Topology, _: str | None) -> Iterator[str]:
+    if topology.borders.any() or topology.boundary_names or topology.material_names:
+        yield "BEXT holds no boundary groups or materials, so they are listed in comments at its end"
 
 
 def mfem(topology: Topology, _: str | None) -> Iterator[str]:

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from volparam.boundary.earlier import Origin
 from volparam.boundary.fit_record import FitRecord
 from volparam.errors import InputError
 from volparam.export_options import ExportOptions, Length, length_of
@@ -48,7 +49,9 @@ def _as_ranges(numbers: list[int]) -> list[str]:
     return [text for run in runs for text in ([f"{run[0]} to {run[-1]}"] if len(run) > 8 else map(str, run))]
 
 
-def brief_of(mapping: SplineMap, options: ExportOptions, fit: FitRecord | None) -> Brief:
+def brief_of(
+    mapping: SplineMap, options: ExportOptions, fit: FitRecord | None, origin: Origin | None = None
+) -> Brief:
     """Of several sizes on one side, the smallest counts."""
     diagonal, topology = mapping.survey.diagonal, mapping.model.topology.with_seams_joined()
 
@@ -61,4 +64,7 @@ def brief_of(mapping: SplineMap, options: ExportOptions, fit: FitRecord | None) 
         for boundary_id in (each for group in _groups_called(topology, wanted) for each in ids[group]):
             by_id[boundary_id] = min(by_id.get(boundary_id, np.inf), length(size))
     limits = Limits(length(options.size) if options.size else np.inf, by_id)
-    return Brief(mapping, limits, fit)
+    if not (origin and origin.fits(mapping.model)):
+        return Brief(mapping, limits, fit)
+    first = SplineMap(mapping.model.with_points(origin.points))
+    return Brief(mapping, limits, fit, brief_of(first, options, origin.fit))

@@ -6,14 +6,17 @@ from typing import Any
 
 import numpy as np
 
+from volparam.boundary.earlier import Earlier, Signature
 from volparam.boundary.fit_record import FitRecord, suggested_tolerance
 from volparam.boundary.record import Boundary
 from volparam.cad.part import Part
 from volparam.errors import InputError, about
 from volparam.frontends.base import FrontEnd, Group, Report, Source, body_entries, listed_groups
 from volparam.geometry.triangles import Triangles
+from volparam.layouts.assemblies.carrying import onto_assembly
 from volparam.layouts.assemblies.pieces import Piece, assembly_boundary, listed, restored
 from volparam.layouts.assemblies.solids import SolidPiece, bonded
+from volparam.layouts.carrying.carried import boundary_of
 from volparam.options import Options
 from volparam.patches.model import Model
 from volparam.request import Request
@@ -119,7 +122,8 @@ class AssemblyInput(FrontEnd):
         found, lines = material_volumes(boundary.mapping.model), []
         for piece in self._solid_pieces:
             for number, volume in (piece.solid.volumes or {piece.numbers[0]: piece.solid.volume}).items():
-                if abs(error := found[number] / volume - 1) > _VOLUME_TOLERANCE:
+                material = boundary.renumbering.bodies.get(number, number)
+                if abs(error := found[material] / volume - 1) > _VOLUME_TOLERANCE:
                     lines.append(f"{self.assembly.body(number).title} by {error:+.2%}")
         if lines:
             remark = (
@@ -142,6 +146,16 @@ class AssemblyInput(FrontEnd):
             self._warn(request)
             self._warn_of_volumes(boundary, request)
         return boundary
+
+    def carry(self, earlier: Earlier, request: Request) -> Boundary:
+        self._refuse_overlaps(request.options)
+        self._warn(request)
+        boundary = boundary_of(onto_assembly(self.assembly, self.pieces, earlier, request), earlier, request)
+        self._warn_of_volumes(boundary, request)
+        return boundary
+
+    def signatures(self) -> list[Signature]:
+        return [piece.signature for piece in self.pieces]
 
     def groups(self, request: Request) -> list[Group]:
         faces, marks = listed(self.assembly, self.pieces, request)

@@ -12,7 +12,9 @@ from typing import Any, ClassVar, NamedTuple, Protocol
 
 import numpy as np
 
+from volparam.boundary.earlier import Earlier, Signature
 from volparam.boundary.record import Boundary
+from volparam.errors import InputError
 from volparam.geometry.triangles import Triangles
 from volparam.patches.boundary_groups import ids_by_group, with_marks
 from volparam.patches.model import Model
@@ -127,6 +129,14 @@ class FrontEnd(Protocol):
     def restore(self, stored: Source, request: Request) -> Boundary | None:
         """The boundary from a `stored` fit, if that is measured anew to be one."""
         return None
+
+    def carry(self, earlier: Earlier, request: Request) -> Boundary:
+        """The patches of an `earlier` fit, moved onto its shape. Raises NoLayoutError."""
+        raise InputError(f"a {self.noun} cannot keep the layout of {earlier.name}; drop --initial")
+
+    def signatures(self) -> list[Signature]:
+        """Those of its shape's loose pieces, by which a later run knows whether they have changed."""
+        return []
 
     def describe(self) -> Report:
         """Its own entries in the report."""

@@ -4,12 +4,16 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from volparam.boundary.earlier import Earlier, Signature
 from volparam.boundary.fit_record import FitRecord
 from volparam.boundary.record import Boundary
 from volparam.cad.part import Part
 from volparam.fitting.faces.sets import FaceIds
 from volparam.frontends.base import FrontEnd, Group, Report, Source, listed_groups
 from volparam.geometry.triangles import Triangles
+from volparam.layouts.carrying.carried import boundary_of
+from volparam.layouts.carrying.refusals import require_one_body
+from volparam.layouts.carrying.solids import onto_solid, solid_signature
 from volparam.layouts.search import best_boundary
 from volparam.layouts.solids import SolidProblem, with_room_for_gaps
 from volparam.patches.model import Model
@@ -44,6 +48,16 @@ class SolidInput(FrontEnd):
         if not self._problem(request).accepts_stored(mapping.model, record):
             return None
         return Boundary.of_own(mapping, options.tolerance, replace(record, resumed=True))
+
+    def carry(self, earlier: Earlier, request: Request) -> Boundary:
+        require_one_body(earlier)
+        carried = onto_solid(earlier.model, self._problem(request), earlier.had(*self.signatures()))
+        boundary = boundary_of(replace(carried, marks=self.part.all_marks), earlier, request)
+        assert boundary.fit
+        return replace(boundary, fit=replace(boundary.fit, of="solid", machined=False))
+
+    def signatures(self) -> list[Signature]:
+        return [solid_signature(self.part.solid)]
 
     @property
     def _faces_by_id(self) -> list[list[CadFace]]:

@@ -13,6 +13,7 @@ import numpy as np
 
 from volparam import limits
 from volparam.errors import InputError, about
+from volparam.patches.connected import EQUAL_WEIGHTS, weights_scaled_alike
 from volparam.patches.model import Model
 from volparam.patches.space import Space
 from volparam.patches.topology import Topology, layer
@@ -21,8 +22,8 @@ from volparam.spline.arrays import EPS, Array
 from volparam.spline.knots import KnotVector, unify
 from volparam.spline.tensor import Spline
 
-# Weights that differ by no more than the first are equal; by no more than the second, equal but for printing.
-_EQUAL, _PRINTED = 1e-13, 1e-3
+# Weights that differ by no more than this share are equal but for printing.
+_PRINTED = 1e-3
 
 
 def _alike(first: KnotVector, second: KnotVector) -> bool:
@@ -74,32 +75,13 @@ def _with_common_knots(patches: Sequence[Spline], topology: Topology, snap: floa
     return merged_patches
 
 
-def _scaled_alike(weights: list[Array], topology: Topology) -> list[Array]:
-    """Each patch's weights times a factor that makes them those of the neighbour it is first reached from."""
-    neighbours: list[list[tuple[int, float]]] = [[] for _ in weights]
-    for interface in topology.interfaces:
-        ratio = float(np.median(np.divide(*interface.facing(weights))))
-        neighbours[interface.patch].append((interface.other_patch, ratio))
-        neighbours[interface.other_patch].append((interface.patch, 1 / ratio))
-    factors = [0.0] * len(weights)
-    for root in (patch for patch in range(len(weights)) if not factors[patch]):
-        factors[root], reached = 1.0, [root]
-        for patch in reached:
-            for other, ratio in neighbours[patch]:
-                if not factors[other]:
-                    factor = factors[patch] * ratio
-                    factors[other] = factor if abs(factor - 1) > _EQUAL else 1.0
-                    reached.append(other)
-    return [net * factor for net, factor in zip(weights, factors)]
-
-
 def _common_weights(patches: Sequence[Spline], topology: Topology) -> list[Array]:
     """Weights equal across each interface, or proportional where a ring of patches rules that out."""
     if not any(patch.rational for patch in patches):
         return [np.ones(patch.shape) for patch in patches]
-    weights = _scaled_alike([patch.weights for patch in patches], topology)
+    weights = weights_scaled_alike([patch.weights for patch in patches], topology)
     misfits = [np.abs(np.divide(*interface.facing(weights)) - 1).max() for interface in topology.interfaces]
-    if max(misfits, default=0) <= _EQUAL:
+    if max(misfits, default=0) <= EQUAL_WEIGHTS:
         return weights
     near = [interface for interface, misfit in zip(topology.interfaces, misfits) if misfit <= _PRINTED]
     joined = Topology(near, topology.boundary_ids, topology.materials)
@@ -108,7 +90,7 @@ def _common_weights(patches: Sequence[Spline], topology: Topology) -> list[Array
     weights = [shared[numbers] for numbers in space.numbers]
     for interface in sorted(set(topology.interfaces) - set(near)):
         first, other = interface.facing(weights)
-        if np.ptp(ratios := other / first) > _EQUAL * ratios.max():
+        if np.ptp(ratios := other / first) > EQUAL_WEIGHTS * ratios.max():
             other[...] = first * np.median(ratios)
     return weights
 

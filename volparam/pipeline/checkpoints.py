@@ -12,6 +12,7 @@ from typing import Any
 
 import orjson
 
+from volparam.boundary.earlier import Earlier, Origin, Signature
 from volparam.boundary.fit_record import FitRecord
 from volparam.errors import InputError, about
 from volparam.formats import geomdl_json
@@ -41,11 +42,16 @@ def run_names(inputs: Sequence[Path]) -> list[str]:
     return [FIT_NAME, *RUN_NAMES] if any(map(needs_fit, inputs)) else list(RUN_NAMES)
 
 
+def start_digest(earlier: Earlier) -> str:
+    return geometry_digest(earlier.model.patches)
+
+
 @dataclass(frozen=True)
 class Recipe:
     """How a map came about: the input, and the settings and the release of each stage run so far.
 
-    Equal recipes give equal maps, unless a time limit left one not `complete`.
+    Equal recipes give equal maps, unless a time limit left one not `complete`. A fit has the `signatures` of its
+    shape, and one that --initial has carried has an `origin`.
     """
 
     input_digest: str | None
@@ -54,6 +60,8 @@ class Recipe:
     complete: bool = True
     boundary_deviation: float = field(default=0.0, compare=False)
     fit: FitRecord | None = field(default=None, compare=False)
+    signatures: list[Signature] = field(default_factory=list, compare=False)
+    origin: Origin | None = field(default=None, compare=False)
 
     @classmethod
     def of(cls, source: Source) -> Recipe:
@@ -63,10 +71,15 @@ class Recipe:
         intact = source.volumes and header.get("geometry_digest") == geometry_digest(source.volumes)
         if intact and all(name in header and isinstance(header[name], kind) for name, kind in kinds.items()):
             fit = FitRecord.from_dict(header.get("fit"))
-            return cls(units=source.units, fit=fit, **{name: header[name] for name in kinds})
+            signatures, origin = (
+                Signature.all_in(header.get("signatures")),
+                Origin.from_dict(header.get("origin")),
+            )
+            recipe = cls(units=source.units, **{name: header[name] for name in kinds})
+            return replace(recipe, fit=fit, signatures=signatures, origin=origin)
         return cls(source.digest, source.units)
 
-    def fitted(self, kind: str, options: Options) -> Recipe:
+    def fitted(self, kind: str, options: Options, carried: Earlier | None = None) -> Recipe:
         """With the step that makes a model of a "mesh", a "solid" or an "assembly"."""
         settings = options.settings(kind)
         if options.chooses_among_bodies:  # a mesh too may be one of several
@@ -74,6 +87,8 @@ class Recipe:
         for path in layout_files(options):
             with about(path):
                 settings["layout_digest"] = digest_of([layout_bytes(path)])
+        if carried:
+            settings["initial_digest"] = start_digest(carried)
         return replace(self, options={}).then("fit", settings)
 
     def then(self, stage: str, settings: dict[str, object]) -> Recipe:
@@ -86,8 +101,11 @@ class Recipe:
             "version": VERSION,
             "stage": stage,
             "verdict": "misfit" if self.misfit else verdict,
-            **{name: value for name, value in vars(self).items() if name != "fit"},
+            **{name: getattr(self, name) for name in ("input_digest", "units", "options", "complete")},
+            "boundary_deviation": self.boundary_deviation,
             **({"fit": self.fit.as_dict()} if self.fit else {}),
+            **({"signatures": [each.as_list() for each in self.signatures]} if self.signatures else {}),
+            **({"origin": self.origin.as_dict()} if self.origin else {}),
             "geometry_digest": geometry_digest(mapping.model.patches),
         }
 

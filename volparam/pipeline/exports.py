@@ -56,11 +56,13 @@ def write_export(
     # Writing a file shows its progress, but no time limit cuts it short.
     with watched_by(monitor := Monitor(None, outputs.monitor.tell)), about(path):
         exporter = exporter_of(format_name or path.suffix)
-        content, figures, refined = exported(mapping, exporter, header, options)
+        content, figures, refined, remarks = exported(mapping, exporter, header, options)
     outputs.write(path, content)
     topology = mapping.model.topology.with_seams_joined()
     for loss in getattr(losses, exporter.losses)(topology, header.get("units")) if exporter.losses else ():
         outputs.warn_of(path, loss)
+    for remark in remarks:
+        outputs.warn_of(path, remark)
     if refined:
         monitor.tell("note", f"{printable(path)}: {_of_refined(refined)}")
     if not figures:

@@ -35,6 +35,7 @@ from volparam.pipeline.report import (
     refusal_report,
     timeout_report,
 )
+from volparam.pipeline.state import State
 from volparam.request import Request
 from volparam.runtime.monitor import Monitor
 from volparam.validity.spline_map import SplineMap
@@ -108,6 +109,18 @@ def check_job(read: Callable[[], FrontEnd], name: str, options: Options, monitor
 
 def check_files(inputs: Sequence[Path], options: Options, monitor: Monitor) -> Outcome:
     return check_job(lambda: read_input(inputs, options), name_of(inputs), options, monitor)
+
+
+def load_job(path: Path, monitor: Monitor) -> Outcome:
+    """The volume in `path`, with its recipe. Raises the error of `check`, if there is one."""
+    with working(None, monitor):
+        front = read_result(path, Options.tolerance)
+        require_volumes(front, "load")
+        found = inspect(inspecting(front, Options(), monitor))
+    if found.error:
+        raise found.error
+    state = State("mips", found.boundary.mapping, Recipe.of(front.source))
+    return Outcome(found.report | {"warnings": monitor.warnings}, state=state)
 
 
 def export_job(

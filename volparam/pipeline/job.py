@@ -3,15 +3,18 @@
 from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import dataclass, replace
+from functools import partial
 
 from volparam.boundary.admit import admit
+from volparam.boundary.earlier import Earlier, Origin
 from volparam.boundary.record import Boundary
 from volparam.errors import InputError, about
 from volparam.frontends.base import FrontEnd, Source
+from volparam.layouts.carrying.refusals import explaining
 from volparam.options import Options
-from volparam.patches.model import Model
 from volparam.pipeline.checkpoints import FIT_NAME, Recipe
 from volparam.request import Request
+from volparam.runtime.threads import using_threads
 
 
 def _as_it_was_made(recipe: Recipe, request: Request, conforms: bool) -> Request:
@@ -42,7 +45,7 @@ class Job:
     front: FrontEnd
     request: Request
     stages: Sequence[str] = ()
-    initial: Model | None = None
+    initial: Earlier | None = None
     continues: bool = False
     lenient: bool = False
 
@@ -56,9 +59,32 @@ class Job:
         if refusal := self.front.refusal(request.layout):
             raise InputError(f"{source.name}: {refusal}")
 
+    @property
+    def carried(self) -> Earlier | None:
+        """The `initial` result, if its layout is kept. That of a fit is, for any shape."""
+        return self.initial if self.initial and self.initial.fit and self.front.needs_fit else None
+
+    def _warn_of_start(self, earlier: Earlier) -> None:
+        options, warn = self.request.options, partial(self.request.monitor.tell, "warning")
+        if not self.carried:
+            warn(f"{earlier.name} is no fit that volparam made, so only its inside is kept, in a new layout")
+            return
+        before = dict(earlier.options.get("harmonic") or earlier.options.get("initial") or {})
+        for name, value in options.settings("harmonic").items():
+            if name in ("refine", "degree", "layout") and value not in (
+                getattr(Options, name),
+                before.get(name),
+            ):
+                warn(f"--{name} does not apply, as --initial keeps the patches and knots of {earlier.name}")
+
     def build(self, stored_fit: Source | None = None) -> Boundary:
         """The input as one conforming model. A mesh or solid is fitted, unless the `stored_fit` will do."""
         with about(self.front.source.name):
+            if self.initial and self.front.needs_fit:
+                self._warn_of_start(self.initial)
+            if self.carried:
+                with explaining(self.carried), using_threads(self.request.options.threads):
+                    return self.front.carry(self.carried, self.request)
             if stored_fit and (boundary := self.front.restore(stored_fit, self.request)):
                 self.request.monitor.tell("note", f"resuming from {FIT_NAME}")
                 return boundary
@@ -75,7 +101,10 @@ class Job:
         source = self.front.source
         recipe = Recipe.of(source) if self.continues else Recipe(source.digest, source.units)
         if self.front.needs_fit:
-            recipe = recipe.fitted(self.front.noun, self.request.options)
+            recipe = recipe.fitted(self.front.noun, self.request.options, self.carried)
+            recipe = replace(recipe, signatures=self.front.signatures())
+        if earlier := self.carried:
+            recipe = replace(recipe, origin=earlier.origin or Origin(earlier.model.points, earlier.fit))
         if not boundary:
             return recipe
         deviation = recipe.boundary_deviation + boundary.deviation

@@ -4,7 +4,7 @@ import math
 from collections.abc import Sequence
 from dataclasses import asdict
 
-from volparam.boundary.record import Boundary
+from volparam.boundary.record import Boundary, Renumbering
 from volparam.errors import (
     BoundaryError,
     MisfitError,
@@ -73,14 +73,21 @@ def _topology_report(boundary: Boundary) -> Report:
     }
 
 
-def _body_entries(front: FrontEnd, model: Model) -> list[Report]:
-    """Volumes and areas are the model's. The input knows of the contacts that are no bonds."""
-    names = {body.number: body.name for body in front.bodies.bodies} | model.topology.material_names
+def _body_entries(front: FrontEnd, model: Model, kept: dict[int, int]) -> list[Report]:
+    """Volumes and areas are the model's. The input knows of the contacts that are no bonds.
+
+    Some bodies have `kept` another number than they have in the input.
+    """
+    names = {kept.get(body.number, body.number): body.name for body in front.bodies.bodies}
+    names |= model.topology.material_names
     bonds = [
         Contact(pair, "area", tuple(centre.tolist()), area)
         for pair, (area, centre) in border_sizes(model).items()
     ]
     others = [contact for contact in front.bodies.contacts if contact.kind != "area"]
+    others = [
+        each._replace(bodies=(kept.get(a, a), kept.get(b, b))) for each in others for a, b in [each.bodies]
+    ]
     return body_entries(material_volumes(model), names, bonds + others)
 
 
@@ -94,6 +101,19 @@ def input_report(front: FrontEnd) -> Report:
     return report | front.describe()
 
 
+def _renumbered(report: Report, kept: Renumbering) -> Report:
+    """With the faces and bodies of the input under the ids that they have in the model."""
+    for shape in (report[kind] for kind in ("solid", "assembly") if kind in report):
+        for face in shape["faces"]:
+            face["id"] = kept.faces.get(face["id"], face["id"])
+            if "body" in face:
+                face["body"] = kept.bodies.get(face["body"], face["body"])
+        shape["faces"].sort(key=lambda face: face["id"])
+        if "pieces" in shape:
+            shape["pieces"] = [[kept.bodies.get(body, body) for body in piece] for piece in shape["pieces"]]
+    return report
+
+
 def no_layout_report(front: FrontEnd, error: NoLayoutError) -> Report:
     verdict = {"verdict": "no layout", "valid": False, "error": str(error), "blocking_faces": error.faces}
     return input_report(front) | {"input_changes": front.source.changes} | verdict
@@ -104,12 +124,12 @@ def boundary_report(front: FrontEnd, boundary: Boundary) -> Report:
     model, survey = boundary.mapping.model, boundary.mapping.survey
     fit = boundary.fit.as_dict() if boundary.fit else {}
     return {
-        **input_report(front),
+        **_renumbered(input_report(front), boundary.renumbering),
         **({"fit": fit} if fit else {}),
         **({"blocking_faces": fit["blocking_faces"]} if "blocking_faces" in fit else {}),
         "input_changes": front.source.changes + boundary.joining.remarks,
         "volume": survey.size,
-        "bodies": _body_entries(front, model),
+        "bodies": _body_entries(front, model, boundary.renumbering.bodies),
         **_topology_report(boundary),
         "boundary": {
             **_net(model),

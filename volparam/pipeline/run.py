@@ -10,9 +10,8 @@ from volparam.boundary.admit import refuse_contacts
 from volparam.boundary.record import Boundary
 from volparam.errors import MisfitError, VolparamError, about, printable
 from volparam.frontends.base import Report, Source
-from volparam.frontends.reading import name_of, read_input, read_result, require_volumes
+from volparam.frontends.reading import name_of, read_input, read_result
 from volparam.options import Options, layout_files
-from volparam.patches.model import Model
 from volparam.patches.refine import requested_bases
 from volparam.pipeline import checkpoints
 from volparam.pipeline.checkpoints import FILE_NAMES, FIT_NAME, Recipe, run_names, write_report
@@ -21,6 +20,7 @@ from volparam.pipeline.exports import ELEMENTS_KEY, NO_EXPORTS, OPTIONS_KEY, Exp
 from volparam.pipeline.job import Job
 from volparam.pipeline.outcome import Outcome
 from volparam.pipeline.outputs import Outputs
+from volparam.pipeline.starts import earlier_in
 from volparam.pipeline.state import State, next_recipe, planned_stages, stages_done
 from volparam.request import Request
 from volparam.runtime.files import locked
@@ -86,15 +86,16 @@ class _RunFolder(Store):
         if self.force or not job.front.needs_fit:
             return None
         self.outputs.refuse_foreign([self.fit])  # an IGES file's name does not show that it needs this one
-        return checkpoints.load_matching(self.fit, job.recipe())
+        return None if job.carried else checkpoints.load_matching(self.fit, job.recipe())
 
     def begin(self, job: Job, boundary: Boundary) -> None:
         # Refuse before any old result is touched.
         with about(job.front.source.name):
             refuse_contacts(boundary)
-            requested_bases(boundary.mapping.model, job.request.options)
+            if not job.carried:
+                requested_bases(boundary.mapping.model, job.request.options)
             if job.initial:
-                require_same_layout(boundary.mapping.model, job.initial)
+                require_same_layout(boundary.mapping.model, job.initial.model)
         self.claim()
         self._resumed = ["fit"] if boundary.fit and boundary.fit.resumed else []
         self._new_fit = job.front.needs_fit and not self._resumed
@@ -197,7 +198,7 @@ def run_job(
     def read() -> Job:
         front, initial = read_input(inputs, options), None
         if initial_path:
-            initial = Model.of(require_volumes(read_result(initial_path, options.tolerance), "--initial"))
+            initial = earlier_in(read_result(initial_path, options.tolerance), "--initial", front)
         return Job(front, request, planned_stages(initial), initial)
 
     with store.lock:

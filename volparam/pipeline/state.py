@@ -4,17 +4,15 @@ from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import dataclass, replace
 
+from volparam.boundary.earlier import Earlier
 from volparam.errors import OutOfTimeError, about
-from volparam.formats.geomdl_json import geometry_digest
 from volparam.options import Options
-from volparam.patches.model import Model
 from volparam.patches.refine import requested_bases
-from volparam.pipeline.checkpoints import Recipe
+from volparam.pipeline.checkpoints import Recipe, start_digest
 from volparam.pipeline.job import Job
-from volparam.runtime.monitor import Monitor
 from volparam.stages.bijective.stage import bijective_stage
 from volparam.stages.harmonic import harmonic_stage
-from volparam.stages.initial import initial_stage
+from volparam.stages.initial import carried_stage, initial_stage
 from volparam.stages.mips.stage import mips_stage
 from volparam.stages.safeguard import no_worse_than
 from volparam.validity.spline_map import SplineMap
@@ -35,7 +33,7 @@ class State:
     given: SplineMap | None = None  # the input's own map, which the last stage must not make worse
 
 
-def planned_stages(initial: Model | None) -> list[str]:
+def planned_stages(initial: Earlier | None) -> list[str]:
     return ["harmonic" if initial is None else "initial", "bijective", "mips"]
 
 
@@ -43,22 +41,24 @@ def stages_done(job: Job, state: State) -> Sequence[str]:
     return job.stages[: job.stages.index(state.stage) + 1] if state.stage else ()
 
 
-def next_recipe(recipe: Recipe, stage: str, options: Options, initial: Model | None = None) -> Recipe:
+def next_recipe(recipe: Recipe, stage: str, options: Options, initial: Earlier | None = None) -> Recipe:
     if stage == "initial" and initial is not None:
-        settings = {**options.settings("harmonic"), "initial_digest": geometry_digest(initial.patches)}
+        settings = {**options.settings("harmonic"), "initial_digest": start_digest(initial)}
         return recipe.then(stage, settings)
     return recipe.then(stage, options.settings(stage))
 
 
-def _with_map_of(
-    stage: str, state: State, options: Options, monitor: Monitor, initial: Model | None
-) -> State:
+def _with_map_of(stage: str, state: State, job: Job) -> State:
     """The state with the stage's map in it."""
+    options, monitor, initial = job.request.options, job.request.monitor, job.initial
     if state.finished:
         return state
     if stage in PROVING_STAGES:
         improve = bijective_stage if stage == "bijective" else mips_stage
         return replace(state, mapping=improve(state.mapping, options, monitor))
+    if job.carried:
+        mapping, finished = carried_stage(state.mapping, job.carried, options, monitor)
+        return replace(state, mapping=mapping, finished=finished)
     richer = state.mapping.model.rebased(requested_bases(state.mapping.model, options))
     mapping = state.mapping if richer is state.mapping.model else SplineMap.surveyed(richer)
     if initial is None:
@@ -74,7 +74,7 @@ def advance(state: State, stage: str, job: Job) -> State:
         load_kernels(monitor)
     with monitor.stage(stage), about(job.front.source.name):
         with suppress(OutOfTimeError):
-            state = _with_map_of(stage, state, options, monitor, job.initial)
+            state = _with_map_of(stage, state, job)
             if state.given and stage == job.stages[-1] and state.mapping.certificate.valid:
                 state = replace(state, mapping=no_worse_than(state.given, state.mapping, options, monitor))
         failed = stage in PROVING_STAGES and not state.mapping.certificate.valid

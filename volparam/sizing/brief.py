@@ -4,8 +4,10 @@ import math
 from dataclasses import dataclass
 
 from volparam.boundary.fit_record import FitRecord
+from volparam.errors import NotProvedError
 from volparam.patches.split_tetrahedra import is_unstructured
 from volparam.patches.subdivision import Subdivision
+from volparam.runtime.wording import counted
 from volparam.sizing.cutting import gently_turning
 from volparam.sizing.features import Resolution, analysis_field
 from volparam.sizing.field import Limits, SizeField
@@ -27,11 +29,15 @@ _SAMPLED_TURN = 0.7
 
 @dataclass(frozen=True)
 class Brief:
-    """The `mapping` to export, the user's `limits`, and the `fit` that made it, if that is known."""
+    """The `mapping` to export, the user's `limits`, and the `fit` that made it, if that is known.
+
+    If it was carried from another map, its elements are those that the brief for that `origin` gives.
+    """
 
     mapping: SplineMap
     limits: Limits = Limits()
     fit: FitRecord | None = None
+    origin: "Brief | None" = None
 
     @property
     def diagonal(self) -> float:
@@ -77,3 +83,10 @@ class Brief:
 
 def outer_surface(subdivision: Subdivision) -> CurvedSurface:
     return curved_surface(subdivision, subdivision.elements.outer)
+
+
+def not_carried(count: int) -> NotProvedError:
+    return NotProvedError(
+        f"with the numbers of the earlier result, {counted(count, 'element')} cannot be proved, as the change "
+        "is too large; try a smaller --size, or `volparam run` on this result, which numbers them anew"
+    )

@@ -12,11 +12,11 @@ from typing import NamedTuple
 import numpy as np
 
 from volparam.errors import InputError
+from volparam.patches.connected import COLLAPSED
 from volparam.patches.subdivision import Subdivision
 from volparam.patches.topology import plane_axes
 from volparam.runtime.monitor import tick
 from volparam.sizing.field import EXCESS, Limits, SizeField
-from volparam.sizing.surface import COLLAPSED
 from volparam.spline.arrays import Array, extent, lengths, unit
 
 
@@ -172,6 +172,11 @@ def check_count(count: float, limit: int, what: str, remedy: str, exact: bool = 
         number = f"{count:.0f}" if exact else f"about {count:.0f}"
         number = number if count < CUTS.astronomical else f"more than {CUTS.astronomical:g}"
         raise InputError(f"the export would have {number} {what}, over the limit of {limit}; {remedy}")
+
+
+def is_over(subdivision: Subdivision, limits: Limits, steps: int) -> bool:
+    """Whether an edge, measured in so many `steps`, is over a limit."""
+    return bool(_limit_demand(subdivision, limits, steps).max() > EXCESS)
 
 
 def within_limits(cut: Cut, limits: Limits, steps: int = 2) -> Cut:

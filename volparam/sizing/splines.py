@@ -7,8 +7,9 @@ from volparam.errors import NotProvedError
 from volparam.patches.sheets import bases_from_sheets, sheet_bases
 from volparam.patches.subdivision import Subdivision
 from volparam.sizing.brief import Brief, outer_surface
-from volparam.sizing.cutting import Cut, check_count, demand_of, within_limits
+from volparam.sizing.cutting import Cut, check_count, demand_of, is_over, within_limits
 from volparam.sizing.features import asked_field
+from volparam.sizing.field import Limits
 from volparam.sizing.sheets import HEXAHEDRA, analysis_cut
 from volparam.spline.arrays import Array, groups_of
 from volparam.spline.knots import KnotVector
@@ -42,15 +43,18 @@ def _with_knots(bases: list[KnotVector], subdivision: Subdivision) -> list[KnotV
     return [basis.inserted(subdivision.ranges[rows[is_new[rows]], 0]) for basis, rows in zip(bases, by_sheet)]
 
 
-def refined(brief: Brief, degree: int | None, for_analysis: bool = False) -> SplineMap:
-    """The map with at least this `degree`, and knot spans within the brief's limits. It is proved again.
+def has_longer_spans(mapping: SplineMap, limits: Limits) -> bool:
+    return is_over(Subdivision.at_knots(mapping.model.with_seams_joined()), limits, _STEPS_A_SPAN)
 
-    Without limits, one `for_analysis` gets the sizes of finite elements.
-    """
-    mapping, model = brief.mapping, brief.mapping.model
+
+def _bases_for(brief: Brief, degree: int | None, for_analysis: bool, one_degree: bool) -> list[KnotVector]:
+    """That of each sheet."""
+    model = brief.mapping.model
     by_default = for_analysis and not brief.limits
     if by_default and not degree:
         degree = _OF_SPLIT_TETRAHEDRA if brief.is_split_tetrahedra else _OF_BLOCKS
+    if one_degree:
+        degree = max(degree or 1, *(basis.degree for basis in sheet_bases(model)))
     bases = [basis.elevated(degree or 1) for basis in sheet_bases(model)]
     subdivision = Subdivision.at_knots(model)
     if by_default or brief.limits:
@@ -58,7 +62,20 @@ def refined(brief: Brief, degree: int | None, for_analysis: bool = False) -> Spl
         _check_size(cut.subdivision, cut.subdivision.whole_pieces(cut.demand), bases)
         subdivision = within_limits(cut.met(), brief.limits, _STEPS_A_SPAN).subdivision
     _check_size(subdivision, np.ones(len(subdivision)), bases)
-    finer = SplineMap(model.rebased(bases_from_sheets(model.topology, _with_knots(bases, subdivision))))
+    return _with_knots(bases, subdivision)
+
+
+def refined(
+    brief: Brief, degree: int | None, for_analysis: bool = False, one_degree: bool = False
+) -> SplineMap:
+    """The map with at least this `degree`, and knot spans within the brief's limits. It is proved again.
+
+    Without limits, one `for_analysis` gets the sizes of finite elements. With `one_degree`, all axes get the
+    highest.
+    """
+    mapping, model = brief.mapping, brief.mapping.model
+    bases = _bases_for(brief.origin or brief, degree, for_analysis, one_degree)
+    finer = SplineMap(model.rebased(bases_from_sheets(model.topology, bases)))
     if finer.model is model:
         return mapping
     if mapping.certificate.valid and not finer.certificate.valid:

@@ -10,12 +10,11 @@ import numpy as np
 
 from volparam.geometry.connectivity import components
 from volparam.geometry.triangles import Triangles, grid_triangles
+from volparam.patches.connected import COLLAPSED
 from volparam.patches.subdivision import LatticeNumbers, Subdivision
 from volparam.patches.topology import outward, plane_axes
 from volparam.spline.arrays import Array, extent, lengths, mesh, unit
 
-# Neighbouring points within this share of the diagonal are one: a side or an edge is collapsed there.
-COLLAPSED = 1e-9
 # A surface has about so many triangles, within these steps across the side of an element.
 _TRIANGLES, _MOST_STEPS = 12_000, 8
 _CENTRE = np.full((1, 3), 1 / 3)

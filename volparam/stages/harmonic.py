@@ -7,14 +7,15 @@ knot, the Dirichlet energy ∫‖∇G‖² takes its place. The result usually f
 """
 
 import itertools
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 
 import numpy as np
 
+from volparam.optimize.conjugate_gradients import conjugate_gradients
 from volparam.optimize.laplacian import Laplacian
 from volparam.optimize.separable import DerivativeForm, modes_of
 from volparam.patches.model import Model
-from volparam.runtime.monitor import Monitor, tick
+from volparam.runtime.monitor import Monitor
 from volparam.spline.arrays import Array, along_each
 from volparam.spline.blend import blend_values
 from volparam.spline.knots import KnotVector
@@ -23,38 +24,10 @@ from volparam.validity.sizes import trusted_lengths
 from volparam.validity.spline_map import SplineMap
 
 _INSIDE = (slice(1, -1),) * 3
-_MOST_ITERATIONS = 500
 # Across interfaces each digit costs several iterations, and the map is only a start.
 _JOINT_TOLERANCE = 1e-8
 # Among so many patches, more digits than these would cost as much as the stages that follow.
 _MANY_PATCHES, _ROUGH_TOLERANCE = 1000, 1e-5
-
-
-def conjugate_gradients(
-    operator: Callable[[Array], Array],
-    right_side: Array,
-    precondition: Callable[[Array], Array],
-    tolerance: float,
-) -> tuple[Array, int]:
-    """The solution of a positive definite system to a relative `tolerance`, and the iterations it took.
-
-    `operator` applies the matrix, and `precondition` a stand-in for its inverse, to arrays like `right_side`.
-    """
-    solution, residual = np.zeros_like(right_side), right_side.copy()
-    direction = precondition(residual)
-    size = first_size = np.vdot(residual, direction)
-    iterations = 0
-    while size > tolerance**2 * first_size and iterations < _MOST_ITERATIONS:
-        tick("solving for the harmonic map")
-        iterations += 1
-        image = operator(direction)
-        step = size / np.vdot(direction, image)
-        solution += step * direction
-        residual -= step * image
-        improved = precondition(residual)
-        size, previous = np.vdot(residual, improved), size
-        direction = improved + size / previous * direction
-    return solution, iterations
 
 
 def _terms(bases: Sequence[KnotVector]) -> list[list[Array]]:

@@ -9,14 +9,17 @@ import itertools
 
 import numpy as np
 
+from volparam.boundary.earlier import Earlier
 from volparam.errors import InputError
 from volparam.options import Options
 from volparam.patches.model import Model
 from volparam.patches.sheets import bases_from_sheets, sheet_bases
 from volparam.runtime.monitor import Monitor
+from volparam.spline.arrays import extent
 from volparam.spline.construct import KNOT_PRECISION
 from volparam.spline.knots import unify
 from volparam.spline.tensor import Spline
+from volparam.stages.bijective.lowest_det import raise_lowest_det
 from volparam.stages.harmonic import harmonic_extension
 from volparam.stages.mips.bounds import DetBounds
 from volparam.stages.mips.search import MipsSearch
@@ -25,6 +28,8 @@ from volparam.validity.spline_map import SplineMap
 
 # A start whose energy falls by more than this was not near a finished map.
 _SMALL_GAIN = 0.1
+# A control point that moves by less than this share of the diagonal owes that to rounding.
+_UNMOVED = 1e-9
 
 
 def _turned_like(earlier: Spline, volume: Spline) -> Spline:
@@ -82,14 +87,43 @@ def _carried_over(mapping: SplineMap, earlier: Model, most_control_points: int) 
     return mapping.with_points(copy + harmonic_extension(model, model.points - copy, 1e-2)[0])
 
 
+def _is_where_it_was(model: Model, earlier: Model) -> bool:
+    reach = _UNMOVED * extent(model.points)
+    return all(
+        new.shape == old.shape and np.abs(new.points - old.points).max() <= reach
+        for new, old in zip(model.patches, earlier.patches)
+    )
+
+
+def carried_stage(
+    mapping: SplineMap, earlier: Earlier, options: Options, monitor: Monitor
+) -> tuple[SplineMap, bool]:
+    """For a layout that was moved onto a shape with its inside: the map, and whether it needs no further stage.
+
+    It is left as it is, so that it depends smoothly on the shape, unless it misses δ or the options are new.
+    """
+    if not (mapping.certificate.valid and earlier.followed(options)):
+        return mapping, False
+    has_moved = not np.array_equal(mapping.model.points, earlier.model.points)
+    if (
+        has_moved
+        and mapping.model.space.free.any()
+        and (mapping.certificate.lower_bound or 0) < options.delta
+    ):
+        mapping = raise_lowest_det(mapping, options, monitor, only_delta=True)
+    return mapping, True
+
+
 def initial_stage(
-    mapping: SplineMap, earlier: Model, options: Options, monitor: Monitor
+    mapping: SplineMap, earlier: Earlier, options: Options, monitor: Monitor
 ) -> tuple[SplineMap, bool]:
     """The earlier map fitted to the new boundary, and whether it is proved and needs no further stage.
 
     After a small change, the last steps of MIPS and one proof are all the work there is.
     """
-    start = _carried_over(mapping, earlier, options.max_control_points if options.auto_refine else 0)
+    start = _carried_over(mapping, earlier.model, options.max_control_points if options.auto_refine else 0)
+    if _is_where_it_was(start.model, earlier.model) and earlier.followed(options):
+        return start, start.certificate.valid
     plain_mips = options.objective == "mips" and not options.volume_weight and options.warm_start
     if not plain_mips or not start.model.space.free.any():
         return start, False

@@ -15,7 +15,7 @@ from volparam.formats.sizes import brief_of
 from volparam.frontends.base import FrontEnd, Source, body_entries
 from volparam.frontends.reading import read_input, require_volumes
 from volparam.options import Options, layout_files
-from volparam.pipeline.checkpoints import stored_report
+from volparam.pipeline.checkpoints import Recipe, stored_report
 from volparam.pipeline.context import working
 from volparam.pipeline.inspection import inspect, inspecting
 from volparam.pipeline.outputs import Outputs
@@ -71,7 +71,7 @@ def _elements(
     if found.error:
         raise found.error
     with about(front.source.name):
-        brief = brief_of(found.boundary.mapping, wanted, found.boundary.fit)
+        brief = brief_of(found.boundary.mapping, wanted, found.boundary.fit, Recipe.of(front.source).origin)
         mesh = element_mesh(brief, wanted, True, monitor)
         title = printable(
             f"{_name(inputs)}: {counted(len(mesh.numbers), 'element')}, {mesh.figures.unknowns} unknowns"

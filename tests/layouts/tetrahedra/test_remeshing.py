@@ -74,7 +74,8 @@ def test_opening_raises_a_cusp_from_zero_and_keeps_to_the_faces(cad, geometry_of
     geometry = geometry_of(horn(cad))
     hexahedra = coarse_hexahedra(geometry, WAYS[0], Options())
     model = fitted(geometry, hexahedra, 1e-4, 10**6)
-    opened, patches = with_angles_raised(geometry, hexahedra, model, 1e-4), np.arange(model.space.count)
+    opened = with_angles_raised(geometry, hexahedra.on_edges, hexahedra.pinned(model.space), model, 1e-4)
+    patches = np.arange(model.space.count)
     assert lowest_angles(model, patches).min() <= 0 and lowest_angles(opened, patches).min() > 0.001
     grid = [np.linspace(0, 1, 9)] * 2
     x, y, z = geometry.in_space(np.concatenate([side.grid(grid) for side in opened.outer_faces.values()])).T

@@ -13,12 +13,12 @@ from numpy.lib.stride_tricks import sliding_window_view
 from volparam.elements.hexahedra import quadratic
 from volparam.elements.mesh import ElementMesh, Rounding
 from volparam.geometry.connectivity import components
+from volparam.patches.connected import COLLAPSED
 from volparam.patches.model import Model
 from volparam.patches.space import Space
 from volparam.patches.subdivision import Subdivision
 from volparam.runtime.monitor import tick
 from volparam.runtime.threads import parallel_map
-from volparam.sizing.surface import COLLAPSED
 from volparam.spline.arrays import Array, batches, extent, lengths
 from volparam.spline.knots import KnotVector
 from volparam.validity.certificate import certify

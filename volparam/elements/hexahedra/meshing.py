@@ -2,6 +2,7 @@
 
 import itertools
 from collections.abc import Callable, Iterator
+from dataclasses import replace
 from functools import lru_cache, partial
 
 import numpy as np
@@ -16,7 +17,7 @@ from volparam.patches.model import Model
 from volparam.patches.subdivision import Elements, Subdivision
 from volparam.runtime.monitor import Monitor
 from volparam.runtime.wording import counted, format_point
-from volparam.sizing.brief import Brief
+from volparam.sizing.brief import Brief, not_carried
 from volparam.sizing.cutting import Cut, check_count, within_limits
 from volparam.sizing.sheets import analysis_cut
 from volparam.spline.arrays import Array, batches, gauss
@@ -126,11 +127,9 @@ def _first_subdivision(brief: Brief, measure: Measure, samples: int | None) -> S
     return _following_the_boundary(cut, brief, measure).subdivision
 
 
-def hexahedral_mesh(brief: Brief, serendipity: bool, samples: int | None, monitor: Monitor) -> ElementMesh:
-    """Elements of 20 nodes if `serendipity`, and else of 27: `samples`³ a knot cell, or fit for analysis.
-
-    Every element is proved, unless the map is singular.
-    """
+def _proved(
+    brief: Brief, serendipity: bool, samples: int | None, monitor: Monitor
+) -> tuple[Subdivision, Lattice, Deviation]:
     # The first subdivision has usually been measured already, on the way to it.
     measure = lru_cache(1)(partial(deviation_of, serendipity=serendipity))
     subdivision = _first_subdivision(brief, measure, samples)
@@ -150,4 +149,22 @@ def hexahedral_mesh(brief: Brief, serendipity: bool, samples: int | None, monito
         subdivision = finer
     if len(failed) and not singular:
         raise _given_up(subdivision, failed)
+    return subdivision, lattice, deviation
+
+
+def hexahedral_mesh(brief: Brief, serendipity: bool, samples: int | None, monitor: Monitor) -> ElementMesh:
+    """Elements of 20 nodes if `serendipity`, and else of 27: `samples`³ a knot cell, or fit for analysis.
+
+    Every element is proved, unless the map is singular.
+    """
+    subdivision, lattice, deviation = _proved(brief.origin or brief, serendipity, samples, monitor)
+    if brief.origin:
+        is_singular = bool(brief.origin.mapping.survey.singular())
+        subdivision = replace(subdivision, model=brief.mapping.model.with_seams_joined())
+        lattice, deviation = (
+            Lattice(subdivision, serendipity, is_singular),
+            deviation_of(subdivision, serendipity),
+        )
+        if len(lattice.unproved) and not brief.mapping.survey.singular():
+            raise not_carried(len(lattice.unproved))
     return lattice.mesh(float(deviation.distances.max()) / brief.diagonal)

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from volparam.elements.mesh import LARGE_MESH, ElementMesh
+from volparam.elements.tetrahedra.carrying import carried
 from volparam.elements.tetrahedra.deviation import distance_of, distances_for_areas, face_areas, volume_of
 from volparam.elements.tetrahedra.entities import Entities, entities_of
 from volparam.elements.tetrahedra.kernels.cells import SOUND, Rules
@@ -16,7 +17,7 @@ from volparam.elements.tetrahedra.start import fine_enough, first_mesh
 from volparam.errors import NotProvedError
 from volparam.runtime.monitor import Monitor, counting
 from volparam.runtime.wording import counted, format_point
-from volparam.sizing.brief import Brief, outer_surface
+from volparam.sizing.brief import Brief, not_carried, outer_surface
 from volparam.sizing.field import SizeField
 from volparam.spline.arrays import Array
 
@@ -123,8 +124,7 @@ def _check_areas(remesher: Remesher, entities: Entities) -> None:
         raise NotProvedError(f"the tetrahedra miss the area of boundary {group} by {error:.1%}; {_REMEDY}")
 
 
-def tetrahedral_mesh(brief: Brief, monitor: Monitor) -> ElementMesh:
-    """Every element is proved, also where the map is singular."""
+def _meshed(brief: Brief, monitor: Monitor) -> tuple[ElementMesh, Remesher, Entities]:
     first = brief.first_cut(across_smooth_knots=True)
     field, count = tetrahedra_field(brief, outer_surface(first))
     monitor.tell("note" if count >= LARGE_MESH else "detail", f"making about {count:.0f} tetrahedra")
@@ -155,4 +155,17 @@ def tetrahedral_mesh(brief: Brief, monitor: Monitor) -> ElementMesh:
     _check(mesh, brief)
     if not brief.is_scan:
         _check_areas(remesher, entities)
+    return mesh, remesher, entities
+
+
+def tetrahedral_mesh(brief: Brief, monitor: Monitor) -> ElementMesh:
+    """Every element is proved, also where the map is singular."""
+    mesh, remesher, entities = _meshed(brief.origin or brief, monitor)
+    if brief.origin:
+        model = brief.mapping.model.with_seams_joined()
+        vertices, cells, entities = carried(remesher.vertices, remesher.cells, entities, model)
+        distance = distance_of(vertices, cells, entities) * entities.diagonal
+        mesh = finished(vertices, cells, entities, distance / brief.diagonal)
+        if len(mesh.unproved):
+            raise not_carried(len(mesh.unproved))
     return mesh

@@ -14,7 +14,8 @@ from volparam.spline.arrays import Array, mesh
 class Grids:
     """A grid on each outer side, and the `triangles` (m, 3) between their points.
 
-    There are about `wanted` points, within a range of steps across a cell.
+    There are about `wanted` points, within a range of steps across a cell. Each lies on one of its patch's
+    `sides`.
     """
 
     def __init__(self, model: Model, wanted: int, least_steps: int, most_steps: int = 24) -> None:
@@ -24,7 +25,7 @@ class Grids:
         steps = int(np.clip(np.sqrt(wanted / cells), least_steps, most_steps))
         self._lines = [[basis.subdivisions(steps) for basis in side_bases] for side_bases in bases]
         counts = [len(first) * len(second) for first, second in self._lines]
-        self._sides = np.repeat([side for _, side in self._ends], counts)
+        self.sides = np.repeat([side for _, side in self._ends], counts)
         firsts = np.cumsum([0, *counts])
         self.triangles = np.concatenate(
             [first + grid_triangles(*map(len, lines)) for first, lines in zip(firsts, self._lines)]
@@ -40,11 +41,11 @@ class Grids:
     @cached_property
     def axes(self) -> Array:
         """The parameters (n, 2) that run along the side at each point."""
-        return np.array([plane_axes(side) for side in range(6)])[self._sides]
+        return np.array([plane_axes(side) for side in range(6)])[self.sides]
 
     def boundary_ids(self, model: Model) -> Array:
         """That (n,) of each point's side."""
-        return model.topology.boundary_ids[patch_of(self.params), self._sides]
+        return model.topology.boundary_ids[patch_of(self.params), self.sides]
 
     def skin_of(self, model: Model) -> Triangles:
         grids = [

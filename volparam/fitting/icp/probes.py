@@ -58,7 +58,7 @@ class Probes(Grids):
     def __init__(self, model: Model, wanted: int, least_steps: int) -> None:
         super().__init__(model, wanted, least_steps)
         self._steps = np.concatenate([mesh([np.gradient(line) for line in lines]) for lines in self._lines])
-        self._signs = np.array([outward(side) for side in range(6)])[self._sides, None]
+        self._signs = np.array([outward(side) for side in range(6)])[self.sides, None]
         indices, values, derivatives = model.design(self.params)
         self.values = _sparse_rows(indices, values, model.space.size)
         along = np.take_along_axis(derivatives, self.axes[..., None], axis=1)

@@ -10,10 +10,11 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from volparam.boundary.earlier import Earlier, Signature
 from volparam.boundary.fit_record import Distance, FitRecord
 from volparam.boundary.record import Boundary
 from volparam.cad.part import BondedSet
-from volparam.errors import InputError, NoLayoutError
+from volparam.errors import FacesDifferError, InputError, NoLayoutError
 from volparam.fitting.icp.hausdorff import VOLUME_TOLERANCE, Distances, wrong_volume
 from volparam.frontends.base import Source
 from volparam.frontends.mesh.bodies import MeshBody
@@ -23,6 +24,8 @@ from volparam.geometry.triangles import Triangles
 from volparam.layouts.assemblies.pieces import FaceSet, OuterFace, Piece
 from volparam.layouts.assemblies.scans import ScanPiece
 from volparam.layouts.assemblies.solids import SolidPiece, bonded
+from volparam.layouts.carrying.carried import Carried
+from volparam.layouts.carrying.solids import onto_solid
 from volparam.layouts.machined import Machined, is_sculpted
 from volparam.layouts.shells import grouped_by_shell
 from volparam.options import Options
@@ -109,6 +112,23 @@ class LoneMesh(Piece):
         )
         return is_near and not wrong_volume(model, surface)
 
+    @property
+    def signature(self) -> Signature:
+        return self.front.signatures()[0]
+
+    def carried(
+        self, model: Model, earlier: Earlier, request: Request, first_free: int
+    ) -> tuple[Carried, list[FaceSet]]:
+        """An assembly records only whether all its meshes were machined, so this one's ids must tell."""
+        assert earlier.fit
+        if len(model.topology.sides_by_id()) > 1 + self.front.scan.cavities and not earlier.fit.machined:
+            with suppress(FacesDifferError):
+                return self.carried(
+                    model, replace(earlier, fit=replace(earlier.fit, machined=True)), request, first_free
+                )
+        carried = self.front.carried(model, earlier, request)
+        return replace(carried, kept_ids={}, marks={}), []
+
 
 @dataclass(frozen=True)
 class MachinedPiece(Piece):
@@ -143,12 +163,14 @@ class MachinedPiece(Piece):
             rms=share * farthest.rms + to_solids.rms,
         )
 
+    def _within_reach(self, request: Request) -> Request:
+        tolerance = min(self.reach / self.bonded.solid.diagonal, _REACH * request.options.fit_tolerance)
+        return replace(request, options=replace(request.options, tolerance=tolerance))
+
     def laid_out(self, request: Request, first_free: int) -> tuple[Boundary, list[FaceSet]]:
         options, solids = request.options, self._solids(first_free)
-        tolerance = min(self.reach / self.bonded.solid.diagonal, _REACH * options.fit_tolerance)
-        within = replace(request, options=replace(options, tolerance=tolerance))
         with suppress(NoLayoutError):
-            boundary, sets = solids.laid_out(within, solids.last_id + 1)
+            boundary, sets = solids.laid_out(self._within_reach(request), solids.last_id + 1)
             if (fit := boundary.fit) and not fit.remedy:
                 distance = self._to_the_meshes(fit.distance)
                 fit = replace(fit, distance=distance, tolerance=options.fit_tolerance)
@@ -162,6 +184,22 @@ class MachinedPiece(Piece):
         errors = [volume / wanted[number] - 1 for number, volume in material_volumes(model).items()]
         is_near = self.as_scans.distance(model).largest <= request.options.fit_tolerance
         return is_near and max(map(abs, errors)) < VOLUME_TOLERANCE
+
+    @property
+    def signature(self) -> Signature:
+        return self.as_scans.signature
+
+    def carried(
+        self, model: Model, earlier: Earlier, request: Request, first_free: int
+    ) -> tuple[Carried, list[FaceSet]]:
+        # Bonded like scans, each body has one id.
+        if len(model.topology.sides_by_id()) <= len(self.numbers):
+            return self.as_scans.carried(model, earlier, request, first_free)
+        solids = self._solids(first_free)
+        problem = solids.problem(self._within_reach(request), solids.last_id + 1)
+        carried = onto_solid(model, problem, earlier.had(self.signature))
+        distance, tolerance = self._to_the_meshes(carried.distance), request.options.fit_tolerance
+        return replace(carried, distance=distance, tolerance=tolerance, kept_ids={}), []
 
 
 def _is_a_core(inner: Body, outer: Body) -> bool:

@@ -4,9 +4,10 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, replace
 
+from volparam.boundary.earlier import Earlier, Signature
 from volparam.boundary.fit_record import FitRecord
 from volparam.boundary.record import Boundary
-from volparam.errors import about
+from volparam.errors import FacesDifferError, about
 from volparam.fitting.icp.hausdorff import Distances, boundary_triangles, distances_both_ways, wrong_volume
 from volparam.frontends.base import FrontEnd, Group, Report, Source, listed_groups
 from volparam.frontends.mesh.cleaning import Scan
@@ -14,6 +15,10 @@ from volparam.frontends.mesh.machined import machined
 from volparam.geometry.triangles import Triangles
 from volparam.layouts.advice import ONE_BOX, remedy_for_handles
 from volparam.layouts.blocks.given import read_blocks
+from volparam.layouts.carrying.carried import Carried, boundary_of
+from volparam.layouts.carrying.meshes import onto_machined, onto_mesh
+from volparam.layouts.carrying.refusals import require_one_body
+from volparam.layouts.carrying.scans import mesh_signature
 from volparam.layouts.machined import Machined, machined_boundary
 from volparam.layouts.meshes import MeshProblem
 from volparam.layouts.search import best_boundary
@@ -86,6 +91,29 @@ class MeshInput(FrontEnd):
         record = replace(earlier, distance=distance, resumed=True)
         MeshProblem(self.shape, self._with_walls_apart(request), request).warn_of(record, model)
         return Boundary.of_own(mapping, options.tolerance, record)
+
+    def carried(self, model: Model, earlier: Earlier, request: Request) -> Carried:
+        """The `model` is the part of the `earlier` one that is this mesh."""
+        assert earlier.fit
+        if earlier.fit.of == "mesh" and not earlier.fit.machined:
+            return onto_mesh(model, self.shape, earlier, request)
+        try:
+            found = self._machined(self._with_walls_apart(request), request)
+        except Unrecognised as reason:
+            cause = f", as {reason}" if str(reason) else ""
+            raise FacesDifferError(f"the mesh has no faces that could be recognised{cause}") from None
+        return onto_machined(model, found, earlier, request)
+
+    def carry(self, earlier: Earlier, request: Request) -> Boundary:
+        require_one_body(earlier)
+        assert earlier.fit
+        boundary = boundary_of(self.carried(earlier.model, earlier, request), earlier, request)
+        assert boundary.fit
+        is_machined = earlier.fit.machined or earlier.fit.of == "solid"
+        return replace(boundary, fit=replace(boundary.fit, of="mesh", machined=is_machined))
+
+    def signatures(self) -> list[Signature]:
+        return [mesh_signature(self.scan.surface)]
 
     def groups(self, request: Request) -> list[Group]:
         apart = self._with_walls_apart(request)

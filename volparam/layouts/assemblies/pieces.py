@@ -8,11 +8,13 @@ from typing import NamedTuple, Protocol
 import numpy as np
 
 from volparam import limits
-from volparam.boundary.fit_record import FitRecord
+from volparam.boundary.earlier import Earlier, Signature
+from volparam.boundary.fit_record import Distance, FitRecord
 from volparam.boundary.record import Boundary
 from volparam.errors import InputError, about
 from volparam.geometry.triangles import Triangles
 from volparam.layouts.assessment import UNSTRUCTURED
+from volparam.layouts.carrying.carried import Carried
 from volparam.patches.boundary_groups import with_marks
 from volparam.patches.model import Model
 from volparam.patches.topology import Topology
@@ -63,6 +65,14 @@ class Piece(Protocol):
     def is_followed(self, model: Model, record: FitRecord, request: Request, first_free: int) -> bool:
         """Whether a stored `model` of it is measured anew to be one."""
 
+    @property
+    def signature(self) -> Signature: ...
+
+    def carried(
+        self, model: Model, earlier: Earlier, request: Request, first_free: int
+    ) -> tuple[Carried, list[FaceSet]]:
+        """Its part of an `earlier` model, moved onto it. Raises NoLayoutError."""
+
 
 def marks_of(sets: Sequence[FaceSet], assembly: Assembly) -> dict[str, list[int]]:
     """A name that several bodies have is a group of all those faces, and one more for each body's."""
@@ -89,7 +99,7 @@ def _joined(models: Sequence[Model], pieces: Sequence[Piece]) -> Model:
     return Model.of([patch for model in models for patch in model.patches], topology)
 
 
-def _part_of(model: Model, numbers: Sequence[int]) -> Model:
+def part_of(model: Model, numbers: Sequence[int]) -> Model:
     """The patches of the bodies with these `numbers`, which meet no others."""
     topology = model.topology
     kept = np.isin(topology.materials, numbers)
@@ -104,16 +114,24 @@ def _part_of(model: Model, numbers: Sequence[int]) -> Model:
     return Model.of(patches, Topology(interfaces, topology.boundary_ids[kept], materials))
 
 
-def _joined_record(boundaries: Sequence[Boundary], assembly: Assembly) -> FitRecord:
-    """Distances become shares of the whole diagonal. A face that was a gap away from a border counts too."""
-    fits = [boundary.fit for boundary in boundaries if boundary.fit]
-    shares = np.array([boundary.diagonal for boundary in boundaries]) / assembly.diagonal
-    largest = shares * [fit.distance.largest for fit in fits]
-    rms = np.sqrt(np.average((shares * [fit.distance.rms for fit in fits]) ** 2, weights=shares**2))
-    distance = replace(fits[int(largest.argmax())].distance, largest=float(largest.max()), rms=float(rms))
+def joined_distance(
+    distances: Sequence[Distance], diagonals: Sequence[float], assembly: Assembly, on: str
+) -> Distance:
+    """Those of pieces, as shares of the whole diagonal. A face that was a gap away from a border counts too."""
+    shares = np.array(diagonals) / assembly.diagonal
+    largest = shares * [each.largest for each in distances]
+    rms = np.sqrt(np.average((shares * [each.rms for each in distances]) ** 2, weights=shares**2))
+    distance = replace(distances[int(largest.argmax())], largest=float(largest.max()), rms=float(rms))
     for contact in assembly.contacts:
         if (gap := contact.gap / assembly.diagonal) > distance.largest:
-            distance = replace(distance, largest=gap, point=contact.point, on=fits[0].of)
+            distance = replace(distance, largest=gap, point=contact.point, on=on)
+    return distance
+
+
+def _joined_record(boundaries: Sequence[Boundary], assembly: Assembly) -> FitRecord:
+    fits = [boundary.fit for boundary in boundaries if boundary.fit]
+    diagonals = [boundary.diagonal for boundary in boundaries]
+    distance = joined_distance([fit.distance for fit in fits], diagonals, assembly, fits[0].of)
     kinds = sorted(dict.fromkeys(str(fit.layout) for fit in fits), key=lambda kind: kind != UNSTRUCTURED)
     in_the_way = [fit.blocking_faces for fit in fits if fit.blocking_faces is not None]
     return replace(
@@ -137,7 +155,7 @@ def _warn_of_fallback(record: FitRecord) -> None:
         )
 
 
-def _first_free(pieces: Sequence[Piece]) -> int:
+def first_free_id(pieces: Sequence[Piece]) -> int:
     return 1 + max(piece.last_id for piece in pieces)
 
 
@@ -145,7 +163,7 @@ def listed(
     assembly: Assembly, pieces: Sequence[Piece], request: Request
 ) -> tuple[list[OuterFace], dict[str, list[int]]]:
     """The faces that the model will have, and the marks on their ids."""
-    faces, sets, first_free = list[OuterFace](), list[FaceSet](), _first_free(pieces)
+    faces, sets, first_free = list[OuterFace](), list[FaceSet](), first_free_id(pieces)
     for piece in pieces:
         own_faces, own_sets = piece.listed(request, first_free)
         faces, sets = faces + own_faces, sets + own_sets
@@ -155,7 +173,7 @@ def listed(
 
 def assembly_boundary(assembly: Assembly, pieces: Sequence[Piece], request: Request) -> Boundary:
     """One model of all pieces, in which each body is a material. A misfit is that of its piece alone."""
-    boundaries, sets, first_free = list[Boundary](), list[FaceSet](), _first_free(pieces)
+    boundaries, sets, first_free = list[Boundary](), list[FaceSet](), first_free_id(pieces)
     for piece in pieces:
         title = assembly.titles(piece.numbers)
         tell("note", f"laying out {title}")
@@ -195,9 +213,9 @@ def restored(pieces: Sequence[Piece], model: Model, record: FitRecord, request: 
     """The boundary of a stored `model`, unless it does not follow every piece."""
     if set(model.topology.materials.tolist()) != {number for piece in pieces for number in piece.numbers}:
         return None
-    first_free = _first_free(pieces)
+    first_free = first_free_id(pieces)
     for piece in pieces:
-        if not piece.is_followed(own := _part_of(model, piece.numbers), record, request, first_free):
+        if not piece.is_followed(own := part_of(model, piece.numbers), record, request, first_free):
             return None
         first_free = max(first_free, int(own.topology.boundary_ids.max()) + 1)
     _warn_of_fallback(record)

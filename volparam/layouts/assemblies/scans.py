@@ -10,15 +10,19 @@ from functools import cached_property
 
 import numpy as np
 
+from volparam.boundary.earlier import Earlier, Signature
 from volparam.boundary.fit_record import Distance, FitRecord, suggested_tolerance
 from volparam.boundary.record import Boundary
 from volparam.errors import MeshingError, NoLayoutError
 from volparam.fitting.icp.hausdorff import VOLUME_TOLERANCE, Distances
 from volparam.formats.text import quoted
+from volparam.geometry.triangles import Triangles
 from volparam.layouts.assemblies.bending import bent_onto
 from volparam.layouts.assemblies.pieces import FaceSet, OuterFace, Piece
 from volparam.layouts.assemblies.scan_walls import ScanWalls
 from volparam.layouts.assessment import UNSTRUCTURED
+from volparam.layouts.carrying.carried import Carried
+from volparam.layouts.carrying.scans import ScanTarget, Sheet, mesh_signature, onto_scan
 from volparam.layouts.tetrahedra.mesher import require_mesher, tetrahedra_of_bodies
 from volparam.layouts.tetrahedra.of_mesh import ERRORS, GRADING, PASSES, split_patches
 from volparam.patches.model import Model
@@ -134,3 +138,18 @@ class ScanPiece(Piece):
 
     def is_followed(self, model: Model, record: FitRecord, request: Request, first_free: int) -> bool:
         return self._remedy(model, self.distance(model)) is None
+
+    @cached_property
+    def signature(self) -> Signature:
+        return mesh_signature(Triangles.joined([body.surface for body in self.assembly.bodies]))
+
+    def carried(
+        self, model: Model, earlier: Earlier, request: Request, first_free: int
+    ) -> tuple[Carried, list[FaceSet]]:
+        topology, walls = replace(model.topology, ids_on_borders=True), self._walls
+        sheets = [
+            Sheet(topology.fixed & (topology.materials == number)[:, None], walls.fine.skin_of(number))
+            for number in self.numbers
+        ]
+        scan = ScanTarget(walls.followed, sheets, self.signature, self._remedy)
+        return onto_scan(Model.of(model.patches, topology), scan, earlier, self.fit_tolerance), []

@@ -6,6 +6,7 @@ from functools import cached_property
 
 import numpy as np
 
+from volparam.boundary.earlier import Earlier, Signature
 from volparam.boundary.fit_record import FitRecord
 from volparam.boundary.record import Boundary
 from volparam.cad import process
@@ -14,6 +15,8 @@ from volparam.fitting.faces.sets import FaceIds, followed_marks
 from volparam.formats.text import quoted
 from volparam.geometry.triangles import Triangles
 from volparam.layouts.assemblies.pieces import FaceSet, OuterFace, Piece
+from volparam.layouts.carrying.carried import Carried
+from volparam.layouts.carrying.solids import onto_solid, solid_signature
 from volparam.layouts.search import best_boundary
 from volparam.layouts.solids import SolidProblem, with_room_for_gaps
 from volparam.patches.model import Model
@@ -94,12 +97,7 @@ class SolidPiece(Piece):
         """Without the faces that lie wholly between bodies."""
         outer, sets = set(FaceIds.of(self.solid, self.solid.file_ids).of_faces.tolist()), []
         for part in self.parts:
-            by_name: dict[str, list[int]] = {}
-            for face_id, name in part.names.items():
-                by_name.setdefault(name, []).append(face_id)
-            for name, ids in part.marks.items():
-                by_name[name] = sorted({*by_name.get(name, []), *ids})
-            for name, ids in by_name.items():
+            for name, ids in part.all_marks.items():
                 shifted = (self.earlier_ids[part.number] + face_id for face_id in ids)
                 sets.append(FaceSet(part.number, name, [face_id for face_id in shifted if face_id in outer]))
         if covered := dict.fromkeys(
@@ -114,12 +112,12 @@ class SolidPiece(Piece):
     def listed(self, request: Request, first_free: int) -> tuple[list[OuterFace], list[FaceSet]]:
         return self.outer_faces(), self._sets()
 
-    def _problem(self, request: Request, first_free: int) -> SolidProblem:
+    def problem(self, request: Request, first_free: int) -> SolidProblem:
         request = with_room_for_gaps(self.solid, max(part.joined_within for part in self.parts), request)
         return _PieceProblem(self.solid, FaceIds.of(self.solid, self.solid.file_ids, first_free), request)
 
     def laid_out(self, request: Request, first_free: int) -> tuple[Boundary, list[FaceSet]]:
-        problem = self._problem(request, first_free)
+        problem = self.problem(request, first_free)
         boundary, followed, lost = best_boundary(problem), [], []
         for each in self._sets():
             marks = followed_marks(
@@ -131,4 +129,13 @@ class SolidPiece(Piece):
         return boundary, followed
 
     def is_followed(self, model: Model, record: FitRecord, request: Request, first_free: int) -> bool:
-        return self._problem(request, first_free).accepts_stored(model, record)
+        return self.problem(request, first_free).accepts_stored(model, record)
+
+    @property
+    def signature(self) -> Signature:
+        return solid_signature(self.solid)
+
+    def carried(
+        self, model: Model, earlier: Earlier, request: Request, first_free: int
+    ) -> tuple[Carried, list[FaceSet]]:
+        return onto_solid(model, self.problem(request, first_free), earlier.had(self.signature)), self._sets()

@@ -16,7 +16,6 @@ from volparam.layouts.tetrahedra.mesher import require_mesher
 from volparam.layouts.tetrahedra.of_solid import WAYS, check_narrow_faces, coarse_hexahedra, patches_on
 from volparam.layouts.tetrahedra.remeshing import BOLD
 from volparam.runtime.monitor import tell
-from volparam.shapes.solid.features import Features
 from volparam.spline.arrays import Array
 from volparam.validity.spline_map import SplineMap
 
@@ -39,14 +38,6 @@ class Retries:
 RETRIES = Retries()
 
 
-def _geometry(features: Features, strictness: Array) -> Geometry:
-    """Each face is followed to within its `strictness` (faces,) times the distance that its size allows."""
-    if not features.length:
-        return Geometry(features.solid, np.ones(len(features.solid.faces) + len(features.solid.edges)))
-    shares = strictness * features.allowed / features.length
-    return Geometry(features.solid, np.r_[shares, features.at_edges(shares)])
-
-
 def _stricter(fidelity: FaceFidelity) -> Array:
     """Factors (faces,) on the tolerance that should bring the faces which were missed well within it."""
     excess = fidelity.excess
@@ -63,7 +54,7 @@ def _candidates(problem: SolidProblem, faults: list[str]) -> Iterator[SolidCandi
     """
     features, options = problem.features, problem.options
     strictness, straying, meshed = np.ones(len(features.solid.faces)), 1.0, False
-    geometry = _geometry(features, strictness)
+    geometry = Geometry.within(features, strictness)
     for way in WAYS:
         # A second bold way helps where the mesher failed, and not where its mesh could not be coarsened.
         if meshed and way.phases is BOLD or way.fineness and not problem.suits_netgen:
@@ -89,7 +80,7 @@ def _candidates(problem: SolidProblem, faults: list[str]) -> Iterator[SolidCandi
             if not fidelity.misses:
                 break
             strictness *= _stricter(fidelity)
-            geometry = _geometry(features, strictness)
+            geometry = Geometry.within(features, strictness)
             if candidate.angle <= 0:
                 break
         if not fidelity.within_tolerance:

@@ -44,7 +44,7 @@ def _sites_on_boundary(hexahedra: Hexahedra, space: Space) -> tuple[Array, Array
     A corner is on several. The second array pairs the points on edges with the faces beside them.
     """
     pairs: dict[int, list[Array]] = {1: [], 2: []}
-    for pieces in boundary_pieces(hexahedra, space):
+    for pieces in boundary_pieces(hexahedra.on_edges, space):
         labels = pieces.labels.repeat(pieces.numbers[0].size)
         pairs[len(pieces.axes)].append(np.c_[pieces.numbers.ravel(), labels])
     on_faces = np.concatenate(pairs[2])
@@ -112,7 +112,7 @@ def _interpolated(geometry: Geometry, hexahedra: Hexahedra, levels: Array, toler
 def _coarse_sheets(geometry: Geometry, hexahedra: Hexahedra, model: Model, aim: float) -> Array:
     """A mask of the vertices whose sheets are too coarse for the boundary to come within its `aim`."""
     coarse = np.zeros(len(hexahedra.mesh.points), dtype=bool)
-    for pieces in boundary_pieces(hexahedra, model.space):
+    for pieces in boundary_pieces(hexahedra.on_edges, model.space):
         tick("fitting the patches to the faces")
         probes = (pieces.matrix @ model.points[pieces.flat_numbers]).reshape(-1, 3)
         feet = geometry.project(pieces.labels.repeat(len(pieces.matrix)), probes)[0]

@@ -14,6 +14,7 @@ from volparam.geometry.paths import velocities
 from volparam.layouts.tetrahedra.kernels.projection import Entities, project_each
 from volparam.runtime.threads import parallel_map
 from volparam.shapes.solid.brep import CadFace, Solid
+from volparam.shapes.solid.features import Features
 from volparam.shapes.solid.virtual_topology import smooth_edges, tangents_along
 from volparam.spline.arrays import Array, batches, box_of, extent, lengths, unit
 from volparam.spline.knots import KnotVector
@@ -104,6 +105,14 @@ class Geometry:
 
     solid: Solid
     shares: Array
+
+    @classmethod
+    def within(cls, features: Features, strictness: Array) -> "Geometry":
+        """Each face is followed to within its `strictness` (faces,) times the distance that its size allows."""
+        if not features.length:
+            return cls(features.solid, np.ones(len(features.solid.faces) + len(features.solid.edges)))
+        shares = strictness * features.allowed / features.length
+        return cls(features.solid, np.r_[shares, features.at_edges(shares)])
 
     @cached_property
     def _centre(self) -> Array:

@@ -10,11 +10,12 @@ from functools import cached_property
 
 import numpy as np
 
-from volparam.geometry.cell_kernels import INSIDE
+from volparam.geometry.cell_kernels import CORNER, INSIDE
 from volparam.geometry.half_edges import edge_keys
 from volparam.layouts.tetrahedra.curved_mesh import CurvedMesh
 from volparam.layouts.tetrahedra.kernels.costs import bend_weights
 from volparam.layouts.tetrahedra.midpoint_subdivision import ORDERS, barycentric, interfaces_of
+from volparam.patches.space import Space
 from volparam.patches.topology import Topology
 from volparam.spline.arrays import Array, equal_rows, matches
 
@@ -48,6 +49,13 @@ class Hexahedra:
         ids[:, ::2] = id_of[keys[: 3 * count]].reshape(-1, 3)
         topology = replace(Topology.unknown(count), interfaces=interfaces_of(self.vertices), boundary_ids=ids)
         return topology.of_bodies(self._materials.repeat(4))
+
+    def pinned(self, space: Space) -> Array:
+        """A mask of the control points at the solid's vertices."""
+        pinned, at_corner = np.zeros(space.size, dtype=bool), self.mesh.lies_on[self.vertices[:, 0]] == CORNER
+        for stack in space.stacks:
+            pinned[stack.numbers[:, 0, 0, 0]] = at_corner[stack.patches]
+        return pinned
 
     @cached_property
     def on_edges(self) -> Array:

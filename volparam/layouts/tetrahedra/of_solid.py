@@ -142,6 +142,5 @@ def patches_on(geometry: Geometry, hexahedra: Hexahedra, options: Options) -> Mo
     tolerance = max(options.tolerance, LEAST_TOLERANCE)
     model = fitted(geometry, hexahedra, tolerance, options.max_control_points)
     _check_points(model)
-    return model.with_points(
-        geometry.in_space(with_angles_raised(geometry, hexahedra, model, tolerance).points)
-    )
+    opened = with_angles_raised(geometry, hexahedra.on_edges, hexahedra.pinned(model.space), model, tolerance)
+    return model.with_points(geometry.in_space(opened.points))

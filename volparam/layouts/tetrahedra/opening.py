@@ -13,10 +13,8 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse.linalg import splu
 
-from volparam.geometry.cell_kernels import CORNER
 from volparam.layouts.tetrahedra.angles import low_samples, lowest_angles, values_and_slopes
 from volparam.layouts.tetrahedra.geometry import Geometry
-from volparam.layouts.tetrahedra.hexahedra import Hexahedra
 from volparam.layouts.tetrahedra.probes import boundary_pieces, probes_moved_by
 from volparam.patches.model import Model
 from volparam.patches.space import Space, patch_of
@@ -81,15 +79,14 @@ def _along(matrix: Any, vectors: Array) -> Any:
 class _Whole:
     """What all steps on one model share. The solid's vertices are `pinned`."""
 
-    def __init__(self, geometry: Geometry, hexahedra: Hexahedra, space: Space, tolerance: float) -> None:
+    def __init__(
+        self, geometry: Geometry, on_edges: Array, pinned: Array, space: Space, tolerance: float
+    ) -> None:
         self.geometry, self.space, self.incidence = geometry, space, _incidence(space)
-        self.pieces = list(boundary_pieces(hexahedra, space))
+        self.pieces = list(boundary_pieces(on_edges, space))
         slides = np.r_[np.zeros(geometry.face_count, dtype=bool), geometry.smooth]
         self.limits = tolerance * geometry.shares * np.where(slides, OPENING.room_to_slide, OPENING.room)
-        self.pinned = np.zeros(space.size, dtype=bool)
-        at_corner = hexahedra.mesh.lies_on[hexahedra.vertices[:, 0]] == CORNER
-        for stack in space.stacks:
-            self.pinned[stack.numbers[:, 0, 0, 0]] = at_corner[stack.patches]
+        self.pinned = pinned
 
     def points_of_the_worst(self, lowest: Array) -> Array:
         """A mask of the control points of as many poor patches as one step can take."""
@@ -216,9 +213,11 @@ def _raised(whole: _Whole, model: Model, lowest: Array, scale: float) -> tuple[M
     return best
 
 
-def with_angles_raised(geometry: Geometry, hexahedra: Hexahedra, model: Model, tolerance: float) -> Model:
-    """In the geometry's frame."""
-    whole = _Whole(geometry, hexahedra, model.space, tolerance)
+def with_angles_raised(
+    geometry: Geometry, on_edges: Array, pinned: Array, model: Model, tolerance: float
+) -> Model:
+    """In the geometry's frame. `on_edges` and the mask of `pinned` control points are as in `Hexahedra`."""
+    whole = _Whole(geometry, on_edges, pinned, model.space, tolerance)
     lowest = lowest_angles(model, np.arange(model.space.count))
     for scale in OPENING.scales:
         model, lowest = _raised(whole, model, lowest, scale)

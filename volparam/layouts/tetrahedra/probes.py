@@ -8,7 +8,6 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from volparam.layouts.tetrahedra.hexahedra import Hexahedra
 from volparam.patches.space import Space
 from volparam.patches.topology import plane_axes
 from volparam.spline.arrays import Array
@@ -50,9 +49,9 @@ class Pieces:
         return self.numbers.reshape(len(self.patches), -1)
 
 
-def boundary_pieces(hexahedra: Hexahedra, space: Space) -> Iterator[Pieces]:
-    """All outer sides and all edges along CAD edges. Each starts at its patch's first corner."""
-    edge_patches, edge_axes, edge_labels = hexahedra.on_edges.T
+def boundary_pieces(on_edges: Array, space: Space) -> Iterator[Pieces]:
+    """All outer sides, and the edges `on_edges` as `Hexahedra` has them. Each starts at a first corner."""
+    edge_patches, edge_axes, edge_labels = on_edges.T
     for stack in space.stacks:
         ids, in_stack = space.topology.boundary_ids[stack.patches], np.isin(edge_patches, stack.patches)
         for axis in range(3):

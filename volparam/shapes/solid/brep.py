@@ -43,6 +43,8 @@ _FOLDED, _FOLD_SEEDS = 0.2, 4000
 _SPACINGS, _AWAY = 2.0, 1.7
 # Between faces on one surface, the distance to their triangles decides, with this weight.
 _TRIANGLES_SAY = 0.01
+# Gauss points in each knot span of an edge.
+_LENGTH_POINTS = 12
 
 
 @dataclass(frozen=True, eq=False)
@@ -67,6 +69,12 @@ class Edge:
     @cached_property
     def length(self) -> float:
         return length_of(self.path)
+
+    @cached_property
+    def exact_length(self) -> float:
+        """By quadrature. The `length` is that of a polyline."""
+        nodes, weights = self.curve.bases[0].quadrature(_LENGTH_POINTS)
+        return float(lengths(self.curve.at(nodes[:, None])[1][:, 0]) @ weights)
 
     @cached_property
     def turning(self) -> float:

@@ -1,0 +1,94 @@
+"""Seeded solids with one dimension changed, run with --initial: python -m benchmarks.changes"""
+
+import statistics
+import tempfile
+from pathlib import Path
+from typing import Any
+
+import click
+import numpy as np
+
+from benchmarks.changed_solids import changed
+from benchmarks.harness import judged, print_table, solve, warm_kernel_cache
+from sample_inputs.modelled import step_text
+from volparam.frontends.reading import read_result
+from volparam.spline.arrays import lengths
+
+_HEADERS = (
+    "Seed",
+    "Solid",
+    "Change",
+    "Layout",
+    "Patches",
+    "Verdict",
+    "Kept",
+    "Distance",
+    "Scaled Jacobian before",
+    "And after",
+    "Fresh s",
+    "--initial s",
+    "Unchanged move",
+    "Judge",
+)
+
+
+def _compared(first: Path, second: Path) -> tuple[bool, float]:
+    """Whether two results have the same knots, interfaces and ids, and the largest move of a control point."""
+    old, new = (read_result(folder / "volume.json", 0.0).source for folder in (first, second))
+    is_alike = old.topology.interfaces == new.topology.interfaces
+    is_alike &= np.array_equal(old.topology.boundary_ids, new.topology.boundary_ids)
+    pairs = list(zip(old.volumes, new.volumes))
+    if not (is_alike and all(a.same_as(b) for one, other in pairs for a, b in zip(one.bases, other.bases))):
+        return False, np.inf
+    return True, max(lengths(one.points - other.points).max() for one, other in pairs)
+
+
+def _row(seed: int, folder: Path, judge: Path | None, unchanged_too: bool) -> dict[str, Any]:
+    pair = changed(seed)
+    folder.mkdir(parents=True, exist_ok=True)
+    for name, shape in (("before", pair.before), ("after", pair.after), ("again", pair.before)):
+        # A file that is saved again has other bytes, so its digest does not give it away.
+        (folder / f"{name}.step").write_text(step_text(shape) + "\n" * (name == "again"), encoding="ascii")
+    fresh = solve(folder / "before.step", "--force", keep_in=folder / "before")
+    start = "--force", "--initial", str(folder / "before" / "volume.json")
+    run = solve(folder / "after.step", *start, keep_in=folder / "after")
+    is_valid, move = run.report["valid"], np.nan
+    if unchanged_too and solve(folder / "again.step", *start, keep_in=folder / "again").report["valid"]:
+        move = _compared(folder / "before", folder / "again")[1] / fresh.report["boundary"]["diagonal"]
+    values = (
+        seed,
+        pair.family,
+        f"{pair.dimension} {pair.share:+.1%}",
+        fresh.report["fit"]["layout"],
+        fresh.report["patch_count"],
+        run.report["verdict"],
+        is_valid and _compared(folder / "before", folder / "after")[0],
+        run.report["fit"]["distance_max"] if is_valid else None,
+        *(each.report["quality"]["scaled_jacobian_min"] if is_valid else None for each in (fresh, run)),
+        round(fresh.seconds, 2),
+        round(run.seconds, 2),
+        move,
+        judged(judge, folder / "after", folder / "after.step") if judge and is_valid else None,
+    )
+    return dict(zip(_HEADERS, values))
+
+
+@click.command()
+@click.option("--seeds", default=(0, 100), type=(int, int), show_default=True, help="The first, and the end.")
+@click.option("--unchanged", is_flag=True, help="Also run each solid unchanged with --initial.")
+@click.option("--judge", type=click.Path(exists=True, path_type=Path), help="A checker to run as PROGRAM MODEL SOLID.")
+@click.option("--keep", type=click.Path(path_type=Path), help="A folder for the solids and their results.")
+def main(seeds: tuple[int, int], unchanged: bool, judge: Path | None, keep: Path | None) -> None:
+    warm_kernel_cache()
+    with tempfile.TemporaryDirectory() as scratch:
+        rows = [_row(seed, (keep or Path(scratch)) / str(seed), judge, unchanged) for seed in range(*seeds)]
+    print_table(_HEADERS, [list(row.values()) for row in rows])
+    fallbacks = [row for row in rows if row["Layout"] == "unstructured"]
+    for title, some in (("all", rows), ("blocks", [row for row in rows if row not in fallbacks]), ("fallbacks", fallbacks)):
+        if kept := [row for row in some if row["Kept"] and row["Verdict"] == "proved"]:
+            share = statistics.median(row["--initial s"] / row["Fresh s"] for row in kept)
+            print(f"{title}: {len(kept)} of {len(some)} kept and proved, in {share:.2f} of the time in the median")
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,1 @@
+"""A model's map, its Jacobian and its inverse, at many scattered points."""

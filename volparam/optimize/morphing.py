@@ -1,0 +1,73 @@
+"""Spreading a move of the boundary over a whole net, with as little strain as can be.
+
+This is mesh morphing by a Laplace problem with Jacobian-based stiffening (Stein, Tezduyar and Benney): each
+cell of the control net counts alike, so small and flat ones move almost rigidly. The result is linear in the
+boundary's move, and so as smooth in a design parameter as that is.
+"""
+
+from typing import Any
+
+import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
+
+from volparam.optimize.conjugate_gradients import conjugate_gradients
+from volparam.patches.model import Model
+from volparam.spline.arrays import Array, batches, cofactors_of, extent, triple
+
+# A cell resists as if it were at least this share of its length thick, and that share of the model long.
+_THINNEST, _SHORTEST = 1e-3, 1e-5
+_CELLS_AT_ONCE = 50_000
+# The inside is free, so an error in it costs only a little of its quality.
+_TOLERANCE, _MOST_ITERATIONS = 1e-5, 3000
+
+
+def _legs() -> Array:
+    """From the 8 corners of a cell to the three legs at each corner (8, 3, 8)."""
+    legs = np.zeros((8, 3, 8))
+    for corner, axis in np.ndindex(8, 3):
+        step = 4 >> axis
+        legs[corner, axis, [corner | step, corner & ~step]] = 1, -1
+    return legs
+
+
+def stiffness_of(model: Model) -> Any:
+    """The sparse matrix (n, n) of Σ ‖∇d‖² over the corners of the control net's cells, for a move d."""
+    from scipy.sparse import csr_array
+
+    windows = (sliding_window_view(stack.numbers, (2, 2, 2), axis=(1, 2, 3)) for stack in model.space.stacks)
+    cells, legs = np.concatenate([each.reshape(-1, 8) for each in windows]), _legs()
+    products = np.einsum("cia,cjb->cijab", legs, legs).reshape(72, 64)
+    points, matrix = model.points / extent(model.points), csr_array((model.space.size,) * 2)
+    for part in batches(len(cells), _CELLS_AT_ONCE):
+        vectors = (legs.reshape(24, 8) @ points[cells[part]]).reshape(-1, 3, 3)
+        metrics = vectors @ vectors.swapaxes(1, 2)
+        diagonals = np.einsum("nii->ni", metrics)
+        diagonals += _THINNEST**2 * diagonals.max(axis=1, keepdims=True) + _SHORTEST**2
+        inverses = cofactors_of(metrics) / triple(metrics)[:, None, None]
+        rows, columns = cells[part].repeat(8, axis=1).ravel(), np.tile(cells[part], 8).ravel()
+        matrix += csr_array(((inverses.reshape(-1, 72) @ products).ravel(), (rows, columns)), matrix.shape)
+    matrix.eliminate_zeros()
+    return matrix
+
+
+def least_strained(model: Model, moves: Array, freedom: Array) -> Array:
+    """The `moves` (n, 3), each changed only in the range of its orthogonal projector in `freedom` (n, 3, 3)."""
+    stiffness, held = stiffness_of(model), np.flatnonzero(np.trace(freedom, axis1=1, axis2=2) < 2.5)
+    projectors, diagonal = freedom[held], stiffness.diagonal()[:, None]
+
+    def allowed(forces: Array) -> Array:
+        forces[held] = np.einsum("nij,nj->ni", projectors, forces[held])
+        return forces
+
+    # A shift strains nothing, and iterations would be slow to spread it.
+    shift = moves[held].mean(axis=0)
+    start = moves - allowed(moves - shift)
+    change, _ = conjugate_gradients(
+        lambda direction: allowed(stiffness @ direction),
+        -allowed(stiffness @ (start - shift)),
+        lambda residual: residual / diagonal,
+        _TOLERANCE,
+        "moving the inside",
+        _MOST_ITERATIONS,
+    )
+    return start + change
