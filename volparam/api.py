@@ -220,12 +220,12 @@ def _read(shapes: Shapes, options: Options) -> FrontEnd:
         return splines_of(name, [from_geomdl(shapes)], options)
 
 
-def _earlier(initial: Result | Volumes | FilePath, front: FrontEnd, tolerance: float) -> Earlier:
+def _earlier(initial: Result | Volumes | FilePath, tolerance: float) -> Earlier:
     from volparam.pipeline.starts import earlier_in, earlier_of
 
     if isinstance(initial, Result):
-        return earlier_of(initial._state.mapping.model, initial._state.recipe, "the earlier result", front)
-    return earlier_in(_read(initial, Options(tolerance=tolerance)), "initial", front)
+        return earlier_of(initial._state.mapping.model, initial._state.recipe, "the earlier result")
+    return earlier_in(_read(initial, Options(tolerance=tolerance)), "initial")
 
 
 def parameterize(
@@ -259,7 +259,7 @@ def parameterize(
 
     def read() -> Job:
         front = _read(boundary, settings)
-        earlier = None if initial is None else _earlier(initial, front, settings.tolerance)
+        earlier = None if initial is None else _earlier(initial, settings.tolerance)
         return Job(front, request, planned_stages(earlier), earlier)
 
     outcome = drive(read, _name_of(boundary), request, Store())

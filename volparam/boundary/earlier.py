@@ -2,7 +2,7 @@
 
 import base64
 from contextlib import suppress
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -46,31 +46,59 @@ class Signature(NamedTuple):
         return float(np.abs(np.subtract(self.as_list(), other.as_list()) / usual).max())
 
 
+def _packed(values: Array) -> str:
+    return base64.b64encode(values.astype("<f8").tobytes()).decode()
+
+
+def _unpacked(text: str) -> Array:
+    return np.frombuffer(base64.b64decode(text), "<f8")
+
+
 class Origin(NamedTuple):
     """The control `points` (n, 3) and the `fit` of the first result in a row that --initial has carried on.
 
-    Exports choose their elements on that one, and so number them alike for the whole row.
+    Exports choose their elements on that one, and so number them alike for the whole row. `weights` has those
+    of its rational patches, end to end.
     """
 
     points: Array
+    weights: Array
     fit: FitRecord | None
 
+    @classmethod
+    def of(cls, model: Model, fit: FitRecord | None) -> "Origin":
+        weights = [net for net in model.space.weights if np.ptp(net)]
+        return cls(model.points, np.concatenate([[], *weights], axis=None), fit)
+
     def as_dict(self) -> dict[str, Any]:
-        points = base64.b64encode(self.points.astype("<f8").tobytes()).decode()
-        return {"points": points, **({"fit": self.fit.as_dict()} if self.fit else {})}
+        fit = {"fit": self.fit.as_dict()} if self.fit else {}
+        return {"points": _packed(self.points), "weights": _packed(self.weights), **fit}
 
     @classmethod
     def from_dict(cls, entry: Any) -> "Origin | None":
         """None unless the `entry` is one that `as_dict` could have given."""
         with suppress(KeyError, TypeError, ValueError):
-            points = np.frombuffer(base64.b64decode(entry["points"]), "<f8").reshape(-1, 3)
-            if np.isfinite(points).all():
-                return cls(points, FitRecord.from_dict(entry.get("fit")))
+            points, weights = _unpacked(entry["points"]).reshape(-1, 3), _unpacked(entry["weights"])
+            if np.isfinite(points).all() and np.isfinite(weights).all() and (weights > 0).all():
+                return cls(points, weights, FitRecord.from_dict(entry.get("fit")))
         return None
 
     def fits(self, model: Model) -> bool:
         """It does not once knots have been added."""
-        return self.points.shape == model.points.shape
+        own = self.of(model, None)
+        return self.points.shape == own.points.shape and self.weights.shape == own.weights.shape
+
+    def model_like(self, model: Model) -> Model:
+        """It with the knots and the topology of a `model` that it `fits`."""
+        model, rest, patches = model.with_points(self.points), self.weights, []
+        if not len(rest):
+            return model
+        for patch in model.patches:
+            if np.ptp(patch.weights):
+                own, rest = np.split(rest, [patch.weights.size])
+                patch = replace(patch, weights=own.reshape(patch.shape))
+            patches.append(patch)
+        return model.with_patches(patches)
 
 
 @dataclass(frozen=True)
@@ -87,6 +115,7 @@ class Earlier:
     options: dict[str, Any] = field(default_factory=dict)
     signatures: list[Signature] = field(default_factory=list)
     origin: Origin | None = None
+    input_digest: str | None = None
     has_same_input: bool = False
 
     def followed(self, options: Options) -> bool:

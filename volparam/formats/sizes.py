@@ -66,5 +66,5 @@ def brief_of(
     limits = Limits(length(options.size) if options.size else np.inf, by_id)
     if not (origin and origin.fits(mapping.model)):
         return Brief(mapping, limits, fit)
-    first = SplineMap(mapping.model.with_points(origin.points))
+    first = SplineMap(origin.model_like(mapping.model))
     return Brief(mapping, limits, fit, brief_of(first, options, origin.fit))

@@ -51,7 +51,7 @@ class SolidInput(FrontEnd):
 
     def carry(self, earlier: Earlier, request: Request) -> Boundary:
         require_one_body(earlier)
-        carried = onto_solid(earlier.model, self._problem(request), earlier.had(*self.signatures()))
+        carried = onto_solid(earlier.model, self._problem(request), earlier, solid_signature(self.part.solid))
         boundary = boundary_of(replace(carried, marks=self.part.all_marks), earlier, request)
         assert boundary.fit
         return replace(boundary, fit=replace(boundary.fit, of="solid", machined=False))

@@ -17,8 +17,9 @@ from volparam.spline.arrays import Array, batches, cofactors_of, extent, triple
 # A cell resists as if it were at least this share of its length thick, and that share of the model long.
 _THINNEST, _SHORTEST = 1e-3, 1e-5
 _CELLS_AT_ONCE = 50_000
-# The inside is free, so an error in it costs only a little of its quality.
-_TOLERANCE, _MOST_ITERATIONS = 1e-5, 3000
+# The inside is free, so an error in it costs only a little quality. Many control points get few digits.
+_TOLERANCE, _ROUGH_TOLERANCE, _MANY_POINTS = 1e-6, 1e-3, 5000
+_MOST_ITERATIONS = 3000
 
 
 def _legs() -> Array:
@@ -66,7 +67,7 @@ def least_strained(model: Model, moves: Array, freedom: Array) -> Array:
         lambda direction: allowed(stiffness @ direction),
         -allowed(stiffness @ (start - shift)),
         lambda residual: residual / diagonal,
-        _TOLERANCE,
+        _TOLERANCE if len(moves) < _MANY_POINTS else _ROUGH_TOLERANCE,
         "moving the inside",
         _MOST_ITERATIONS,
     )

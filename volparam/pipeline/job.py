@@ -62,7 +62,10 @@ class Job:
     @property
     def carried(self) -> Earlier | None:
         """The `initial` result, if its layout is kept. That of a fit is, for any shape."""
-        return self.initial if self.initial and self.initial.fit and self.front.needs_fit else None
+        if not (self.initial and self.initial.fit and self.front.needs_fit):
+            return None
+        digest = self.front.source.digest
+        return replace(self.initial, has_same_input=digest is not None and digest == self.initial.input_digest)
 
     def _warn_of_start(self, earlier: Earlier) -> None:
         options, warn = self.request.options, partial(self.request.monitor.tell, "warning")
@@ -104,7 +107,7 @@ class Job:
             recipe = recipe.fitted(self.front.noun, self.request.options, self.carried)
             recipe = replace(recipe, signatures=self.front.signatures())
         if earlier := self.carried:
-            recipe = replace(recipe, origin=earlier.origin or Origin(earlier.model.points, earlier.fit))
+            recipe = replace(recipe, origin=earlier.origin or Origin.of(earlier.model, earlier.fit))
         if not boundary:
             return recipe
         deviation = recipe.boundary_deviation + boundary.deviation

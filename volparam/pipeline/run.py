@@ -196,9 +196,9 @@ def run_job(
     outputs.refuse_inputs(store.exports)
 
     def read() -> Job:
-        front, initial = read_input(inputs, options), None
-        if initial_path:
-            initial = earlier_in(read_result(initial_path, options.tolerance), "--initial", front)
+        # Open CASCADE is still starting, so the earlier result is read first.
+        initial = earlier_in(read_result(initial_path, options.tolerance), "--initial") if initial_path else None
+        front = read_input(inputs, options)
         return Job(front, request, planned_stages(initial), initial)
 
     with store.lock:

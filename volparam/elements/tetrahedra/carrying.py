@@ -22,15 +22,16 @@ _REACHES = (1e-9, 1e-6, 1e-5, 1e-4, 1e-3, 1e-2, 1e-1, 1.0)
 
 def _moves_at(points: Array, entities: Entities, model: Model) -> Array:
     """How far (n, 3) the `points` (n, 3) go when the entities' model becomes this one, in their frame."""
-    old = entities.surface.subdivision.model
-    inverse, changes = Inverse(Evaluator(old)), Evaluator(old.with_points(model.points - old.points))
+    old, new = Evaluator(entities.surface.subdivision.model), Evaluator(model)
+    inverse = Inverse(old)
     moves, rows = np.zeros(points.shape), np.arange(len(points))
     for reach in _REACHES:
         tick("moving the nodes")
         patches, params = inverse.locate(
             points[rows] * entities.diagonal + entities.origin, reach * entities.diagonal
         )
-        moves[rows[patches >= 0]] = changes.points(patches[patches >= 0], params[patches >= 0])
+        places = patches[patches >= 0], params[patches >= 0]
+        moves[rows[patches >= 0]] = new.points(*places) - old.points(*places)
         if not len(rows := rows[patches < 0]):
             break
     return moves / entities.diagonal

@@ -81,31 +81,20 @@ def _richer(model: Model, cells: list[tuple[int, int]], most: int) -> Model | No
     return halved(model, others, most) if others else model
 
 
-def _too_far(found: Misses, aims: Array) -> Misses:
-    return {end: vectors for end, vectors in found.items() if lengths(vectors).max() > aims[end]}
-
-
-def _drawn(model: Model, virtual: VirtualTopology, wanted: Misses, aims: Array) -> tuple[Model, Misses]:
-    """With the sides moved that miss their `aims` (patches, 6), and those that still do."""
-    wanted = _too_far(wanted, aims)
-    for _ in range(PROJECTION.moves_a_round if wanted else 0):
-        model = _moved_onto(model, wanted)
-        wanted = misses(model, virtual, list(wanted))
-    return model, _too_far(wanted, aims)
-
-
-def drawn_to_faces(model: Model, virtual: VirtualTopology, allowed: Array) -> Model:
-    """As `fitted_to_faces`, on the knots that it has."""
-    aims = PROJECTION.aim * allowed[model.topology.boundary_ids - 1]
-    return _drawn(model, virtual, misses(model, virtual, list(model.faces_with_ids)), aims)[0]
-
-
 def fitted_to_faces(model: Model, virtual: VirtualTopology, allowed: Array, most: int) -> Model:
     """The model within the distance `allowed` to each face, or as near as `most` control points get it."""
     aims, history = PROJECTION.aim * allowed[model.topology.boundary_ids - 1], []
+
+    def too_far(found: Misses) -> Misses:
+        return {end: vectors for end, vectors in found.items() if lengths(vectors).max() > aims[end]}
+
     wanted = misses(model, virtual, list(model.faces_with_ids))
     for _ in range(PROJECTION.rounds):
-        model, wanted = _drawn(model, virtual, wanted, aims)
+        wanted = too_far(wanted)
+        for _ in range(PROJECTION.moves_a_round if wanted else 0):
+            model = _moved_onto(model, wanted)
+            wanted = misses(model, virtual, list(wanted))
+        wanted = too_far(wanted)
         history.append(max((lengths(vectors).max() for vectors in wanted.values()), default=0.0))
         stalled = (
             len(history) > PROJECTION.patience

@@ -197,7 +197,7 @@ class MachinedPiece(Piece):
             return self.as_scans.carried(model, earlier, request, first_free)
         solids = self._solids(first_free)
         problem = solids.problem(self._within_reach(request), solids.last_id + 1)
-        carried = onto_solid(model, problem, earlier.had(self.signature))
+        carried = onto_solid(model, problem, earlier, self.signature)
         distance, tolerance = self._to_the_meshes(carried.distance), request.options.fit_tolerance
         return replace(carried, distance=distance, tolerance=tolerance, kept_ids={}), []
 

@@ -69,24 +69,19 @@ def onto_assembly(assembly: Assembly, pieces: Sequence[Piece], earlier: Earlier,
     materials = np.array([numbers[material] for material in earlier.model.topology.materials.tolist()])
     model = Model.of(earlier.model.patches, replace(earlier.model.topology, materials=materials))
     _require_same_bonds(model, pieces, assembly)
-    points, parts, sets, first_free = (
-        model.points.copy(),
-        list[Carried](),
-        list[FaceSet](),
-        first_free_id(pieces),
-    )
+    patches, first_free = list(model.patches), first_free_id(pieces)
+    parts, sets = list[Carried](), list[FaceSet]()
     for piece in pieces:
         with about(assembly.titles(piece.numbers)):
             part, own_sets = piece.carried(part_of(model, piece.numbers), earlier, request, first_free)
-        moved, patches = part.mapping.model, np.flatnonzero(np.isin(materials, piece.numbers))
-        for patch, own in zip(patches.tolist(), moved.space.numbers):
-            points[model.space.numbers[patch]] = moved.points[own]
+        for index, patch in zip(np.flatnonzero(np.isin(materials, piece.numbers)), part.mapping.model.patches):
+            patches[index] = patch
         parts.append(part)
         sets += own_sets
         first_free = max(first_free, 1 + max(part.kept_ids, default=0))
     diagonals = [part.mapping.survey.diagonal for part in parts]
     return Carried(
-        parts[0].mapping if len(pieces) == 1 else SplineMap(earlier.model.with_points(points)),
+        parts[0].mapping if len(pieces) == 1 else SplineMap(earlier.model.with_patches(patches)),
         joined_distance([part.distance for part in parts], diagonals, assembly, earlier.fit.of),
         max(part.tolerance for part in parts),
         {new: kept for part in parts for new, kept in part.kept_ids.items()},

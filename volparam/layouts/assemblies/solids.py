@@ -138,4 +138,4 @@ class SolidPiece(Piece):
     def carried(
         self, model: Model, earlier: Earlier, request: Request, first_free: int
     ) -> tuple[Carried, list[FaceSet]]:
-        return onto_solid(model, self.problem(request, first_free), earlier.had(self.signature)), self._sets()
+        return onto_solid(model, self.problem(request, first_free), earlier, self.signature), self._sets()

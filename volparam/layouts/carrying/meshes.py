@@ -32,7 +32,7 @@ def onto_machined(model: Model, machined: Machined, earlier: Earlier, request: R
     """By way of the solid that the mesh shows. Raises NoLayoutError."""
     part, groups, tolerance, to_mesh = machined
     problem = MachinedProblem(part, replace(request, options=replace(request.options, tolerance=tolerance)))
-    carried = onto_solid(model, problem, earlier.had(mesh_signature(groups.surface)))
+    carried = onto_solid(model, problem, earlier, mesh_signature(groups.surface))
     largest, rms = to_mesh.largest + carried.distance.largest, to_mesh.rms + carried.distance.rms
     moved = carried.mapping.model
     if fault := wrong_volume(moved, groups.surface) or wrong_wall(moved, groups.surface, largest):

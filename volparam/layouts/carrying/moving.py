@@ -6,6 +6,7 @@ wherever a face or an edge is straight, and the inside follows, so that small fe
 """
 
 from collections.abc import Sequence
+from functools import cached_property
 
 import numpy as np
 from scipy import sparse
@@ -113,8 +114,27 @@ class Mover:
         arms = self._skin.sites[self._sites[region]] - old.centres[region]
         return new.centres[region] - old.centres[region] + (new.radii[region] / old.radii[region] - 1) * arms
 
+    @cached_property
+    def _tips(self) -> dict[int, Array]:
+        """The site at the tip of each cone, which no edge leads to but its seam, and where that tip is now."""
+        solid, tips = self._solid, {}
+        on_tracks = {end for _, track in self._match.pairs for edge in track.chain.segments for end in solid.edges[edge].ends}
+        for faces, sites in zip(self._members, self._sites):
+            for face in (solid.faces[index] for index in faces if solid.faces[index].kind == "cone"):
+                ends = {end for loop in face.loops for use in loop for end in solid.edges[use.edge].ends}
+                points, normals = face.frames(face.spread(_NORMALS))
+                axis = np.linalg.eigh(np.cov(normals.T))[1][:, 0]
+                for tip in solid.vertices[sorted(ends - on_tracks)]:
+                    # All tangent planes of a cone pass through its tip.
+                    if np.abs(((tip - points) * normals).sum(axis=1)).max() < solid.near:
+                        heights = self._skin.sites[sites] @ axis * np.sign((tip - face.centre) @ axis)
+                        tips[int(sites[heights.argmax()])] = tip
+        return tips
+
     def _site_moves(self) -> Array:
         skin, (moves, on_edges) = self._skin, _edge_moves(self._skin, self._match)
+        for site, tip in self._tips.items():
+            moves[site], on_edges[site] = tip - skin.sites[site], True
         owners, unknown = np.zeros(len(moves), dtype=int), np.zeros(len(moves), dtype=bool)
         affine: list[Array] = []
         for region, sites in enumerate(self._sites):

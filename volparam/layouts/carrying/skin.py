@@ -36,12 +36,16 @@ class Segments(NamedTuple):
 
 
 class Path(NamedTuple):
-    """The `numbers` (k,) of the sites along a chain, at these `shares` (k,) of its `length`."""
+    """The `numbers` (k,) of the sites along a chain, at these `shares` (k,) of its `length`.
+
+    The steps between them are these `rows` (k - 1,) of the skin's segments.
+    """
 
     chain: Chain
     numbers: Array
     shares: Array
     length: float
+    rows: Array
 
 
 class Skin:
@@ -171,7 +175,7 @@ class Skin:
                 np.array(chain.forward)[:, None], ends[chain.segments], ends[chain.segments, ::-1]
             )
             run = np.r_[0, steps[chain.segments].cumsum()]
-            paths.append(Path(chain, np.r_[ordered[0, 0], ordered[:, 1]], run / run[-1], float(run[-1])))
+            paths.append(Path(chain, np.r_[ordered[0, 0], ordered[:, 1]], run / run[-1], float(run[-1]), rows[chain.segments]))
         return paths
 
     def control_moves(self, moves: Array) -> Array:

@@ -5,10 +5,10 @@ from dataclasses import replace
 
 import numpy as np
 
-from volparam.boundary.earlier import Signature
+from volparam.boundary.earlier import Earlier, Signature
 from volparam.errors import FacesDifferError, LargeChangeError
 from volparam.fitting.faces.fidelity import FaceFidelity
-from volparam.fitting.faces.projection import drawn_to_faces
+from volparam.layouts.carrying.refitting import refitted
 from volparam.layouts.carrying.carried import Carried
 from volparam.layouts.carrying.matching import Match, Matching
 from volparam.layouts.carrying.moving import Mover
@@ -24,6 +24,10 @@ from volparam.spline.arrays import Array, groups_of
 from volparam.validity.spline_map import SplineMap
 
 
+# Rational sides are fitted again once they are so many times farther off than at first, and not yet exact.
+_FARTHER, _EXACT = 2.0, 1e-6
+
+
 def solid_signature(solid: Solid) -> Signature:
     """By its vertices, as its triangles depend on the order of the faces."""
     centre = solid.vertices.mean(axis=0)
@@ -37,7 +41,7 @@ class _Carrier:
     def __init__(self, model: Model, problem: SolidProblem) -> None:
         self._problem, self._solid, self._skin = problem, problem.solid, Skin(model)
         self.matching = Matching(self._skin, problem)
-        self.match = self.matching.best()
+        self.match = self._finest_match = self.matching.best()
         within = np.ptp(self.match.of_faces[self._solid.beside], axis=1) == 0
         self._virtual = VirtualTopology(self._solid, within & ~self._solid.junctions)
 
@@ -71,15 +75,18 @@ class _Carrier:
             # Sides that lie across the edges within a region stay as the first move left them.
             with suppress(FacesDifferError):
                 if len(used) == len(of_faces):
-                    match = self.matching.along_edges(regions, of_faces)
-                    model = self._moved(regions, match)
-        return with_cusps_opened(self.on_faces(model), self._skin, match, self._problem.features)
+                    self._finest_match = self.matching.along_edges(regions, of_faces)
+                    model = self._moved(regions, self._finest_match)
+        return self._opened(self.on_faces(model))
+
+    def _opened(self, model: Model) -> Model:
+        return with_cusps_opened(model, self._skin, self._finest_match, self._problem.features)
 
     def measured(self, model: Model) -> FaceFidelity:
         return FaceFidelity(SplineMap(model), self._virtual, self._problem.features)
 
     def nearer(self, model: Model) -> Model:
-        return drawn_to_faces(model, self._virtual, self._problem.features.allowed)
+        return self._opened(refitted(model, self._skin, self._finest_match, self._problem.features))
 
 
 def _misfit(fidelity: FaceFidelity) -> LargeChangeError:
@@ -92,14 +99,23 @@ def _misfit(fidelity: FaceFidelity) -> LargeChangeError:
     )
 
 
-def onto_solid(model: Model, problem: SolidProblem, is_unchanged: bool) -> Carried:
-    """The `model` was made for this solid, or for one much like it. Raises NoLayoutError."""
+def _needs_refitting(fidelity: FaceFidelity, earlier: Earlier) -> bool:
+    """Arcs that were exact should stay so. Within the tolerance alone, an objective would have a kink."""
+    first = earlier.origin.fit if earlier.origin else earlier.fit
+    usual = max(_FARTHER * first.distance.largest, _EXACT) if first else np.inf
+    is_rational = any(stack.rational for stack in fidelity.mapping.model.space.stacks)
+    return not fidelity.close or is_rational and fidelity.distance.largest > usual
+
+
+def onto_solid(model: Model, problem: SolidProblem, earlier: Earlier, signature: Signature) -> Carried:
+    """The `model` is the part of the `earlier` one for the shape with this `signature`. Raises NoLayoutError."""
     carrier = _Carrier(model, problem)
-    fidelity = carrier.measured(carrier.on_faces(model)) if is_unchanged else None
+    fidelity = carrier.measured(carrier.on_faces(model)) if earlier.had(signature) else None
     if not (fidelity and fidelity.close):
         fidelity = carrier.measured(carrier.moved())
-    if not fidelity.close:
-        fidelity = carrier.measured(carrier.nearer(fidelity.mapping.model))
+        if _needs_refitting(fidelity, earlier):
+            both = fidelity, carrier.measured(carrier.nearer(fidelity.mapping.model))
+            fidelity = min(both, key=lambda each: (not each.close, each.distance.largest))
     if not fidelity.close:
         raise _misfit(fidelity)
     kept_ids = carrier.matching.renumbered(carrier.match)
