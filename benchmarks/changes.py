@@ -76,7 +76,9 @@ def _row(seed: int, folder: Path, judge: Path | None, unchanged_too: bool) -> di
 @click.command()
 @click.option("--seeds", default=(0, 100), type=(int, int), show_default=True, help="The first, and the end.")
 @click.option("--unchanged", is_flag=True, help="Also run each solid unchanged with --initial.")
-@click.option("--judge", type=click.Path(exists=True, path_type=Path), help="A checker to run as PROGRAM MODEL SOLID.")
+@click.option(
+    "--judge", type=click.Path(exists=True, path_type=Path), help="A checker to run as PROGRAM MODEL SOLID."
+)
 @click.option("--keep", type=click.Path(path_type=Path), help="A folder for the solids and their results.")
 def main(seeds: tuple[int, int], unchanged: bool, judge: Path | None, keep: Path | None) -> None:
     warm_kernel_cache()
@@ -84,10 +86,16 @@ def main(seeds: tuple[int, int], unchanged: bool, judge: Path | None, keep: Path
         rows = [_row(seed, (keep or Path(scratch)) / str(seed), judge, unchanged) for seed in range(*seeds)]
     print_table(_HEADERS, [list(row.values()) for row in rows])
     fallbacks = [row for row in rows if row["Layout"] == "unstructured"]
-    for title, some in (("all", rows), ("blocks", [row for row in rows if row not in fallbacks]), ("fallbacks", fallbacks)):
+    for title, some in (
+        ("all", rows),
+        ("blocks", [row for row in rows if row not in fallbacks]),
+        ("fallbacks", fallbacks),
+    ):
         if kept := [row for row in some if row["Kept"] and row["Verdict"] == "proved"]:
             share = statistics.median(row["--initial s"] / row["Fresh s"] for row in kept)
-            print(f"{title}: {len(kept)} of {len(some)} kept and proved, in {share:.2f} of the time in the median")
+            print(
+                f"{title}: {len(kept)} of {len(some)} kept and proved, in {share:.2f} of the time in the median"
+            )
 
 
 if __name__ == "__main__":

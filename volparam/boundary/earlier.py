@@ -35,7 +35,8 @@ class Signature(NamedTuple):
             rows = np.array(entry, dtype=float).reshape(-1, 11)
             if np.isfinite(rows).all():
                 return [
-                    cls(row[0], row[1], row[2:5], row[[5, 6, 7, 6, 8, 9, 7, 9, 10]].reshape(3, 3)) for row in rows
+                    cls(row[0], row[1], row[2:5], row[[5, 6, 7, 6, 8, 9, 7, 9, 10]].reshape(3, 3))
+                    for row in rows
                 ]
         return []
 

@@ -18,8 +18,8 @@ from volparam.spline.knots import KnotVector
 
 # Cells are cut into at least about so many pieces in all, which leaves few points in doubt.
 _LEAST_PIECES = 3000
-# A piece that was halved so often is smaller than any reach.
-_MOST_HALVINGS = 40
+# A piece is halved at most so often, and not once it is under so many times the reach long.
+_MOST_HALVINGS, _SHORTEST = 40, 4.0
 # It is halved along each axis that has this share of its longest. A collapsed axis would only multiply it.
 _LONG = 0.3
 _POINTS_AT_ONCE, _SAMPLES_AT_ONCE = 10_000, 200_000
@@ -71,8 +71,11 @@ def _tree_of(evaluator: Evaluator, patches: Array, ranges: Array) -> Tree:
     )
 
 
-def _halved(evaluator: Evaluator, patches: Array, ranges: Array) -> tuple[Array, Array]:
+def _halved(evaluator: Evaluator, patches: Array, ranges: Array, reach: float) -> tuple[Array, Array]:
     sizes = lengths(evaluator.tangents(patches, ranges.mean(axis=2))) * np.diff(ranges)[..., 0]
+    patches, ranges, sizes = (
+        each[sizes.max(axis=1) > _SHORTEST * reach] for each in (patches, ranges, sizes)
+    )
     is_long = sizes >= _LONG * sizes.max(axis=1, keepdims=True)
     for axis in range(3):
         cut = np.flatnonzero(is_long[:, axis])
@@ -111,16 +114,20 @@ class Inverse:
         parallel_map(fill, batches(len(points), _POINTS_AT_ONCE))
         return patches, params, doubted
 
-    def locate(self, points: Array, reach: float) -> tuple[Array, Array]:
-        """A patch (n,) and parameters (n, 3) that come within `reach` of each point, or else -1 and NaN."""
+    def locate(self, points: Array, reach: float, searches: int = _MOST_HALVINGS) -> tuple[Array, Array]:
+        """A patch (n,) and parameters (n, 3) that come within `reach` of each point, or else -1 and NaN.
+
+        With fewer `searches` it is quicker, and may miss some.
+        """
         points = np.ascontiguousarray(points - self._evaluator.origin)
         patches, params = np.full(len(points), IN_DOUBT), np.empty((len(points), 3))
         tree, rows = self._tree, np.arange(len(points))
-        for _ in range(_MOST_HALVINGS):
+        for searches_left in reversed(range(searches)):
             patches[rows], params[rows], doubted = self._search(tree, points[rows], reach)
-            if not len(rows := rows[patches[rows] == IN_DOUBT]):
+            rows = rows[patches[rows] == IN_DOUBT]
+            halves = _halved(self._evaluator, tree.patches[doubted], tree.ranges[doubted], reach)
+            if not (searches_left and len(halves[0])):
                 break
-            halves = _halved(self._evaluator, tree.patches[doubted], tree.ranges[doubted])
             tree = _tree_of(self._evaluator, *halves)
         params[patches < 0] = np.nan
         return np.maximum(patches, OUTSIDE), params

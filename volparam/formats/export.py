@@ -5,6 +5,8 @@ import pkgutil
 from collections.abc import Callable, Iterator, Sequence
 from typing import Any, NamedTuple
 
+import numpy as np
+
 from volparam.boundary.earlier import Origin
 from volparam.boundary.fit_record import FitRecord
 from volparam.elements.mesh import Figures
@@ -21,8 +23,9 @@ from volparam.validity.spline_map import SplineMap
 
 # libMesh has no hexahedron of a higher degree.
 _LIBMESH_DEGREE = 2
-# Elements that were chosen for another shape may be too coarse once a patch is so many times as long.
-_MOST_STRETCH = 1.5
+# Elements that were chosen for another shape may be too coarse once patches are so many times as long.
+# The few beyond this share of the volume do not count.
+_MOST_STRETCH, _MOST_OF_IT = 1.5, 0.95
 
 
 class Export(NamedTuple):
@@ -48,9 +51,10 @@ def _remarks_on_carrying(brief: Brief, is_over_limits: Callable[[], bool]) -> It
     kept = "its elements keep the numbers of the earlier result"
     remedy = "`volparam run` on this result numbers them anew"
     now, before = (patch_lengths(each.mapping.model) / each.diagonal for each in (brief, brief.origin))
+    stretch = np.quantile((now / before).max(axis=1), _MOST_OF_IT, weights=now.prod(axis=1), method="inverted_cdf")
     if brief.limits and is_over_limits():
         yield f"{kept}, so some are now longer than the size that was given; {remedy}"
-    elif (stretch := (now / before).max()) > _MOST_STRETCH:
+    elif stretch > _MOST_STRETCH:
         yield f"{kept}, and some are now {stretch:.2g} times as long; {remedy}"
 
 

@@ -65,7 +65,9 @@ class Job:
         if not (self.initial and self.initial.fit and self.front.needs_fit):
             return None
         digest = self.front.source.digest
-        return replace(self.initial, has_same_input=digest is not None and digest == self.initial.input_digest)
+        return replace(
+            self.initial, has_same_input=digest is not None and digest == self.initial.input_digest
+        )
 
     def _warn_of_start(self, earlier: Earlier) -> None:
         options, warn = self.request.options, partial(self.request.monitor.tell, "warning")

@@ -197,7 +197,9 @@ def run_job(
 
     def read() -> Job:
         # Open CASCADE is still starting, so the earlier result is read first.
-        initial = earlier_in(read_result(initial_path, options.tolerance), "--initial") if initial_path else None
+        initial = (
+            earlier_in(read_result(initial_path, options.tolerance), "--initial") if initial_path else None
+        )
         front = read_input(inputs, options)
         return Job(front, request, planned_stages(initial), initial)
 

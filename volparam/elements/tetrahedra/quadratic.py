@@ -26,7 +26,7 @@ _NODES = np.r_[np.eye(4), np.eye(4)[EDGES].mean(axis=1)]
 _CUBIC_PLACES, _CUBIC_WEIGHTS = np.r_[np.eye(4), (1 - np.eye(4)) / 3], np.repeat([1, 9], 4) / 240
 
 
-def _slopes(places: Array) -> Array:
+def slopes_at(places: Array) -> Array:
     """The shape functions' derivatives (k, 3, 10) along the edges from corner 0, at `places` (k, 4)."""
     partials = np.zeros((len(places), 4, 10))
     partials[:, range(4), range(4)] = 4 * places - 1
@@ -37,7 +37,7 @@ def _slopes(places: Array) -> Array:
 
 def _tangents(nodes: Array, places: Array) -> Array:
     """(n, k, 3, 3), for `nodes` (n, 10, 3)."""
-    return (_slopes(places).reshape(-1, 10) @ (nodes - nodes[:, :1])).reshape(-1, len(places), 3, 3)
+    return (slopes_at(places).reshape(-1, 10) @ (nodes - nodes[:, :1])).reshape(-1, len(places), 3, 3)
 
 
 def volumes(nodes: Array) -> Array:

@@ -74,7 +74,9 @@ def onto_assembly(assembly: Assembly, pieces: Sequence[Piece], earlier: Earlier,
     for piece in pieces:
         with about(assembly.titles(piece.numbers)):
             part, own_sets = piece.carried(part_of(model, piece.numbers), earlier, request, first_free)
-        for index, patch in zip(np.flatnonzero(np.isin(materials, piece.numbers)), part.mapping.model.patches):
+        for index, patch in zip(
+            np.flatnonzero(np.isin(materials, piece.numbers)), part.mapping.model.patches
+        ):
             patches[index] = patch
         parts.append(part)
         sets += own_sets

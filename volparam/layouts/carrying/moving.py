@@ -12,8 +12,9 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse.linalg import splu
 
+from volparam.geometry.paths import nearest_shares, table, velocities
 from volparam.layouts.carrying.matching import Match, Matching, Track
-from volparam.layouts.carrying.skin import Path, Skin
+from volparam.layouts.carrying.skin import Path, Skin, sites_of
 from volparam.optimize.morphing import least_strained
 from volparam.patches.model import Model
 from volparam.runtime.monitor import tick
@@ -27,6 +28,8 @@ _SHARE_STEP = 1e-5
 _DECIDING = 0.1
 # A face is straight in a direction if its normals lean that way by less than this, at so many places.
 _STRAIGHT, _NORMALS = 1e-6, 24
+# Sliding along curved faces takes so many steps in their tangent planes.
+_SLIDES = 4
 
 
 def _misfit(old: Array, new: Array) -> Array:
@@ -93,6 +96,11 @@ def _harmonic(skin: Skin, legs: Array, jumps: Array, unknown: Array) -> Array:
     return moves
 
 
+def _squares(vectors: Array) -> Array:
+    """The projectors (n, 3, 3) onto unit `vectors` (n, 3)."""
+    return vectors[:, :, None] * vectors[:, None]
+
+
 class Mover:
     """Moves a `skin`, whose sides are in these `regions` (k,), onto a solid as the `match` says."""
 
@@ -118,7 +126,12 @@ class Mover:
     def _tips(self) -> dict[int, Array]:
         """The site at the tip of each cone, which no edge leads to but its seam, and where that tip is now."""
         solid, tips = self._solid, {}
-        on_tracks = {end for _, track in self._match.pairs for edge in track.chain.segments for end in solid.edges[edge].ends}
+        on_tracks = {
+            end
+            for _, track in self._match.pairs
+            for edge in track.chain.segments
+            for end in solid.edges[edge].ends
+        }
         for faces, sites in zip(self._members, self._sites):
             for face in (solid.faces[index] for index in faces if solid.faces[index].kind == "cone"):
                 ends = {end for loop in face.loops for use in loop for end in solid.edges[use.edge].ends}
@@ -131,6 +144,7 @@ class Mover:
                         tips[int(sites[heights.argmax()])] = tip
         return tips
 
+    @cached_property
     def _site_moves(self) -> Array:
         skin, (moves, on_edges) = self._skin, _edge_moves(self._skin, self._match)
         for site, tip in self._tips.items():
@@ -139,7 +153,10 @@ class Mover:
         affine: list[Array] = []
         for region, sites in enumerate(self._sites):
             if (on_rim := on_edges[sites]).any():
-                affine.append(_affine_moves(skin.sites[sites], on_rim, moves[sites[on_rim]]))
+                # A tip is one site, and says as much as the whole rim.
+                votes = np.where(np.isin(sites, list(self._tips)), on_rim.sum(), on_rim)
+                given = np.arange(len(sites)).repeat(votes)
+                affine.append(_affine_moves(skin.sites[sites], given, moves[sites[given]]))
                 unknown[sites[~on_rim]] = True
             else:
                 affine.append(self._closed_face_moves(region))
@@ -162,6 +179,7 @@ class Mover:
         own = [self._solid.faces[face] for face in faces]
         return np.concatenate([each.frames(each.spread(_NORMALS))[1] for each in own])
 
+    @cached_property
     def _freedom(self) -> Array:
         """For each control point (n, 3, 3), the projector onto the moves that leave all its faces as they are."""
         held = np.zeros((len(self._skin.sites), 3, 3))
@@ -177,6 +195,30 @@ class Mover:
         freedom[on_skin] = (axes * (leanings < _STRAIGHT**2)[:, None]) @ axes.swapaxes(1, 2)
         return freedom
 
+    def _with_sites_moved(self, moves: Array, freedom: Array) -> Model:
+        model, control_moves = self._skin.model, self._skin.control_moves(moves)
+        return model.with_points(model.points + least_strained(model, control_moves, freedom))
+
     def moved(self) -> Model:
-        model, moves = self._skin.model, self._skin.control_moves(self._site_moves())
-        return model.with_points(model.points + least_strained(model, moves, self._freedom()))
+        return self._with_sites_moved(self._site_moves, self._freedom)
+
+    def _projected(self, sites: Array) -> tuple[Array, Array]:
+        """The `sites` (n, 3) on their faces and edges, and the projectors (n, 3, 3) onto the tangents there."""
+        feet, tangent = sites.copy(), np.tile(np.eye(3), (len(sites), 1, 1))
+        for faces, own in zip(self._members, self._sites):
+            heights, normals = self._solid.heights(faces, sites[own])
+            feet[own], tangent[own] = sites[own] - heights[:, None] * normals, np.eye(3) - _squares(normals)
+        corners = list(self._tips)
+        for path, track in self._match.pairs:
+            shares = nearest_shares(track.curve, table(track.curve), sites[path.numbers])[0]
+            feet[path.numbers], tangent[path.numbers] = track.curve(shares), _squares(unit(velocities(track.curve, shares)))
+            corners += [] if path.chain.is_closed else path.numbers[[0, -1]].tolist()
+        feet[corners], tangent[corners] = (self._skin.sites + self._site_moves)[corners], 0
+        return feet, tangent
+
+    def slid(self) -> Model:
+        """As `moved`, with sliding along curved faces and edges too. Arcs are then no longer exact."""
+        feet, tangent = self._projected(self._skin.sites + self._site_moves)
+        for _ in range(_SLIDES):
+            feet, tangent = self._projected(sites_of(self._with_sites_moved(feet - self._skin.sites, tangent)))
+        return self._with_sites_moved(feet - self._skin.sites, self._freedom)

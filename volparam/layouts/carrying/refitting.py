@@ -64,7 +64,9 @@ class _Samples:
             start, end = skin.segments.params[path.rows].swapaxes(0, 1)
             patches = np.tile(skin.sides[skin.segments.sides[path.rows], 0], len(shares))
             places.append(in_patch(patches, (start + shares * (end - start)).reshape(-1, 3)))
-            allowed.append(np.full(len(patches), features.at_edges(features.allowed)[track.chain.segments].min()))
+            allowed.append(
+                np.full(len(patches), features.at_edges(features.allowed)[track.chain.segments].min())
+            )
             self._tracks.append((first + np.arange(len(patches)), track.curve, table(track.curve)))
             first += len(patches)
         self.places = np.concatenate(places)
@@ -81,7 +83,9 @@ class _Samples:
             shares = nearest_shares(curve, polyline, points[samples])[0]
             tangents, offsets = unit(velocities(curve, shares)), points[samples] - curve(shares)
             across = unit(np.cross(tangents, np.eye(3)[abs(tangents).argmin(axis=1)]))
-            parts += [(samples, way, (way * offsets).sum(axis=1)) for way in (across, np.cross(tangents, across))]
+            parts += [
+                (samples, way, (way * offsets).sum(axis=1)) for way in (across, np.cross(tangents, across))
+            ]
         return _Rows(*map(np.concatenate, zip(*parts)))
 
 
@@ -119,7 +123,9 @@ def _after(model: Model, step: Array) -> Model:
     if not step[:, 3].any():
         return moved
     pairs = zip(moved.patches, model.space.numbers)
-    return moved.with_patches([replace(patch, weights=patch.weights * factors[numbers]) for patch, numbers in pairs])
+    return moved.with_patches(
+        [replace(patch, weights=patch.weights * factors[numbers]) for patch, numbers in pairs]
+    )
 
 
 def refitted(model: Model, skin: Skin, match: Match, features: Features) -> Model:
@@ -130,7 +136,9 @@ def refitted(model: Model, skin: Skin, match: Match, features: Features) -> Mode
         tick("fitting the sides to the faces")
         indices, values, _ = model.design(samples.places)
         rows_of_values = np.arange(len(indices)).repeat(indices.shape[1])
-        functions = sparse.csr_array((values.ravel(), (rows_of_values, indices.ravel())), (len(indices), model.space.size))
+        functions = sparse.csr_array(
+            (values.ravel(), (rows_of_values, indices.ravel())), (len(indices), model.space.size)
+        )
         functions.eliminate_zeros()
         rows = samples.rows(points := functions @ model.points)
         excess = np.abs(rows.misses) / samples.allowed[rows.samples]
@@ -140,6 +148,8 @@ def refitted(model: Model, skin: Skin, match: Match, features: Features) -> Mode
         if least < REFITTING.exact or has_stalled and least < REFITTING.aim or not rounds_left:
             break
         importance = importance * np.clip(excess / REFITTING.aim, 1, 2) ** (model is not start)
-        model = _after(model, _step(model, functions, points, rows, importance / samples.allowed[rows.samples]))
+        model = _after(
+            model, _step(model, functions, points, rows, importance / samples.allowed[rows.samples])
+        )
     freedom = np.eye(3) * start.space.free[:, None, None]
     return best.with_points(start.points + least_strained(start, best.points - start.points, freedom))

@@ -48,6 +48,14 @@ class Path(NamedTuple):
     rows: Array
 
 
+def sites_of(model: Model) -> Array:
+    """That (n, 3) of each control point."""
+    sites = np.empty(model.points.shape)
+    for stack in model.space.stacks:
+        sites[stack.numbers] = stack.grids(model.points, lambda basis: basis.greville)
+    return sites
+
+
 class Skin:
     """The fixed `sides` (k, 2) of a `model`, as patch and side. A border has one in each of its materials."""
 
@@ -60,9 +68,7 @@ class Skin:
         self.ids, self.materials = topology.boundary_ids[self._at], np.sort(np.c_[own, beyond], axis=1)
         # A border's normal points out of its higher material, as that of the outside does.
         self._signs = np.array([outward(side) for side in range(6)])[self.sides[:, 1]] * np.sign(own - beyond)
-        self.sites = np.empty(model.points.shape)
-        for stack in model.space.stacks:
-            self.sites[stack.numbers] = stack.grids(model.points, lambda basis: basis.greville)
+        self.sites = sites_of(model)
         self.nets = list(self._nets())
 
     def _nets(self) -> Iterator[Nets]:
@@ -175,7 +181,15 @@ class Skin:
                 np.array(chain.forward)[:, None], ends[chain.segments], ends[chain.segments, ::-1]
             )
             run = np.r_[0, steps[chain.segments].cumsum()]
-            paths.append(Path(chain, np.r_[ordered[0, 0], ordered[:, 1]], run / run[-1], float(run[-1]), rows[chain.segments]))
+            paths.append(
+                Path(
+                    chain,
+                    np.r_[ordered[0, 0], ordered[:, 1]],
+                    run / run[-1],
+                    float(run[-1]),
+                    rows[chain.segments],
+                )
+            )
         return paths
 
     def control_moves(self, moves: Array) -> Array:

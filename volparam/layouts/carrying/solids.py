@@ -1,17 +1,19 @@
 """An earlier model on a changed solid."""
 
+from collections.abc import Iterator
 from contextlib import suppress
 from dataclasses import replace
+from functools import cached_property
 
 import numpy as np
 
 from volparam.boundary.earlier import Earlier, Signature
 from volparam.errors import FacesDifferError, LargeChangeError
 from volparam.fitting.faces.fidelity import FaceFidelity
-from volparam.layouts.carrying.refitting import refitted
 from volparam.layouts.carrying.carried import Carried
 from volparam.layouts.carrying.matching import Match, Matching
 from volparam.layouts.carrying.moving import Mover
+from volparam.layouts.carrying.refitting import refitted
 from volparam.layouts.carrying.refusals import too_far
 from volparam.layouts.carrying.reopening import with_cusps_opened
 from volparam.layouts.carrying.skin import Skin
@@ -22,7 +24,6 @@ from volparam.shapes.solid.brep import Solid
 from volparam.shapes.solid.virtual_topology import VirtualTopology
 from volparam.spline.arrays import Array, groups_of
 from volparam.validity.spline_map import SplineMap
-
 
 # Rational sides are fitted again once they are so many times farther off than at first, and not yet exact.
 _FARTHER, _EXACT = 2.0, 1e-6
@@ -41,7 +42,7 @@ class _Carrier:
     def __init__(self, model: Model, problem: SolidProblem) -> None:
         self._problem, self._solid, self._skin = problem, problem.solid, Skin(model)
         self.matching = Matching(self._skin, problem)
-        self.match = self._finest_match = self.matching.best()
+        self.match = self.matching.best()
         within = np.ptp(self.match.of_faces[self._solid.beside], axis=1) == 0
         self._virtual = VirtualTopology(self._solid, within & ~self._solid.junctions)
 
@@ -55,38 +56,69 @@ class _Carrier:
             under[rows] = self._solid.nearest_faces(centres, faces)
         return under
 
-    def on_faces(self, model: Model) -> Model:
+    def _on_faces(self, model: Model) -> Model:
         """With the numbers of the solid's faces as its ids."""
         ids = np.zeros(model.topology.boundary_ids.shape, dtype=int)
         ids[tuple(self._skin.sides.T)] = 1 + self._faces_under(model)
         topology = replace(model.topology.of_bodies(model.topology.materials), boundary_ids=ids)
         return Model.of(model.patches, topology)
 
-    def _moved(self, regions: Array, match: Match) -> Model:
-        return Mover(self._skin, regions, self.matching, match, self._solid).moved()
-
-    def moved(self) -> Model:
-        """Where a region has several faces, a first move shows which of them each side belongs on."""
-        regions, match = self._skin.regions, self.match
-        model = self._moved(regions, match)
-        if any(faces[1:] for faces in self.matching.members(match)):
-            used, regions = np.unique(self._faces_under(model), return_inverse=True)
-            of_faces = np.searchsorted(used, np.arange(len(match.of_faces)))
-            # Sides that lie across the edges within a region stay as the first move left them.
-            with suppress(FacesDifferError):
-                if len(used) == len(of_faces):
-                    self._finest_match = self.matching.along_edges(regions, of_faces)
-                    model = self._moved(regions, self._finest_match)
-        return self._opened(self.on_faces(model))
-
-    def _opened(self, model: Model) -> Model:
-        return with_cusps_opened(model, self._skin, self._finest_match, self._problem.features)
-
-    def measured(self, model: Model) -> FaceFidelity:
+    def _measured(self, model: Model) -> FaceFidelity:
         return FaceFidelity(SplineMap(model), self._virtual, self._problem.features)
 
-    def nearer(self, model: Model) -> Model:
-        return self._opened(refitted(model, self._skin, self._finest_match, self._problem.features))
+    @cached_property
+    def was_singular(self) -> bool:
+        return bool(SplineMap(self._skin.model).survey.singular())
+
+    def unmoved(self) -> FaceFidelity:
+        return self._measured(self._on_faces(self._skin.model))
+
+    def _by_face(self, moved: Model) -> tuple[Array, Match] | None:
+        """The regions and the match if each face is a region, as a first move shows them, and some were not."""
+        used, regions = np.unique(self._faces_under(moved), return_inverse=True)
+        if len(used) == len(self._solid.faces) > 1 + self._skin.regions.max():
+            with suppress(FacesDifferError):  # sides lie across the edges within a region
+                return regions, self.matching.along_edges(regions, used)
+        return None
+
+    def _finished(self, moved: Model, match: Match, usual: float) -> Iterator[FaceFidelity]:
+        """As it is, and fitted again if it is off, or if arcs are further off than is `usual`."""
+        skin, features = self._skin, self._problem.features
+        yield (first := self._measured(with_cusps_opened(self._on_faces(moved), skin, match, features)))
+        if not first.close or _has_spoilt_arcs(first, usual):
+            nearer = refitted(first.mapping.model, skin, match, features)
+            yield self._measured(with_cusps_opened(nearer, skin, match, features))
+
+    def attempts(self, usual: float) -> Iterator[FaceFidelity]:
+        """The quickest and most exact first."""
+        match = self.match
+        mover = Mover(self._skin, self._skin.regions, self.matching, match, self._solid)
+        yield from self._finished(moved := mover.moved(), match, usual)
+        if by_face := self._by_face(moved):
+            regions, match = by_face
+            mover = Mover(self._skin, regions, self.matching, match, self._solid)
+            yield from self._finished(mover.moved(), match, usual)
+        yield from self._finished(mover.slid(), match, usual)
+
+
+def _has_spoilt_arcs(fidelity: FaceFidelity, usual: float) -> bool:
+    """Arcs that were exact should stay so. Within the tolerance alone, a gradient would be a few percent off."""
+    is_rational = any(stack.rational for stack in fidelity.mapping.model.space.stacks)
+    return is_rational and fidelity.distance.largest > usual
+
+
+def _best(carrier: _Carrier, earlier: Earlier) -> FaceFidelity:
+    """The first attempt that is sound and as near as is usual, or else the nearest of the best."""
+    first = earlier.origin.fit if earlier.origin else earlier.fit
+    usual, ranked = max(_FARTHER * first.distance.largest, _EXACT) if first else np.inf, []
+    for attempt in carrier.attempts(usual):
+        survey = attempt.mapping.survey
+        is_sound = attempt.close and not survey.negative() and (not survey.singular() or carrier.was_singular)
+        ranked.append((not is_sound, not attempt.close, attempt.distance.largest, len(ranked), attempt))
+        is_refitted = len(ranked) > 1
+        if is_sound and (is_refitted or not _has_spoilt_arcs(attempt, usual)):
+            break
+    return min(ranked)[-1]
 
 
 def _misfit(fidelity: FaceFidelity) -> LargeChangeError:
@@ -99,23 +131,12 @@ def _misfit(fidelity: FaceFidelity) -> LargeChangeError:
     )
 
 
-def _needs_refitting(fidelity: FaceFidelity, earlier: Earlier) -> bool:
-    """Arcs that were exact should stay so. Within the tolerance alone, an objective would have a kink."""
-    first = earlier.origin.fit if earlier.origin else earlier.fit
-    usual = max(_FARTHER * first.distance.largest, _EXACT) if first else np.inf
-    is_rational = any(stack.rational for stack in fidelity.mapping.model.space.stacks)
-    return not fidelity.close or is_rational and fidelity.distance.largest > usual
-
-
 def onto_solid(model: Model, problem: SolidProblem, earlier: Earlier, signature: Signature) -> Carried:
     """The `model` is the part of the `earlier` one for the shape with this `signature`. Raises NoLayoutError."""
     carrier = _Carrier(model, problem)
-    fidelity = carrier.measured(carrier.on_faces(model)) if earlier.had(signature) else None
+    fidelity = carrier.unmoved() if earlier.had(signature) else None
     if not (fidelity and fidelity.close):
-        fidelity = carrier.measured(carrier.moved())
-        if _needs_refitting(fidelity, earlier):
-            both = fidelity, carrier.measured(carrier.nearer(fidelity.mapping.model))
-            fidelity = min(both, key=lambda each: (not each.close, each.distance.largest))
+        fidelity = _best(carrier, earlier)
     if not fidelity.close:
         raise _misfit(fidelity)
     kept_ids = carrier.matching.renumbered(carrier.match)
