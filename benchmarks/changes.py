@@ -33,7 +33,7 @@ _HEADERS = (
 
 
 def _compared(first: Path, second: Path) -> tuple[bool, float]:
-    """Whether two results have the same knots, interfaces and ids, and the largest move of a control point."""
+    """Whether two results have the same knots, interfaces and ids, and how far control points moved."""
     old, new = (read_result(folder / "volume.json", 0.0).source for folder in (first, second))
     is_alike = old.topology.interfaces == new.topology.interfaces
     is_alike &= np.array_equal(old.topology.boundary_ids, new.topology.boundary_ids)
@@ -93,9 +93,7 @@ def main(seeds: tuple[int, int], unchanged: bool, judge: Path | None, keep: Path
     ):
         if kept := [row for row in some if row["Kept"] and row["Verdict"] == "proved"]:
             share = statistics.median(row["--initial s"] / row["Fresh s"] for row in kept)
-            print(
-                f"{title}: {len(kept)} of {len(some)} kept and proved, in {share:.2f} of the time in the median"
-            )
+            print(f"{title}: {len(kept)} of {len(some)} kept and proved, median time {share:.2f} of fresh")
 
 
 if __name__ == "__main__":

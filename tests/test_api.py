@@ -33,7 +33,7 @@ def test_the_manuals_example_runs_and_its_table_is_the_public_interface(tmp_path
     manual = (ROOT / "docs/python.md").read_text(encoding="utf-8")
     (tmp_path / "sample_inputs").symlink_to(SAMPLES)
     monkeypatch.chdir(tmp_path)
-    exec(re.search(r"```python\n(.*?)```", manual, re.DOTALL)[1], {})
+    exec("".join(re.findall(r"```python\n(.*?)```", manual, re.DOTALL)), {})
     assert capsys.readouterr().out.startswith("proved") and (tmp_path / "out/pipe.vtu").exists()
     assert all(
         f"`{name}" in manual and getattr(volparam, name) for name in volparam.__all__ if name[0] != "_"
@@ -49,6 +49,10 @@ def test_the_examples_in_the_docstrings_run(tmp_path, monkeypatch):
         volparam.Options,
         volparam.Result,
         volparam.Result.save,
+        volparam.Result.evaluate,
+        volparam.Result.locate,
+        volparam.Result.extraction,
+        volparam.load,
     ):
         assert ">>>" in public.__doc__
     assert [doctest.testmod(module).failed for module in (api, options)] == [0, 0]

@@ -11,8 +11,8 @@ from volparam.version import VERSION
 # From the top down. A package or module may import only those after it.
 LAYERS = {
     "volparam": "__main__ __init__ cli api batch views pipeline frontends layouts fitting cad recognition "
-    "shapes joining formats elements sizing evaluation stages boundary optimize validity kernels patches geometry "
-    "spline request export_options options limits units runtime errors version",
+    "shapes joining formats elements sizing evaluation stages boundary optimize validity kernels patches "
+    "geometry spline request export_options options limits units runtime errors version",
     "volparam.frontends": "__init__ head_start reading splines assembly solid mesh faces patches base",
 }
 

@@ -115,7 +115,8 @@ class Result:
     def locate(self, points: ArrayLike) -> tuple[Array, Array]:
         """The patch (n,) and the parameters (n, 3) of `points` (n, 3). One outside gets -1 and NaN.
 
-        >>> patches, params = parameterize("sample_inputs/sheared_box.json").locate([[1.4, 1.7, 1.25], [9, 9, 9]])
+        >>> result = parameterize("sample_inputs/sheared_box.json")
+        >>> patches, params = result.locate([[1.4, 1.7, 1.25], [9, 9, 9]])
         >>> patches.tolist(), params.round(6).tolist()
         ([0, -1], [[0.5, 0.5, 0.5], [nan, nan, nan]])
         """

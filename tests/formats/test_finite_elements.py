@@ -32,6 +32,8 @@ def test_the_tutorial_gives_lames_stresses_in_calculix(cli, cad, tmp_path, monke
     tutorial, folder = (ROOT / "docs/tutorial.md").read_text(encoding="utf-8"), tmp_path / "out/tube"
     for command in re.findall(r"^volparam (.*tube.*)", tutorial, re.MULTILINE):
         cli(*command.split())
+    exec(re.search(r"```python\n(.*?)```", tutorial, re.DOTALL)[1], shown := {})
+    assert shown["patches"][0] >= 0 and shown["patches"][1] == -1
     cli("run", SAMPLES / "solids/thick_tube.step", "-o", "gmsh", "--export", "gmsh")
     groups = assert_gmsh_agrees(tmp_path / "gmsh/volume.msh", report_in(tmp_path / "gmsh"))["groups"]
     assert groups["bore"]["size"] == pytest.approx(200 * np.pi, rel=2e-3)

@@ -2,10 +2,12 @@ import json
 import re
 import subprocess
 import sys
+import warnings
 from dataclasses import replace
 
 import numpy as np
 import pytest
+from scipy.spatial import KDTree
 
 from sample_inputs.sculpt import scattered_patches
 from tests.support.environment import ROOT, cases, outside_program
@@ -30,7 +32,6 @@ VOLUME, PARAMS = curved_volume(True, bases=BASES), random_params(6)
 LOSSES = {
     ".g2": "holds no interfaces",
     ".igs": "without the materials",
-    ".k": "holds no interfaces",
     ".txt": "2 becomes 1, 4 becomes 2, 6 becomes 3",
 }
 
@@ -228,33 +229,42 @@ def test_vtk(export, model):
 
 @pytest.mark.slow
 def test_pydyna(export, model):
-    """PyDYNA's class has one card of each kind, so it is given the repeated ones in turn."""
-    keywords, found = outside_program("ansys.dyna.core.keywords").keywords, []
-    blocks = re.split(r"^(?=\*)", export(".k").read_text(), flags=re.MULTILINE)
+    """PyDYNA's class for a patch has one card of each kind, so it is given the repeated ones in turn."""
+    core = outside_program("ansys.dyna.core")
+    text, deck = export(".k", "--size", "1000%").read_text(), core.Deck()
+    with warnings.catch_warnings(action="ignore"):
+        deck.loads(text)
+    assert not deck.string_keywords
 
-    def card(name, *lines):
-        keyword = getattr(keywords, name)()
-        keyword.loads("\n".join([keyword.get_title(), *lines]))
-        return keyword
+    def of_type(name):
+        return [each for each in deck.keywords if type(each).__name__ == name]
 
-    for block in (block for block in blocks if block.startswith("*IGA_3D_NURBS_XYZ")):
-        first, second, *rows = block.splitlines()[1:]
-        head = card("Iga3DNurbsXyz", first, second)
-        sizes, degrees, bases = (head.nr, head.ns, head.nt), (head.pr, head.ps, head.pt), []
-        assert (head.nid, head.unir, head.unis, head.unit) == (len(found) + 1, 0, 0, 0)
-        for size, degree in zip(sizes, degrees):
-            cards = [
-                card("Iga3DNurbsXyz", first, second, rows.pop(0)) for _ in range(-(-(size + degree + 1) // 4))
-            ]
-            bases.append(
-                KnotVector(degree, [x for c in cards for x in (c.r1, c.r2, c.r3, c.r4)][: size + degree + 1])
-            )
-        points = [card("Iga3DNurbsXyz", first, second, *["0.0"] * 6, row) for row in rows]
-        net = np.reshape([(p.x, p.y, p.z, p.wgt) for p in points], (*sizes[::-1], 4)).swapaxes(0, 2)
-        found.append(scipy_points(Spline(bases, net[..., :3], net[..., 3]), PARAMS))
-    assert_same_points(found, model)
-    solids = [card("IgaSolid", block.splitlines()[1]) for block in blocks if block.startswith("*IGA_SOLID")]
-    assert [solid.pid for solid in solids] == model.topology.materials.tolist()
+    nodes = of_type("Node")[0].nodes
+    points, heads, found = nodes[["x", "y", "z"]].to_numpy(), of_type("ElementSolidNurbsPatch"), []
+    assert nodes["nid"].tolist() == list(range(1, model.space.size + 1))
+    assert [head.pid for head in heads] == model.topology.materials.tolist()
+    assert [part.parts["pid"][0] for part in of_type("Part")] == [2, 3, 4, 5]
+    assert of_type("SectionSolid")[0].elform == 201
+
+    def table(cards, rows, length):
+        """Each row starts a card of 8 fields."""
+        lines = ["".join(next(cards) for _ in range(-(-length // 8))) for _ in range(rows)]
+        return np.array([[float(line[k : k + 10]) for k in range(0, 10 * length, 10)] for line in lines])
+
+    for head, block in zip(heads, text.split("*ELEMENT_SOLID_NURBS_PATCH\n")[1:]):
+        cards, sizes = iter(block.splitlines()[2:]), (head.npr, head.nps, head.npt)
+        degrees = head.pr, head.ps, head.pt
+        bases = [KnotVector(p, table(cards, 1, size + p + 1)[0]) for size, p in zip(sizes, degrees)]
+        ids, weights = (table(cards, sizes[1] * sizes[2], sizes[0]).reshape(sizes[::-1]).T for _ in range(2))
+        assert head.wfl and next(cards, "*")[0] in "*$"
+        found.append(scipy_points(Spline(bases, points[ids.astype(int) - 1], weights), PARAMS))
+    np.testing.assert_allclose(found, [scipy_points(patch, PARAMS) for patch in model.patches], atol=1e-7)
+    for node_set in of_type("SetNodeList"):
+        sides = model.topology.boundary_ids == node_set.sid
+        wanted = np.concatenate([side.points.reshape(-1, 3) for side in model.faces(sides).values()])
+        listed = points[np.array(list(node_set.nodes)) - 1]
+        assert len(listed) == len(np.unique(wanted, axis=0)) and KDTree(wanted).query(listed)[0].max() < 1e-12
+    assert [node_set.sid for node_set in of_type("SetNodeList")] == [2, 4, 6]
 
 
 def test_iges_holds_the_outer_sides_under_their_ids(export):

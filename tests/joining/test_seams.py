@@ -89,12 +89,13 @@ def test_vtk_sees_no_surface_at_a_seam(cli, tmp_path):
     assert surface.GetOutput().GetNumberOfCells() == 2 * (across + up) * round_it
 
 
-@pytest.mark.parametrize("suffix", [".g2", ".k"])
-def test_a_format_without_interfaces_says_so(cli, tmp_path, suffix):
+def test_a_format_without_interfaces_says_so(cli, tmp_path):
     result = volparam.parameterize(TUBE)
-    result.save(tmp_path / f"a{suffix}")
+    result.save(tmp_path / "a.k")
+    assert not result.report["warnings"]
+    result.save(tmp_path / "a.g2")
     assert "1 interface" in result.report["warnings"][0]
-    assert "holds no interfaces" in cli("run", TUBE, "-o", tmp_path, "--export", suffix[1:], "-q").stderr
+    assert "holds no interfaces" in cli("run", TUBE, "-o", tmp_path, "--export", "g2", "-q").stderr
     assert "holds no interfaces" in report_in(tmp_path)["warnings"][0]
 
 

@@ -127,13 +127,13 @@ def test_knots_go_in_near_a_group_by_any_of_its_names(cli, tmp_path, group):
     assert near.bases[1].widths[-1] < near.bases[1].widths[0] / 3
 
 
-def test_of_the_spline_formats_only_ls_dyna_is_sized_by_default(cli, tmp_path):
+def test_ls_dyna_is_sized_by_default_and_gismo_is_not(cli, tmp_path):
     source = write_volume(tmp_path / "in.json", box((0, 0, 0), (1, 2, 30)))
     assert "knot cell" not in cli("export", source, "-o", tmp_path / "a.xml").stderr
     for flags, least, degree in (([], 8, 2), (["--size", "1000%"], 2, 1)):
         cli("export", source, "-o", tmp_path / "a.k", *flags)
-        card = (tmp_path / "a.k").read_text().split("*IGA_3D_NURBS_XYZ\n")[1].split()
-        assert least <= int(card[3]) < 3 * least and list(map(int, card[4:7])) == [degree] * 3
+        card = (tmp_path / "a.k").read_text().split("*ELEMENT_SOLID_NURBS_PATCH\n")[1].split()
+        assert least <= int(card[6]) < 3 * least and list(map(int, card[3:8:2])) == [degree] * 3
 
 
 @pytest.mark.parametrize(

@@ -27,3 +27,9 @@ def test_an_earlier_result_is_a_short_cut_in_any_orientation(tmp_path):
         ).verdict
         == "proved"
     )
+
+
+def test_an_unchanged_boundary_keeps_its_map(boundary_file):
+    earlier = volparam.parameterize(boundary_file)
+    again = volparam.parameterize(boundary_file, initial=earlier)
+    np.testing.assert_allclose(again.volume.ctrlpts, earlier.volume.ctrlpts, atol=1e-9)

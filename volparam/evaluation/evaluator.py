@@ -38,7 +38,7 @@ class Evaluator:
         self.nets = _nets_of(model, self.origin)
         self.degree = int(self.nets.axes[..., 0].max())
 
-    def work_space(self) -> Array:
+    def tables(self) -> Array:
         return np.empty((3, 2, self.degree + 1))
 
     def _entries(self, patches: Array, params: Array, rows: int | slice, columns: slice) -> Array:
@@ -48,7 +48,7 @@ class Evaluator:
 
         def fill(part: slice) -> None:
             found = np.empty((len(patches[part]), 4, 4))
-            evaluate_each(self.nets, patches[part], params[part], self.work_space(), found)
+            evaluate_each(self.nets, patches[part], params[part], self.tables(), found)
             entries[part] = found[:, rows, columns]
 
         parallel_map(fill, batches(len(patches), _POINTS_AT_ONCE))

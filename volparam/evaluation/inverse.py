@@ -10,7 +10,7 @@ from functools import cached_property
 import numpy as np
 
 from volparam.evaluation.evaluator import Evaluator
-from volparam.evaluation.kernels import IN_DOUBT, OUTSIDE, Tree, find_places
+from volparam.evaluation.kernels import IN_DOUBT, OUTSIDE, Tree, WorkSpace, find_places
 from volparam.patches.subdivision import Subdivision
 from volparam.runtime.threads import parallel_map
 from volparam.spline.arrays import Array, along_each, batches, cofactors_of, gauss, lengths, mesh, unit
@@ -106,9 +106,9 @@ class Inverse:
         patches, params = np.empty(len(points), dtype=np.int64), np.empty((len(points), 3))
 
         def fill(part: slice) -> None:
-            tables = evaluator.work_space()
+            space = WorkSpace(evaluator.tables(), np.empty((4, 4)), np.empty_like(tree.patches))
             find_places(
-                evaluator.nets, tree, points[part], reach, tables, patches[part], params[part], doubted
+                evaluator.nets, tree, points[part], reach, space, patches[part], params[part], doubted
             )
 
         parallel_map(fill, batches(len(points), _POINTS_AT_ONCE))

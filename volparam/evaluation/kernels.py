@@ -5,15 +5,18 @@ from typing import NamedTuple
 import numpy as np
 from numba import uint64
 
-from volparam.runtime.jit import helper, kernel
+from volparam.runtime.jit import helper, kernel_without_allocation
 from volparam.spline.arrays import Array
 
 # What `find_places` gives in place of a patch: no piece can hold the point, or one may but did not yield it.
 OUTSIDE, IN_DOUBT = -1, -2
 # Where det J vanishes Newton's method is only linear, and needs about this many steps.
 _NEWTON_STEPS = 40
-# It stops once a step leaves more than this share of the squared miss, or that is below this much of the reach.
+# It stops once a step leaves over this share of the squared miss, or that is below this share of reach².
 _PROGRESS, _EXACT = 0.7, 1e-8
+
+Four = tuple[float, float, float, float]
+_ZERO = (0.0, 0.0, 0.0, 0.0)
 
 
 class Nets(NamedTuple):
@@ -27,6 +30,14 @@ class Nets(NamedTuple):
     knots: Array
     starts: Array
     points: Array
+
+
+class WorkSpace(NamedTuple):
+    """For one search: the basis functions' `tables`, a `frame` (4, 4), and room for the pieces `tried`."""
+
+    tables: Array
+    frame: Array
+    tried: Array
 
 
 class Tree(NamedTuple):
@@ -65,35 +76,42 @@ def _live_functions(axis: Array, knots: Array, x: float, table: Array) -> int:
 
 
 @helper
+def _plus(sums: Four, factor: float, values: Four) -> Four:
+    """Tuples stay in registers."""
+    a, b, c, d = values
+    return sums[0] + factor * a, sums[1] + factor * b, sums[2] + factor * c, sums[3] + factor * d
+
+
+@helper
 def _evaluate(nets: Nets, patch: int, params: Array, tables: Array, out: Array) -> None:
-    """Fill `out` (4, 4) with the point and its three tangents. Their fourth entries are the weight's."""
+    """Fill `out` (4, 4) with the point and its weight, and then the three tangents."""
     axes, points = nets.axes[patch], nets.points
     first = 0
     for axis in range(3):
         first = first * axes[axis, 1] + _live_functions(axes[axis], nets.knots, params[axis], tables[axis])
-    out[:] = 0.0
+    point = by_u = by_v = by_w = _ZERO
     for i in range(axes[0, 0] + 1):
+        plane = plane_by_v = plane_by_w = _ZERO
         for j in range(axes[1, 0] + 1):
-            row = nets.starts[patch] + first + (i * axes[1, 1] + j) * axes[2, 1]
-            both = tables[0, 0, i] * tables[1, 0, j]
-            by_u, by_v = tables[0, 1, i] * tables[1, 0, j], tables[0, 0, i] * tables[1, 1, j]
-            for component in range(4):
-                value = slope = 0.0
-                for k in range(uint64(axes[2, 0] + 1)):
-                    value += tables[2, 0, k] * points[uint64(row) + k, component]
-                    slope += tables[2, 1, k] * points[uint64(row) + k, component]
-                out[0, component] += both * value
-                out[1, component] += by_u * value
-                out[2, component] += by_v * value
-                out[3, component] += both * slope
-    inverse_weight = 1 / out[0, 3]
-    for component in range(3):
-        out[0, component] *= inverse_weight
-        for row in range(1, 4):
-            out[row, component] = (out[row, component] - out[0, component] * out[row, 3]) * inverse_weight
+            row = uint64(nets.starts[patch] + first + (i * axes[1, 1] + j) * axes[2, 1])
+            line = line_by_w = _ZERO
+            for k in range(uint64(axes[2, 0] + 1)):
+                control = points[row + k, 0], points[row + k, 1], points[row + k, 2], points[row + k, 3]
+                line = _plus(line, tables[2, 0, k], control)
+                line_by_w = _plus(line_by_w, tables[2, 1, k], control)
+            plane = _plus(plane, tables[1, 0, j], line)
+            plane_by_v = _plus(plane_by_v, tables[1, 1, j], line)
+            plane_by_w = _plus(plane_by_w, tables[1, 0, j], line_by_w)
+        point, by_u = _plus(point, tables[0, 0, i], plane), _plus(by_u, tables[0, 1, i], plane)
+        by_v, by_w = _plus(by_v, tables[0, 0, i], plane_by_v), _plus(by_w, tables[0, 0, i], plane_by_w)
+    inverse_weight, out[0, 3] = 1 / point[3], point[3]
+    for axis in range(3):
+        out[0, axis] = point[axis] * inverse_weight
+        for index, slope in enumerate((by_u, by_v, by_w)):
+            out[1 + index, axis] = (slope[axis] - out[0, axis] * slope[3]) * inverse_weight
 
 
-@kernel
+@kernel_without_allocation
 def evaluate_each(nets: Nets, patches: Array, params: Array, tables: Array, found: Array) -> None:
     """Fill `found` (n, 4, 4) as `_evaluate` does. `tables` (3, 2, order) is work space."""
     for index in range(len(patches)):
@@ -155,13 +173,13 @@ def _start_in(tree: Tree, piece: int, point: Array, reach: float, params: Array)
     return True
 
 
-@kernel
+@kernel_without_allocation
 def find_places(
     nets: Nets,
     tree: Tree,
     points: Array,
     reach: float,
-    tables: Array,
+    space: WorkSpace,
     patches: Array,
     params: Array,
     doubted: Array,
@@ -170,8 +188,7 @@ def find_places(
 
     The pieces that may hold a point which was not found are marked in `doubted`.
     """
-    count, work = len(tree.patches), np.empty((4, 4))
-    tried = np.empty(count, dtype=np.int64)
+    count, (tables, work, tried) = len(tree.patches), space
     for index in range(len(points)):
         point, node, tries = points[index], 1, 0
         patches[index] = OUTSIDE

@@ -51,7 +51,9 @@ def _remarks_on_carrying(brief: Brief, is_over_limits: Callable[[], bool]) -> It
     kept = "its elements keep the numbers of the earlier result"
     remedy = "`volparam run` on this result numbers them anew"
     now, before = (patch_lengths(each.mapping.model) / each.diagonal for each in (brief, brief.origin))
-    stretch = np.quantile((now / before).max(axis=1), _MOST_OF_IT, weights=now.prod(axis=1), method="inverted_cdf")
+    stretch = np.quantile(
+        (now / before).max(axis=1), _MOST_OF_IT, weights=now.prod(axis=1), method="inverted_cdf"
+    )
     if brief.limits and is_over_limits():
         yield f"{kept}, so some are now longer than the size that was given; {remedy}"
     elif stretch > _MOST_STRETCH:
@@ -82,6 +84,8 @@ def exported(
         finer = refined(brief, options.degree, exporter.sized, exporter.has_one_degree)
         remarks += _remarks_on_carrying(brief, lambda: has_longer_spans(finer, brief.limits))
         header = header | {"geometry_digest": geometry_digest(finer.model.patches)}
+        if finer is not mapping:
+            header.pop("origin", None)
     if exporter.has_one_degree and (degree := finer.model.space.stacks[0].degrees[0]) > _LIBMESH_DEGREE:
         stored = max(max(stack.degrees) for stack in mapping.model.space.stacks)
         remedy = f"give --degree {_LIBMESH_DEGREE}" if stored <= _LIBMESH_DEGREE else "give them a .msh"

@@ -52,7 +52,7 @@ def stiffness_of(model: Model) -> Any:
 
 
 def least_strained(model: Model, moves: Array, freedom: Array) -> Array:
-    """The `moves` (n, 3), each changed only in the range of its orthogonal projector in `freedom` (n, 3, 3)."""
+    """The `moves` (n, 3), each changed only in the range of its projector in `freedom` (n, 3, 3)."""
     stiffness, held = stiffness_of(model), np.flatnonzero(np.trace(freedom, axis1=1, axis2=2) < 2.5)
     projectors, diagonal = freedom[held], stiffness.diagonal()[:, None]
 

@@ -50,8 +50,8 @@ def start_digest(earlier: Earlier) -> str:
 class Recipe:
     """How a map came about: the input, and the settings and the release of each stage run so far.
 
-    Equal recipes give equal maps, unless a time limit left one not `complete`. A fit has the `signatures` of its
-    shape, and one that --initial has carried has an `origin`.
+    Equal recipes give equal maps, unless a time limit left one not `complete`. A fit has the `signatures`
+    of its shape, and one that --initial has carried has an `origin`.
     """
 
     input_digest: str | None

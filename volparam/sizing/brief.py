@@ -87,6 +87,6 @@ def outer_surface(subdivision: Subdivision) -> CurvedSurface:
 
 def not_carried(count: int) -> NotProvedError:
     return NotProvedError(
-        f"with the numbers of the earlier result, {counted(count, 'element')} cannot be proved, as the change "
-        "is too large; try a smaller --size, or `volparam run` on this result, which numbers them anew"
+        f"with the numbers of the earlier result, {counted(count, 'element')} cannot be proved, as the "
+        "change is too large; try a smaller --size, or `volparam run` on this result, which numbers them anew"
     )

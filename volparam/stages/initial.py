@@ -98,7 +98,7 @@ def _is_where_it_was(model: Model, earlier: Model) -> bool:
 def carried_stage(
     mapping: SplineMap, earlier: Earlier, options: Options, monitor: Monitor
 ) -> tuple[SplineMap, bool]:
-    """For a layout that was moved onto a shape with its inside: the map, and whether it needs no further stage.
+    """For a layout that was carried with its inside: the map, and whether it needs no further stage.
 
     It is left as it is, so that it depends smoothly on the shape, unless it misses δ or the options are new.
     """

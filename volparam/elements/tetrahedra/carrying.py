@@ -90,7 +90,7 @@ def _unfolded(old: Array, points: Array, elements: Array, on_boundary: Array) ->
             break
         is_watched[folded] = True
         step = _step(old, points, elements[is_watched], share, mobility)
-        points, doubted = points + step, np.flatnonzero(is_watched | step.any(axis=1)[elements].any(axis=1))
+        points, doubted = points + step, np.flatnonzero(is_watched | step[elements].any(axis=(1, 2)))
     return points
 
 
@@ -112,4 +112,8 @@ def carried(
     points = _unfolded(old, old + moves, np.c_[cells.corners, count + edges][is_solid], on_boundary)
     bulges = (points[count:] - points[pairs].mean(axis=1))[edges] * is_edge[..., None]
     surface = replace(entities.surface, subdivision=replace(entities.surface.subdivision, model=model))
-    return vertices._replace(points=points[:count]), cells._replace(bulges=bulges), replace(entities, surface=surface)
+    return (
+        vertices._replace(points=points[:count]),
+        cells._replace(bulges=bulges),
+        replace(entities, surface=surface),
+    )

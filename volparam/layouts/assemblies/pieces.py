@@ -117,7 +117,7 @@ def part_of(model: Model, numbers: Sequence[int]) -> Model:
 def joined_distance(
     distances: Sequence[Distance], diagonals: Sequence[float], assembly: Assembly, on: str
 ) -> Distance:
-    """Those of pieces, as shares of the whole diagonal. A face that was a gap away from a border counts too."""
+    """Those of pieces, over the whole diagonal. A face that was a gap away from a border counts too."""
     shares = np.array(diagonals) / assembly.diagonal
     largest = shares * [each.largest for each in distances]
     rms = np.sqrt(np.average((shares * [each.rms for each in distances]) ** 2, weights=shares**2))

@@ -22,7 +22,7 @@ from volparam.layouts.assemblies.pieces import FaceSet, OuterFace, Piece
 from volparam.layouts.assemblies.scan_walls import ScanWalls
 from volparam.layouts.assessment import UNSTRUCTURED
 from volparam.layouts.carrying.carried import Carried
-from volparam.layouts.carrying.scans import ScanTarget, Sheet, mesh_signature, onto_scan
+from volparam.layouts.carrying.scans import Portion, ScanTarget, mesh_signature, onto_scan
 from volparam.layouts.tetrahedra.mesher import require_mesher, tetrahedra_of_bodies
 from volparam.layouts.tetrahedra.of_mesh import ERRORS, GRADING, PASSES, split_patches
 from volparam.patches.model import Model
@@ -147,9 +147,9 @@ class ScanPiece(Piece):
         self, model: Model, earlier: Earlier, request: Request, first_free: int
     ) -> tuple[Carried, list[FaceSet]]:
         topology, walls = replace(model.topology, ids_on_borders=True), self._walls
-        sheets = [
-            Sheet(topology.fixed & (topology.materials == number)[:, None], walls.fine.skin_of(number))
+        portions = [
+            Portion(topology.fixed & (topology.materials == number)[:, None], walls.fine.skin_of(number))
             for number in self.numbers
         ]
-        scan = ScanTarget(walls.followed, sheets, self.signature, self._remedy)
+        scan = ScanTarget(walls.followed, portions, self.signature, self._remedy)
         return onto_scan(Model.of(model.patches, topology), scan, earlier, self.fit_tolerance), []

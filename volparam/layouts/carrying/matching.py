@@ -16,7 +16,7 @@ from scipy.spatial.distance import cdist
 from volparam.errors import FacesDifferError
 from volparam.geometry.paths import Curve, chained, joints, part
 from volparam.layouts.carrying.outline import CREASE, Chain, Moments, chains_of
-from volparam.layouts.carrying.skin import Path, Skin
+from volparam.layouts.carrying.skin import ModelSkin, Path
 from volparam.layouts.solids import SolidProblem
 from volparam.runtime.wording import counted, face_list, format_point
 from volparam.shapes.solid.brep import Solid
@@ -68,7 +68,7 @@ def _descriptors(moments: Moments) -> Array:
 class Matching:
     """Between the `skin` of an earlier model and the solid of a `problem`. Its regions are called groups."""
 
-    def __init__(self, skin: Skin, problem: SolidProblem) -> None:
+    def __init__(self, skin: ModelSkin, problem: SolidProblem) -> None:
         self._skin, self._problem, self._solid = skin, problem, problem.solid
 
     @cached_property
@@ -100,7 +100,7 @@ class Matching:
         return self._skin.ids[np.unique(self._skin.regions, return_index=True)[1]]
 
     def _pairings(self) -> Iterator[Array]:
-        """The group (regions,) of each region: by their moments, and then by their ids if those are all there."""
+        """The group (regions,) of each region: by their moments, and then by their ids as well."""
         old, new = self._skin.moments(self._skin.regions), self.moments(self._groups)
         if len(old.areas) > len(new.areas):
             raise FacesDifferError(f"it had {counted(len(old.areas), 'face')}, and now has {len(new.areas)}")
@@ -110,7 +110,7 @@ class Matching:
         yield linear_sum_assignment(costs + _MATERIAL * (self._ids[:, None] != ids))[1]
 
     def _of_faces(self, pairing: Array) -> Array:
-        """A face that had no sides of its own joins a neighbour: a sliver any, and others one that is shared."""
+        """A face without sides of its own joins a neighbour, if it is a sliver or that has a shared id."""
         solid, slivers = self._solid, self._problem.features.slivers
         of_groups = np.full(self._groups.max() + 1, -1)
         of_groups[pairing] = np.arange(len(pairing))

@@ -13,7 +13,7 @@ from volparam.formats.text import quoted
 from volparam.layouts.blocks.given import genus_of_blocks
 from volparam.layouts.carrying.carried import Carried
 from volparam.layouts.carrying.refusals import for_fault
-from volparam.layouts.carrying.scans import ScanTarget, Sheet, mesh_signature, onto_scan
+from volparam.layouts.carrying.scans import Portion, ScanTarget, mesh_signature, onto_scan
 from volparam.layouts.carrying.solids import onto_solid
 from volparam.layouts.machined import Machined, MachinedProblem
 from volparam.patches.boundary_groups import ids_by_group
@@ -41,21 +41,21 @@ def onto_machined(model: Model, machined: Machined, earlier: Earlier, request: R
     return replace(carried, distance=distance, tolerance=request.options.fit_tolerance, marks=part.marks)
 
 
-def _marked_sheets(model: Model, mesh: Mesh) -> dict[str, Sheet]:
+def _marked_portions(model: Model, mesh: Mesh) -> dict[str, Portion]:
     """Those of the model's named groups whose names the mesh has too."""
-    topology, sheets = model.topology, {}
+    topology, portions = model.topology, {}
     assert mesh.surface.labels is not None
     for group, ids in ids_by_group(topology).items():
         name = topology.boundary_names.get(group)
         if name and (labels := [label for label, marks in enumerate(mesh.marks) if name in marks]):
             triangles = mesh.surface.part(np.isin(mesh.surface.labels, labels))
-            sheets[name] = Sheet(np.isin(topology.boundary_ids, ids), triangles)
-    return sheets
+            portions[name] = Portion(np.isin(topology.boundary_ids, ids), triangles)
+    return portions
 
 
 def onto_mesh(model: Model, mesh: Mesh, earlier: Earlier, request: Request) -> Carried:
     """Like a scan. Sides that bear a mark are drawn to the triangles that do. Raises NoLayoutError."""
-    surface, marked = mesh.surface, _marked_sheets(model, mesh)
+    surface, marked = mesh.surface, _marked_portions(model, mesh)
     if (lost := mesh.genus - genus_of_blocks(model)) < 0:
         raise FacesDifferError(f"the mesh has lost {counted(-lost, 'handle')}, or gained a cavity")
     if lost:
@@ -73,6 +73,6 @@ def onto_mesh(model: Model, mesh: Mesh, earlier: Earlier, request: Request) -> C
                 return f"The sides of {quoted(name)} miss its area by {error:+.1%}"
         return wrong_volume(moved, surface) or wrong_wall(moved, surface, distance.largest)
 
-    sheets = [Sheet(model.topology.outer, surface), *marked.values()]
-    target = ScanTarget(surface, sheets, mesh_signature(surface), fault_of)
+    portions = [Portion(model.topology.outer, surface), *marked.values()]
+    target = ScanTarget(surface, portions, mesh_signature(surface), fault_of)
     return onto_scan(model, target, earlier, request.options.fit_tolerance)

@@ -14,7 +14,7 @@ from scipy.sparse.linalg import splu
 
 from volparam.geometry.paths import nearest_shares, table, velocities
 from volparam.layouts.carrying.matching import Match, Matching, Track
-from volparam.layouts.carrying.skin import Path, Skin, sites_of
+from volparam.layouts.carrying.skin import ModelSkin, Path, sites_of
 from volparam.optimize.morphing import least_strained
 from volparam.patches.model import Model
 from volparam.runtime.monitor import tick
@@ -63,7 +63,7 @@ def _along_an_edge(old: Array, path: Path, track: Track) -> Array:
     return both_ways[_misfit(old, both_ways).argmin()]
 
 
-def _edge_moves(skin: Skin, match: Match) -> tuple[Array, Array]:
+def _edge_moves(skin: ModelSkin, match: Match) -> tuple[Array, Array]:
     """Those (n, 3) of the sites on edges, and a mask of these. A vertex takes the mean of its edges' ends."""
     sums, counts = np.zeros(skin.sites.shape), np.zeros(len(skin.sites))
     for path, track in match.pairs:
@@ -83,7 +83,7 @@ def _affine_moves(sites: Array, on_rim: Array, rim_moves: Array) -> Array:
     return shift + whitened @ np.linalg.lstsq(whitened[on_rim], rim_moves - shift, rcond=_DECIDING)[0]
 
 
-def _harmonic(skin: Skin, legs: Array, jumps: Array, unknown: Array) -> Array:
+def _harmonic(skin: ModelSkin, legs: Array, jumps: Array, unknown: Array) -> Array:
     """Moves (n, 3) of the `unknown` sites (a mask), which make up for the `jumps` (m, 3) along the `legs`."""
     spans = lengths(skin.sites[legs[:, 1]] - skin.sites[legs[:, 0]])
     roots = (spans / spans.max() + _STRAIGHT) ** -0.5
@@ -104,7 +104,9 @@ def _squares(vectors: Array) -> Array:
 class Mover:
     """Moves a `skin`, whose sides are in these `regions` (k,), onto a solid as the `match` says."""
 
-    def __init__(self, skin: Skin, regions: Array, matching: Matching, match: Match, solid: Solid) -> None:
+    def __init__(
+        self, skin: ModelSkin, regions: Array, matching: Matching, match: Match, solid: Solid
+    ) -> None:
         self._skin, self._regions, self._matching, self._match, self._solid = (
             skin,
             regions,
@@ -124,7 +126,7 @@ class Mover:
 
     @cached_property
     def _tips(self) -> dict[int, Array]:
-        """The site at the tip of each cone, which no edge leads to but its seam, and where that tip is now."""
+        """The site at the tip of each cone, which only its seam leads to, and where that tip is now."""
         solid, tips = self._solid, {}
         on_tracks = {
             end
@@ -181,7 +183,7 @@ class Mover:
 
     @cached_property
     def _freedom(self) -> Array:
-        """For each control point (n, 3, 3), the projector onto the moves that leave all its faces as they are."""
+        """For each control point (n, 3, 3), the projector onto the moves that keep it on all its faces."""
         held = np.zeros((len(self._skin.sites), 3, 3))
         for faces, sites in zip(self._members, self._sites):
             normals = self._normals_of(faces)
@@ -203,7 +205,7 @@ class Mover:
         return self._with_sites_moved(self._site_moves, self._freedom)
 
     def _projected(self, sites: Array) -> tuple[Array, Array]:
-        """The `sites` (n, 3) on their faces and edges, and the projectors (n, 3, 3) onto the tangents there."""
+        """The `sites` (n, 3) on their faces and edges, and the projectors (n, 3, 3) onto the tangents."""
         feet, tangent = sites.copy(), np.tile(np.eye(3), (len(sites), 1, 1))
         for faces, own in zip(self._members, self._sites):
             heights, normals = self._solid.heights(faces, sites[own])
@@ -211,7 +213,10 @@ class Mover:
         corners = list(self._tips)
         for path, track in self._match.pairs:
             shares = nearest_shares(track.curve, table(track.curve), sites[path.numbers])[0]
-            feet[path.numbers], tangent[path.numbers] = track.curve(shares), _squares(unit(velocities(track.curve, shares)))
+            feet[path.numbers], tangent[path.numbers] = (
+                track.curve(shares),
+                _squares(unit(velocities(track.curve, shares))),
+            )
             corners += [] if path.chain.is_closed else path.numbers[[0, -1]].tolist()
         feet[corners], tangent[corners] = (self._skin.sites + self._site_moves)[corners], 0
         return feet, tangent
@@ -220,5 +225,7 @@ class Mover:
         """As `moved`, with sliding along curved faces and edges too. Arcs are then no longer exact."""
         feet, tangent = self._projected(self._skin.sites + self._site_moves)
         for _ in range(_SLIDES):
-            feet, tangent = self._projected(sites_of(self._with_sites_moved(feet - self._skin.sites, tangent)))
+            feet, tangent = self._projected(
+                sites_of(self._with_sites_moved(feet - self._skin.sites, tangent))
+            )
         return self._with_sites_moved(feet - self._skin.sites, self._freedom)

@@ -14,7 +14,7 @@ from scipy.sparse.linalg import splu
 from volparam.fitting.icp.grids import Grids
 from volparam.geometry.paths import nearest_shares, table, velocities
 from volparam.layouts.carrying.matching import Match
-from volparam.layouts.carrying.skin import Skin
+from volparam.layouts.carrying.skin import ModelSkin
 from volparam.optimize.morphing import least_strained
 from volparam.patches.model import Model
 from volparam.patches.space import in_patch
@@ -53,9 +53,9 @@ class _Rows(NamedTuple):
 
 
 class _Samples:
-    """The `places` (n, 4) on the sides of a `model` and then along the edges, and the distance `allowed` (n,)."""
+    """The `places` (n, 4) on the sides and then along the edges, and the distance `allowed` (n,) at each."""
 
-    def __init__(self, model: Model, skin: Skin, match: Match, features: Features) -> None:
+    def __init__(self, model: Model, skin: ModelSkin, match: Match, features: Features) -> None:
         self._solid, grids = features.solid, Grids(model, 0, REFITTING.side_steps)
         self._faces = grids.boundary_ids(model) - 1
         places, allowed, self._tracks = [grids.params], [features.allowed[self._faces]], []
@@ -128,7 +128,7 @@ def _after(model: Model, step: Array) -> Model:
     )
 
 
-def refitted(model: Model, skin: Skin, match: Match, features: Features) -> Model:
+def refitted(model: Model, skin: ModelSkin, match: Match, features: Features) -> Model:
     """The `model` has the numbers of the solid's faces as ids, and was moved from that of the `skin`."""
     samples, start, best, least = _Samples(model, skin, match, features), model, model, np.inf
     importance = np.ones(1)

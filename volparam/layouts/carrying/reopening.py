@@ -4,7 +4,7 @@ import numpy as np
 
 from volparam.geometry.half_edges import edge_keys
 from volparam.layouts.carrying.matching import Match
-from volparam.layouts.carrying.skin import Skin
+from volparam.layouts.carrying.skin import ModelSkin
 from volparam.layouts.tetrahedra.angles import lowest_angles
 from volparam.layouts.tetrahedra.geometry import Geometry
 from volparam.layouts.tetrahedra.opening import OPENING, with_angles_raised
@@ -50,7 +50,7 @@ def _on_edges(model: Model, match: Match, geometry: Geometry) -> Array:
     return np.c_[spokes // 3, spokes % 3, labels]
 
 
-def with_cusps_opened(model: Model, skin: Skin, match: Match, features: Features) -> Model:
+def with_cusps_opened(model: Model, skin: ModelSkin, match: Match, features: Features) -> Model:
     """The `model` has the numbers of the solid's faces as ids. Any but split tetrahedra stays as it is."""
     if not _is_as_the_fallback_makes_it(model):
         return model

@@ -2,7 +2,7 @@
 
 The model first takes the affine map between the moments of the two meshes. If that leaves it too far off,
 its sides are drawn to the mesh, ever less stiffly (Amberg, Romdhani and Vetter, "Optimal step nonrigid ICP").
-The stiffness is against the earlier model and not against an ideal one, so its points slide only as they must.
+The stiffness is against the earlier model and not an ideal one, so its points slide only as they must.
 """
 
 from collections.abc import Callable, Iterator, Sequence
@@ -53,7 +53,7 @@ class Registration:
 REGISTRATION = Registration()
 
 
-class Sheet(NamedTuple):
+class Portion(NamedTuple):
     """Some `sides` (patches, 6) of a model, and the `triangles` that they belong on, facing the same way."""
 
     sides: Array
@@ -61,10 +61,10 @@ class Sheet(NamedTuple):
 
 
 class ScanTarget(NamedTuple):
-    """A `surface` with its `sheets`. `fault_of` says what is wrong with a model near enough, if anything."""
+    """A `surface` with its `portions`. `fault_of` says what is still wrong with a model near enough."""
 
     surface: Triangles
-    sheets: Sequence[Sheet]
+    portions: Sequence[Portion]
     signature: Signature
     fault_of: Callable[[Model, Distance], str | None]
 
@@ -92,16 +92,20 @@ def _cloud_on(triangles: Triangles, count: int) -> Cloud:
 
 
 class _Registration:
-    """The `start` on its way to some `sheets`. Lengths are in units of `size`."""
+    """The `start` on its way to some `portions`. Lengths are in units of `size`."""
 
-    def __init__(self, start: Model, sheets: Sequence[Sheet], size: float, tolerance: float) -> None:
+    def __init__(self, start: Model, portions: Sequence[Portion], size: float, tolerance: float) -> None:
         self._start, self._size, self._tolerance = start, size, tolerance
         self._probes = probes = Probes(start, REGISTRATION.probes, REGISTRATION.least_steps)
         self._stiffness = stiffness_of(start) * ((size / extent(start.points)) ** 2 / start.space.size)
-        total = sum(sheet.triangles.areas.sum() for sheet in sheets)
-        counts = (int(REGISTRATION.mesh_points * each.triangles.areas.sum() / total) + 100 for each in sheets)
-        self._clouds = [_cloud_on(sheet.triangles, count) for sheet, count in zip(sheets, counts)]
-        self._rows = [np.flatnonzero(sheet.sides[patch_of(probes.params), probes.sides]) for sheet in sheets]
+        total = sum(portion.triangles.areas.sum() for portion in portions)
+        counts = (
+            int(REGISTRATION.mesh_points * each.triangles.areas.sum() / total) + 100 for each in portions
+        )
+        self._clouds = [_cloud_on(portion.triangles, count) for portion, count in zip(portions, counts)]
+        self._rows = [
+            np.flatnonzero(portion.sides[patch_of(probes.params), probes.sides]) for portion in portions
+        ]
         self._weights = np.ones(
             sum(len(rows) + len(cloud.points) for rows, cloud in zip(self._rows, self._clouds))
         )
@@ -118,7 +122,7 @@ class _Registration:
             yield rows[nearest], cloud.points - own.points[nearest], own.normals[nearest], own.radii[nearest]
 
     def _pulls(self) -> tuple[Array, Array, float]:
-        """For each probe, the matrix (p, 3, 3) and the vector (p, 3) of its quadratic. Then the largest gap."""
+        """The matrix (p, 3, 3) and the vector (p, 3) of each probe's quadratic, and the largest gap."""
         skin = self._probes.cloud(self.model.points)
         rows, misses, normals, radii = map(np.concatenate, zip(*self._matches(skin)))
         heights = (misses * normals).sum(axis=1)
@@ -156,7 +160,7 @@ class _Registration:
 
 def onto_scan(model: Model, target: ScanTarget, earlier: Earlier, tolerance: float) -> Carried:
     """The `model` is the part of the `earlier` one that is this `target`. Raises LargeChangeError."""
-    surface, sheets, signature, fault_of = target
+    surface, portions, signature, fault_of = target
     if not earlier.had(signature):
         model = _aligned(model, earlier.nearest(signature), signature, surface)
     registration, weights = None, iter(REGISTRATION.stiffnesses)
@@ -166,7 +170,7 @@ def onto_scan(model: Model, target: ScanTarget, earlier: Earlier, tolerance: flo
         fault = fault_of(model, distance) if distance.largest <= tolerance else None
         if distance.largest <= tolerance and not fault:
             return Carried(SplineMap(model), distance, tolerance)
-        registration = registration or _Registration(model, sheets, surface.diagonal, tolerance)
+        registration = registration or _Registration(model, portions, surface.diagonal, tolerance)
         for weight in weights:
             if [registration.step(weight) for _ in range(REGISTRATION.rounds)][
                 -1

@@ -19,8 +19,8 @@ from volparam.spline.arrays import Array, equal_rows, gauss, groups_of, lengths,
 _GAUSS_POINTS = 6
 
 
-class Nets(NamedTuple):
-    """Some `sides` (m,) of one shape, with the `numbers` (m, a, b) and `params` (m, a, b, 3) of their sites."""
+class SideNets(NamedTuple):
+    """Some `sides` (m,) of one shape, with their sites' `numbers` (m, a, b) and `params` (m, a, b, 3)."""
 
     sides: Array
     numbers: Array
@@ -28,7 +28,7 @@ class Nets(NamedTuple):
 
 
 class Segments(NamedTuple):
-    """Steps along the edges of `sides` (s,), between two sites with these `ends` (s, 2) and `params` (s, 2, 3)."""
+    """Steps along the edges of `sides` (s,), between the sites `ends` (s, 2) at `params` (s, 2, 3)."""
 
     sides: Array
     ends: Array
@@ -56,7 +56,7 @@ def sites_of(model: Model) -> Array:
     return sites
 
 
-class Skin:
+class ModelSkin:
     """The fixed `sides` (k, 2) of a `model`, as patch and side. A border has one in each of its materials."""
 
     def __init__(self, model: Model) -> None:
@@ -71,7 +71,7 @@ class Skin:
         self.sites = sites_of(model)
         self.nets = list(self._nets())
 
-    def _nets(self) -> Iterator[Nets]:
+    def _nets(self) -> Iterator[SideNets]:
         space = self.model.space
         for stack, rows in space.by_stack(self.sides[:, 0]):
             abscissae = stack.per_axis(lambda basis: basis.greville)
@@ -82,7 +82,7 @@ class Skin:
                 params = np.full((*numbers.shape, 3), float(side % 2))
                 params[..., first] = abscissae[first][members, :, None]
                 params[..., second] = abscissae[second][members, None]
-                yield Nets(sides, numbers, params)
+                yield SideNets(sides, numbers, params)
 
     @cached_property
     def incidence(self) -> Array:

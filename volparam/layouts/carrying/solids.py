@@ -16,7 +16,7 @@ from volparam.layouts.carrying.moving import Mover
 from volparam.layouts.carrying.refitting import refitted
 from volparam.layouts.carrying.refusals import too_far
 from volparam.layouts.carrying.reopening import with_cusps_opened
-from volparam.layouts.carrying.skin import Skin
+from volparam.layouts.carrying.skin import ModelSkin
 from volparam.layouts.solids import SolidProblem
 from volparam.patches.model import Model, side_centres
 from volparam.runtime.wording import face_list
@@ -40,7 +40,7 @@ class _Carrier:
     """The steps for one `model`, whose bodies have the materials of the problem's solid."""
 
     def __init__(self, model: Model, problem: SolidProblem) -> None:
-        self._problem, self._solid, self._skin = problem, problem.solid, Skin(model)
+        self._problem, self._solid, self._skin = problem, problem.solid, ModelSkin(model)
         self.matching = Matching(self._skin, problem)
         self.match = self.matching.best()
         within = np.ptp(self.match.of_faces[self._solid.beside], axis=1) == 0
@@ -74,7 +74,7 @@ class _Carrier:
         return self._measured(self._on_faces(self._skin.model))
 
     def _by_face(self, moved: Model) -> tuple[Array, Match] | None:
-        """The regions and the match if each face is a region, as a first move shows them, and some were not."""
+        """Where a region has several faces, a first move shows which of them each side belongs on."""
         used, regions = np.unique(self._faces_under(moved), return_inverse=True)
         if len(used) == len(self._solid.faces) > 1 + self._skin.regions.max():
             with suppress(FacesDifferError):  # sides lie across the edges within a region
@@ -102,7 +102,7 @@ class _Carrier:
 
 
 def _has_spoilt_arcs(fidelity: FaceFidelity, usual: float) -> bool:
-    """Arcs that were exact should stay so. Within the tolerance alone, a gradient would be a few percent off."""
+    """Arcs that were exact should stay so. Otherwise a gradient could be a few percent off."""
     is_rational = any(stack.rational for stack in fidelity.mapping.model.space.stacks)
     return is_rational and fidelity.distance.largest > usual
 
@@ -110,15 +110,19 @@ def _has_spoilt_arcs(fidelity: FaceFidelity, usual: float) -> bool:
 def _best(carrier: _Carrier, earlier: Earlier) -> FaceFidelity:
     """The first attempt that is sound and as near as is usual, or else the nearest of the best."""
     first = earlier.origin.fit if earlier.origin else earlier.fit
-    usual, ranked = max(_FARTHER * first.distance.largest, _EXACT) if first else np.inf, []
-    for attempt in carrier.attempts(usual):
+    usual = max(_FARTHER * first.distance.largest, _EXACT) if first else np.inf
+
+    def is_sound(attempt: FaceFidelity) -> bool:
         survey = attempt.mapping.survey
-        is_sound = attempt.close and not survey.negative() and (not survey.singular() or carrier.was_singular)
-        ranked.append((not is_sound, not attempt.close, attempt.distance.largest, len(ranked), attempt))
-        is_refitted = len(ranked) > 1
-        if is_sound and (is_refitted or not _has_spoilt_arcs(attempt, usual)):
+        return attempt.close and not survey.negative() and (not survey.singular() or carrier.was_singular)
+
+    attempts: list[FaceFidelity] = []
+    for attempt in carrier.attempts(usual):
+        attempts.append(attempt)
+        # Spoilt arcs get one more attempt, in which they are fitted again.
+        if is_sound(attempt) and (attempts[1:] or not _has_spoilt_arcs(attempt, usual)):
             break
-    return min(ranked)[-1]
+    return min(attempts, key=lambda each: (not is_sound(each), not each.close, each.distance.largest))
 
 
 def _misfit(fidelity: FaceFidelity) -> LargeChangeError:
@@ -132,7 +136,7 @@ def _misfit(fidelity: FaceFidelity) -> LargeChangeError:
 
 
 def onto_solid(model: Model, problem: SolidProblem, earlier: Earlier, signature: Signature) -> Carried:
-    """The `model` is the part of the `earlier` one for the shape with this `signature`. Raises NoLayoutError."""
+    """The `model` is the part of the `earlier` one that has this `signature` now. Raises NoLayoutError."""
     carrier = _Carrier(model, problem)
     fidelity = carrier.unmoved() if earlier.had(signature) else None
     if not (fidelity and fidelity.close):

@@ -108,7 +108,7 @@ class Geometry:
 
     @classmethod
     def within(cls, features: Features, strictness: Array) -> "Geometry":
-        """Each face is followed to within its `strictness` (faces,) times the distance that its size allows."""
+        """Each face is followed within its `strictness` (faces,) times what its size allows."""
         if not features.length:
             return cls(features.solid, np.ones(len(features.solid.faces) + len(features.solid.edges)))
         shares = strictness * features.allowed / features.length
