@@ -12,9 +12,8 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse.linalg import splu
 
-from volparam.geometry.paths import nearest_shares, table, velocities
 from volparam.layouts.carrying.matching import Match, Matching, Track
-from volparam.layouts.carrying.skin import ModelSkin, Path, sites_of
+from volparam.layouts.carrying.skin import ModelSkin, Path
 from volparam.optimize.morphing import least_strained
 from volparam.patches.model import Model
 from volparam.runtime.monitor import tick
@@ -28,8 +27,6 @@ _SHARE_STEP = 1e-5
 _DECIDING = 0.1
 # A face is straight in a direction if its normals lean that way by less than this, at so many places.
 _STRAIGHT, _NORMALS = 1e-6, 24
-# Sliding along curved faces takes so many steps in their tangent planes.
-_SLIDES = 4
 
 
 def _misfit(old: Array, new: Array) -> Array:
@@ -96,11 +93,6 @@ def _harmonic(skin: ModelSkin, legs: Array, jumps: Array, unknown: Array) -> Arr
     return moves
 
 
-def _squares(vectors: Array) -> Array:
-    """The projectors (n, 3, 3) onto unit `vectors` (n, 3)."""
-    return vectors[:, :, None] * vectors[:, None]
-
-
 class Mover:
     """Moves a `skin`, whose sides are in these `regions` (k,), onto a solid as the `match` says."""
 
@@ -147,6 +139,14 @@ class Mover:
         return tips
 
     @cached_property
+    def at_vertices(self) -> Array:
+        """A mask of the sites at the ends of edges and the tips of cones. Their control points are there too."""
+        mask = np.zeros(len(self._skin.sites), dtype=bool)
+        mask[list(self._tips)] = True
+        for path, _ in self._match.pairs:
+            mask[path.numbers[[0, -1]]] |= not path.chain.is_closed
+        return mask
+
     def _site_moves(self) -> Array:
         skin, (moves, on_edges) = self._skin, _edge_moves(self._skin, self._match)
         for site, tip in self._tips.items():
@@ -181,7 +181,6 @@ class Mover:
         own = [self._solid.faces[face] for face in faces]
         return np.concatenate([each.frames(each.spread(_NORMALS))[1] for each in own])
 
-    @cached_property
     def _freedom(self) -> Array:
         """For each control point (n, 3, 3), the projector onto the moves that keep it on all its faces."""
         held = np.zeros((len(self._skin.sites), 3, 3))
@@ -191,41 +190,12 @@ class Mover:
         for path, track in self._match.pairs:
             steps = unit(np.diff(track.curve(np.linspace(0, 1, _NORMALS)), axis=0))
             held[path.numbers] += np.eye(3) - steps.T @ steps / len(steps)
-            held[path.numbers[[0, -1]]] += 0 if path.chain.is_closed else np.eye(3)
+        held[self.at_vertices] += np.eye(3)
         freedom, on_skin = np.tile(np.eye(3), (len(held), 1, 1)), np.flatnonzero(held.any(axis=(1, 2)))
         leanings, axes = np.linalg.eigh(held[on_skin])
         freedom[on_skin] = (axes * (leanings < _STRAIGHT**2)[:, None]) @ axes.swapaxes(1, 2)
         return freedom
 
-    def _with_sites_moved(self, moves: Array, freedom: Array) -> Model:
-        model, control_moves = self._skin.model, self._skin.control_moves(moves)
-        return model.with_points(model.points + least_strained(model, control_moves, freedom))
-
     def moved(self) -> Model:
-        return self._with_sites_moved(self._site_moves, self._freedom)
-
-    def _projected(self, sites: Array) -> tuple[Array, Array]:
-        """The `sites` (n, 3) on their faces and edges, and the projectors (n, 3, 3) onto the tangents."""
-        feet, tangent = sites.copy(), np.tile(np.eye(3), (len(sites), 1, 1))
-        for faces, own in zip(self._members, self._sites):
-            heights, normals = self._solid.heights(faces, sites[own])
-            feet[own], tangent[own] = sites[own] - heights[:, None] * normals, np.eye(3) - _squares(normals)
-        corners = list(self._tips)
-        for path, track in self._match.pairs:
-            shares = nearest_shares(track.curve, table(track.curve), sites[path.numbers])[0]
-            feet[path.numbers], tangent[path.numbers] = (
-                track.curve(shares),
-                _squares(unit(velocities(track.curve, shares))),
-            )
-            corners += [] if path.chain.is_closed else path.numbers[[0, -1]].tolist()
-        feet[corners], tangent[corners] = (self._skin.sites + self._site_moves)[corners], 0
-        return feet, tangent
-
-    def slid(self) -> Model:
-        """As `moved`, with sliding along curved faces and edges too. Arcs are then no longer exact."""
-        feet, tangent = self._projected(self._skin.sites + self._site_moves)
-        for _ in range(_SLIDES):
-            feet, tangent = self._projected(
-                sites_of(self._with_sites_moved(feet - self._skin.sites, tangent))
-            )
-        return self._with_sites_moved(feet - self._skin.sites, self._freedom)
+        model, moves = self._skin.model, self._skin.control_moves(self._site_moves())
+        return model.with_points(model.points + least_strained(model, moves, self._freedom()))

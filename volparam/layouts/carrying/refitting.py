@@ -97,7 +97,7 @@ def _may_be_reweighted(model: Model) -> Array:
     return allowed
 
 
-def _step(model: Model, functions: Any, points: Array, rows: _Rows, scales: Array) -> Array:
+def _step(model: Model, functions: Any, points: Array, rows: _Rows, scales: Array, pinned: Array) -> Array:
     """For each control point (n, 4), its move and the change in the logarithm of its weight.
 
     `functions` is the sparse matrix from control points to the samples' `points`. Rows have these `scales`.
@@ -109,7 +109,10 @@ def _step(model: Model, functions: Any, points: Array, rows: _Rows, scales: Arra
     indices = row.repeat(4), (4 * column[:, None] + np.arange(4)).ravel()
     matrix = sparse.csc_array((slopes.ravel(), indices), (len(scales), 4 * model.space.size))
     sizes = [np.bincount(column, (values * each) ** 2, model.space.size) for each in (1, 1, 1, lengths(arms))]
-    damping, step = REFITTING.damping * np.transpose(sizes).ravel(), np.zeros(matrix.shape[1])
+    damping, step = (
+        REFITTING.damping * (np.transpose(sizes) * ~pinned[:, None]).ravel(),
+        np.zeros(matrix.shape[1]),
+    )
     matrix = matrix[:, damping > 0]
     normal = sparse.csc_array(matrix.T @ matrix + sparse.diags_array(damping[damping > 0]))
     factors = splu(normal, "MMD_AT_PLUS_A", 0.0, options={"SymmetricMode": True})
@@ -128,8 +131,11 @@ def _after(model: Model, step: Array) -> Model:
     )
 
 
-def refitted(model: Model, skin: ModelSkin, match: Match, features: Features) -> Model:
-    """The `model` has the numbers of the solid's faces as ids, and was moved from that of the `skin`."""
+def refitted(model: Model, skin: ModelSkin, match: Match, pinned: Array, features: Features) -> Model:
+    """The `model` has the numbers of the solid's faces as ids, and was moved from that of the `skin`.
+
+    The `pinned` control points (a mask) stay.
+    """
     samples, start, best, least = _Samples(model, skin, match, features), model, model, np.inf
     importance = np.ones(1)
     for rounds_left in reversed(range(REFITTING.rounds + 1)):
@@ -149,7 +155,7 @@ def refitted(model: Model, skin: ModelSkin, match: Match, features: Features) ->
             break
         importance = importance * np.clip(excess / REFITTING.aim, 1, 2) ** (model is not start)
         model = _after(
-            model, _step(model, functions, points, rows, importance / samples.allowed[rows.samples])
+            model, _step(model, functions, points, rows, importance / samples.allowed[rows.samples], pinned)
         )
     freedom = np.eye(3) * start.space.free[:, None, None]
     return best.with_points(start.points + least_strained(start, best.points - start.points, freedom))

@@ -50,17 +50,20 @@ def _on_edges(model: Model, match: Match, geometry: Geometry) -> Array:
     return np.c_[spokes // 3, spokes % 3, labels]
 
 
-def with_cusps_opened(model: Model, skin: ModelSkin, match: Match, features: Features) -> Model:
-    """The `model` has the numbers of the solid's faces as ids. Any but split tetrahedra stays as it is."""
+def with_cusps_opened(
+    model: Model, skin: ModelSkin, match: Match, pinned: Array, features: Features
+) -> Model:
+    """The `model` has the numbers of the solid's faces as ids, and some `pinned` control points (a mask).
+
+    Any but split tetrahedra stays as it is.
+    """
     if not _is_as_the_fallback_makes_it(model):
         return model
     before, now = (lowest_angles(each, np.arange(model.space.count)) for each in (skin.model, model))
     if (now >= _KEPT_ANGLE * np.minimum(before, OPENING.fair)).all():
         return model
     geometry = Geometry.within(features, np.ones(len(features.solid.faces)))
-    scaled, pinned = model.with_points(geometry.scaled(model.points)), np.zeros(model.space.size, dtype=bool)
-    for path, _ in match.pairs:
-        pinned[path.numbers[[0, -1]]] |= not path.chain.is_closed
+    scaled = model.with_points(geometry.scaled(model.points))
     tolerance = max(features.tolerance, LEAST_TOLERANCE)
     opened = with_angles_raised(geometry, _on_edges(scaled, match, geometry), pinned, scaled, tolerance)
     return model.with_points(geometry.in_space(opened.points))

@@ -48,14 +48,6 @@ class Path(NamedTuple):
     rows: Array
 
 
-def sites_of(model: Model) -> Array:
-    """That (n, 3) of each control point."""
-    sites = np.empty(model.points.shape)
-    for stack in model.space.stacks:
-        sites[stack.numbers] = stack.grids(model.points, lambda basis: basis.greville)
-    return sites
-
-
 class ModelSkin:
     """The fixed `sides` (k, 2) of a `model`, as patch and side. A border has one in each of its materials."""
 
@@ -68,7 +60,9 @@ class ModelSkin:
         self.ids, self.materials = topology.boundary_ids[self._at], np.sort(np.c_[own, beyond], axis=1)
         # A border's normal points out of its higher material, as that of the outside does.
         self._signs = np.array([outward(side) for side in range(6)])[self.sides[:, 1]] * np.sign(own - beyond)
-        self.sites = sites_of(model)
+        self.sites = np.empty(model.points.shape)
+        for stack in model.space.stacks:
+            self.sites[stack.numbers] = stack.grids(model.points, lambda basis: basis.greville)
         self.nets = list(self._nets())
 
     def _nets(self) -> Iterator[SideNets]:

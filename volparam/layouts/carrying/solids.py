@@ -81,24 +81,21 @@ class _Carrier:
                 return regions, self.matching.along_edges(regions, used)
         return None
 
-    def _finished(self, moved: Model, match: Match, usual: float) -> Iterator[FaceFidelity]:
+    def _finished(self, moved: Model, match: Match, pinned: Array, usual: float) -> Iterator[FaceFidelity]:
         """As it is, and fitted again if it is off, or if arcs are further off than is `usual`."""
-        skin, features = self._skin, self._problem.features
-        yield (first := self._measured(with_cusps_opened(self._on_faces(moved), skin, match, features)))
+        given = self._skin, match, pinned, self._problem.features
+        yield (first := self._measured(with_cusps_opened(self._on_faces(moved), *given)))
         if not first.close or _has_spoilt_arcs(first, usual):
-            nearer = refitted(first.mapping.model, skin, match, features)
-            yield self._measured(with_cusps_opened(nearer, skin, match, features))
+            yield self._measured(with_cusps_opened(refitted(first.mapping.model, *given), *given))
 
     def attempts(self, usual: float) -> Iterator[FaceFidelity]:
         """The quickest and most exact first."""
-        match = self.match
-        mover = Mover(self._skin, self._skin.regions, self.matching, match, self._solid)
-        yield from self._finished(moved := mover.moved(), match, usual)
+        mover = Mover(self._skin, self._skin.regions, self.matching, self.match, self._solid)
+        yield from self._finished(moved := mover.moved(), self.match, mover.at_vertices, usual)
         if by_face := self._by_face(moved):
             regions, match = by_face
             mover = Mover(self._skin, regions, self.matching, match, self._solid)
-            yield from self._finished(mover.moved(), match, usual)
-        yield from self._finished(mover.slid(), match, usual)
+            yield from self._finished(mover.moved(), match, mover.at_vertices, usual)
 
 
 def _has_spoilt_arcs(fidelity: FaceFidelity, usual: float) -> bool:
