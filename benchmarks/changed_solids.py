@@ -1,4 +1,4 @@
-"""Seeded solids in two sizes, which differ in one dimension. Half of the families fall back."""
+"""Seeded solids in two sizes, which differ in one dimension."""
 
 from collections.abc import Callable, Mapping
 from typing import NamedTuple

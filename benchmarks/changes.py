@@ -8,7 +8,7 @@ from typing import Any
 import click
 import numpy as np
 
-from benchmarks.changed_solids import changed
+from benchmarks.changed_solids import FAMILIES, changed
 from benchmarks.harness import judged, print_table, solve, warm_kernel_cache
 from sample_inputs.modelled import step_text
 from volparam.frontends.reading import read_result
@@ -49,7 +49,9 @@ def _row(seed: int, folder: Path, judge: Path | None, unchanged_too: bool) -> di
     for name, shape in (("before", pair.before), ("after", pair.after), ("again", pair.before)):
         # A file that is saved again has other bytes, so its digest does not give it away.
         (folder / f"{name}.step").write_text(step_text(shape) + "\n" * (name == "again"), encoding="ascii")
-    fresh = solve(folder / "before.step", "--force", keep_in=folder / "before")
+    # Few of these fall back by themselves, so every other round of the families is made to.
+    layout = "unstructured" if seed // len(FAMILIES) % 2 else "auto"
+    fresh = solve(folder / "before.step", "--force", "--layout", layout, keep_in=folder / "before")
     start = "--force", "--initial", str(folder / "before" / "volume.json")
     run = solve(folder / "after.step", *start, keep_in=folder / "after")
     is_valid, move = run.report["valid"], np.nan

@@ -10,6 +10,7 @@ import numpy as np
 from volparam.boundary.fit_record import FitRecord
 from volparam.options import Options
 from volparam.patches.model import Model
+from volparam.runtime.checksum import digest_of
 from volparam.spline.arrays import Array
 
 # Shapes whose signatures differ by less than this share of their size are the same. Files round their digits.
@@ -71,17 +72,26 @@ class Origin(NamedTuple):
         weights = [net for net in model.space.weights if np.ptp(net)]
         return cls(model.points, np.concatenate([[], *weights], axis=None), fit)
 
+    @property
+    def _digest(self) -> str:
+        return digest_of([each.astype("<f8").tobytes() for each in (self.points, self.weights)])
+
     def as_dict(self) -> dict[str, Any]:
         fit = {"fit": self.fit.as_dict()} if self.fit else {}
-        return {"points": _packed(self.points), "weights": _packed(self.weights), **fit}
+        return {
+            "points": _packed(self.points),
+            "weights": _packed(self.weights),
+            "digest": self._digest,
+            **fit,
+        }
 
     @classmethod
     def from_dict(cls, entry: Any) -> "Origin | None":
         """None unless the `entry` is one that `as_dict` could have given."""
         with suppress(KeyError, TypeError, ValueError):
             points, weights = _unpacked(entry["points"]).reshape(-1, 3), _unpacked(entry["weights"])
-            if np.isfinite(points).all() and np.isfinite(weights).all() and (weights > 0).all():
-                return cls(points, weights, FitRecord.from_dict(entry.get("fit")))
+            origin = cls(points, weights, FitRecord.from_dict(entry.get("fit")))
+            return origin if origin._digest == entry["digest"] else None
         return None
 
     def fits(self, model: Model) -> bool:
@@ -122,7 +132,7 @@ class Earlier:
     def followed(self, options: Options) -> bool:
         """Whether its last two stages had these options."""
         return all(
-            options.settings(stage).items() <= dict(self.options.get(stage) or {}).items()
+            options.settings(stage).items() <= self.options.get(stage, {}).items()
             for stage in ("bijective", "mips")
         )
 

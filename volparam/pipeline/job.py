@@ -74,7 +74,7 @@ class Job:
         if not self.carried:
             warn(f"{earlier.name} is no fit that volparam made, so only its inside is kept, in a new layout")
             return
-        before = dict(earlier.options.get("harmonic") or earlier.options.get("initial") or {})
+        before = earlier.options.get("harmonic") or earlier.options.get("initial", {})
         for name, value in options.settings("harmonic").items():
             if name in ("refine", "degree", "layout") and value not in (
                 getattr(Options, name),

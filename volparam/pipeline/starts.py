@@ -13,7 +13,8 @@ from volparam.runtime.monitor import Monitor
 def earlier_of(model: Model, recipe: Recipe, name: str) -> Earlier:
     """A result that came about by this `recipe`."""
     origin = recipe.origin if recipe.origin and recipe.origin.fits(model) else None
-    return Earlier(model, name, recipe.fit, recipe.options, recipe.signatures, origin, recipe.input_digest)
+    options = {stage: settings for stage, settings in recipe.options.items() if isinstance(settings, dict)}
+    return Earlier(model, name, recipe.fit, options, recipe.signatures, origin, recipe.input_digest)
 
 
 def earlier_in(stored: FrontEnd, needed_by: str) -> Earlier:

@@ -75,13 +75,15 @@ class SplineMap:
         return max(float(condition_numbers(tangents).max()), 3.0)
 
     def grouped(self, topology: Topology) -> SplineMap:
-        """The same map with the boundary groups of this `topology`. A survey that was made still holds."""
+        """The same map with the boundary groups of this `topology`. Its survey and its proof still hold."""
         model = self.model
         if topology is model.topology:
             return self
         named = SplineMap(Model.of(model.patches, topology, model.space.held))
         if "survey" in vars(self):
             named.survey = replace(self.survey, model=named.model)
+        if "certificate" in vars(self):
+            named.certificate = self.certificate
         return named
 
     def with_points(self, points: Array) -> SplineMap:

@@ -4,7 +4,6 @@ from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
-from scipy.optimize import linear_sum_assignment
 from scipy.spatial.distance import cdist
 
 from volparam.boundary.earlier import Earlier
@@ -18,6 +17,7 @@ from volparam.layouts.assemblies.pieces import (
     part_of,
 )
 from volparam.layouts.carrying.carried import Carried
+from volparam.layouts.carrying.matching import cheapest_pairing
 from volparam.patches.model import Model
 from volparam.request import Request
 from volparam.shapes.assembly import Assembly
@@ -49,7 +49,7 @@ def _kept_bodies(model: Model, assembly: Assembly, numbers: Sequence[int]) -> di
     names = model.topology.material_names
     for row, name in enumerate(assembly.body(number).name for number in numbers):
         costs[row] -= [bool(name) and names.get(material) == name for material in materials.tolist()]
-    return dict(zip(numbers, materials[linear_sum_assignment(costs)[1]].tolist()))
+    return dict(zip(numbers, materials[cheapest_pairing(costs)].tolist()))
 
 
 def _require_same_bonds(model: Model, pieces: Sequence[Piece], assembly: Assembly) -> None:

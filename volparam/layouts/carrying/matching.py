@@ -10,7 +10,6 @@ from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
-from scipy.optimize import linear_sum_assignment
 from scipy.spatial.distance import cdist
 
 from volparam.errors import FacesDifferError
@@ -43,6 +42,13 @@ class Match(NamedTuple):
 
     of_faces: Array
     pairs: list[tuple[Path, Track]]
+
+
+def cheapest_pairing(costs: Array) -> Array:
+    """A column for each row of the `costs`, no two the same, by the Hungarian method."""
+    from scipy.optimize import linear_sum_assignment  # it is slow to load, and fresh runs do not need it
+
+    return linear_sum_assignment(costs)[1]
 
 
 def _tracks(solid: Solid, regions: Array) -> Iterator[Track]:
@@ -105,9 +111,9 @@ class Matching:
         if len(old.areas) > len(new.areas):
             raise FacesDifferError(f"it had {counted(len(old.areas), 'face')}, and now has {len(new.areas)}")
         costs = cdist(_descriptors(old), _descriptors(new), "sqeuclidean")
-        yield linear_sum_assignment(costs)[1]
+        yield cheapest_pairing(costs)
         ids = self._problem.face_ids.of_faces[np.unique(self._groups, return_index=True)[1]]
-        yield linear_sum_assignment(costs + _MATERIAL * (self._ids[:, None] != ids))[1]
+        yield cheapest_pairing(costs + _MATERIAL * (self._ids[:, None] != ids))
 
     def _of_faces(self, pairing: Array) -> Array:
         """A face without sides of its own joins a neighbour, if it is a sliver or that has a shared id."""
@@ -157,7 +163,7 @@ class Matching:
                     tracks[-1].curve(np.array([0.5]))[0] if is_new else self._skin.sites[paths[-1].numbers[1]]
                 )
                 raise self._unpaired(regions, of_faces, point, is_new)
-            pairs += zip(paths, [tracks[k] for k in linear_sum_assignment(cdist(old, new, "sqeuclidean"))[1]])
+            pairs += zip(paths, [tracks[k] for k in cheapest_pairing(cdist(old, new, "sqeuclidean"))])
         return Match(of_faces, pairs)
 
     def best(self) -> Match:

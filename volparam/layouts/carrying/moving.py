@@ -140,7 +140,7 @@ class Mover:
 
     @cached_property
     def at_vertices(self) -> Array:
-        """A mask of the sites at the ends of edges and the tips of cones. Their control points are there too."""
+        """A mask of the sites at the ends of edges and the tips of cones."""
         mask = np.zeros(len(self._skin.sites), dtype=bool)
         mask[list(self._tips)] = True
         for path, _ in self._match.pairs:

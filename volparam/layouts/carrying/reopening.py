@@ -17,7 +17,7 @@ from volparam.spline.arrays import Array, lengths, matches
 _KEPT_ANGLE = 0.5
 
 
-def _is_as_the_fallback_makes_it(model: Model) -> bool:
+def is_as_the_fallback_makes_it(model: Model) -> bool:
     stacks = model.space.stacks
     has_even_knots = all(len(bases) == 1 for stack in stacks for bases, _ in stack.kinds)
     is_polynomial = not any(stack.rational for stack in stacks)
@@ -57,7 +57,7 @@ def with_cusps_opened(
 
     Any but split tetrahedra stays as it is.
     """
-    if not _is_as_the_fallback_makes_it(model):
+    if not is_as_the_fallback_makes_it(model):
         return model
     before, now = (lowest_angles(each, np.arange(model.space.count)) for each in (skin.model, model))
     if (now >= _KEPT_ANGLE * np.minimum(before, OPENING.fair)).all():

@@ -15,18 +15,22 @@ from volparam.layouts.carrying.matching import Match, Matching
 from volparam.layouts.carrying.moving import Mover
 from volparam.layouts.carrying.refitting import refitted
 from volparam.layouts.carrying.refusals import too_far
-from volparam.layouts.carrying.reopening import with_cusps_opened
+from volparam.layouts.carrying.reopening import is_as_the_fallback_makes_it, with_cusps_opened
 from volparam.layouts.carrying.skin import ModelSkin
 from volparam.layouts.solids import SolidProblem
+from volparam.optimize.morphing import eased
 from volparam.patches.model import Model, side_centres
 from volparam.runtime.wording import face_list
-from volparam.shapes.solid.brep import Solid
+from volparam.shapes.solid.brep import LEAST_TOLERANCE, Solid
 from volparam.shapes.solid.virtual_topology import VirtualTopology
 from volparam.spline.arrays import Array, groups_of
 from volparam.validity.spline_map import SplineMap
+from volparam.validity.warm_up import load_kernels
 
 # Rational sides are fitted again once they are so many times farther off than at first, and not yet exact.
 _FARTHER, _EXACT = 2.0, 1e-6
+# In tolerances: the size of a tiny cell, and how far it may leave its faces to keep its shape.
+_TINY, _GIVE = 5.0, 0.8
 
 
 def solid_signature(solid: Solid) -> Signature:
@@ -96,6 +100,13 @@ class _Carrier:
             regions, match = by_face
             mover = Mover(self._skin, regions, self.matching, match, self._solid)
             yield from self._finished(mover.moved(), match, mover.at_vertices, usual)
+        if is_as_the_fallback_makes_it(moved):
+            # Its cusps were opened by leaving the faces, and tiny cells keep that if they keep their shape.
+            old, tolerance = self._skin.model, max(self._problem.features.tolerance, LEAST_TOLERANCE)
+            moves = eased(old, moved.points - old.points, _TINY * tolerance, _GIVE * tolerance)
+            yield from self._finished(
+                old.with_points(old.points + moves), self.match, mover.at_vertices, usual
+            )
 
 
 def _has_spoilt_arcs(fidelity: FaceFidelity, usual: float) -> bool:
@@ -109,17 +120,20 @@ def _best(carrier: _Carrier, earlier: Earlier) -> FaceFidelity:
     first = earlier.origin.fit if earlier.origin else earlier.fit
     usual = max(_FARTHER * first.distance.largest, _EXACT) if first else np.inf
 
-    def is_sound(attempt: FaceFidelity) -> bool:
+    def faults(attempt: FaceFidelity) -> tuple[bool, ...]:
+        """The worst first. A fold inside may still be removed."""
         survey = attempt.mapping.survey
-        return attempt.close and not survey.negative() and (not survey.singular() or carrier.was_singular)
+        is_folded = not attempt.close or bool(survey.negative())
+        is_worse = is_folded or bool(survey.singular()) and not carrier.was_singular
+        return not attempt.close, is_folded, is_worse, is_folded or not attempt.mapping.certificate.valid
 
     attempts: list[FaceFidelity] = []
     for attempt in carrier.attempts(usual):
         attempts.append(attempt)
         # Spoilt arcs get one more attempt, in which they are fitted again.
-        if is_sound(attempt) and (attempts[1:] or not _has_spoilt_arcs(attempt, usual)):
+        if not any(faults(attempt)) and (attempts[1:] or not _has_spoilt_arcs(attempt, usual)):
             break
-    return min(attempts, key=lambda each: (not is_sound(each), not each.close, each.distance.largest))
+    return min(attempts, key=lambda each: (*faults(each), each.distance.largest))
 
 
 def _misfit(fidelity: FaceFidelity) -> LargeChangeError:
@@ -135,6 +149,7 @@ def _misfit(fidelity: FaceFidelity) -> LargeChangeError:
 def onto_solid(model: Model, problem: SolidProblem, earlier: Earlier, signature: Signature) -> Carried:
     """The `model` is the part of the `earlier` one that has this `signature` now. Raises NoLayoutError."""
     carrier = _Carrier(model, problem)
+    load_kernels(problem.request.monitor)
     fidelity = carrier.unmoved() if earlier.had(signature) else None
     if not (fidelity and fidelity.close):
         fidelity = _best(carrier, earlier)
