@@ -24,8 +24,8 @@ STEPS = [
 ]
 # The sizes that these seeds draw are from 0.1 to 67 tolerances.
 QUICK = [("slit", 34), ("split ring", 2), ("step", 25), ("step on a shaft", 3)]
-SLOW = [("closed slit", 4), ("hole", 2), ("round pad", 30)]
-LONG = [("mark", 5), ("step on a cone", 1)]
+SLOW = [("hole", 2)]
+LONG = [("closed slit", 4), ("round pad", 30), ("mark", 5), ("step on a cone", 1)]
 
 
 @pytest.fixture(scope="module")

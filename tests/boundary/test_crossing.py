@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 import volparam
-from tests.support.environment import cases
+from tests.support.environment import cases, corpus
 from tests.support.files import report_in, write_faces, write_volume
 from tests.support.shapes import cube, moved, right_handed
 from volparam.boundary.facets import Shell
@@ -40,7 +40,7 @@ def thin_ring(degrees, end_span=None):
     return Spline((*volume.bases[:2], KnotVector.clamped(2, inner.repeat(2))), volume.points, volume.weights)
 
 
-@pytest.mark.parametrize("degrees", cases([360.5, 450, 720, 1080], quick=[360.5]))
+@pytest.mark.parametrize("degrees", cases([360.5, 450, 720], quick=[360.5]) + corpus(1080))
 @pytest.mark.parametrize("end_span", [None, 1e-3, 1e-7])
 def test_a_ring_of_more_than_one_turn_is_refused_however_its_knots_lie(cli, tmp_path, degrees, end_span):
     volume = thin_ring(degrees, end_span)

@@ -7,7 +7,7 @@ import subprocess
 import pytest
 
 import volparam
-from tests.support.environment import COMMAND, ROOT, SAMPLES, cases, slow
+from tests.support.environment import COMMAND, ROOT, SAMPLES, cases, corpus, slow
 from tests.support.files import report_in, write_faces, write_volume
 from tests.support.shapes import box, curved_volume
 from volparam.errors import InputError
@@ -43,6 +43,12 @@ STAGE_NAMES = [
 RUN_NAMES = [*STAGE_NAMES, "report.json", *EXPORTS]
 READABLE = [name for name in RUN_NAMES if name.endswith((".json", ".xml", ".g2", ".igs"))]
 ALL_EXPORTS = [word for each in EXPORTERS for word in ("--export", each.name)]
+# These formats are written by the same code as the others, and so are left to the corpus.
+FURTHER_EXPORTS = [name for name in EXPORTS if not name.endswith((".xml", ".inp", ".bxt"))]
+
+
+def in_ci_or_corpus(names):
+    return [name for name in names if name not in FURTHER_EXPORTS] + corpus(*FURTHER_EXPORTS)
 
 
 def contents(folder):
@@ -150,7 +156,9 @@ def test_run_never_replaces_someone_elses_file(cli, other_model, tmp_path, name)
         assert data in contents(tmp_path).values()
 
 
-@pytest.mark.parametrize("name", ["harmonic.json", "bijective.json", "volume.json", "report.json", *EXPORTS])
+@pytest.mark.parametrize(
+    "name", in_ci_or_corpus(["harmonic.json", "bijective.json", "volume.json", "report.json", *EXPORTS])
+)
 @pytest.mark.parametrize("flags", [[], *slow([ALL_EXPORTS])], ids=["plain", "exports"])
 def test_an_edited_file_survives_and_nothing_else_is_left_over(cli, other_model, out, name, flags):
     data = (out / name).read_bytes()

@@ -8,7 +8,7 @@ import pytest
 import volparam
 from sample_inputs.sculpt import fitted, scattered_patches
 from tests.support.batches import statuses
-from tests.support.environment import SAMPLES
+from tests.support.environment import SAMPLES, corpus
 from tests.support.files import read_model, report_in, write_patches, write_volume
 from tests.support.finite_elements import edge_lengths, edges_of, grid, read_mesh
 from tests.support.groups import GROUPS, gismo_file, gismo_groups, named
@@ -87,7 +87,7 @@ def test_hairpins_in_the_knot_lines_are_not_cut_without_end():
     assert knots.size < gently_turning(knots, 0.7).size <= 100_000
 
 
-@pytest.mark.parametrize("suffix", [".json", ".xml", ".g2", ".txt", ".mesh"])
+@pytest.mark.parametrize("suffix", [".json", ".mesh", *corpus(".xml", ".g2", ".txt")])
 def test_a_refined_spline_is_the_same_map_with_short_smooth_spans(cli, tmp_path, suffix):
     patches = scattered_patches(curved_volume(rational=True), [[0.4], [], []], 4)
     source, target = write_patches(tmp_path / "in.g2", patches), tmp_path / f"out{suffix}"

@@ -5,7 +5,7 @@ import shutil
 import numpy as np
 import pytest
 
-from tests.support.environment import SAMPLES, cases, lacking, outside_program
+from tests.support.environment import SAMPLES, cases, corpus, lacking, outside_program
 from tests.support.files import write_volume
 from tests.support.marks import BAR, by_ends, groups_text
 from tests.support.shapes import ring
@@ -70,6 +70,7 @@ def test_the_page_works_offline_and_its_slider_moves_the_slice(cli, tmp_path, br
     assert browser.get_log("browser") == []
 
 
+@pytest.mark.parametrize("webgl", ["without WebGL", *corpus("with WebGL")], indirect=True)
 def test_the_page_cuts_through_all_patches_with_a_plane(cli, tmp_path, browser):
     cli("plot", SAMPLES / "folded_elbow.xml", "-o", tmp_path / "page.html")
     browser.get((tmp_path / "page.html").as_uri())

@@ -109,6 +109,7 @@ def test_an_arc_that_spans_another_angle_gets_other_weights(cad, step_file, tmp_
     assert numbering_in(tmp_path / "a.inp") == numbering_in(tmp_path / "b.inp")
 
 
+@pytest.mark.corpus
 def test_a_ball_has_no_edges_to_go_by(cad, step_file):
     first = volparam.parameterize(step_file(cad.ball((0, 0, 0), 5)))
     second = volparam.parameterize(step_file(cad.ball((30, 1, 0), 5.5)), initial=first)
