@@ -1,5 +1,6 @@
 """Points a second for evaluate, jacobian and locate, beside splinepy: python -m benchmarks.evaluation"""
 
+import logging
 import statistics
 import tempfile
 import time
@@ -59,6 +60,8 @@ def _seconds(work: Callable[[], object]) -> float:
 )
 @repeats_option
 def main(model: Path | None, repeats: int) -> None:
+    # splinepy warns of each batch in which a search does not converge.
+    logging.getLogger("splinepy").setLevel(logging.ERROR)
     with tempfile.TemporaryDirectory() as scratch:
         path = model or _thousand_patches(Path(scratch))
         result, splines = volparam.load(path), _in_splinepy(path)

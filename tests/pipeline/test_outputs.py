@@ -43,7 +43,7 @@ STAGE_NAMES = [
 RUN_NAMES = [*STAGE_NAMES, "report.json", *EXPORTS]
 READABLE = [name for name in RUN_NAMES if name.endswith((".json", ".xml", ".g2", ".igs"))]
 ALL_EXPORTS = [word for each in EXPORTERS for word in ("--export", each.name)]
-# These formats are written by the same code as the others, and so are left to the corpus.
+# The same code guards the files of every format, so most of them are left to the corpus.
 FURTHER_EXPORTS = [name for name in EXPORTS if not name.endswith((".xml", ".inp", ".bxt"))]
 
 
@@ -144,7 +144,12 @@ def test_plot_and_batch_leave_their_inputs_alone(cli, out, tmp_path):
 
 
 @pytest.mark.parametrize(
-    "name", cases(RUN_NAMES, quick=["volume.json", "volume.previous.json", "report.json", EXPORTS[0]])
+    "name",
+    cases(
+        [name for name in RUN_NAMES if name not in FURTHER_EXPORTS],
+        quick=["volume.json", "volume.previous.json", "report.json", "volume.xml"],
+    )
+    + corpus(*FURTHER_EXPORTS),
 )
 def test_run_never_replaces_someone_elses_file(cli, other_model, tmp_path, name):
     write_volume(path := tmp_path / name, curved_volume())
