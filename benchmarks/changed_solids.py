@@ -1,25 +1,28 @@
 """Seeded solids in two sizes, which differ in one dimension."""
 
 from collections.abc import Callable, Mapping
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from OCP.BRepFilletAPI import BRepFilletAPI_MakeChamfer, BRepFilletAPI_MakeFillet
 from OCP.BRepPrimAPI import BRepPrimAPI_MakeCone, BRepPrimAPI_MakeSphere
-from OCP.TopAbs import TopAbs_EDGE
+from OCP.TopAbs import TopAbs_EDGE, TopAbs_FACE
 from OCP.TopoDS import TopoDS
 from scipy.spatial.transform import Rotation
 
 from benchmarks.drawn_solids import turned
+from benchmarks.featured_solids import featured
 from sample_inputs import modelled as cad
 from sample_inputs.modelled import Shape
-from volparam.cad.shapes import box_of, parts
+from volparam.cad.shapes import box_of, parts, volume_of
 from volparam.spline.arrays import Array
 
 Sizes = Mapping[str, float]
 
 # A dimension is drawn within this share of its usual value, and then changed by up to that share.
 _DRAWN, _CHANGED = 0.12, 0.1
+# So many numbers of a featured solid are tried, for one that changes its volume by at least this share.
+_TRIES, _LEAST_CHANGE = 12, 1e-7
 
 
 def _broken(shape: Shape, size: float, where: Callable[[Array], bool], rounded: bool = True) -> Shape:
@@ -144,3 +147,36 @@ def changed(seed: int) -> Pair:
     shapes = family(sizes), family(sizes | {dimension: sizes[dimension] * (1 + share)})
     before, after = (turned(shape, np.random.default_rng(seed), 1.0, 100.0) for shape in shapes)
     return Pair(family.__name__, dimension, share, before, after)
+
+
+class _OneDrawScaled(np.random.Generator):
+    """The generator of a featured solid, in which the first value of one uniform `draw` has a `factor`."""
+
+    def __init__(self, seed: int, draw: int = 0, factor: float = 1.0) -> None:
+        super().__init__(np.random.PCG64([seed, 1]))
+        self.draws, self._draw, self._factor = 0, draw, factor
+
+    def uniform(self, *arguments: Any, **keywords: Any) -> Any:
+        self.draws += 1
+        values = np.array(super().uniform(*arguments, **keywords))
+        values.flat[0] *= self._factor if self.draws == self._draw else 1.0
+        return values[()]
+
+
+def changed_featured(seed: int) -> Pair | None:
+    """A featured solid with one random number changed. None if each try changes its faces, or nothing."""
+    plain, rng = _OneDrawScaled(seed), np.random.default_rng(seed)
+    family, before = featured(seed, rng=plain)
+    for _ in range(_TRIES):
+        draw, share = (
+            int(rng.integers(1, plain.draws - 1)),
+            rng.choice([-1, 1]) * rng.uniform(0.3, 1) * _CHANGED,
+        )
+        after = featured(seed, rng=(scaled := _OneDrawScaled(seed, draw, 1 + share)))[1]
+        counts = [
+            [len(parts(shape, kind)) for kind in (TopAbs_FACE, TopAbs_EDGE)] for shape in (before, after)
+        ]
+        is_alike = scaled.draws == plain.draws and counts[0] == counts[1]
+        if is_alike and _LEAST_CHANGE < abs(volume_of(before) / volume_of(after) - 1) < 2 * _CHANGED:
+            return Pair(family, f"number {draw}", share, before, after)
+    return None

@@ -8,7 +8,7 @@ from typing import Any
 import click
 import numpy as np
 
-from benchmarks.changed_solids import FAMILIES, changed
+from benchmarks.changed_solids import FAMILIES, Pair, changed, changed_featured
 from benchmarks.harness import judged, print_table, solve, warm_kernel_cache
 from sample_inputs.modelled import step_text
 from volparam.frontends.reading import read_result
@@ -43,15 +43,17 @@ def _compared(first: Path, second: Path) -> tuple[bool, float]:
     return True, max(lengths(one.points - other.points).max() for one, other in pairs)
 
 
-def _row(seed: int, folder: Path, judge: Path | None, unchanged_too: bool) -> dict[str, Any]:
-    pair = changed(seed)
+def _row(
+    seed: int, pair: Pair, layout: str, folder: Path, judge: Path | None, unchanged_too: bool
+) -> dict[str, Any] | None:
+    """None if the first solid gets no model."""
     folder.mkdir(parents=True, exist_ok=True)
     for name, shape in (("before", pair.before), ("after", pair.after), ("again", pair.before)):
         # A file that is saved again has other bytes, so its digest does not give it away.
         (folder / f"{name}.step").write_text(step_text(shape) + "\n" * (name == "again"), encoding="ascii")
-    # Few of these fall back by themselves, so every other round of the families is made to.
-    layout = "unstructured" if seed // len(FAMILIES) % 2 else "auto"
     fresh = solve(folder / "before.step", "--force", "--layout", layout, keep_in=folder / "before")
+    if not fresh.report["valid"]:
+        return None
     start = "--force", "--initial", str(folder / "before" / "volume.json")
     run = solve(folder / "after.step", *start, keep_in=folder / "after")
     is_valid, move = run.report["valid"], np.nan
@@ -77,25 +79,39 @@ def _row(seed: int, folder: Path, judge: Path | None, unchanged_too: bool) -> di
 
 @click.command()
 @click.option("--seeds", default=(0, 100), type=(int, int), show_default=True, help="The first, and the end.")
+@click.option("--featured", is_flag=True, help="Solids with random Booleans, rounds and chamfers.")
 @click.option("--unchanged", is_flag=True, help="Also run each solid unchanged with --initial.")
 @click.option(
     "--judge", type=click.Path(exists=True, path_type=Path), help="A checker to run as PROGRAM MODEL SOLID."
 )
 @click.option("--keep", type=click.Path(path_type=Path), help="A folder for the solids and their results.")
-def main(seeds: tuple[int, int], unchanged: bool, judge: Path | None, keep: Path | None) -> None:
+def main(
+    seeds: tuple[int, int], featured: bool, unchanged: bool, judge: Path | None, keep: Path | None
+) -> None:
     warm_kernel_cache()
+    groups: dict[str, list[dict[str, Any]]] = {"auto": [], "unstructured": []}
     with tempfile.TemporaryDirectory() as scratch:
-        rows = [_row(seed, (keep or Path(scratch)) / str(seed), judge, unchanged) for seed in range(*seeds)]
+        for seed in range(*seeds):
+            # Few of the plain solids fall back unasked, so every other round of the families is made to.
+            layout = "unstructured" if not featured and seed // len(FAMILIES) % 2 else "auto"
+            pair, folder = (
+                (changed_featured if featured else changed)(seed),
+                (keep or Path(scratch)) / str(seed),
+            )
+            if pair and (row := _row(seed, pair, layout, folder, judge, unchanged)):
+                groups[layout].append(row)
+    rows = sorted(groups["auto"] + groups["unstructured"], key=lambda row: row["Seed"])
     print_table(_HEADERS, [list(row.values()) for row in rows])
-    fallbacks = [row for row in rows if row["Layout"] == "unstructured"]
-    for title, some in (
-        ("all", rows),
-        ("blocks", [row for row in rows if row not in fallbacks]),
-        ("fallbacks", fallbacks),
-    ):
+    for layout, some in groups.items():
         if kept := [row for row in some if row["Kept"] and row["Verdict"] == "proved"]:
+            fresh, carried = (
+                statistics.median(row[key] for row in kept) for key in ("Fresh s", "--initial s")
+            )
             share = statistics.median(row["--initial s"] / row["Fresh s"] for row in kept)
-            print(f"{title}: {len(kept)} of {len(some)} kept and proved, median time {share:.2f} of fresh")
+            print(f"--layout {layout}: {len(kept)} of {len(some)} kept and proved")
+            print(
+                f"  medians: {fresh:.1f} s fresh, {carried:.1f} s with --initial, and a ratio of {share:.2f}"
+            )
 
 
 if __name__ == "__main__":

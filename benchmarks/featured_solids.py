@@ -69,9 +69,9 @@ def _is_sound(shape: Shape) -> bool:
     return len(parts(shape, TopAbs_SOLID)) == 1 and BRepAlgoAPI_Check(shape).IsValid()
 
 
-def featured(seed: int, attempt: int = 1) -> tuple[str, Shape]:
+def featured(seed: int, attempt: int = 1, rng: Rng | None = None) -> tuple[str, Shape]:
     """The name of a base shape, and that shape after one to four Booleans and one or two edge treatments."""
-    rng = np.random.default_rng([seed, attempt])
+    rng = rng or np.random.default_rng([seed, attempt])
     base = (_block, extrusion, shaft, _block, stepped, loft)[seed % 6]
     while not _is_sound(shape := base(rng)):
         pass

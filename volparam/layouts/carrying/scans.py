@@ -161,14 +161,16 @@ class _Registration:
 def onto_scan(model: Model, target: ScanTarget, earlier: Earlier, tolerance: float) -> Carried:
     """The `model` is the part of the `earlier` one that is this `target`. Raises LargeChangeError."""
     surface, portions, signature, fault_of = target
-    if not earlier.had(signature):
+    if not (is_unchanged := earlier.had(signature)):
         model = _aligned(model, earlier.nearest(signature), signature, surface)
     registration, weights = None, iter(REGISTRATION.stiffnesses)
     while True:
         distance = Distances(model, surface).summary()
         tell("detail", f"the model is {distance.largest:.2g} of the diagonal from the mesh")
         fault = fault_of(model, distance) if distance.largest <= tolerance else None
-        if distance.largest <= tolerance and not fault:
+        if distance.largest <= tolerance and (not fault or is_unchanged and not registration):
+            if fault:
+                tell("warning", f"the shape is unchanged, so the model stays as it was. {fault}")
             return Carried(SplineMap(model), distance, tolerance)
         registration = registration or _Registration(model, portions, surface.diagonal, tolerance)
         for weight in weights:
