@@ -31,7 +31,7 @@ class Signature(NamedTuple):
 
     @classmethod
     def all_in(cls, entry: Any) -> list["Signature"]:
-        """None unless the `entry` is a list of what `as_list` gives."""
+        """Empty unless the `entry` is a list of what `as_list` gives."""
         with suppress(TypeError, ValueError, OverflowError):
             rows = np.array(entry, dtype=float).reshape(-1, 11)
             if np.isfinite(rows).all():

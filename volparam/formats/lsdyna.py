@@ -12,7 +12,7 @@ import numpy as np
 
 from volparam.errors import InputError
 from volparam.formats.cards import cards, cards_of, fields_of
-from volparam.formats.set_names import boundary_set, named_sets, names_of_materials
+from volparam.formats.set_names import boundary_set, names_of_groups, names_of_materials
 from volparam.formats.tables import in_parts
 from volparam.patches.connected import numbers_by_group, solver_numbers, weights_scaled_alike
 from volparam.patches.model import Model
@@ -78,7 +78,7 @@ def _patches(model: Model, numbers: Array) -> Iterator[bytes]:
 
 def _node_sets(model: Model, numbers: Array) -> Iterator[bytes]:
     topology = model.topology
-    titles = {each.groups[0]: each.name for each in named_sets(topology) if len(each.groups) == 1}
+    titles = names_of_groups(topology)
     for group, members in numbers_by_group(model, numbers).items():
         if name := topology.boundary_names.get(group):
             yield f"$ boundary {group} is named {json.dumps(name)}\n".encode()

@@ -105,9 +105,14 @@ def names_of_materials(topology: Topology) -> dict[int, str]:
     }
 
 
+def names_of_groups(topology: Topology) -> dict[int, str]:
+    """The name of each group that has one to itself."""
+    return {each.groups[0]: each.name for each in named_sets(topology) if len(each.groups) == 1}
+
+
 def names_of_ids(topology: Topology) -> dict[int, str]:
     """For a format in which a side has one id and one name. No name stands for less than its whole group."""
-    names = {each.groups[0]: each.name for each in named_sets(topology) if len(each.groups) == 1}
+    names = names_of_groups(topology)
     ids, found = ids_by_group(topology), {}
     for boundary_id in topology.sides_by_id():
         name = names.get(boundary_id, boundary_set(boundary_id))

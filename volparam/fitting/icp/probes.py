@@ -42,7 +42,7 @@ class Cloud:
         return np.hypot(height, np.maximum(sideways, 0))
 
 
-def _sparse_rows(indices: Array, entries: Array, columns: int) -> Any:
+def sparse_rows(indices: Array, entries: Array, columns: int) -> Any:
     """A sparse matrix with these `entries` (n, m) in the columns `indices` (n, m)."""
     from scipy.sparse import csr_array
 
@@ -60,9 +60,9 @@ class Probes(Grids):
         self._steps = np.concatenate([mesh([np.gradient(line) for line in lines]) for lines in self._lines])
         self._signs = np.array([outward(side) for side in range(6)])[self.sides, None]
         indices, values, derivatives = model.design(self.params)
-        self.values = _sparse_rows(indices, values, model.space.size)
+        self.values = sparse_rows(indices, values, model.space.size)
         along = np.take_along_axis(derivatives, self.axes[..., None], axis=1)
-        self._slopes = [_sparse_rows(indices, along[:, axis], model.space.size) for axis in (0, 1)]
+        self._slopes = [sparse_rows(indices, along[:, axis], model.space.size) for axis in (0, 1)]
 
     def cloud(self, points: Array) -> Cloud:
         first, second = (slope @ points * step[:, None] for slope, step in zip(self._slopes, self._steps.T))

@@ -99,13 +99,8 @@ class Mover:
     def __init__(
         self, skin: ModelSkin, regions: Array, matching: Matching, match: Match, solid: Solid
     ) -> None:
-        self._skin, self._regions, self._matching, self._match, self._solid = (
-            skin,
-            regions,
-            matching,
-            match,
-            solid,
-        )
+        self._skin, self._regions, self._solid = skin, regions, solid
+        self._matching, self._match = matching, match
         self._members = matching.members(match)
         sides, sites = skin.incidence.T
         self._sites = [np.unique(sites[rows]) for rows in groups_of(regions[sides])]

@@ -12,6 +12,7 @@ from scipy import sparse
 from scipy.sparse.linalg import splu
 
 from volparam.fitting.icp.grids import Grids
+from volparam.fitting.icp.probes import sparse_rows
 from volparam.geometry.paths import nearest_shares, table, velocities
 from volparam.layouts.carrying.matching import Match
 from volparam.layouts.carrying.skin import ModelSkin
@@ -60,13 +61,12 @@ class _Samples:
         self._faces = grids.boundary_ids(model) - 1
         places, allowed, self._tracks = [grids.params], [features.allowed[self._faces]], []
         shares, first = np.linspace(0, 1, REFITTING.edge_steps + 1)[:, None, None], len(self._faces)
+        allowed_at_edges = features.at_edges(features.allowed)
         for path, track in match.pairs:
             start, end = skin.segments.params[path.rows].swapaxes(0, 1)
             patches = np.tile(skin.sides[skin.segments.sides[path.rows], 0], len(shares))
             places.append(in_patch(patches, (start + shares * (end - start)).reshape(-1, 3)))
-            allowed.append(
-                np.full(len(patches), features.at_edges(features.allowed)[track.chain.segments].min())
-            )
+            allowed.append(np.full(len(patches), allowed_at_edges[track.chain.segments].min()))
             self._tracks.append((first + np.arange(len(patches)), track.curve, table(track.curve)))
             first += len(patches)
         self.places = np.concatenate(places)
@@ -109,10 +109,8 @@ def _step(model: Model, functions: Any, points: Array, rows: _Rows, scales: Arra
     indices = row.repeat(4), (4 * column[:, None] + np.arange(4)).ravel()
     matrix = sparse.csc_array((slopes.ravel(), indices), (len(scales), 4 * model.space.size))
     sizes = [np.bincount(column, (values * each) ** 2, model.space.size) for each in (1, 1, 1, lengths(arms))]
-    damping, step = (
-        REFITTING.damping * (np.transpose(sizes) * ~pinned[:, None]).ravel(),
-        np.zeros(matrix.shape[1]),
-    )
+    damping = REFITTING.damping * (np.transpose(sizes) * ~pinned[:, None]).ravel()
+    step = np.zeros(matrix.shape[1])
     matrix = matrix[:, damping > 0]
     normal = sparse.csc_array(matrix.T @ matrix + sparse.diags_array(damping[damping > 0]))
     factors = splu(normal, "MMD_AT_PLUS_A", 0.0, options={"SymmetricMode": True})
@@ -141,11 +139,8 @@ def refitted(model: Model, skin: ModelSkin, match: Match, pinned: Array, feature
     for rounds_left in reversed(range(REFITTING.rounds + 1)):
         tick("fitting the sides to the faces")
         indices, values, _ = model.design(samples.places)
-        rows_of_values = np.arange(len(indices)).repeat(indices.shape[1])
-        functions = sparse.csr_array(
-            (values.ravel(), (rows_of_values, indices.ravel())), (len(indices), model.space.size)
-        )
-        functions.eliminate_zeros()
+        functions = sparse_rows(indices, values, model.space.size)
+        functions.sum_duplicates()  # the damping squares the entries
         rows = samples.rows(points := functions @ model.points)
         excess = np.abs(rows.misses) / samples.allowed[rows.samples]
         has_stalled = excess.max() > REFITTING.progress * least

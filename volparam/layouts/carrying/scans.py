@@ -38,11 +38,15 @@ class Registration:
     probes: int = 12_000
     mesh_points: int = 40_000
     least_steps: int = 3
+    # Each portion has so many points beyond its share by area, so that a small one is held too.
+    extra_points: int = 100
     # In matching, a unit of difference in the normals counts as so many times the usual distance.
     reach: float = 2.0
     # By Lawson's rule a match gains weight while it is over this share of the tolerance, up to that weight.
     aim: float = 0.6
     most_weight: float = 300.0
+    # A round multiplies a weight by a factor in this range, so that one bad match does not take over.
+    reweighting: tuple[float, float] = (0.8, 4.0)
     # A match pulls toward its point with this share of its pull toward the plane there.
     friction: float = 0.01
     # The model is measured closely once its samples are within so many tolerances.
@@ -99,9 +103,8 @@ class _Registration:
         self._probes = probes = Probes(start, REGISTRATION.probes, REGISTRATION.least_steps)
         self._stiffness = stiffness_of(start) * ((size / extent(start.points)) ** 2 / start.space.size)
         total = sum(portion.triangles.areas.sum() for portion in portions)
-        counts = (
-            int(REGISTRATION.mesh_points * each.triangles.areas.sum() / total) + 100 for each in portions
-        )
+        by_area = (REGISTRATION.mesh_points * each.triangles.areas.sum() / total for each in portions)
+        counts = (int(count) + REGISTRATION.extra_points for count in by_area)
         self._clouds = [_cloud_on(portion.triangles, count) for portion, count in zip(portions, counts)]
         self._rows = [
             np.flatnonzero(portion.sides[patch_of(probes.params), probes.sides]) for portion in portions
@@ -131,7 +134,9 @@ class _Registration:
         beyond = np.maximum(lengths(sideways) - radii, 0)
         gaps = np.hypot(heights, beyond) / self._size
         self._usual_gap = max(float(np.quantile(gaps, 0.9)), self._tolerance)
-        self._weights *= np.maximum(np.minimum(gaps / (REGISTRATION.aim * self._usual_gap), 2) ** 2, 0.8)
+        self._weights *= np.clip(
+            (gaps / (REGISTRATION.aim * self._usual_gap)) ** 2, *REGISTRATION.reweighting
+        )
         self._weights = np.clip(self._weights, 1, REGISTRATION.most_weight)
         ways, shares = unit(sideways) * (beyond > 0)[:, None], self._weights / len(rows)
         matrices = sum(
@@ -174,9 +179,9 @@ def onto_scan(model: Model, target: ScanTarget, earlier: Earlier, tolerance: flo
             return Carried(SplineMap(model), distance, tolerance)
         registration = registration or _Registration(model, portions, surface.diagonal, tolerance)
         for weight in weights:
-            if [registration.step(weight) for _ in range(REGISTRATION.rounds)][
-                -1
-            ] < REGISTRATION.near * tolerance:
+            for _ in range(REGISTRATION.rounds):
+                gap = registration.step(weight)
+            if gap < REGISTRATION.near * tolerance:
                 break
         if registration.model is model:
             raise for_fault(fault) if fault else too_far(distance, tolerance)
