@@ -11,7 +11,8 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any, TypeAlias
 
 from volparam.errors import InputError, about, printable
-from volparam.export_options import ExportOptions, Length
+from volparam.export_options import ExportOptions
+from volparam.units import Length
 from volparam.options import Options, layout_files
 from volparam.runtime.monitor import Listener, Monitor
 

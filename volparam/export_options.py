@@ -11,31 +11,10 @@ from typing import Any
 
 from volparam import limits
 from volparam.errors import InputError, printable
+from volparam.units import Length, checked_length
 
 CELLS = ("auto", "hex", "tet")
 INTEGRATIONS = ("reduced", "full")
-
-# A number in the model's unit, or a share of its diagonal such as "2%".
-Length = float | str
-
-
-def length_of(length: Length, diagonal: float) -> float:
-    """In the model's unit."""
-    if isinstance(length, str) and length.endswith("%"):
-        return float(length[:-1]) / 100 * diagonal
-    return float(length)
-
-
-def _checked_length(given: object, flag: str) -> Length:
-    with suppress(ValueError, OverflowError):
-        if isinstance(given, str | Real) and not isinstance(given, bool):
-            length = given.strip() if isinstance(given, str) else float(given)
-            if 0 < length_of(length, 1.0) < math.inf:
-                return length if str(length).endswith("%") else float(length)
-    raise InputError(
-        f"{flag} is {printable(repr(given))}; give a positive length in the model's unit, such as 2.5, "
-        "or a share of its diagonal, such as 2%"
-    )
 
 
 def _check_whole(value: object, flag: str, most: float) -> None:
@@ -61,7 +40,7 @@ class ExportOptions:
 
     def __post_init__(self) -> None:
         if self.size is not None:
-            object.__setattr__(self, "size", _checked_length(self.size, "--size"))
+            object.__setattr__(self, "size", checked_length(self.size, "--size"))
         object.__setattr__(self, "size_at", self.sizes_by_group())
         object.__setattr__(self, "iso", tuple(self.iso))
         _check_whole(self.degree, "--degree", limits.DEGREE)
@@ -82,7 +61,7 @@ class ExportOptions:
             pairs = [(str(group), size) for group, size in given]
         except (TypeError, ValueError):
             raise InputError("size_at needs a length for each group, as in {'bore': 0.5}") from None
-        return tuple((group, _checked_length(size, f"--size-at {printable(group)}")) for group, size in pairs)
+        return tuple((group, checked_length(size, f"--size-at {printable(group)}")) for group, size in pairs)
 
     @property
     def has_sizes(self) -> bool:

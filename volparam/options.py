@@ -10,6 +10,7 @@ from pathlib import Path
 
 from volparam import limits
 from volparam.errors import InputError
+from volparam.units import Length, checked_length
 
 REFERENCES = ("cube", "box", "auto")
 OBJECTIVES = ("mips", "accuracy")
@@ -20,8 +21,8 @@ LAYOUT_SUFFIXES = (".vtk", ".vtu", ".msh", ".inp", ".mesh")
 # The settings that a fit depends on, by the noun of its front end.
 FIT_SETTINGS = {
     "mesh": ("fit_tolerance", "degree", "max_control_points", "layout"),
-    "solid": ("tolerance", "max_control_points", "layout", "solid"),
-    "assembly": ("tolerance", "fit_tolerance", "degree", "max_control_points", "layout", "solid", "overlap"),
+    "solid": ("tolerance", "max_control_points", "layout", "solid", "simplify"),
+    "assembly": ("tolerance", "fit_tolerance", "degree", "max_control_points", "layout", "solid", "overlap", "simplify"),
 }
 # The settings that each stage's result depends on, beyond those of the stages before it.
 STAGE_SETTINGS = FIT_SETTINGS | {
@@ -68,6 +69,7 @@ def _chosen_body(given: object) -> int | str:
 class Options:
     """The command line's options under the same names, except that `fairness` is --lambda and
     `auto_refine=False` is --no-refine. `solid` is a body's number or name, or several of those.
+    `simplify` is a length, or a share of the diagonal such as "1%".
 
     >>> Options(degree=3, layout="blocks").degree
     3
@@ -94,6 +96,7 @@ class Options:
     fit_tolerance: float = 0.01
     solid: int | str | Sequence[int | str] | None = None
     overlap: str | None = None
+    simplify: Length | None = None
     strict: bool = False
     time_limit: float | None = None
     threads: int | None = None
@@ -115,6 +118,8 @@ class Options:
                 raise InputError(f"--{name} is {getattr(self, name)!r}; choose one of {', '.join(choices)}")
         if self.overlap not in (None, *OVERLAPS):
             raise InputError(f"--overlap is {self.overlap!r}; choose one of {', '.join(OVERLAPS)}")
+        if self.simplify is not None:
+            object.__setattr__(self, "simplify", checked_length(self.simplify, "--simplify"))
         bodies = tuple(dict.fromkeys(map(_chosen_body, self.solids)))
         object.__setattr__(self, "solid", bodies if len(bodies) > 1 else next(iter(bodies), None))
 

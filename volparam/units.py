@@ -1,6 +1,10 @@
-"""Units of length, by the short names that results and reports give them."""
+"""Units of length, by the short names that results and reports give them, and lengths as options give them."""
 
 import math
+from contextlib import suppress
+from numbers import Real
+
+from volparam.errors import InputError, printable
 
 _SI_PREFIXES = {
     "E": 18, "P": 15, "T": 12, "G": 9, "M": 6, "k": 3, "h": 2, "da": 1, "": 0,
@@ -19,3 +23,26 @@ def unit_of_length(millimetres: float) -> str | None:
         name for name, length in MILLIMETRES.items() if math.isclose(length, millimetres, rel_tol=_SAME_UNIT)
     )
     return next(known, None)
+
+
+# A number in the model's unit, or a share of its diagonal such as "2%".
+Length = float | str
+
+
+def length_of(length: Length, diagonal: float) -> float:
+    """In the model's unit."""
+    if isinstance(length, str) and length.endswith("%"):
+        return float(length[:-1]) / 100 * diagonal
+    return float(length)
+
+
+def checked_length(given: object, flag: str) -> Length:
+    with suppress(ValueError, OverflowError):
+        if isinstance(given, str | Real) and not isinstance(given, bool):
+            length = given.strip() if isinstance(given, str) else float(given)
+            if 0 < length_of(length, 1.0) < math.inf:
+                return length if str(length).endswith("%") else float(length)
+    raise InputError(
+        f"{flag} is {printable(repr(given))}; give a positive length in the model's unit, such as 2.5, "
+        "or a share of its diagonal, such as 2%"
+    )

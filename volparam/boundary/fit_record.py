@@ -49,6 +49,11 @@ class FitRecord:
     trial: dict[str, object] | None = None
     machined: bool = False
 
+    @property
+    def is_labelled_polycube(self) -> bool:
+        """Whether some of it is a polycube of a solid's faces. That of a scan is made in another way."""
+        return "polycube" in (self.layout or "") and (self.of == "solid" or self.machined)
+
     def as_dict(self) -> dict[str, Any]:
         fallback = self.blocking_faces is not None
         return {

@@ -10,6 +10,26 @@ from volparam.shapes.assembly import Body
 from volparam.shapes.solid.brep import Solid
 
 
+class DroppedFace(NamedTuple):
+    id: int
+    kind: str
+    area: float
+    width: float
+    centre: tuple[float, ...]
+
+
+class Simplification(NamedTuple):
+    """What became of a part of some `volume` once features narrower than a `width` could go.
+
+    Its surface has moved by at most this `distance`, in the file's unit.
+    """
+
+    width: float
+    volume: float
+    dropped: Sequence[DroppedFace] = ()
+    distance: float = 0.0
+
+
 @dataclass(frozen=True)
 class Part:
     """The `solid` with this `number` among `count` and any `name`, and how it differs from the file.
@@ -29,10 +49,17 @@ class Part:
     ids: list[int] = field(default_factory=list)
     joined_within: float = 0.0
     name: str | None = None
+    simplification: Simplification | None = None
 
     @property
     def face_ids(self) -> list[int]:
         return self.ids or [face.number for face in self.solid.faces]
+
+    @property
+    def last_id(self) -> int:
+        """The ids of faces that were dropped stay unused."""
+        dropped = self.simplification.dropped if self.simplification else ()
+        return max(self.face_ids + [face.id for face in dropped])
 
     @property
     def all_marks(self) -> dict[str, list[int]]:

@@ -135,7 +135,7 @@ def _stage(
 @commands.command(short_help="Before the stages: fit patches to a solid or a mesh.")
 @_INPUTS
 @output("FILE", "The fitted model, as geomdl JSON.")
-@flags("solid overlap layout fit tolerance degree cap time threads json")
+@flags("solid overlap simplify layout fit tolerance degree cap time threads json")
 def fit(**arguments: Any) -> None:
     """Fit patches to a solid (as a STEP file, or a skin of spline faces) or a mesh (as an STL file).
 
@@ -147,7 +147,7 @@ def fit(**arguments: Any) -> None:
 @commands.command(short_help="Stage 1: the harmonic map, which usually folds.")
 @_INPUTS
 @output("FILE", "The harmonic map, as geomdl JSON.")
-@flags("solid overlap layout fit fixed tolerance repair refine degree cap strict threads json")
+@flags("solid overlap simplify layout fit fixed tolerance repair refine degree cap strict threads json")
 def harmonic(**arguments: Any) -> None:
     """Stage 1: fill a boundary with its harmonic map. A folded result is normal and exits 0."""
     _stage("harmonic", **arguments)
@@ -173,7 +173,7 @@ def mips(file: Path, **arguments: Any) -> None:
 
 @commands.command(short_help="Show what a boundary allows, or judge a volume.")
 @_INPUTS
-@flags("solid overlap layout tolerance strict time threads json")
+@flags("solid overlap simplify layout tolerance strict time threads json")
 def check(inputs: tuple[Path, ...], as_json: bool, quiet: bool, verbose: bool, **settings: Any) -> None:
     """Without solving, show what a boundary allows, or a volume's verdict and quality."""
     with _watched(quiet, verbose, settings) as (options, monitor):
@@ -244,7 +244,7 @@ def export(
     help="The axis to draw upward.",
 )
 @click.option("--elements", is_flag=True, help="Draw the finite elements that an export would write.")
-@flags("size size-at cells samples solid overlap layout fit tolerance threads")
+@flags("size size-at cells samples solid overlap simplify layout fit tolerance threads")
 def plot(
     inputs: tuple[Path, ...], output: Path, field: str, up: str, elements: bool, quiet: bool, verbose: bool,
     **settings: Any,

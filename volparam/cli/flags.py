@@ -98,6 +98,9 @@ _FLAGS: dict[str, Decorator] = {
     "overlap": _setting(
         "--overlap", click.Choice(OVERLAPS), None, "Which of two bodies keeps a space that both claim."
     ),
+    "simplify": _setting(
+        "--simplify", str, "H", "Leave out a solid's features that are narrower: a length, or as 1% of the diagonal."
+    ),
     "fit": _setting(
         "--fit-tolerance", float, "TOL", "Follow a mesh to within this share of its diagonal, both ways."
     ),
@@ -152,7 +155,7 @@ _FLAGS: dict[str, Decorator] = {
 }
 
 SOLVING = (
-    "solid overlap layout fit fixed tolerance repair refine degree no-refine cap delta lambda level cold "
+    "solid overlap simplify layout fit fixed tolerance repair refine degree no-refine cap delta lambda level cold "
     "reference volume objective strict time threads"
 )
 EXPORTING = "size size-at cells integration samples"

@@ -5,7 +5,8 @@ import numpy as np
 from volparam.boundary.earlier import Origin
 from volparam.boundary.fit_record import FitRecord
 from volparam.errors import InputError
-from volparam.export_options import ExportOptions, Length, length_of
+from volparam.export_options import ExportOptions
+from volparam.units import Length, length_of
 from volparam.formats.set_names import boundary_set, named_sets
 from volparam.formats.text import quoted
 from volparam.patches.boundary_groups import ids_by_group

@@ -47,6 +47,12 @@ class Source:
     header: dict[str, Any] = field(default_factory=dict)
     conforms: bool = False
     has_bodies: bool = False  # it is solids or meshes, which --solid chooses among
+    simplification: Report = field(default_factory=dict)  # what --simplify did, as the report has it
+
+    @property
+    def deviation(self) -> float:
+        """How far its shapes are from what the files hold, over the diagonal."""
+        return float(self.simplification.get("distance", 0.0))
 
     def believed(self, tolerance: float) -> Boundary:
         """The boundary of a result that `conforms`."""

@@ -90,6 +90,10 @@ def _of_cad(name: str, digest: str | None, found: CadContents, options: Options)
     parts = found.solids
     changes = [_of_body(part, change, len(parts)) for part in parts for change in part.changes]
     source = replace(source, changes=source.changes + changes)
+    if options.simplify:
+        from volparam.frontends.simplifying import simplified
+
+        source, parts = simplified(source, parts, options.simplify)
     if len(parts) == 1:
         from volparam.frontends.solid import SolidInput
 

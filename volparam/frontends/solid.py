@@ -38,7 +38,7 @@ class SolidInput(FrontEnd):
     def _problem(self, request: Request) -> SolidProblem:
         part = self.part
         request = with_room_for_gaps(part.solid, part.joined_within, request, self.source.name)
-        return SolidProblem(part.solid, FaceIds.of(part.solid, part.face_ids), request)
+        return SolidProblem(part.solid, FaceIds.of(part.solid, part.face_ids, part.last_id + 1), request)
 
     def restore(self, stored: Source, request: Request) -> Boundary | None:
         record, options = FitRecord.from_dict(stored.header.get("fit")), request.options
@@ -60,14 +60,14 @@ class SolidInput(FrontEnd):
         return [solid_signature(self.part.solid)]
 
     @property
-    def _faces_by_id(self) -> list[list[CadFace]]:
-        faces = self.part.solid.faces
-        return [[faces[index] for index in own] for own in groups_of(np.array(self.part.face_ids) - 1)]
+    def _faces_by_id(self) -> dict[int, list[CadFace]]:
+        faces, by_id = self.part.solid.faces, groups_of(np.array(self.part.face_ids))
+        return {number: [faces[index] for index in own] for number, own in enumerate(by_id) if len(own)}
 
     def groups(self, request: Request) -> list[Group]:
         faces = {
             number: (Triangles.joined([face.triangles for face in own]), sum(face.area for face in own))
-            for number, own in enumerate(self._faces_by_id, 1)
+            for number, own in self._faces_by_id.items()
         }
         return listed_groups(faces, self.part.names, self.part.marks)
 
@@ -79,7 +79,7 @@ class SolidInput(FrontEnd):
         """Its faces are listed under their boundary ids."""
         part, solid = self.part, self.part.solid
         faces = []
-        for number, pieces in enumerate(self._faces_by_id, 1):
+        for number, pieces in self._faces_by_id.items():
             whole = pieces[0]
             if len(pieces) > 1:
                 triangles = Triangles.joined([piece.triangles for piece in pieces])
@@ -93,3 +93,8 @@ class SolidInput(FrontEnd):
     @property
     def shape(self) -> Solid:
         return self.part.solid
+
+    def triangles(self) -> list[Triangles]:
+        """Any face may stand in for one that was dropped."""
+        faces = {number: Triangles.joined([face.triangles for face in own]) for number, own in self._faces_by_id.items()}
+        return [faces.get(number, faces[min(faces)]) for number in range(1, max(faces) + 1)]

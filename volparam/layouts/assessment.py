@@ -26,7 +26,7 @@ from volparam.validity.quality import folded_share
 from volparam.validity.spline_map import SplineMap
 
 AnyFidelity = TypeVar("AnyFidelity", bound=Fidelity)
-UNSTRUCTURED = "unstructured"
+UNSTRUCTURED, POLYCUBE = "unstructured", "polycube"
 
 
 class Grade(IntEnum):
@@ -131,14 +131,14 @@ class Candidate(Generic[AnyFidelity]):
 
     def _is_evidently_sound(self) -> bool:
         """Padding hides the angles that would tell, and at a tiny face a deep fold is a small share."""
-        has_edges = bool(self.mapping.survey.edges)
+        has_edges = bool(self.mapping.survey.edges) and self.kind != POLYCUBE
         return self.grade == Grade.GOOD and has_edges and not self.fidelity.has_tiny_faces
 
     def _after_a_trial(self, options: Options) -> SplineMap:
         mapping, size = self.mapping, self.mapping.model.space.size
         if not self.folded and mapping.certificate.valid:
             return mapping
-        if self.kind != UNSTRUCTURED and size > STANDARDS.most_points:
+        if self.kind not in (UNSTRUCTURED, POLYCUBE) and size > STANDARDS.most_points:
             return mapping
         if self.count > STANDARDS.few_patches:
             model = UnitModel(mapping, even=True)

@@ -5,6 +5,7 @@ from typing import Any
 from volparam.layouts import meshes, solid_blocks
 from volparam.layouts.assessment import Grade
 from volparam.layouts.blocks.given import read_blocks
+from volparam.layouts.labelled.method import larger_polycube, lean_polycube
 from volparam.layouts.meshes import MeshProblem
 from volparam.layouts.problem import Method, Problem, Proposals
 from volparam.layouts.solids import SolidProblem
@@ -27,9 +28,11 @@ METHODS = (
     Method("looking for a sweep", solid_blocks.sweeps, SolidProblem, _ANY_BLOCKS, Grade.GOOD),
     Method("looking for a leaner sweep", solid_blocks.leaner_sweeps, SolidProblem, _ANY_BLOCKS),
     Method("padding the blocks", solid_blocks.padding, SolidProblem, _ANY_BLOCKS, Grade.FAIR),
+    Method("making a polycube", lean_polycube, SolidProblem, _ANY_BLOCKS, Grade.FAIR, is_slow=True),
     Method("cutting the solid up", solid_blocks.cuts, SolidProblem, _ANY_BLOCKS, Grade.FAIR, is_slow=True),
-    Method("sweeping across smooth edges", solid_blocks.smooth_sweeps, SolidProblem, _ANY_BLOCKS, Grade.FAIR),
-    Method("layering along the floors", solid_blocks.contours, SolidProblem, _ANY_BLOCKS, Grade.INEXACT),
+    Method("sweeping across smooth edges", solid_blocks.smooth_sweeps, SolidProblem, _ANY_BLOCKS),
+    Method("layering along the floors", solid_blocks.contours, SolidProblem, _ANY_BLOCKS),
+    Method("making a larger polycube", larger_polycube, SolidProblem, _ANY_BLOCKS),
     Method("splitting tetrahedra", fallback, SolidProblem, _TETRAHEDRA, Grade.FAIR, is_fallback=True),
     Method("fitting one box", meshes.one_box, MeshProblem, _ONE_BOX),
     Method("fitting a polycube", meshes.polycube, MeshProblem, ("auto", "blocks"), Grade.STEPPED),

@@ -11,7 +11,7 @@ from functools import partial
 import numpy as np
 
 from volparam.errors import InputError
-from volparam.layouts.assessment import Grade
+from volparam.layouts.assessment import POLYCUBE, Grade
 from volparam.layouts.blocks.ball import ball
 from volparam.layouts.blocks.six_sided import six_sided
 from volparam.layouts.blocks.wireframe import WireframeMethod
@@ -90,10 +90,21 @@ def cuts(problem: SolidProblem) -> Proposals:
             yield from _padded(problem, problem.candidates[earlier:])
 
 
+def _count_to_beat(problem: SolidProblem, enough: Grade) -> int:
+    """None are wanted if blocks of that grade are at hand, unless they are a polycube, which takes many."""
+    at_hand = [each for each in problem.candidates if each.grade >= enough]
+    if any(each.kind != POLYCUBE for each in at_hand):
+        return 0
+    return min((each.count for each in at_hand if each.grade >= Grade.FAIR), default=PATCHES)
+
+
 def smooth_sweeps(problem: SolidProblem) -> Proposals:
-    for virtual in problem.topologies.distinct("split", "smooth")[1:]:
-        yield from problem.wireframes(_sweeps_for(problem), virtual)
+    fewer_than = _count_to_beat(problem, Grade.FAIR)
+    for virtual in problem.topologies.distinct("split", "smooth")[1:] if fewer_than else ():
+        yield from problem.wireframes(_sweeps_for(problem), virtual, fewer_than)
 
 
 def contours(problem: SolidProblem) -> Proposals:
-    return problem.wireframes([] if problem.solid.is_bonded else [contoured], problem.topologies.seams)
+    fewer_than = _count_to_beat(problem, Grade.INEXACT)
+    methods = [contoured] if fewer_than and not problem.solid.is_bonded else []
+    return problem.wireframes(methods, problem.topologies.seams, fewer_than)

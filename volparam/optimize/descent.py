@@ -8,6 +8,7 @@ step back from an infinite value, and both matter here.
 from __future__ import annotations
 
 from collections import deque
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
@@ -34,9 +35,13 @@ class Descent:
     converged: bool
 
 
-def _direction(
-    gradient: Array, history: deque[tuple[Array, Array, float]], precondition: Preconditioner, scale: float
+def direction_of(
+    gradient: Array,
+    history: deque[tuple[Array, Array, float]],
+    precondition: Callable[[Array], Array],
+    scale: float,
 ) -> Array:
+    """The two-loop recursion. The `history` has steps, the gradient's changes, and their inner products."""
     direction, shares = -gradient, []
     for step, change, curvature in reversed(history):
         shares.append(np.vdot(step, direction) / curvature)
@@ -78,7 +83,7 @@ def descend(
         if history:
             _, change, curvature = history[-1]
             scale = curvature / np.square(precondition.whitened(change)).sum()
-        direction = _direction(gradient, history, precondition, scale)
+        direction = direction_of(gradient, history, precondition, scale)
         slope, length = np.vdot(gradient, direction), 1.0
         if not slope < -1e-14 * current.energy:
             converged = True

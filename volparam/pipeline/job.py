@@ -56,6 +56,9 @@ class Job:
             request.monitor.tell("warning", f"{source.name}: {change}")
         if request.options.chooses_among_bodies and not source.has_bodies:
             raise InputError(f"{source.name}: is no assembly of CAD solids or meshes; drop --solid")
+        if request.options.simplify and not source.simplification:
+            remark = "is no CAD solid, so --simplify does not apply; for a mesh, raise --fit-tolerance"
+            request.monitor.tell("warning", f"{source.name}: {remark}")
         if refusal := self.front.refusal(request.layout):
             raise InputError(f"{source.name}: {refusal}")
 
@@ -112,5 +115,5 @@ class Job:
             recipe = replace(recipe, origin=earlier.origin or Origin.of(earlier.model, earlier.fit))
         if not boundary:
             return recipe
-        deviation = recipe.boundary_deviation + boundary.deviation
+        deviation = recipe.boundary_deviation + source.deviation + boundary.deviation
         return replace(recipe, boundary_deviation=deviation, fit=recipe.fit or boundary.fit)

@@ -98,7 +98,8 @@ def fit_distance(boundary: Boundary) -> float:
 def input_report(front: FrontEnd) -> Report:
     source = front.source
     report = {"version": VERSION, "input": source.name, "input_digest": source.digest, "units": source.units}
-    return report | front.describe()
+    simplified = {"simplification": source.simplification} if source.simplification else {}
+    return report | simplified | front.describe()
 
 
 def _renumbered(report: Report, kept: Renumbering) -> Report:
@@ -136,7 +137,7 @@ def boundary_report(front: FrontEnd, boundary: Boundary) -> Report:
             "rational": any(stack.rational for stack in model.space.stacks),
             "diagonal": boundary.diagonal,
             "proportions": list(survey.proportions),
-            "deviation": boundary.deviation + fit_distance(boundary),
+            "deviation": front.source.deviation + boundary.deviation + fit_distance(boundary),
             "repair_move": boundary.repair_move,
             "kappa_floor": _finite(boundary.mapping.kappa_floor(boundary.mapping.scaled())),
             "faces": [{"side": name, **asdict(side)} for name, side in zip(SIDES, boundary.sides)],

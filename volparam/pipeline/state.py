@@ -53,9 +53,11 @@ def _with_map_of(stage: str, state: State, job: Job) -> State:
     options, monitor, initial = job.request.options, job.request.monitor, job.initial
     if state.finished:
         return state
-    if stage in PROVING_STAGES:
-        improve = bijective_stage if stage == "bijective" else mips_stage
-        return replace(state, mapping=improve(state.mapping, options, monitor))
+    if stage == "bijective":
+        return replace(state, mapping=bijective_stage(state.mapping, options, monitor))
+    if stage == "mips":
+        is_smooth = bool(state.recipe.fit and state.recipe.fit.is_labelled_polycube)
+        return replace(state, mapping=mips_stage(state.mapping, options, monitor, is_smooth))
     if job.carried:
         mapping, finished = carried_stage(state.mapping, job.carried, options, monitor)
         return replace(state, mapping=mapping, finished=finished)

@@ -63,7 +63,7 @@ class SolidPiece(Piece):
     @classmethod
     def all_of(cls, sets: Sequence[BondedSet], parts: Sequence[Part], earlier: int = 0) -> list["SolidPiece"]:
         """Ids count through the faces of one part after another."""
-        counts = np.cumsum([earlier, *(max(part.face_ids) for part in parts)]).tolist()
+        counts = np.cumsum([earlier, *(part.last_id for part in parts)]).tolist()
         earlier_ids = {part.number: count for part, count in zip(parts, counts)}
         by_number = {part.number: part for part in parts}
         return [cls(each, [by_number[number] for number in each.numbers], earlier_ids) for each in sets]
@@ -75,7 +75,7 @@ class SolidPiece(Piece):
     @property
     def last_id(self) -> int:
         return max(
-            *self.solid.file_ids, *(self.earlier_ids[part.number] + max(part.face_ids) for part in self.parts)
+            *self.solid.file_ids, *(self.earlier_ids[part.number] + part.last_id for part in self.parts)
         )
 
     @cached_property

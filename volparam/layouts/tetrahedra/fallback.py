@@ -38,7 +38,7 @@ class Retries:
 RETRIES = Retries()
 
 
-def _stricter(fidelity: FaceFidelity) -> Array:
+def stricter(fidelity: FaceFidelity) -> Array:
     """Factors (faces,) on the tolerance that should bring the faces which were missed well within it."""
     excess = fidelity.excess
     return np.where(
@@ -79,7 +79,7 @@ def _candidates(problem: SolidProblem, faults: list[str]) -> Iterator[SolidCandi
                 break
             if not fidelity.misses:
                 break
-            strictness *= _stricter(fidelity)
+            strictness *= stricter(fidelity)
             geometry = Geometry.within(features, strictness)
             if candidate.angle <= 0:
                 break

@@ -5,16 +5,18 @@ projected onto their face or edge. A sheet starts quadratic. Where a side then m
 along which it misses becomes cubic, and after that gets knots.
 """
 
+from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import Protocol
 
 import numpy as np
 
 from volparam.layouts.tetrahedra.geometry import Geometry
-from volparam.layouts.tetrahedra.hexahedra import Hexahedra
 from volparam.layouts.tetrahedra.probes import STEPS, boundary_pieces
 from volparam.patches.blending import parts_of_a_block
 from volparam.patches.model import Model
 from volparam.patches.space import Space
+from volparam.patches.topology import Topology
 from volparam.runtime.monitor import tick
 from volparam.spline.arrays import Array, along_each, lengths
 from volparam.spline.knots import KnotVector
@@ -38,7 +40,32 @@ class FitSettings:
 FIT = FitSettings()
 
 
-def _sites_on_boundary(hexahedra: Hexahedra, space: Space) -> tuple[Array, Array]:
+class CurvedCells(Protocol):
+    """Hexahedra near a solid. The boundary ids of their `topology` are the numbers of its faces."""
+
+    @property
+    def topology(self) -> Topology: ...
+
+    @property
+    def sheets(self) -> Array:
+        """A number (n, 3) for each cell's axes, the same for those that must have the same knots."""
+
+    @property
+    def on_edges(self) -> Array:
+        """Rows (k, 3) of a cell, one of its `BLOCK_EDGES` that follows a CAD edge, and the label of that."""
+
+    @property
+    def sheets_at_cusps(self) -> Array:
+        """Those that need all their knots, so that a cusp can be opened within the tolerance."""
+
+    def grids(self, patches: Array, params: Sequence[Array]) -> Array:
+        """Points (patches, *counts, 3) at a grid of parameters."""
+
+    def pinned(self, space: Space) -> Array:
+        """A mask of the control points at the solid's vertices."""
+
+
+def _sites_on_boundary(hexahedra: CurvedCells, space: Space) -> tuple[Array, Array]:
     """Pairs (n, 2) of a control point and an entity that its site belongs on, in order.
 
     A corner is on several. The second array pairs the points on edges with the faces beside them.
@@ -75,21 +102,21 @@ def carry_inward(space: Space, moves: Array, known: Array) -> None:
     """Fill in the `moves` (n, 3) of the sites that are not `known`, so that they fade away from the boundary.
 
     Otherwise a fine net folds wherever the boundary moves further than its first layer is thick. This is
-    transfinite interpolation from the three sides at a patch's first corner, as only those can be outer.
+    transfinite interpolation along the edges, then the sides and then the insides.
     """
     for axes, index in (part for dimension in (1, 2, 3) for part in parts_of_a_block(dimension)):
-        for stack in space.stacks if -1 not in index else ():
+        for stack in space.stacks:
             numbers = stack.numbers[:, *index]
-            residual = moves[numbers] * known[numbers, None]
+            if not (unknown := ~known[numbers]).any() or not (residual := moves[numbers]).any():
+                continue
             for place, axis in enumerate(axes, 1):
-                fading = 1 - stack.bases[0][axis].greville.reshape(-1, *[1] * (len(axes) + 1 - place))
-                residual = residual - fading * residual.take([0], place)
-            unknown = ~known[numbers]
+                shares = stack.bases[0][axis].greville.reshape(-1, *[1] * (len(axes) + 1 - place))
+                residual = residual - (1 - shares) * residual.take([0], place) - shares * residual.take([-1], place)
             moves[numbers[unknown]], known[numbers] = -residual[unknown], True
 
 
-def _interpolated(geometry: Geometry, hexahedra: Hexahedra, levels: Array, tolerance: float) -> Model:
-    bases = [tuple(_BASES[level] for level in row) for row in levels[hexahedra.vertices[:, 1:]].tolist()]
+def _interpolated(geometry: Geometry, hexahedra: CurvedCells, levels: Array, tolerance: float) -> Model:
+    bases = [tuple(_BASES[level] for level in row) for row in levels[hexahedra.sheets].tolist()]
     ones = {axes: np.ones([basis.size for basis in axes]) for axes in set(bases)}
     space = Space(bases, [ones[axes] for axes in bases], hexahedra.topology, hexahedra.topology.fixed)
     sites, points = np.zeros((2, space.size, 3))
@@ -109,9 +136,9 @@ def _interpolated(geometry: Geometry, hexahedra: Hexahedra, levels: Array, toler
     return Model(space, points)
 
 
-def _coarse_sheets(geometry: Geometry, hexahedra: Hexahedra, model: Model, aim: float) -> Array:
-    """A mask of the vertices whose sheets are too coarse for the boundary to come within its `aim`."""
-    coarse = np.zeros(len(hexahedra.mesh.points), dtype=bool)
+def _coarse_sheets(geometry: Geometry, hexahedra: CurvedCells, model: Model, aim: float) -> Array:
+    """A mask of the sheets that are too coarse for the boundary to come within its `aim`."""
+    coarse = np.zeros(hexahedra.sheets.max() + 1, dtype=bool)
     for pieces in boundary_pieces(hexahedra.on_edges, model.space):
         tick("fitting the patches to the faces")
         probes = (pieces.matrix @ model.points[pieces.flat_numbers]).reshape(-1, 3)
@@ -121,16 +148,17 @@ def _coarse_sheets(geometry: Geometry, hexahedra: Hexahedra, model: Model, aim: 
         by_axis = np.c_[misses[:, :, ::STEPS].max(axis=(1, 2)), misses[:, ::STEPS].max(axis=(1, 2))]
         by_axis = by_axis[:, : len(pieces.axes)]
         at_fault = by_axis >= FIT.at_fault * by_axis.max(axis=1, keepdims=True)
-        toward = hexahedra.vertices[pieces.patches, 1:][:, pieces.axes]
+        toward = hexahedra.sheets[pieces.patches][:, pieces.axes]
         coarse[
             toward[at_fault & (misses.max(axis=(1, 2)) > aim * geometry.shares[pieces.labels])[:, None]]
         ] = True
     return coarse
 
 
-def fitted(geometry: Geometry, hexahedra: Hexahedra, tolerance: float, most: int) -> Model:
+def fitted(geometry: Geometry, hexahedra: CurvedCells, tolerance: float, most: int) -> Model:
     """In the geometry's frame. It gets knots only while it has at most `most` control points."""
-    levels = np.zeros(len(hexahedra.mesh.points), dtype=int)
+    levels = np.zeros(hexahedra.sheets.max() + 1, dtype=int)
+    levels[hexahedra.sheets_at_cusps] = len(_BASES) - 1
     model = _interpolated(geometry, hexahedra, levels, tolerance)
     for _ in range(FIT.rounds):
         highest = len(_BASES) - 1 if model.space.size < most else 1

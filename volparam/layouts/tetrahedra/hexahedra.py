@@ -29,6 +29,15 @@ class Hexahedra:
         self.mesh, self._cells = tetrahedra, np.flatnonzero(tetrahedra.labels == INSIDE)
         self.vertices = tetrahedra.cells[self._cells][:, ORDERS].reshape(-1, 4)
 
+    @property
+    def sheets(self) -> Array:
+        return self.vertices[:, 1:]
+
+    @property
+    def sheets_at_cusps(self) -> Array:
+        """None, as the tetrahedra at a cusp are small."""
+        return np.zeros(0, dtype=int)
+
     def grids(self, patches: Array, params: Sequence[Array]) -> Array:
         """Points (patches, *counts, 3) of the curved tetrahedra, at a grid of parameters."""
         orders, places = ORDERS[patches % 4], barycentric(params).reshape(-1, 4)

@@ -1,5 +1,6 @@
 """Places on the outer sides and along the CAD edges at which a model is held against the solid."""
 
+import itertools
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from functools import cached_property, reduce
@@ -10,11 +11,20 @@ from scipy import sparse
 
 from volparam.patches.space import Space
 from volparam.patches.topology import plane_axes
-from volparam.spline.arrays import Array
+from volparam.spline.arrays import Array, side_index
 from volparam.spline.knots import KnotVector
 
 # Probes from one Greville site to the next.
 STEPS = 3
+# A block's twelve edges, as indices into its net. Edge e runs along axis e % 3, and the first three start at
+# the first corner.
+BLOCK_EDGES: list[tuple[Any, ...]] = [
+    (*ends[:axis], slice(None), *ends[axis:]) for ends in itertools.product((0, -1), repeat=2) for axis in range(3)
+]
+# The two sides (12, 2) that meet at each.
+SIDES_AT_EDGES = np.array(
+    [[2 * axis - end for axis, end in enumerate(index) if axis != edge % 3] for edge, index in enumerate(BLOCK_EDGES)]
+)
 
 
 @dataclass(frozen=True)
@@ -50,20 +60,19 @@ class Pieces:
 
 
 def boundary_pieces(on_edges: Array, space: Space) -> Iterator[Pieces]:
-    """All outer sides, and the edges `on_edges` as `Hexahedra` has them. Each starts at a first corner."""
-    edge_patches, edge_axes, edge_labels = on_edges.T
+    """All sides with an id, and those `on_edges` (n, 3): a patch, one of its `BLOCK_EDGES`, and a label."""
     for stack in space.stacks:
-        ids, in_stack = space.topology.boundary_ids[stack.patches], np.isin(edge_patches, stack.patches)
-        for axis in range(3):
-            outer, along = ids[:, 2 * axis] > 0, in_stack & (edge_axes == axis)
-            for patches, axes, labels in (
-                (stack.patches[outer], plane_axes(2 * axis), ids[outer, 2 * axis] - 1),
-                (edge_patches[along], [axis], edge_labels[along]),
-            ):
-                if len(patches):
-                    index = [slice(None) if each in axes else 0 for each in range(3)]
-                    numbers = stack.numbers[space.member_of[patches]][:, *index]
-                    yield Pieces(patches, axes, [stack.bases[0][each] for each in axes], numbers, labels)
+        ids, own = space.topology.boundary_ids[stack.patches], on_edges[np.isin(on_edges[:, 0], stack.patches)]
+        parts = []
+        for side in np.flatnonzero(ids.any(axis=0)).tolist():
+            outer = ids[:, side] > 0
+            parts.append((stack.patches[outer], plane_axes(side), side_index(*divmod(side, 2)), ids[outer, side] - 1))
+        for edge in np.unique(own[:, 1]).tolist():
+            patches, _, labels = own[own[:, 1] == edge].T
+            parts.append((patches, [edge % 3], BLOCK_EDGES[edge], labels))
+        for patches, axes, index, labels in parts:
+            numbers = stack.numbers[space.member_of[patches]][:, *index]
+            yield Pieces(patches, axes, [stack.bases[0][each] for each in axes], numbers, labels)
 
 
 def probes_moved_by(all_pieces: Sequence[Pieces], free: Array) -> tuple[Any, Array]:

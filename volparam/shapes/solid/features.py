@@ -135,20 +135,21 @@ class Features:
             slivers[groups == group] = not self._is_tube(np.flatnonzero(groups == group), within)
         return slivers
 
-    def _joins_opposed_faces(self, face: int) -> bool:
+    def cosine_across(self, face: int) -> float:
+        """That between the normals of the faces at a narrow face's two longest edges."""
         solid = self.solid
         uses = [use for loop in solid.faces[face].loops for use in loop]
         longest = sorted(uses, key=lambda use: -solid.edges[use.edge].length)[:2]
         points = solid.path(longest[0])(np.array([0.5]))
         normals = [solid.faces[solid.across(use)[0]].heights(points)[1][0] for use in longest]
-        return bool(normals[0] @ normals[-1] < FEATURES.opposed)
+        return float(normals[0] @ normals[-1])
 
     @cached_property
     def steps(self) -> Array:
         """The slivers that should be merged away. The floor of a slit and the rim of a foil need not be."""
         steps = self.slivers.copy()
         for face in np.flatnonzero(steps).tolist():
-            steps[face] = not self._joins_opposed_faces(face)
+            steps[face] = self.cosine_across(face) >= FEATURES.opposed
         return steps
 
     @cached_property

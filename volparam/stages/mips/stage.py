@@ -59,11 +59,11 @@ def _minimise_and_bound(search: MipsSearch, bounds: DetBounds) -> None:
             monitor.gains.pop("mips", None)
 
 
-def _improved(search: MipsSearch) -> SplineMap:
+def _improved(search: MipsSearch, is_smooth: bool) -> SplineMap:
     """The search's best map, or the one it started from if that has the lower energy."""
     start, start_points, options, monitor = search.mapping, search.points, search.options, search.monitor
     bounds = DetBounds(search, _KEPT_FOR_ACCURACY if options.objective == "accuracy" else 1.0)
-    if options.objective == "mips" and not options.volume_weight and is_unstructured(start.model):
+    if options.objective == "mips" and not options.volume_weight and (is_smooth or is_unstructured(start.model)):
         minimise_patchwise(search, bounds.low)
         bounds.keep_delta()
     else:
@@ -79,8 +79,11 @@ def _improved(search: MipsSearch) -> SplineMap:
     return start
 
 
-def mips_stage(mapping: SplineMap, options: Options, monitor: Monitor) -> SplineMap:
-    """A proved map whose energy is no higher than that of the valid `mapping`, unless δ demands it."""
+def mips_stage(mapping: SplineMap, options: Options, monitor: Monitor, is_smooth: bool = False) -> SplineMap:
+    """A proved map whose energy is no higher than that of the valid `mapping`, unless δ demands it.
+
+    One that `is_smooth` already, from its layout, gets only the short descents that split tetrahedra get.
+    """
     if not mapping.model.space.free.any() or monitor.out_of_time():
         return mapping
     if (mapping.certificate.lower_bound or 0) < options.delta:
@@ -91,7 +94,7 @@ def mips_stage(mapping: SplineMap, options: Options, monitor: Monitor) -> Spline
             break
         search = MipsSearch(mapping, options, monitor, reach)
         try:
-            found = _improved(search)
+            found = _improved(search, is_smooth)
         except OutOfTimeError:
             return search.mapping
         if found is not mapping or not search.model.weak_places() or search.must_stop():

@@ -1,0 +1,138 @@
+"""Giving each facet a label, so that the labels make a polycube at every node and distort it least.
+
+It is an integer program: each facet takes one label, and each node one of the combinations that are valid
+there. At first a facet may take only the labels near its normal. Where that leaves a node invalid, its facets
+may turn by a right angle, which flattens a ramp or a sharp tip into its surroundings.
+"""
+
+import itertools
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from volparam.layouts.labelled.facets import Facets, cut_by_plane
+from volparam.layouts.labelled.network import Network, network_of
+from volparam.layouts.labelled.obstacle import ObstacleError
+from volparam.layouts.labelled.pricing import Pricing
+from volparam.layouts.labelled.program import Program
+from volparam.runtime.monitor import tick
+from volparam.spline.arrays import Array, lengths
+
+
+@dataclass(frozen=True)
+class LabellingSettings:
+    # The least cosine between a facet's normal and its label: at first, and at an invalid node.
+    near: float = 0.3
+    far: float = -0.25
+    # What a facet costs that turns by a right angle, and how much more if it is all of the surface.
+    turn: float = 1.5
+    turn_by_area: float = 60.0
+    # What a label costs more once it has led to no polycube.
+    avoided: float = 8.0
+    # An invalid node costs more than any way of mending it.
+    invalid: float = 100.0
+    # A node with more combinations of labels takes too long to price.
+    most_combinations: int = 700
+    cuts: tuple[float, ...] = (0.0, 0.5, 0.0)
+    most_invalid: int = 60
+    verbose: bool = False
+
+
+LABELLING = LabellingSettings()
+
+
+class Labelling:
+    """The best `labels` (facets,) for one network, and the nodes that they leave `invalid`.
+
+    The facets at the `loose` nodes may turn far.
+    """
+
+    def __init__(self, pricing: Pricing, loose: set[int]) -> None:
+        self.pricing, facets = pricing, pricing.network.facets
+        self._around = {node: pricing.network.facets_at(node) for node in pricing.network.corners}
+        alignments, weights = facets.alignments, LABELLING.turn_by_area * facets.areas / facets.areas.sum()
+        self._prices = (1 - alignments) * (LABELLING.turn + weights[:, None])
+        least = np.minimum(LABELLING.near, alignments.max(axis=1))
+        least[[facet for node in loose for facet in self._around.get(node, ())]] = LABELLING.far
+        self._allowed = alignments >= least[:, None]
+        self._tables = {node: self._combinations(node) for node in self._around}
+        self.labels, self.invalid = self._solved()
+
+    def _combinations(self, node: int) -> list[tuple[tuple[int, ...], float]]:
+        """The valid ones of the labels round a node, with their prices."""
+        tick("labelling the faces")
+        facets = self._around[node]
+        options = [
+            sorted(np.flatnonzero(self._allowed[facet]).tolist(), key=self._prices[facet].__getitem__)
+            for facet in facets
+        ]
+        while math.prod(map(len, options)) > LABELLING.most_combinations:
+            max(options, key=len).pop()
+        priced = (
+            (labels, self.pricing.node(node, dict(zip(facets, labels))).price)
+            for labels in itertools.product(*options)
+        )
+        return [(labels, price) for labels, price in priced if price < LABELLING.invalid]
+
+    def _solved(self) -> tuple[Array, list[int]]:
+        program, slacks = Program(), []
+        allowed = np.flatnonzero(self._allowed)
+        choices = dict(zip(allowed.tolist(), program.choices(self._prices.flat[allowed]).tolist()))
+        for facet, own in enumerate(self._allowed):
+            program.require({choices[6 * facet + label]: 1 for label in np.flatnonzero(own).tolist()}, 1, 1)
+        for node, facets in self._around.items():
+            slacks.append(program.amount(LABELLING.invalid))
+            users, combinations = dict[int, dict[int, float]](), [slacks[-1]]
+            for labels, price in self._tables[node]:
+                combinations.append(program.amount(price))
+                for facet, label in zip(facets, labels):
+                    users.setdefault(choices[6 * facet + label], {})[combinations[-1]] = 1
+            program.require(dict.fromkeys(combinations, 1), 1, 1)
+            for choice, terms in users.items():
+                program.require(terms | {choice: -1}, most=0)
+        values = program.solved()
+        invalid = [node for node, slack in zip(self._around, values[slacks]) if slack > 0.5]
+        return allowed[values[: len(allowed)] > 0.5] % 6, invalid
+
+    def avoids(self, facets: Array) -> bool:
+        """Make the labels of these `facets` dear, let them turn far, and choose again. Returns whether that gives new valid ones."""
+        before = self.labels
+        self._prices[facets, before[facets]] += LABELLING.avoided
+        self._allowed[facets] |= self.pricing.network.facets.alignments[facets] >= LABELLING.far
+        for node in (node for node, around in self._around.items() if np.isin(around, facets).any()):
+            self._tables[node] = self._combinations(node)
+        self.labels, self.invalid = self._solved()
+        return not self.invalid and not np.array_equal(before, self.labels)
+
+
+def _cut_round(network: Network, nodes: list[int], share: float) -> Facets:
+    """The facets at these `nodes`, cut across each axis at this `share` of the way along their arcs."""
+    facets = network.facets
+    for node in nodes:
+        points = facets.triangles.points
+        offsets = np.array([points[network.arcs[end // 2].vertices[end % 2 - 1]] for end in network.ends_at(node)]) - points[node]
+        radius = max(lengths(offsets).min(), 1e-6)
+        for axis in range(3):
+            signs = {np.sign(share * each[axis]) for each in offsets if abs(each[axis]) > 0.5 * lengths(each) or not share}
+            for sign in sorted(signs):
+                touching = facets.facets[(facets.triangles.faces == node).any(axis=1)]
+                crossed = touching[np.abs(facets.alignments[touching, 2 * axis]) < 0.75]
+                level = points[node, axis] + sign * share * radius
+                facets = cut_by_plane(facets, np.isin(facets.facets, crossed), axis, level, 0.05 * radius)
+    return facets
+
+
+def valid_labelling(facets: Facets, cad_vertices: Array, materials: Array) -> Labelling:
+    """That of the `facets`, with further cuts where it needs them. Raises ObstacleError."""
+    loose, cuts = set[int](), list(LABELLING.cuts)
+    while True:
+        network = network_of(facets, cad_vertices)
+        labelling = Labelling(Pricing(network, materials), loose)
+        if not (invalid := labelling.invalid):
+            return labelling
+        if not cuts or len(invalid) > LABELLING.most_invalid:
+            at_fault = [facet for node in invalid for facet in network.facets_at(node)]
+            raise ObstacleError("no labels make a polycube at some vertices", facets.face_of[at_fault])
+        loose.update(invalid)
+        facets = _cut_round(network, invalid, cuts.pop(0))
