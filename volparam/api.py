@@ -12,9 +12,9 @@ from typing import TYPE_CHECKING, Any, TypeAlias
 
 from volparam.errors import InputError, about, printable
 from volparam.export_options import ExportOptions
-from volparam.units import Length
 from volparam.options import Options, layout_files
 from volparam.runtime.monitor import Listener, Monitor
+from volparam.units import Length
 
 if TYPE_CHECKING:
     from geomdl.abstract import Surface, Volume

@@ -22,7 +22,16 @@ LAYOUT_SUFFIXES = (".vtk", ".vtu", ".msh", ".inp", ".mesh")
 FIT_SETTINGS = {
     "mesh": ("fit_tolerance", "degree", "max_control_points", "layout"),
     "solid": ("tolerance", "max_control_points", "layout", "solid", "simplify"),
-    "assembly": ("tolerance", "fit_tolerance", "degree", "max_control_points", "layout", "solid", "overlap", "simplify"),
+    "assembly": (
+        "tolerance",
+        "fit_tolerance",
+        "degree",
+        "max_control_points",
+        "layout",
+        "solid",
+        "overlap",
+        "simplify",
+    ),
 }
 # The settings that each stage's result depends on, beyond those of the stages before it.
 STAGE_SETTINGS = FIT_SETTINGS | {

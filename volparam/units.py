@@ -1,4 +1,4 @@
-"""Units of length, by the short names that results and reports give them, and lengths as options give them."""
+"""Lengths as options give them, and their units by the short names that results give those."""
 
 import math
 from contextlib import suppress

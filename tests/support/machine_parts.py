@@ -51,7 +51,9 @@ def socket_screw():
 
 
 def slotted_screw():
-    return cad.cut(turned((0, -20), (3, -20), (3, -3), (6, 0), (0, 0)), cad.box((-0.8, -7, -1.5), (0.8, 7, 1)))
+    return cad.cut(
+        turned((0, -20), (3, -20), (3, -3), (6, 0), (0, 0)), cad.box((-0.8, -7, -1.5), (0.8, 7, 1))
+    )
 
 
 def shaft():
@@ -60,13 +62,19 @@ def shaft():
     keyway = cad.fused(
         cad.box((-3, 8, 36), (3, 13, 54)), *(cad.cylinder((0, 8, z), 3, (0, 5, 0)) for z in (36, 54))
     )
-    return cad.cut(blank, cad.box((6, -9, -1), (9, 9, 18)), keyway, cad.cylinder((-10, 0, 78), 2.5, (20, 0, 0)))
+    return cad.cut(
+        blank, cad.box((6, -9, -1), (9, 9, 18)), keyway, cad.cylinder((-10, 0, 78), 2.5, (20, 0, 0))
+    )
 
 
 def bottle():
     """A hollow, rounded box with a neck."""
-    outside = cad.fused(rounded(cad.box((-25, -15, 0), (25, 15, 70)), 6), cad.cylinder((0, 0, 65), 7, (0, 0, 17)))
-    inside = cad.fused(rounded(cad.box((-23, -13, 2), (23, 13, 68)), 4), cad.cylinder((0, 0, 60), 5, (0, 0, 30)))
+    outside = cad.fused(
+        rounded(cad.box((-25, -15, 0), (25, 15, 70)), 6), cad.cylinder((0, 0, 65), 7, (0, 0, 17))
+    )
+    inside = cad.fused(
+        rounded(cad.box((-23, -13, 2), (23, 13, 68)), 4), cad.cylinder((0, 0, 60), 5, (0, 0, 30))
+    )
     return cad.cut(outside, inside)
 
 
@@ -74,7 +82,9 @@ def drilled_block():
     """A rounded block with holes along all axes, one of which ends in the drill's point."""
     block = rounded(cad.box((0, 0, 0), (50, 34, 22)), 4, lambda low, high: high[2] - low[2] > 1)
     point = cad.placed(turned((0, -12), (4, -9.6), (4, 1), (0, 1)), np.eye(3), (12, 12, 22))
-    return cad.cut(block, point, cad.cylinder((36, -1, 14), 3.5, (0, 40, 0)), cad.cylinder((-1, 25, 5), 2, (60, 0, 0)))
+    return cad.cut(
+        block, point, cad.cylinder((36, -1, 14), 3.5, (0, 40, 0)), cad.cylinder((-1, 25, 5), 2, (60, 0, 0))
+    )
 
 
 def manifold():

@@ -88,7 +88,9 @@ def _keeps_its_faces(before: _Stage, after: _Stage, feature: NarrowFeature) -> b
     """Whether just the feature has gone, and each face that is left comes from one that was there."""
     left = [bool(own) and k not in feature.faces for k, own in enumerate(before.faces)]
     listed, found = after.of(range(len(left))), _numbering(parts(after.solid, TopAbs_FACE))
-    is_one_to_one = len(listed) == _numbering(listed).Extent() == found.Extent() and all(map(found.Contains, listed))
+    is_one_to_one = len(listed) == _numbering(listed).Extent() == found.Extent() and all(
+        map(found.Contains, listed)
+    )
     return is_one_to_one and left == list(map(bool, after.faces))
 
 
@@ -160,5 +162,9 @@ def simplified(part: Part, width: float, others: Triangles | None, only_islands:
         if not own
     ]
     record = Simplification(width, solid.volume, dropped, simplifier.distance)
-    marks = {name: kept for name, own in part.marks.items() if (kept := [each for each in own if each in new_ids])}
-    return replace(part, solid=replace(new, file_ids=new_ids), ids=new_ids, marks=marks, simplification=record)
+    marks = {
+        name: kept for name, own in part.marks.items() if (kept := [each for each in own if each in new_ids])
+    }
+    return replace(
+        part, solid=replace(new, file_ids=new_ids), ids=new_ids, marks=marks, simplification=record
+    )

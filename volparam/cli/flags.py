@@ -99,7 +99,10 @@ _FLAGS: dict[str, Decorator] = {
         "--overlap", click.Choice(OVERLAPS), None, "Which of two bodies keeps a space that both claim."
     ),
     "simplify": _setting(
-        "--simplify", str, "H", "Leave out a solid's features that are narrower: a length, or as 1% of the diagonal."
+        "--simplify",
+        str,
+        "H",
+        "Leave out a solid's features that are narrower: a length, or as 1% of the diagonal.",
     ),
     "fit": _setting(
         "--fit-tolerance", float, "TOL", "Follow a mesh to within this share of its diagonal, both ways."
@@ -155,8 +158,8 @@ _FLAGS: dict[str, Decorator] = {
 }
 
 SOLVING = (
-    "solid overlap simplify layout fit fixed tolerance repair refine degree no-refine cap delta lambda level cold "
-    "reference volume objective strict time threads"
+    "solid overlap simplify layout fit fixed tolerance repair refine degree no-refine cap delta lambda "
+    "level cold reference volume objective strict time threads"
 )
 EXPORTING = "size size-at cells integration samples"
 

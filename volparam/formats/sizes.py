@@ -6,7 +6,6 @@ from volparam.boundary.earlier import Origin
 from volparam.boundary.fit_record import FitRecord
 from volparam.errors import InputError
 from volparam.export_options import ExportOptions
-from volparam.units import Length, length_of
 from volparam.formats.set_names import boundary_set, named_sets
 from volparam.formats.text import quoted
 from volparam.patches.boundary_groups import ids_by_group
@@ -14,6 +13,7 @@ from volparam.patches.topology import Topology
 from volparam.runtime.wording import in_a_row
 from volparam.sizing.brief import Brief
 from volparam.sizing.field import Limits
+from volparam.units import Length, length_of
 from volparam.validity.spline_map import SplineMap
 
 # A user needs the whole list, within reason.

@@ -7,7 +7,7 @@ import numpy as np
 
 from volparam.cad import process
 from volparam.cad.part import Part
-from volparam.frontends.base import Source
+from volparam.frontends.base import Report, Source
 from volparam.geometry.triangles import Triangles
 from volparam.runtime.monitor import tell
 from volparam.runtime.wording import counted, face_list
@@ -34,7 +34,7 @@ def _simplified(part: Part, width: float, others: Sequence[Part]) -> Part:
         return attempt(only_islands=True)
 
 
-def _dropped_faces(parts: Sequence[Part]) -> Iterator[dict[str, object]]:
+def _dropped_faces(parts: Sequence[Part]) -> Iterator[Report]:
     """Ids count on through the bodies, as in the model."""
     for part, earlier in zip(parts, np.cumsum([0, *(each.last_id for each in parts)]).tolist()):
         for face in part.simplification.dropped if part.simplification else ():
@@ -49,7 +49,13 @@ def simplified(source: Source, parts: Sequence[Part], narrow: Length) -> tuple[S
     dropped, volume = list(_dropped_faces(simpler)), sum(part.solid.volume for part in parts)
     distance = max(part.simplification.distance for part in simpler if part.simplification) / diagonal
     change = sum(part.solid.volume for part in simpler) / volume - 1
-    record = {"width": width, "dropped_faces": dropped, "distance": distance, "volume_before": volume, "volume_change": change}
+    record = {
+        "width": width,
+        "dropped_faces": dropped,
+        "distance": distance,
+        "volume_before": volume,
+        "volume_change": change,
+    }
     remark = f"--simplify {narrow} found nothing that it could leave out"
     if dropped:
         ids = [face["id"] for face in dropped]

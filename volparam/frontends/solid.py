@@ -96,5 +96,8 @@ class SolidInput(FrontEnd):
 
     def triangles(self) -> list[Triangles]:
         """Any face may stand in for one that was dropped."""
-        faces = {number: Triangles.joined([face.triangles for face in own]) for number, own in self._faces_by_id.items()}
+        faces = {
+            number: Triangles.joined([face.triangles for face in own])
+            for number, own in self._faces_by_id.items()
+        }
         return [faces.get(number, faces[min(faces)]) for number in range(1, max(faces) + 1)]

@@ -15,9 +15,13 @@ from volparam.runtime.wording import counted, format_point, in_a_row, listing
 from volparam.shapes.mesh.groups import MeshGroups
 from volparam.shapes.mesh.mesh import Mesh
 from volparam.shapes.solid.brep import Solid
+from volparam.shapes.solid.features import Features
+from volparam.shapes.solid.narrow_features import narrow_features
+from volparam.units import Length, length_of
 
 # The values of --layout that give a mesh one box.
 ONE_BOX = ("single", "padded")
+_USUAL_WIDTHS = ("0.5%", "1%", "2%", "3%")
 _OWN_BLOCKS = "coarse hexahedra by --layout FILE"
 
 
@@ -36,6 +40,19 @@ def _faces_in_the_way(problem: Problem[Any]) -> list[int]:
 
 def ids_in_the_way(problem: Problem[Any], solid: Solid) -> list[int]:
     return sorted({solid.id_of(number - 1) for number in _faces_in_the_way(problem)})
+
+
+def hint_to_simplify(features: Features, given: Length | None) -> str | None:
+    """The narrowest of the usual widths, above any that was `given`, that finds half as much as any does."""
+    diagonal, found = features.solid.diagonal, dict[str, int]()
+    for width in _USUAL_WIDTHS:
+        if length_of(width, diagonal) > length_of(given or 0.0, diagonal):
+            narrow = narrow_features(features, features.widths < length_of(width, diagonal))
+            found[width] = len({face for feature in narrow for face in feature.faces})
+    if not any(found.values()):
+        return None
+    width, count = next(each for each in found.items() if 2 * each[1] >= max(found.values()))
+    return f"--simplify {width} might help, as it may leave out up to {counted(count, 'narrow face')}"
 
 
 def _described(solid: Solid, index: int) -> str:

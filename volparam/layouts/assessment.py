@@ -130,7 +130,10 @@ class Candidate(Generic[AnyFidelity]):
         return self.fault or words.get(self.grade, "it lacks a small face")
 
     def _is_evidently_sound(self) -> bool:
-        """Padding hides the angles that would tell, and at a tiny face a deep fold is a small share."""
+        """Padding hides the angles that would tell, and at a tiny face a deep fold is a small share.
+
+        A polycube has such folds wherever its blocks are small.
+        """
         has_edges = bool(self.mapping.survey.edges) and self.kind != POLYCUBE
         return self.grade == Grade.GOOD and has_edges and not self.fidelity.has_tiny_faces
 

@@ -58,6 +58,10 @@ class MachinedProblem(SolidProblem):
         """It can hang for minutes on a spline that was fitted to a few facets."""
         return all(face.kind != "spline surface" for face in self.solid.faces)
 
+    @property
+    def hint(self) -> None:
+        """--simplify is not for meshes."""
+
     def warn(self, remark: str) -> None:
         self.warnings.append(remark.replace("--tolerance", "--fit-tolerance"))
 

@@ -32,7 +32,7 @@ METHODS = (
     Method("cutting the solid up", solid_blocks.cuts, SolidProblem, _ANY_BLOCKS, Grade.FAIR, is_slow=True),
     Method("sweeping across smooth edges", solid_blocks.smooth_sweeps, SolidProblem, _ANY_BLOCKS),
     Method("layering along the floors", solid_blocks.contours, SolidProblem, _ANY_BLOCKS),
-    Method("making a larger polycube", larger_polycube, SolidProblem, _ANY_BLOCKS),
+    Method("making any polycube that was put off", larger_polycube, SolidProblem, _ANY_BLOCKS),
     Method("splitting tetrahedra", fallback, SolidProblem, _TETRAHEDRA, Grade.FAIR, is_fallback=True),
     Method("fitting one box", meshes.one_box, MeshProblem, _ONE_BOX),
     Method("fitting a polycube", meshes.polycube, MeshProblem, ("auto", "blocks"), Grade.STEPPED),

@@ -76,10 +76,16 @@ class Problem(ABC, Generic[AnyFidelity]):
     def warn(self, remark: str) -> None:
         tell("warning", remark)
 
+    @property
+    def hint(self) -> str | None:
+        """What might spare the shape the fallback."""
+        return None
+
     def warn_of_fallback(self, record: FitRecord) -> None:
         if (faces := record.blocking_faces) is not None:
             where = f"; in the way: {face_list(faces)}" if faces else ""
-            self.warn(f"no blocks were found, so the layout falls back to unstructured hexahedra{where}")
+            remark = f"no blocks were found, so the layout falls back to unstructured hexahedra{where}"
+            self.warn("\n".join(filter(None, [remark, self.hint])))
 
     def fell_back(self, kind: str) -> bool:
         return kind == UNSTRUCTURED and self.request.layout == "auto"

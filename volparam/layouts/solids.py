@@ -26,7 +26,7 @@ from volparam.fitting.faces.sets import (
 )
 from volparam.formats.text import quoted
 from volparam.joining.padding import padded_model
-from volparam.layouts.advice import ids_in_the_way, no_layout, remedy_for_misfit
+from volparam.layouts.advice import hint_to_simplify, ids_in_the_way, no_layout, remedy_for_misfit
 from volparam.layouts.assessment import Candidate, Grade
 from volparam.layouts.blocks.flat_edges import with_flat_edges_opened
 from volparam.layouts.blocks.interpolation import model_of
@@ -174,6 +174,10 @@ class SolidProblem(Problem[FaceFidelity]):
     def suits_netgen(self) -> bool:
         """Whether Netgen may be asked for triangles on its faces."""
         return True
+
+    @property
+    def hint(self) -> str | None:
+        return hint_to_simplify(self.features, self.options.simplify)
 
     def warn_of(self, record: FitRecord, model: Model) -> None:
         """Of all that a user would not expect of a `model` that is the solid."""

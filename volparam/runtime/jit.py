@@ -40,10 +40,14 @@ def _candidate_folders(package: Path) -> Iterator[Path]:
 @cache
 def _cache_folder(package: Path) -> str | None:
     """A writable folder named after all of a package's sources, since numba only notices a caller's own."""
-    sources = b"".join(path.read_bytes() for path in [Path(__file__), *sorted(package.glob("*.py"))])
-    for module in _BORROWED_HELPERS.findall(sources):
-        borrowed = Path(__file__).parents[1].joinpath(*module.decode().split("."))
-        sources += borrowed.with_suffix(".py").read_bytes()
+    paths = [Path(__file__), *sorted(package.glob("*.py"))]
+    for path in paths:  # it grows, as helpers borrow from others in turn
+        modules = _BORROWED_HELPERS.findall(path.read_bytes())
+        borrowed = (
+            Path(__file__).parents[1] / f"{module.decode().replace('.', '/')}.py" for module in modules
+        )
+        paths += [each for each in borrowed if each not in paths]
+    sources = b"".join(path.read_bytes() for path in paths)
     name = "kernels-" + hashlib.sha256(sources).hexdigest()[:16]
     for parent in _candidate_folders(package):
         with suppress(OSError):

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 from tests.support.parts import solid_of
-from volparam.layouts.tetrahedra.geometry import Geometry
+from volparam.fitting.curved.geometry import Geometry
 
 
 def geometry_for(solid):

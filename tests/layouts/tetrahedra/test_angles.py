@@ -1,7 +1,7 @@
 import numpy as np
 
 from tests.support.shapes import curved_volume
-from volparam.layouts.tetrahedra.angles import values_and_slopes
+from volparam.fitting.curved.angles import values_and_slopes
 from volparam.patches.model import Model
 
 

@@ -4,9 +4,9 @@ import numpy as np
 import pytest
 
 from tests.support.parts import solid_of
+from volparam.fitting.curved.geometry import Geometry
 from volparam.layouts.tetrahedra import of_solid
 from volparam.layouts.tetrahedra.curved_mesh import curved_skin
-from volparam.layouts.tetrahedra.geometry import Geometry
 
 
 @pytest.fixture(scope="module")

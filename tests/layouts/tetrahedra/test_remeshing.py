@@ -10,16 +10,17 @@ from tests.support.environment import need_mesher
 from tests.support.solids import horn
 from volparam import Options
 from volparam.errors import MeshingError
+from volparam.fitting.curved import fit
+from volparam.fitting.curved.angles import lowest_angles
+from volparam.fitting.curved.fit import fitted
+from volparam.fitting.curved.opening import with_angles_raised
 from volparam.geometry.cell_kernels import INSIDE
-from volparam.layouts.tetrahedra import fit, netgen_mesh
-from volparam.layouts.tetrahedra.angles import lowest_angles
+from volparam.layouts.tetrahedra import netgen_mesh
 from volparam.layouts.tetrahedra.curved_mesh import curved_skin, filled
-from volparam.layouts.tetrahedra.fit import fitted
 from volparam.layouts.tetrahedra.hexahedra import Hexahedra
 from volparam.layouts.tetrahedra.kernels.costs import Prices
 from volparam.layouts.tetrahedra.mesher import tetrahedra_in
 from volparam.layouts.tetrahedra.of_solid import WAYS, coarse_hexahedra
-from volparam.layouts.tetrahedra.opening import with_angles_raised
 from volparam.layouts.tetrahedra.remeshing import BOLD, coarsened, tidied
 from volparam.spline.measure import enclosed_volume
 

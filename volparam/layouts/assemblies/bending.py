@@ -6,9 +6,9 @@ import numpy as np
 
 from volparam.boundary.crossing import crossing_points
 from volparam.boundary.facets import Shell
+from volparam.fitting.curved.angles import lowest_angles
+from volparam.fitting.curved.fit import carry_inward
 from volparam.geometry.triangles import search_tree
-from volparam.layouts.tetrahedra.angles import lowest_angles
-from volparam.layouts.tetrahedra.fit import carry_inward
 from volparam.patches.model import Model
 from volparam.shapes.mesh.shared_walls import CANDIDATES, SharedWalls
 from volparam.spline.arrays import Array, along_each, extent

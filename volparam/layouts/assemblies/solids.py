@@ -49,7 +49,8 @@ class _PieceProblem(SolidProblem):
         self.topologies = replace(self.topologies, halving=self.topologies.halving | splits)
 
     def warn_of_fallback(self, record: FitRecord) -> None:
-        pass
+        if record.blocking_faces is not None and (hint := self.hint):
+            self.warn(f"some bodies get no blocks; {hint}")
 
 
 @dataclass(frozen=True)

@@ -2,12 +2,12 @@
 
 import numpy as np
 
+from volparam.fitting.curved.angles import lowest_angles
+from volparam.fitting.curved.geometry import Geometry
+from volparam.fitting.curved.opening import OPENING, with_angles_raised
 from volparam.geometry.half_edges import edge_keys
 from volparam.layouts.carrying.matching import Match
 from volparam.layouts.carrying.skin import ModelSkin
-from volparam.layouts.tetrahedra.angles import lowest_angles
-from volparam.layouts.tetrahedra.geometry import Geometry
-from volparam.layouts.tetrahedra.opening import OPENING, with_angles_raised
 from volparam.patches.model import Model
 from volparam.shapes.solid.brep import LEAST_TOLERANCE
 from volparam.shapes.solid.features import Features

@@ -1,1 +1,11 @@
-"""x"""
+"""Blocks for a solid with features along several axes: a polycube from a labelling of its own faces.
+
+1. `facets` cuts the faces into pieces, and `network` traces the arcs and nodes between those.
+2. `labelling` gives each facet one of the six `axes`, at the least price that `pricing` finds.
+3. `drawing` turns the arcs into segments along the axes, and `flattening` says where their planes belong.
+4. `ordering` puts the planes on a `grid` without collisions, and `coarsening` merges those that it can.
+5. `base_complex` takes the fewest blocks from that grid, and lays them onto the solid.
+6. `cells/` pads and smooths them.
+
+`construction` runs the first five steps and the padding, and `method` makes candidates for the search.
+"""

@@ -24,6 +24,8 @@ AROUND: list[list[int]] = (np.concatenate([PLANES, -PLANES], axis=1) @ DIRECTION
 _COMMONEST, _ALIKE = 12, 0.9999
 # Two directions make a frame if their cosine is below this.
 _ACROSS = 0.5
+# A face counts for a frame by this power of its cosine with the nearest axis.
+_SHARPNESS = 8
 _NORMALS_A_FACE = 24
 
 
@@ -58,5 +60,5 @@ def best_frame(solid: Solid) -> Array:
     radial = unit(outward - (outward @ commonest[0]) * commonest[0])
     pairs.append((commonest[0], radial + np.cross(commonest[0], radial)))
     frames = [frame_about(*pair) for pair in pairs]
-    scores = [weights @ np.abs(directions @ frame.T).max(axis=1) ** 8 for frame in frames]
+    scores = [weights @ np.abs(directions @ frame.T).max(axis=1) ** _SHARPNESS for frame in frames]
     return frames[int(np.argmax(np.round(scores / weights.sum(), 6)))]

@@ -9,20 +9,18 @@ import numpy as np
 from scipy import ndimage
 from scipy.sparse.linalg import splu
 
+from volparam.fitting.curved.geometry import Geometry
 from volparam.geometry.links import Links
-from volparam.layouts.labelled.cells import NO_FACE, Cells, numbered
-from volparam.layouts.labelled.drawing import along_path
+from volparam.layouts.labelled.cells.quadratic import AT_CORNERS, NO_FACE, ON_SIDES, Cells, numbered
+from volparam.layouts.labelled.drawing import Drawing, along_path
 from volparam.layouts.labelled.grid import EMPTY, Grid
-from volparam.layouts.labelled.obstacle import ObstacleError
-from volparam.layouts.tetrahedra.geometry import Geometry
-from volparam.spline.arrays import Array, groups_of, mesh
+from volparam.layouts.obstacle import ObstacleError
+from volparam.spline.arrays import Array, groups_of, lengths, mesh
 
 # Levels are at least this far apart, over the diagonal.
 _LEAST_GAP = 1e-3
-class BASE_COMPLEX_:
-    power=0.7
-    floor=0.6
-BASE_COMPLEX=BASE_COMPLEX_()
+# Gaps are evened out by this power, and are then at least that share of their median.
+_EVENING, _LEAST_SHARE = 0.7, 0.6
 # For each node of a cell, how far it is along each axis, in halves.
 _HALVES = mesh([np.arange(3)] * 3)
 
@@ -33,7 +31,9 @@ def _open_faces(grid: Grid, filled: Array, axis: int) -> Array:
     contents = np.moveaxis(grid.contents, axis, 0)[2:-1:2]
     is_inner = filled[:-1] & filled[1:] & (contents[:, 1::2, 1::2] == EMPTY)
     in_plane = [segment.axis != axis for segment in drawing.segments]
-    starts_a_wall = np.r_[np.zeros(len(drawing.labels), bool), in_plane, np.ones(len(drawing.pinned), bool), False]
+    starts_a_wall = np.r_[
+        np.zeros(len(drawing.labels), bool), in_plane, np.ones(len(drawing.pinned), bool), False
+    ]
     touches = ndimage.maximum_filter(starts_a_wall[contents], (1, 3, 3))[:, 1::2, 1::2]
     walls = ndimage.label(is_inner, ndimage.generate_binary_structure(3, 1) * [[[0]], [[1]], [[0]]])[0]
     return is_inner & ~np.isin(walls, walls[touches & is_inner])
@@ -52,7 +52,8 @@ def boxes_of(grid: Grid, materials: Array) -> Array:
 def _links(nodes: Array, places: Array) -> Links:
     """The edges of a lattice (n, 3, ...) of boxes, with the weights of a finite volume Laplacian."""
     axes = range(1, nodes.ndim)
-    sizes = [np.ptp(places[np.moveaxis(nodes, axis, 1).reshape(len(nodes), 3, -1)[:, :, 0]], axis=1).sum(axis=1) for axis in axes]
+    edges = [places[nodes.take(-1, axis)] - places[nodes.take(0, axis)] for axis in axes]
+    sizes = [lengths(each).reshape(len(nodes), -1)[:, 0] for each in edges]
     pairs, weights = [], []
     for axis, size in zip(axes, sizes):
         lines = np.moveaxis(nodes, axis, -1)
@@ -80,42 +81,48 @@ def _faces_of_sides(grid: Grid, boxes: Array) -> Array:
 def _spread_out(positions: Array) -> Array:
     """Levels (n,) with more even gaps. A thin sheet then widens away from the features that make it thin."""
     gaps = np.maximum(np.diff(positions), _LEAST_GAP)
-    evener = gaps**BASE_COMPLEX.power
-    evener = np.maximum(evener, BASE_COMPLEX.floor * np.median(evener))
+    evener = gaps**_EVENING
+    evener = np.maximum(evener, _LEAST_SHARE * np.median(evener))
     return positions[0] + np.r_[0, evener.cumsum()] * gaps.sum() / evener.sum()
 
 
+def _places(grid: Grid, boxes: Array) -> Array:
+    """Where (n, 27, 3) the nodes of each box are in the polycube."""
+    positions = [_spread_out(each) for each in grid.positions]
+    corners = np.stack([each[boxes[..., axis]] for axis, each in enumerate(positions)], axis=-1)
+    return corners[:, :1] + _HALVES / 2 * np.diff(corners, axis=1)
+
+
+def _moves_of_segments(drawing: Drawing, places: Array, contents: Array) -> Array:
+    """From the `places` (m, 3) with these `contents` (m,) to the true curves, for those on segments."""
+    moves, members = np.zeros(places.shape), groups_of(contents + 1)[1 + len(drawing.labels) :]
+    on_segments, at_nodes = members[: len(drawing.segments)], members[len(drawing.segments) :]
+    for segment, inner in zip(drawing.segments, on_segments):
+        own = np.concatenate([inner, *(at_nodes[node] for node in segment.nodes)])
+        shares = np.interp(places[own, segment.axis], places[own[-2:], segment.axis], [0, 1])
+        moves[own] = along_path(segment.true, shares) - places[own]
+    return moves
+
+
 def base_complex(grid: Grid, geometry: Geometry, frame: Array, most: float) -> Cells:
-    """Raises ObstacleError for more than `most` blocks."""
+    """The grid's axes are those of the `frame` (3, 3). Raises ObstacleError for more than `most` blocks."""
     drawing = grid.drawing
     if (materials := grid.materials(geometry.solid.materials_beside)) is None:
         raise ObstacleError("the polycube overlaps itself")
     if len(boxes := boxes_of(grid, materials)) > most:
-        raise ObstacleError(f"the polycube has {len(boxes)} blocks, which is too many")
-    positions = [_spread_out(each) for each in grid.positions]
-
-    def placed(levels: Array) -> Array:
-        return np.stack([each[levels[..., axis]] for axis, each in enumerate(positions)], axis=-1)
-
+        raise ObstacleError(f"the polycube takes {len(boxes)} blocks, which is too many")
     indices = 2 * boxes[:, :1] + _HALVES * np.diff(boxes, axis=1)
-    corners = np.ravel_multi_index(indices.T, grid.contents.shape).T.reshape(-1, 3, 3, 3)[:, ::2, ::2, ::2]
+    entities = np.ravel_multi_index(tuple(indices.T), grid.contents.shape).T
+    corners, faces = entities[:, AT_CORNERS], _faces_of_sides(grid, boxes)
     nodes = numbered(corners)[1]
     places, contents = np.empty((nodes.max() + 1, 3)), np.empty(nodes.max() + 1, dtype=int)
-    places[nodes] = placed(boxes[:, :1]) + _HALVES / 2 * np.diff(placed(boxes), axis=1)
-    contents[nodes] = grid.contents[tuple(indices.T)].T
-    moves, first_segment = np.zeros(places.shape), len(drawing.labels)
-    first_node, by_content = first_segment + len(drawing.segments), groups_of(contents + 1)[1:]
-    for number, segment in enumerate(drawing.segments):
-        own = np.concatenate([by_content[each] for each in (first_segment + number, *np.add(first_node, segment.nodes))])
-        shares = np.interp(places[own, segment.axis], places[own[-2:], segment.axis], [0, 1])
-        moves[own] = along_path(segment.true, shares) - places[own]
-    faces, lattice = _faces_of_sides(grid, boxes), nodes.reshape(-1, 3, 3, 3)
-    sides = np.concatenate([lattice.take(-(side % 2), 1 + side // 2)[faces[:, side] != NO_FACE] for side in range(6)])
-    in_regions = np.flatnonzero((contents != EMPTY) & (contents < first_segment))
-    _interpolate(_links(sides, places), moves, in_regions)
+    places[nodes], contents[nodes] = _places(grid, boxes), grid.contents.flat[entities]
+    moves = _moves_of_segments(drawing, places, contents)
+    in_regions = np.flatnonzero((contents != EMPTY) & (contents < len(drawing.labels)))
+    _interpolate(_links(nodes[:, ON_SIDES][faces != NO_FACE], places), moves, in_regions)
     feet = geometry.project(drawing.faces[contents[in_regions]], (places + moves)[in_regions] @ frame)[0]
     moves[in_regions] = feet @ frame.T - places[in_regions]
-    _interpolate(_links(lattice, places), moves, np.flatnonzero(contents == EMPTY))
-    vertices = np.ravel_multi_index(2 * grid.places[drawing.pinned].T, grid.contents.shape)
+    _interpolate(_links(nodes.reshape(-1, 3, 3, 3), places), moves, np.flatnonzero(contents == EMPTY))
+    vertices = np.ravel_multi_index(tuple(2 * grid.places[drawing.pinned].T), grid.contents.shape)
     nets, own_materials = ((places + moves) @ frame)[nodes], materials[tuple(boxes[:, 0].T)]
     return Cells.of(geometry, corners, nets, faces, own_materials, vertices).on_the_solid()

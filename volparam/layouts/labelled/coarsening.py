@@ -63,4 +63,4 @@ def coarsened(grid: Grid, most_shear: float) -> Grid:
         own[gap : gap + 2] = [np.concatenate(own[gap : gap + 2])]
         del shears[axis][gap]
         for beside in (each for each in (gap - 1, gap) if 0 <= each < len(shears[axis])):
-            shears[axis][beside] = max(shears[axis][beside], _shear(*own[beside : beside + 2], axis))
+            shears[axis][beside] = max(shears[axis][beside], _shear(own[beside], own[beside + 1], axis))

@@ -15,8 +15,8 @@ from volparam.geometry.paths import joints
 from volparam.layouts.labelled.axes import AROUND
 from volparam.layouts.labelled.facets import Facets
 from volparam.layouts.labelled.flattening import flattened
-from volparam.layouts.labelled.obstacle import ObstacleError
 from volparam.layouts.labelled.pricing import Pricing
+from volparam.layouts.obstacle import ObstacleError
 from volparam.spline.arrays import Array, lengths
 
 # A segment is known by so many points.
@@ -48,7 +48,7 @@ class Segment(NamedTuple):
 
 
 def along_path(path: Array, shares: Array) -> Array:
-    """The points (n, k) at these `shares` of the length of a polyline, measured in its first three columns."""
+    """The points (n, k) at these `shares` of a polyline, whose first three columns give its length."""
     run = joints(lengths(np.diff(path[:, :3], axis=0)) + 1e-300)
     return np.stack([np.interp(shares, run, column) for column in path.T], axis=1)
 
@@ -121,7 +121,9 @@ class Drawing:
         return [region for number in segments for region, _ in self.segments[number].flanks]
 
 
-def _legs(pricing: Pricing, number: int, labels: dict[int, int], ways: list[int], with_jogs: bool) -> tuple[list[int], Array]:
+def _legs(
+    pricing: Pricing, number: int, labels: dict[int, int], ways: list[int], with_jogs: bool
+) -> tuple[list[int], Array]:
     """The directions in which an arc runs in turn, between the `ways` at its ends, and the shares of each."""
     arc = pricing.network.arcs[number]
     label, is_free = labels[arc.flanks[0].facet], len(pricing.arc(number, labels).directions) > 1
@@ -175,7 +177,9 @@ def drawing_of(pricing: Pricing, labels: Array, jogged: Collection[int] = ()) ->
     for number, arc in enumerate(network.arcs):
         if 2 * number not in directions:
             continue
-        ways, shares = _legs(pricing, number, by_facet, [directions[2 * number + end] for end in (0, 1)], number in jogged)
+        ways, shares = _legs(
+            pricing, number, by_facet, [directions[2 * number + end] for end in (0, 1)], number in jogged
+        )
         nodes = [int(arc.vertices[0]), *range(next_node, next_node + len(ways) - 1), int(arc.vertices[-1])]
         next_node += len(ways) - 1
         for leg, way in enumerate(ways):
@@ -183,7 +187,11 @@ def drawing_of(pricing: Pricing, labels: Array, jogged: Collection[int] = ()) ->
             flanks = tuple((int(regions[each.facet]), each.forward == way % 2) for each in arc.flanks)
             start, end = nodes[leg : leg + 2]
             is_up = way % 2 == 1
-            pieces.append(Segment(way // 2, (start, end) if is_up else (end, start), path if is_up else path[::-1], flanks))
+            pieces.append(
+                Segment(
+                    way // 2, (start, end) if is_up else (end, start), path if is_up else path[::-1], flanks
+                )
+            )
     if not (segments := _merged(pieces, network.pinned) if pieces else []):
         raise ObstacleError("all faces have one label")
     used, ends = np.unique([segment.nodes for segment in segments], return_inverse=True)

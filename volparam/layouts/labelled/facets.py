@@ -9,14 +9,14 @@ from functools import cached_property
 
 import numpy as np
 
+from volparam.fitting.curved.geometry import Geometry
 from volparam.geometry.connectivity import components
 from volparam.geometry.frames import axis_through
 from volparam.geometry.half_edges import edge_keys
 from volparam.geometry.triangles import Triangles
 from volparam.layouts.labelled.axes import DIRECTIONS
-from volparam.layouts.tetrahedra.geometry import Geometry
 from volparam.shapes.solid.brep import CadFace
-from volparam.spline.arrays import Array, extent, groups_of, lengths, unit
+from volparam.spline.arrays import Array, extent, groups_of, unit
 
 # A plane leans toward each direction that has this cosine with its normal.
 _LEANING = 0.3
@@ -80,7 +80,9 @@ def _scores(face: CadFace, points: Array, normals: Array) -> tuple[Array, Array]
     radial = points - centre - np.outer((points - centre) @ axis, axis)
     scores = np.where(np.arange(6) // 2 != np.abs(axis).argmax(), unit(radial) @ DIRECTIONS.T, -1.0)
     if np.ptp(slopes := normals @ axis) > _STRAIGHT:
-        bands = np.where(slopes**2 > 0.501, 3 + np.sign(slopes).astype(int), (radial * normals).sum(axis=1) > 0)
+        bands = np.where(
+            slopes**2 > 0.501, 3 + np.sign(slopes).astype(int), (radial * normals).sum(axis=1) > 0
+        )
     return scores, bands
 
 
@@ -116,9 +118,11 @@ def _fanned(facets: Facets, crossings: Array, centres: Array, keys: Array) -> Fa
     of_edges[edge_of[is_given]] = np.where(starts < ends, crossings, 1 - crossings)[is_given]
     shares = np.where(starts < ends, of_edges[edge_of], 1 - of_edges[edge_of])[..., None]
     is_split, on_edges = np.isfinite(shares[..., 0]), np.isfinite(of_edges).cumsum()[edge_of] - 1
-    is_fan = is_split.any(axis=1)
+    is_fan = is_split.sum(axis=1) > 0
     edge_points = np.zeros((np.isfinite(of_edges).sum(), 3))
-    edge_points[on_edges[is_split]] = ((1 - shares) * mesh.points[starts] + shares * mesh.points[ends])[is_split]
+    edge_points[on_edges[is_split]] = ((1 - shares) * mesh.points[starts] + shares * mesh.points[ends])[
+        is_split
+    ]
     centre_points = np.einsum("mk,mkc->mc", centres[is_fan], mesh.points[starts[is_fan]])
     middles = len(mesh.points) + on_edges
     hubs = np.broadcast_to((len(mesh.points) + len(edge_points) + is_fan.cumsum() - 1)[:, None], keys.shape)
@@ -126,7 +130,12 @@ def _fanned(facets: Facets, crossings: Array, centres: Array, keys: Array) -> Fa
     at_middles = unit((1 - shares) * normals + shares * at_ends)
     at_hubs = np.broadcast_to(unit(np.einsum("mk,mkc->mc", centres, normals))[:, None], normals.shape)
     pieces = [
-        (is_fan[:, None] & ~is_split, (starts, ends, hubs), (normals, at_ends, at_hubs), np.maximum(keys, end_keys)),
+        (
+            is_fan[:, None] & ~is_split,
+            (starts, ends, hubs),
+            (normals, at_ends, at_hubs),
+            np.maximum(keys, end_keys),
+        ),
         (is_split, (starts, middles, hubs), (normals, at_middles, at_hubs), keys),
         (is_split, (middles, ends, hubs), (at_middles, at_ends, at_hubs), end_keys),
     ]
@@ -168,7 +177,9 @@ def facets_of(geometry: Geometry, frame: Array) -> Facets:
     # Marching triangles: an edge is split where the best direction of its start gives way to that of its end.
     best = scores.argmax(axis=2)
     keys, ends = best + 6 * bands, np.stack([best, np.roll(best, -1, axis=1)], axis=2)
-    lead, lag = (np.diff(np.take_along_axis(each, ends, 2))[..., 0] for each in (scores, np.roll(scores, -1, axis=1)))
+    lead, lag = (
+        np.diff(np.take_along_axis(each, ends, 2))[..., 0] for each in (scores, np.roll(scores, -1, axis=1))
+    )
     shares = np.clip((lead - 1e-12) / (lead - lag - 2e-12), _MARGIN, 1 - _MARGIN)
     crossings = np.where(keys != np.roll(keys, -1, axis=1), shares, np.nan)
     centres = _centres_on_cuts(crossings, np.zeros(keys.shape))

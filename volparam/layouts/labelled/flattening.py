@@ -38,6 +38,8 @@ def flattened(facets: Facets, labels: Array) -> Array:
         entries = np.repeat([1.0, -1.0], len(rows)), (np.r_[rows, rows], unknown[np.r_[ends, starts]])
         differences = sparse.csr_array(entries, (len(rows), unknown.max() + 1))
         matrix = differences.T @ weights @ differences + sparse.diags_array(np.bincount(unknown, masses))
-        loads = differences.T @ (weights @ wanted[:, axis]) + np.bincount(unknown, masses * mesh.points[:, axis])
+        loads = differences.T @ (weights @ wanted[:, axis]) + np.bincount(
+            unknown, masses * mesh.points[:, axis]
+        )
         flat[:, axis] = splu(matrix.tocsc()).solve(loads)[unknown]
     return flat

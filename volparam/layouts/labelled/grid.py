@@ -21,7 +21,7 @@ def box_at(low: Array, high: Array) -> tuple[slice, ...]:
 
 
 def winding_numbers(drawing: Drawing, region: int, places: Array) -> tuple[Array, Array]:
-    """The lowest corner (3,) of a region whose nodes are at these `places`, and how often it covers each face.
+    """The lowest corner (3,) of a region with nodes at these `places`, and how often it covers each face.
 
     The array of faces has one layer across the region's axis.
     """

@@ -2,7 +2,7 @@
 
 It is an integer program: each facet takes one label, and each node one of the combinations that are valid
 there. At first a facet may take only the labels near its normal. Where that leaves a node invalid, its facets
-may turn by a right angle, which flattens a ramp or a sharp tip into its surroundings.
+are cut finer and may turn by a right angle, which flattens a ramp or a sharp tip into its surroundings.
 """
 
 import itertools
@@ -11,13 +11,14 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from volparam.layouts.labelled.axes import DIRECTIONS
 from volparam.layouts.labelled.facets import Facets, cut_by_plane
 from volparam.layouts.labelled.network import Network, network_of
-from volparam.layouts.labelled.obstacle import ObstacleError
 from volparam.layouts.labelled.pricing import Pricing
 from volparam.layouts.labelled.program import Program
+from volparam.layouts.obstacle import ObstacleError
 from volparam.runtime.monitor import tick
-from volparam.spline.arrays import Array, lengths
+from volparam.spline.arrays import Array, lengths, unit
 
 
 @dataclass(frozen=True)
@@ -34,9 +35,14 @@ class LabellingSettings:
     invalid: float = 100.0
     # A node with more combinations of labels takes too long to price.
     most_combinations: int = 700
+    # While some nodes are invalid, their facets are cut through them or this share of the way to the next.
     cuts: tuple[float, ...] = (0.0, 0.5, 0.0)
-    most_invalid: int = 60
-    verbose: bool = False
+    # More invalid nodes than this are not all mended, and trying takes long.
+    most_invalid: int = 40
+    # A plane cuts a facet if their normals have a cosine below this.
+    across: float = 0.75
+    # A cut goes through the vertices within this share of the way to the next node.
+    snapping: float = 0.05
 
 
 LABELLING = LabellingSettings()
@@ -96,7 +102,7 @@ class Labelling:
         return allowed[values[: len(allowed)] > 0.5] % 6, invalid
 
     def avoids(self, facets: Array) -> bool:
-        """Make the labels of these `facets` dear, let them turn far, and choose again. Returns whether that gives new valid ones."""
+        """Choose again, with the labels of these `facets` dear. Returns whether new ones are valid."""
         before = self.labels
         self._prices[facets, before[facets]] += LABELLING.avoided
         self._allowed[facets] |= self.pricing.network.facets.alignments[facets] >= LABELLING.far
@@ -106,20 +112,22 @@ class Labelling:
         return not self.invalid and not np.array_equal(before, self.labels)
 
 
-def _cut_round(network: Network, nodes: list[int], share: float) -> Facets:
-    """The facets at these `nodes`, cut across each axis at this `share` of the way along their arcs."""
-    facets = network.facets
+def _cut_at(network: Network, nodes: list[int], share: float) -> Facets:
+    """The facets at these `nodes`, cut across the axes this `share` of the way to the nearest other node."""
+    facets, points = network.facets, network.facets.triangles.points
     for node in nodes:
-        points = facets.triangles.points
-        offsets = np.array([points[network.arcs[end // 2].vertices[end % 2 - 1]] for end in network.ends_at(node)]) - points[node]
+        far_ends = [network.arcs[end // 2].vertices[end % 2 - 1] for end in network.ends_at(node)]
+        offsets = points[far_ends] - points[node]
         radius = max(lengths(offsets).min(), 1e-6)
-        for axis in range(3):
-            signs = {np.sign(share * each[axis]) for each in offsets if abs(each[axis]) > 0.5 * lengths(each) or not share}
-            for sign in sorted(signs):
-                touching = facets.facets[(facets.triangles.faces == node).any(axis=1)]
-                crossed = touching[np.abs(facets.alignments[touching, 2 * axis]) < 0.75]
-                level = points[node, axis] + sign * share * radius
-                facets = cut_by_plane(facets, np.isin(facets.facets, crossed), axis, level, 0.05 * radius)
+        # A plane beside the node must lie toward one of its arcs.
+        ways = np.flatnonzero((unit(offsets) @ DIRECTIONS.T).max(axis=0) > 0.5) if share else range(0, 6, 2)
+        for way in ways:
+            touching = facets.facets[(facets.triangles.faces == node).any(axis=1)]
+            crossed = np.isin(
+                facets.facets, touching[abs(facets.alignments[touching, way]) < LABELLING.across]
+            )
+            level = (points[node] + share * radius * DIRECTIONS[way])[way // 2]
+            facets = cut_by_plane(facets, crossed, int(way) // 2, level, LABELLING.snapping * radius)
     return facets
 
 
@@ -135,4 +143,4 @@ def valid_labelling(facets: Facets, cad_vertices: Array, materials: Array) -> La
             at_fault = [facet for node in invalid for facet in network.facets_at(node)]
             raise ObstacleError("no labels make a polycube at some vertices", facets.face_of[at_fault])
         loose.update(invalid)
-        facets = _cut_round(network, invalid, cuts.pop(0))
+        facets = _cut_at(network, invalid, cuts.pop(0))

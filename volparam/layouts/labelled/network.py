@@ -13,7 +13,7 @@ from volparam.geometry.half_edges import edge_keys
 from volparam.geometry.triangles import search_tree
 from volparam.layouts.labelled.axes import RIGHT_ANGLE
 from volparam.layouts.labelled.facets import Facets
-from volparam.layouts.labelled.obstacle import ObstacleError
+from volparam.layouts.obstacle import ObstacleError
 from volparam.spline.arrays import Array, groups_of, unit
 
 # A cut zigzags through the triangles, and its tangents are taken after so many rounds of smoothing.

@@ -15,7 +15,7 @@ from volparam.geometry.triangles import Triangles
 from volparam.layouts.labelled.axes import AROUND, DIRECTIONS
 from volparam.layouts.labelled.drawing import Drawing
 from volparam.layouts.labelled.grid import EMPTY, Grid, box_at, painted_regions
-from volparam.layouts.labelled.obstacle import ObstacleError
+from volparam.layouts.obstacle import ObstacleError
 from volparam.runtime.monitor import tick
 from volparam.spline.arrays import Array, equal_rows, groups_of, lengths, unit
 
@@ -87,13 +87,15 @@ def _walls_across_regions(drawing: Drawing) -> Iterator[tuple[int, int]]:
                 start = max(low.flat[0, low.axis], high.flat[0, low.axis])
                 end = min(low.flat[-1, low.axis], high.flat[-1, low.axis])
                 if end - start > _SAME:
-                    heights = [np.interp((start + end) / 2, *each.flat.T[[low.axis, axis]]) for each in (low, high)]
+                    heights = [
+                        np.interp((start + end) / 2, *each.flat.T[[low.axis, axis]]) for each in (low, high)
+                    ]
                     if heights[0] < heights[1]:
                         yield drawing.planes[low.nodes[0], axis], drawing.planes[high.nodes[0], axis]
 
 
 def _walls_along_rays(drawing: Drawing, parts: list[Triangles]) -> Iterator[tuple[int, int]]:
-    """The same for regions that face each other, through the solid or through the air. The nearest come first."""
+    """The same for regions that face each other, through the solid or the air, the nearest first."""
     mesh, region_of = drawing.facets.triangles, drawing.regions[drawing.facets.facets]
     spread = [part.spread(_RAYS_A_REGION) for part in parts]
     origins = np.concatenate([points for points, _ in spread])
@@ -122,7 +124,7 @@ def _touching_segments(drawing: Drawing, places: Array) -> Array:
 
 def _part_segments(order: _Order, first: int, second: int) -> bool:
     """Along the axis on which they are furthest apart, of those that the order allows."""
-    drawing, options = order.drawing, []
+    drawing, options = order.drawing, list[tuple[float, int, int]]()
     for low, high in itertools.permutations([drawing.segments[first], drawing.segments[second]]):
         offsets = (high.true[:, None] - low.true).reshape(-1, 3)
         gaps = high.flat.min(axis=0) - low.flat.max(axis=0) + offsets[lengths(offsets).argmin()]
@@ -140,7 +142,9 @@ def _part_from_region(order: _Order, number: int, region: int, part: Triangles) 
     across = (plane, low) if offset[axis] > 0 else (high, plane)
     if abs(offset[axis]) > _OVER and order.require(*across):
         return True
-    others = [each for each, _ in drawing.outlines[region] if not set(drawing.ends[each]) & set(segment.nodes)]
+    others = [
+        each for each, _ in drawing.outlines[region] if not set(drawing.ends[each]) & set(segment.nodes)
+    ]
     others.sort(key=lambda each: lengths(drawing.segments[each].true[:, None] - segment.true).min())
     known = order.before.sum()
     for other in others[:2]:

@@ -84,7 +84,11 @@ class Pricing:
 
     def __init__(self, network: Network, materials: Array) -> None:
         self.network, self._materials = network, materials[network.facets.face_of]
-        self.course, self._wedges, self._arc = cache(self._course), cache(self._wedges_at), cache(self._choice)
+        self.course, self._wedges, self._arc = (
+            cache(self._course),
+            cache(self._wedges_at),
+            cache(self._choice),
+        )
 
     def _course(self, arc: int, flank: int, label: int) -> Course:
         steps, normals = self.network.arcs[arc].steps, self.network.arcs[arc].flanks[flank].normals
@@ -102,7 +106,9 @@ class Pricing:
         tangents = unit(arc.steps)
         ways = [np.cross(each.normals, tangents) * (1 if each.forward else -1) for each in arc.flanks]
         across = np.cross(tangents, ways[0])
-        angles = [math.atan2(np.vdot(way, across), np.vdot(way, ways[0])) / RIGHT_ANGLE % 4 for way in ways[1:]]
+        angles = [
+            math.atan2(np.vdot(way, across), np.vdot(way, ways[0])) / RIGHT_ANGLE % 4 for way in ways[1:]
+        ]
         order, turns = [0, *(1 + np.argsort(angles)).tolist(), 0], np.diff([0, *sorted(angles), 4]).tolist()
         is_material = [bool(self._materials[each.facet, int(each.forward)]) for each in arc.flanks]
         return [(a, b, turn, is_material[a]) for (a, b), turn in zip(itertools.pairwise(order), turns)]
@@ -125,7 +131,9 @@ class Pricing:
             slant = abs(heading - course.mean)
             if slant > PRICES.mean_slant or np.abs(course.headings - heading).max() > PRICES.steepest_slant:
                 return math.inf
-            price += PRICES.slant * (slant**2 + course.headings.var()) + PRICES.across * (slant > PRICES.aslant)
+            price += PRICES.slant * (slant**2 + course.headings.var()) + PRICES.across * (
+                slant > PRICES.aslant
+            )
         return price
 
     def _choice(self, number: int, labels: tuple[int, ...]) -> ArcChoice:
@@ -184,7 +192,9 @@ class Pricing:
             if not 1 <= (blocks := round(corner.angle + turns[1] - turns[0])) <= 4:
                 return math.inf
             price += angle_price(max(corner.angle, 0), blocks)
-            if corner.angle > PRICES.flat * blocks and any(len(used[end].directions) > 1 for end in corner.ends):
+            if corner.angle > PRICES.flat * blocks and any(
+                len(used[end].directions) > 1 for end in corner.ends
+            ):
                 price += PRICES.own_sheet
             first = AROUND[label].index(directions[corner.ends[0]] ^ corner.ends[0] % 2)
             taken += [AROUND[label][(first + step) % 4] for step in range(1, blocks)]

@@ -6,11 +6,15 @@ import numpy as np
 from scipy import sparse
 from scipy.optimize import LinearConstraint, milp
 
-from volparam.layouts.labelled.obstacle import ObstacleError
+from volparam.layouts.obstacle import ObstacleError
 from volparam.runtime.monitor import tick
 from volparam.spline.arrays import Array
 
-_MOST_BRANCHES, _MOST_DIVES, _FEW = 30, 30, 80
+# With up to so many choices undecided, a search of so many branches settles them.
+_FEW, _MOST_BRANCHES = 80, 30
+# Until then, choices are made one by one, so many times.
+_MOST_DIVES = 30
+_WHOLE = 1e-6
 
 
 class Program:
@@ -38,25 +42,38 @@ class Program:
         self._limits.append((least, most))
 
     def solved(self) -> Array:
-        """The value of each variable. Raises ObstacleError."""
+        """The value of each variable. Raises ObstacleError.
+
+        It keeps the choices that the linear relaxation makes, and searches only the others, as in the
+        heuristic RENS. A full search can take minutes, and HiGHS bounds that only by the clock.
+        """
         rows, columns, factors = zip(*self._entries)
         matrix = sparse.csr_array((factors, (rows, columns)), (len(self._limits), len(self._prices)), float)
-        constraints, is_whole = LinearConstraint(matrix, *np.transpose(self._limits)), np.array(self._is_whole)
+        constraints, is_whole = (
+            LinearConstraint(matrix, *np.transpose(self._limits)),
+            np.array(self._is_whole),
+        )
         low, high = np.zeros(len(is_whole)), np.ones(len(is_whole))
         for _ in range(_MOST_DIVES):
             tick("solving an integer program")
             if (values := milp(self._prices, bounds=(low, high), constraints=constraints).x) is None:
                 break
             doubts = np.where(is_whole, np.abs(values - values.round()), 0)
-            if not len(undecided := np.flatnonzero(doubts > 1e-6)):
+            if not len(undecided := np.flatnonzero(doubts > _WHOLE)):
                 return values
             if len(undecided) <= _FEW:
-                decided = is_whole & (doubts <= 1e-6)
+                decided = is_whole & (doubts <= _WHOLE)
                 bounds = np.where(decided, values.round(), [low, high])
                 options = {"node_limit": _MOST_BRANCHES}
-                found = milp(self._prices, integrality=is_whole, bounds=bounds, constraints=constraints, options=options)
+                found = milp(
+                    self._prices,
+                    integrality=is_whole,
+                    bounds=bounds,
+                    constraints=constraints,
+                    options=options,
+                )
                 if found.x is not None:
                     return found.x
             likeliest = undecided[np.argmax(values[undecided])]
-            low[is_whole & (values > 1 - 1e-6)], low[likeliest] = 1, 1
+            low[is_whole & (values > 1 - _WHOLE)], low[likeliest] = 1, 1
         raise ObstacleError("no choice is left to try")

@@ -6,12 +6,12 @@ from dataclasses import dataclass
 import numpy as np
 
 from volparam.errors import MeshingError
+from volparam.fitting.curved.geometry import Geometry
 from volparam.geometry.cell_kernels import CORNER, INSIDE
 from volparam.geometry.cells import as_cells
 from volparam.geometry.connectivity import components
 from volparam.geometry.half_edges import edge_keys
 from volparam.geometry.triangles import search_tree
-from volparam.layouts.tetrahedra.geometry import Geometry
 from volparam.layouts.tetrahedra.kernels.cavity import bend_edges
 from volparam.layouts.tetrahedra.mesher import SIDES
 from volparam.layouts.tetrahedra.netgen_mesh import Skin

@@ -6,17 +6,17 @@ from dataclasses import dataclass
 import numpy as np
 
 from volparam.errors import MeshingError
+from volparam.fitting.curved.geometry import Geometry
+from volparam.fitting.curved.patches import patches_on, stricter
 from volparam.fitting.faces.fidelity import FaceFidelity
 from volparam.fitting.faces.sets import without_remains_of_slivers
 from volparam.layouts.assessment import UNSTRUCTURED, Candidate, Grade
 from volparam.layouts.problem import Proposals
 from volparam.layouts.solids import SolidCandidate, SolidProblem
-from volparam.layouts.tetrahedra.geometry import Geometry
 from volparam.layouts.tetrahedra.mesher import require_mesher
-from volparam.layouts.tetrahedra.of_solid import WAYS, check_narrow_faces, coarse_hexahedra, patches_on
+from volparam.layouts.tetrahedra.of_solid import WAYS, check_narrow_faces, coarse_hexahedra
 from volparam.layouts.tetrahedra.remeshing import BOLD
 from volparam.runtime.monitor import tell
-from volparam.spline.arrays import Array
 from volparam.validity.spline_map import SplineMap
 
 
@@ -30,20 +30,9 @@ class Retries:
     closer: float = 0.35
     # One mesh is fitted at most so many times.
     fits: int = 2
-    # A face that was missed then aims at this share of its limits. Its tolerance falls to that share at most.
-    after_a_miss: float = 0.4
-    strictest: float = 0.05
 
 
 RETRIES = Retries()
-
-
-def stricter(fidelity: FaceFidelity) -> Array:
-    """Factors (faces,) on the tolerance that should bring the faces which were missed well within it."""
-    excess = fidelity.excess
-    return np.where(
-        excess > 1, np.maximum(RETRIES.after_a_miss / np.maximum(excess, 1), RETRIES.strictest), 1.0
-    )
 
 
 def _candidates(problem: SolidProblem, faults: list[str]) -> Iterator[SolidCandidate]:

@@ -11,19 +11,16 @@ import numpy as np
 
 from volparam import limits
 from volparam.errors import InputError
+from volparam.fitting.curved.geometry import Geometry
 from volparam.geometry.triangles import search_tree
 from volparam.layouts.tetrahedra import netgen_mesh
 from volparam.layouts.tetrahedra.curved_mesh import curved_skin, filled
-from volparam.layouts.tetrahedra.fit import fitted
-from volparam.layouts.tetrahedra.geometry import Geometry
 from volparam.layouts.tetrahedra.hexahedra import Hexahedra
 from volparam.layouts.tetrahedra.kernels.costs import Prices
 from volparam.layouts.tetrahedra.mesher import call_netgen, tetrahedra_of_bodies
 from volparam.layouts.tetrahedra.netgen_mesh import Fineness, Skin
-from volparam.layouts.tetrahedra.opening import with_angles_raised
 from volparam.layouts.tetrahedra.remeshing import BOLD, CAREFUL, Phase, coarsened, tidied
 from volparam.options import Options
-from volparam.patches.model import Model
 from volparam.runtime.monitor import tell
 from volparam.runtime.wording import face_list
 from volparam.shapes.solid.brep import LEAST_TOLERANCE, Solid
@@ -82,15 +79,6 @@ def _check_count(solid: Solid, by_face: Array, total: float, exact: bool = False
         )
 
 
-def _check_points(model: Model) -> None:
-    """A result with more could not be read again."""
-    if (points := sum(stack.numbers.size for stack in model.space.stacks)) > limits.MODEL_POINTS:
-        raise InputError(
-            f"an unstructured layout would take {model.space.count} patches with {points} control points, "
-            f"over the limit of {limits.MODEL_POINTS}; split the part, or raise --tolerance"
-        )
-
-
 def check_narrow_faces(features: Features) -> None:
     """Refuse, before any meshing, a part whose narrow faces alone would take too many patches."""
     areas = np.array([face.area for face in features.solid.faces])
@@ -135,12 +123,3 @@ def coarse_hexahedra(geometry: Geometry, way: Way, options: Options) -> Hexahedr
         exact=True,
     )
     return hexahedra
-
-
-def patches_on(geometry: Geometry, hexahedra: Hexahedra, options: Options) -> Model:
-    """In the solid's frame, with its faces' numbers as boundary ids."""
-    tolerance = max(options.tolerance, LEAST_TOLERANCE)
-    model = fitted(geometry, hexahedra, tolerance, options.max_control_points)
-    _check_points(model)
-    opened = with_angles_raised(geometry, hexahedra.on_edges, hexahedra.pinned(model.space), model, tolerance)
-    return model.with_points(geometry.in_space(opened.points))

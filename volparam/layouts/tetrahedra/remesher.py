@@ -9,11 +9,11 @@ from typing import NamedTuple
 
 import numpy as np
 
+from volparam.fitting.curved.geometry import Geometry
 from volparam.geometry.cell_kernels import ABSENT, CORNER, INSIDE
 from volparam.geometry.cells import both_ways, swaps_of
 from volparam.geometry.half_edges import edge_keys
 from volparam.layouts.tetrahedra.curved_mesh import EDGES, CurvedMesh
-from volparam.layouts.tetrahedra.geometry import Geometry
 from volparam.layouts.tetrahedra.kernels.cavity import Change, Mesh, price_cells, try_changes
 from volparam.layouts.tetrahedra.kernels.costs import Prices
 from volparam.runtime.monitor import tick

@@ -10,8 +10,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from volparam.fitting.curved.geometry import Geometry
 from volparam.layouts.tetrahedra.curved_mesh import CurvedMesh
-from volparam.layouts.tetrahedra.geometry import Geometry
 from volparam.layouts.tetrahedra.kernels.costs import Prices
 from volparam.layouts.tetrahedra.remesher import Remesher
 from volparam.runtime.monitor import counting

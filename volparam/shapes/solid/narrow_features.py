@@ -32,7 +32,9 @@ def _in_inner_loops(solid: Solid) -> Array:
     """A mask of the edges round a hole in a face. The outer loop reaches furthest in its parameters."""
     inner = np.zeros(len(solid.edges), dtype=bool)
     for face in solid.faces:
-        loops = sorted(face.loops, key=lambda loop: np.ptp(np.concatenate([use.params for use in loop]), axis=0).prod())
+        loops = sorted(
+            face.loops, key=lambda loop: np.ptp(np.concatenate([use.params for use in loop]), axis=0).prod()
+        )
         inner[[use.edge for loop in loops[:-1] for use in loop]] = True
     return inner
 
@@ -54,7 +56,7 @@ def _touching(solid: Solid, chosen: Array) -> list[Array]:
 
 
 def _is_blend(features: Features, face: int) -> bool:
-    """Whether a narrow face is a round or a chamfer. A step or a thin wall's rim is between parallel faces."""
+    """Whether a narrow face is a round or a chamfer. A step or a rim lies between parallel faces."""
     return abs(features.cosine_across(face)) < _NEARLY_PARALLEL or features.solid.faces[face].kind == "sphere"
 
 
@@ -76,7 +78,10 @@ def narrow_features(features: Features, narrow: Array) -> list[NarrowFeature]:
 
     pieces = solid.face_groups(~_in_inner_loops(solid))
     on_islands = (np.bincount(pieces, ~narrow) == 0)[pieces]
-    islands = [feature_of(faces, True) for faces in _sets(solid.face_groups(features.at_edges(on_islands)), on_islands)]
+    islands = [
+        feature_of(faces, True)
+        for faces in _sets(solid.face_groups(features.at_edges(on_islands)), on_islands)
+    ]
     others = narrow & ~on_islands
     blends = np.array([bool(is_other) and _is_blend(features, face) for face, is_other in enumerate(others)])
     sets = {tuple(faces): faces for chosen in (others, blends) for faces in _touching(solid, chosen)}

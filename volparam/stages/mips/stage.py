@@ -63,7 +63,11 @@ def _improved(search: MipsSearch, is_smooth: bool) -> SplineMap:
     """The search's best map, or the one it started from if that has the lower energy."""
     start, start_points, options, monitor = search.mapping, search.points, search.options, search.monitor
     bounds = DetBounds(search, _KEPT_FOR_ACCURACY if options.objective == "accuracy" else 1.0)
-    if options.objective == "mips" and not options.volume_weight and (is_smooth or is_unstructured(start.model)):
+    if (
+        options.objective == "mips"
+        and not options.volume_weight
+        and (is_smooth or is_unstructured(start.model))
+    ):
         minimise_patchwise(search, bounds.low)
         bounds.keep_delta()
     else:

@@ -9,6 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from volparam.fitting.curved.kernels.projection_kernels import Entities, project
 from volparam.geometry.cell_kernels import ABSENT, CORNER, INSIDE, corner_of
 from volparam.geometry.vector_kernels import ZERO, Vector, distance, load, minus, plus_times, store
 from volparam.layouts.tetrahedra.kernels.costs import (
@@ -19,7 +20,6 @@ from volparam.layouts.tetrahedra.kernels.costs import (
     straight_shape,
     tetrahedron_cost,
 )
-from volparam.layouts.tetrahedra.kernels.projection import Entities, project
 from volparam.runtime.jit import helper, kernel_without_allocation, subroutine
 from volparam.spline.arrays import Array
 

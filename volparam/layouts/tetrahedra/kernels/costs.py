@@ -10,6 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from volparam.fitting.curved.kernels.projection_kernels import Entities, project
 from volparam.geometry.cell_kernels import edges_of
 from volparam.geometry.vector_kernels import (
     ZERO,
@@ -22,7 +23,6 @@ from volparam.geometry.vector_kernels import (
     plus_times,
     squared_distance,
 )
-from volparam.layouts.tetrahedra.kernels.projection import Entities, project
 from volparam.runtime.jit import helper, subroutine
 from volparam.spline.arrays import Array
 

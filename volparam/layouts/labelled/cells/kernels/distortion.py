@@ -10,6 +10,10 @@ from volparam.spline.arrays import Array
 _SLOPES = np.array([[-3.0, 4.0, -1.0], [-1.0, 0.0, 1.0], [1.0, -4.0, 3.0]])
 # The weight of a cell's size, against 1 for its shape. With less, shrinking to nothing is a cheap way out.
 _OF_SIZE = 0.5
+# A line that bends, or whose middle is off centre, has tangents that are not those of the face under it.
+_OF_BENDING, _OF_UNEVENNESS = 5.0, 60.0
+# A long cell could twist at next to no cost in angles.
+_OF_TWIST = 10.0
 
 
 @helper
@@ -31,18 +35,50 @@ def _spread(forces: Array, node: int, stride: int, force: Vector) -> None:
 
 
 @helper
-def _bend(net: Array, forces: Array, middle: int, stride: int, across: float, along: float) -> float:
-    """The squared second difference of one line of a cell, with its gradient added to the `forces`.
+def _push(forces: Array, node: int, factor: float, force: Vector) -> None:
+    store(forces[node], plus_times(load(forces[node]), factor, force))
 
-    It has the weight `across`, and `along` for the part that shifts the middle toward an end.
-    """
-    back, onward = minus(load(net[middle - stride]), load(net[middle])), minus(load(net[middle + stride]), load(net[middle]))
+
+@helper
+def _bend(net: Array, forces: Array, middle: int, stride: int, weight: float, scale: float) -> float:
+    """The price of one line's second difference, and of its `middle` being nearer to one end."""
+    back = minus(load(net[middle - stride]), load(net[middle]))
+    onward = minus(load(net[middle + stride]), load(net[middle]))
     bend, shift = plus_times(back, 1.0, onward), dot(onward, onward) - dot(back, back)
+    of_bend, of_shift = _OF_BENDING * weight * scale**2, _OF_UNEVENNESS * weight * scale**4
     for step, leg in ((-1, back), (1, onward)):
-        force = plus_times(times(2 * across, bend), 4 * along * shift * step, leg)
-        store(forces[middle + step * stride], plus_times(load(forces[middle + step * stride]), 1.0, force))
-        store(forces[middle], minus(load(forces[middle]), force))
-    return across * dot(bend, bend) + along * shift**2
+        force = plus_times(times(2 * of_bend, bend), 4 * of_shift * shift * step, leg)
+        _push(forces, middle + step * stride, 1.0, force)
+        _push(forces, middle, -1.0, force)
+    return of_bend * dot(bend, bend) + of_shift * shift**2
+
+
+@helper
+def _twist(net: Array, forces: Array, node: int, first: int, second: int, weight: float) -> float:
+    """The price of the mixed difference on the square of nodes that two strides span."""
+    near = minus(load(net[node + first]), load(net[node]))
+    twist = minus(minus(load(net[node + first + second]), load(net[node + second])), near)
+    for corner, sign in ((0, 2.0), (first, -2.0), (second, -2.0), (first + second, 2.0)):
+        _push(forces, node + corner, sign * weight, twist)
+    return weight * dot(twist, twist)
+
+
+@helper
+def _unfairness(net: Array, forces: Array, scales: Array, weights: Array) -> float:
+    """What keeps a cell near an affine one, so that its nodes tell of what lies between them."""
+    total, (su, sv, sw) = 0.0, load(scales[13])
+    # Against the median size, or the thickness of a curved wall could not turn with it.
+    of_twist = _OF_TWIST * weights[13] * max(min(su, sv), min(max(su, sv), sw)) ** 2
+    for axis in range(3):
+        other = (axis + 1) % 3
+        stride, across = 3 ** (2 - axis), 3 ** (2 - other)
+        for node in range(27):
+            if node // stride % 3 == 1:
+                weight = max(weights[node - stride], weights[node], weights[node + stride])
+                total += _bend(net, forces, node, stride, weight, scales[node, axis])
+            if node // stride % 3 < 2 and node // across % 3 < 2:
+                total += _twist(net, forces, node, stride, across, of_twist)
+    return total
 
 
 @helper
@@ -56,7 +92,13 @@ def _density(u: Vector, v: Vector, w: Vector, epsilon: float) -> tuple[float, fl
     chi = (det + root) / 2 if det > 0 else epsilon**2 / (2 * (root - det))
     value = (norm**3 + _OF_SIZE * (det**2 + 1) / 2) / chi
     curvature = norm / chi + value * (norm**2 / root) ** 2 / 3
-    return value, norm / chi, _OF_SIZE * det / chi - value / root, curvature, det / np.sqrt(uu * vv * ww + 1e-300)
+    return (
+        value,
+        norm / chi,
+        _OF_SIZE * det / chi - value / root,
+        curvature,
+        det / np.sqrt(uu * vv * ww + 1e-300),
+    )
 
 
 @kernel
@@ -68,7 +110,6 @@ def distortion(
     sides: Array,
     normals: Array,
     epsilon: float,
-    bending: tuple[float, float],
     gradient: Array,
     stiffness: Array,
     angles: Array,
@@ -76,8 +117,8 @@ def distortion(
     """The sum over all nodes of the cells `nodes` (n, 27), with these `weights` (n, 27).
 
     Each tangent is multiplied by one of the `scales` (n, 27, 3), which makes J the identity in an ideal cell.
-    A side on a face has a row of `normals` (k, 27, 3), which `sides` (n, 6) gives, and the others have -1. Its
-    nodes count once more with that in place of the tangent across it, or it could turn over with its cell.
+    For a side on a face, `sides` (n, 6) gives a row of `normals` (k, 27, 3), and for others -1. Its nodes
+    count once more with that in place of the tangent across it, or it could turn over with its cell.
     This fills the `gradient` (m, 3), the `stiffness` (n, 27) and the scaled Jacobians `angles` (n, 27).
     """
     total, net, forces = 0.0, np.empty((27, 3)), np.empty((27, 3))
@@ -109,13 +150,7 @@ def distortion(
                 _spread(forces, node, 9, plus_times(times(su * by_norm, u), su * by_det, cross(v, w)))
                 _spread(forces, node, 3, plus_times(times(sv * by_norm, v), sv * by_det, cross(w, u)))
                 _spread(forces, node, 1, plus_times(times(sw * by_norm, w), sw * by_det, cross(u, v)))
-        for axis in range(3):
-            stride = 3 ** (2 - axis)
-            for node in range(27):
-                if node // stride % 3 == 1:
-                    weight = max(weights[cell, node - stride], weights[cell, node], weights[cell, node + stride])
-                    square = scales[cell, node, axis] ** 2
-                    total += _bend(net, forces, node, stride, weight * bending[0] * square, weight * bending[1] * square**2)
+        total += _unfairness(net, forces, scales[cell], weights[cell])
         for node in range(27):
             row = gradient[nodes[cell, node]]
             store(row, plus_times(load(row), 1.0, load(forces[node])))

@@ -13,9 +13,9 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse.linalg import splu
 
-from volparam.layouts.tetrahedra.angles import low_samples, lowest_angles, values_and_slopes
-from volparam.layouts.tetrahedra.geometry import Geometry
-from volparam.layouts.tetrahedra.probes import boundary_pieces, probes_moved_by
+from volparam.fitting.curved.angles import low_samples, lowest_angles, values_and_slopes
+from volparam.fitting.curved.geometry import Geometry
+from volparam.fitting.curved.probes import boundary_pieces, probes_moved_by
 from volparam.patches.model import Model
 from volparam.patches.space import Space, patch_of
 from volparam.runtime.monitor import tick
@@ -216,7 +216,7 @@ def _raised(whole: _Whole, model: Model, lowest: Array, scale: float) -> tuple[M
 def with_angles_raised(
     geometry: Geometry, on_edges: Array, pinned: Array, model: Model, tolerance: float
 ) -> Model:
-    """In the geometry's frame. `on_edges` and the mask of `pinned` control points are as in `Hexahedra`."""
+    """In the geometry's frame. `on_edges` and the mask of `pinned` control points are as in `CurvedCells`."""
     whole = _Whole(geometry, on_edges, pinned, model.space, tolerance)
     lowest = lowest_angles(model, np.arange(model.space.count))
     for scale in OPENING.scales:

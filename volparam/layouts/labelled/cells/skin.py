@@ -5,15 +5,18 @@ from functools import cached_property
 
 import numpy as np
 
-from volparam.layouts.labelled.cells import AT_CORNERS, NO_FACE, ON_SIDES, Cells
-from volparam.layouts.tetrahedra.geometry import CUSP_ANGLE
+from volparam.fitting.curved.geometry import CUSP_ANGLE
+from volparam.layouts.labelled.cells.quadratic import AT_CORNERS, NO_FACE, ON_SIDES, Cells
 from volparam.patches.topology import outward
 from volparam.shapes.solid.virtual_topology import inner_angles
 from volparam.spline.arrays import Array, matches, unit
 
 # A cell's nodes round each side (6, 8), anticlockwise as seen from outside, from a corner on.
 _RINGS = np.array(
-    [ON_SIDES[side].ravel()[np.roll([0, 3, 6, 7, 8, 5, 2, 1][:: outward(side)], outward(side) < 0)] for side in range(6)]
+    [
+        ON_SIDES[side].ravel()[np.roll([0, 3, 6, 7, 8, 5, 2, 1][:: outward(side)], outward(side) < 0)]
+        for side in range(6)
+    ]
 )
 # The same as four legs (6, 4, 3), each with its start, its middle and its end.
 LEGS = _RINGS[:, (2 * np.arange(4)[:, None] + np.arange(3)) % 8]
@@ -27,13 +30,13 @@ _SPOKES = np.array(
     ]
 )
 # Angles are taken this share of a leg from its ends, which may be poles.
-_OFF_THE_END = 1e-3
+OFF_THE_END = 1e-3
 
 
 class Skin:
     """Each of the sides belongs to one of the `owners` (k,), whose side it is of those in `sides` (k,).
 
-    Its four legs (k, 4, 3) have these `nodes`. A leg's `twins` (k, 4) entry is the leg that runs back along it
+    Its four legs (k, 4, 3) have these `nodes`. Their `twins` (k, 4) are the legs that run back along them
     on the same body, counted through all legs.
     """
 
@@ -57,7 +60,7 @@ class Skin:
     def _frames(self) -> tuple[Array, Array]:
         """The true tangents and outward normals (k, 4, 3, 3) at the nodes of each leg."""
         geometry, points = self.cells.geometry, self.cells.points[self.nodes]
-        points += _OFF_THE_END * (points[:, :, 1:2] - points)
+        points += OFF_THE_END * (points[:, :, 1:2] - points)
         normals = self.cells.outward_normals(self.owners, self.sides, points.reshape(-1, 12, 3))
         tangents, exact = unit(np.gradient(points, axis=2)), self.on_cad_edges
         labels = self.cells.entities[self.nodes[exact][:, 1]].repeat(3)
@@ -80,12 +83,12 @@ class Skin:
         leaving, back = tangents[:, :, 0], -np.roll(tangents[:, :, 2], 1, axis=1)
         sines = (np.cross(leaving, back) * normals[:, :, 0]).sum(axis=-1)
         # Noise may turn a cusp inside out.
-        angles = (np.arctan2(sines, (leaving * back).sum(axis=-1)) + 0.1) % (2 * np.pi) - 0.1
+        angles = (np.arctan2(sines, (leaving * back).sum(axis=-1)) + CUSP_ANGLE) % (2 * np.pi) - CUSP_ANGLE
         return np.where(self.on_cad_edges & np.roll(self.on_cad_edges, 1, axis=1), angles, np.pi / 2)
 
     @property
     def turns(self) -> Array:
-        """The angle (k, 4) by which the face turns along each leg, or else the CAD edge if that turns more."""
+        """The angle (k, 4) by which the face turns along each leg, or the CAD edge if that turns more."""
         tangents, normals = (
             np.arccos(np.clip((each[:, :, 1:] * each[:, :, :-1]).sum(axis=-1), -1, 1)).sum(axis=-1)
             for each in self._frames
@@ -128,7 +131,7 @@ class Skin:
 
     @cached_property
     def spoke_cosines(self) -> Array:
-        """At each cell's corners (n, 8, 3), that between its two other edges if both are CAD edges, or NaN."""
+        """For each edge at each corner (n, 8, 3), that between the two others if they are CAD edges."""
         leaving = np.where(self.on_cad_edges[..., None, None], self._frames[0] * [[1], [0], [-1]], np.nan)
         tangents = self._at_spokes(leaving)[:, :, :, 0]
         return (np.roll(tangents, 1, axis=2) * np.roll(tangents, 2, axis=2)).sum(axis=-1)

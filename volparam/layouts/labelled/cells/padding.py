@@ -14,11 +14,11 @@ from scipy import sparse
 from scipy.sparse.csgraph import breadth_first_order, maximum_flow
 
 from volparam.geometry.connectivity import components
-from volparam.layouts.labelled.cells import NO_FACE, Cells
-from volparam.layouts.labelled.obstacle import ObstacleError
-from volparam.layouts.labelled.pillowing import pillowed
-from volparam.layouts.labelled.skin import LEG_AXES, Skin
-from volparam.layouts.labelled.halving import halved
+from volparam.layouts.labelled.cells.halving import halved
+from volparam.layouts.labelled.cells.pillowing import pillowed
+from volparam.layouts.labelled.cells.quadratic import NO_FACE, Cells
+from volparam.layouts.labelled.cells.skin import LEG_AXES, Skin
+from volparam.layouts.obstacle import ObstacleError
 from volparam.runtime.monitor import tick
 from volparam.spline.arrays import Array, groups_of
 
@@ -32,7 +32,7 @@ class PaddingSettings:
     # What a new cell costs under a face, and between two cells, where it bends the blocks more.
     under_a_face: int = 9
     between_cells: int = 10
-    verbose: bool = False
+    # Faces that touch get their rings in turn, so the head of a screw takes ten sheets.
     most_sheets: int = 14
 
 
@@ -59,13 +59,15 @@ def _wrapped(skin: Skin, demands: _Demands) -> Array:
     source, sink, every = np.full(count, count), np.full(count, count + 1), np.arange(count)
     capacities = np.r_[across_sides[first, side], across_sides[first, side], demands.to_leave, to_wrap]
     ends = np.r_[first, second, source, every], np.r_[second, first, every, sink]
-    graph = sparse.csr_array((capacities.astype(np.int32), np.int32(ends)), (count + 2, count + 2))
+    graph = sparse.csr_array(
+        (capacities.astype(np.int32), np.array(ends, dtype=np.int32)), (count + 2, count + 2)
+    )
     spare = graph - maximum_flow(graph, count, count + 1).flow
     return np.isin(every, breadth_first_order(spare > 0, count, return_predecessors=False))
 
 
 def _flat_cells(skin: Skin) -> tuple[Array, Array]:
-    """Masks of the cells (n,) that the solid makes flat along an edge or inside, and of their sides at fault."""
+    """Masks of the cells (n,) that are flat at an edge or inside, and of their sides at fault."""
     cells = skin.cells
     at_edges = (skin.in_one_cell & (skin.dihedrals.max(axis=2) > PADDING.flat)).any(axis=1)
     has_flat_edge = np.isin(np.arange(len(cells)), skin.owners[at_edges])
@@ -78,7 +80,7 @@ def _flat_cells(skin: Skin) -> tuple[Array, Array]:
 
 
 def _is_torn(skin: Skin, legs: Array, is_open: Array) -> bool:
-    """Whether a sheet would bring faces together that meet only at the CAD vertex where these `legs` start.
+    """Whether a sheet would join faces that meet only at the CAD vertex where these `legs` start.
 
     The vertex stays outside the sheet, so the open sides round it must be one fan, with one CAD edge at most.
     """
@@ -88,7 +90,7 @@ def _is_torn(skin: Skin, legs: Array, is_open: Array) -> bool:
 
 
 def _for_flat_cells(skin: Skin, must: Array, seeds: Array) -> tuple[Array, Array]:
-    """The cells that are wrapped, and the closed sides. `is_flat` (k, 4) marks the flat edges among the legs.
+    """Masks of the cells (n,) to wrap, and of the closed sides (k,). They include the `must` and the `seeds`.
 
     A sheet that ends along an edge has one cell there, so it closes all faces up to the next sharp edges.
     """
@@ -116,7 +118,10 @@ def _for_flat_corners(skin: Skin, is_flat: Array) -> tuple[Array, Array]:
     has_flat_corner, is_blunt = is_flat.any(axis=1), skin.dihedrals.max(axis=2) > PADDING.flat
     for face in np.unique(skin.faces[has_flat_corner]):
         own = skin.faces == face
-        needs, bars = skin.owners[own & has_flat_corner], skin.owners[across[own[:, None] & ~own[across] & is_blunt]]
+        needs, bars = (
+            skin.owners[own & has_flat_corner],
+            skin.owners[across[own[:, None] & ~own[across] & is_blunt]],
+        )
         if not (is_touched[skin.nodes[own]].any() or barred[needs].any() or must[bars].any()):
             is_touched[skin.nodes[own]] = is_open[own] = must[needs] = barred[bars] = True
     return _wrapped(skin, _Demands(~is_open, _NEVER * (barred & ~must), _NEVER * must)), ~is_open
@@ -141,26 +146,29 @@ def _with_sheet(skin: Skin, wrapped: Array, closed: Array) -> Cells:
 def padded_all_over(cells: Cells) -> Cells:
     """With a cell under every side on a face. That takes more of them, and leaves each more freedom."""
     skin = Skin(cells)
-    return without_flat_angles(_with_sheet(skin, np.ones(len(cells), dtype=bool), np.ones(len(skin.owners), dtype=bool)))
+    return without_flat_angles(
+        _with_sheet(skin, np.ones(len(cells), dtype=bool), np.ones(len(skin.owners), dtype=bool))
+    )
+
+
+def _mended_once(skin: Skin) -> Cells | None:
+    """With one more sheet, for the flat cells first. None if nothing is flat."""
+    flat_cells, flat_sides = _flat_cells(skin)
+    if flat_cells.any():
+        return _with_sheet(skin, *_for_flat_cells(skin, flat_cells, flat_sides))
+    if not (is_flat := skin.corner_angles > PADDING.flat).any():
+        return None
+    if len(parting := _sheets_from_tips(skin, is_flat)):
+        return halved(skin.cells, parting)
+    return _with_sheet(skin, *_for_flat_corners(skin, is_flat))
 
 
 def without_flat_angles(cells: Cells) -> Cells:
     """Raises ObstacleError."""
-    for sheets in range(PADDING.most_sheets + 1):
+    for _ in range(PADDING.most_sheets):
         tick("padding the polycube")
-        skin = Skin(cells)
-        flat_cells, flat_sides = _flat_cells(skin)
-        is_flat = skin.corner_angles > PADDING.flat
-        if not (is_flat.any() or flat_cells.any()):
+        if (mended := _mended_once(skin := Skin(cells))) is None:
             return cells
-        if PADDING.verbose: print('  ',len(cells),flat_cells.sum(),np.unique(skin.faces[flat_sides]),np.unique(skin.faces[is_flat.any(1)],return_counts=True))
-        if sheets < PADDING.most_sheets:
-            if flat_cells.any():
-                wrapped, closed = _for_flat_cells(skin, flat_cells, flat_sides)
-            elif len(parting := _sheets_from_tips(skin, is_flat)):
-                cells = halved(cells, parting)
-                continue
-            else:
-                wrapped, closed = _for_flat_corners(skin, is_flat)
-            cells = _with_sheet(skin, wrapped, closed)
-    raise ObstacleError("no padding splits some flat angles", skin.faces[is_flat.any(axis=1) | flat_cells[skin.owners]])
+        cells = mended
+    at_fault = (skin.corner_angles > PADDING.flat).any(axis=1) | _flat_cells(skin)[1]
+    raise ObstacleError("no padding splits some flat angles", skin.faces[at_fault])

@@ -5,11 +5,11 @@ from dataclasses import replace
 
 import numpy as np
 
-from volparam.layouts.labelled.cells import AT_CORNERS, NO_FACE, ON_SIDES, Cells, lagrange
-from volparam.layouts.labelled.skin import LEG_AXES, Skin
+from volparam.layouts.labelled.cells.quadratic import AT_CORNERS, NO_FACE, ON_SIDES, Cells
+from volparam.layouts.labelled.cells.skin import LEG_AXES, Skin
 from volparam.patches.topology import plane_axes
 from volparam.shapes.solid.brep import Solid
-from volparam.spline.arrays import Array, along_each, equal_rows, groups_of, lengths
+from volparam.spline.arrays import Array, equal_rows, groups_of, lengths
 
 # A cell may span a quarter of a hole, and no more.
 _WIDEST_ARC = np.radians(100)
@@ -39,9 +39,13 @@ def halved(cells: Cells, sheets: Array) -> Cells:
         for ranges in itertools.product(*(_RANGES[int(each)] for each in is_halved[rows[0]])):
             nets = cells.grids(rows, [np.linspace(*each, 3) / 2 for each in ranges]).reshape(-1, 27, 3)
             faces = np.where(np.ravel(ranges) == 1, NO_FACE, cells.faces[rows])
-            pieces.append((nodes[:, *np.ix_(*ranges)], nets, faces, cells.topology.materials[rows]))
+            pieces.append(
+                (nodes[np.ix_(range(len(rows)), *ranges)], nets, faces, cells.topology.materials[rows])
+            )
     corners, nets, faces, materials = map(np.concatenate, zip(*pieces))
-    return Cells.of(cells.geometry, corners, nets, faces, materials, np.flatnonzero(cells.at_vertices)).on_the_solid()
+    return Cells.of(
+        cells.geometry, corners, nets, faces, materials, np.flatnonzero(cells.at_vertices)
+    ).on_the_solid()
 
 
 def _apexes(solid: Solid) -> list[tuple[int, Array]]:
@@ -56,7 +60,7 @@ def _apexes(solid: Solid) -> list[tuple[int, Array]]:
 
 
 def with_apexes(cells: Cells) -> Cells:
-    """With a corner at each apex, for which the side nearest to it is quartered unless it has one to spare."""
+    """With a corner at each apex. If its face has none to spare, the nearest side is quartered."""
     for face, apex in _apexes(cells.geometry.solid):
         apex = cells.geometry.scaled(apex)
         if not (cells.entities[cells.nodes[:, AT_CORNERS]] == face).any():
@@ -70,5 +74,5 @@ def with_apexes(cells: Cells) -> Cells:
         cells = replace(cells, points=points, at_vertices=at_vertices)
         # A spline follows the point of a cone only if its cells there are small.
         owners, sides = np.nonzero((cells.faces == face) & (cells.nodes == corner).any(axis=1, keepdims=True))
-        cells = halved(cells, cells.sheets[owners[:, None], [plane_axes(side) for side in sides]])
+        cells = halved(cells, cells.sheets[owners][np.arange(3) != sides[:, None] // 2])
     return cells

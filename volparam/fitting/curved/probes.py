@@ -19,11 +19,16 @@ STEPS = 3
 # A block's twelve edges, as indices into its net. Edge e runs along axis e % 3, and the first three start at
 # the first corner.
 BLOCK_EDGES: list[tuple[Any, ...]] = [
-    (*ends[:axis], slice(None), *ends[axis:]) for ends in itertools.product((0, -1), repeat=2) for axis in range(3)
+    (*ends[:axis], slice(None), *ends[axis:])
+    for ends in itertools.product((0, -1), repeat=2)
+    for axis in range(3)
 ]
 # The two sides (12, 2) that meet at each.
 SIDES_AT_EDGES = np.array(
-    [[2 * axis - end for axis, end in enumerate(index) if axis != edge % 3] for edge, index in enumerate(BLOCK_EDGES)]
+    [
+        [2 * axis - end for axis, end in enumerate(index) if axis != edge % 3]
+        for edge, index in enumerate(BLOCK_EDGES)
+    ]
 )
 
 
@@ -62,11 +67,16 @@ class Pieces:
 def boundary_pieces(on_edges: Array, space: Space) -> Iterator[Pieces]:
     """All sides with an id, and those `on_edges` (n, 3): a patch, one of its `BLOCK_EDGES`, and a label."""
     for stack in space.stacks:
-        ids, own = space.topology.boundary_ids[stack.patches], on_edges[np.isin(on_edges[:, 0], stack.patches)]
+        ids, own = (
+            space.topology.boundary_ids[stack.patches],
+            on_edges[np.isin(on_edges[:, 0], stack.patches)],
+        )
         parts = []
         for side in np.flatnonzero(ids.any(axis=0)).tolist():
             outer = ids[:, side] > 0
-            parts.append((stack.patches[outer], plane_axes(side), side_index(*divmod(side, 2)), ids[outer, side] - 1))
+            parts.append(
+                (stack.patches[outer], plane_axes(side), side_index(*divmod(side, 2)), ids[outer, side] - 1)
+            )
         for edge in np.unique(own[:, 1]).tolist():
             patches, _, labels = own[own[:, 1] == edge].T
             parts.append((patches, [edge % 3], BLOCK_EDGES[edge], labels))

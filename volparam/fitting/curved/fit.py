@@ -1,6 +1,6 @@
-"""Spline patches for the hexahedra, with their outer sides on the CAD faces.
+"""Spline patches for curved hexahedra, with their outer sides on the CAD faces.
 
-Each patch interpolates its curved tetrahedron at its Greville sites, once those on the boundary have been
+Each patch interpolates its hexahedron at its Greville sites, once those on the boundary have been
 projected onto their face or edge. A sheet starts quadratic. Where a side then misses its face, the sheet
 along which it misses becomes cubic, and after that gets knots.
 """
@@ -11,8 +11,8 @@ from typing import Protocol
 
 import numpy as np
 
-from volparam.layouts.tetrahedra.geometry import Geometry
-from volparam.layouts.tetrahedra.probes import STEPS, boundary_pieces
+from volparam.fitting.curved.geometry import Geometry
+from volparam.fitting.curved.probes import STEPS, boundary_pieces
 from volparam.patches.blending import parts_of_a_block
 from volparam.patches.model import Model
 from volparam.patches.space import Space
@@ -111,7 +111,9 @@ def carry_inward(space: Space, moves: Array, known: Array) -> None:
                 continue
             for place, axis in enumerate(axes, 1):
                 shares = stack.bases[0][axis].greville.reshape(-1, *[1] * (len(axes) + 1 - place))
-                residual = residual - (1 - shares) * residual.take([0], place) - shares * residual.take([-1], place)
+                residual = (
+                    residual - (1 - shares) * residual.take([0], place) - shares * residual.take([-1], place)
+                )
             moves[numbers[unknown]], known[numbers] = -residual[unknown], True
 
 
@@ -123,13 +125,14 @@ def _interpolated(geometry: Geometry, hexahedra: CurvedCells, levels: Array, tol
     for stack in space.stacks:
         sites[stack.numbers] = hexahedra.grids(stack.patches, [basis.greville for basis in stack.bases[0]])
     on_entities, beside_edges = _sites_on_boundary(hexahedra, space)
-    moved = sites.copy()
-    _put_on_entities(geometry, moved, on_entities)
-    _bridge_gaps(geometry, moved, beside_edges, tolerance)
-    moves, known = moved - sites, np.zeros(space.size, dtype=bool)
-    known[on_entities[:, 0]] = True
-    carry_inward(space, moves, known)
-    sites += moves
+    # The edges go first and take the faces along, or a narrow side would fold beside its edge.
+    for pairs in (on_entities[on_entities[:, 1] >= geometry.face_count], on_entities):
+        moved, known = sites.copy(), np.zeros(space.size, dtype=bool)
+        _put_on_entities(geometry, moved, pairs)
+        _bridge_gaps(geometry, moved, beside_edges, tolerance)
+        moves, known[pairs[:, 0]] = moved - sites, True
+        carry_inward(space, moves, known)
+        sites += moves
     for stack in space.stacks:
         inverses = [np.linalg.inv(basis.matrix(basis.greville)) for basis in stack.bases[0]]
         points[stack.numbers] = along_each(inverses, sites[stack.numbers], 1)

@@ -9,9 +9,9 @@ from functools import cached_property
 
 import numpy as np
 
+from volparam.fitting.curved.kernels.projection_kernels import Entities, project_each
 from volparam.geometry.frames import axis_through
 from volparam.geometry.paths import velocities
-from volparam.layouts.tetrahedra.kernels.projection import Entities, project_each
 from volparam.runtime.threads import parallel_map
 from volparam.shapes.solid.brep import CadFace, Solid
 from volparam.shapes.solid.features import Features

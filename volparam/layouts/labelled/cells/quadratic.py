@@ -6,10 +6,10 @@ from functools import cached_property
 
 import numpy as np
 
+from volparam.fitting.curved.geometry import Geometry
+from volparam.fitting.curved.probes import BLOCK_EDGES, SIDES_AT_EDGES
 from volparam.geometry.half_edges import edge_keys
-from volparam.layouts.labelled.obstacle import ObstacleError
-from volparam.layouts.tetrahedra.geometry import Geometry
-from volparam.layouts.tetrahedra.probes import BLOCK_EDGES, SIDES_AT_EDGES
+from volparam.layouts.obstacle import ObstacleError
 from volparam.patches.space import Space
 from volparam.patches.topology import Topology, layer, number_points, topology_of
 from volparam.spline.arrays import Array, along_each, lengths, matches
@@ -22,11 +22,14 @@ _NODES = np.arange(27).reshape(3, 3, 3)
 ON_SIDES = np.array([layer(_NODES, side) for side in range(6)])
 ON_EDGES = np.array([_NODES[index] for index in BLOCK_EDGES])
 AT_CORNERS = _NODES[::2, ::2, ::2]
+CENTRE = 13
 
 
 def lagrange(params: Array) -> Array:
     """The quadratics (n, 3) that are 1 at one of 0, 1/2 and 1."""
-    return np.stack([(1 - params) * (1 - 2 * params), 4 * params * (1 - params), params * (2 * params - 1)], -1)
+    return np.stack(
+        [(1 - params) * (1 - 2 * params), 4 * params * (1 - params), params * (2 * params - 1)], -1
+    )
 
 
 def numbered(corners: Array) -> tuple[Topology, Array]:
@@ -84,7 +87,7 @@ class Cells:
         """A mask of the control points at the solid's vertices."""
         pinned = np.zeros(space.size, dtype=bool)
         for stack in space.stacks:
-            corners = stack.numbers[:, *np.ix_([0, -1], [0, -1], [0, -1])]
+            corners = stack.numbers[np.ix_(range(len(stack.patches)), *[[0, -1]] * 3)]
             pinned[corners] = self.at_vertices[self.nodes[stack.patches][:, AT_CORNERS]]
         return pinned
 
@@ -92,7 +95,10 @@ class Cells:
     def on_edges(self) -> Array:
         """Rows (k, 3) of a cell, one of its edges that parts two faces, and the entity of that CAD edge."""
         cells, edges, which = np.nonzero(self.faces[:, SIDES_AT_EDGES] != NO_FACE)
-        faces, middles = self.faces[cells, SIDES_AT_EDGES[edges, which]], self.nodes[cells, ON_EDGES[edges, 1]]
+        faces, middles = (
+            self.faces[cells, SIDES_AT_EDGES[edges, which]],
+            self.nodes[cells, ON_EDGES[edges, 1]],
+        )
         lowest, highest = np.full(len(self.points), faces.max()), np.zeros(len(self.points), dtype=int)
         np.minimum.at(lowest, middles, faces)
         np.maximum.at(highest, middles, faces)
@@ -101,7 +107,9 @@ class Cells:
         if len(strays := np.delete(parting, rows)):
             raise ObstacleError("blocks join faces that do not meet", np.r_[lowest[strays], highest[strays]])
         labels, places = self.geometry.face_count + cad_edges[found], self.points[parting[rows]]
-        furthest_first = np.argsort(-lengths(self.geometry.project(labels, places)[0] - places), kind="stable")
+        furthest_first = np.argsort(
+            -lengths(self.geometry.project(labels, places)[0] - places), kind="stable"
+        )
         entities = np.full(len(self.points), FREE)
         entities[parting[rows[furthest_first]]] = labels[furthest_first]
         return np.unique(np.c_[cells, edges, entities[middles]][entities[middles] != FREE], axis=0)

@@ -3,10 +3,10 @@
 import numpy as np
 
 from volparam.geometry.connectivity import components
-from volparam.layouts.labelled.cells import AT_CORNERS, NO_FACE, ON_SIDES, Cells, lagrange
+from volparam.geometry.half_edges import edge_keys
+from volparam.layouts.labelled.cells.quadratic import AT_CORNERS, NO_FACE, ON_SIDES, Cells, lagrange
 from volparam.patches.topology import facing_points, outward
 from volparam.spline.arrays import Array, along_batch, matches
-from volparam.geometry.half_edges import edge_keys
 
 # A sheet starts as thick as this share of the cells that it wraps.
 _THICKNESS = 0.3
@@ -19,7 +19,9 @@ def _inner_nodes(cells: Cells, is_wrapped: Array, is_covered: Array) -> Array:
     """
     table = cells.topology.table
     joined = table[is_wrapped[table[:, 0]] & ~is_covered[table[:, 0], table[:, 1]]]
-    pairs = [(here.ravel(), there.ravel()) for _, here, there in facing_points(np.full((len(cells), 3), 3), joined)]
+    pairs = [
+        (here.ravel(), there.ravel()) for _, here, there in facing_points(np.full((len(cells), 3), 3), joined)
+    ]
     copies = components(cells.nodes.size, *np.concatenate([np.zeros((2, 0), dtype=int), *pairs], axis=1))
     copies = copies.reshape(cells.nodes.shape)
     owners, sides = np.nonzero(is_covered)
@@ -33,7 +35,9 @@ def pillowed(cells: Cells, is_wrapped: Array, is_covered: Array) -> Cells:
     margins = _THICKNESS * is_covered.reshape(-1, 3, 2)
     params = np.linspace(margins[..., 0], 1 - margins[..., 1], 3, axis=-1)
     nets = cells.points[cells.nodes]
-    shrunk = along_batch(lagrange(params).swapaxes(0, 1), nets.reshape(-1, 3, 3, 3, 3)).reshape(-1, 27, 3)
+    shrunk = along_batch(list(lagrange(params).swapaxes(0, 1)), nets.reshape(-1, 3, 3, 3, 3)).reshape(
+        -1, 27, 3
+    )
     # Each new cell runs along w from the side that has moved to where that side was.
     owners, sides = np.nonzero(is_covered)
     facing_out = np.array([net if outward(side) > 0 else net.T for side, net in enumerate(ON_SIDES)])
@@ -47,7 +51,9 @@ def pillowed(cells: Cells, is_wrapped: Array, is_covered: Array) -> Cells:
     middles, materials = ([0, 2, 1, 1], [1, 1, 0, 2]), cells.topology.materials
     rims = inner[open_owners[:, None, None], ON_SIDES[open_sides]][:, *middles]
     lateral, rim = matches(
-        edge_keys(np.stack(np.broadcast_arrays(inner[under][:, *middles], -materials[owners, None]), -1)).ravel(),
+        edge_keys(
+            np.stack(np.broadcast_arrays(inner[under][:, *middles], -materials[owners, None]), -1)
+        ).ravel(),
         edge_keys(np.stack(np.broadcast_arrays(rims, -materials[open_owners, None]), -1)).ravel(),
     )
     new_faces[lateral // 4, lateral % 4] = kept_faces[open_owners, open_sides][rim // 4]

@@ -1,0 +1,1 @@
+"""The projection kernel, apart so that other changes do not compile it again."""

@@ -1,0 +1,5 @@
+"""Rough blocks on a solid, as `quadratic` cells, and what makes them fit to be patches.
+
+`padding` splits the angles that their `skin` finds flat, by `pillowing`. `halving` divides cells that are too
+coarse. `smoothing` untangles them, in rounds of `sliding` their nodes on the faces.
+"""
