@@ -7,12 +7,13 @@ along which it misses becomes cubic, and after that gets knots.
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Protocol
+from typing import ClassVar, Protocol
 
 import numpy as np
 
 from volparam.fitting.curved.geometry import Geometry
 from volparam.fitting.curved.probes import STEPS, boundary_pieces
+from volparam.geometry.links import Links
 from volparam.patches.blending import parts_of_a_block
 from volparam.patches.model import Model
 from volparam.patches.space import Space
@@ -35,6 +36,9 @@ class FitSettings:
     at_fault: float = 0.6
     # Each round raises a sheet by one level, and may call for its neighbours to follow.
     rounds: int = 8
+    # Moves spread across thin patches in so many sweeps, each of this share of a full one.
+    sweeps: int = 40
+    relaxation: float = 0.9
 
 
 FIT = FitSettings()
@@ -42,6 +46,9 @@ FIT = FitSettings()
 
 class CurvedCells(Protocol):
     """Hexahedra near a solid. The boundary ids of their `topology` are the numbers of its faces."""
+
+    # Whether some under a curved face may be thinner than they are far from it.
+    has_thin_layers: ClassVar[bool]
 
     @property
     def topology(self) -> Topology: ...
@@ -117,6 +124,21 @@ def carry_inward(space: Space, moves: Array, known: Array) -> None:
             moves[numbers[unknown]], known[numbers] = -residual[unknown], True
 
 
+def _spread_across_layers(space: Space, sites: Array, moves: Array, held: Array) -> None:
+    """Smooth the `moves` (n, 3) that are not `held`, so that a thin patch moves whole and does not fold.
+
+    These are Jacobi sweeps, in which a leg of the lattice is the stiffer the shorter it is.
+    """
+    lines = (np.moveaxis(stack.numbers, axis, 0) for stack in space.stacks for axis in (1, 2, 3))
+    legs = np.concatenate([np.c_[each[:-1].ravel(), each[1:].ravel()] for each in lines])
+    stiffness = 1 / (lengths(sites[legs[:, 0]] - sites[legs[:, 1]]) + 1e-9) ** 2
+    free = np.flatnonzero(~held)
+    laplacian = Links(legs, stiffness).laplacian(len(sites)).tocsr()
+    rows, shares = laplacian[free], FIT.relaxation / laplacian.diagonal()[free, None]
+    for _ in range(FIT.sweeps):
+        moves[free] -= shares * (rows @ moves)
+
+
 def _interpolated(geometry: Geometry, hexahedra: CurvedCells, levels: Array, tolerance: float) -> Model:
     bases = [tuple(_BASES[level] for level in row) for row in levels[hexahedra.sheets].tolist()]
     ones = {axes: np.ones([basis.size for basis in axes]) for axes in set(bases)}
@@ -131,7 +153,10 @@ def _interpolated(geometry: Geometry, hexahedra: CurvedCells, levels: Array, tol
         _put_on_entities(geometry, moved, pairs)
         _bridge_gaps(geometry, moved, beside_edges, tolerance)
         moves, known[pairs[:, 0]] = moved - sites, True
+        held = known.copy()
         carry_inward(space, moves, known)
+        if hexahedra.has_thin_layers:
+            _spread_across_layers(space, sites, moves, held)
         sites += moves
     for stack in space.stacks:
         inverses = [np.linalg.inv(basis.matrix(basis.greville)) for basis in stack.bases[0]]

@@ -32,6 +32,9 @@ class Effort:
     # Cutting up succeeds on solids with up to so many faces, and seldom beats a polycube this lean a face.
     few_faces: int = 30
     lean: int = 8
+    # A second try, on up to so many blocks, has the surest padding and widens thin cells more.
+    most_again: int = 1800
+    toward_cube: tuple[float, float] = (0.02, 0.09)
     # Where the fit makes a fold deeper than this, the cells are too coarse. They are halved so many times.
     deep_fold: float = -0.3
     halvings: int = 2
@@ -53,16 +56,16 @@ def _folded_by_the_fit(cells: Cells, options: Options) -> Array:
     return is_folded & (cells.faces != NO_FACE).any(axis=1)
 
 
-def _unfolded(cells: Cells, rough: RoughPolycube, options: Options) -> Cells:
+def _unfolded(cells: Cells, rough: RoughPolycube, toward_cube: float, options: Options) -> Cells:
     """One of the paddings, smoothed and ready for the fit. Raises ObstacleError."""
     tell("detail", f"smoothing a polycube of {len(cells)} blocks")
-    cells, lowest = smoothed(cells, rough.frame)
+    cells, lowest = smoothed(cells, rough.frame, toward_cube)
     for _ in range(EFFORT.halvings):
         if lowest.min() <= 0 or not (folded := _folded_by_the_fit(cells, options)).any():
             break
         if len(finer := halved(cells, sheets_through(cells, folded))) > rough.most:
             break
-        cells, lowest = smoothed(finer, rough.frame, again=True)
+        cells, lowest = smoothed(finer, rough.frame, toward_cube, again=True)
     if lowest.min() <= 0:
         faces = cells.faces[np.isin(cells.nodes, cells.nodes[lowest <= 0]).any(axis=1)]
         raise ObstacleError("the blocks of the polycube stay folded", faces[faces != NO_FACE])
@@ -75,16 +78,17 @@ def _fits(problem: SolidProblem, cells: Cells) -> Iterator[SolidCandidate]:
     yield (candidate := problem.assessed(POLYCUBE, patches_on(cells.geometry, cells, problem.options)))
     features, fidelity = problem.features, candidate.fidelity
     is_near = fidelity.rough_distance < EFFORT.near_miss * features.tolerance
-    if fidelity.misses and is_near and candidate.angle > 0:
+    if fidelity.misses and is_near:
         geometry = Geometry.within(features, stricter(fidelity))
         yield problem.assessed(POLYCUBE, patches_on(geometry, cells, problem.options))
 
 
 def _proved(problem: SolidProblem, rough: RoughPolycube) -> Proposals:
-    """Why each fit of each padding will not do, up to the first that is true and proved."""
-    for padding in rough.paddings:
+    """Why each fit of each try will not do, up to the first that is true and proved."""
+    tries = [rough.paddings[0], *(each for each in rough.paddings[-1:] if len(each) <= EFFORT.most_again)]
+    for padding, toward_cube in zip(tries, EFFORT.toward_cube):
         try:
-            cells = _unfolded(padding, rough, problem.options)
+            cells = _unfolded(padding, rough, toward_cube, problem.options)
         except ObstacleError as obstacle:
             yield Declined(str(obstacle), obstacle.faces)
             continue

@@ -7,6 +7,7 @@ knots can be chosen vertex by vertex, and reach no further than its tetrahedra.
 from collections.abc import Sequence
 from dataclasses import replace
 from functools import cached_property
+from typing import ClassVar
 
 import numpy as np
 
@@ -22,6 +23,8 @@ from volparam.spline.arrays import Array, equal_rows, matches
 
 class Hexahedra:
     """Those of a mesh. `vertices` (n, 4) are each one's own vertex, and those that its axes run toward."""
+
+    has_thin_layers: ClassVar[bool] = False
 
     def __init__(self, tetrahedra: CurvedMesh, materials: Array | None = None) -> None:
         """`materials` has that of each tetrahedron."""

@@ -41,7 +41,7 @@ _NEVER = 10**6
 
 
 class _Demands(NamedTuple):
-    """Which of the skin's sides are `closed` (k,), and what it costs (n,) to wrap each cell or to leave it."""
+    """The skin's `closed` sides (k,), and what it costs (n,) to wrap each cell or to leave it."""
 
     closed: Array
     to_wrap: Array

@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
+from typing import ClassVar
 
 import numpy as np
 
@@ -46,6 +47,7 @@ class Cells:
     A side's boundary id is the number of its face.
     """
 
+    has_thin_layers: ClassVar[bool] = True
     geometry: Geometry
     topology: Topology
     nodes: Array

@@ -24,9 +24,8 @@ from volparam.spline.arrays import Array, lengths
 
 @dataclass(frozen=True)
 class SlidingSettings:
-    # A box follows the taper of its cell to this power, and is nearer to a cube by that one.
+    # A box follows the taper of its cell to this power.
     taper: float = 0.6
-    toward_cube: float = 0.02
     # What a place between the nodes counts. There are six times as many.
     between: float = 0.15
     # In the preconditioner, against a node's own stiffness: how much any node is held, and how much one that
@@ -60,15 +59,18 @@ class State(NamedTuple):
     angles: Array
 
 
-def box_sizes(nets: Array) -> Array:
-    """The ideal lengths (n, 27, 3) of the tangents: between those of their own lines and their cell's."""
+def box_sizes(nets: Array, toward_cube: float = 0.0) -> Array:
+    """The ideal lengths (n, 27, 3) of the tangents: between those of their own lines and their cell's.
+
+    The power `toward_cube`, from 0 to 1, evens out their proportions.
+    """
     nets, sizes = nets.reshape(len(nets), 3, 3, 3, 3), np.empty((len(nets), 3, 3, 3, 3))
     for axis in (1, 2, 3):
         lines = lengths(np.diff(nets, axis=axis)).sum(axis=axis, keepdims=True) + 1e-12
         means = lines.mean(axis=(1, 2, 3), keepdims=True)
         sizes[..., axis - 1] = means * (lines / means) ** SLIDING.taper
     cubes = sizes.prod(axis=-1, keepdims=True) ** (1 / 3)
-    return (sizes * (cubes / sizes) ** SLIDING.toward_cube).reshape(-1, 27, 3)
+    return (sizes * (cubes / sizes) ** toward_cube).reshape(-1, 27, 3)
 
 
 def _normals_on_sides(cells: Cells, rows: Array) -> tuple[Array, Array]:
@@ -110,11 +112,13 @@ def lowest_between_nodes(nodes: Array, points: Array) -> Array:
 class Round:
     """The energy for one `epsilon` of the cells round the points that are `free` (a mask).
 
-    Their nodes count with these `weights` (n, 27), against boxes like the cells are now. The `doubted` cells
-    (a mask) count between their nodes too, as much as at their centres.
+    Their nodes count with these `weights` (n, 27), against their `box_sizes` now. The `doubted` cells
+    (a mask) count between their nodes too.
     """
 
-    def __init__(self, cells: Cells, free: Array, weights: Array, doubted: Array, epsilon: float) -> None:
+    def __init__(
+        self, cells: Cells, free: Array, weights: Array, doubted: Array, epsilon: float, toward_cube: float
+    ) -> None:
         self.rows = np.flatnonzero(free[cells.nodes].any(axis=1))
         self.numbers, self._nodes = np.unique(cells.nodes[self.rows], return_inverse=True)
         self._geometry, self._epsilon, self._weights = cells.geometry, epsilon, weights[self.rows]
@@ -122,10 +126,12 @@ class Round:
         self._held, self._bound = entities == PINNED, np.flatnonzero(entities >= 0)
         self._labels = entities[self._bound]
         self._on_edge = (self._labels >= cells.geometry.face_count)[:, None]
-        self._scales = 1 / box_sizes(cells.points[cells.nodes[self.rows]])
+        self._scales = 1 / box_sizes(cells.points[cells.nodes[self.rows]], toward_cube)
         self._sides = _normals_on_sides(cells, self.rows)
         doubted = doubted[self.rows]
-        self._between = _Between(self._nodes[doubted], cells.points[self.numbers], self._weights[doubted, CENTRE])
+        self._between = _Between(
+            self._nodes[doubted], cells.points[self.numbers], self._weights[doubted, CENTRE]
+        )
 
     def _sliding(self, vectors: Array, ways: Array) -> Array:
         """The part of the `vectors` (m, 3) that leaves each point on its entity."""
@@ -142,7 +148,9 @@ class Round:
         arguments = self._nodes, self._scales, self._weights, *self._sides, self._epsilon
         energy = distortion(points, *arguments, gradient, stiffness, angles)
         more, its_gradient, _ = self._between.at(points, self._epsilon)
-        return State(points, ways, energy + more, self._sliding(gradient + its_gradient, ways), stiffness, angles)
+        return State(
+            points, ways, energy + more, self._sliding(gradient + its_gradient, ways), stiffness, angles
+        )
 
     def _preconditioner(self, state: State, frame: Array) -> Callable[[Array], Array]:
         """A Laplacian for each axis of the polycube, in which a node is held if it cannot slide that way."""

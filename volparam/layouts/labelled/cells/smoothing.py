@@ -44,7 +44,8 @@ SMOOTHING = SmoothingSettings()
 class _Smoothing:
     """The `cells` so far, with the scaled Jacobians at their nodes as `angles` (n, 27). Cusps count as 1."""
 
-    def __init__(self, cells: Cells, frame: Array) -> None:
+    def __init__(self, cells: Cells, frame: Array, toward_cube: float) -> None:
+        self._toward_cube = toward_cube
         self.cells, self._frame = replace(cells, points=cells.points.copy()), frame
         self._counted, self.angles = ~Skin(cells).at_cusps, np.ones(cells.nodes.shape)
         self._doubted = np.zeros(len(cells), dtype=bool)
@@ -60,7 +61,7 @@ class _Smoothing:
         return -self.folds, float(self.angles.min())
 
     def _round(self, free: Array, weights: Array, epsilon: float, steps: int) -> None:
-        work = Round(self.cells, free, weights, self._doubted, epsilon)
+        work = Round(self.cells, free, weights, self._doubted, epsilon, self._toward_cube)
         state = work.descended(self.cells.points[work.numbers], self._frame, steps)
         self.cells.points[work.numbers] = state.points
         self.angles[work.rows] = np.where(self._counted[work.rows], state.angles, 1)
@@ -68,7 +69,9 @@ class _Smoothing:
     def look_between_nodes(self, rows: Array) -> None:
         """The centre of each of these cells stands for the lowest angle there."""
         between = lowest_between_nodes(self.cells.nodes[rows], self.cells.points)
-        self._doubted[rows] |= between < np.minimum(self.angles[rows].min(axis=1), SMOOTHING.good) * SMOOTHING.dip
+        self._doubted[rows] |= (
+            between < np.minimum(self.angles[rows].min(axis=1), SMOOTHING.good) * SMOOTHING.dip
+        )
         self.angles[rows, CENTRE] = np.minimum(self.angles[rows, CENTRE], between)
 
     def everywhere(self, epsilons: Sequence[float]) -> None:
@@ -97,9 +100,12 @@ class _Smoothing:
         _, self.cells.points[:], self.angles = best
 
 
-def smoothed(cells: Cells, frame: Array, again: bool = False) -> tuple[Cells, Array]:
-    """The cells, and the lowest scaled Jacobian (n,) of each away from cusps. Doing so `again` is quicker."""
-    smoothing = _Smoothing(cells, frame)
+def smoothed(cells: Cells, frame: Array, toward_cube: float, again: bool = False) -> tuple[Cells, Array]:
+    """The cells, and the lowest scaled Jacobian (n,) of each away from cusps.
+
+    `frame` has the axes of the polycube, and `toward_cube` is as in `box_sizes`. Doing it `again` is quicker.
+    """
+    smoothing = _Smoothing(cells, frame, toward_cube)
     smoothing.everywhere(SMOOTHING.epsilons[-1:] if again else SMOOTHING.epsilons)
     smoothing.look_between_nodes(np.arange(len(cells)))
     for first, rings in SMOOTHING.untanglings:

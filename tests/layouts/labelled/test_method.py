@@ -1,0 +1,70 @@
+"""Parts with features along several axes get a polycube, from the command line."""
+
+import json
+
+import pytest
+
+from tests.support.environment import cases, corpus
+from tests.support.files import report_in
+from tests.support.solids import SHIFT, TURN, assert_follows_its_faces
+
+pytestmark = pytest.mark.usefixtures("cad_in_process")
+
+
+@pytest.fixture
+def only_polycubes(retune):
+    retune("layouts.labelled.method.EFFORT", few_faces=0)
+
+
+@pytest.mark.parametrize(
+    "name",
+    [
+        *cases(["manifold", "nut"], quick=["manifold"]),
+        *corpus("hexagon_screw", "socket_screw", "slotted_screw", "shaft", "bottle", "drilled_block"),
+    ],
+)
+@pytest.mark.usefixtures("only_polycubes")
+def test_machine_parts_get_a_polycube(cli, cad, occ, machine_parts, step_file, tmp_path, name):
+    path = step_file(cad.placed(getattr(machine_parts, name)(), TURN, SHIFT))
+    cli("run", path, "-o", tmp_path)
+    report = report_in(tmp_path)
+    assert (report["verdict"], report["fit"]["layout"]) == ("proved", "polycube")
+    assert report["quality"]["scaled_jacobian_min"] >= 0.05
+    assert report["volume"] == pytest.approx(occ.volume(occ.read(path)), rel=3e-4)
+    assert_follows_its_faces(occ, tmp_path, path)
+
+
+@pytest.mark.usefixtures("only_polycubes")
+def test_bonded_bodies_share_one_polycube(cli, cad, occ, machine_parts, step_file):
+    bodies = machine_parts.manifold(), cad.cylinder((30, 31, 12), 4, (0, 9, 0))
+    path = step_file(*(cad.placed(body, TURN, SHIFT) for body in bodies))
+    cli("fit", path, "-o", fit := path.with_name("fit.json"))
+    assert json.loads(fit.read_text())["volparam"]["fit"]["layout"] == "polycube"
+    report = json.loads(cli("check", fit, "--json").stdout)
+    assert report["verdict"] == "proved"
+    assert [body["volume"] for body in report["bodies"]] == pytest.approx(
+        list(map(occ.volume, bodies)), rel=5e-4
+    )
+
+
+@pytest.mark.slow
+@pytest.mark.usefixtures("only_polycubes")
+def test_a_machined_mesh_gets_a_polycube(cli, cad, machine_parts, tmp_path):
+    cad.write_stl(machine_parts.manifold(), path := tmp_path / "manifold.stl", sag=0.02)
+    cli("run", path, "-o", tmp_path)
+    report = report_in(tmp_path)
+    assert (report["verdict"], report["fit"]["layout"], report["fit"]["machined"]) == (
+        "proved",
+        "polycube",
+        True,
+    )
+
+
+def test_blocks_that_cutting_up_gives_go_before_a_larger_polycube(cli, cad, step_file, retune):
+    retune("layouts.labelled.method.EFFORT", lean=0)
+    corner = cad.cut(
+        cad.box((0, 0, 0), (4, 5, 6)), cad.placed(cad.box((-2, -2, -2), (2, 2, 2)), TURN, (5, 6, 7))
+    )
+    result = cli("check", step_file(corner), "--json", "-v")
+    assert "the polycube is large" in result.stderr
+    assert json.loads(result.stdout)["patch_count"] <= 10
