@@ -42,7 +42,7 @@ def test_narrow_features_go_and_the_other_faces_keep_their_ids(cli, cad, occ, st
     record = report["simplification"]
     assert [face["id"] for face in record["dropped_faces"]] == narrow and len(narrow) == 6
     assert "left out 6 narrow faces" in result.stderr
-    assert (report["verdict"], report["patch_count"]) == ("proved", 4)
+    assert (report["verdict"], report["fit"]["layout"]) == ("proved", "layered")
     assert report["volume"] == pytest.approx(PLAIN_VOLUME, rel=1e-7)
     assert record["volume_change"] == pytest.approx(
         (STROKE + CHAMFER) / (PLAIN_VOLUME - STROKE - CHAMFER), rel=1e-4

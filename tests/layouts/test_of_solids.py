@@ -44,7 +44,8 @@ def test_a_seeded_solid_of_each_family(cli, occ, step_file, tmp_path, seed):
 
 
 @pytest.mark.slow
-def test_a_branch_whose_edge_no_plane_can_hold_is_padded(cli, cad, occ, step_file, tmp_path):
+def test_a_branch_whose_edge_no_plane_can_hold_is_padded(cli, cad, occ, step_file, retune):
+    retune("layouts.labelled.method.EFFORT", most_blocks=0)
     path = step_file(
         cad.fused(cad.cylinder((0, 0, -12), 8, (0, 0, 24)), cad.cylinder((0, 0, 0), 5, (14, 0, 0)))
     )

@@ -21,7 +21,9 @@ def volume_of(cells: Cells):
     grids = cells.grids(np.arange(len(cells)), [np.linspace(0, 1, 9)] * 3)
     tangents = np.stack(np.gradient(grids, 1 / 8, axis=(1, 2, 3), edge_order=2), axis=-2)
     weights = np.array([1, 4, 2, 4, 2, 4, 2, 4, 1]) / 24
-    return np.einsum("nijk,i,j,k", np.linalg.det(tangents), *[weights] * 3) * cells.geometry.solid.diagonal**3
+    return (
+        np.einsum("nijk,i,j,k->", np.linalg.det(tangents), *[weights] * 3) * cells.geometry.solid.diagonal**3
+    )
 
 
 @pytest.fixture(scope="module")

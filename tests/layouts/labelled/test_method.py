@@ -7,12 +7,17 @@ import pytest
 from tests.support.environment import cases, corpus
 from tests.support.files import report_in
 from tests.support.solids import SHIFT, TURN, assert_follows_its_faces
+from volparam.layouts import search
+from volparam.layouts.labelled.method import lean_polycube
 
 pytestmark = pytest.mark.usefixtures("cad_in_process")
 
 
 @pytest.fixture
-def only_polycubes(retune):
+def only_polycubes(retune, monkeypatch):
+    monkeypatch.setattr(
+        search, "METHODS", [each for each in search.METHODS if each.proposes is lean_polycube]
+    )
     retune("layouts.labelled.method.EFFORT", few_faces=0)
 
 

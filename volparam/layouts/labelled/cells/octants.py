@@ -17,7 +17,7 @@ IS_BETWEEN = np.tile(~np.isin(np.arange(27), AT_CORNERS), (8, 1))
 
 
 def to_octants(nodes: Array, count: int) -> sparse.csr_array:
-    """The matrix from `count` points to the nodes (n * 8 * 27,) of the octants of the cells `nodes` (n, 27)."""
+    """The matrix from `count` points to the nodes (n * 8 * 27,) of the octants of cells (n, 27)."""
     rows, columns = np.nonzero(_SUBDIVISION)
     entries = (
         np.tile(_SUBDIVISION[rows, columns], len(nodes)),
