@@ -13,7 +13,8 @@ LAYERS = {
     "volparam": "__main__ __init__ cli api batch views pipeline frontends layouts fitting cad recognition "
     "shapes joining formats elements sizing evaluation stages boundary optimize validity kernels patches "
     "geometry spline request export_options options limits units runtime errors version",
-    "volparam.frontends": "__init__ head_start reading simplifying splines assembly solid mesh faces patches base",
+    "volparam.frontends": "__init__ head_start reading simplifying splines assembly solid mesh faces "
+    "patches base",
 }
 
 

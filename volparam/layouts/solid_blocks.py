@@ -106,5 +106,7 @@ def smooth_sweeps(problem: SolidProblem) -> Proposals:
 
 def contours(problem: SolidProblem) -> Proposals:
     fewer_than = _count_to_beat(problem, Grade.INEXACT)
-    methods = [contoured] if fewer_than and not problem.solid.is_bonded else []
+    methods = (
+        [partial(contoured, fewer_than=fewer_than)] if fewer_than and not problem.solid.is_bonded else []
+    )
     return problem.wireframes(methods, problem.topologies.seams, fewer_than)

@@ -31,6 +31,7 @@ from volparam.layouts.sweeps.floors import (
     nominal_heights,
 )
 from volparam.layouts.sweeps.sections import CUSP_SHARE, flat_curves, points_in_regions, stacked, with_regions
+from volparam.limits import PATCHES
 from volparam.shapes.solid.virtual_topology import VirtualTopology
 from volparam.spline.arrays import Array
 
@@ -179,7 +180,7 @@ def _stack(plan: _Plan, quads: QuadLayout, floor_at: Array, filled: Array, heigh
     return Wireframe("contoured", blocks, points, curves, side_faces)
 
 
-def _along(plan: _Plan) -> Wireframe | Declined:
+def _along(plan: _Plan, most: int) -> Wireframe | Declined:
     solid, floors, hidden = plan.solid, plan.floors, plan.virtual.hidden
     if isinstance(level_edges := level_edges_in_walls(plan.virtual, plan.facing), Declined):
         return level_edges
@@ -221,7 +222,6 @@ def _along(plan: _Plan) -> Wireframe | Declined:
     if not (quads := few_quads(with_regions(arrangement, kept), CONTOURING.quad_rounds)):
         return Declined("no quad layout was found for the overlaid floors")
     floor_at, filled = floor_at[:, kept][:, quads.regions], filled[:-1, kept][:, quads.regions] > 0
-    most = CONTOURING.most_blocks_a_face * len(solid.faces)
     if filled.sum() > most:
         return Declined("the layers have too many blocks")
     if (heights := _node_heights(plan, quads.nodes, quads.corners, levels, floor_at)) is None:
@@ -234,8 +234,9 @@ def _along(plan: _Plan) -> Wireframe | Declined:
     return with_corners_opened(plan.virtual, gridded, plan.tolerance)
 
 
-def contoured(virtual: VirtualTopology, tolerance: float) -> Layouts:
+def contoured(virtual: VirtualTopology, tolerance: float, fewer_than: int = PATCHES) -> Layouts:
     """A layout for each of the most promising axes that will do."""
+    most = min(CONTOURING.most_blocks_a_face * len(virtual.solid.faces), fewer_than - 1)
     found = facings(virtual.solid)
     # Without a slanted face the part is layered, and has been tried as such.
     fitting = [facing for facing in found if not facing.in_the_way and facing.slanted][: CONTOURING.most_axes]
@@ -246,7 +247,7 @@ def contoured(virtual: VirtualTopology, tolerance: float) -> Layouts:
 
     def wireframes() -> Iterator[Wireframe]:
         for facing in fitting:
-            if isinstance(answer := _along(_Plan(virtual, facing, tolerance)), Wireframe):
+            if isinstance(answer := _along(_Plan(virtual, facing, tolerance), most), Wireframe):
                 yield answer
 
     return wireframes()

@@ -43,6 +43,11 @@ def _sets(labels: Array, chosen: Array) -> list[Array]:
     return [faces for faces in groups_of(labels) if chosen[faces[0]]]
 
 
+def _joined(features: Features, chosen: Array) -> list[Array]:
+    """The `chosen` faces (a mask) in sets that edges join."""
+    return _sets(features.solid.face_groups(features.at_edges(chosen)), chosen)
+
+
 def _touching(solid: Solid, chosen: Array) -> list[Array]:
     """The `chosen` faces (a mask) in sets that hang together, if only at vertices as a nut's chamfers do."""
     links = [
@@ -63,7 +68,7 @@ def _is_blend(features: Features, face: int) -> bool:
 def narrow_features(features: Features, narrow: Array) -> list[NarrowFeature]:
     """The islands among the `narrow` faces (a mask), their other sets, and then the blends within those.
 
-    The last are worth trying only if their set has stayed.
+    A set is worth trying only if the larger ones that hold it have stayed.
     """
     solid = features.solid
 
@@ -78,12 +83,13 @@ def narrow_features(features: Features, narrow: Array) -> list[NarrowFeature]:
 
     pieces = solid.face_groups(~_in_inner_loops(solid))
     on_islands = (np.bincount(pieces, ~narrow) == 0)[pieces]
-    islands = [
-        feature_of(faces, True)
-        for faces in _sets(solid.face_groups(features.at_edges(on_islands)), on_islands)
-    ]
+    islands = [feature_of(faces, True) for faces in _joined(features, on_islands)]
     others = narrow & ~on_islands
     blends = np.array([bool(is_other) and _is_blend(features, face) for face, is_other in enumerate(others)])
-    sets = {tuple(faces): faces for chosen in (others, blends) for faces in _touching(solid, chosen)}
+    sets = {
+        tuple(faces): faces
+        for chosen in (others, blends)
+        for faces in (*_touching(solid, chosen), *_joined(features, chosen))
+    }
     closable = filter(can_close, (feature_of(faces, False) for faces in sets.values()))
     return [feature for feature in (*islands, *closable) if feature.around]

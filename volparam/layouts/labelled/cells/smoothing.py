@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 import numpy as np
 
@@ -11,6 +12,14 @@ from volparam.layouts.labelled.cells.sliding import Round, box_sizes, lowest_bet
 from volparam.spline.arrays import Array
 
 
+class Untangling(NamedTuple):
+    """One try at the folds that are left, on so many `rings` of cells round them. More are past mending."""
+
+    most_folds: int
+    first_epsilon: float
+    rings: int
+
+
 @dataclass(frozen=True)
 class SmoothingSettings:
     # ε in the rounds on all cells. Folds are soft at first, so that they do not hold up the rest.
@@ -18,12 +27,13 @@ class SmoothingSettings:
     steps: int = 25
     # A cell counts 1, and this much more for each mean cell's volume that it has.
     by_volume: float = 0.5
-    # Each try at the folds that are left has a first ε and so many rings of cells, and ends at the last ε.
-    untanglings: tuple[tuple[float, int], ...] = ((0.15, 2), (0.5, 3), (0.3, 2))
+    untanglings: tuple[Untangling, ...] = (
+        Untangling(most_folds=120, first_epsilon=0.15, rings=2),
+        Untangling(most_folds=25, first_epsilon=0.5, rings=3),
+        Untangling(most_folds=10, first_epsilon=0.3, rings=2),
+    )
     last_epsilon: float = 0.003
     untangling_rounds: int = 7
-    # So many folds are past mending.
-    most_folds: int = 400
     # Untangling ends at the first scaled Jacobian. Rounds with these ε then aim at the second.
     sound: float = 0.03
     good: float = 0.25
@@ -108,8 +118,8 @@ def smoothed(cells: Cells, frame: Array, toward_cube: float, again: bool = False
     smoothing = _Smoothing(cells, frame, toward_cube)
     smoothing.everywhere(SMOOTHING.epsilons[-1:] if again else SMOOTHING.epsilons)
     smoothing.look_between_nodes(np.arange(len(cells)))
-    for first, rings in SMOOTHING.untanglings:
-        if 0 < smoothing.folds <= SMOOTHING.most_folds:
+    for most_folds, first, rings in SMOOTHING.untanglings:
+        if 0 < smoothing.folds <= most_folds:
             epsilons = np.geomspace(first, SMOOTHING.last_epsilon, SMOOTHING.untangling_rounds)
             smoothing.where_below(SMOOTHING.sound, epsilons.tolist(), rings)
     if not smoothing.folds:
