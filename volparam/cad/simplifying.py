@@ -9,6 +9,7 @@ from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
+from OCP.BRep import BRep_Tool
 from OCP.BRepAlgoAPI import BRepAlgoAPI_Defeaturing
 from OCP.BRepCheck import BRepCheck_Analyzer
 from OCP.BRepTools import BRepTools, BRepTools_ReShape
@@ -18,7 +19,16 @@ from OCP.TopoDS import TopoDS
 
 from volparam.cad.part import DroppedFace, Part, Simplification
 from volparam.cad.sewing import ListedSolid
-from volparam.cad.shapes import Numbering, Shape, compound_of, from_bytes, list_of, parts, volume_of
+from volparam.cad.shapes import (
+    Numbering,
+    Shape,
+    compound_of,
+    diagonal_of,
+    from_bytes,
+    list_of,
+    parts,
+    volume_of,
+)
 from volparam.cad.solids import converted
 from volparam.cad.triangulation import stored_triangles, triangulate
 from volparam.errors import InputError
@@ -34,6 +44,8 @@ _MOST_MOVE = 0.9
 _MOST_VOLUME = 0.015
 # Each try at extending faces takes about a millisecond a face of the part. So many are allowed.
 _MOST_WORK = 12_000
+# No new edge is under this share of the smallest that was there.
+_SHORTER = 0.7
 _SAMPLES = 400
 
 
@@ -85,13 +97,30 @@ def _with_faces_extended(stage: _Stage, feature: NarrowFeature) -> _Stage | None
 
 
 def _keeps_its_faces(before: _Stage, after: _Stage, feature: NarrowFeature) -> bool:
-    """Whether just the feature has gone, and each face that is left comes from one that was there."""
-    left = [bool(own) and k not in feature.faces for k, own in enumerate(before.faces)]
+    """Whether just the feature has gone, and each other face is still one."""
+    left = [len(own) * (k not in feature.faces) for k, own in enumerate(before.faces)]
     listed, found = after.of(range(len(left))), _numbering(parts(after.solid, TopAbs_FACE))
-    is_one_to_one = len(listed) == _numbering(listed).Extent() == found.Extent() and all(
-        map(found.Contains, listed)
-    )
-    return is_one_to_one and left == list(map(bool, after.faces))
+    is_one_to_one = len(listed) == _numbering(listed).Extent() == found.Extent()
+    return is_one_to_one and all(map(found.Contains, listed)) and left == list(map(len, after.faces))
+
+
+def _edge_figures(faces: Sequence[Shape]) -> tuple[int, float, float]:
+    """How many edges they have, the size of the smallest, and the widest gap that one allows."""
+    edges = map(TopoDS.Edge, parts(compound_of(faces), TopAbs_EDGE))
+    figures = [
+        (diagonal_of(edge), BRep_Tool.Tolerance_s(edge))
+        for edge in edges
+        if not BRep_Tool.Degenerated_s(edge)
+    ]
+    sizes, gaps = np.reshape(figures, (-1, 2)).T
+    return len(sizes), sizes.min(initial=np.inf), gaps.max(initial=0.0)
+
+
+def _is_simpler(before: _Stage, after: _Stage, feature: NarrowFeature, near: float) -> bool:
+    """Faces that are extended may meet in slivers, or with gaps of over `near`. Those cost more patches."""
+    old_count, old_size, old_gap = _edge_figures(before.of(feature.faces + feature.around))
+    count, size, gap = _edge_figures(after.of(feature.around))
+    return count < old_count and size > _SHORTER * old_size and gap <= max(old_gap, near)
 
 
 def _samples(triangles: Triangles) -> Array:
@@ -131,6 +160,8 @@ class _Simplifier:
             return
         if not after or not _keeps_its_faces(self.stage, after, feature):
             return
+        if not _is_simpler(self.stage, after, feature, self._solid.near * self._solid.scale):
+            return
         if (move := self._move(after, feature)) > self._reach:
             return
         change = volume_of(after.solid) / self._solid.scale**3 / self._solid.volume - 1
@@ -155,7 +186,7 @@ def simplified(part: Part, width: float, others: Triangles | None, only_islands:
         new = converted(ListedSolid(stage.solid, stage.of(range(len(ids)))), solid.scale)
     except InputError:
         return unchanged
-    new_ids = [face_id for face_id, own in zip(ids, stage.faces) for _ in own]
+    new_ids = [face_id for face_id, own in zip(ids, stage.faces) if own]
     dropped = [
         DroppedFace(face_id, face.kind, face.area, float(face_width), tuple(face.centre.tolist()))
         for face_id, face, face_width, own in zip(ids, solid.faces, features.widths, stage.faces)
