@@ -24,6 +24,7 @@ from volparam.cad import process
 from volparam.cli.commands import commands
 from volparam.layouts import search
 from volparam.layouts.boxes.box import boxes_in
+from volparam.layouts.labelled.method import lean_polycube
 from volparam.layouts.problem import RAISE_BUGS
 from volparam.recognition.tessellation import Unrecognised
 from volparam.views import plot
@@ -154,8 +155,11 @@ def retune(monkeypatch):
 
 @pytest.fixture
 def without_cutting(monkeypatch):
-    """The search for planes takes long to give up."""
-    monkeypatch.setattr(search, "METHODS", [method for method in search.METHODS if not method.is_slow])
+    """The search for planes takes long to give up, and a polycube would spare the solid its fallback."""
+    quick = [
+        method for method in search.METHODS if not method.is_slow and method.proposes is not lean_polycube
+    ]
+    monkeypatch.setattr(search, "METHODS", quick)
 
 
 @pytest.fixture

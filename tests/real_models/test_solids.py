@@ -15,6 +15,8 @@ pytestmark = [needs_shared, pytest.mark.slow]
         "parts/occwl_block_fillet3.step",
         "parts/occ_face_recognition.stp",
         "parts/ordinary/fusion_119129_8f04623b_0.step",
+        "parts/ordinary/arm_base_attachment.step",
+        "parts/ordinary/prusa_mini_fan_spacer_clip.step",
     ],
 )
 @pytest.mark.usefixtures("cad_in_process")

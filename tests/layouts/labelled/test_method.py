@@ -4,7 +4,7 @@ import json
 
 import pytest
 
-from tests.support.environment import cases, corpus
+from tests.support.environment import corpus
 from tests.support.files import report_in
 from tests.support.solids import SHIFT, TURN, assert_follows_its_faces
 from volparam.layouts import search
@@ -24,8 +24,8 @@ def only_polycubes(retune, monkeypatch):
 @pytest.mark.parametrize(
     "name",
     [
-        *cases(["manifold", "nut"], quick=["manifold"]),
-        *corpus("hexagon_screw", "socket_screw", "slotted_screw", "shaft", "bottle", "drilled_block"),
+        "manifold",
+        *corpus("nut", "hexagon_screw", "socket_screw", "slotted_screw", "shaft", "bottle", "drilled_block"),
     ],
 )
 @pytest.mark.usefixtures("only_polycubes")
@@ -52,7 +52,7 @@ def test_bonded_bodies_share_one_polycube(cli, cad, occ, machine_parts, step_fil
     )
 
 
-@pytest.mark.slow
+@pytest.mark.corpus
 @pytest.mark.usefixtures("only_polycubes")
 def test_a_machined_mesh_gets_a_polycube(cli, cad, machine_parts, tmp_path):
     cad.write_stl(machine_parts.manifold(), path := tmp_path / "manifold.stl", sag=0.02)
