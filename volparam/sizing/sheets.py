@@ -18,6 +18,9 @@ HEXAHEDRA = Resolution(
     growth=0.9,
     turn=0.8,
 )
+# Each sheet of a polycube passes some feature, and carries its size right through the part. So the sizes at
+# features are those of tetrahedra, from so many patches on.
+_POLYCUBE, _MANY_PATCHES = HEXAHEDRA.coarser(2.0)._replace(corner=0.48, growth=1.5, turn=1.2), 150
 # With reduced integration, a single layer of elements has hourglass modes.
 _LAYERS = 2
 # Without a size from the user, all are made larger by steps until there are at most so many elements.
@@ -35,7 +38,9 @@ def _with_layers(cut: Cut) -> Cut:
 def analysis_cut(brief: Brief, across_smooth_knots: bool) -> Cut:
     """The demand of quadratic hexahedra, which serves for knot cells too. It is yet to be met."""
     first = brief.first_cut(across_smooth_knots)
-    wanted = demand_of(first, brief.field(outer_surface(first), HEXAHEDRA), brief.resolved(HEXAHEDRA).turn)
+    is_polycube = brief.fit and brief.fit.is_labelled_polycube and brief.fit.layout == "polycube"
+    sizes = _POLYCUBE if is_polycube and brief.mapping.model.space.count >= _MANY_PATCHES else HEXAHEDRA
+    wanted = demand_of(first, brief.field(outer_surface(first), sizes), brief.resolved(sizes).turn)
     for rounds in range(_COARSENING_ROUNDS):
         cut = _with_layers(Cut(wanted.subdivision, wanted.demand / _COARSER**rounds))
         if brief.limits or cut.size <= _MOST_BY_DEFAULT:

@@ -65,6 +65,15 @@ def test_a_machined_mesh_gets_a_polycube(cli, cad, machine_parts, tmp_path):
     )
 
 
+@pytest.mark.corpus
+@pytest.mark.usefixtures("only_polycubes")
+def test_a_large_polycube_is_exported_in_few_elements_a_patch(cli, machine_parts, step_file, tmp_path):
+    cli("run", step_file(machine_parts.socket_screw()), "-o", tmp_path, "--export", "abaqus")
+    report = report_in(tmp_path)
+    (figures,) = report["finite_elements"].values()
+    assert report["patch_count"] >= 150 and figures["elements"] < 10 * report["patch_count"]
+
+
 def test_blocks_that_cutting_up_gives_go_before_a_larger_polycube(cli, cad, step_file, retune):
     retune("layouts.labelled.method.EFFORT", lean=0)
     corner = cad.cut(
