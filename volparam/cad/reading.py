@@ -16,12 +16,12 @@ from volparam.cad.marks import marks_on
 from volparam.cad.part import CadContents, Part, TriangulatedPart
 from volparam.cad.sewing import ListedSolid, sewn
 from volparam.cad.shapes import (
-    Numbering,
     Shape,
     box_of,
     compound_of,
     diagonal_of,
     kind_of,
+    numbering_of,
     parts,
     unplaced,
 )
@@ -44,9 +44,8 @@ def _in_listed_order(solid: Shape, shells: list[list[list[Shape]]]) -> ListedSol
 
     Of a face that healing has split, one piece keeps the place, and the others go to the very end.
     """
-    faces, numbering = parts(solid, TopAbs_FACE), Numbering()
-    for face in faces:
-        numbering.Add(unplaced(face))
+    faces = parts(solid, TopAbs_FACE)
+    numbering = numbering_of(map(unplaced, faces))
     if numbering.Extent() < len(faces):
         return ListedSolid(solid, faces)
 

@@ -62,6 +62,13 @@ def compound_of(shapes: Iterable[Shape]) -> Shape:
     return compound
 
 
+def numbering_of(shapes: Iterable[Shape]) -> Any:
+    numbering = Numbering()
+    for shape in shapes:
+        numbering.Add(shape)
+    return numbering
+
+
 def list_of(shapes: Iterable[Shape]) -> Any:
     listed = List_TopoDS_Shape()
     for shape in shapes:

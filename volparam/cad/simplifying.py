@@ -20,12 +20,12 @@ from OCP.TopoDS import TopoDS
 from volparam.cad.part import DroppedFace, Part, Simplification
 from volparam.cad.sewing import ListedSolid
 from volparam.cad.shapes import (
-    Numbering,
     Shape,
     compound_of,
     diagonal_of,
     from_bytes,
     list_of,
+    numbering_of,
     parts,
     volume_of,
 )
@@ -59,16 +59,9 @@ class _Stage(NamedTuple):
         return [face for original in originals for face in self.faces[original]]
 
 
-def _numbering(shapes: Sequence[Shape]) -> Numbering:
-    numbering = Numbering()
-    for shape in shapes:
-        numbering.Add(shape)
-    return numbering
-
-
 def _without_island(stage: _Stage, feature: NarrowFeature) -> _Stage | None:
     editor, gone = BRepTools_ReShape(), stage.of(feature.faces)
-    edges = _numbering(parts(compound_of(gone), TopAbs_EDGE))
+    edges = numbering_of(parts(compound_of(gone), TopAbs_EDGE))
     for face in stage.of(feature.around):
         for wire in parts(face, TopAbs_WIRE):
             if edges.Contains(parts(wire, TopAbs_EDGE)[0]):
@@ -99,8 +92,8 @@ def _with_faces_extended(stage: _Stage, feature: NarrowFeature) -> _Stage | None
 def _keeps_its_faces(before: _Stage, after: _Stage, feature: NarrowFeature) -> bool:
     """Whether just the feature has gone, and each other face is still one."""
     left = [len(own) * (k not in feature.faces) for k, own in enumerate(before.faces)]
-    listed, found = after.of(range(len(left))), _numbering(parts(after.solid, TopAbs_FACE))
-    is_one_to_one = len(listed) == _numbering(listed).Extent() == found.Extent()
+    listed, found = after.of(range(len(left))), numbering_of(parts(after.solid, TopAbs_FACE))
+    is_one_to_one = len(listed) == numbering_of(listed).Extent() == found.Extent()
     return is_one_to_one and all(map(found.Contains, listed)) and left == list(map(len, after.faces))
 
 

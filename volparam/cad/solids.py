@@ -10,12 +10,12 @@ from volparam import limits
 from volparam.cad.convert import Converter, area_in_doubt
 from volparam.cad.sewing import ListedSolid
 from volparam.cad.shapes import (
-    Numbering,
     Shape,
     area_of,
     centre_in_words,
     compound_of,
     diagonal_of,
+    numbering_of,
     parts,
     to_bytes,
     volume_of,
@@ -67,9 +67,7 @@ def as_arrays(
     cells: Sequence[Shape], faces: Sequence[Shape], volume: float, scale: float, diagonal: float | None = None
 ) -> Solid:
     """Sound `cells` that face outward and have this `volume`, with their `faces` in the order given."""
-    shape, numbering = compound_of(cells) if cells[1:] else cells[0], Numbering()
-    for face in faces:
-        numbering.Add(face)
+    shape, numbering = compound_of(cells) if cells[1:] else cells[0], numbering_of(faces)
     areas, diagonal = [area_of(face) for face in faces], diagonal or diagonal_of(shape)
     cover(shape, faces, areas, diagonal, scale)
     solid = Converter(diagonal, scale).solid(cells, numbering.FindIndex, meshed=True)

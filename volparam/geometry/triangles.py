@@ -216,6 +216,12 @@ class Triangles:
         return found
 
 
+def bounding_balls(corners: Array) -> Array:
+    """The centres and squared radii (4, m) of spheres round triangles (m, 3, 3), as `first_hits` takes."""
+    centres = corners.mean(axis=1)
+    return np.r_[centres.T, [lengths(corners - centres[:, None]).max(axis=1) ** 2]].copy()
+
+
 def solid_angles(a: Array, b: Array, c: Array) -> Array:
     """Of triangles with these corners (n, 3), seen from the origin (Van Oosterom and Strackee)."""
     size_a, size_b, size_c = lengths(a), lengths(b), lengths(c)

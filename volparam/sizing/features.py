@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from volparam.geometry.triangles import spread_shares
+from volparam.geometry.triangles import bounding_balls, spread_shares
 from volparam.runtime.monitor import tick
 from volparam.runtime.threads import parallel_map
 from volparam.sizing.field import Limits, SizeField, Sources
@@ -72,8 +72,7 @@ def _across(surface: CurvedSurface, points: Array, normals: Array) -> tuple[Arra
 
     flat = surface.flat
     corners = (flat.points[flat.faces] - flat.points[0]) / flat.diagonal
-    centres = corners.mean(axis=1)
-    balls = np.r_[centres.T, [lengths(corners - centres[:, None]).max(axis=1) ** 2]].copy()
+    balls = bounding_balls(corners)
     origins = (points - flat.points[0]) / flat.diagonal
     spans, hits = np.full((len(points), 2), np.inf), np.zeros((len(points), 2), dtype=np.intp)
 

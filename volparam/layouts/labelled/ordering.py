@@ -11,7 +11,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from volparam.geometry.ray_kernels import first_hits
-from volparam.geometry.triangles import Triangles
+from volparam.geometry.triangles import Triangles, bounding_balls
 from volparam.layouts.labelled.axes import AROUND, DIRECTIONS
 from volparam.layouts.labelled.drawing import Drawing
 from volparam.layouts.labelled.grid import EMPTY, Grid, box_at, painted_regions
@@ -101,8 +101,7 @@ def _walls_along_rays(drawing: Drawing, parts: list[Triangles]) -> Iterator[tupl
     origins = np.concatenate([points for points, _ in spread])
     ways = np.concatenate([unit(part.doubled_areas[rows]) for part, (_, rows) in zip(parts, spread)])
     corners = mesh.points[mesh.faces]
-    centres = corners.mean(axis=1)
-    balls = np.r_[centres.T, [lengths(corners - centres[:, None]).max(axis=1) ** 2]].copy()
+    balls = bounding_balls(corners)
     reach, hits = np.full((len(origins), 2), np.inf), np.zeros((len(origins), 2), dtype=np.intp)
     first_hits(origins, ways, corners, balls, hits, reach)
     for entry in np.argsort(reach, axis=None, kind="stable")[: np.isfinite(reach).sum()].tolist():

@@ -11,7 +11,7 @@ import numpy as np
 
 from volparam.geometry.links import Links, edge_links
 from volparam.geometry.ray_kernels import first_hits
-from volparam.geometry.triangles import Triangles
+from volparam.geometry.triangles import Triangles, bounding_balls
 from volparam.runtime.monitor import tick
 from volparam.runtime.threads import parallel_map
 from volparam.shapes.mesh.crossing import separated
@@ -52,8 +52,7 @@ THICKNESS = ThicknessSettings()
 def _first_walls(mesh: Triangles) -> tuple[Array, Array]:
     """From each vertex, `INWARD` and `OUTWARD`: how far (n, 2) the next wall is, if any, and its triangle."""
     points, normals, corners = mesh.points.copy(), mesh.vertex_normals, mesh.points[mesh.faces]
-    centres = corners.mean(axis=1)
-    balls = np.r_[centres.T, [lengths(corners - centres[:, None]).max(axis=1) ** 2]].copy()
+    balls = bounding_balls(corners)
     spans, hits = np.full((len(points), 2), np.inf), np.zeros((len(points), 2), dtype=np.intp)
 
     def follow(rays: slice) -> None:
