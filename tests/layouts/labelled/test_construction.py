@@ -8,7 +8,7 @@ import pytest
 from tests.support.solids import TURN
 from volparam.layouts.labelled.axes import DIRECTIONS, best_frame
 from volparam.layouts.labelled.base_complex import base_complex
-from volparam.layouts.labelled.coarsening import coarsened
+from volparam.layouts.labelled.compaction import compacted
 from volparam.layouts.labelled.construction import rough_polycube
 from volparam.layouts.labelled.drawing import drawing_of
 from volparam.layouts.labelled.facets import cut_by_plane, facets_of
@@ -66,7 +66,9 @@ def test_a_plane_cuts_just_the_chosen_facets_and_leaves_the_surface_closed(cad, 
     facets = facets_of(geometry, best_frame(geometry.solid))
     chosen = int(facets.alignments[:, 0].argmax())
     low, high = np.sort(facets.triangles.points[:, 1])[[0, -1]]
-    parted = cut_by_plane(facets, facets.facets == chosen, 1, 0.75 * low + 0.25 * high, 1e-9)
+    parted = cut_by_plane(
+        facets, facets.facets == chosen, (0.75 * low + 0.25 * high) * DIRECTIONS[3], DIRECTIONS[3], 1e-9
+    )
     own = parted.face_of == facets.face_of[chosen]
     np.testing.assert_allclose(np.sort(parted.areas[own]), facets.areas[chosen] * np.array([0.25, 0.75]))
     assert len(parted.areas) == 7 and not len(parted.triangles.edges.open)
@@ -79,9 +81,9 @@ def test_the_polycube_has_the_solids_topology_and_faces(cad, geometry_of, machin
     shape = globals()[name](cad) if name in globals() else getattr(machine_parts, name)()
     geometry = geometry_of(shape)
     fine, frame = grid_of(geometry)
-    for grid in (fine, coarsened(fine, 1e6)):
+    for grid in (fine, compacted(fine, 1e6)):
         assert euler_characteristic(grid.materials(geometry.solid.materials_beside) > 0) == 1 - handles
-        cells = base_complex(grid, geometry, frame, np.inf)
+        cells = base_complex(grid, geometry, frame)
         assert np.array_equal(cells.faces >= 0, cells.topology.outer)
         assert set(cells.faces[cells.faces >= 0]) == set(range(len(geometry.solid.faces)))
 
@@ -91,14 +93,14 @@ def test_faces_along_the_axes_keep_their_own_labels_and_give_the_fewest_blocks(c
     grid, frame = grid_of(geometry)
     normals = np.array([geometry.solid.faces[face].normal for face in grid.drawing.faces]) @ frame.T
     np.testing.assert_allclose(normals, DIRECTIONS[grid.drawing.labels], atol=1e-9)
-    assert len(base_complex(grid, geometry, frame, np.inf)) == 7
+    assert len(base_complex(grid, geometry, frame)) == 7
 
 
 def test_holes_that_nearly_line_up_share_their_planes(cad, geometry_of):
     holes = [cad.cylinder((x, y, -1), 1, (0, 0, 5)) for x, y in [(4, 5), (12, 5.3), (20, 4.8)]]
     geometry = geometry_of(cad.cut(cad.box((0, 0, 0), (24, 10, 2)), *holes))
     grid, frame = grid_of(geometry)
-    counts = [len(base_complex(each, geometry, frame, np.inf)) for each in (grid, coarsened(grid, 0.5))]
+    counts = [len(base_complex(each, geometry, frame)) for each in (grid, compacted(grid, 0.5))]
     assert counts[0] > counts[1] == 7 * 3 - 3
 
 

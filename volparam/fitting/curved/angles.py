@@ -12,6 +12,10 @@ from volparam.patches.stack import Bases
 from volparam.spline.arrays import Array, cofactors_of, lengths, mesh, triple, unit
 
 _SAMPLES_A_CELL = 4
+# A patch that is poor or tapers may fold between those, mostly near its ends. It is sampled here too.
+_CLOSELY = np.union1d(_NEAR_AN_END := np.array([1, 3, 8, 15, 24]) / 64, 1 - _NEAR_AN_END)
+# The first is a scaled Jacobian, and the second the ratio of its lowest speed along an axis to its highest.
+_POOR, _TAPERED = 0.15, 0.1
 # So many samples are taken at a time, which fit the cache.
 _AT_ONCE = 30_000
 # Up to so many control points a patch, a dense matrix samples it faster than a sparse one.
@@ -19,9 +23,10 @@ _DENSE_POINTS = 125
 
 
 @cache
-def _sampling(bases: Bases) -> tuple[Array, Any]:
+def _sampling(bases: Bases, closely: bool) -> tuple[Array, Any]:
     """Parameters (n, 3), and the matrix (3 n, points) to the tangents there, axis after axis."""
     params = [basis.subdivisions(_SAMPLES_A_CELL) for basis in bases]
+    params = [np.union1d(each, _CLOSELY) for each in params] if closely else params
     by_axis = [
         [sparse.csr_array(basis.matrix(x, int(k == axis))) for k, (basis, x) in enumerate(zip(bases, params))]
         for axis in range(3)
@@ -30,37 +35,57 @@ def _sampling(bases: Bases) -> tuple[Array, Any]:
     return mesh(params), matrix.toarray() if matrix.shape[1] <= _DENSE_POINTS else matrix
 
 
-def _sampled(model: Model, patches: Array) -> Iterator[tuple[Array, Array, Array]]:
-    """Some of the `patches` at a time, their parameters (n, 3), and the scaled Jacobians (n, patches).
+def _sampled(model: Model, patches: Array, doubted: Array | None) -> Iterator[tuple[Array, Array, Array]]:
+    """Some of the `patches` at a time, their parameters (n, 3), and the tangents (3, n, 3, patches).
 
-    The patches of a stack must have the same knots.
+    Those that a mask marks as `doubted` are sampled closely. The patches of a stack must have the same knots.
     """
     space = model.space
-    for stack, rows in space.by_stack(patches):
-        params, matrix = _sampling(stack.bases[0])
-        for part in np.array_split(patches[rows], min(1 + len(rows) * len(params) // _AT_ONCE, len(rows))):
-            nets = model.points[stack.numbers[space.member_of[part]].reshape(len(part), -1)]
-            u, v, w = (matrix @ nets.transpose(1, 2, 0).reshape(nets.shape[1], -1)).reshape(
-                3, len(params), 3, -1
-            )
-            det = sum(u[:, k] * (v[:, k - 2] * w[:, k - 1] - v[:, k - 1] * w[:, k - 2]) for k in range(3))
-            uu, vv, ww = (np.einsum("nkp,nkp->np", tangent, tangent) for tangent in (u, v, w))
-            yield part, params, det / np.sqrt(uu * vv * ww + 1e-300)
+    is_doubted = np.zeros(len(patches), dtype=bool) if doubted is None else doubted[patches]
+    for closely in np.unique(is_doubted).tolist():
+        for stack, rows in space.by_stack(own := patches[is_doubted == closely]):
+            params, matrix = _sampling(stack.bases[0], closely)
+            for part in np.array_split(own[rows], min(1 + len(rows) * len(params) // _AT_ONCE, len(rows))):
+                nets = model.points[stack.numbers[space.member_of[part]].reshape(len(part), -1)]
+                tangents = matrix @ nets.transpose(1, 2, 0).reshape(nets.shape[1], -1)
+                yield part, params, tangents.reshape(3, len(params), 3, -1)
 
 
-def lowest_angles(model: Model, patches: Array) -> Array:
+def _squared_speeds(tangents: Array) -> Array:
+    return np.einsum("ankp,ankp->anp", tangents, tangents)
+
+
+def _scaled_jacobians(tangents: Array) -> Array:
+    u, v, w = tangents
+    det = sum(u[:, k] * (v[:, k - 2] * w[:, k - 1] - v[:, k - 1] * w[:, k - 2]) for k in range(3))
+    return det / np.sqrt(_squared_speeds(tangents).prod(axis=0) + 1e-300)
+
+
+def lowest_angles(model: Model, patches: Array, doubted: Array | None = None) -> Array:
     """The lowest scaled Jacobian of each of these `patches`, and 1 for the others."""
     lowest = np.ones(model.space.count)
-    for part, _, values in _sampled(model, patches):
-        lowest[part] = values.min(axis=0)
+    for part, _, tangents in _sampled(model, patches, doubted):
+        lowest[part] = _scaled_jacobians(tangents).min(axis=0)
     return lowest
 
 
-def low_samples(model: Model, patches: Array, level: float, most_a_cell: int) -> Array:
+def doubted_patches(model: Model) -> Array:
+    """A mask of those that should be sampled closely."""
+    doubted = np.zeros(model.space.count, dtype=bool)
+    for part, _, tangents in _sampled(model, np.arange(len(doubted)), None):
+        squares = _squared_speeds(tangents)
+        is_tapered = (squares.min(axis=1) < _TAPERED**2 * squares.max(axis=1)).any(axis=0)
+        doubted[part] = is_tapered | (_scaled_jacobians(tangents).min(axis=0) < _POOR)
+    return doubted
+
+
+def low_samples(model: Model, patches: Array, doubted: Array, level: float, most_a_cell: int) -> Array:
     """Places (n, 4) in these `patches` with a scaled Jacobian below `level`: the lowest few of each."""
     places = [np.zeros((0, 4))]
-    for part, params, values in _sampled(model, patches):
-        most = min(most_a_cell * (len(params) // _SAMPLES_A_CELL**3), len(params) - 1)
+    for part, params, tangents in _sampled(model, patches, doubted):
+        values = _scaled_jacobians(tangents)
+        usual = _sampling(model.space.bases[part[0]], False)[0]
+        most = min(most_a_cell * (len(usual) // _SAMPLES_A_CELL**3), len(params) - 1)
         samples, members = np.nonzero(
             values < np.minimum(level, np.partition(values, most, axis=0)[most] + 1e-9)
         )

@@ -4,25 +4,28 @@ Faces and edges are both called entities. Faces come first, and keep their indic
 """
 
 import itertools
-from dataclasses import dataclass
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
 
 from volparam.fitting.curved.kernels.projection_kernels import Entities, project_each
 from volparam.geometry.frames import axis_through
-from volparam.geometry.paths import velocities
 from volparam.runtime.threads import parallel_map
 from volparam.shapes.solid.brep import CadFace, Solid
+from volparam.shapes.solid.corners import CUSP_ANGLE, corners_at_vertices
 from volparam.shapes.solid.features import Features
+from volparam.shapes.solid.pinches import opened, pinches_of
+from volparam.shapes.solid.tips import Tip, with_tips
 from volparam.shapes.solid.virtual_topology import smooth_edges, tangents_along
 from volparam.spline.arrays import Array, batches, box_of, extent, lengths, unit
 from volparam.spline.knots import KnotVector
 from volparam.spline.sampling import dense_params
 from volparam.spline.tensor import Spline
 
-# Edges or faces that meet at a smaller angle than this make a cusp.
-CUSP_ANGLE = 0.1
+# The edges at a cusp move by this share of what their faces allow, and leave the rest to the fit.
+_AT_A_CUSP = 0.4
 # Where along an edge the angle between its faces is probed.
 _SHARES = np.linspace(0.001, 0.999, 7)
 # A search starts from the nearest of about so many points of a face or an edge.
@@ -105,6 +108,7 @@ class Geometry:
 
     solid: Solid
     shares: Array
+    tips: Sequence[Tip] = ()
 
     @classmethod
     def within(cls, features: Features, strictness: Array) -> "Geometry":
@@ -113,6 +117,31 @@ class Geometry:
             return cls(features.solid, np.ones(len(features.solid.faces) + len(features.solid.edges)))
         shares = strictness * features.allowed / features.length
         return cls(features.solid, np.r_[shares, features.at_edges(shares)])
+
+    def stricter(self, strictness: Array) -> "Geometry":
+        """With the share of each face times its `strictness` (faces,), and that of its edges too."""
+        of_edges = Features(self.solid, 0.0).at_edges(strictness)
+        return replace(self, shares=self.shares * np.r_[strictness, of_edges])
+
+    def _reaches(self, tolerance: float) -> Array:
+        return _AT_A_CUSP * tolerance * self.shares[: self.face_count]
+
+    def _with_edges_moved(self, solid: Solid) -> "Geometry":
+        """For a `solid` with the same faces. Its edges that have moved, or are new, have less room left."""
+        old, of_faces = self.solid.edges, self.shares[: self.face_count]
+        shares = np.r_[self.shares, of_faces[solid.beside[len(old) :]].min(axis=1)]
+        has_moved = [edge is not before for edge, before in itertools.zip_longest(solid.edges, old)]
+        shares[self.face_count :] *= 1 - _AT_A_CUSP * np.array(has_moved)
+        return Geometry(solid, shares)
+
+    def with_pinches_opened(self, tolerance: float) -> "Geometry":
+        """The `tolerance` is a length."""
+        return self._with_edges_moved(opened(self.solid, pinches_of(self.solid, self._reaches(tolerance))))
+
+    def with_tips(self, tolerance: float) -> "Geometry":
+        """With `tips` for its cusps. The `tolerance` is a length."""
+        solid, tips = with_tips(self.solid, self._reaches(tolerance))
+        return replace(self._with_edges_moved(solid), tips=tips)
 
     @cached_property
     def _centre(self) -> Array:
@@ -181,10 +210,6 @@ class Geometry:
     @cached_property
     def cusp_vertices(self) -> Array:
         """The solid's vertices at which two edges of a face leave the same way."""
-        solid, found = self.solid, []
-        for loop in (loop for face in solid.faces for loop in face.loops):
-            tangents = [unit(velocities(solid.path(use), np.array([0.0, 1.0]))) for use in loop]
-            for use, leaving, before in zip(loop, tangents, [tangents[-1], *tangents]):
-                if leaving[0] @ before[1] < -np.cos(CUSP_ANGLE):
-                    found.append(solid.ends(use)[0])
-        return np.unique(np.array(found, dtype=int))
+        at_vertices = corners_at_vertices(self.solid).items()
+        found = [vertex for vertex, corners in at_vertices if any(corner.is_cusp for corner in corners)]
+        return np.array(sorted(found), dtype=int)

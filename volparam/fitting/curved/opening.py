@@ -13,7 +13,7 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse.linalg import splu
 
-from volparam.fitting.curved.angles import low_samples, lowest_angles, values_and_slopes
+from volparam.fitting.curved.angles import doubted_patches, low_samples, lowest_angles, values_and_slopes
 from volparam.fitting.curved.geometry import Geometry
 from volparam.fitting.curved.probes import boundary_pieces, probes_moved_by
 from volparam.patches.model import Model
@@ -77,16 +77,22 @@ def _along(matrix: Any, vectors: Array) -> Any:
 
 
 class _Whole:
-    """What all steps on one model share. The solid's vertices are `pinned`."""
+    """What all steps on one model share. The solid's vertices are `pinned`, and some patches `doubted`."""
 
     def __init__(
-        self, geometry: Geometry, on_edges: Array, pinned: Array, space: Space, tolerance: float
+        self,
+        geometry: Geometry,
+        on_edges: Array,
+        pinned: Array,
+        doubted: Array,
+        space: Space,
+        tolerance: float,
     ) -> None:
         self.geometry, self.space, self.incidence = geometry, space, _incidence(space)
         self.pieces = list(boundary_pieces(on_edges, space))
         slides = np.r_[np.zeros(geometry.face_count, dtype=bool), geometry.smooth]
         self.limits = tolerance * geometry.shares * np.where(slides, OPENING.room_to_slide, OPENING.room)
-        self.pinned = pinned
+        self.pinned, self.doubted = pinned, doubted
 
     def points_of_the_worst(self, lowest: Array) -> Array:
         """A mask of the control points of as many poor patches as one step can take."""
@@ -103,7 +109,7 @@ class _Step:
 
     def __init__(self, whole: _Whole, free: Array, scale: float) -> None:
         self._geometry, self._space, self._scale = whole.geometry, whole.space, scale
-        self._free = np.flatnonzero(free)
+        self._free, self._doubted = np.flatnonzero(free), whole.doubted
         self._incidence = whole.incidence[:, self._free].tocsr()
         self._patches = np.flatnonzero(np.diff(self._incidence.indptr))
         self._probes, self._labels = probes_moved_by(whole.pieces, free)
@@ -169,7 +175,8 @@ class _Step:
             patches = np.flatnonzero(self._incidence @ changed)
             probes = np.flatnonzero(self._probes_by_free @ changed)
             lowest[patches] = (
-                lowest_angles(moved := model.with_points(points), patches)[patches] / self._scale
+                lowest_angles(moved := model.with_points(points), patches, self._doubted)[patches]
+                / self._scale
             )
             sunk = patches[lowest[patches] < floors[patches]]
             strayed = probes[lengths(self._offsets(points, probes)[0]) > allowed[probes]]
@@ -182,7 +189,7 @@ class _Step:
     def taken(self, model: Model, lowest: Array, stiffness: float) -> tuple[Model, Array] | None:
         """The model after the step, and each patch's `lowest` scaled Jacobian then."""
         low = self._patches[lowest[self._patches] < OPENING.goal]
-        places = low_samples(model, low, OPENING.goal * self._scale, OPENING.samples_a_cell)
+        places = low_samples(model, low, self._doubted, OPENING.goal * self._scale, OPENING.samples_a_cell)
         offsets, directions = self._offsets(model.points)
         terms = self._shortfall_terms(model, places), self._barrier_terms(offsets, directions)
         matrix = sparse.vstack([rows for rows, _ in terms], "csr")
@@ -214,11 +221,15 @@ def _raised(whole: _Whole, model: Model, lowest: Array, scale: float) -> tuple[M
 
 
 def with_angles_raised(
-    geometry: Geometry, on_edges: Array, pinned: Array, model: Model, tolerance: float
+    geometry: Geometry, on_edges: Array, pinned: Array, model: Model, tolerance: float, closely: bool = False
 ) -> Model:
-    """In the geometry's frame. `on_edges` and the mask of `pinned` control points are as in `CurvedCells`."""
-    whole = _Whole(geometry, on_edges, pinned, model.space, tolerance)
-    lowest = lowest_angles(model, np.arange(model.space.count))
+    """In the geometry's frame. `on_edges` and the mask of `pinned` control points are as in `CurvedCells`.
+
+    Large patches that taper need to be looked at `closely`.
+    """
+    doubted = doubted_patches(model) if closely else np.zeros(model.space.count, dtype=bool)
+    whole = _Whole(geometry, on_edges, pinned, doubted, model.space, tolerance)
+    lowest = lowest_angles(model, np.arange(model.space.count), whole.doubted)
     for scale in OPENING.scales:
         model, lowest = _raised(whole, model, lowest, scale)
         # A deep fold is no cusp, and is left to the stages.

@@ -31,7 +31,8 @@ def patches_on(geometry: Geometry, hexahedra: CurvedCells, options: Options) -> 
     tolerance = max(options.tolerance, LEAST_TOLERANCE)
     model = fitted(geometry, hexahedra, tolerance, options.max_control_points)
     _check_points(model)
-    opened = with_angles_raised(geometry, hexahedra.on_edges, hexahedra.pinned(model.space), model, tolerance)
+    pinned, closely = hexahedra.pinned(model.space), hexahedra.has_thin_layers
+    opened = with_angles_raised(geometry, hexahedra.on_edges, pinned, model, tolerance, closely)
     return model.with_points(geometry.in_space(opened.points))
 
 

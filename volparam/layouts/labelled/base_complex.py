@@ -104,13 +104,17 @@ def _moves_of_segments(drawing: Drawing, places: Array, contents: Array) -> Arra
     return moves
 
 
-def base_complex(grid: Grid, geometry: Geometry, frame: Array, most: float) -> Cells:
-    """The grid's axes are those of the `frame` (3, 3). Raises ObstacleError for more than `most` blocks."""
-    drawing = grid.drawing
+def materials_in(grid: Grid, geometry: Geometry) -> Array:
+    """That of each of the grid's cells. Raises ObstacleError."""
     if (materials := grid.materials(geometry.solid.materials_beside)) is None:
         raise ObstacleError("the polycube overlaps itself")
-    if len(boxes := boxes_of(grid, materials)) > most:
-        raise ObstacleError(f"the polycube takes {len(boxes)} blocks, which is too many")
+    return materials
+
+
+def base_complex(grid: Grid, geometry: Geometry, frame: Array) -> Cells:
+    """The grid's axes are those of the `frame` (3, 3). Raises ObstacleError."""
+    drawing, materials = grid.drawing, materials_in(grid, geometry)
+    boxes = boxes_of(grid, materials)
     indices = 2 * boxes[:, :1] + _HALVES * np.diff(boxes, axis=1)
     entities = np.ravel_multi_index(tuple(indices.T), grid.contents.shape).T
     corners, faces = entities[:, AT_CORNERS], _faces_of_sides(grid, boxes)

@@ -15,6 +15,7 @@ from volparam.geometry.frames import axis_through
 from volparam.geometry.half_edges import edge_keys
 from volparam.geometry.triangles import Triangles
 from volparam.layouts.labelled.axes import DIRECTIONS
+from volparam.layouts.labelled.chamfers import meridians_at_corners
 from volparam.shapes.solid.brep import CadFace
 from volparam.spline.arrays import Array, extent, groups_of, unit
 
@@ -26,6 +27,8 @@ _REVOLVED = 1e-3
 _STRAIGHT = 0.02
 # A cut keeps this share of an edge from its ends.
 _MARGIN = 0.1
+# A meridian goes through the vertices within this share of its face's width.
+_SNAPPING = 0.01
 # Ties are common at 45°, and neighbouring faces must break them alike.
 _BIAS = 1 + 1e-3 * np.arange(6)
 
@@ -35,12 +38,14 @@ class Facets:
     """Closed `triangles` in the polycube's frame, with the true `normals` (m, 3, 3) at their corners.
 
     Each lies on one of the solid's `faces` (m,), and is in one of the `facets` (m,).
+    A mask (faces, 6) marks the labels that are `shunned`, however well they suit the normals.
     """
 
     triangles: Triangles
     normals: Array
     faces: Array
     facets: Array
+    shunned: Array
 
     @cached_property
     def face_of(self) -> Array:
@@ -53,11 +58,13 @@ class Facets:
 
     @cached_property
     def alignments(self) -> Array:
-        """The mean cosine (facets, 6) between each facet's normals and each label."""
+        """The mean cosine (facets, 6) of each facet's normals with each label, less their shunned parts."""
         weights = self.triangles.areas + 1e-300
         cosines = self.normals.mean(axis=1) @ DIRECTIONS.T
         sums = np.stack([np.bincount(self.facets, weights * column) for column in cosines.T], axis=1)
-        return sums / np.bincount(self.facets, weights)[:, None]
+        means, shunned = sums / np.bincount(self.facets, weights)[:, None], self.shunned[self.face_of]
+        others = np.where(shunned, 0, means)
+        return np.where(shunned.any(axis=1, keepdims=True), unit(others[:, 1::2]) @ DIRECTIONS.T, means)
 
 
 def _scores_on_plane(points: Array, normal: Array) -> Array:
@@ -147,7 +154,8 @@ def _fanned(facets: Facets, crossings: Array, centres: Array, keys: Array) -> Fa
     mesh = Triangles(np.r_[mesh.points, edge_points, centre_points], triangles)
     first, second = mesh.edges.pairs // 3
     alike = (facets.facets[parents[first]] == facets.facets[parents[second]]) & (keys[first] == keys[second])
-    return Facets(mesh, normals, facets.faces[parents], components(len(keys), first[alike], second[alike]))
+    pieces_of = components(len(keys), first[alike], second[alike])
+    return Facets(mesh, normals, facets.faces[parents], pieces_of, facets.shunned)
 
 
 def _centres_on_cuts(crossings: Array, at_corners: Array) -> Array:
@@ -157,9 +165,9 @@ def _centres_on_cuts(crossings: Array, at_corners: Array) -> Array:
     return shares / shares.sum(axis=1, keepdims=True)
 
 
-def cut_by_plane(facets: Facets, chosen: Array, axis: int, level: float, reach: float) -> Facets:
-    """With the `chosen` triangles (a mask) cut at a `level` along an axis, or at vertices within `reach`."""
-    heights = facets.triangles.points[facets.triangles.faces, axis] - level
+def cut_by_plane(facets: Facets, chosen: Array, point: Array, normal: Array, reach: float) -> Facets:
+    """With the `chosen` triangles (a mask) cut by a plane, or at the vertices within `reach` of it."""
+    heights = ((facets.triangles.points - point) @ normal)[facets.triangles.faces]
     heights[(np.abs(heights) < reach) | ~chosen[:, None]] = 0
     onward = np.roll(heights, -1, axis=1)
     crossings = np.where(heights * onward < 0, heights, np.nan) / (heights - onward + 1e-300)
@@ -168,6 +176,12 @@ def cut_by_plane(facets: Facets, chosen: Array, axis: int, level: float, reach: 
     others = np.where(keys == 0, keys.max(axis=1, keepdims=True), keys)
     keys = np.where(np.isnan(crossings).all(axis=1, keepdims=True), others, keys)
     return _fanned(facets, crossings, _centres_on_cuts(crossings, heights == 0), keys)
+
+
+def _with_meridian(facets: Facets, face: int, point: Array, normal: Array) -> Facets:
+    chosen = facets.faces == face
+    width = np.ptp(facets.triangles.points[facets.triangles.faces[chosen]] @ normal)
+    return cut_by_plane(facets, chosen, point, normal, _SNAPPING * width)
 
 
 def facets_of(geometry: Geometry, frame: Array) -> Facets:
@@ -183,4 +197,10 @@ def facets_of(geometry: Geometry, frame: Array) -> Facets:
     shares = np.clip((lead - 1e-12) / (lead - lag - 2e-12), _MARGIN, 1 - _MARGIN)
     crossings = np.where(keys != np.roll(keys, -1, axis=1), shares, np.nan)
     centres = _centres_on_cuts(crossings, np.zeros(keys.shape))
-    return _fanned(Facets(turned, normals, faces, faces), crossings, centres, keys)
+    surfaces = geometry.solid.face_groups(geometry.smooth)
+    shunned = np.zeros((geometry.face_count, 6), dtype=bool)
+    facets = _fanned(Facets(turned, normals, faces, faces, shunned), crossings, centres, keys)
+    for face, axis, vertex, normal in meridians_at_corners(geometry.solid):
+        shunned[surfaces == surfaces[face]] = np.arange(6) // 2 == np.abs(frame @ axis).argmax()
+        facets = _with_meridian(facets, face, frame @ geometry.scaled(vertex), frame @ normal)
+    return facets

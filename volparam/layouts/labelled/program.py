@@ -41,6 +41,9 @@ class Program:
         self._entries += [(len(self._limits), variable, factor) for variable, factor in terms.items()]
         self._limits.append((least, most))
 
+    def price_of(self, values: Array) -> float:
+        return float(values @ self._prices)
+
     def solved(self) -> Array:
         """The value of each variable. Raises ObstacleError.
 

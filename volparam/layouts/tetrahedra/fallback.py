@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from volparam.errors import MeshingError
+from volparam.errors import InputError, MeshingError
 from volparam.fitting.curved.geometry import Geometry
 from volparam.fitting.curved.patches import patches_on, stricter
 from volparam.fitting.faces.fidelity import FaceFidelity
@@ -74,6 +74,18 @@ def _candidates(problem: SolidProblem, faults: list[str]) -> Iterator[SolidCandi
                 break
         if not fidelity.within_tolerance:
             straying *= RETRIES.closer
+
+
+def likely_count(problem: SolidProblem) -> float:
+    """The patches of the first and coarsest way, or infinity if it fails. It takes a third of the time."""
+    way = next(way for way in WAYS if problem.suits_netgen or not way.fineness)
+    geometry = Geometry.within(problem.features, np.ones(len(problem.solid.faces)))
+    try:
+        require_mesher()
+        hexahedra = coarse_hexahedra(geometry, way, problem.options)
+    except (InputError, MeshingError):
+        return np.inf
+    return len(hexahedra.vertices) if hexahedra else np.inf
 
 
 def fallback(problem: SolidProblem) -> Proposals:

@@ -5,14 +5,16 @@ from dataclasses import replace
 
 import numpy as np
 
-from volparam.layouts.labelled.cells.quadratic import AT_CORNERS, NO_FACE, ON_SIDES, Cells
+from volparam.layouts.labelled.cells.quadratic import AT_CORNERS, NO_FACE, ON_SIDES, Cells, lagrange
 from volparam.layouts.labelled.cells.skin import LEG_AXES, Skin
+from volparam.layouts.labelled.cells.sliding import box_sizes
 from volparam.patches.topology import plane_axes
-from volparam.shapes.solid.brep import Solid
+from volparam.shapes.solid.brep import SAME, Solid
 from volparam.spline.arrays import Array, equal_rows, groups_of, lengths
 
 # A cell may span a quarter of a hole, and no more.
 _WIDEST_ARC = np.radians(100)
+_BETWEEN = np.array([0.25, 0.75])
 # The ranges of nodes along an axis of a cell that stays whole, and of one that is halved.
 _RANGES = ([(0, 2)], [(0, 1), (1, 2)])
 
@@ -24,11 +26,23 @@ def bent_sheets(cells: Cells) -> Array:
     return np.unique(cells.sheets[skin.owners[sides], LEG_AXES[skin.sides[sides], legs]])
 
 
-def sheets_through(cells: Cells, chosen: Array) -> Array:
-    """For each `chosen` cell (a mask), that along which it bends furthest."""
-    nets = cells.points[cells.nodes[chosen]].reshape(-1, 3, 3, 3, 3)
-    bends = [lengths(np.diff(nets, 2, axis)).max(axis=(1, 2, 3)) for axis in (1, 2, 3)]
-    return np.unique(cells.sheets[chosen, np.argmax(bends, axis=0)])
+def longest_sheets(cells: Cells, chosen: Array) -> Array:
+    """For each `chosen` cell (a mask), that along which it is longest."""
+    sizes = box_sizes(cells.points[cells.nodes[chosen]]).mean(axis=1)
+    return np.unique(cells.sheets[chosen, sizes.argmax(axis=1)])
+
+
+def straying_sheets(cells: Cells, chosen: Array) -> Array:
+    """For each `chosen` cell (a mask) on a face, that along which it strays furthest from the solid."""
+    # On flat faces nothing strays, and the longest axis is taken.
+    skin, strays = Skin(cells), SAME * box_sizes(cells.points[cells.nodes]).mean(axis=1)
+    own = chosen[skin.owners]
+    nodes, labels = skin.nodes[own], cells.entities[skin.nodes[own][..., 1]]
+    probes = (lagrange(_BETWEEN) @ cells.points[nodes]).reshape(-1, 3)
+    misses = lengths(cells.geometry.project(labels.repeat(len(_BETWEEN)), probes)[0] - probes)
+    places = skin.owners[own, None], LEG_AXES[skin.sides[own]]
+    np.maximum.at(strays, places, misses.reshape(*labels.shape, len(_BETWEEN)).max(axis=-1))
+    return np.unique(cells.sheets[chosen, strays[chosen].argmax(axis=1)])
 
 
 def halved(cells: Cells, sheets: Array) -> Cells:

@@ -5,9 +5,9 @@ from functools import cached_property
 
 import numpy as np
 
-from volparam.fitting.curved.geometry import CUSP_ANGLE
 from volparam.layouts.labelled.cells.quadratic import AT_CORNERS, NO_FACE, ON_SIDES, Cells
 from volparam.patches.topology import outward
+from volparam.shapes.solid.corners import CUSP_ANGLE
 from volparam.shapes.solid.virtual_topology import inner_angles
 from volparam.spline.arrays import Array, matches, unit
 

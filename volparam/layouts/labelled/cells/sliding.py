@@ -14,9 +14,10 @@ import numpy as np
 
 from volparam.geometry.links import Links
 from volparam.layouts.labelled.cells.kernels.distortion import distortion
-from volparam.layouts.labelled.cells.octants import IS_BETWEEN, to_octants
 from volparam.layouts.labelled.cells.quadratic import CENTRE, NO_FACE, ON_SIDES, PINNED, Cells
 from volparam.layouts.labelled.cells.skin import OFF_THE_END
+from volparam.layouts.labelled.cells.subcells import subcells_of
+from volparam.layouts.labelled.cells.two_grid import two_grid_solver
 from volparam.optimize.descent import direction_of
 from volparam.runtime.monitor import tick
 from volparam.spline.arrays import Array, lengths
@@ -33,6 +34,8 @@ class SlidingSettings:
     damping: float = 1e-3
     held: float = 30.0
     held_power: int = 8
+    # Beyond so many nodes, factoring it takes longer than the steps, and only its corners are factored.
+    most_factored: int = 15_000
     # The preconditioner's scale starts at the first, grows with each step, and falls with each cut of one.
     first_scale: float = 0.5
     bolder: float = 1.1
@@ -89,24 +92,26 @@ class _Between:
     """The energy between the nodes of some cells (n, 27) of the `points`, which have these `weights` (n,)."""
 
     def __init__(self, nodes: Array, points: Array, weights: Array) -> None:
-        self._matrix = to_octants(nodes, len(points))
+        self._matrix, self.owners, self._counted = subcells_of(nodes, points)
         self._nodes = np.arange(self._matrix.shape[0]).reshape(-1, 27)
         self._scales = 1 / box_sizes((self._matrix @ points)[self._nodes])
-        self._weights = (SLIDING.between * weights[:, None, None] * IS_BETWEEN).reshape(-1, 27)
+        self._weights = SLIDING.between * weights[self.owners, None] * self._counted
         self._no_sides = np.full((len(self._nodes), 6), -1), np.zeros((0, 27, 3))
 
     def at(self, points: Array, epsilon: float) -> tuple[float, Array, Array]:
-        """It, its gradient (m, 3), and each cell's lowest scaled Jacobian (n,) there."""
+        """It, its gradient (m, 3), and the lowest scaled Jacobian for each of the `owners`."""
         gradient, (stiffness, angles) = np.empty((self._nodes.size, 3)), np.empty((2, *self._nodes.shape))
         arguments = self._nodes, self._scales, self._weights, *self._no_sides, epsilon
         energy = distortion(self._matrix @ points, *arguments, gradient, stiffness, angles)
-        lowest = angles.reshape(-1, 8, 27)[:, IS_BETWEEN].min(axis=1)
+        lowest = np.where(self._counted, angles, 1).min(axis=1)
         return energy, self._matrix.T @ gradient, lowest
 
 
 def lowest_between_nodes(nodes: Array, points: Array) -> Array:
     """The scaled Jacobian (n,) of each of the cells `nodes` (n, 27)."""
-    return _Between(nodes, points, np.ones(len(nodes))).at(points, 1.0)[2]
+    between, lowest = _Between(nodes, points, np.ones(len(nodes))), np.ones(len(nodes))
+    np.minimum.at(lowest, between.owners, between.at(points, 1.0)[2])
+    return lowest
 
 
 class Round:
@@ -166,9 +171,9 @@ class Round:
         solvers = []
         for way in frame:
             free = self._sliding(np.tile(way, (len(diagonal), 1)), state.ways) @ way
-            solvers.append(
-                links.solver(diagonal * (SLIDING.damping + SLIDING.held * (1 - free) ** SLIDING.held_power))
-            )
+            masses = diagonal * (SLIDING.damping + SLIDING.held * (1 - free) ** SLIDING.held_power)
+            is_large = len(masses) > SLIDING.most_factored
+            solvers.append(two_grid_solver(links, masses, self._nodes) if is_large else links.solver(masses))
 
         def inverse(forces: Array) -> Array:
             moves = np.stack([solve(forces @ way) for solve, way in zip(solvers, frame)], axis=1)
