@@ -28,7 +28,7 @@ METHODS = (
     Method("looking for a sweep", solid_blocks.sweeps, SolidProblem, _ANY_BLOCKS, Grade.GOOD),
     Method("looking for a leaner sweep", solid_blocks.leaner_sweeps, SolidProblem, _ANY_BLOCKS),
     Method("padding the blocks", solid_blocks.padding, SolidProblem, _ANY_BLOCKS, Grade.FAIR),
-    Method("making a polycube", lean_polycube, SolidProblem, _ANY_BLOCKS, Grade.FAIR),
+    Method("making a polycube", lean_polycube, SolidProblem, _ANY_BLOCKS),
     Method("cutting the solid up", solid_blocks.cuts, SolidProblem, _ANY_BLOCKS, Grade.FAIR, is_slow=True),
     Method("sweeping across smooth edges", solid_blocks.smooth_sweeps, SolidProblem, _ANY_BLOCKS),
     Method("layering along the floors", solid_blocks.contours, SolidProblem, _ANY_BLOCKS),

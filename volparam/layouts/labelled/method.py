@@ -26,6 +26,8 @@ class Effort:
     # Cutting up succeeds on solids with up to so many faces, and seldom beats a polycube this lean a face.
     few_faces: int = 30
     lean: int = 8
+    # It is tried after a sweep only if that takes more than so many blocks, and is not lean either.
+    many_blocks: int = 500
     # A second try, on up to so many blocks, has the surest padding and widens thin cells more.
     most_again: int = 1800
     toward_cube: tuple[float, float] = (0.02, 0.09)
@@ -34,7 +36,11 @@ class Effort:
 
 
 EFFORT = Effort()
-_PUT_OFF = Declined("the polycube is large, so other methods go first")
+
+
+@dataclass(frozen=True, kw_only=True)
+class _PutOff(Declined):
+    rough: RoughPolycube
 
 
 @dataclass(frozen=True)
@@ -97,24 +103,29 @@ def _proved(problem: SolidProblem, rough: RoughPolycube, most: float) -> Proposa
         yield Declined(f"a polycube of {candidate.count} blocks will not do, as {candidate.shortcoming}")
 
 
-def _polycube(problem: SolidProblem, most: float, put_off_from: float = np.inf) -> Proposals:
-    try:
-        rough = rough_polycube(_geometry(problem), most)
-    except ObstacleError as obstacle:
-        yield Declined(str(obstacle), obstacle.faces)
-    else:
-        yield from [_PUT_OFF] if len(rough.paddings[0]) >= put_off_from else _proved(problem, rough, most)
+def _most_blocks(problem: SolidProblem) -> int:
+    """It must beat any blocks at hand."""
+    others = [each.count - 1 for each in problem.candidates if each.grade >= Grade.FAIR]
+    return min([EFFORT.most_blocks, *others])
 
 
 def lean_polycube(problem: SolidProblem) -> Proposals:
     """A large one for a solid with few faces is put off, as cutting that up may give fewer blocks."""
-    faces = len(problem.solid.faces)
-    put_off_from = EFFORT.lean * faces if faces <= EFFORT.few_faces else np.inf
-    return _polycube(problem, EFFORT.most_blocks, put_off_from)
+    faces, most = len(problem.solid.faces), _most_blocks(problem)
+    if most < min(max(EFFORT.many_blocks, EFFORT.lean * faces), EFFORT.most_blocks):
+        return
+    try:
+        rough = rough_polycube(_geometry(problem), most)
+    except ObstacleError as obstacle:
+        yield Declined(str(obstacle), obstacle.faces)
+        return
+    if faces <= EFFORT.few_faces and len(rough.paddings[0]) >= EFFORT.lean * faces:
+        yield _PutOff("the polycube is large, so other methods go first", rough=rough)
+    else:
+        yield from _proved(problem, rough, most)
 
 
 def larger_polycube(problem: SolidProblem) -> Proposals:
     """The one that was put off, unless other blocks are fewer."""
-    if _PUT_OFF in problem.declined:
-        others = [each.count - 1 for each in problem.candidates if each.grade >= Grade.FAIR]
-        yield from _polycube(problem, min([EFFORT.most_blocks, *others]))
+    for put_off in [each for each in problem.declined if isinstance(each, _PutOff)]:
+        yield from _proved(problem, put_off.rough, _most_blocks(problem))

@@ -25,6 +25,10 @@ class SmoothingSettings:
     # ε in the rounds on all cells. Folds are soft at first, so that they do not hold up the rest.
     epsilons: tuple[float, ...] = (0.3, 0.15, 0.07)
     steps: int = 25
+    # Slender cells settle slowly. So the rounds are repeated while more than this number and share fold.
+    few_folds: int = 8
+    few_folded: float = 0.004
+    most_repeats: int = 2
     # A cell counts 1, and this much more for each mean cell's volume that it has.
     by_volume: float = 0.5
     untanglings: tuple[Untangling, ...] = (
@@ -117,6 +121,9 @@ def smoothed(cells: Cells, frame: Array, toward_cube: float, again: bool = False
     """
     smoothing = _Smoothing(cells, frame, toward_cube)
     smoothing.everywhere(SMOOTHING.epsilons[-1:] if again else SMOOTHING.epsilons)
+    for _ in range(SMOOTHING.most_repeats):
+        if smoothing.folds > max(SMOOTHING.few_folds, SMOOTHING.few_folded * len(cells)):
+            smoothing.everywhere(SMOOTHING.epsilons)
     smoothing.look_between_nodes(np.arange(len(cells)))
     for most_folds, first, rings in SMOOTHING.untanglings:
         if 0 < smoothing.folds <= most_folds:

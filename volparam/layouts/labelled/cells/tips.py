@@ -12,7 +12,7 @@ from volparam.shapes.solid.tips import Tip
 from volparam.spline.arrays import Array, lengths
 
 # The sheet is as oblique as the cells in it are slender. So those are halved first, up to so many times.
-_SLENDER, _MOST_HALVINGS = 8.0, 2
+_SLENDER, _MOST_HALVINGS = 10.0, 2
 
 
 def _node_at(cells: Cells, point: Array) -> int:
