@@ -99,6 +99,18 @@ def with_marks(topology: Topology, names: Mapping[int, str], marks: Mapping[str,
     return replace(topology, boundary_names=names, groups_by_id=groups)
 
 
+def without_names(topology: Topology, unwanted: Collection[str]) -> Topology:
+    """An id with one of these names stays a group. A group that `with_marks` added for one goes."""
+    gone = {group for group, name in topology.boundary_names.items() if name in unwanted}
+    names = {group: name for group, name in topology.boundary_names.items() if group not in gone}
+    groups = {
+        own: tuple(group for group in listed if group == own or group not in gone)
+        for own, listed in topology.groups_by_id.items()
+    }
+    shared = {own: listed for own, listed in groups.items() if listed != (own,)}
+    return replace(topology, boundary_names=names, groups_by_id=shared)
+
+
 def merged(parts: Sequence[Topology]) -> tuple[Topology, list[str]]:
     """The topology of several files' patches, and a remark on each group that had to be renumbered.
 

@@ -135,18 +135,28 @@ def test_split_tetrahedra_with_a_tip_are_kept_with_their_elements(cad, step_file
     assert volume_of(*read_mesh(tmp_path / "b.inp")) == pytest.approx(second.report["volume"], rel=2e-3)
 
 
-def test_what_is_not_kept_is_said(cad, plate):
-    def named(name, face):
-        path = plate(name)
-        path.write_text(cad.with_face_names(path.read_text(), ["load" * (k == face) for k in range(7)]))
-        return path
-
-    first = volparam.parameterize(named("a", 0))
-    warnings = volparam.parameterize(named("b", 1), volparam.Options(refine=1), initial=first).report[
+def test_what_is_not_kept_is_said(plate):
+    first = volparam.parameterize(plate("a"))
+    (warning,) = volparam.parameterize(plate("b"), volparam.Options(refine=1), initial=first).report[
         "warnings"
     ]
-    assert "--refine does not apply" in warnings[0] and "'load' now marks other faces" in warnings[1]
+    assert "--refine does not apply" in warning
     assert "in a new layout" in volparam.parameterize(plate("c"), initial=first.volumes).report["warnings"][0]
+
+
+@pytest.mark.parametrize(("before", "after"), [([0], [1]), ([0, 2], [1]), ([], [4])])
+def test_a_name_that_moved_to_other_faces_is_followed(cad, plate, tmp_path, before, after):
+    def solved(name, faces, initial=None):
+        path = plate(name)
+        path.write_text(cad.with_face_names(path.read_text(), ["load" * (k in faces) for k in range(7)]))
+        result = volparam.parameterize(path, initial=initial)
+        result.save(tmp_path / f"{name}.inp", size="50%")
+        return result
+
+    carried, _ = solved("b", after, solved("a", before)), solved("fresh", after)
+    assert "'load' marks other faces" in carried.report["warnings"][0]
+    decks = [(tmp_path / f"{name}.inp").read_text() for name in ("b", "fresh")]
+    assert decks[0].partition("*NSET")[2] == decks[1].partition("*NSET")[2] and "load" in decks[0]
 
 
 def bar_frequency(step):

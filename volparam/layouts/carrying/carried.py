@@ -10,7 +10,7 @@ from volparam.boundary.fit_record import Distance
 from volparam.boundary.record import Boundary, Renumbering
 from volparam.errors import LargeChangeError
 from volparam.formats.text import quoted
-from volparam.patches.boundary_groups import ids_by_group
+from volparam.patches.boundary_groups import ids_by_group, with_marks, without_names
 from volparam.patches.topology import Topology
 from volparam.request import Request
 from volparam.runtime.monitor import tell
@@ -48,16 +48,32 @@ def _proved(mapping: SplineMap, request: Request) -> SplineMap:
     return mapping
 
 
-def _marks_that_differ(carried: Carried, topology: Topology) -> list[str]:
+def _marks_that_differ(carried: Carried, topology: Topology) -> dict[str, list[int]]:
+    """The ids that each has now. It has none if it covers only some of the faces that share an id."""
     kept = dict.fromkeys(topology.boundary_names.values(), frozenset[int]())
-    for group, ids in ids_by_group(topology).items():
+    for group, members in ids_by_group(topology).items():
         if name := topology.boundary_names.get(group):
-            kept[name] = kept[name].union(ids)
-    wanted = {
-        name: {carried.kept_ids[k] for k in ids if k in carried.kept_ids}
-        for name, ids in carried.marks.items()
-    }
-    return [name for name, ids in wanted.items() if ids and ids != kept.get(name)]
+            kept[name] = kept[name].union(members)
+    found = {}
+    for name, faces in carried.marks.items():
+        ids = {carried.kept_ids[face] for face in faces if face in carried.kept_ids}
+        is_whole = all(face in faces for face, own in carried.kept_ids.items() if own in ids)
+        if ids and ids != kept.get(name):
+            found[name] = sorted(ids) if is_whole else []
+    return found
+
+
+def _with_marks_followed(carried: Carried, earlier: Earlier) -> Topology:
+    """The earlier topology. A load by name must act where the file now has that name."""
+    topology = earlier.model.topology
+    marks = _marks_that_differ(carried, topology)
+    for name, ids in marks.items():
+        moved = f"{quoted(name)} marks other faces than in {earlier.name}, and its boundary group follows"
+        tell(
+            "warning", moved if ids else f"no boundary group for {quoted(name)}, as no sides end at its edges"
+        )
+    topology = without_names(topology, marks)
+    return with_marks(topology, topology.boundary_names, {name: ids for name, ids in marks.items() if ids})
 
 
 def _tell_of_numbers(renumbering: Renumbering) -> None:
@@ -68,7 +84,7 @@ def _tell_of_numbers(renumbering: Renumbering) -> None:
 
 
 def boundary_of(carried: Carried, earlier: Earlier, request: Request) -> Boundary:
-    """With the earlier groups and names, and proved unless the time runs out. Raises LargeChangeError."""
+    """With the earlier ids, and proved unless the time runs out. Raises LargeChangeError."""
     assert earlier.fit
     record = replace(
         earlier.fit,
@@ -78,17 +94,11 @@ def boundary_of(carried: Carried, earlier: Earlier, request: Request) -> Boundar
         resumed=False,
         trial=None,
     )
-    mapping = carried.mapping.grouped(earlier.model.topology)
+    mapping = carried.mapping.grouped(_with_marks_followed(carried, earlier))
     boundary = Boundary.of_own(_proved(mapping, request), request.options.tolerance, record)
     if crossing := boundary.crossing:
         point = crossing.overlap[0] if crossing.overlap else crossing.places[0].point
         raise LargeChangeError(f"its boundary crosses itself near {format_point(point)}")
-    if names := _marks_that_differ(carried, earlier.model.topology):
-        listed = in_a_row(list(map(quoted, names)))
-        tell(
-            "warning",
-            f"the boundary groups stay those of {earlier.name}, though {listed} now marks other faces",
-        )
     faces, bodies = (
         {k: v for k, v in each.items() if k != v} for each in (carried.kept_ids, carried.kept_bodies)
     )
