@@ -81,6 +81,22 @@ def test_the_rim_of_a_foil_and_marks_that_hold_much_of_it_stay(cli, cad, step_fi
     assert len(record["dropped_faces"]) == 2 * 5 and 0 < record["volume_change"] < 0.015
 
 
+@pytest.mark.parametrize(("ridge", "dropped"), [(0.5, 1), (0.03, 0)])
+def test_a_flat_stays_if_the_faces_round_it_would_meet_in_a_tiny_edge(cli, cad, step_file, ridge, dropped):
+    """It tops a hipped roof."""
+    gable = cad.prism(
+        cad.polygon([(-21, -20, 0), (-21, 20, 0), (-21, 0.2, 19.8), (-21, -0.2, 19.8)]), (43, 0, 0)
+    )
+    hips = [
+        cad.prism(
+            cad.polygon([(foot, -21, 0), (top, -21, 20), (2 * foot, -21, 20), (2 * foot, -21, 0)]), (0, 42, 0)
+        )
+        for foot, top in [(-20, 0), (20 + ridge, ridge)]
+    ]
+    path = step_file(cad.cut(gable, *hips))
+    assert len(checked(cli, path, "--simplify", "1%")[0]["simplification"]["dropped_faces"]) == dropped
+
+
 def test_a_face_with_a_name_stays(cli, cad, occ, tmp_path):
     shape = cad.cut(plain(cad), cad.box((40, 10, 19.6), (40.5, 22, 21)))
     names = ["gauge" if abs(occ.area(face) - 6) < 1e-6 else "" for face in occ.faces(shape)]

@@ -45,6 +45,32 @@ def hexagon_screw(bearing=7.3):
     return common(hexagon(16, -30, 6.4), blank)
 
 
+def touching_nut():
+    """As the standard draws it: each chamfer just touches the flats."""
+    return nut(8)
+
+
+def touching_screw():
+    return hexagon_screw(8)
+
+
+def bridged_hole():
+    """A round hole that just touches the sides of a square one above it, as 3D printers like."""
+    holes = cad.cylinder((9, 8, -1), 3, (0, 0, 12)), cad.box((6, 5, 6), (12, 11, 11))
+    return cad.cut(cad.box((0, 0, 0), (21, 17, 10)), *holes)
+
+
+def tangent_boss():
+    """The sides of the arm meet the boss at a tangent, so its top has two cusps."""
+    return cad.fused(cad.cylinder((0, 0, -4), 3, (0, 0, 8)), cad.box((0, -3, -2), (9, 3, 2)))
+
+
+def fading_round():
+    """A step whose top runs out between a round and a flat wall."""
+    upper = rounded(cad.box((0, 0, 5), (20, 14, 9)), 5, lambda low, high: low[0] > 19 and low[1] > 13)
+    return cad.fused(cad.box((0, 0, 0), (20, 14, 5)), upper)
+
+
 def socket_screw():
     blank = turned((0, -25), (4, -25), (5, -24), (5, 0), (8, 0), (8, 9), (7, 10), (0, 10))
     return cad.cut(blank, hexagon(8, 4, 11))

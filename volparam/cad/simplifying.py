@@ -50,7 +50,7 @@ _SAMPLES = 400
 
 
 class _Stage(NamedTuple):
-    """A `solid` on the way, with the `faces` that each of the original ones has become."""
+    """A `solid` on the way, with the `faces` that each original one has become: one, or none if it went."""
 
     solid: Shape
     faces: list[list[Shape]]
@@ -163,7 +163,10 @@ class _Simplifier:
 
 
 def simplified(part: Part, width: float, others: Triangles | None, only_islands: bool) -> Part:
-    """Without what is narrower than `width`. Faces with names stay, as do those near the `others`."""
+    """Without what is narrower than `width`. Faces with names stay, as do those near the `others`.
+
+    Raises InputError if faces that were extended cannot be read again.
+    """
     solid, ids, features = part.solid, part.face_ids, Features(part.solid, 0.0)
     # A narrow piece of a face is no narrow face.
     narrow = (features.widths < width) & (np.bincount(ids)[ids] == 1) & ~np.isin(ids, list(part.names))
@@ -178,7 +181,9 @@ def simplified(part: Part, width: float, others: Triangles | None, only_islands:
     try:
         new = converted(ListedSolid(stage.solid, stage.of(range(len(ids)))), solid.scale)
     except InputError:
-        return unchanged
+        if only_islands:
+            return unchanged
+        raise
     new_ids = [face_id for face_id, own in zip(ids, stage.faces) if own]
     dropped = [
         DroppedFace(face_id, face.kind, face.area, float(face_width), tuple(face.centre.tolist()))

@@ -7,6 +7,7 @@ import numpy as np
 
 from volparam.cad import process
 from volparam.cad.part import Part
+from volparam.errors import InputError
 from volparam.frontends.base import Report, Source
 from volparam.geometry.triangles import Triangles
 from volparam.runtime.monitor import tell
@@ -19,7 +20,7 @@ _PATIENCE = 30
 
 
 def _simplified(part: Part, width: float, others: Sequence[Part]) -> Part:
-    """If Open CASCADE crashes or hangs on extending faces, the features that need none of that still go."""
+    """If Open CASCADE fails or hangs on extending faces, the features that need none of that still go."""
     beside = Triangles.joined([each.solid.surface for each in others]) if others else None
 
     def attempt(only_islands: bool) -> Part:
@@ -29,7 +30,7 @@ def _simplified(part: Part, width: float, others: Sequence[Part]) -> Part:
 
     try:
         return attempt(only_islands=False)
-    except process.CadError:
+    except InputError:
         tell("warning", "Open CASCADE failed on a round or a chamfer, so --simplify keeps all of those")
         return attempt(only_islands=True)
 

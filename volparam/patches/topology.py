@@ -275,17 +275,25 @@ class Topology:
 
 def topology_of(corners: Array) -> Topology:
     """The interfaces of blocks with these numbered `corners` (n, 2, 2, 2): sides that share all four."""
-    waiting: dict[frozenset[int], tuple[int, int]] = {}
-    interfaces, nets = [], list(corners)
-    for end in itertools.product(range(len(corners)), range(6)):
-        key = frozenset(layer(corners[end[0]], end[1]).flat)
-        if key in waiting:
-            interfaces.append(interface_at_corners(waiting.pop(key), end, nets))
-        else:
-            waiting[key] = end
-    return replace(
-        Topology.unknown(len(corners)), interfaces=[interface for interface in interfaces if interface]
+    sides = np.stack([corners[:, *side_index(*divmod(side, 2))] for side in range(6)], axis=1).reshape(
+        -1, 2, 2
     )
+    waiting, pairs = dict[frozenset[int], int](), []
+    for number, key in enumerate(map(frozenset, sides.reshape(-1, 4).tolist())):
+        if key in waiting:
+            pairs.append((waiting.pop(key), number))
+        else:
+            waiting[key] = number
+    here, there = sides[np.array(pairs, dtype=int).reshape(-1, 2).T].transpose(0, 2, 3, 1)
+    fits = np.array(
+        [(here == Interface(0, 0, 0, 0, *turn).aligned(there)).all(axis=(0, 1)) for turn in TURNS]
+    )
+    interfaces = [
+        Interface(*divmod(first, 6), *divmod(second, 6), *TURNS[turn])
+        for (first, second), turn, row in zip(pairs, fits.argmax(axis=0).tolist(), fits.T.tolist())
+        if row[turn]
+    ]
+    return replace(Topology.unknown(len(corners)), interfaces=interfaces)
 
 
 def number_points(shapes: Sequence[Sequence[int]], interfaces: Sequence[Interface] | Array) -> list[Array]:

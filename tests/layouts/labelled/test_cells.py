@@ -3,6 +3,7 @@
 import numpy as np
 import pytest
 
+from volparam.geometry.links import Links
 from volparam.layouts.labelled.cells.halving import halved
 from volparam.layouts.labelled.cells.kernels.distortion import distortion
 from volparam.layouts.labelled.cells.padding import padded_all_over
@@ -10,6 +11,7 @@ from volparam.layouts.labelled.cells.quadratic import Cells
 from volparam.layouts.labelled.cells.skin import Skin
 from volparam.layouts.labelled.cells.sliding import lowest_between_nodes
 from volparam.layouts.labelled.cells.smoothing import smoothed
+from volparam.layouts.labelled.cells.two_grid import two_grid_solver
 from volparam.layouts.labelled.construction import rough_polycube
 from volparam.spline.arrays import mesh
 
@@ -47,16 +49,36 @@ def test_more_cells_fill_the_same_cylinder(cylinder, refined):
 def test_smoothing_untangles_shaken_cells(cylinder):
     cells = halved(cylinder.paddings[0], np.unique(cylinder.paddings[0].sheets))
     cells.points[:] += np.random.default_rng(0).normal(0, 0.015, cells.points.shape)
-    assert lowest_between_nodes(cells.nodes, cells.points).min() < 0
+    assert lowest_between_nodes(cells.nodes, cells.points, np.ones(cells.nodes.shape)).min() < 0
     cells, lowest = smoothed(cells.on_the_solid(), cylinder.frame, 0.02)
     assert lowest.min() > 0.3 and volume_of(cells) == pytest.approx(28 * np.pi, rel=0.003)
 
 
-def test_a_fold_between_the_nodes_is_seen():
-    """The thickness is 1, 0.05 and 0.05 at the nodes along u, and so -0.07 between the last two."""
+@pytest.mark.parametrize(
+    ("thickness", "folds"),
+    [
+        (lambda u: (u - 0.75) ** 2 - 0.01, True),
+        (lambda u: (u - 0.06) ** 2 - 0.001, True),
+        (lambda u: (u - 0.62) ** 2 - 0.002, True),
+        (lambda u: (u - 0.06) ** 2 + 0.001, False),
+    ],
+)
+def test_a_fold_between_the_nodes_is_seen(thickness, folds):
     points = UNIT_CELL.copy()
-    points[:, 2] *= np.repeat([1, 0.05, 0.05], 9)
-    assert lowest_between_nodes(np.arange(27)[None], points)[0] < 0
+    points[:, 2] *= thickness(points[:, 0])
+    assert thickness(np.linspace(0, 1, 3)).min() > 0
+    assert (lowest_between_nodes(np.arange(27)[None], points, np.ones((1, 27)))[0] < 0) == folds
+
+
+def test_the_two_grid_cycle_is_symmetric_and_converges(cylinder):
+    cells, rng = cylinder.paddings[0], np.random.default_rng(2)
+    lines = (np.moveaxis(cells.nodes.reshape(-1, 3, 3, 3), axis, 0) for axis in (1, 2, 3))
+    pairs = np.concatenate([np.c_[each[:-1].ravel(), each[1:].ravel()] for each in lines])
+    links, masses = Links(pairs, rng.uniform(1, 2, len(pairs))), np.full(len(cells.points), 1e-3)
+    cycle = np.array(list(map(two_grid_solver(links, masses, cells.nodes), np.eye(len(masses)))))
+    np.testing.assert_allclose(cycle, cycle.T, atol=1e-9)
+    eigenvalues = np.linalg.eigvals(cycle @ (links.laplacian(len(masses)).toarray() + np.diag(masses))).real
+    assert eigenvalues.min() > 0.1 and eigenvalues.max() < 1.5
 
 
 @pytest.mark.parametrize("noise", [0.02, 0.3])

@@ -42,11 +42,6 @@ def ramp(cad):
     return cad.fused(cad.box((0, 0, 0), (11, 7, 2)), wedge)
 
 
-def tangent_boss(cad):
-    """The sides of the arm meet the boss at a tangent, so its top has two cusps."""
-    return cad.fused(cad.cylinder((0, 0, -4), 3, (0, 0, 8)), cad.box((0, -3, -2), (9, 3, 2)))
-
-
 def test_the_frame_is_the_one_that_the_part_was_drawn_in(geometry_of, machine_parts):
     frame = best_frame(geometry_of(machine_parts.drilled_block()).solid)
     np.testing.assert_allclose(np.abs(frame @ TURN).max(axis=1), 1, atol=1e-9)
@@ -78,7 +73,7 @@ def test_a_plane_cuts_just_the_chosen_facets_and_leaves_the_surface_closed(cad, 
     ("name", "handles"), [("manifold", 3), ("nut", 1), ("slotted_screw", 0), ("ramp", 0), ("tangent_boss", 0)]
 )
 def test_the_polycube_has_the_solids_topology_and_faces(cad, geometry_of, machine_parts, name, handles):
-    shape = globals()[name](cad) if name in globals() else getattr(machine_parts, name)()
+    shape = ramp(cad) if name == "ramp" else getattr(machine_parts, name)()
     geometry = geometry_of(shape)
     fine, frame = grid_of(geometry)
     for grid in (fine, compacted(fine, 1e6)):
@@ -102,6 +97,27 @@ def test_holes_that_nearly_line_up_share_their_planes(cad, geometry_of):
     grid, frame = grid_of(geometry)
     counts = [len(base_complex(each, geometry, frame)) for each in (grid, compacted(grid, 0.5))]
     assert counts[0] > counts[1] == 7 * 3 - 3
+
+
+def test_rows_that_lie_apart_share_their_planes_though_one_ends_before_the_other_begins(cad, geometry_of):
+    places = [(3, 4), (7, 4), (11, 56), (15, 56)]
+    holes = [cad.box((x - 1, y - 1, -1), (x + 1, y + 1, 5)) for x, y in places]
+    geometry = geometry_of(cad.cut(cad.box((0, 0, 0), (18, 60, 2)), *holes))
+    grid, frame = grid_of(geometry)
+    counts = [len(base_complex(compacted(grid, shear), geometry, frame)) for shear in (0.01, 0.5)]
+    assert counts == [9 * 5 - 4, 5 * 5 - 4]
+
+
+def test_a_wall_that_a_ledge_runs_into_keeps_its_label(cad, geometry_of):
+    """Only the tips of the ledge can make room for it. Turning the whole wall would collapse the pocket."""
+    pocket, bore = cad.box((10, 8, -1), (50, 22, 11)), cad.cylinder((22, 15, 6), 7.5, (0, 0, 5))
+    geometry = geometry_of(cad.cut(cad.box((0, 0, 0), (60, 30, 10)), pocket, bore))
+    frame, solid = best_frame(geometry.solid), geometry.solid
+    vertices = geometry.scaled(solid.vertices) @ frame.T
+    labelling = valid_labelling(facets_of(geometry, frame), vertices, solid.materials_beside)
+    facets = labelling.pricing.network.facets
+    has_turned = facets.alignments[np.arange(len(facets.areas)), labelling.labels] < 0.3
+    assert 0 < facets.areas[has_turned].sum() * solid.diagonal**2 < 14 * 4
 
 
 def test_too_many_blocks_are_declined(geometry_of, machine_parts):

@@ -8,7 +8,9 @@ from tests.support.environment import corpus
 from tests.support.files import report_in
 from tests.support.solids import SHIFT, TURN, assert_follows_its_faces
 from volparam.layouts import search
+from volparam.layouts.labelled import method
 from volparam.layouts.labelled.method import lean_polycube
+from volparam.layouts.tetrahedra.fallback import likely_count
 
 pytestmark = pytest.mark.usefixtures("cad_in_process")
 
@@ -37,6 +39,37 @@ def test_machine_parts_get_a_polycube(cli, cad, occ, machine_parts, step_file, t
     assert report["quality"]["scaled_jacobian_min"] >= 0.05
     assert report["volume"] == pytest.approx(occ.volume(occ.read(path)), rel=3e-4)
     assert_follows_its_faces(occ, tmp_path, path)
+
+
+@pytest.mark.parametrize(
+    "name", ["touching_screw", *corpus("touching_nut", "bridged_hole", "tangent_boss", "fading_round")]
+)
+@pytest.mark.usefixtures("only_polycubes")
+def test_cusps_get_good_angles_within_the_tolerance(cli, cad, occ, machine_parts, step_file, tmp_path, name):
+    path = step_file(cad.placed(getattr(machine_parts, name)(), TURN, SHIFT))
+    cli("run", path, "-o", tmp_path)
+    report = report_in(tmp_path)
+    assert (report["verdict"], report["fit"]["layout"]) == ("proved", "polycube")
+    assert report["quality"]["scaled_jacobian_min"] >= 0.07 and report["fit"]["distance_max"] <= 1e-4
+    assert report["volume"] == pytest.approx(occ.volume(occ.read(path)), rel=3e-4)
+    assert_follows_its_faces(occ, tmp_path, path)
+
+
+@pytest.mark.usefixtures("only_polycubes")
+def test_more_blocks_than_the_fallback_takes_are_declined(cli, machine_parts, step_file, retune, monkeypatch):
+    retune("layouts.labelled.construction.CONSTRUCTION", patches_a_node=0, patches_besides=0)
+    monkeypatch.setattr(method, "likely_count", lambda problem: 20)
+    assert "which is too many" in cli("check", step_file(machine_parts.manifold()), "-v", expect=1).stderr
+
+
+@pytest.mark.corpus
+def test_the_likely_count_is_that_of_the_fallback(cli, machine_parts, step_file, retune, monkeypatch):
+    path, counts = step_file(machine_parts.manifold()), []
+    retune("layouts.labelled.construction.CONSTRUCTION", patches_a_node=0, patches_besides=0)
+    monkeypatch.setattr(method, "likely_count", lambda problem: counts.append(likely_count(problem)) or 0)
+    cli("check", path)
+    report = json.loads(cli("check", path, "--json", "--layout", "unstructured").stdout)
+    assert counts == [report["patch_count"]]
 
 
 @pytest.mark.usefixtures("only_polycubes")

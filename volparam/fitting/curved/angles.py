@@ -35,6 +35,12 @@ def _sampling(bases: Bases, closely: bool) -> tuple[Array, Any]:
     return mesh(params), matrix.toarray() if matrix.shape[1] <= _DENSE_POINTS else matrix
 
 
+def _tangents(bases: Bases, nets: Array, closely: bool) -> Array:
+    """Those (3, samples, 3, patches) of `nets` (patches, points, 3)."""
+    params, matrix = _sampling(bases, closely)
+    return (matrix @ nets.transpose(1, 2, 0).reshape(nets.shape[1], -1)).reshape(3, len(params), 3, len(nets))
+
+
 def _sampled(model: Model, patches: Array, doubted: Array | None) -> Iterator[tuple[Array, Array, Array]]:
     """Some of the `patches` at a time, their parameters (n, 3), and the tangents (3, n, 3, patches).
 
@@ -44,11 +50,10 @@ def _sampled(model: Model, patches: Array, doubted: Array | None) -> Iterator[tu
     is_doubted = np.zeros(len(patches), dtype=bool) if doubted is None else doubted[patches]
     for closely in np.unique(is_doubted).tolist():
         for stack, rows in space.by_stack(own := patches[is_doubted == closely]):
-            params, matrix = _sampling(stack.bases[0], closely)
+            params = _sampling(stack.bases[0], closely)[0]
             for part in np.array_split(own[rows], min(1 + len(rows) * len(params) // _AT_ONCE, len(rows))):
                 nets = model.points[stack.numbers[space.member_of[part]].reshape(len(part), -1)]
-                tangents = matrix @ nets.transpose(1, 2, 0).reshape(nets.shape[1], -1)
-                yield part, params, tangents.reshape(3, len(params), 3, -1)
+                yield part, params, _tangents(stack.bases[0], nets, closely)
 
 
 def _squared_speeds(tangents: Array) -> Array:
@@ -59,6 +64,21 @@ def _scaled_jacobians(tangents: Array) -> Array:
     u, v, w = tangents
     det = sum(u[:, k] * (v[:, k - 2] * w[:, k - 1] - v[:, k - 1] * w[:, k - 2]) for k in range(3))
     return det / np.sqrt(_squared_speeds(tangents).prod(axis=0) + 1e-300)
+
+
+def _is_doubted(tangents: Array) -> Array:
+    squares = _squared_speeds(tangents)
+    is_tapered = (squares.min(axis=1) < _TAPERED**2 * squares.max(axis=1)).any(axis=0)
+    return is_tapered | (_scaled_jacobians(tangents).min(axis=0) < _POOR)
+
+
+def worst_places(bases: Bases, nets: Array) -> tuple[Array, Array]:
+    """Which (k,) of the `nets` (n, points, 3) are poor or taper, and where (k, 3) each is lowest."""
+    doubted = np.flatnonzero(_is_doubted(_tangents(bases, nets, False)))
+    params = _sampling(bases, True)[0]
+    parts = np.array_split(doubted, 1 + len(doubted) * len(params) // _AT_ONCE)
+    samples = [_scaled_jacobians(_tangents(bases, nets[part], True)).argmin(axis=0) for part in parts]
+    return doubted, params[np.concatenate(samples)]
 
 
 def lowest_angles(model: Model, patches: Array, doubted: Array | None = None) -> Array:
@@ -73,9 +93,7 @@ def doubted_patches(model: Model) -> Array:
     """A mask of those that should be sampled closely."""
     doubted = np.zeros(model.space.count, dtype=bool)
     for part, _, tangents in _sampled(model, np.arange(len(doubted)), None):
-        squares = _squared_speeds(tangents)
-        is_tapered = (squares.min(axis=1) < _TAPERED**2 * squares.max(axis=1)).any(axis=0)
-        doubted[part] = is_tapered | (_scaled_jacobians(tangents).min(axis=0) < _POOR)
+        doubted[part] = _is_doubted(tangents)
     return doubted
 
 

@@ -24,6 +24,8 @@ class UnfoldingSettings:
     # Where the fit makes a fold deeper than this, the cells are too coarse. They are halved so many times.
     deep_fold: float = -0.3
     halvings: int = 2
+    # While another try is left, cells with a scaled Jacobian below this are given up.
+    nearly_folded: float = 0.01
     # Up to so many folds that smoothing leaves may yield to finer cells.
     few_folds: int = 8
     # Knots open a cusp further, but in more sheets than this they take half a minute.
@@ -77,13 +79,15 @@ class Unfolding:
         """With tiny cells at its cusps, and then without. Raises ObstacleError if the last folds."""
         if not self.allows(padding):
             raise ObstacleError(f"the polycube takes {len(padding)} blocks, which is too many")
+        least = 0.0 if self.is_last else UNFOLDING.nearly_folded
         tell("detail", f"smoothing a polycube of {len(padding)} blocks")
-        for start in self._with_tips(*smoothed(padding, self.frame, self.toward_cube)):
-            cells, lowest = self._fine_enough(*start)
-            if lowest.min() > 0:
+        for cells, lowest in self._with_tips(*smoothed(padding, self.frame, self.toward_cube)):
+            if self.is_last or lowest.min() > least:
+                cells, lowest = self._fine_enough(cells, lowest)
+            if lowest.min() > least:
                 at_cusps = np.unique(cells.sheets[Skin(cells).cusp_axes])
                 is_few = len(at_cusps) <= UNFOLDING.most_cusp_sheets
                 yield replace(cells, sheets_at_cusps=at_cusps) if is_few else cells
-        if lowest.min() <= 0:
-            faces = cells.faces[np.isin(cells.nodes, cells.nodes[lowest <= 0]).any(axis=1)]
+        if lowest.min() <= least:
+            faces = cells.faces[np.isin(cells.nodes, cells.nodes[lowest <= least]).any(axis=1)]
             raise ObstacleError("the blocks of the polycube stay folded", faces[faces != NO_FACE])

@@ -89,13 +89,16 @@ def _normals_on_sides(cells: Cells, rows: Array) -> tuple[Array, Array]:
 
 
 class _Between:
-    """The energy between the nodes of some cells (n, 27) of the `points`, which have these `weights` (n,)."""
+    """The energy between the nodes of some cells (n, 27) of the `points`, whose nodes have these `weights`.
+
+    Those (n, 27) are 0 at a cusp.
+    """
 
     def __init__(self, nodes: Array, points: Array, weights: Array) -> None:
-        self._matrix, self.owners, self._counted = subcells_of(nodes, points)
+        self._matrix, self.owners, self._counted = subcells_of(nodes, points, weights.min(axis=1) == 0)
         self._nodes = np.arange(self._matrix.shape[0]).reshape(-1, 27)
         self._scales = 1 / box_sizes((self._matrix @ points)[self._nodes])
-        self._weights = SLIDING.between * weights[self.owners, None] * self._counted
+        self._weights = SLIDING.between * weights[self.owners, CENTRE, None] * self._counted
         self._no_sides = np.full((len(self._nodes), 6), -1), np.zeros((0, 27, 3))
 
     def at(self, points: Array, epsilon: float) -> tuple[float, Array, Array]:
@@ -107,9 +110,9 @@ class _Between:
         return energy, self._matrix.T @ gradient, lowest
 
 
-def lowest_between_nodes(nodes: Array, points: Array) -> Array:
-    """The scaled Jacobian (n,) of each of the cells `nodes` (n, 27)."""
-    between, lowest = _Between(nodes, points, np.ones(len(nodes))), np.ones(len(nodes))
+def lowest_between_nodes(nodes: Array, points: Array, weights: Array) -> Array:
+    """The scaled Jacobian (n,) of each of the cells `nodes` (n, 27), with `weights` as above."""
+    between, lowest = _Between(nodes, points, weights), np.ones(len(nodes))
     np.minimum.at(lowest, between.owners, between.at(points, 1.0)[2])
     return lowest
 
@@ -134,9 +137,7 @@ class Round:
         self._scales = 1 / box_sizes(cells.points[cells.nodes[self.rows]], toward_cube)
         self._sides = _normals_on_sides(cells, self.rows)
         doubted = doubted[self.rows]
-        self._between = _Between(
-            self._nodes[doubted], cells.points[self.numbers], self._weights[doubted, CENTRE]
-        )
+        self._between = _Between(self._nodes[doubted], cells.points[self.numbers], self._weights[doubted])
 
     def _sliding(self, vectors: Array, ways: Array) -> Array:
         """The part of the `vectors` (m, 3) that leaves each point on its entity."""

@@ -82,7 +82,7 @@ class _Smoothing:
 
     def look_between_nodes(self, rows: Array) -> None:
         """The centre of each of these cells stands for the lowest angle there."""
-        between = lowest_between_nodes(self.cells.nodes[rows], self.cells.points)
+        between = lowest_between_nodes(self.cells.nodes[rows], self.cells.points, self._weights[rows])
         self._doubted[rows] |= (
             between < np.minimum(self.angles[rows].min(axis=1), SMOOTHING.good) * SMOOTHING.dip
         )
