@@ -27,10 +27,11 @@ class Opening:
     # Samples are pushed toward the `goal`, in patches whose scaled Jacobian is not yet `fair`.
     goal: float = 0.105
     fair: float = 0.062
-    # No step lifts every sample of a patch that is low all over. So a `flat` one may sink by the `dip` in a
-    # step, and any other that is below fair by the `dip_share`.
+    # No step lifts every sample of a patch that is low all over. So a `flat` one may sink by a dip in a
+    # step, and any other that is below fair by the `dip_share`. If a slight fold stays, all starts again with
+    # the next of the `dips`.
     flat: float = 0.003
-    dip: float = 0.03
+    dips: tuple[float, ...] = (0.03, 0.01, 0.001)
     dip_share: float = 0.2
     # A tight tolerance opens a cusp by far less than the goal, and then its samples hardly count more than
     # any others. So while a patch is still flat, all is done again with these levels at a smaller scale.
@@ -107,7 +108,8 @@ class _Whole:
 class _Step:
     """One step of the control points that are `free` (a mask). Scaled Jacobians are in units of `scale`."""
 
-    def __init__(self, whole: _Whole, free: Array, scale: float) -> None:
+    def __init__(self, whole: _Whole, free: Array, scale: float, dip: float) -> None:
+        self._dip = dip
         self._geometry, self._space, self._scale = whole.geometry, whole.space, scale
         self._free, self._doubted = np.flatnonzero(free), whole.doubted
         self._incidence = whole.incidence[:, self._free].tocsr()
@@ -161,7 +163,7 @@ class _Step:
         floors = np.zeros(self._space.count)
         floors[self._patches] = np.minimum.reduceat(at_points[pattern.indices], pattern.indptr[:-1])
         kept = np.maximum(floors, 0) * np.where(lowest < OPENING.fair, 1 - OPENING.dip_share, 1) - 1e-9
-        return np.where(lowest > OPENING.flat, kept, floors - OPENING.dip)
+        return np.where(lowest > OPENING.flat, kept, floors - self._dip)
 
     def _shortened(
         self, model: Model, step: Array, lowest: Array, allowed: Array
@@ -200,7 +202,7 @@ class _Step:
         return self._shortened(model, step, lowest, np.maximum(lengths(offsets), 1) + 1e-6)
 
 
-def _raised(whole: _Whole, model: Model, lowest: Array, scale: float) -> tuple[Model, Array]:
+def _raised(whole: _Whole, model: Model, lowest: Array, scale: float, dip: float) -> tuple[Model, Array]:
     """The model whose worst patch was best. `lowest` has each patch's scaled Jacobian."""
     best, lowest, shortfalls = (model, lowest), lowest / scale, list[float]()
     for step in range(OPENING.most_steps):
@@ -212,12 +214,21 @@ def _raised(whole: _Whole, model: Model, lowest: Array, scale: float) -> tuple[M
             break
         free = whole.points_of_the_worst(lowest)
         stiffness = max(OPENING.stiffness * OPENING.softening**step, OPENING.softest)
-        if not (moved := free.any() and _Step(whole, free, scale).taken(model, lowest, stiffness)):
+        if not (moved := free.any() and _Step(whole, free, scale, dip).taken(model, lowest, stiffness)):
             break
         model, lowest = moved
         if lowest.min() * scale >= best[1].min():
             best = model, lowest * scale
     return best
+
+
+def _raised_at_each_scale(whole: _Whole, model: Model, lowest: Array, dip: float) -> tuple[Model, float]:
+    for scale in OPENING.scales:
+        model, lowest = _raised(whole, model, lowest, scale, dip)
+        # A deep fold is no cusp, and is left to the stages.
+        if not -OPENING.fair * scale < lowest.min() < OPENING.flat * scale:
+            break
+    return model, float(lowest.min())
 
 
 def with_angles_raised(
@@ -230,9 +241,9 @@ def with_angles_raised(
     doubted = doubted_patches(model) if closely else np.zeros(model.space.count, dtype=bool)
     whole = _Whole(geometry, on_edges, pinned, doubted, model.space, tolerance)
     lowest = lowest_angles(model, np.arange(model.space.count), whole.doubted)
-    for scale in OPENING.scales:
-        model, lowest = _raised(whole, model, lowest, scale)
-        # A deep fold is no cusp, and is left to the stages.
-        if not -OPENING.fair * scale < lowest.min() < OPENING.flat * scale:
+    found = []
+    for dip in OPENING.dips:
+        found.append(_raised_at_each_scale(whole, model, lowest, dip))
+        if not -OPENING.dips[0] < found[-1][1] < 0:
             break
-    return model
+    return max(found, key=lambda each: each[1])[0]

@@ -29,6 +29,8 @@ class SmoothingSettings:
     few_folds: int = 8
     few_folded: float = 0.004
     most_repeats: int = 2
+    # Long cells may end up twisted. If the mean scaled Jacobian at the centres is below this, all is redone.
+    settled: float = 0.7
     # A cell counts 1, and this much more for each mean cell's volume that it has.
     by_volume: float = 0.5
     untanglings: tuple[Untangling, ...] = (
@@ -69,6 +71,12 @@ class _Smoothing:
     @property
     def folds(self) -> int:
         return int((self.angles.min(axis=1) <= 0).sum())
+
+    @property
+    def mean_angle(self) -> float:
+        """At the centres of the cells, over their volume."""
+        volumes = box_sizes(self.cells.points[self.cells.nodes]).prod(axis=2).mean(axis=1)
+        return float(np.average(self.angles[:, CENTRE], weights=volumes))
 
     @property
     def merit(self) -> tuple[int, float]:
@@ -114,11 +122,7 @@ class _Smoothing:
         _, self.cells.points[:], self.angles = best
 
 
-def smoothed(cells: Cells, frame: Array, toward_cube: float, again: bool = False) -> tuple[Cells, Array]:
-    """The cells, and the lowest scaled Jacobian (n,) of each away from cusps.
-
-    `frame` has the axes of the polycube, and `toward_cube` is as in `box_sizes`. Doing it `again` is quicker.
-    """
+def _smoothed_once(cells: Cells, frame: Array, toward_cube: float, again: bool) -> _Smoothing:
     smoothing = _Smoothing(cells, frame, toward_cube)
     smoothing.everywhere(SMOOTHING.epsilons[-1:] if again else SMOOTHING.epsilons)
     for _ in range(SMOOTHING.most_repeats):
@@ -131,4 +135,17 @@ def smoothed(cells: Cells, frame: Array, toward_cube: float, again: bool = False
             smoothing.where_below(SMOOTHING.sound, epsilons.tolist(), rings)
     if not smoothing.folds:
         smoothing.where_below(SMOOTHING.good, SMOOTHING.polishing, SMOOTHING.polishing_rings)
-    return smoothing.cells, smoothing.angles.min(axis=1)
+    return smoothing
+
+
+def smoothed(cells: Cells, frame: Array, toward_cube: float, again: bool = False) -> tuple[Cells, Array]:
+    """The cells, and the lowest scaled Jacobian (n,) of each away from cusps.
+
+    `frame` has the axes of the polycube, and `toward_cube` is as in `box_sizes`. Doing it `again` is quicker.
+    """
+    best = _smoothed_once(cells, frame, toward_cube, again)
+    if not (again or best.folds) and best.mean_angle < SMOOTHING.settled:
+        second = _smoothed_once(best.cells, frame, toward_cube, again)
+        is_as_sound = second.angles.min() >= min(best.angles.min(), SMOOTHING.good)
+        best = second if is_as_sound and second.mean_angle > best.mean_angle else best
+    return best.cells, best.angles.min(axis=1)
