@@ -23,13 +23,17 @@ from volparam.spline.arrays import Array, along_each, lengths
 from volparam.spline.knots import KnotVector
 
 # A sheet's basis at each level. All are symmetric, so it does not matter which way a sheet runs.
-_BASES = (KnotVector.clamped(2), *(KnotVector.uniform(3, 3 + cells) for cells in (1, 2, 4, 8)))
+_BASES = (KnotVector.clamped(2), *(KnotVector.uniform(3, 3 + cells) for cells in (1, 2, 4, 8, 16)))
+# The last level is costly, and only for sheets that would otherwise miss the tolerance.
+_FINE = len(_BASES) - 2
 
 
 @dataclass(frozen=True)
 class FitSettings:
     # Sides are brought within this share of the tolerance. That leaves room to open cusps.
     aim: float = 0.7
+    # Beyond this share at the probes, a side may miss the tolerance between them.
+    missed: float = 0.88
     # Across a gap of more tolerances than this, no site is near enough to both the edge and the face.
     widest_gap: int = 2
     # An axis is at fault if it misses by this share of what the worse one does.
@@ -186,13 +190,16 @@ def _coarse_sheets(geometry: Geometry, hexahedra: CurvedCells, model: Model, aim
 def fitted(geometry: Geometry, hexahedra: CurvedCells, tolerance: float, most: int) -> Model:
     """In the geometry's frame. It gets knots only while it has at most `most` control points."""
     levels = np.zeros(hexahedra.sheets.max() + 1, dtype=int)
-    levels[hexahedra.sheets_at_cusps] = len(_BASES) - 1
+    levels[hexahedra.sheets_at_cusps] = _FINE
     model = _interpolated(geometry, hexahedra, levels, tolerance)
     for _ in range(FIT.rounds):
-        highest = len(_BASES) - 1 if model.space.size < most else 1
+        highest = _FINE if model.space.size < most else 1
         coarse = _coarse_sheets(geometry, hexahedra, model, FIT.aim * tolerance) & (levels < highest)
         if not coarse.any():
             break
         levels += coarse
         model = _interpolated(geometry, hexahedra, levels, tolerance)
+    if hexahedra.has_thin_layers and levels.max() == _FINE and model.space.size < most:
+        coarse = _coarse_sheets(geometry, hexahedra, model, FIT.missed * tolerance) & (levels == _FINE)
+        return _interpolated(geometry, hexahedra, levels + coarse, tolerance) if coarse.any() else model
     return model

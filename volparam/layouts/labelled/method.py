@@ -69,7 +69,7 @@ def _fits(problem: SolidProblem, cells: Cells) -> Iterator[SolidCandidate]:
     yield (candidate := problem.assessed(POLYCUBE, patches_on(cells.geometry, cells, problem.options)))
     features, fidelity = problem.features, candidate.fidelity
     is_near = fidelity.rough_distance < EFFORT.near_miss * features.tolerance
-    if fidelity.misses and is_near:
+    if fidelity.misses and is_near and candidate.angle > 0:
         geometry = cells.geometry.stricter(stricter(fidelity))
         yield problem.assessed(POLYCUBE, patches_on(geometry, cells, problem.options))
 
