@@ -110,16 +110,20 @@ def _most_blocks(problem: SolidProblem) -> int:
 
 
 def lean_polycube(problem: SolidProblem) -> Proposals:
-    """A large one for a solid with few faces is put off, as cutting that up may give fewer blocks."""
+    """A large one for a solid with few faces is put off, as cutting that up may give fewer blocks.
+
+    Cuts cannot mend a pinch.
+    """
     faces, most = len(problem.solid.faces), _most_blocks(problem)
     if most < min(max(EFFORT.many_blocks, EFFORT.lean * faces), EFFORT.most_blocks):
         return
     try:
-        rough = rough_polycube(_geometry(problem), most)
+        rough = rough_polycube(geometry := _geometry(problem), most)
     except ObstacleError as obstacle:
         yield Declined(str(obstacle), obstacle.faces)
         return
-    if faces <= EFFORT.few_faces and len(rough.paddings[0]) >= EFFORT.lean * faces:
+    has_pinches = len(geometry.solid.edges) > len(problem.solid.edges)
+    if faces <= EFFORT.few_faces and not has_pinches and len(rough.paddings[0]) >= EFFORT.lean * faces:
         yield _PutOff("the polycube is large, so other methods go first", rough=rough)
     else:
         yield from _proved(problem, rough, most)

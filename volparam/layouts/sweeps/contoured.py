@@ -56,6 +56,7 @@ class Contouring:
 
 
 CONTOURING = Contouring()
+_TOO_MANY = Declined("the layers have too many blocks")
 _OUT_OF_ORDER = Declined("the floors cannot be put in order")
 
 
@@ -219,11 +220,15 @@ def _along(plan: _Plan, most: int) -> Wireframe | Declined:
     ends = ends[ends[:, 1] != NO_NODE]
     if _node_heights(plan, arrangement.nodes, ends[:, 1:], levels, floor_at[:, ends[:, 0]]) is None:
         return _OUT_OF_ORDER
+    # A region with n arcs round it takes at least n / 2 - 1 quads.
+    fewest = np.maximum(np.bincount([region for region, _ in sides], minlength=len(kept)) / 2 - 1, 1)
+    if filled[:-1].sum(axis=0) @ fewest > most:
+        return _TOO_MANY
     if not (quads := few_quads(with_regions(arrangement, kept), CONTOURING.quad_rounds)):
         return Declined("no quad layout was found for the overlaid floors")
     floor_at, filled = floor_at[:, kept][:, quads.regions], filled[:-1, kept][:, quads.regions] > 0
     if filled.sum() > most:
-        return Declined("the layers have too many blocks")
+        return _TOO_MANY
     if (heights := _node_heights(plan, quads.nodes, quads.corners, levels, floor_at)) is None:
         return _OUT_OF_ORDER
     wireframe = snapped(plan.virtual, _stack(plan, quads, floor_at, filled, heights), plan.tolerance)

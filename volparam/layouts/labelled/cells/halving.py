@@ -14,6 +14,7 @@ from volparam.spline.arrays import Array, equal_rows, groups_of, lengths
 
 # A cell may span a quarter of a hole, and no more.
 _WIDEST_ARC = np.radians(100)
+# Where along a leg it is furthest from its nodes.
 _BETWEEN = np.array([0.25, 0.75])
 # The ranges of nodes along an axis of a cell that stays whole, and of one that is halved.
 _RANGES = ([(0, 2)], [(0, 1), (1, 2)])
