@@ -19,8 +19,9 @@ HEXAHEDRA = Resolution(
     turn=0.8,
 )
 # Each sheet of a polycube passes some feature, and carries its size right through the part. So the sizes at
-# features are those of tetrahedra, from so many patches on.
-_POLYCUBE, _MANY_PATCHES = HEXAHEDRA.coarser(2.0)._replace(corner=0.48, growth=1.5, turn=1.2), 150
+# features are those of tetrahedra, from so many patches on. The overall size stays, or a shank is too stiff.
+_POLYCUBE = HEXAHEDRA.coarser(2.0)._replace(overall=HEXAHEDRA.overall, corner=0.48, growth=1.5, turn=1.2)
+_MANY_PATCHES = 150
 # With reduced integration, a single layer of elements has hourglass modes.
 _LAYERS = 2
 # Without a size from the user, all are made larger by steps until there are at most so many elements.

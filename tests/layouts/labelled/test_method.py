@@ -2,10 +2,12 @@
 
 import json
 
+import numpy as np
 import pytest
 
 from tests.support.environment import corpus
 from tests.support.files import report_in
+from tests.support.finite_elements import read_mesh
 from tests.support.solids import SHIFT, TURN, assert_follows_its_faces
 from volparam.layouts import search
 from volparam.layouts.labelled import method
@@ -105,6 +107,15 @@ def test_a_large_polycube_is_exported_in_few_elements_a_patch(cli, machine_parts
     report = report_in(tmp_path)
     (figures,) = report["finite_elements"].values()
     assert report["patch_count"] >= 150 and figures["elements"] < 10 * report["patch_count"]
+
+
+@pytest.mark.corpus
+@pytest.mark.usefixtures("only_polycubes")
+def test_the_shank_of_a_screw_gets_enough_elements_to_bend(cli, machine_parts, step_file, tmp_path):
+    cli("run", step_file(machine_parts.socket_screw()), "-o", tmp_path, "--export", "abaqus")
+    (deck,) = tmp_path.glob("*.inp")
+    heights = np.unique(read_mesh(deck)[0][:, 2].round(6))
+    assert np.diff(heights).max() < 0.21 / 2 * report_in(tmp_path)["solid"]["diagonal"] * 1.05
 
 
 def test_blocks_that_cutting_up_gives_go_before_a_larger_polycube(cli, cad, step_file, retune):
