@@ -25,6 +25,22 @@ def only_polycubes(retune, monkeypatch):
     retune("layouts.labelled.method.EFFORT", few_faces=0)
 
 
+@pytest.fixture
+def report_on_polycube(cli, cad, occ, machine_parts, step_file, tmp_path):
+    """That of a machine part which lies askew, once its model is found to be proved and true."""
+
+    def checked(name):
+        path = step_file(cad.placed(getattr(machine_parts, name)(), TURN, SHIFT))
+        cli("run", path, "-o", tmp_path)
+        report = report_in(tmp_path)
+        assert (report["verdict"], report["fit"]["layout"]) == ("proved", "polycube")
+        assert report["volume"] == pytest.approx(occ.volume(occ.read(path)), rel=3e-4)
+        assert_follows_its_faces(occ, tmp_path, path)
+        return report
+
+    return checked
+
+
 @pytest.mark.parametrize(
     "name",
     [
@@ -33,28 +49,18 @@ def only_polycubes(retune, monkeypatch):
     ],
 )
 @pytest.mark.usefixtures("only_polycubes")
-def test_machine_parts_get_a_polycube(cli, cad, occ, machine_parts, step_file, tmp_path, name):
-    path = step_file(cad.placed(getattr(machine_parts, name)(), TURN, SHIFT))
-    cli("run", path, "-o", tmp_path)
-    report = report_in(tmp_path)
-    assert (report["verdict"], report["fit"]["layout"]) == ("proved", "polycube")
+def test_machine_parts_get_a_polycube(report_on_polycube, name):
+    report = report_on_polycube(name)
     assert report["quality"]["scaled_jacobian_min"] >= 0.05
-    assert report["volume"] == pytest.approx(occ.volume(occ.read(path)), rel=3e-4)
-    assert_follows_its_faces(occ, tmp_path, path)
 
 
 @pytest.mark.parametrize(
     "name", ["touching_screw", *corpus("touching_nut", "bridged_hole", "tangent_boss", "fading_round")]
 )
 @pytest.mark.usefixtures("only_polycubes")
-def test_cusps_get_good_angles_within_the_tolerance(cli, cad, occ, machine_parts, step_file, tmp_path, name):
-    path = step_file(cad.placed(getattr(machine_parts, name)(), TURN, SHIFT))
-    cli("run", path, "-o", tmp_path)
-    report = report_in(tmp_path)
-    assert (report["verdict"], report["fit"]["layout"]) == ("proved", "polycube")
+def test_cusps_get_good_angles_within_the_tolerance(report_on_polycube, name):
+    report = report_on_polycube(name)
     assert report["quality"]["scaled_jacobian_min"] >= 0.07 and report["fit"]["distance_max"] <= 1e-4
-    assert report["volume"] == pytest.approx(occ.volume(occ.read(path)), rel=3e-4)
-    assert_follows_its_faces(occ, tmp_path, path)
 
 
 @pytest.mark.usefixtures("only_polycubes")

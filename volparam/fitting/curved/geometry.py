@@ -111,7 +111,7 @@ class Geometry:
     tips: Sequence[Tip] = ()
 
     @classmethod
-    def within(cls, features: Features, strictness: Array) -> "Geometry":
+    def within(cls, features: Features, strictness: Array | float = 1.0) -> "Geometry":
         """Each face is followed within its `strictness` (faces,) times what its size allows."""
         if not features.length:
             return cls(features.solid, np.ones(len(features.solid.faces) + len(features.solid.edges)))

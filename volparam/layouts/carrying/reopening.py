@@ -62,7 +62,7 @@ def with_cusps_opened(
     before, now = (lowest_angles(each, np.arange(model.space.count)) for each in (skin.model, model))
     if (now >= _KEPT_ANGLE * np.minimum(before, OPENING.fair)).all():
         return model
-    geometry = Geometry.within(features, np.ones(len(features.solid.faces)))
+    geometry = Geometry.within(features)
     scaled = model.with_points(geometry.scaled(model.points))
     tolerance = max(features.tolerance, LEAST_TOLERANCE)
     opened = with_angles_raised(geometry, _on_edges(scaled, match, geometry), pinned, scaled, tolerance)

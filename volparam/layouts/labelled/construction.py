@@ -43,7 +43,7 @@ CONSTRUCTION = ConstructionSettings()
 class RoughPolycube(NamedTuple):
     """Its blocks in the `paddings` worth trying, the leanest first, along the axes of a `frame` (3, 3).
 
-    Up to so many `safe` blocks are surely fewer than the fallback's.
+    The fallback is estimated to take more patches than the `safe` count.
     """
 
     paddings: list[Cells]

@@ -4,8 +4,6 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cached_property
 
-import numpy as np
-
 from volparam.fitting.curved.geometry import Geometry
 from volparam.fitting.curved.patches import patches_on, stricter
 from volparam.layouts.assessment import POLYCUBE, Grade
@@ -60,8 +58,7 @@ class _Budget:
 
 
 def _geometry(problem: SolidProblem) -> Geometry:
-    features = problem.features
-    return Geometry.within(features, np.ones(len(problem.solid.faces))).with_pinches_opened(features.length)
+    return Geometry.within(problem.features).with_pinches_opened(problem.features.length)
 
 
 def _fits(problem: SolidProblem, cells: Cells) -> Iterator[SolidCandidate]:

@@ -79,7 +79,7 @@ def _candidates(problem: SolidProblem, faults: list[str]) -> Iterator[SolidCandi
 def likely_count(problem: SolidProblem) -> float:
     """The patches of the first and coarsest way, or infinity if it fails. It takes a third of the time."""
     way = next(way for way in WAYS if problem.suits_netgen or not way.fineness)
-    geometry = Geometry.within(problem.features, np.ones(len(problem.solid.faces)))
+    geometry = Geometry.within(problem.features)
     try:
         require_mesher()
         hexahedra = coarse_hexahedra(geometry, way, problem.options)
